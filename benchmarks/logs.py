@@ -14,7 +14,7 @@ LINES = 10_000_000
 _IMPORTS = """
 import pandas
 from pathlib import Path
-from emulator.workload.request_log import LogOptions, read_log
+from emulator.readers.request_log import LogOptions, read_log
 """
 
 

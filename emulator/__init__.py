@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from emulator.coding.layout import Layout
     from emulator.coding.placement import Placement
     from emulator.coding.schedule import Message, Schedule
+    from emulator.delivery.scheme import Scheme, Setting
     from emulator.experiment.planning import Plan
     from emulator.reporting.report import Report
-    from emulator.schemes.base import Scheme, Setting
 
 __all__ = [
     "CheckFailed",
@@ -40,7 +40,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(["load_report", "plan", "run", "sweep"], "api"),
     **dict.fromkeys(["Message", "Schedule"], "coding.schedule"),
-    **dict.fromkeys(["Scheme", "Setting"], "schemes.base"),
+    **dict.fromkeys(["Scheme", "Setting"], "delivery.scheme"),
     "Layout": "coding.layout",
     "Placement": "coding.placement",
     "Plan": "experiment.planning",

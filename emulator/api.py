@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from emulator.delivery.scheme import Scheme
 from emulator.errors import CheckFailed
-from emulator.experiment import scenario_files
 from emulator.experiment.planning import Plan
 from emulator.experiment.run import Run
-from emulator.experiment.sweeps import saving
-from emulator.experiment.sweeps.grid import Workforce
 from emulator.reporting.report import Report
-from emulator.schemes.base import Scheme
+from emulator.scenario import files as scenario_files
+from emulator.studies.sweeps import saving
+from emulator.studies.sweeps.grid import Workforce
 
 PathLike = str | os.PathLike[str]
 

@@ -21,7 +21,7 @@ def offsets(lengths: Ints) -> Ints:
 def spans(starts: Ints, lengths: Ints) -> Ints:
     """All the integers of each span, end to end."""
     edges = offsets(lengths)
-    return np.repeat(starts - edges[:-1], lengths) + np.arange(edges[-1])
+    return np.asarray(np.repeat(starts - edges[:-1], lengths) + np.arange(edges[-1]))
 
 
 def run_edges(*keys: Ints) -> Ints:

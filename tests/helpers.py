@@ -7,7 +7,7 @@ import pytest
 from emulator.coding.codec import encode, verify
 from emulator.coding.framing import Framing
 from emulator.coding.library import GeneratedLibrary
-from emulator.schemes.base import Setting
+from emulator.delivery.scheme import Setting
 from emulator.schemes.registry import create
 from emulator.workload.popularity import Popularity
 

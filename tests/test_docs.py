@@ -3,7 +3,7 @@ import re
 import pytest
 
 import emulator
-from emulator.experiment.scenario import KEYS
+from emulator.scenario.model import KEYS
 from emulator.schemes.registry import BUILT_IN
 from tests.helpers import ROOT
 

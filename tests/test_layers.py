@@ -4,14 +4,8 @@ import emulator
 from tests.helpers import ROOT
 
 LAYERS = [
-    "commands",
-    "experiment",
-    "reporting",
-    "network",
-    "schemes",
-    "workload",
-    "theory",
-    "coding",
+    *("commands", "studies", "experiment", "scenario", "reporting", "network", "schemes"),
+    *("delivery", "readers", "workload", "theory", "coding"),
 ]
 
 

@@ -30,8 +30,8 @@ def check(
     seed: Annotated[int, Option(metavar="S", help="For the sample and for random placement.")] = 1,
 ) -> None:
     """Test a scheme's caches, decoding and formula."""
-    from emulator.experiment.checking import check_scheme
     from emulator.experiment.planning import inputs_for
+    from emulator.studies.checking import check_scheme
 
     keys = options.scenario_keys(clients=clients, files=files, cache=cache, zipf=zipf)
     keys |= options.scenario_keys(levels=levels, sizes=sizes, threshold=threshold, packets=packets)

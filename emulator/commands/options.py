@@ -107,7 +107,7 @@ def split_assignment(flag: str, text: str) -> tuple[str, str]:
 
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:
-    from emulator.experiment.scenario_files import parse_value
+    from emulator.scenario.files import parse_value
 
     pairs = (split_assignment("--set", text) for text in settings or ())
     return {key: parse_value(key, value) for key, value in pairs}

@@ -10,9 +10,9 @@ def reproduce(out: options.Out = None, jobs: options.Jobs = None) -> None:
 
     They go to reports/reproduce/, or to --out.
     """
-    from emulator.experiment import reproduce as paper
-    from emulator.experiment.sweeps.grid import Workforce
-    from emulator.experiment.sweeps.workers import available_cores
+    from emulator.studies import reproduce as paper
+    from emulator.studies.sweeps.grid import Workforce
+    from emulator.studies.sweeps.workers import available_cores
 
     out = out or Path("reports", "reproduce")
     with terminal.progress() as progress:

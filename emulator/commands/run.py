@@ -16,7 +16,7 @@ def run(
 
     The report goes to reports/<scenario>/, or to --out.
     """
-    from emulator.experiment import scenario_files
+    from emulator.scenario import files as scenario_files
 
     name, model = scenario_files.load(scenario, options.overrides(settings))
 
@@ -39,7 +39,7 @@ def scenarios(
     name: Annotated[str | None, typer.Argument(help="Print this one, to copy and edit.")] = None,
 ) -> None:
     """List the bundled scenarios, or print one."""
-    from emulator.experiment.scenario_files import bundled
+    from emulator.scenario.files import bundled
 
     texts = {key: path.read_text(encoding="utf-8") for key, path in bundled().items()}
     if name is None:

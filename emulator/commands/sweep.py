@@ -35,10 +35,10 @@ def sweep(
     ] = None,
 ) -> None:
     """Run a grid of scenarios into sweep.csv. The same command resumes it."""
-    from emulator.experiment import scenario_files
-    from emulator.experiment.sweeps import saving
-    from emulator.experiment.sweeps.grid import Workforce
-    from emulator.experiment.sweeps.workers import available_cores
+    from emulator.scenario import files as scenario_files
+    from emulator.studies.sweeps import saving
+    from emulator.studies.sweeps.grid import Workforce
+    from emulator.studies.sweeps.workers import available_cores
 
     name, data = scenario_files.read(scenario)
     changes = options.overrides(settings)
@@ -61,7 +61,7 @@ def sweep(
 
 
 def _values(vary: list[str]) -> dict[str, list[Any]]:
-    from emulator.experiment.scenario_files import parse_value
+    from emulator.scenario.files import parse_value
 
     values: dict[str, list[Any]] = {}
     for key, text in (options.split_assignment("--vary", item) for item in vary):

@@ -27,9 +27,9 @@ def trace(
     as_json: options.Json = False,
 ) -> None:
     """Show what a request log holds, and plot its requests by rank."""
-    from emulator.workload.log_formats import LogOptions
+    from emulator.readers.log_formats import LogOptions
+    from emulator.readers.request_log import read_log
     from emulator.workload.log_summary import summarise_log
-    from emulator.workload.request_log import read_log
 
     options.check_plot_path(plot)
     columns = content_column, time_column, client_column

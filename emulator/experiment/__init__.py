@@ -1,1 +1,1 @@
-"""The scenario model, one run, plans, checks and sweeps."""
+"""One run: plan, emulate, and compare with theory."""

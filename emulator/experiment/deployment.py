@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from emulator.delivery.families.symmetric import SymmetricScheme
+from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import InputError
 from emulator.experiment.inputs import Inputs
 from emulator.schemes import registry
-from emulator.schemes.base import Scheme, Setting
-from emulator.schemes.symmetric import SymmetricScheme
 
 
 class Deployment:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from emulator.arrays import Floats, Ints
+from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.errors import CheckFailed
-from emulator.experiment import units
 from emulator.experiment.deployment import Deployment
 from emulator.experiment.prediction import Predictor, check_loads
 from emulator.experiment.traffic import is_lockstep, traffic
@@ -17,7 +17,7 @@ from emulator.network.network import Network
 from emulator.network.records import Chunk
 from emulator.reporting.tables import Sink
 from emulator.reporting.tally import Tally
-from emulator.schemes.scheduler import Scheduler
+from emulator.scenario import units
 
 TIMELINE_ROUNDS = 4
 TIMELINE_CLIENTS = 16

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from emulator.coding.library import DiskLibrary, GeneratedLibrary, Library
+from emulator.delivery.scheme import Setting
 from emulator.errors import InputError
-from emulator.experiment import units
 from emulator.experiment.plan_file import PlanFile
-from emulator.experiment.scenario import Scenario
-from emulator.schemes.base import Setting
-from emulator.workload.directory import list_files
+from emulator.readers.directory import list_files
+from emulator.readers.popularity_table import read_popularity
+from emulator.scenario import units
+from emulator.scenario.model import Scenario
 from emulator.workload.popularity import Popularity
-from emulator.workload.popularity_table import read_popularity
 
 if TYPE_CHECKING:
     from emulator.workload.replay import Replay
@@ -150,9 +150,9 @@ def _popularity(
 
 
 def _replay(scenario: Scenario, known: Popularity | None, notes: list[str]) -> "Replay":
-    from emulator.workload.log_formats import LogOptions
+    from emulator.readers.log_formats import LogOptions
+    from emulator.readers.request_log import read_log
     from emulator.workload.replay import split_log
-    from emulator.workload.request_log import read_log
 
     requests = scenario.requests
     options = LogOptions(**{key.name: getattr(requests, key.name) for key in fields(LogOptions)})

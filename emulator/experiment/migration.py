@@ -9,9 +9,9 @@ import numpy as np
 
 from emulator.coding import ranges
 from emulator.coding.layout import Layout, LevelLayout
+from emulator.delivery.limits import MAX_RANGES
 from emulator.errors import InputError
 from emulator.experiment.plan_file import PlanFile
-from emulator.schemes.limits import MAX_RANGES
 
 
 def compare(old: PlanFile, new: PlanFile) -> dict[str, Any]:

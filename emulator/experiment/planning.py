@@ -7,18 +7,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from emulator.delivery.families.levelled import LevelScheme
+from emulator.delivery.families.random_placement import RandomScheme
+from emulator.delivery.rounds.scheduler import Scheduler
+from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
-from emulator.experiment import scenario_files
 from emulator.experiment.deployment import Deployment, describe_placement
 from emulator.experiment.inputs import Inputs, check_demand, read_inputs
 from emulator.experiment.plan_file import FORMAT, Band, PlanFile
-from emulator.experiment.validation import validate
 from emulator.reporting.notation import RoundListing
+from emulator.scenario import files as scenario_files
+from emulator.scenario.validation import validate
 from emulator.schemes import registry
-from emulator.schemes.base import Scheme
-from emulator.schemes.levelled import LevelScheme
-from emulator.schemes.random_placement import RandomScheme
-from emulator.schemes.scheduler import Scheduler
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,8 +137,10 @@ def plan_file(plan: Plan) -> PlanFile:
         raise InputError(
             f"{plan.scheme} does not cache by level, so it has no plan file. Use clcd."
         )
+    summary = plan_summary(plan)
+    summary["cache_files"] = str(setting.cache_files)
     return PlanFile(
-        **plan_summary(plan) | {"cache_files": str(setting.cache_files)},
+        **summary,
         bands=[
             Band(files=count, fragments=[(level, str(share)) for level, share in layout.fragments])
             for count, layout in bands

@@ -6,11 +6,11 @@ import numpy as np
 
 from emulator.arrays import Floats
 from emulator.coding.schedule import Demand
+from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.errors import CheckFailed
 from emulator.experiment.deployment import round_prediction
 from emulator.memo import MEGABYTE, Memo
 from emulator.network.records import Chunk
-from emulator.schemes.scheduler import Scheduler
 
 
 class Predictor:

@@ -4,19 +4,19 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
-from emulator.experiment import scenario_files
 from emulator.experiment.deployment import Deployment
 from emulator.experiment.emulation import Emulation
 from emulator.experiment.inputs import Inputs, read_inputs
-from emulator.experiment.scenario import Scenario
 from emulator.experiment.traffic import is_lockstep, is_timed_by_log, request_count
 from emulator.reporting import summary
 from emulator.reporting.folder import staged
 from emulator.reporting.report import Report
 from emulator.reporting.tables import MemorySink, Sink, file_sink
 from emulator.reporting.tally import Tally
-from emulator.schemes.base import Scheme
+from emulator.scenario import files as scenario_files
+from emulator.scenario.model import Scenario
 
 # Called with a label and a total; returns what to call with each amount of work done.
 Progress = Callable[[str, int], Callable[[int], None]]

@@ -6,10 +6,10 @@ from itertools import repeat
 import numpy as np
 
 from emulator.arrays import Ints
-from emulator.experiment import units
 from emulator.experiment.inputs import Inputs
 from emulator.network.batching import QueueSpec
 from emulator.network.network import Lockstep, OpenArrivals
+from emulator.scenario import units
 from emulator.workload import arrivals
 
 

@@ -11,8 +11,8 @@ from emulator.coding.framing import Framing
 from emulator.coding.library import Library
 from emulator.coding.placement import Placement
 from emulator.coding.schedule import Demand, ScheduleBuilder
+from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.memo import MEGABYTE, Memo
-from emulator.schemes.scheduler import Scheduler
 
 
 class Burst(NamedTuple):

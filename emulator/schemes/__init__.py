@@ -1,1 +1,1 @@
-"""One file for each scheme: its placement search and its delivery."""
+"""One file for each scheme that a user can name, and the registry."""

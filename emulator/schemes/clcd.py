@@ -1,14 +1,14 @@
-"""`clcd` and `clcd-greedy`: cross-level coded delivery at levels (t, 1)."""
+"""`clcd`: cross-level coded delivery at levels (t, 1)."""
 
 from fractions import Fraction
 from functools import lru_cache, partial
 
 from emulator.coding.schedule import ScheduleBuilder
-from emulator.schemes.cross_level import five_steps, greedy, optimal
-from emulator.schemes.levelled import Levels, LevelScheme
-from emulator.schemes.limits import conventional_ranges
-from emulator.schemes.rounds import Round
-from emulator.theory.cross_level import greedy_rate, optimal_rate
+from emulator.delivery.cross_level import five_steps, optimal
+from emulator.delivery.families.levelled import Levels, LevelScheme
+from emulator.delivery.limits import conventional_ranges
+from emulator.delivery.rounds.round import Round
+from emulator.theory.cross_level import optimal_rate
 from emulator.theory.two_levels import TwoLevelModel, tabulate
 
 
@@ -40,21 +40,6 @@ class Clcd(LevelScheme):
             low, 1, bystanders
         )
         return self.formula(round_.clients, level, len(high), len(low)) - merged
-
-
-class ClcdGreedy(Clcd):
-    """The placement of `clcd`, with greedy decomposition."""
-
-    name = "clcd-greedy"
-    formula = staticmethod(greedy_rate)
-
-    def deliver(self, round_: Round) -> ScheduleBuilder:
-        return greedy.deliver(round_, self.split.levels[0])
-
-    def average_rate(self) -> float:
-        clients = self.setting.clients
-        model = tabulate(clients, partial(greedy_rate, clients, self.split.levels[0]))
-        return float(model.average(self.masses[None])[0])
 
 
 @lru_cache(maxsize=256)

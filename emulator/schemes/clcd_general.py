@@ -11,9 +11,9 @@ from emulator.coding import subfiles
 from emulator.coding.ranges import packet_array
 from emulator.coding.schedule import ScheduleBuilder
 from emulator.coding.subsets import choose, product, rank, subsets, without
-from emulator.schemes.levelled import Levels, LevelScheme
-from emulator.schemes.limits import weigh
-from emulator.schemes.rounds import Round, wanted_subfiles
+from emulator.delivery.families.levelled import Levels, LevelScheme
+from emulator.delivery.limits import weigh
+from emulator.delivery.rounds.round import Round, wanted_subfiles
 from emulator.theory import general
 from emulator.theory.two_levels import TwoLevelModel, tabulate
 

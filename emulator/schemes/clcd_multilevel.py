@@ -6,11 +6,11 @@ from functools import lru_cache
 
 from emulator.arrays import Ints
 from emulator.coding.schedule import ScheduleBuilder
+from emulator.delivery.cross_level import least_xor_delivery
+from emulator.delivery.families.levelled import Levels, LevelScheme
+from emulator.delivery.rounds.round import Round
 from emulator.errors import InputError
-from emulator.schemes import least_xor_delivery
 from emulator.schemes.clcd import Clcd
-from emulator.schemes.levelled import Levels, LevelScheme
-from emulator.schemes.rounds import Round
 from emulator.theory import least_xor
 from emulator.theory.average import AverageRate, Multinomial, count_vectors, vector_count
 from emulator.theory.bound import sorted_order_bound

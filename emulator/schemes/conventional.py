@@ -3,9 +3,9 @@
 import numpy as np
 
 from emulator.arrays import Floats
-from emulator.schemes.by_level import DeliveryByLevel
-from emulator.schemes.levelled import Levels, LevelScheme
-from emulator.schemes.limits import conventional_ranges
+from emulator.delivery.families.by_level import DeliveryByLevel
+from emulator.delivery.families.levelled import Levels, LevelScheme
+from emulator.delivery.limits import conventional_ranges
 from emulator.theory import many_levels
 from emulator.theory.average import AverageRate
 from emulator.theory.conventional import average_level_rate

@@ -3,8 +3,8 @@
 import numpy as np
 
 from emulator.coding.schedule import ScheduleBuilder
-from emulator.schemes.random_placement import RandomScheme
-from emulator.schemes.rounds import Round
+from emulator.delivery.families.random_placement import RandomScheme
+from emulator.delivery.rounds.round import Round
 
 
 class Decentralized(RandomScheme):

@@ -4,8 +4,8 @@ import numpy as np
 
 from emulator.arrays import Ints, running_start
 from emulator.coding.schedule import ScheduleBuilder
-from emulator.schemes.random_placement import RandomScheme, Wanted
-from emulator.schemes.rounds import Round
+from emulator.delivery.families.random_placement import RandomScheme, Wanted
+from emulator.delivery.rounds.round import Round
 
 
 class GreedyColouring(RandomScheme):

@@ -6,8 +6,8 @@ from functools import cached_property
 
 from emulator.coding.layout import LevelLayout
 from emulator.coding.placement import Placement
-from emulator.schemes import limits
-from emulator.schemes.by_level import DeliveryByLevel
+from emulator.delivery import limits
+from emulator.delivery.families.by_level import DeliveryByLevel
 from emulator.theory.sharing import Corner, best_mixture
 
 

@@ -5,8 +5,8 @@ from math import floor
 
 from emulator.coding.layout import Fragments, LevelLayout
 from emulator.coding.placement import Placement
-from emulator.schemes import limits
-from emulator.schemes.by_level import DeliveryByLevel
+from emulator.delivery import limits
+from emulator.delivery.families.by_level import DeliveryByLevel
 
 
 class NaiveSharing(DeliveryByLevel):

@@ -12,9 +12,9 @@ from pathlib import Path
 
 from emulator.coding.placement import Placement
 from emulator.coding.schedule import Demand, Schedule, ScheduleBuilder
+from emulator.delivery.rounds.round import Round
+from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import CheckFailed, InputError, suggest
-from emulator.schemes.base import Scheme, Setting
-from emulator.schemes.rounds import Round
 
 
 def split_reference(name: str) -> tuple[str, str] | None:

@@ -4,9 +4,9 @@ from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
 
+from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import CheckFailed, InputError, suggest
 from emulator.schemes import plugins
-from emulator.schemes.base import Scheme, Setting
 
 ENTRY_POINT_GROUP = "clcd.schemes"
 
@@ -14,7 +14,7 @@ ENTRY_POINT_GROUP = "clcd.schemes"
 BUILT_IN = {
     "clcd": "clcd:Clcd",
     "clcd-multilevel": "clcd_multilevel:ClcdMultilevel",
-    "clcd-greedy": "clcd:ClcdGreedy",
+    "clcd-greedy": "clcd_greedy:ClcdGreedy",
     "clcd-general": "clcd_general:ClcdGeneral",
     "conventional": "conventional:Conventional",
     "general-sharing": "general_sharing:GeneralSharing",

@@ -4,8 +4,8 @@ from math import floor
 
 from emulator.coding.layout import LevelLayout
 from emulator.coding.placement import Placement
-from emulator.schemes.by_level import DeliveryByLevel
-from emulator.schemes.limits import require_clients
+from emulator.delivery.families.by_level import DeliveryByLevel
+from emulator.delivery.limits import require_clients
 
 MAX_CLIENTS = 1000
 

@@ -48,4 +48,4 @@ class Multinomial:
 def band_masses(cumulative: Floats, sizes: Ints) -> Floats:
     """For rows of band sizes, each band's probability, and then that of all other files."""
     covered = cumulative[np.cumsum(sizes, axis=1)]
-    return np.diff(covered, axis=1, prepend=0.0, append=1.0)
+    return np.asarray(np.diff(covered, axis=1, prepend=0.0, append=1.0))

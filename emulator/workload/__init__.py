@@ -1,1 +1,1 @@
-"""Popularity, arrivals, and reading the tables and logs that users bring."""
+"""Popularity, arrivals and replay."""

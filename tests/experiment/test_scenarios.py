@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 import emulator
-from emulator.experiment import scenario_files, units
+from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.experiment.run import Run
+from emulator.scenario import files as scenario_files
+from emulator.scenario import units
 from emulator.schemes.registry import BUILT_IN
-from emulator.schemes.scheduler import Scheduler
 from tests.helpers import shared_data
 
 

@@ -3,10 +3,10 @@ import pytest
 import simpy
 
 import emulator
-from emulator.experiment import scenario_files
+from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.experiment.run import Run
 from emulator.network.link import Link
-from emulator.schemes.scheduler import Scheduler
+from emulator.scenario import files as scenario_files
 
 RATE, DELAY, HEADER = 8e6, 0.015, 40
 LINK = {"link.rate": RATE, "link.delay": DELAY, "link.header_bytes": HEADER}

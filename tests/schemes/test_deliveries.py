@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emulator import InputError
-from emulator.schemes.cross_level import optimal
-from emulator.schemes.scheduler import Scheduler
+from emulator.delivery.cross_level import optimal
+from emulator.delivery.rounds.scheduler import Scheduler
 from tests.helpers import all_counts, carried, demand_of, level_scheme, zipf_scheme
 
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emulator.schemes.base import Setting
+from emulator.delivery.scheme import Setting
 from emulator.schemes.registry import create
 from emulator.theory import least_xor
 from emulator.theory.cross_level import optimal_saving

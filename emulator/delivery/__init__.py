@@ -1,0 +1,1 @@
+"""What to send when, and the parts that schemes share."""

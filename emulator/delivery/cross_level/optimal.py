@@ -1,0 +1,112 @@
+"""The optimum of P2.
+
+The relaxation takes sets in order of their high-level members. Its floor is reached by a balanced
+choice of sets and a maximum flow. Failing that, HiGHS gets a few seconds; failing that too, finer
+packets make the even fractional solution whole. So the schedule always meets the formula.
+"""
+
+from math import lcm
+
+import numpy as np
+
+from emulator.arrays import Ints, offsets
+from emulator.coding.schedule import ScheduleBuilder
+from emulator.coding.transport import transport
+from emulator.delivery.cross_level.balance import fill, spread
+from emulator.delivery.cross_level.decomposition import Block, Decomposable, Pairings
+from emulator.delivery.rounds.round import Round
+
+SOLVER_SECONDS = 10.0
+FLOW_ATTEMPTS = 8
+
+
+def deliver(round_: Round, level: int) -> ScheduleBuilder:
+    sets = Decomposable(round_, level)
+    quotas = _quotas(sets)
+    for attempt in range(FLOW_ATTEMPTS):
+        random = np.random.default_rng(attempt)
+        chosen = [_choose(sets, *pair, random) for pair in zip(sets.blocks, quotas, strict=True)]
+        decomposed = np.concatenate([np.zeros(0, dtype=np.int64), *chosen])
+        if pairings := _pair(sets, decomposed):
+            return sets.deliver(decomposed, pairings)
+    solved = solve_integer_program(sets, SOLVER_SECONDS)
+    if solved is not None and solved.sum() == sum(quotas) and (pairings := _pair(sets, solved)):
+        return sets.deliver(solved, pairings)
+    return _deliver_finer(sets, quotas)
+
+
+def solve_integer_program(sets: Decomposable, seconds: float) -> Ints | None:
+    """The best x_S that HiGHS finds for P2 in the time."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.sparse import csr_matrix
+
+    lanes, lows = sets.options
+    count, width = len(sets.sets), len(sets.sets) + len(lanes)
+    if count == 0:
+        return np.zeros(0, dtype=np.int64)
+
+    def sums(rows: Ints, columns: Ints, height: int) -> csr_matrix:
+        return csr_matrix((np.ones(len(rows)), (rows, columns)), (height, width))
+
+    options, height = np.arange(count, width), len(sets.lane_set)
+    unpaired = sums(np.arange(height), sets.lane_set, height) - sums(lanes, options, height)
+    per_pair = sums(sets.lane_client[lanes] * sets.clients + lows, options, sets.clients**2)
+    result = milp(
+        -(np.arange(width) < count).astype(float),
+        constraints=[LinearConstraint(unpaired, 0, 0), LinearConstraint(per_pair, 0, sets.stretch)],
+        integrality=np.ones(width),
+        bounds=Bounds(0, sets.split),
+        # Up to SciPy 1.17.0, presolve can crash the process on programs of this kind.
+        options={"time_limit": seconds, "mip_rel_gap": 0, "presolve": False},
+    )
+    return None if result.x is None else np.rint(result.x[:count]).astype(np.int64)
+
+
+def _quotas(sets: Decomposable) -> list[int]:
+    """How many packets of each block to decompose."""
+    pairings = len(sets.high) * len(sets.low) * sets.stretch
+    quotas = []
+    for block in sets.blocks:
+        quotas.append(min(block.parts * len(block.rests) * sets.split, pairings // block.members))
+        pairings -= quotas[-1] * block.members
+    return quotas
+
+
+def _choose(sets: Decomposable, block: Block, quota: int, random: np.random.Generator) -> Ints:
+    """Spread a quota evenly over the high parts, and over the rests with most low-level members.
+
+    Those leave the flow the most freedom. Each part starts where the one before it stopped.
+    """
+    left = spread(quota, len(sets.high), block.members)
+    order = random.permutation(block.parts)
+    table = np.zeros((block.parts, len(block.rests)), dtype=np.int64)
+    low_members = sets.is_low[block.rests].sum(axis=1)
+    for count in np.unique(low_members)[::-1]:
+        rests = random.permutation(np.flatnonzero(low_members == count))
+        poured = fill(left[order], len(rests), sets.split)
+        turns = offsets((poured > 0).sum(axis=1))[:-1, None] + np.arange(len(rests))
+        table[order[:, None], rests[turns % len(rests)]] = poured
+        left[order] -= poured.sum(axis=1)
+    return table.ravel()
+
+
+def _pair(sets: Decomposable, decomposed: Ints) -> Pairings | None:
+    supply = decomposed[sets.lane_set]
+    lanes, lows = (column[supply[sets.options[0]] > 0] for column in sets.options)
+    pairs = sets.lane_client[lanes] * sets.clients + lows
+    flow = transport(supply, np.full(sets.clients**2, sets.stretch), lanes, pairs)
+    return None if flow is None else Pairings(lanes, lows, flow)
+
+
+def _deliver_finer(coarse: Decomposable, quotas: list[int]) -> ScheduleBuilder:
+    """Decompose all sets of a block alike, and pair each evenly with its low-level members."""
+    counts = [block.parts * len(block.rests) for block in coarse.blocks]
+    shares = list(zip(quotas, counts, strict=True))
+    partial = [count for quota, count in shares if count and quota % count]
+    refinement = lcm(*partial) * lcm(*range(1, min(coarse.level, len(coarse.low)) + 1))
+    sets = Decomposable(coarse.round, coarse.level, refinement)
+    each = [quota * refinement // max(count, 1) for quota, count in shares]
+    decomposed = np.repeat(np.array(each, dtype=np.int64), counts)
+    lanes, lows = sets.options
+    packets = decomposed[sets.lane_set[lanes]] // np.bincount(lanes)[lanes]
+    return sets.deliver(decomposed, Pairings(lanes, lows, packets))

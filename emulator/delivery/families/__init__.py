@@ -1,0 +1,1 @@
+"""Base classes for schemes that place or deliver alike."""

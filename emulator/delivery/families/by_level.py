@@ -1,0 +1,96 @@
+"""Maddah-Ali and Niesen's delivery, for each level on its own."""
+
+from collections import defaultdict
+from fractions import Fraction
+from math import lcm
+
+import numpy as np
+
+from emulator.arrays import Ints
+from emulator.coding import subfiles
+from emulator.coding.ranges import packet_array
+from emulator.coding.schedule import ScheduleBuilder
+from emulator.coding.subsets import rank, subsets, without
+from emulator.delivery.families.symmetric import SymmetricScheme
+from emulator.delivery.rounds.round import Round
+from emulator.theory.conventional import level_rate
+
+
+class DeliveryByLevel(SymmetricScheme):
+    """Each set of t + 1 clients gets the XOR of what its members want at level t."""
+
+    def deliver(self, round_: Round) -> ScheduleBuilder:
+        layouts = self.layouts[1:-1]
+        builder = ScheduleBuilder(lcm(*(layout.packets for layout in layouts)))
+        # For each level: where each client's fragment starts, and how long its sub-files are.
+        wants: dict[int, Ints] = defaultdict(
+            lambda: packet_array(np.zeros((2, round_.clients), dtype=int), builder.packets)
+        )
+        for clients, layout in zip(round_.asking, layouts, strict=True):
+            for level, start, length in layout.pieces(builder.packets):
+                if level == 0:
+                    builder.add_alone("unicast", clients, round_.leaders, np.array([start]), length)
+                elif len(clients) and level < round_.clients:
+                    wants[level][:, clients] = [[start], [length]]
+        for level in sorted(wants, reverse=True):
+            starts, lengths = wants[level]
+            self._send_level(builder, round_, level, starts, lengths)
+        return builder
+
+    def coded_rate(self, round_: Round) -> Fraction:
+        shares: dict[int, list[Fraction]] = defaultdict(list)
+        leads: dict[int, list[bool]] = defaultdict(list)
+        for clients, layout in zip(round_.asking, self.layouts[1:], strict=False):
+            for level, share in layout.fragments:
+                shares[level] += [share] * len(clients)
+                leads[level] += (round_.leaders[clients] == clients).tolist()
+        return Fraction(sum(level_rate(round_.clients, t, shares[t], leads[t]) for t in shares))
+
+    def step_name(self, level: int) -> str:
+        return f"level-{level}"
+
+    def messages_per_set(self, level: int) -> int:
+        return 1
+
+    def _send_level(
+        self, builder: ScheduleBuilder, round_: Round, level: int, starts: Ints, lengths: Ints
+    ) -> None:
+        clients, parts = round_.clients, self.messages_per_set(level)
+        asks = lengths > 0
+        sets = subsets(clients, level + 1)
+        sets = sets[asks[sets].any(axis=1)]
+        rows, columns = np.nonzero(asks[sets])
+        members = sets[rows, columns]
+        places = subfiles.position(clients, without(sets, rows, columns))
+        part, length = np.arange(parts), lengths[members, None] // parts
+        first = builder.add(
+            self.step_name(level),
+            rows[:, None] * parts + part,
+            members[:, None],
+            (starts[members] + places * lengths[members])[:, None] + part * length,
+            length,
+        )
+        if (round_.leaders[asks] != np.flatnonzero(asks)).any():
+            targets, sources = _redundant_sets(sets, asks, round_.leaders)
+            builder.rebuild(*(first + row[:, None] * parts + part for row in (targets, sources)))
+
+
+def _redundant_sets(sets: Ints, asks: Ints, leaders: Ints) -> tuple[Ints, Ints]:
+    """Yu, Maddah-Ali and Avestimehr: a message for a set without a leader need not be sent.
+
+    It is the XOR of the messages for all sets made by swapping members for their own leaders.
+    Returns pairs of rows in `sets`.
+    """
+    leads = asks & (leaders == np.arange(len(leaders)))
+    targets = np.flatnonzero(~leads[sets].any(axis=1))
+    originals, swapped = len(targets), sets[targets]
+    for column in range(sets.shape[1]):
+        members = swapped[:, column]
+        can_swap = asks[members] & ~(swapped == leaders[members, None]).any(axis=1)
+        more = swapped[can_swap]
+        more[:, column] = leaders[members[can_swap]]
+        targets, swapped = np.append(targets, targets[can_swap]), np.vstack([swapped, more])
+    ranks = rank(sets, len(leaders))
+    order = np.argsort(ranks)
+    found = np.searchsorted(ranks, rank(swapped[originals:], len(leaders)), sorter=order)
+    return targets[originals:], order[found]

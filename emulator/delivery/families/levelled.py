@@ -1,0 +1,134 @@
+"""Schemes that put each whole file at one level: checking and choosing levels and sizes."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import cached_property
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from emulator.coding.layout import LevelLayout
+from emulator.coding.placement import Placement
+from emulator.delivery import limits
+from emulator.delivery.families.symmetric import SymmetricScheme
+from emulator.errors import InputError
+from emulator.theory.average import AverageRate, band_masses
+from emulator.theory.two_levels import Split, TwoLevelModel, best_split
+
+Levels = tuple[int, ...]
+
+
+class LevelScheme(SymmetricScheme):
+    """By default, two levels whose best sizes are found by the paper's P1."""
+
+    most_clients = limits.MAX_CODED_CLIENTS
+
+    @abstractmethod
+    def two_level_model(self, levels: tuple[int, int]) -> TwoLevelModel: ...
+
+    @abstractmethod
+    def schedule_ranges(self, levels: Levels) -> int:
+        """About how many packet ranges the largest round takes."""
+
+    def objection(self, levels: Levels) -> str | None:
+        """Why the scheme cannot use these levels, and which scheme can."""
+        if len(levels) != 2:
+            return f"{self.name} needs two levels. Use clcd-multilevel or conventional."
+        return None
+
+    def average_model(self, levels: Levels) -> AverageRate:
+        return self.two_level_model((levels[0], levels[1])).average
+
+    def search(self) -> Split:
+        """The best sizes, and the best levels unless the user gave them."""
+        models = ((pair, self.two_level_model(pair)) for pair in self.level_pairs())
+        return best_split(self.setting.popularity.cumulative, self.setting.budget, models)
+
+    def place(self) -> Placement:
+        layouts = (LevelLayout.whole(self.setting.clients, level) for level in self.split.levels)
+        return Placement(list(zip(self.split.sizes, layouts, strict=True)))
+
+    def average_rate(self) -> float:
+        return float(self.average_model(self.split.levels)(self.masses[None])[0])
+
+    @cached_property
+    def split(self) -> Split:
+        setting = self.setting
+        if setting.clients < 2:
+            raise InputError(f"{self.name} needs at least 2 clients. With one, use uncoded.")
+        limits.require_clients(self.name, setting.clients, self.most_clients)
+        if setting.levels is not None:
+            self._check_levels(setting.levels)
+        if setting.sizes is None:
+            return self.search()
+        if sum(setting.sizes) > setting.files:
+            raise InputError(
+                f"Sizes {list(setting.sizes)} add up to {sum(setting.sizes)} files, but the "
+                f"library has {setting.files}. Lower the sizes."
+            )
+        if setting.levels is None:
+            return self._best_levels_for(setting.sizes)
+        self._check_sizes(setting.levels, setting.sizes)
+        return Split(np.nan, setting.levels, setting.sizes)
+
+    @property
+    def must_fit(self) -> bool:
+        return self.setting.emulated or self.setting.clients > limits.MAX_FULL_SEARCH_CLIENTS
+
+    def fits(self, levels: Levels) -> bool:
+        return not self.must_fit or self.schedule_ranges(levels) <= limits.MAX_RANGES
+
+    def level_pairs(self) -> list[tuple[int, int]]:
+        if self.setting.levels is not None:
+            return [(self.setting.levels[0], self.setting.levels[1])]
+        rising = combinations(range(1, self.setting.clients + 1), 2)
+        usable = [(high, low) for low, high in rising if not self.objection((high, low))]
+        fitting = list(filter(self.fits, usable))
+        if not fitting:
+            raise InputError(
+                f"{self.name} has no levels for {self.setting.clients} clients that fit in memory "
+                "and suit its options. Leave out the threshold, or set clients.group_size."
+            )
+        if len(fitting) < len(usable):
+            self.notes.append(limits.narrowed_note(self.name, self.setting.clients))
+        return fitting
+
+    def _check_levels(self, levels: Levels) -> None:
+        clients = self.setting.clients
+        if not levels or any(a <= b for a, b in pairwise((clients + 1, *levels, 0))):
+            raise InputError(
+                f"Levels {list(levels)} must fall from left to right, and lie between 1 and the "
+                f"{clients} clients of a group, as in [2, 1]."
+            )
+        if objection := self.objection(levels):
+            raise InputError(f"Levels {list(levels)} do not suit the scheme: {objection}")
+        if self.setting.emulated:
+            limits.require_fit(self.name, clients, levels, self.schedule_ranges(levels))
+
+    def _check_sizes(self, levels: Levels, sizes: Levels) -> None:
+        if len(levels) != len(sizes):
+            raise InputError(f"Give one size for each of levels {list(levels)}, not {list(sizes)}.")
+        if _cost(levels, sizes) > self.setting.budget:
+            needed = Fraction(_cost(levels, sizes), self.setting.clients)
+            raise InputError(
+                f"Sizes {list(sizes)} at levels {list(levels)} need a cache of {float(needed):g} "
+                f"files, which exceeds the cache of {float(self.setting.cache_files):g}. Lower "
+                f'the sizes, or raise cache_files to "{needed}".'
+            )
+
+    def _best_levels_for(self, sizes: Levels) -> Split:
+        if len(sizes) != 2:
+            raise InputError(f"Give the levels that belong to sizes {list(sizes)}.")
+        pairs = self.level_pairs()
+        self._check_sizes(min(pairs, key=lambda pair: _cost(pair, sizes)), sizes)
+        masses = band_masses(self.setting.popularity.cumulative, np.array([sizes]))
+        return min(
+            Split(float(self.average_model(pair)(masses)[0]), pair, sizes)
+            for pair in pairs
+            if _cost(pair, sizes) <= self.setting.budget
+        )
+
+
+def _cost(levels: Iterable[int], sizes: Iterable[int]) -> int:
+    return sum(level * size for level, size in zip(levels, sizes, strict=True))

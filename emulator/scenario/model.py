@@ -1,0 +1,193 @@
+"""The scenario model: every key, its default and its range."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+
+from emulator.delivery.scheme import DEFAULT_PACKETS
+from emulator.scenario import units
+from emulator.workload.popularity import MAX_FILES
+
+FORMAT = 1
+MAX_CLIENTS = 100_000
+MAX_REQUESTS = 10**10
+
+
+def _true_number(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"must be a number, not {str(value).lower()}")
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ValueError(f"must be a finite number, not {value}")
+    return value
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | int) else value
+
+
+def _lower_case(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _readable_by(parse: Callable[[Any], object]) -> PlainValidator:
+    """The value is checked, but kept as it was written."""
+
+    def check(value: object) -> object:
+        parse(value)
+        return value if type(value) in (int, float, str) else str(value)
+
+    return PlainValidator(check)
+
+
+Whole = Annotated[int, BeforeValidator(_true_number), Field(ge=0)]
+Count = Annotated[int, BeforeValidator(_true_number), Field(ge=1)]
+Number = Annotated[float, BeforeValidator(_true_number), Field(ge=0, allow_inf_nan=False)]
+Wholes = Annotated[tuple[Whole, ...], BeforeValidator(_as_list), Field(min_length=1)]
+Column = Annotated[int | str, BeforeValidator(_true_number)]
+Duration = Annotated[Any, _readable_by(units.seconds)]
+Share = Annotated[Any, _readable_by(lambda value: units.cache_files(value, 1))]
+AnyCase = BeforeValidator(_lower_case)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Library(Table):
+    files: Annotated[Count, Field(le=MAX_FILES)] | None = None
+    file_size: Annotated[Any, _readable_by(units.file_bytes)] | None = None
+    zipf: Annotated[Number, Field(le=100)] | None = None
+    popularity: str | None = None
+    content_column: Column | None = None
+    count_column: Column | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    directory: str | None = None
+
+    @model_validator(mode="after")
+    def _one_popularity(self) -> Self:
+        if self.zipf is not None and self.popularity is not None:
+            raise ValueError("Give library.zipf or library.popularity, not both")
+        return self
+
+
+class Clients(Table):
+    count: Annotated[Count, Field(le=MAX_CLIENTS)]
+    cache_files: Share
+    group_size: Count | None = None
+
+
+class Link(Table):
+    rate: Annotated[Any, _readable_by(units.bits_per_second)] = "100 Mbit/s"
+    delay: Duration = "20 ms"
+    header_bytes: Annotated[Any, _readable_by(units.header_bytes)] = 0
+
+
+class Placement(Table):
+    levels: Wholes | None = None
+    sizes: Wholes | None = None
+    threshold: Whole | None = None
+    plan: str | None = None
+    packets: Count = DEFAULT_PACKETS
+    groups: Annotated[tuple[Count, ...], BeforeValidator(_as_list)] | None = None
+    group_shares: tuple[Share, ...] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.plan is not None and (self.levels or self.sizes):
+            raise ValueError("Give placement.plan or levels and sizes, not both")
+        return self
+
+
+class Requests(Table):
+    arrivals: Annotated[Literal["rounds", "poisson", "trace"], AnyCase] = "rounds"
+    demand: Wholes | None = None
+    merge_repeats: bool = False
+    rate: Annotated[Number, Field(ge=1e-9, le=1e9)] | None = None
+    window: Duration = "50 ms"
+    warmup: Annotated[Number, Field(lt=1)] = 0.1
+    queue_limit: Annotated[Count, Field(le=10**7)] = 200_000
+    trace: str | None = None
+    content_column: Column | None = None
+    time_column: Column | None = None
+    client_column: Column | None = None
+    time_format: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    speedup: Annotated[Number, Field(ge=1e-9, le=1e12)] = 1.0
+    learn: Annotated[Number, Field(gt=0, lt=1)] = 0.5
+    limit: Count | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _implied_arrivals(cls, given: object) -> object:
+        if isinstance(given, dict) and "arrivals" not in given:
+            for key, arrivals in (("trace", "trace"), ("rate", "poisson")):
+                if key in given:
+                    return {**given, "arrivals": arrivals}
+        return given
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.arrivals == "poisson" and self.rate is None:
+            raise ValueError(
+                "Poisson arrivals need requests.rate: requests a second for each client"
+            )
+        if self.arrivals == "trace" and self.trace is None:
+            raise ValueError('arrivals = "trace" needs requests.trace: the path of a request log')
+        if self.trace is not None and self.demand is not None:
+            raise ValueError("Give requests.demand or requests.trace, not both")
+        if self.demand is not None and not any(self.demand):
+            raise ValueError("requests.demand has only idle clients. Let one ask for a file")
+        return self
+
+
+class Scenario(Table):
+    format: Literal[1] = 1
+    seed: Annotated[Whole, Field(lt=2**63)] = 1
+    rounds: Count = 1000
+    replications: Annotated[Count, Field(le=10_000)] = 1
+    schemes: Annotated[tuple[str, ...], BeforeValidator(_as_list), Field(min_length=1)] = (
+        "clcd",
+        "conventional",
+        "naive-sharing",
+        "uncoded",
+    )
+    verify: Annotated[Literal["all", "first", "none"], AnyCase] = "first"
+    tables: Annotated[Literal["csv", "parquet"], AnyCase] = "csv"
+    library: Library = Library()
+    clients: Clients
+    link: Link = Link()
+    placement: Placement = Placement()
+    requests: Requests = Requests()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        library, requests, count = self.library, self.requests, self.clients.count
+        if requests.trace is not None and library.directory is not None:
+            raise ValueError("Give library.directory or requests.trace, not both")
+        if not (library.popularity or library.directory or requests.trace):
+            if library.files is None:
+                raise ValueError("Give library.files with library.zipf, or library.popularity")
+            if library.zipf is None and requests.demand is None:
+                raise ValueError(
+                    "Give the popularity: library.zipf (try 0.8) or library.popularity"
+                )
+        if self.rounds * self.replications * count > MAX_REQUESTS:
+            raise ValueError(f"A run is limited to {MAX_REQUESTS:.0e} requests. Lower rounds")
+        return self
+
+
+TABLES: dict[str, type[Table]] = {
+    "library": Library,
+    "clients": Clients,
+    "link": Link,
+    "placement": Placement,
+    "requests": Requests,
+}
+KEYS = [
+    *(key for key in Scenario.model_fields if key not in TABLES),
+    *(f"{name}.{key}" for name, table in TABLES.items() for key in table.model_fields),
+]

@@ -1,0 +1,25 @@
+"""`clcd-greedy`: the paper's quicker alternative to P2."""
+
+from functools import partial
+
+from emulator.coding.schedule import ScheduleBuilder
+from emulator.delivery.cross_level import greedy
+from emulator.delivery.rounds.round import Round
+from emulator.schemes.clcd import Clcd
+from emulator.theory.cross_level import greedy_rate
+from emulator.theory.two_levels import tabulate
+
+
+class ClcdGreedy(Clcd):
+    """The placement of `clcd`, with greedy decomposition."""
+
+    name = "clcd-greedy"
+    formula = staticmethod(greedy_rate)
+
+    def deliver(self, round_: Round) -> ScheduleBuilder:
+        return greedy.deliver(round_, self.split.levels[0])
+
+    def average_rate(self) -> float:
+        clients = self.setting.clients
+        model = tabulate(clients, partial(greedy_rate, clients, self.split.levels[0]))
+        return float(model.average(self.masses[None])[0])

@@ -1,0 +1,1 @@
+"""Many runs: sweeps, the paper's figures, and checks of a scheme."""

@@ -1,0 +1,107 @@
+"""Try a scheme on many demands: cache capacity, decoding and the formula."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from emulator.coding import codec
+from emulator.coding.framing import Framing
+from emulator.coding.library import GeneratedLibrary
+from emulator.coding.schedule import Demand
+from emulator.delivery.rounds.scheduler import Scheduler
+from emulator.delivery.scheme import Scheme, Setting
+from emulator.errors import CheckFailed
+from emulator.experiment.run import Progress, silent
+from emulator.schemes import registry
+
+_BYTES_PER_PACKET = 4
+_LARGEST_FILE_BYTES = 1 << 22
+
+
+@dataclass(frozen=True)
+class Verdict:
+    scheme: str
+    demands: int
+    is_exhaustive: bool
+    has_formula: bool
+
+
+def check_scheme(
+    choice: str | type[Scheme], setting: Setting, most_demands: int, progress: Progress = silent
+) -> Verdict:
+    """Raises CheckFailed with the smallest failing demand."""
+    scheduler = Scheduler(registry.create(choice, setting))
+    scheme = scheduler.scheme
+    is_exhaustive = (setting.files + 1) ** setting.clients <= most_demands
+    if is_exhaustive:
+        demands = sorted(product(range(setting.files + 1), repeat=setting.clients), key=_size)
+    else:
+        demands = sorted(set(_sample(scheme, most_demands)), key=_size)
+    advance = progress(scheme.name, len(demands))
+    for demand in demands:
+        if _fault(scheduler, demand):
+            smallest = _shrink(scheduler, demand)
+            raise CheckFailed(
+                f"{scheme.name} fails on demand {','.join(map(str, smallest))}: "
+                f"{_fault(scheduler, smallest)}"
+            )
+        advance(1)
+    return Verdict(scheme.name, len(demands), is_exhaustive, scheme.rate(demands[-1]) is not None)
+
+
+def _fault(scheduler: Scheduler, demand: Demand) -> str | None:
+    scheme = scheduler.scheme
+    try:
+        schedule = scheduler.schedule(demand)
+        file_bytes = min(schedule.packets * _BYTES_PER_PACKET, _LARGEST_FILE_BYTES)
+        library, framing = GeneratedLibrary(file_bytes, seed=1), Framing(schedule, file_bytes)
+        payload = codec.encode(framing, demand, library)
+        for client in np.flatnonzero(demand).tolist():
+            codec.verify(framing, payload, client, demand, scheme.placement, library)
+    except CheckFailed as failure:
+        return str(failure)
+    rate = scheme.rate(demand)
+    if rate is not None and rate != schedule.load:
+        return f"the messages carry {schedule.load} files, but the formula predicts {rate}"
+    return None
+
+
+def _size(demand: Demand) -> tuple[int, int, Demand]:
+    return len(demand) - demand.count(0), sum(demand), demand[::-1]
+
+
+def _sample(scheme: Scheme, count: int) -> Iterator[Demand]:
+    """Each draws from a few or many files of all bands, so repeats and idle clients are common."""
+    setting = scheme.setting
+    random = np.random.default_rng(setting.seed)
+    edges = np.unique([*scheme.placement.bounds, setting.files])
+    for _ in range(count):
+        bands = random.integers(len(edges) - 1, size=setting.clients)
+        files = random.integers(edges[bands], edges[bands + 1]) + 1
+        if random.random() < 0.5:
+            files = random.choice(files[: random.integers(setting.clients) + 1], setting.clients)
+        if random.random() < 0.5:
+            files[random.random(setting.clients) < random.random()] = 0
+        yield tuple(files.tolist())
+
+
+def _shrink(scheduler: Scheduler, demand: Demand) -> Demand:
+    """Idle clients, lower ranks and earlier clients, for as long as the demand still fails."""
+    while True:
+        simpler = [
+            (*demand[:client], smaller, *demand[client + 1 :])
+            for client, file in enumerate(demand)
+            for smaller in {0, 1, file // 2, file - 1}
+            if 0 <= smaller < file
+        ]
+        simpler += [
+            (*demand[:k], demand[k + 1], demand[k], *demand[k + 2 :])
+            for k in range(len(demand) - 1)
+            if demand[k] < demand[k + 1]
+        ]
+        found = next((d for d in sorted(simpler, key=_size) if _fault(scheduler, d)), None)
+        if found is None:
+            return demand
+        demand = found

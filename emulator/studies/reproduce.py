@@ -1,0 +1,116 @@
+"""The paper's examples and figures, with general memory sharing and our extension beside them."""
+
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from emulator.errors import CheckFailed
+from emulator.experiment.run import Progress, Run, silent
+from emulator.reporting.folder import staged
+from emulator.reporting.notation import RoundListing
+from emulator.reporting.plots.curves import Grid, Quantity, plot_curves
+from emulator.reporting.tables import Sink, to_csv
+from emulator.scenario import files as scenario_files
+from emulator.studies.sweeps.grid import Workforce, run_grid
+from emulator.studies.sweeps.points import Store
+from emulator.studies.sweeps.saving import POINTS_FOLDER
+
+CLIENTS = 7
+ROUNDS = 3000
+CACHE_PERCENTS = range(14, 29, 2)
+_SCHEMES = ["naive-sharing", "general-sharing", "clcd", "clcd-multilevel"]
+_BY_CACHE = [(zipf, 1000) for zipf in (0.7, 0.75, 0.8, 0.85)]
+_BY_LIBRARY = [(zipf, files) for zipf in (0.75, 0.85) for files in (1000, 10_000, 50_000, 200_000)]
+_COLUMNS = [
+    *("zipf", "files", "cache_files", "normalised_cache", "scheme", "levels", "sizes"),
+    *("predicted_rate", "lower_bound", "mean_load", "load_ci95_low", "load_ci95_high"),
+    *("rounds", "files_verified"),
+]
+# Only one point of each Zipf exponent carries real bytes, to stay within two minutes. The others
+# use a file size that nearly every packet count divides, so that no range is rounded.
+_WITH_BYTES: dict[str, Any] = {"verify": "first", "library.file_size": "1.05 MB"}
+_WITHOUT_BYTES: dict[str, Any] = {"verify": "none", "library.file_size": 908_107_200}
+_FIGURES = ("rate-vs-cache", "rate-vs-library")
+
+
+class Reproduction(NamedTuple):
+    examples: pd.DataFrame
+    savings: pd.DataFrame
+
+
+def reproduce(out: Path, workforce: Workforce, progress: Progress = silent) -> Reproduction:
+    names = [f"{figure}.{ending}" for figure in _FIGURES for ending in ("png", "pdf", "csv")]
+    with staged(out, [*names, "examples.csv", "savings.csv"]) as folder:
+        rates = _rates(Store(out / POINTS_FOLDER), workforce, progress)
+        by_cache, by_library = (_select(rates, curves) for curves in (_BY_CACHE, _BY_LIBRARY))
+        titles = "Zipf exponent " + by_cache["zipf"].astype(str)
+        _figure(folder / _FIGURES[0], by_cache, "cache_files", "cache size M (files)", titles)
+        titles = [
+            f"Zipf {z}, N = {n:,}"
+            for z, n in zip(by_library["zipf"], by_library["files"], strict=True)
+        ]
+        _figure(folder / _FIGURES[1], by_library, "normalised_cache", "MK/N", titles)
+        result = Reproduction(_examples(), _savings(rates))
+        for name, table in result._asdict().items():
+            (folder / f"{name}.csv").write_text(to_csv(table), encoding="utf-8", newline="")
+    return result
+
+
+def _examples() -> pd.DataFrame:
+    """Each example is emulated on real bytes, and its messages are counted by step."""
+    rows = []
+    for example in ("example1", "example2"):
+        run = Run(scenario_files.load(scenario_files.bundled()[example])[1])
+        run.measure(Sink())
+        demand = run.inputs.scenario.requests.demand or ()
+        for scheme in (d.main for d in run.deployments if d.name in ("clcd", "conventional")):
+            listing = RoundListing(scheme.schedule(demand), demand, scheme.placement, None)
+            for step, messages, packets in listing.steps():
+                rows.append((example, scheme.name, step, len(messages), packets))
+    return pd.DataFrame(rows, columns=["example", "scheme", "step", "messages", "packets"])
+
+
+def _rates(store: Store, workforce: Workforce, progress: Progress) -> pd.DataFrame:
+    grid: list[dict[str, Any]] = []
+    for (zipf, files), percent in product(dict.fromkeys(_BY_CACHE + _BY_LIBRARY), CACHE_PERCENTS):
+        point = {"library.zipf": zipf, "library.files": files, "seed": len(grid)}
+        point |= {"clients.cache_files": files * percent // 100}
+        grid.append(point | (_WITH_BYTES if percent == 20 and files == 1000 else _WITHOUT_BYTES))
+    base = {"rounds": ROUNDS, "schemes": _SCHEMES, "clients": {"count": CLIENTS}}
+    result = run_grid(base, grid, store, workforce, progress=progress)
+    if result.failures:
+        raise CheckFailed(result.failure_report())
+    table = result.table.rename(columns=lambda key: key.rpartition(".")[2])
+    return table.assign(normalised_cache=table["cache_files"] * CLIENTS / table["files"])[_COLUMNS]
+
+
+def _select(rates: pd.DataFrame, curves: list[tuple[float, int]]) -> pd.DataFrame:
+    return pd.concat(rates[(rates["zipf"] == zipf) & (rates["files"] == n)] for zipf, n in curves)
+
+
+def _figure(stem: Path, table: pd.DataFrame, x: str, x_label: str, titles: object) -> None:
+    stem.with_suffix(".csv").write_text(to_csv(table), encoding="utf-8", newline="")
+    rate = Quantity(
+        "load (files per round)", "mean_load", "load_ci95", "predicted_rate", "lower_bound"
+    )
+    grid = Grid(table.assign(x=table[x], panel=titles), x_label)
+    plot_curves([stem.with_suffix(".png"), stem.with_suffix(".pdf")], grid, rate)
+
+
+def _savings(rates: pd.DataFrame) -> pd.DataFrame:
+    """The least and the greatest predicted saving over each library size's points."""
+    wide = rates.pivot(index=["files", "zipf", "cache_files"], columns="scheme")
+    rate = wide["predicted_rate"].astype(float)
+    rate["its lower bound"] = wide["lower_bound"]["clcd-multilevel"].astype(float)
+    pairs = [("clcd", "naive-sharing"), ("clcd", "general-sharing")]
+    pairs += [
+        ("clcd-multilevel", other) for other in ("clcd", "general-sharing", "its lower bound")
+    ]
+    rows = [
+        (files, scheme, other, saving.min(), saving.max())
+        for scheme, other in pairs
+        for files, saving in (1 - rate[scheme] / rate[other]).groupby("files")
+    ]
+    return pd.DataFrame(rows, columns=["files", "scheme", "against", "least", "greatest"])

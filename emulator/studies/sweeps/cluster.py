@@ -1,0 +1,92 @@
+"""Work out jobs on a dask.distributed cluster, which needs no shared disk."""
+
+import logging
+import time
+import warnings
+from collections.abc import Mapping
+from concurrent.futures import CancelledError
+from functools import partial
+from typing import Any
+
+from emulator.errors import InputError
+from emulator.studies.sweeps.points import (
+    Failure,
+    Job,
+    Outcome,
+    Parcel,
+    input_paths,
+    pack,
+    work_elsewhere,
+)
+from emulator.studies.sweeps.workers import Outcomes
+from emulator.version import __version__
+
+CONNECT_SECONDS = 5
+PATIENCE_SECONDS = 60
+_POLL_SECONDS = 0.1
+_ENDED = ("finished", "error")
+
+
+def work_on_cluster(jobs: Mapping[str, Job], address: str) -> Outcomes:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Run `pip install dask distributed`.") from None
+    # The client logs a traceback when it loses its scheduler, which gets a message of ours.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"The Dask scheduler at {address} cannot be reached ({error}). Start `dask scheduler` "
+            "and give the address that it prints, or leave out --scheduler."
+        ) from None
+    with client:
+        pending = _submit(client, jobs)
+        last_seen = time.monotonic()
+        while pending:
+            try:
+                time.sleep(_POLL_SECONDS)
+                for future in [future for future in pending if future.status in _ENDED]:
+                    yield pending.pop(future), _outcome(future)
+                if pending and (client.status != "running" or any(f.cancelled() for f in pending)):
+                    raise ConnectionError
+                if pending and client.nthreads():
+                    last_seen = time.monotonic()
+            except (OSError, RuntimeError, AttributeError, CancelledError):
+                raise InputError(
+                    f"The Dask scheduler at {address} was lost. Finished points are saved: "
+                    "start it again, and run the same command."
+                ) from None
+            if pending and time.monotonic() - last_seen > PATIENCE_SECONDS:
+                raise InputError(
+                    f"The Dask scheduler at {address} has had no worker for {PATIENCE_SECONDS} s. "
+                    f"Start `dask worker {address}`, and run the same command."
+                )
+
+
+def _submit(client: Any, jobs: Mapping[str, Job]) -> dict[Any, str]:
+    # Files go as tasks, which the scheduler can repeat for a new worker; scattered data it cannot.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        paths = {path for job in jobs.values() for path in input_paths(job)}
+        parcels = {path: client.submit(partial(_deliver, pack(path)), pure=False) for path in paths}
+    pending = {}
+    for key, job in jobs.items():
+        task = partial(work_elsewhere, job, __version__, input_paths(job))
+        needed = (parcels[path] for path in input_paths(job))
+        pending[client.submit(task, *needed, pure=False)] = key
+    return pending
+
+
+def _deliver(parcel: Parcel) -> Parcel:
+    return parcel
+
+
+def _outcome(future: Any) -> Outcome:
+    if future.status == "error":
+        error = future.exception()
+        return Failure(f"{type(error).__name__} on the cluster: {error}", False)
+    outcome: Outcome = future.result()
+    return outcome
