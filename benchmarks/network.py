@@ -26,7 +26,7 @@ def round_cost() -> Iterator[Result]:
 
     timeout, round_ = seconds(bare, 5) / timeouts, seconds(emulate) / rounds
     measured = f"{round_ / timeout:.0f} timeouts ({round_ * 1e6:.1f} µs a round)"
-    yield Result("clcd round, K = 7", measured, "≤ 80; goal 40", round_ <= 80 * timeout)
+    yield Result("clcd round, K = 7", measured, "≤ 60", round_ <= 60 * timeout)
 
 
 def against_ns_py() -> Iterator[Result]:
@@ -60,9 +60,7 @@ def against_ns_py() -> Iterator[Result]:
         assert (report.rounds["messages"] == 51).all()
 
     ratio = (seconds(theirs) / their_rounds) / (seconds(ours) / ours_rounds)
-    yield Result(
-        "Example 1 against ns.py", f"{ratio:.0f} times faster", "≥ 25; goal 50", ratio >= 25
-    )
+    yield Result("Example 1 against ns.py", f"{ratio:.0f} times faster", "≥ 40", ratio >= 40)
 
 
 def byte_rate() -> Iterator[Result]:

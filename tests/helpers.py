@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from emulator.coding.codec import encode, verify
+from emulator.coding.cache import PlacedCache
+from emulator.coding.codec import encode, verify, whole_files
 from emulator.coding.framing import Framing
 from emulator.coding.library import GeneratedLibrary
 from emulator.delivery.scheme import Setting
@@ -57,11 +58,16 @@ def carried(scheme, schedule, demand, file_bytes=None):
     """Send real bytes, have every client decode them, and return the load that they made."""
     if file_bytes is None:
         file_bytes = schedule.packets if schedule.packets <= 200_000 else 20_011
-    library = GeneratedLibrary(file_bytes, seed=1)
     framing = Framing(schedule, file_bytes)
-    payload = encode(framing, demand, library)
-    for client, file in enumerate(demand):
-        if file:
-            verify(framing, payload, client, demand, scheme.placement, library)
-    assert abs(len(payload) - schedule.load * file_bytes) <= framing.slack_bytes
+    cargo, _ = exchange(framing, demand, scheme.placement, GeneratedLibrary(seed=1))
+    assert abs(len(cargo.payload) - schedule.load * file_bytes) <= framing.slack_bytes
     return schedule.load
+
+
+def exchange(framing, demand, placement, library):
+    """The cargo of a round, and the file that each client that asks decodes from it."""
+    cargo, files = encode(framing, whole_files(demand, framing.file_bytes), library), []
+    for seat in (seat for seat, file in enumerate(demand) if file):
+        cache = PlacedCache(library, placement, seat, framing.file_bytes)
+        files += verify(cargo, range(seat, seat + 1), cache, library, f"client {seat + 1}").excerpts
+    return cargo, files

@@ -1,11 +1,14 @@
 """A client's cache: its only way to the library."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
 import numpy as np
 
 from emulator.arrays import Bytes, Ints
-from emulator.coding.library import Library
+from emulator.coding import ranges
+from emulator.coding.library import Excerpt, Library
 from emulator.coding.placement import Placement
-from emulator.coding.schedule import Demand
 from emulator.coding.xor import Moves, move
 
 
@@ -17,38 +20,58 @@ class NotCached(LookupError):
         self.position = position
 
 
-class Cache:
-    """What one client holds of the files of one demand."""
+class Cache(ABC):
+    """A kind of cache says what it holds. Reading is the same for all, and refuses the rest."""
 
-    def __init__(self, client: int, demand: Demand, placement: Placement, library: Library) -> None:
-        self.client = client
-        self.demand = demand
-        self._placement = placement
+    def __init__(self, library: Library) -> None:
         self._library = library
 
-    def own_part(self) -> tuple[Bytes, Ints]:
-        """The wanted file with only the cached bytes filled in, and the ranges that they cover."""
-        held = self._held(self.client)
-        file = np.empty(self._library.file_bytes, dtype=np.uint8)
-        row = self._library.rows(self.demand)[self.client]
-        move(file, row, Moves(held[:, 0], held[:, 0], held[:, 1] - held[:, 0]), xor=False)
-        return file, held
+    @abstractmethod
+    def held(self, file: int) -> Ints:
+        """The sorted byte ranges of the file that are in the cache now."""
 
-    def cancel(self, buffer: Bytes, wanted_by: Ints, moves: Moves) -> None:
-        """XOR ranges of the files that other clients want into `buffer`, if all are cached."""
-        if len(wanted_by) == 0:
+    @abstractmethod
+    def holds_whole(self, file: int) -> bool: ...
+
+    def own_part(self, excerpts: Sequence[Excerpt], slot: int) -> tuple[Bytes, Ints]:
+        """An excerpt with only the cached bytes filled in, and their ranges in the file."""
+        (file, start, stop), (data, bases) = excerpts[slot], self._library.content(excerpts)
+        held = np.minimum(np.maximum(self.held(file), start), stop)
+        part = np.empty(stop - start, dtype=np.uint8)
+        moves = Moves(held[:, 0] - start, held[:, 0] + bases[slot], held[:, 1] - held[:, 0])
+        move(part, data, moves, xor=False)
+        return part, held
+
+    def cancel(self, buffer: Bytes, excerpts: Sequence[Excerpt], slots: Ints, moves: Moves) -> None:
+        """XOR ranges of the excerpts in these slots into `buffer`, if all are cached."""
+        if len(slots) == 0:
             return
-        stride = self._library.stride
-        sources = moves.sources + wanted_by.astype(np.int64) * stride
-        others = np.flatnonzero(np.bincount(wanted_by)).tolist()
-        held = np.concatenate([[[-1, -1]], *(self._held(k) + k * stride for k in others)])
-        reach = held[np.searchsorted(held[:, 0], sources, side="right") - 1, 1]
-        outside = (sources + moves.lengths > reach) & (moves.lengths > 0)
-        if outside.any():
-            raise NotCached(int(outside.argmax()))
-        content = self._library.rows(self.demand).reshape(-1)
-        move(buffer, content, moves._replace(sources=sources), xor=True)
+        data, bases = self._library.content(excerpts)
+        sources = moves.sources + bases[slots]
+        held = self._readable(excerpts, np.flatnonzero(np.bincount(slots)).tolist())
+        is_held = ranges.contain(held, sources, sources + moves.lengths)
+        if not is_held.all():
+            raise NotCached(int(is_held.argmin()))
+        move(buffer, data, moves._replace(sources=sources), xor=True)
 
-    def _held(self, wanted_by: int) -> Ints:
-        layout = self._placement.layout(self.demand[wanted_by])
-        return layout.held_bytes(self.client, self._library.file_bytes)
+    def _readable(self, excerpts: Sequence[Excerpt], slots: Sequence[int]) -> Ints:
+        bases = self._library.content(excerpts).bases
+        held = [self.held(excerpts[slot].file) for slot in slots]
+        rows = [(*excerpts[slot], bases[slot]) for slot in slots]
+        _, start, stop, base = np.repeat(rows, list(map(len, held)), axis=0).T[:, :, None]
+        return np.asarray(np.minimum(np.maximum(np.concatenate(held), start), stop) + base)
+
+
+class PlacedCache(Cache):
+    """What a placement gives the client in one seat of a group. It never changes."""
+
+    def __init__(self, library: Library, placement: Placement, seat: int, file_bytes: int) -> None:
+        super().__init__(library)
+        self._placement, self._seat, self._file_bytes = placement, seat, file_bytes
+        self._is_whole = [layout.share(seat) == 1 for layout in placement.layouts]
+
+    def held(self, file: int) -> Ints:
+        return self._placement.layout(file).held_bytes(self._seat, self._file_bytes)
+
+    def holds_whole(self, file: int) -> bool:
+        return self._is_whole[self._placement.band_of(file)]

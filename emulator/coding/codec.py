@@ -1,13 +1,15 @@
 """The one encoder and the one decoder."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from emulator.arrays import Bytes, Ints, offsets, running_start, spans
 from emulator.coding import ranges
 from emulator.coding.cache import Cache, NotCached
 from emulator.coding.framing import Framing
-from emulator.coding.library import Library
-from emulator.coding.placement import Placement
+from emulator.coding.library import Excerpt, Library
 from emulator.coding.schedule import Demand
 from emulator.coding.xor import Moves, move
 from emulator.errors import CheckFailed
@@ -15,78 +17,100 @@ from emulator.errors import CheckFailed
 _RANGES_NAMED = 8
 
 
-def encode(framing: Framing, demand: Demand, library: Library) -> Bytes:
+class Cargo(NamedTuple):
+    """Real bytes. A lane of the framing names a slot, and carries ranges of that slot's excerpt.
+
+    In a round, slot k is the whole file that client k asks for.
+    """
+
+    framing: Framing
+    excerpts: Sequence[Excerpt]
+    payload: Bytes
+
+
+class Decoded(NamedTuple):
+    excerpts: list[Bytes]
+    messages: int  # how far into the payload the decoder had to read
+
+
+def whole_files(demand: Demand, file_bytes: int) -> list[Excerpt]:
+    return [Excerpt(file, 0, file_bytes if file else 0) for file in demand]
+
+
+def encode(framing: Framing, excerpts: Sequence[Excerpt], library: Library) -> Cargo:
     """The sent messages, end to end."""
     schedule, index = framing.schedule, framing.index
     sent = slice(schedule.lane_ranges[schedule.message_lanes[schedule.sent]])
+    data, bases = library.content(excerpts)
     moves = Moves(
         targets=framing.message_offsets[index.message[sent]] + index.offset[sent],
-        sources=index.client[sent].astype(np.int64) * library.stride + framing.starts[sent],
+        sources=bases[index.client[sent]] + framing.starts[sent],
         lengths=framing.lengths[sent],
         turns=index.lane[sent],
     )
     payload = np.zeros(framing.total_bytes, dtype=np.uint8)
-    move(payload, library.rows(demand).reshape(-1), moves, xor=True)
-    return payload
+    move(payload, data, moves, xor=True)
+    return Cargo(framing, excerpts, payload)
 
 
-def decode(framing: Framing, payload: Bytes, cache: Cache) -> Bytes:
-    """The client's file, from its cache and the payload alone."""
-    schedule, index, client = framing.schedule, framing.index, cache.client
-    who = f"client {client + 1}"
+def decode(cargo: Cargo, slots: range, cache: Cache, who: str) -> Decoded:
+    """The excerpts in these slots, from one client's cache and the payload alone."""
+    framing, excerpts, payload = cargo
+    schedule, index = framing.schedule, framing.index
     if len(payload) != framing.total_bytes:
         raise CheckFailed(f"{who} received {len(payload)} of {framing.total_bytes} bytes")
-    messages = framing.lane_message[schedule.lane_client == client]
+    is_own_slot = np.zeros(len(excerpts), dtype=bool)
+    is_own_slot[slots.start : slots.stop] = True
+    messages = framing.lane_message[is_own_slot[schedule.lane_client]]
     places = offsets(framing.message_bytes[messages])
-    buffer = _gather(framing, payload, messages, places)
+    buffer, messages_read = _gather(framing, payload, messages, places)
 
     first = schedule.lane_ranges[schedule.message_lanes[messages]]
     counts = schedule.lane_ranges[schedule.message_lanes[messages + 1]] - first
     rows = spans(first, counts)
     at = np.repeat(places[:-1], counts) + index.offset[rows]
-    is_own = index.client[rows] == client
+    is_own = is_own_slot[index.client[rows]]
     own, side = rows[is_own], rows[~is_own]
     try:
         moves = Moves(at[~is_own], framing.starts[side], framing.lengths[side], index.lane[side])
-        cache.cancel(buffer, index.client[side], moves)
+        cache.cancel(buffer, excerpts, index.client[side], moves)
     except NotCached as refusal:
         row = side[refusal.position]
         needed = _name_packets([[schedule.starts[row], schedule.stops[row]]])
         raise CheckFailed(
-            f"{who} lacks {needed} of file {cache.demand[index.client[row]]} in its cache, "
+            f"{who} lacks {needed} of file {excerpts[index.client[row]].file} in its cache, "
             f"and cannot decode message {index.message[row] + 1}"
         ) from None
 
-    file, held = cache.own_part()
-    starts, lengths = framing.starts[own], framing.lengths[own]
-    move(file, buffer, Moves(starts, at[is_own], lengths), xor=False)
-    known = ranges.union(np.append(held[:, 0], starts), np.append(held[:, 1], starts + lengths))
-    if ranges.size(known) < len(file):
-        missing = _name_bytes(ranges.gaps(known, len(file)), framing)
-        raise CheckFailed(f"{who} lacks {missing} of file {cache.demand[client]}")
-    return file
+    restored = []
+    for slot in slots:
+        file, start, stop = excerpts[slot]
+        excerpt, held = cache.own_part(excerpts, slot)
+        is_here = index.client[own] == slot
+        starts, lengths = framing.starts[own[is_here]], framing.lengths[own[is_here]]
+        move(excerpt, buffer, Moves(starts - start, at[is_own][is_here], lengths), xor=False)
+        known = ranges.union(np.append(held[:, 0], starts), np.append(held[:, 1], starts + lengths))
+        if ranges.size(known) < len(excerpt):
+            missing = _name_bytes(ranges.gaps(known, start, stop), framing)
+            raise CheckFailed(f"{who} lacks {missing} of file {file}")
+        restored.append(excerpt)
+    return Decoded(restored, messages_read)
 
 
-def verify(
-    framing: Framing,
-    payload: Bytes,
-    client: int,
-    demand: Demand,
-    placement: Placement,
-    library: Library,
-) -> Bytes:
-    """Decode, strip the padding and compare with the original. Returns the restored file."""
-    length = library.length(demand[client])
-    restored = decode(framing, payload, Cache(client, demand, placement, library))[:length]
-    original = library.rows(demand)[client, :length]
-    if not _are_equal(restored, original):
-        first = int((restored != original).argmax())
-        where = _name_bytes(np.array([[first, first + 1]]), framing)
-        raise CheckFailed(
-            f"client {client + 1} decoded a wrong byte at offset {first} ({where}) "
-            f"of file {demand[client]}"
-        )
-    return restored
+def verify(cargo: Cargo, slots: range, cache: Cache, library: Library, who: str) -> Decoded:
+    """Decode, and compare with the original."""
+    decoded = decode(cargo, slots, cache, who)
+    data, bases = library.content(cargo.excerpts)
+    for slot, restored in zip(slots, decoded.excerpts, strict=True):
+        file, start, stop = cargo.excerpts[slot]
+        original = data[bases[slot] + start : bases[slot] + stop]
+        if not _are_equal(restored, original):
+            first = start + int((restored != original).argmax())
+            where = _name_bytes(np.array([[first, first + 1]]), cargo.framing)
+            raise CheckFailed(
+                f"{who} decoded a wrong byte at offset {first} ({where}) of file {file}"
+            )
+    return decoded
 
 
 def _are_equal(first: Bytes, second: Bytes) -> bool:
@@ -95,7 +119,7 @@ def _are_equal(first: Bytes, second: Bytes) -> bool:
     return bool(is_same) and first[words:].tobytes() == second[words:].tobytes()
 
 
-def _gather(framing: Framing, payload: Bytes, messages: Ints, places: Ints) -> Bytes:
+def _gather(framing: Framing, payload: Bytes, messages: Ints, places: Ints) -> tuple[Bytes, int]:
     """These messages end to end: copied from the payload, or rebuilt from those in it."""
     schedule, sizes = framing.schedule, framing.message_bytes
     buffer = np.empty(places[-1], dtype=np.uint8)
@@ -112,7 +136,8 @@ def _gather(framing: Framing, payload: Bytes, messages: Ints, places: Ints) -> B
             turns=running_start(np.ones_like(targets), targets),
         )
         move(buffer, payload, moves, xor=True)
-    return buffer
+        sent = np.append(sent, sources)
+    return buffer, int(sent.max(initial=-1)) + 1
 
 
 def _name_bytes(byte_ranges: Ints, framing: Framing) -> str:

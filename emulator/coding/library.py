@@ -2,85 +2,104 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import lru_cache
 from hashlib import blake2b
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.arrays import Bytes
-from emulator.coding.schedule import Demand
+from emulator.arrays import Bytes, Ints, offsets
 from emulator.errors import InputError
 
+_WORD = 8
+_BLOCK_WORDS = 1 << 17
 _WINDOW_STARTS = 4096
 
 
+class Excerpt(NamedTuple):
+    file: int  # by rank
+    start: int
+    stop: int
+
+
+class Content(NamedTuple):
+    """Byte b of the file of excerpt i is data[bases[i] + b]."""
+
+    data: Bytes
+    bases: Ints
+
+
 class Library(ABC):
-    """Files by rank, all padded to `file_bytes`. Only the latest demand's bytes stay in memory."""
+    """Files by rank. Only the excerpts that were last asked for stay in memory."""
 
-    def __init__(self, file_bytes: int) -> None:
-        self.file_bytes = file_bytes
-        self.stride = -(-file_bytes // 8) * 8  # rows start on word boundaries
-        self._demand: Demand = ()
-        self._rows: Bytes = np.zeros((0, self.stride), dtype=np.uint8)
+    def __init__(self) -> None:
+        self._excerpts: Sequence[Excerpt] = ()
+        self._content = Content(np.zeros(0, dtype=np.uint8), np.zeros(0, dtype=np.int64))
 
-    def rows(self, demand: Demand) -> Bytes:
-        """Row k starts with the file that client k asks for. Valid until the next call."""
-        if demand != self._demand:
-            if len(demand) > len(self._rows):
-                self._rows = np.zeros((len(demand), self.stride), dtype=np.uint8)
-            self._demand = ()
-            for row, file in zip(self._rows, demand, strict=False):
-                if file:
-                    self._fill(row, file)
-            self._demand = demand
-        return self._rows
-
-    def length(self, file: int) -> int:
-        """The file's size without padding."""
-        return self.file_bytes
+    def content(self, excerpts: Sequence[Excerpt]) -> Content:
+        """Valid until the next call."""
+        if excerpts is not self._excerpts:
+            files, starts, stops = np.array(excerpts, dtype=np.int64).reshape(-1, 3).T
+            first_words = starts // _WORD
+            edges = offsets(-(-stops // _WORD) - first_words)
+            data, self._excerpts = self._content.data, ()
+            if len(data) < edges[-1] * _WORD:
+                data = np.empty(edges[-1] * _WORD, dtype=np.uint8)
+            parts = np.split(data.view(np.uint64), edges[1:])
+            for words, file, first in zip(
+                parts, files.tolist(), first_words.tolist(), strict=False
+            ):
+                if len(words):
+                    self._fill(words, file, first)
+            self._excerpts = excerpts
+            self._content = Content(data, (edges[:-1] - first_words) * _WORD)
+        return self._content
 
     @abstractmethod
-    def _fill(self, row: Bytes, file: int) -> None: ...
+    def _fill(self, words: NDArray[np.uint64], file: int, first_word: int) -> None: ...
 
 
 class GeneratedLibrary(Library):
-    """Each file is a window on one random pool, multiplied by an odd key of its own.
+    """Each megabyte of a file is a window on one random pool, times an odd key of its own.
 
     That is several times faster than drawing each file. A product is not linear under XOR, so
     a wrong decoding does not cancel out.
     """
 
-    def __init__(self, file_bytes: int, seed: int) -> None:
-        super().__init__(file_bytes)
+    def __init__(self, seed: int) -> None:
+        super().__init__()
         self._seed = seed
 
-    @cached_property
-    def _pool(self) -> NDArray[np.uint64]:
-        return np.random.SFC64(self._seed).random_raw(self.stride // 8 + _WINDOW_STARTS)
+    def _fill(self, words: NDArray[np.uint64], file: int, first_word: int) -> None:
+        block, skipped = divmod(first_word, _BLOCK_WORDS)
+        while len(words):
+            digest = blake2b(f"{self._seed}/{file}/{block}".encode(), digest_size=16).digest()
+            start = int.from_bytes(digest[:8]) % _WINDOW_STARTS + skipped
+            key = np.uint64(int.from_bytes(digest[8:]) | 1)
+            count = min(len(words), _BLOCK_WORDS - skipped)
+            np.multiply(_pool(self._seed)[start : start + count], key, out=words[:count])
+            words, block, skipped = words[count:], block + 1, 0
 
-    def _fill(self, row: Bytes, file: int) -> None:
-        digest = blake2b(f"{self._seed}/{file}".encode(), digest_size=16).digest()
-        start = int.from_bytes(digest[:8]) % _WINDOW_STARTS
-        key = np.uint64(int.from_bytes(digest[8:]) | 1)
-        words = row.view(np.uint64)
-        np.multiply(self._pool[start : start + len(words)], key, out=words)
+
+@lru_cache(maxsize=1)
+def _pool(seed: int) -> NDArray[np.uint64]:
+    return np.random.SFC64(seed).random_raw(_BLOCK_WORDS + _WINDOW_STARTS)
 
 
 class DiskLibrary(Library):
-    def __init__(self, paths: Sequence[Path], lengths: Sequence[int], file_bytes: int) -> None:
-        super().__init__(file_bytes)
+    """Past its end, a file reads as zeros."""
+
+    def __init__(self, paths: Sequence[Path], lengths: Sequence[int]) -> None:
+        super().__init__()
         self._paths = paths
         self._lengths = lengths
 
-    def length(self, file: int) -> int:
-        return self._lengths[file - 1]
-
-    def _fill(self, row: Bytes, file: int) -> None:
-        path = self._paths[file - 1]
-        content = np.fromfile(path, dtype=np.uint8, count=self.length(file) + 1)
-        if len(content) != self.length(file):
+    def _fill(self, words: NDArray[np.uint64], file: int, first_word: int) -> None:
+        path, row = self._paths[file - 1], words.view(np.uint8)
+        if path.stat().st_size != self._lengths[file - 1]:
             raise InputError(f"{path} changed size during the run. Run again once it is complete.")
-        row[: len(content)] = content
-        row[len(content) :] = 0
+        with path.open("rb") as stream:
+            stream.seek(first_word * _WORD)
+            row[stream.readinto(row.data) :] = 0

@@ -5,7 +5,7 @@ from operator import index
 
 import numpy as np
 
-from emulator.arrays import Ints
+from emulator.arrays import Bools, Ints
 
 Packets = Iterable[int | range]
 
@@ -45,9 +45,15 @@ def union(starts: Ints, stops: Ints) -> Ints:
     return np.column_stack([starts[opens[:-1]], reach[opens[1:]]])
 
 
-def gaps(ranges: Ints, total: int) -> Ints:
-    """What the result of `union` leaves out of [0, total)."""
-    edges = np.concatenate([[0], ranges.ravel(), [total]]).reshape(-1, 2)
+def contain(ranges: Ints, starts: Ints, stops: Ints) -> Bools:
+    """Whether each stretch lies within one of these sorted ranges."""
+    reach = np.append(-1, ranges[:, 1])[np.searchsorted(ranges[:, 0], starts, side="right")]
+    return np.asarray((stops <= reach) | (stops == starts))
+
+
+def gaps(ranges: Ints, start: int, stop: int) -> Ints:
+    """What the result of `union` leaves out of [start, stop)."""
+    edges = np.concatenate([[start], ranges.ravel(), [stop]]).clip(start, stop).reshape(-1, 2)
     return edges[edges[:, 1] > edges[:, 0]]
 
 

@@ -1,14 +1,25 @@
 """One scheme, set up for all the groups of a scenario."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from emulator.arrays import Floats, Ints
+from emulator.coding.cache import PlacedCache
 from emulator.delivery.families.symmetric import SymmetricScheme
+from emulator.delivery.rounds.batching import RoundDelivery
+from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import InputError
 from emulator.experiment.inputs import Inputs
+from emulator.experiment.prediction import round_prediction
+from emulator.experiment.traffic import is_lockstep, sampler
+from emulator.network.network import Equipment
+from emulator.scenario import units
 from emulator.schemes import registry
 
 
@@ -22,6 +33,7 @@ class Deployment:
         self.name = self.main.name
         self.schemes = [self.main] * full_groups
         self.notes = list(self.main.notes)
+        self.packets = 1  # once emulated: a file size that makes every packet whole bytes
         if rest:
             self.schemes.append(self._last_group(choice, replace(inputs.setting, clients=rest)))
 
@@ -40,13 +52,38 @@ class Deployment:
         rate, bound = (_total(column) for column in zip(*parts, strict=True))
         return {**describe_placement(self.main), "planned_rate": rate, "lower_bound": bound}
 
+    def equip(self) -> Iterator[Equipment]:
+        """For each replication in turn."""
+        inputs, scenario = self.inputs, self.inputs.scenario
+        library, size = inputs.library(), inputs.file_bytes
+        window_s = None if is_lockstep(inputs) else units.seconds(scenario.requests.window)
+        schedulers = {scheme: Scheduler(scheme, size) for scheme in dict.fromkeys(self.schemes)}
+        seats = {
+            s: [PlacedCache(library, s.placement, k, size) for k in range(s.setting.clients)]
+            for s in schedulers
+        }
+        groups = [schedulers[scheme] for scheme in self.schemes]
+        caches = [cache for scheme in self.schemes for cache in seats[scheme]]
+        for replication in range(1, scenario.replications + 1):
+            delivery = RoundDelivery(groups, window_s, library, sampler(inputs, replication))
+            yield Equipment(delivery, caches, library)
+        self.packets = math.lcm(*(scheduler.packets for scheduler in schedulers.values()))
+
+    def levels(self, client: Ints, rank: Ints) -> Floats | Ints:
+        """Of the file that each of these requests asks for."""
+        first, last = self.main.placement, self.schemes[-1].placement
+        levels = first.levels(rank)
+        if last is not first:
+            is_in_last = client > (len(self.schemes) - 1) * first.clients
+            levels = np.where(is_in_last, last.levels(rank), levels)
+        is_whole = all(layout.level.is_integer() for layout in first.layouts + last.layouts)
+        return levels.astype(np.int64) if is_whole else levels
+
     def _last_group(self, choice: str | type[Scheme], setting: Setting) -> Scheme:
         with suppress(InputError):
             return registry.create(choice, setting)
         if setting.clients == 1:
-            self.notes.append(
-                f"{self.name}: the last group is one client, which caches as uncoded."
-            )
+            self.notes.append(f"{self.name}: the last group, of one client, caches as uncoded.")
             return registry.create("uncoded", setting)
         self.notes.append(
             f"{self.name}: the last group of {setting.clients} has its own placement."
@@ -65,12 +102,6 @@ def describe_placement(scheme: Scheme) -> dict[str, list[float]]:
         pairs = [(layout.level, float(count)) for count, layout in bands if layout.level]
     levels, sizes = ([int(p[i]) if p[i].is_integer() else p[i] for p in pairs] for i in (0, 1))
     return {"levels": levels, "sizes": sizes}
-
-
-def round_prediction(scheme: Scheme, demand: tuple[int, ...]) -> tuple[float | None, float | None]:
-    rate = scheme.rate(demand)
-    bound = float(scheme.lower_bound(demand)) if isinstance(scheme, SymmetricScheme) else None
-    return None if rate is None else float(rate), bound
 
 
 def _averages(scheme: Scheme) -> tuple[float | None, float | None]:

@@ -42,10 +42,10 @@ class Inputs:
 
     def library(self) -> Library:
         if self.disk_sizes is None:
-            return GeneratedLibrary(self.file_bytes, self.scenario.seed)
+            return GeneratedLibrary(self.scenario.seed)
         folder, ids = Path(self.scenario.library.directory or ""), self.ids or ()
         lengths = [self.disk_sizes.get(name, 0) for name in ids]
-        return DiskLibrary([folder / name for name in ids], lengths, self.file_bytes)
+        return DiskLibrary([folder / name for name in ids], lengths)
 
 
 def read_inputs(scenario: Scenario, emulated: bool = True) -> Inputs:

@@ -154,5 +154,5 @@ def round_listing(plan: Plan, demand: Sequence[int]) -> RoundListing:
     check_demand(asked, plan.clients, plan.files)
     scheme = plan._scheduler.scheme
     return RoundListing(
-        plan._scheduler.schedule(asked), asked, scheme.placement, scheme.rate(asked)
+        plan._scheduler.serve(asked).schedule(), asked, scheme.placement, scheme.rate(asked)
     )

@@ -1,58 +1,85 @@
-"""Where the formulas' prediction meets the link's measurement."""
+"""Where the formulas' prediction meets the link's measurement.
 
-import math
+The prediction starts from the requests that the clients wrote down. It shares no schedule and no
+key with the delivery, so a fault in either side shows as a difference.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from emulator.arrays import Floats
+from emulator.arrays import Floats, Ints
 from emulator.coding.schedule import Demand
-from emulator.delivery.rounds.scheduler import Scheduler
+from emulator.delivery.families.symmetric import SymmetricScheme
+from emulator.delivery.scheme import Scheme
 from emulator.errors import CheckFailed
-from emulator.experiment.deployment import round_prediction
-from emulator.memo import MEGABYTE, Memo
 from emulator.network.records import Chunk
 
 
+def round_prediction(scheme: Scheme, demand: Demand) -> tuple[float | None, float | None]:
+    """The load and its lower bound, in files."""
+    rate = scheme.rate(demand)
+    bound = float(scheme.lower_bound(demand)) if isinstance(scheme, SymmetricScheme) else None
+    return None if rate is None else float(rate), bound
+
+
 class Predictor:
-    """Predicts from each round's demand alone. A scheme without a formula gives NaN."""
+    """`schemes` holds the scheme of each group in turn. One without a formula gives NaN."""
 
-    def __init__(self, clients: int) -> None:
-        self._known: Memo[tuple[float, float]] = Memo(16 * MEGABYTE, lambda _: 400 + 50 * clients)
+    def __init__(self, schemes: Sequence[Scheme], file_bytes: int) -> None:
+        self._schemes, self._file_bytes = schemes, file_bytes
+        self._size = schemes[0].setting.clients
+        self._formula = lru_cache(200_000 // self._size)(round_prediction)
 
-    def predict(self, chunk: Chunk) -> tuple[Floats, Floats]:
-        """Each round's load and lower bound, in files."""
-        values: list[float] = []
-        find = self._known.find
-        for batch in chunk.batches:
-            rate = bound = 0.0
-            for group, demand in batch:
-                scheduler = group.dispatcher.scheduler
-                try:
-                    part = find(scheduler.shape(demand))
-                except KeyError:
-                    part = self._evaluate(scheduler, demand)
-                rate += part[0]
-                bound += part[1]
-            values += (rate, bound)
-        table = np.array(values).reshape(-1, 2)
-        return table[:, 0], table[:, 1]
+    def check(self, chunk: Chunk) -> tuple[Floats, Floats]:
+        """Each round's load and bound. The link must have carried that load, but for rounding."""
+        predicted, bound = self._predict(chunk)
+        rounds, expected = chunk.rounds, predicted * self._file_bytes
+        is_off = np.abs(rounds["load_bytes"] - expected) > rounds["slack_bytes"] + 1e-13 * expected
+        if is_off.any():
+            row = int(is_off.argmax())
+            is_in = chunk.requests["round"] == rounds["round"][row]
+            clients, files = (chunk.requests[key][is_in].astype(int) for key in ("client", "rank"))
+            demand = np.bincount(clients - 1, files, self._size).astype(int).tolist()
+            raise CheckFailed(
+                f"round {rounds['round'][row]:.0f}, demand {demand[:50]}: the link carried "
+                f"{rounds['load_bytes'][row] / self._file_bytes:.9g} files, but the formula "
+                f"predicts {predicted[row]:.9g}"
+            )
+        return predicted, bound
 
-    def _evaluate(self, scheduler: Scheduler, demand: Demand) -> tuple[float, float]:
-        rate, bound = (
-            math.nan if x is None else x for x in round_prediction(scheduler.scheme, demand)
-        )
-        return self._known.get(scheduler.shape(demand), lambda: (rate, bound))
+    def _predict(self, chunk: Chunk) -> tuple[Floats, Floats]:
+        is_sent, groups = chunk.requests["round"] > 0, len(self._schemes)
+        group, seat = np.divmod(chunk.requests["client"][is_sent].astype(np.int64) - 1, self._size)
+        row = np.searchsorted(chunk.rounds["round"], chunk.requests["round"][is_sent])
+        pairs, line = np.unique(row * groups + group, return_inverse=True)
+        demands = np.zeros((len(pairs), self._size), dtype=np.int64)
+        demands[line, seat] = chunk.requests["rank"][is_sent]
+        values, is_last = np.zeros((len(pairs), 2)), pairs % groups == groups - 1
+        for scheme, lines in ((self._schemes[0], ~is_last), (self._schemes[-1], is_last)):
+            values[lines] = self._evaluate(scheme, demands[lines, : scheme.setting.clients])
+        sums = np.zeros((len(chunk.rounds["round"]), 2))
+        np.add.at(sums, pairs // groups, values)
+        return sums[:, 0], sums[:, 1]
+
+    def _evaluate(self, scheme: Scheme, demands: Ints) -> Floats:
+        if isinstance(scheme, SymmetricScheme):
+            demands = _simplest_alike(scheme, demands)
+        rows = np.ascontiguousarray(demands).view(f"V{8 * demands.shape[1]}").ravel()
+        _, first, inverse = np.unique(rows, return_index=True, return_inverse=True)
+        values = [self._formula(scheme, tuple(demand)) for demand in demands[first].tolist()]
+        return np.array(values, dtype=float).reshape(-1, 2)[inverse]
 
 
-def check_loads(chunk: Chunk, predicted: Floats, file_bytes: int) -> None:
-    """The link must have carried the predicted bytes, but for the rounding of ranges to bytes."""
-    rounds, expected = chunk.rounds, predicted * file_bytes
-    is_off = np.abs(rounds["load_bytes"] - expected) > rounds["slack_bytes"] + 1e-13 * expected
-    if is_off.any():
-        row = int(is_off.argmax())
-        demand = [file for _, part in chunk.batches[row] for file in part]
-        raise CheckFailed(
-            f"round {rounds['round'][row]:.0f}, demand {demand[:50]}: the link carried "
-            f"{rounds['load_bytes'][row] / file_bytes:.9g} files, but the formula predicts "
-            f"{predicted[row]:.9g}"
-        )
+def _simplest_alike(scheme: SymmetricScheme, demands: Ints) -> Ints:
+    """A formula by level sees only each file's band and, if repeats merge, which files are one."""
+    files = np.sort(demands, axis=1)
+    bounds = np.array(scheme.placement.bounds)
+    first_of_band = np.append(0, bounds + 1)[np.searchsorted(bounds, files)]
+    if not scheme.setting.merge_repeats:
+        return np.asarray(first_of_band)
+    distinct = np.cumsum(np.diff(files, axis=1, prepend=-1) > 0, axis=1)
+    opens_band = np.diff(first_of_band, axis=1, prepend=-1) > 0
+    within_band = distinct - np.maximum.accumulate(distinct * opens_band, axis=1)
+    return np.asarray(first_of_band + within_band)

@@ -6,10 +6,9 @@ from itertools import repeat
 import numpy as np
 
 from emulator.arrays import Ints
+from emulator.delivery.sampling import Sampler
 from emulator.experiment.inputs import Inputs
-from emulator.network.batching import QueueSpec
 from emulator.network.network import Lockstep, OpenArrivals
-from emulator.scenario import units
 from emulator.workload import arrivals
 
 
@@ -59,6 +58,10 @@ def traffic(inputs: Inputs, replication: int) -> Lockstep | OpenArrivals:
         clock = arrivals.logged_clock(replay.seconds / requests.speedup)
     else:
         clock = arrivals.poisson_clock(for_times, (requests.rate or 0) * len(askers))
-    window, warmup = units.seconds(requests.window), int(requests.warmup * count)
-    queue = QueueSpec(window, requests.queue_limit, warmup)
-    return OpenArrivals(arrivals.timed(clock, choose, count), queue)
+    stream = arrivals.timed(clock, choose, count)
+    return OpenArrivals(stream, requests.queue_limit, int(requests.warmup * count))
+
+
+def sampler(inputs: Inputs, replication: int) -> Sampler:
+    seed = np.random.SeedSequence(inputs.scenario.seed, spawn_key=(replication, 3))
+    return Sampler(inputs.scenario.verify, np.random.default_rng(seed))

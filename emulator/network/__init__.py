@@ -1,1 +1,1 @@
-"""The server, the link and the clients, as SimPy processes."""
+"""The server, the link and the clients, in SimPy."""

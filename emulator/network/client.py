@@ -1,54 +1,63 @@
-"""A client: it wakes when its last message has arrived, and decodes."""
+"""A client: it owns a cache, asks for what that lacks, hears its parts, and decodes."""
+
+import math
+from typing import Any
 
 import simpy
 
 from emulator.coding import codec
+from emulator.coding.cache import Cache
+from emulator.coding.library import Library
+from emulator.delivery.interface import Request, Sample
 from emulator.errors import CheckFailed
-from emulator.network.group import Cargo, Group
-from emulator.network.mailbox import Mailbox, Process
+from emulator.network.link import LinkSpec
 from emulator.network.records import Records
 
 
 class Client:
-    def __init__(self, env: simpy.Environment, group: Group, seat: int, records: Records) -> None:
-        self.group = group
-        self.seat = seat  # its number within the group
-        self.number = group.first_client + seat + 1
-        self.mailbox = Mailbox(env)
-        self._env = env
-        self._records = records
-        env.process(self._listen())
+    """`originals` serve only to judge what it has decoded."""
 
-    def holds(self, file: int) -> bool:
-        return self.group.dispatcher.holds_whole(self.seat, file)
+    def __init__(
+        self,
+        env: simpy.Environment,
+        cache: Cache,
+        link: LinkSpec,
+        originals: Library,
+        records: Records,
+    ) -> None:
+        self._env, self._cache, self._link = env, cache, link
+        self._originals, self._records = originals, records
 
-    def serve_itself(self, file: int, verify: bool) -> None:
-        """A file that is wholly cached needs no round."""
-        if verify:
-            demand = tuple(file * (seat == self.seat) for seat in range(self.group.size))
-            self._decode(self.group.dispatcher.no_cargo(demand), "a cache hit")
-        now = self._env.now
-        self._records.hits += 1
-        self._records.requests.extend((0, self.number, file, now, now, now))
+    def serves_itself(self, request: Request) -> bool:
+        """A file that is wholly cached needs no message."""
+        is_hit = self._cache.holds_whole(request.file)
+        if is_hit:
+            self._records.hits += 1
+            self._records.note_request(0, request, request.arrival_s, request.arrival_s)
+        return is_hit
 
-    def _listen(self) -> Process:
-        env, number = self._env, self.number
-        receive, record = self.mailbox.receive, self._records.requests.extend
-        while True:
-            round_, file, arrival, start, cargo = yield receive()
-            if cargo is not None:
-                self._decode(cargo, f"round {round_}")
-            record((round_, number, file, arrival, start, env.now))
+    def hear(self, arrival: simpy.Event) -> None:
+        """The link calls this when the last bit of a part arrives."""
+        heard: Any = arrival.value
+        part, number, start_s = heard
+        if part.sample is not None:
+            self._decode(part.request, part.sample, number, start_s)
+        self._records.note_request(number, part.request, start_s, self._env.now)
 
-    def _decode(self, cargo: Cargo, when: str) -> None:
-        dispatcher = self.group.dispatcher
-        framing, payload, demand = cargo
+    def _decode(self, request: Request, sample: Sample, number: int, start_s: float) -> None:
+        """Decoding also shows which message it needed last, and so when it must have woken."""
+        (cargo, slots, before), who = sample, f"client {request.client + 1}"
+        where = f"round {number}, demand {[excerpt.file for excerpt in cargo.excerpts][:50]}"
         try:
-            codec.verify(
-                framing, payload, self.seat, demand, dispatcher.placement, dispatcher.library
-            )
+            used = codec.verify(cargo, slots, self._cache, self._originals, who).messages
         except CheckFailed as failure:
-            first = self.group.first_client
-            where = f" in the group that starts at client {first + 1}" if first else ""
-            raise CheckFailed(f"{when}, demand {list(demand)}{where}: {failure}") from None
+            raise CheckFailed(f"{where}: {failure}") from None
+        payload_bytes = before.payload_bytes + int(cargo.framing.message_offsets[used])
+        sending_s = self._link.seconds(before.messages + used, payload_bytes)
+        done_s = start_s + (sending_s + self._link.delay_s if used else 0)
+        if not math.isclose(self._env.now, done_s, rel_tol=1e-13):
+            raise CheckFailed(
+                f"{where}: {who} finished at {self._env.now:.9g} s, but the last message that it "
+                f"used arrived at {done_s:.9g} s"
+            )
         self._records.files_verified += 1

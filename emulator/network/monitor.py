@@ -25,7 +25,7 @@ class Monitor:
         self._step = 2.0**-20
         self._since = self._queue_seconds = 0.0
 
-    def change(self, now: float, requests: int) -> None:
+    def update(self, now: float, queued: int) -> None:
         """Call whenever the queue changes, and before a round starts."""
         while len(self.ticks) * self._step <= now:
             self.ticks.append(self.read(len(self.ticks) * self._step))
@@ -33,9 +33,14 @@ class Monitor:
                 self.ticks, self._step = self.ticks[::2], 2 * self._step
         self._queue_seconds += self.queued * (now - self._since)
         self._since = now
-        self.queued += requests
+        self.queued = queued
 
     def read(self, time: float) -> Reading:
         """The totals at a time no earlier than the last change."""
         queue_seconds = self._queue_seconds + self.queued * (time - self._since)
         return Reading(time, queue_seconds, self._link.busy_s - max(0, self._link.free_at - time))
+
+    def is_saturated(self, last: Reading) -> bool:
+        """The link has had no rest in the last quarter of the run."""
+        before = self.ticks[len(self.ticks) * 3 // 4]
+        return last.busy_s - before.busy_s >= 0.98 * (last.time_s - before.time_s)

@@ -1,18 +1,29 @@
-"""One replication: a server, a link and the clients in one SimPy environment."""
+"""One replication: requests, a server, a link and the clients in one SimPy environment."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import simpy
 
+from emulator.coding.cache import Cache
+from emulator.coding.library import Library
 from emulator.coding.schedule import Demand
-from emulator.network.batching import Batcher, QueueSpec
+from emulator.delivery.interface import Delivery, Request
 from emulator.network.client import Client
-from emulator.network.group import Group
-from emulator.network.link import Link, LinkSpec
+from emulator.network.link import Link, LinkSpec, Process
+from emulator.network.monitor import Reading
 from emulator.network.records import Chunk, Records
 from emulator.network.server import Server
 from emulator.workload.arrivals import Arrival
+
+
+class Equipment(NamedTuple):
+    """All that differs from scheme to scheme."""
+
+    delivery: Delivery
+    caches: Sequence[Cache]  # by client
+    library: Library
 
 
 class Lockstep(NamedTuple):
@@ -21,32 +32,71 @@ class Lockstep(NamedTuple):
 
 class OpenArrivals(NamedTuple):
     arrivals: Iterable[Arrival]
-    queue: QueueSpec
+    queue_limit: int
+    warmup_requests: int
 
 
 class Network:
     def __init__(
         self,
-        groups: Sequence[Group],
+        equipment: Equipment,
         spec: LinkSpec,
-        traffic: Lockstep | OpenArrivals,
-        verify: str,
         receiver: Callable[[Chunk], None],
         advance: Callable[[int], None],
     ) -> None:
         self.env = env = simpy.Environment()
         self.records = records = Records(receiver)
-        clients = [Client(env, g, seat, records) for g in groups for seat in range(g.size)]
-        self.link = Link(env, spec, clients, records, lockstep=isinstance(traffic, Lockstep))
-        server = Server(self.link, records, verify, advance)
-        self.batcher: Batcher | None = None
-        if isinstance(traffic, Lockstep):
-            env.process(server.serve_in_lockstep(groups, traffic.demands))
-        else:
-            self.batcher = Batcher(env, server, clients, traffic.queue)
-            self.batcher.start(traffic.arrivals)
+        self._delivery, self._advance = equipment.delivery, advance
+        self._clients = [Client(env, c, spec, equipment.library, records) for c in equipment.caches]
+        self.link = Link(env, spec, [client.hear for client in self._clients], records)
+        self.server = Server(env, equipment.delivery, self.link, advance)
+        self.warm: Reading | None = None  # taken when the warm-up ends
+        self.last = self.server.monitor.read(0.0)  # taken at the last arrival
+        self.overflowed = self.overloaded = False
 
-    def run(self) -> None:
+    def run(self, traffic: Lockstep | OpenArrivals) -> None:
         """Until every request is done."""
+        if isinstance(traffic, Lockstep):
+            self.env.process(self._ask_in_lockstep(traffic.demands))
+        else:
+            self.env.process(self._ask_at_will(traffic))
         self.env.run()
-        self.records.flush()
+        self.records.flush(math.inf)
+
+    def _ask_in_lockstep(self, demands: Iterable[Demand]) -> Process:
+        """All clients ask at once, and again when the last bit has arrived."""
+        env, self.warm = self.env, self.last
+        for demand in demands:
+            now = env.now
+            self._ask([Request(client, file, now) for client, file in enumerate(demand) if file])
+            if self._delivery.waiting:
+                yield self.server.drained()
+                yield self.link.landed
+        self.last = self.server.monitor.read(env.now)
+
+    def _ask_at_will(self, traffic: OpenArrivals) -> Process:
+        env, delivery, monitor = self.env, self._delivery, self.server.monitor
+        previous, asked = 0.0, 0
+        for time, client, file in traffic.arrivals:
+            if time > previous:
+                yield env.timeout(max(0.0, time - env.now))
+                previous = time
+            if delivery.waiting >= traffic.queue_limit:
+                self.overflowed = True
+                break
+            if asked == traffic.warmup_requests:
+                self.warm = monitor.read(env.now)
+            asked += 1
+            self._ask([Request(client, file, env.now)])
+            monitor.update(env.now, delivery.waiting)
+        self.last = monitor.read(env.now)
+        is_behind = delivery.backlog(env.now) > 2 * math.sqrt(asked)
+        self.overloaded = self.overflowed or (is_behind and monitor.is_saturated(self.last))
+
+    def _ask(self, requests: list[Request]) -> None:
+        self.records.flush_if_full(self.env.now)
+        if not self._delivery.takes_hits:
+            asked = len(requests)
+            requests = [r for r in requests if not self._clients[r.client].serves_itself(r)]
+            self._advance(asked - len(requests))
+        self.server.receive(requests)

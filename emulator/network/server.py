@@ -1,42 +1,62 @@
-"""The server: it turns requests into rounds, and hands them to the link."""
+"""The server: it passes requests to a delivery, and sends whatever that makes due."""
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable
 
-from emulator.coding.schedule import Demand
-from emulator.network.group import Group
-from emulator.network.link import Link, Transmission
-from emulator.network.mailbox import Process
-from emulator.network.records import Batch, Records
+import simpy
+
+from emulator.delivery.interface import Delivery, Request
+from emulator.network.link import Link, Process
+from emulator.network.monitor import Monitor
 
 
 class Server:
-    """`verify` says which rounds carry real bytes: "all", the "first" of each schedule, "none"."""
+    """`advance` is told of the requests served, for progress."""
 
     def __init__(
-        self, link: Link, records: Records, verify: str, advance: Callable[[int], None]
+        self, env: simpy.Environment, delivery: Delivery, link: Link, advance: Callable[[int], None]
     ) -> None:
-        self.link = link
-        self.records = records
-        self.verify = verify
-        self.advance = advance  # told of the requests served, for progress
+        self.monitor = Monitor(link)
+        self._env, self._delivery, self._link, self._advance = env, delivery, link, advance
+        self._bell, self._drained = env.event(), env.event()
+        self._asleep_until = -math.inf
+        env.process(self._serve())
 
-    def serve_in_lockstep(self, groups: Sequence[Group], demands: Iterable[Demand]) -> Process:
-        """All clients ask at once, and again when the round has ended."""
-        parts = [(g, slice(g.first_client, g.first_client + g.size)) for g in groups]
-        for demand in demands:
-            self.send([(group, demand[part]) for group, part in parts], None, 0)
-            self.advance(len(demand) - demand.count(0))
-            yield self.link.cleared.receive()
+    def receive(self, requests: list[Request]) -> None:
+        for request in requests:
+            self._delivery.admit(request)
+        if self._delivery.due_s() < self._asleep_until:
+            self._wake(self._bell)
 
-    def send(self, batch: Batch, arrivals: dict[int, float] | None, queued: int) -> None:
-        self.flush_if_full()
-        bursts = [group.dispatcher.burst(demand) for group, demand in batch]
-        has_bytes = self.verify == "all"
-        if self.verify == "first":
-            has_bytes = sum(group.dispatcher.is_new(demand) for group, demand in batch) > 0
-        cargoes = [group.dispatcher.cargo(demand) for group, demand in batch] if has_bytes else None
-        self.link.inbox.post(Transmission(batch, bursts, cargoes, arrivals, queued))
+    def drained(self) -> simpy.Event:
+        """The event of the last bit of the last waiting request leaving."""
+        self._drained = self._env.event()
+        return self._drained
 
-    def flush_if_full(self) -> None:
-        if len(self.records.requests) >= self.records.chunk_length:
-            self.records.flush()
+    def _serve(self) -> Process:
+        env, delivery = self._env, self._delivery
+        while True:
+            due_s = delivery.due_s()
+            if due_s > env.now:
+                yield self._sleep(due_s)
+                continue
+            waiting = delivery.waiting
+            transmission = delivery.take(env.now)
+            self.monitor.update(env.now, delivery.waiting)
+            self._advance(waiting - delivery.waiting)
+            yield from self._link.transmit(transmission, delivery.waiting)
+            if not delivery.waiting and not self._drained.triggered:
+                self._drained.succeed()
+
+    def _sleep(self, until: float) -> simpy.Event:
+        """Until then, or until a request makes something due sooner."""
+        self._asleep_until, self._bell = until, self._env.event()
+        if until < math.inf:
+            bell = self._bell
+            self._env.timeout(until - self._env.now).callbacks.append(lambda _: self._wake(bell))
+        return self._bell
+
+    def _wake(self, bell: simpy.Event) -> None:
+        if not bell.triggered:
+            self._asleep_until = -math.inf
+            bell.succeed()

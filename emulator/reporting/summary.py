@@ -11,6 +11,7 @@ from emulator.version import __version__
 
 FORMAT = 1
 NO_CACHE = "no cache"
+NOTABLE_ROUNDING = 0.005
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,18 @@ def summarise(
     for entry in schemes.values():
         entry["saving"] = 1 - entry["load_per_request"] / reference if reference else None
     overloads = [_overload_note(name, tally) for name, tally in tallies.items() if tally.overloaded]
+    roundings = [
+        _rounding_note(name, tally, facts.file_bytes)
+        for name, tally in tallies.items()
+        if abs(tally.rounding or 0) > NOTABLE_ROUNDING
+    ]
     return {
         "format": FORMAT,
         "version": __version__,
         "run": asdict(facts),
         "baseline": baseline,
         "schemes": schemes,
-        "notes": [*notes, *overloads],
+        "notes": [*notes, *roundings, *overloads],
     }
 
 
@@ -78,7 +84,7 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
     per_request = tally.load / tally.requests
     spread = interval("load_per_request")
     width = (spread[1] - spread[0]) / 2 if spread else 0
-    percentiles = [None] * 3
+    percentiles, has_queue = [None] * 3, tally.queue and tally.elapsed_s
     if series["latency_s"].count:
         percentiles = tally.latencies.at([0.5, 0.95, 0.99]).tolist()
     return {
@@ -90,6 +96,7 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
         "lower_bound": expected(theory["lower_bound"], "lower_bound"),
         "planned_rate": theory["planned_rate"],
         "mean_predicted_load": _finite(series["predicted_load"].mean),
+        "rounding": tally.rounding,
         "load_per_request": per_request,
         "load_per_request_ci95": spread and [per_request - width, per_request + width],
         "predicted_per_request": _finite(tally.predicted_load / tally.requests),
@@ -101,7 +108,7 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
         "wait_ci95": interval("wait_s"),
         "transmit_s": series["transmit_s"].mean,
         "utilisation": tally.utilisation,
-        "mean_queue_length": tally.queue_seconds / tally.elapsed_s if tally.elapsed_s else None,
+        "mean_queue_length": tally.queue_seconds / tally.elapsed_s if has_queue else None,
         "overloaded": tally.overloaded,
         "rounds": tally.rounds,
         "requests": tally.requests,
@@ -112,6 +119,17 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
 
 def _finite(value: float | None) -> float | None:
     return None if value is None or math.isnan(value) else value
+
+
+def _rounding_note(name: str, tally: Tally, file_bytes: int) -> str:
+    whole = -(-file_bytes // tally.packets) * tally.packets
+    # Rounding moves the load by at most the slack, whatever the size.
+    ample = 10 ** math.ceil(math.log10(tally.slack_bytes / tally.predicted_load / NOTABLE_ROUNDING))
+    size, effect = (whole, "avoids it") if whole <= ample else (ample, "makes it negligible")
+    return (
+        f"{name}: rounding packets to whole bytes moved the load by {tally.rounding:+.1%}, because "
+        f"the files are small. library.file_size = {size} {effect}."
+    )
 
 
 def _overload_note(name: str, tally: Tally) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from emulator.reporting.summary import NOTABLE_ROUNDING
+
 BOUND_MEANING = "the least that any code needs on that placement, for distinct requests"
 _NOTHING = "–"
 _TIME_UNITS = (("h", 3600.0, 36_000.0), ("s", 1.0, 2.0), ("ms", 1e-3, 2e-3), ("µs", 1e-6, 0.0))
@@ -108,17 +110,32 @@ def run_tables(content: Mapping[str, Any]) -> list[TextTable]:
 
 
 def verdict(content: Mapping[str, Any]) -> str:
-    entries = content["schemes"].values()
-    checked = sum(
-        entry["rounds"] for entry in entries if entry["predicted_per_request"] is not None
+    """What was checked, and on how much of the run."""
+    schemes = content["schemes"]
+
+    def total(key: str, given: str = "rounds") -> int:
+        return sum(entry[key] for entry in schemes.values() if entry[given] is not None)
+
+    sentences = []
+    if checked := total("rounds", "predicted_per_request"):
+        moved = [
+            f"{name} by {entry['rounding']:+.1%}"
+            for name, entry in schemes.items()
+            if abs(entry["rounding"] or 0) > NOTABLE_ROUNDING
+        ]
+        sentences.append(
+            f"Rounding packets to whole bytes moved the load of {', '.join(moved)}. Apart from "
+            f"rounding, none of the {checked:,} rounds with a prediction differed from it."
+            if moved
+            else f"The load matched its prediction in all {checked:,} rounds that have one."
+        )
+    sentences.append(
+        f"{total('rounds_verified'):,} of {total('rounds'):,} rounds carried real bytes: "
+        f"{total('files_verified'):,} files were decoded, with the right bytes and finish times."
+        if total("files_verified")
+        else "No real bytes were sent, so decoding and finish times were not checked."
     )
-    files = sum(entry["files_verified"] for entry in entries)
-    load = f"The load matched its prediction in all {checked:,} rounds that have one. " * bool(
-        checked
-    )
-    if not files:
-        return f"{load}No real bytes were sent."
-    return f"{load}{files:,} files were decoded from real bytes, and all were right."
+    return " ".join(sentences)
 
 
 def _scaled(value: float | None, size: float, form: str) -> str:

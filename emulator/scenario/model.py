@@ -155,7 +155,7 @@ class Scenario(Table):
         "naive-sharing",
         "uncoded",
     )
-    verify: Annotated[Literal["all", "first", "none"], AnyCase] = "first"
+    verify: Annotated[Literal["all", "sample", "first", "none"], AnyCase] = "sample"
     tables: Annotated[Literal["csv", "parquet"], AnyCase] = "csv"
     library: Library = Library()
     clients: Clients

@@ -7,9 +7,12 @@ from itertools import product
 import numpy as np
 
 from emulator.coding import codec
+from emulator.coding.cache import PlacedCache
+from emulator.coding.codec import Cargo
 from emulator.coding.framing import Framing
 from emulator.coding.library import GeneratedLibrary
-from emulator.coding.schedule import Demand
+from emulator.coding.placement import Placement
+from emulator.coding.schedule import Demand, Schedule
 from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import CheckFailed
@@ -51,15 +54,23 @@ def check_scheme(
     return Verdict(scheme.name, len(demands), is_exhaustive, scheme.rate(demands[-1]) is not None)
 
 
+def decode_all(schedule: Schedule, demand: Demand, placement: Placement, file_bytes: int) -> Cargo:
+    """Encode one round, and have every asking client decode it."""
+    framing, excerpts = Framing(schedule, file_bytes), codec.whole_files(demand, file_bytes)
+    library = GeneratedLibrary(seed=1)
+    cargo = codec.encode(framing, excerpts, library)
+    for seat in np.flatnonzero(demand).tolist():
+        cache = PlacedCache(library, placement, seat, file_bytes)
+        codec.verify(cargo, range(seat, seat + 1), cache, library, f"client {seat + 1}")
+    return cargo
+
+
 def _fault(scheduler: Scheduler, demand: Demand) -> str | None:
     scheme = scheduler.scheme
     try:
-        schedule = scheduler.schedule(demand)
+        schedule = scheduler.serve(demand).schedule()
         file_bytes = min(schedule.packets * _BYTES_PER_PACKET, _LARGEST_FILE_BYTES)
-        library, framing = GeneratedLibrary(file_bytes, seed=1), Framing(schedule, file_bytes)
-        payload = codec.encode(framing, demand, library)
-        for client in np.flatnonzero(demand).tolist():
-            codec.verify(framing, payload, client, demand, scheme.placement, library)
+        decode_all(schedule, demand, scheme.placement, file_bytes)
     except CheckFailed as failure:
         return str(failure)
     rate = scheme.rate(demand)

@@ -4,22 +4,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emulator import CheckFailed, Layout, Message, Placement, Schedule
-from emulator.coding.codec import encode, verify
 from emulator.coding.framing import Framing
-from emulator.coding.library import DiskLibrary, GeneratedLibrary
-from emulator.memo import Memo
-from tests.helpers import demand_of, level_scheme
+from emulator.coding.library import DiskLibrary, Excerpt, GeneratedLibrary
+from tests.helpers import demand_of, exchange, level_scheme
 
 HALVES = Placement([(2, Layout(2, [[0], [1]]))])
 SWAP = Message({1: [1], 2: [0]})
 
 
 def deliver(messages, demand=(1, 2), packets=2, size=100):
-    library = GeneratedLibrary(size, seed=1)
     framing = Framing(Schedule.from_messages(packets, messages), size)
-    payload = encode(framing, demand, library)
-    files = [verify(framing, payload, k, demand, HALVES, library) for k in range(2)]
-    return payload, files
+    cargo, files = exchange(framing, demand, HALVES, GeneratedLibrary(seed=1))
+    return cargo.payload, files
 
 
 def test_the_payload_is_the_xor_of_the_lanes():
@@ -53,13 +49,13 @@ def test_packet_counts_beyond_64_bits_stay_exact():
 def test_any_file_size_matches_a_plain_encoder(size, clients):
     scheme = level_scheme("clcd", clients, (2, 1))
     demand = demand_of(clients, clients // 2, (clients - 1) // 2, 1)
-    schedule, library = scheme.schedule(demand), GeneratedLibrary(size, seed=2)
-    framing, files = Framing(schedule, size), library.rows(demand)
+    schedule = scheme.schedule(demand)
+    cargo, files = exchange(Framing(schedule, size), demand, scheme.placement, GeneratedLibrary(2))
     plain = b""
     for message in range(schedule.sent):
         lanes = [
             b"".join(
-                files[k, a * size // schedule.packets : b * size // schedule.packets].tobytes()
+                files[k][a * size // schedule.packets : b * size // schedule.packets].tobytes()
                 for a, b in parts
             )
             for k, parts in schedule.lanes(message)
@@ -68,27 +64,23 @@ def test_any_file_size_matches_a_plain_encoder(size, clients):
         for lane in lanes:
             total ^= int.from_bytes(lane, "little")
         plain += total.to_bytes(max(map(len, lanes)), "little")
-    payload = encode(framing, demand, library)
-    assert payload.tobytes() == plain
-    for client in range(clients):
-        verify(framing, payload, client, demand, scheme.placement, library)
+    assert cargo.payload.tobytes() == plain
 
 
-def test_real_files_are_restored_without_their_padding(tmp_path):
+def test_real_files_are_restored(tmp_path):
     contents = [b"short\0", bytes(range(251))]
     paths = [tmp_path / "a", tmp_path / "b"]
     for path, content in zip(paths, contents, strict=True):
         path.write_bytes(content)
-    library = DiskLibrary(paths, [6, 251], 251)
     framing = Framing(Schedule.from_messages(2, [SWAP]), 251)
-    payload = encode(framing, (1, 2), library)
-    assert [
-        verify(framing, payload, k, (1, 2), HALVES, library).tobytes() for k in (0, 1)
-    ] == contents
+    _, files = exchange(framing, (1, 2), HALVES, DiskLibrary(paths, [6, 251]))
+    assert [file.tobytes() for file in files] == [content.ljust(251, b"\0") for content in contents]
 
 
-def test_a_memo_stays_within_its_bytes():
-    memo = Memo(100, len)
-    for size in [*range(1, 60), 500]:
-        assert len(memo.get(size, lambda size=size: bytes(size))) == size
-        assert 0 < memo.bytes_held <= 100
+@given(st.integers(0, 3 * 10**6), st.integers(1, 2 * 10**6))
+def test_an_excerpt_has_the_bytes_of_its_file(start, length):
+    def read(first, last):
+        data, bases = GeneratedLibrary(seed=1).content([Excerpt(9, 0, 5), Excerpt(3, first, last)])
+        return data[bases[1] + start : bases[1] + start + length]
+
+    assert np.array_equal(read(start, start + length), read(0, 5 * 10**6))

@@ -1,8 +1,9 @@
+import re
+
 import numpy as np
 import pytest
 
 import emulator
-from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.experiment.run import Run
 from emulator.scenario import files as scenario_files
 from emulator.scenario import units
@@ -33,9 +34,7 @@ def test_every_round_of_a_bundled_scenario_carries_its_prediction(name):
             parts = (
                 tuple(demand[start : start + 7].tolist()) for start in range(0, len(demand), 7)
             )
-            schedules = [
-                Scheduler(s).template(d) for s, d in zip(deployment.schemes, parts, strict=True)
-            ]
+            schedules = [s.schedule(d) for s, d in zip(deployment.schemes, parts, strict=True)]
             slack = sum(len(s.starts) for s in schedules if size % s.packets)
             assert abs(round_.load_bytes - round_.predicted_load * size) <= slack
 
@@ -58,6 +57,30 @@ def test_which_rounds_carry_bytes(verify, rounds):
     report = emulator.run("example1", {"rounds": 5, "verify": verify, "schemes": "clcd"})
     assert report.rounds["verified"].sum() == rounds
     assert report.summary["files_verified"].item() == 7 * rounds
+
+
+def test_the_default_sample_is_the_first_use_and_about_the_root_of_the_rest():
+    def verified(seed):
+        changes = {"rounds": 2500, "verify": None, "schemes": "clcd", "library.file_size": 21}
+        rounds = emulator.run("example1", changes | {"seed": seed}).rounds
+        return rounds["round"][rounds["verified"]].tolist()
+
+    first = verified(1)
+    assert (first[0], len(first) in (50, 51), first[-1] > 2300) == (1, True, True)
+    assert first == verified(1) != verified(2)
+
+
+def test_rounding_that_moves_the_load_is_named_with_a_size_that_avoids_it(clcd):
+    line = "run zipf --set schemes=clcd --set rounds=20 --set clients.count=20"
+    result = clcd(f"{line} --set library.file_size=10kB")
+    assert result.status == 0
+    assert "matched" not in result.out
+    amount, size = re.search(r"by \+([\d.]+)%.*file_size = (\d+)", result.err).groups()
+    entry = emulator.load_report("reports/zipf").content["schemes"]["clcd"]
+    moved = entry["mean_load"] / entry["mean_predicted_load"] - 1
+    assert float(amount) == pytest.approx(100 * moved, abs=0.05)
+    again = clcd(f"{line} --set library.file_size={size} --set verify=none")
+    assert ("matched" in again.out, "rounding" in again.err) == (True, False)
 
 
 @pytest.mark.parametrize("clients", [8, 9, 13])

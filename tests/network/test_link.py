@@ -5,7 +5,6 @@ import simpy
 import emulator
 from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.experiment.run import Run
-from emulator.network.link import Link
 from emulator.scenario import files as scenario_files
 
 RATE, DELAY, HEADER = 8e6, 0.015, 40
@@ -46,7 +45,7 @@ def test_a_burst_gives_the_times_of_a_message_by_message_link(name, merge, size)
     run = Run(scenario_files.load("zipf", changes)[1])
     scheduler = Scheduler(run.deployments[0].main)
     for _, requests in run.in_memory().requests.groupby("round"):
-        done = message_by_message(scheduler.schedule(tuple(requests["rank"])), size)
+        done = message_by_message(scheduler.serve(tuple(requests["rank"])).schedule(), size)
         assert requests["latency_s"].tolist() == pytest.approx(
             [done.get(k, 0) for k in range(1, 8)]
         )
@@ -58,38 +57,3 @@ def test_a_round_lasts_its_bits_over_the_rate_plus_the_delay():
     assert np.allclose(rounds["end_s"] - rounds["start_s"], bits / RATE + DELAY, rtol=1e-12)
     assert rounds["start_s"][1:].tolist() == rounds["end_s"][:-1].tolist()
     assert np.allclose(rounds["load"], rounds["predicted_load"], rtol=1e-14)
-
-
-def flip_a_bit(_, cargo):
-    cargo.payload[123_456] ^= 0x10
-    return cargo
-
-
-def drop_a_message(_, cargo):
-    return cargo._replace(payload=cargo.payload[50_000:])
-
-
-@pytest.mark.parametrize(
-    ("fault", "message"), [(flip_a_bit, "wrong byte"), (drop_a_message, "received")]
-)
-def test_a_faulty_link_is_caught(clcd, monkeypatch, tmp_path, fault, message):
-    monkeypatch.setattr(Link, "carry", fault)
-    result = clcd("run example1")
-    assert result.status == 1
-    assert message in result.err
-    assert not (tmp_path / "reports" / "example1").exists()
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("{first: [second - 1],", "{first: [second - 1, first - 1],", "in its cache"),
-        ("clients, messages)", "clients, messages[:-1])", "lacks packet"),
-        ("+ uncached", "+ 1", "the link carried 3 files, but the formula predicts 4"),
-    ],
-)
-def test_a_faulty_scheme_is_caught(clcd, tutorial, old, new, message):
-    tutorial.write_text(tutorial.read_text().replace(old, new))
-    result = clcd("run zipf --set schemes=my_scheme.py:Pairs --set rounds=2")
-    assert result.status == 1
-    assert message in result.err

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import floor
 from typing import NamedTuple
 
@@ -17,10 +17,10 @@ from emulator.delivery import limits
 from emulator.delivery.rounds.round import Round
 from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import InputError
-from emulator.memo import MEGABYTE, Memo
 from emulator.theory.decentralized import average_group_rate
 
 MAX_CLIENTS = 62  # a set of clients is a 64-bit mask
+_LAYOUT_BYTES = 32 * 10**6
 
 
 class RandomLayout(Layout):
@@ -44,16 +44,15 @@ class RandomPlacement(Placement):
         super().__init__([(files, RandomLayout(setting, kept, 0)) for files, kept in groups])
         self.groups = groups
         self._setting = setting
-        self._drawn: Memo[RandomLayout] = Memo(
-            32 * MEGABYTE, lambda layout: 1000 + layout.is_held.nbytes + layout.holders.nbytes
-        )
+        layout_bytes = 1000 + (setting.clients + 8) * setting.packets
+        self.drawn = lru_cache(max(1, _LAYOUT_BYTES // layout_bytes))(self._draw)
 
     def layout(self, file: int) -> Layout:
         return self.drawn(file) if 0 < file <= self.cached_files else super().layout(file)
 
-    def drawn(self, file: int) -> RandomLayout:
+    def _draw(self, file: int) -> RandomLayout:
         kept = self.groups[self.band_of(file) - 1][1]
-        return self._drawn.get(file, lambda: RandomLayout(self._setting, kept, file))
+        return RandomLayout(self._setting, kept, file)
 
 
 class Wanted(NamedTuple):

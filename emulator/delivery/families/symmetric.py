@@ -47,12 +47,6 @@ class SymmetricScheme(Scheme):
         """The probability of each band, and then of the uncached files."""
         return np.diff(self.setting.popularity.cumulative[self.placement.bounds], append=1.0)
 
-    def family(self) -> str:
-        """Schemes of one family give the same schedules, whatever the sizes of their bands."""
-        setting, fragments = self.setting, [layout.fragments for layout in self.layouts]
-        options = setting.clients, setting.threshold, setting.merge_repeats
-        return repr((self.name, options, fragments))
-
     def files_by_level(self) -> dict[int, Fraction]:
         """How many files' worth each level holds, from the top level down and without level 0."""
         totals: dict[int, Fraction] = {}

@@ -1,0 +1,81 @@
+"""What the server asks of any delivery, and what it gets to send."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from emulator.coding.codec import Cargo
+
+
+@dataclass(slots=True, eq=False)
+class Request:
+    client: int  # from 0
+    file: int  # by rank
+    arrival_s: float
+
+
+class Mark(NamedTuple):
+    """A place in a transmission: so many messages, with so much payload, come before it."""
+
+    messages: int
+    payload_bytes: int
+
+
+class Sample(NamedTuple):
+    """The real bytes that one client is to decode."""
+
+    cargo: Cargo
+    slots: range
+    start: Mark  # of the cargo
+
+
+@dataclass(slots=True, eq=False)
+class Part:
+    """What a transmission holds for one request. All of it has left after so many messages."""
+
+    request: Request
+    messages: int
+    payload_bytes: int
+    sample: Sample | None = None
+
+
+class Step(NamedTuple):
+    """A run of like messages, for the timeline."""
+
+    name: str
+    messages: int
+    payload_bytes: int
+
+
+@dataclass(slots=True, eq=False)
+class Transmission:
+    """Messages that leave one after another."""
+
+    parts: list[Part]
+    messages: int
+    payload_bytes: int
+    slack_bytes: int = 0  # how far rounding packets to whole bytes can have moved the payload
+    is_verified: bool = False
+    steps: Sequence[Step] = ()  # only in the first few
+
+
+class Delivery(ABC):
+    """Decides what to send, and from when. It takes no time, and never sees the link."""
+
+    waiting = 0  # the requests that it has admitted, and not yet sent in full
+    takes_hits = False  # even a request that its cache serves whole must come to it
+
+    @abstractmethod
+    def admit(self, request: Request) -> None: ...
+
+    @abstractmethod
+    def due_s(self) -> float:
+        """From when it has something to send; infinite if nothing waits."""
+
+    @abstractmethod
+    def take(self, now: float) -> Transmission: ...
+
+    @abstractmethod
+    def backlog(self, now: float) -> int:
+        """The waiting requests beyond those that would wait on a link that keeps up."""

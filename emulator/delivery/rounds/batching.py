@@ -1,0 +1,125 @@
+"""The batching rule, and the rounds that it makes of the waiting requests."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from emulator.arrays import run_edges
+from emulator.coding import codec
+from emulator.coding.framing import Framing
+from emulator.coding.library import Library
+from emulator.coding.schedule import Demand
+from emulator.delivery.interface import Delivery, Mark, Part, Request, Sample, Step, Transmission
+from emulator.delivery.rounds.scheduler import Scheduler
+from emulator.delivery.sampling import Sampler
+
+ROUNDS_DESCRIBED = 4
+
+
+class RoundDelivery(Delivery):
+    """A round is due when every client waits, or one has waited the window.
+
+    `groups` has a scheduler for each group of clients. Without a window, clients are in lockstep.
+    """
+
+    def __init__(
+        self,
+        groups: Sequence[Scheduler],
+        window_s: float | None,
+        library: Library,
+        sampler: Sampler,
+    ) -> None:
+        self.takes_hits = window_s is None
+        self._groups, self._window_s = groups, window_s or 0.0
+        self._library, self._sampler = library, sampler
+        self._size = groups[0].scheme.setting.clients
+        self._clients = sum(group.scheme.setting.clients for group in groups)
+        self._heads: dict[int, Request] = {}  # each waiting client's oldest request
+        self._behind: dict[int, deque[Request]] = defaultdict(deque)
+        self._oldest_s = math.inf
+        self._rounds = 0
+
+    def admit(self, request: Request) -> None:
+        self.waiting += 1
+        if request.client in self._heads:
+            self._behind[request.client].append(request)
+            return
+        if not self._heads:
+            self._oldest_s = request.arrival_s
+        self._heads[request.client] = request
+
+    def due_s(self) -> float:
+        return self._oldest_s + self._window_s * (len(self._heads) < self._clients)
+
+    def backlog(self, now: float) -> int:
+        return self.waiting - 2 * self._clients
+
+    def take(self, now: float) -> Transmission:
+        """The groups' messages follow one another."""
+        requests, size = self._next_round(), self._size
+        served = [
+            (first, demand, self._groups[first // size].serve(demand))
+            for first, demand in self._demands(requests)
+        ]
+        self._rounds += 1
+        sent = Transmission([], 0, 0)
+        sent.is_verified = self._sampler.picks(True in [service.is_new for _, _, service in served])
+        for first, demand, service in served:
+            (messages, payload, slack, awaited), names = service.sizes, service.names
+            before, filled = sent.messages, sent.payload_bytes
+            parts = [
+                Part(requests[first + names[place]], count and before + count, filled + length)
+                for count, length, place in awaited
+            ]
+            if sent.is_verified or self._rounds <= ROUNDS_DESCRIBED:
+                framing = Framing(service.schedule(), self._groups[0].file_bytes)
+                if self._rounds <= ROUNDS_DESCRIBED:
+                    sent.steps = [*sent.steps, *_steps(framing)]
+                if sent.is_verified:
+                    payload = self._load(parts, framing, demand, Mark(before, filled))
+            sent.parts += parts
+            sent.messages += messages
+            sent.payload_bytes += payload
+            sent.slack_bytes += slack
+        return sent
+
+    def _next_round(self) -> dict[int, Request]:
+        requests, self._heads, self._oldest_s = self._heads, {}, math.inf
+        self.waiting -= len(requests)
+        for client, queue in list(self._behind.items()) if self._behind else ():
+            self._heads[client] = head = queue.popleft()
+            self._oldest_s = min(self._oldest_s, head.arrival_s)
+            if not queue:
+                del self._behind[client]
+        return requests
+
+    def _demands(self, requests: dict[int, Request]) -> list[tuple[int, Demand]]:
+        """The first client and the demand of each group in which someone asks."""
+        size, clients = self._size, self._clients
+        if size == clients:
+            return [(0, tuple([requests[k].file if k in requests else 0 for k in range(size)]))]
+        files: dict[int, list[int]] = {}
+        for client in sorted(requests):
+            first = client - client % size
+            if first not in files:
+                files[first] = [0] * min(size, clients - first)
+            files[first][client - first] = requests[client].file
+        return [(first, tuple(demand)) for first, demand in files.items()]
+
+    def _load(self, parts: list[Part], framing: Framing, demand: Demand, start: Mark) -> int:
+        """Give one group's parts real bytes. Returns how many there are."""
+        cargo = codec.encode(framing, codec.whole_files(demand, framing.file_bytes), self._library)
+        for part in parts:
+            seat = part.request.client % self._size
+            part.sample = Sample(cargo, range(seat, seat + 1), start)
+        return len(cargo.payload)
+
+
+def _steps(framing: Framing) -> list[Step]:
+    schedule = framing.schedule
+    edges = run_edges(schedule.message_step[: schedule.sent])
+    names = map(schedule.step, edges[:-1].tolist())
+    sizes = np.diff(framing.message_offsets[edges]).tolist()
+    return list(map(Step, names, np.diff(edges).tolist(), sizes))
