@@ -2,10 +2,12 @@
 
 import sys
 
-from benchmarks import logs, network, planning, scale
+from benchmarks import logs, network, planning, scale, stream
 
 BENCHMARKS = {
     "round": network.round_cost,
+    "csv": network.saved_round_cost,
+    "stream": stream.request_cost,
     "ns": network.against_ns_py,
     "bytes": network.byte_rate,
     "plans": planning.plans,

@@ -3,9 +3,12 @@
 import json
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
+
+import simpy
 
 
 class Result(NamedTuple):
@@ -39,5 +42,25 @@ else:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(json.dumps({{"seconds": elapsed, "megabytes": peak / 1e6}}))
 """
-    done = subprocess.run([sys.executable, "-c", program], check=True, stdout=subprocess.PIPE)
+    done = subprocess.run([sys.executable, "-c", program], check=True, capture_output=True)
     return dict(json.loads(done.stdout.splitlines()[-1]))
+
+
+def bare_timeout() -> float:
+    """The seconds that SimPy takes for one timeout in one process."""
+    timeouts = 500_000
+
+    def work() -> None:
+        env = simpy.Environment()
+        env.process(env.timeout(1) for _ in range(timeouts))
+        env.run()
+
+    return seconds(work, 5) / timeouts
+
+
+def saved_run(scenario: str, changes: Mapping[str, object]) -> dict[str, float]:
+    """`clcd run` in a fresh process: imports, planning, real bytes, tables, plots and the page."""
+    with tempfile.TemporaryDirectory() as out:
+        words = ["run", scenario, "--out", out, *(f"--set={k}={v}" for k, v in changes.items())]
+        statement = f"from emulator.commands import app; app({words!r}, standalone_mode=False)"
+        return in_fresh_process("", statement)

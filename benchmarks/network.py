@@ -7,26 +7,29 @@ import numpy as np
 import simpy
 
 import emulator
-from benchmarks.harness import Result, seconds
+from benchmarks.harness import Result, bare_timeout, saved_run, seconds
 
 _CLCD = {"schemes": ["clcd"], "verify": "none"}
 
 
 def round_cost() -> Iterator[Result]:
-    timeouts, rounds = 500_000, 100_000
-
-    def bare() -> None:
-        env = simpy.Environment()
-        env.process(env.timeout(1) for _ in range(timeouts))
-        env.run()
+    rounds = 100_000
 
     def emulate() -> None:
         report = emulator.run("zipf", _CLCD | {"rounds": rounds})
         assert len(report.requests) == 7 * len(report.rounds) == 7 * rounds
 
-    timeout, round_ = seconds(bare, 5) / timeouts, seconds(emulate) / rounds
+    timeout, round_ = bare_timeout(), seconds(emulate) / rounds
     measured = f"{round_ / timeout:.0f} timeouts ({round_ * 1e6:.1f} µs a round)"
     yield Result("clcd round, K = 7", measured, "≤ 60", round_ <= 60 * timeout)
+
+
+def saved_round_cost() -> Iterator[Result]:
+    rounds = 10**6
+    round_ = saved_run("zipf", {"schemes": "clcd", "rounds": rounds})["seconds"] / rounds
+    timeout = bare_timeout()
+    measured = f"{round_ / timeout:.0f} timeouts ({round_ * 1e6:.1f} µs a round)"
+    yield Result("clcd round, with CSV tables", measured, "≤ 75", round_ <= 75 * timeout)
 
 
 def against_ns_py() -> Iterator[Result]:

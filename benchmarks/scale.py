@@ -6,13 +6,11 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.harness import Result, in_fresh_process, seconds
+from benchmarks.harness import Result, saved_run, seconds
 
 
 def _saved_run(scenario: str, changes: dict[str, object]) -> dict[str, float]:
-    with tempfile.TemporaryDirectory() as out:
-        statement = f"emulator.run({scenario!r}, {changes | {'schemes': ['clcd']}}, out={out!r})"
-        return in_fresh_process("import emulator, emulator.api", statement)
+    return saved_run(scenario, changes | {"schemes": "clcd"})
 
 
 def many_rounds() -> Iterator[Result]:

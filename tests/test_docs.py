@@ -4,7 +4,7 @@ import pytest
 
 import emulator
 from emulator.scenario.model import KEYS
-from emulator.schemes.registry import BUILT_IN
+from emulator.schemes.registry import BUILT_IN, BY_DEADLINE
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,7 +25,7 @@ def test_every_key_scheme_column_and_public_name_is_documented():
     report = emulator.run("example1")
     expected = {
         "scenarios.md": [key.rpartition(".")[2] for key in KEYS],
-        "schemes.md": BUILT_IN,
+        "schemes.md": BUILT_IN | BY_DEADLINE,
         "reports.md": [*report.rounds, *report.requests, *report.content["schemes"]["clcd"]],
         "python.md": set(emulator.__all__) - {"__version__"},
     }

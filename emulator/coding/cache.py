@@ -7,6 +7,7 @@ import numpy as np
 
 from emulator.arrays import Bytes, Ints
 from emulator.coding import ranges
+from emulator.coding.cutting import Holding
 from emulator.coding.library import Excerpt, Library
 from emulator.coding.placement import Placement
 from emulator.coding.xor import Moves, move
@@ -32,6 +33,18 @@ class Cache(ABC):
 
     @abstractmethod
     def holds_whole(self, file: int) -> bool: ...
+
+    def holding(self, file: int) -> Holding | None:
+        """What it has now, if the rest is to come piece by piece and not in a round."""
+        return None
+
+    def notice(self, file: int) -> bool:
+        """Its client asks for the file. True if a copy that it will keep is already on its way."""
+        return False
+
+    def receive(self, file: int, had: Holding, number: int) -> None:
+        """Its client has heard the rest of the file, by the end of that transmission."""
+        return None
 
     def own_part(self, excerpts: Sequence[Excerpt], slot: int) -> tuple[Bytes, Ints]:
         """An excerpt with only the cached bytes filled in, and their ranges in the file."""

@@ -10,11 +10,12 @@ from emulator.coding import ranges
 from emulator.coding.cache import Cache, NotCached
 from emulator.coding.framing import Framing
 from emulator.coding.library import Excerpt, Library
-from emulator.coding.schedule import Demand
+from emulator.coding.schedule import Demand, ScheduleBuilder
 from emulator.coding.xor import Moves, move
 from emulator.errors import CheckFailed
 
 _RANGES_NAMED = 8
+_HIT_BYTES = 16 * 10**6
 
 
 class Cargo(NamedTuple):
@@ -111,6 +112,14 @@ def verify(cargo: Cargo, slots: range, cache: Cache, library: Library, who: str)
                 f"{who} decoded a wrong byte at offset {first} ({where}) of file {file}"
             )
     return decoded
+
+
+def verify_held(file: int, cache: Cache, library: Library, who: str) -> None:
+    """Compare a file that is wholly cached with the original. Of a large one, the end."""
+    size = int(cache.held(file).max(initial=0))
+    silence = Framing(ScheduleBuilder(packets=1).build(), max(size, 1))
+    cargo = Cargo(silence, [Excerpt(file, max(0, size - _HIT_BYTES), size)], np.zeros(0, np.uint8))
+    verify(cargo, range(1), cache, library, who)
 
 
 def _are_equal(first: Bytes, second: Bytes) -> bool:

@@ -1,5 +1,6 @@
 """What the server asks of any delivery, and what it gets to send."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,12 @@ class Request:
     client: int  # from 0
     file: int  # by rank
     arrival_s: float
+    level: float = math.nan  # of the file in its client's cache, where files come piece by piece
+    number: int = 0  # from 1, likewise
+
+
+# The message that carries it, from 1 within its transmission; and its start and stop in the file.
+Lane = tuple[int, int, int]
 
 
 class Mark(NamedTuple):
@@ -27,7 +34,7 @@ class Sample(NamedTuple):
 
     cargo: Cargo
     slots: range
-    start: Mark  # of the cargo
+    start: Mark | None  # of the cargo; None if that has only a slice of each message
 
 
 @dataclass(slots=True, eq=False)
@@ -38,6 +45,8 @@ class Part:
     messages: int
     payload_bytes: int
     sample: Sample | None = None
+    lanes: list[Lane] | None = None  # None if the part is all that the request needs
+    is_last: bool = True
 
 
 class Step(NamedTuple):
@@ -55,15 +64,19 @@ class Transmission:
     parts: list[Part]
     messages: int
     payload_bytes: int
+    lanes: int = 0
+    finished: int = 0  # the requests that need nothing after it
     slack_bytes: int = 0  # how far rounding packets to whole bytes can have moved the payload
     is_verified: bool = False
-    steps: Sequence[Step] = ()  # only in the first few
+    steps: Sequence[Step] = ()  # only in the first few rounds
+    ends: Sequence[int] = ()  # where parts have lanes: the payload up to each message
 
 
 class Delivery(ABC):
     """Decides what to send, and from when. It takes no time, and never sees the link."""
 
     waiting = 0  # the requests that it has admitted, and not yet sent in full
+    is_full = False  # it has no memory for more
     takes_hits = False  # even a request that its cache serves whole must come to it
 
     @abstractmethod

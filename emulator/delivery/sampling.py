@@ -7,13 +7,13 @@ class Sampler:
     """`verify` is "all", "none", the "first" of each kind, or those and a "sample" of the rest."""
 
     def __init__(self, verify: str, random: np.random.Generator) -> None:
-        self._verify = verify
-        self._random = random
+        self.verify = verify
+        self.random = random
         self._seen = self._root = self._next = 0
 
     def picks(self, is_first: bool) -> bool:
-        if self._verify != "sample":
-            return self._verify == "all" or (is_first and self._verify == "first")
+        if self.verify != "sample":
+            return self.verify == "all" or (is_first and self.verify == "first")
         if is_first:
             return True
         self._seen += 1
@@ -21,5 +21,5 @@ class Sampler:
             return False
         # One between each two squares makes √n, whenever the run ends.
         self._root += 1
-        self._next = int(self._random.integers(self._root**2, (self._root + 1) ** 2))
+        self._next = int(self.random.integers(self._root**2, (self._root + 1) ** 2))
         return True

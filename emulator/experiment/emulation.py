@@ -5,51 +5,73 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from emulator.arrays import Bools, Floats
+from emulator.arrays import Bools, Floats, Ints
 from emulator.delivery.rounds.batching import ROUNDS_DESCRIBED
 from emulator.errors import CheckFailed
 from emulator.experiment.deployment import Deployment
-from emulator.experiment.prediction import Predictor
-from emulator.experiment.traffic import is_lockstep, traffic
-from emulator.network.link import LinkSpec
+from emulator.experiment.traffic import is_lockstep, traffic, window_s
 from emulator.network.network import Network
-from emulator.network.records import Chunk
+from emulator.network.records import Chunk, Columns
+from emulator.reporting.events import EventLog
 from emulator.reporting.tables import Sink
 from emulator.reporting.tally import Tally
-from emulator.scenario import units
 
 TIMELINE_CLIENTS = 16
 
 
 class Emulation:
-    def __init__(self, deployment: Deployment, sink: Sink) -> None:
+    def __init__(
+        self, deployment: Deployment, unit_bytes: float, sink: Sink, events: EventLog | None = None
+    ) -> None:
         self._deployment, self._inputs, self._sink = deployment, deployment.inputs, sink
-        link, ids = self._inputs.scenario.link, self._inputs.ids
-        rate, delay = units.bits_per_second(link.rate), units.seconds(link.delay)
-        self._spec = LinkSpec(rate, delay, units.header_bytes(link.header_bytes))
-        self._file_bytes = self._inputs.file_bytes
-        self._predictor = Predictor(deployment.schemes, self._file_bytes)
+        self._events = events if deployment.logs_events else None
+        self._unit, self._judge = unit_bytes, deployment.judge(unit_bytes)
+        ids = self._inputs.ids
         self._ids = None if ids is None else np.array(["", *ids], dtype=object)
         self._is_lockstep = is_lockstep(self._inputs)
-        self._tally, self._replication = Tally(), 0
+        self._is_in_step = self._is_lockstep and deployment.has_rounds  # a round is a turn
+        self._tally = Tally(unit_bytes, window_s(self._inputs), self._is_lockstep)
+        self._replication = 0
 
     def run(self, advance: Callable[[int], None]) -> Tally:
-        for equipment in self._deployment.equip():
+        for equipment in self._deployment.equip(self._events):
             self._replication += 1
-            self._tally.start_replication()
-            self._network = Network(equipment, self._spec, self._receive, advance)
             try:
-                self._network.run(traffic(self._inputs, self._replication))
+                self._replicate(Network(equipment, self._inputs.link, self._receive, advance))
             except CheckFailed as failure:
                 raise CheckFailed(f"{self._deployment.name}, {failure}") from None
-            self._tally.end_replication(self._network, has_queue=not self._is_lockstep)
         self._tally.packets = self._deployment.packets
         return self._tally
 
-    def _receive(self, chunk: Chunk) -> None:
-        rounds, requests = self._rounds(chunk, *self._predictor.check(chunk)), self._requests(chunk)
-        self._tally.add(rounds, requests, chunk.rounds)
+    def _replicate(self, network: Network) -> None:
+        self._network = network
+        self._tally.start_replication()
+        if self._events is not None:
+            self._events.clock = lambda: network.env.now
+            network.records.witnesses += (self._events,)
         if self._replication == 1:
+            network.records.witnesses += (self._tally.timeline,)
+        network.run(traffic(self._inputs, self._replication))
+        if self._events is not None:
+            self._events.catch_up()
+        self._judge.conclude(self._tally)
+        self._tally.end_replication(network)
+
+    def _receive(self, chunk: Chunk) -> None:
+        raw = chunk.requests
+        if self._is_in_step:
+            keys = raw["round"] * (self._inputs.scenario.clients.count + 1) + raw["client"]
+        else:
+            keys = raw["arrival_s"]
+        order = np.argsort(keys, kind="stable")
+        raw = {key: column[order] for key, column in raw.items()}
+        levels, cached = self._deployment.caching(raw)
+        rounds, requests = (
+            self._rounds(chunk, *self._judge.check(chunk)),
+            self._requests(raw, levels),
+        )
+        self._tally.add(rounds, requests, chunk, cached)
+        if self._replication == 1 and self._deployment.has_rounds:
             is_early = (requests["round"] <= ROUNDS_DESCRIBED).fillna(False)
             shown = requests[is_early & (requests["client"] <= TIMELINE_CLIENTS)]
             columns = ["client", "arrival_s", "wait_s", "done_s"]
@@ -67,37 +89,36 @@ class Emulation:
             requests=whole["requests"],
             messages=whole["messages"],
             load_bytes=whole["load_bytes"],
-            load=raw["load_bytes"] / self._file_bytes,
+            load=raw["load_bytes"] / self._unit,
             predicted_load=predicted,
             verified=raw["verified"] > 0,
             lower_bound=bound,
-            header_bytes=whole["messages"] * self._spec.header_bytes,
+            header_bytes=whole["messages"] * self._inputs.link.header_bytes,
             busy_s=raw["busy_s"],
             queued=whole["queued"],
             warmup=self._is_warmup(raw["start_s"]),
+            lanes=whole["lanes"],
         )
 
-    def _requests(self, chunk: Chunk) -> pd.DataFrame:
-        raw = chunk.requests
-        if self._is_lockstep:
-            keys = raw["round"] * (self._inputs.scenario.clients.count + 1) + raw["client"]
-        else:
-            keys = raw["arrival_s"]
-        order = np.argsort(keys, kind="stable")
-        number, client, rank = (raw[k][order].astype(np.int64) for k in ("round", "client", "rank"))
-        arrival, start, done = (raw[key][order] for key in ("arrival_s", "start_s", "done_s"))
+    def _requests(self, raw: Columns, levels: Floats | Ints) -> pd.DataFrame:
+        number, client, rank = (raw[key].astype(np.int64) for key in ("round", "client", "rank"))
+        arrival, start, ready = raw["arrival_s"], raw["start_s"], raw["ready_s"]
+        size = (
+            self._inputs.file_bytes if self._inputs.own_sizes is None else self._inputs.sizes[rank]
+        )
         return self._frame(
-            round=number if self._is_lockstep else pd.arrays.IntegerArray(number, number == 0),
+            round=number if self._is_in_step else pd.arrays.IntegerArray(number, number == 0),
             client=client,
             content=rank if self._ids is None else pd.Series(self._ids[rank], dtype="str"),
-            level=self._deployment.levels(client, rank),
+            level=levels,
             arrival_s=arrival,
-            done_s=done,
-            latency_s=done - arrival,
+            done_s=raw["done_s"],
+            latency_s=ready - arrival,
             wait_s=start - arrival,
-            transmit_s=done - start,
+            transmit_s=ready - start,
             rank=rank,
             warmup=self._is_warmup(arrival),
+            bytes=size,
         )
 
     def _frame(self, **columns: object) -> pd.DataFrame:

@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emulator.arrays import Ints
+from emulator.coding.cutting import Playback
 from emulator.coding.library import DiskLibrary, GeneratedLibrary, Library
 from emulator.delivery.scheme import Setting
 from emulator.errors import InputError
 from emulator.experiment.plan_file import PlanFile
+from emulator.network.link import LinkSpec
 from emulator.readers.directory import list_files
 from emulator.readers.popularity_table import read_popularity
 from emulator.scenario import units
@@ -26,15 +29,39 @@ DEFAULT_FILE_SIZE = "1.05 MB"
 
 @dataclass(frozen=True)
 class Inputs:
-    scenario: Scenario  # with the file size filled in
+    scenario: Scenario  # with the file size filled in, unless sizes differ
     setting: Setting  # for one full group
     disk_sizes: dict[str, int] | None
     replay: "Replay | None"
+    own_sizes: Ints | None  # by rank, from an unused entry 0
+    is_padded: bool  # some scheme needs one size, so that is the unit of load and of cache_files
+    cache_bytes: int
     notes: list[str] = field(default_factory=list)
 
     @property
     def file_bytes(self) -> int:
+        """For schemes that need one size."""
         return units.file_bytes(self.scenario.library.file_size or DEFAULT_FILE_SIZE)
+
+    @property
+    def sizes(self) -> Ints:
+        if self.own_sizes is not None:
+            return self.own_sizes
+        files = len(self.replay.ids) if self.replay else self.setting.files
+        return np.broadcast_to(self.file_bytes, files + 1)
+
+    @property
+    def link(self) -> LinkSpec:
+        link = self.scenario.link
+        rate, delay = units.bits_per_second(link.rate), units.seconds(link.delay)
+        return LinkSpec(rate, delay, units.header_bytes(link.header_bytes))
+
+    @property
+    def playback(self) -> Playback | None:
+        rate, segment = self.scenario.library.playback_rate, self.scenario.library.segment
+        if rate is None:
+            return None
+        return Playback(units.bits_per_second(rate) / 8, segment and units.seconds(segment))
 
     @property
     def ids(self) -> Sequence[str] | None:
@@ -48,7 +75,7 @@ class Inputs:
         return DiskLibrary([folder / name for name in ids], lengths)
 
 
-def read_inputs(scenario: Scenario, emulated: bool = True) -> Inputs:
+def read_inputs(scenario: Scenario, emulated: bool = True, is_padded: bool = True) -> Inputs:
     notes: list[str] = []
     library, options = scenario.library, scenario.placement
     disk_sizes = None if library.directory is None else list_files(Path(library.directory))
@@ -73,7 +100,17 @@ def read_inputs(scenario: Scenario, emulated: bool = True) -> Inputs:
 
     if scenario.requests.demand is not None:
         check_demand(scenario.requests.demand, scenario.clients.count, popularity.files)
-    cache = units.cache_files(scenario.clients.cache_files, popularity.files)
+    size = _file_size(scenario, popularity, disk_sizes, notes if is_padded else [])
+    own_sizes = None
+    if disk_sizes is not None:
+        own_sizes = np.array([0, *(disk_sizes.get(name, 0) for name in popularity.ids or ())])
+    typical = Fraction(units.file_bytes(size))
+    if own_sizes is not None and not is_padded:
+        typical = Fraction(max(1, int(own_sizes[: popularity.files + 1].sum())), popularity.files)
+    if scenario.clients.cache_size is None:
+        cache = units.cache_files(scenario.clients.cache_files or 0, popularity.files)
+    else:
+        cache = units.cache_bytes(scenario.clients.cache_size) / typical
     if cache > popularity.files:
         notes.append(
             f"The cache is larger than the library, so it holds all {popularity.files} files."
@@ -93,9 +130,17 @@ def read_inputs(scenario: Scenario, emulated: bool = True) -> Inputs:
         seed=scenario.seed,
         emulated=emulated,
     )
-    size = _file_size(scenario, popularity, disk_sizes, notes)
     filled = scenario.model_copy(update={"library": library.model_copy(update={"file_size": size})})
-    return Inputs(filled, setting, disk_sizes, replay, notes)
+    return Inputs(
+        filled,
+        setting,
+        disk_sizes,
+        replay,
+        own_sizes,
+        is_padded,
+        min(int(cache * typical), 2**62),
+        notes,
+    )
 
 
 def check_demand(demand: Sequence[int], clients: int, files: int) -> None:
@@ -160,7 +205,9 @@ def _replay(scenario: Scenario, known: Popularity | None, notes: list[str]) -> "
     count, files = scenario.clients.count, scenario.library.files
     replay = split_log(log, count, requests.learn, known, files, requests.limit)
     unseen = np.mean(replay.files > replay.popularity.files)
-    source = "given" if known else f"learnt from the first {replay.learned:,} requests"
+    source = (
+        f"learnt from the first {len(replay.past.files):,} requests" if replay.past else "given"
+    )
     notes += [
         *log.notes,
         f"Popularity of {replay.popularity.files:,} files {source}. Replaying "

@@ -12,7 +12,7 @@ from emulator.delivery.families.random_placement import RandomScheme
 from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
-from emulator.experiment.deployment import Deployment, describe_placement
+from emulator.experiment.in_rounds import InRounds, describe_placement
 from emulator.experiment.inputs import Inputs, check_demand, read_inputs
 from emulator.experiment.plan_file import FORMAT, Band, PlanFile
 from emulator.reporting.notation import RoundListing
@@ -32,7 +32,7 @@ class Plan:
     ) -> None:
         inputs = inputs_for(keys, emulated)
         self._choice, self._setting = scheme, inputs.setting
-        self._deployment = Deployment(scheme, inputs)
+        self._deployment = InRounds(scheme, inputs)
         self._scheme = self._deployment.main
         self.scheme = self._scheme.name
         self.clients, self.files = inputs.setting.clients, inputs.setting.files

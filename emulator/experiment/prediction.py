@@ -14,6 +14,7 @@ from emulator.coding.schedule import Demand
 from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.delivery.scheme import Scheme
 from emulator.errors import CheckFailed
+from emulator.experiment.deployment import Judge
 from emulator.network.records import Chunk
 
 
@@ -24,7 +25,7 @@ def round_prediction(scheme: Scheme, demand: Demand) -> tuple[float | None, floa
     return None if rate is None else float(rate), bound
 
 
-class Predictor:
+class Predictor(Judge):
     """`schemes` holds the scheme of each group in turn. One without a formula gives NaN."""
 
     def __init__(self, schemes: Sequence[Scheme], file_bytes: int) -> None:
@@ -81,5 +82,5 @@ def _simplest_alike(scheme: SymmetricScheme, demands: Ints) -> Ints:
         return np.asarray(first_of_band)
     distinct = np.cumsum(np.diff(files, axis=1, prepend=-1) > 0, axis=1)
     opens_band = np.diff(first_of_band, axis=1, prepend=-1) > 0
-    within_band = distinct - np.maximum.accumulate(distinct * opens_band, axis=1)
+    within_band: Ints = distinct - np.maximum.accumulate(distinct * opens_band, axis=1)
     return np.asarray(first_of_band + within_band)

@@ -1,16 +1,24 @@
 """One run of a scenario: plan every scheme, emulate each, and report."""
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
-from emulator.experiment.deployment import Deployment
+from emulator.experiment import lineup
 from emulator.experiment.emulation import Emulation
 from emulator.experiment.inputs import Inputs, read_inputs
-from emulator.experiment.traffic import is_lockstep, is_timed_by_log, request_count
+from emulator.experiment.traffic import (
+    is_lockstep,
+    is_timed_by_log,
+    request_count,
+    unit_bytes,
+    window_s,
+)
 from emulator.reporting import summary
+from emulator.reporting.events import EventLog
 from emulator.reporting.folder import staged
 from emulator.reporting.report import Report
 from emulator.reporting.tables import MemorySink, Sink, file_sink
@@ -21,8 +29,8 @@ from emulator.scenario.model import Scenario
 # Called with a label and a total; returns what to call with each amount of work done.
 Progress = Callable[[str, int], Callable[[int], None]]
 
-MAX_PAYLOAD_BYTES = 2 * 10**9
 MAX_ROWS_IN_MEMORY = 50_000_000
+EVENTS = "events.jsonl"
 _PLOTS = ("load.png", "latency.png", "timeline.png", "placement.png")
 
 
@@ -36,27 +44,30 @@ class Run:
     def __init__(
         self, scenario: Scenario, extra_schemes: Sequence[type[Scheme]] = (), emulated: bool = True
     ) -> None:
-        self.inputs = inputs = read_inputs(scenario, emulated)
-        choices: list[str | type[Scheme]] = [*dict.fromkeys(scenario.schemes), *extra_schemes]
-        # Naive sharing has no choice of levels, and finds out at once if they are too large.
-        order = sorted(choices, key=lambda choice: choice != "naive-sharing")
-        planned = {choice: Deployment(choice, inputs) for choice in order}
-        if emulated:
-            _check_payload(inputs)
-        self.deployments = [planned[choice] for choice in choices]
+        choices: list[lineup.Choice] = [*dict.fromkeys(scenario.schemes), *extra_schemes]
+        self.inputs = inputs = read_inputs(
+            scenario, emulated, lineup.needs_rounds(choices, scenario)
+        )
+        self.deployments = lineup.deploy(choices, inputs)
         self.theory = {deployment.name: deployment.theory() for deployment in self.deployments}
         if len(self.theory) < len(choices):
             raise InputError("Two schemes have the same name. Give each class its own `name`.")
-        self.notes = [*inputs.notes, *(note for d in self.deployments for note in d.notes)]
+        notes = [*inputs.notes, *(note for d in self.deployments for note in d.notes)]
+        if scenario.events and not any(d.logs_events for d in self.deployments):
+            notes.append(f"{EVENTS} stays empty: it is for clcd-stream and the adaptive schemes.")
+        self.notes = list(dict.fromkeys(notes))
         self.tallies: dict[str, Tally] = {}
 
-    def measure(self, sink: Sink, progress: Progress = silent) -> dict[str, Any]:
+    def measure(
+        self, sink: Sink, progress: Progress = silent, events: EventLog | None = None
+    ) -> dict[str, Any]:
         """Emulate every scheme into the sink. Returns the content of summary.json."""
         total = request_count(self.inputs) * self.inputs.scenario.replications
+        unit = unit_bytes(self.inputs)
         for deployment in self.deployments:
             advance = progress(deployment.name, total)
-            self.tallies[deployment.name] = Emulation(deployment, sink).run(advance)
-        return summary.summarise(self.facts(), self.theory, self.tallies, self.notes)
+            self.tallies[deployment.name] = Emulation(deployment, unit, sink, events).run(advance)
+        return summary.summarise(facts(self.inputs, unit), self.theory, self.tallies, self.notes)
 
     def in_memory(self, progress: Progress = silent) -> Report:
         rows = request_count(self.inputs) * self.inputs.scenario.replications * len(self.theory)
@@ -72,41 +83,42 @@ class Run:
         tables = [f"{table}.{scenario.tables}" for table in ("rounds", "requests")]
         names = [*tables, *_PLOTS, "summary.json", "scenario.toml", "report.html"]
         names += [] if is_lockstep(self.inputs) else ["queue.csv", "queue.png"]
-        with staged(out, names) as folder:
-            with file_sink(folder, scenario.tables) as sink:
-                content = self.measure(sink, progress)
-            placements = {d.name: d.main.placement for d in self.deployments}
+        with staged(out, names + [EVENTS] * scenario.events) as folder:
+            with file_sink(folder, scenario.tables) as sink, ExitStack() as files:
+                events = None
+                if scenario.events:
+                    events = EventLog(files.enter_context((folder / EVENTS).open("w", newline="")))
+                content = self.measure(sink, progress, events)
+            placements = {d.name: d.placement for d in self.deployments if d.placement}
             toml = scenario_files.to_toml(scenario)
             write_run_files(folder, name, content, self.tallies, placements, toml)
         return Report.load(out)
 
-    def facts(self) -> summary.Facts:
-        inputs, scenario, setting = self.inputs, self.inputs.scenario, self.inputs.setting
-        lockstep, requests = is_lockstep(inputs), scenario.requests
-        is_drawn = inputs.replay is None
-        return summary.Facts(
-            clients=scenario.clients.count,
-            group_size=setting.clients,
-            files=setting.files,
-            cache_files=float(setting.cache_files),
-            file_bytes=inputs.file_bytes,
-            named_content=inputs.ids is not None,
-            arrivals="rounds" if lockstep else "trace" if is_timed_by_log(inputs) else "poisson",
-            independent_rounds=lockstep and is_drawn,
-            independent_replications=is_drawn or not (lockstep or is_timed_by_log(inputs)),
-            plan_applies=lockstep
-            and is_drawn
-            and bool(requests.demand or not setting.merge_repeats),
-            tables=scenario.tables,
-        )
 
-
-def _check_payload(inputs: Inputs) -> None:
-    scenario = inputs.scenario
-    needed = scenario.clients.count * inputs.file_bytes
-    if scenario.verify != "none" and needed > MAX_PAYLOAD_BYTES:
-        raise InputError(
-            f"A round of real bytes for {scenario.clients.count} clients takes {needed / 1e9:.3g} "
-            f"GB, and the limit is {MAX_PAYLOAD_BYTES / 1e9:g} GB of memory. Lower "
-            'library.file_size, or set verify = "none".'
-        )
+def facts(inputs: Inputs, unit: float) -> summary.Facts:
+    scenario, setting, link = inputs.scenario, inputs.setting, inputs.link
+    lockstep, requests, is_drawn = is_lockstep(inputs), scenario.requests, inputs.replay is None
+    arrivals = "rounds" if lockstep else "trace" if is_timed_by_log(inputs) else "poisson"
+    return summary.Facts(
+        clients=scenario.clients.count,
+        group_size=setting.clients,
+        files=setting.files,
+        cache_files=float(setting.cache_files),
+        file_bytes=round(unit),
+        named_content=inputs.ids is not None,
+        arrivals=arrivals,
+        independent_rounds=lockstep and is_drawn,
+        independent_replications=is_drawn or arrivals == "poisson",
+        plan_applies=lockstep and is_drawn and bool(requests.demand or not setting.merge_repeats),
+        tables=scenario.tables,
+        cache_bytes=inputs.cache_bytes,
+        sizes_differ=inputs.own_sizes is not None and not inputs.is_padded,
+        link_bits_per_s=link.bits_per_second,
+        link_delay_s=link.delay_s,
+        header_bytes=link.header_bytes,
+        window_s=window_s(inputs),
+        requests_per_s=requests.rate if arrivals == "poisson" else None,
+        speedup=requests.speedup if arrivals == "trace" else None,
+        merge_repeats=setting.merge_repeats,
+        playback_bits_per_s=inputs.playback and 8 * inputs.playback.bytes_per_second,
+    )

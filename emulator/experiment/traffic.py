@@ -1,7 +1,8 @@
 """The requests of one replication. They depend on the seed alone, so all schemes face the same."""
 
+from collections.abc import Iterable
 from functools import partial
-from itertools import repeat
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from emulator.arrays import Ints
 from emulator.delivery.sampling import Sampler
 from emulator.experiment.inputs import Inputs
 from emulator.network.network import Lockstep, OpenArrivals
+from emulator.scenario import units
 from emulator.workload import arrivals
 
 
@@ -65,3 +67,24 @@ def traffic(inputs: Inputs, replication: int) -> Lockstep | OpenArrivals:
 def sampler(inputs: Inputs, replication: int) -> Sampler:
     seed = np.random.SeedSequence(inputs.scenario.seed, spawn_key=(replication, 3))
     return Sampler(inputs.scenario.verify, np.random.default_rng(seed))
+
+
+def window_s(inputs: Inputs) -> float:
+    """In lockstep no later request can come, so nothing waits."""
+    return 0.0 if is_lockstep(inputs) else units.seconds(inputs.scenario.requests.window)
+
+
+def unit_bytes(inputs: Inputs) -> float:
+    """The size of the file that loads are counted in: the one size, or the mean requested."""
+    if inputs.own_sizes is None or inputs.is_padded:
+        return inputs.file_bytes
+    if inputs.replay is not None:
+        return float(inputs.own_sizes[inputs.replay.files].mean()) or 1.0
+    total, replications = 0, inputs.scenario.replications
+    for asked in (traffic(inputs, number + 1) for number in range(replications)):
+        if isinstance(asked, Lockstep):
+            files: Iterable[int] = chain.from_iterable(asked.demands)
+        else:
+            files = (file for _, _, file in asked.arrivals)
+        total += sum(map(inputs.own_sizes.item, files))
+    return total / (request_count(inputs) * replications) or 1.0

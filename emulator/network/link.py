@@ -37,6 +37,7 @@ class Link:
     ) -> None:
         self.busy_s = 0.0  # including what is left of the transmission that is under way
         self.free_at = 0.0
+        self.payload_bytes = 0
         self.landed: simpy.Event = env.event().succeed()  # when all that was sent has arrived
         self._env, self._spec, self._ears, self._records = env, spec, ears, records
         self._number = 0
@@ -53,7 +54,7 @@ class Link:
         self._number, self.busy_s, self.free_at = number, self.busy_s + busy, start + busy
         self.landed = env.timeout(busy + delay)
         self._records.note_round(number, start, start + (busy + delay), busy, transmission, queued)
-        for name, *size in transmission.steps:
-            self._records.steps.append((name, start, self._spec.seconds(*size)))
-            start += self._spec.seconds(*size)
+        self.payload_bytes += transmission.payload_bytes
+        for witness in self._records.witnesses:
+            witness.see_transmission(transmission, self._spec.seconds, start)
         yield env.timeout(busy)

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import simpy
 
 from emulator.coding.cache import Cache
-from emulator.coding.library import Library
 from emulator.coding.schedule import Demand
 from emulator.delivery.interface import Delivery, Request
-from emulator.network.client import Client
+from emulator.network.client import Checks, Client
 from emulator.network.link import Link, LinkSpec, Process
 from emulator.network.monitor import Reading
 from emulator.network.records import Chunk, Records
@@ -23,7 +22,7 @@ class Equipment(NamedTuple):
 
     delivery: Delivery
     caches: Sequence[Cache]  # by client
-    library: Library
+    checks: Checks
 
 
 class Lockstep(NamedTuple):
@@ -47,12 +46,13 @@ class Network:
         self.env = env = simpy.Environment()
         self.records = records = Records(receiver)
         self._delivery, self._advance = equipment.delivery, advance
-        self._clients = [Client(env, c, spec, equipment.library, records) for c in equipment.caches]
+        self._clients = [Client(env, c, spec, equipment.checks, records) for c in equipment.caches]
         self.link = Link(env, spec, [client.hear for client in self._clients], records)
         self.server = Server(env, equipment.delivery, self.link, advance)
         self.warm: Reading | None = None  # taken when the warm-up ends
         self.last = self.server.monitor.read(0.0)  # taken at the last arrival
         self.overflowed = self.overloaded = False
+        self.is_crowded = False  # it overflowed with requests that were not yet due
 
     def run(self, traffic: Lockstep | OpenArrivals) -> None:
         """Until every request is done."""
@@ -61,17 +61,20 @@ class Network:
         else:
             self.env.process(self._ask_at_will(traffic))
         self.env.run()
+        for client in self._clients:
+            client.check_all_served()
         self.records.flush(math.inf)
 
     def _ask_in_lockstep(self, demands: Iterable[Demand]) -> Process:
         """All clients ask at once, and again when the last bit has arrived."""
         env, self.warm = self.env, self.last
         for demand in demands:
-            now = env.now
+            now, before = env.now, self.link.payload_bytes
             self._ask([Request(client, file, now) for client, file in enumerate(demand) if file])
             if self._delivery.waiting:
                 yield self.server.drained()
                 yield self.link.landed
+            self.records.turns.append(self.link.payload_bytes - before)
         self.last = self.server.monitor.read(env.now)
 
     def _ask_at_will(self, traffic: OpenArrivals) -> Process:
@@ -81,7 +84,7 @@ class Network:
             if time > previous:
                 yield env.timeout(max(0.0, time - env.now))
                 previous = time
-            if delivery.waiting >= traffic.queue_limit:
+            if delivery.waiting >= traffic.queue_limit or delivery.is_full:
                 self.overflowed = True
                 break
             if asked == traffic.warmup_requests:
@@ -92,6 +95,7 @@ class Network:
         self.last = monitor.read(env.now)
         is_behind = delivery.backlog(env.now) > 2 * math.sqrt(asked)
         self.overloaded = self.overflowed or (is_behind and monitor.is_saturated(self.last))
+        self.is_crowded = self.overflowed and delivery.backlog(env.now) < delivery.waiting / 10
 
     def _ask(self, requests: list[Request]) -> None:
         self.records.flush_if_full(self.env.now)

@@ -9,47 +9,71 @@ from emulator.arrays import Floats
 from emulator.delivery.interface import Request, Transmission
 
 _ROUND_FIELDS = (
-    *("round", "start_s", "end_s", "busy_s", "requests", "messages", "load_bytes"),
-    *("slack_bytes", "verified", "queued", "hits"),
+    *("round", "start_s", "end_s", "busy_s", "requests", "messages", "lanes", "load_bytes"),
+    *("slack_bytes", "verified", "queued", "finished"),
 )
-_REQUEST_FIELDS = ("round", "client", "rank", "arrival_s", "start_s", "done_s")
+_REQUEST_FIELDS = ("round", "client", "rank", "level", "arrival_s", "start_s", "ready_s", "done_s")
 _CELLS_PER_CHUNK = 200_000
 
 Columns = dict[str, Floats]
 
 
 class Chunk(NamedTuple):
-    """Rounds that have ended, with all their requests."""
+    """Rounds that have ended, and requests that are done. Those of a round come with it."""
 
     rounds: Columns
     requests: Columns  # round 0 marks a request that never reached the server
+    turns: Floats  # the payload of each turn in lockstep
+
+
+class Witness:
+    """Is told of requests and transmissions as they happen. This one keeps nothing."""
+
+    def see_request(self, request: Request) -> None:
+        """Only where files come piece by piece."""
+
+    def see_transmission(
+        self, sent: Transmission, seconds: Callable[[int, int], float], start_s: float
+    ) -> None:
+        """`seconds` gives the time that so many messages and bytes take."""
 
 
 class Records:
     """Flat lists, because extending one is the cheapest way to keep a row."""
 
     def __init__(self, receiver: Callable[[Chunk], None]) -> None:
-        self.steps: list[tuple[str, float, float]] = []  # each one's name, start and seconds
+        self.witnesses: tuple[Witness, ...] = ()
         self.files_verified = 0
-        self.hits = 0  # requests that caches have served since the last round
+        self.is_sliced = False  # some run was verified by a slice of each message
+        self.hits = 0  # requests that have needed no message of their own since the last round
+        self.turns: list[int] = []
+        self._arrivals = 0
         self._rounds: list[float] = []
         self._requests: list[float] = []
         self._full = _CELLS_PER_CHUNK
         self._receiver = receiver
 
-    def note_request(self, number: int, request: Request, start_s: float, done_s: float) -> None:
-        client, rank = request.client + 1, request.file
-        self._requests += (number, client, rank, request.arrival_s, start_s, done_s)
+    def note_arrival(self, request: Request) -> None:
+        request.number = self._arrivals = self._arrivals + 1
+        for witness in self.witnesses:
+            witness.see_request(request)
+
+    def note_request(
+        self, number: int, asked: Request, start_s: float, ready_s: float, done_s: float
+    ) -> None:
+        self._requests += (number, asked.client + 1, asked.file, asked.level, asked.arrival_s)
+        self._requests += (start_s, ready_s, done_s)
 
     def note_round(
         self, number: int, start: float, end: float, busy: float, sent: Transmission, queued: int
     ) -> None:
-        self._rounds += (number, start, end, busy, len(sent.parts), sent.messages)
-        self._rounds += (sent.payload_bytes, sent.slack_bytes, sent.is_verified, queued, self.hits)
+        self._rounds += (number, start, end, busy, len(sent.parts), sent.messages, sent.lanes)
+        self._rounds += (sent.payload_bytes, sent.slack_bytes, sent.is_verified, queued)
+        self._rounds.append(sent.finished + self.hits)
         self.hits = 0
 
     def flush_if_full(self, now: float) -> None:
-        if len(self._requests) >= self._full:
+        if len(self._requests) + len(self._rounds) >= self._full:
             self.flush(now)
 
     def flush(self, now: float) -> None:
@@ -57,12 +81,14 @@ class Records:
         rounds = _table(self._rounds, _ROUND_FIELDS)
         requests = _table(self._requests, _REQUEST_FIELDS)
         has_ended = rounds[:, _ROUND_FIELDS.index("end_s")] < now
-        is_ready = requests[:, 0] <= rounds[has_ended, 0].max(initial=0)
+        is_ready = requests[:, 0] < rounds[~has_ended, 0].min(initial=np.inf)
         self._rounds = rounds[~has_ended].ravel().tolist()
         self._requests = requests[~is_ready].ravel().tolist()
-        self._full = len(self._requests) + _CELLS_PER_CHUNK
+        self._full = len(self._requests) + len(self._rounds) + _CELLS_PER_CHUNK
+        turns, self.turns = np.array(self.turns, dtype=float), []
         ended = dict(zip(_ROUND_FIELDS, rounds[has_ended].T, strict=True))
-        self._receiver(Chunk(ended, dict(zip(_REQUEST_FIELDS, requests[is_ready].T, strict=True))))
+        done = dict(zip(_REQUEST_FIELDS, requests[is_ready].T, strict=True))
+        self._receiver(Chunk(ended, done, turns))
 
 
 def _table(flat: list[float], fields: tuple[str, ...]) -> Floats:

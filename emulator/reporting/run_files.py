@@ -41,9 +41,10 @@ def write_run_files(
     write("summary.json", json.dumps(content, indent=2, allow_nan=False) + "\n")
     write("scenario.toml", scenario_toml)
     plot_load(folder / "load.png", content, tallies)
-    plot_latency(folder / "latency.png", tallies)
+    plot_latency(folder / "latency.png", content, tallies)
     plot_timeline(folder / "timeline.png", tallies)
-    plot_placement(folder / "placement.png", placements, content["run"]["files"])
+    if placements:
+        plot_placement(folder / "placement.png", placements, content["run"]["files"])
     if content["run"]["arrivals"] != "rounds":
         plot_queue(folder / "queue.png", tallies)
         queues = {scheme: pd.concat(tally.queue) for scheme, tally in tallies.items()}

@@ -58,7 +58,7 @@ class Series:
         parts = min(BATCHES, len(self._marks) - 1)
         edges = np.linspace(0, len(self._marks) - 1, parts + 1).round().astype(int)
         sums = np.diff(self._marks[edges], axis=0)
-        return np.asarray(sums[:, 0] / sums[:, 1])
+        return np.asarray(sums[:, 0] / sums[:, 1]) if sums[:, 1].all() else np.zeros(0)
 
 
 class Replicated:

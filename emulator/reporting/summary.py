@@ -27,6 +27,16 @@ class Facts:
     independent_replications: bool
     plan_applies: bool  # the plan's average is the expected load of these rounds
     tables: str
+    cache_bytes: int
+    sizes_differ: bool  # file_bytes is then the mean requested size
+    link_bits_per_s: float
+    link_delay_s: float
+    header_bytes: int
+    window_s: float
+    requests_per_s: float | None  # of each client, with Poisson arrivals
+    speedup: float | None  # of a log that is replayed at its own times
+    merge_repeats: bool
+    playback_bits_per_s: float | None
 
 
 def summarise(
@@ -46,13 +56,17 @@ def summarise(
         for name, tally in tallies.items()
         if abs(tally.rounding or 0) > NOTABLE_ROUNDING
     ]
+    sliced = [name for name, tally in tallies.items() if tally.is_sliced]
+    slices = [
+        f"{', '.join(sliced)}: of runs too large to hold, a slice of each message was decoded."
+    ]
     return {
         "format": FORMAT,
         "version": __version__,
         "run": asdict(facts),
         "baseline": baseline,
         "schemes": schemes,
-        "notes": [*notes, *roundings, *overloads],
+        "notes": [*notes, *roundings, *slices[: len(sliced)], *overloads],
     }
 
 
@@ -71,15 +85,26 @@ def flatten(entry: Mapping[str, Any]) -> dict[str, Any]:
 
 def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any]:
     series, replicated = tally.series, facts.independent_replications
+    # In lockstep, all schemes are compared by the turn in which every client asks.
+    load_key = "turn" if facts.arrivals == "rounds" else "load"
 
     def interval(key: str, independent: bool = False) -> list[float] | None:
-        is_too_short = tally.rounds < 2 * BATCHES
+        is_too_short = (series["turn"].count or tally.rounds) < 2 * BATCHES
         if is_too_short and not independent and len(series[key].replications) == 1:
             return None  # batches would cut through rounds, and pass for independent
         return series[key].interval(independent, replicated)
 
+    predicted, bound = _finite(tally.predicted_load), _finite(tally.lower_bound)
+    means = {key: _finite(series[key].mean) for key in ("predicted_load", "lower_bound")}
+    if tally.floor is not None:
+        bound = tally.floor
+        predicted = tally.floor if tally.floor == tally.ceiling else predicted
+        if load_key == "turn":
+            means = {"predicted_load": _over(predicted, series["turn"].count)}
+            means["lower_bound"] = _over(bound, series["turn"].count)
+
     def expected(planned: float | None, key: str) -> float | None:
-        return planned if facts.plan_applies and planned is not None else _finite(series[key].mean)
+        return planned if facts.plan_applies and planned is not None else means[key]
 
     per_request = tally.load / tally.requests
     spread = interval("load_per_request")
@@ -91,30 +116,43 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
         "levels": theory["levels"],
         "sizes": theory["sizes"],
         "predicted_rate": expected(theory["planned_rate"], "predicted_load"),
-        "mean_load": series["load"].mean or 0.0,
-        "load_ci95": interval("load", facts.independent_rounds),
+        "mean_load": series[load_key].mean or 0.0,
+        "load_ci95": interval(load_key, facts.independent_rounds),
         "lower_bound": expected(theory["lower_bound"], "lower_bound"),
         "planned_rate": theory["planned_rate"],
-        "mean_predicted_load": _finite(series["predicted_load"].mean),
+        "mean_predicted_load": means["predicted_load"],
         "rounding": tally.rounding,
         "load_per_request": per_request,
         "load_per_request_ci95": spread and [per_request - width, per_request + width],
-        "predicted_per_request": _finite(tally.predicted_load / tally.requests),
-        "lower_bound_per_request": _finite(tally.lower_bound / tally.requests),
+        "predicted_per_request": _over(predicted, tally.requests),
+        "lower_bound_per_request": _over(bound, tally.requests),
+        "floor_per_request": _over(tally.floor, tally.requests),
+        "ceiling_per_request": _over(tally.ceiling, tally.requests),
+        "bytes_sent": tally.bytes_sent,
+        "bytes_requested": tally.bytes_requested,
+        "hit_ratio": tally.hits / tally.requests,
+        "byte_hit_ratio": _over(tally.bytes_cached, tally.bytes_requested),
+        "lanes_per_message": _over(tally.lanes, tally.messages),
         "latency_s": {"mean": series["latency_s"].mean}
         | dict(zip(("p50", "p95", "p99"), percentiles, strict=True)),
         "latency_ci95": interval("latency_s"),
         "wait_s": series["wait_s"].mean,
         "wait_ci95": interval("wait_s"),
         "transmit_s": series["transmit_s"].mean,
+        "within_window": series["within_window"].mean if tally.queue else None,
         "utilisation": tally.utilisation,
         "mean_queue_length": tally.queue_seconds / tally.elapsed_s if has_queue else None,
         "overloaded": tally.overloaded,
         "rounds": tally.rounds,
         "requests": tally.requests,
+        "rounds_predicted": tally.rounds_predicted,
         "rounds_verified": tally.rounds_verified,
         "files_verified": tally.files_verified,
     }
+
+
+def _over(total: float | None, count: float) -> float | None:
+    return None if total is None or not count else total / count
 
 
 def _finite(value: float | None) -> float | None:
@@ -133,6 +171,11 @@ def _rounding_note(name: str, tally: Tally, file_bytes: int) -> str:
 
 
 def _overload_note(name: str, tally: Tally) -> str:
+    if tally.is_crowded:
+        return (
+            f"{name}: arrivals were stopped at requests.queue_limit, or for lack of memory, though "
+            "few requests were overdue. Shorten requests.window, or raise the limit."
+        )
     stopped = " Arrivals were stopped at requests.queue_limit." * tally.overflowed
     return (
         f"{name}: the link is overloaded. The queue kept growing, so latency depends on the length "

@@ -1,36 +1,35 @@
 """What is kept of one scheme's records as they stream past."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 import pandas as pd
 
+from emulator.arrays import Floats
 from emulator.network.network import Network
-from emulator.network.records import Columns
+from emulator.network.records import Chunk
 from emulator.reporting.statistics import Percentiles, Replicated, Series
+from emulator.reporting.timeline import Timeline
 
-_ROUND_COLUMNS = ("load", "predicted_load", "lower_bound", "requests")
+_ROUND_COLUMNS = ("load", "predicted_load", "lower_bound")
 _REQUEST_COLUMNS = ("latency_s", "wait_s", "transmit_s")
 _MOST_POINTS = 300
-
-
-@dataclass
-class Timeline:
-    steps: list[tuple[str, float, float]] = field(default_factory=list)  # name, start, seconds
-    requests: list[list[float]] = field(default_factory=list)  # client, arrival, wait, done
 
 
 class Tally:
     """Means leave out the warm-up. Counts and the load per request cover the whole run."""
 
-    def __init__(self) -> None:
-        keys = (*_ROUND_COLUMNS, *_REQUEST_COLUMNS, "load_per_request")
+    def __init__(self, unit_bytes: float, window_s: float, is_lockstep: bool) -> None:
+        self._unit, self._window_s, self._is_lockstep = unit_bytes, window_s, is_lockstep
+        keys = (*_ROUND_COLUMNS, *_REQUEST_COLUMNS, "load_per_request", "turn", "within_window")
         self.series = {key: Replicated() for key in keys}
         self.latencies = Percentiles()
         self.rounds = self.requests = self.rounds_verified = self.files_verified = 0
-        self.load = self.predicted_load = self.lower_bound = 0.0
+        self.rounds_predicted = self.messages = self.lanes = self.hits = 0
+        self.bytes_sent = self.bytes_requested = 0
+        self.load = self.predicted_load = self.lower_bound = self.bytes_cached = 0.0
+        self.floor: float | None = None  # these two only by deadline
+        self.ceiling: float | None = None
         self.busy_s = self.elapsed_s = self.queue_seconds = 0.0
-        self.overloaded = self.overflowed = False
+        self.overloaded = self.overflowed = self.is_crowded = self.is_sliced = False
         self.points: dict[float, float] = {}  # some rounds' measured load, by predicted load
         self.timeline = Timeline()
         self.queue: list[pd.DataFrame] = []
@@ -40,41 +39,34 @@ class Tally:
         for quantity in self.series.values():
             quantity.replications.append(Series())
 
-    def add(self, rounds: pd.DataFrame, requests: pd.DataFrame, raw: Columns) -> None:
-        """`raw` is the link's own record of these rounds."""
-        for table, columns in ((rounds, _ROUND_COLUMNS), (requests, _REQUEST_COLUMNS)):
-            counts = ~table["warmup"].to_numpy()
-            for column in columns:
-                values = table[column].to_numpy(dtype=float)[counts]
-                self.series[column].replications[-1].add(values)
-                if column == "latency_s":
-                    self.latencies.add(values)
-        load, predicted = rounds["load"].to_numpy(), rounds["predicted_load"].to_numpy()
-        self.series["load_per_request"].replications[-1].add(load, raw["requests"] + raw["hits"])
-        self.rounds += len(rounds)
+    def add(self, rounds: pd.DataFrame, requests: pd.DataFrame, raw: Chunk, cached: Floats) -> None:
+        """`cached` is the share of each request that its own cache had."""
+        self._add_rounds(rounds, raw)
+        is_warm = ~requests["warmup"].to_numpy()
+        times = {key: requests[key].to_numpy()[is_warm] for key in _REQUEST_COLUMNS}
+        for key, values in times.items():
+            self._extend(key, values)
+        self.latencies.add(times["latency_s"])
+        rounding = 1e-12 * requests["done_s"].to_numpy()[is_warm]
+        self._extend("within_window", 1.0 * (times["wait_s"] <= self._window_s + rounding))
         self.requests += len(requests)
-        self.rounds_verified += int(rounds["verified"].sum())
-        self.load += float(load.sum())
-        self.predicted_load += float(predicted.sum())
-        self.lower_bound += float(rounds["lower_bound"].to_numpy().sum())
-        self.slack_bytes += float(raw["slack_bytes"].sum())
-        if len(self.points) < _MOST_POINTS:
-            distinct, rows = np.unique(predicted, return_index=True)
-            rows = rows[np.isfinite(distinct)][:: len(rows) // _MOST_POINTS + 1]
-            self.points |= dict(zip(predicted[rows].tolist(), load[rows].tolist(), strict=True))
+        self.hits += int((cached == 1).sum())
+        self.bytes_requested += int(requests["bytes"].sum())
+        self.bytes_cached += float(requests["bytes"].to_numpy() @ cached)
 
-    def end_replication(self, network: Network, has_queue: bool) -> None:
+    def end_replication(self, network: Network) -> None:
         """The link and the queue are averaged from the end of the warm-up to the last arrival."""
         self.files_verified += network.records.files_verified
-        self.timeline.steps = self.timeline.steps or network.records.steps
+        self.is_sliced |= network.records.is_sliced
         first, last = network.warm or network.last, network.last
         self.elapsed_s += last.time_s - first.time_s
         self.busy_s += last.busy_s - first.busy_s
-        if not has_queue:
+        if self._is_lockstep:
             return
         self.queue_seconds += last.queue_seconds - first.queue_seconds
         self.overloaded |= network.overloaded
         self.overflowed |= network.overflowed
+        self.is_crowded |= network.is_crowded
         ticks = np.array(network.server.monitor.ticks)
         seconds, queued, busy = np.diff(ticks, axis=0).T
         columns = {"start_s": ticks[:-1, 0], "end_s": ticks[1:, 0]}
@@ -91,3 +83,28 @@ class Tally:
         if not self.predicted_load > 0:
             return None
         return self.load / self.predicted_load - 1 if self.slack_bytes else 0.0
+
+    def _add_rounds(self, rounds: pd.DataFrame, raw: Chunk) -> None:
+        is_warm = ~rounds["warmup"].to_numpy()
+        for key in _ROUND_COLUMNS:
+            self._extend(key, rounds[key].to_numpy()[is_warm])
+        load, predicted = rounds["load"].to_numpy(), rounds["predicted_load"].to_numpy()
+        self._extend("load_per_request", load, raw.rounds["finished"])
+        self._extend("turn", raw.turns / self._unit)
+        self.rounds += len(rounds)
+        self.rounds_verified += int(rounds["verified"].sum())
+        self.rounds_predicted += int(np.isfinite(predicted).sum())
+        self.messages += int(rounds["messages"].sum())
+        self.lanes += int(rounds["lanes"].sum())
+        self.bytes_sent += int(rounds["load_bytes"].sum())
+        self.load += float(load.sum())
+        self.predicted_load += float(predicted.sum())
+        self.lower_bound += float(rounds["lower_bound"].to_numpy().sum())
+        self.slack_bytes += float(raw.rounds["slack_bytes"].sum())
+        if len(self.points) < _MOST_POINTS:
+            distinct, rows = np.unique(predicted, return_index=True)
+            rows = rows[np.isfinite(distinct)][:: len(rows) // _MOST_POINTS + 1]
+            self.points |= dict(zip(predicted[rows].tolist(), load[rows].tolist(), strict=True))
+
+    def _extend(self, key: str, values: Floats, weights: Floats | None = None) -> None:
+        self.series[key].replications[-1].add(values, weights)

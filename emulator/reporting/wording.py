@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from emulator.reporting.summary import NOTABLE_ROUNDING
 
 BOUND_MEANING = "the least that any code needs on that placement, for distinct requests"
+EXTENSIONS = ("clcd-multilevel", "clcd-stream", "clcd-adaptive")
 _NOTHING = "–"
 _TIME_UNITS = (("h", 3600.0, 36_000.0), ("s", 1.0, 2.0), ("ms", 1e-3, 2e-3), ("µs", 1e-6, 0.0))
 
@@ -28,14 +29,53 @@ def number(value: float | None, form: str = ".3f") -> str:
     return _NOTHING if value is None else format(value, form)
 
 
+def size_text(count: float) -> str:
+    return "1 byte" if count == 1 else _scaled_text(count, ["bytes", "kB", "MB", "GB", "TB", "PB"])
+
+
+def rate_text(bits_per_second: float) -> str:
+    return _scaled_text(bits_per_second, ["bit/s", "kbit/s", "Mbit/s", "Gbit/s", "Tbit/s"])
+
+
+def time_text(seconds: float) -> str:
+    """As a person would give a setting."""
+    units = (("d", 86_400, 2), ("h", 3600, 1), ("min", 60, 2), ("s", 1, 0.5), ("ms", 1e-3, 1))
+    name, size = next(((u, s) for u, s, least in units if seconds >= s * least), ("µs", 1e-6))
+    return f"{seconds / size:,.3g} {name}" if seconds else "0 s"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.10g} {noun}{'s' * (count != 1)}"
+
+
 def headline(content: Mapping[str, Any]) -> str:
+    """All the settings that shape the figures."""
     run = content["run"]
-    groups = f" in groups of {run['group_size']}" * (run["group_size"] < run["clients"])
-    timing = {"rounds": "in rounds", "poisson": "at random", "trace": "as logged"}[run["arrivals"]]
+    groups = f" (coded in groups of {run['group_size']})" * (run["group_size"] < run["clients"])
+    library, size = counted(run["files"], "file"), size_text(run["file_bytes"])
+    caches = f"{run['cache_files']:,.6g} of {library} of {size}"
+    if run["sizes_differ"]:
+        caches = f"{size_text(run['cache_bytes'])} of {library}; the mean request is {size}"
+    timing = "in lockstep rounds"
+    if run["arrivals"] == "poisson":
+        timing = f"at random, {run['requests_per_s']:,.4g} a second from each client"
+    elif run["arrivals"] == "trace":
+        timing = (
+            "as logged"
+            if run["speedup"] == 1
+            else f"at {run['speedup']:,.6g} times the log's speed"
+        )
+    window = f"; the window is {time_text(run['window_s'])}" * (run["arrivals"] != "rounds")
+    headers = f", and {size_text(run['header_bytes'])} of header a message" * (
+        run["header_bytes"] > 0
+    )
+    playback = run["playback_bits_per_s"]
+    played = f" Files play at {rate_text(playback)}." if playback else ""
+    link = f"{rate_text(run['link_bits_per_s'])}, a delay of {time_text(run['link_delay_s'])}"
     return (
-        f"{run['clients']:,} client{'s' * (run['clients'] > 1)}{groups}, each caching "
-        f"{run['cache_files']:,.6g} of {run['files']:,} files of {run['file_bytes']:,} bytes; "
-        f"requests come {timing}."
+        f"{counted(run['clients'], 'client')}{groups}, each caching {caches}. Requests come "
+        f"{timing}{window}{'; repeats are merged' * run['merge_repeats']}. "
+        f"The link has {link}{headers}.{played}"
     )
 
 
@@ -52,26 +92,56 @@ def load_keys(arrivals: str) -> tuple[str, str, str, str, str]:
 
 def load_table(content: Mapping[str, Any]) -> TextTable:
     unit, predicted, measured, interval, bound = load_keys(content["run"]["arrivals"])
+    schemes = content["schemes"]
     rows = [
         [
             name,
-            ",".join(f"{level:.3g}" for level in entry["levels"]) or _NOTHING,
+            _levels_text(entry["levels"]),
             number(entry[predicted]),
             _with_interval(entry[measured], entry[interval], 1, ".3f"),
             number(entry[bound]),
             _NOTHING if name == content["baseline"] else number(entry["saving"], "z.1%"),
         ]
-        for name, entry in content["schemes"].items()
+        for name, entry in schemes.items()
     ]
     columns = ["scheme", "levels", "predicted", "measured ± 95%", "bound", "saving"]
     caption = f"Saving: against {content['baseline']}. Bound: {BOUND_MEANING}."
+    if extensions := [name for name in schemes if name in EXTENSIONS]:
+        caption += f" Extensions of the paper: {', '.join(extensions)}."
     return TextTable(f"Load ({unit})", columns, rows, caption)
 
 
+def traffic_table(content: Mapping[str, Any]) -> TextTable:
+    rows = [
+        [
+            name,
+            size_text(entry["bytes_sent"]),
+            size_text(entry["bytes_requested"]),
+            *(number(entry[key], ".1%") for key in ("hit_ratio", "byte_hit_ratio")),
+            number(entry["lanes_per_message"], ".2f"),
+        ]
+        for name, entry in content["schemes"].items()
+    ]
+    columns = ["scheme", "sent", "requested", "hits", "byte hits", "lanes"]
+    caption = (
+        "Hits: requests that their own cache served whole. Byte hits: requested bytes that it "
+        "held. Lanes: the requests that a message serves, on average."
+    )
+    return TextTable("Bytes", columns, rows, caption)
+
+
+def report_time_unit(content: Mapping[str, Any]) -> tuple[str, float]:
+    """One unit for all the latencies of a report."""
+    return time_unit(max(entry["latency_s"]["p95"] or 0 for entry in content["schemes"].values()))
+
+
+def latency_name(content: Mapping[str, Any]) -> str:
+    return "start-up delay" if content["run"]["playback_bits_per_s"] else "latency"
+
+
 def latency_table(content: Mapping[str, Any]) -> TextTable:
-    schemes = content["schemes"]
-    unit, size = time_unit(max(entry["latency_s"]["p50"] or 0 for entry in schemes.values()) or 0.1)
-    form = ",.2f" if unit in ("s", "h") else ",.1f"
+    unit, size = report_time_unit(content)
+    form = ",.3f" if unit in ("s", "h") else ",.1f"
     rows = [
         [
             name,
@@ -79,33 +149,35 @@ def latency_table(content: Mapping[str, Any]) -> TextTable:
             *(_scaled(entry["latency_s"][key], size, form) for key in ("p50", "p95", "p99")),
             f"{entry['files_verified']:,}",
         ]
-        for name, entry in schemes.items()
+        for name, entry in content["schemes"].items()
     ]
     columns = ["scheme", "mean ± 95%", "p50", "p95", "p99", "files verified"]
-    return TextTable(f"Latency ({unit})", columns, rows, "")
+    return TextTable(f"{latency_name(content).capitalize()} ({unit})", columns, rows, "")
 
 
 def queue_table(content: Mapping[str, Any]) -> TextTable:
-    schemes = content["schemes"]
-    longest = max(max(entry["wait_s"] or 0, entry["transmit_s"] or 0) for entry in schemes.values())
-    unit, size = time_unit(longest)
-    form = ",.2f" if unit in ("s", "h") else ",.1f"
+    unit, size = report_time_unit(content)
+    form = ",.3f" if unit in ("s", "h") else ",.1f"
     rows = [
         [
             name,
             _with_interval(entry["wait_s"], entry["wait_ci95"], size, form),
             _scaled(entry["transmit_s"], size, form),
+            number(entry["within_window"], ".1%"),
             number(entry["mean_queue_length"], ",.2f"),
             "OVERLOADED" if entry["overloaded"] else number(entry["utilisation"], ".1%"),
         ]
-        for name, entry in schemes.items()
+        for name, entry in content["schemes"].items()
     ]
-    columns = ["scheme", f"waiting ({unit})", f"transmission ({unit})", "queue", "link use"]
-    return TextTable("Queue (means after the warm-up)", columns, rows, "")
+    columns = ["scheme", f"waiting ({unit})", f"sending ({unit})", "in window", "queue", "link use"]
+    caption = "In window: requests that waited no longer than the window."
+    return TextTable("Queue (means after the warm-up)", columns, rows, caption)
 
 
 def run_tables(content: Mapping[str, Any]) -> list[TextTable]:
     tables = [load_table(content), latency_table(content)]
+    if any(entry["floor_per_request"] is not None for entry in content["schemes"].values()):
+        tables.insert(1, traffic_table(content))
     return tables if content["run"]["arrivals"] == "rounds" else [*tables, queue_table(content)]
 
 
@@ -113,11 +185,11 @@ def verdict(content: Mapping[str, Any]) -> str:
     """What was checked, and on how much of the run."""
     schemes = content["schemes"]
 
-    def total(key: str, given: str = "rounds") -> int:
-        return sum(entry[key] for entry in schemes.values() if entry[given] is not None)
+    def total(key: str) -> int:
+        return sum(entry[key] for entry in schemes.values())
 
     sentences = []
-    if checked := total("rounds", "predicted_per_request"):
+    if checked := total("rounds_predicted"):
         moved = [
             f"{name} by {entry['rounding']:+.1%}"
             for name, entry in schemes.items()
@@ -129,13 +201,31 @@ def verdict(content: Mapping[str, Any]) -> str:
             if moved
             else f"The load matched its prediction in all {checked:,} rounds that have one."
         )
+    if bracketed := [name for name, e in schemes.items() if e["floor_per_request"] is not None]:
+        sentences.append(
+            f"For {', '.join(bracketed)}, the load lay between its floor and its ceiling, and "
+            "cache and lanes covered every request exactly."
+        )
     sentences.append(
-        f"{total('rounds_verified'):,} of {total('rounds'):,} rounds carried real bytes: "
-        f"{total('files_verified'):,} files were decoded, with the right bytes and finish times."
+        f"{total('rounds_verified'):,} of {total('rounds'):,} rounds carried real bytes, and "
+        f"{total('files_verified'):,} files were decoded and found right."
         if total("files_verified")
         else "No real bytes were sent, so decoding and finish times were not checked."
     )
     return " ".join(sentences)
+
+
+def _levels_text(levels: list[float]) -> str:
+    if len(levels) > 4:
+        return f"{levels[0]:.4g}–{levels[-1]:.4g}"
+    return (
+        ",".join(f"{level:.6g}" if level >= 100 else f"{level:.3g}" for level in levels) or _NOTHING
+    )
+
+
+def _scaled_text(amount: float, units: list[str]) -> str:
+    power = sum(amount >= 0.9995 * 1000**n for n in range(1, len(units)))
+    return f"{amount / 1000**power:.3g} {units[power]}"
 
 
 def _scaled(value: float | None, size: float, form: str) -> str:

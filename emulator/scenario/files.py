@@ -29,6 +29,8 @@ _REPLACES = {
     "library.zipf": ["library.popularity"],
     "library.popularity": ["library.zipf", "library.files"],
     "library.directory": ["library.files", "library.file_size"],
+    "clients.cache_files": ["clients.cache_size"],
+    "clients.cache_size": ["clients.cache_files"],
     "placement.plan": ["placement.levels", "placement.sizes"],
     "placement.levels": ["placement.plan"],
     "requests.trace": [

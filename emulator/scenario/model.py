@@ -47,6 +47,7 @@ Number = Annotated[float, BeforeValidator(_true_number), Field(ge=0, allow_inf_n
 Wholes = Annotated[tuple[Whole, ...], BeforeValidator(_as_list), Field(min_length=1)]
 Column = Annotated[int | str, BeforeValidator(_true_number)]
 Duration = Annotated[Any, _readable_by(units.seconds)]
+Rate = Annotated[Any, _readable_by(units.bits_per_second)]
 Share = Annotated[Any, _readable_by(lambda value: units.cache_files(value, 1))]
 AnyCase = BeforeValidator(_lower_case)
 
@@ -65,22 +66,35 @@ class Library(Table):
     separator: str | None = None
     encoding: str | None = None
     directory: str | None = None
+    playback_rate: Rate | None = None
+    segment: Duration | None = None
 
     @model_validator(mode="after")
     def _one_popularity(self) -> Self:
         if self.zipf is not None and self.popularity is not None:
             raise ValueError("Give library.zipf or library.popularity, not both")
+        if self.segment is not None and not (self.playback_rate and units.seconds(self.segment)):
+            raise ValueError("library.segment must be above 0, and needs library.playback_rate")
         return self
 
 
 class Clients(Table):
     count: Annotated[Count, Field(le=MAX_CLIENTS)]
-    cache_files: Share
+    cache_files: Share | None = None
+    cache_size: Annotated[Any, _readable_by(units.cache_bytes)] | None = None
     group_size: Count | None = None
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        if self.cache_files is None and self.cache_size is None:
+            raise ValueError("The scenario needs clients.cache_files, or cache_size. Add one")
+        if self.cache_files is not None and self.cache_size is not None:
+            raise ValueError("Give clients.cache_files or clients.cache_size, not both")
+        return self
 
 
 class Link(Table):
-    rate: Annotated[Any, _readable_by(units.bits_per_second)] = "100 Mbit/s"
+    rate: Rate = "100 Mbit/s"
     delay: Duration = "20 ms"
     header_bytes: Annotated[Any, _readable_by(units.header_bytes)] = 0
 
@@ -88,6 +102,7 @@ class Link(Table):
 class Placement(Table):
     levels: Wholes | None = None
     sizes: Wholes | None = None
+    cache_types: Count | None = None
     threshold: Whole | None = None
     plan: str | None = None
     packets: Count = DEFAULT_PACKETS
@@ -157,6 +172,7 @@ class Scenario(Table):
     )
     verify: Annotated[Literal["all", "sample", "first", "none"], AnyCase] = "sample"
     tables: Annotated[Literal["csv", "parquet"], AnyCase] = "csv"
+    events: bool = False
     library: Library = Library()
     clients: Clients
     link: Link = Link()

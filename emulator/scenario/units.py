@@ -44,6 +44,13 @@ def file_bytes(value: Quantity) -> int:
     return round(amount)
 
 
+def cache_bytes(value: Quantity) -> int:
+    amount = _measure(value, _SIZES, '"500 GB", with B, kB, MB, GB, TB, KiB, MiB, GiB or TiB')
+    if amount > 10**18:
+        raise ValueError(f"must be at most 1e18 bytes, not {value!r}")
+    return int(amount)
+
+
 def header_bytes(value: Quantity) -> int:
     amount = _measure(value, _SIZES, '40 or "40 B"')
     if amount.denominator != 1 or amount > 10**9:

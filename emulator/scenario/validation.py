@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 from emulator.errors import InputError, suggest
 from emulator.scenario.model import FORMAT, KEYS, TABLES, Scenario
 
-_SYNONYMS = {"cache": "cache_files", "cache_size": "cache_files", "bandwidth": "rate"}
+_SYNONYMS = {"cache": "cache_files", "types": "cache_types", "bandwidth": "rate"}
 _EXPECTED = {
     "int_parsing": "a whole number",
     "int_type": "a whole number",

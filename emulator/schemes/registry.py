@@ -3,7 +3,9 @@
 from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
+from typing import Any
 
+from emulator.delivery.deadline.scheme import DeadlineScheme
 from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import CheckFailed, InputError, suggest
 from emulator.schemes import plugins
@@ -24,13 +26,27 @@ BUILT_IN = {
     "gcc": "gcc:GreedyColouring",
     "bit-borrowing": "bit_borrowing:BitBorrowing",
 }
+# These take playback, and files of any size.
+BY_DEADLINE = {
+    "clcd-stream": "clcd_stream:ClcdStream",
+    "uncoded": "uncoded:UncodedByDeadline",
+}
+
+
+def find_by_deadline(name: str) -> type[DeadlineScheme]:
+    found: type[DeadlineScheme] = _load(BY_DEADLINE[name])
+    return found
 
 
 def find(name: str) -> type[Scheme]:
+    """A scheme that works in rounds."""
     if name in BUILT_IN:
-        module, attribute = BUILT_IN[name].split(":")
-        found = getattr(import_module(f"emulator.schemes.{module}"), attribute)
-        return plugins.require_scheme(found, name)
+        return plugins.require_scheme(_load(BUILT_IN[name]), name)
+    if name in BY_DEADLINE:
+        raise InputError(
+            f"{name} has no rounds, and what it caches depends on the traffic. Emulate it, as in "
+            f"`clcd run crowd --set schemes={name},uncoded`."
+        )
     if reference := plugins.split_reference(name):
         return plugins.load_file(Path(reference[0]), reference[1])
     offered = entry_points(group=ENTRY_POINT_GROUP)
@@ -39,7 +55,8 @@ def find(name: str) -> type[Scheme]:
             return plugins.require_scheme(offered[name].load(), name)
     if name.endswith(".py"):
         raise InputError(f"Name the class too, as in {name}:MyScheme.")
-    raise InputError(f"There is no scheme '{name}'. {suggest(name, [*BUILT_IN, *offered.names])}")
+    known = [*(BUILT_IN | BY_DEADLINE), *offered.names]
+    raise InputError(f"There is no scheme '{name}'. {suggest(name, known)}")
 
 
 def create(name: str | type[Scheme], setting: Setting) -> Scheme:
@@ -60,3 +77,8 @@ def create(name: str | type[Scheme], setting: Setting) -> Scheme:
                 f"{float(used):g} files, and has room for {float(setting.cache_files):g}"
             )
     return scheme
+
+
+def _load(reference: str) -> Any:
+    module, attribute = reference.split(":")
+    return getattr(import_module(f"emulator.schemes.{module}"), attribute)

@@ -3,7 +3,11 @@
 from math import floor
 
 from emulator.coding.layout import LevelLayout
+from emulator.coding.library import Library
 from emulator.coding.placement import Placement
+from emulator.delivery.deadline.levels import fill, ladder
+from emulator.delivery.deadline.scheme import DeadlineScheme, Past, Stock, Tuning
+from emulator.delivery.deadline.shelf import Shelf
 from emulator.delivery.families.by_level import DeliveryByLevel
 from emulator.delivery.limits import require_clients
 
@@ -22,3 +26,18 @@ class Uncoded(DeliveryByLevel):
 
     def average_rate(self) -> float:
         return self.setting.clients * float(self.masses[-1])
+
+
+class UncodedByDeadline(DeadlineScheme):
+    """The same caches, for files of any size, in segments, and for any number of clients."""
+
+    name = "uncoded"
+
+    def type_count(self) -> int:
+        return 1
+
+    def stock(self, tuning: Tuning, past: Past, library: Library) -> Stock:
+        given = self.conditions
+        levels = fill(past.weights, given.sizes, given.cache_bytes, ladder(1, 1), self.cutting)
+        shelf = Shelf(self.cutting, given.sizes, levels)
+        return Stock(shelf.caches(given.clients, library), shelf)

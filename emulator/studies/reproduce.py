@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from emulator.errors import CheckFailed
+from emulator.experiment.in_rounds import InRounds
 from emulator.experiment.run import Progress, Run, silent
 from emulator.reporting.folder import staged
 from emulator.reporting.notation import RoundListing
@@ -65,7 +66,7 @@ def _examples() -> pd.DataFrame:
         run = Run(scenario_files.load(scenario_files.bundled()[example])[1])
         run.measure(Sink())
         demand = run.inputs.scenario.requests.demand or ()
-        for scheme in (d.main for d in run.deployments if d.name in ("clcd", "conventional")):
+        for scheme in (d.main for d in run.deployments if isinstance(d, InRounds)):
             listing = RoundListing(scheme.schedule(demand), demand, scheme.placement, None)
             for step, messages, packets in listing.steps():
                 rows.append((example, scheme.name, step, len(messages), packets))

@@ -1,6 +1,6 @@
 """Split a log into a past to learn from and a future to replay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import blake2b
 
 import numpy as np
@@ -20,7 +20,12 @@ class Replay:
     files: Ints
     clients: Ints
     seconds: Floats | None
-    learned: int
+    past: "Replay | None" = None  # the part that was learnt from
+
+    def part(self, rows: slice | Ints) -> "Replay":
+        """These requests alone, timed from the first."""
+        seconds = None if self.seconds is None else self.seconds[rows] - self.seconds[rows][0]
+        return Replay(self.popularity, self.ids, self.files[rows], self.clients[rows], seconds)
 
 
 def split_log(
@@ -48,13 +53,14 @@ def split_log(
     rank_of = {name: rank for rank, name in enumerate(ids, start=1)}
     ranks = np.array([rank_of[name] for name in log.content_ids], dtype=np.int32)
 
-    future = order[learned:][:most_requests]
     if log.user is None:
-        caches = np.arange(len(future)) % clients
+        caches = (np.arange(len(order)) - learned) % clients
     else:
-        caches = cache_of_users(log.user_ids, clients)[log.user[future]]
-    seconds = None if log.seconds is None else log.seconds[future] - log.seconds[future[0]]
-    return Replay(popularity, ids, ranks[log.content[future]], caches, seconds, learned)
+        caches = cache_of_users(log.user_ids, clients)[log.user[order]]
+    seconds = None if log.seconds is None else log.seconds[order]
+    whole = Replay(popularity, ids, ranks[log.content[order]], caches, seconds)
+    future = whole.part(slice(learned, most_requests and learned + most_requests))
+    return replace(future, past=whole.part(slice(learned)) if learned else None)
 
 
 def cache_of_users(user_ids: list[str], clients: int) -> Ints:

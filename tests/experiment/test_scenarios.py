@@ -13,13 +13,12 @@ from tests.helpers import shared_data
 
 @pytest.mark.parametrize("name", scenario_files.bundled())
 def test_every_round_of_a_bundled_scenario_carries_its_prediction(name):
-    shorter = (
-        {"rounds": 4} if name == "many-clients" else {"rounds": 40} if name == "all-schemes" else {}
-    )
+    rounds = {"many-clients": 4, "all-schemes": 40, "crowd": 1, "video": 2}
+    shorter = {"rounds": rounds[name]} if name in rounds else {}
     run = Run(scenario_files.load(name, shorter)[1])
     report, size = run.in_memory(), run.inputs.file_bytes
     assert report.summary["files_verified"].min() > 0
-    for deployment in run.deployments:
+    for deployment in (d for d in run.deployments if d.has_rounds):
         rounds = report.rounds[report.rounds["scheme"] == deployment.name]
         if deployment.main.average_rate() is None:
             assert rounds["predicted_load"].isna().all()

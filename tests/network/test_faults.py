@@ -3,8 +3,15 @@
 import pytest
 
 from emulator.coding import codec
+from emulator.delivery.deadline import queues
+from emulator.delivery.deadline.delivery import DeadlineDelivery
+from emulator.delivery.deadline.queues import SetIndex
 from emulator.delivery.rounds.scheduler import Scheduler, Template
+from emulator.network.records import Records
 
+STREAM = (
+    "run poisson --set schemes=clcd-stream --set placement.levels=2,1 --set placement.sizes=480,520"
+)
 ZIPF = "run zipf --set schemes=clcd --set verify="
 
 
@@ -48,7 +55,7 @@ def test_finish_times_that_are_not_relabelled(clcd, monkeypatch):
 
 
 def flip_a_bit(cargo, *_):
-    cargo.payload[123_456] ^= 0x10
+    cargo.payload[len(cargo.payload) // 2] ^= 0x10
     return cargo
 
 
@@ -80,3 +87,43 @@ def test_a_faulty_scheme(clcd, tutorial, old, new, message):
     result = clcd("run zipf --set schemes=my_scheme.py:Pairs --set rounds=2")
     assert result.status == 1
     assert message in result.err
+
+
+def test_a_rider_that_the_others_do_not_cache(clcd, monkeypatch):
+    def forget_the_others(seats, index, opener, _):
+        return [(rider, index.supersets[1 << opener]) for rider, _ in seats]
+
+    wrap(monkeypatch, SetIndex, "_seats", forget_the_others)
+    monkeypatch.setattr(queues, "_index", SetIndex)
+    result = clcd(STREAM)
+    assert (result.status, "cannot decode" in result.err) == (1, True)
+
+
+def test_one_lost_piece_in_a_run_without_real_bytes(clcd, monkeypatch):
+    def lose(sent, *_):
+        if sent.parts[0].request.number > 500 and len(sent.parts[0].lanes) > 1 and not lost:
+            lost.append(sent.parts[0].lanes.pop(0))
+        return sent
+
+    lost = []
+    wrap(monkeypatch, DeadlineDelivery, "take", lose)
+    result = clcd(f"{STREAM} --set verify=none")
+    assert (result.status, f"lacks bytes {lost[0][1]} to" in result.err) == (1, True)
+
+
+def test_a_flipped_bit_in_a_stream(clcd, monkeypatch):
+    wrap(monkeypatch, codec, "encode", flip_a_bit)
+    result = clcd(STREAM)
+    assert (result.status, "wrong byte" in result.err) == (1, True)
+
+
+@pytest.mark.parametrize("factor", [0.5, 3])
+def test_a_load_outside_the_floor_and_the_ceiling(clcd, monkeypatch, factor):
+    def miscount(records, number, start, end, busy, sent, queued):
+        sent.payload_bytes = int(factor * sent.payload_bytes)
+        right(records, number, start, end, busy, sent, queued)
+
+    right = Records.note_round
+    monkeypatch.setattr(Records, "note_round", miscount)
+    result = clcd(f"{STREAM} --set verify=none --set rounds=100")
+    assert (result.status, "outside the floor" in result.err) == (1, True)

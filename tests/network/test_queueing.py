@@ -75,7 +75,7 @@ def test_rounds_follow_the_batching_rule(clients, window, rate, group_size):
         for round_ in rounds.itertuples():
             heads = waiting.groupby("client").head(1)
             all_there = heads["arrival_s"].max() if len(heads) == clients else np.inf
-            due = min(heads["arrival_s"].min() + window, all_there)
+            due = min(heads["arrival_s"].min() + window * (scheme == "clcd"), all_there)
             assert round_.start_s == pytest.approx(max(free, due))
             served = waiting[waiting["round"] == round_.round]
             assert served.index.equals(heads.index[heads["arrival_s"] <= round_.start_s])

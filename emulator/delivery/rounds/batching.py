@@ -64,10 +64,10 @@ class RoundDelivery(Delivery):
             for first, demand in self._demands(requests)
         ]
         self._rounds += 1
-        sent = Transmission([], 0, 0)
+        sent = Transmission([], 0, 0, 0, len(requests))
         sent.is_verified = self._sampler.picks(True in [service.is_new for _, _, service in served])
         for first, demand, service in served:
-            (messages, payload, slack, awaited), names = service.sizes, service.names
+            (messages, payload, lanes, slack, awaited), names = service.sizes, service.names
             before, filled = sent.messages, sent.payload_bytes
             parts = [
                 Part(requests[first + names[place]], count and before + count, filled + length)
@@ -82,6 +82,7 @@ class RoundDelivery(Delivery):
             sent.parts += parts
             sent.messages += messages
             sent.payload_bytes += payload
+            sent.lanes += lanes
             sent.slack_bytes += slack
         return sent
 

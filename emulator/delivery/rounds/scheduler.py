@@ -25,6 +25,7 @@ class Sizes(NamedTuple):
 
     messages: int
     payload_bytes: int
+    lanes: int
     slack_bytes: int
     awaited: list[list[int]]  # messages, their bytes, and the place that awaits them
 
@@ -81,7 +82,8 @@ class Template:
         framing, places = Framing(schedule, self._file_bytes), np.flatnonzero(self._demand)
         counts = framing.messages_awaited(len(names))[names][places]
         rows = np.column_stack([counts, framing.message_offsets[counts], places]).tolist()
-        return Sizes(schedule.sent, framing.total_bytes, framing.slack_bytes, rows)
+        lanes = int(schedule.message_lanes[schedule.sent])
+        return Sizes(schedule.sent, framing.total_bytes, lanes, framing.slack_bytes, rows)
 
 
 @dataclass(slots=True)

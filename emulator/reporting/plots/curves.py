@@ -46,6 +46,8 @@ def plot_curves(paths: Sequence[Path], grid: Grid, quantity: Quantity) -> None:
         handles: list[Artist] = [style.key(name) for name in table["scheme"].unique()]
         if bounded:
             text = f"lower bound ({bounded}'s placement, distinct requests)"
+            if _has(table[table["scheme"] == bounded], "floor_per_request"):
+                text = f"floor of {bounded}'s placement"
             handles.append(Line2D([], [], color="black", ls=":", lw=1.2, label=text))
         parts = ["lines: predicted"] * _has(table, quantity.predicted)
         parts += ["points: measured, with 95% intervals"] * _has(table, quantity.measured)
@@ -93,7 +95,7 @@ def _draw(axes: Axes, scheme: str, rows: pd.DataFrame, quantity: Quantity, bound
         axes.plot(x, rows[quantity.bound], color="black", ls=":", lw=1.2)
     if _has(rows, quantity.measured):
         y, error = rows[quantity.measured] / quantity.unit, _error(rows, quantity)
-        joined = "" if quantity.predicted else dashes
+        joined = "" if is_predicted else dashes
         axes.errorbar(x, y, error, color=colour, marker=marker, ms=4, ls=joined, lw=1, capsize=2)
 
 

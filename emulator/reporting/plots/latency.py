@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.patches import Patch
@@ -9,15 +10,15 @@ from matplotlib.ticker import PercentFormatter
 
 from emulator.reporting.plots import style
 from emulator.reporting.tally import Tally
-from emulator.reporting.wording import time_unit
+from emulator.reporting.wording import latency_name, report_time_unit, time_unit
 
 _FRACTIONS = np.linspace(0, 0.999, 1000)
 
 
-def plot_latency(path: Path, tallies: Mapping[str, Tally]) -> None:
+def plot_latency(path: Path, content: Mapping[str, Any], tallies: Mapping[str, Tally]) -> None:
     tallies = {name: tally for name, tally in tallies.items() if tally.series["latency_s"].count}
     curves = {name: tally.latencies.at(_FRACTIONS) for name, tally in tallies.items()}
-    unit, size = time_unit(max((curve[-1] for curve in curves.values()), default=1))
+    (unit, size), latency = report_time_unit(content), latency_name(content)
     with style.drawing((10, max(4.2, 2 + 0.35 * len(tallies))), path) as figure:
         spread, parts = figure.subplots(1, 2, width_ratios=[3, 2])
         for row, (name, tally) in enumerate(tallies.items()):
@@ -27,11 +28,13 @@ def plot_latency(path: Path, tallies: Mapping[str, Tally]) -> None:
             parts.barh(row, wait, 0.62, facecolor="white", edgecolor=colour, hatch="////")
             parts.barh(row, sending, 0.62, left=wait, color=colour)
         spread.yaxis.set_major_formatter(PercentFormatter(1))
-        spread.set(xlabel=f"latency ({unit})", ylabel="requests done by then", title="Distribution")
+        spread.set(
+            xlabel=f"{latency} ({unit})", ylabel="requests done by then", title="Distribution"
+        )
         spread.set_ylim(0, 1.02)
         names = [name + "\n(overloaded)" * tally.overloaded for name, tally in tallies.items()]
         parts.set_yticks(range(len(tallies)), names)
-        parts.set(xlabel=f"mean latency ({unit})", title="Where the time goes")
+        parts.set(xlabel=f"mean {latency} ({unit})", title="Where the time goes")
         parts.invert_yaxis()
         parts.grid(axis="y", visible=False)
         waiting = Patch(facecolor="white", edgecolor="#777777", hatch="////", label="waiting")

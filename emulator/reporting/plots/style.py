@@ -16,6 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from emulator.reporting.folder import write_atomically
+from emulator.reporting.wording import EXTENSIONS
 
 
 class Look(NamedTuple):
@@ -37,11 +38,15 @@ _LOOKS = {
     "decentralized": Look("#999933", "<"),
     "gcc": Look("#882255", ">", "--"),
     "bit-borrowing": Look("#44AA99", "h", "-."),
+    "clcd-stream": Look("#117733", "o"),
+    "clcd-adaptive": Look("#AA3377", "D"),
+    "uncoded-adaptive": Look("#DDAA33", "s", "-."),
+    "lru": Look("#004488", "^", "--"),
 }
 _PLUG_IN_LOOKS = [
     Look("#000000", "*"),
     Look("#AA4499", "d"),
-    Look("#117733", "H"),
+    Look("#EE3377", "H"),
     Look("#663300", "8"),
 ]
 STEP_COLOURS = [
@@ -79,7 +84,7 @@ def look(scheme: str) -> Look:
 
 
 def label(scheme: str) -> str:
-    return f"{scheme} (extension)" if scheme == "clcd-multilevel" else scheme
+    return f"{scheme} (extension)" if scheme in EXTENSIONS else scheme
 
 
 def key(scheme: str, marker: bool = True) -> Line2D:

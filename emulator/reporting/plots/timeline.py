@@ -1,64 +1,105 @@
-"""timeline.png: the first few rounds, message by message and client by client."""
+"""timeline.png: the first rounds at each client, or the first requests and who rode with whom."""
 
 from collections.abc import Mapping
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from emulator.delivery.interface import Request
 from emulator.reporting.plots import style
-from emulator.reporting.tally import Tally, Timeline
+from emulator.reporting.tally import Tally
+from emulator.reporting.timeline import Timeline
 from emulator.reporting.wording import time_unit
 
 _MOST_SCHEMES = 3
+_REQUESTS_SHOWN = 12
 _STEP_ORDER = ["intra-high", "intra-low", "cross-level", "high-pairs", "unicast", "uncached"]
+_ARRIVES: dict[str, Any] = {"color": "black", "marker": "o", "mfc": "white", "ms": 4, "ls": ""}
+_WAITS: dict[str, Any] = {"color": "black", "ls": ":", "lw": 1}
+_RECEIVES: dict[str, Any] = {"color": "#777777", "lw": 3, "solid_capstyle": "butt"}
+_DONE: dict[str, Any] = {"color": "black", "marker": "|", "ms": 8, "mew": 2, "ls": ""}
+_OPENS: dict[str, Any] = {"color": "#004488", "marker": "s", "ms": 6, "ls": ""}
+_RIDES: dict[str, Any] = {"color": "#EE7733", "marker": "D", "ms": 5, "ls": ""}
 
 
 def plot_timeline(path: Path, tallies: Mapping[str, Tally]) -> None:
     timelines = {name: tallies[name].timeline for name in list(tallies)[:_MOST_SCHEMES]}
-    steps = list(dict.fromkeys(step for t in timelines.values() for step, _, _ in t.steps))
+    steps = list(dict.fromkeys(step.name for t in timelines.values() for step in t.steps))
     colours = dict(zip(_STEP_ORDER, style.STEP_COLOURS, strict=False))
     spare = [c for c in style.STEP_COLOURS if c not in map(colours.get, steps)]
     colours |= dict(zip((step for step in steps if step not in colours), cycle(spare)))
-    rows = [row for timeline in timelines.values() for row in timeline.requests]
-    unit, size = time_unit(max((row[3] for row in rows), default=1))
-    clients = int(max((row[0] for row in rows), default=1))
-    with style.drawing((10, 1.3 + len(timelines) * (0.9 + 0.17 * clients)), path) as figure:
-        panels = figure.subplots(len(timelines), 1, sharex=True, squeeze=False)[:, 0]
+    rows = [len(_row_names(timeline)) + 3 for timeline in timelines.values()]
+    unit, size = time_unit(max(map(_end_s, timelines.values())))
+    with style.drawing((10, 1.2 + 0.2 * sum(rows)), path) as figure:
+        panels = figure.subplots(len(rows), sharex=True, squeeze=False, height_ratios=rows)[:, 0]
         for axes, (name, timeline) in zip(panels, timelines.items(), strict=True):
-            _draw(axes, timeline, colours, size)
-            axes.set_yticks(
-                range(clients + 1), ["link", *(f"client {k + 1}" for k in range(clients))]
-            )
-            axes.set_title(f"{name}: the first rounds", loc="left")
-            axes.set_ylim(clients + 0.7, -0.8)
-            axes.tick_params(axis="y", labelsize=8)
+            if timeline.rides:
+                _draw_rides(axes, timeline, size)
+            else:
+                _draw_rounds(axes, timeline, colours, size)
+            names = ["link", *_row_names(timeline)]
+            axes.set_yticks(range(len(names)), names, fontsize=8)
+            shown = "requests that need the link" if timeline.rides else "rounds"
+            axes.set_title(f"{name}: the first {shown}", loc="left")
+            axes.set_ylim(len(names) - 0.3, -0.8)
+            axes.grid(axis="y", visible=False)
         panels[-1].set_xlabel(f"time ({unit})")
+        keys = {"request arrives": _ARRIVES, "waiting": _WAITS}
+        if any(timeline.requests for timeline in timelines.values()):
+            keys |= {"receiving": _RECEIVES, "done": _DONE}
+        if any(timeline.rides for timeline in timelines.values()):
+            keys |= {"is due, and opens messages": _OPENS, "rides in them": _RIDES}
         handles: list[Artist] = [Patch(color=colours[step], label=step) for step in steps]
-        handles += [
-            Line2D([], [], color="black", marker="o", mfc="white", ls="", label="request arrives"),
-            Line2D([], [], color="black", ls=":", label="waiting"),
-            Line2D([], [], color="#777777", lw=3, label="receiving"),
-            Line2D([], [], color="black", marker="|", ms=9, mew=2, ls="", label="done"),
-        ]
-        style.legend(figure, handles, columns=6)
+        handles += [Line2D([], [], label=label, **look) for label, look in keys.items()]
+        style.legend(figure, handles, columns=5)
 
 
-def _draw(axes: Axes, timeline: Timeline, colours: dict[str, str], size: float) -> None:
-    bars = [(start / size, seconds / size) for _, start, seconds in timeline.steps]
-    if bars:
-        axes.broken_barh(
-            bars, (-0.55, 1), color=[colours[step[0]] for step in timeline.steps], lw=0
-        )
+def _first_requests(timeline: Timeline) -> list[Request]:
+    served = {request for ride in timeline.rides for request in ride.requests}
+    return sorted(served, key=lambda request: request.number)[:_REQUESTS_SHOWN]
+
+
+def _row_names(timeline: Timeline) -> list[str]:
+    if timeline.rides:
+        return [f"client {r.client + 1}, level {r.level:g}" for r in _first_requests(timeline)]
+    clients = int(max((row[0] for row in timeline.requests), default=1))
+    return [f"client {k + 1}" for k in range(clients)]
+
+
+def _end_s(timeline: Timeline) -> float:
+    shown = set(_first_requests(timeline))
+    ends = [ride.start_s + ride.seconds for ride in timeline.rides if shown & set(ride.requests)]
+    return max([*ends, *(row[3] for row in timeline.requests)], default=0)
+
+
+def _draw_rounds(axes: Axes, timeline: Timeline, colours: dict[str, str], size: float) -> None:
+    if bars := [(step.start_s / size, step.seconds / size) for step in timeline.steps]:
+        axes.broken_barh(bars, (-0.55, 1), color=[colours[s.name] for s in timeline.steps], lw=0)
     for client, *times in timeline.requests:
         arrival, wait, done = (time / size for time in times)
-        axes.plot([arrival, arrival + wait], [client] * 2, color="black", ls=":", lw=1)
-        axes.plot(
-            [arrival + wait, done], [client] * 2, color="#777777", lw=3, solid_capstyle="butt"
-        )
-        axes.plot(arrival, client, "o", color="black", mfc="white", ms=4, zorder=4)
-        axes.plot(done, client, "|", color="black", ms=8, mew=2)
-    axes.grid(axis="y", visible=False)
+        axes.plot([arrival, arrival + wait], [client] * 2, **_WAITS)
+        axes.plot([arrival + wait, done], [client] * 2, **_RECEIVES)
+        axes.plot(arrival, client, zorder=4, **_ARRIVES)
+        axes.plot(done, client, **_DONE)
+
+
+def _draw_rides(axes: Axes, timeline: Timeline, size: float) -> None:
+    row_of = {request: row for row, request in enumerate(_first_requests(timeline), start=1)}
+    end_s, last_s = _end_s(timeline), dict[Request, float]()
+    for start_s, seconds, requests in (ride for ride in timeline.rides if ride.start_s <= end_s):
+        axes.broken_barh([(start_s / size, seconds / size)], (-0.4, 0.8), color="#777777", lw=0.5)
+        shown = [request for request in requests if request in row_of]
+        if len(requests) > 1 and shown:
+            lowest = max(map(row_of.__getitem__, shown))
+            axes.plot([start_s / size] * 2, [0, lowest], color="#BBBBBB", lw=0.7, zorder=1)
+        for request in shown:
+            look, last_s[request] = _OPENS if request is requests[0] else _RIDES, start_s
+            axes.plot(start_s / size, row_of[request], zorder=3, **look)
+    for request, row in row_of.items():
+        axes.plot([request.arrival_s / size, last_s[request] / size], [row] * 2, **_WAITS)
+        axes.plot(request.arrival_s / size, row, zorder=4, **_ARRIVES)

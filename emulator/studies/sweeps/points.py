@@ -94,7 +94,8 @@ class Store:
         offered = (
             plugins.source_file(registry.find(name))
             for name in job.scenario["schemes"]
-            if name not in registry.BUILT_IN and not plugins.split_reference(name)
+            if name not in registry.BUILT_IN | registry.BY_DEADLINE
+            and not plugins.split_reference(name)
         )
         parts = [map_paths(job.scenario, self._digest), job.predict_only, _own_code()]
         parts += map(self._digest, filter(None, offered))

@@ -1,0 +1,33 @@
+"""Delivery by deadline: the cost of a request, and how it grows."""
+
+from collections.abc import Iterator
+
+from benchmarks.harness import Result, bare_timeout, saved_run
+
+_SETTING = {"schemes": "clcd-stream", "library.zipf": 0.8, "clients.cache_files": 200}
+
+
+def _run(requests: int, clients: int = 7) -> dict[str, float]:
+    """Seven requests a second in all, 7 types and a 2 s window, however many clients ask."""
+    changes = {
+        "clients.count": clients,
+        "rounds": requests // clients,
+        "requests.rate": 7 / clients,
+    }
+    return saved_run("poisson", _SETTING | changes)
+
+
+def request_cost() -> Iterator[Result]:
+    requests = 700_000
+    short, long, crowd = _run(requests // 10), _run(requests), _run(requests, clients=100_000)
+    each, timeout = long["seconds"] / requests, bare_timeout()
+    measured = f"{each / timeout:.0f} timeouts ({each * 1e6:.0f} µs a request)"
+    yield Result("clcd-stream request", measured, "≤ 150; goal 60", each <= 150 * timeout)
+    time, memory = (long[key] / short[key] for key in ("seconds", "megabytes"))
+    measured = (
+        f"{time:.1f} times the time, {memory:.2f} times the memory ({long['megabytes']:.0f} MB)"
+    )
+    is_met = time <= 11 and memory <= 1.3
+    yield Result("Ten times the requests", measured, "≤ 11 and ≤ 1.3", is_met)
+    ratio = crowd["seconds"] / long["seconds"]
+    yield Result("100,000 clients against 7", f"{ratio:.2f} times the time", "≤ 2", ratio <= 2)

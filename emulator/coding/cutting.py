@@ -1,0 +1,128 @@
+"""How a file of any size is cut into segments, and each segment into pieces for the cache types.
+
+A set of cache types is a bit mask. At level t, each set of t types caches one piece of a segment.
+"""
+
+from functools import cache, lru_cache
+from math import comb, lcm
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.arrays import Ints
+from emulator.coding.subsets import subsets
+
+USUAL_SEGMENTS = 20
+_SHORTEST_SEGMENT_S = 0.1
+
+# A range within a segment, and then the rest of the piece if it has more ranges.
+Piece = tuple[int, int, "Piece | None"]
+
+
+class Playback(NamedTuple):
+    bytes_per_second: float
+    segment_s: float | None  # None leaves it to the size of each file
+
+
+class Holding(NamedTuple):
+    """What one cache has of one file: sorted ranges, none of them empty."""
+
+    level: int
+    size: int
+    starts: tuple[int, ...]
+    stops: tuple[int, ...]
+    is_whole: bool
+    segment_bytes: int
+    segment_s: float  # 0 without playback
+
+
+class Stretches(NamedTuple):
+    """One level: stretch i runs from packet edges[i] to edges[i + 1], and holders[i] cache it."""
+
+    edges: list[int]
+    holders: list[int]
+
+
+class Cutting:
+    def __init__(self, types: int, playback: Playback | None = None) -> None:
+        self.types, self.playback = types, playback
+        self.packets = lcm(*(comb(types, level) for level in range(types + 1)))
+        self.stretches = cache(self._stretches)
+        self.segments = lru_cache(1024)(self._segments)
+        self.pieces = lru_cache(2048)(self._pieces)
+        self.holding = lru_cache(512)(self._holding)
+        self._most_of_remainder = cache(self._most_of_short_segment)
+
+    def segment_bytes(self, sizes: Ints) -> Ints:
+        """Of all segments of a file but the last, which may be shorter."""
+        if self.playback is None:
+            return np.maximum(sizes, 1)
+        rate, seconds = self.playback
+        if seconds is not None:
+            return np.full_like(sizes, min(max(1, round(rate * seconds)), 2**62))
+        least = np.maximum(-(-sizes // USUAL_SEGMENTS), max(1, int(rate * _SHORTEST_SEGMENT_S)))
+        return np.asarray(-(-least // self.packets) * self.packets)
+
+    def room(self, sizes: Ints, level: int) -> Ints:
+        """The bytes that files of these sizes take at this level, in the type that holds most."""
+        if level in (0, self.types):
+            return sizes * (level > 0)
+        step = self.segment_bytes(sizes)
+        full, last = np.divmod(sizes, step)
+        return np.asarray(full * self._most_held(step, level) + self._most_held(last, level))
+
+    def _stretches(self, level: int) -> Stretches:
+        holders = (1 << subsets(self.types, level).astype(np.int64)).sum(axis=1)
+        return Stretches(
+            list(range(0, self.packets + 1, self.packets // len(holders))), holders.tolist()
+        )
+
+    def _segments(self, size: int) -> list[tuple[int, int, float]]:
+        """Each one's first byte, its length, and how long after the start it is played."""
+        if self.playback is None:
+            return [(0, size, 0.0)]
+        step, rate = int(self.segment_bytes(np.array(size))), self.playback.bytes_per_second
+        return [(start, min(step, size - start), start / rate) for start in range(0, size, step)]
+
+    def _ranges(self, length: int, level: int) -> list[tuple[int, int, int]]:
+        """Start, stop and holders, for a segment of this length."""
+        edges, holders = self.stretches(level)
+        cuts = [edge * length // self.packets for edge in edges]
+        return [row for row in zip(cuts, cuts[1:], holders, strict=False) if row[0] < row[1]]
+
+    def _pieces(self, length: int, level: int, cache_type: int) -> dict[int, Piece]:
+        """What this type lacks of a segment, by the set of types that cache it."""
+        pieces: dict[int, Piece] = {}
+        for start, stop, holders in reversed(self._ranges(length, level)):
+            if not holders >> cache_type & 1:
+                pieces[holders] = (start, stop, pieces.get(holders))
+        return pieces
+
+    def _holding(self, size: int, level: int, cache_type: int) -> Holding:
+        segments, starts, stops = self.segments(size), list[int](), list[int]()
+        if level == self.types and size:
+            starts, stops = [0], [size]
+        elif level:
+            length, held = 0, []
+            for offset, this_length, _ in segments:
+                if this_length != length:
+                    length = this_length
+                    held = [row for row in self._ranges(length, level) if row[2] >> cache_type & 1]
+                starts += [offset + row[0] for row in held]
+                stops += [offset + row[1] for row in held]
+        step, _, step_s = segments[1] if len(segments) > 1 else (size, 0, 0.0)
+        is_whole = sum(stops) - sum(starts) == size
+        return Holding(level, size, tuple(starts), tuple(stops), is_whole, step, step_s)
+
+    def _most_held(self, lengths: Ints, level: int) -> Ints:
+        """Whole packets' worth is shared evenly. Only the remainder can favour a type."""
+        whole, rest = np.divmod(lengths, self.packets)
+        extra = np.zeros(self.packets, dtype=np.int64)
+        for remainder in np.flatnonzero(np.bincount(rest.ravel())).tolist():
+            extra[remainder] = self._most_of_remainder(remainder, level)
+        return np.asarray(whole * (self.packets * level // self.types) + extra[rest])
+
+    def _most_of_short_segment(self, length: int, level: int) -> int:
+        edges, holders = map(np.array, self.stretches(level))
+        is_held = holders[:, None] >> np.arange(self.types) & 1
+        return int((np.diff(edges * length // self.packets) @ is_held).max())

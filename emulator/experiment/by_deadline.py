@@ -1,0 +1,137 @@
+"""A scheme that delivers by deadline, tuned and set up for a scenario."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from emulator.arrays import Floats, Ints, run_edges
+from emulator.coding.layout import LevelLayout
+from emulator.coding.library import Library
+from emulator.coding.placement import Placement
+from emulator.delivery.deadline.delivery import DeadlineDelivery, Rules
+from emulator.delivery.deadline.loading import Loader
+from emulator.delivery.deadline.scheme import Conditions, Pilots, Stock, Tuning
+from emulator.delivery.sampling import Sampler
+from emulator.experiment import pilots
+from emulator.experiment.bracket import Bracket
+from emulator.experiment.deployment import Deployment
+from emulator.experiment.inputs import Inputs
+from emulator.experiment.traffic import sampler, traffic, window_s
+from emulator.network.client import Checks
+from emulator.network.network import Equipment, Lockstep, Network
+from emulator.network.records import Columns
+from emulator.reporting.events import EventLog
+from emulator.schemes import registry
+
+USUAL_TYPES = 7
+MOST_TYPES_BY_DEFAULT = 10
+
+
+class ByDeadline(Deployment):
+    has_rounds = False
+
+    def __init__(self, name: str, inputs: Inputs) -> None:
+        self.name, self.inputs = name, inputs
+        self.scheme = scheme = registry.find_by_deadline(name)(_conditions(inputs))
+        self.notes, self._past = scheme.notes, pilots.past_of(inputs)
+        # Plain caching counts levels in clients, as it does in rounds.
+        self._is_uncoded = name == "uncoded"
+        self._level_scale = inputs.setting.clients if self._is_uncoded else 1
+        self.logs_events = inputs.playback is not None if self._is_uncoded else scheme.logs_events
+        self._merges = inputs.scenario.requests.merge_repeats
+        self.tuning = scheme.tune(self._pilots)
+        shelf = scheme.stock(self.tuning, self._past, inputs.library()).shelf
+        self._levels = np.zeros(0) if shelf is None else shelf.levels[1:].astype(np.int64)
+        self.placement = None if scheme.follows_requests else self._placement()
+
+    def theory(self) -> dict[str, Any]:
+        """Caches that change are described as they start."""
+        levels, sizes = np.unique(self._levels[self._levels > 0], return_counts=True)
+        rate = None
+        if (
+            self._is_uncoded
+            and self.inputs.own_sizes is None
+            and not self.inputs.scenario.requests.demand
+        ):
+            missed = 1 - self.inputs.setting.popularity.cumulative[int(sizes.sum())]
+            rate = self.inputs.scenario.clients.count * float(missed)
+        return {
+            "levels": (levels[::-1] * self._level_scale).tolist(),
+            "sizes": sizes[::-1].tolist(),
+            "planned_rate": rate,
+            "lower_bound": rate,
+        }
+
+    def equip(self, events: EventLog | None) -> Iterator[Equipment]:
+        library = self.inputs.library()
+        for replication in range(1, self.inputs.scenario.replications + 1):
+            stock = self.scheme.stock(self.tuning, self._past, library)
+            if events is not None and stock.shelf is not None:
+                events.start(self.name, replication, stock.shelf)
+            yield self._equipment(stock, library, sampler(self.inputs, replication))
+
+    def judge(self, unit_bytes: float) -> Bracket:
+        is_simple = self._is_uncoded and self.inputs.playback is None
+        return Bracket(self.scheme.cutting, self.inputs.sizes, unit_bytes, self._merges, is_simple)
+
+    def caching(self, requests: Columns) -> tuple[Ints, Floats]:
+        levels = requests["level"]
+        return levels.astype(np.int64) * self._level_scale, levels / self.scheme.cutting.types
+
+    def _equipment(self, stock: Stock, library: Library, picker: Sampler) -> Equipment:
+        rules, loader = Rules(window_s(self.inputs), self._merges), Loader(library, picker)
+        delivery = DeadlineDelivery(self.scheme.cutting, self.inputs.sizes, rules, loader)
+        return Equipment(delivery, stock.caches, Checks(library, picker.verify == "all"))
+
+    def _pilots(self) -> Pilots | None:
+        inputs, scheme = self.inputs, self.scheme
+        count, learnt = (
+            pilots.pilot_length(inputs, scheme.cutting),
+            inputs.replay and inputs.replay.past,
+        )
+        if learnt:
+            past, replay = pilots.logged_pilot(inputs, learnt, 2 * count, scheme.follows_requests)
+        else:
+            past, replay = pilots.drawn_pilot(inputs, count)
+        library, trial = inputs.library(), replace(inputs, replay=replay)
+
+        def load(tuning: Tuning) -> float:
+            stock = scheme.stock(tuning, past, library)
+            equipment = self._equipment(stock, library, Sampler("none", np.random.default_rng(0)))
+            network = Network(equipment, inputs.link, lambda chunk: None, lambda done: None)
+            asked = traffic(trial, 0)
+            if not isinstance(asked, Lockstep):  # a pilot that stopped early would look cheap
+                asked = asked._replace(queue_limit=len(replay.files))
+            network.run(asked)
+            return np.inf if network.overflowed else network.link.busy_s
+
+        source = "requests of the learning part" if learnt else "other requests"
+        return Pilots(load, past, replay.files, source)
+
+    def _placement(self) -> Placement:
+        levels = self._levels[: self.inputs.setting.files] * self._level_scale
+        holders, edges = self.scheme.cutting.types * self._level_scale, run_edges(levels)
+        layouts = {
+            level: LevelLayout.whole(holders, level) for level in set(levels[edges[:-1]].tolist())
+        }
+        bands = zip(np.diff(edges).tolist(), levels[edges[:-1]].tolist(), strict=True)
+        return Placement([(count, layouts[level]) for count, level in bands])
+
+
+def _conditions(inputs: Inputs) -> Conditions:
+    scenario, clients = inputs.scenario, inputs.scenario.clients.count
+    usual = clients if clients <= MOST_TYPES_BY_DEFAULT else USUAL_TYPES
+    if inputs.setting.levels and inputs.setting.clients <= MOST_TYPES_BY_DEFAULT:
+        usual = inputs.setting.clients  # so that levels mean the same as for schemes in groups
+    return Conditions(
+        clients=clients,
+        cache_bytes=inputs.cache_bytes,
+        sizes=inputs.sizes,
+        types=scenario.placement.cache_types or usual,
+        playback=inputs.playback,
+        levels=inputs.setting.levels,
+        counts=inputs.setting.sizes,
+        seed=scenario.seed,
+    )

@@ -1,0 +1,121 @@
+"""A scheme that works in rounds, set up for all the groups of a scenario."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from emulator.arrays import Floats, Ints
+from emulator.coding.cache import PlacedCache
+from emulator.delivery.families.symmetric import SymmetricScheme
+from emulator.delivery.rounds.batching import RoundDelivery
+from emulator.delivery.rounds.scheduler import Scheduler
+from emulator.delivery.scheme import Scheme, Setting
+from emulator.errors import InputError
+from emulator.experiment.deployment import Deployment
+from emulator.experiment.inputs import Inputs
+from emulator.experiment.prediction import Predictor, round_prediction
+from emulator.experiment.traffic import is_lockstep, sampler, window_s
+from emulator.network.client import Checks
+from emulator.network.network import Equipment
+from emulator.network.records import Columns
+from emulator.reporting.events import EventLog
+from emulator.schemes import registry
+from emulator.schemes.uncoded import Uncoded
+
+
+class InRounds(Deployment):
+    """`schemes` holds the scheme of each group in turn. A smaller last group has its own plan."""
+
+    def __init__(self, choice: str | type[Scheme], inputs: Inputs) -> None:
+        self.inputs = inputs
+        full_groups, rest = divmod(inputs.scenario.clients.count, inputs.setting.clients)
+        self.main = registry.create(choice, inputs.setting)
+        self.name = self.main.name
+        self.schemes = [self.main] * full_groups
+        self.notes = list(self.main.notes)
+        self.placement = self.main.placement
+        if rest:
+            self.schemes.append(self._last_group(choice, replace(inputs.setting, clients=rest)))
+
+    def theory(self) -> dict[str, Any]:
+        """What the formulas say of a round in which every client asks.
+
+        That is the fixed demand if there is one, and otherwise the mean for distinct files.
+        """
+        demand, size = self.inputs.scenario.requests.demand, self.main.setting.clients
+        if demand is None:
+            known = {scheme: _averages(scheme) for scheme in dict.fromkeys(self.schemes)}
+            parts = [known[scheme] for scheme in self.schemes]
+        else:
+            demands = (demand[start : start + size] for start in range(0, len(demand), size))
+            parts = list(map(round_prediction, self.schemes, demands))
+        rate, bound = (_total(column) for column in zip(*parts, strict=True))
+        return {**describe_placement(self.main), "planned_rate": rate, "lower_bound": bound}
+
+    def equip(self, events: EventLog | None) -> Iterator[Equipment]:
+        inputs, scenario = self.inputs, self.inputs.scenario
+        library, size = inputs.library(), inputs.file_bytes
+        # Plain caching gains nothing by waiting, unless repeats merge.
+        waits = not isinstance(self.main, Uncoded) or scenario.requests.merge_repeats
+        window = None if is_lockstep(inputs) else window_s(inputs) * waits
+        schedulers = {scheme: Scheduler(scheme, size) for scheme in dict.fromkeys(self.schemes)}
+        seats = {
+            s: [PlacedCache(library, s.placement, k, size) for k in range(s.setting.clients)]
+            for s in schedulers
+        }
+        groups = [schedulers[scheme] for scheme in self.schemes]
+        caches = [cache for scheme in self.schemes for cache in seats[scheme]]
+        for replication in range(1, scenario.replications + 1):
+            delivery = RoundDelivery(groups, window, library, sampler(inputs, replication))
+            yield Equipment(delivery, caches, Checks(library, scenario.verify == "all"))
+        self.packets = math.lcm(*(scheduler.packets for scheduler in schedulers.values()))
+
+    def judge(self, unit_bytes: float) -> Predictor:
+        return Predictor(self.schemes, self.inputs.file_bytes)
+
+    def caching(self, requests: Columns) -> tuple[Floats | Ints, Floats]:
+        first, last = self.main.placement, self.schemes[-1].placement
+        levels, clients = first.levels(requests["rank"]), np.array(first.clients)
+        if last is not first:
+            is_in_last = requests["client"] > (len(self.schemes) - 1) * first.clients
+            levels = np.where(is_in_last, last.levels(requests["rank"]), levels)
+            clients = np.where(is_in_last, last.clients, clients)
+        is_whole = all(layout.level.is_integer() for layout in first.layouts + last.layouts)
+        return levels.astype(np.int64) if is_whole else levels, levels / clients
+
+    def _last_group(self, choice: str | type[Scheme], setting: Setting) -> Scheme:
+        with suppress(InputError):
+            return registry.create(choice, setting)
+        if setting.clients == 1:
+            self.notes.append(f"{self.name}: the last group, of one client, caches as uncoded.")
+            return registry.create("uncoded", setting)
+        self.notes.append(
+            f"{self.name}: the last group of {setting.clients} has its own placement."
+        )
+        with suppress(InputError):
+            return registry.create(choice, replace(setting, sizes=None))
+        return registry.create(choice, replace(setting, levels=None, sizes=None, threshold=None))
+
+
+def describe_placement(scheme: Scheme) -> dict[str, list[float]]:
+    """Levels from the top down, and the files' worth at each. Random placement has mean levels."""
+    if isinstance(scheme, SymmetricScheme):
+        pairs = [(float(level), float(size)) for level, size in scheme.files_by_level().items()]
+    else:
+        bands = scheme.placement.bands
+        pairs = [(layout.level, float(count)) for count, layout in bands if layout.level]
+    levels, sizes = ([int(p[i]) if p[i].is_integer() else p[i] for p in pairs] for i in (0, 1))
+    return {"levels": levels, "sizes": sizes}
+
+
+def _averages(scheme: Scheme) -> tuple[float | None, float | None]:
+    bound = scheme.average_lower_bound() if isinstance(scheme, SymmetricScheme) else None
+    return scheme.average_rate(), bound
+
+
+def _total(values: tuple[float | None, ...]) -> float | None:
+    return None if None in values else math.fsum(value or 0 for value in values)

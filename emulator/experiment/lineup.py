@@ -1,0 +1,79 @@
+"""Which schemes of a run work in rounds and which by deadline, and whether they can."""
+
+from collections.abc import Sequence
+
+from emulator.delivery.limits import MAX_CODED_CLIENTS
+from emulator.delivery.scheme import Scheme
+from emulator.errors import InputError
+from emulator.experiment.by_deadline import ByDeadline
+from emulator.experiment.deployment import Deployment
+from emulator.experiment.in_rounds import InRounds
+from emulator.experiment.inputs import Inputs
+from emulator.experiment.traffic import is_lockstep
+from emulator.reporting.wording import size_text
+from emulator.scenario.model import Scenario
+from emulator.schemes import registry, uncoded
+
+Choice = str | type[Scheme]
+
+MAX_ROUND_BYTES = 2 * 10**9
+
+
+def needs_rounds(choices: Sequence[Choice], scenario: Scenario) -> bool:
+    """Whether some scheme works only in rounds. Those refuse playback and unequal sizes."""
+    in_rounds = [choice for choice in choices if choice not in registry.BY_DEADLINE]
+    for choice in in_rounds[:1]:
+        name = choice if isinstance(choice, str) else choice.__name__
+        if isinstance(choice, str):
+            registry.find(choice)  # a misspelt name is the nearer cause
+        others = f"Set schemes to some of {', '.join(registry.BY_DEADLINE)}, or leave out"
+        if scenario.library.playback_rate is not None:
+            raise InputError(
+                f"{name} works in rounds, so it cannot play files as they arrive. {others} "
+                "library.playback_rate."
+            )
+    return bool(in_rounds)
+
+
+def deploy(choices: Sequence[Choice], inputs: Inputs) -> list[Deployment]:
+    by_deadline = [c for c in choices if isinstance(c, str) and c in registry.BY_DEADLINE]
+    if "uncoded" in by_deadline and _suits_rounds(inputs, has_rival=len(by_deadline) > 1):
+        by_deadline.remove("uncoded")
+    in_rounds = [choice for choice in choices if choice not in by_deadline]
+    is_checked = in_rounds and inputs.setting.emulated
+    if is_checked and inputs.setting.clients <= MAX_CODED_CLIENTS:
+        _check_round_bytes(inputs)
+    # Naive sharing has no choice of levels, and finds out at once if they are too large.
+    in_rounds.sort(key=lambda choice: choice != "naive-sharing")
+    planned: dict[Choice, Deployment] = {choice: InRounds(choice, inputs) for choice in in_rounds}
+    if is_checked:  # a group that is too large is the nearer cause, and is refused at once
+        _check_round_bytes(inputs)
+    planned |= {name: ByDeadline(name, inputs) for name in by_deadline}
+    return [planned[choice] for choice in choices]
+
+
+def _suits_rounds(inputs: Inputs, has_rival: bool) -> bool:
+    """For `uncoded`. Beside a rival that delivers by deadline it does too, to merge as much."""
+    if (
+        inputs.playback
+        or inputs.own_sizes is not None
+        or inputs.setting.clients > uncoded.MAX_CLIENTS
+    ):
+        return False
+    if not inputs.is_padded and _round_bytes(inputs) > MAX_ROUND_BYTES:
+        return False
+    return is_lockstep(inputs) or not has_rival
+
+
+def _round_bytes(inputs: Inputs) -> int:
+    scenario = inputs.scenario
+    return 0 if scenario.verify == "none" else scenario.clients.count * inputs.file_bytes
+
+
+def _check_round_bytes(inputs: Inputs) -> None:
+    if _round_bytes(inputs) > MAX_ROUND_BYTES:
+        raise InputError(
+            f"In a round of real bytes, {inputs.scenario.clients.count:,} clients ask for "
+            f"{size_text(_round_bytes(inputs))}, and the limit is {size_text(MAX_ROUND_BYTES)}. "
+            'Lower library.file_size, or set verify = "none".'
+        )

@@ -1,0 +1,63 @@
+"""`clcd-stream`: fixed caches by type, coded across time and clients. An extension of the paper."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from emulator.arrays import Ints
+from emulator.coding.library import Library
+from emulator.delivery.deadline.levels import fill, ladder
+from emulator.delivery.deadline.scheme import DeadlineScheme, Past, Pilots, Stock, Tuning
+from emulator.delivery.deadline.shelf import Shelf
+from emulator.errors import InputError
+
+
+class ClcdStream(DeadlineScheme):
+    """Pilot runs choose the placement for the traffic, unless levels and sizes fix it."""
+
+    name = "clcd-stream"
+    is_coded = True
+
+    def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
+        levels, types = self.conditions.levels, self.cutting.types
+        if levels and any(a <= b for a, b in pairwise((types + 1, *levels, 0))):
+            raise InputError(
+                f"Levels {list(levels)} must fall from left to right, and lie between 1 and the "
+                f"{types} cache types of {self.name}, as in [2, 1]."
+            )
+        if self.conditions.counts is not None or types == 1 or (trial := pilots()) is None:
+            return Tuning()
+        if not levels:
+            return self.best_company(trial, Tuning())
+        self.notes.append(f"{self.name} fills the levels given, as pilot runs found best.")
+        return min((Tuning(m) for m in np.linspace(1, types, 4).tolist()), key=trial.load)
+
+    def stock(self, tuning: Tuning, past: Past, library: Library) -> Stock:
+        given, cutting = self.conditions, self.cutting
+        if given.counts is None:
+            rungs = ladder(cutting.types, tuning.together, given.levels)
+            levels = fill(past.weights, given.sizes, given.cache_bytes, rungs, cutting)
+        else:
+            levels = self._given_levels(given.levels or (), given.counts)
+        shelf = Shelf(cutting, given.sizes, levels)
+        return Stock(shelf.caches(given.clients, library), shelf)
+
+    def _given_levels(self, levels: tuple[int, ...], counts: tuple[int, ...]) -> Ints:
+        sizes, room = self.conditions.sizes, self.conditions.cache_bytes
+        if len(levels) != len(counts):
+            raise InputError(f"Give {self.name} one level for each of the sizes {list(counts)}.")
+        if sum(counts) >= len(sizes):
+            raise InputError(
+                f"Sizes {list(counts)} add up to {sum(counts)} files, but the library has "
+                f"{len(sizes) - 1}. Lower the sizes."
+            )
+        by_rank = np.repeat([0, *levels, 0], [1, *counts, len(sizes) - 1 - sum(counts)])
+        needed = float(by_rank @ sizes.astype(float)) / self.cutting.types
+        if needed >= room + 1:
+            raise InputError(
+                f"Sizes {list(counts)} at levels {list(levels)} need a cache of {needed:,.0f} "
+                f"bytes with {self.cutting.types} cache types, which exceeds the cache of "
+                f"{room:,}. Lower the sizes, or raise the cache."
+            )
+        return by_rank
