@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Result, in_fresh_process
+from emulator.reporting.tables import to_csv
 from emulator.workload.popularity import Popularity
 
 LINES = 10_000_000
@@ -34,24 +35,22 @@ def _logs() -> Iterator[tuple[str, pd.DataFrame]]:
         item="/video/" + numbers["item"].astype(str) + ".mp4",
     )
     yield "text ids", texts
-    yield (
-        "text ids and dates",
-        texts.assign(time=np.datetime_as_string(numbers["time"].to_numpy("M8[s]"))),
-    )
+    dates = np.datetime_as_string(numbers["time"].to_numpy("M8[s]"))
+    yield "text ids and dates", texts.assign(time=dates)
 
 
 def large_log() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as scratch:
         path = str(Path(scratch, "log.csv"))
         for kind, table in _logs():
-            table.to_csv(path, index=False)
+            Path(path).write_bytes(to_csv(table))
             theirs, ours = (
                 min(
                     (in_fresh_process(_IMPORTS, call) for _ in range(3)), key=lambda r: r["seconds"]
                 )
                 for call in (
                     f"pandas.read_csv({path!r})",
-                    f"read_log(Path({path!r}), LogOptions())",
+                    f"read_log([Path({path!r})], LogOptions())",
                 )
             )
             ratio = ours["seconds"] / theirs["seconds"]

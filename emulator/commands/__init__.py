@@ -9,6 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from emulator.commands import check, plan, reproduce, run, schedule, sweep, terminal, trace
+from emulator.commands.meter import showing_progress
 from emulator.errors import CheckFailed, InputError
 from emulator.version import __version__
 
@@ -55,7 +56,8 @@ def main() -> None:
     # Termination unwinds as Ctrl-C does, so that scratch files are removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        app(prog_name="clcd")
+        with showing_progress():
+            app(prog_name="clcd")
     except InputError as error:
         _fail(f"Error: {error}", 2)
     except CheckFailed as error:

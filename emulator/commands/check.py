@@ -36,8 +36,8 @@ def check(
     keys = options.scenario_keys(clients=clients, files=files, cache=cache, zipf=zipf)
     keys |= options.scenario_keys(levels=levels, sizes=sizes, threshold=threshold, packets=packets)
     keys |= options.scenario_keys(merge_repeats=merge_repeats) | {"seed": seed}
-    with options.speaking_of_flags(), terminal.progress() as progress:
-        verdict = check_scheme(scheme, inputs_for(keys, emulated=True).setting, demands, progress)
+    with options.speaking_of_flags():
+        verdict = check_scheme(scheme, inputs_for(keys, emulated=True).setting, demands)
     tried = "all" if verdict.is_exhaustive else "a sample of"
     formula = "the load equals the formula" if verdict.has_formula else "it has no formula to check"
     terminal.say(

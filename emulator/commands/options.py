@@ -43,7 +43,7 @@ MergeRepeats = Annotated[
     bool, Option("--merge-repeats", help="Exploit requests for the same file.")
 ]
 ContentColumn = Annotated[
-    str | None, Option(metavar="C", help="The column of ids: a name or a number.")
+    str | None, Option(metavar="C", help="The column of ids: a name, a number, or a+b.")
 ]
 Separator = Annotated[
     str | None,
@@ -60,7 +60,7 @@ _KEY_OF_FLAG = {
     **{
         name: f"library.{name}" for name in ("files", "zipf", "popularity", "separator", "encoding")
     },
-    **{name: f"library.{name}" for name in ("content_column", "count_column")},
+    **{name: f"library.{name}" for name in ("content_column", "count_column", "repeated_ids")},
 }
 
 
@@ -116,3 +116,10 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
 def check_plot_path(path: Path | None) -> None:
     if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {path}: end the name with .png, .pdf or .svg.")
+
+
+def log_name(path: Path) -> str:
+    """For the files that are made from a log."""
+    return (
+        "stdin" if str(path) == "-" else path.absolute().name.lstrip(".").partition(".")[0] or "log"
+    )

@@ -21,6 +21,9 @@ def plan(
     ] = None,
     content_column: options.ContentColumn = None,
     count_column: Annotated[str | None, Option(metavar="C", help="The column of counts.")] = None,
+    repeated_ids: Annotated[
+        str | None, Option(metavar="RULE", help="sum, or max for running totals.")
+    ] = None,
     separator: options.Separator = None,
     encoding: options.Encoding = None,
     scheme: options.SchemeName = None,
@@ -56,6 +59,7 @@ def plan(
     keys = options.scenario_keys(clients=clients, cache=cache, files=files, zipf=zipf)
     keys |= options.scenario_keys(popularity=popularity, separator=separator, encoding=encoding)
     keys |= options.scenario_keys(content_column=content_column, count_column=count_column)
+    keys |= options.scenario_keys(repeated_ids=repeated_ids)
     keys |= options.scenario_keys(levels=levels, sizes=sizes, threshold=threshold, packets=packets)
     with options.speaking_of_flags():
         found = Plan(scheme or "clcd", keys)

@@ -26,8 +26,7 @@ def run(
     prepared = Run(model)
     terminal.show_notes(prepared.notes)
     out = out or Path("reports", name)
-    with terminal.progress() as progress:
-        content = prepared.save(name, out, progress).content
+    content = prepared.save(name, out).content
     terminal.say_prose(wording.headline(content))
     for table in wording.run_tables(content):
         terminal.show_table(*table)

@@ -47,9 +47,8 @@ def sweep(
     values = _values(vary)
     out = out or Path("reports", f"{name}-sweep")
     workforce = Workforce(jobs or (1 if predict_only else available_cores()), scheduler)
-    with terminal.progress() as progress:
-        base = scenario_files.override(data, changes)
-        result = saving.sweep(base, values, out, workforce, predict_only, progress)
+    base = scenario_files.override(data, changes)
+    result = saving.sweep(base, values, out, workforce, predict_only)
     terminal.show_notes(result.notes)
     if len(result.table):
         _show(result.table, list(values))

@@ -1,25 +1,20 @@
-"""Tables, notes and progress. Nothing that users wrote is read as markup or as an escape code."""
+"""Tables and notes. Nothing that users wrote is read as markup or as an escape code."""
 
 import json
 import shutil
 import sys
 import textwrap
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterable, Sequence
 from typing import TextIO
-
-_REFRESH_SECONDS = 0.1
-_LOG_SECONDS = 10
 
 
 def say(text: str = "") -> None:
-    print(_printable(text))
+    print(printable(text))
 
 
 def say_prose(text: str, stream: TextIO | None = None) -> None:
     """On a terminal, lines break between words."""
-    stream, lines = stream or sys.stdout, _printable(text).split("\n")
+    stream, lines = stream or sys.stdout, printable(text).split("\n")
     if stream.isatty():
         width = shutil.get_terminal_size().columns
         wrapper = textwrap.TextWrapper(width, break_long_words=False, break_on_hyphens=False)
@@ -53,7 +48,7 @@ def show_table(
             column, justify="left" if index < text_columns else "right", overflow="fold"
         )
     for row in rows:
-        table.add_row(*map(_printable, row))
+        table.add_row(*map(printable, row))
     # A file or a pipe has no edge to wrap at.
     width = None if sys.stdout.isatty() else 200
     console = Console(markup=False, emoji=False, highlight=False, width=width)
@@ -63,35 +58,5 @@ def show_table(
         console.print(caption, style="dim")
 
 
-@contextmanager
-def progress() -> Iterator[Callable[[str, int], Callable[[int], None]]]:
-    """Bars on a terminal; elsewhere, a line now and then. Both go to standard error."""
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    is_live = sys.stderr.isatty()
-    bars = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-
-    def start(label: str, total: int) -> Callable[[int], None]:
-        task = bars.add_task(escape(label), total=total)
-        pause = _REFRESH_SECONDS if is_live else _LOG_SECONDS
-        done, due = 0, time.monotonic() + pause
-
-        def advance(amount: int) -> None:
-            nonlocal done, due
-            done += amount
-            if time.monotonic() >= due or (is_live and done == total):
-                due = time.monotonic() + pause
-                bars.update(task, completed=done)
-                if not is_live:
-                    print(f"{label}: {done / total:.0%} done", file=sys.stderr, flush=True)
-
-        return advance
-
-    with bars if is_live else nullcontext():
-        yield start
-
-
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)

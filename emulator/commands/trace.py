@@ -9,7 +9,10 @@ from emulator.commands import options, terminal
 
 
 def trace(
-    file: Annotated[Path, Argument(help="A request log, which may be compressed.")],
+    files: Annotated[
+        list[Path],
+        Argument(metavar="FILE...", help="Logs, folders or archives; - is standard input."),
+    ],
     content_column: options.ContentColumn = None,
     time_column: Annotated[
         str | None, Option(metavar="C", help="The column of times, or none.")
@@ -17,8 +20,21 @@ def trace(
     client_column: Annotated[
         str | None, Option(metavar="C", help="The column of users, or none.")
     ] = None,
+    size_column: Annotated[
+        str, Option(metavar="C", help="The column of sizes in bytes, or none.")
+    ] = "auto",
+    count_column: Annotated[
+        str | None,
+        Option(metavar="C", help="A column that says how many requests a line stands for."),
+    ] = None,
+    successful_only: Annotated[
+        bool, Option("--successful-only", help="Keep only GET requests with a 2xx status.")
+    ] = False,
     time_format: Annotated[
-        str | None, Option(metavar="F", help="s, ms, us, ns, days, or such as '%d/%m/%Y %H:%M'.")
+        str | None,
+        Option(
+            metavar="F", help="s, ms, us, ns, filetime, min, h, days, or such as '%d/%m/%Y %H:%M'."
+        ),
     ] = None,
     separator: options.Separator = None,
     encoding: options.Encoding = None,
@@ -27,20 +43,25 @@ def trace(
     as_json: options.Json = False,
 ) -> None:
     """Show what a request log holds, and plot its requests by rank."""
-    from emulator.readers.log_formats import LogOptions
     from emulator.readers.request_log import read_log
+    from emulator.readers.roles import LogOptions
     from emulator.workload.log_summary import summarise_log
 
     options.check_plot_path(plot)
     columns = content_column, time_column, client_column
-    log = read_log(file, LogOptions(*columns, time_format, separator, encoding))
+    log = read_log(
+        files,
+        LogOptions(
+            *columns, time_format, separator, encoding, size_column, count_column, successful_only
+        ),
+    )
     facts, counts = summarise_log(log, top)
     terminal.show_notes(log.notes)
     if as_json:
         terminal.say_json(facts)
     else:
         _show(facts)
-        plot = plot or Path("reports", f"{file.name.lstrip('.').partition('.')[0]}-ranks.png")
+        plot = plot or Path("reports", f"{options.log_name(files[0])}-ranks.png")
     if plot is not None:
         from emulator.reporting.plots.ranks import plot_ranks
 
@@ -50,11 +71,16 @@ def trace(
 
 
 def _show(facts: dict[str, Any]) -> None:
+    from emulator.reporting.wording import size_text
+
     users = "" if facts["clients"] is None else f" from {facts['clients']:,} users"
     terminal.say(f"{facts['requests']:,} requests for {facts['contents']:,} contents{users}")
     if seconds := facts["duration_s"]:
         span = f"{seconds / 86400:,.1f} days" if seconds > 172_800 else f"{seconds:,.6g} s"
         terminal.say(f"over {span}: {facts['requests'] / seconds:,.3g} requests a second")
+    if facts["library_bytes"] is not None:
+        library, requested = (size_text(facts[f"{key}_bytes"]) for key in ("library", "requested"))
+        terminal.say(f"The library holds {library}, and the requests add up to {requested}")
     if facts["zipf"] is not None:
         terminal.say(f"Fitted Zipf exponent: {facts['zipf']:.3f}")
     rows = [

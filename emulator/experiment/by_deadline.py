@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from emulator import progress
 from emulator.arrays import Floats, Ints, run_edges
 from emulator.coding.layout import LevelLayout
 from emulator.coding.library import Library
@@ -41,8 +42,9 @@ class ByDeadline(Deployment):
         self._level_scale = inputs.setting.clients if self._is_uncoded else 1
         self.logs_events = inputs.playback is not None if self._is_uncoded else scheme.logs_events
         self._merges = inputs.scenario.requests.merge_repeats
-        self.tuning = scheme.tune(self._pilots)
-        shelf = scheme.stock(self.tuning, self._past, inputs.library()).shelf
+        with progress.task(f"planning {name}"):
+            self.tuning = scheme.tune(self._pilots)
+            shelf = scheme.stock(self.tuning, self._past, inputs.library()).shelf
         self._levels = np.zeros(0) if shelf is None else shelf.levels[1:].astype(np.int64)
         self.placement = None if scheme.follows_requests else self._placement()
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from emulator import progress
 from emulator.arrays import Floats, Ints
 from emulator.coding.cache import PlacedCache
 from emulator.delivery.families.symmetric import SymmetricScheme
@@ -33,7 +34,8 @@ class InRounds(Deployment):
     def __init__(self, choice: str | type[Scheme], inputs: Inputs) -> None:
         self.inputs = inputs
         full_groups, rest = divmod(inputs.scenario.clients.count, inputs.setting.clients)
-        self.main = registry.create(choice, inputs.setting)
+        with progress.task(f"planning {getattr(choice, '__name__', choice)}"):
+            self.main = registry.create(choice, inputs.setting)
         self.name = self.main.name
         self.schemes = [self.main] * full_groups
         self.notes = list(self.main.notes)
@@ -48,7 +50,8 @@ class InRounds(Deployment):
         """
         demand, size = self.inputs.scenario.requests.demand, self.main.setting.clients
         if demand is None:
-            known = {scheme: _averages(scheme) for scheme in dict.fromkeys(self.schemes)}
+            with progress.task(f"averaging the rate of {self.name}"):
+                known = {scheme: _averages(scheme) for scheme in dict.fromkeys(self.schemes)}
             parts = [known[scheme] for scheme in self.schemes]
         else:
             demands = (demand[start : start + size] for start in range(0, len(demand), size))

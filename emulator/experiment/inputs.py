@@ -16,7 +16,7 @@ from emulator.errors import InputError
 from emulator.experiment.plan_file import PlanFile
 from emulator.network.link import LinkSpec
 from emulator.readers.directory import list_files
-from emulator.readers.popularity_table import read_popularity
+from emulator.readers.popularity_table import TableOptions, read_popularity
 from emulator.scenario import units
 from emulator.scenario.model import Scenario
 from emulator.workload.popularity import Popularity
@@ -163,9 +163,11 @@ def _popularity(
     """None if it is to be learnt from a log."""
     library = scenario.library
     if library.popularity is not None:
-        columns = library.content_column, library.count_column
+        options = TableOptions(
+            **{key.name: getattr(library, key.name) for key in fields(TableOptions)}
+        )
         path = Path(library.popularity)
-        popularity, remarks = read_popularity(path, *columns, library.separator, library.encoding)
+        popularity, remarks = read_popularity(path, options)
         notes += remarks
         if disk_sizes is not None:
             for name in popularity.ids or ():
@@ -195,13 +197,13 @@ def _popularity(
 
 
 def _replay(scenario: Scenario, known: Popularity | None, notes: list[str]) -> "Replay":
-    from emulator.readers.log_formats import LogOptions
     from emulator.readers.request_log import read_log
+    from emulator.readers.roles import LogOptions
     from emulator.workload.replay import split_log
 
     requests = scenario.requests
     options = LogOptions(**{key.name: getattr(requests, key.name) for key in fields(LogOptions)})
-    log = read_log(Path(requests.trace or ""), options)
+    log = read_log(requests.logs, options)
     count, files = scenario.clients.count, scenario.library.files
     replay = split_log(log, count, requests.learn, known, files, requests.limit)
     unseen = np.mean(replay.files > replay.popularity.files)

@@ -11,7 +11,7 @@ from pydantic import BaseModel, NonNegativeInt, PositiveInt, ValidationError, mo
 from emulator.coding.layout import LevelLayout
 from emulator.coding.placement import Placement
 from emulator.errors import InputError
-from emulator.readers.text import TextFile, decode
+from emulator.readers.text import read_text
 from emulator.reporting.folder import write_atomically
 
 FORMAT = 1
@@ -48,7 +48,7 @@ class PlanFile(BaseModel):
     def load(path: Path) -> "PlanFile":
         advice = "Save one with `clcd plan --save`."
         try:
-            data = json.loads(decode(b"".join(TextFile(path).blocks())))
+            data = json.loads(read_text(path))
             version = data.get("format") if isinstance(data, dict) else None
             if isinstance(version, int) and version > FORMAT:
                 raise InputError(f"{path} has format {version}. Upgrade clcd-emulator to read it.")

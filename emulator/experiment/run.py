@@ -1,10 +1,11 @@
 """One run of a scenario: plan every scheme, emulate each, and report."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from emulator import progress
 from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
 from emulator.experiment import lineup
@@ -26,16 +27,9 @@ from emulator.reporting.tally import Tally
 from emulator.scenario import files as scenario_files
 from emulator.scenario.model import Scenario
 
-# Called with a label and a total; returns what to call with each amount of work done.
-Progress = Callable[[str, int], Callable[[int], None]]
-
 MAX_ROWS_IN_MEMORY = 50_000_000
 EVENTS = "events.jsonl"
 _PLOTS = ("load.png", "latency.png", "timeline.png", "placement.png")
-
-
-def silent(label: str, total: int) -> Callable[[int], None]:
-    return lambda done: None
 
 
 class Run:
@@ -58,25 +52,24 @@ class Run:
         self.notes = list(dict.fromkeys(notes))
         self.tallies: dict[str, Tally] = {}
 
-    def measure(
-        self, sink: Sink, progress: Progress = silent, events: EventLog | None = None
-    ) -> dict[str, Any]:
+    def measure(self, sink: Sink, events: EventLog | None = None) -> dict[str, Any]:
         """Emulate every scheme into the sink. Returns the content of summary.json."""
         total = request_count(self.inputs) * self.inputs.scenario.replications
         unit = unit_bytes(self.inputs)
         for deployment in self.deployments:
-            advance = progress(deployment.name, total)
-            self.tallies[deployment.name] = Emulation(deployment, unit, sink, events).run(advance)
+            with progress.task(deployment.name, total) as task:
+                emulation = Emulation(deployment, unit, sink, events)
+                self.tallies[deployment.name] = emulation.run(task.advance)
         return summary.summarise(facts(self.inputs, unit), self.theory, self.tallies, self.notes)
 
-    def in_memory(self, progress: Progress = silent) -> Report:
+    def in_memory(self) -> Report:
         rows = request_count(self.inputs) * self.inputs.scenario.replications * len(self.theory)
         if rows > MAX_ROWS_IN_MEMORY:
             raise InputError(f"{rows:,} requests are too many to keep in memory. Give `out`.")
         sink = MemorySink()
-        return Report(self.measure(sink, progress), sink.table)
+        return Report(self.measure(sink), sink.table)
 
-    def save(self, name: str, out: Path, progress: Progress = silent) -> Report:
+    def save(self, name: str, out: Path) -> Report:
         from emulator.reporting.run_files import write_run_files
 
         scenario = self.inputs.scenario
@@ -88,10 +81,11 @@ class Run:
                 events = None
                 if scenario.events:
                     events = EventLog(files.enter_context((folder / EVENTS).open("w", newline="")))
-                content = self.measure(sink, progress, events)
+                content = self.measure(sink, events)
             placements = {d.name: d.placement for d in self.deployments if d.placement}
             toml = scenario_files.to_toml(scenario)
-            write_run_files(folder, name, content, self.tallies, placements, toml)
+            with progress.task("drawing the report"):
+                write_run_files(folder, name, content, self.tallies, placements, toml)
         return Report.load(out)
 
 

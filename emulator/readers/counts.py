@@ -23,7 +23,11 @@ _STYLES = {
 
 
 def parse_counts(
-    cells: Sequence[str], lines: Sequence[int], source: str, comma_separated: bool
+    cells: Sequence[str],
+    lines: Sequence[int],
+    source: str,
+    comma_separated: bool,
+    noun: str = "count",
 ) -> list[float]:
     """One style must fit the whole column. If two fit and disagree, the user must choose."""
     if all(cell.isdecimal() and len(cell) < 300 for cell in cells):
@@ -34,16 +38,16 @@ def parse_counts(
         if len(ratios) and not np.allclose(ratios, ratios[0]):
             at = next(i for i, (a, b) in enumerate(zip(point, comma, strict=True)) if a != b)
             raise InputError(
-                f"{source}, line {lines[at]}: the count '{cells[at]}' could be {point[at]:g} or "
-                f"{comma[at]:g}. Save the counts without thousands separators, and with other "
+                f"{source}, line {lines[at]}: the {noun} '{cells[at]}' could be {point[at]:g} or "
+                f"{comma[at]:g}. Save the {noun}s without thousands separators, and with other "
                 "than three decimals."
             )
     values = max(point, comma, key=len)
     bad = next((i for i, value in enumerate(values) if not 0 <= value < math.inf), len(values))
     if bad < len(cells):
         raise InputError(
-            f"{source}, line {lines[bad]}: the count '{cells[bad][:40]}' is not a finite number "
-            "of 0 or more. Correct that line, or choose another count column."
+            f"{source}, line {lines[bad]}: the {noun} '{cells[bad][:40]}' is not a finite number "
+            f"of 0 or more. Correct that line, or choose another {noun} column."
         )
     return values
 

@@ -1,138 +1,228 @@
 """Read a table of ids and their counts."""
 
-import csv
-import math
 from collections.abc import Iterator
-from itertools import islice
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from emulator.errors import InputError
+from emulator.readers import sources
+from emulator.readers.columns import CONTENT_NAMES, SIZE_NAMES, Column, Columns, is_number, is_stamp
 from emulator.readers.counts import parse_counts
-from emulator.readers.table_shape import Column, TableShape, is_number, sniff
-from emulator.readers.text import TextFile, one_spelling
+from emulator.readers.table_rows import COUNT_NAMES, Table, is_total, table_of, totals
+from emulator.readers.text import one_spelling
 from emulator.workload.popularity import MAX_FILES, Popularity
 
-_KINDS = ["content", "item", "video", "movie", "file", "object", "page", "article", "asset"]
-CONTENT_NAMES = [
-    *(kind + "id" for kind in _KINDS),
-    *_KINDS,
-    *("url", "uri", "path", "filename", "key", "resource", "title", "pagetitle", "name", "id"),
+_NOT_COUNTS = [
+    *SIZE_NAMES,
+    "status",
+    "rank",
+    "year",
+    "duration",
+    "time",
+    "timestamp",
+    "requesttime",
 ]
-_COUNT_NAMES = [
-    *("count", "counts", "views", "viewcount", "countviews", "pageviews", "requests", "hits"),
-    *("requestcount", "plays", "downloads", "frequency", "freq", "popularity", "weight"),
-    *("probability", "share", "total", "n"),
-]
-_TOTAL_NAMES = {"total", "totals", "sum", "grand total"}
+_NO_COUNT = {"", "-", "–", "—", "--", "n/a"}
 
 
-def read_popularity(
-    path: Path,
-    content_column: Column | None = None,
-    count_column: Column | None = None,
-    separator: str | None = None,
-    encoding: str | None = None,
-) -> tuple[Popularity, list[str]]:
+@dataclass(frozen=True)
+class TableOptions:
+    content_column: Column | None = None
+    count_column: Column | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    size_column: Column | None = None
+    repeated_ids: str = "sum"
+
+
+class _Entry(NamedTuple):
+    line: int
+    name: str
+    amount: str
+    size: str
+
+
+def read_popularity(path: Path, options: TableOptions) -> tuple[Popularity, list[str]]:
     """The popularity, and notes on how the table was read."""
-    text = TextFile(path, encoding)
-    shape = sniff(text, [*CONTENT_NAMES, *_COUNT_NAMES, content_column, count_column], separator)
-    content, count = _choose_columns(shape, content_column, count_column)
-    notes = [*text.notes]
-    try:
-        lines, ids, cells = _collect(_csv_rows(text, shape), shape, content, count)
-    except csv.Error:  # a stray quotation mark: take each line on its own
-        lines, ids, cells = _collect(_line_rows(text, shape), shape, content, count)
-    values = parse_counts(cells, lines, shape.source, shape.dialect.separator == ",")
-    if ids and ids[-1].casefold().rstrip(":") in _TOTAL_NAMES and _is_sum(values):
-        notes.append(f"{path.name}: left out line {lines[-1]}, which is the total of the others.")
-        del ids[-1], values[-1]
-
-    ids = one_spelling(ids)
-    totals = dict.fromkeys(ids, 0.0)
-    for name, value in zip(ids, values, strict=True):
-        totals[name] += value
-    if not any(totals.values()):
-        raise InputError(f"{path} has no count above 0 in {shape.label(count)}. Choose another.")
-    notes.append(
-        f"{path.name}: {len(totals):,} ids from {shape.label(content)}, counts from "
-        f"{shape.label(count)}, starting at line {lines[0]}."
+    given = [options.content_column, options.count_column, options.size_column]
+    with sources.opened([path]) as files:
+        source = next(files, None)
+        if source is None:
+            raise InputError(f"{path} is empty. Give a file with content.")
+        table = table_of(source, given, options.separator, options.encoding)
+        if other := next(files, None):
+            raise InputError(
+                f"{path} holds several files, such as {source.short_name} and "
+                f"{other.short_name}. Give the one with the table."
+            )
+    columns, notes = table.columns, list[str]()
+    size = None if options.size_column is None else columns.find(options.size_column)
+    content, count = _choose_columns(columns, options, size)
+    entries = list(_entries(table, content, count, size, notes))
+    values = parse_counts(
+        [e.amount for e in entries], [e.line for e in entries], columns.source, table.has_commas
     )
-    if len(totals) < len(ids):
-        notes.append(f"{path.name}: summed {len(ids) - len(totals):,} rows with a repeated id.")
-    return Popularity.from_counts(totals), notes
+    if left_out := totals([entry.name for entry in entries], values):
+        lines = ", ".join(str(entries[row].line) for row in sorted(left_out)[:5])
+        notes.append(f"left out line {lines}, which is the total of the others.")
+        values = [value for row, value in enumerate(values) if row not in left_out]
+        entries = [entry for row, entry in enumerate(entries) if row not in left_out]
+    if nameless := next((entry for entry in entries if not entry.name), None):
+        raise _bad_line(columns, nameless.line, "has no id")
+    if not any(values):
+        raise InputError(f"{path} has no count above 0 in {columns.label(count)}. Choose another.")
+
+    ids = one_spelling([entry.name for entry in entries])
+    counts = _by_id(ids, values, options.repeated_ids, notes)
+    popularity, sized = Popularity.from_counts(counts), ""
+    if size is not None:
+        cells, numbers = [e.size for e in entries], [e.line for e in entries]
+        largest = _by_id(
+            ids, parse_counts(cells, numbers, columns.source, table.has_commas, "size"), "max", []
+        )
+        if max(largest.values()) > 1e15:
+            raise InputError(f"{path} has a size over 1e15 bytes. Choose another size_column.")
+        popularity = replace(
+            popularity, sizes=np.array([round(largest[name]) for name in popularity.ids or ()])
+        )
+        sized = f"sizes from {columns.label(size)}, "
+    notes.insert(
+        0,
+        f"{len(counts):,} ids from {columns.labels(content)}, counts from {columns.label(count)}, "
+        f"{sized}starting at line {entries[0].line}.",
+    )
+    return popularity, [*table.notes, *(f"{path.name}: {note}" for note in notes)]
 
 
 def _choose_columns(
-    shape: TableShape, content_column: Column | None, count_column: Column | None
-) -> tuple[int, int]:
-    if shape.width < 2:
+    columns: Columns, options: TableOptions, size: int | None
+) -> tuple[list[int], int]:
+    if columns.width < 2:
         raise InputError(
-            f"{shape.source} has one column, but a popularity table needs ids and counts. "
+            f"{columns.source} has one column, but a popularity table needs ids and counts. "
             "If it lists one request a line, give it as requests.trace."
         )
-    content = None if content_column is None else shape.find(content_column)
-    count = (
-        shape.named(_COUNT_NAMES, [content]) if count_column is None else shape.find(count_column)
-    )
-    if content is None:
-        content = shape.named(CONTENT_NAMES, [count])
-    free = [index for index in shape.filled() if index not in (content, count)]
+    content = [] if options.content_column is None else columns.find_all(options.content_column)
+    if options.count_column is None:
+        count = next(iter(columns.named(COUNT_NAMES, [*content, size])), None)
+    else:
+        count = columns.find(options.count_column)
+    free = [column for column in columns.filled() if column not in (*content, count, size)]
+    numeric = [column for column in columns.where(is_number) if column in free]
+    if len(free) > (count is None) + 1 and len(numeric) < len(free):  # row numbers, beside real ids
+        free = [column for column in free if not columns.numbers_rows(column)]
+    content = content or [c for c in columns.named(CONTENT_NAMES) if c in free][:1]
+    free = [column for column in free if column not in content]
     if count is None:
-        numeric = [index for index in shape.where(is_number) if index in free]
-        if len(numeric) == 1 or len(shape.filled()) == 2:
-            count = (numeric or free)[-1]
-            free.remove(count)
-    if content is None and count is not None:
-        texts = [index for index in free if index not in shape.where(is_number)]
-        content = next((found[0] for found in (free, texts) if len(found) == 1), None)
-    if content is None or count is None or content == count:
+        count = _unnamed_count(columns, free, bool(content))
+        free = [column for column in free if column != count]
+    if not content and count is not None:
+        texts = [column for column in free if column not in numeric]
+        undated = [column for column in texts if not columns.mostly(column, is_stamp)]
+        titles = [c for c in texts if "".join(columns.names[c : c + 1]).endswith(("title", "url"))]
+        content = next((found for found in (free, texts, undated, titles) if len(found) == 1), [])
+    if not content or count is None or count in content:
         raise InputError(
-            f"{shape.source}: say which column holds the ids and which the counts, with "
-            "content_column and count_column (--content-column, --count-column). "
-            + shape.overview()
+            f"{columns.source}: say which column holds the ids and which the counts, with "
+            "content_column and count_column (--content-column, --count-column). If it lists one "
+            f"request a line, give it as requests.trace. {columns.overview()}"
         )
     return content, count
 
 
-def _csv_rows(text: TextFile, shape: TableShape) -> Iterator[tuple[int, list[str]]]:
-    """Numbered rows, in which a quoted cell may span lines."""
-    if not shape.dialect.quoted or shape.dialect.separator == " ":
-        yield from _line_rows(text, shape)
-        return
-    lines = islice(text.lines(), shape.lines_before_data, None)
-    reader = csv.reader(lines, strict=True, **shape.dialect.csv_options())
-    for row in reader:
-        yield shape.lines_before_data + reader.line_num, [cell.strip() for cell in row]
+def _unnamed_count(columns: Columns, free: list[int], has_content: bool) -> int | None:
+    """The one column that can be counts. Sizes, times and statuses cannot."""
+    others = (
+        [*columns.named(_NOT_COUNTS), *columns.where(is_stamp)]
+        if columns.header or len(free) > 2
+        else []
+    )
+    numeric = [c for c in columns.where(is_number) if c in free and c not in others]
+    if len(numeric) == 1:
+        return numeric[0]
+    if len(free) + has_content != 2 or free[-1] in others:
+        return None
+    if len(numeric) == 2:  # `uniq -c` without its padding has the counts first, and they fall
+        first, second = (
+            [float(x) for x in columns.cells(c) if x.isascii() and x.isdigit()] for c in numeric
+        )
+        if (
+            len(first) > 2
+            and first == sorted(first, reverse=True)
+            and second != sorted(second, reverse=True)
+        ):
+            return None
+    return (numeric or free)[-1]
 
 
-def _line_rows(text: TextFile, shape: TableShape) -> Iterator[tuple[int, list[str]]]:
-    for number, line in islice(enumerate(text.lines(), start=1), shape.lines_before_data, None):
-        yield number, shape.dialect.split(line)
-
-
-def _collect(
-    rows: Iterator[tuple[int, list[str]]], shape: TableShape, content: int, count: int
-) -> tuple[list[int], list[str], list[str]]:
-    lines, ids, cells = [], [], []
-    for number, row in rows:
-        fits = len(row) > max(content, count) and not any(row[shape.width :])
-        if not any(row) or row == shape.header:
+def _entries(
+    table: Table, content: list[int], count: int, size: int | None, notes: list[str]
+) -> Iterator[_Entry]:
+    columns, empty, found, after_gap = table.columns, list[int](), 0, False
+    for line, row in table.rows:
+        cells = row + [""] * (columns.width - len(row))
+        name = " ".join(cells[column] for column in content).strip()
+        is_wide = bool(name) and any(row[columns.width :])  # a total may have its label last
+        is_comment = cells[0].startswith("#") and (is_wide or not is_number(cells[count]))
+        if not any(row) or is_comment or row == columns.header:
+            after_gap = row != columns.header
             continue
-        if row[0].startswith("#") and not (fits and is_number(row[count])):
-            continue
-        if not fits or not row[content]:
-            fault = "has no id" if fits else f"has {len(row)} cells where others have {shape.width}"
-            raise InputError(
-                f"{shape.source}, line {number} {fault}. Correct or remove it, and put quotation "
-                "marks around any cell that holds the separator."
+        is_heading = sum(map(bool, row)) > 1 and not any(map(is_number, row))
+        if (
+            found
+            and is_heading
+            and cells[count].lower() not in _NO_COUNT | {"nan", "inf"}
+            and after_gap
+        ):
+            notes.append(f"left out the second table, from line {line}.")
+            break
+        if is_wide or (len(row) <= count and is_number(row[-1]) and len(row) > 1):
+            raise _bad_line(
+                columns, line, f"has {len(row)} cells where others have {columns.width}"
             )
-        lines.append(number)
-        ids.append(row[content])
-        cells.append(row[count])
-        if len(ids) > MAX_FILES:
-            raise InputError(f"{shape.source} has over {MAX_FILES:,} rows. Keep the most popular.")
-    return lines, ids, cells
+        if cells[count].lower() in _NO_COUNT:
+            empty.append(line)
+            continue
+        found, after_gap = found + 1, False
+        if found > MAX_FILES:
+            raise InputError(
+                f"{columns.source} has over {MAX_FILES:,} rows. Keep the most popular."
+            )
+        yield _Entry(
+            line, name, cells[count], "" if size is None else cells[size] or "0" * is_total(name)
+        )
+    if empty:
+        notes.append(
+            f"left out {len(empty):,} rows with an empty count; the first is line {empty[0]}."
+        )
 
 
-def _is_sum(values: list[float]) -> bool:
-    return len(values) > 2 and math.isclose(sum(values[:-1]), values[-1], rel_tol=1e-3)
+def _by_id(ids: list[str], values: list[float], rule: str, notes: list[str]) -> dict[str, float]:
+    result: dict[str, float] = {}
+    latest: dict[str, float] = {}
+    rises = falls = 0
+    for name, value in zip(ids, values, strict=True):
+        if name in result:
+            before = latest.get(name, result[name])
+            rises, falls, latest[name] = rises + (value > before), falls + (value < before), value
+            value = max(result[name], value) if rule == "max" else result[name] + value
+        result[name] = value
+    if repeats := len(ids) - len(result):
+        done = "kept the largest count over" if rule == "max" else "summed"
+        notes.append(f"{done} {repeats:,} rows with a repeated id.")
+    if rule == "sum" and rises + falls > 1 and min(rises, falls) <= (rises + falls) / 50:
+        notes.append(
+            "each id's counts only move one way, as running totals do. If they are, set "
+            'library.repeated_ids = "max" (--repeated-ids max).'
+        )
+    return result
+
+
+def _bad_line(columns: Columns, line: int, fault: str) -> InputError:
+    return InputError(
+        f"{columns.source}, line {line} {fault}. Correct or remove it, and put quotation marks "
+        "around any cell that holds the separator."
+    )

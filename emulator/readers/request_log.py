@@ -1,100 +1,228 @@
-"""Read a request log into arrays."""
+"""Read logs of any format, in any number of files, into one table of requests."""
 
-import re
-from collections import deque
-from collections.abc import Iterator
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from emulator.arrays import Floats
+from emulator.arrays import Floats, Ints
 from emulator.errors import InputError
-from emulator.readers.cells import Cells, Hashes
-from emulator.readers.interning import Interner
-from emulator.readers.log_formats import LogFormat, LogOptions, detect
-from emulator.readers.text import TextFile
+from emulator.readers import roles, sources
+from emulator.readers.extraction import Batch, Extractor
+from emulator.readers.formats.detect import layouts
+from emulator.readers.formats.layout import Layout, Work
+from emulator.readers.log_notes import doubts, skipped_note
+from emulator.readers.roles import LogOptions
+from emulator.readers.text import NotUnderstood, one_spelling
 from emulator.workload.request_log import RequestLog
 
 MAX_REQUESTS = 50_000_000
-_BLOCK_BYTES = 1 << 23
+MAX_ID_BYTES = 2 * 10**9
+_MOST_SKIPPED = 2_000_000
 _THREADS = 2
-_BLANK = re.compile(rb'[\s,;|"]*')
+_FILES_NAMED = 3
 
 
-class _Parsed(NamedTuple):
-    lines: int
-    unreadable: list[int]  # rows within the block; blank lines are not among them
-    ids: list[tuple[Cells, Hashes]]  # the content, and then the client if there is one
-    times: Floats | None
+@dataclass
+class _Section:
+    """A file, or a stretch of one that has the same columns."""
+
+    name: str
+    is_found: bool
+    description: str
+    notes: list[str]
+    title_lines: Sequence[int]
+    batches: list[Batch]
+    times: Floats | None = None
+    ticks_a_second: float = 1
+
+    @property
+    def parts(self) -> tuple[bool, bool]:
+        return self.times is not None, self.batches[0].client is not None
 
 
-def read_log(path: Path, options: LogOptions) -> RequestLog:
-    text = TextFile(path, options.encoding)
-    layout = detect(text, options)
-    interners, times = [Interner(), Interner()], []
-    skipped, first_skipped = len(layout.title_lines), next(iter(layout.title_lines), None)
-    line, requests, has_users = layout.lines_before_data, 0, False
-    for block in _parsed_blocks(text, layout):
-        for interner, column in zip(interners, block.ids, strict=False):
-            interner.add(*column)
-        if block.times is not None:
-            times.append(block.times)
-        skipped += len(block.unreadable)
-        first_skipped = first_skipped or next((line + row + 1 for row in block.unreadable), None)
-        line += block.lines
-        requests += len(block.ids[0][1])
-        has_users = len(block.ids) > 1
-        if requests > MAX_REQUESTS:
-            raise InputError(f"{path} has over {MAX_REQUESTS:,} requests. Use a part of it.")
-    if requests == 0:
-        raise InputError(
-            f"{path} has no readable request ({layout.description}). Check the columns."
+def read_log(paths: Sequence[Path], options: LogOptions) -> RequestLog:
+    with sources.opened(paths) as files, ThreadPoolExecutor(_THREADS) as pool:
+        reading = _Reading(options, pool)
+        for source in files:
+            reading.read(source)
+        return reading.finish(str(paths[0]))
+
+
+class _Reading:
+    def __init__(self, options: LogOptions, pool: ThreadPoolExecutor) -> None:
+        self._options, self._pool = options, pool
+        self._sections: list[_Section] = []
+        self._notes: list[str] = []
+        self._passed_over: list[NotUnderstood] = []
+        self._lines = self._skipped = self._id_bytes = 0.0
+
+    def read(self, source: sources.Source) -> None:
+        """A folder or an archive may hold other things too, and a rotated log may be empty."""
+        try:
+            for layout in layouts(source, self._options, self._notes) if source.start else ():
+                self._read_section(source, layout)
+        except NotUnderstood as error:
+            if not source.is_found:
+                raise
+            self._passed_over.append(error)
+
+    def finish(self, name: str) -> RequestLog:
+        sections = self._alike_sections(name)
+        batches = [batch for section in sections for batch in section.batches]
+        users = None
+        if batches[0].client is not None:
+            users = self._pool.submit(_unified, [batch.client for batch in batches])
+        timing = self._pool.submit(_seconds, sections)
+        content, content_ids = _unified([batch.content for batch in batches])
+        (user, user_ids), seconds = users.result() if users else (None, []), timing.result()
+        sizes = None
+        if any(batch.sizes is not None for batch in batches):
+            sizes = np.zeros(len(content_ids), dtype=np.int64)
+            given = [np.zeros(len(b.content)) if b.sizes is None else b.sizes for b in batches]
+            np.maximum.at(sizes, content, np.concatenate(given).astype(np.int64))
+        if batches[0].repeats is not None:
+            repeats = np.concatenate([np.asarray(b.repeats) for b in batches]).astype(np.int64)
+            rows = np.repeat(np.arange(len(content), dtype=np.int32), repeats)
+            content, user = content[rows], None if user is None else user[rows]
+            seconds = None if seconds is None else seconds[rows]
+        skipped = [(s.name, *_skipped(s)) for s in sections]
+        total, first = (
+            sum(row[1] for row in skipped),
+            next((row for row in skipped if row[1]), None),
         )
-
-    with ThreadPoolExecutor(1) as pool:
-        timing = pool.submit(layout.times.finish, times) if layout.times else None
-        content, content_ids = interners[0].finish(layout.is_quoted)
-        user, user_ids = interners[1].finish(layout.is_quoted) if has_users else (None, [])
-    seconds, unit = timing.result() if timing else (None, "")
-    notes = [*text.notes, f"{path.name}: {layout.description}{unit and ', as '}{unit}."]
-    if skipped:
-        notes.append(
-            f"{path.name}: skipped {skipped:,} unreadable line{'s' * (skipped > 1)}; "
-            f"the first is line {first_skipped}."
+        notes = [*self._notes, *self._descriptions(sections)]
+        if filtered := sum(batch.filtered for batch in batches):
+            notes.append(f"Left out {filtered:,} lines that are not successful GET requests.")
+        if first:
+            notes.append(skipped_note(first[0], total, first[2], len(sections) > 1))
+        log = RequestLog(
+            content, content_ids, user, user_ids, seconds, sizes, total, first and first[2], notes
         )
-    return RequestLog(content, content_ids, user, user_ids, seconds, skipped, first_skipped, notes)
+        notes += doubts(log)
+        return log
+
+    def _read_section(self, source: sources.Source, layout: Layout) -> None:
+        options, columns = self._options, layout.columns
+        is_movielens = layout.kind == "::-separated" and columns.header is None
+        chosen = roles.choose(columns, options, is_movielens)
+        extractor = Extractor(columns, chosen, options.time_format, options.successful_only)
+        notes = roles.offers(columns, chosen, options)
+        if options.successful_only and not extractor.can_filter:
+            notes.append("no column of methods or statuses was found, so every line counts.")
+        description = f"{layout.kind}; {roles.describe(columns, chosen)}"
+        batches = list(self._extract(source.name, layout.blocks(chosen.used), extractor))
+        if not any(len(batch.content) or batch.filtered for batch in batches):
+            raise NotUnderstood(
+                f"{source.name} has no readable request ({description}). Check the columns."
+            )
+        section = _Section(
+            source.short_name, source.is_found, description, notes, layout.title_lines, batches
+        )
+        if extractor.times is not None:
+            section.times, unit = np.zeros(0), "nothing"
+            if any(len(batch.content) for batch in batches):
+                blocks = [np.asarray(batch.times) for batch in batches]
+                section.times, section.ticks_a_second, unit = extractor.times.finish(blocks)
+            section.description += f", as {unit}"
+            section.batches = [batch._replace(times=None) for batch in batches]
+        self._sections.append(section)
+
+    def _extract(self, name: str, blocks: Iterator[Work], extractor: Extractor) -> Iterator[Batch]:
+        """In order, with a few blocks worked on ahead."""
+        ahead: deque[Future[list[Batch]]] = deque()
+
+        def extract(work: Work) -> list[Batch]:
+            return [extractor.extract(rows) for rows in work() if len(rows.lines)]
+
+        for work in blocks:
+            ahead.append(self._pool.submit(extract, work))
+            if len(ahead) > _THREADS:
+                yield from self._within_limits(name, ahead.popleft().result())
+        for future in ahead:
+            yield from self._within_limits(name, future.result())
+
+    def _within_limits(self, name: str, batches: list[Batch]) -> list[Batch]:
+        for batch in batches:
+            self._lines += len(batch.content) if batch.repeats is None else batch.repeats.sum()
+            self._skipped += batch.skipped
+            self._id_bytes += batch.content.dictionary.nbytes
+        if self._lines > MAX_REQUESTS:
+            raise InputError(f"{name} has over {MAX_REQUESTS:,} requests. Use a part of it.")
+        if self._skipped > _MOST_SKIPPED + 2 * self._lines:
+            raise InputError(
+                f"Most lines of {name} are unreadable. Check the separator and columns."
+            )
+        if self._id_bytes > MAX_ID_BYTES:
+            raise InputError(f"{name} has over {MAX_ID_BYTES / 1e9:g} GB of ids. Use a part of it.")
+        return batches
+
+    def _alike_sections(self, name: str) -> list[_Section]:
+        if not self._sections:
+            raise next(
+                iter(self._passed_over), InputError(f"{name} is empty. Give a file with content.")
+            )
+        best = max(self._sections, key=lambda section: section.parts)
+        for section in (section for section in self._sections if section.parts != best.parts):
+            part = "clients" if section.parts[0] == best.parts[0] else "times"
+            lacks = f"{section.name} has no {part}, but {best.name} has."
+            if not section.is_found or section.parts[0]:
+                raise InputError(f"{lacks} Give files of one kind, or set that column to none.")
+            self._passed_over.append(NotUnderstood(lacks))
+        self._notes += [f"Left out a file. {error}" for error in self._passed_over[:_FILES_NAMED]]
+        if len(self._passed_over) > _FILES_NAMED:
+            self._notes.append(f"Left out {len(self._passed_over) - _FILES_NAMED:,} more files.")
+        alike = [section for section in self._sections if section.parts == best.parts]
+        if not any(len(batch.content) for section in alike for batch in section.batches):
+            raise InputError(
+                f"{name} has no successful GET request. Set requests.successful_only = false."
+            )
+        return alike
+
+    def _descriptions(self, sections: list[_Section]) -> Iterator[str]:
+        for description, count in Counter(section.description for section in sections).items():
+            first = next(section for section in sections if section.description == description)
+            name = first.name + f" and {count - 1:,} more" * (count > 1)
+            yield from (f"{name}: {note}" for note in [f"{description}.", *first.notes])
 
 
-def _parsed_blocks(text: TextFile, layout: LogFormat) -> Iterator[_Parsed]:
-    """In order, with a few blocks parsed ahead on other threads."""
-    lines_to_skip = layout.lines_before_data
-    ahead: deque[Future[_Parsed]] = deque()
-    with ThreadPoolExecutor(_THREADS) as pool:
-        for block in text.blocks(_BLOCK_BYTES):
-            if lines_to_skip:
-                *skipped, block = block.split(b"\n", lines_to_skip)
-                lines_to_skip -= len(skipped)
-            if block:
-                ahead.append(pool.submit(_parse, block, layout))
-            if len(ahead) > 2 * _THREADS:
-                yield ahead.popleft().result()
-        yield from (future.result() for future in ahead)
+def _skipped(section: _Section) -> tuple[int, int]:
+    lines = [*section.title_lines, *(batch.first_skipped for batch in section.batches)]
+    count = len(section.title_lines) + sum(batch.skipped for batch in section.batches)
+    return count, next(filter(None, lines), 0)
 
 
-def _parse(text: bytes, layout: LogFormat) -> _Parsed:
-    block = layout.parse(text)
-    columns = [cells for cells in (block.content, block.client) if cells is not None]
-    kept, times, unreadable = block.is_sound, None, []
-    for cells in columns:
-        kept &= cells.lengths > 0
-    if layout.times is not None and block.time is not None:
-        times = layout.times.read(block.time)
-        kept &= np.isfinite(times).any(axis=0)
-    if not kept.all():
-        lines = text.split(b"\n")
-        unreadable = [r for r in np.flatnonzero(~kept).tolist() if not _BLANK.fullmatch(lines[r])]
-        columns = [cells.take(kept) for cells in columns]
-        times = None if times is None else times[:, kept]
-    return _Parsed(len(kept), unreadable, [(cells, cells.hashes()) for cells in columns], times)
+def _seconds(sections: list[_Section]) -> Floats | None:
+    """Since the earliest. Ticks are subtracted before they are divided, which keeps them exact."""
+    timed = [(s.times, s.ticks_a_second) for s in sections if s.times is not None and len(s.times)]
+    if not timed:
+        return None
+    finest = max(ticks for _, ticks in timed)
+    times = np.concatenate([t if ticks == finest else t * (finest / ticks) for t, ticks in timed])
+    times -= times.min()
+    times /= finest
+    return times
+
+
+def _unified(blocks: list[pa.DictionaryArray]) -> tuple[Ints, list[str]]:
+    """One code for each id, over all the blocks."""
+    whole = pa.chunked_array([block.dictionary for block in blocks]).dictionary_encode()
+    distinct = whole.chunks[-1].dictionary
+    places = np.concatenate([chunk.indices.to_numpy() for chunk in whole.chunks])
+    own = np.split(places, np.cumsum([len(block.dictionary) for block in blocks]))
+    codes = np.concatenate(
+        [p.take(b.indices.to_numpy()) for p, b in zip(own, blocks, strict=False)]
+    )
+    names = distinct.to_pylist()
+    if (
+        not pc.all(pc.string_is_ascii(distinct)).as_py()
+        and (spelt := one_spelling(names)) is not names
+    ):
+        merged = pa.array(spelt).dictionary_encode()
+        return merged.indices.to_numpy()[codes], merged.dictionary.to_pylist()
+    return codes, names

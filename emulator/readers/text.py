@@ -1,24 +1,14 @@
-"""The one place that opens users' text files: compression, encoding and line ends."""
+"""A file's text as UTF-8 with plain newlines, whatever it was saved as."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
 import re
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, cast
 from unicodedata import is_normalized, normalize
 
-import zstandard
-
 from emulator.errors import InputError
-
-if TYPE_CHECKING:
-    from _typeshed import WriteableBuffer
+from emulator.readers.sources import Source, opened
 
 BLOCK_BYTES = 1 << 24
 _SAMPLE_BYTES = 1 << 20
@@ -30,82 +20,73 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
-    b"PAR1\x15": "a Parquet file",
+    b"\xd0\xcf\x11\xe0": "an old spreadsheet",
+    b"PAR1": "a Parquet file",
     b"%PDF-": "a PDF",
 }
 
 
-class TextFile:
-    """Gives a file's text as UTF-8 with plain newlines, whatever it was saved as."""
+class NotUnderstood(InputError):
+    """A file that is whole, but is not the table or log that was expected."""
 
-    def __init__(self, path: Path, encoding: str | None = None) -> None:
-        self.path = path
+
+class Text:
+    """`head` is its first megabyte. `blocks` and `lines` give all of it, once."""
+
+    def __init__(self, source: Source, encoding: str | None = None) -> None:
+        self.name, self.short_name, self._stream = source.name, source.short_name, source.stream
         self.notes: list[str] = []
-        with self._open() as stream:
-            sample = stream.read(_SAMPLE_BYTES)
+        sample = self._stream.read(_SAMPLE_BYTES)
         for magic, kind in _NOT_TEXT.items():
-            if sample.startswith(magic):
-                raise InputError(f"{path} is {kind}. Save it as plain text, such as CSV.")
+            if sample.startswith(magic) and not sample[4:5].isalnum():
+                raise NotUnderstood(f"{self.name} is {kind}. Save it as plain text, such as CSV.")
         try:
             self._encoding = codecs.lookup(encoding or self._detect(sample)).name
             "".encode(self._encoding)
         except LookupError:
             raise InputError(f"'{encoding}' is not an encoding. Try utf-8 or cp1252.") from None
-        self.head = decode(next(self.blocks(_SAMPLE_BYTES), b""))
+        self._blocks = self._read(sample)
+        self.head = next(self._blocks, b"").decode()
         if not self.head.strip():
-            raise InputError(f"{path} is empty. Give a file with content.")
+            raise NotUnderstood(f"{self.name} is empty. Give a file with content.")
         if "\0" in self.head:
             line = self.head.partition("\0")[0].count("\n") + 1
-            raise InputError(f"{path}, line {line} has a NUL byte. Give a plain text file.")
+            raise NotUnderstood(f"{self.name}, line {line} has a NUL byte. Give a plain text file.")
 
-    def blocks(self, size: int = BLOCK_BYTES) -> Iterator[bytes]:
-        """Whole lines, about `size` bytes at a time."""
-        recoder = codecs.getincrementaldecoder(self._encoding)()
-        rest, is_first = b"", True
-        with self._open() as stream:
-            while chunk := stream.read(size):
-                if self._encoding == "utf-8":
-                    chunk += stream.readline(1 << 12)  # ending on a line spares two copies below
-                else:
-                    chunk = recoder.decode(chunk).encode()
-                if is_first:
-                    chunk, is_first = chunk.removeprefix(codecs.BOM_UTF8), False
-                text = rest + chunk
-                # A final CR may be the first half of a CR LF.
-                end = text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, len(text) - 1) + 1
-                if len(text) - end > _SAMPLE_BYTES:
-                    raise InputError(f"{self.path} has a line over 1 MB. Give one record a line.")
-                rest = text[end:]
-                if end:
-                    yield _plain_newlines(text[:end])
-        if rest := rest.rstrip(b"\x1a"):
-            yield _plain_newlines(rest + b"\n")
+    def blocks(self) -> Iterator[bytes]:
+        """Whole lines, some megabytes at a time."""
+        yield self.head.encode()
+        yield from self._blocks
 
     def lines(self) -> Iterator[str]:
         for block in self.blocks():
-            yield from io.StringIO(decode(block), newline="\n")
+            yield from io.StringIO(block.decode(), newline="\n")
 
-    @contextmanager
-    def _open(self) -> Iterator[IO[bytes]]:
-        try:
-            with self.path.open("rb") as raw:
-                if not raw.seekable():
-                    raise InputError(f"{self.path} is a pipe. Save it to a file first.")
-                yield _decompressed(raw)
-        except FileNotFoundError:
-            raise InputError(f"{self.path} does not exist. Check the path.") from None
-        except IsADirectoryError:
-            raise InputError(f"{self.path} is a folder. Name a file in it.") from None
-        except UnicodeError:
-            raise InputError(
-                f"{self.path} is not valid {self._encoding}. Name its encoding, or use UTF-8."
-            ) from None
-        except (OSError, EOFError, zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
-            raise InputError(
-                f"{self.path} cannot be read: {error}. Check that it is whole and readable."
-            ) from None
+    def _read(self, chunk: bytes) -> Iterator[bytes]:
+        recoder = codecs.getincrementaldecoder(self._encoding)()
+        rest, is_first = b"", True
+        while chunk:
+            if self._encoding == "utf-8":
+                chunk += self._stream.readline(1 << 12)  # ending on a line spares two copies below
+            else:
+                try:
+                    chunk = recoder.decode(chunk).encode()
+                except UnicodeError:
+                    raise NotUnderstood(
+                        f"{self.name} is not valid {self._encoding}. Name its encoding."
+                    ) from None
+            if is_first:
+                chunk, is_first = chunk.removeprefix(codecs.BOM_UTF8), False
+            text = rest + chunk
+            # A final CR may be the first half of a CR LF.
+            end = text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, len(text) - 1) + 1
+            if len(text) - end > _SAMPLE_BYTES:
+                raise InputError(f"{self.name} has a line over 1 MB. Give one record a line.")
+            rest, chunk = text[end:], self._stream.read(BLOCK_BYTES)
+            if not chunk and (rest := rest.rstrip(b"\x1a")):
+                yield _tidy(text[:end] + rest + b"\n")
+            elif end:
+                yield _tidy(text[:end])
 
     def _detect(self, sample: bytes) -> str:
         for mark, encoding in _MARKS.items():
@@ -119,20 +100,27 @@ class TextFile:
             return "utf-8"
         encoding = _guess_code_page(sample)
         self.notes.append(
-            f"{self.path.name} is not UTF-8, and was read as {encoding}. "
+            f"{self.short_name} is not UTF-8, and was read as {encoding}. "
             "If ids look wrong, name its encoding."
         )
         return encoding
 
 
-def decode(data: bytes) -> str:
-    """Stray bytes are spelt out, so that ids which differ only in them stay apart."""
-    return data.decode("utf-8", "backslashreplace")
+def read_text(path: Path) -> str:
+    """Of a small file that stands alone: a scenario, or a plan."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file in it.")
+    with opened([path]) as sources:
+        return "".join(line for source in sources for line in Text(source).lines())
 
 
 def one_spelling(names: list[str]) -> list[str]:
     """An accent may be part of its letter or follow it. Where an id comes both ways, it is one."""
-    composed = {name: normalize("NFC", name) for name in names if not is_normalized("NFC", name)}
+    composed = {
+        name: normalize("NFC", name)
+        for name in names
+        if not (name.isascii() or is_normalized("NFC", name))
+    }
     if not composed:
         return names
     present = set(names)
@@ -150,43 +138,8 @@ def _guess_code_page(sample: bytes) -> str:
     return best.encoding if best else "latin-1"
 
 
-def _plain_newlines(text: bytes) -> bytes:
+def _tidy(text: bytes) -> bytes:
+    """Stray bytes are spelt out, so that ids which differ only in them stay apart."""
+    if not text.isascii():
+        text = text.decode("utf-8", "backslashreplace").encode()
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
-
-
-def _decompressed(raw: IO[bytes]) -> IO[bytes]:
-    magic = raw.read(10)
-    raw.seek(0)
-    if magic.startswith(b"\x1f\x8b"):
-        return cast(IO[bytes], gzip.open(raw))
-    if magic.startswith((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")):
-        return io.BufferedReader(_ZstdStream(raw))
-    if magic.startswith(b"\xfd7zXZ"):
-        return lzma.open(raw)
-    if magic.startswith(b"BZh") and magic[4:] == b"1AY&SY":
-        return bz2.open(raw)
-    return raw
-
-
-class _ZstdStream(io.RawIOBase):
-    """The library's own reader ends quietly on a truncated file; this one complains."""
-
-    def __init__(self, raw: IO[bytes]) -> None:
-        self._raw = raw
-        self._frame = zstandard.ZstdDecompressor().decompressobj()
-        self._ready = io.BytesIO()
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: "WriteableBuffer") -> int:
-        while not (count := self._ready.readinto(buffer)):
-            data = (self._frame.eof and self._frame.unused_data) or self._raw.read(1 << 14)
-            if not data:
-                if not self._frame.eof:
-                    raise EOFError("the compressed data ends early")
-                break
-            if self._frame.eof:
-                self._frame = zstandard.ZstdDecompressor().decompressobj()
-            self._ready = io.BytesIO(self._frame.decompress(data))
-        return count

@@ -5,19 +5,36 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
+import pyarrow as pa
 from pandas.tseries.api import guess_datetime_format
 
 from emulator.arrays import Floats
 from emulator.errors import InputError
 from emulator.readers import time_cells
-from emulator.readers.cells import Cells
+from emulator.readers.text import NotUnderstood
 
 WEB_FORMAT = "%d/%b/%Y:%H:%M:%S %z"
-UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "days": 1 / 86_400}
+# Ticks a second. A FILETIME tick is 100 ns.
+UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "filetime": 1e7}
+UNITS |= {"min": 1 / 60, "h": 1 / 3600, "days": 1 / 86_400}
+_WORDS = {
+    "s": ("seconds", "s", "sec", "secs"),
+    "ms": ("milliseconds", "ms", "msec", "millis", "milli"),
+    "us": ("microseconds", "us", "μs", "usec", "micros"),
+    "ns": ("nanoseconds", "ns", "nsec", "nanos"),
+    "min": ("minutes", "min", "mins"),
+    "h": ("hours", "h", "hrs"),
+    "days": ("days",),
+    "filetime": ("ticks of 100 ns",),
+}
+UNIT_WORDS = {word: unit for unit, words in _WORDS.items() for word in words}
 _SPREADSHEET_DAYS = (36_526, 54_789)  # the years 2000 to 2049
-_UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+_FILETIMES = (1.2e17, 1.5e17)  # the years 1981 to 2076; as nanoseconds, only 1973 and 1974
+_DAY_S, _YEAR_S, _JITTER_S = 86_400, 366 * 86_400, 600
 _COMMON_FORMATS = [
-    *("ISO8601", WEB_FORMAT, f"[{WEB_FORMAT}]", "%H:%M:%S", "%H:%M:%S.%f"),
+    *("ISO8601", WEB_FORMAT, f"[{WEB_FORMAT}]", "%H:%M:%S", "%H:%M:%S.%f", "%H:%M"),
+    *(f"%d/%b/%Y:%H:%M{end}" for end in ("", " %z", ":%S", ":%S.%f", ":%S.%f %z")),
+    "%b %d %H:%M:%S",
     *(
         f"{day}{clock}"
         for day in ("%m/%d/%y", "%d/%m/%y", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%y", "%d-%b-%y")
@@ -32,8 +49,9 @@ class TimeReader:
     """Where two date formats fit, both are tried on the whole log."""
 
     def __init__(self, source: str, sample: Sequence[str], given: str | None, name: str) -> None:
-        self._source = source
+        self._source, self._is_given = source, given is not None
         self._example = sample[0] if sample else ""
+        given = UNIT_WORDS.get(str(given).lower(), given)
         self._unit = given if given in UNITS else _unit_in(name)
         numbers = sum(_PLAIN_NUMBER.fullmatch(cell) is not None for cell in sample)
         is_compact = all(_COMPACT_DATE.fullmatch(cell) for cell in sample)
@@ -42,14 +60,14 @@ class TimeReader:
         )
         self._formats = [""] if self.is_numeric else self._fitting_formats(sample, given)
 
-    def read(self, cells: Cells) -> Floats:
+    def read(self, cells: pa.Array) -> Floats:
         """A row of times for each format in play. Safe to call from several threads."""
         if self.is_numeric:
             return time_cells.numbers(cells)[None]
         return np.array([time_cells.dates(cells, form) for form in self._formats])
 
-    def finish(self, blocks: list[Floats]) -> tuple[Floats, str]:
-        """Seconds since the earliest time, and how the times were read."""
+    def finish(self, blocks: list[Floats]) -> tuple[Floats, float, str]:
+        """The times, their ticks a second, and how they were read."""
         readings = dict(zip(self._formats, np.hstack(blocks), strict=True))
         whole = [form for form, times in readings.items() if np.isfinite(times).all()]
         if not whole or any((readings[form] != readings[whole[0]]).any() for form in whole[1:]):
@@ -60,8 +78,9 @@ class TimeReader:
             )
         times = readings[whole[0]]
         if not self.is_numeric:
-            times -= times.min()
-            return times, f"dates ({whole[0]})"
+            if time_cells.lacks_year(whole[0]):
+                times = self._unwrapped(times, _YEAR_S if "%d" in whole[0] else _DAY_S)
+            return times, 1.0, f"dates ({whole[0]})"
         first, last = _SPREADSHEET_DAYS
         if self._unit is None and first <= times.min() and times.max() < last:
             raise InputError(
@@ -70,10 +89,25 @@ class TimeReader:
             )
         # Unix seconds stay below 1e11 for three thousand years.
         typical = abs(float(np.median(times[:100_000])))
-        unit = self._unit or next((u for u, per in UNITS.items() if typical < 1e11 * per), "ns")
-        times -= times.min()
-        times /= UNITS[unit]
-        return times, _UNIT_NAMES.get(unit, unit)
+        unit = next((u for u in ("s", "ms", "us") if typical < 1e11 * UNITS[u]), "ns")
+        unit = self._unit or ("filetime" if _FILETIMES[0] < typical < _FILETIMES[1] else unit)
+        return times, UNITS[unit], _WORDS[unit][0]
+
+    def _unwrapped(self, times: Floats, period: float) -> Floats:
+        """Times without a day start again at midnight, and those without a year at New Year."""
+        if np.ptp(times) < period / 2 or np.diff(times).min() >= -_JITTER_S:
+            return times
+        unwrapped = np.unwrap(times, period=period)
+        if np.diff(unwrapped).min() >= -_JITTER_S or np.diff(unwrapped).max() <= _JITTER_S:
+            return unwrapped
+        if self._is_given:
+            return times
+        span = "day" if period == _DAY_S else "year"
+        raise InputError(
+            f"{self._source}: times such as '{self._example}' have no {span} and are not in order, "
+            f"so they are ambiguous if they pass {'midnight' if span == 'day' else 'New Year'}. "
+            f"Sort the lines, or give time_format (--time-format) to take them as one {span}."
+        )
 
     def _fitting_formats(self, sample: Sequence[str], given: str | None) -> list[str]:
         with warnings.catch_warnings():
@@ -84,7 +118,7 @@ class TimeReader:
                 for d in (False, True)
             ]
         # No one writes the year, the day and then the month, nor the month first with dots.
-        usual = [g for g in guesses if g and not re.match(r"%Y.?%d|%m\.%d", g)]
+        usual = [g for g in guesses if g and not re.match(r"%Y.?%d|%m\.%d|.*:%M$(?<!%H:%M)", g)]
         try:
             fits = {
                 form: int(np.isfinite(time_cells.parse_dates(list(sample), form)).sum())
@@ -94,7 +128,7 @@ class TimeReader:
             raise InputError(f"time_format '{given}' is not a strptime format: {error}") from None
         best = max(fits.values())
         if best == 0:
-            raise InputError(
+            raise NotUnderstood(
                 f"{self._source}: '{self._example}' cannot be read as a time. Choose another "
                 "time column, or give time_format (--time-format), such as '%d/%m/%Y %H:%M'."
             )
@@ -103,5 +137,7 @@ class TimeReader:
 
 
 def _unit_in(name: str) -> str | None:
-    match = re.search(r"[^a-z](ms|us|ns)\W*$|(milli)s", name.lower())
-    return match and (match[1] or "ms")
+    """The last word of a header such as time_ms, timeMillis or Time (min)."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    last = re.sub(r"^(?:timestamp|time|epoch)(?=\w\w)", "", words[-1]) if words else ""
+    return UNIT_WORDS.get(last) if len(words) > 1 or words != [last] else None

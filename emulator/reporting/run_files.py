@@ -48,7 +48,8 @@ def write_run_files(
     if content["run"]["arrivals"] != "rounds":
         plot_queue(folder / "queue.png", tallies)
         queues = {scheme: pd.concat(tally.queue) for scheme, tally in tallies.items()}
-        write("queue.csv", to_csv(pd.concat(queues, names=["scheme"]).reset_index("scheme")))
+        table = pd.concat(queues, names=["scheme"]).reset_index("scheme")
+        (folder / "queue.csv").write_bytes(to_csv(table))
 
     pictures = [
         (b64encode((folder / file).read_bytes()).decode(), description)

@@ -2,18 +2,21 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from emulator.errors import InputError
+from emulator.arrays import Floats
 
 # A spreadsheet would run such a cell. One more apostrophe makes it text, and can be undone.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NEEDS_QUOTES = re.compile(r'[,"\n\r]')
 # Before 3.1, pandas reads floats back exactly only when asked to.
 _IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _IS_OLD_PANDAS else {}
@@ -40,29 +43,28 @@ class MemorySink(Sink):
 class _CsvSink(Sink):
     def __init__(self, folder: Path, files: ExitStack) -> None:
         self._folder, self._files = folder, files
-        self._open: dict[str, IO[str]] = {}
+        self._open: dict[str, IO[bytes]] = {}
 
     def write(self, table: str, frame: pd.DataFrame) -> None:
         is_first = table not in self._open
         if is_first:
-            file = (self._folder / f"{table}.csv").open("w", encoding="utf-8", newline="")
-            self._open[table] = self._files.enter_context(file)
+            self._open[table] = self._files.enter_context(
+                (self._folder / f"{table}.csv").open("wb")
+            )
         self._open[table].write(to_csv(frame, header=is_first))
 
 
 class _ParquetSink(Sink):
     def __init__(self, folder: Path, files: ExitStack) -> None:
-        _require_pyarrow()
         self._folder, self._files = folder, files
         self._writers: dict[str, Any] = {}
 
     def write(self, table: str, frame: pd.DataFrame) -> None:
-        import pyarrow
         from pyarrow.parquet import ParquetWriter
 
         if "level" in frame:  # whole for some schemes, and a file has one type for all
             frame = frame.astype({"level": float})
-        rows = pyarrow.Table.from_pandas(frame, preserve_index=False)
+        rows = pa.Table.from_pandas(frame, preserve_index=False)
         if table not in self._writers:
             writer = ParquetWriter(self._folder / f"{table}.parquet", rows.schema)
             self._writers[table] = self._files.enter_context(writer)
@@ -75,39 +77,66 @@ def file_sink(folder: Path, kind: str) -> Iterator[Sink]:
         yield _ParquetSink(folder, files) if kind == "parquet" else _CsvSink(folder, files)
 
 
-def to_csv(frame: pd.DataFrame, header: bool = True) -> str:
-    texts = {
-        name: _map_text(frame[name], _escape) for name in frame if frame[name].dtype.kind == "O"
-    }
-    return str(frame.assign(**texts).to_csv(index=False, header=header, lineterminator="\n"))
+def to_csv(frame: pd.DataFrame, header: bool = True) -> bytes:
+    """Cells are spelt as pandas spells them, which takes ten times as long."""
+    names = ",".join(_quoted(str(name)) for name in frame) + "\n"
+    if frame.empty:
+        return names.encode() * header
+    cells = [_cells(column) for _, column in frame.items()]
+    cells[-1] = pc.binary_join_element_wise(cells[-1].fill_null(""), "", "\n")
+    lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
+    text = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")
+    return names.encode() * header + bytes(text[0].as_buffer())
 
 
 def read_table(path: Path, named_content: bool) -> pd.DataFrame:
     if path.suffix == ".parquet":
-        _require_pyarrow()
         return pd.read_parquet(path)
     types = {"scheme": "str", **({"content": "str"} if named_content else {})}
     frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""], **_EXACT_FLOATS)
     if frame["round"].isna().any():
         frame["round"] = frame["round"].astype("Int64")
-    return frame.assign(
-        **{name: _map_text(frame[name], _unescape) for name in types if name in frame}
+    return frame.assign(**{name: _unescaped(frame[name]) for name in types if name in frame})
+
+
+def _cells(column: pd.Series) -> pa.Array:
+    """Each distinct value is spelt once."""
+    if column.dtype.kind in "iu":
+        return pa.array(column).cast(pa.string())
+    codes, distinct = pd.factorize(column)
+    if column.dtype.kind == "f":
+        texts = _float_texts(distinct.to_numpy())
+    else:
+        texts = pa.array(
+            [_quoted(_escaped(x)) if isinstance(x, str) else str(x) for x in distinct.tolist()],
+            pa.string(),
+        )
+    return texts.take(pa.array(codes, mask=codes < 0 if codes.min() < 0 else None))
+
+
+def _float_texts(values: Floats) -> pa.Array:
+    """pyarrow has Python's digits, but not its ".0", nor its switch to exponents."""
+    texts = pa.array(values).cast(pa.string())
+    is_odd = (values == np.trunc(values)) | (np.abs(values) < 1e-4) | (np.abs(values) >= 1e10)
+    if not is_odd.any():
+        return texts
+    return pc.replace_with_mask(
+        texts, is_odd, pa.array(map(repr, values[is_odd].tolist()), pa.string())
     )
 
 
-def _map_text(column: pd.Series, change: Callable[[str], str]) -> pd.Series:
-    changes = {x: change(x) for x in column.unique() if isinstance(x, str) and _FORMULA.match(x)}
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _escaped(text: str) -> str:
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def _unescaped(column: pd.Series) -> pd.Series:
+    changes = {
+        x: x[1:]
+        for x in column.unique()
+        if isinstance(x, str) and x[:1] == "'" and _FORMULA.match(x)
+    }
     return column.where(~column.isin(list(changes)), column.map(changes)) if changes else column
-
-
-def _escape(text: str) -> str:
-    return "'" + text
-
-
-def _unescape(text: str) -> str:
-    return text.removeprefix("'")
-
-
-def _require_pyarrow() -> None:
-    if find_spec("pyarrow") is None:
-        raise InputError('Parquet needs pyarrow. Run `pip install pyarrow`, or set tables = "csv".')

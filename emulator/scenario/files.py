@@ -10,7 +10,8 @@ from typing import Any
 import tomli_w
 
 from emulator.errors import InputError, suggest
-from emulator.readers.text import TextFile, decode
+from emulator.readers.sources import STANDARD_INPUT
+from emulator.readers.text import read_text
 from emulator.scenario.model import KEYS, Scenario
 from emulator.scenario.validation import unknown_key, validate
 from emulator.schemes.plugins import split_reference
@@ -23,7 +24,10 @@ _LIST_KEYS = (
     *("schemes", "requests.demand"),
     *(f"placement.{key}" for key in ("levels", "sizes", "groups", "group_shares")),
 )
-_LOG_KEYS = ["content_column", "time_column", "client_column", "time_format", "separator"]
+_LOG_KEYS = [
+    *(f"{role}_column" for role in ("content", "time", "client", "size", "count")),
+    *("time_format", "separator"),
+]
 # Setting a key from outside removes the keys of the file that it replaces.
 _REPLACES = {
     "library.zipf": ["library.popularity"],
@@ -31,6 +35,8 @@ _REPLACES = {
     "library.directory": ["library.files", "library.file_size"],
     "clients.cache_files": ["clients.cache_size"],
     "clients.cache_size": ["clients.cache_files"],
+    "library.size_column": ["library.file_size"],
+    "requests.size_column": ["library.file_size"],
     "placement.plan": ["placement.levels", "placement.sizes"],
     "placement.levels": ["placement.plan"],
     "requests.trace": [
@@ -60,7 +66,7 @@ def read(source: Source) -> tuple[str, Data]:
                 f"'{source}' is neither a scenario file nor a bundled scenario. {hint}"
             )
         path = known[str(source)]
-    text = decode(b"".join(TextFile(path).blocks()))
+    text = read_text(path)
     try:
         return path.stem, anchor(tomllib.loads(text), path.parent)
     except tomllib.TOMLDecodeError as error:
@@ -98,7 +104,14 @@ def parse_value(key: str, text: str) -> Any:
     text = text.strip()
     if not text:
         return None
-    if key in PATH_KEYS and text[0] not in "'\"":
+    if (
+        key == "requests.trace"
+        and "," in text
+        and text[0] not in "['\""
+        and not Path(text).exists()
+    ):
+        return [name.strip() for name in text.split(",")]
+    if key in PATH_KEYS and text[0] not in "'\"" and text[0] + text[-1] != "[]":
         return text
     if key in _LIST_KEYS and not text.startswith("[["):
         return [parse_value("", item) for item in text.strip("[]").split(",") if item.strip()]
@@ -109,7 +122,12 @@ def parse_value(key: str, text: str) -> Any:
 
 
 def anchor(data: Mapping[str, Any], folder: Path) -> Data:
-    return map_paths(data, lambda path: os.path.abspath(folder / os.path.expanduser(path)))
+    def absolute(path: str) -> str:
+        return (
+            path if path == STANDARD_INPUT else os.path.abspath(folder / os.path.expanduser(path))
+        )
+
+    return map_paths(data, absolute)
 
 
 def map_paths(data: Mapping[str, Any], change: Callable[[str], str]) -> Data:
@@ -117,11 +135,17 @@ def map_paths(data: Mapping[str, Any], change: Callable[[str], str]) -> Data:
     result = {
         key: dict(value) if isinstance(value, Mapping) else value for key, value in data.items()
     }
+
+    def change_all(given: object) -> object:
+        if isinstance(given, list | tuple):
+            return list(map(change_all, given))
+        return change(os.fspath(given)) if isinstance(given, str | os.PathLike) else given
+
     for key in PATH_KEYS:
         section, name = key.split(".")
         table = result.get(section)
-        if isinstance(table, dict) and isinstance(table.get(name), str | os.PathLike):
-            table[name] = change(os.fspath(table[name]))
+        if isinstance(table, dict) and name in table:
+            table[name] = change_all(table[name])
 
     def change_scheme(name: object) -> object:
         reference = split_reference(name) if isinstance(name, str) else None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
@@ -25,6 +26,13 @@ def _true_number(value: object) -> object:
 
 def _as_list(value: object) -> object:
     return [value] if isinstance(value, str | int) else value
+
+
+def _paths(value: object) -> object:
+    paths = value if isinstance(value, list | tuple) else [value]
+    if not paths or not all(isinstance(path, str) for path in paths):
+        raise ValueError(f"must be a path in quotation marks, or a list of them, not {value!r}")
+    return value
 
 
 def _lower_case(value: object) -> object:
@@ -63,6 +71,8 @@ class Library(Table):
     popularity: str | None = None
     content_column: Column | None = None
     count_column: Column | None = None
+    size_column: Column | None = None
+    repeated_ids: Annotated[Literal["sum", "max"], AnyCase] = "sum"
     separator: str | None = None
     encoding: str | None = None
     directory: str | None = None
@@ -124,16 +134,23 @@ class Requests(Table):
     window: Duration = "50 ms"
     warmup: Annotated[Number, Field(lt=1)] = 0.1
     queue_limit: Annotated[Count, Field(le=10**7)] = 200_000
-    trace: str | None = None
+    trace: Annotated[Any, PlainValidator(_paths)] | None = None
     content_column: Column | None = None
     time_column: Column | None = None
     client_column: Column | None = None
+    size_column: Column | None = None
+    count_column: Column | None = None
+    successful_only: bool = False
     time_format: str | None = None
     separator: str | None = None
     encoding: str | None = None
     speedup: Annotated[Number, Field(ge=1e-9, le=1e12)] = 1.0
     learn: Annotated[Number, Field(gt=0, lt=1)] = 0.5
     limit: Count | None = None
+
+    @property
+    def logs(self) -> list[Path]:
+        return list(map(Path, [self.trace] if isinstance(self.trace, str) else self.trace or ()))
 
     @model_validator(mode="before")
     @classmethod

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from emulator import progress
 from emulator.coding import codec
 from emulator.coding.cache import PlacedCache
 from emulator.coding.codec import Cargo
@@ -16,7 +17,6 @@ from emulator.coding.schedule import Demand, Schedule
 from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import CheckFailed
-from emulator.experiment.run import Progress, silent
 from emulator.schemes import registry
 
 _BYTES_PER_PACKET = 4
@@ -31,9 +31,7 @@ class Verdict:
     has_formula: bool
 
 
-def check_scheme(
-    choice: str | type[Scheme], setting: Setting, most_demands: int, progress: Progress = silent
-) -> Verdict:
+def check_scheme(choice: str | type[Scheme], setting: Setting, most_demands: int) -> Verdict:
     """Raises CheckFailed with the smallest failing demand."""
     scheduler = Scheduler(registry.create(choice, setting))
     scheme = scheduler.scheme
@@ -42,15 +40,15 @@ def check_scheme(
         demands = sorted(product(range(setting.files + 1), repeat=setting.clients), key=_size)
     else:
         demands = sorted(set(_sample(scheme, most_demands)), key=_size)
-    advance = progress(scheme.name, len(demands))
-    for demand in demands:
-        if _fault(scheduler, demand):
-            smallest = _shrink(scheduler, demand)
-            raise CheckFailed(
-                f"{scheme.name} fails on demand {','.join(map(str, smallest))}: "
-                f"{_fault(scheduler, smallest)}"
-            )
-        advance(1)
+    with progress.task(scheme.name, len(demands)) as task:
+        for demand in demands:
+            if _fault(scheduler, demand):
+                smallest = _shrink(scheduler, demand)
+                raise CheckFailed(
+                    f"{scheme.name} fails on demand {','.join(map(str, smallest))}: "
+                    f"{_fault(scheduler, smallest)}"
+                )
+            task.advance()
     return Verdict(scheme.name, len(demands), is_exhaustive, scheme.rate(demands[-1]) is not None)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from emulator.errors import CheckFailed
 from emulator.experiment.in_rounds import InRounds
-from emulator.experiment.run import Progress, Run, silent
+from emulator.experiment.run import Run
 from emulator.reporting.folder import staged
 from emulator.reporting.notation import RoundListing
 from emulator.reporting.plots.curves import Grid, Quantity, plot_curves
@@ -41,10 +41,10 @@ class Reproduction(NamedTuple):
     savings: pd.DataFrame
 
 
-def reproduce(out: Path, workforce: Workforce, progress: Progress = silent) -> Reproduction:
+def reproduce(out: Path, workforce: Workforce) -> Reproduction:
     names = [f"{figure}.{ending}" for figure in _FIGURES for ending in ("png", "pdf", "csv")]
     with staged(out, [*names, "examples.csv", "savings.csv"]) as folder:
-        rates = _rates(Store(out / POINTS_FOLDER), workforce, progress)
+        rates = _rates(Store(out / POINTS_FOLDER), workforce)
         by_cache, by_library = (_select(rates, curves) for curves in (_BY_CACHE, _BY_LIBRARY))
         titles = "Zipf exponent " + by_cache["zipf"].astype(str)
         _figure(folder / _FIGURES[0], by_cache, "cache_files", "cache size M (files)", titles)
@@ -55,7 +55,7 @@ def reproduce(out: Path, workforce: Workforce, progress: Progress = silent) -> R
         _figure(folder / _FIGURES[1], by_library, "normalised_cache", "MK/N", titles)
         result = Reproduction(_examples(), _savings(rates))
         for name, table in result._asdict().items():
-            (folder / f"{name}.csv").write_text(to_csv(table), encoding="utf-8", newline="")
+            (folder / f"{name}.csv").write_bytes(to_csv(table))
     return result
 
 
@@ -73,14 +73,14 @@ def _examples() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["example", "scheme", "step", "messages", "packets"])
 
 
-def _rates(store: Store, workforce: Workforce, progress: Progress) -> pd.DataFrame:
+def _rates(store: Store, workforce: Workforce) -> pd.DataFrame:
     grid: list[dict[str, Any]] = []
     for (zipf, files), percent in product(dict.fromkeys(_BY_CACHE + _BY_LIBRARY), CACHE_PERCENTS):
         point = {"library.zipf": zipf, "library.files": files, "seed": len(grid)}
         point |= {"clients.cache_files": files * percent // 100}
         grid.append(point | (_WITH_BYTES if percent == 20 and files == 1000 else _WITHOUT_BYTES))
     base = {"rounds": ROUNDS, "schemes": _SCHEMES, "clients": {"count": CLIENTS}}
-    result = run_grid(base, grid, store, workforce, progress=progress)
+    result = run_grid(base, grid, store, workforce)
     if result.failures:
         raise CheckFailed(result.failure_report())
     table = result.table.rename(columns=lambda key: key.rpartition(".")[2])
@@ -92,7 +92,7 @@ def _select(rates: pd.DataFrame, curves: list[tuple[float, int]]) -> pd.DataFram
 
 
 def _figure(stem: Path, table: pd.DataFrame, x: str, x_label: str, titles: object) -> None:
-    stem.with_suffix(".csv").write_text(to_csv(table), encoding="utf-8", newline="")
+    stem.with_suffix(".csv").write_bytes(to_csv(table))
     rate = Quantity(
         "load (files per round)", "mean_load", "load_ci95", "predicted_rate", "lower_bound"
     )

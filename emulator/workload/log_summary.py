@@ -23,6 +23,8 @@ def summarise_log(log: RequestLog, top: int) -> tuple[dict[str, Any], Ints]:
         "top": [[name, -count] for count, name in best],
         "zipf": fit_zipf(ranked),
         "duration_s": None if log.seconds is None else float(log.seconds.max()),
+        "library_bytes": None if log.sizes is None else int(log.sizes.sum()),
+        "requested_bytes": None if log.sizes is None else int(counts @ log.sizes.astype(float)),
         "skipped": log.skipped,
         "first_skipped_line": log.first_skipped,
     }

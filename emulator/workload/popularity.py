@@ -17,6 +17,7 @@ class Popularity:
 
     weights: Floats
     ids: Sequence[str] | None = None
+    sizes: Ints | None = None  # in bytes, where a table gives them
 
     @staticmethod
     def zipf(files: int, exponent: float) -> "Popularity":
@@ -46,7 +47,8 @@ class Popularity:
         return np.searchsorted(self.cumulative, random.random(count), side="right")
 
     def top(self, files: int) -> "Popularity":
-        return Popularity(self.weights[:files], None if self.ids is None else self.ids[:files])
+        sizes = None if self.sizes is None else self.sizes[:files]
+        return Popularity(self.weights[:files], self.ids and self.ids[:files], sizes)
 
     def ranked_as(self, ids: Sequence[str]) -> "Popularity":
         """The same weights with `ids` ranked first. An id that is gone is never asked for."""

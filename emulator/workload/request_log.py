@@ -14,6 +14,7 @@ class RequestLog:
     user: Ints | None
     user_ids: list[str]
     seconds: Floats | None  # since the earliest request
+    sizes: Ints | None  # of each content: the largest that the log gives it
     skipped: int
     first_skipped: int | None
     notes: list[str]

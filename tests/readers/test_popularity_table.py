@@ -1,23 +1,33 @@
 import bz2
 import gzip
+import io
 import lzma
 
 import numpy as np
+import openpyxl
 import pytest
 import zstandard
 
 from emulator import InputError
-from emulator.readers.popularity_table import read_popularity
+from emulator.readers.popularity_table import TableOptions, read_popularity
 from emulator.workload.popularity import Popularity, fit_zipf
 
 COUNTS = {"007": 1200, "7": 40, "NA": 30, "null": 20, "café": 10}
 CLEAN = "id,views\n" + "".join(f"{name},{count}\n" for name, count in COUNTS.items())
 
 
+def workbook(rows):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
 def read(tmp_path, content, **options):
     path = tmp_path / "table"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    popularity, notes = read_popularity(path, **options)
+    popularity, notes = read_popularity(path, TableOptions(**options))
     return list(zip(popularity.ids, popularity.weights, strict=True)), " ".join(notes)
 
 
@@ -44,6 +54,15 @@ def read(tmp_path, content, **options):
         CLEAN.replace(",", ";").replace("1200", "1.200,0"),
         CLEAN.replace("1200", "1.2e3"),
         CLEAN + "Total,1300\n",
+        CLEAN.replace("NA,", "Gesamt,1300\nNA,"),
+        CLEAN.replace("views\n", "views\nTotal,5000\n"),
+        CLEAN.replace("NA,", "Subtotal,1240\nNA,") + "Subtotal,60\nGrand Total,1300\n",
+        CLEAN + "old,\nolder,-\n",
+        CLEAN + "\n# By day\nday,users,sessions\n" + "1,2,3\n" * 20,
+        CLEAN + "\nCountries\ncountry,views\nNL,7\n",
+        "".join(f"{count:7} {name}\n" for name, count in COUNTS.items()),
+        "id,title,views\n" + "".join(f"{n},{k},{v}\n" for n, (k, v) in enumerate(COUNTS.items())),
+        workbook([["Views in May"], [], ["id", "views"], *COUNTS.items()]),
         "".join(
             ",".join(f'"{c}"' for c in reversed(row.split(","))) + "\n" for row in CLEAN.split()
         ),
@@ -58,6 +77,16 @@ def test_repeated_ids_are_summed_with_a_note(tmp_path):
     rows, notes = read(tmp_path, "a 1\nb 2\na 3\n")
     assert rows == [("a", 4), ("b", 2)]
     assert "summed 1 rows with a repeated id" in notes
+
+
+def test_running_totals_get_a_hint(tmp_path):
+    content = "id,views\na,1\nb,5\na,3\nb,9\n"
+    assert 'repeated_ids = "max"' in read(tmp_path, content)[1]
+    assert read(tmp_path, content, repeated_ids="max")[0] == [("b", 9), ("a", 3)]
+
+
+def test_a_film_called_total_stays(tmp_path):
+    assert len(read(tmp_path, "id,views\nTotal Recall,90\nTotal,5\na,4\nb,3\n")[0]) == 4
 
 
 @pytest.mark.parametrize("columns", [(2, 4), ("b", "D"), ("2", "4")])
@@ -78,6 +107,8 @@ def test_chosen_columns(tmp_path, columns):
         ("id,views\na,1\nb,1,200\nc,3\n", "line 3 has 3 cells"),
         ("id;views\na;1.234\nb;56\n", "could be 1.234 or 1234"),
         ("en a 1 0\nde b 2 0\n", "say which column"),
+        ("url,bytes\n/a,100\n/b,200\n", "give it as requests.trace"),
+        ("100 1001\n50 1002\n5 9005\n", "say which column"),
         ("a\nb\n", "one column"),
         (b"PK\x03\x04....", "spreadsheet"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cannot be read"),

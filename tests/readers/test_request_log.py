@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emulator import InputError
-from emulator.readers import request_log
-from emulator.readers.log_formats import LogOptions
+from emulator.readers import text as text_reader
 from emulator.readers.request_log import read_log
+from emulator.readers.roles import LogOptions
 from emulator.workload.log_summary import summarise_log
 from emulator.workload.replay import cache_of_users, split_log
 from tests.helpers import shared_data
@@ -24,7 +24,7 @@ ROWS = [(3725, "ann", "007"), (0, "bob", "7"), (90_061, "ann", "NA"), (59, "cy",
 def read(tmp_path, content, **options):
     path = tmp_path / "log"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_log(path, LogOptions(**options))
+    return read_log([path], LogOptions(**options))
 
 
 def rows(log):
@@ -84,7 +84,8 @@ def test_one_id_a_line(tmp_path):
 
 @pytest.mark.parametrize("block_bytes", [16, 1 << 20])
 def test_skipped_lines_are_counted(tmp_path, monkeypatch, block_bytes):
-    monkeypatch.setattr(request_log, "_BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(text_reader, "_SAMPLE_BYTES", 2000)
+    monkeypatch.setattr(text_reader, "BLOCK_BYTES", block_bytes)
     good = CLEAN.partition("\n")[2] * 400
     log = read(tmp_path, CLEAN + good + '\nsoon,a,b\n1,a\n1,a,b,c\n1,a,\n"oops\n' + good)
     assert (len(log.content), log.skipped, log.first_skipped) == (3204, 5, 1607)
@@ -123,7 +124,8 @@ def test_any_ids_read_as_the_csv_module_wrote_them(tmp_path_factory, records):
 
 
 def test_many_ids_across_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(request_log, "_BLOCK_BYTES", 5000)
+    monkeypatch.setattr(text_reader, "_SAMPLE_BYTES", 2000)
+    monkeypatch.setattr(text_reader, "BLOCK_BYTES", 5000)
     names = [f"/video/{n}" for n in np.random.default_rng(1).integers(20_000, size=50_000)]
     log = read(tmp_path, "\n".join(names))
     assert [log.content_ids[code] for code in log.content] == names
@@ -148,7 +150,7 @@ def test_a_user_keeps_its_cache_whoever_else_is_there():
 
 
 def test_movietweetings_counts():
-    log = read_log(shared_data("movietweetings-100k.dat.gz"), LogOptions())
+    log = read_log([shared_data("movietweetings-100k.dat.gz")], LogOptions())
     facts, _ = summarise_log(log, top=1)
     assert (facts["requests"], facts["contents"], facts["clients"]) == (100_000, 10_506, 16_554)
     assert facts["top"] == [["0770828", 1812]]

@@ -4,6 +4,8 @@ import json
 
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import emulator
 from emulator.network.link import Link
@@ -105,3 +107,16 @@ def test_files_of_format_1_still_open():
         planned.content["schemes"]["clcd"]["sizes"]
         == json.loads((folder / "plan.json").read_text())["sizes"]
     )
+
+
+@given(
+    st.lists(
+        st.tuples(st.floats(), st.integers(-(2**62), 2**62), st.booleans(), st.text('a,"\n é'))
+    )
+)
+def test_cells_are_spelt_as_pandas_spells_them(rows):
+    frame = pd.DataFrame(rows, columns=["float", "whole, or none", "flag", "text"])
+    frame = frame.assign(
+        some=frame["whole, or none"].astype("Int64").where(frame["flag"].astype(bool))
+    )
+    assert tables.to_csv(frame).decode() == frame.to_csv(index=False, lineterminator="\n")

@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
+from emulator import progress
 from emulator.errors import InputError
-from emulator.experiment.run import Progress, silent
 from emulator.reporting.summary import flatten
 from emulator.scenario import files as scenario_files
 from emulator.scenario.validation import validate
@@ -61,7 +61,6 @@ def run_grid(
     store: Store,
     workforce: Workforce,
     predict_only: bool = False,
-    progress: Progress = silent,
 ) -> SweepResult:
     """Work out the points that the store lacks, saving each as it ends."""
     keys, jobs, outcomes = [], {}, dict[str, Outcome]()
@@ -82,17 +81,16 @@ def run_grid(
     result = SweepResult(points=len(grid), reused=reused)
 
     if jobs:
-        advance = progress("points", len(jobs))
         if workforce.scheduler is None:
             finished = work_locally(jobs, workforce.processes)
         else:
             finished = work_on_cluster(jobs, workforce.scheduler)
-        with closing(finished):
+        with closing(finished), progress.task("points", len(jobs)) as task:
             for key, outcome in finished:
                 outcomes[key] = outcome
                 if not isinstance(outcome, Failure):
                     store.save(key, outcome)
-                advance(1)
+                task.advance()
     _gather(result, grid, [outcomes[key] for key in keys])
     return result
 

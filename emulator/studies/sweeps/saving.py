@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from emulator.experiment.run import Progress, silent
 from emulator.reporting import wording
 from emulator.reporting.folder import staged
 from emulator.reporting.tables import to_csv
@@ -35,15 +34,14 @@ def sweep(
     out: Path | None,
     workforce: Workforce,
     predict_only: bool = False,
-    progress: Progress = silent,
 ) -> SweepResult:
     grid = expand(vary)
     if out is None:
-        return run_grid(base, grid, Store(None), workforce, predict_only, progress)
+        return run_grid(base, grid, Store(None), workforce, predict_only)
     with staged(out, ["sweep.csv", "load.png", "latency.png", "tradeoff.png"]) as folder:
-        result = run_grid(base, grid, Store(out / POINTS_FOLDER), workforce, predict_only, progress)
+        result = run_grid(base, grid, Store(out / POINTS_FOLDER), workforce, predict_only)
         if len(result.table):
-            (folder / "sweep.csv").write_text(to_csv(result.table), encoding="utf-8", newline="")
+            (folder / "sweep.csv").write_bytes(to_csv(result.table))
             _plot(folder, result.table, list(vary))
     return result
 

@@ -1,0 +1,149 @@
+"""The columns of a table or a log: their names, some of their cells, and what those look like."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from emulator.errors import InputError, suggest
+
+Column = str | int
+
+_KINDS = ["content", "item", "video", "movie", "file", "object", "obj", "page", "article", "asset"]
+VAGUE_CONTENT_NAMES = ["name", "id"]
+CONTENT_NAMES = [
+    *(kind + "id" for kind in _KINDS),
+    *_KINDS,
+    *("url", "uri", "path", "filename", "key", "resource", "title", "pagetitle"),
+    *("requesturi", "requesturl", "requestpath", "clientrequesturi", "clientrequestpath"),
+    *("csuristem", "csuri", "urlpath", "urloriginal", "pagepath", "pagepathandscreenclass"),
+    *("objectkey", "cachekey", "requestline", "request"),
+    *VAGUE_CONTENT_NAMES,
+]
+SIZE_NAMES = [
+    *("objsize", "objectsize", "filesize", "contentlength", "size", "sizebytes", "bytes"),
+    *("bodybytessent", "bytessent", "scbytes", "responsebytes", "responsesize", "valuesize"),
+    *("downstreamcontentsize", "edgeresponsebodybytes", "edgeresponsebytes", "totalresponsesize"),
+]
+IPV4 = r"\d{1,3}(?:\.\d{1,3}){3}"
+_NUMERIC = re.compile(r"[-+]?\.?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?%?")
+_DATE = re.compile(
+    r"\[?(?:\w{3,9},? )?(?:\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[-/ ][A-Za-z]{3,9}[-/ ]\d{2,4}"
+    r"|[A-Za-z]{3,9} +\d{1,2},? (?:\d{4}|\d\d:\d\d:\d\d))(?:[T :,].*)?"
+)
+_UNIX_TIME = re.compile(r"(?:1\d{9}|[89]\d{8})(?:\d{3}){0,3}(?:\.\d+)?|1[23]\d{16}")
+_ADDRESS = re.compile(
+    rf"(?:(?:::ffff:)?{IPV4}|\[?(?=[\da-f:]*::|(?:[\da-f]+:){{7}})[\da-f:]+\]?)(?::\d+)?(?:,.*)?",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Columns:
+    source: str
+    width: int
+    header: list[str] | None
+    sample: list[list[str]]  # the first rows of data
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [plain(name) for name in self.header or []]
+
+    def find(self, column: Column) -> int:
+        """The index of a column that the user named, or numbered from 1."""
+        if isinstance(column, str) and plain(column):
+            matches = self._matches(plain(column), whole=True) or self._matches(plain(column))
+            if len(matches) > 1:
+                raise InputError(f"{self.source} has two columns '{column}'. Give the number.")
+            if matches:
+                return matches[0]
+        if re.fullmatch(r"\s*-?[0-9]{1,9}\s*", str(column)):
+            if not 1 <= int(column) <= self.width:
+                raise InputError(f"{self.source} has no column {column}. {self.overview()}")
+            return int(column) - 1
+        if self.header is None:
+            raise InputError(
+                f"{self.source} has no header, so give column '{column}' by number. "
+                + self.overview()
+            )
+        hint = suggest(str(column), filter(None, self.header))
+        raise InputError(f"{self.source} has no column '{column}'. {hint}")
+
+    def find_all(self, column: Column) -> list[int]:
+        """Several columns are joined by plus signs, as in domain+path."""
+        if isinstance(column, str) and "+" in column and plain(column) not in self.names:
+            return [self.find(part) for part in column.split("+")]
+        return [self.find(column)]
+
+    def named(self, usual_names: Iterable[str], taken: Sequence[int | None] = ()) -> list[int]:
+        """The free columns that have one of these names and some cells, in the names' order."""
+        found = (index for usual in usual_names for index in self._matches(usual))
+        return [index for index in dict.fromkeys(found) if index not in taken and self.cells(index)]
+
+    def cells(self, index: int) -> list[str]:
+        return [row[index] for row in self.sample if index < len(row) and row[index]]
+
+    def mostly(self, index: int, test: Callable[[str], object]) -> bool:
+        cells = self.cells(index)
+        return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+
+    def where(self, test: Callable[[str], object]) -> list[int]:
+        """The columns in which most cells pass the test."""
+        return [index for index in range(self.width) if self.mostly(index, test)]
+
+    def filled(self) -> list[int]:
+        return self.where(bool)
+
+    def numbers_rows(self, index: int) -> bool:
+        cells = self.cells(index)
+        if len(cells) < 3 or not all(re.fullmatch(r"[0-9]{1,18}", cell) for cell in cells):
+            return False
+        return all(int(second) == int(first) + 1 for first, second in pairwise(cells))
+
+    def label(self, index: int) -> str:
+        name = self.header[index] if self.header and index < len(self.header) else ""
+        return f"column {index + 1}" + f" ({name})" * bool(name)
+
+    def labels(self, indices: Iterable[int], joint: str = " and ") -> str:
+        return joint.join(map(self.label, indices))
+
+    def overview(self) -> str:
+        firsts = (
+            f"{self.label(i)} starts with {self.cells(i)[0][:40]!r}" for i in self.filled()[:12]
+        )
+        return f"In it, {'; '.join(firsts)}."
+
+    def _matches(self, name: str, whole: bool = False) -> list[int]:
+        """A nested field also answers to its last name, unless it is an HTTP header."""
+        exact = [index for index, own in enumerate(self.names) if own == name]
+        return exact if whole else exact + self._by_last_name.get(name, [])
+
+    @cached_property
+    def _by_last_name(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for index, name in enumerate(self.header or []):
+            if re.fullmatch(r"\S+\.\S+", name) and "headers." not in name.lower():
+                found.setdefault(plain(name.rpartition(".")[2]), []).append(index)
+        return found
+
+
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def is_number(cell: str) -> bool:
+    return _NUMERIC.fullmatch(cell) is not None and cell.count(".") < 3
+
+
+def is_date(cell: str) -> bool:
+    return _DATE.fullmatch(cell) is not None
+
+
+def is_stamp(cell: str) -> bool:
+    return is_date(cell) or _UNIX_TIME.fullmatch(cell) is not None
+
+
+def is_address(cell: str) -> bool:
+    """An IP address, perhaps with a port, or the first of a list."""
+    return _ADDRESS.fullmatch(cell) is not None

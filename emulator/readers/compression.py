@@ -1,0 +1,78 @@
+"""Compressed streams. A truncated or damaged one is an error, wherever in the file it stands."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zlib
+from collections.abc import Callable
+from typing import IO, TYPE_CHECKING, Any, cast
+
+import zstandard
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
+
+ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zstandard.ZstdError)
+_LONGEST_WINDOW = 2**31
+
+
+def decompressed(stream: IO[bytes], start: bytes) -> IO[bytes] | None:
+    """None if `start`, the first bytes of the stream, names no compression."""
+    if start.startswith(b"\x1f\x8b"):
+        return cast(IO[bytes], gzip.open(stream))
+    if start.startswith(b"\x28\xb5\x2f\xfd") or start[1:4] == b"\x2a\x4d\x18":
+        return io.BufferedReader(_Streams(stream, _ZstdFrame))
+    if start.startswith(b"\xfd7zXZ"):
+        return io.BufferedReader(_Streams(stream, lzma.LZMADecompressor))
+    if start.startswith(b"BZh") and start[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
+        return io.BufferedReader(_Streams(stream, bz2.BZ2Decompressor))
+    return None
+
+
+class _Streams(io.RawIOBase):
+    """The libraries' own readers end quietly at padding, or at a damaged later stream."""
+
+    def __init__(self, packed: IO[bytes], begin: Callable[[], Any]) -> None:
+        self._packed, self._begin, self._stream = packed, begin, begin()
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: "WriteableBuffer") -> int:
+        view, data = memoryview(buffer), b""
+        while not data:
+            more = b""
+            if self._stream.eof:
+                more = self._stream.unused_data
+                while not (more := more.lstrip(b"\0")):
+                    if not (more := self._packed.read(1 << 16)):
+                        return 0
+                self._stream = self._begin()
+            elif self._stream.needs_input and not (more := self._packed.read(1 << 16)):
+                raise EOFError("the compressed data ends early")
+            data = self._stream.decompress(more, len(view))
+        view[: len(data)] = data
+        return len(data)
+
+
+class _ZstdFrame:
+    """Gives zstandard the interface of lzma and bz2, which bounds what one call unpacks."""
+
+    def __init__(self) -> None:
+        self._frame = zstandard.ZstdDecompressor(max_window_size=_LONGEST_WINDOW).decompressobj()
+        self._packed, self._ready = io.BytesIO(), io.BytesIO()
+        self.eof, self.needs_input, self.unused_data = False, True, b""
+
+    def decompress(self, data: bytes, most: int) -> bytes:
+        if data:
+            self._packed = io.BytesIO(data)
+        while not (result := self._ready.read(most)):
+            if self._frame.eof:
+                self.eof, self.unused_data = True, self._frame.unused_data + self._packed.read()
+                break
+            if not (little := self._packed.read(2048)):
+                break
+            self._ready = io.BytesIO(self._frame.decompress(little))
+        self.needs_input = not result
+        return result

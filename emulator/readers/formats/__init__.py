@@ -1,0 +1,1 @@
+"""One small reader for each format of log. `detect` finds the right one."""

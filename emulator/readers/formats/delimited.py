@@ -1,0 +1,107 @@
+"""Cells between commas, tabs, spaces or the like, with or without a header."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from emulator.readers.formats.layout import LineLayout, is_blank
+from emulator.readers.table_shape import (
+    MOST_LINES_A_RECORD,
+    SEPARATORS,
+    WHOLE_LINE,
+    TableShape,
+    records,
+)
+
+
+class Delimited(LineLayout):
+    def __init__(
+        self,
+        shape: TableShape,
+        blocks: Iterable[bytes],
+        kind: str | None = None,
+        first_line: int = 1,
+    ) -> None:
+        self.columns, self._dialect, self._width, self.title_lines, skipped = shape
+        self.text, self.first_line = _without_lines(blocks, skipped), first_line + skipped
+        names = {mark: f"{name}-separated" for name, mark in SEPARATORS.items()}
+        usual = names.get(shape.dialect.separator, "delimited")
+        self.kind = kind or (usual if shape.columns.width > 1 else "one id a line")
+
+    def cut(self, text: bytes, near: int) -> int:
+        """Not within a quoted cell, unless its quotation mark is a stray one."""
+        end = latest = super().cut(text, near)
+        quotes = text.count(b'"', 0, end) if self._dialect.quoted and b'"' in text else 0
+        for _ in range(MOST_LINES_A_RECORD):
+            if quotes % 2 == 0:
+                return end
+            earlier = super().cut(text, end - 1)
+            end, quotes = earlier, quotes - text.count(b'"', earlier, end)
+        return latest
+
+    def read_regular(self, text: bytes, wanted: Sequence[int]) -> list[pa.Array] | None:
+        separator, is_quoted = self._dialect.separator, self._dialect.quoted and b'"' in text
+        if separator == "::":
+            text, separator = text.replace(b"::", WHOLE_LINE.encode()), WHOLE_LINE
+        if separator == " " and (
+            text[:1] == b" " or any(gap in text for gap in (b"  ", b"\t", b"\n "))
+        ):
+            if is_quoted:
+                return None
+            text = _single_spaces(text)
+        elif (
+            is_quoted
+            and separator != " "
+            and (
+                text[:1] == b" " or any(f'{mark} "'.encode() in text for mark in (separator, "\n"))
+            )
+        ):
+            return None
+        if max(wanted) >= self._width:
+            return None
+        names, chosen = list(map(str, range(self._width))), list(map(str, wanted))
+        table = csv.read_csv(
+            pa.BufferReader(text),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
+            csv.ParseOptions(delimiter=separator, quote_char='"' if is_quoted else False),
+            csv.ConvertOptions(
+                column_types=dict.fromkeys(chosen, pa.string()),
+                include_columns=chosen,
+                check_utf8=False,
+            ),
+        )
+        cells = [
+            column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+            for column in table.columns
+        ]
+        if separator != " " and (b" " in text or (separator != "\t" and b"\t" in text)):
+            cells = list(map(pc.ascii_trim_whitespace, cells))
+        shortest_row = pc.min(reduce(pc.add, map(pc.binary_length, cells))).as_py()
+        return cells if shortest_row else None  # an empty row may be blank, or may be unreadable
+
+    def read_lines(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+        dialect, width = self._dialect, self.columns.width
+        for index, record in (
+            records(lines, dialect.separator) if dialect.quoted else enumerate(lines)
+        ):
+            if not is_blank(record):
+                cells = dialect.split(record)
+                yield index, [] if any(cells[width:]) else cells
+
+
+def _single_spaces(text: bytes) -> bytes:
+    text = text.replace(b"\t", b" ")
+    while b"  " in text:
+        text = text.replace(b"  ", b" ")
+    return text.replace(b"\n ", b"\n").replace(b" \n", b"\n").lstrip(b" ")
+
+
+def _without_lines(blocks: Iterable[bytes], count: int) -> Iterator[bytes]:
+    for block in blocks:
+        if count:
+            *skipped, block = block.split(b"\n", count)
+            count -= len(skipped)
+        yield block

@@ -1,0 +1,80 @@
+"""One JSON object a line. A nested field is named by its path, as in request.uri."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.json
+
+from emulator.readers.columns import Columns
+from emulator.readers.formats.layout import LineLayout
+from emulator.readers.text import Text
+
+Path = tuple[str, ...]
+
+_MOST_FIELDS, _MOST_DEPTH = 500, 6
+_ARROW_TYPES = {frozenset({str}): pa.string(), frozenset({int}): pa.int64()}
+
+
+class JsonLines(LineLayout):
+    kind = "JSON lines"
+
+    def __init__(self, text: Text, lines: list[str]) -> None:
+        self.text = text.blocks()
+        objects = [fields for line in lines if (fields := fields_of(line))]
+        self._paths = list(dict.fromkeys(path for fields in objects for path in fields))[
+            :_MOST_FIELDS
+        ]
+        kinds = (frozenset(type(o[path]) for o in objects if path in o) for path in self._paths)
+        self._types = [_ARROW_TYPES.get(kind, pa.float64()) for kind in kinds]
+        names = list(map(".".join, self._paths))
+        self.columns = Columns(text.name, len(names), names, list(map(self._row, objects)))
+
+    def read_regular(self, text: bytes, wanted: Sequence[int]) -> list[pa.Array] | None:
+        schema = pa.schema(_struct({self._paths[c]: self._types[c] for c in wanted}))
+        table = pyarrow.json.read_json(
+            pa.BufferReader(text),
+            pyarrow.json.ReadOptions(use_threads=False, block_size=len(text) + 1),
+            pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore"),
+        )
+        rows = table.to_struct_array().combine_chunks()
+        return [pc.struct_field(rows, list(self._paths[c])).cast(pa.string()) for c in wanted]
+
+    def read_lines(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+        return ((n, self._row(fields_of(line))) for n, line in enumerate(lines) if line.strip())
+
+    def _row(self, fields: dict[Path, Any]) -> list[str]:
+        return [_text(fields.get(path, "")) for path in self._paths]
+
+
+def fields_of(line: str) -> dict[Path, Any]:
+    """Empty if the line is not an object."""
+    try:
+        value = json.loads(line.strip().removesuffix(","))
+    except (ValueError, RecursionError):
+        return {}
+    return dict(_leaves(value, ())) if isinstance(value, dict) else {}
+
+
+def _leaves(value: dict[str, Any], path: Path) -> Iterator[tuple[Path, Any]]:
+    for key, inner in value.items():
+        if isinstance(inner, dict) and len(path) < _MOST_DEPTH:
+            yield from _leaves(inner, (*path, _text(key)))
+        elif inner is not None:
+            yield (*path, _text(key)), inner
+
+
+def _text(value: Any) -> str:
+    """A list, as of a request's headers, stands for its first entry."""
+    if isinstance(value, list):
+        value = value[0] if value else ""
+    return str(value).encode(errors="backslashreplace").decode()
+
+
+def _struct(types: dict[Path, pa.DataType]) -> pa.DataType:
+    if () in types:
+        return types[()]
+    keys = dict.fromkeys(path[0] for path in types)
+    return pa.struct({k: _struct({p[1:]: t for p, t in types.items() if p[0] == k}) for k in keys})

@@ -1,0 +1,56 @@
+"""libCacheSim's binary oracleGeneral traces."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import count
+
+import numpy as np
+import pyarrow as pa
+
+from emulator.errors import InputError
+from emulator.readers.columns import Columns
+from emulator.readers.formats.layout import Layout, Rows, Work
+from emulator.readers.sources import Source
+
+RECORD = np.dtype([("timestamp", "<u4"), ("obj_id", "<u8"), ("obj_size", "<u4"), ("next", "<i8")])
+_NAMES = ["timestamp", "obj_id", "obj_size"]
+_BATCH_ROWS = 1 << 18
+
+
+def fits(source: Source) -> bool:
+    """The format has no mark. But a request's next use is a small number, or stands for never."""
+    records = np.frombuffer(source.start, RECORD, len(source.start) // RECORD.itemsize)
+    is_next = ((records["next"] >= -2) & (records["next"] < 2**36)) | (records["next"] == 2**63 - 1)
+    is_named = "oraclegeneral" in source.short_name.lower()
+    is_text = source.start.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff"))  # UTF-32
+    return bool(
+        is_next.all() and not is_text and (records["obj_size"].any() or (is_named and len(records)))
+    )
+
+
+class OracleGeneral(Layout):
+    kind = "an oracleGeneral trace"
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        records = np.frombuffer(source.start, RECORD, len(source.start) // RECORD.itemsize)
+        sample = [list(map(str, record[:3])) for record in records.tolist()]
+        self.columns = Columns(source.name, len(_NAMES), ["time_s", *_NAMES[1:]], sample)
+
+    def blocks(self, wanted: Sequence[int]) -> Iterator[Work]:
+        for row in count(1, _BATCH_ROWS):
+            if not (data := self._source.stream.read(_BATCH_ROWS * RECORD.itemsize)):
+                return
+            if len(data) % RECORD.itemsize:
+                raise InputError(
+                    f"{self._source.name} ends within a record. Check that it is whole."
+                )
+            yield partial(_rows, data, row, wanted)
+
+
+def _rows(data: bytes, row: int, wanted: Sequence[int]) -> list[Rows]:
+    records = np.frombuffer(data, RECORD)
+    cells = {
+        c: pa.array(np.ascontiguousarray(records[_NAMES[c]])).cast(pa.string()) for c in wanted
+    }
+    return [Rows(cells, range(row, row + len(records)))]

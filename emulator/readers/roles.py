@@ -1,0 +1,283 @@
+"""Which column of a log holds what, by the columns' names and by their values."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from emulator.readers.columns import (
+    CONTENT_NAMES,
+    SIZE_NAMES,
+    VAGUE_CONTENT_NAMES,
+    Column,
+    Columns,
+    is_address,
+    is_date,
+    is_number,
+    is_stamp,
+    plain,
+)
+from emulator.readers.text import NotUnderstood
+from emulator.readers.times import UNIT_WORDS
+
+AUTO = "auto"
+_TIME_STEMS = ("timestamp", "time", "ts", "epoch", "arrival", "arrivaltime", "unixtime", "t")
+_TIME_NAMES = [
+    *("timestamp", "datetime", "time", "ts", "unixtime", "epoch", "date", "when", "t", "arrival"),
+    *(stem + unit for stem in _TIME_STEMS for unit in UNIT_WORDS),
+    *("eventtime", "createdat", "requestedat", "timelocal", "timeiso8601", "arrivaltime"),
+    *("clocktime", "startutc", "edgestarttimestamp"),
+]
+# As often a duration as a time.
+_VAGUE_TIME_NAMES = ["requesttime", "starttime", "start", "msec"]
+_CLIENT_NAMES = [
+    *(
+        kind + end
+        for kind in ("client", "user", "viewer", "device", "customer")
+        for end in ("id", "")
+    ),
+    *("uid", "username", "clientip", "ip", "remoteaddr", "sessionid", "session"),
+    *("remoteip", "cip", "clienthost", "clientaddr", "clientaddress", "remotehost"),
+    *("remoteaddress", "ipaddress", "sourceip", "srcip", "host"),
+]
+_METHOD_NAMES = [
+    "method",
+    "csmethod",
+    "requestmethod",
+    "clientrequestmethod",
+    "httpmethod",
+    "verb",
+    "op",
+    "operation",
+]
+_STATUS_NAMES = [
+    *("status", "statuscode", "scstatus", "downstreamstatus", "edgeresponsestatus", "httpstatus"),
+    *("responsecode", "responsestatus", "response", "code"),
+]
+_EDGE_NAMES = [
+    *(
+        "xedgelocation",
+        "edgecolocode",
+        "edgecoloid",
+        "edgelocation",
+        "edge",
+        "edgeid",
+        "pop",
+        "colo",
+    ),
+    *("cache", "cacheid", "cachename", "node", "nodeid", "server", "serverid", "datacenter"),
+]
+_REPEAT_NAMES = ["opcount", "count", "repeats", "requests", "hits", "views"]
+_SITE = re.compile(r"(?:[\w-]+\.)+[a-z]{2,}(?::\d+)?", re.IGNORECASE)
+_CLOCK = re.compile(r"\d\d?:\d\d[\d:.,]*(?:Z| ?[AP]M)?")
+REQUEST_LINE = re.compile(r"[A-Z]{3,} \S+(?: HTTP/[\d.]+)?")
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    """A column may be "none", to leave it unused. The size column may be "auto"."""
+
+    content_column: Column | None = None
+    time_column: Column | None = None
+    client_column: Column | None = None
+    time_format: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    size_column: Column | None = None
+    count_column: Column | None = None
+    successful_only: bool = False
+
+
+@dataclass
+class Roles:
+    """Each role's columns, of which only the content and the time can have several."""
+
+    content: list[int] = field(default_factory=list)
+    time: list[int] = field(default_factory=list)
+    client: list[int] = field(default_factory=list)
+    size: list[int] = field(default_factory=list)
+    count: list[int] = field(default_factory=list)
+    method: list[int] = field(default_factory=list)
+    status: list[int] = field(default_factory=list)
+
+    @property
+    def used(self) -> list[int]:
+        return sorted({column for columns in vars(self).values() for column in columns})
+
+
+def usual_names(options: LogOptions) -> list[Column | None]:
+    given = (value for key, value in vars(options).items() if key.endswith("_column"))
+    return [*CONTENT_NAMES, *_TIME_NAMES, *_CLIENT_NAMES, *given]
+
+
+def is_header(line: str) -> bool:
+    words = {plain(word) for word in re.split(r"[\s,;|]+", line)}
+    return not re.search(r"\d{4}", line) and len(words & {*usual_names(LogOptions())}) > 1
+
+
+def choose(columns: Columns, options: LogOptions, is_movielens: bool) -> Roles:
+    def given(column: Column | None) -> list[int]:
+        return (
+            []
+            if column is None or str(column).lower() in ("none", AUTO)
+            else columns.find_all(column)
+        )
+
+    roles = Roles(*map(given, (options.content_column, options.time_column, options.client_column)))
+    roles.size, roles.count = given(options.size_column)[:1], given(options.count_column)[:1]
+    if options.client_column is None:
+        roles.client = _client(columns, roles.used)
+    if not roles.content:
+        roles.content = _named_content(columns, roles.used)
+    if options.time_column is None:
+        roles.time = _time(columns, roles.used)
+    if len(roles.time) == 1:
+        roles.time = _with_clock(columns, roles.time[0])
+    if not roles.content and is_movielens and roles.time == [3]:  # user::item::rating::time
+        roles.content, roles.client = [1], [0] if options.client_column is None else roles.client
+    roles.content = roles.content or _only_other(columns, roles.used)
+    if (
+        not roles.content
+        or {*roles.content} & {*roles.time}
+        or roles.client in (roles.content, roles.time or None)
+    ):
+        raise NotUnderstood(
+            f"{columns.source}: say which column holds the content with content_column "
+            "(--content-column), and which others hold the time and the client. If each whole "
+            f"line is an id, set the separator to none. {columns.overview()}"
+        )
+    if str(options.size_column).lower() == AUTO:
+        roles.size = _sizes(columns, roles.used)
+    if options.successful_only:
+        roles.method = columns.named(_METHOD_NAMES, roles.used)[:1]
+        statuses = columns.named(_STATUS_NAMES, roles.used)
+        roles.status = [
+            c for c in statuses if columns.mostly(c, re.compile(r"(?:.*/)?\d{3}").fullmatch)
+        ][:1]
+    return roles
+
+
+def describe(columns: Columns, roles: Roles) -> str:
+    parts = [
+        f"content from {columns.labels(roles.content)}",
+        f"clients from {columns.labels(roles.client)}" if roles.client else "no client column",
+        *(f"sizes from {columns.label(column)}" for column in roles.size),
+        *(f"repeats from {columns.label(column)}" for column in roles.count),
+        f"times from {columns.labels(roles.time)}" if roles.time else "no time column",
+    ]
+    return ", ".join(parts)
+
+
+def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
+    """Columns that are not used, but that the user may want."""
+    notes = []
+
+    def offer(found: list[int], has: str, key: str, effect: str) -> None:
+        if found and getattr(options, key) is None:
+            flag = "--" + key.replace("_", "-")
+            notes.append(
+                f"{columns.label(found[0])} {has}: {key} = {found[0] + 1} ({flag}) {effect}."
+            )
+
+    edges = [
+        c
+        for c in columns.named(_EDGE_NAMES, roles.used)
+        if not columns.mostly(c, re.compile(r"(?i).*(hit|miss)").match)
+    ]
+    offer(edges, "may name an edge or a cache", "client_column", "gives each its own")
+    sites = [c for c in columns.named(["host"], roles.used) if len(set(columns.cells(c))) > 1]
+    offer(
+        [] if roles.client else sites,
+        "seems to name sites",
+        "client_column",
+        "takes them for clients",
+    )
+    offer(_sizes(columns, roles.used), "may hold sizes", "size_column", "uses them")
+    repeats = [c for c in columns.named(_REPEAT_NAMES, roles.used) if columns.mostly(c, is_number)]
+    offer(repeats, "may count repeats", "count_column", "takes each line that often")
+    return notes
+
+
+def _client(columns: Columns, taken: list[int]) -> list[int]:
+    if columns.header is None:
+        addresses = [c for c in columns.where(is_address) if c not in taken]
+        return addresses if len(addresses) == 1 and columns.width > 2 else []
+    named = columns.named(_CLIENT_NAMES, taken)
+    # A server's log has a column for the user who logged in, and mostly no one has.
+    named = [c for c in named if set(columns.cells(c)) != {"-"}] or named
+    return [column for column in named if not _names_sites(columns, column)][:1]
+
+
+def _names_sites(columns: Columns, column: int) -> bool:
+    hosts = set(columns.cells(column))
+    is_few = len(hosts) <= max(10, len(columns.sample) // 10)
+    is_host = column in columns.named(["host"])
+    return (
+        is_host and is_few and all(_SITE.fullmatch(host) or host == "localhost" for host in hosts)
+    )
+
+
+def _named_content(columns: Columns, taken: list[int]) -> list[int]:
+    """A column called `id` or `request` may only number the lines."""
+    vague = columns.named([*VAGUE_CONTENT_NAMES, "request"])
+    named = columns.named(CONTENT_NAMES, taken)
+    for column in named:
+        cells = columns.cells(column)
+        is_serial = columns.numbers_rows(column) or len(set(cells)) == len(cells) >= 10
+        if column not in vague or not is_serial or columns.mostly(column, REQUEST_LINE.fullmatch):
+            return [column]
+    others = {*columns.filled()} - {*taken, *named, *columns.where(is_stamp)}
+    others -= {*columns.named([*_TIME_NAMES, *SIZE_NAMES, *_STATUS_NAMES, *_METHOD_NAMES])}
+    return [] if others else named[:1]
+
+
+def _only_other(columns: Columns, taken: list[int]) -> list[int]:
+    free = [column for column in columns.filled() if column not in taken]
+    if len(free) > 1:
+        known = columns.named([*SIZE_NAMES, *_STATUS_NAMES, *_METHOD_NAMES])
+        free = [c for c in free if c not in known and not columns.numbers_rows(c)]
+    if len(free) > 1:
+        free = [
+            column for column in free if columns.mostly(column, re.compile(r"/|https?://").match)
+        ]
+    return free if len(free) == 1 else []
+
+
+def _time(columns: Columns, taken: list[int]) -> list[int]:
+    """Stamps go before small numbers, which are a time only under a sure name."""
+    stamps = [column for column in columns.where(is_stamp) if column not in taken]
+    named, vague = (columns.named(names, taken) for names in (_TIME_NAMES, _VAGUE_TIME_NAMES))
+    for column in named + vague:
+        if column in stamps or columns.mostly(column, _CLOCK.fullmatch):
+            return [column]
+        if _is_rising(columns.cells(column)) and not (stamps and column in vague):
+            return [column]
+    if len(stamps) > 1 and columns.width > 2:
+        raise NotUnderstood(
+            f"{columns.source}: the time could be {columns.labels(stamps, ' or ')}. Say which "
+            "with time_column (--time-column)."
+        )
+    return stamps if len(stamps) == 1 and columns.width > 1 else named[:1]
+
+
+def _is_rising(cells: list[str]) -> bool:
+    try:
+        values = list(map(float, cells))
+    except ValueError:
+        return False
+    return values[-1] > values[0] + 1 and all(a <= b for a, b in pairwise(values))
+
+
+def _with_clock(columns: Columns, time: int) -> list[int]:
+    """A day and the time of day may stand in two columns."""
+    clocks = columns.where(_CLOCK.fullmatch)
+    days = columns.where(lambda cell: is_date(cell) and ":" not in cell)
+    pairs = [[day, clock] for day in days for clock in clocks if time in (day, clock)]
+    named = columns.named(_TIME_NAMES)
+    fitting = [pair for pair in pairs if pair[1] == pair[0] + 1 or {*pair} <= {*named}]
+    return fitting[0] if fitting else [time]
+
+
+def _sizes(columns: Columns, taken: list[int]) -> list[int]:
+    return [c for c in columns.named(SIZE_NAMES, taken) if any(map(is_number, columns.cells(c)))][
+        :1
+    ]
