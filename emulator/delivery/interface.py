@@ -80,7 +80,7 @@ class Delivery(ABC):
     takes_hits = False  # even a request that its cache serves whole must come to it
 
     @abstractmethod
-    def admit(self, request: Request) -> None: ...
+    def admit(self, requests: list[Request]) -> None: ...
 
     @abstractmethod
     def due_s(self) -> float:

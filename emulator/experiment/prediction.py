@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from emulator.arrays import Floats, Ints
+from emulator.arrays import Floats, Ints, run_edges
 from emulator.coding.schedule import Demand
 from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.delivery.scheme import Scheme
@@ -67,10 +67,13 @@ class Predictor(Judge):
     def _evaluate(self, scheme: Scheme, demands: Ints) -> Floats:
         if isinstance(scheme, SymmetricScheme):
             demands = _simplest_alike(scheme, demands)
-        rows = np.ascontiguousarray(demands).view(f"V{8 * demands.shape[1]}").ravel()
-        _, first, inverse = np.unique(rows, return_index=True, return_inverse=True)
-        values = [self._formula(scheme, tuple(demand)) for demand in demands[first].tolist()]
-        return np.array(values, dtype=float).reshape(-1, 2)[inverse]
+        order = np.lexsort(demands.T)
+        edges, values = run_edges(*demands[order].T), np.zeros((len(demands), 2))
+        distinct = [
+            self._formula(scheme, tuple(row)) for row in demands[order[edges[:-1]]].tolist()
+        ]
+        values[order] = np.repeat(np.array(distinct, float).reshape(-1, 2), np.diff(edges), axis=0)
+        return values
 
 
 def _simplest_alike(scheme: SymmetricScheme, demands: Ints) -> Ints:

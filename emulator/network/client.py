@@ -58,9 +58,9 @@ class Client:
         (part, number, start_s), now = heard, self._env.now
         if part.sample is not None:
             self._decode(part.request, part.sample, number, start_s)
+            self._records.files_verified += part.lanes is None
         if part.lanes is None:
             self._records.note_request(number, part.request, start_s, now, now)
-            self._records.files_verified += part.sample is not None
         else:
             self._collect(part, number, start_s, now)
 

@@ -52,9 +52,10 @@ class Link:
             arrival.callbacks.append(ears[part.request.client])
         busy = self._spec.seconds(transmission.messages, transmission.payload_bytes)
         self._number, self.busy_s, self.free_at = number, self.busy_s + busy, start + busy
-        self.landed = env.timeout(busy + delay)
         self._records.note_round(number, start, start + (busy + delay), busy, transmission, queued)
         self.payload_bytes += transmission.payload_bytes
         for witness in self._records.witnesses:
             witness.see_transmission(transmission, self._spec.seconds, start)
-        yield env.timeout(busy)
+        leaving = Timeout(env, busy)  # made first: with no delay, the link is free before it lands
+        self.landed = Timeout(env, busy + delay)
+        yield leaving

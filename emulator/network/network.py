@@ -72,8 +72,7 @@ class Network:
             now, before = env.now, self.link.payload_bytes
             self._ask([Request(client, file, now) for client, file in enumerate(demand) if file])
             if self._delivery.waiting:
-                yield self.server.drained()
-                yield self.link.landed
+                yield from self.server.until_served()
             self.records.turns.append(self.link.payload_bytes - before)
         self.last = self.server.monitor.read(env.now)
 
@@ -103,4 +102,5 @@ class Network:
             asked = len(requests)
             requests = [r for r in requests if not self._clients[r.client].serves_itself(r)]
             self._advance(asked - len(requests))
-        self.server.receive(requests)
+        if requests:
+            self.server.receive(requests)

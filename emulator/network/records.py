@@ -1,6 +1,7 @@
 """What the link and the clients write down, handed on in chunks."""
 
 from collections.abc import Callable
+from struct import Struct
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ _ROUND_FIELDS = (
     *("slack_bytes", "verified", "queued", "finished"),
 )
 _REQUEST_FIELDS = ("round", "client", "rank", "level", "arrival_s", "start_s", "ready_s", "done_s")
-_CELLS_PER_CHUNK = 200_000
+_pack_round = Struct(f"{len(_ROUND_FIELDS)}d").pack
+_pack_request = Struct(f"{len(_REQUEST_FIELDS)}d").pack
+_CHUNK_BYTES = 4 * 10**6
 
 Columns = dict[str, Floats]
 
@@ -29,6 +32,8 @@ class Chunk(NamedTuple):
 class Witness:
     """Is told of requests and transmissions as they happen. This one keeps nothing."""
 
+    sees_all = True  # or only the first chunk
+
     def see_request(self, request: Request) -> None:
         """Only where files come piece by piece."""
 
@@ -39,7 +44,7 @@ class Witness:
 
 
 class Records:
-    """Flat lists, because extending one is the cheapest way to keep a row."""
+    """Rows are packed floats: the cheapest to add, and numpy reads them where they lie."""
 
     def __init__(self, receiver: Callable[[Chunk], None]) -> None:
         self.witnesses: tuple[Witness, ...] = ()
@@ -48,9 +53,8 @@ class Records:
         self.hits = 0  # requests that have needed no message of their own since the last round
         self.turns: list[int] = []
         self._arrivals = 0
-        self._rounds: list[float] = []
-        self._requests: list[float] = []
-        self._full = _CELLS_PER_CHUNK
+        self._rounds, self._requests = bytearray(), bytearray()
+        self._full = _CHUNK_BYTES
         self._receiver = receiver
 
     def note_arrival(self, request: Request) -> None:
@@ -59,17 +63,18 @@ class Records:
             witness.see_request(request)
 
     def note_request(
-        self, number: int, asked: Request, start_s: float, ready_s: float, done_s: float
+        self, number: int, asked: Request, start: float, ready: float, done: float
     ) -> None:
-        self._requests += (number, asked.client + 1, asked.file, asked.level, asked.arrival_s)
-        self._requests += (start_s, ready_s, done_s)
+        self._requests += _pack_request(
+            number, asked.client + 1, asked.file, asked.level, asked.arrival_s, start, ready, done
+        )
 
     def note_round(
         self, number: int, start: float, end: float, busy: float, sent: Transmission, queued: int
     ) -> None:
-        self._rounds += (number, start, end, busy, len(sent.parts), sent.messages, sent.lanes)
-        self._rounds += (sent.payload_bytes, sent.slack_bytes, sent.is_verified, queued)
-        self._rounds.append(sent.finished + self.hits)
+        sizes = len(sent.parts), sent.messages, sent.lanes, sent.payload_bytes, sent.slack_bytes
+        state = sent.is_verified, queued, sent.finished + self.hits
+        self._rounds += _pack_round(number, start, end, busy, *sizes, *state)
         self.hits = 0
 
     def flush_if_full(self, now: float) -> None:
@@ -82,14 +87,15 @@ class Records:
         requests = _table(self._requests, _REQUEST_FIELDS)
         has_ended = rounds[:, _ROUND_FIELDS.index("end_s")] < now
         is_ready = requests[:, 0] < rounds[~has_ended, 0].min(initial=np.inf)
-        self._rounds = rounds[~has_ended].ravel().tolist()
-        self._requests = requests[~is_ready].ravel().tolist()
-        self._full = len(self._requests) + len(self._rounds) + _CELLS_PER_CHUNK
+        self._rounds = bytearray(rounds[~has_ended].tobytes())
+        self._requests = bytearray(requests[~is_ready].tobytes())
+        self._full = len(self._requests) + len(self._rounds) + _CHUNK_BYTES
+        self.witnesses = tuple(witness for witness in self.witnesses if witness.sees_all)
         turns, self.turns = np.array(self.turns, dtype=float), []
         ended = dict(zip(_ROUND_FIELDS, rounds[has_ended].T, strict=True))
         done = dict(zip(_REQUEST_FIELDS, requests[is_ready].T, strict=True))
         self._receiver(Chunk(ended, done, turns))
 
 
-def _table(flat: list[float], fields: tuple[str, ...]) -> Floats:
-    return np.fromiter(flat, dtype=float, count=len(flat)).reshape(-1, len(fields))
+def _table(packed: bytearray, fields: tuple[str, ...]) -> Floats:
+    return np.frombuffer(packed).reshape(-1, len(fields))

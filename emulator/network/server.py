@@ -18,20 +18,23 @@ class Server:
     ) -> None:
         self.monitor = Monitor(link)
         self._env, self._delivery, self._link, self._advance = env, delivery, link, advance
-        self._bell, self._drained = env.event(), env.event()
+        self._bell = env.event()
+        self._drained: simpy.Event | None = None
         self._asleep_until = -math.inf
         env.process(self._serve())
 
     def receive(self, requests: list[Request]) -> None:
-        for request in requests:
-            self._delivery.admit(request)
+        self._delivery.admit(requests)
         if self._delivery.due_s() < self._asleep_until:
             self._wake(self._bell)
 
-    def drained(self) -> simpy.Event:
-        """The event of the last bit of the last waiting request leaving."""
-        self._drained = self._env.event()
-        return self._drained
+    def until_served(self) -> Process:
+        """Ends when all that it has just received has arrived at the clients."""
+        yield self._bell  # the server wakes first
+        if self._delivery.waiting:
+            self._drained = self._env.event()
+            yield self._drained
+        yield self._link.landed
 
     def _serve(self) -> Process:
         env, delivery = self._env, self._delivery
@@ -45,12 +48,13 @@ class Server:
             self.monitor.update(env.now, delivery.waiting)
             self._advance(waiting - delivery.waiting)
             yield from self._link.transmit(transmission, delivery.waiting)
-            if not delivery.waiting and not self._drained.triggered:
+            if self._drained is not None and not delivery.waiting:
                 self._drained.succeed()
+                self._drained = None
 
     def _sleep(self, until: float) -> simpy.Event:
         """Until then, or until a request makes something due sooner."""
-        self._asleep_until, self._bell = until, self._env.event()
+        self._asleep_until, self._bell = until, simpy.Event(self._env)
         if until < math.inf:
             bell = self._bell
             self._env.timeout(until - self._env.now).callbacks.append(lambda _: self._wake(bell))

@@ -85,8 +85,9 @@ def to_csv(frame: pd.DataFrame, header: bool = True) -> bytes:
     cells = [_cells(column) for _, column in frame.items()]
     cells[-1] = pc.binary_join_element_wise(cells[-1].fill_null(""), "", "\n")
     lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
-    text = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")
-    return names.encode() * header + bytes(text[0].as_buffer())
+    # The lines of a fresh array lie end to end in its buffer.
+    text = lines.buffers()[2].slice(0, pc.sum(pc.binary_length(lines)).as_py())
+    return names.encode() * header + bytes(text)
 
 
 def read_table(path: Path, named_content: bool) -> pd.DataFrame:

@@ -24,6 +24,8 @@ class Ride(NamedTuple):
 
 
 class Timeline(Witness):
+    sees_all = False
+
     def __init__(self) -> None:
         self.steps: list[Span] = []
         self.requests: list[list[float]] = []  # of rounds: client, arrival, wait, done

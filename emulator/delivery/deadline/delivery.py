@@ -40,27 +40,9 @@ class DeadlineDelivery(Delivery):
         self._jobs_left: dict[Request, int] = {}
         self._repeats: dict[tuple[int, int], list[Job]] = {}  # by file and offset
 
-    def admit(self, request: Request) -> None:
-        cutting, level, jobs = self._cutting, int(request.level), 0
-        cache_type = request.client % cutting.types
-        is_patient = level > 0 or self._rules.merge_repeats
-        due_s = request.arrival_s + self._rules.window_s * is_patient
-        for offset, length, lead_s in cutting.segments(self._sizes.item(request.file)):
-            pieces = cutting.pieces(length, level, cache_type) if level else {0: (0, length, None)}
-            if not pieces:
-                continue
-            jobs += 1
-            job = Job(request, cache_type, offset, due_s + lead_s, dict(pieces))
-            if level:
-                self._queues.add(job)
-            elif is_patient:
-                self._repeats.setdefault((request.file, offset), []).append(job)
-            heappush(
-                self._patient if is_patient else self._eager, (job.due_s, next(self._order), job)
-            )
-        self._jobs_left[request] = jobs
-        self._loader.admit(request)
-        self.waiting += 1
+    def admit(self, requests: list[Request]) -> None:
+        for request in requests:
+            self._queue(request)
         all_jobs = len(self._patient) + len(self._eager)
         self.is_full = self._queues.pieces + _PIECES_A_JOB * all_jobs > MAX_WAITING_PIECES
 
@@ -89,6 +71,28 @@ class DeadlineDelivery(Delivery):
     def backlog(self, now: float) -> int:
         agenda = self._patient + self._eager
         return len({job.request for due_s, _, job in agenda if due_s < now and job.left})
+
+    def _queue(self, request: Request) -> None:
+        cutting, level, jobs = self._cutting, int(request.level), 0
+        cache_type = request.client % cutting.types
+        is_patient = level > 0 or self._rules.merge_repeats
+        due_s = request.arrival_s + self._rules.window_s * is_patient
+        for offset, length, lead_s in cutting.segments(self._sizes.item(request.file)):
+            pieces = cutting.pieces(length, level, cache_type) if level else {0: (0, length, None)}
+            if not pieces:
+                continue
+            jobs += 1
+            job = Job(request, cache_type, offset, due_s + lead_s, dict(pieces))
+            if level:
+                self._queues.add(job)
+            elif is_patient:
+                self._repeats.setdefault((request.file, offset), []).append(job)
+            heappush(
+                self._patient if is_patient else self._eager, (job.due_s, next(self._order), job)
+            )
+        self._jobs_left[request] = jobs
+        self._loader.admit(request)
+        self.waiting += 1
 
     def _next_job(self, now: float) -> Job:
         patient, eager = self._patient, self._eager

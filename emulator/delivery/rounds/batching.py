@@ -41,14 +41,17 @@ class RoundDelivery(Delivery):
         self._oldest_s = math.inf
         self._rounds = 0
 
-    def admit(self, request: Request) -> None:
-        self.waiting += 1
-        if request.client in self._heads:
-            self._behind[request.client].append(request)
-            return
-        if not self._heads:
-            self._oldest_s = request.arrival_s
-        self._heads[request.client] = request
+    def admit(self, requests: list[Request]) -> None:
+        """They have all come just now."""
+        heads = self._heads
+        self.waiting += len(requests)
+        if not heads:
+            self._oldest_s = requests[0].arrival_s
+        for request in requests:
+            if request.client in heads:
+                self._behind[request.client].append(request)
+            else:
+                heads[request.client] = request
 
     def due_s(self) -> float:
         return self._oldest_s + self._window_s * (len(self._heads) < self._clients)
@@ -59,13 +62,14 @@ class RoundDelivery(Delivery):
     def take(self, now: float) -> Transmission:
         """The groups' messages follow one another."""
         requests, size = self._next_round(), self._size
-        served = [
-            (first, demand, self._groups[first // size].serve(demand))
-            for first, demand in self._demands(requests)
-        ]
+        served, is_new = [], False
+        for first, demand in self._demands(requests):
+            service = self._groups[first // size].serve(demand)
+            served.append((first, demand, service))
+            is_new |= service.is_new
         self._rounds += 1
         sent = Transmission([], 0, 0, 0, len(requests))
-        sent.is_verified = self._sampler.picks(True in [service.is_new for _, _, service in served])
+        sent.is_verified = self._sampler.picks(is_new)
         for first, demand, service in served:
             (messages, payload, lanes, slack, awaited), names = service.sizes, service.names
             before, filled = sent.messages, sent.payload_bytes

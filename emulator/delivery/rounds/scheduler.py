@@ -126,8 +126,9 @@ class Scheduler:
         clients, placement = range(len(demand)), self.scheme.placement
         if not self._is_symmetric:
             return demand, list(clients)
-        idle = len(placement.layouts)
-        bands = [band or idle for band in map(placement.band_of, demand)]
+        bands = list(map(placement.band_of, demand))
+        if 0 in bands:
+            bands = [band or len(placement.layouts) for band in bands]
         if not self.scheme.setting.merge_repeats:
             return tuple(sorted(bands)), sorted(clients, key=bands.__getitem__)
         repeats = Counter(demand)
