@@ -43,7 +43,7 @@ def _replay_one(events, cache_bytes):
                 holds[file][cache_type] = held
         elif event["event"] == "request":
             lacks = (1 << event["bytes"]) - 1 & ~holds[event["file"]][event["cache_type"]]
-            requests[event["request"]] = SimpleNamespace(**event, lacks=lacks)
+            requests[event["request"]] = SimpleNamespace(**event, lacks=lacks, got=0)
         else:
             lanes = [(requests[lane["request"]], mask(lane["ranges"])) for lane in event["lanes"]]
             terms = {(request.file, part) for request, part in lanes}  # merged repeats are one
@@ -51,8 +51,9 @@ def _replay_one(events, cache_bytes):
             for request, part in lanes:
                 for file, other in terms - {(request.file, part)}:
                     assert not other & ~holds[file][request.cache_type], "not decodable"
-                assert not part & ~request.lacks, "sent twice, or cached"
-                request.lacks ^= part
+                assert not part & request.got, "sent twice"
+                assert len(terms) == 1 or not part & ~request.lacks, "coded, though cached"
+                request.lacks, request.got = request.lacks & ~part, request.got | part
             if len(terms) == 1:
                 heard[request.file] |= part
             sent += part.bit_count()

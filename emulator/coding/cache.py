@@ -34,12 +34,15 @@ class Cache(ABC):
     @abstractmethod
     def holds_whole(self, file: int) -> bool: ...
 
-    def holding(self, file: int) -> Holding | None:
-        """What it has now, if the rest is to come piece by piece and not in a round."""
+    def ask(self, file: int) -> Holding | None:
+        """Its client wants the file. Returns what that request can count on.
+
+        None if the rest is to come in a round, and not piece by piece.
+        """
         return None
 
-    def notice(self, file: int) -> bool:
-        """Its client asks for the file. True if a copy that it will keep is already on its way."""
+    def awaits(self, file: int) -> bool:
+        """It has admitted the file, but the copy is still on its way."""
         return False
 
     def receive(self, file: int, had: Holding, number: int) -> None:

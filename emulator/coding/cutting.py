@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import Ints
+from emulator.arrays import Ints, run_edges
+from emulator.coding.nesting import nested_holders
 from emulator.coding.subsets import subsets
 
 USUAL_SEGMENTS = 20
@@ -44,8 +45,13 @@ class Stretches(NamedTuple):
 
 
 class Cutting:
-    def __init__(self, types: int, playback: Playback | None = None) -> None:
-        self.types, self.playback = types, playback
+    """If it is nested, whatever a type holds at one level it also holds at all higher ones."""
+
+    def __init__(
+        self, types: int, playback: Playback | None = None, is_nested: bool = False
+    ) -> None:
+        self.types, self.playback, self._is_nested = types, playback, is_nested
+        self.is_within = cache(self._is_within)
         self.packets = lcm(*(comb(types, level) for level in range(types + 1)))
         self.stretches = cache(self._stretches)
         self.segments = lru_cache(1024)(self._segments)
@@ -71,7 +77,18 @@ class Cutting:
         full, last = np.divmod(sizes, step)
         return np.asarray(full * self._most_held(step, level) + self._most_held(last, level))
 
+    def _is_within(self, level: int, other: int) -> bool:
+        """Whether each type holds at the other level all that it holds at this one."""
+        own, others = (
+            np.repeat(s.holders, np.diff(s.edges)) for s in map(self.stretches, (level, other))
+        )
+        return not (own & ~others).any()
+
     def _stretches(self, level: int) -> Stretches:
+        if self._is_nested:
+            holders = nested_holders(self.types)[level]
+            edges = run_edges(holders)
+            return Stretches(edges.tolist(), holders[edges[:-1]].tolist())
         holders = (1 << subsets(self.types, level).astype(np.int64)).sum(axis=1)
         return Stretches(
             list(range(0, self.packets + 1, self.packets // len(holders))), holders.tolist()

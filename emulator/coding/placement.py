@@ -35,6 +35,13 @@ class Placement:
     def cached_files(self) -> int:
         return self.bounds[-1]
 
+    @property
+    def first_uncached_rank(self) -> int:
+        cached = (
+            end for end, layout in zip(self.bounds, self.layouts, strict=False) if layout.level
+        )
+        return max(cached, default=0) + 1
+
     def layout(self, file: int) -> Layout:
         return self.layouts[self.band_of(file)]
 

@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from emulator.commands import check, plan, reproduce, run, schedule, sweep, terminal, trace
+from emulator.commands import advise, check, plan, reproduce, run, schedule, sweep, terminal, trace
 from emulator.commands.meter import showing_progress
 from emulator.errors import CheckFailed, InputError
 from emulator.version import __version__
@@ -21,6 +21,7 @@ app = typer.Typer(
 )
 for command in (
     run.run,
+    advise.advise,
     plan.plan,
     schedule.schedule,
     sweep.sweep,

@@ -73,14 +73,16 @@ def scenario_keys(**flags: Any) -> dict[str, Any]:
 
 
 @contextmanager
-def speaking_of_flags() -> Iterator[None]:
+def speaking_of_flags(flags: dict[str, str] | None = None) -> Iterator[None]:
     """Messages name the flag that the user typed, not the scenario key behind it."""
     try:
         yield
     except InputError as error:
         message = str(error).replace("The scenario needs", "This command needs")
-        for name, key in _KEY_OF_FLAG.items():
-            message = message.replace(key, "--" + name.replace("_", "-"))
+        usual = {key: "--" + name.replace("_", "-") for name, key in _KEY_OF_FLAG.items()}
+        for key, flag in (usual if flags is None else flags).items():
+            message = message.replace(key, flag)
+        message = message.replace("--cache, or cache_size. Add one", "--cache. Add it")
         raise InputError(message.replace("raise cache_files", "raise --cache")) from None
 
 

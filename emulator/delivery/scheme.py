@@ -71,6 +71,11 @@ class Scheme(ABC):
     def placement(self) -> Placement:
         return self.place()
 
+    @property
+    def first_unicast_rank(self) -> int:
+        """From this rank on, files are sure to be sent whole and uncoded."""
+        return self.setting.files + 1
+
     @cached_property
     def notes(self) -> list[str]:
         """Remarks for the user. Append to it."""

@@ -1,6 +1,7 @@
 """A scheme that delivers by deadline, tuned and set up for a scenario."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -13,13 +14,13 @@ from emulator.coding.library import Library
 from emulator.coding.placement import Placement
 from emulator.delivery.deadline.delivery import DeadlineDelivery, Rules
 from emulator.delivery.deadline.loading import Loader
-from emulator.delivery.deadline.scheme import Conditions, Pilots, Stock, Tuning
+from emulator.delivery.deadline.scheme import Conditions, Past, Pilots, Stock, Tuning
 from emulator.delivery.sampling import Sampler
 from emulator.experiment import pilots
 from emulator.experiment.bracket import Bracket
 from emulator.experiment.deployment import Deployment
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.traffic import sampler, traffic, window_s
+from emulator.experiment.traffic import is_lockstep, mean_rate, sampler, traffic, window_s
 from emulator.network.client import Checks
 from emulator.network.network import Equipment, Lockstep, Network
 from emulator.network.records import Columns
@@ -37,14 +38,25 @@ class ByDeadline(Deployment):
         self.name, self.inputs = name, inputs
         self.scheme = scheme = registry.find_by_deadline(name)(_conditions(inputs))
         self.notes, self._past = scheme.notes, pilots.past_of(inputs)
+        self._starts_empty = scheme.follows_requests and inputs.scenario.requests.learn == 0
+        if self._starts_empty:
+            self._past = Past(np.zeros(len(inputs.sizes)))
+        elif inputs.plan and not scheme.follows_requests:  # today's curve, in the plan's order
+            self._past = Past(np.append(0, -np.sort(-self._past.weights[1:])))
+        if scheme.follows_requests and scheme.is_coded and inputs.setting.levels:
+            self.notes.append(f"{name} chooses its own levels, and does not use those given.")
         # Plain caching counts levels in clients, as it does in rounds.
         self._is_uncoded = name == "uncoded"
         self._level_scale = inputs.setting.clients if self._is_uncoded else 1
         self.logs_events = inputs.playback is not None if self._is_uncoded else scheme.logs_events
+        self.has_memory = scheme.follows_requests
+        self.uses_plan = name == "clcd-stream" and inputs.setting.sizes is not None
         self._merges = inputs.scenario.requests.merge_repeats
         with progress.task(f"planning {name}"):
             self.tuning = scheme.tune(self._pilots)
-            shelf = scheme.stock(self.tuning, self._past, inputs.library()).shelf
+            self._library = inputs.library()
+            self._unused = [scheme.stock(self.tuning, self._past, self._library)]
+        shelf = self._unused[0].shelf
         self._levels = np.zeros(0) if shelf is None else shelf.levels[1:].astype(np.int64)
         self.placement = None if scheme.follows_requests else self._placement()
 
@@ -67,12 +79,22 @@ class ByDeadline(Deployment):
         }
 
     def equip(self, events: EventLog | None) -> Iterator[Equipment]:
-        library = self.inputs.library()
+        library = self._library
         for replication in range(1, self.inputs.scenario.replications + 1):
-            stock = self.scheme.stock(self.tuning, self._past, library)
+            stock = (
+                self._unused.pop()
+                if self._unused
+                else self.scheme.stock(self.tuning, self._past, library)
+            )
             if events is not None and stock.shelf is not None:
                 events.start(self.name, replication, stock.shelf)
             yield self._equipment(stock, library, sampler(self.inputs, replication))
+
+    def facing(self, inputs: Inputs) -> "ByDeadline":
+        """The same tuned scheme, for other arrivals."""
+        other = copy(self)
+        other.inputs, other._unused = inputs, []
+        return other
 
     def judge(self, unit_bytes: float) -> Bracket:
         is_simple = self._is_uncoded and self.inputs.playback is None
@@ -88,6 +110,8 @@ class ByDeadline(Deployment):
         return Equipment(delivery, stock.caches, Checks(library, picker.verify == "all"))
 
     def _pilots(self) -> Pilots | None:
+        if self._starts_empty:
+            return None
         inputs, scheme = self.inputs, self.scheme
         count, learnt = (
             pilots.pilot_length(inputs, scheme.cutting),
@@ -125,7 +149,7 @@ class ByDeadline(Deployment):
 def _conditions(inputs: Inputs) -> Conditions:
     scenario, clients = inputs.scenario, inputs.scenario.clients.count
     usual = clients if clients <= MOST_TYPES_BY_DEFAULT else USUAL_TYPES
-    if inputs.setting.levels and inputs.setting.clients <= MOST_TYPES_BY_DEFAULT:
+    if inputs.setting.levels and (inputs.plan or inputs.setting.clients <= MOST_TYPES_BY_DEFAULT):
         usual = inputs.setting.clients  # so that levels mean the same as for schemes in groups
     return Conditions(
         clients=clients,
@@ -135,5 +159,6 @@ def _conditions(inputs: Inputs) -> Conditions:
         playback=inputs.playback,
         levels=inputs.setting.levels,
         counts=inputs.setting.sizes,
+        requests_a_window=clients if is_lockstep(inputs) else window_s(inputs) * mean_rate(inputs),
         seed=scenario.seed,
     )

@@ -34,6 +34,9 @@ class Deployment(ABC):
     placement: Placement | None  # None if caches change
     has_rounds = True
     logs_events = False
+    uses_plan = False  # its caches are as a saved plan says
+    is_random = False  # each replication has a placement of its own
+    has_memory = False  # what a round sends depends on earlier ones
     packets = 1  # once emulated: a file size that makes every packet whole bytes
 
     @abstractmethod
@@ -45,7 +48,8 @@ class Deployment(ABC):
         """For each replication in turn."""
 
     @abstractmethod
-    def judge(self, unit_bytes: float) -> Judge: ...
+    def judge(self, unit_bytes: float) -> Judge:
+        """For the replication that was equipped last."""
 
     @abstractmethod
     def caching(self, requests: Columns) -> tuple[Floats | Ints, Floats]:

@@ -25,12 +25,13 @@ class Emulation:
     ) -> None:
         self._deployment, self._inputs, self._sink = deployment, deployment.inputs, sink
         self._events = events if deployment.logs_events else None
-        self._unit, self._judge = unit_bytes, deployment.judge(unit_bytes)
+        self._unit = unit_bytes
         ids = self._inputs.ids
         self._ids = None if ids is None else np.array(["", *ids], dtype=object)
         self._is_lockstep = is_lockstep(self._inputs)
         self._is_in_step = self._is_lockstep and deployment.has_rounds  # a round is a turn
         self._tally = Tally(unit_bytes, window_s(self._inputs), self._is_lockstep)
+        self._tally.is_random, self._tally.has_memory = deployment.is_random, deployment.has_memory
         self._replication = 0
 
     def run(self, advance: Callable[[int], None]) -> Tally:
@@ -44,7 +45,7 @@ class Emulation:
         return self._tally
 
     def _replicate(self, network: Network) -> None:
-        self._network = network
+        self._network, self._judge = network, self._deployment.judge(self._unit)
         self._tally.start_replication()
         if self._events is not None:
             self._events.clock = lambda: network.env.now

@@ -11,6 +11,8 @@ import numpy as np
 from emulator import progress
 from emulator.arrays import Floats, Ints
 from emulator.coding.cache import PlacedCache
+from emulator.delivery.families.by_level import GivenPlacement
+from emulator.delivery.families.levelled import LevelScheme
 from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.delivery.rounds.batching import RoundDelivery
 from emulator.delivery.rounds.scheduler import Scheduler
@@ -25,6 +27,7 @@ from emulator.network.network import Equipment
 from emulator.network.records import Columns
 from emulator.reporting.events import EventLog
 from emulator.schemes import registry
+from emulator.schemes.plugins import Guarded
 from emulator.schemes.uncoded import Uncoded
 
 
@@ -32,16 +35,15 @@ class InRounds(Deployment):
     """`schemes` holds the scheme of each group in turn. A smaller last group has its own plan."""
 
     def __init__(self, choice: str | type[Scheme], inputs: Inputs) -> None:
-        self.inputs = inputs
-        full_groups, rest = divmod(inputs.scenario.clients.count, inputs.setting.clients)
+        self.inputs, self._choice, self.notes = inputs, choice, list[str]()
         with progress.task(f"planning {getattr(choice, '__name__', choice)}"):
-            self.main = registry.create(choice, inputs.setting)
-        self.name = self.main.name
-        self.schemes = [self.main] * full_groups
-        self.notes = list(self.main.notes)
-        self.placement = self.main.placement
-        if rest:
-            self.schemes.append(self._last_group(choice, replace(inputs.setting, clients=rest)))
+            self.schemes = self._plan(inputs.setting)
+        self.main = self.schemes[0]
+        self.name, self.placement = self.main.name, self.main.placement
+        self.notes[:0] = self.main.notes
+        self.is_random = not isinstance(self.main, SymmetricScheme)
+        takes_levels = isinstance(self.main, LevelScheme | Guarded) and inputs.setting.levels
+        self.uses_plan = bool(takes_levels) or isinstance(self.main, GivenPlacement)
 
     def theory(self) -> dict[str, Any]:
         """What the formulas say of a round in which every client asks.
@@ -65,23 +67,31 @@ class InRounds(Deployment):
         # Plain caching gains nothing by waiting, unless repeats merge.
         waits = not isinstance(self.main, Uncoded) or scenario.requests.merge_repeats
         window = None if is_lockstep(inputs) else window_s(inputs) * waits
-        schedulers = {scheme: Scheduler(scheme, size) for scheme in dict.fromkeys(self.schemes)}
-        seats = {
-            s: [PlacedCache(library, s.placement, k, size) for k in range(s.setting.clients)]
-            for s in schedulers
-        }
-        groups = [schedulers[scheme] for scheme in self.schemes]
-        caches = [cache for scheme in self.schemes for cache in seats[scheme]]
         for replication in range(1, scenario.replications + 1):
+            if replication == 1 or self.is_random:
+                if replication > 1:
+                    seed = np.random.SeedSequence(scenario.seed, spawn_key=(replication, 4))
+                    self.schemes = self._plan(
+                        replace(inputs.setting, seed=int(seed.generate_state(1)[0]))
+                    )
+                schedulers = {s: Scheduler(s, size) for s in dict.fromkeys(self.schemes)}
+                seats = {
+                    s: [
+                        PlacedCache(library, s.placement, k, size) for k in range(s.setting.clients)
+                    ]
+                    for s in schedulers
+                }
+                groups = [schedulers[scheme] for scheme in self.schemes]
+                caches = [cache for scheme in self.schemes for cache in seats[scheme]]
             delivery = RoundDelivery(groups, window, library, sampler(inputs, replication))
             yield Equipment(delivery, caches, Checks(library, scenario.verify == "all"))
-        self.packets = math.lcm(*(scheduler.packets for scheduler in schedulers.values()))
+            self.packets = math.lcm(self.packets, *(s.packets for s in schedulers.values()))
 
     def judge(self, unit_bytes: float) -> Predictor:
         return Predictor(self.schemes, self.inputs.file_bytes)
 
     def caching(self, requests: Columns) -> tuple[Floats | Ints, Floats]:
-        first, last = self.main.placement, self.schemes[-1].placement
+        first, last = self.schemes[0].placement, self.schemes[-1].placement
         levels, clients = first.levels(requests["rank"]), np.array(first.clients)
         if last is not first:
             is_in_last = requests["client"] > (len(self.schemes) - 1) * first.clients
@@ -89,6 +99,17 @@ class InRounds(Deployment):
             clients = np.where(is_in_last, last.clients, clients)
         is_whole = all(layout.level.is_integer() for layout in first.layouts + last.layouts)
         return levels.astype(np.int64) if is_whole else levels, levels / clients
+
+    def _plan(self, setting: Setting) -> list[Scheme]:
+        full_groups, rest = divmod(self.inputs.scenario.clients.count, setting.clients)
+        saved = self.inputs.plan
+        if saved and saved.scheme == self._choice and saved.scheme.endswith("-sharing"):
+            main: Scheme = GivenPlacement(setting, saved.scheme, saved.placement())
+        else:
+            main = registry.create(self._choice, setting)
+        self.name = main.name
+        last = [self._last_group(self._choice, replace(setting, clients=rest))] if rest else []
+        return [main] * full_groups + last
 
     def _last_group(self, choice: str | type[Scheme], setting: Setting) -> Scheme:
         with suppress(InputError):

@@ -14,6 +14,7 @@ from emulator.coding.library import DiskLibrary, GeneratedLibrary, Library
 from emulator.delivery.scheme import Setting
 from emulator.errors import InputError
 from emulator.experiment.plan_file import PlanFile
+from emulator.experiment.saved_plan import follow_plan
 from emulator.network.link import LinkSpec
 from emulator.readers.directory import list_files
 from emulator.readers.popularity_table import TableOptions, read_popularity
@@ -31,6 +32,7 @@ DEFAULT_FILE_SIZE = "1.05 MB"
 class Inputs:
     scenario: Scenario  # with the file size filled in, unless sizes differ
     setting: Setting  # for one full group
+    plan: PlanFile | None
     disk_sizes: dict[str, int] | None
     replay: "Replay | None"
     own_sizes: Ints | None  # by rank, from an unused entry 0
@@ -80,45 +82,37 @@ def read_inputs(scenario: Scenario, emulated: bool = True, is_padded: bool = Tru
     library, options = scenario.library, scenario.placement
     disk_sizes = None if library.directory is None else list_files(Path(library.directory))
     popularity = _popularity(scenario, disk_sizes, notes)
-    levels, sizes = _without_level_zero(options.levels, options.sizes)
-    clients = min(scenario.clients.count, scenario.clients.group_size or scenario.clients.count)
-    saved = None
-    if options.plan is not None:
-        saved = PlanFile.load(Path(options.plan))
-        if fixed := saved.whole_levels():
-            levels, sizes = tuple(fixed[0]), tuple(fixed[1])
+    size_of = disk_sizes
+    if size_of is None and popularity is not None and popularity.sizes is not None:
+        size_of = dict(zip(popularity.ids or (), popularity.sizes.tolist(), strict=True))
     replay = None
     if scenario.requests.trace is not None:
-        if saved and saved.ids:
-            popularity = popularity or Popularity(1 / np.arange(1.0, saved.files + 1), saved.ids)
-            popularity = popularity.ranked_as(saved.ids)
-        replay = _replay(scenario, popularity, notes)
+        replay, logged_sizes = _replay(scenario, popularity, notes)
         popularity = replay.popularity
+        size_of = (logged_sizes | (size_of or {})) or None
     assert popularity is not None
-    if saved:
-        popularity = _ranked_by_plan(popularity, saved, clients, options.plan)
-
     if scenario.requests.demand is not None:
         check_demand(scenario.requests.demand, scenario.clients.count, popularity.files)
-    size = _file_size(scenario, popularity, disk_sizes, notes if is_padded else [])
-    own_sizes = None
-    if disk_sizes is not None:
-        own_sizes = np.array([0, *(disk_sizes.get(name, 0) for name in popularity.ids or ())])
-    typical = Fraction(units.file_bytes(size))
-    if own_sizes is not None and not is_padded:
-        typical = Fraction(max(1, int(own_sizes[: popularity.files + 1].sum())), popularity.files)
+
+    saved = None if options.plan is None else PlanFile.load(Path(options.plan))
+    files, size = popularity.files, _file_size(scenario, size_of, popularity, is_padded, notes)
+    typical = Fraction(units.file_bytes(size or DEFAULT_FILE_SIZE))
+    if size_of is not None and not is_padded:
+        typical = Fraction(max(1, int(_by_rank(size_of, popularity.ids, []).sum())), files)
+    # A percentage is of the library that a plan was made for, so that all schemes get its cache.
+    planned = saved.files if saved and saved.ids and popularity.ids else files
     if scenario.clients.cache_size is None:
-        cache = units.cache_files(scenario.clients.cache_files or 0, popularity.files)
+        cache = units.cache_files(scenario.clients.cache_files or 0, planned)
     else:
         cache = units.cache_bytes(scenario.clients.cache_size) / typical
-    if cache > popularity.files:
-        notes.append(
-            f"The cache is larger than the library, so it holds all {popularity.files} files."
-        )
+    if cache > max(files, planned):
+        notes.append(f"The cache is larger than the library, so it holds all {files:,} files.")
+
+    levels, sizes = _without_level_zero(options.levels, options.sizes)
     shares = options.group_shares and tuple(units.cache_files(x, 1) for x in options.group_shares)
     setting = Setting(
-        clients=clients,
-        cache_files=min(cache, Fraction(popularity.files)),
+        clients=min(scenario.clients.count, scenario.clients.group_size or scenario.clients.count),
+        cache_files=min(cache, Fraction(max(files, planned))),
         popularity=popularity,
         levels=levels,
         sizes=sizes,
@@ -130,16 +124,16 @@ def read_inputs(scenario: Scenario, emulated: bool = True, is_padded: bool = Tru
         seed=scenario.seed,
         emulated=emulated,
     )
+    if saved is not None:
+        setting, replay = follow_plan(saved, str(options.plan), setting, replay, notes)
+    ids = replay.ids if replay else setting.popularity.ids
+    if disk_sizes and scenario.requests.demand and (gone := set(ids or ()) - set(disk_sizes)):
+        raise InputError(f"The plan lists '{min(gone)}', which is not in the folder. Plan again.")
+    own_sizes = None if size_of is None else _by_rank(size_of, ids, [] if disk_sizes else notes)
     filled = scenario.model_copy(update={"library": library.model_copy(update={"file_size": size})})
+    cache_bytes = min(int(cache * typical), 2**62)
     return Inputs(
-        filled,
-        setting,
-        disk_sizes,
-        replay,
-        own_sizes,
-        is_padded,
-        min(int(cache * typical), 2**62),
-        notes,
+        filled, setting, saved, disk_sizes, replay, own_sizes, is_padded, cache_bytes, notes
     )
 
 
@@ -196,7 +190,10 @@ def _popularity(
     return popularity
 
 
-def _replay(scenario: Scenario, known: Popularity | None, notes: list[str]) -> "Replay":
+def _replay(
+    scenario: Scenario, known: Popularity | None, notes: list[str]
+) -> tuple["Replay", dict[str, int]]:
+    """And the size of each id, if the log gives them."""
     from emulator.readers.request_log import read_log
     from emulator.readers.roles import LogOptions
     from emulator.workload.replay import split_log
@@ -206,32 +203,34 @@ def _replay(scenario: Scenario, known: Popularity | None, notes: list[str]) -> "
     log = read_log(requests.logs, options)
     count, files = scenario.clients.count, scenario.library.files
     replay = split_log(log, count, requests.learn, known, files, requests.limit)
-    unseen = np.mean(replay.files > replay.popularity.files)
-    source = (
-        f"learnt from the first {len(replay.past.files):,} requests" if replay.past else "given"
-    )
-    notes += [
-        *log.notes,
-        f"Popularity of {replay.popularity.files:,} files {source}. Replaying "
-        f"{len(replay.files):,} requests, of which {unseen:.1%} are for unseen, uncached content.",
-    ]
+    notes += log.notes
+    if known or replay.past:
+        unseen = np.mean(replay.files > replay.popularity.files)
+        source = (
+            f"learnt from the first {len(replay.past.files):,} requests" if replay.past else "given"
+        )
+        notes.append(
+            f"Popularity of {replay.popularity.files:,} files {source}. {len(replay.files):,} "
+            f"requests are left to measure, and {unseen:.1%} of them are for unseen content."
+        )
+    if (
+        replay.seconds is not None
+        and requests.arrivals == "trace"
+        and (ties := replay.tied_share) > 0.5
+    ):
+        notes.append(
+            f"{ties:.0%} of the requests have the time stamp of the one before. They arrive "
+            "together, in a random order. That flatters coding if the window is shorter than the "
+            "step of the stamps."
+        )
     if log.user is None:
         notes.append(f"The requests are dealt to the {count} clients in turn.")
     if log.seconds is None and requests.arrivals == "trace":
         timing = "in rounds" if requests.rate is None else "as Poisson arrivals at requests.rate"
         notes.append(f"The log has no times, so its requests come {timing}.")
-    return replay
-
-
-def _ranked_by_plan(
-    popularity: Popularity, saved: PlanFile, clients: int, path: str | None
-) -> Popularity:
-    if saved.clients != clients:
-        raise InputError(
-            f"{path} is a plan for {saved.clients} clients, but a group here has {clients}. "
-            "Plan again, or change clients.count or clients.group_size."
-        )
-    return popularity.ranked_as(saved.ids) if saved.ids and popularity.ids else popularity
+    if log.sizes is None:
+        return replay, {}
+    return replay, dict(zip(log.content_ids, log.sizes.tolist(), strict=True))
 
 
 def _without_level_zero(
@@ -244,16 +243,33 @@ def _without_level_zero(
 
 
 def _file_size(
-    scenario: Scenario, popularity: Popularity, disk_sizes: dict[str, int] | None, notes: list[str]
-) -> units.Quantity:
+    scenario: Scenario,
+    size_of: dict[str, int] | None,
+    popularity: Popularity,
+    is_padded: bool,
+    notes: list[str],
+) -> units.Quantity | None:
+    """The one size, for the schemes that need it."""
     given: units.Quantity | None = scenario.library.file_size
-    if disk_sizes is None:
+    if size_of is None:
         return given or DEFAULT_FILE_SIZE
-    missing = [name for name in popularity.ids or () if name not in disk_sizes]
-    if missing and scenario.requests.demand:
-        raise InputError(f"The plan lists '{missing[0]}', which is not in the folder. Plan again.")
-    largest = max(1, *(disk_sizes.get(name, 0) for name in popularity.ids or ()))
+    if not is_padded:
+        if given is not None and scenario.library.directory is None:
+            notes.append("library.file_size is not used: each file has its own size.")
+        return None
+    largest = max(1, *(size_of.get(name, 0) for name in popularity.ids or ()))
     if given is not None and units.file_bytes(given) >= largest:
         largest = units.file_bytes(given)
-    notes.append(f"Sending {popularity.files:,} real files, each padded to {largest:,} bytes.")
+    notes.append(
+        f"Schemes that work in rounds send {popularity.files:,} real files, each padded to "
+        f"{largest:,} bytes. That is the unit of load and of cache_files for all schemes."
+    )
     return largest
+
+
+def _by_rank(size_of: dict[str, int], ids: Sequence[str] | None, notes: list[str]) -> Ints:
+    sizes = np.array([0, *(size_of.get(name, -1) for name in ids or ())], dtype=np.int64)
+    if unknown := int((sizes < 0).sum()):
+        sizes[sizes < 0] = sum(size_of.values()) // len(size_of)
+        notes.append(f"{unknown:,} files have no size, and are given the mean of the others.")
+    return sizes

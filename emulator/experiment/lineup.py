@@ -32,7 +32,32 @@ def needs_rounds(choices: Sequence[Choice], scenario: Scenario) -> bool:
                 f"{name} works in rounds, so it cannot play files as they arrive. {others} "
                 "library.playback_rate."
             )
+        for key, column in _size_columns(scenario).items():
+            if str(column).lower() != "none":
+                raise InputError(f"{name} needs files of one size. {others} {key}.")
+    requests, library = scenario.requests, scenario.library
+    if (
+        requests.trace
+        and requests.learn == 0
+        and not (library.popularity or scenario.placement.plan)
+    ):
+        changing = [
+            n for n in registry.BY_DEADLINE if registry.find_by_deadline(n).follows_requests
+        ]
+        for choice in (choice for choice in choices if choice not in changing):
+            raise InputError(
+                f"With requests.learn = 0, {getattr(choice, '__name__', choice)} has nothing "
+                f"to fill its caches from. Raise it, or use only {', '.join(changing)}."
+            )
     return bool(in_rounds)
+
+
+def _size_columns(scenario: Scenario) -> dict[str, object]:
+    keys = {
+        "library.size_column": scenario.library.size_column,
+        "requests.size_column": scenario.requests.size_column,
+    }
+    return {key: column for key, column in keys.items() if column is not None}
 
 
 def deploy(choices: Sequence[Choice], inputs: Inputs) -> list[Deployment]:

@@ -22,12 +22,15 @@ def past_of(inputs: Inputs) -> Past:
     return Past(weights, learnt.files, learnt.clients) if learnt else Past(weights)
 
 
-def pilot_length(inputs: Inputs, cutting: Cutting) -> int:
-    """Fewer requests where each has many pieces, or where the run itself is short."""
+def affordable_requests(inputs: Inputs, cutting: Cutting) -> int:
+    """For one pilot run: fewer where each request has many pieces."""
     segments = len(cutting.segments(int(np.median(inputs.sizes[1:1000])))) or 1
     effort = segments * comb(cutting.types, cutting.types // 2) / _USUAL_PIECES
-    affordable = int(_USUAL_REQUESTS / sqrt(max(1, effort)))
-    return max(_FEWEST_REQUESTS, min(affordable, request_count(inputs)))
+    return max(_FEWEST_REQUESTS, int(_USUAL_REQUESTS / sqrt(max(1, effort))))
+
+
+def pilot_length(inputs: Inputs, cutting: Cutting) -> int:
+    return max(_FEWEST_REQUESTS, min(affordable_requests(inputs, cutting), request_count(inputs)))
 
 
 def drawn_pilot(inputs: Inputs, count: int) -> tuple[Past, Replay]:

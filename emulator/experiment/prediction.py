@@ -56,13 +56,24 @@ class Predictor(Judge):
         row = np.searchsorted(chunk.rounds["round"], chunk.requests["round"][is_sent])
         pairs, line = np.unique(row * groups + group, return_inverse=True)
         demands = np.zeros((len(pairs), self._size), dtype=np.int64)
-        demands[line, seat] = chunk.requests["rank"][is_sent]
+        files = chunk.requests["rank"][is_sent].astype(np.int64)
+        if groups > 1 and self._schemes[0].setting.merge_repeats:
+            files[self._is_overheard(row, group, files)] = 0
+        demands[line, seat] = files
         values, is_last = np.zeros((len(pairs), 2)), pairs % groups == groups - 1
         for scheme, lines in ((self._schemes[0], ~is_last), (self._schemes[-1], is_last)):
             values[lines] = self._evaluate(scheme, demands[lines, : scheme.setting.clients])
         sums = np.zeros((len(chunk.rounds["round"]), 2))
         np.add.at(sums, pairs // groups, values)
         return sums[:, 0], sums[:, 1]
+
+    def _is_overheard(self, rounds: Ints, groups: Ints, files: Ints) -> Ints:
+        """An uncached file counts only in the first group of a round that asks for it."""
+        first, last = (self._schemes[end].first_unicast_rank for end in (0, -1))
+        rows = np.flatnonzero(files >= np.where(groups == len(self._schemes) - 1, last, first))
+        rows = rows[np.lexsort((groups[rows], files[rows], rounds[rows]))]
+        edges = run_edges(rounds[rows], files[rows])
+        return np.asarray(rows[groups[rows] > np.repeat(groups[rows][edges[:-1]], np.diff(edges))])
 
     def _evaluate(self, scheme: Scheme, demands: Ints) -> Floats:
         if isinstance(scheme, SymmetricScheme):

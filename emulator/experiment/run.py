@@ -47,6 +47,11 @@ class Run:
         if len(self.theory) < len(choices):
             raise InputError("Two schemes have the same name. Give each class its own `name`.")
         notes = [*inputs.notes, *(note for d in self.deployments for note in d.notes)]
+        if inputs.plan and (unplanned := [d.name for d in self.deployments if not d.uses_plan]):
+            notes.append(
+                f"The plan's placement, made for {inputs.plan.scheme}, is not used by "
+                f"{', '.join(unplanned)}: such schemes cannot cache that way, and choose their own."
+            )
         if scenario.events and not any(d.logs_events for d in self.deployments):
             notes.append(f"{EVENTS} stays empty: it is for clcd-stream and the adaptive schemes.")
         self.notes = list(dict.fromkeys(notes))
@@ -103,7 +108,12 @@ def facts(inputs: Inputs, unit: float) -> summary.Facts:
         arrivals=arrivals,
         independent_rounds=lockstep and is_drawn,
         independent_replications=is_drawn or arrivals == "poisson",
-        plan_applies=lockstep and is_drawn and bool(requests.demand or not setting.merge_repeats),
+        plan_applies=lockstep
+        and is_drawn
+        and (
+            not setting.merge_repeats
+            or (bool(requests.demand) and setting.clients == scenario.clients.count)
+        ),
         tables=scenario.tables,
         cache_bytes=inputs.cache_bytes,
         sizes_differ=inputs.own_sizes is not None and not inputs.is_padded,

@@ -88,3 +88,12 @@ def unit_bytes(inputs: Inputs) -> float:
             files = (file for _, _, file in asked.arrivals)
         total += sum(map(inputs.own_sizes.item, files))
     return total / (request_count(inputs) * replications) or 1.0
+
+
+def mean_rate(inputs: Inputs) -> float:
+    """Requests a second from all clients, where they come at will."""
+    scenario, replay = inputs.scenario, inputs.replay
+    if replay is not None and replay.seconds is not None and is_timed_by_log(inputs):
+        return len(replay.files) * scenario.requests.speedup / max(float(replay.seconds[-1]), 1e-9)
+    askers = np.count_nonzero(scenario.requests.demand or 0) or scenario.clients.count
+    return float((scenario.requests.rate or 0) * askers)

@@ -32,12 +32,11 @@ class Client:
     def serves_itself(self, request: Request) -> bool:
         """A file that is wholly cached, or on its way to the cache, needs no message."""
         file, records = request.file, self._records
-        is_coming = self._cache.notice(file)
-        had = self._cache.holding(file)
+        had = self._cache.ask(file)
         if had is not None:
-            request.level = 1 if is_coming else had.level
+            request.level = had.level
             records.note_arrival(request)
-        if is_coming:
+        if had and had.is_whole and self._cache.awaits(file):
             self._latest[file].followers += (request,)
         elif had.is_whole if had else self._cache.holds_whole(file):
             if self._checks.reads_hits:

@@ -81,7 +81,9 @@ class Network:
         previous, asked = 0.0, 0
         for time, client, file in traffic.arrivals:
             if time > previous:
-                yield env.timeout(max(0.0, time - env.now))
+                arrival = env.timeout(max(0.0, time - env.now))
+                self.server.expect(arrival, time)
+                yield arrival
                 previous = time
             if delivery.waiting >= traffic.queue_limit or delivery.is_full:
                 self.overflowed = True
@@ -91,6 +93,7 @@ class Network:
             asked += 1
             self._ask([Request(client, file, env.now)])
             monitor.update(env.now, delivery.waiting)
+        self.server.expect(env.event(), math.inf)
         self.last = monitor.read(env.now)
         is_behind = delivery.backlog(env.now) > 2 * math.sqrt(asked)
         self.overloaded = self.overflowed or (is_behind and monitor.is_saturated(self.last))

@@ -9,6 +9,8 @@ from emulator.delivery.interface import Delivery, Request
 from emulator.network.link import Link, Process
 from emulator.network.monitor import Monitor
 
+_SAME_INSTANT = 1 + 2**-46
+
 
 class Server:
     """`advance` is told of the requests served, for progress."""
@@ -21,12 +23,17 @@ class Server:
         self._bell = env.event()
         self._drained: simpy.Event | None = None
         self._asleep_until = -math.inf
+        self.expect(env.event(), math.inf)
         env.process(self._serve())
 
     def receive(self, requests: list[Request]) -> None:
         self._delivery.admit(requests)
         if self._delivery.due_s() < self._asleep_until:
             self._wake(self._bell)
+
+    def expect(self, arrival: simpy.Event, time_s: float) -> None:
+        """A request that comes just as something is due gets in, however floats round the two."""
+        self._next_arrival, self._next_arrival_s = arrival, time_s
 
     def until_served(self) -> Process:
         """Ends when all that it has just received has arrived at the clients."""
@@ -42,6 +49,9 @@ class Server:
             due_s = delivery.due_s()
             if due_s > env.now:
                 yield self._sleep(due_s)
+                continue
+            if self._next_arrival_s <= env.now * _SAME_INSTANT:
+                yield self._next_arrival
                 continue
             waiting = delivery.waiting
             transmission = delivery.take(env.now)

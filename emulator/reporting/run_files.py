@@ -1,16 +1,16 @@
 """The files of a report that are made once the run has ended."""
 
 import json
-from base64 import b64encode
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, FileSystemLoader
 
 from emulator.coding.placement import Placement
 from emulator.reporting import wording
+from emulator.reporting.page import Picture, write_page
 from emulator.reporting.plots.latency import plot_latency, plot_queue
 from emulator.reporting.plots.load import plot_load
 from emulator.reporting.plots.ranks import plot_placement
@@ -18,12 +18,19 @@ from emulator.reporting.plots.timeline import plot_timeline
 from emulator.reporting.tables import to_csv
 from emulator.reporting.tally import Tally
 
-_FIGURES = {
-    "load.png": "Mean load of each scheme, and each round's load against its prediction",
-    "latency.png": "Distribution of latency, and its split into waiting and transmission",
-    "queue.png": "Queue length and link use over time",
-    "timeline.png": "The first rounds on the link and at each client",
-    "placement.png": "Cache level against popularity rank",
+_CAPTIONS = {
+    "load": (
+        "Shorter bars send less. Where a scheme predicts each round, its marks lie on the diagonal."
+    ),
+    "latency": (
+        "A curve further left is quicker. The hatched part of a bar is waiting, for partners or "
+        "for the link."
+    ),
+    "queue": "A queue that keeps climbing while the link is full means overload.",
+    "timeline": "The start of the run. Requests that are served at one moment share messages.",
+    "placement": (
+        "The higher a file's level, the more of it each cache holds. Level 0 is not cached."
+    ),
 }
 
 
@@ -35,35 +42,29 @@ def write_run_files(
     placements: Mapping[str, Placement],
     scenario_toml: str,
 ) -> None:
-    def write(file: str, text: str) -> None:
-        (folder / file).write_text(text, encoding="utf-8", newline="")
-
-    write("summary.json", json.dumps(content, indent=2, allow_nan=False) + "\n")
-    write("scenario.toml", scenario_toml)
-    plot_load(folder / "load.png", content, tallies)
-    plot_latency(folder / "latency.png", content, tallies)
-    plot_timeline(folder / "timeline.png", tallies)
-    if placements:
-        plot_placement(folder / "placement.png", placements, content["run"]["files"])
-    if content["run"]["arrivals"] != "rounds":
-        plot_queue(folder / "queue.png", tallies)
+    (folder / "summary.json").write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
+    (folder / "scenario.toml").write_bytes(scenario_toml.encode())
+    has_queue = content["run"]["arrivals"] != "rounds"
+    if has_queue:
         queues = {scheme: pd.concat(tally.queue) for scheme, tally in tallies.items()}
         table = pd.concat(queues, names=["scheme"]).reset_index("scheme")
         (folder / "queue.csv").write_bytes(to_csv(table))
-
-    pictures = [
-        (b64encode((folder / file).read_bytes()).decode(), description)
-        for file, description in _FIGURES.items()
-        if (folder / file).exists()
-    ]
-    templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
-    page = templates.get_template("page.html").render(
-        name=name,
-        headline=wording.headline(content),
-        verdict=wording.verdict(content),
-        tables=wording.run_tables(content),
-        content=content,
-        pictures=pictures,
-        scenario=scenario_toml,
+    plots = {
+        "load": partial(plot_load, content=content, tallies=tallies),
+        "latency": partial(plot_latency, content=content, tallies=tallies),
+        "queue": partial(plot_queue, tallies=tallies) if has_queue else None,
+        "timeline": partial(plot_timeline, tallies=tallies),
+        "placement": partial(plot_placement, placements=placements, files=content["run"]["files"])
+        if placements
+        else None,
+    }
+    pictures = [Picture(f"{key}.png", _CAPTIONS[key], draw) for key, draw in plots.items() if draw]
+    write_page(
+        folder,
+        name,
+        wording.verdict(content),
+        content,
+        wording.run_tables(content),
+        pictures,
+        scenario_toml,
     )
-    write("report.html", page)

@@ -60,6 +60,11 @@ class Series:
         sums = np.diff(self._marks[edges], axis=0)
         return np.asarray(sums[:, 0] / sums[:, 1]) if sums[:, 1].all() else np.zeros(0)
 
+    def totals_by_weight(self, parts: int) -> Floats:
+        """The totals of consecutive parts of equal weight, which line up from series to series."""
+        totals, weights = np.vstack([self._marks, [self.total, self.weight]]).T
+        return np.diff(np.interp(np.linspace(0, self.weight, parts + 1), weights, totals))
+
 
 class Replicated:
     """One quantity over all replications."""
@@ -75,6 +80,22 @@ class Replicated:
     def mean(self) -> float | None:
         weight = sum(series.weight for series in self.replications)
         return sum(series.total for series in self.replications) / weight if weight else None
+
+    def without_copies(self) -> "Replicated":
+        """Replications that all came out the same say no more than the first."""
+        if (
+            len(
+                {
+                    (series.count, series.total, series.squared_deviation)
+                    for series in self.replications
+                }
+            )
+            > 1
+        ):
+            return self
+        first = Replicated()
+        first.replications = self.replications[:1]
+        return first
 
     def interval(
         self, independent_values: bool, independent_replications: bool

@@ -10,6 +10,7 @@ from emulator.reporting.tally import Tally
 from emulator.version import __version__
 
 FORMAT = 1
+BASELINES = ("uncoded", "conventional", "lru", "uncoded-adaptive")
 NO_CACHE = "no cache"
 NOTABLE_ROUNDING = 0.005
 
@@ -46,7 +47,7 @@ def summarise(
     notes: list[str],
 ) -> dict[str, Any]:
     schemes = {name: _scheme(facts, theory[name], tally) for name, tally in tallies.items()}
-    baseline = next((name for name in ("uncoded", "conventional") if name in schemes), NO_CACHE)
+    baseline = next((name for name in BASELINES if name in schemes), NO_CACHE)
     reference = 1.0 if baseline == NO_CACHE else schemes[baseline]["load_per_request"]
     for entry in schemes.values():
         entry["saving"] = 1 - entry["load_per_request"] / reference if reference else None
@@ -66,7 +67,13 @@ def summarise(
         "run": asdict(facts),
         "baseline": baseline,
         "schemes": schemes,
-        "notes": [*notes, *roundings, *slices[: len(sliced)], *overloads],
+        "notes": [
+            *notes,
+            *_coding_alone(schemes, baseline),
+            *roundings,
+            *slices[: len(sliced)],
+            *overloads,
+        ],
     }
 
 
@@ -89,10 +96,15 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
     load_key = "turn" if facts.arrivals == "rounds" else "load"
 
     def interval(key: str, independent: bool = False) -> list[float] | None:
-        is_too_short = (series["turn"].count or tally.rounds) < 2 * BATCHES
-        if is_too_short and not independent and len(series[key].replications) == 1:
+        quantity = series[key].without_copies()
+        is_single = len(quantity.replications) == 1
+        # Rounds on one random placement are alike, and so are those of caches that change.
+        independent &= not tally.has_memory and (is_single or not tally.is_random)
+        rounds = (series["turn"].count or tally.rounds) / len(series[key].replications)
+        if rounds < 2 * BATCHES and not independent and is_single:
             return None  # batches would cut through rounds, and pass for independent
-        return series[key].interval(independent, replicated)
+        found = quantity.interval(independent, replicated or tally.is_random)
+        return None if found and tally.is_random and math.isclose(*found) else found
 
     predicted, bound = _finite(tally.predicted_load), _finite(tally.lower_bound)
     means = {key: _finite(series[key].mean) for key in ("predicted_load", "lower_bound")}
@@ -149,6 +161,19 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
         "rounds_verified": tally.rounds_verified,
         "files_verified": tally.files_verified,
     }
+
+
+def _coding_alone(schemes: Mapping[str, Any], baseline: str) -> list[str]:
+    """Caches that follow popularity save bytes without any coding, and that must be kept apart."""
+    if "clcd-adaptive" not in schemes or baseline == "uncoded-adaptive":
+        return []
+    coded, plain = schemes["clcd-adaptive"], schemes.get("uncoded-adaptive")
+    if plain is None or not plain["load_per_request"]:
+        return [
+            "clcd-adaptive also follows popularity. Add uncoded-adaptive to see what coding adds."
+        ]
+    saving = 1 - coded["load_per_request"] / plain["load_per_request"]
+    return [f"Coding alone saves {saving:z.1%}: that is clcd-adaptive against uncoded-adaptive."]
 
 
 def _over(total: float | None, count: float) -> float | None:

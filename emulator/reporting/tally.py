@@ -30,6 +30,7 @@ class Tally:
         self.ceiling: float | None = None
         self.busy_s = self.elapsed_s = self.queue_seconds = 0.0
         self.overloaded = self.overflowed = self.is_crowded = self.is_sliced = False
+        self.is_random = self.has_memory = False  # as the deployment is
         self.points: dict[float, float] = {}  # some rounds' measured load, by predicted load
         self.timeline = Timeline()
         self.queue: list[pd.DataFrame] = []

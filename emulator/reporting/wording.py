@@ -1,5 +1,6 @@
 """A run's summary as cells of text, for the terminal and the page alike."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ from emulator.reporting.summary import NOTABLE_ROUNDING
 BOUND_MEANING = "the least that any code needs on that placement, for distinct requests"
 EXTENSIONS = ("clcd-multilevel", "clcd-stream", "clcd-adaptive")
 _NOTHING = "–"
-_TIME_UNITS = (("h", 3600.0, 36_000.0), ("s", 1.0, 2.0), ("ms", 1e-3, 2e-3), ("µs", 1e-6, 0.0))
+_TIME_UNITS = (("h", 3600.0, 7200.0), ("s", 1.0, 2.0), ("ms", 1e-3, 2e-3), ("µs", 1e-6, 0.0))
 
 
 class TextTable(NamedTuple):
@@ -29,6 +30,13 @@ def number(value: float | None, form: str = ".3f") -> str:
     return _NOTHING if value is None else format(value, form)
 
 
+def significant(value: float | None) -> str:
+    """Three digits or more, and never an exponent."""
+    if not value:
+        return _NOTHING if value is None else "0"
+    return f"{value:,.{min(9, max(0, 2 - math.floor(math.log10(value))))}f}"
+
+
 def size_text(count: float) -> str:
     return "1 byte" if count == 1 else _scaled_text(count, ["bytes", "kB", "MB", "GB", "TB", "PB"])
 
@@ -39,7 +47,13 @@ def rate_text(bits_per_second: float) -> str:
 
 def time_text(seconds: float) -> str:
     """As a person would give a setting."""
-    units = (("d", 86_400, 2), ("h", 3600, 1), ("min", 60, 2), ("s", 1, 0.5), ("ms", 1e-3, 1))
+    units = (
+        ("d", 86_400, 2),
+        ("h", 3600, 1),
+        ("min", 60, 1 if seconds % 60 == 0 else 10),
+        ("s", 1, 0.5),
+        ("ms", 1e-3, 1),
+    )
     name, size = next(((u, s) for u, s, least in units if seconds >= s * least), ("µs", 1e-6))
     return f"{seconds / size:,.3g} {name}" if seconds else "0 s"
 
@@ -131,8 +145,11 @@ def traffic_table(content: Mapping[str, Any]) -> TextTable:
 
 
 def report_time_unit(content: Mapping[str, Any]) -> tuple[str, float]:
-    """One unit for all the latencies of a report."""
-    return time_unit(max(entry["latency_s"]["p95"] or 0 for entry in content["schemes"].values()))
+    """One unit for all the times of a report: hours only if even the quickest scheme needs them."""
+    entries = content["schemes"].values()
+    times = [e["latency_p95_s"] if "latency_p95_s" in e else e["latency_s"]["p95"] for e in entries]
+    unit = time_unit(max(time or 0 for time in times))
+    return time_unit(2) if unit[0] == "h" and min(filter(None, times)) < 360 else unit
 
 
 def latency_name(content: Mapping[str, Any]) -> str:

@@ -145,7 +145,7 @@ class Requests(Table):
     separator: str | None = None
     encoding: str | None = None
     speedup: Annotated[Number, Field(ge=1e-9, le=1e12)] = 1.0
-    learn: Annotated[Number, Field(gt=0, lt=1)] = 0.5
+    learn: Annotated[Number, Field(lt=1)] = 0.5
     limit: Count | None = None
 
     @property
@@ -208,6 +208,10 @@ class Scenario(Table):
                 raise ValueError(
                     "Give the popularity: library.zipf (try 0.8) or library.popularity"
                 )
+        if library.size_column is not None and library.popularity is None:
+            raise ValueError(
+                "library.size_column is for a table. For a log, use requests.size_column"
+            )
         if self.rounds * self.replications * count > MAX_REQUESTS:
             raise ValueError(f"A run is limited to {MAX_REQUESTS:.0e} requests. Lower rounds")
         return self

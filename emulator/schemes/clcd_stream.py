@@ -40,7 +40,7 @@ class ClcdStream(DeadlineScheme):
             levels = fill(past.weights, given.sizes, given.cache_bytes, rungs, cutting)
         else:
             levels = self._given_levels(given.levels or (), given.counts)
-        shelf = Shelf(cutting, given.sizes, levels)
+        shelf = Shelf(cutting, given.sizes, levels, given.cache_bytes)
         return Stock(shelf.caches(given.clients, library), shelf)
 
     def _given_levels(self, levels: tuple[int, ...], counts: tuple[int, ...]) -> Ints:

@@ -29,7 +29,10 @@ BUILT_IN = {
 # These take playback, and files of any size.
 BY_DEADLINE = {
     "clcd-stream": "clcd_stream:ClcdStream",
+    "clcd-adaptive": "clcd_adaptive:ClcdAdaptive",
     "uncoded": "uncoded:UncodedByDeadline",
+    "uncoded-adaptive": "uncoded_adaptive:UncodedAdaptive",
+    "lru": "lru:Lru",
 }
 
 

@@ -39,5 +39,5 @@ class UncodedByDeadline(DeadlineScheme):
     def stock(self, tuning: Tuning, past: Past, library: Library) -> Stock:
         given = self.conditions
         levels = fill(past.weights, given.sizes, given.cache_bytes, ladder(1, 1), self.cutting)
-        shelf = Shelf(self.cutting, given.sizes, levels)
+        shelf = Shelf(self.cutting, given.sizes, levels, given.cache_bytes)
         return Stock(shelf.caches(given.clients, library), shelf)

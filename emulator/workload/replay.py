@@ -22,6 +22,21 @@ class Replay:
     seconds: Floats | None
     past: "Replay | None" = None  # the part that was learnt from
 
+    @property
+    def tied_share(self) -> float:
+        return (
+            0.0
+            if self.seconds is None
+            else float((np.diff(self.seconds) == 0).sum() / len(self.files))
+        )
+
+    def ranked_as(self, popularity: Popularity) -> "Replay":
+        ids = list(dict.fromkeys([*(popularity.ids or ()), *self.ids]))
+        rank_of = {name: rank for rank, name in enumerate(ids, start=1)}
+        ranks = np.array([0, *map(rank_of.__getitem__, self.ids)], dtype=np.int32)
+        past = self.past and replace(self.past, files=ranks[self.past.files])
+        return replace(self, popularity=popularity, ids=ids, files=ranks[self.files], past=past)
+
     def part(self, rows: slice | Ints) -> "Replay":
         """These requests alone, timed from the first."""
         seconds = None if self.seconds is None else self.seconds[rows] - self.seconds[rows][0]
@@ -39,11 +54,13 @@ def split_log(
     """Popularity comes from the first `learn` of the requests, unless it is `known`."""
     order = _time_order(log)
     learned = 0 if known else round(learn * len(order))
-    if not known and not 0 < learned < len(order):
+    if not known and learn and not 0 < learned < len(order):
         raise InputError(
             f"A log of {len(order)} requests cannot be split at learn = {learn:g} into a part to "
             "learn from and a part to replay. Use a longer log, or change requests.learn."
         )
+    if known is None and not learn:  # the files need ranks, and these say nothing of the future
+        known = Popularity(np.ones(len(log.content_ids)), sorted(log.content_ids))
     if known is None:
         counts = np.bincount(log.content[order[:learned]]).tolist()
         seen = {name: float(n) for name, n in zip(log.content_ids, counts, strict=False) if n}
@@ -72,13 +89,20 @@ def cache_of_users(user_ids: list[str], clients: int) -> Ints:
 
 
 def _time_order(log: RequestLog) -> Ints:
-    """Requests at one instant go by a hash of their ids: line order and names have no say."""
+    """Requests at one instant are shuffled, whatever their order in the file."""
     if log.seconds is None:
         return np.arange(len(log.content))
-    mixed = _alphabetical(log.content_ids).astype(np.uint64)[log.content]
+    order = np.argsort(log.seconds, kind="stable")
+    is_tied = np.diff(log.seconds[order]) == 0
+    places = np.flatnonzero(np.append(False, is_tied) | np.append(is_tied, False))
+    rows = order[places]
+    ids = _alphabetical(log.content_ids)[log.content[rows]]
     if log.user is not None:
-        mixed += _alphabetical(log.user_ids).astype(np.uint64)[log.user] << np.uint64(32)
-    return np.lexsort((mixed * np.uint64(0x9E3779B97F4A7C15), log.seconds))
+        ids = ids * len(log.user_ids) + _alphabetical(log.user_ids)[log.user[rows]]
+    rows = rows[np.lexsort((ids, log.seconds[rows]))]
+    # numpy keeps a bit generator's raw stream the same in every version, and on every machine.
+    order[places] = rows[np.lexsort((np.random.PCG64(0).random_raw(len(rows)), log.seconds[rows]))]
+    return order
 
 
 def _alphabetical(names: list[str]) -> Ints:

@@ -30,6 +30,7 @@ class Conditions:
     playback: Playback | None
     levels: tuple[int, ...] | None
     counts: tuple[int, ...] | None  # the files at each of those levels
+    requests_a_window: float  # on average, from all clients
     seed: int
 
 
@@ -77,7 +78,7 @@ class DeadlineScheme(ABC):
                 "too many pieces. Lower placement.cache_types (try 7); any number of clients can "
                 "share them."
             )
-        self.cutting = Cutting(types, conditions.playback)
+        self.cutting = Cutting(types, conditions.playback, self.is_coded and self.follows_requests)
         self._check_segments()
 
     def type_count(self) -> int:

@@ -8,11 +8,16 @@ import numpy as np
 
 from emulator.arrays import Ints
 from emulator.coding import subfiles
+from emulator.coding.placement import Placement
 from emulator.coding.ranges import packet_array
 from emulator.coding.schedule import ScheduleBuilder
 from emulator.coding.subsets import rank, subsets, without
+from emulator.delivery import limits
 from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.delivery.rounds.round import Round
+from emulator.delivery.scheme import Setting
+from emulator.errors import InputError
+from emulator.theory.average import Multinomial, count_vectors
 from emulator.theory.conventional import level_rate
 
 
@@ -73,6 +78,35 @@ class DeliveryByLevel(SymmetricScheme):
         if (round_.leaders[asks] != np.flatnonzero(asks)).any():
             targets, sources = _redundant_sets(sets, asks, round_.leaders)
             builder.rebuild(*(first + row[:, None] * parts + part for row in (targets, sources)))
+
+
+class GivenPlacement(DeliveryByLevel):
+    """A saved plan whose files are split between levels."""
+
+    def __init__(self, setting: Setting, name: str, placement: Placement) -> None:
+        super().__init__(setting)
+        self.name, self._given = name, placement
+        if placement.usage(0) > setting.cache_files or placement.cached_files > setting.files:
+            raise InputError(
+                f"The plan needs a cache of {float(placement.usage(0)):g} and a library of "
+                f"{placement.cached_files} files, which exceeds the cache of "
+                f"{float(setting.cache_files):g} or the library of {setting.files}. Plan again."
+            )
+        levels = {level for layout in self.layouts for level, _ in layout.fragments}
+        ranges = limits.conventional_ranges(setting.clients, levels)
+        limits.require_fit(name, setting.clients, levels, ranges * setting.emulated)
+
+    def place(self) -> Placement:
+        return self._given
+
+    def average_rate(self) -> float:
+        firsts, counts = (
+            np.array(self._given.bounds) + 1,
+            count_vectors(self.setting.clients, len(self.masses)),
+        )
+        rounds = (Round(tuple(np.repeat(firsts, row)), self._given, False) for row in counts)
+        rates = [float(self.coded_rate(round_)) + len(round_.uncached) for round_ in rounds]
+        return float(Multinomial(counts, rates)(self.masses[None])[0])
 
 
 def _redundant_sets(sets: Ints, asks: Ints, leaders: Ints) -> tuple[Ints, Ints]:

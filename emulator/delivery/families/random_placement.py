@@ -79,6 +79,10 @@ class RandomScheme(Scheme):
         round_.send_uncached(builder)
         return builder.build()
 
+    @property
+    def first_unicast_rank(self) -> int:
+        return self.placement.cached_files + 1
+
     def limit_rate(self) -> float:
         """The mean load of `decentralized` on this placement, as packets grow without end."""
         setting = self.setting

@@ -38,6 +38,10 @@ class SymmetricScheme(Scheme):
         return self.coded_rate(round_) + round_.leading(round_.uncached)
 
     @property
+    def first_unicast_rank(self) -> int:
+        return self.placement.first_uncached_rank
+
+    @property
     def layouts(self) -> list[LevelLayout]:
         """Indexed as `Placement.band_of` counts."""
         return [layout for layout in self.placement.layouts if isinstance(layout, LevelLayout)]

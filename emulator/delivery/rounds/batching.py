@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict, deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,6 +41,8 @@ class RoundDelivery(Delivery):
         self._behind: dict[int, deque[Request]] = defaultdict(deque)
         self._oldest_s = math.inf
         self._rounds = 0
+        merges = len(groups) > 1 and groups[0].scheme.setting.merge_repeats
+        self._unicast_ranks = [group.scheme.first_unicast_rank for group in groups if merges]
 
     def admit(self, requests: list[Request]) -> None:
         """They have all come just now."""
@@ -62,6 +65,7 @@ class RoundDelivery(Delivery):
     def take(self, now: float) -> Transmission:
         """The groups' messages follow one another."""
         requests, size = self._next_round(), self._size
+        listeners = self._take_listeners(requests) if self._unicast_ranks else ()
         served, is_new = [], False
         for first, demand in self._demands(requests):
             service = self._groups[first // size].serve(demand)
@@ -88,6 +92,10 @@ class RoundDelivery(Delivery):
             sent.payload_bytes += payload
             sent.lanes += lanes
             sent.slack_bytes += slack
+        if listeners:
+            part_of = {part.request: part for part in sent.parts}
+            sent.parts += [replace(part_of[leader], request=own) for own, leader in listeners]
+            sent.finished += len(listeners)
         return sent
 
     def _next_round(self) -> dict[int, Request]:
@@ -99,6 +107,16 @@ class RoundDelivery(Delivery):
             if not queue:
                 del self._behind[client]
         return requests
+
+    def _take_listeners(self, requests: dict[int, Request]) -> list[tuple[Request, Request]]:
+        """Those who overhear an earlier group's copy of an uncached file, each with its owner."""
+        owners, listeners = dict[int, Request](), []
+        for client in sorted(requests):
+            if requests[client].file >= self._unicast_ranks[client // self._size]:
+                owner = owners.setdefault(requests[client].file, requests[client])
+                if owner.client // self._size < client // self._size:
+                    listeners.append((requests.pop(client), owner))
+        return listeners
 
     def _demands(self, requests: dict[int, Request]) -> list[tuple[int, Demand]]:
         """The first client and the demand of each group in which someone asks."""

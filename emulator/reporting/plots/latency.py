@@ -20,7 +20,7 @@ def plot_latency(path: Path, content: Mapping[str, Any], tallies: Mapping[str, T
     curves = {name: tally.latencies.at(_FRACTIONS) for name, tally in tallies.items()}
     (unit, size), latency = report_time_unit(content), latency_name(content)
     with style.drawing((10, max(4.2, 2 + 0.35 * len(tallies))), path) as figure:
-        spread, parts = figure.subplots(1, 2, width_ratios=[3, 2])
+        spread, parts = style.two_panels(figure)
         for row, (name, tally) in enumerate(tallies.items()):
             colour, _, dashes = style.look(name)
             spread.plot(curves[name] / size, _FRACTIONS, color=colour, ls=dashes)
@@ -54,7 +54,7 @@ def plot_queue(path: Path, tallies: Mapping[str, Tally]) -> None:
             times = (table["start_s"] + table["end_s"]) / 2 / size
             queue.plot(times, table["queue_length"], color=colour, ls=dashes, lw=1.2)
             link.plot(times, table["utilisation"], color=colour, ls=dashes, lw=1.2)
-        queue.set(ylabel="requests waiting", title="Queue and link over time (first replication)")
+        queue.set(ylabel="requests waiting", title="Queue and link (first replication)")
         queue.set_ylim(bottom=0)
         link.set(xlabel=f"time ({unit})", ylabel="link use", ylim=(0, None))
         link.yaxis.set_major_formatter(PercentFormatter(1))

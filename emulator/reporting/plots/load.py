@@ -17,10 +17,12 @@ _BOUND: dict[str, Any] = {"marker": "^", "mfc": "black", "mec": "white", "ls": "
 
 
 def plot_load(path: Path, content: Mapping[str, Any], tallies: Mapping[str, Tally]) -> None:
+    has_points = any(tally.points for tally in tallies.values())
     with style.drawing((10, max(3.9, 1.7 + 0.4 * len(tallies))), path) as figure:
-        means, rounds = figure.subplots(1, 2, width_ratios=[3, 2])
+        means, rounds = style.two_panels(figure) if has_points else (figure.subplots(), None)
         _means(means, content)
-        _rounds(rounds, tallies)
+        if rounds is not None:
+            _rounds(rounds, tallies)
         handles = [
             Patch(color="#999999", label="measured, with its 95% interval"),
             Line2D([], [], label="predicted", **_PREDICTED),
@@ -61,7 +63,4 @@ def _rounds(axes: Axes, tallies: Mapping[str, Tally]) -> None:
     axes.set(
         xlabel="predicted load (files)", ylabel="measured load (files)", title="Round by round"
     )
-    if handles:
-        axes.legend(handles, [str(line.get_label()) for line in handles], loc="upper left")
-    else:
-        axes.text(0.05, 0.9, "no round has a prediction", transform=axes.transAxes)
+    axes.legend(handles, [str(line.get_label()) for line in handles], loc="upper left")

@@ -4,12 +4,14 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple
 from zlib import crc32
 
 import matplotlib
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -61,6 +63,8 @@ STEP_COLOURS = [
 ]
 BOUND_LABEL = "lower bound (this placement, distinct requests)"
 
+_NARROW_INCHES = 4.6
+_is_narrow = ContextVar("is_narrow", default=False)
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # users' text stays text
     "text.usetex": False,
@@ -97,7 +101,29 @@ def key(scheme: str, marker: bool = True) -> Line2D:
 
 def legend(figure: Figure, handles: Sequence[Artist], columns: int = 4) -> None:
     labels = [str(handle.get_label()) for handle in handles]
+    if _is_narrow.get():
+        columns = 1 if max(map(len, labels), default=0) > 27 else 2
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, handlelength=2.8)
+
+
+def two_panels(figure: Figure) -> tuple[Axes, Axes]:
+    """Side by side, or on a phone one above the other."""
+    if _is_narrow.get():
+        figure.set_figheight(1.7 * figure.get_figheight())
+        grid = figure.add_gridspec(2)
+        upper, lower = map(figure.add_subfigure, (grid[0], grid[1]))
+        return upper.subplots(), lower.subplots()
+    left, right = figure.subplots(1, 2, width_ratios=[3, 2])
+    return left, right
+
+
+@contextmanager
+def for_phones() -> Iterator[None]:
+    token = _is_narrow.set(True)
+    try:
+        yield
+    finally:
+        _is_narrow.reset(token)
 
 
 def plain_log_ticks(axis: Axis) -> None:
@@ -110,7 +136,9 @@ def drawing(size: tuple[float, float], *paths: Path) -> Iterator[Figure]:
     """A figure that is saved to each path, in the format of its ending."""
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(size, layout="constrained")
+        figure = Figure(
+            (_NARROW_INCHES, size[1]) if _is_narrow.get() else size, layout="constrained"
+        )
         yield figure
         for path in paths:
             picture = io.BytesIO()

@@ -44,8 +44,7 @@ def plot_timeline(path: Path, tallies: Mapping[str, Tally]) -> None:
                 _draw_rounds(axes, timeline, colours, size)
             names = ["link", *_row_names(timeline)]
             axes.set_yticks(range(len(names)), names, fontsize=8)
-            shown = "requests that need the link" if timeline.rides else "rounds"
-            axes.set_title(f"{name}: the first {shown}", loc="left")
+            axes.set_title(f"{name}: first {'misses' if timeline.rides else 'rounds'}", loc="left")
             axes.set_ylim(len(names) - 0.3, -0.8)
             axes.grid(axis="y", visible=False)
         panels[-1].set_xlabel(f"time ({unit})")

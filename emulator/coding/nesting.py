@@ -1,0 +1,32 @@
+"""Every level nested in the next, so that a cache goes down a level by dropping packets."""
+
+from functools import cache
+from math import comb, lcm
+
+import numpy as np
+
+from emulator.arrays import Ints
+from emulator.coding.transport import transport
+
+
+@cache
+def nested_holders(types: int) -> list[Ints]:
+    """For each level t, the t types that cache each packet, as a bit mask.
+
+    An integer flow adds one holder to each packet, so that every set has equally many packets.
+    """
+    packets = lcm(*(comb(types, level) for level in range(types + 1)))
+    levels, bits = [np.zeros(packets, dtype=np.int64)], 1 << np.arange(types)
+    for level in range(1, types + 1):
+        sets, supply = np.unique(levels[-1], return_counts=True)
+        origins, added = np.nonzero(sets[:, None] & bits == 0)
+        larger, targets = np.unique(sets[origins] | bits[added], return_inverse=True)
+        flow = transport(
+            supply, np.full(len(larger), packets // comb(types, level)), origins, targets
+        )
+        assert flow is not None  # all sets are alike, so an even fractional flow exists
+        levels.append(np.empty_like(levels[-1]))
+        levels[-1][np.argsort(levels[-2], kind="stable")] = np.repeat(larger[targets], flow)
+    # Packets that stay together from level to level lie side by side, so pieces have few ranges.
+    order = np.lexsort(levels[::-1])
+    return [holders[order] for holders in levels]

@@ -1,0 +1,1 @@
+"""`clcd advise`: what coding would save against the LRU caches in use."""

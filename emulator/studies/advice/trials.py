@@ -1,0 +1,142 @@
+"""The emulations behind the advice: every candidate, other windows, and heavier traffic."""
+
+from dataclasses import dataclass, replace
+from math import ceil, sqrt
+from typing import Any
+
+import numpy as np
+
+from emulator import progress
+from emulator.arrays import Floats
+from emulator.coding.cutting import Cutting
+from emulator.experiment import lineup, pilots
+from emulator.experiment.by_deadline import USUAL_TYPES, ByDeadline
+from emulator.experiment.emulation import Emulation
+from emulator.experiment.inputs import Inputs, read_inputs
+from emulator.experiment.traffic import is_lockstep, mean_rate, request_count, window_s
+from emulator.reporting.tables import Sink
+from emulator.reporting.tally import Tally
+from emulator.scenario import files as scenario_files
+from emulator.scenario.model import Scenario
+
+PLAIN = ("lru", "uncoded", "uncoded-adaptive")
+CODED = ("clcd-stream", "clcd-adaptive")
+BATCHES = 20
+_PILOTS_A_RUN = 20  # a measured run is at most this many pilot runs long
+_OTHER_WINDOWS = (0.25, 4, 16)
+_CAPACITY_STEPS = 4
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One scheme on the measured requests."""
+
+    deployment: ByDeadline
+    tally: Tally
+
+    @property
+    def bytes_sent(self) -> int:
+        """With headers, of which coding needs more."""
+        return (
+            self.tally.bytes_sent + self.tally.messages * self.deployment.inputs.link.header_bytes
+        )
+
+    @property
+    def batches(self) -> Floats:
+        runs = self.tally.series["load_per_request"].replications
+        return np.concatenate([series.totals_by_weight(BATCHES) for series in runs])
+
+    @property
+    def latency_p95_s(self) -> float | None:
+        has_some = self.tally.series["latency_s"].count
+        return float(self.tally.latencies.at([0.95])[0]) if has_some else None
+
+
+def prepare(scenario: Scenario) -> tuple[Inputs, list[str]]:
+    """The inputs for all candidates, cut short where they would take too long, and a note if so."""
+    has_past = scenario.requests.learn > 0 or not scenario.requests.trace
+    names = [n for n in PLAIN + CODED if has_past or n not in ("uncoded", "clcd-stream")]
+    scenario = scenario.model_copy(update={"schemes": tuple(names), "events": False})
+    inputs = read_inputs(scenario, is_padded=lineup.needs_rounds(names, scenario))
+    total = request_count(inputs) * scenario.replications
+    most = _PILOTS_A_RUN * pilots.affordable_requests(inputs, Cutting(USUAL_TYPES, inputs.playback))
+    if total <= most:
+        return inputs, []
+    inputs = shortened(inputs, most)
+    return inputs, [
+        f"To save time, a sample is measured: the first {request_count(inputs):,} of {total:,} "
+        "requests."
+    ]
+
+
+def shortened(inputs: Inputs, requests: int) -> Inputs:
+    if inputs.replay is None:
+        rounds = ceil(requests * inputs.scenario.rounds / request_count(inputs))
+        return changed(inputs, {"rounds": min(rounds, inputs.scenario.rounds), "replications": 1})
+    replay = replace(inputs.replay.part(slice(requests)), past=inputs.replay.past)
+    return changed(
+        replace(inputs, replay=replay), {"requests.limit": len(replay.files), "replications": 1}
+    )
+
+
+def changed(inputs: Inputs, keys: dict[str, Any]) -> Inputs:
+    """Only for keys that nothing was read by."""
+    _, scenario = scenario_files.load(scenario_files.to_data(inputs.scenario), keys)
+    return replace(inputs, scenario=scenario)
+
+
+def measure(deployment: ByDeadline, label: str = "") -> Trial:
+    inputs = deployment.inputs
+    total = request_count(inputs) * inputs.scenario.replications
+    with progress.task(label or deployment.name, total) as task:
+        return Trial(deployment, Emulation(deployment, 1, Sink()).run(task.advance))
+
+
+def other_windows(trial: Trial) -> dict[float, Trial]:
+    """The same scheme, tuned afresh for each window."""
+    inputs, name = trial.deployment.inputs, trial.deployment.name
+    if is_lockstep(inputs):
+        return {}
+    found, base = {window_s(inputs): trial}, window_s(inputs) or 4 / mean_rate(inputs)
+    for window in (min(1e9, base * factor) for factor in _OTHER_WINDOWS):
+        other = changed(inputs, {"requests.window": window, "verify": "none"})
+        found[window] = measure(ByDeadline(name, other), f"{name} with another wait")
+    return dict(sorted(found.items()))
+
+
+def capacity(trial: Trial) -> float | None:
+    """The most steady requests a second. None if the link is never needed.
+
+    A plain scheme keeps the link busy for as long at any rate. A coded one finds more riders as
+    traffic grows, so it is run at rates up to the one at which even its floor would fill the link.
+    """
+    deployment, tally = trial.deployment, trial.tally
+    link_bytes = deployment.inputs.link.bits_per_second / 8
+    if not trial.bytes_sent:
+        return None
+    least = link_bytes * tally.requests / trial.bytes_sent
+    if not tally.floor or not deployment.scheme.is_coded or deployment.tuning.together == 1:
+        return least
+    sample = shortened(
+        deployment.inputs,
+        3 * pilots.affordable_requests(deployment.inputs, deployment.scheme.cutting),
+    )
+
+    def at(rate: float) -> Tally:
+        keys = {"requests.arrivals": "poisson", "verify": "none"}
+        each = np.clip(rate * rate_share, 1e-9, 1e9)
+        return measure(
+            deployment.facing(changed(sample, keys | {"requests.rate": float(each)})),
+            f"capacity of {deployment.name}",
+        ).tally
+
+    rate_share = 1 / (
+        np.count_nonzero(sample.scenario.requests.demand or 0) or sample.scenario.clients.count
+    )
+    most, first = link_bytes * tally.requests / tally.floor, at(least)
+    # The sample's own floor scales the rate, so that it loads the link as the whole run would.
+    scale = (tally.floor / tally.requests) / ((first.floor or 0) / first.requests or np.inf) or 1
+    for _ in range(_CAPACITY_STEPS):
+        middle = sqrt(least * most)
+        least, most = (least, middle) if at(middle * scale).overloaded else (middle, most)
+    return least
