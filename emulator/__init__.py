@@ -11,7 +11,7 @@ from emulator.errors import CheckFailed, InputError
 from emulator.version import __version__
 
 if TYPE_CHECKING:
-    from emulator.api import load_report, plan, run, sweep
+    from emulator.api import load_report, plan, run, sweep, sweep_figures
     from emulator.coding.layout import Layout
     from emulator.coding.placement import Placement
     from emulator.coding.schedule import Message, Schedule
@@ -35,10 +35,11 @@ __all__ = [
     "plan",
     "run",
     "sweep",
+    "sweep_figures",
 ]
 
 _HOMES = {
-    **dict.fromkeys(["load_report", "plan", "run", "sweep"], "api"),
+    **dict.fromkeys(["load_report", "plan", "run", "sweep", "sweep_figures"], "api"),
     **dict.fromkeys(["Message", "Schedule"], "coding.schedule"),
     **dict.fromkeys(["Scheme", "Setting"], "delivery.scheme"),
     "Layout": "coding.layout",

@@ -5,19 +5,23 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from emulator.delivery.scheme import Scheme
-from emulator.errors import CheckFailed
+from emulator.errors import CheckFailed, InputError
 from emulator.experiment.planning import Plan
 from emulator.experiment.run import Run
 from emulator.reporting.report import Report
 from emulator.scenario import files as scenario_files
 from emulator.studies.sweeps import saving
-from emulator.studies.sweeps.grid import Workforce
+from emulator.studies.sweeps.grid import Study, Workforce
+from emulator.studies.sweeps.points import FULL_ROUNDS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PathLike = str | os.PathLike[str]
 
@@ -28,7 +32,7 @@ def plan(
     cache: float | Fraction | str,
     files: int | None = None,
     zipf: float | None = None,
-    popularity: PathLike | None = None,
+    popularity: PathLike | Sequence[float] | Mapping[str, float] | pd.Series | None = None,
     content_column: str | int | None = None,
     count_column: str | int | None = None,
     scheme: str | type[Scheme] = "clcd",
@@ -36,7 +40,7 @@ def plan(
     sizes: Sequence[int] | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Plan:
-    """The best placement for `files` and `zipf`, or for a `popularity` table.
+    """The best placement for `files` and `zipf`, or for `popularity`: a table, or counts.
 
     `options` holds further scenario keys, such as {"requests.merge_repeats": True}.
     """
@@ -80,6 +84,7 @@ def sweep(
     jobs: int = 1,
     scheduler: str | None = None,
     predict_only: bool = False,
+    extra_schemes: Sequence[type[Scheme]] = (),
 ) -> pd.DataFrame:
     """Run every combination of the values in `vary`. Returns a row for each point and scheme.
 
@@ -89,12 +94,25 @@ def sweep(
     base = scenario_files.override(scenario_files.read(scenario)[1], overrides or {})
     values = {key: _plain_values(given) for key, given in vary.items()}
     folder = None if out is None else Path(out)
-    result = saving.sweep(base, values, folder, Workforce(jobs, scheduler), predict_only)
+    result = saving.sweep(
+        Study(base, predict_only, extra_schemes), values, folder, Workforce(jobs, scheduler)
+    )
     if not all(failure.is_bad_input for _, failure in result.failures):
         raise CheckFailed(result.failure_report())
     if result.failures:
         warnings.warn(result.failure_report(), stacklevel=2)
+    if FULL_ROUNDS in result.notes:
+        warnings.warn(FULL_ROUNDS, stacklevel=2)
     return result.table
+
+
+def sweep_figures(table: pd.DataFrame) -> dict[str, "Figure"]:
+    """The plots of a sweep's table, or of some of its rows: `load`, `latency` and `tradeoff`."""
+    from emulator.studies.sweeps.figures import figures_of
+
+    if table.empty or "scheme" not in table.columns[1:] or "arrivals" not in table:
+        raise InputError("sweep_figures needs the table that sweep returns, or sweep.csv.")
+    return figures_of(table.reset_index(drop=True))
 
 
 def load_report(folder: PathLike) -> Report:

@@ -1,6 +1,5 @@
 import re
 import shlex
-import signal
 from types import SimpleNamespace
 
 import pytest
@@ -24,10 +23,8 @@ def clcd(monkeypatch, capsys):
 
     def call(line):
         monkeypatch.setattr("sys.argv", ["clcd", *shlex.split(line)])
-        handler = signal.getsignal(signal.SIGTERM)
         with pytest.raises(SystemExit) as ended:
             main()
-        signal.signal(signal.SIGTERM, handler)
         out, err = capsys.readouterr()
         return SimpleNamespace(status=ended.value.code or 0, out=out, err=err)
 

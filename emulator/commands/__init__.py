@@ -55,7 +55,30 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     # Termination unwinds as Ctrl-C does, so that scratch files are removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    stops: list[int] = []
+
+    def stop(number: int, _: object) -> NoReturn:
+        stops.append(number)
+        raise KeyboardInterrupt
+
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    handlers = [signal.signal(number, stop) for number in numbers]
+    try:
+        _run()
+    except BaseException as ending:
+        # A library may have turned the interruption into an error of its own.
+        if not stops and getattr(ending, "code", None) != 128 + signal.SIGINT:
+            raise
+        kept = "Earlier results are whole"
+        if sys.argv[1:2] in (["sweep"], ["reproduce"]):
+            kept = "Finished points are saved, and the same command resumes"
+        _fail(f"Stopped. {kept}.", 128 + (stops[0] if stops else signal.SIGINT))
+    finally:
+        for number, handler in zip(numbers, handlers, strict=True):
+            signal.signal(number, handler)
+
+
+def _run() -> None:
     try:
         with showing_progress():
             app(prog_name="clcd")

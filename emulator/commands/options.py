@@ -26,6 +26,9 @@ Jobs = Annotated[
     int | None, Option(min=1, metavar="J", help="Processes; one for each core by default.")
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON only.")]
+GlobalBound = Annotated[
+    bool, Option("--global-bound", help="Also find the lower bound over all uncoded placements.")
+]
 Clients = Annotated[int | None, Option(metavar="K", help="The number of clients.")]
 Cache = Annotated[
     str | None, Option(metavar="M", help="Each cache's size in files: 200, 12/7 or 20%.")

@@ -39,6 +39,7 @@ def plan(
         Path | None, Option("--save", "--out", metavar="FILE", help="Save the plan.")
     ] = None,
     plot: options.Plot = None,
+    global_bound: options.GlobalBound = False,
     as_json: options.Json = False,
 ) -> None:
     """Find the best placement and its average rate."""
@@ -64,6 +65,8 @@ def plan(
     with options.speaking_of_flags():
         found = Plan(scheme or "clcd", keys)
         content = plan_summary(found)
+        if global_bound:
+            content["global_lower_bound"] = found.global_lower_bound
     terminal.show_notes(found.notes)
     if old is not None:
         content["changes"] = migration.compare(old, plan_file(found))
@@ -108,6 +111,8 @@ def _show_plan(found: "Plan", content: dict[str, Any]) -> None:
         terminal.say(
             f"Lower bound:  {found.lower_bound:.6f} for this placement and distinct requests"
         )
+    if "global_lower_bound" in content:
+        terminal.say(f"Global bound: {found.global_lower_bound:.6f} for any uncoded placement")
 
 
 def _show_changes(changes: dict[str, Any]) -> None:

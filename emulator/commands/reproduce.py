@@ -15,7 +15,7 @@ def reproduce(out: options.Out = None, jobs: options.Jobs = None) -> None:
     from emulator.studies.sweeps.workers import available_cores
 
     out = out or Path("reports", "reproduce")
-    result = paper.reproduce(out, Workforce(jobs or available_cores()))
+    result = paper.reproduce(out, Workforce(jobs or available_cores(), is_isolated=True))
     packets = result.examples.groupby(["example", "scheme"], sort=False)["packets"]
     rows = [[*key, " + ".join(map(str, steps)), str(steps.sum())] for key, steps in packets]
     terminal.show_table(

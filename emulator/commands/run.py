@@ -10,7 +10,10 @@ from emulator.errors import InputError, suggest
 
 
 def run(
-    scenario: options.ScenarioName, settings: options.Settings = None, out: options.Out = None
+    scenario: options.ScenarioName,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    global_bound: options.GlobalBound = False,
 ) -> None:
     """Emulate a scenario.
 
@@ -18,7 +21,9 @@ def run(
     """
     from emulator.scenario import files as scenario_files
 
-    name, model = scenario_files.load(scenario, options.overrides(settings))
+    name, model = scenario_files.load(
+        scenario, options.overrides(settings) | ({"global_bound": True} if global_bound else {})
+    )
 
     from emulator.experiment.run import Run
     from emulator.reporting import wording

@@ -1,6 +1,7 @@
 """`clcd sweep`."""
 
 import re
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ROWS_SHOWN = 60
+_AMOUNT = re.compile(r"\s*(-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*([A-Za-zµ%/]*)\s*")
 
 
 def sweep(
@@ -20,7 +22,8 @@ def sweep(
     vary: Annotated[
         list[str],
         Option(
-            metavar="KEY=A,B,C", help="A key and its values; lists go as [2,1],[3,1]. May repeat."
+            metavar="KEY=A,B,C",
+            help="A key and its values, or FIRST:LAST:STEP. Lists go as [2,1],[3,1]. May repeat.",
         ),
     ],
     settings: options.Settings = None,
@@ -29,6 +32,7 @@ def sweep(
     predict_only: Annotated[
         bool, Option("--predict-only", help="Formulas alone, in seconds.")
     ] = False,
+    global_bound: options.GlobalBound = False,
     jobs: options.Jobs = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")
@@ -37,21 +41,26 @@ def sweep(
     """Run a grid of scenarios into sweep.csv. The same command resumes it."""
     from emulator.scenario import files as scenario_files
     from emulator.studies.sweeps import saving
-    from emulator.studies.sweeps.grid import Workforce
+    from emulator.studies.sweeps.grid import Study, Workforce
+    from emulator.studies.sweeps.points import FULL_ROUNDS
     from emulator.studies.sweeps.workers import available_cores
 
     name, data = scenario_files.read(scenario)
     changes = options.overrides(settings)
     if replications is not None:
         changes["replications"] = replications
+    if global_bound:
+        changes["global_bound"] = True
     values = _values(vary)
     out = out or Path("reports", f"{name}-sweep")
-    workforce = Workforce(jobs or (1 if predict_only else available_cores()), scheduler)
+    workforce = Workforce(
+        jobs or (1 if predict_only else available_cores()), scheduler, is_isolated=True
+    )
     base = scenario_files.override(data, changes)
-    result = saving.sweep(base, values, out, workforce, predict_only)
-    terminal.show_notes(result.notes)
+    result = saving.sweep(Study(base, predict_only), values, out, workforce)
+    terminal.show_notes(note for note in result.notes if note != FULL_ROUNDS)
     if len(result.table):
-        _show(result.table, list(values))
+        _show(result.table, list(values), FULL_ROUNDS * (FULL_ROUNDS in result.notes))
         done = result.points - len(result.failures)
         terminal.say(f"\n{done} points, {result.reused} of them reused. Table: {out / 'sweep.csv'}")
     if result.failures:
@@ -65,25 +74,61 @@ def _values(vary: list[str]) -> dict[str, list[Any]]:
     values: dict[str, list[Any]] = {}
     for key, text in (options.split_assignment("--vary", item) for item in vary):
         parts = re.findall(r"""(?:\[[^\]]*\]|"[^"]*"|[^,])+""", text)
-        values.setdefault(key, []).extend(parse_value(key, part) for part in parts if part.strip())
+        texts = (text for part in parts if part.strip() for text in _spelt_out(part))
+        values.setdefault(key, []).extend(parse_value(key, text) for text in texts)
     return values
 
 
-def _show(table: "pd.DataFrame", keys: list[str]) -> None:
+def _spelt_out(text: str) -> list[str]:
+    """The values of a range such as 0:400:100 or 0s:2s:0.5s, with both ends. Other text is one."""
+    from emulator.studies.sweeps.grid import MAX_POINTS
+
+    parts = [_AMOUNT.fullmatch(part) for part in text.split(":")]
+    if len(parts) == 1 or not all(parts):
+        return [text]
+    units = {part[2] for part in parts if part and part[2]}
+    numbers = [Decimal(part[1]) for part in parts if part]
+    if (
+        len(numbers) != 3
+        or len(units) > 1
+        or not numbers[2]
+        or (numbers[1] - numbers[0]) * numbers[2] < 0
+    ):
+        raise InputError(
+            f"'{text}' is not a range. Write FIRST:LAST:STEP in one unit, with a step that leads "
+            "from the first to the last, as in 0:400:100."
+        )
+    (first, last, step), unit = numbers, "".join(units)
+    if (last - first) / step >= MAX_POINTS:
+        raise InputError(f"The range {text} has over {MAX_POINTS:,} values. Take larger steps.")
+    steps = [first + n * step for n in range(int((last - first) / step) + 1)]
+    return [f"{value.normalize():f}{unit}" for value in steps + [last] * (steps[-1] != last)]
+
+
+def _show(table: "pd.DataFrame", keys: list[str], warning: str) -> None:
     import pandas as pd
 
-    from emulator.reporting.wording import load_keys, number
+    from emulator.reporting.quantities import number
+    from emulator.reporting.summary import BASELINES, NO_CACHE
+    from emulator.reporting.wording import load_keys
 
-    arrivals = "rounds" if (table["arrivals"] == "rounds").all() else "open"
-    unit, predicted, measured, _, bound = load_keys(arrivals)
-    names = {predicted: "predicted", measured: "measured", bound: "bound"}
-    names = {k: v for k, v in (names | {"latency_mean_s": "latency (s)"}).items() if k in table}
+    has_queue = (table["arrivals"] != "rounds").any()
+    unit, predicted, measured, _, bound = load_keys("open" if has_queue else "rounds")
+    names = {predicted: "predicted", "sampled_rate": "sampled", "limit_rate": "limit"}
+    names |= {measured: "measured", bound: "bound", "global_lower_bound": "global bound"}
+    names |= {"saving": "saving", "latency_mean_s": "latency (s)"}
+    names |= {"utilisation": "link use"} if has_queue else {}
+    names = {key: name for key, name in names.items() if key in table}
     rows = []
     for row in table.head(_ROWS_SHOWN).to_dict("records"):
-        figures = [number(None if pd.isna(row[key]) else row[key]) for key in names]
+        forms = {key: "z.1%" if key in ("saving", "utilisation") else ".3f" for key in names}
+        figures = [number(None if pd.isna(row[key]) else row[key], forms[key]) for key in names]
         if row.get("overloaded"):
             figures[-1] = "OVERLOADED"
         rows.append([*(str(row[key]) for key in keys), row["scheme"], *figures])
-    more = f"... and {len(table) - len(rows)} more rows." * (len(table) > len(rows))
+    baseline = next((name for name in BASELINES if name in set(table["scheme"])), NO_CACHE)
+    more = f"... and {len(table) - len(rows):,} more rows. " * (len(table) > len(rows))
     columns = [*(key.rpartition(".")[2] for key in keys), "scheme", *names.values()]
-    terminal.show_table(f"Load ({unit})", columns, rows, more, text_columns=len(keys) + 1)
+    title = f"Load ({unit}{', if every client asks' * (measured not in table)})"
+    caption = f"{more}Saving: against {baseline}. {warning}".strip()
+    terminal.show_table(title, columns, rows, caption, text_columns=len(keys) + 1)

@@ -1,11 +1,16 @@
 """Tables and notes. Nothing that users wrote is read as markup or as an escape code."""
 
 import json
+import os
 import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import TextIO
+from typing import Any, TextIO
+
+# For a terminal that has only ASCII.
+_PLAIN_SIGNS = str.maketrans({"±": "+/-", "–": "-", "µ": "u", "⊕": "^", "→": "->", "…": "..."})
+_GAP = 2
 
 
 def say(text: str = "") -> None:
@@ -27,7 +32,7 @@ def say_json(content: object) -> None:
 
 
 def show_notes(notes: Iterable[str]) -> None:
-    for note in notes:
+    for note in dict.fromkeys(notes):
         say_prose(f"Note: {note}", sys.stderr)
 
 
@@ -38,25 +43,57 @@ def show_table(
     caption: str = "",
     text_columns: int = 1,
 ) -> None:
+    """A table that is too wide for the terminal is continued below, so that no cell is broken."""
     from rich import box
+    from rich.cells import cell_len
     from rich.console import Console
     from rich.table import Table
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for index, column in enumerate(columns):
-        table.add_column(
-            column, justify="left" if index < text_columns else "right", overflow="fold"
-        )
-    for row in rows:
-        table.add_row(*map(printable, row))
     # A file or a pipe has no edge to wrap at.
-    width = None if sys.stdout.isatty() else 200
+    width = None if sys.stdout.isatty() or "COLUMNS" in os.environ else 200
     console = Console(markup=False, emoji=False, highlight=False, width=width)
-    console.print(f"\n{title}", style="bold")
-    console.print(table)
+    cells = [list(map(printable, row)) for row in (columns, *rows)]
+    widths = [max(map(cell_len, column)) + _GAP for column in zip(*cells, strict=True)]
+    console.print(printable(f"\n{title}"), style="bold")
+    lines = (
+        box.SIMPLE_HEAD
+        if _has_signs()
+        else box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
+    )
+    for number, part in enumerate(_parts(widths, text_columns, console.width + _GAP)):
+        table = Table(box=lines, show_edge=False, pad_edge=False, collapse_padding=True)
+        for index in part:
+            justify: Any = "left" if index < text_columns else "right"
+            table.add_column(
+                cells[0][index], justify=justify, overflow="fold", no_wrap=index >= text_columns
+            )
+        for row in cells[1:]:
+            table.add_row(*(row[index] for index in part))
+        console.print(*[""] * bool(number), table, sep="\n")
     if caption:
-        console.print(caption, style="dim")
+        console.print(printable(caption), style="dim")
+
+
+def _parts(widths: list[int], text_columns: int, room: int) -> list[list[int]]:
+    """The columns of each part. All have the text columns, which name the rows."""
+    names = list(range(max(1, text_columns)))
+    parts = [list(names)]
+    room = max(room, sum(widths[: len(names)]) + room // 3)  # long ids may be folded
+    for index in range(len(names), len(widths)):
+        if parts[-1] != names and sum(widths[n] for n in (*parts[-1], index)) > room:
+            parts.append(list(names))
+        parts[-1].append(index)
+    return parts
+
+
+def _has_signs() -> bool:
+    """Python writes UTF-8 even in the C locale, whose terminal may not show it."""
+    names = (os.environ.get(name) for name in ("LC_ALL", "LC_CTYPE", "LANG"))
+    is_plain = next(filter(None, names), "") in ("C", "POSIX")
+    return not is_plain and (sys.stdout.encoding or "utf").lower().startswith("utf")
 
 
 def printable(text: str) -> str:
+    if not _has_signs():
+        text = text.translate(_PLAIN_SIGNS)
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)

@@ -63,21 +63,23 @@ def trace(
         _show(facts)
         plot = plot or Path("reports", f"{options.log_name(files[0])}-ranks.png")
     if plot is not None:
-        from emulator.reporting.plots.ranks import plot_ranks
+        from emulator.reporting.plots import ranks, style
 
-        plot_ranks(plot, counts, [name for name, _ in facts["top"]], facts["zipf"])
+        style.save(
+            ranks.plot_ranks(counts, [name for name, _ in facts["top"]], facts["zipf"]), plot
+        )
         if not as_json:
             terminal.say(f"\nRank plot: {plot}")
 
 
 def _show(facts: dict[str, Any]) -> None:
-    from emulator.reporting.wording import size_text
+    from emulator.reporting.quantities import significant, size_text, time_text
 
     users = "" if facts["clients"] is None else f" from {facts['clients']:,} users"
     terminal.say(f"{facts['requests']:,} requests for {facts['contents']:,} contents{users}")
     if seconds := facts["duration_s"]:
-        span = f"{seconds / 86400:,.1f} days" if seconds > 172_800 else f"{seconds:,.6g} s"
-        terminal.say(f"over {span}: {facts['requests'] / seconds:,.3g} requests a second")
+        rate = significant(facts["requests"] / seconds)
+        terminal.say(f"over {time_text(seconds)}: {rate} requests a second")
     if facts["library_bytes"] is not None:
         library, requested = (size_text(facts[f"{key}_bytes"]) for key in ("library", "requested"))
         terminal.say(f"The library holds {library}, and the requests add up to {requested}")

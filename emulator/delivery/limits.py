@@ -7,7 +7,6 @@ from emulator.errors import InputError
 
 MAX_RANGES = 2_000_000
 MAX_CODED_CLIENTS = 128
-MAX_FULL_SEARCH_CLIENTS = 64
 
 
 def weigh(ranges: int, level: int) -> int:

@@ -62,7 +62,8 @@ class ByDeadline(Deployment):
 
     def theory(self) -> dict[str, Any]:
         """Caches that change are described as they start."""
-        levels, sizes = np.unique(self._levels[self._levels > 0], return_counts=True)
+        is_planned = self.inputs.setting.emulated or not self.scheme.is_coded
+        levels, sizes = np.unique(self._levels[(self._levels > 0) & is_planned], return_counts=True)
         rate = None
         if (
             self._is_uncoded
@@ -110,7 +111,7 @@ class ByDeadline(Deployment):
         return Equipment(delivery, stock.caches, Checks(library, picker.verify == "all"))
 
     def _pilots(self) -> Pilots | None:
-        if self._starts_empty:
+        if self._starts_empty or not self.inputs.setting.emulated:
             return None
         inputs, scheme = self.inputs, self.scheme
         count, learnt = (

@@ -43,6 +43,10 @@ class Deployment(ABC):
     def theory(self) -> dict[str, Any]:
         """Its levels and sizes, and the planned rate and lower bound where formulas give them."""
 
+    def estimates(self) -> dict[str, float]:
+        """Stand-ins for a planned rate that no formula gives."""
+        return {}
+
     @abstractmethod
     def equip(self, events: EventLog | None) -> Iterator[Equipment]:
         """For each replication in turn."""

@@ -1,6 +1,7 @@
 """A scheme that works in rounds, set up for all the groups of a scenario."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -13,6 +14,7 @@ from emulator.arrays import Floats, Ints
 from emulator.coding.cache import PlacedCache
 from emulator.delivery.families.by_level import GivenPlacement
 from emulator.delivery.families.levelled import LevelScheme
+from emulator.delivery.families.random_placement import RandomScheme
 from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.delivery.rounds.batching import RoundDelivery
 from emulator.delivery.rounds.scheduler import Scheduler
@@ -30,6 +32,8 @@ from emulator.schemes import registry
 from emulator.schemes.plugins import Guarded
 from emulator.schemes.uncoded import Uncoded
 
+SAMPLED_DEMANDS = 2000
+
 
 class InRounds(Deployment):
     """`schemes` holds the scheme of each group in turn. A smaller last group has its own plan."""
@@ -41,6 +45,12 @@ class InRounds(Deployment):
         self.main = self.schemes[0]
         self.name, self.placement = self.main.name, self.main.placement
         self.notes[:0] = self.main.notes
+        used, room = self.placement.usage(0), inputs.setting.cache_files
+        if used < room / 2 and room > 2 and not (inputs.setting.sizes or inputs.plan):
+            self.notes.append(
+                f"{self.name} fills only {float(used / room):.0%} of each cache, because its "
+                "levels allow no more. Other levels, or clients.group_size, may save far more."
+            )
         self.is_random = not isinstance(self.main, SymmetricScheme)
         takes_levels = isinstance(self.main, LevelScheme | Guarded) and inputs.setting.levels
         self.uses_plan = bool(takes_levels) or isinstance(self.main, GivenPlacement)
@@ -60,6 +70,28 @@ class InRounds(Deployment):
             parts = list(map(round_prediction, self.schemes, demands))
         rate, bound = (_total(column) for column in zip(*parts, strict=True))
         return {**describe_placement(self.main), "planned_rate": rate, "lower_bound": bound}
+
+    def estimates(self) -> dict[str, float]:
+        """For a curve where no formula gives the mean: a limit, or the mean of sampled rates."""
+        inputs, counts = self.inputs, Counter(self.schemes)
+        if inputs.scenario.requests.demand is not None:
+            return {}
+        if self.name == "decentralized":
+            limits = (n * s.limit_rate() for s, n in counts.items() if isinstance(s, RandomScheme))
+            return {"limit_rate": math.fsum(limits)}
+        random, total = (
+            np.random.default_rng(
+                np.random.SeedSequence(inputs.scenario.seed, spawn_key=(0, 0, 2))
+            ),
+            0.0,
+        )
+        for scheme, count in counts.items():
+            files = inputs.setting.popularity.draw(random, SAMPLED_DEMANDS * scheme.setting.clients)
+            for demand in files.reshape(SAMPLED_DEMANDS, -1).tolist():
+                if (rate := scheme.rate(tuple(demand))) is None:
+                    return {}
+                total += count * float(rate) / SAMPLED_DEMANDS
+        return {"sampled_rate": total}
 
     def equip(self, events: EventLog | None) -> Iterator[Equipment]:
         inputs, scenario = self.inputs, self.inputs.scenario

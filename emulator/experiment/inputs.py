@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emulator import progress
 from emulator.arrays import Ints
 from emulator.coding.cutting import Playback
 from emulator.coding.library import DiskLibrary, GeneratedLibrary, Library
@@ -18,6 +19,7 @@ from emulator.experiment.saved_plan import follow_plan
 from emulator.network.link import LinkSpec
 from emulator.readers.directory import list_files
 from emulator.readers.popularity_table import TableOptions, read_popularity
+from emulator.reporting.quantities import size_text
 from emulator.scenario import units
 from emulator.scenario.model import Scenario
 from emulator.workload.popularity import Popularity
@@ -77,6 +79,7 @@ class Inputs:
         return DiskLibrary([folder / name for name in ids], lengths)
 
 
+@progress.task("preparing the requests")
 def read_inputs(scenario: Scenario, emulated: bool = True, is_padded: bool = True) -> Inputs:
     notes: list[str] = []
     library, options = scenario.library, scenario.placement
@@ -156,20 +159,17 @@ def _popularity(
 ) -> Popularity | None:
     """None if it is to be learnt from a log."""
     library = scenario.library
-    if library.popularity is not None:
+    if isinstance(library.popularity, dict):
+        popularity = Popularity.from_counts(library.popularity)
+    elif isinstance(library.popularity, list):
+        popularity = Popularity.from_sequence(library.popularity)
+    elif library.popularity is not None:
         options = TableOptions(
             **{key.name: getattr(library, key.name) for key in fields(TableOptions)}
         )
         path = Path(library.popularity)
         popularity, remarks = read_popularity(path, options)
         notes += remarks
-        if disk_sizes is not None:
-            for name in popularity.ids or ():
-                if name not in disk_sizes:
-                    raise InputError(
-                        f"{path} lists '{name}', which is not a file in {library.directory}. "
-                        "Use each file's path within that folder as its id."
-                    )
     elif disk_sizes is not None:
         if library.zipf is None:
             notes.append("No popularity is given, so all files in the folder are equally popular.")
@@ -181,6 +181,12 @@ def _popularity(
         return None
     else:
         return Popularity.zipf(library.files or 1, library.zipf or 0.0)
+    if disk_sizes is not None:
+        for name in (name for name in popularity.ids or ["1"] if name not in disk_sizes):
+            raise InputError(
+                f"library.popularity lists '{name}', which is not a file in {library.directory}. "
+                "Use each file's path within that folder as its id."
+            )
     if library.files not in (None, popularity.files):
         kept = min(popularity.files, library.files or 0)
         notes.append(
@@ -262,7 +268,7 @@ def _file_size(
         largest = units.file_bytes(given)
     notes.append(
         f"Schemes that work in rounds send {popularity.files:,} real files, each padded to "
-        f"{largest:,} bytes. That is the unit of load and of cache_files for all schemes."
+        f"{size_text(largest)}. That is the unit of load and of cache_files for all schemes."
     )
     return largest
 

@@ -10,7 +10,7 @@ from emulator.experiment.deployment import Deployment
 from emulator.experiment.in_rounds import InRounds
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import is_lockstep
-from emulator.reporting.wording import size_text
+from emulator.reporting.quantities import size_text
 from emulator.scenario.model import Scenario
 from emulator.schemes import registry, uncoded
 
@@ -87,18 +87,25 @@ def _suits_rounds(inputs: Inputs, has_rival: bool) -> bool:
         return False
     if not inputs.is_padded and _round_bytes(inputs) > MAX_ROUND_BYTES:
         return False
-    return is_lockstep(inputs) or not has_rival
+    return is_lockstep(inputs) or not has_rival or not inputs.setting.emulated
 
 
 def _round_bytes(inputs: Inputs) -> int:
     scenario = inputs.scenario
-    return 0 if scenario.verify == "none" else scenario.clients.count * inputs.file_bytes
+    return (
+        0
+        if scenario.verify == "none" or not inputs.setting.emulated
+        else scenario.clients.count * inputs.file_bytes
+    )
 
 
 def _check_round_bytes(inputs: Inputs) -> None:
     if _round_bytes(inputs) > MAX_ROUND_BYTES:
+        # The payload, one group's originals, and a client's copies of its file.
+        memory = _round_bytes(inputs) + (inputs.setting.clients + 2) * inputs.file_bytes
         raise InputError(
-            f"In a round of real bytes, {inputs.scenario.clients.count:,} clients ask for "
-            f"{size_text(_round_bytes(inputs))}, and the limit is {size_text(MAX_ROUND_BYTES)}. "
+            f"A round of real bytes takes up to {size_text(memory)} of memory here: the clients "
+            f"ask for {size_text(_round_bytes(inputs))}, and the limit for that is "
+            f"{size_text(MAX_ROUND_BYTES)}. "
             'Lower library.file_size, or set verify = "none".'
         )

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from emulator import progress
 from emulator.coding import ranges
 from emulator.coding.layout import Layout, LevelLayout
 from emulator.delivery.limits import MAX_RANGES
@@ -14,6 +15,7 @@ from emulator.errors import InputError
 from emulator.experiment.plan_file import PlanFile
 
 
+@progress.task("comparing the plans")
 def compare(old: PlanFile, new: PlanFile) -> dict[str, Any]:
     """Amounts are in files. `moves` groups the files by their old and new level."""
     if old.clients != new.clients:

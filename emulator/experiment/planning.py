@@ -7,11 +7,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from emulator import progress
 from emulator.delivery.families.levelled import LevelScheme
 from emulator.delivery.families.random_placement import RandomScheme
 from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
+from emulator.experiment.global_bound import global_bound
 from emulator.experiment.in_rounds import InRounds, describe_placement
 from emulator.experiment.inputs import Inputs, check_demand, read_inputs
 from emulator.experiment.plan_file import FORMAT, Band, PlanFile
@@ -59,6 +61,16 @@ class Plan:
         return bound
 
     @property
+    def global_lower_bound(self) -> float:
+        """What any uncoded placement needs with any code, for distinct requests."""
+        return global_bound(self._deployment.inputs)
+
+    @property
+    def limit_rate(self) -> float | None:
+        """With random placement: what the load of `decentralized` nears as packets grow."""
+        return self._scheme.limit_rate() if isinstance(self._scheme, RandomScheme) else None
+
+    @property
     def table(self) -> "pd.DataFrame":
         """One row for each band of files: its level, its ranks and its share of the requests."""
         import pandas as pd
@@ -90,9 +102,11 @@ class Plan:
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw level against popularity rank, as PNG, PDF or SVG."""
-        from emulator.reporting.plots.ranks import plot_placement
+        from emulator.reporting.plots import ranks, style
 
-        plot_placement(Path(path), {self.scheme: self._scheme.placement}, self.files)
+        style.save(
+            ranks.plot_placement({self.scheme: self._scheme.placement}, self.files), Path(path)
+        )
 
     @cached_property
     def _theory(self) -> dict[str, Any]:
@@ -127,7 +141,7 @@ def plan_summary(plan: Plan) -> dict[str, Any]:
         "sizes": plan.sizes,
         "rate": plan.rate,
         "lower_bound": plan.lower_bound,
-        **({"limit_rate": scheme.limit_rate()} if isinstance(scheme, RandomScheme) else {}),
+        **({} if plan.limit_rate is None else {"limit_rate": plan.limit_rate}),
     }
 
 
@@ -149,6 +163,7 @@ def plan_file(plan: Plan) -> PlanFile:
     )
 
 
+@progress.task("building the schedule")
 def round_listing(plan: Plan, demand: Sequence[int]) -> RoundListing:
     asked = tuple(map(int, demand))
     check_demand(asked, plan.clients, plan.files)

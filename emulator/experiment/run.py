@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
 from emulator.experiment import lineup
 from emulator.experiment.emulation import Emulation
+from emulator.experiment.global_bound import global_bound
 from emulator.experiment.inputs import Inputs, read_inputs
 from emulator.experiment.traffic import (
     is_lockstep,
@@ -21,7 +23,7 @@ from emulator.experiment.traffic import (
 from emulator.reporting import summary
 from emulator.reporting.events import EventLog
 from emulator.reporting.folder import staged
-from emulator.reporting.report import Report
+from emulator.reporting.report import Plots, Report
 from emulator.reporting.tables import MemorySink, Sink, file_sink
 from emulator.reporting.tally import Tally
 from emulator.scenario import files as scenario_files
@@ -42,6 +44,7 @@ class Run:
         self.inputs = inputs = read_inputs(
             scenario, emulated, lineup.needs_rounds(choices, scenario)
         )
+        self.global_bound = global_bound(inputs) if scenario.global_bound else None
         self.deployments = lineup.deploy(choices, inputs)
         self.theory = {deployment.name: deployment.theory() for deployment in self.deployments}
         if len(self.theory) < len(choices):
@@ -65,14 +68,20 @@ class Run:
             with progress.task(deployment.name, total) as task:
                 emulation = Emulation(deployment, unit, sink, events)
                 self.tallies[deployment.name] = emulation.run(task.advance)
-        return summary.summarise(facts(self.inputs, unit), self.theory, self.tallies, self.notes)
+        content = summary.summarise(facts(self.inputs, unit), self.theory, self.tallies, self.notes)
+        return (
+            content
+            if self.global_bound is None
+            else content | {"global_lower_bound": self.global_bound}
+        )
 
     def in_memory(self) -> Report:
         rows = request_count(self.inputs) * self.inputs.scenario.replications * len(self.theory)
         if rows > MAX_ROWS_IN_MEMORY:
             raise InputError(f"{rows:,} requests are too many to keep in memory. Give `out`.")
         sink = MemorySink()
-        return Report(self.measure(sink), sink.table)
+        content = self.measure(sink)
+        return Report(content, sink.table, partial(self._plots, content))
 
     def save(self, name: str, out: Path) -> Report:
         from emulator.reporting.run_files import write_run_files
@@ -87,11 +96,16 @@ class Run:
                 if scenario.events:
                     events = EventLog(files.enter_context((folder / EVENTS).open("w", newline="")))
                 content = self.measure(sink, events)
-            placements = {d.name: d.placement for d in self.deployments if d.placement}
             toml = scenario_files.to_toml(scenario)
             with progress.task("drawing the report"):
-                write_run_files(folder, name, content, self.tallies, placements, toml)
-        return Report.load(out)
+                write_run_files(folder, name, content, self.tallies, self._plots(content), toml)
+        return Report.load(out, partial(self._plots, content))
+
+    def _plots(self, content: dict[str, Any]) -> Plots:
+        from emulator.reporting.run_files import plots_of_run
+
+        placements = {d.name: d.placement for d in self.deployments if d.placement}
+        return plots_of_run(content, self.tallies, placements)
 
 
 def facts(inputs: Inputs, unit: float) -> summary.Facts:

@@ -6,6 +6,7 @@ from itertools import chain, repeat
 
 import numpy as np
 
+from emulator import progress
 from emulator.arrays import Ints
 from emulator.delivery.sampling import Sampler
 from emulator.experiment.inputs import Inputs
@@ -74,6 +75,7 @@ def window_s(inputs: Inputs) -> float:
     return 0.0 if is_lockstep(inputs) else units.seconds(inputs.scenario.requests.window)
 
 
+@progress.task("drawing the requests")
 def unit_bytes(inputs: Inputs) -> float:
     """The size of the file that loads are counted in: the one size, or the mean requested."""
     if inputs.own_sizes is None or inputs.is_padded:

@@ -8,7 +8,8 @@ from typing import Any
 from emulator.reporting import wording
 from emulator.reporting.page import Picture, write_page
 from emulator.reporting.plots.advice import plot_saving, plot_waiting
-from emulator.reporting.wording import TextTable, number
+from emulator.reporting.quantities import number, significant, size_text
+from emulator.reporting.wording import TextTable
 
 FILES = ("report.html", "saving.png", "waiting.png")
 
@@ -18,17 +19,17 @@ def tables(content: Mapping[str, Any]) -> list[TextTable]:
     unit, size = wording.report_time_unit(content)
 
     def p95(entry: Mapping[str, Any]) -> str:
-        return wording.significant(
+        return significant(
             None if entry["latency_p95_s"] is None else entry["latency_p95_s"] / size
         )
 
     rows = [
         [
             name,
-            wording.size_text(entry["bytes_sent"]),
+            size_text(entry["bytes_sent"]),
             number(entry["saving"], "z.1%"),
             "OVERLOADED" if entry["overloaded"] else p95(entry),
-            wording.significant(entry["max_requests_per_s"]),
+            significant(entry["max_requests_per_s"]),
         ]
         for name, entry in schemes.items()
     ]
@@ -36,7 +37,7 @@ def tables(content: Mapping[str, Any]) -> list[TextTable]:
     caption = (
         f"Saving: against lru. p95: the {latency} that 95% of requests stay under. Capacity: the "
         "most requests a second that the link carries, if they come steadily"
-        + (f"; yours average {wording.significant(offered)}." if offered else ".")
+        + (f"; yours average {significant(offered)}." if offered else ".")
     )
     found = [
         TextTable(
@@ -60,7 +61,7 @@ def tables(content: Mapping[str, Any]) -> list[TextTable]:
         TextTable("Where the saving comes from", ["from", "saving", "95% interval"], rows, caption)
     )
     if rows := [
-        [wording.significant(w["wait_s"] / size), number(w["saving"], "z.1%"), p95(w)]
+        [significant(w["wait_s"] / size), number(w["saving"], "z.1%"), p95(w)]
         for w in content["waits"]
     ]:
         title = f"What another wait would buy with {content['best_coded']}"

@@ -37,13 +37,10 @@ def staged(out: Path, names: Sequence[str]) -> Iterator[Path]:
         written = sorted(path.name for path in folder.iterdir())
         if not written:
             return
+        for name in written:
+            _sync(folder / name)
         with _uninterrupted():
-            write_atomically(out / MANIFEST, json.dumps(sorted({*earlier, *written})).encode())
-            for name in written:
-                os.replace(folder / name, out / name)
-            for name in set(earlier) - set(written):
-                (out / name).unlink(missing_ok=True)
-            write_atomically(out / MANIFEST, json.dumps(written).encode())
+            _replace_all(folder, out, written, earlier)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
         if is_new:
@@ -62,6 +59,48 @@ def write_atomically(path: Path, content: bytes) -> None:
         os.replace(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _replace_all(folder: Path, out: Path, written: list[str], earlier: list[str]) -> None:
+    """Replace the earlier report, or if any step fails, put it all back."""
+    spare = Path(tempfile.mkdtemp(dir=folder))
+    for name in earlier:
+        try:
+            os.link(out / name, spare / name)
+        except OSError:  # a disk without links
+            shutil.copy2(out / name, spare / name)
+    write_atomically(out / MANIFEST, json.dumps(sorted({*earlier, *written})).encode())
+    changed: list[str] = []
+    try:
+        for name in dict.fromkeys(written + earlier):
+            if name in written:
+                os.replace(folder / name, out / name)
+            else:
+                (out / name).unlink(missing_ok=True)
+            changed.append(name)
+    except OSError as error:
+        for done in changed:
+            (out / done).unlink(missing_ok=True)
+            if done in earlier:
+                shutil.move(spare / done, out / done)
+        with suppress(OSError):
+            write_atomically(out / MANIFEST, json.dumps(earlier).encode())
+        raise InputError(
+            f"{out / name} could not be replaced ({error.strerror or error}). If it is open in "
+            "another program, close it and run again. The earlier report is whole."
+        ) from None
+    write_atomically(out / MANIFEST, json.dumps(written).encode())
+    if os.name == "posix":
+        with suppress(OSError):  # some disks cannot sync a folder
+            _sync(out)
+
+
+def _sync(path: Path) -> None:
+    handle = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(handle)
+    finally:
+        os.close(handle)
 
 
 def _written_before(out: Path) -> list[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jinja2 import Environment, FileSystemLoader
+from matplotlib.figure import Figure
 
 from emulator.reporting import wording
 from emulator.reporting.plots import style
@@ -14,7 +15,7 @@ from emulator.reporting.plots import style
 class Picture(NamedTuple):
     file: str
     caption: str  # what to see in it
-    draw: Callable[[Path], None]
+    draw: Callable[[], Figure]
 
 
 def write_page(
@@ -30,9 +31,8 @@ def write_page(
     figures = []
     for file, caption, draw in pictures:
         with style.for_phones():
-            draw(folder / file)
-        narrow = b64encode((folder / file).read_bytes()).decode()
-        draw(folder / file)
+            narrow = b64encode(style.render(draw(), "png")).decode()
+        style.save(draw(), folder / file)
         figures.append((b64encode((folder / file).read_bytes()).decode(), narrow, caption))
     templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
     page = templates.get_template("page.html").render(

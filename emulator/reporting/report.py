@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -12,21 +12,31 @@ from emulator.errors import InputError
 from emulator.reporting.summary import FORMAT, flatten
 from emulator.reporting.tables import read_table
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Plots = dict[str, Callable[[], "Figure"]]
+
 
 class Report:
     """Made by `emulator.run` or `emulator.load_report`. Saved tables are read when first used."""
 
-    def __init__(self, content: dict[str, Any], table: Callable[[str], pd.DataFrame]) -> None:
+    def __init__(
+        self,
+        content: dict[str, Any],
+        table: Callable[[str], pd.DataFrame],
+        plots: Callable[[], Plots] | None = None,
+    ) -> None:
         self.content = content  # as in summary.json
         self.notes: list[str] = content["notes"]
-        self._table = table
+        self._table, self._plots = table, plots
 
     def __repr__(self) -> str:
         columns = ["predicted_rate", "mean_load", "saving", "latency_p95_s", "files_verified"]
         return str(self.summary[columns].to_string())
 
     @staticmethod
-    def load(folder: Path) -> "Report":
+    def load(folder: Path, plots: Callable[[], Plots] | None = None) -> "Report":
         try:
             content = json.loads((folder / "summary.json").read_bytes())
             version, run = content["format"], content.get("run")
@@ -40,6 +50,7 @@ class Report:
         return Report(
             content,
             lambda name: read_table(folder / f"{name}.{run['tables']}", run["named_content"]),
+            plots,
         )
 
     @cached_property
@@ -55,3 +66,15 @@ class Report:
     @cached_property
     def requests(self) -> pd.DataFrame:
         return self._table("requests")
+
+    @cached_property
+    def figures(self) -> dict[str, "Figure"]:
+        """Its plots by name. A report that was opened from a folder has `load` and `latency`."""
+        from emulator.reporting.run_files import plots_of_tables
+
+        plots = (
+            self._plots()
+            if self._plots
+            else plots_of_tables(self.content, self.rounds, self.requests)
+        )
+        return {name: draw() for name, draw in plots.items()}

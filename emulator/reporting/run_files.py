@@ -11,10 +11,11 @@ import pandas as pd
 from emulator.coding.placement import Placement
 from emulator.reporting import wording
 from emulator.reporting.page import Picture, write_page
-from emulator.reporting.plots.latency import plot_latency, plot_queue
+from emulator.reporting.plots.latency import FRACTIONS, plot_latency, plot_queue
 from emulator.reporting.plots.load import plot_load
 from emulator.reporting.plots.ranks import plot_placement
 from emulator.reporting.plots.timeline import plot_timeline
+from emulator.reporting.report import Plots
 from emulator.reporting.tables import to_csv
 from emulator.reporting.tally import Tally
 
@@ -34,31 +35,59 @@ _CAPTIONS = {
 }
 
 
+def plots_of_run(
+    content: Mapping[str, Any], tallies: Mapping[str, Tally], placements: Mapping[str, Placement]
+) -> Plots:
+    points = {name: tally.points for name, tally in tallies.items()}
+    curves = {
+        n: t.latencies.at(FRACTIONS) for n, t in tallies.items() if t.series["latency_s"].count
+    }
+    plots: Plots = {
+        "load": partial(plot_load, content=content, points=points),
+        "latency": partial(plot_latency, content=content, curves=curves),
+    }
+    if content["run"]["arrivals"] != "rounds":
+        plots["queue"] = partial(plot_queue, tallies=tallies)
+    plots["timeline"] = partial(plot_timeline, tallies=tallies)
+    if placements:
+        plots["placement"] = partial(
+            plot_placement, placements=placements, files=content["run"]["files"]
+        )
+    return plots
+
+
+def plots_of_tables(
+    content: Mapping[str, Any], rounds: pd.DataFrame, requests: pd.DataFrame
+) -> Plots:
+    """Those that a saved report has the data for."""
+    predicted = rounds.dropna(subset="predicted_load").drop_duplicates(["scheme", "predicted_load"])
+    points = {
+        str(name): dict(zip(rows["predicted_load"][:300], rows["load"][:300], strict=True))
+        for name, rows in predicted.groupby("scheme", sort=False)
+    }
+    latencies = requests[~requests["warmup"]].groupby("scheme", sort=False)["latency_s"]
+    curves = {str(name): values.quantile(FRACTIONS).to_numpy() for name, values in latencies}
+    return {
+        "load": partial(plot_load, content=content, points=points),
+        "latency": partial(plot_latency, content=content, curves=curves),
+    }
+
+
 def write_run_files(
     folder: Path,
     name: str,
     content: Mapping[str, Any],
     tallies: Mapping[str, Tally],
-    placements: Mapping[str, Placement],
+    plots: Plots,
     scenario_toml: str,
 ) -> None:
     (folder / "summary.json").write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
     (folder / "scenario.toml").write_bytes(scenario_toml.encode())
-    has_queue = content["run"]["arrivals"] != "rounds"
-    if has_queue:
+    if "queue" in plots:
         queues = {scheme: pd.concat(tally.queue) for scheme, tally in tallies.items()}
         table = pd.concat(queues, names=["scheme"]).reset_index("scheme")
         (folder / "queue.csv").write_bytes(to_csv(table))
-    plots = {
-        "load": partial(plot_load, content=content, tallies=tallies),
-        "latency": partial(plot_latency, content=content, tallies=tallies),
-        "queue": partial(plot_queue, tallies=tallies) if has_queue else None,
-        "timeline": partial(plot_timeline, tallies=tallies),
-        "placement": partial(plot_placement, placements=placements, files=content["run"]["files"])
-        if placements
-        else None,
-    }
-    pictures = [Picture(f"{key}.png", _CAPTIONS[key], draw) for key, draw in plots.items() if draw]
+    pictures = [Picture(f"{key}.png", _CAPTIONS[key], draw) for key, draw in plots.items()]
     write_page(
         folder,
         name,

@@ -47,10 +47,7 @@ def summarise(
     notes: list[str],
 ) -> dict[str, Any]:
     schemes = {name: _scheme(facts, theory[name], tally) for name, tally in tallies.items()}
-    baseline = next((name for name in BASELINES if name in schemes), NO_CACHE)
-    reference = 1.0 if baseline == NO_CACHE else schemes[baseline]["load_per_request"]
-    for entry in schemes.values():
-        entry["saving"] = 1 - entry["load_per_request"] / reference if reference else None
+    baseline = add_savings(schemes, "load_per_request", 1.0)
     overloads = [_overload_note(name, tally) for name, tally in tallies.items() if tally.overloaded]
     roundings = [
         _rounding_note(name, tally, facts.file_bytes)
@@ -75,6 +72,17 @@ def summarise(
             *overloads,
         ],
     }
+
+
+def add_savings(schemes: Mapping[str, dict[str, Any]], load: str, without_cache: float) -> str:
+    """Give each entry its `saving` in this load. Returns what that is against."""
+    baseline = next((name for name in BASELINES if name in schemes), NO_CACHE)
+    reference = without_cache if baseline == NO_CACHE else schemes[baseline][load]
+    for entry in schemes.values():
+        entry["saving"] = (
+            1 - entry[load] / reference if reference and entry[load] is not None else None
+        )
+    return baseline
 
 
 def flatten(entry: Mapping[str, Any]) -> dict[str, Any]:

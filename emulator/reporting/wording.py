@@ -1,15 +1,21 @@
 """A run's summary as cells of text, for the terminal and the page alike."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from emulator.reporting.quantities import (
+    NOTHING,
+    counted,
+    number,
+    rate_text,
+    size_text,
+    time_text,
+    time_unit,
+)
 from emulator.reporting.summary import NOTABLE_ROUNDING
 
 BOUND_MEANING = "the least that any code needs on that placement, for distinct requests"
 EXTENSIONS = ("clcd-multilevel", "clcd-stream", "clcd-adaptive")
-_NOTHING = "–"
-_TIME_UNITS = (("h", 3600.0, 7200.0), ("s", 1.0, 2.0), ("ms", 1e-3, 2e-3), ("µs", 1e-6, 0.0))
 
 
 class TextTable(NamedTuple):
@@ -17,49 +23,6 @@ class TextTable(NamedTuple):
     columns: list[str]
     rows: list[list[str]]
     caption: str
-
-
-def time_unit(largest_seconds: float) -> tuple[str, float]:
-    """A unit in which this time reads well, and its length in seconds."""
-    return next(
-        (name, size) for name, size, least in _TIME_UNITS if (largest_seconds or 1) >= least
-    )
-
-
-def number(value: float | None, form: str = ".3f") -> str:
-    return _NOTHING if value is None else format(value, form)
-
-
-def significant(value: float | None) -> str:
-    """Three digits or more, and never an exponent."""
-    if not value:
-        return _NOTHING if value is None else "0"
-    return f"{value:,.{min(9, max(0, 2 - math.floor(math.log10(value))))}f}"
-
-
-def size_text(count: float) -> str:
-    return "1 byte" if count == 1 else _scaled_text(count, ["bytes", "kB", "MB", "GB", "TB", "PB"])
-
-
-def rate_text(bits_per_second: float) -> str:
-    return _scaled_text(bits_per_second, ["bit/s", "kbit/s", "Mbit/s", "Gbit/s", "Tbit/s"])
-
-
-def time_text(seconds: float) -> str:
-    """As a person would give a setting."""
-    units = (
-        ("d", 86_400, 2),
-        ("h", 3600, 1),
-        ("min", 60, 1 if seconds % 60 == 0 else 10),
-        ("s", 1, 0.5),
-        ("ms", 1e-3, 1),
-    )
-    name, size = next(((u, s) for u, s, least in units if seconds >= s * least), ("µs", 1e-6))
-    return f"{seconds / size:,.3g} {name}" if seconds else "0 s"
-
-
-def counted(count: float, noun: str) -> str:
-    return f"{count:,.10g} {noun}{'s' * (count != 1)}"
 
 
 def headline(content: Mapping[str, Any]) -> str:
@@ -114,12 +77,14 @@ def load_table(content: Mapping[str, Any]) -> TextTable:
             number(entry[predicted]),
             _with_interval(entry[measured], entry[interval], 1, ".3f"),
             number(entry[bound]),
-            _NOTHING if name == content["baseline"] else number(entry["saving"], "z.1%"),
+            NOTHING if name == content["baseline"] else number(entry["saving"], "z.1%"),
         ]
         for name, entry in schemes.items()
     ]
     columns = ["scheme", "levels", "predicted", "measured ± 95%", "bound", "saving"]
     caption = f"Saving: against {content['baseline']}. Bound: {BOUND_MEANING}."
+    if "global_lower_bound" in content:
+        caption += f" No uncoded placement gets below {content['global_lower_bound']:.3f}."
     if extensions := [name for name in schemes if name in EXTENSIONS]:
         caption += f" Extensions of the paper: {', '.join(extensions)}."
     return TextTable(f"Load ({unit})", columns, rows, caption)
@@ -153,7 +118,7 @@ def report_time_unit(content: Mapping[str, Any]) -> tuple[str, float]:
 
 
 def latency_name(content: Mapping[str, Any]) -> str:
-    return "start-up delay" if content["run"]["playback_bits_per_s"] else "latency"
+    return "start-up delay" if content["run"].get("playback_bits_per_s") else "latency"
 
 
 def latency_table(content: Mapping[str, Any]) -> TextTable:
@@ -236,13 +201,8 @@ def _levels_text(levels: list[float]) -> str:
     if len(levels) > 4:
         return f"{levels[0]:.4g}–{levels[-1]:.4g}"
     return (
-        ",".join(f"{level:.6g}" if level >= 100 else f"{level:.3g}" for level in levels) or _NOTHING
+        ",".join(f"{level:.6g}" if level >= 100 else f"{level:.3g}" for level in levels) or NOTHING
     )
-
-
-def _scaled_text(amount: float, units: list[str]) -> str:
-    power = sum(amount >= 0.9995 * 1000**n for n in range(1, len(units)))
-    return f"{amount / 1000**power:.3g} {units[power]}"
 
 
 def _scaled(value: float | None, size: float, form: str) -> str:

@@ -1,12 +1,12 @@
 """Find, read, override and write scenarios."""
 
-import copy
 import os
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from emulator.errors import InputError, suggest
@@ -83,7 +83,9 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> tuple[st
 
 def override(data: Data, changes: Mapping[str, Any]) -> Data:
     """Set dotted keys; None removes one. Paths in them are relative to the working folder."""
-    data = copy.deepcopy(data)
+    data = {
+        key: dict(value) if isinstance(value, Mapping) else value for key, value in data.items()
+    }
     for key in changes:
         if key not in KEYS:
             raise InputError(unknown_key(key))
@@ -145,7 +147,10 @@ def map_paths(data: Mapping[str, Any], change: Callable[[str], str]) -> Data:
         section, name = key.split(".")
         table = result.get(section)
         if isinstance(table, dict) and name in table:
-            table[name] = change_all(table[name])
+            is_counts = key == "library.popularity" and not isinstance(
+                table[name], str | os.PathLike
+            )
+            table[name] = _plain_counts(table[name]) if is_counts else change_all(table[name])
 
     def change_scheme(name: object) -> object:
         reference = split_reference(name) if isinstance(name, str) else None
@@ -165,6 +170,22 @@ def to_data(scenario: Scenario) -> Data:
 
 def to_toml(scenario: Scenario) -> str:
     return tomli_w.dumps(to_data(scenario))
+
+
+def _plain_counts(given: Any) -> object:
+    """A Series or a mapping as a dictionary, and any other sequence as a list."""
+
+    def plain(count: object) -> object:
+        return count.item() if isinstance(count, np.generic) else count
+
+    if hasattr(given, "items"):
+        counts: dict[str, Any] = {}
+        for name, count in given.items():
+            counts[str(name)] = (
+                counts[str(name)] + plain(count) if str(name) in counts else plain(count)
+            )
+        return counts
+    return list(map(plain, given)) if isinstance(given, Iterable) else given
 
 
 def _holder(data: Data, key: str) -> tuple[Data, str]:

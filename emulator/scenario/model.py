@@ -35,6 +35,23 @@ def _paths(value: object) -> object:
     return value
 
 
+def _table_or_counts(value: object) -> object:
+    if isinstance(value, str):
+        return value
+    counts = list(value.values()) if isinstance(value, dict) else value
+    if not isinstance(counts, list) or not all(type(count) in (int, float) for count in counts):
+        raise ValueError("must be the path of a table, or a list or mapping of counts")
+    if (
+        not any(counts)
+        or not all(0 <= count < 1e300 for count in counts)
+        or len(counts) > MAX_FILES
+    ):
+        raise ValueError(
+            f"must have 1 to {MAX_FILES:,} finite counts of 0 or more, and one above 0"
+        )
+    return value
+
+
 def _lower_case(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -68,7 +85,7 @@ class Library(Table):
     files: Annotated[Count, Field(le=MAX_FILES)] | None = None
     file_size: Annotated[Any, _readable_by(units.file_bytes)] | None = None
     zipf: Annotated[Number, Field(le=100)] | None = None
-    popularity: str | None = None
+    popularity: Annotated[Any, PlainValidator(_table_or_counts)] | None = None
     content_column: Column | None = None
     count_column: Column | None = None
     size_column: Column | None = None
@@ -190,6 +207,7 @@ class Scenario(Table):
     verify: Annotated[Literal["all", "sample", "first", "none"], AnyCase] = "sample"
     tables: Annotated[Literal["csv", "parquet"], AnyCase] = "csv"
     events: bool = False
+    global_bound: bool = False
     library: Library = Library()
     clients: Clients
     link: Link = Link()
@@ -208,7 +226,7 @@ class Scenario(Table):
                 raise ValueError(
                     "Give the popularity: library.zipf (try 0.8) or library.popularity"
                 )
-        if library.size_column is not None and library.popularity is None:
+        if library.size_column is not None and not isinstance(library.popularity, str):
             raise ValueError(
                 "library.size_column is for a table. For a log, use requests.size_column"
             )

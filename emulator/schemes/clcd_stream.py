@@ -56,8 +56,8 @@ class ClcdStream(DeadlineScheme):
         needed = float(by_rank @ sizes.astype(float)) / self.cutting.types
         if needed >= room + 1:
             raise InputError(
-                f"Sizes {list(counts)} at levels {list(levels)} need a cache of {needed:,.0f} "
-                f"bytes with {self.cutting.types} cache types, which exceeds the cache of "
-                f"{room:,}. Lower the sizes, or raise the cache."
+                f"Sizes {list(counts)} at levels {list(levels)} of {self.cutting.types} cache "
+                f"types take {needed / max(room, 1):.4g} times the room, which exceeds the "
+                "cache. Lower the sizes, or raise the cache."
             )
         return by_rank

@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from emulator import progress
 from emulator.errors import CheckFailed
 from emulator.experiment.in_rounds import InRounds
 from emulator.experiment.run import Run
 from emulator.reporting.folder import staged
 from emulator.reporting.notation import RoundListing
+from emulator.reporting.plots import style
 from emulator.reporting.plots.curves import Grid, Quantity, plot_curves
 from emulator.reporting.tables import Sink, to_csv
 from emulator.scenario import files as scenario_files
-from emulator.studies.sweeps.grid import Workforce, run_grid
-from emulator.studies.sweeps.points import Store
+from emulator.studies.sweeps.grid import Study, Workforce, run_grid
 from emulator.studies.sweeps.saving import POINTS_FOLDER
+from emulator.studies.sweeps.store import Store
 
 CLIENTS = 7
 ROUNDS = 3000
@@ -26,10 +28,17 @@ _BY_CACHE = [(zipf, 1000) for zipf in (0.7, 0.75, 0.8, 0.85)]
 _BY_LIBRARY = [(zipf, files) for zipf in (0.75, 0.85) for files in (1000, 10_000, 50_000, 200_000)]
 _COLUMNS = [
     *("zipf", "files", "cache_files", "normalised_cache", "scheme", "levels", "sizes"),
-    *("predicted_rate", "lower_bound", "mean_load", "load_ci95_low", "load_ci95_high"),
+    *(
+        "predicted_rate",
+        "lower_bound",
+        "global_lower_bound",
+        "mean_load",
+        "load_ci95_low",
+        "load_ci95_high",
+    ),
     *("rounds", "files_verified"),
 ]
-# Only one point of each Zipf exponent carries real bytes, to stay within two minutes. The others
+# Only one point of each Zipf exponent carries real bytes, to stay within three minutes. The others
 # use a file size that nearly every packet count divides, so that no range is rounded.
 _WITH_BYTES: dict[str, Any] = {"verify": "first", "library.file_size": "1.05 MB"}
 _WITHOUT_BYTES: dict[str, Any] = {"verify": "none", "library.file_size": 908_107_200}
@@ -52,13 +61,20 @@ def reproduce(out: Path, workforce: Workforce) -> Reproduction:
             f"Zipf {z}, N = {n:,}"
             for z, n in zip(by_library["zipf"], by_library["files"], strict=True)
         ]
-        _figure(folder / _FIGURES[1], by_library, "normalised_cache", "MK/N", titles)
+        _figure(
+            folder / _FIGURES[1],
+            by_library,
+            "normalised_cache",
+            "normalised cache size MK/N",
+            titles,
+        )
         result = Reproduction(_examples(), _savings(rates))
         for name, table in result._asdict().items():
             (folder / f"{name}.csv").write_bytes(to_csv(table))
     return result
 
 
+@progress.task("emulating the examples")
 def _examples() -> pd.DataFrame:
     """Each example is emulated on real bytes, and its messages are counted by step."""
     rows = []
@@ -79,8 +95,13 @@ def _rates(store: Store, workforce: Workforce) -> pd.DataFrame:
         point = {"library.zipf": zipf, "library.files": files, "seed": len(grid)}
         point |= {"clients.cache_files": files * percent // 100}
         grid.append(point | (_WITH_BYTES if percent == 20 and files == 1000 else _WITHOUT_BYTES))
-    base = {"rounds": ROUNDS, "schemes": _SCHEMES, "clients": {"count": CLIENTS}}
-    result = run_grid(base, grid, store, workforce)
+    base = {
+        "rounds": ROUNDS,
+        "schemes": _SCHEMES,
+        "clients": {"count": CLIENTS},
+        "global_bound": True,
+    }
+    result = run_grid(Study(base), grid, store, workforce)
     if result.failures:
         raise CheckFailed(result.failure_report())
     table = result.table.rename(columns=lambda key: key.rpartition(".")[2])
@@ -91,13 +112,14 @@ def _select(rates: pd.DataFrame, curves: list[tuple[float, int]]) -> pd.DataFram
     return pd.concat(rates[(rates["zipf"] == zipf) & (rates["files"] == n)] for zipf, n in curves)
 
 
+@progress.task("drawing the figures")
 def _figure(stem: Path, table: pd.DataFrame, x: str, x_label: str, titles: object) -> None:
     stem.with_suffix(".csv").write_bytes(to_csv(table))
     rate = Quantity(
         "load (files per round)", "mean_load", "load_ci95", "predicted_rate", "lower_bound"
     )
     grid = Grid(table.assign(x=table[x], panel=titles), x_label)
-    plot_curves([stem.with_suffix(".png"), stem.with_suffix(".pdf")], grid, rate)
+    style.save(plot_curves(grid, rate), stem.with_suffix(".png"), stem.with_suffix(".pdf"))
 
 
 def _savings(rates: pd.DataFrame) -> pd.DataFrame:
@@ -105,9 +127,11 @@ def _savings(rates: pd.DataFrame) -> pd.DataFrame:
     wide = rates.pivot(index=["files", "zipf", "cache_files"], columns="scheme")
     rate = wide["predicted_rate"].astype(float)
     rate["its lower bound"] = wide["lower_bound"]["clcd-multilevel"].astype(float)
+    rate["the global bound"] = wide["global_lower_bound"]["clcd"].astype(float)
     pairs = [("clcd", "naive-sharing"), ("clcd", "general-sharing")]
     pairs += [
-        ("clcd-multilevel", other) for other in ("clcd", "general-sharing", "its lower bound")
+        ("clcd-multilevel", other)
+        for other in ("clcd", "general-sharing", "its lower bound", "the global bound")
     ]
     rows = [
         (files, scheme, other, saving.min(), saving.max())

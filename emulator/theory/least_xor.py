@@ -13,6 +13,7 @@ from cachetools import LRUCache
 from scipy.optimize import linprog
 from scipy.sparse import block_diag, csr_matrix, vstack
 
+from emulator import progress
 from emulator.arrays import Floats
 from emulator.theory.conventional import lone_share
 from emulator.theory.exact import solve_exactly
@@ -54,12 +55,14 @@ def _rates(rounds: Sequence[Askers]) -> list[float]:
     found = {askers: _solved[askers] for askers in rounds if askers in _solved}
     batch: list[Program] = []
     missing = [askers for askers in dict.fromkeys(rounds) if askers not in found]
-    for askers in missing:
-        batch.append(build_program(askers))
-        if sum(len(item.nodes) for item in batch) >= _ROWS_AT_ONCE or askers == missing[-1]:
-            for solved, value in _solve_batch(batch):
-                found[solved] = _solved[solved] = value + float(_lone_load(solved))
-            batch = []
+    with progress.task(f"solving {len(missing):,} linear programs", len(missing)) as task:
+        for askers in missing:
+            batch.append(build_program(askers))
+            if sum(len(item.nodes) for item in batch) >= _ROWS_AT_ONCE or askers == missing[-1]:
+                for solved, value in _solve_batch(batch):
+                    found[solved] = _solved[solved] = value + float(_lone_load(solved))
+                task.advance(len(batch))
+                batch = []
     return [found[askers] for askers in rounds]
 
 

@@ -36,6 +36,12 @@ def tabulate(clients: int, coded_rate: Callable[[int, int], Fraction]) -> TwoLev
     return TwoLevelModel(average, clients * float(max(low_to_high, zero_to_low)))
 
 
+def floor_model(clients: int, levels: tuple[int, int]) -> TwoLevelModel:
+    """No scheme sends less: a message with a lane of level t has at most t + 1 lanes."""
+    rates = np.array([(clients - level) / (level + 1) for level in (*levels, 0)])
+    return TwoLevelModel(lambda masses: masses @ rates, steepness=clients)
+
+
 def best_split(
     cumulative: Floats, budget: int, models: Iterable[tuple[tuple[int, int], TwoLevelModel]]
 ) -> Split:

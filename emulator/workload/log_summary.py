@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from emulator import progress
 from emulator.arrays import Ints
 from emulator.workload.popularity import fit_zipf
 from emulator.workload.request_log import RequestLog
 
 
+@progress.task("counting")
 def summarise_log(log: RequestLog, top: int) -> tuple[dict[str, Any], Ints]:
     """The facts of `clcd trace --json`, and the requests for each content from the most down."""
     counts = np.bincount(log.content)

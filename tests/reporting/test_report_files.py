@@ -1,6 +1,8 @@
 import csv
 import errno
 import json
+import os
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -120,3 +122,32 @@ def test_cells_are_spelt_as_pandas_spells_them(rows):
         some=frame["whole, or none"].astype("Int64").where(frame["flag"].astype(bool))
     )
     assert tables.to_csv(frame).decode() == frame.to_csv(index=False, lineterminator="\n")
+
+
+def test_a_report_that_cannot_be_replaced_midway_stays_whole(clcd, monkeypatch, tmp_path):
+    assert clcd("run example1 --out out").status == 0
+    before, replace, synced = contents(tmp_path / "out"), os.replace, set()
+
+    def refuse_a_table(source, target):
+        assert os.stat(source).st_ino in synced
+        if Path(target) == Path("out", "rounds.csv"):
+            raise PermissionError(errno.EACCES, "Permission denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "fsync", lambda handle: synced.add(os.fstat(handle).st_ino))
+    monkeypatch.setattr(os, "replace", refuse_a_table)
+    result = clcd("run poisson --set rounds=9 --out out")
+    assert (result.status, "rounds.csv could not be replaced" in result.err) == (2, True)
+    assert contents(tmp_path / "out") == before
+
+
+def test_tables_at_60_columns_in_an_ascii_locale(clcd, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "60")
+    monkeypatch.setenv("LC_ALL", "C")
+    shown = clcd("run poisson --set rounds=40 --set library.file_size=2100").out
+    assert shown.isascii()
+    assert "\\" not in shown
+    rows = [line for line in shown.splitlines() if line.startswith("naive-sharing ")]
+    assert max(map(len, rows)) <= 60
+    measured = emulator.load_report("reports/poisson").summary["load_per_request"]["naive-sharing"]
+    assert any(f"{measured:.3f} +/- " in row for row in rows)

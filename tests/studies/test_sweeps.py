@@ -1,5 +1,6 @@
 import contextlib
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -11,7 +12,7 @@ import pytest
 
 import emulator
 from emulator.studies import reproduce
-from emulator.studies.sweeps import workers
+from emulator.studies.sweeps import grid, points
 from tests.helpers import ROOT
 
 QUICK = {"rounds": 50, "schemes": ["clcd", "uncoded"], "library.file_size": 2100}
@@ -68,7 +69,7 @@ def test_a_failing_point_is_named_and_the_others_finish(clcd, tmp_path):
 
 def test_points_are_reused_until_the_scenario_or_a_file_changes(clcd, tmp_path):
     (tmp_path / "views.csv").write_text("a,3\nb,2\nc,1\n")
-    line = "sweep zipf --set library.popularity=views.csv --predict-only "
+    line = "sweep zipf --set library.popularity=views.csv --predict-only --set schemes=clcd "
     line += "--vary clients.cache_files=1,2"
     assert "0 of them reused" in clcd(line).out
     assert "2 of them reused" in clcd(line).out
@@ -78,18 +79,66 @@ def test_points_are_reused_until_the_scenario_or_a_file_changes(clcd, tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_a_broken_parallel_sweep_resumes(clcd, tmp_path, monkeypatch, unbroken, number):
+def test_a_broken_parallel_sweep_resumes(clcd, tmp_path, unbroken, number):
     with start(f"{LONG} --jobs 2 --out out") as process:
         wait_until(lambda: saved_points(tmp_path / "out"))
         (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
         # This returns only once the workers, which share the pipe, have gone too.
-        assert b"Traceback" not in process.communicate(timeout=60)[1]
-    done, worked, work = len(saved_points(tmp_path / "out")), [], workers.work
-    monkeypatch.setattr(workers, "work", lambda job: worked.append(job) or work(job))
-    assert clcd(f"{LONG} --jobs 1 --out out").status == 0
-    assert 0 < len(worked) == 10 - done
+        errors = process.communicate(timeout=60)[1]
+    assert b"Traceback" not in errors
+    assert (b"the same command resumes" in errors) == (number == signal.SIGINT)
+    done = len(saved_points(tmp_path / "out"))
+    assert 0 < done < 10
+    assert f"{done} of them reused" in clcd(f"{LONG} --jobs 2 --out out").out
     assert (tmp_path / "out" / "sweep.csv").read_bytes() == unbroken
     assert not list((tmp_path / "out").glob(".clcd-staging*"))
+
+
+def test_a_log_that_grows_during_a_sweep_is_read_once(tmp_path, monkeypatch):
+    log, work = tmp_path / "log.txt", grid.work
+    log.write_text("a\nb\nc\n" * 20)
+
+    def grow(job):
+        log.write_text(log.read_text() + "a\nb\n")
+        return work(job)
+
+    monkeypatch.setattr(grid, "work", grow)
+    changes = {"requests.trace": log, "schemes": ["uncoded"], "library.file_size": 10}
+    assert emulator.sweep("replay", {"seed": [1, 2, 3]}, changes)["requests"].tolist() == [30] * 3
+
+
+def test_a_worker_with_other_code_does_no_work(monkeypatch):
+    job = points.Job({"schemes": ["uncoded"]}, "measure", points.fingerprint(["uncoded"]))
+    monkeypatch.setattr(points, "_OWN_CODE", "edited")
+    assert "other code" in points.work_elsewhere(job, []).message
+
+
+def test_a_point_that_kills_its_process_is_named_and_the_others_finish(clcd, tutorial, tmp_path):
+    fatal = (
+        "    def place(self):\n        if self.setting.clients == 3:\n            "
+        "__import__('os')._exit(9)\n"
+    )
+    tutorial.write_text(re.sub(r"    def place\(self\).*\n", fatal, tutorial.read_text()))
+    result = clcd(
+        "sweep zipf --set schemes=my_scheme.py:Pairs --predict-only --vary clients.count=3:5:1 "
+        "--out out"
+    )
+    assert (result.status, "clients.count=3: Its process died" in result.err) == (1, True)
+    assert pd.read_csv(tmp_path / "out" / "sweep.csv")["clients.count"].tolist() == [4, 5]
+
+
+def test_termination_while_a_large_grid_is_built():
+    with start("sweep zipf --vary seed=1:300:1 --vary rounds=1:300:1") as process:
+        assert b"preparing the points" in next(x for x in process.stderr if b"points" in x)
+        process.terminate()
+        errors = process.communicate(timeout=60)[1]
+    assert (process.returncode, b"Traceback" in errors, b"Stopped" in errors) == (143, False, True)
+
+
+def test_predictions_for_a_log_say_that_they_assume_full_rounds(clcd):
+    result = clcd("sweep replay --predict-only --vary clients.cache_files=10%,20%")
+    assert "assume full rounds" in result.out
+    assert "Replaying" not in result.err
 
 
 def test_an_unreachable_scheduler(clcd, monkeypatch):
@@ -168,5 +217,6 @@ def test_reproduce_on_a_small_grid(clcd, monkeypatch, tmp_path):
     assert "10 + 3 + 24 + 6 + 6 + 21" in result.out
     rates = pd.read_csv(tmp_path / "out" / "rate-vs-cache.csv").set_index("scheme")
     assert rates["predicted_rate"]["clcd"] == pytest.approx(2.271929159)
+    assert 2.1718 <= rates["global_lower_bound"].max() < rates["predicted_rate"].min()
     assert rates["files_verified"].min() > 0
     assert (tmp_path / "out" / "rate-vs-library.pdf").read_bytes().startswith(b"%PDF")

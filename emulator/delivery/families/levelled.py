@@ -1,9 +1,9 @@
 """Schemes that put each whole file at one level: checking and choosing levels and sizes."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -14,9 +14,11 @@ from emulator.delivery import limits
 from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.errors import InputError
 from emulator.theory.average import AverageRate, band_masses
-from emulator.theory.two_levels import Split, TwoLevelModel, best_split
+from emulator.theory.two_levels import Split, TwoLevelModel, best_split, floor_model
 
 Levels = tuple[int, ...]
+
+_FEW_PAIRS = 60
 
 
 class LevelScheme(SymmetricScheme):
@@ -42,8 +44,18 @@ class LevelScheme(SymmetricScheme):
 
     def search(self) -> Split:
         """The best sizes, and the best levels unless the user gave them."""
-        models = ((pair, self.two_level_model(pair)) for pair in self.level_pairs())
-        return best_split(self.setting.popularity.cumulative, self.setting.budget, models)
+        pairs, cumulative = self.level_pairs(), self.setting.popularity.cumulative
+
+        def best(
+            among: Iterable[tuple[int, int]], model: Callable[[tuple[int, int]], TwoLevelModel]
+        ) -> Split:
+            return best_split(cumulative, self.setting.budget, ((x, model(x)) for x in among))
+
+        if len(pairs) > _FEW_PAIRS:  # modelling a pair is slow, and a floor rules most of them out
+            floors = {x: best([x], partial(floor_model, self.setting.clients)).rate for x in pairs}
+            known = best([min(pairs, key=floors.__getitem__)], self.two_level_model).rate
+            pairs = [pair for pair in pairs if floors[pair] <= known + 1e-9]
+        return best(pairs, self.two_level_model)
 
     def place(self) -> Placement:
         layouts = (LevelLayout.whole(self.setting.clients, level) for level in self.split.levels)
@@ -72,12 +84,8 @@ class LevelScheme(SymmetricScheme):
         self._check_sizes(setting.levels, setting.sizes)
         return Split(np.nan, setting.levels, setting.sizes)
 
-    @property
-    def must_fit(self) -> bool:
-        return self.setting.emulated or self.setting.clients > limits.MAX_FULL_SEARCH_CLIENTS
-
     def fits(self, levels: Levels) -> bool:
-        return not self.must_fit or self.schedule_ranges(levels) <= limits.MAX_RANGES
+        return not self.setting.emulated or self.schedule_ranges(levels) <= limits.MAX_RANGES
 
     def level_pairs(self) -> list[tuple[int, int]]:
         if self.setting.levels is not None:

@@ -1,18 +1,18 @@
 """saving.png and waiting.png."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from emulator.reporting.plots import style
-from emulator.reporting.wording import size_text, time_text
+from emulator.reporting.quantities import size_text, time_text
 
 
-def plot_saving(path: Path, content: Mapping[str, Any]) -> None:
+def plot_saving(content: Mapping[str, Any]) -> Figure:
     schemes = content["schemes"]
-    with style.drawing((8, 3.2), path) as figure:
+    with style.drawing((8, 3.2)) as figure:
         axes = figure.subplots()
         for row, (name, entry) in enumerate(schemes.items()):
             share = 1 - entry["saving"]
@@ -26,11 +26,12 @@ def plot_saving(path: Path, content: Mapping[str, Any]) -> None:
         axes.set(xlabel="bytes sent, as a share of lru's", title="Load on the link")
         axes.invert_yaxis()
         axes.grid(axis="y", visible=False)
+    return figure
 
 
-def plot_waiting(path: Path, content: Mapping[str, Any]) -> None:
+def plot_waiting(content: Mapping[str, Any]) -> Figure:
     waits, coded, plain = content["waits"], content["best_coded"], content["best_plain"]
-    with style.drawing((8, 4), path) as figure:
+    with style.drawing((8, 4)) as figure:
         axes, (colour, marker, dashes) = figure.subplots(), style.look(coded)
         places, savings = range(len(waits)), [wait["saving"] for wait in waits]
         axes.plot(places, savings, color=colour, marker=marker, ls=dashes)
@@ -55,3 +56,4 @@ def plot_waiting(path: Path, content: Mapping[str, Any]) -> None:
         )
         axes.set(xlim=(-0.4, len(waits) - 0.6), ylim=(low - 0.03 * high, 1.15 * high))
         style.legend(figure, [style.key(coded), style.key(plain, False)])
+    return figure

@@ -1,7 +1,5 @@
 """Sweeps: predictions as lines, and measurements as points with intervals."""
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +12,8 @@ from matplotlib.lines import Line2D
 from emulator.reporting.plots import style
 
 _MOST_PANELS = 16
+# What stands in for a mean that no formula gives, and what the legend then adds.
+_STAND_INS = {"sampled_rate": " (sampled)", "limit_rate": " (line: as packets grow)"}
 
 
 class Quantity(NamedTuple):
@@ -34,77 +34,154 @@ class Grid(NamedTuple):
     x_label: str
 
 
-def plot_curves(paths: Sequence[Path], grid: Grid, quantity: Quantity) -> None:
-    table = grid.table
-    bounded = _scheme_to_bound(table, quantity)
-    with style.drawing(_size(table), *paths) as figure:
+def plot_curves(grid: Grid, quantity: Quantity) -> Figure:
+    table, left_out = grid.table, without_curve(grid.table, quantity)
+    schemes = {
+        name: rows for name, rows in table.groupby("scheme", sort=False) if name not in left_out
+    }
+    depths = _depths(schemes, quantity)
+    with style.drawing(_size(table)) as figure:
+        handles: dict[str, Artist] = {}
         for axes, rows in _panels(figure, table):
-            for scheme, part in rows.groupby("scheme", sort=False):
-                _draw(axes, scheme, part, quantity, scheme == bounded)
+            for name in schemes:
+                handles[name] = _draw(
+                    axes, name, rows[rows["scheme"] == name], quantity, depths[name]
+                )
+            if bound := _draw_bound(axes, rows, table, quantity):
+                handles[""] = bound
             axes.set(xlabel=grid.x_label, ylabel=quantity.label)
             _scale_x(axes, table["x"])
-        handles: list[Artist] = [style.key(name) for name in table["scheme"].unique()]
-        if bounded:
-            text = f"lower bound ({bounded}'s placement, distinct requests)"
-            if _has(table[table["scheme"] == bounded], "floor_per_request"):
-                text = f"floor of {bounded}'s placement"
-            handles.append(Line2D([], [], color="black", ls=":", lw=1.2, label=text))
-        parts = ["lines: predicted"] * _has(table, quantity.predicted)
+        lines = any(_line_column(rows, quantity) for rows in schemes.values())
+        parts = ["lines: predicted"] * lines
         parts += ["points: measured, with 95% intervals"] * _has(table, quantity.measured)
-        style.legend(figure, handles, columns=2 if table["panel"].nunique() == 1 else 3)
+        parts += [f"no curve for {', '.join(left_out)}"] * bool(left_out)
+        if handles:
+            style.legend(figure, list(handles.values()), 2 if table["panel"].nunique() == 1 else 3)
         _caption(figure, table, parts)
+    return figure
 
 
-def plot_tradeoff(path: Path, grid: Grid, latency: Quantity, load: Quantity) -> None:
+def plot_tradeoff(grid: Grid, latency: Quantity, load: Quantity) -> Figure:
     """Load against latency, one point for each value of the varied key."""
     table = grid.table
-    with style.drawing(_size(table), path) as figure:
+    depths = _depths(dict(list(table.groupby("scheme", sort=False))), load)
+    with style.drawing(_size(table)) as figure:
         for axes, rows in _panels(figure, table):
             for index, (scheme, part) in enumerate(rows.groupby("scheme", sort=False)):
-                colour, marker, dashes = style.look(scheme)
                 x, y = part[latency.measured] / latency.unit, part[load.measured]
                 errors: dict[str, Any] = {"xerr": _error(part, latency), "yerr": _error(part, load)}
-                axes.errorbar(
-                    x, y, color=colour, marker=marker, ls=dashes, elinewidth=0.8, **errors
-                )
+                axes.errorbar(x, y, elinewidth=0.8, **_look(scheme, depths[scheme]), **errors)
                 for text, left, up in zip(part["x_text"], x, y, strict=True) if index == 0 else ():
                     axes.annotate(text, (left, up), (5, 5), textcoords="offset points", fontsize=8)
             axes.set(xlabel=latency.label, ylabel=load.label)
             axes.margins(x=0.08)
-        style.legend(figure, [style.key(name) for name in table["scheme"].unique()], columns=3)
+        keys = [
+            Line2D([], [], label=style.label(n), **_look(n, depth)) for n, depth in depths.items()
+        ]
+        style.legend(figure, keys, columns=3)
         _caption(figure, table, [f"labels: {grid.x_label}", "bars: 95% intervals"])
+    return figure
+
+
+def without_curve(table: pd.DataFrame, quantity: Quantity) -> list[str]:
+    schemes = table.groupby("scheme", sort=False)
+    return [
+        n
+        for n, rows in schemes
+        if not (_has(rows, quantity.measured) or _line_column(rows, quantity))
+    ]
+
+
+def _line_column(rows: pd.DataFrame, quantity: Quantity) -> str:
+    stand_ins = list(_STAND_INS) * (quantity.predicted == "predicted_rate")
+    columns = [quantity.predicted] if "planned_rate" in rows and _has(rows, "planned_rate") else []
+    return next((c for c in (*columns, *stand_ins, quantity.predicted) if _has(rows, c)), "")
+
+
+def _depths(schemes: dict[str, pd.DataFrame], quantity: Quantity) -> dict[str, int]:
+    """For each scheme, how many later ones are drawn over it somewhere."""
+    values = {
+        name: rows[
+            quantity.measured if _has(rows, quantity.measured) else _line_column(rows, quantity)
+        ]
+        .astype(float)
+        .groupby([rows["panel"], rows["x"]])
+        .mean()
+        for name, rows in schemes.items()
+    }
+    span = np.ptp(pd.concat(values.values()).dropna().to_numpy()) if values else 0
+    names = list(values)
+
+    def coincide(first: str, second: str) -> bool:
+        return bool(((values[first] - values[second]).abs() <= 0.01 * span).mean() >= 0.5)
+
+    return {
+        name: sum(coincide(name, later) for later in names[n + 1 :]) for n, name in enumerate(names)
+    }
+
+
+def _look(scheme: str, depth: int) -> dict[str, Any]:
+    """A curve under others is wider, and has larger, hollow marks, so that it still shows."""
+    colour, marker, dashes = style.look(scheme)
+    hollow = {"mfc": "none", "ls": "-"} if depth else {"ls": dashes}
+    return {
+        "color": colour,
+        "marker": marker,
+        "lw": 1.4 + 2 * min(depth, 3),
+        "ms": 4 + 5 * min(depth, 3),
+    } | hollow
 
 
 def _caption(figure: Figure, table: pd.DataFrame, parts: list[str]) -> None:
     panels = table["panel"].nunique()
     left_out = [f"the first {_MOST_PANELS} of {panels} panels"] * (panels > _MOST_PANELS)
-    figure.suptitle("; ".join(parts + left_out), fontsize=9, color="#444444")
+    figure.suptitle("; ".join(parts + left_out), fontsize=9, color="#444444", wrap=True)
 
 
-def _draw(axes: Axes, scheme: str, rows: pd.DataFrame, quantity: Quantity, bounded: bool) -> None:
-    colour, marker, dashes = style.look(scheme)
-    if rows["x"].dtype.kind in "if":
-        rows = rows.sort_values("x")
-    x, is_predicted = rows["x"], _has(rows, quantity.predicted)
-    if is_predicted:
-        lone = marker if len(rows) == 1 else ""
-        axes.plot(
-            x, rows[quantity.predicted], color=colour, ls=dashes, lw=1.4, marker=lone, mfc="none"
+def _draw(axes: Axes, scheme: str, rows: pd.DataFrame, quantity: Quantity, depth: int) -> Line2D:
+    """Returns its entry in the legend."""
+    rows, look, column = _in_order(rows), _look(scheme, depth), _line_column(rows, quantity)
+    is_measured = _has(rows, quantity.measured)
+    is_whole = bool(column) and bool(rows[column].notna().all())
+    if column:
+        marks: dict[str, Any] = (
+            {"marker": ""} if is_measured or (len(rows) > 1 and not depth) else {"mfc": "none"}
         )
-    if bounded:
-        axes.plot(x, rows[quantity.bound], color="black", ls=":", lw=1.2)
-    if _has(rows, quantity.measured):
-        y, error = rows[quantity.measured] / quantity.unit, _error(rows, quantity)
-        joined = "" if is_predicted else dashes
-        axes.errorbar(x, y, error, color=colour, marker=marker, ms=4, ls=joined, lw=1, capsize=2)
+        axes.plot(rows["x"], rows[column].astype(float), **look | marks)
+    if is_measured:
+        y, error = rows[quantity.measured].astype(float) / quantity.unit, _error(rows, quantity)
+        apart: dict[str, Any] = {"ls": ""} if is_whole else {}
+        axes.errorbar(rows["x"], y, error, elinewidth=1, capsize=2, **look | apart)
+    elif len(rows) > 1 and not depth:
+        look["marker"] = ""
+    return Line2D([], [], label=style.label(scheme) + _STAND_INS.get(column, ""), **look)
 
 
-def _scheme_to_bound(table: pd.DataFrame, quantity: Quantity) -> str | None:
-    """Each placement has its own bound. Only the one that gets lowest is drawn, for clarity."""
+def _draw_bound(
+    axes: Axes, rows: pd.DataFrame, table: pd.DataFrame, quantity: Quantity
+) -> Line2D | None:
+    """Each placement has its own bound. Without the global one, only the lowest is drawn."""
+    if quantity.bound and _has(table, "global_lower_bound"):
+        rows = _in_order(rows.drop_duplicates("x"))
+        lone = "_" * (len(rows) == 1)
+        return axes.plot(
+            rows["x"], rows["global_lower_bound"].astype(float), marker=lone, **style.GLOBAL_BOUND
+        )[0]
     if not _has(table, quantity.bound):
         return None
     bounds = table[quantity.bound].astype(float).groupby(table["scheme"]).agg(["min", "mean"])
-    return str(bounds.sort_values(["min", "mean"]).index[0])
+    scheme = bounds.sort_values(["min", "mean"]).index[0]
+    rows = _in_order(rows[rows["scheme"] == scheme])
+    label = f"lower bound ({scheme}'s placement, distinct requests)"
+    if _has(rows, "floor_per_request"):
+        label = f"floor of {scheme}'s placement"
+    return axes.plot(
+        rows["x"], rows[quantity.bound].astype(float), **dict(style.GLOBAL_BOUND, label=label)
+    )[0]
+
+
+def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.sort_values("x") if rows["x"].dtype.kind in "if" else rows
 
 
 def _error(rows: pd.DataFrame, quantity: Quantity) -> "pd.Series | None":

@@ -1,34 +1,39 @@
 """load.png: each scheme's mean load, and each round against its prediction."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from emulator.reporting.plots import style
-from emulator.reporting.tally import Tally
 from emulator.reporting.wording import load_keys
+
+Points = Mapping[str, Mapping[float, float]]  # by scheme: measured loads, by predicted load
 
 _PREDICTED: dict[str, Any] = {"marker": "D", "mfc": "white", "mec": "black", "ls": "", "ms": 6}
 _BOUND: dict[str, Any] = {"marker": "^", "mfc": "black", "mec": "white", "ls": "", "ms": 8}
 
 
-def plot_load(path: Path, content: Mapping[str, Any], tallies: Mapping[str, Tally]) -> None:
-    has_points = any(tally.points for tally in tallies.values())
-    with style.drawing((10, max(3.9, 1.7 + 0.4 * len(tallies))), path) as figure:
+def plot_load(content: Mapping[str, Any], points: Points) -> Figure:
+    has_points = any(points.values())
+    with style.drawing((10, max(3.9, 1.7 + 0.4 * len(content["schemes"])))) as figure:
         means, rounds = style.two_panels(figure) if has_points else (figure.subplots(), None)
         _means(means, content)
         if rounds is not None:
-            _rounds(rounds, tallies)
-        handles = [
+            _rounds(rounds, points)
+        handles: list[Artist] = [
             Patch(color="#999999", label="measured, with its 95% interval"),
             Line2D([], [], label="predicted", **_PREDICTED),
             Line2D([], [], label=style.BOUND_LABEL, **_BOUND),
         ]
+        if "global_lower_bound" in content:
+            handles.append(means.axvline(content["global_lower_bound"], **style.GLOBAL_BOUND))
         style.legend(figure, handles)
+    return figure
 
 
 def _means(axes: Axes, content: Mapping[str, Any]) -> None:
@@ -51,14 +56,15 @@ def _means(axes: Axes, content: Mapping[str, Any]) -> None:
     axes.grid(axis="y", visible=False)
 
 
-def _rounds(axes: Axes, tallies: Mapping[str, Tally]) -> None:
+def _rounds(axes: Axes, points: Points) -> None:
     handles = []
-    for name, tally in tallies.items():
-        if tally.points:
+    for name, loads in points.items():
+        if loads:
             colour, marker, _ = style.look(name)
-            points = list(tally.points), list(tally.points.values())
-            handles += axes.plot(*points, marker, color=colour, mfc="none", label=name)
-    top = max((max(t.points) for t in tallies.values() if t.points), default=0) * 1.05 or 1
+            handles += axes.plot(
+                list(loads), list(loads.values()), marker, color=colour, mfc="none", label=name
+            )
+    top = max(max(loads, default=0) for loads in points.values()) * 1.05 or 1
     axes.plot([0, top], [0, top], color="black", lw=0.7, zorder=1)
     axes.set(
         xlabel="predicted load (files)", ylabel="measured load (files)", title="Round by round"

@@ -1,9 +1,9 @@
 """Figures against popularity rank: the placement, and a log's requests."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import MaxNLocator
 
@@ -14,8 +14,8 @@ from emulator.reporting.plots import style
 _IDS_NAMED = 5
 
 
-def plot_placement(path: Path, placements: Mapping[str, Placement], files: int) -> None:
-    with style.drawing((8, 4.2), path) as figure:
+def plot_placement(placements: Mapping[str, Placement], files: int) -> Figure:
+    with style.drawing((8, 4.2)) as figure:
         axes = figure.subplots()
         for name, placement in placements.items():
             colour, _, dashes = style.look(name)
@@ -32,12 +32,13 @@ def plot_placement(path: Path, placements: Mapping[str, Placement], files: int) 
             axes.set_xscale("log")
             style.plain_log_ticks(axes.xaxis)
         style.legend(figure, [style.key(name, False) for name in placements], columns=3)
+    return figure
 
 
-def plot_ranks(path: Path, counts: Ints, ids: Sequence[str], exponent: float | None) -> None:
+def plot_ranks(counts: Ints, ids: Sequence[str], exponent: float | None) -> Figure:
     """`counts` run from the largest down, and `ids` name the first of them."""
     ranks = np.unique(np.geomspace(1, len(counts), 600).round().astype(int))
-    with style.drawing((8, 4.6), path) as figure:
+    with style.drawing((8, 4.6)) as figure:
         axes = figure.subplots()
         axes.loglog(ranks, counts[ranks - 1], "o", ms=3, color="#0072B2", label="log")
         if exponent is not None:
@@ -50,6 +51,7 @@ def plot_ranks(path: Path, counts: Ints, ids: Sequence[str], exponent: float | N
         style.plain_log_ticks(axes.yaxis)
         axes.set(xlabel="popularity rank", ylabel="requests", title="Requests by rank")
         axes.legend(loc="upper right")
+    return figure
 
 
 def _drawable(name: str) -> str:

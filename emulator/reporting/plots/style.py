@@ -62,6 +62,12 @@ STEP_COLOURS = [
     "#000000",
 ]
 BOUND_LABEL = "lower bound (this placement, distinct requests)"
+GLOBAL_BOUND: dict[str, Any] = {
+    "color": "black",
+    "ls": ":",
+    "lw": 1.4,
+    "label": "lower bound (any uncoded placement)",
+}
 
 _NARROW_INCHES = 4.6
 _is_narrow = ContextVar("is_narrow", default=False)
@@ -132,15 +138,20 @@ def plain_log_ticks(axis: Axis) -> None:
 
 
 @contextmanager
-def drawing(size: tuple[float, float], *paths: Path) -> Iterator[Figure]:
-    """A figure that is saved to each path, in the format of its ending."""
+def drawing(size: tuple[float, float]) -> Iterator[Figure]:
+    with matplotlib.rc_context(_SETTINGS):
+        yield Figure((_NARROW_INCHES, size[1]) if _is_narrow.get() else size, layout="constrained")
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    picture = io.BytesIO()
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(
-            (_NARROW_INCHES, size[1]) if _is_narrow.get() else size, layout="constrained"
-        )
-        yield figure
-        for path in paths:
-            picture = io.BytesIO()
-            figure.savefig(picture, format=path.suffix[1:].lower(), dpi=160)
-            write_atomically(path, picture.getvalue())
+        figure.savefig(picture, format=kind, dpi=160)
+    return picture.getvalue()
+
+
+def save(figure: Figure, *paths: Path) -> None:
+    """In the format of each path's ending."""
+    for path in paths:
+        write_atomically(path, render(figure, path.suffix[1:].lower()))

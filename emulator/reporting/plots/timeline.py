@@ -2,19 +2,19 @@
 
 from collections.abc import Mapping
 from itertools import cycle
-from pathlib import Path
 from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from emulator.delivery.interface import Request
 from emulator.reporting.plots import style
+from emulator.reporting.quantities import time_unit
 from emulator.reporting.tally import Tally
 from emulator.reporting.timeline import Timeline
-from emulator.reporting.wording import time_unit
 
 _MOST_SCHEMES = 3
 _REQUESTS_SHOWN = 12
@@ -27,7 +27,7 @@ _OPENS: dict[str, Any] = {"color": "#004488", "marker": "s", "ms": 6, "ls": ""}
 _RIDES: dict[str, Any] = {"color": "#EE7733", "marker": "D", "ms": 5, "ls": ""}
 
 
-def plot_timeline(path: Path, tallies: Mapping[str, Tally]) -> None:
+def plot_timeline(tallies: Mapping[str, Tally]) -> Figure:
     timelines = {name: tallies[name].timeline for name in list(tallies)[:_MOST_SCHEMES]}
     steps = list(dict.fromkeys(step.name for t in timelines.values() for step in t.steps))
     colours = dict(zip(_STEP_ORDER, style.STEP_COLOURS, strict=False))
@@ -35,7 +35,7 @@ def plot_timeline(path: Path, tallies: Mapping[str, Tally]) -> None:
     colours |= dict(zip((step for step in steps if step not in colours), cycle(spare)))
     rows = [len(_row_names(timeline)) + 3 for timeline in timelines.values()]
     unit, size = time_unit(max(map(_end_s, timelines.values())))
-    with style.drawing((10, 1.2 + 0.2 * sum(rows)), path) as figure:
+    with style.drawing((10, 1.2 + 0.2 * sum(rows))) as figure:
         panels = figure.subplots(len(rows), sharex=True, squeeze=False, height_ratios=rows)[:, 0]
         for axes, (name, timeline) in zip(panels, timelines.items(), strict=True):
             if timeline.rides:
@@ -56,6 +56,7 @@ def plot_timeline(path: Path, tallies: Mapping[str, Tally]) -> None:
         handles: list[Artist] = [Patch(color=colours[step], label=step) for step in steps]
         handles += [Line2D([], [], label=label, **look) for label, look in keys.items()]
         style.legend(figure, handles, columns=5)
+    return figure
 
 
 def _first_requests(timeline: Timeline) -> list[Request]:

@@ -10,8 +10,9 @@ from emulator.experiment.by_deadline import ByDeadline
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.run import facts
 from emulator.experiment.traffic import is_lockstep, request_count, unit_bytes
-from emulator.reporting import advice_page, wording
+from emulator.reporting import advice_page
 from emulator.reporting.folder import staged
+from emulator.reporting.quantities import size_text
 from emulator.scenario import files as scenario_files
 from emulator.scenario.model import Scenario
 from emulator.studies.advice import judgement, trials
@@ -77,8 +78,7 @@ def _assumptions(inputs: Inputs) -> list[str]:
     if inputs.own_sizes is None:
         found = "No sizes were found in the log, so every" if replay else "Every"
         said.append(
-            f"{found} file is taken to have {wording.size_text(inputs.file_bytes)} "
-            "(library.file_size)."
+            f"{found} file is taken to have {size_text(inputs.file_bytes)} (library.file_size)."
         )
     else:
         said.append("A request is for a whole file, of the largest size that it is given anywhere.")

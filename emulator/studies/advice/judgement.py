@@ -7,8 +7,8 @@ import numpy as np
 
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import is_lockstep, mean_rate, request_count, window_s
+from emulator.reporting.quantities import rate_text, size_text, time_text
 from emulator.reporting.statistics import half_width
-from emulator.reporting.wording import rate_text, size_text, time_text
 from emulator.studies.advice.trials import CODED, PLAIN, Trial
 
 FEWEST_REQUESTS = 200

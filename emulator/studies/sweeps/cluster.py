@@ -19,7 +19,6 @@ from emulator.studies.sweeps.points import (
     work_elsewhere,
 )
 from emulator.studies.sweeps.workers import Outcomes
-from emulator.version import __version__
 
 CONNECT_SECONDS = 5
 PATIENCE_SECONDS = 60
@@ -74,7 +73,7 @@ def _submit(client: Any, jobs: Mapping[str, Job]) -> dict[Any, str]:
         parcels = {path: client.submit(partial(_deliver, pack(path)), pure=False) for path in paths}
     pending = {}
     for key, job in jobs.items():
-        task = partial(work_elsewhere, job, __version__, input_paths(job))
+        task = partial(work_elsewhere, job, input_paths(job))
         needed = (parcels[path] for path in input_paths(job))
         pending[client.submit(task, *needed, pure=False)] = key
     return pending

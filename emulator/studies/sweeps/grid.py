@@ -1,8 +1,10 @@
 """A grid of runs, gathered in one table."""
 
-from collections.abc import Mapping, Sequence
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -11,13 +13,16 @@ from typing import Any
 import pandas as pd
 
 from emulator import progress
+from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
+from emulator.experiment.global_bound import objection
 from emulator.reporting.summary import flatten
 from emulator.scenario import files as scenario_files
 from emulator.scenario.validation import validate
 from emulator.studies.sweeps.cluster import work_on_cluster
-from emulator.studies.sweeps.points import Failure, Job, Outcome, Store
-from emulator.studies.sweeps.workers import work_locally
+from emulator.studies.sweeps.points import Failure, Job, Kind, Outcome, fingerprint, pickled, work
+from emulator.studies.sweeps.store import Snapshot, Store
+from emulator.studies.sweeps.workers import Outcomes, work_in_processes
 
 MAX_POINTS = 100_000
 
@@ -28,6 +33,14 @@ Changes = dict[str, Any]
 class Workforce:
     processes: int = 1
     scheduler: str | None = None
+    is_isolated: bool = False  # even one job at a time gets a process, whose death harms no other
+
+
+@dataclass(frozen=True)
+class Study:
+    base: scenario_files.Data
+    predict_only: bool = False
+    extra_schemes: Sequence[type[Scheme]] = ()
 
 
 @dataclass
@@ -56,56 +69,97 @@ def expand(vary: Mapping[str, Sequence[Any]]) -> list[Changes]:
 
 
 def run_grid(
-    base: scenario_files.Data,
-    grid: Sequence[Changes],
-    store: Store,
-    workforce: Workforce,
-    predict_only: bool = False,
+    study: Study, grid: Sequence[Changes], store: Store, workforce: Workforce
 ) -> SweepResult:
     """Work out the points that the store lacks, saving each as it ends."""
-    keys, jobs, outcomes = [], {}, dict[str, Outcome]()
-    for index, changes in enumerate(grid):
-        data = scenario_files.override(base, changes)
-        try:
-            job = Job(scenario_files.to_data(validate(data)), predict_only)
-            keys.append(store.key(job))
-        except InputError as error:
-            keys.append(f"invalid {index}")
-            outcomes[keys[-1]] = Failure(str(error), True)
-            continue
-        if saved := store.load(keys[-1]):
-            outcomes[keys[-1]] = saved
-        else:
-            jobs[keys[-1]] = job
-    reused = sum(isinstance(outcomes.get(key), dict) for key in keys)
-    result = SweepResult(points=len(grid), reused=reused)
-
-    if jobs:
-        if workforce.scheduler is None:
-            finished = work_locally(jobs, workforce.processes)
-        else:
-            finished = work_on_cluster(jobs, workforce.scheduler)
-        with closing(finished), progress.task("points", len(jobs)) as task:
-            for key, outcome in finished:
-                outcomes[key] = outcome
-                if not isinstance(outcome, Failure):
-                    store.save(key, outcome)
+    points, jobs, outcomes = list[list[str]](), dict[str, Job](), dict[str, Outcome]()
+    with tempfile.TemporaryDirectory(prefix="clcd-") as scratch:
+        snapshot, classes, code_of = (
+            Snapshot(Path(scratch)),
+            pickled(study.extra_schemes),
+            cache(fingerprint),
+        )
+        with progress.task("preparing the points", len(grid)) as task:
+            for changes in grid:
+                try:
+                    found = _jobs(study, changes, snapshot, classes, code_of)
+                except InputError as error:
+                    found, outcomes[str(error)] = {}, Failure(str(error), True)
+                    points.append([str(error)])
+                else:
+                    points.append(list(found))
+                jobs |= found
                 task.advance()
-    _gather(result, grid, [outcomes[key] for key in keys])
+        outcomes |= {key: saved for key in jobs if (saved := store.load(key))}
+        reused = sum(all(isinstance(outcomes.get(key), dict) for key in keys) for keys in points)
+        if jobs := {key: job for key, job in jobs.items() if key not in outcomes}:
+            with (
+                closing(_work(jobs, workforce)) as finished,
+                progress.task("points", len(jobs)) as task,
+            ):
+                for key, outcome in finished:
+                    if isinstance(outcome, Failure):
+                        outcomes[key] = outcome.speaking_of(snapshot.originals)
+                    else:
+                        outcomes[key] = outcome
+                        store.save(key, outcome)
+                    task.advance()
+    result = SweepResult(points=len(grid), reused=reused)
+    _gather(result, grid, [[outcomes[key] for key in keys] for keys in points])
     return result
 
 
-def _gather(result: SweepResult, grid: Sequence[Changes], outcomes: list[Outcome]) -> None:
+def _jobs(
+    study: Study,
+    changes: Changes,
+    snapshot: Snapshot,
+    classes: bytes,
+    code_of: Callable[[tuple[str, ...]], str],
+) -> dict[str, Job]:
+    """The point, and its global bound: a job of its own, which points of one setting share."""
+    scenario = validate(scenario_files.override(study.base, changes))
+    data = scenario_files.map_paths(scenario_files.to_data(scenario), snapshot.copy_of)
+    kind: Kind = "predict" if study.predict_only else "measure"
+    jobs = [Job(data | {"global_bound": False}, kind, code_of(scenario.schemes), classes)]
+    if scenario.global_bound:
+        if reason := objection(scenario):
+            raise InputError(reason)
+        setting: scenario_files.Data = {
+            "schemes": ["uncoded"],
+            "library": dict(data["library"]),
+            "clients": data["clients"],
+        }
+        if scenario.clients.cache_size is None and scenario.library.directory is None:
+            setting["library"].pop("file_size", None)
+        setting["placement"] = {
+            key: value for key, value in data["placement"].items() if key == "plan"
+        }
+        jobs.append(Job(setting, "bound", code_of(())))
+    return {snapshot.key(job): job for job in jobs}
+
+
+def _work(jobs: Mapping[str, Job], workforce: Workforce) -> Outcomes:
+    if workforce.scheduler is not None:
+        return work_on_cluster(jobs, workforce.scheduler)
+    if workforce.is_isolated or min(workforce.processes, len(jobs)) > 1:
+        return work_in_processes(jobs, workforce.processes)
+    return ((key, work(job)) for key, job in jobs.items())
+
+
+def _gather(result: SweepResult, grid: Sequence[Changes], points: list[list[Outcome]]) -> None:
     rows, notes = [], dict[str, None]()
-    for changes, outcome in zip(grid, outcomes, strict=True):
-        if isinstance(outcome, Failure):
-            result.failures.append((changes, outcome))
+    for changes, outcomes in zip(grid, points, strict=True):
+        if failures := [outcome for outcome in outcomes if isinstance(outcome, Failure)]:
+            result.failures.append((changes, failures[0]))
             continue
+        outcome, *bounds = (outcome for outcome in outcomes if isinstance(outcome, dict))
         notes |= dict.fromkeys(outcome["notes"])
         point = {key: _cell(value) for key, value in changes.items()}
         for name, entry in outcome["schemes"].items():
-            # A varied key, such as `rounds`, keeps its column.
             results = {"scheme": name, "arrivals": outcome["run"]["arrivals"], **flatten(entry)}
+            if bounds:
+                results["global_lower_bound"] = bounds[0]["global_lower_bound"]
+            # A varied key, such as `rounds`, keeps its column.
             rows.append(point | {f"{k}_run" if k in point else k: v for k, v in results.items()})
     result.table, result.notes = pd.DataFrame(rows), list(notes)
     messages = {failure.message for _, failure in result.failures}

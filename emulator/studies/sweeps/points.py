@@ -1,61 +1,116 @@
-"""One point of a sweep: a job that can travel, and its result on disk."""
+"""One point of a sweep: a job that can travel to another process or machine."""
 
-import json
+import pickle
+import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import cache
-from hashlib import file_digest, sha256
+from hashlib import sha256
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+import cloudpickle
+import numpy as np
+
+from emulator.delivery.scheme import Scheme
 from emulator.errors import CheckFailed, InputError
+from emulator.experiment.global_bound import global_bound
+from emulator.experiment.inputs import read_inputs
 from emulator.experiment.run import Run
+from emulator.experiment.traffic import is_lockstep
 from emulator.readers.directory import list_files
-from emulator.reporting.folder import write_atomically
+from emulator.reporting.summary import add_savings
 from emulator.reporting.tables import Sink
 from emulator.scenario.files import Data, map_paths
 from emulator.scenario.validation import validate
 from emulator.schemes import plugins, registry
-from emulator.version import __version__
 
 Parcel = bytes | dict[str, bytes]  # a file's content, or a folder's
+Kind = Literal["measure", "predict", "bound"]
+
+# Read now, so that it is the code that this process runs, whatever is edited later.
+_SOURCES = sorted(Path(__file__).parents[2].rglob("*.py"))
+_OWN_CODE = sha256(b"".join(p.read_bytes().replace(b"\r", b"") for p in _SOURCES)).hexdigest()
+FULL_ROUNDS = (
+    "These predictions assume full rounds of steady popularity, in which every client asks at "
+    "once. This scenario's requests do not come that way, and coding may save far less, or "
+    "lose. Leave out --predict-only to measure it."
+)
 
 
 class Job(NamedTuple):
     scenario: Data
-    predict_only: bool
+    kind: Kind
+    code: str  # the fingerprint of the code that its result is saved under
+    classes: bytes = b""  # further schemes, pickled
 
 
 class Failure(NamedTuple):
     message: str
     is_bad_input: bool
 
+    def speaking_of(self, originals: Mapping[str, str]) -> "Failure":
+        """Name the user's own files, and not their copies."""
+        message = self.message
+        for copy, original in originals.items():
+            message = message.replace(copy, original)
+        return self._replace(message=message)
+
 
 Outcome = dict[str, Any] | Failure
+
+
+def fingerprint(schemes: Sequence[str]) -> str:
+    """Of the emulator, and of these schemes' own files."""
+    digest = sha256(_OWN_CODE.encode())
+    for name in (name for name in schemes if name not in registry.BUILT_IN | registry.BY_DEADLINE):
+        reference = plugins.split_reference(name)
+        file = reference[0] if reference else plugins.source_file(registry.find(name))
+        if reference and not Path(file).is_file():
+            raise InputError(f"The scheme file {file} does not exist. Check the path.")
+        with suppress(OSError):
+            digest.update(Path(file).read_bytes())
+    return digest.hexdigest()
+
+
+def pickled(classes: Sequence[type[Scheme]]) -> bytes:
+    """With their code, so that a class from a notebook or a script works in any process."""
+    found = (plugins.require_scheme(kind, repr(kind)).__module__ for kind in classes)
+    modules = {
+        sys.modules[name]
+        for name in found
+        if name in sys.modules and name.split(".")[0] != "emulator"
+    }
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(tuple(classes))) if classes else b""
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(
+            f"extra_schemes cannot be sent to a worker: {error}. Remove that from the class."
+        ) from None
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 def work(job: Job) -> Outcome:
     """Never raises, so that one point cannot stop the others."""
     try:
-        run = Run(validate(job.scenario), emulated=not job.predict_only)
-        if not job.predict_only:
-            return run.measure(Sink())
-        schemes = {
-            name: {key.replace("planned", "predicted"): value for key, value in theory.items()}
-            for name, theory in run.theory.items()
-        }
-        return {"run": {"arrivals": "rounds"}, "schemes": schemes, "notes": run.notes}
+        if fingerprint(job.scenario["schemes"]) != job.code:
+            raise InputError(
+                "A worker has other code than the sweep began with. Install the same clcd-emulator "
+                "and plug-ins on it, restart it, and run the same command."
+            )
+        return _result(job)
     except (InputError, CheckFailed) as error:
         return Failure(str(error), isinstance(error, InputError))
     except Exception as error:
         return Failure(f"{type(error).__name__}: {error}", False)
 
 
-def work_elsewhere(job: Job, version: str, paths: list[str], *parcels: Parcel) -> Outcome:
+def work_elsewhere(job: Job, paths: list[str], *parcels: Parcel) -> Outcome:
     """Work on a machine that has none of the job's files, from the copies that came with it."""
-    if version != __version__:
-        return Failure(f"A worker has clcd-emulator {__version__}. Install {version} on it.", True)
     with tempfile.TemporaryDirectory(prefix="clcd-") as scratch:
         copies = {path: Path(scratch, str(n), Path(path).name) for n, path in enumerate(paths)}
         for path, parcel in zip(paths, parcels, strict=True):
@@ -63,12 +118,8 @@ def work_elsewhere(job: Job, version: str, paths: list[str], *parcels: Parcel) -
                 (copies[path] / name).parent.mkdir(parents=True, exist_ok=True)
                 (copies[path] / name).write_bytes(content)
         outcome = work(job._replace(scenario=map_paths(job.scenario, lambda p: str(copies[p]))))
-    if not isinstance(outcome, Failure):
-        return outcome
-    message = outcome.message
-    for path, copy in copies.items():
-        message = message.replace(str(copy), path)
-    return outcome._replace(message=message)
+    originals = {str(copy): path for path, copy in copies.items()}
+    return outcome.speaking_of(originals) if isinstance(outcome, Failure) else outcome
 
 
 def input_paths(job: Job) -> list[str]:
@@ -83,47 +134,31 @@ def pack(path: str) -> Parcel:
     return Path(path).read_bytes()
 
 
-class Store:
-    """Finished points, each in a file named after everything that its result depends on."""
-
-    def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
-        self._digest: Callable[[str], str] = cache(_digest)
-
-    def key(self, job: Job) -> str:
-        offered = (
-            plugins.source_file(registry.find(name))
-            for name in job.scenario["schemes"]
-            if name not in registry.BUILT_IN | registry.BY_DEADLINE
-            and not plugins.split_reference(name)
-        )
-        parts = [map_paths(job.scenario, self._digest), job.predict_only, _own_code()]
-        parts += map(self._digest, filter(None, offered))
-        return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
-
-    def load(self, key: str) -> dict[str, Any] | None:
-        with suppress(OSError, ValueError):
-            saved = self._folder and json.loads((self._folder / f"{key}.json").read_bytes())
-            if isinstance(saved, dict) and {"run", "schemes", "notes"} <= saved.keys():
-                return saved
-        return None
-
-    def save(self, key: str, result: Mapping[str, Any]) -> None:
-        if self._folder is not None:
-            write_atomically(self._folder / f"{key}.json", json.dumps(result).encode())
-
-
-def _digest(path: str) -> str:
-    if Path(path).is_dir():
-        files = {name: _digest(str(Path(path, name))) for name in list_files(Path(path))}
-        return sha256(json.dumps(files).encode()).hexdigest()
-    if not Path(path).is_file():
-        raise InputError(f"{path} does not exist. Check the path.")
-    with Path(path).open("rb") as file:
-        return file_digest(file, "sha256").hexdigest()
-
-
-@cache
-def _own_code() -> str:
-    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
-    return sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+def _result(job: Job) -> dict[str, Any]:
+    scenario = validate(job.scenario)
+    if job.kind == "bound":
+        return {
+            "run": {},
+            "schemes": {},
+            "notes": [],
+            "global_lower_bound": global_bound(read_inputs(scenario)),
+        }
+    run = Run(scenario, pickle.loads(job.classes) if job.classes else (), job.kind == "measure")
+    if job.kind == "measure":
+        content = run.measure(Sink())
+    else:
+        schemes = {
+            name: {key.replace("planned", "predicted"): value for key, value in theory.items()}
+            for name, theory in run.theory.items()
+        }
+        content = {"run": {"arrivals": "rounds"}, "schemes": schemes, "notes": run.notes}
+    if job.kind == "predict" or (run.inputs.replay is None and is_lockstep(run.inputs)):
+        for deployment in run.deployments:
+            if run.theory[deployment.name]["planned_rate"] is None:
+                content["schemes"][deployment.name] |= deployment.estimates()
+    if job.kind == "predict":
+        asking = np.count_nonzero(scenario.requests.demand or 0) or scenario.clients.count
+        add_savings(content["schemes"], "predicted_rate", float(asking))
+        if not is_lockstep(run.inputs) or run.inputs.replay is not None:
+            content["notes"] = [*run.notes, FULL_ROUNDS]
+    return content

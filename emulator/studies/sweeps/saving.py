@@ -1,77 +1,38 @@
 """A sweep's folder: its points, its table and its plots."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from emulator.reporting import wording
+from emulator import progress
 from emulator.reporting.folder import staged
 from emulator.reporting.tables import to_csv
-from emulator.scenario import files as scenario_files
-from emulator.scenario import units
-from emulator.studies.sweeps.grid import SweepResult, Workforce, expand, run_grid
-from emulator.studies.sweeps.points import Store
+from emulator.studies.sweeps.grid import Study, SweepResult, Workforce, expand, run_grid
+from emulator.studies.sweeps.store import Store
 
 POINTS_FOLDER = "points"
-# How to read a varied key as a number, the unit to plot it in, and that unit's size.
-_AXES: dict[str, tuple[Callable[[Any], float], str, float]] = {
-    "link.rate": (units.bits_per_second, "Mbit/s", 1e6),
-    "link.delay": (units.seconds, "ms", 1e-3),
-    "link.header_bytes": (units.header_bytes, "bytes", 1),
-    "requests.window": (units.seconds, "s", 1),
-    "requests.rate": (float, "requests a second for each client", 1),
-    "library.file_size": (units.file_bytes, "MB", 1e6),
-    "clients.cache_files": (float, "files", 1),
-}
+_PLOTS = [f"{name}.{kind}" for name in ("load", "latency", "tradeoff") for kind in ("png", "pdf")]
 
 
 def sweep(
-    base: scenario_files.Data,
-    vary: Mapping[str, Sequence[Any]],
-    out: Path | None,
-    workforce: Workforce,
-    predict_only: bool = False,
+    study: Study, vary: Mapping[str, Sequence[Any]], out: Path | None, workforce: Workforce
 ) -> SweepResult:
     grid = expand(vary)
     if out is None:
-        return run_grid(base, grid, Store(None), workforce, predict_only)
-    with staged(out, ["sweep.csv", "load.png", "latency.png", "tradeoff.png"]) as folder:
-        result = run_grid(base, grid, Store(out / POINTS_FOLDER), workforce, predict_only)
+        return run_grid(study, grid, Store(None), workforce)
+    with staged(out, ["sweep.csv", *_PLOTS]) as folder:
+        result = run_grid(study, grid, Store(out / POINTS_FOLDER), workforce)
         if len(result.table):
             (folder / "sweep.csv").write_bytes(to_csv(result.table))
-            _plot(folder, result.table, list(vary))
+            _plot(folder, result)
     return result
 
 
-def _plot(folder: Path, table: pd.DataFrame, keys: list[str]) -> None:
-    from emulator.reporting.plots.curves import Grid, Quantity, plot_curves, plot_tradeoff
+@progress.task("drawing the plots")
+def _plot(folder: Path, result: SweepResult) -> None:
+    from emulator.reporting.plots import style
+    from emulator.studies.sweeps import figures
 
-    keys = [key for key in keys if key != "schemes"] or keys
-    x, x_label = _axis(keys[0], table[keys[0]])
-    titles = (", ".join(f"{key} = {table[key][row]}" for key in keys[1:]) for row in table.index)
-    table = table.assign(x=x, x_text=table[keys[0]].map(str), panel=list(titles))
-    arrivals = "rounds" if (table["arrivals"] == "rounds").all() else "open"
-    unit, predicted, measured, interval, bound = wording.load_keys(arrivals)
-    load = Quantity(f"load ({unit})", measured, interval, predicted, bound)
-    plot_curves([folder / "load.png"], Grid(table, x_label), load)
-    if "latency_mean_s" not in table:
-        return
-    if table["overloaded"].any() and not table["overloaded"].all():
-        table, x_label = table[~table["overloaded"]], f"{x_label}, without overloaded points"
-    unit, size = wording.time_unit(table["latency_mean_s"].max())
-    latency = Quantity(f"mean latency ({unit})", "latency_mean_s", "latency_ci95", unit=size)
-    plot_curves([folder / "latency.png"], Grid(table, x_label), latency)
-    plot_tradeoff(folder / "tradeoff.png", Grid(table, x_label), latency, load)
-
-
-def _axis(key: str, values: pd.Series) -> tuple[pd.Series, str]:
-    read, unit, size = _AXES.get(key, (float, "", 1))
-    if values.map(lambda value: str(value).endswith("%")).all():
-        values, unit = values.str.rstrip("%"), "% of the library"
-    if values.dtype.kind != "b" and values.notna().all():
-        with suppress(ValueError):
-            return values.map(read) / size, key + f" ({unit})" * bool(unit)
-    return values.map(str), key
+    result.notes += figures.notes_on(result.table)
+    for name, figure in figures.figures_of(result.table).items():
+        style.save(figure, folder / f"{name}.png", folder / f"{name}.pdf")

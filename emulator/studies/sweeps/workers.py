@@ -1,11 +1,12 @@
-"""Work out jobs in this process, or in several on this machine."""
+"""Work out jobs in other processes on this machine."""
 
 import multiprocessing
 import os
 import signal
 import threading
+from collections import deque
 from collections.abc import Generator, Iterator, Mapping
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 
@@ -13,7 +14,11 @@ from emulator.studies.sweeps.points import Failure, Job, Outcome, work
 
 Outcomes = Generator[tuple[str, Outcome], None, None]
 
-LOST = Failure("The worker was lost. Run the same command again to finish.", False)
+DIED = Failure(
+    "Its process died: it was killed, crashed or ran out of memory. The same command tries it "
+    "again.",
+    False,
+)
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -22,23 +27,37 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
 
 
-def work_locally(jobs: Mapping[str, Job], processes: int) -> Outcomes:
-    processes = min(processes, len(jobs))
-    if processes <= 1:
-        yield from ((key, work(job)) for key, job in jobs.items())
-        return
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _follow_parent)
+def work_in_processes(jobs: Mapping[str, Job], processes: int) -> Outcomes:
+    """Each process has a pool of its own, so one that dies takes only its own point with it."""
+    others, waiting = set(multiprocessing.active_children()), deque(jobs)
+    running: dict[Future[Outcome], tuple[str, ProcessPoolExecutor]] = {}
+    pools: list[ProcessPoolExecutor] = []
+
+    def start_next(pool: ProcessPoolExecutor | None) -> None:
+        if pool is None:
+            pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+            pools.append(pool)
+        try:
+            with _inherited_by_workers():
+                running[pool.submit(work, jobs[waiting[0]])] = waiting[0], pool
+            waiting.popleft()
+        except BrokenProcessPool:
+            start_next(None)
+
     try:
-        with _inherited_by_workers():
-            futures = {pool.submit(work, job): key for key, job in jobs.items()}
-        for future in as_completed(futures):
-            is_lost = isinstance(future.exception(), BrokenProcessPool)
-            yield futures[future], LOST if is_lost else future.result()
+        for _ in range(min(processes, len(jobs))):
+            start_next(None)
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                key, pool = running.pop(future)
+                if waiting:
+                    start_next(pool)
+                yield key, DIED if future.exception() else future.result()
     finally:
         for process in set(multiprocessing.active_children()) - others:
             process.kill()
-        pool.shutdown()
+        for pool in pools:
+            pool.shutdown()
 
 
 @contextmanager
@@ -61,9 +80,9 @@ def _follow_parent() -> None:
     """A worker ends when its parent does, even after kill -9."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
-    def wait() -> None:
+    def watch() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(1)
 
-    threading.Thread(target=wait, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

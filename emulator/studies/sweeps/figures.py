@@ -1,0 +1,101 @@
+"""A sweep's table as figures, with axes in words."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from emulator.reporting import wording
+from emulator.reporting.plots.curves import (
+    Grid,
+    Quantity,
+    plot_curves,
+    plot_tradeoff,
+    without_curve,
+)
+from emulator.reporting.quantities import time_unit
+from emulator.scenario import units
+
+
+class Axis(NamedTuple):
+    words: str
+    unit: str = ""
+    read: Callable[[Any], float] = float
+    size: float = 1  # of the unit
+
+
+_AXES = {
+    "clients.count": Axis("number of clients"),
+    "clients.cache_files": Axis("cache size", "files", lambda value: float(Fraction(str(value)))),
+    "clients.cache_size": Axis("cache size", "MB", units.cache_bytes, 1e6),
+    "clients.group_size": Axis("group size", "clients"),
+    "library.files": Axis("library size", "files"),
+    "library.zipf": Axis("Zipf exponent"),
+    "library.file_size": Axis("file size", "MB", units.file_bytes, 1e6),
+    "library.playback_rate": Axis("playback rate", "Mbit/s", units.bits_per_second, 1e6),
+    "library.segment": Axis("segment length", "s", units.seconds),
+    "link.rate": Axis("link rate", "Mbit/s", units.bits_per_second, 1e6),
+    "link.delay": Axis("link delay", "ms", units.seconds, 1e-3),
+    "link.header_bytes": Axis("header size", "bytes", units.header_bytes),
+    "placement.packets": Axis("packets a file"),
+    "requests.window": Axis("window", "s", units.seconds),
+    "requests.rate": Axis("request rate", "a second for each client"),
+    "requests.speedup": Axis("replay speed", "times the log's"),
+    "requests.learn": Axis("share of the log that is learnt from"),
+}
+
+
+def varied_keys(table: pd.DataFrame) -> list[str]:
+    return list(table.columns[: list(table.columns).index("scheme")])
+
+
+def load_of(table: pd.DataFrame) -> Quantity:
+    arrivals = "rounds" if (table["arrivals"] == "rounds").all() else "open"
+    unit, predicted, measured, interval, bound = wording.load_keys(arrivals)
+    return Quantity(f"load ({unit})", measured, interval, predicted, bound)
+
+
+def notes_on(table: pd.DataFrame) -> list[str]:
+    names = ", ".join(without_curve(table, load_of(table)))
+    return [
+        f"No curve for {names}: there is no formula. Leave out --predict-only to measure."
+    ] * bool(names)
+
+
+def figures_of(table: pd.DataFrame) -> dict[str, Figure]:
+    keys = [key for key in varied_keys(table) if key != "schemes"] or ["schemes"]
+    x, x_label = _axis(keys[0], table[keys[0]])
+    titles = (
+        ", ".join(f"{_named(key).words}: {table[key][row]}" for key in keys[1:])
+        for row in table.index
+    )
+    table = table.assign(x=x, x_text=table[keys[0]].map(str), panel=list(titles))
+    load = load_of(table)
+    if "latency_mean_s" not in table:
+        load = load._replace(label=f"{load.label}, if every client asks")
+    figures = {"load": plot_curves(Grid(table, x_label), load)}
+    if "latency_mean_s" not in table:
+        return figures
+    if table["overloaded"].any() and not table["overloaded"].all():
+        table, x_label = table[~table["overloaded"]], f"{x_label}, without overloaded points"
+    unit, size = time_unit(table["latency_mean_s"].max())
+    latency = Quantity(f"mean latency ({unit})", "latency_mean_s", "latency_ci95", unit=size)
+    figures["latency"] = plot_curves(Grid(table, x_label), latency)
+    return figures | {"tradeoff": plot_tradeoff(Grid(table, x_label), latency, load)}
+
+
+def _named(key: str) -> Axis:
+    return _AXES.get(key) or Axis(key.rpartition(".")[2].replace("_", " "))
+
+
+def _axis(key: str, values: pd.Series) -> tuple[pd.Series, str]:
+    words, unit, read, size = _named(key)
+    if values.map(lambda value: str(value).endswith("%")).all():
+        values, unit = values.str.rstrip("%"), "% of the library"
+    if values.dtype.kind != "b" and values.notna().all():
+        with suppress(ValueError):
+            return values.map(read) / size, words + f" ({unit})" * bool(unit)
+    return values.map(str), words

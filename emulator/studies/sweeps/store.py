@@ -1,0 +1,78 @@
+"""What a sweep keeps on disk: one copy of each input while it runs, and its finished points."""
+
+import json
+import shutil
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from hashlib import file_digest, sha256
+from pathlib import Path
+from typing import Any
+
+from emulator.errors import InputError
+from emulator.readers.directory import list_files
+from emulator.readers.sources import STANDARD_INPUT
+from emulator.reporting.folder import write_atomically
+from emulator.scenario.files import map_paths
+from emulator.studies.sweeps.points import Job
+
+
+class Snapshot:
+    """Each input is read once, so all points see the same data even if a log grows meanwhile."""
+
+    def __init__(self, folder: Path) -> None:
+        self.originals: dict[str, str] = {}  # by copy
+        self._folder = folder
+        self._copies: dict[str, str] = {}
+        self._digests: dict[str, str] = {}
+
+    def copy_of(self, path: str) -> str:
+        if path.endswith(".py"):  # a plug-in may need its neighbours; its fingerprint guards it
+            return path
+        if path not in self._copies:
+            copy = self._folder / str(len(self._copies)) / (Path(path).name.strip("-") or "stdin")
+            self._digests[str(copy)] = _copy(path, copy)
+            self._copies[path], self.originals[str(copy)] = str(copy), path
+        return self._copies[path]
+
+    def key(self, job: Job) -> str:
+        """Names everything that the job's result depends on."""
+        scenario = map_paths(job.scenario, lambda copy: self._digests.get(copy, ""))
+        parts = [scenario, job.kind, job.code, sha256(job.classes).hexdigest()]
+        return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+
+
+class Store:
+    """Finished points, each in a file named by its key."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder
+
+    def load(self, key: str) -> dict[str, Any] | None:
+        with suppress(OSError, ValueError):
+            saved = self._folder and json.loads((self._folder / f"{key}.json").read_bytes())
+            if isinstance(saved, dict) and {"run", "schemes", "notes"} <= saved.keys():
+                return saved
+        return None
+
+    def save(self, key: str, result: Mapping[str, Any]) -> None:
+        if self._folder is not None:
+            write_atomically(self._folder / f"{key}.json", json.dumps(result).encode())
+
+
+def _copy(path: str, copy: Path) -> str:
+    """Returns the digest of the copy."""
+    if Path(path).is_dir():
+        files = {name: _copy(str(Path(path, name)), copy / name) for name in list_files(Path(path))}
+        return sha256(json.dumps(files).encode()).hexdigest()
+    if path != STANDARD_INPUT and not Path(path).exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    with copy.open("w+b") as kept:
+        if path == STANDARD_INPUT:
+            shutil.copyfileobj(sys.stdin.buffer, kept)
+        else:
+            with Path(path).open("rb") as original:
+                shutil.copyfileobj(original, kept)
+        kept.seek(0)
+        return file_digest(kept, "sha256").hexdigest()

@@ -1,0 +1,104 @@
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import emulator
+from emulator.commands.sweep import _values
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("rounds=0:400:100", [0, 100, 200, 300, 400]),
+        ("rounds=0.1:0.3:0.1,2", [0.1, 0.2, 0.3, 2]),
+        ("rounds=9:1:-5", [9, 4, 1]),
+        ("rounds=0:1s:0.5s", ["0s", "0.5s", "1s"]),
+        ("schemes=a.py:B", [["a.py:B"]]),
+    ],
+)
+def test_ranges_include_their_ends(text, values):
+    assert list(_values([text]).values()) == [values]
+
+
+@pytest.mark.parametrize("text", ["0:400", "0:400:0", "4:1:1", "0s:1s:100ms", "0:1e9:1"])
+def test_a_bad_range(clcd, text):
+    result = clcd(f"sweep zipf --vary rounds={text}")
+    assert (result.status, "range" in result.err) == (2, True)
+
+
+def test_one_command_draws_schemes_and_the_limit_for_all(clcd, tmp_path):
+    line = "sweep zipf --set schemes=clcd,decentralized,gcc,uncoded --set clients.count=4 --out out"
+    result = clcd(f"{line} --vary clients.cache_files=100:200:100 --predict-only --global-bound")
+    assert "No curve for gcc" in result.err
+    assert all(word in result.out for word in ("saving", "global bound", "limit"))
+    assert b"/FontFile2" in (tmp_path / "out" / "load.pdf").read_bytes()
+    table = pd.read_csv(tmp_path / "out" / "sweep.csv")
+    assert (table["global_lower_bound"] < table["predicted_rate"].fillna(9)).all()
+    figure = emulator.sweep_figures(table)["load"]
+    assert [text.get_text() for text in figure.legends[0].texts] == [
+        "clcd",
+        "decentralized (line: as packets grow)",
+        "uncoded",
+        "lower bound (any uncoded placement)",
+    ]
+    assert figure.axes[0].get_xlabel() == "cache size (files)"
+    plan = emulator.plan(clients=4, cache=100, files=1000, zipf=0.8, scheme="decentralized")
+    assert table["limit_rate"][1] == pytest.approx(plan.limit_rate)
+    assert table["global_lower_bound"][1] == pytest.approx(plan.global_lower_bound)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_class_from_a_notebook_gets_a_sampled_curve(jobs):
+    class TopFiles(emulator.Scheme):
+        def place(self):
+            whole = emulator.Layout(1, [[0]] * self.setting.clients)
+            return emulator.Placement([(int(self.setting.cache_files), whole)])
+
+        def schedule(self, demand):
+            misses = [k for k, file in enumerate(demand, 1) if file > self.setting.cache_files]
+            return emulator.Schedule.from_messages(1, [emulator.Message({k: [0]}) for k in misses])
+
+        def rate(self, demand):
+            return Fraction(sum(file > self.setting.cache_files for file in demand))
+
+    vary, keys = {"clients.cache_files": [100, 300]}, {"schemes": "uncoded"}
+    table = emulator.sweep(
+        "zipf", vary, keys, jobs=jobs, predict_only=True, extra_schemes=[TopFiles]
+    )
+    assert table["sampled_rate"][1::2].tolist() == pytest.approx(
+        table["predicted_rate"][::2].tolist(), rel=0.04
+    )
+    legend = emulator.sweep_figures(table)["load"].legends[0]
+    assert "TopFiles (sampled)" in [text.get_text() for text in legend.texts]
+
+
+def test_curves_that_coincide_have_different_widths():
+    keys = {"schemes": ["general-sharing", "naive-sharing"], "library.zipf": 0.3}
+    table = emulator.sweep(
+        "zipf", {"clients.cache_files": [100, 150, 200]}, keys, predict_only=True
+    )
+    under, over = emulator.sweep_figures(table)["load"].axes[0].lines[:2]
+    assert under.get_linewidth() > 2 * over.get_linewidth()
+
+
+def test_popularity_from_a_sequence_or_a_series():
+    counts = np.arange(1, 21) ** -0.8
+    zipf = emulator.plan(clients=4, cache=5, files=20, zipf=0.8).rate
+    series = pd.Series(counts, [f"v{n}" for n in range(20)])
+    for given in (counts, list(counts), tuple(counts[::-1]), series.sort_index()):
+        assert emulator.plan(clients=4, cache=5, popularity=given).rate == pytest.approx(zipf)
+    keys = {
+        "library.popularity": series,
+        "schemes": "uncoded",
+        "rounds": 30,
+        "clients.cache_files": 5,
+    }
+    report = emulator.run("zipf", keys, out="out")
+    assert emulator.run("out/scenario.toml").requests.equals(report.requests)
+    assert report.requests["content"].mode()[0] == "v0"
+    assert list(report.figures) == ["load", "latency", "timeline", "placement"]
+    assert emulator.load_report("out").figures["load"].axes[0].get_title() == "Mean load"
+    with pytest.raises(emulator.InputError, match="finite counts"):
+        emulator.plan(clients=4, cache=5, popularity=[1, np.nan])
