@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench gallery
+.PHONY: demo test floors lint bench gallery
 
 demo: .venv/has-core
 	$(BIN)/clcd run zipf
 
 test: lint
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+# The tests again, with the oldest version of each dependency that pyproject.toml allows.
+floors:
+	$(PYTHON) -m venv --clear .venv-floors
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv-floors/floors.txt
+	.venv-floors/bin/python -m pip install -q --disable-pip-version-check -c .venv-floors/floors.txt -e ".[dev]"
+	OMP_NUM_THREADS=1 .venv-floors/bin/pytest -q -n auto --dist worksteal
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
@@ -20,6 +27,8 @@ bench: .venv/has-bench
 gallery: .venv/has-core
 	$(BIN)/clcd reproduce
 	$(BIN)/clcd run all-schemes
+	$(BIN)/clcd advise scenarios/sample-log.csv.gz --clients 7 --cache 20% --link "20 Mbit/s" --wait 10s
+	cp reports/sample-log-advice/waiting.png reports/gallery/
 	cp reports/reproduce/rate-vs-cache.png reports/gallery/
 	cp reports/all-schemes/load.png reports/gallery/all-schemes.png
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import logs, network, planning, scale, stream
+from benchmarks import logs, lru, network, planning, scale, stream
 
 BENCHMARKS = {
     "round": network.round_cost,
@@ -11,6 +11,8 @@ BENCHMARKS = {
     "ns": network.against_ns_py,
     "bytes": network.byte_rate,
     "plans": planning.plans,
+    "lru": lru.against_libcachesim,
+    "bound": planning.global_bounds,
     "p2": planning.p2_schedule,
     "log": logs.large_log,
     "rounds": scale.many_rounds,

@@ -35,3 +35,12 @@ def p2_schedule() -> Iterator[Result]:
     highs = seconds(lambda: p2_optimum(17, 4, 9, 8, presolve=True), repeats=1)
     measured = f"1/{highs / ours:.0f} of HiGHS ({ours:.2f} s against {highs:.1f} s)"
     yield Result("P2 schedule, K = 17, t = 4", measured, "< 1/10", ours < highs / 10)
+
+
+def global_bounds() -> Iterator[Result]:
+    highs = seconds(lambda: general_sharing_optimum(7, Popularity.zipf(1000, 0.8).cumulative, 200))
+    for files, limit in ((1000, 3), (10**6, 10)):
+        setup = f"{_IMPORTS}; plan = emulator.plan(clients=7, cache='20%', files={files}, zipf=0.8)"
+        elapsed = in_fresh_process(setup, "plan.global_lower_bound")["seconds"]
+        measured = f"{elapsed / highs:.1f} solves ({elapsed:.2f} s)"
+        yield Result(f"Global bound, K = 7, N = {files:,}", measured, f"about {limit} s at most")

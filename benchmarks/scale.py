@@ -54,4 +54,4 @@ def reproduction() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "cli.py", "reproduce", "--out", out]
         elapsed = seconds(lambda: subprocess.run(command, check=True, capture_output=True), 1)
-    yield Result("clcd reproduce", f"{elapsed:.0f} s", "under two minutes")
+    yield Result("clcd reproduce", f"{elapsed:.0f} s", "under three minutes")

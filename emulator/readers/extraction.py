@@ -84,7 +84,8 @@ class Extractor:
         odd, filtered = np.flatnonzero(~is_sound), int((is_sound & ~is_wanted).sum())
         kept = is_sound & is_wanted & (True if repeats is None else repeats > 0)
         if not kept.all():
-            content, client = content.filter(kept), None if client is None else client.filter(kept)
+            mask = pa.array(kept)
+            content, client = content.filter(mask), None if client is None else client.filter(mask)
             times, sizes, repeats = (
                 None if x is None else x[..., kept] for x in (times, sizes, repeats)
             )

@@ -41,7 +41,9 @@ def dates(cells: pa.Array, form: str) -> Floats:
         parsed = pc.strptime(whole_seconds, form.removesuffix(".%f"), "s", error_is_null=True)
         seconds = _floats(parsed.cast(pa.int64())) + fraction
     if (is_odd := np.isnan(seconds)).any():
-        seconds[is_odd] = parse_dates(stamps.filter(is_odd).fill_null("").to_pylist(), form)
+        seconds[is_odd] = parse_dates(
+            stamps.filter(pa.array(is_odd)).fill_null("").to_pylist(), form
+        )
     return np.repeat(seconds, np.diff(runs.run_ends.to_numpy(), prepend=0))
 
 

@@ -16,9 +16,9 @@ from emulator.arrays import Floats, Ints
 
 # Leaving clients out only lowers the load, so a bound for this many holds for more.
 MOST_CLIENTS = 1000
-_MOST_BANDS, _MOST_CHOICES = 14, 2_000_000
+_MOST_BANDS, _MOST_CHOICES = 14, 1_000_000
 _CUT_BANDS = 48
-_FEWEST_ROUNDS, _MOST_ROUNDS, _CHOICES_IN_ALL = 60, 1500, 100_000_000
+_FEWEST_ROUNDS, _MOST_ROUNDS, _CHOICES_IN_ALL = 60, 1500, 60_000_000
 
 BestRule = Callable[[Floats], Floats]  # from what each band gains in each place
 

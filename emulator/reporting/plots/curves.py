@@ -51,8 +51,8 @@ def plot_curves(grid: Grid, quantity: Quantity) -> Figure:
                 handles[""] = bound
             axes.set(xlabel=grid.x_label, ylabel=quantity.label)
             _scale_x(axes, table["x"])
-        lines = any(_line_column(rows, quantity) for rows in schemes.values())
-        parts = ["lines: predicted"] * lines
+        lines = [_is_predicted(rows, quantity) for rows in schemes.values()]
+        parts = ["lines: predicted" + ", where they can be" * (not all(lines))] * any(lines)
         parts += ["points: measured, with 95% intervals"] * _has(table, quantity.measured)
         parts += [f"no curve for {', '.join(left_out)}"] * bool(left_out)
         if handles:
@@ -98,8 +98,12 @@ def _line_column(rows: pd.DataFrame, quantity: Quantity) -> str:
     return next((c for c in (*columns, *stand_ins, quantity.predicted) if _has(rows, c)), "")
 
 
+def _is_predicted(rows: pd.DataFrame, quantity: Quantity) -> bool:
+    return bool((column := _line_column(rows, quantity)) and rows[column].notna().all())
+
+
 def _depths(schemes: dict[str, pd.DataFrame], quantity: Quantity) -> dict[str, int]:
-    """For each scheme, how many later ones are drawn over it somewhere."""
+    """For each scheme, how many layers of later ones are drawn over it."""
     values = {
         name: rows[
             quantity.measured if _has(rows, quantity.measured) else _line_column(rows, quantity)
@@ -110,14 +114,16 @@ def _depths(schemes: dict[str, pd.DataFrame], quantity: Quantity) -> dict[str, i
         for name, rows in schemes.items()
     }
     span = np.ptp(pd.concat(values.values()).dropna().to_numpy()) if values else 0
-    names = list(values)
 
     def coincide(first: str, second: str) -> bool:
         return bool(((values[first] - values[second]).abs() <= 0.01 * span).mean() >= 0.5)
 
-    return {
-        name: sum(coincide(name, later) for later in names[n + 1 :]) for n, name in enumerate(names)
-    }
+    depths: dict[str, int] = {}
+    for name in reversed(values):
+        depths[name] = max(
+            (1 + depth for later, depth in depths.items() if coincide(name, later)), default=0
+        )
+    return dict(reversed(depths.items()))
 
 
 def _look(scheme: str, depth: int) -> dict[str, Any]:
@@ -142,7 +148,6 @@ def _draw(axes: Axes, scheme: str, rows: pd.DataFrame, quantity: Quantity, depth
     """Returns its entry in the legend."""
     rows, look, column = _in_order(rows), _look(scheme, depth), _line_column(rows, quantity)
     is_measured = _has(rows, quantity.measured)
-    is_whole = bool(column) and bool(rows[column].notna().all())
     if column:
         marks: dict[str, Any] = (
             {"marker": ""} if is_measured or (len(rows) > 1 and not depth) else {"mfc": "none"}
@@ -150,7 +155,7 @@ def _draw(axes: Axes, scheme: str, rows: pd.DataFrame, quantity: Quantity, depth
         axes.plot(rows["x"], rows[column].astype(float), **look | marks)
     if is_measured:
         y, error = rows[quantity.measured].astype(float) / quantity.unit, _error(rows, quantity)
-        apart: dict[str, Any] = {"ls": ""} if is_whole else {}
+        apart: dict[str, Any] = {"ls": ""} if _is_predicted(rows, quantity) else {}
         axes.errorbar(rows["x"], y, error, elinewidth=1, capsize=2, **look | apart)
     elif len(rows) > 1 and not depth:
         look["marker"] = ""
@@ -175,9 +180,8 @@ def _draw_bound(
     label = f"lower bound ({scheme}'s placement, distinct requests)"
     if _has(rows, "floor_per_request"):
         label = f"floor of {scheme}'s placement"
-    return axes.plot(
-        rows["x"], rows[quantity.bound].astype(float), **dict(style.GLOBAL_BOUND, label=label)
-    )[0]
+    look: dict[str, Any] = {**style.GLOBAL_BOUND, "label": label}
+    return axes.plot(rows["x"], rows[quantity.bound].astype(float), **look)[0]
 
 
 def _in_order(rows: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,67 @@
+"""`lru` against libCacheSim's LRU, on one trace with unequal sizes."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import emulator
+from benchmarks.harness import Result, seconds
+from emulator.coding.cutting import Cutting
+from emulator.coding.library import GeneratedLibrary
+from emulator.readers.formats.oracle_general import RECORD
+from emulator.schemes.lru import LruCache
+from emulator.workload.popularity import Popularity
+
+REQUESTS, FILES, CACHE_BYTES = 1_000_000, 100_000, 10**9
+
+
+def against_libcachesim() -> Iterator[Result]:
+    import libcachesim
+
+    random = np.random.default_rng(1)
+    sizes = random.lognormal(11, 1.5, FILES + 1).astype(np.int64) + 1
+    files = Popularity.zipf(FILES, 0.8).draw(random, REQUESTS)
+    trace = np.zeros(REQUESTS, RECORD)
+    trace["timestamp"], trace["obj_id"], trace["obj_size"] = (
+        np.arange(REQUESTS),
+        files,
+        sizes[files],
+    )
+    trace["next"] = -1
+    ratios: dict[str, tuple[float, ...]] = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "trace.oracleGeneral")
+        trace.tofile(path)
+
+        def theirs() -> None:
+            reader = libcachesim.TraceReader(str(path), libcachesim.TraceType.ORACLE_GENERAL_TRACE)
+            ratios["theirs"] = libcachesim.LRU(CACHE_BYTES).process_trace(reader)
+
+        def emulated() -> None:
+            scenario = {
+                "schemes": ["lru"],
+                "clients": {"count": 1, "cache_size": CACHE_BYTES},
+                "requests": {"trace": path, "size_column": "auto", "learn": 0},
+            }
+            entry = emulator.run(scenario).content["schemes"]["lru"]
+            ratios["ours"] = 1 - entry["hit_ratio"], entry["bytes_sent"] / entry["bytes_requested"]
+
+        reference, whole = seconds(theirs), seconds(emulated, 1)
+    alone = seconds(
+        lambda: LruCache(GeneratedLibrary(1), Cutting(1), sizes, CACHE_BYTES).replay(files.tolist())
+    )
+    ours, their_misses = (round(ratios[side][0] * REQUESTS) for side in ("ours", "theirs"))
+    is_same = ours == their_misses and abs(ratios["ours"][1] - ratios["theirs"][1]) < 1e-12
+    yield Result("lru misses", f"{ours:,} against {their_misses:,}", "equal, in bytes too", is_same)
+    measured = (
+        f"{alone / reference:.1f} times libCacheSim ({alone / REQUESTS * 1e6:.2f} µs a request)"
+    )
+    yield Result("lru, replayed without a link", measured, "≤ 15; goal 5", alone <= 15 * reference)
+    measured = (
+        f"{whole / reference:.0f} times libCacheSim ({whole / REQUESTS * 1e6:.1f} µs a request)"
+    )
+    yield Result(
+        "lru, emulated with link, checks and tables", measured, "≤ 15", whole <= 15 * reference
+    )
