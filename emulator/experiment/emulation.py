@@ -11,7 +11,7 @@ from emulator.errors import CheckFailed
 from emulator.experiment.deployment import Deployment
 from emulator.experiment.traffic import is_lockstep, traffic, window_s
 from emulator.network.network import Network
-from emulator.network.records import Chunk, Columns
+from emulator.network.records import Chunk, Columns, Witness
 from emulator.reporting.events import EventLog
 from emulator.reporting.tables import Sink
 from emulator.reporting.tally import Tally
@@ -34,11 +34,13 @@ class Emulation:
         self._tally.is_random, self._tally.has_memory = deployment.is_random, deployment.has_memory
         self._replication = 0
 
-    def run(self, advance: Callable[[int], None]) -> Tally:
+    def run(self, advance: Callable[[int], None], *witnesses: Witness) -> Tally:
         for equipment in self._deployment.equip(self._events):
             self._replication += 1
             try:
-                self._replicate(Network(equipment, self._inputs.link, self._receive, advance))
+                network = Network(equipment, self._inputs.link, self._receive, advance)
+                network.records.witnesses = witnesses
+                self._replicate(network)
             except CheckFailed as failure:
                 raise CheckFailed(f"{self._deployment.name}, {failure}") from None
         self._tally.packets = self._deployment.packets

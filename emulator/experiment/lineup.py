@@ -101,8 +101,9 @@ def _round_bytes(inputs: Inputs) -> int:
 
 def _check_round_bytes(inputs: Inputs) -> None:
     if _round_bytes(inputs) > MAX_ROUND_BYTES:
-        # The payload, one group's originals, and a client's copies of its file.
-        memory = _round_bytes(inputs) + (inputs.setting.clients + 2) * inputs.file_bytes
+        # The payloads in flight, one group's originals, and a client's copies of its file.
+        payloads = _round_bytes(inputs) * (1 if is_lockstep(inputs) else 2)
+        memory = payloads + (inputs.setting.clients + 3) * inputs.file_bytes
         raise InputError(
             f"A round of real bytes takes up to {size_text(memory)} of memory here: the clients "
             f"ask for {size_text(_round_bytes(inputs))}, and the limit for that is "

@@ -58,6 +58,7 @@ class Server:
             self.monitor.update(env.now, delivery.waiting)
             self._advance(waiting - delivery.waiting)
             yield from self._link.transmit(transmission, delivery.waiting)
+            del transmission  # its payload may be large
             if self._drained is not None and not delivery.waiting:
                 self._drained.succeed()
                 self._drained = None

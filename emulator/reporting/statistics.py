@@ -60,11 +60,6 @@ class Series:
         sums = np.diff(self._marks[edges], axis=0)
         return np.asarray(sums[:, 0] / sums[:, 1]) if sums[:, 1].all() else np.zeros(0)
 
-    def totals_by_weight(self, parts: int) -> Floats:
-        """The totals of consecutive parts of equal weight, which line up from series to series."""
-        totals, weights = np.vstack([self._marks, [self.total, self.weight]]).T
-        return np.diff(np.interp(np.linspace(0, self.weight, parts + 1), weights, totals))
-
 
 class Replicated:
     """One quantity over all replications."""

@@ -6,13 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.traffic import is_lockstep, mean_rate, request_count, window_s
+from emulator.experiment.traffic import (
+    is_lockstep,
+    is_timed_by_log,
+    mean_rate,
+    request_count,
+    window_s,
+)
 from emulator.reporting.quantities import rate_text, size_text, time_text
 from emulator.reporting.statistics import half_width
 from emulator.studies.advice.trials import CODED, PLAIN, Trial
 
 FEWEST_REQUESTS = 200
-_MANY_PARTNERS = 20
+_MANY_PARTNERS = 10
 
 
 class Gain(NamedTuple):
@@ -41,12 +47,18 @@ def judge(
 
     plain, coded = best(PLAIN), best(CODED)
     caching, coding = _gain(trials, plain, "lru"), _gain(trials, coded, plain)
-    is_short = request_count(inputs) < FEWEST_REQUESTS
+    is_instant = is_timed_by_log(inputs) and not np.any(inputs.replay and inputs.replay.seconds)
+    is_short = request_count(inputs) < FEWEST_REQUESTS or is_instant
     recommended = plain if caching.is_clear and not is_short else "lru"
     if coding.is_clear and not is_short and (coded not in overloaded or plain in overloaded):
         recommended = coded
     saving = caching.share + coding.share * (recommended == coded)
-    if is_short:
+    if is_instant:
+        verdict = (
+            "This is too short to judge: all the measured requests have one time stamp, so keep "
+            "LRU until you have a log with finer times."
+        )
+    elif is_short:
         verdict = (
             f"This is too short to judge: it leaves {request_count(inputs)} requests to measure, "
             f"and at least {FEWEST_REQUESTS} are needed, so keep LRU until you have a longer log."
@@ -68,9 +80,13 @@ def judge(
     else:
         choice = f"Use plain caching ({plain}), which sends {saving:.0%} less than LRU"
         choice = "Keep plain LRU caching" if recommended == "lru" else choice
-        verdict = (
-            f"{choice}: coding adds nothing clear, because {_obstacle(inputs, trials[plain])}."
-        )
+        gain = "nothing"
+        if coding.share >= 0.005:
+            gain = (
+                f"nothing clear ({100 * coding.share:.1f} points, give or take "
+                f"{100 * coding.margin:.1f})"
+            )
+        verdict = f"{choice}: coding adds {gain}, because {_obstacle(inputs, trials[plain])}."
     return {
         "verdict": verdict,
         "recommended": recommended,

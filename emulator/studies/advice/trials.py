@@ -1,5 +1,6 @@
 """The emulations behind the advice: every candidate, other windows, and heavier traffic."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import ceil, sqrt
 from typing import Any
@@ -9,11 +10,13 @@ import numpy as np
 from emulator import progress
 from emulator.arrays import Floats
 from emulator.coding.cutting import Cutting
+from emulator.delivery.interface import Transmission
 from emulator.experiment import lineup, pilots
 from emulator.experiment.by_deadline import USUAL_TYPES, ByDeadline
 from emulator.experiment.emulation import Emulation
 from emulator.experiment.inputs import Inputs, read_inputs
 from emulator.experiment.traffic import is_lockstep, mean_rate, request_count, window_s
+from emulator.network.records import Witness
 from emulator.reporting.tables import Sink
 from emulator.reporting.tally import Tally
 from emulator.scenario import files as scenario_files
@@ -22,7 +25,7 @@ from emulator.scenario.model import Scenario
 PLAIN = ("lru", "uncoded", "uncoded-adaptive")
 CODED = ("clcd-stream", "clcd-adaptive")
 BATCHES = 20
-_PILOTS_A_RUN = 20  # a measured run is at most this many pilot runs long
+_PILOTS_A_RUN = 20  # a measured run is at most this many pilot runs long; a third with playback
 _OTHER_WINDOWS = (0.25, 4, 16)
 _CAPACITY_STEPS = 4
 
@@ -33,6 +36,7 @@ class Trial:
 
     deployment: ByDeadline
     tally: Tally
+    batches: Floats  # the bytes that were sent for each stretch of the requests
 
     @property
     def bytes_sent(self) -> int:
@@ -42,14 +46,25 @@ class Trial:
         )
 
     @property
-    def batches(self) -> Floats:
-        runs = self.tally.series["load_per_request"].replications
-        return np.concatenate([series.totals_by_weight(BATCHES) for series in runs])
-
-    @property
     def latency_p95_s(self) -> float | None:
         has_some = self.tally.series["latency_s"].count
         return float(self.tally.latencies.at([0.95])[0]) if has_some else None
+
+
+class _Ledger(Witness):
+    """Charges each run to the requests that it serves, so that schemes can be paired by request."""
+
+    def __init__(self, requests: int, header_bytes: int) -> None:
+        self.batches = [0.0] * BATCHES
+        self._requests, self._header_bytes = requests, header_bytes
+
+    def see_transmission(
+        self, sent: Transmission, seconds: Callable[[int, int], float], start_s: float
+    ) -> None:
+        shares = [sum([stop - start for _, start, stop in part.lanes or ()]) for part in sent.parts]
+        price = (sent.payload_bytes + sent.messages * self._header_bytes) / sum(shares)
+        for part, share in zip(sent.parts, shares, strict=True):
+            self.batches[(part.request.number - 1) * BATCHES // self._requests] += share * price
 
 
 def prepare(scenario: Scenario) -> tuple[Inputs, list[str]]:
@@ -59,7 +74,9 @@ def prepare(scenario: Scenario) -> tuple[Inputs, list[str]]:
     scenario = scenario.model_copy(update={"schemes": tuple(names), "events": False})
     inputs = read_inputs(scenario, is_padded=lineup.needs_rounds(names, scenario))
     total = request_count(inputs) * scenario.replications
-    most = _PILOTS_A_RUN * pilots.affordable_requests(inputs, Cutting(USUAL_TYPES, inputs.playback))
+    most = (_PILOTS_A_RUN // 3 if inputs.playback else _PILOTS_A_RUN) * pilots.affordable_requests(
+        inputs, Cutting(USUAL_TYPES, inputs.playback)
+    )
     if total <= most:
         return inputs, []
     inputs = shortened(inputs, most)
@@ -89,7 +106,9 @@ def measure(deployment: ByDeadline, label: str = "") -> Trial:
     inputs = deployment.inputs
     total = request_count(inputs) * inputs.scenario.replications
     with progress.task(label or deployment.name, total) as task:
-        return Trial(deployment, Emulation(deployment, 1, Sink()).run(task.advance))
+        ledger = _Ledger(request_count(inputs), inputs.link.header_bytes)
+        tally = Emulation(deployment, 1, Sink()).run(task.advance, ledger)
+    return Trial(deployment, tally, np.array(ledger.batches))
 
 
 def other_windows(trial: Trial) -> dict[float, Trial]:
