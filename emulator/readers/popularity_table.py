@@ -60,10 +60,13 @@ def read_popularity(path: Path, options: TableOptions) -> tuple[Popularity, list
             )
     columns, notes = table.columns, list[str]()
     size = None if options.size_column is None else columns.find(options.size_column)
-    content, count = _choose_columns(columns, options, size)
+    content, count = _choose_columns(table, options, size)
     entries = list(_entries(table, content, count, size, notes))
     values = parse_counts(
-        [e.amount for e in entries], [e.line for e in entries], columns.source, table.has_commas
+        [e.amount for e in entries],
+        [e.line for e in entries],
+        columns.source,
+        table.separator == ",",
     )
     if left_out := totals([entry.name for entry in entries], values):
         lines = ", ".join(str(entries[row].line) for row in sorted(left_out)[:5])
@@ -81,7 +84,10 @@ def read_popularity(path: Path, options: TableOptions) -> tuple[Popularity, list
     if size is not None:
         cells, numbers = [e.size for e in entries], [e.line for e in entries]
         largest = _by_id(
-            ids, parse_counts(cells, numbers, columns.source, table.has_commas, "size"), "max", []
+            ids,
+            parse_counts(cells, numbers, columns.source, table.separator == ",", "size"),
+            "max",
+            [],
         )
         if max(largest.values()) > 1e15:
             raise InputError(f"{path} has a size over 1e15 bytes. Choose another size_column.")
@@ -97,9 +103,8 @@ def read_popularity(path: Path, options: TableOptions) -> tuple[Popularity, list
     return popularity, [*table.notes, *(f"{path.name}: {note}" for note in notes)]
 
 
-def _choose_columns(
-    columns: Columns, options: TableOptions, size: int | None
-) -> tuple[list[int], int]:
+def _choose_columns(table: Table, options: TableOptions, size: int | None) -> tuple[list[int], int]:
+    columns = table.columns
     if columns.width < 2:
         raise InputError(
             f"{columns.source} has one column, but a popularity table needs ids and counts. "
@@ -112,12 +117,13 @@ def _choose_columns(
         count = columns.find(options.count_column)
     free = [column for column in columns.filled() if column not in (*content, count, size)]
     numeric = [column for column in columns.where(is_number) if column in free]
+    named = [column for column in columns.named(CONTENT_NAMES) if column in free]
     if len(free) > (count is None) + 1 and len(numeric) < len(free):  # row numbers, beside real ids
-        free = [column for column in free if not columns.numbers_rows(column)]
-    content = content or [c for c in columns.named(CONTENT_NAMES) if c in free][:1]
+        free = [c for c in free if not columns.numbers_rows(c) or named == [c]]
+    content = content or [column for column in named if column in free][:1]
     free = [column for column in free if column not in content]
     if count is None:
-        count = _unnamed_count(columns, free, bool(content))
+        count = _unnamed_count(table, free, bool(content))
         free = [column for column in free if column != count]
     if not content and count is not None:
         texts = [column for column in free if column not in numeric]
@@ -133,19 +139,18 @@ def _choose_columns(
     return content, count
 
 
-def _unnamed_count(columns: Columns, free: list[int], has_content: bool) -> int | None:
+def _unnamed_count(table: Table, free: list[int], has_content: bool) -> int | None:
     """The one column that can be counts. Sizes, times and statuses cannot."""
-    others = (
-        [*columns.named(_NOT_COUNTS), *columns.where(is_stamp)]
-        if columns.header or len(free) > 2
-        else []
-    )
+    columns = table.columns
+    others = columns.named(_NOT_COUNTS) + columns.where(is_stamp) * (len(free) + has_content > 2)
     numeric = [c for c in columns.where(is_number) if c in free and c not in others]
     if len(numeric) == 1:
         return numeric[0]
     if len(free) + has_content != 2 or free[-1] in others:
         return None
-    if len(numeric) == 2:  # `uniq -c` without its padding has the counts first, and they fall
+    if (
+        len(numeric) == 2 and table.separator == " "
+    ):  # `uniq -c` without its padding has the counts first, and they fall
         first, second = (
             [float(x) for x in columns.cells(c) if x.isascii() and x.isdigit()] for c in numeric
         )

@@ -209,7 +209,9 @@ def _client(columns: Columns, taken: list[int]) -> list[int]:
 
 def _names_sites(columns: Columns, column: int) -> bool:
     hosts = set(columns.cells(column))
+    # The names of visitors' machines are many, or long.
     is_few = len(hosts) <= max(10, len(columns.sample) // 10)
+    is_few &= len(hosts) == 1 or min(host.count(".") for host in hosts) < 3
     is_host = column in columns.named(["host"])
     return (
         is_host and is_few and all(_SITE.fullmatch(host) or host == "localhost" for host in hosts)

@@ -38,7 +38,7 @@ _COUNTED_LINE = re.compile(r"( *\d+) (\S.*)")
 class Table(NamedTuple):
     columns: Columns
     rows: Iterable[tuple[int, list[str]]]  # each one's line and cells
-    has_commas: bool  # between its cells
+    separator: str
     notes: list[str]
 
 
@@ -51,7 +51,7 @@ def table_of(
         raise InputError(f"{text.name} has over {MAX_FILES:,} rows. Keep the most popular.")
     if separator is None and not any(given) and (counted := _from_uniq(lines)):
         sample = [row for _, row in counted[:SAMPLE_LINES]]
-        return Table(Columns(text.name, 2, ["count", "content"], sample), counted, True, text.notes)
+        return Table(Columns(text.name, 2, ["count", "content"], sample), counted, ",", text.notes)
     head = "\n".join(_first_table(text.head.split("\n")))
     shape = sniff(text.name, head, [*CONTENT_NAMES, *COUNT_NAMES, *given], separator)
     dialect, first = shape.dialect, shape.lines_before_data
@@ -59,7 +59,7 @@ def table_of(
         records(lines[first:], dialect.separator) if dialect.quoted else enumerate(lines[first:])
     )
     rows = ((first + index + 1, dialect.split(record)) for index, record in found)
-    return Table(shape.columns, rows, dialect.separator == ",", text.notes)
+    return Table(shape.columns, rows, dialect.separator, text.notes)
 
 
 def is_total(name: str) -> bool:
@@ -96,7 +96,12 @@ def _from_uniq(lines: list[str]) -> list[tuple[int, list[str]]] | None:
         if not line.strip().isdigit() and line.strip()
     ]
     padded = {len(match[1]) for match in sample if match and match[1][0] == " "}
-    if not all(sample) or padded not in ({4}, {7}):
+    counts = [int(match[1][:20]) for match in sample if match]
+    if (
+        not all(sample)
+        or padded not in ({4}, {7})
+        or counts == list(range(1, max(3, len(counts)) + 1))
+    ):
         return None
     rows = ((number, line.split(None, 1)) for number, line in enumerate(lines, start=1))
     return [(number, [row[0], row[1].strip()]) for number, row in rows if len(row) == 2]

@@ -271,6 +271,12 @@ def test_w3c_columns_that_change_within_a_file():
     assert (len(log.content), log.seconds[-1], log.first_skipped) == (13, 600, 17)
 
 
+@pytest.mark.parametrize("start", ["10.0.0.9:80 {u}.isp.example", "{u} site.example"])
+def test_a_site_is_not_the_client(start):
+    log = read(lines(f"{start} - - {CLF} {GET} 200 5")(SOME))
+    assert len(log.user_ids) == 3
+
+
 def test_web_lines_of_several_shapes_in_one_file():
     names = ["common", "common", "virtual host", "forwarded", "syslog"]
     log = read(b"".join(FORMATS[name](SOME) for name in names), size_column="auto")

@@ -85,6 +85,14 @@ def test_running_totals_get_a_hint(tmp_path):
     assert read(tmp_path, content, repeated_ids="max")[0] == [("b", 9), ("a", 3)]
 
 
+@pytest.mark.parametrize(
+    "content",
+    ["id,score,genre\n1,9,x\n2,5,y\n3,1,y\n", "3,1\n2,5\n1,9\n", "   1 9\n   2 5\n   3 1\n"],
+)
+def test_ids_that_count_up_are_still_ids(tmp_path, content):
+    assert read(tmp_path, content)[0] == [("1", 9), ("2", 5), ("3", 1)]
+
+
 def test_a_film_called_total_stays(tmp_path):
     assert len(read(tmp_path, "id,views\nTotal Recall,90\nTotal,5\na,4\nb,3\n")[0]) == 4
 

@@ -113,8 +113,10 @@ def places_of(words: list[str]) -> Places | None:
     is_common = words[time][0] == "[" and time == request - 1 and time >= 3
     addresses = [n for n in (time - 1, *range(len(words))) if n >= 0 and is_address(bare[n])]
     client = next(iter(addresses), None)
-    if is_common and (client is None or client >= time - 3 or is_address(bare[time - 3])):
-        client = time - 3 if client is None or client > time or bare[time - 3] != "-" else client
+    # In the common format it may be a name, and an address with a port before it is the site's.
+    is_ahead = client is not None and client < time and not re.search(r"\.\d+:\d+$", bare[client])
+    if is_common and (is_address(bare[time - 3]) or not is_ahead):
+        client = time - 3
     return Places(time, request, client, *_status_and_bytes(bare, time, request))
 
 

@@ -47,7 +47,8 @@ def judge(
 
     plain, coded = best(PLAIN), best(CODED)
     caching, coding = _gain(trials, plain, "lru"), _gain(trials, coded, plain)
-    is_instant = is_timed_by_log(inputs) and not np.any(inputs.replay and inputs.replay.seconds)
+    seconds = inputs.replay.seconds if inputs.replay and is_timed_by_log(inputs) else None
+    is_instant = seconds is not None and not seconds.any()
     is_short = request_count(inputs) < FEWEST_REQUESTS or is_instant
     recommended = plain if caching.is_clear and not is_short else "lru"
     if coding.is_clear and not is_short and (coded not in overloaded or plain in overloaded):
