@@ -17,6 +17,10 @@ import pandas
 from pathlib import Path
 from emulator.readers.request_log import LogOptions, read_log
 """
+_SAME_JOB = """
+log = pandas.read_csv({path!r})
+pandas.factorize(log["user"]), pandas.factorize(log["item"]), pandas.to_datetime(log["time"])
+"""
 
 
 def _logs() -> Iterator[tuple[str, pd.DataFrame]]:
@@ -59,3 +63,6 @@ def large_log() -> Iterator[Result]:
             )
             is_met = ratio <= 3 and ours["megabytes"] < 1500
             yield Result(f"10^7 log lines, {kind}", measured, "≤ 3 and < 1500 MB", is_met)
+        same_job = in_fresh_process(_IMPORTS, _SAME_JOB.format(path=path))["seconds"]
+        measured = f"{ours['seconds'] / same_job:.2f} times its {same_job:.1f} s"
+        yield Result("The last, against pandas also numbering ids and parsing dates", measured)

@@ -30,8 +30,7 @@ def request_count(inputs: Inputs) -> int:
     scenario = inputs.scenario
     if inputs.replay is not None:
         return len(inputs.replay.files)
-    demand = scenario.requests.demand
-    return scenario.rounds * (len(demand) - demand.count(0) if demand else scenario.clients.count)
+    return scenario.rounds * scenario.asking_clients
 
 
 def traffic(inputs: Inputs, replication: int) -> Lockstep | OpenArrivals:
@@ -97,5 +96,4 @@ def mean_rate(inputs: Inputs) -> float:
     scenario, replay = inputs.scenario, inputs.replay
     if replay is not None and replay.seconds is not None and is_timed_by_log(inputs):
         return len(replay.files) * scenario.requests.speedup / max(float(replay.seconds[-1]), 1e-9)
-    askers = np.count_nonzero(scenario.requests.demand or 0) or scenario.clients.count
-    return float((scenario.requests.rate or 0) * askers)
+    return (scenario.requests.rate or 0) * scenario.asking_clients

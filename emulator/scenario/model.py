@@ -214,6 +214,10 @@ class Scenario(Table):
     placement: Placement = Placement()
     requests: Requests = Requests()
 
+    @property
+    def asking_clients(self) -> int:
+        return self.clients.count - (self.requests.demand or ()).count(0)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         library, requests, count = self.library, self.requests, self.clients.count

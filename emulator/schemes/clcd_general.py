@@ -26,11 +26,6 @@ class ClcdGeneral(LevelScheme):
     name = "clcd-general"
     most_clients = 64
 
-    @property
-    def must_fit(self) -> bool:
-        # Past this, a table of rates for every pair of levels takes minutes.
-        return self.setting.emulated or self.setting.clients > 20
-
     def objection(self, levels: Levels) -> str | None:
         threshold = self.setting.threshold
         if len(levels) == 2 and threshold is not None and not levels[1] <= threshold < levels[0]:

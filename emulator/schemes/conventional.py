@@ -17,6 +17,7 @@ class Conventional(LevelScheme, DeliveryByLevel):
     """The paper's naive coded delivery (its Algorithm 1)."""
 
     name = "conventional"
+    has_closed_form = True
 
     def objection(self, levels: Levels) -> None:
         return None

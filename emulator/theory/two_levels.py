@@ -8,6 +8,7 @@ import numpy as np
 
 from emulator.arrays import Floats, Ints
 from emulator.theory.average import AverageRate, Multinomial, band_masses, count_vectors
+from emulator.theory.bound import sorted_order_bound
 from emulator.theory.scan import minimise
 
 TIE = 1e-12
@@ -42,11 +43,21 @@ def floor_model(clients: int, levels: tuple[int, int]) -> TwoLevelModel:
     return TwoLevelModel(lambda masses: masses @ rates, steepness=clients)
 
 
+def bound_model(clients: int, levels: tuple[int, int]) -> TwoLevelModel:
+    return TwoLevelModel(sorted_order_bound(clients, levels), steepness=clients)
+
+
 def best_split(
-    cumulative: Floats, budget: int, models: Iterable[tuple[tuple[int, int], TwoLevelModel]]
+    cumulative: Floats,
+    budget: int,
+    models: Iterable[tuple[tuple[int, int], TwoLevelModel]],
+    ceiling: float = np.inf,
 ) -> Split:
-    """For each pair of levels and each N_h, take the largest N_l within the budget floor(K M)."""
-    best = Split(np.inf, (), ())
+    """For each pair of levels and each N_h, take the largest N_l within the budget floor(K M).
+
+    The result has no levels if nothing is below the ceiling.
+    """
+    best = Split(ceiling, (), ())
     for levels, model in models:
         split = _best_sizes(cumulative, budget, levels, model, best.rate)
         if split.rate < best.rate - TIE:

@@ -124,3 +124,13 @@ def test_many_clients_narrow_the_levels_and_say_so():
     scheme = zipf_scheme("clcd-multilevel", 12, 1000, 150)
     assert "narrowed" in scheme.notes[0]
     assert scheme.average_rate() < zipf_scheme("clcd", 12, 1000, 150).average_rate()
+
+
+@pytest.mark.parametrize("scheme", ["clcd", "clcd-general"])
+@pytest.mark.parametrize(("cache", "zipf"), [(3, 1.2), (10, 0.8), (25, 0.4)])
+def test_floors_rule_out_no_pair_of_levels_that_is_best(monkeypatch, scheme, cache, zipf):
+    def rate(few):
+        monkeypatch.setattr("emulator.delivery.families.levelled._FEW_PAIRS", few)
+        return zipf_scheme(scheme, 8, 50, cache, zipf).average_rate()
+
+    assert rate(0) == pytest.approx(rate(99), abs=1e-8)

@@ -1,7 +1,7 @@
 """Schemes that put each whole file at one level: checking and choosing levels and sizes."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property, partial
 from itertools import combinations, pairwise
@@ -14,7 +14,13 @@ from emulator.delivery import limits
 from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.errors import InputError
 from emulator.theory.average import AverageRate, band_masses
-from emulator.theory.two_levels import Split, TwoLevelModel, best_split, floor_model
+from emulator.theory.two_levels import (
+    Split,
+    TwoLevelModel,
+    best_split,
+    bound_model,
+    floor_model,
+)
 
 Levels = tuple[int, ...]
 
@@ -25,6 +31,7 @@ class LevelScheme(SymmetricScheme):
     """By default, two levels whose best sizes are found by the paper's P1."""
 
     most_clients = limits.MAX_CODED_CLIENTS
+    has_closed_form = False  # of its average, so that modelling a pair of levels costs nothing
 
     @abstractmethod
     def two_level_model(self, levels: tuple[int, int]) -> TwoLevelModel: ...
@@ -44,18 +51,23 @@ class LevelScheme(SymmetricScheme):
 
     def search(self) -> Split:
         """The best sizes, and the best levels unless the user gave them."""
-        pairs, cumulative = self.level_pairs(), self.setting.popularity.cumulative
-
-        def best(
-            among: Iterable[tuple[int, int]], model: Callable[[tuple[int, int]], TwoLevelModel]
-        ) -> Split:
-            return best_split(cumulative, self.setting.budget, ((x, model(x)) for x in among))
-
-        if len(pairs) > _FEW_PAIRS:  # modelling a pair is slow, and a floor rules most of them out
-            floors = {x: best([x], partial(floor_model, self.setting.clients)).rate for x in pairs}
-            known = best([min(pairs, key=floors.__getitem__)], self.two_level_model).rate
-            pairs = [pair for pair in pairs if floors[pair] <= known + 1e-9]
-        return best(pairs, self.two_level_model)
+        pairs, setting = self.level_pairs(), self.setting
+        best_of = partial(best_split, setting.popularity.cumulative, setting.budget)
+        if len(pairs) <= _FEW_PAIRS or self.has_closed_form:
+            return best_of((pair, self.two_level_model(pair)) for pair in pairs)
+        # Modelling a pair is slow. A rough floor, and then a closer one, rule most of them out.
+        rough, closer = (partial(model, setting.clients) for model in (floor_model, bound_model))
+        likely = best_of((pair, rough(pair)) for pair in pairs).levels
+        ceiling = best_of((x, self.two_level_model(x)) for x in pairs if x == likely).rate + 1e-9
+        best = Split(np.inf, (), ())
+        for pair in pairs:
+            models = (rough, closer, self.two_level_model)
+            for found in (best_of([(pair, model(pair))], ceiling) for model in models):
+                if not found.levels:
+                    break
+            else:
+                best, ceiling = found, found.rate - 1e-10
+        return best
 
     def place(self) -> Placement:
         layouts = (LevelLayout.whole(self.setting.clients, level) for level in self.split.levels)

@@ -98,6 +98,10 @@ def _assumptions(inputs: Inputs) -> list[str]:
             "All clients ask at once, so the wait does not matter. Set requests.rate for "
             "requests at random times."
         )
+    if scenario.requests.merge_repeats:
+        said.append(
+            "Capacities are at the least: they leave out that heavier traffic merges more repeats."
+        )
     if not inputs.link.header_bytes:
         said.append(
             "Messages have no headers (link.header_bytes). Coding sends more and smaller ones."

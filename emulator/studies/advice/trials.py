@@ -134,24 +134,17 @@ def capacity(trial: Trial) -> float | None:
     if not trial.bytes_sent:
         return None
     least = link_bytes * tally.requests / trial.bytes_sent
-    if not tally.floor or not deployment.scheme.is_coded or deployment.tuning.together == 1:
+    if deployment.inputs.setting.merge_repeats or not tally.floor or tally.floor == tally.ceiling:
         return least
-    sample = shortened(
-        deployment.inputs,
-        3 * pilots.affordable_requests(deployment.inputs, deployment.scheme.cutting),
-    )
+    count = 3 * pilots.affordable_requests(deployment.inputs, deployment.scheme.cutting)
+    sample = shortened(deployment.inputs, count)
 
     def at(rate: float) -> Tally:
-        keys = {"requests.arrivals": "poisson", "verify": "none"}
-        each = np.clip(rate * rate_share, 1e-9, 1e9)
-        return measure(
-            deployment.facing(changed(sample, keys | {"requests.rate": float(each)})),
-            f"capacity of {deployment.name}",
-        ).tally
+        each = float(np.clip(rate / sample.scenario.asking_clients, 1e-9, 1e9))
+        keys = {"requests.arrivals": "poisson", "requests.rate": each, "verify": "none"}
+        other = deployment.facing(changed(sample, keys))
+        return measure(other, f"capacity of {deployment.name}").tally
 
-    rate_share = 1 / (
-        np.count_nonzero(sample.scenario.requests.demand or 0) or sample.scenario.clients.count
-    )
     most, first = link_bytes * tally.requests / tally.floor, at(least)
     # The sample's own floor scales the rate, so that it loads the link as the whole run would.
     scale = (tally.floor / tally.requests) / ((first.floor or 0) / first.requests or np.inf) or 1

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import cloudpickle
-import numpy as np
 
 from emulator.delivery.scheme import Scheme
 from emulator.errors import CheckFailed, InputError
@@ -157,8 +156,7 @@ def _result(job: Job) -> dict[str, Any]:
             if run.theory[deployment.name]["planned_rate"] is None:
                 content["schemes"][deployment.name] |= deployment.estimates()
     if job.kind == "predict":
-        asking = np.count_nonzero(scenario.requests.demand or 0) or scenario.clients.count
-        add_savings(content["schemes"], "predicted_rate", float(asking))
+        add_savings(content["schemes"], "predicted_rate", scenario.asking_clients)
         if not is_lockstep(run.inputs) or run.inputs.replay is not None:
             content["notes"] = [*run.notes, FULL_ROUNDS]
     return content
