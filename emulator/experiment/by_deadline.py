@@ -50,7 +50,8 @@ class ByDeadline(Deployment):
         self._level_scale = inputs.setting.clients if self._is_uncoded else 1
         self.logs_events = inputs.playback is not None if self._is_uncoded else scheme.logs_events
         self.has_memory = scheme.follows_requests
-        self.uses_plan = name == "clcd-stream" and inputs.setting.sizes is not None
+        takes_levels = name == "clcd-stream" and inputs.setting.sizes
+        self.uses_plan = bool(takes_levels or (inputs.plan and inputs.plan.scheme == name))
         self._merges = inputs.scenario.requests.merge_repeats
         with progress.task(f"planning {name}"):
             self.tuning = scheme.tune(self._pilots)

@@ -53,7 +53,7 @@ class InRounds(Deployment):
             )
         self.is_random = not isinstance(self.main, SymmetricScheme)
         takes_levels = isinstance(self.main, LevelScheme | Guarded) and inputs.setting.levels
-        self.uses_plan = bool(takes_levels) or isinstance(self.main, GivenPlacement)
+        self.uses_plan = bool(takes_levels or (inputs.plan and inputs.plan.scheme == self.name))
 
     def theory(self) -> dict[str, Any]:
         """What the formulas say of a round in which every client asks.

@@ -20,7 +20,16 @@ from emulator.reporting.summary import flatten
 from emulator.scenario import files as scenario_files
 from emulator.scenario.validation import validate
 from emulator.studies.sweeps.cluster import work_on_cluster
-from emulator.studies.sweeps.points import Failure, Job, Kind, Outcome, fingerprint, pickled, work
+from emulator.studies.sweeps.points import (
+    Failure,
+    Job,
+    Kind,
+    Outcome,
+    fingerprint,
+    pickled,
+    plug_ins,
+    work,
+)
 from emulator.studies.sweeps.store import Snapshot, Store
 from emulator.studies.sweeps.workers import Outcomes, work_in_processes
 
@@ -141,7 +150,11 @@ def _jobs(
 def _work(jobs: Mapping[str, Job], workforce: Workforce) -> Outcomes:
     if workforce.scheduler is not None:
         return work_on_cluster(jobs, workforce.scheduler)
-    if workforce.is_isolated or min(workforce.processes, len(jobs)) > 1:
+    # The built-in formulas are quicker than starting a process, and do not kill one.
+    is_risky = any(
+        job.kind == "measure" or plug_ins(job.scenario["schemes"]) for job in jobs.values()
+    )
+    if (workforce.is_isolated and is_risky) or min(workforce.processes, len(jobs)) > 1:
         return work_in_processes(jobs, workforce.processes)
     return ((key, work(job)) for key, job in jobs.items())
 

@@ -59,10 +59,14 @@ class Failure(NamedTuple):
 Outcome = dict[str, Any] | Failure
 
 
+def plug_ins(schemes: Sequence[str]) -> list[str]:
+    return [name for name in schemes if name not in registry.BUILT_IN | registry.BY_DEADLINE]
+
+
 def fingerprint(schemes: Sequence[str]) -> str:
     """Of the emulator, and of these schemes' own files."""
     digest = sha256(_OWN_CODE.encode())
-    for name in (name for name in schemes if name not in registry.BUILT_IN | registry.BY_DEADLINE):
+    for name in plug_ins(schemes):
         reference = plugins.split_reference(name)
         file = reference[0] if reference else plugins.source_file(registry.find(name))
         if reference and not Path(file).is_file():
