@@ -4,12 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from emulator.coding.cache import PlacedCache
-from emulator.coding.codec import encode, verify, whole_files
 from emulator.coding.framing import Framing
 from emulator.coding.library import GeneratedLibrary
 from emulator.delivery.scheme import Setting
 from emulator.schemes.registry import create
+from emulator.studies.checking import exchange
 from emulator.workload.popularity import Popularity
 
 ROOT = Path(__file__).parents[1]
@@ -62,12 +61,3 @@ def carried(scheme, schedule, demand, file_bytes=None):
     cargo, _ = exchange(framing, demand, scheme.placement, GeneratedLibrary(seed=1))
     assert abs(len(cargo.payload) - schedule.load * file_bytes) <= framing.slack_bytes
     return schedule.load
-
-
-def exchange(framing, demand, placement, library):
-    """The cargo of a round, and the file that each client that asks decodes from it."""
-    cargo, files = encode(framing, whole_files(demand, framing.file_bytes), library), []
-    for seat in (seat for seat, file in enumerate(demand) if file):
-        cache = PlacedCache(library, placement, seat, framing.file_bytes)
-        files += verify(cargo, range(seat, seat + 1), cache, library, f"client {seat + 1}").excerpts
-    return cargo, files

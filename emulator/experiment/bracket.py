@@ -59,4 +59,3 @@ class Bracket(Judge):
                 f"ceiling of {ceiling:.9g} that the formulas give"
             )
         tally.floor, tally.ceiling = (tally.floor or 0) + floor, (tally.ceiling or 0) + ceiling
-        self._floor = self._ceiling = self._slack = self._carried = 0.0

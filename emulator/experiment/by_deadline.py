@@ -53,9 +53,9 @@ class ByDeadline(Deployment):
         takes_levels = name == "clcd-stream" and inputs.setting.sizes
         self.uses_plan = bool(takes_levels or (inputs.plan and inputs.plan.scheme == name))
         self._merges = inputs.scenario.requests.merge_repeats
+        self._library = inputs.library()
         with progress.task(f"planning {name}"):
             self.tuning = scheme.tune(self._pilots)
-            self._library = inputs.library()
             self._unused = [scheme.stock(self.tuning, self._past, self._library)]
         shelf = self._unused[0].shelf
         self._levels = np.zeros(0) if shelf is None else shelf.levels[1:].astype(np.int64)
@@ -115,15 +115,13 @@ class ByDeadline(Deployment):
         if self._starts_empty or not self.inputs.setting.emulated:
             return None
         inputs, scheme = self.inputs, self.scheme
-        count, learnt = (
-            pilots.pilot_length(inputs, scheme.cutting),
-            inputs.replay and inputs.replay.past,
-        )
+        count = pilots.pilot_length(inputs, scheme.cutting)
+        learnt = inputs.replay and inputs.replay.past
         if learnt:
             past, replay = pilots.logged_pilot(inputs, learnt, 2 * count, scheme.follows_requests)
         else:
             past, replay = pilots.drawn_pilot(inputs, count)
-        library, trial = inputs.library(), replace(inputs, replay=replay)
+        library, trial = self._library, replace(inputs, replay=replay)
 
         def load(tuning: Tuning) -> float:
             stock = scheme.stock(tuning, past, library)

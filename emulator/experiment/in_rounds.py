@@ -12,6 +12,7 @@ import numpy as np
 from emulator import progress
 from emulator.arrays import Floats, Ints
 from emulator.coding.cache import PlacedCache
+from emulator.coding.library import Library
 from emulator.delivery.families.by_level import GivenPlacement
 from emulator.delivery.families.levelled import LevelScheme
 from emulator.delivery.families.random_placement import RandomScheme
@@ -79,12 +80,8 @@ class InRounds(Deployment):
         if self.name == "decentralized":
             limits = (n * s.limit_rate() for s, n in counts.items() if isinstance(s, RandomScheme))
             return {"limit_rate": math.fsum(limits)}
-        random, total = (
-            np.random.default_rng(
-                np.random.SeedSequence(inputs.scenario.seed, spawn_key=(0, 0, 2))
-            ),
-            0.0,
-        )
+        seed = np.random.SeedSequence(inputs.scenario.seed, spawn_key=(0, 0, 2))
+        random, total = np.random.default_rng(seed), 0.0
         for scheme, count in counts.items():
             files = inputs.setting.popularity.draw(random, SAMPLED_DEMANDS * scheme.setting.clients)
             for demand in files.reshape(SAMPLED_DEMANDS, -1).tolist():
@@ -100,27 +97,22 @@ class InRounds(Deployment):
         waits = not isinstance(self.main, Uncoded) or scenario.requests.merge_repeats
         window = None if is_lockstep(inputs) else window_s(inputs) * waits
         for replication in range(1, scenario.replications + 1):
+            if replication > 1 and self.is_random:
+                seed = np.random.SeedSequence(scenario.seed, spawn_key=(replication, 4))
+                setting = replace(inputs.setting, seed=int(seed.generate_state(1)[0]))
+                self.schemes = self._plan(setting)
             if replication == 1 or self.is_random:
-                if replication > 1:
-                    seed = np.random.SeedSequence(scenario.seed, spawn_key=(replication, 4))
-                    self.schemes = self._plan(
-                        replace(inputs.setting, seed=int(seed.generate_state(1)[0]))
-                    )
                 schedulers = {s: Scheduler(s, size) for s in dict.fromkeys(self.schemes)}
-                seats = {
-                    s: [
-                        PlacedCache(library, s.placement, k, size) for k in range(s.setting.clients)
-                    ]
-                    for s in schedulers
-                }
+                seats = {s: _caches(s, library, size) for s in schedulers}
                 groups = [schedulers[scheme] for scheme in self.schemes]
                 caches = [cache for scheme in self.schemes for cache in seats[scheme]]
+                self._predictor = Predictor(self.schemes, size)
             delivery = RoundDelivery(groups, window, library, sampler(inputs, replication))
             yield Equipment(delivery, caches, Checks(library, scenario.verify == "all"))
             self.packets = math.lcm(self.packets, *(s.packets for s in schedulers.values()))
 
     def judge(self, unit_bytes: float) -> Predictor:
-        return Predictor(self.schemes, self.inputs.file_bytes)
+        return self._predictor
 
     def caching(self, requests: Columns) -> tuple[Floats | Ints, Floats]:
         first, last = self.schemes[0].placement, self.schemes[-1].placement
@@ -166,6 +158,11 @@ def describe_placement(scheme: Scheme) -> dict[str, list[float]]:
         pairs = [(layout.level, float(count)) for count, layout in bands if layout.level]
     levels, sizes = ([int(p[i]) if p[i].is_integer() else p[i] for p in pairs] for i in (0, 1))
     return {"levels": levels, "sizes": sizes}
+
+
+def _caches(scheme: Scheme, library: Library, file_bytes: int) -> list[PlacedCache]:
+    seats = range(scheme.setting.clients)
+    return [PlacedCache(library, scheme.placement, seat, file_bytes) for seat in seats]
 
 
 def _averages(scheme: Scheme) -> tuple[float | None, float | None]:

@@ -22,42 +22,43 @@ MAX_ROUND_BYTES = 2 * 10**9
 def needs_rounds(choices: Sequence[Choice], scenario: Scenario) -> bool:
     """Whether some scheme works only in rounds. Those refuse playback and unequal sizes."""
     in_rounds = [choice for choice in choices if choice not in registry.BY_DEADLINE]
-    for choice in in_rounds[:1]:
-        name = choice if isinstance(choice, str) else choice.__name__
-        if isinstance(choice, str):
-            registry.find(choice)  # a misspelt name is the nearer cause
-        others = f"Set schemes to some of {', '.join(registry.BY_DEADLINE)}, or leave out"
-        if scenario.library.playback_rate is not None:
-            raise InputError(
-                f"{name} works in rounds, so it cannot play files as they arrive. {others} "
-                "library.playback_rate."
-            )
-        for key, column in _size_columns(scenario).items():
-            if str(column).lower() != "none":
-                raise InputError(f"{name} needs files of one size. {others} {key}.")
-    requests, library = scenario.requests, scenario.library
-    if (
-        requests.trace
-        and requests.learn == 0
-        and not (library.popularity or scenario.placement.plan)
-    ):
-        changing = [
-            n for n in registry.BY_DEADLINE if registry.find_by_deadline(n).follows_requests
-        ]
-        for choice in (choice for choice in choices if choice not in changing):
-            raise InputError(
-                f"With requests.learn = 0, {getattr(choice, '__name__', choice)} has nothing "
-                f"to fill its caches from. Raise it, or use only {', '.join(changing)}."
-            )
+    if in_rounds:
+        _check_rounds_suffice(in_rounds[0], scenario)
+    _check_something_is_learnt(choices, scenario)
     return bool(in_rounds)
 
 
-def _size_columns(scenario: Scenario) -> dict[str, object]:
-    keys = {
-        "library.size_column": scenario.library.size_column,
-        "requests.size_column": scenario.requests.size_column,
-    }
-    return {key: column for key, column in keys.items() if column is not None}
+def _check_rounds_suffice(choice: Choice, scenario: Scenario) -> None:
+    if isinstance(choice, str):
+        registry.find(choice)  # a misspelt name is the nearer cause
+    name = choice if isinstance(choice, str) else choice.__name__
+    others = f"Set schemes to some of {', '.join(registry.BY_DEADLINE)}, or leave out"
+    if scenario.library.playback_rate is not None:
+        raise InputError(
+            f"{name} works in rounds, so it cannot play files as they arrive. {others} "
+            "library.playback_rate."
+        )
+    columns = {"library": scenario.library.size_column, "requests": scenario.requests.size_column}
+    for table, column in columns.items():
+        if column is not None and str(column).lower() != "none":
+            raise InputError(f"{name} needs files of one size. {others} {table}.size_column.")
+
+
+def _check_something_is_learnt(choices: Sequence[Choice], scenario: Scenario) -> None:
+    requests = scenario.requests
+    if (
+        not requests.trace
+        or requests.learn
+        or scenario.library.popularity
+        or scenario.placement.plan
+    ):
+        return
+    changing = [n for n in registry.BY_DEADLINE if registry.find_by_deadline(n).follows_requests]
+    if fixed := [choice for choice in choices if choice not in changing]:
+        raise InputError(
+            f"With requests.learn = 0, {getattr(fixed[0], '__name__', fixed[0])} has nothing "
+            f"to fill its caches from. Raise it, or use only {', '.join(changing)}."
+        )
 
 
 def deploy(choices: Sequence[Choice], inputs: Inputs) -> list[Deployment]:
@@ -65,13 +66,12 @@ def deploy(choices: Sequence[Choice], inputs: Inputs) -> list[Deployment]:
     if "uncoded" in by_deadline and _suits_rounds(inputs, has_rival=len(by_deadline) > 1):
         by_deadline.remove("uncoded")
     in_rounds = [choice for choice in choices if choice not in by_deadline]
-    is_checked = in_rounds and inputs.setting.emulated
-    if is_checked and inputs.setting.clients <= MAX_CODED_CLIENTS:
+    if in_rounds and inputs.setting.clients <= MAX_CODED_CLIENTS:
         _check_round_bytes(inputs)
     # Naive sharing has no choice of levels, and finds out at once if they are too large.
     in_rounds.sort(key=lambda choice: choice != "naive-sharing")
     planned: dict[Choice, Deployment] = {choice: InRounds(choice, inputs) for choice in in_rounds}
-    if is_checked:  # a group that is too large is the nearer cause, and is refused at once
+    if in_rounds:  # a group that is too large is the nearer cause, and is refused at once
         _check_round_bytes(inputs)
     planned |= {name: ByDeadline(name, inputs) for name in by_deadline}
     return [planned[choice] for choice in choices]

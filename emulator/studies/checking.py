@@ -7,13 +7,14 @@ from itertools import product
 import numpy as np
 
 from emulator import progress
+from emulator.arrays import Bytes
 from emulator.coding import codec
 from emulator.coding.cache import PlacedCache
 from emulator.coding.codec import Cargo
 from emulator.coding.framing import Framing
-from emulator.coding.library import GeneratedLibrary
+from emulator.coding.library import GeneratedLibrary, Library
 from emulator.coding.placement import Placement
-from emulator.coding.schedule import Demand, Schedule
+from emulator.coding.schedule import Demand
 from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import CheckFailed
@@ -52,15 +53,16 @@ def check_scheme(choice: str | type[Scheme], setting: Setting, most_demands: int
     return Verdict(scheme.name, len(demands), is_exhaustive, scheme.rate(demands[-1]) is not None)
 
 
-def decode_all(schedule: Schedule, demand: Demand, placement: Placement, file_bytes: int) -> Cargo:
-    """Encode one round, and have every asking client decode it."""
-    framing, excerpts = Framing(schedule, file_bytes), codec.whole_files(demand, file_bytes)
-    library = GeneratedLibrary(seed=1)
-    cargo = codec.encode(framing, excerpts, library)
+def exchange(
+    framing: Framing, demand: Demand, placement: Placement, library: Library
+) -> tuple[Cargo, list[Bytes]]:
+    """The cargo of one round, and the file that each client that asks decodes from it."""
+    cargo = codec.encode(framing, codec.whole_files(demand, framing.file_bytes), library)
+    files = []
     for seat in np.flatnonzero(demand).tolist():
-        cache = PlacedCache(library, placement, seat, file_bytes)
-        codec.verify(cargo, range(seat, seat + 1), cache, library, f"client {seat + 1}")
-    return cargo
+        cache, who = PlacedCache(library, placement, seat, framing.file_bytes), f"client {seat + 1}"
+        files += codec.verify(cargo, range(seat, seat + 1), cache, library, who).excerpts
+    return cargo, files
 
 
 def _fault(scheduler: Scheduler, demand: Demand) -> str | None:
@@ -68,7 +70,7 @@ def _fault(scheduler: Scheduler, demand: Demand) -> str | None:
     try:
         schedule = scheduler.serve(demand).schedule()
         file_bytes = min(schedule.packets * _BYTES_PER_PACKET, _LARGEST_FILE_BYTES)
-        decode_all(schedule, demand, scheme.placement, file_bytes)
+        exchange(Framing(schedule, file_bytes), demand, scheme.placement, GeneratedLibrary(seed=1))
     except CheckFailed as failure:
         return str(failure)
     rate = scheme.rate(demand)

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from emulator import CheckFailed, Layout, Message, Placement, Schedule
 from emulator.coding.framing import Framing
 from emulator.coding.library import DiskLibrary, Excerpt, GeneratedLibrary
-from tests.helpers import demand_of, exchange, level_scheme
+from emulator.studies.checking import exchange
+from tests.helpers import demand_of, level_scheme
 
 HALVES = Placement([(2, Layout(2, [[0], [1]]))])
 SWAP = Message({1: [1], 2: [0]})
