@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from emulator.arrays import Ints
 from emulator.coding.placement import Placement
@@ -17,10 +17,13 @@ _IDS_NAMED = 5
 def plot_placement(placements: Mapping[str, Placement], files: int) -> Figure:
     with style.drawing((8, 4.2)) as figure:
         axes = figure.subplots()
+        # Levels of cache types and levels of clients compare only as shares.
+        is_mixed = len({placement.clients for placement in placements.values()}) > 1
         for name, placement in placements.items():
             colour, _, dashes = style.look(name)
             edges = np.array([*placement.bounds, files]) + 0.5
             levels = np.array([layout.level for layout in placement.layouts[1:]])
+            levels /= placement.clients if is_mixed else 1
             used = np.diff(edges) > 0
             edges = np.append(edges[:-1][used], edges[-1])
             axes.stairs(levels[used], edges, baseline=None, color=colour, ls=dashes, lw=2)
@@ -28,6 +31,10 @@ def plot_placement(placements: Mapping[str, Placement], files: int) -> Figure:
         axes.set(xlabel="popularity rank", ylabel="level (clients that cache each bit)")
         top = max(layout.level for placement in placements.values() for layout in placement.layouts)
         axes.set(title="Placement", ylim=(-0.2, top + 0.5))
+        if is_mixed:
+            axes.yaxis.set_major_locator(MaxNLocator(5))
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            axes.set(ylabel="share of the file in each cache", ylim=(-0.03, 1.05))
         if files > 5000:
             axes.set_xscale("log")
             style.plain_log_ticks(axes.xaxis)
