@@ -9,6 +9,7 @@ Ints = NDArray[Any]  # any integer width, or Python integers where 64 bits are t
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
+Rows = NDArray[np.void]  # with named columns
 
 
 def offsets(lengths: Ints) -> Ints:

@@ -26,7 +26,7 @@ class Bracket(Judge):
 
     def check(self, chunk: Chunk) -> tuple[Floats, Floats]:
         levels, types, packets = chunk.requests["level"], self._cutting.types, self._cutting.packets
-        sizes = self._sizes[chunk.requests["rank"].astype(np.int64)]
+        sizes = self._sizes[chunk.requests["rank"]]
         # Any number of requests for an uncached file may share a copy.
         counted = sizes * (levels > 0) if self._merges else sizes
         self._floor += float(counted @ stream.floor(types, levels))
@@ -45,7 +45,7 @@ class Bracket(Judge):
         predicted[np.searchsorted(rounds, chunk.requests["round"][is_sent])] = sizes[is_sent]
         for row in np.flatnonzero(predicted != chunk.rounds["load_bytes"])[:1]:
             raise CheckFailed(
-                f"round {rounds[row]:.0f}: the link carried {chunk.rounds['load_bytes'][row]:.0f} "
+                f"round {rounds[row]}: the link carried {chunk.rounds['load_bytes'][row]} "
                 f"bytes for a file of {predicted[row]:.0f}"
             )
         return predicted / self._unit, predicted / self._unit

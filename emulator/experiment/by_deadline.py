@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emulator import progress
-from emulator.arrays import Floats, Ints, run_edges
+from emulator.arrays import Floats, Ints, Rows, run_edges
 from emulator.coding.layout import LevelLayout
 from emulator.coding.library import Library
 from emulator.coding.placement import Placement
@@ -23,7 +23,6 @@ from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import is_lockstep, mean_rate, sampler, traffic, window_s
 from emulator.network.client import Checks
 from emulator.network.network import Equipment, Lockstep, Network
-from emulator.network.records import Columns
 from emulator.reporting.events import EventLog
 from emulator.schemes import registry
 
@@ -102,7 +101,7 @@ class ByDeadline(Deployment):
         is_simple = self._is_uncoded and self.inputs.playback is None
         return Bracket(self.scheme.cutting, self.inputs.sizes, unit_bytes, self._merges, is_simple)
 
-    def caching(self, requests: Columns) -> tuple[Ints, Floats]:
+    def caching(self, requests: Rows) -> tuple[Ints, Floats]:
         levels = requests["level"]
         return levels.astype(np.int64) * self._level_scale, levels / self.scheme.cutting.types
 

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from emulator.arrays import Floats, Ints
+from emulator.arrays import Floats, Ints, Rows
 from emulator.coding.placement import Placement
 from emulator.experiment.inputs import Inputs
 from emulator.network.network import Equipment
-from emulator.network.records import Chunk, Columns
+from emulator.network.records import Chunk
 from emulator.reporting.events import EventLog
 
 if TYPE_CHECKING:  # it needs pandas, which a plan does not
@@ -56,5 +56,5 @@ class Deployment(ABC):
         """For the replication that was equipped last."""
 
     @abstractmethod
-    def caching(self, requests: Columns) -> tuple[Floats | Ints, Floats]:
+    def caching(self, requests: Rows) -> tuple[Floats | Ints, Floats]:
         """For each request: its file's level, and the share of it that its own cache had."""

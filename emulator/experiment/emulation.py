@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from emulator.arrays import Bools, Floats, Ints
+from emulator.arrays import Bools, Floats, Ints, Rows
 from emulator.delivery.rounds.batching import ROUNDS_DESCRIBED
 from emulator.errors import CheckFailed
 from emulator.experiment.deployment import Deployment
 from emulator.experiment.traffic import is_lockstep, traffic, window_s
 from emulator.network.network import Network
-from emulator.network.records import Chunk, Columns, Witness
+from emulator.network.records import Chunk, Witness
 from emulator.reporting.events import EventLog
 from emulator.reporting.tables import Sink
 from emulator.reporting.tally import Tally
@@ -66,13 +66,9 @@ class Emulation:
             keys = raw["round"] * (self._inputs.scenario.clients.count + 1) + raw["client"]
         else:
             keys = raw["arrival_s"]
-        order = np.argsort(keys, kind="stable")
-        raw = {key: column[order] for key, column in raw.items()}
+        raw = raw.take(np.argsort(keys, kind="stable"))
         levels, cached = self._deployment.caching(raw)
-        rounds, requests = (
-            self._rounds(chunk, *self._judge.check(chunk)),
-            self._requests(raw, levels),
-        )
+        rounds, requests = self._rounds(chunk), self._requests(raw, levels)
         self._tally.add(rounds, requests, chunk, cached)
         if self._replication == 1 and self._deployment.has_rounds:
             is_early = (requests["round"] <= ROUNDS_DESCRIBED).fillna(False)
@@ -82,36 +78,28 @@ class Emulation:
         self._sink.write("rounds", rounds)
         self._sink.write("requests", requests)
 
-    def _rounds(self, chunk: Chunk, predicted: Floats, bound: Floats) -> pd.DataFrame:
-        raw = chunk.rounds
-        whole = {key: column.astype(np.int64) for key, column in raw.items()}
+    def _rounds(self, chunk: Chunk) -> pd.DataFrame:
+        raw, (predicted, bound) = chunk.rounds, self._judge.check(chunk)
+        as_noted = ("round", "start_s", "end_s", "requests", "messages", "load_bytes")
         return self._frame(
-            round=whole["round"],
-            start_s=raw["start_s"],
-            end_s=raw["end_s"],
-            requests=whole["requests"],
-            messages=whole["messages"],
-            load_bytes=whole["load_bytes"],
+            **{key: raw[key] for key in as_noted},
             load=raw["load_bytes"] / self._unit,
             predicted_load=predicted,
             verified=raw["verified"] > 0,
             lower_bound=bound,
-            header_bytes=whole["messages"] * self._inputs.link.header_bytes,
+            header_bytes=raw["messages"] * self._inputs.link.header_bytes,
             busy_s=raw["busy_s"],
-            queued=whole["queued"],
+            queued=raw["queued"],
             warmup=self._is_warmup(raw["start_s"]),
-            lanes=whole["lanes"],
+            lanes=raw["lanes"],
         )
 
-    def _requests(self, raw: Columns, levels: Floats | Ints) -> pd.DataFrame:
-        number, client, rank = (raw[key].astype(np.int64) for key in ("round", "client", "rank"))
+    def _requests(self, raw: Rows, levels: Floats | Ints) -> pd.DataFrame:
+        number, rank = raw["round"], raw["rank"]
         arrival, start, ready = raw["arrival_s"], raw["start_s"], raw["ready_s"]
-        size = (
-            self._inputs.file_bytes if self._inputs.own_sizes is None else self._inputs.sizes[rank]
-        )
         return self._frame(
             round=number if self._is_in_step else pd.arrays.IntegerArray(number, number == 0),
-            client=client,
+            client=raw["client"],
             content=rank if self._ids is None else pd.Series(self._ids[rank], dtype="str"),
             level=levels,
             arrival_s=arrival,
@@ -121,12 +109,12 @@ class Emulation:
             transmit_s=ready - start,
             rank=rank,
             warmup=self._is_warmup(arrival),
-            bytes=size,
+            bytes=self._inputs.sizes[rank],
         )
 
     def _frame(self, **columns: object) -> pd.DataFrame:
         labels = {"scheme": self._deployment.name, "replication": self._replication}
-        return pd.DataFrame(labels | columns, copy=False)
+        return pd.DataFrame(labels | columns)
 
     def _is_warmup(self, times: Floats) -> Bools:
         warm = self._network.warm

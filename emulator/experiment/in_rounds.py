@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from emulator import progress
-from emulator.arrays import Floats, Ints
+from emulator.arrays import Floats, Ints, Rows
 from emulator.coding.cache import PlacedCache
 from emulator.coding.library import Library
 from emulator.delivery.families.by_level import GivenPlacement
@@ -27,7 +27,6 @@ from emulator.experiment.prediction import Predictor, round_prediction
 from emulator.experiment.traffic import is_lockstep, sampler, window_s
 from emulator.network.client import Checks
 from emulator.network.network import Equipment
-from emulator.network.records import Columns
 from emulator.reporting.events import EventLog
 from emulator.schemes import registry
 from emulator.schemes.plugins import Guarded
@@ -114,7 +113,7 @@ class InRounds(Deployment):
     def judge(self, unit_bytes: float) -> Predictor:
         return self._predictor
 
-    def caching(self, requests: Columns) -> tuple[Floats | Ints, Floats]:
+    def caching(self, requests: Rows) -> tuple[Floats | Ints, Floats]:
         first, last = self.schemes[0].placement, self.schemes[-1].placement
         levels, clients = first.levels(requests["rank"]), np.array(first.clients)
         if last is not first:

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from emulator.arrays import Floats, Ints, run_edges
+from emulator.arrays import Floats, Ints, Rows, run_edges
 from emulator.coding.schedule import Demand
 from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.delivery.scheme import Scheme
@@ -35,37 +35,35 @@ class Predictor(Judge):
 
     def check(self, chunk: Chunk) -> tuple[Floats, Floats]:
         """Each round's load and bound. The link must have carried that load, but for rounding."""
-        predicted, bound = self._predict(chunk)
-        rounds, expected = chunk.rounds, predicted * self._file_bytes
+        rounds, asked = chunk.rounds, chunk.requests[chunk.requests["round"] > 0]
+        predicted, bound = self._predict(rounds, asked).T
+        expected = predicted * self._file_bytes
         is_off = np.abs(rounds["load_bytes"] - expected) > rounds["slack_bytes"] + 1e-13 * expected
         if is_off.any():
             row = int(is_off.argmax())
-            is_in = chunk.requests["round"] == rounds["round"][row]
-            clients, files = (chunk.requests[key][is_in].astype(int) for key in ("client", "rank"))
-            demand = np.bincount(clients - 1, files, self._size).astype(int).tolist()
+            asked = asked[asked["round"] == rounds["round"][row]]
+            demand = np.bincount(asked["client"] - 1, asked["rank"], self._size).astype(int)
             raise CheckFailed(
-                f"round {rounds['round'][row]:.0f}, demand {demand[:50]}: the link carried "
+                f"round {rounds['round'][row]}, demand {demand[:50].tolist()}: the link carried "
                 f"{rounds['load_bytes'][row] / self._file_bytes:.9g} files, but the formula "
                 f"predicts {predicted[row]:.9g}"
             )
         return predicted, bound
 
-    def _predict(self, chunk: Chunk) -> tuple[Floats, Floats]:
-        is_sent, groups = chunk.requests["round"] > 0, len(self._schemes)
-        group, seat = np.divmod(chunk.requests["client"][is_sent].astype(np.int64) - 1, self._size)
-        row = np.searchsorted(chunk.rounds["round"], chunk.requests["round"][is_sent])
+    def _predict(self, rounds: Rows, asked: Rows) -> Floats:
+        groups, files = len(self._schemes), asked["rank"].copy()
+        group, seat = np.divmod(asked["client"] - 1, self._size)
+        row = np.searchsorted(rounds["round"], asked["round"])
         pairs, line = np.unique(row * groups + group, return_inverse=True)
-        demands = np.zeros((len(pairs), self._size), dtype=np.int64)
-        files = chunk.requests["rank"][is_sent].astype(np.int64)
         if groups > 1 and self._schemes[0].setting.merge_repeats:
             files[self._is_overheard(row, group, files)] = 0
+        demands = np.zeros((len(pairs), self._size), dtype=np.int64)
         demands[line, seat] = files
-        values, is_last = np.zeros((len(pairs), 2)), pairs % groups == groups - 1
+        sums, is_last = np.zeros((len(rounds), 2)), pairs % groups == groups - 1
         for scheme, lines in ((self._schemes[0], ~is_last), (self._schemes[-1], is_last)):
-            values[lines] = self._evaluate(scheme, demands[lines, : scheme.setting.clients])
-        sums = np.zeros((len(chunk.rounds["round"]), 2))
-        np.add.at(sums, pairs // groups, values)
-        return sums[:, 0], sums[:, 1]
+            own = demands[lines, : scheme.setting.clients]
+            np.add.at(sums, pairs[lines] // groups, self._evaluate(scheme, own))
+        return sums
 
     def _is_overheard(self, rounds: Ints, groups: Ints, files: Ints) -> Ints:
         """An uncached file counts only in the first group of a round that asks for it."""
@@ -78,13 +76,8 @@ class Predictor(Judge):
     def _evaluate(self, scheme: Scheme, demands: Ints) -> Floats:
         if isinstance(scheme, SymmetricScheme):
             demands = _simplest_alike(scheme, demands)
-        order = np.lexsort(demands.T)
-        edges, values = run_edges(*demands[order].T), np.zeros((len(demands), 2))
-        distinct = [
-            self._formula(scheme, tuple(row)) for row in demands[order[edges[:-1]]].tolist()
-        ]
-        values[order] = np.repeat(np.array(distinct, float).reshape(-1, 2), np.diff(edges), axis=0)
-        return values
+        values = [self._formula(scheme, tuple(demand)) for demand in demands.tolist()]
+        return np.array(values, dtype=float).reshape(-1, 2)
 
 
 def _simplest_alike(scheme: SymmetricScheme, demands: Ints) -> Ints:

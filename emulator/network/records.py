@@ -6,26 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import Floats
+from emulator.arrays import Floats, Rows
 from emulator.delivery.interface import Request, Transmission
 
-_ROUND_FIELDS = (
-    *("round", "start_s", "end_s", "busy_s", "requests", "messages", "lanes", "load_bytes"),
-    *("slack_bytes", "verified", "queued", "finished"),
-)
+_ROUND_COUNTS = ("round", "requests", "messages", "lanes", "load_bytes", "slack_bytes", "verified")
+_ROUND_FIELDS = (*_ROUND_COUNTS, "queued", "finished", "start_s", "end_s", "busy_s")
 _REQUEST_FIELDS = ("round", "client", "rank", "level", "arrival_s", "start_s", "ready_s", "done_s")
-_pack_round = Struct(f"{len(_ROUND_FIELDS)}d").pack
-_pack_request = Struct(f"{len(_REQUEST_FIELDS)}d").pack
+_ROUND = np.dtype({"names": _ROUND_FIELDS, "formats": 9 * ["i8"] + 3 * ["f8"]})
+_REQUEST = np.dtype({"names": _REQUEST_FIELDS, "formats": 3 * ["i8"] + 5 * ["f8"]})
+_pack_round, _pack_request = Struct("9q3d").pack, Struct("3q5d").pack
 _CHUNK_BYTES = 4 * 10**6
-
-Columns = dict[str, Floats]
 
 
 class Chunk(NamedTuple):
     """Rounds that have ended, and requests that are done. Those of a round come with it."""
 
-    rounds: Columns
-    requests: Columns  # round 0 marks a request that never reached the server
+    rounds: Rows
+    requests: Rows  # round 0 marks a request that never reached the server
     turns: Floats  # the payload of each turn in lockstep
 
 
@@ -44,7 +41,7 @@ class Witness:
 
 
 class Records:
-    """Rows are packed floats: the cheapest to add, and numpy reads them where they lie."""
+    """Rows are packed: the cheapest to add, and numpy reads them where they lie."""
 
     def __init__(self, receiver: Callable[[Chunk], None]) -> None:
         self.witnesses: tuple[Witness, ...] = ()
@@ -74,7 +71,7 @@ class Records:
     ) -> None:
         sizes = len(sent.parts), sent.messages, sent.lanes, sent.payload_bytes, sent.slack_bytes
         state = sent.is_verified, queued, sent.finished + self.hits
-        self._rounds += _pack_round(number, start, end, busy, *sizes, *state)
+        self._rounds += _pack_round(number, *sizes, *state, start, end, busy)
         self.hits = 0
 
     def flush_if_full(self, now: float) -> None:
@@ -83,19 +80,13 @@ class Records:
 
     def flush(self, now: float) -> None:
         """Rounds that have not ended before now stay, and so do their requests."""
-        rounds = _table(self._rounds, _ROUND_FIELDS)
-        requests = _table(self._requests, _REQUEST_FIELDS)
-        has_ended = rounds[:, _ROUND_FIELDS.index("end_s")] < now
-        is_ready = requests[:, 0] < rounds[~has_ended, 0].min(initial=np.inf)
+        rounds = np.frombuffer(self._rounds, _ROUND)
+        requests = np.frombuffer(self._requests, _REQUEST)
+        has_ended = rounds["end_s"] < now
+        is_ready = requests["round"] < min(rounds["round"][~has_ended], default=np.inf)
         self._rounds = bytearray(rounds[~has_ended].tobytes())
         self._requests = bytearray(requests[~is_ready].tobytes())
         self._full = len(self._requests) + len(self._rounds) + _CHUNK_BYTES
         self.witnesses = tuple(witness for witness in self.witnesses if witness.sees_all)
         turns, self.turns = np.array(self.turns, dtype=float), []
-        ended = dict(zip(_ROUND_FIELDS, rounds[has_ended].T, strict=True))
-        done = dict(zip(_REQUEST_FIELDS, requests[is_ready].T, strict=True))
-        self._receiver(Chunk(ended, done, turns))
-
-
-def _table(packed: bytearray, fields: tuple[str, ...]) -> Floats:
-    return np.frombuffer(packed).reshape(-1, len(fields))
+        self._receiver(Chunk(rounds[has_ended], requests[is_ready], turns))
