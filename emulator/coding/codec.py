@@ -34,8 +34,9 @@ class Decoded(NamedTuple):
     messages: int  # how far into the payload the decoder had to read
 
 
-def whole_files(demand: Demand, file_bytes: int) -> list[Excerpt]:
-    return [Excerpt(file, 0, file_bytes if file else 0) for file in demand]
+def encode_round(framing: Framing, demand: Demand, library: Library) -> Cargo:
+    files = [Excerpt(file, 0, framing.file_bytes if file else 0) for file in demand]
+    return encode(framing, files, library)
 
 
 def encode(framing: Framing, excerpts: Sequence[Excerpt], library: Library) -> Cargo:

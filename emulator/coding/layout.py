@@ -77,13 +77,14 @@ class LevelLayout(Layout):
         ]
         return np.concatenate([*starts, ranges.packet_array([packets], packets)])
 
-    def renamed(self, names: Ints, packets: int) -> Ints:
-        """Where each sub-file starts once every client k is called names[k]."""
-        starts = []
+    def renamed(self, starts: Ints, names: Ints, packets: int) -> Ints:
+        """Where these packets lie once every client k is called names[k]."""
+        edges, moved = self.edges(packets), []
         for level, start, length in self.pieces(packets):
             places = subfiles.position(self.clients, names[subfiles.holders(self.clients, level)])
-            starts.append(start + ranges.packet_array(places, packets) * length)
-        return np.concatenate(starts)
+            moved.append(start + ranges.packet_array(places, packets) * length)
+        subfile = np.searchsorted(edges, starts, side="right") - 1
+        return np.asarray(starts + (np.concatenate(moved) - edges[:-1])[subfile])
 
     def held(self, client: int) -> Ints:
         edges = self.edges(self.packets)

@@ -2,11 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from emulator.coding.codec import Cargo
+from emulator.coding.framing import Framing
 
 
 @dataclass(slots=True, eq=False)
@@ -49,14 +50,6 @@ class Part:
     is_last: bool = True
 
 
-class Step(NamedTuple):
-    """A run of like messages, for the timeline."""
-
-    name: str
-    messages: int
-    payload_bytes: int
-
-
 @dataclass(slots=True, eq=False)
 class Transmission:
     """Messages that leave one after another."""
@@ -68,7 +61,7 @@ class Transmission:
     finished: int = 0  # the requests that need nothing after it
     slack_bytes: int = 0  # how far rounding packets to whole bytes can have moved the payload
     is_verified: bool = False
-    steps: Sequence[Step] = ()  # only in the first few rounds
+    framings: Iterable[Framing] = ()  # of a round's groups; each is worked out when it is read
     ends: Sequence[int] = ()  # where parts have lanes: the payload up to each message
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from emulator.arrays import Bools, Floats, Ints, Rows
-from emulator.delivery.rounds.batching import ROUNDS_DESCRIBED
 from emulator.errors import CheckFailed
 from emulator.experiment.deployment import Deployment
 from emulator.experiment.traffic import is_lockstep, traffic, window_s
@@ -15,8 +14,6 @@ from emulator.network.records import Chunk, Witness
 from emulator.reporting.events import EventLog
 from emulator.reporting.tables import Sink
 from emulator.reporting.tally import Tally
-
-TIMELINE_CLIENTS = 16
 
 
 class Emulation:
@@ -71,10 +68,7 @@ class Emulation:
         rounds, requests = self._rounds(chunk), self._requests(raw, levels)
         self._tally.add(rounds, requests, chunk, cached)
         if self._replication == 1 and self._deployment.has_rounds:
-            is_early = (requests["round"] <= ROUNDS_DESCRIBED).fillna(False)
-            shown = requests[is_early & (requests["client"] <= TIMELINE_CLIENTS)]
-            columns = ["client", "arrival_s", "wait_s", "done_s"]
-            self._tally.timeline.requests += shown[columns].to_numpy().tolist()
+            self._tally.timeline.see_served(raw)
         self._sink.write("rounds", rounds)
         self._sink.write("requests", requests)
 

@@ -169,5 +169,5 @@ def round_listing(plan: Plan, demand: Sequence[int]) -> RoundListing:
     check_demand(asked, plan.clients, plan.files)
     scheme = plan._scheduler.scheme
     return RoundListing(
-        plan._scheduler.serve(asked).schedule(), asked, scheme.placement, scheme.rate(asked)
+        plan._scheduler.serve(asked).framing().schedule, asked, scheme.placement, scheme.rate(asked)
     )

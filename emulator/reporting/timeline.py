@@ -1,12 +1,16 @@
 """What is kept of the first transmissions, for timeline.png."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
+from emulator.arrays import Rows, run_edges
 from emulator.delivery.interface import Request, Transmission
 from emulator.network.records import Witness
 
 _RUNS_KEPT = 80
+_ROUNDS_KEPT = 4
+_CLIENTS_KEPT = 16
 
 
 class Span(NamedTuple):
@@ -28,8 +32,9 @@ class Timeline(Witness):
 
     def __init__(self) -> None:
         self.steps: list[Span] = []
-        self.requests: list[list[float]] = []  # of rounds: client, arrival, wait, done
+        self.requests: list[tuple[float, ...]] = []  # of rounds: client, arrival, start, done
         self.rides: list[Ride] = []
+        self._transmissions = 0
 
     def see_transmission(
         self, sent: Transmission, seconds: Callable[[int, int], float], start_s: float
@@ -37,6 +42,15 @@ class Timeline(Witness):
         if sent.ends and len(self.rides) < _RUNS_KEPT:
             busy_s = seconds(sent.messages, sent.payload_bytes)
             self.rides.append(Ride(start_s, busy_s, [part.request for part in sent.parts]))
-        for name, messages, payload_bytes in sent.steps:
-            self.steps.append(Span(name, start_s, seconds(messages, payload_bytes)))
-            start_s += self.steps[-1].seconds
+        self._transmissions += 1
+        for framing in sent.framings if self._transmissions <= _ROUNDS_KEPT else ():
+            schedule, filled = framing.schedule, framing.message_offsets.item
+            for first, end in pairwise(run_edges(schedule.message_step[: schedule.sent]).tolist()):
+                busy_s = seconds(end - first, filled(end) - filled(first))
+                self.steps.append(Span(schedule.step(first), start_s, busy_s))
+                start_s += busy_s
+
+    def see_served(self, requests: Rows) -> None:
+        is_early = (requests["round"] > 0) & (requests["round"] <= _ROUNDS_KEPT)
+        shown = requests[is_early & (requests["client"] <= _CLIENTS_KEPT)]
+        self.requests += shown[["client", "arrival_s", "start_s", "done_s"]].tolist()

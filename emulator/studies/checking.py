@@ -57,8 +57,7 @@ def exchange(
     framing: Framing, demand: Demand, placement: Placement, library: Library
 ) -> tuple[Cargo, list[Bytes]]:
     """The cargo of one round, and the file that each client that asks decodes from it."""
-    cargo = codec.encode(framing, codec.whole_files(demand, framing.file_bytes), library)
-    files = []
+    cargo, files = codec.encode_round(framing, demand, library), []
     for seat in np.flatnonzero(demand).tolist():
         cache, who = PlacedCache(library, placement, seat, framing.file_bytes), f"client {seat + 1}"
         files += codec.verify(cargo, range(seat, seat + 1), cache, library, who).excerpts
@@ -68,7 +67,7 @@ def exchange(
 def _fault(scheduler: Scheduler, demand: Demand) -> str | None:
     scheme = scheduler.scheme
     try:
-        schedule = scheduler.serve(demand).schedule()
+        schedule = scheduler.serve(demand).framing().schedule
         file_bytes = min(schedule.packets * _BYTES_PER_PACKET, _LARGEST_FILE_BYTES)
         exchange(Framing(schedule, file_bytes), demand, scheme.placement, GeneratedLibrary(seed=1))
     except CheckFailed as failure:

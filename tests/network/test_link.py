@@ -45,7 +45,7 @@ def test_a_burst_gives_the_times_of_a_message_by_message_link(name, merge, size)
     run = Run(scenario_files.load("zipf", changes)[1])
     scheduler = Scheduler(run.deployments[0].main)
     for _, requests in run.in_memory().requests.groupby("round"):
-        done = message_by_message(scheduler.serve(tuple(requests["rank"])).schedule(), size)
+        done = message_by_message(scheduler.serve(tuple(requests["rank"])).framing().schedule, size)
         assert requests["latency_s"].tolist() == pytest.approx(
             [done.get(k, 0) for k in range(1, 8)]
         )

@@ -17,7 +17,7 @@ from tests.helpers import all_counts, carried, demand_of, level_scheme, zipf_sch
 
 
 def assert_exact(scheme, demand):
-    load = carried(scheme, Scheduler(scheme).serve(demand).schedule(), demand)
+    load = carried(scheme, Scheduler(scheme).serve(demand).framing().schedule, demand)
     assert load == scheme.rate(demand)
     return load
 

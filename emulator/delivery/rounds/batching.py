@@ -5,18 +5,11 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from emulator.arrays import run_edges
 from emulator.coding import codec
-from emulator.coding.framing import Framing
 from emulator.coding.library import Library
-from emulator.coding.schedule import Demand
-from emulator.delivery.interface import Delivery, Mark, Part, Request, Sample, Step, Transmission
-from emulator.delivery.rounds.scheduler import Scheduler
+from emulator.delivery.interface import Delivery, Mark, Part, Request, Sample, Transmission
+from emulator.delivery.rounds.scheduler import Scheduler, Service
 from emulator.delivery.sampling import Sampler
-
-ROUNDS_DESCRIBED = 4
 
 
 class RoundDelivery(Delivery):
@@ -40,7 +33,6 @@ class RoundDelivery(Delivery):
         self._heads: dict[int, Request] = {}  # each waiting client's oldest request
         self._behind: dict[int, deque[Request]] = defaultdict(deque)
         self._oldest_s = math.inf
-        self._rounds = 0
         merges = len(groups) > 1 and groups[0].scheme.setting.merge_repeats
         self._unicast_ranks = [group.scheme.first_unicast_rank for group in groups if merges]
 
@@ -64,29 +56,21 @@ class RoundDelivery(Delivery):
 
     def take(self, now: float) -> Transmission:
         """The groups' messages follow one another."""
-        requests, size = self._next_round(), self._size
+        requests = self._next_round()
+        sent = Transmission([], 0, 0, finished=len(requests))
         listeners = self._take_listeners(requests) if self._unicast_ranks else ()
-        served, is_new = [], False
-        for first, demand in self._demands(requests):
-            service = self._groups[first // size].serve(demand)
-            served.append((first, demand, service))
-            is_new |= service.is_new
-        self._rounds += 1
-        sent = Transmission([], 0, 0, 0, len(requests))
+        services, is_new = self._serve(requests)
         sent.is_verified = self._sampler.picks(is_new)
-        for first, demand, service in served:
+        sent.framings = map(Service.framing, services.values())
+        for first, service in services.items():
             (messages, payload, lanes, slack, awaited), names = service.sizes, service.names
             before, filled = sent.messages, sent.payload_bytes
             parts = [
                 Part(requests[first + names[place]], count and before + count, filled + length)
                 for count, length, place in awaited
             ]
-            if sent.is_verified or self._rounds <= ROUNDS_DESCRIBED:
-                framing = Framing(service.schedule(), self._groups[0].file_bytes)
-                if self._rounds <= ROUNDS_DESCRIBED:
-                    sent.steps = [*sent.steps, *_steps(framing)]
-                if sent.is_verified:
-                    payload = self._load(parts, framing, demand, Mark(before, filled))
+            if sent.is_verified:
+                payload = self._load(parts, service, Mark(before, filled))
             sent.parts += parts
             sent.messages += messages
             sent.payload_bytes += payload
@@ -95,7 +79,6 @@ class RoundDelivery(Delivery):
         if listeners:
             part_of = {part.request: part for part in sent.parts}
             sent.parts += [replace(part_of[leader], request=own) for own, leader in listeners]
-            sent.finished += len(listeners)
         return sent
 
     def _next_round(self) -> dict[int, Request]:
@@ -118,31 +101,20 @@ class RoundDelivery(Delivery):
                     listeners.append((requests.pop(client), owner))
         return listeners
 
-    def _demands(self, requests: dict[int, Request]) -> list[tuple[int, Demand]]:
-        """The first client and the demand of each group in which someone asks."""
-        size, clients = self._size, self._clients
-        if size == clients:
-            return [(0, tuple([requests[k].file if k in requests else 0 for k in range(size)]))]
-        files: dict[int, list[int]] = {}
-        for client in sorted(requests):
-            first = client - client % size
-            if first not in files:
-                files[first] = [0] * min(size, clients - first)
-            files[first][client - first] = requests[client].file
-        return [(first, tuple(demand)) for first, demand in files.items()]
+    def _serve(self, requests: dict[int, Request]) -> tuple[dict[int, Service], bool]:
+        """Each group in which someone asks, by its first client; and whether a schedule is new."""
+        size, services, is_new = self._size, {}, False
+        for group in sorted({k // size for k in requests}) if size < self._clients else [0]:
+            members = range(group * size, min(group * size + size, self._clients))
+            demand = tuple([requests[k].file if k in requests else 0 for k in members])
+            services[members.start] = service = self._groups[group].serve(demand)
+            is_new |= service.is_new
+        return services, is_new
 
-    def _load(self, parts: list[Part], framing: Framing, demand: Demand, start: Mark) -> int:
+    def _load(self, parts: list[Part], service: Service, start: Mark) -> int:
         """Give one group's parts real bytes. Returns how many there are."""
-        cargo = codec.encode(framing, codec.whole_files(demand, framing.file_bytes), self._library)
+        cargo = codec.encode_round(service.framing(), service.demand, self._library)
         for part in parts:
             seat = part.request.client % self._size
             part.sample = Sample(cargo, range(seat, seat + 1), start)
         return len(cargo.payload)
-
-
-def _steps(framing: Framing) -> list[Step]:
-    schedule = framing.schedule
-    edges = run_edges(schedule.message_step[: schedule.sent])
-    names = map(schedule.step, edges[:-1].tolist())
-    sizes = np.diff(framing.message_offsets[edges]).tolist()
-    return list(map(Step, names, np.diff(edges).tolist(), sizes))

@@ -81,9 +81,9 @@ def _draw_rounds(axes: Axes, timeline: Timeline, colours: dict[str, str], size: 
     if bars := [(step.start_s / size, step.seconds / size) for step in timeline.steps]:
         axes.broken_barh(bars, (-0.55, 1), color=[colours[s.name] for s in timeline.steps], lw=0)
     for client, *times in timeline.requests:
-        arrival, wait, done = (time / size for time in times)
-        axes.plot([arrival, arrival + wait], [client] * 2, **_WAITS)
-        axes.plot([arrival + wait, done], [client] * 2, **_RECEIVES)
+        arrival, start, done = (time / size for time in times)
+        axes.plot([arrival, start], [client] * 2, **_WAITS)
+        axes.plot([start, done], [client] * 2, **_RECEIVES)
         axes.plot(arrival, client, zorder=4, **_ARRIVES)
         axes.plot(done, client, **_DONE)
 
