@@ -12,13 +12,7 @@ from emulator.coding.library import Excerpt, Library
 from emulator.coding.placement import Placement
 from emulator.coding.xor import Moves, move
 
-
-class NotCached(LookupError):
-    """A read outside the cache. `position` is the first such range among those asked for."""
-
-    def __init__(self, position: int) -> None:
-        super().__init__(position)
-        self.position = position
+_STRETCH = np.int64(2**42)  # longer than any file
 
 
 class Cache(ABC):
@@ -58,24 +52,16 @@ class Cache(ABC):
         move(part, data, moves, xor=False)
         return part, held
 
-    def cancel(self, buffer: Bytes, excerpts: Sequence[Excerpt], slots: Ints, moves: Moves) -> None:
-        """XOR ranges of the excerpts in these slots into `buffer`, if all are cached."""
-        if len(slots) == 0:
-            return
-        data, bases = self._library.content(excerpts)
-        sources = moves.sources + bases[slots]
-        held = self._readable(excerpts, np.flatnonzero(np.bincount(slots)).tolist())
-        is_held = ranges.contain(held, sources, sources + moves.lengths)
-        if not is_held.all():
-            raise NotCached(int(is_held.argmin()))
-        move(buffer, data, moves._replace(sources=sources), xor=True)
-
-    def _readable(self, excerpts: Sequence[Excerpt], slots: Sequence[int]) -> Ints:
-        bases = self._library.content(excerpts).bases
-        held = [self.held(excerpts[slot].file) for slot in slots]
-        rows = [(*excerpts[slot], bases[slot]) for slot in slots]
-        _, start, stop, base = np.repeat(rows, list(map(len, held)), axis=0).T[:, :, None]
-        return np.asarray(np.minimum(np.maximum(np.concatenate(held), start), stop) + base)
+    def cancel(self, into: Bytes, excerpts: Sequence[Excerpt], slots: Ints, moves: Moves) -> Ints:
+        """XOR in ranges of the excerpts in these slots. If it lacks any, it only returns those."""
+        # Each slot has its own stretch of one line, so that all ranges are looked up at once.
+        held = [self.held(excerpts[k].file) + k * _STRETCH for k in np.unique(slots).tolist()]
+        starts = moves.sources + slots * _STRETCH
+        is_held = ranges.contain(np.vstack([(0, 0), *held]), starts, starts + moves.lengths)
+        if is_held.all():
+            data, bases = self._library.content(excerpts)
+            move(into, data, moves._replace(sources=moves.sources + bases[slots]), xor=True)
+        return np.flatnonzero(~is_held)
 
 
 class PlacedCache(Cache):

@@ -7,7 +7,7 @@ import numpy as np
 
 from emulator.arrays import Bytes, Ints, offsets, running_start, spans
 from emulator.coding import ranges
-from emulator.coding.cache import Cache, NotCached
+from emulator.coding.cache import Cache
 from emulator.coding.framing import Framing
 from emulator.coding.library import Excerpt, Library
 from emulator.coding.schedule import Demand, ScheduleBuilder
@@ -73,16 +73,13 @@ def decode(cargo: Cargo, slots: range, cache: Cache, who: str) -> Decoded:
     at = np.repeat(places[:-1], counts) + index.offset[rows]
     is_own = is_own_slot[index.client[rows]]
     own, side = rows[is_own], rows[~is_own]
-    try:
-        moves = Moves(at[~is_own], framing.starts[side], framing.lengths[side], index.lane[side])
-        cache.cancel(buffer, excerpts, index.client[side], moves)
-    except NotCached as refusal:
-        row = side[refusal.position]
+    moves = Moves(at[~is_own], framing.starts[side], framing.lengths[side], index.lane[side])
+    for row in side[cache.cancel(buffer, excerpts, index.client[side], moves)]:
         needed = _name_packets([[schedule.starts[row], schedule.stops[row]]])
         raise CheckFailed(
             f"{who} lacks {needed} of file {excerpts[index.client[row]].file} in its cache, "
             f"and cannot decode message {index.message[row] + 1}"
-        ) from None
+        )
 
     restored = []
     for slot in slots:
@@ -105,9 +102,9 @@ def verify(cargo: Cargo, slots: range, cache: Cache, library: Library, who: str)
     data, bases = library.content(cargo.excerpts)
     for slot, restored in zip(slots, decoded.excerpts, strict=True):
         file, start, stop = cargo.excerpts[slot]
-        original = data[bases[slot] + start : bases[slot] + stop]
-        if not _are_equal(restored, original):
-            first = start + int((restored != original).argmax())
+        is_wrong = restored != data[bases[slot] + start : bases[slot] + stop]
+        if is_wrong.any():
+            first = start + int(is_wrong.argmax())
             where = _name_bytes(np.array([[first, first + 1]]), cargo.framing)
             raise CheckFailed(
                 f"{who} decoded a wrong byte at offset {first} ({where}) of file {file}"
@@ -121,12 +118,6 @@ def verify_held(file: int, cache: Cache, library: Library, who: str) -> None:
     silence = Framing(ScheduleBuilder(packets=1).build(), max(size, 1))
     cargo = Cargo(silence, [Excerpt(file, max(0, size - _HIT_BYTES), size)], np.zeros(0, np.uint8))
     verify(cargo, range(1), cache, library, who)
-
-
-def _are_equal(first: Bytes, second: Bytes) -> bool:
-    words = len(first) // 8 * 8  # eight bytes at a time is quicker
-    is_same = (first[:words].view(np.uint64) == second[:words].view(np.uint64)).all()
-    return bool(is_same) and first[words:].tobytes() == second[words:].tobytes()
 
 
 def _gather(framing: Framing, payload: Bytes, messages: Ints, places: Ints) -> tuple[Bytes, int]:

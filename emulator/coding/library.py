@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import lru_cache
 from hashlib import blake2b
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,20 +42,16 @@ class Library(ABC):
     def content(self, excerpts: Sequence[Excerpt]) -> Content:
         """Valid until the next call."""
         if excerpts is not self._excerpts:
-            files, starts, stops = np.array(excerpts, dtype=np.int64).reshape(-1, 3).T
-            first_words = starts // _WORD
-            edges = offsets(-(-stops // _WORD) - first_words)
+            _, starts, stops = np.array(excerpts, dtype=np.int64).reshape(-1, 3).T
+            edges = offsets(-(-stops // _WORD) - starts // _WORD)
             data, self._excerpts = self._content.data, ()
             if len(data) < edges[-1] * _WORD:
                 data = np.empty(edges[-1] * _WORD, dtype=np.uint8)
-            parts = np.split(data.view(np.uint64), edges[1:])
-            for words, file, first in zip(
-                parts, files.tolist(), first_words.tolist(), strict=False
-            ):
-                if len(words):
-                    self._fill(words, file, first)
+            for (file, start, _), (begin, end) in zip(excerpts, pairwise(edges), strict=True):
+                if begin < end:
+                    self._fill(data.view(np.uint64)[begin:end], file, start // _WORD)
             self._excerpts = excerpts
-            self._content = Content(data, (edges[:-1] - first_words) * _WORD)
+            self._content = Content(data, (edges[:-1] - starts // _WORD) * _WORD)
         return self._content
 
     @abstractmethod

@@ -5,7 +5,8 @@ key with the delivery, so a fault in either side shows as a difference.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import chain
 
 import numpy as np
 
@@ -76,8 +77,8 @@ class Predictor(Judge):
     def _evaluate(self, scheme: Scheme, demands: Ints) -> Floats:
         if isinstance(scheme, SymmetricScheme):
             demands = _simplest_alike(scheme, demands)
-        values = [self._formula(scheme, tuple(demand)) for demand in demands.tolist()]
-        return np.array(values, dtype=float).reshape(-1, 2)
+        values = map(partial(self._formula, scheme), zip(*demands.T.tolist(), strict=True))
+        return np.fromiter(chain.from_iterable(values), float).reshape(-1, 2)
 
 
 def _simplest_alike(scheme: SymmetricScheme, demands: Ints) -> Ints:

@@ -1,15 +1,13 @@
 """The shared link. It alone takes time. It counts what it carries, and knows no formula."""
 
-from collections.abc import Callable, Generator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import simpy
 from simpy import Timeout
 
 from emulator.delivery.interface import Transmission
 from emulator.network.records import Records
-
-Process = Generator[simpy.Event, Any, None]
 
 
 class LinkSpec(NamedTuple):
@@ -42,8 +40,8 @@ class Link:
         self._env, self._spec, self._ears, self._records = env, spec, ears, records
         self._number = 0
 
-    def transmit(self, transmission: Transmission, queued: int) -> Process:
-        """Ends when the last bit has left. `queued` requests stay behind."""
+    def transmit(self, transmission: Transmission, queued: int) -> simpy.Event:
+        """Returns the event of the last bit leaving. `queued` requests stay behind."""
         env, ears, (rate, delay, header) = self._env, self._ears, self._spec
         start, number = env.now, self._number + 1
         for part in transmission.parts:
@@ -58,4 +56,4 @@ class Link:
             witness.see_transmission(transmission, self._spec.seconds, start)
         leaving = Timeout(env, busy)  # made first: with no delay, the link is free before it lands
         self.landed = Timeout(env, busy + delay)
-        yield leaving
+        return leaving

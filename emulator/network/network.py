@@ -10,10 +10,10 @@ from emulator.coding.cache import Cache
 from emulator.coding.schedule import Demand
 from emulator.delivery.interface import Delivery, Request
 from emulator.network.client import Checks, Client
-from emulator.network.link import Link, LinkSpec, Process
+from emulator.network.link import Link, LinkSpec
 from emulator.network.monitor import Reading
 from emulator.network.records import Chunk, Records
-from emulator.network.server import Server
+from emulator.network.server import Process, Server
 from emulator.workload.arrivals import Arrival
 
 

@@ -1,14 +1,16 @@
 """The server: it passes requests to a delivery, and sends whatever that makes due."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from typing import Any
 
 import simpy
 
 from emulator.delivery.interface import Delivery, Request
-from emulator.network.link import Link, Process
+from emulator.network.link import Link
 from emulator.network.monitor import Monitor
 
+Process = Generator[simpy.Event, Any, None]
 _SAME_INSTANT = 1 + 2**-46
 
 
@@ -57,7 +59,7 @@ class Server:
             transmission = delivery.take(env.now)
             self.monitor.update(env.now, delivery.waiting)
             self._advance(waiting - delivery.waiting)
-            yield from self._link.transmit(transmission, delivery.waiting)
+            yield self._link.transmit(transmission, delivery.waiting)
             del transmission  # its payload may be large
             if self._drained is not None and not delivery.waiting:
                 self._drained.succeed()

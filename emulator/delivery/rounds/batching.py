@@ -28,8 +28,9 @@ class RoundDelivery(Delivery):
         self.takes_hits = window_s is None
         self._groups, self._window_s = groups, window_s or 0.0
         self._library, self._sampler = library, sampler
-        self._size = groups[0].scheme.setting.clients
-        self._clients = sum(group.scheme.setting.clients for group in groups)
+        self._size = size = groups[0].scheme.setting.clients
+        self._clients = count = sum(group.scheme.setting.clients for group in groups)
+        self._members = [range(first, min(first + size, count)) for first in range(0, count, size)]
         self._heads: dict[int, Request] = {}  # each waiting client's oldest request
         self._behind: dict[int, deque[Request]] = defaultdict(deque)
         self._oldest_s = math.inf
@@ -105,7 +106,7 @@ class RoundDelivery(Delivery):
         """Each group in which someone asks, by its first client; and whether a schedule is new."""
         size, services, is_new = self._size, {}, False
         for group in sorted({k // size for k in requests}) if size < self._clients else [0]:
-            members = range(group * size, min(group * size + size, self._clients))
+            members = self._members[group]
             demand = tuple([requests[k].file if k in requests else 0 for k in members])
             services[members.start] = service = self._groups[group].serve(demand)
             is_new |= service.is_new

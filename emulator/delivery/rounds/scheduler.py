@@ -1,7 +1,7 @@
 """Build each schedule once for a count of clients per band, and relabel it for each demand."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from math import lcm
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from emulator.delivery.scheme import Scheme
 SCHEDULE_BYTES = 256 * 10**6
 _NAMINGS_KEPT_CLIENTS = 2000
 
-Names = tuple[int, ...]  # the client that takes each place in the standard order
+Names = list[int]  # the client that takes each place in the standard order
 
 
 class Sizes(NamedTuple):
@@ -38,8 +38,8 @@ class Template:
         self._demand, self._file_bytes = demand, file_bytes
         self._bands = np.searchsorted(scheme.placement.bounds, demand)
         self._layouts = scheme.layouts if isinstance(scheme, SymmetricScheme) else []
-        self._sizes: dict[Names, Sizes] = {}
-        self._standard = self._measure(Framing(schedule, file_bytes), range(len(demand)))
+        self._sizes: dict[tuple[int, ...], Sizes] = {}
+        self._standard = self._measure(Framing(schedule, file_bytes), list(range(len(demand))))
         # Relabelling moves ranges, which keeps their lengths only if packets are whole bytes.
         self._is_uneven = bool(self._standard.slack_bytes and self._layouts)
         self.nbytes = 2000 + schedule.nbytes + 150 * _NAMINGS_KEPT_CLIENTS * self._is_uneven
@@ -55,16 +55,16 @@ class Template:
         return Framing(renamed, self._file_bytes)
 
     def sizes(self, names: Names) -> Sizes:
-        sizes = self._sizes.get(names) if self._is_uneven else self._standard
+        sizes = self._sizes.get(tuple(names)) if self._is_uneven else self._standard
         if sizes is None:
             sizes = self._measure(self.relabel(names), names)
             if len(self._sizes) * len(names) < _NAMINGS_KEPT_CLIENTS:
-                self._sizes[names] = sizes
+                self._sizes[tuple(names)] = sizes
         return sizes
 
-    def _measure(self, framing: Framing, names: Sequence[int]) -> Sizes:
+    def _measure(self, framing: Framing, names: Names) -> Sizes:
         schedule, places = self.schedule, np.flatnonzero(self._demand)
-        counts = framing.messages_awaited(len(names))[np.array(names)[places]]
+        counts = framing.messages_awaited(len(names))[names][places]
         rows = np.column_stack([counts, framing.message_offsets[counts], places]).tolist()
         lanes = int(schedule.message_lanes[schedule.sent])
         return Sizes(schedule.sent, framing.total_bytes, lanes, framing.slack_bytes, rows)
@@ -94,19 +94,18 @@ class Scheduler:
         self._templates: LRUCache[Hashable, Template] = LRUCache(limit, lambda kept: kept.nbytes)
 
     def serve(self, demand: Demand) -> Service:
-        key, order = self._standard_form(demand)
+        key, names = self._standard_form(demand)
         try:
             template, is_new = self._templates[key], False
         except KeyError:
-            standard = tuple(demand[client] for client in order)
+            standard = tuple(demand[client] for client in names)
             template, is_new = Template(self.scheme, standard, self._file_bytes), True
             if template.nbytes <= self._templates.maxsize:
                 self._templates[key] = template
             self.packets = lcm(self.packets, template.schedule.packets)
-        names = tuple(order)
         return Service(demand, template.sizes(names), is_new, names, template)
 
-    def _standard_form(self, demand: Demand) -> tuple[Hashable, list[int]]:
+    def _standard_form(self, demand: Demand) -> tuple[Hashable, Names]:
         """Clients go by band, and idle ones last. Merged requests for one file go together."""
         clients, placement = range(len(demand)), self.scheme.placement
         if not self._is_symmetric:
