@@ -29,11 +29,6 @@ class Cargo(NamedTuple):
     payload: Bytes
 
 
-class Decoded(NamedTuple):
-    excerpts: list[Bytes]
-    messages: int  # how far into the payload the decoder had to read
-
-
 def encode_round(framing: Framing, demand: Demand, library: Library) -> Cargo:
     files = [Excerpt(file, 0, framing.file_bytes if file else 0) for file in demand]
     return encode(framing, files, library)
@@ -41,8 +36,7 @@ def encode_round(framing: Framing, demand: Demand, library: Library) -> Cargo:
 
 def encode(framing: Framing, excerpts: Sequence[Excerpt], library: Library) -> Cargo:
     """The sent messages, end to end."""
-    schedule, index = framing.schedule, framing.index
-    sent = slice(schedule.lane_ranges[schedule.message_lanes[schedule.sent]])
+    index, sent = framing.index, slice(framing.sent_ranges)
     data, bases = library.content(excerpts)
     moves = Moves(
         targets=framing.message_offsets[index.message[sent]] + index.offset[sent],
@@ -55,8 +49,8 @@ def encode(framing: Framing, excerpts: Sequence[Excerpt], library: Library) -> C
     return Cargo(framing, excerpts, payload)
 
 
-def decode(cargo: Cargo, slots: range, cache: Cache, who: str) -> Decoded:
-    """The excerpts in these slots, from one client's cache and the payload alone."""
+def decode(cargo: Cargo, slots: range, cache: Cache, who: str) -> tuple[list[Bytes], int]:
+    """The excerpts in these slots, from a cache and the payload alone; and the messages read."""
     framing, excerpts, payload = cargo
     schedule, index = framing.schedule, framing.index
     if len(payload) != framing.total_bytes:
@@ -93,14 +87,14 @@ def decode(cargo: Cargo, slots: range, cache: Cache, who: str) -> Decoded:
             missing = _name_bytes(ranges.gaps(known, start, stop), framing)
             raise CheckFailed(f"{who} lacks {missing} of file {file}")
         restored.append(excerpt)
-    return Decoded(restored, messages_read)
+    return restored, messages_read
 
 
-def verify(cargo: Cargo, slots: range, cache: Cache, library: Library, who: str) -> Decoded:
-    """Decode, and compare with the original."""
-    decoded = decode(cargo, slots, cache, who)
+def verify(cargo: Cargo, slots: range, cache: Cache, library: Library, who: str) -> int:
+    """Decode, and compare with the original. Returns how many messages the decoder had to read."""
+    decoded, messages_read = decode(cargo, slots, cache, who)
     data, bases = library.content(cargo.excerpts)
-    for slot, restored in zip(slots, decoded.excerpts, strict=True):
+    for slot, restored in zip(slots, decoded, strict=True):
         file, start, stop = cargo.excerpts[slot]
         is_wrong = restored != data[bases[slot] + start : bases[slot] + stop]
         if is_wrong.any():
@@ -109,7 +103,7 @@ def verify(cargo: Cargo, slots: range, cache: Cache, library: Library, who: str)
             raise CheckFailed(
                 f"{who} decoded a wrong byte at offset {first} ({where}) of file {file}"
             )
-    return decoded
+    return messages_read
 
 
 def verify_held(file: int, cache: Cache, library: Library, who: str) -> None:

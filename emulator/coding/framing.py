@@ -30,18 +30,11 @@ class Framing:
         self.message_offsets = offsets(self.message_bytes[: schedule.sent])
         lanes = np.diff(schedule.message_lanes)
         self.lane_message = np.repeat(np.arange(len(lanes)), lanes)
-
-    @property
-    def total_bytes(self) -> int:
-        return int(self.message_offsets[-1])
-
-    @property
-    def slack_bytes(self) -> int:
-        """How far rounding to whole bytes can move the total: one byte for each range sent."""
-        schedule = self.schedule
-        if self.file_bytes % schedule.packets == 0:
-            return 0
-        return int(schedule.lane_ranges[schedule.message_lanes[schedule.sent]])
+        self.total_bytes = int(self.message_offsets[-1])
+        self.sent_lanes = int(schedule.message_lanes[schedule.sent])
+        self.sent_ranges = int(schedule.lane_ranges[self.sent_lanes])
+        # How far rounding to whole bytes can move the total: one byte for each range sent.
+        self.slack_bytes = self.sent_ranges if file_bytes % schedule.packets else 0
 
     def messages_awaited(self, clients: int) -> Ints:
         """For each client, how many messages have passed once it has all that it needs."""

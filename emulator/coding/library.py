@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import lru_cache
 from hashlib import blake2b
 from itertools import pairwise
 from pathlib import Path
@@ -25,34 +24,25 @@ class Excerpt(NamedTuple):
     stop: int
 
 
-class Content(NamedTuple):
-    """Byte b of the file of excerpt i is data[bases[i] + b]."""
-
-    data: Bytes
-    bases: Ints
-
-
 class Library(ABC):
     """Files by rank. Only the excerpts that were last asked for stay in memory."""
 
     def __init__(self) -> None:
         self._excerpts: Sequence[Excerpt] = ()
-        self._content = Content(np.zeros(0, dtype=np.uint8), np.zeros(0, dtype=np.int64))
+        self._data, self._bases = np.zeros(0, dtype=np.uint8), np.zeros(0, dtype=np.int64)
 
-    def content(self, excerpts: Sequence[Excerpt]) -> Content:
-        """Valid until the next call."""
+    def content(self, excerpts: Sequence[Excerpt]) -> tuple[Bytes, Ints]:
+        """Byte b of the file of excerpt i is data[bases[i] + b], until the next call."""
         if excerpts is not self._excerpts:
             _, starts, stops = np.array(excerpts, dtype=np.int64).reshape(-1, 3).T
-            edges = offsets(-(-stops // _WORD) - starts // _WORD)
-            data, self._excerpts = self._content.data, ()
-            if len(data) < edges[-1] * _WORD:
-                data = np.empty(edges[-1] * _WORD, dtype=np.uint8)
+            edges, self._excerpts = offsets(-(-stops // _WORD) - starts // _WORD), ()
+            if len(self._data) < edges[-1] * _WORD:
+                self._data = np.empty(edges[-1] * _WORD, dtype=np.uint8)
             for (file, start, _), (begin, end) in zip(excerpts, pairwise(edges), strict=True):
                 if begin < end:
-                    self._fill(data.view(np.uint64)[begin:end], file, start // _WORD)
-            self._excerpts = excerpts
-            self._content = Content(data, (edges[:-1] - starts // _WORD) * _WORD)
-        return self._content
+                    self._fill(self._data.view(np.uint64)[begin:end], file, start // _WORD)
+            self._excerpts, self._bases = excerpts, (edges[:-1] - starts // _WORD) * _WORD
+        return self._data, self._bases
 
     @abstractmethod
     def _fill(self, words: NDArray[np.uint64], file: int, first_word: int) -> None: ...
@@ -68,6 +58,7 @@ class GeneratedLibrary(Library):
     def __init__(self, seed: int) -> None:
         super().__init__()
         self._seed = seed
+        self._pool = np.random.SFC64(seed).random_raw(_BLOCK_WORDS + _WINDOW_STARTS)
 
     def _fill(self, words: NDArray[np.uint64], file: int, first_word: int) -> None:
         block, skipped = divmod(first_word, _BLOCK_WORDS)
@@ -76,13 +67,8 @@ class GeneratedLibrary(Library):
             start = int.from_bytes(digest[:8]) % _WINDOW_STARTS + skipped
             key = np.uint64(int.from_bytes(digest[8:]) | 1)
             count = min(len(words), _BLOCK_WORDS - skipped)
-            np.multiply(_pool(self._seed)[start : start + count], key, out=words[:count])
+            np.multiply(self._pool[start : start + count], key, out=words[:count])
             words, block, skipped = words[count:], block + 1, 0
-
-
-@lru_cache(maxsize=1)
-def _pool(seed: int) -> NDArray[np.uint64]:
-    return np.random.SFC64(seed).random_raw(_BLOCK_WORDS + _WINDOW_STARTS)
 
 
 class DiskLibrary(Library):

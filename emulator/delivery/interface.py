@@ -23,19 +23,14 @@ class Request:
 Lane = tuple[int, int, int]
 
 
-class Mark(NamedTuple):
-    """A place in a transmission: so many messages, with so much payload, come before it."""
-
-    messages: int
-    payload_bytes: int
-
-
 class Sample(NamedTuple):
     """The real bytes that one client is to decode."""
 
     cargo: Cargo
     slots: range
-    start: Mark | None  # of the cargo; None if that has only a slice of each message
+    messages_before: int = 0  # what its transmission has ahead of the cargo
+    bytes_before: int = 0
+    is_sliced: bool = False  # the cargo has only a slice of each message
 
 
 @dataclass(slots=True, eq=False)

@@ -34,17 +34,17 @@ class Emulation:
     def run(self, advance: Callable[[int], None], *witnesses: Witness) -> Tally:
         for equipment in self._deployment.equip(self._events):
             self._replication += 1
+            self._network = Network(equipment, self._inputs.link, self._receive, advance)
+            self._network.records.witnesses = witnesses
             try:
-                network = Network(equipment, self._inputs.link, self._receive, advance)
-                network.records.witnesses = witnesses
-                self._replicate(network)
+                self._replicate(self._network)
             except CheckFailed as failure:
                 raise CheckFailed(f"{self._deployment.name}, {failure}") from None
         self._tally.packets = self._deployment.packets
         return self._tally
 
     def _replicate(self, network: Network) -> None:
-        self._network, self._judge = network, self._deployment.judge(self._unit)
+        self._judge = self._deployment.judge(self._unit)
         self._tally.start_replication()
         if self._events is not None:
             self._events.clock = lambda: network.env.now

@@ -89,19 +89,19 @@ class Client:
 
     def _decode(self, request: Request, sample: Sample, number: int, start_s: float) -> None:
         """Decoding also shows which message it needed last, and so when it must have woken."""
-        (cargo, slots, before), who = sample, _who(request)
+        cargo, slots, who = sample.cargo, sample.slots, _who(request)
         where = f"round {number}"
         if not request.number:
             where += f", demand {[excerpt.file for excerpt in cargo.excerpts][:50]}"
         try:
-            used = codec.verify(cargo, slots, self._cache, self._checks.originals, who).messages
+            used = codec.verify(cargo, slots, self._cache, self._checks.originals, who)
         except CheckFailed as failure:
             raise CheckFailed(f"{where}: {failure}") from None
-        if before is None:
+        if sample.is_sliced:
             self._records.is_sliced = True
             return
-        payload_bytes = before.payload_bytes + int(cargo.framing.message_offsets[used])
-        sending_s = self._link.seconds(before.messages + used, payload_bytes)
+        payload_bytes = sample.bytes_before + int(cargo.framing.message_offsets[used])
+        sending_s = self._link.seconds(sample.messages_before + used, payload_bytes)
         done_s = start_s + (sending_s + self._link.delay_s if used else 0)
         if not math.isclose(self._env.now, done_s, rel_tol=1e-13):
             raise CheckFailed(

@@ -99,7 +99,7 @@ def flatten(entry: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any]:
-    series, replicated = tally.series, facts.independent_replications
+    series, total, replicated = tally.series, tally.total, facts.independent_replications
     # In lockstep, all schemes are compared by the turn in which every client asks.
     load_key = "turn" if facts.arrivals == "rounds" else "load"
 
@@ -114,7 +114,7 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
         found = quantity.interval(independent, replicated or tally.is_random)
         return None if found and tally.is_random and math.isclose(*found) else found
 
-    predicted, bound = _finite(tally.predicted_load), _finite(tally.lower_bound)
+    predicted, bound = _finite(total["predicted_load"]), _finite(total["lower_bound"])
     means = {key: _finite(series[key].mean) for key in ("predicted_load", "lower_bound")}
     if tally.floor is not None:
         bound = tally.floor
@@ -126,7 +126,7 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
     def expected(planned: float | None, key: str) -> float | None:
         return planned if facts.plan_applies and planned is not None else means[key]
 
-    per_request = tally.load / tally.requests
+    per_request = total["load"] / tally.requests
     spread = interval("load_per_request")
     width = (spread[1] - spread[0]) / 2 if spread else 0
     percentiles, has_queue = [None] * 3, tally.queue and tally.elapsed_s
@@ -148,11 +148,11 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
         "lower_bound_per_request": _over(bound, tally.requests),
         "floor_per_request": _over(tally.floor, tally.requests),
         "ceiling_per_request": _over(tally.ceiling, tally.requests),
-        "bytes_sent": tally.bytes_sent,
+        "bytes_sent": total["load_bytes"],
         "bytes_requested": tally.bytes_requested,
         "hit_ratio": tally.hits / tally.requests,
         "byte_hit_ratio": _over(tally.bytes_cached, tally.bytes_requested),
-        "lanes_per_message": _over(tally.lanes, tally.messages),
+        "lanes_per_message": _over(total["lanes"], total["messages"]),
         "latency_s": {"mean": series["latency_s"].mean}
         | dict(zip(("p50", "p95", "p99"), percentiles, strict=True)),
         "latency_ci95": interval("latency_s"),
@@ -166,7 +166,7 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
         "rounds": tally.rounds,
         "requests": tally.requests,
         "rounds_predicted": tally.rounds_predicted,
-        "rounds_verified": tally.rounds_verified,
+        "rounds_verified": total["verified"],
         "files_verified": tally.files_verified,
     }
 
@@ -195,7 +195,8 @@ def _finite(value: float | None) -> float | None:
 def _rounding_note(name: str, tally: Tally, file_bytes: int) -> str:
     whole = -(-file_bytes // tally.packets) * tally.packets
     # Rounding moves the load by at most the slack, whatever the size.
-    ample = 10 ** math.ceil(math.log10(tally.slack_bytes / tally.predicted_load / NOTABLE_ROUNDING))
+    slack = tally.slack_bytes / tally.total["predicted_load"]
+    ample = 10 ** math.ceil(math.log10(slack / NOTABLE_ROUNDING))
     size, effect = (whole, "avoids it") if whole <= ample else (ample, "makes it negligible")
     return (
         f"{name}: rounding packets to whole bytes moved the load by {tally.rounding:+.1%}, because "

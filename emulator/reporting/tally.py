@@ -11,6 +11,7 @@ from emulator.reporting.timeline import Timeline
 
 _ROUND_COLUMNS = ("load", "predicted_load", "lower_bound")
 _REQUEST_COLUMNS = ("latency_s", "wait_s", "transmit_s")
+_SUMMED = (*_ROUND_COLUMNS, "load_bytes", "messages", "lanes", "verified")
 _MOST_POINTS = 300
 
 
@@ -22,10 +23,9 @@ class Tally:
         keys = (*_ROUND_COLUMNS, *_REQUEST_COLUMNS, "load_per_request", "turn", "within_window")
         self.series = {key: Replicated() for key in keys}
         self.latencies = Percentiles()
-        self.rounds = self.requests = self.rounds_verified = self.files_verified = 0
-        self.rounds_predicted = self.messages = self.lanes = self.hits = 0
-        self.bytes_sent = self.bytes_requested = 0
-        self.load = self.predicted_load = self.lower_bound = self.bytes_cached = 0.0
+        self.total: dict[str, float] = dict.fromkeys(_SUMMED, 0)  # by column of the rounds
+        self.rounds = self.rounds_predicted = self.requests = self.files_verified = self.hits = 0
+        self.bytes_requested, self.bytes_cached = 0, 0.0
         self.floor: float | None = None  # these two only by deadline
         self.ceiling: float | None = None
         self.busy_s = self.elapsed_s = self.queue_seconds = 0.0
@@ -81,9 +81,9 @@ class Tally:
     @property
     def rounding(self) -> float | None:
         """How far whole bytes have moved the load from its prediction, as a share of that."""
-        if not self.predicted_load > 0:
+        if not self.total["predicted_load"] > 0:
             return None
-        return self.load / self.predicted_load - 1 if self.slack_bytes else 0.0
+        return self.total["load"] / self.total["predicted_load"] - 1 if self.slack_bytes else 0.0
 
     def _add_rounds(self, rounds: pd.DataFrame, raw: Chunk) -> None:
         is_warm = ~rounds["warmup"].to_numpy()
@@ -93,14 +93,9 @@ class Tally:
         self._extend("load_per_request", load, raw.rounds["finished"])
         self._extend("turn", raw.turns / self._unit)
         self.rounds += len(rounds)
-        self.rounds_verified += int(rounds["verified"].sum())
         self.rounds_predicted += int(np.isfinite(predicted).sum())
-        self.messages += int(rounds["messages"].sum())
-        self.lanes += int(rounds["lanes"].sum())
-        self.bytes_sent += int(rounds["load_bytes"].sum())
-        self.load += float(load.sum())
-        self.predicted_load += float(predicted.sum())
-        self.lower_bound += float(rounds["lower_bound"].to_numpy().sum())
+        for key in _SUMMED:
+            self.total[key] += rounds[key].to_numpy().sum().item()
         self.slack_bytes += float(raw.rounds["slack_bytes"].sum())
         if len(self.points) < _MOST_POINTS:
             distinct, rows = np.unique(predicted, return_index=True)

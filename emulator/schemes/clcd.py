@@ -36,9 +36,8 @@ class Clcd(LevelScheme):
     def coded_rate(self, round_: Round) -> Fraction:
         (high, low), level = round_.asking, self.split.levels[0]
         bystanders = round_.clients - len(high) - len(low)
-        merged = round_.lone_saving(high, level, bystanders) + round_.lone_saving(
-            low, 1, bystanders
-        )
+        merged = round_.lone_saving(high, level, bystanders)
+        merged += round_.lone_saving(low, 1, bystanders)
         return self.formula(round_.clients, level, len(high), len(low)) - merged
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from emulator.arrays import Ints
 from emulator.coding.schedule import ScheduleBuilder
-from emulator.delivery.families.random_placement import RandomScheme
+from emulator.delivery.families.random_placement import RandomScheme, Wanted
 from emulator.delivery.rounds.round import Round
 
 
@@ -15,5 +16,8 @@ class Decentralized(RandomScheme):
     def deliver(self, builder: ScheduleBuilder, round_: Round) -> None:
         for group, clients in enumerate(round_.asking, start=1):
             wanted = self.wanted(round_, clients)
-            messages = np.unique(wanted.label, return_inverse=True)[1]
-            builder.add(f"group-{group}", messages, wanted.client, wanted.packet, 1)
+            builder.add(f"group-{group}", self.messages(wanted), wanted.client, wanted.packet, 1)
+
+    def messages(self, wanted: Wanted) -> Ints:
+        """The message in which each wanted packet travels."""
+        return np.unique(wanted.label, return_inverse=True)[1]

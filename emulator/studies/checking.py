@@ -7,7 +7,6 @@ from itertools import product
 import numpy as np
 
 from emulator import progress
-from emulator.arrays import Bytes
 from emulator.coding import codec
 from emulator.coding.cache import PlacedCache
 from emulator.coding.codec import Cargo
@@ -53,15 +52,13 @@ def check_scheme(choice: str | type[Scheme], setting: Setting, most_demands: int
     return Verdict(scheme.name, len(demands), is_exhaustive, scheme.rate(demands[-1]) is not None)
 
 
-def exchange(
-    framing: Framing, demand: Demand, placement: Placement, library: Library
-) -> tuple[Cargo, list[Bytes]]:
-    """The cargo of one round, and the file that each client that asks decodes from it."""
-    cargo, files = codec.encode_round(framing, demand, library), []
+def exchange(framing: Framing, demand: Demand, placement: Placement, library: Library) -> Cargo:
+    """One round with real bytes, from which each client that asks must decode its file."""
+    cargo = codec.encode_round(framing, demand, library)
     for seat in np.flatnonzero(demand).tolist():
-        cache, who = PlacedCache(library, placement, seat, framing.file_bytes), f"client {seat + 1}"
-        files += codec.verify(cargo, range(seat, seat + 1), cache, library, who).excerpts
-    return cargo, files
+        cache = PlacedCache(library, placement, seat, framing.file_bytes)
+        codec.verify(cargo, range(seat, seat + 1), cache, library, f"client {seat + 1}")
+    return cargo
 
 
 def _fault(scheduler: Scheduler, demand: Demand) -> str | None:

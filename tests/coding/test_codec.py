@@ -4,6 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emulator import CheckFailed, Layout, Message, Placement, Schedule
+from emulator.coding import codec
+from emulator.coding.cache import PlacedCache
 from emulator.coding.framing import Framing
 from emulator.coding.library import DiskLibrary, Excerpt, GeneratedLibrary
 from emulator.studies.checking import exchange
@@ -13,9 +15,18 @@ HALVES = Placement([(2, Layout(2, [[0], [1]]))])
 SWAP = Message({1: [1], 2: [0]})
 
 
+def decoded(framing, demand, placement, library):
+    """The cargo of a verified round, and the file that each client decodes from it."""
+    cargo, files = exchange(framing, demand, placement, library), []
+    for seat in range(len(demand)):
+        cache = PlacedCache(library, placement, seat, framing.file_bytes)
+        files += codec.decode(cargo, range(seat, seat + 1), cache, "client")[0]
+    return cargo, files
+
+
 def deliver(messages, demand=(1, 2), packets=2, size=100):
     framing = Framing(Schedule.from_messages(packets, messages), size)
-    cargo, files = exchange(framing, demand, HALVES, GeneratedLibrary(seed=1))
+    cargo, files = decoded(framing, demand, HALVES, GeneratedLibrary(seed=1))
     return cargo.payload, files
 
 
@@ -51,7 +62,7 @@ def test_any_file_size_matches_a_plain_encoder(size, clients):
     scheme = level_scheme("clcd", clients, (2, 1))
     demand = demand_of(clients, clients // 2, (clients - 1) // 2, 1)
     schedule = scheme.schedule(demand)
-    cargo, files = exchange(Framing(schedule, size), demand, scheme.placement, GeneratedLibrary(2))
+    cargo, files = decoded(Framing(schedule, size), demand, scheme.placement, GeneratedLibrary(2))
     plain = b""
     for message in range(schedule.sent):
         lanes = [
@@ -74,7 +85,7 @@ def test_real_files_are_restored(tmp_path):
     for path, content in zip(paths, contents, strict=True):
         path.write_bytes(content)
     framing = Framing(Schedule.from_messages(2, [SWAP]), 251)
-    _, files = exchange(framing, (1, 2), HALVES, DiskLibrary(paths, [6, 251]))
+    _, files = decoded(framing, (1, 2), HALVES, DiskLibrary(paths, [6, 251]))
     assert [file.tobytes() for file in files] == [content.ljust(251, b"\0") for content in contents]
 
 

@@ -7,7 +7,7 @@ from emulator.coding import codec
 from emulator.coding.framing import Framing
 from emulator.coding.library import Excerpt, Library
 from emulator.coding.schedule import ScheduleBuilder
-from emulator.delivery.interface import Mark, Request, Sample, Transmission
+from emulator.delivery.interface import Request, Sample, Transmission
 from emulator.delivery.sampling import Sampler
 
 # A run with more than this in its lanes sends a slice of each message.
@@ -51,7 +51,7 @@ class Loader:
         for place, part in enumerate(sent.parts):
             slots = range(1) if is_one_copy else range(edges[place], edges[place + 1])
             if part.request in self._sampled:
-                part.sample = Sample(cargo, slots, Mark(0, 0) if is_whole else None)
+                part.sample = Sample(cargo, slots, is_sliced=not is_whole)
         self._sampled -= {part.request for part in sent.parts if part.is_last}
         sent.is_verified = True
         if is_whole:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from math import floor
 from typing import NamedTuple
 
@@ -66,11 +66,10 @@ class Wanted(NamedTuple):
 class RandomScheme(Scheme):
     """A round's load depends on the draw, so these schemes predict nothing for a round."""
 
+    placement: RandomPlacement
+
     @abstractmethod
     def deliver(self, builder: ScheduleBuilder, round_: Round) -> None: ...
-
-    def place(self) -> Placement:
-        return self._random
 
     def schedule(self, demand: Demand) -> Schedule:
         round_ = Round(demand, self.placement, self.setting.merge_repeats)
@@ -87,7 +86,7 @@ class RandomScheme(Scheme):
         """The mean load of `decentralized` on this placement, as packets grow without end."""
         setting = self.setting
         masses = np.diff(setting.popularity.cumulative[self.placement.bounds], append=1.0)
-        shares = np.array([kept / setting.packets for _, kept in self._random.groups])
+        shares = np.array([kept / setting.packets for _, kept in self.placement.groups])
         coded = average_group_rate(setting.clients, shares, masses[:-1]).sum()
         return float(coded + setting.clients * masses[-1])
 
@@ -95,12 +94,11 @@ class RandomScheme(Scheme):
         askers = int((1 << clients).sum())
         table = np.zeros((len(clients), self.setting.packets), dtype=np.int64)
         for row, client in zip(table, clients, strict=True):
-            row[:] = self._random.drawn(round_.demand[client]).holders
+            row[:] = self.placement.drawn(round_.demand[client]).holders
         rows, packets = np.nonzero(table >> clients[:, None] & 1 == 0)
         return Wanted(clients[rows], packets, table[rows, packets] & askers | 1 << clients[rows])
 
-    @cached_property
-    def _random(self) -> RandomPlacement:
+    def place(self) -> RandomPlacement:
         setting = self.setting
         limits.require_clients(self.name, setting.clients, MAX_CLIENTS)
         if setting.clients * setting.packets > limits.MAX_RANGES:

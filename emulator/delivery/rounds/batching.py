@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from emulator.coding import codec
 from emulator.coding.library import Library
-from emulator.delivery.interface import Delivery, Mark, Part, Request, Sample, Transmission
+from emulator.delivery.interface import Delivery, Part, Request, Sample, Transmission
 from emulator.delivery.rounds.scheduler import Scheduler, Service
 from emulator.delivery.sampling import Sampler
 
@@ -71,7 +71,7 @@ class RoundDelivery(Delivery):
                 for count, length, place in awaited
             ]
             if sent.is_verified:
-                payload = self._load(parts, service, Mark(before, filled))
+                payload = self._load(parts, service, sent)
             sent.parts += parts
             sent.messages += messages
             sent.payload_bytes += payload
@@ -112,10 +112,10 @@ class RoundDelivery(Delivery):
             is_new |= service.is_new
         return services, is_new
 
-    def _load(self, parts: list[Part], service: Service, start: Mark) -> int:
-        """Give one group's parts real bytes. Returns how many there are."""
+    def _load(self, parts: list[Part], service: Service, sent: Transmission) -> int:
+        """Give real bytes to the parts of the group that is next. Returns how many there are."""
         cargo = codec.encode_round(service.framing(), service.demand, self._library)
         for part in parts:
             seat = part.request.client % self._size
-            part.sample = Sample(cargo, range(seat, seat + 1), start)
+            part.sample = Sample(cargo, range(seat, seat + 1), sent.messages, sent.payload_bytes)
         return len(cargo.payload)

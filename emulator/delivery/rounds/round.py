@@ -31,10 +31,7 @@ class Round:
             self.leaders = first[inverse]
 
     def others(self, *groups: Ints) -> Ints:
-        is_other = np.ones(self.clients, dtype=bool)
-        for group in groups:
-            is_other[group] = False
-        return np.flatnonzero(is_other)
+        return np.delete(np.arange(self.clients), [k for group in groups for k in group])
 
     def leading(self, clients: Ints) -> int:
         return int((self.leaders[clients] == clients).sum())

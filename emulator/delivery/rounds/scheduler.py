@@ -63,11 +63,10 @@ class Template:
         return sizes
 
     def _measure(self, framing: Framing, names: Names) -> Sizes:
-        schedule, places = self.schedule, np.flatnonzero(self._demand)
+        places, sent = np.flatnonzero(self._demand), self.schedule.sent
         counts = framing.messages_awaited(len(names))[names][places]
         rows = np.column_stack([counts, framing.message_offsets[counts], places]).tolist()
-        lanes = int(schedule.message_lanes[schedule.sent])
-        return Sizes(schedule.sent, framing.total_bytes, lanes, framing.slack_bytes, rows)
+        return Sizes(sent, framing.total_bytes, framing.sent_lanes, framing.slack_bytes, rows)
 
 
 @dataclass(slots=True)

@@ -56,7 +56,7 @@ def advise(name: str, scenario: Scenario, out: Path) -> dict[str, Any]:
 
 def _figures(trial: Trial, found: Mapping[str, Trial]) -> dict[str, Any]:
     return {
-        "bytes_sent": trial.tally.bytes_sent,
+        "bytes_sent": trial.tally.total["load_bytes"],
         "saving": judgement.saving(trial, found["lru"]),
         "hit_ratio": trial.tally.hits / trial.tally.requests,
         "latency_mean_s": trial.tally.series["latency_s"].mean,

@@ -41,9 +41,8 @@ class Trial:
     @property
     def bytes_sent(self) -> int:
         """With headers, of which coding needs more."""
-        return (
-            self.tally.bytes_sent + self.tally.messages * self.deployment.inputs.link.header_bytes
-        )
+        total, link = self.tally.total, self.deployment.inputs.link
+        return int(total["load_bytes"] + total["messages"] * link.header_bytes)
 
     @property
     def latency_p95_s(self) -> float | None:
