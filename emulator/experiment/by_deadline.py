@@ -23,6 +23,7 @@ from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import is_lockstep, mean_rate, sampler, traffic, window_s
 from emulator.network.client import Checks
 from emulator.network.network import Equipment, Lockstep, Network
+from emulator.network.records import Records
 from emulator.reporting.events import EventLog
 from emulator.schemes import registry
 
@@ -125,7 +126,7 @@ class ByDeadline(Deployment):
         def load(tuning: Tuning) -> float:
             stock = scheme.stock(tuning, past, library)
             equipment = self._equipment(stock, library, Sampler("none", np.random.default_rng(0)))
-            network = Network(equipment, inputs.link, lambda chunk: None, lambda done: None)
+            network = Network(equipment, inputs.link, Records(lambda _: None), lambda _: None)
             asked = traffic(trial, 0)
             if not isinstance(asked, Lockstep):  # a pilot that stopped early would look cheap
                 asked = asked._replace(queue_limit=len(replay.files))

@@ -10,7 +10,7 @@ from emulator.errors import CheckFailed
 from emulator.experiment.deployment import Deployment
 from emulator.experiment.traffic import is_lockstep, traffic, window_s
 from emulator.network.network import Network
-from emulator.network.records import Chunk, Witness
+from emulator.network.records import Chunk, Records, Witness
 from emulator.reporting.events import EventLog
 from emulator.reporting.tables import Sink
 from emulator.reporting.tally import Tally
@@ -34,8 +34,8 @@ class Emulation:
     def run(self, advance: Callable[[int], None], *witnesses: Witness) -> Tally:
         for equipment in self._deployment.equip(self._events):
             self._replication += 1
-            self._network = Network(equipment, self._inputs.link, self._receive, advance)
-            self._network.records.witnesses = witnesses
+            records = Records(self._receive, *witnesses)
+            self._network = Network(equipment, self._inputs.link, records, advance)
             try:
                 self._replicate(self._network)
             except CheckFailed as failure:

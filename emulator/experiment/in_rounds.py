@@ -115,11 +115,9 @@ class InRounds(Deployment):
 
     def caching(self, requests: Rows) -> tuple[Floats | Ints, Floats]:
         first, last = self.schemes[0].placement, self.schemes[-1].placement
-        levels, clients = first.levels(requests["rank"]), np.array(first.clients)
-        if last is not first:
-            is_in_last = requests["client"] > (len(self.schemes) - 1) * first.clients
-            levels = np.where(is_in_last, last.levels(requests["rank"]), levels)
-            clients = np.where(is_in_last, last.clients, clients)
+        is_in_last = requests["client"] > (len(self.schemes) - 1) * first.clients
+        levels = np.where(is_in_last, last.levels(requests["rank"]), first.levels(requests["rank"]))
+        clients = np.where(is_in_last, last.clients, first.clients)
         is_whole = all(layout.level.is_integer() for layout in first.layouts + last.layouts)
         return levels.astype(np.int64) if is_whole else levels, levels / clients
 

@@ -12,7 +12,7 @@ from emulator.delivery.interface import Delivery, Request
 from emulator.network.client import Checks, Client
 from emulator.network.link import Link, LinkSpec
 from emulator.network.monitor import Reading
-from emulator.network.records import Chunk, Records
+from emulator.network.records import Records
 from emulator.network.server import Process, Server
 from emulator.workload.arrivals import Arrival
 
@@ -37,15 +37,10 @@ class OpenArrivals(NamedTuple):
 
 class Network:
     def __init__(
-        self,
-        equipment: Equipment,
-        spec: LinkSpec,
-        receiver: Callable[[Chunk], None],
-        advance: Callable[[int], None],
+        self, equipment: Equipment, spec: LinkSpec, records: Records, advance: Callable[[int], None]
     ) -> None:
         self.env = env = simpy.Environment()
-        self.records = records = Records(receiver)
-        self._delivery, self._advance = equipment.delivery, advance
+        self.records, self._delivery, self._advance = records, equipment.delivery, advance
         self._clients = [Client(env, c, spec, equipment.checks, records) for c in equipment.caches]
         self.link = Link(env, spec, [client.hear for client in self._clients], records)
         self.server = Server(env, equipment.delivery, self.link, advance)

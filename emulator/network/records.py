@@ -43,8 +43,8 @@ class Witness:
 class Records:
     """Rows are packed: the cheapest to add, and numpy reads them where they lie."""
 
-    def __init__(self, receiver: Callable[[Chunk], None]) -> None:
-        self.witnesses: tuple[Witness, ...] = ()
+    def __init__(self, receiver: Callable[[Chunk], None], *witnesses: Witness) -> None:
+        self._receiver, self.witnesses = receiver, witnesses
         self.files_verified = 0
         self.is_sliced = False  # some run was verified by a slice of each message
         self.hits = 0  # requests that have needed no message of their own since the last round
@@ -52,7 +52,6 @@ class Records:
         self._arrivals = 0
         self._rounds, self._requests = bytearray(), bytearray()
         self._full = _CHUNK_BYTES
-        self._receiver = receiver
 
     def note_arrival(self, request: Request) -> None:
         request.number = self._arrivals = self._arrivals + 1

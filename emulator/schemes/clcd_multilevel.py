@@ -16,7 +16,7 @@ from emulator.theory.average import AverageRate, Multinomial, count_vectors, vec
 from emulator.theory.bound import sorted_order_bound
 from emulator.theory.many_levels import improve, spread_starts
 from emulator.theory.set_types import Askers
-from emulator.theory.two_levels import Split, TwoLevelModel, best_split, tabulate
+from emulator.theory.two_levels import Split, best_split
 
 PROGRAMS_TO_SEARCH = 2500
 MAX_PROGRAMS = 30_000
@@ -35,10 +35,6 @@ class ClcdMultilevel(LevelScheme):
         if len(levels) == 2 and levels[1] == 1:  # whatever `clcd` runs, this scheme must too
             return Clcd(self.setting).schedule_ranges(levels)
         return least_xor_delivery.estimated_ranges(self.setting.clients, levels)
-
-    def two_level_model(self, levels: tuple[int, int]) -> TwoLevelModel:
-        clients = self.setting.clients
-        return tabulate(clients, lambda *counts: least_xor.rate(Askers.of(clients, levels, counts)))
 
     def average_model(self, levels: Levels) -> AverageRate:
         if self._programs(levels) > MAX_PROGRAMS:

@@ -10,7 +10,7 @@ from emulator.theory import many_levels
 from emulator.theory.average import AverageRate
 from emulator.theory.conventional import average_level_rate
 from emulator.theory.cross_level import packets_per_file
-from emulator.theory.two_levels import Split, TwoLevelModel
+from emulator.theory.two_levels import Split
 
 
 class Conventional(LevelScheme, DeliveryByLevel):
@@ -33,9 +33,6 @@ class Conventional(LevelScheme, DeliveryByLevel):
             return np.asarray(sum(average_level_rate(clients, t, mass) for t, mass in parts))
 
         return average
-
-    def two_level_model(self, levels: tuple[int, int]) -> TwoLevelModel:
-        return TwoLevelModel(self.average_model(levels), steepness=self.setting.clients)
 
     def search(self) -> Split:
         setting, levels = self.setting, self.setting.levels

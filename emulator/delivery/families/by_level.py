@@ -100,10 +100,8 @@ class GivenPlacement(DeliveryByLevel):
         return self._given
 
     def average_rate(self) -> float:
-        firsts, counts = (
-            np.array(self._given.bounds) + 1,
-            count_vectors(self.setting.clients, len(self.masses)),
-        )
+        firsts = np.array(self._given.bounds) + 1
+        counts = count_vectors(self.setting.clients, len(self.masses))
         rounds = (Round(tuple(np.repeat(firsts, row)), self._given, False) for row in counts)
         rates = [float(self.coded_rate(round_)) + len(round_.uncached) for round_ in rounds]
         return float(Multinomial(counts, rates)(self.masses[None])[0])

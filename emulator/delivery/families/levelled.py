@@ -34,9 +34,6 @@ class LevelScheme(SymmetricScheme):
     has_closed_form = False  # of its average, so that modelling a pair of levels costs nothing
 
     @abstractmethod
-    def two_level_model(self, levels: tuple[int, int]) -> TwoLevelModel: ...
-
-    @abstractmethod
     def schedule_ranges(self, levels: Levels) -> int:
         """About how many packet ranges the largest round takes."""
 
@@ -45,6 +42,10 @@ class LevelScheme(SymmetricScheme):
         if len(levels) != 2:
             return f"{self.name} needs two levels. Use clcd-multilevel or conventional."
         return None
+
+    def two_level_model(self, levels: tuple[int, int]) -> TwoLevelModel:
+        """A scheme gives either this or `average_model`, and the other follows."""
+        return TwoLevelModel(self.average_model(levels), steepness=self.setting.clients)
 
     def average_model(self, levels: Levels) -> AverageRate:
         return self.two_level_model((levels[0], levels[1])).average
