@@ -24,7 +24,7 @@ from emulator.reporting import summary
 from emulator.reporting.events import EventLog
 from emulator.reporting.folder import staged
 from emulator.reporting.report import Plots, Report
-from emulator.reporting.tables import MemorySink, Sink, file_sink
+from emulator.reporting.tables import FileSink, MemorySink, Sink
 from emulator.reporting.tally import Tally
 from emulator.scenario import files as scenario_files
 from emulator.scenario.model import Scenario
@@ -91,11 +91,11 @@ class Run:
         names = [*tables, *_PLOTS, "summary.json", "scenario.toml", "report.html"]
         names += [] if is_lockstep(self.inputs) else ["queue.csv", "queue.png"]
         with staged(out, names + [EVENTS] * scenario.events) as folder:
-            with file_sink(folder, scenario.tables) as sink, ExitStack() as files:
+            with ExitStack() as files:
                 events = None
                 if scenario.events:
                     events = EventLog(files.enter_context((folder / EVENTS).open("w", newline="")))
-                content = self.measure(sink, events)
+                content = self.measure(FileSink(folder, scenario.tables, files), events)
             toml = scenario_files.to_toml(scenario)
             with progress.task("drawing the report"):
                 write_run_files(folder, name, content, self.tallies, self._plots(content), toml)

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable
 from functools import partial
-from itertools import chain, repeat
+from itertools import chain, islice, repeat, tee
 
 import numpy as np
 
 from emulator import progress
-from emulator.arrays import Ints
 from emulator.delivery.sampling import Sampler
 from emulator.experiment.inputs import Inputs
 from emulator.network.network import Lockstep, OpenArrivals
@@ -38,29 +37,25 @@ def traffic(inputs: Inputs, replication: int) -> Lockstep | OpenArrivals:
     requests, clients, count = scenario.requests, scenario.clients.count, request_count(inputs)
     streams = np.random.SeedSequence(scenario.seed, spawn_key=(replication,)).spawn(3)
     for_files, for_clients, for_times = map(np.random.default_rng, streams)
+    files = arrivals.drawn(partial(popularity.draw, for_files))
     if is_lockstep(inputs):
         if replay is not None:
             return Lockstep(arrivals.logged_rounds(replay.clients, replay.files, clients))
         if requests.demand is not None:
             return Lockstep(repeat(requests.demand, scenario.rounds))
-        draw = partial(popularity.draw, for_files)
-        return Lockstep(arrivals.drawn_rounds(draw, clients, scenario.rounds))
+        return Lockstep(islice(zip(*[files] * clients, strict=True), scenario.rounds))
 
-    askers = np.flatnonzero(requests.demand or np.ones(clients))
-
-    def choose(start: int, stop: int) -> tuple[Ints, Ints]:
-        if replay is not None:
-            return replay.clients[start:stop], replay.files[start:stop]
-        chosen = askers[for_clients.integers(len(askers), size=stop - start)]
-        if requests.demand is not None:
-            return chosen, np.array(requests.demand)[chosen]
-        return chosen, popularity.draw(for_files, stop - start)
-
-    if replay is not None and replay.seconds is not None and is_timed_by_log(inputs):
-        clock = arrivals.logged_clock(replay.seconds / requests.speedup)
-    else:
-        clock = arrivals.poisson_clock(for_times, (requests.rate or 0) * len(askers))
-    stream = arrivals.timed(clock, choose, count)
+    seats = np.flatnonzero(requests.demand or np.ones(clients))
+    askers = arrivals.drawn(lambda size: seats[for_clients.integers(len(seats), size=size)])
+    times = arrivals.poisson_times(for_times, (requests.rate or 0) * len(seats))
+    if replay is not None:
+        askers, files = arrivals.logged(replay.clients), arrivals.logged(replay.files)
+        if replay.seconds is not None and is_timed_by_log(inputs):
+            times = arrivals.logged(replay.seconds / requests.speedup)
+    elif requests.demand is not None:
+        askers, again = tee(askers)
+        files = map(requests.demand.__getitem__, again)
+    stream = islice(zip(times, askers, files, strict=False), count)
     return OpenArrivals(stream, requests.queue_limit, int(requests.warmup * count))
 
 

@@ -2,10 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,41 +39,30 @@ class MemorySink(Sink):
         return pd.concat(self._frames.pop(table), ignore_index=True)
 
 
-class _CsvSink(Sink):
-    def __init__(self, folder: Path, files: ExitStack) -> None:
-        self._folder, self._files = folder, files
-        self._open: dict[str, IO[bytes]] = {}
+class FileSink(Sink):
+    """Into a fresh folder, as "csv" or "parquet". Closing `files` completes the tables."""
+
+    def __init__(self, folder: Path, kind: str, files: ExitStack) -> None:
+        self._folder, self._kind, self._files = folder, kind, files
+        self._writers: dict[Path, Any] = {}
 
     def write(self, table: str, frame: pd.DataFrame) -> None:
-        is_first = table not in self._open
-        if is_first:
-            self._open[table] = self._files.enter_context(
-                (self._folder / f"{table}.csv").open("wb")
-            )
-        self._open[table].write(to_csv(frame, header=is_first))
+        path = self._folder / f"{table}.{self._kind}"
+        if self._kind == "parquet":
+            self._write_parquet(path, frame)
+        else:
+            with path.open("ab") as file:
+                file.write(to_csv(frame, header=file.tell() == 0))
 
-
-class _ParquetSink(Sink):
-    def __init__(self, folder: Path, files: ExitStack) -> None:
-        self._folder, self._files = folder, files
-        self._writers: dict[str, Any] = {}
-
-    def write(self, table: str, frame: pd.DataFrame) -> None:
+    def _write_parquet(self, path: Path, frame: pd.DataFrame) -> None:
         from pyarrow.parquet import ParquetWriter
 
         if "level" in frame:  # whole for some schemes, and a file has one type for all
             frame = frame.astype({"level": float})
         rows = pa.Table.from_pandas(frame, preserve_index=False)
-        if table not in self._writers:
-            writer = ParquetWriter(self._folder / f"{table}.parquet", rows.schema)
-            self._writers[table] = self._files.enter_context(writer)
-        self._writers[table].write_table(rows)
-
-
-@contextmanager
-def file_sink(folder: Path, kind: str) -> Iterator[Sink]:
-    with ExitStack() as files:
-        yield _ParquetSink(folder, files) if kind == "parquet" else _CsvSink(folder, files)
+        if path not in self._writers:
+            self._writers[path] = self._files.enter_context(ParquetWriter(path, rows.schema))
+        self._writers[path].write_table(rows)
 
 
 def to_csv(frame: pd.DataFrame, header: bool = True) -> bytes:

@@ -1,6 +1,8 @@
-"""Streams of requests. Clients count from 0."""
+"""Streams of requests, made in chunks so that memory stays bounded. Clients count from 0."""
 
 from collections.abc import Callable, Iterator
+from itertools import chain, repeat
+from typing import Any
 
 import numpy as np
 
@@ -8,17 +10,25 @@ from emulator.arrays import Floats, Ints, running_start
 from emulator.coding.schedule import Demand
 
 Arrival = tuple[float, int, int]  # time, client, file
-Chooser = Callable[[int, int], tuple[Ints, Ints]]  # the clients and files of requests start to stop
-Clock = Callable[[int, int], Floats]  # and their times
 
 _CHUNK = 1 << 15
 
 
-def drawn_rounds(draw: Callable[[int], Ints], clients: int, rounds: int) -> Iterator[Demand]:
-    step = max(1, _CHUNK // clients)
-    for done in range(0, rounds, step):
-        files = draw(min(step, rounds - done) * clients)
-        yield from map(tuple, files.reshape(-1, clients).tolist())
+def drawn(draw: Callable[[int], Ints]) -> Iterator[int]:
+    """Without end."""
+    return chain.from_iterable(draw(size).tolist() for size in repeat(_CHUNK))
+
+
+def logged(values: Ints | Floats) -> Iterator[Any]:
+    for start in range(0, len(values), _CHUNK):
+        yield from values[start : start + _CHUNK].tolist()
+
+
+def poisson_times(random: np.random.Generator, rate: float) -> Iterator[float]:
+    times = np.zeros(1)
+    while True:
+        times = times[-1] + np.cumsum(random.exponential(1 / rate, _CHUNK))
+        yield from times.tolist()
 
 
 def logged_rounds(askers: Ints, files: Ints, clients: int) -> Iterator[Demand]:
@@ -29,26 +39,3 @@ def logged_rounds(askers: Ints, files: Ints, clients: int) -> Iterator[Demand]:
         demand = np.zeros(clients, dtype=np.int64)
         demand[askers[rows]] = files[rows]
         yield tuple(demand.tolist())
-
-
-def timed(clock: Clock, choose: Chooser, count: int) -> Iterator[Arrival]:
-    for start in range(0, count, _CHUNK):
-        stop = min(start + _CHUNK, count)
-        clients, files = choose(start, stop)
-        yield from zip(clock(start, stop).tolist(), clients.tolist(), files.tolist(), strict=True)
-
-
-def poisson_clock(random: np.random.Generator, rate: float) -> Clock:
-    now = 0.0
-
-    def clock(start: int, stop: int) -> Floats:
-        nonlocal now
-        times = now + np.cumsum(random.exponential(1 / rate, stop - start))
-        now = float(times[-1])
-        return times
-
-    return clock
-
-
-def logged_clock(seconds: Floats) -> Clock:
-    return lambda start, stop: seconds[start:stop]
