@@ -37,10 +37,8 @@ class Placement:
 
     @property
     def first_uncached_rank(self) -> int:
-        cached = (
-            end for end, layout in zip(self.bounds, self.layouts, strict=False) if layout.level
-        )
-        return max(cached, default=0) + 1
+        pairs = zip(self.bounds, self.layouts, strict=False)
+        return max((end for end, layout in pairs if layout.level), default=0) + 1
 
     def layout(self, file: int) -> Layout:
         return self.layouts[self.band_of(file)]

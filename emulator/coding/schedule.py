@@ -153,13 +153,11 @@ class ScheduleBuilder:
         self.rebuild(first + numbers[follows], first + numbers[row_of[leaders[clients[follows]]]])
 
     def add_schedule(self, schedule: Schedule) -> None:
-        """Add every message of a schedule whose packets divide this one's."""
-        scale = self.packets // schedule.packets
+        """Add every message of a schedule that has as many packets as this one."""
         first = self._count
         edges = schedule.lane_ranges[schedule.message_lanes]
-        clients = schedule.range_client
-        starts = ranges.packet_array(schedule.starts, self.packets) * scale
-        lengths = ranges.packet_array(schedule.stops, self.packets) * scale - starts
+        clients, starts = schedule.range_client, schedule.starts
+        lengths = schedule.stops - starts
         runs = run_edges(schedule.message_step).tolist()
         for begin, end in pairwise(runs):
             part = slice(edges[begin], edges[end])

@@ -1,7 +1,7 @@
 """`clcd-general`: any two levels, with sub-files aligned at delivery."""
 
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import comb, lcm
 
 import numpy as np
@@ -44,8 +44,8 @@ class ClcdGeneral(LevelScheme):
         return _model(self.setting.clients, levels, self.setting.threshold)
 
     def coded_rate(self, round_: Round) -> Fraction:
-        high, low = round_.asking
-        rate = _rate(round_.clients, self._levels, len(high), len(low), self.setting.threshold)
+        (high, low), threshold = round_.asking, self.setting.threshold
+        rate = general.rate(round_.clients, self._levels, len(high), len(low), threshold)
         bystanders = round_.clients - len(high) - len(low)
         return rate - round_.lone_saving(low, self._levels[1], bystanders)
 
@@ -109,14 +109,6 @@ class ClcdGeneral(LevelScheme):
         return rank(sets, clients)[rows], sets[rows, columns], places * length, lengths
 
 
-def _rate(
-    clients: int, levels: tuple[int, int], high: int, low: int, threshold: int | None
-) -> Fraction:
-    if threshold is None:
-        threshold = general.best_threshold(clients, levels, high, low)
-    return general.rate(clients, levels, high, low, threshold)
-
-
 @lru_cache(maxsize=256)
 def _model(clients: int, levels: tuple[int, int], threshold: int | None) -> TwoLevelModel:
-    return tabulate(clients, lambda high, low: _rate(clients, levels, high, low, threshold))
+    return tabulate(clients, partial(general.rate, clients, levels, threshold=threshold))

@@ -4,11 +4,11 @@ from fractions import Fraction
 from functools import lru_cache
 from math import comb
 
+Pair = tuple[int, int]
+
 
 @lru_cache(maxsize=4096)
-def piece_sizes(
-    clients: int, levels: tuple[int, int], high_members: int
-) -> tuple[Fraction, Fraction]:
+def piece_sizes(clients: int, levels: Pair, high_members: int) -> tuple[Fraction, Fraction]:
     """How a high-level sub-file of a set S with this many high-level members is split.
 
     Returns the piece for each mixed subset of t_l + 1 clients, and for each all-high one. The
@@ -24,8 +24,10 @@ def piece_sizes(
     return piece, (subfile - mixed * piece) / all_high if all_high else Fraction(0)
 
 
-def rate(clients: int, levels: tuple[int, int], high: int, low: int, threshold: int) -> Fraction:
-    """Sets with more than `threshold` + 1 high-level members are served whole."""
+def rate(clients: int, levels: Pair, high: int, low: int, threshold: int | None) -> Fraction:
+    """Sets with over `threshold` + 1 high-level members are served whole. None takes the best."""
+    if threshold is None:
+        threshold = best_threshold(clients, levels, high, low)
     high_level, low_level = levels
     small, large, others = low_level + 1, high_level + 1, clients - high
     total = Fraction(comb(clients, small) - comb(clients - low, small), comb(clients, low_level))
@@ -44,5 +46,5 @@ def rate(clients: int, levels: tuple[int, int], high: int, low: int, threshold: 
 
 
 @lru_cache(maxsize=65536)
-def best_threshold(clients: int, levels: tuple[int, int], high: int, low: int) -> int:
+def best_threshold(clients: int, levels: Pair, high: int, low: int) -> int:
     return min(range(levels[1], levels[0]), key=lambda t: rate(clients, levels, high, low, t))

@@ -58,7 +58,5 @@ class Round:
 
 def wanted_subfiles(clients: int, sets: Ints, askers: int) -> Ints:
     """For each set's first `askers` members, the place of the sub-file that all others cache."""
-    places = np.zeros((len(sets), askers), dtype=np.int64)
-    for column in range(askers):
-        places[:, column] = subfiles.position(clients, np.delete(sets, column, axis=1))
-    return places
+    others = (np.delete(sets, column, axis=1) for column in range(askers))
+    return np.column_stack([subfiles.position(clients, holders) for holders in others])
