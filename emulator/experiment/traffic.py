@@ -26,10 +26,8 @@ def is_lockstep(inputs: Inputs) -> bool:
 
 def request_count(inputs: Inputs) -> int:
     """In one replication of one scheme."""
-    scenario = inputs.scenario
-    if inputs.replay is not None:
-        return len(inputs.replay.files)
-    return scenario.rounds * scenario.asking_clients
+    scenario, replay = inputs.scenario, inputs.replay
+    return len(replay.files) if replay else scenario.rounds * scenario.asking_clients
 
 
 def traffic(inputs: Inputs, replication: int) -> Lockstep | OpenArrivals:

@@ -66,8 +66,7 @@ class Network:
         for demand in demands:
             now, before = env.now, self.link.payload_bytes
             self._ask([Request(client, file, now) for client, file in enumerate(demand) if file])
-            if self._delivery.waiting:
-                yield from self.server.until_served()
+            yield from self.server.until_served()
             self.records.turns.append(self.link.payload_bytes - before)
         self.last = self.server.monitor.read(env.now)
 

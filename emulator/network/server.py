@@ -23,10 +23,9 @@ class Server:
         self.monitor = Monitor(link)
         self._env, self._delivery, self._link, self._advance = env, delivery, link, advance
         self._bell = env.event()
-        self._drained: simpy.Event | None = None
         self._asleep_until = -math.inf
         self.expect(env.event(), math.inf)
-        env.process(self._serve())
+        self._process = env.process(self._serve())
 
     def receive(self, requests: list[Request]) -> None:
         self._delivery.admit(requests)
@@ -38,11 +37,9 @@ class Server:
         self._next_arrival, self._next_arrival_s = arrival, time_s
 
     def until_served(self) -> Process:
-        """Ends when all that it has just received has arrived at the clients."""
-        yield self._bell  # the server wakes first
-        if self._delivery.waiting:
-            self._drained = self._env.event()
-            yield self._drained
+        """Ends when all that it has received has arrived at the clients."""
+        while self._delivery.waiting:
+            yield self._process.target  # so this goes on just after each step of the server
         yield self._link.landed
 
     def _serve(self) -> Process:
@@ -55,15 +52,11 @@ class Server:
             if self._next_arrival_s <= env.now * _SAME_INSTANT:
                 yield self._next_arrival
                 continue
-            waiting = delivery.waiting
             transmission = delivery.take(env.now)
             self.monitor.update(env.now, delivery.waiting)
-            self._advance(waiting - delivery.waiting)
+            self._advance(transmission.finished)
             yield self._link.transmit(transmission, delivery.waiting)
             del transmission  # its payload may be large
-            if self._drained is not None and not delivery.waiting:
-                self._drained.succeed()
-                self._drained = None
 
     def _sleep(self, until: float) -> simpy.Event:
         """Until then, or until a request makes something due sooner."""

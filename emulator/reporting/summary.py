@@ -160,7 +160,7 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
         "wait_ci95": interval("wait_s"),
         "transmit_s": series["transmit_s"].mean,
         "within_window": series["within_window"].mean if tally.queue else None,
-        "utilisation": tally.utilisation,
+        "utilisation": min(1.0, tally.busy_s / tally.elapsed_s) if tally.elapsed_s else None,
         "mean_queue_length": tally.queue_seconds / tally.elapsed_s if has_queue else None,
         "overloaded": tally.overloaded,
         "rounds": tally.rounds,

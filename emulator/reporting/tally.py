@@ -75,10 +75,6 @@ class Tally:
         self.queue.append(pd.DataFrame({"replication": len(self.queue) + 1} | columns))
 
     @property
-    def utilisation(self) -> float | None:
-        return min(1.0, self.busy_s / self.elapsed_s) if self.elapsed_s else None
-
-    @property
     def rounding(self) -> float | None:
         """How far whole bytes have moved the load from its prediction, as a share of that."""
         if not self.total["predicted_load"] > 0:
