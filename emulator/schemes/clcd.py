@@ -6,7 +6,6 @@ from functools import lru_cache, partial
 from emulator.coding.schedule import ScheduleBuilder
 from emulator.delivery.cross_level import five_steps, optimal
 from emulator.delivery.families.levelled import Levels, LevelScheme
-from emulator.delivery.limits import conventional_ranges
 from emulator.delivery.rounds.round import Round
 from emulator.theory.cross_level import optimal_rate
 from emulator.theory.two_levels import TwoLevelModel, tabulate
@@ -22,9 +21,6 @@ class Clcd(LevelScheme):
         if len(levels) == 2 and levels[1] != 1:
             return f"{self.name} needs levels (t, 1). Use clcd-general or clcd-multilevel."
         return super().objection(levels)
-
-    def schedule_ranges(self, levels: Levels) -> int:
-        return conventional_ranges(self.setting.clients, levels)
 
     def two_level_model(self, levels: tuple[int, int]) -> TwoLevelModel:
         return _optimal_model(self.setting.clients, levels[0])

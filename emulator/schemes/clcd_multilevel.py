@@ -33,7 +33,7 @@ class ClcdMultilevel(LevelScheme):
 
     def schedule_ranges(self, levels: Levels) -> int:
         if len(levels) == 2 and levels[1] == 1:  # whatever `clcd` runs, this scheme must too
-            return Clcd(self.setting).schedule_ranges(levels)
+            return super().schedule_ranges(levels)
         return least_xor_delivery.estimated_ranges(self.setting.clients, levels)
 
     def average_model(self, levels: Levels) -> AverageRate:

@@ -5,7 +5,6 @@ import numpy as np
 from emulator.arrays import Floats
 from emulator.delivery.families.by_level import DeliveryByLevel
 from emulator.delivery.families.levelled import Levels, LevelScheme
-from emulator.delivery.limits import conventional_ranges
 from emulator.theory import many_levels
 from emulator.theory.average import AverageRate
 from emulator.theory.conventional import average_level_rate
@@ -21,9 +20,6 @@ class Conventional(LevelScheme, DeliveryByLevel):
 
     def objection(self, levels: Levels) -> None:
         return None
-
-    def schedule_ranges(self, levels: Levels) -> int:
-        return conventional_ranges(self.setting.clients, levels)
 
     def average_model(self, levels: Levels) -> AverageRate:
         clients = self.setting.clients

@@ -1,6 +1,5 @@
 """Schemes that put each whole file at one level: checking and choosing levels and sizes."""
 
-from abc import abstractmethod
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property, partial
@@ -33,9 +32,9 @@ class LevelScheme(SymmetricScheme):
     most_clients = limits.MAX_CODED_CLIENTS
     has_closed_form = False  # of its average, so that modelling a pair of levels costs nothing
 
-    @abstractmethod
     def schedule_ranges(self, levels: Levels) -> int:
         """About how many packet ranges the largest round takes."""
+        return limits.conventional_ranges(self.setting.clients, levels)
 
     def objection(self, levels: Levels) -> str | None:
         """Why the scheme cannot use these levels, and which scheme can."""
