@@ -45,12 +45,8 @@ class ByDeadline(Deployment):
             self._past = Past(np.append(0, -np.sort(-self._past.weights[1:])))
         if scheme.follows_requests and scheme.is_coded and inputs.setting.levels:
             self.notes.append(f"{name} chooses its own levels, and does not use those given.")
-        # Plain caching counts levels in clients, as it does in rounds.
-        self._is_uncoded = name == "uncoded"
-        self._level_scale = inputs.setting.clients if self._is_uncoded else 1
-        self.logs_events = inputs.playback is not None if self._is_uncoded else scheme.logs_events
-        self.has_memory = scheme.follows_requests
-        takes_levels = name == "clcd-stream" and inputs.setting.sizes
+        self.logs_events, self.has_memory = scheme.logs_events, scheme.follows_requests
+        takes_levels = scheme.takes_placement and inputs.setting.sizes
         self.uses_plan = bool(takes_levels or (inputs.plan and inputs.plan.scheme == name))
         self._merges = inputs.scenario.requests.merge_repeats
         self._library = inputs.library()
@@ -65,16 +61,13 @@ class ByDeadline(Deployment):
         """Caches that change are described as they start."""
         is_planned = self.inputs.setting.emulated or not self.scheme.is_coded
         levels, sizes = np.unique(self._levels[(self._levels > 0) & is_planned], return_counts=True)
-        rate = None
-        if (
-            self._is_uncoded
-            and self.inputs.own_sizes is None
-            and not self.inputs.scenario.requests.demand
-        ):
-            missed = 1 - self.inputs.setting.popularity.cumulative[int(sizes.sum())]
-            rate = self.inputs.scenario.clients.count * float(missed)
+        inputs, rate = self.inputs, None
+        is_plain = not (self.scheme.is_coded or self.scheme.follows_requests)
+        if is_plain and inputs.own_sizes is None and not inputs.scenario.requests.demand:
+            missed = 1 - inputs.setting.popularity.cumulative[int(sizes.sum())]
+            rate = inputs.scenario.clients.count * float(missed)
         return {
-            "levels": (levels[::-1] * self._level_scale).tolist(),
+            "levels": (levels[::-1] * self.scheme.level_scale).tolist(),
             "sizes": sizes[::-1].tolist(),
             "planned_rate": rate,
             "lower_bound": rate,
@@ -99,12 +92,12 @@ class ByDeadline(Deployment):
         return other
 
     def judge(self, unit_bytes: float) -> Bracket:
-        is_simple = self._is_uncoded and self.inputs.playback is None
-        return Bracket(self.scheme.cutting, self.inputs.sizes, unit_bytes, self._merges, is_simple)
+        scheme, sizes = self.scheme, self.inputs.sizes
+        return Bracket(scheme.cutting, sizes, unit_bytes, self._merges, scheme.predicts_rounds)
 
     def caching(self, requests: Rows) -> tuple[Ints, Floats]:
         levels = requests["level"]
-        return levels.astype(np.int64) * self._level_scale, levels / self.scheme.cutting.types
+        return levels.astype(np.int64) * self.scheme.level_scale, levels / self.scheme.cutting.types
 
     def _equipment(self, stock: Stock, library: Library, picker: Sampler) -> Equipment:
         rules, loader = Rules(window_s(self.inputs), self._merges), Loader(library, picker)
@@ -137,8 +130,8 @@ class ByDeadline(Deployment):
         return Pilots(load, past, replay.files, source)
 
     def _placement(self) -> Placement:
-        levels = self._levels[: self.inputs.setting.files] * self._level_scale
-        holders, edges = self.scheme.cutting.types * self._level_scale, run_edges(levels)
+        levels = self._levels[: self.inputs.setting.files] * self.scheme.level_scale
+        holders, edges = self.scheme.cutting.types * self.scheme.level_scale, run_edges(levels)
         layouts = {
             level: LevelLayout.whole(holders, level) for level in set(levels[edges[:-1]].tolist())
         }
@@ -153,6 +146,7 @@ def _conditions(inputs: Inputs) -> Conditions:
         usual = inputs.setting.clients  # so that levels mean the same as for schemes in groups
     return Conditions(
         clients=clients,
+        group_size=inputs.setting.clients,
         cache_bytes=inputs.cache_bytes,
         sizes=inputs.sizes,
         types=scenario.placement.cache_types or usual,

@@ -18,6 +18,7 @@ class ClcdStream(DeadlineScheme):
 
     name = "clcd-stream"
     is_coded = True
+    takes_placement = True
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
         levels, types = self.conditions.levels, self.cutting.types

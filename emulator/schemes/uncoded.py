@@ -6,7 +6,7 @@ from emulator.coding.layout import LevelLayout
 from emulator.coding.library import Library
 from emulator.coding.placement import Placement
 from emulator.delivery.deadline.levels import fill, ladder
-from emulator.delivery.deadline.scheme import DeadlineScheme, Past, Stock, Tuning
+from emulator.delivery.deadline.scheme import Conditions, DeadlineScheme, Past, Stock, Tuning
 from emulator.delivery.deadline.shelf import Shelf
 from emulator.delivery.families.by_level import DeliveryByLevel
 from emulator.delivery.limits import require_clients
@@ -32,6 +32,13 @@ class UncodedByDeadline(DeadlineScheme):
     """The same caches, for files of any size, in segments, and for any number of clients."""
 
     name = "uncoded"
+
+    def __init__(self, conditions: Conditions) -> None:
+        super().__init__(conditions)
+        # It reports as it does in rounds, as far as playback allows.
+        self.level_scale = conditions.group_size
+        self.predicts_rounds = conditions.playback is None
+        self.logs_events = not self.predicts_rounds
 
     def type_count(self) -> int:
         return 1

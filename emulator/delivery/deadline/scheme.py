@@ -24,6 +24,7 @@ _MARGIN = 0.005
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
     clients: int
+    group_size: int  # of the schemes that work in rounds
     cache_bytes: int
     sizes: Ints  # by rank, from an unused entry 0, and with the content that no one has seen yet
     types: int
@@ -67,6 +68,9 @@ class DeadlineScheme(ABC):
     is_coded = False
     follows_requests = False  # its caches change
     logs_events = True
+    takes_placement = False  # levels and sizes that are given fix its caches
+    predicts_rounds = False  # each of its transmissions is one whole file
+    level_scale = 1  # a report counts each of its levels as so many
 
     def __init__(self, conditions: Conditions) -> None:
         self.conditions = conditions
