@@ -57,3 +57,23 @@ def test_a_round_lasts_its_bits_over_the_rate_plus_the_delay():
     assert np.allclose(rounds["end_s"] - rounds["start_s"], bits / RATE + DELAY, rtol=1e-12)
     assert rounds["start_s"][1:].tolist() == rounds["end_s"][:-1].tolist()
     assert np.allclose(rounds["load"], rounds["predicted_load"], rtol=1e-14)
+
+
+def test_the_timeline_has_the_steps_of_the_first_four_rounds():
+    run = Run(scenario_files.load("example1", LINK | {"schemes": ["clcd"], "rounds": 6})[1])
+    rounds, timeline = run.in_memory().rounds, run.tallies["clcd"].timeline
+    assert len(timeline.requests) == 4 * 7
+    assert sum(step.seconds for step in timeline.steps) == pytest.approx(rounds["busy_s"][:4].sum())
+    openings = [step.start_s for step in timeline.steps if step.name == "intra-high"]
+    assert openings == rounds["start_s"][:4].tolist()
+
+
+@pytest.mark.parametrize("delay", [0, 0.5])
+@pytest.mark.parametrize("name", ["clcd-stream", "lru"])
+def test_in_lockstep_clients_ask_again_just_when_playback_has_all_its_bytes(name, delay):
+    changes = {"schemes": [name], "rounds": 8, "link.delay": delay, "verify": "none"}
+    changes |= {"library.playback_rate": "1 Mbit/s", "placement.levels": [1]}
+    requests = emulator.run("zipf", changes | {"placement.sizes": [1000]}).requests
+    ends = requests.groupby("arrival_s")["done_s"].max()
+    assert len(ends) == 8
+    assert ends.index[1:].tolist() == pytest.approx(ends.tolist()[:-1], rel=1e-12)
