@@ -17,6 +17,7 @@ BENCHMARKS = {
     "log": logs.large_log,
     "rounds": scale.many_rounds,
     "clients": scale.many_clients,
+    "schemes": scale.many_schemes,
     "sweep": scale.parallel_sweep,
     "reproduce": scale.reproduction,
 }

@@ -34,6 +34,14 @@ def many_clients() -> Iterator[Result]:
         yield Result(f"1000 rounds, {clients} clients in groups of {group}", measured)
 
 
+def many_schemes() -> Iterator[Result]:
+    changes = {"rounds": 3, "library.file_size": "105 MB"}
+    names = ("uncoded", "clcd,conventional,naive-sharing,general-sharing,uncoded")
+    one, five = (saved_run("zipf", changes | {"schemes": name})["megabytes"] for name in names)
+    measured = f"{five / one:.2f} times the memory ({five:.0f} MB)"
+    yield Result("Five schemes against one, 105 MB files", measured, "≤ 1.3", five <= 1.3 * one)
+
+
 def parallel_sweep() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as scratch:
 

@@ -28,6 +28,10 @@ class Library(ABC):
     """Files by rank. Only the excerpts that were last asked for stay in memory."""
 
     def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        """Free the memory of the excerpts."""
         self._excerpts: Sequence[Excerpt] = ()
         self._data, self._bases = np.zeros(0, dtype=np.uint8), np.zeros(0, dtype=np.int64)
 

@@ -40,6 +40,7 @@ class Emulation:
                 self._replicate(self._network)
             except CheckFailed as failure:
                 raise CheckFailed(f"{self._deployment.name}, {failure}") from None
+            equipment.checks.originals.forget()  # the network lingers until garbage is collected
         self._tally.packets = self._deployment.packets
         return self._tally
 
