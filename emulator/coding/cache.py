@@ -53,7 +53,7 @@ class Cache(ABC):
         return part, held
 
     def cancel(self, into: Bytes, excerpts: Sequence[Excerpt], slots: Ints, moves: Moves) -> Ints:
-        """XOR in ranges of the excerpts in these slots. If it lacks any, it only returns those."""
+        """XOR ranges of these slots' excerpts in, if all are held. Returns those that are not."""
         # Each slot has its own stretch of one line, so that all ranges are looked up at once.
         held = [self.held(excerpts[k].file) + k * _STRETCH for k in np.unique(slots).tolist()]
         starts = moves.sources + slots * _STRETCH
