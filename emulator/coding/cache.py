@@ -12,8 +12,6 @@ from emulator.coding.library import Excerpt, Library
 from emulator.coding.placement import Placement
 from emulator.coding.xor import Moves, move
 
-_STRETCH = np.int64(2**42)  # longer than any file
-
 
 class Cache(ABC):
     """A kind of cache says what it holds. Reading is the same for all, and refuses the rest."""
@@ -45,23 +43,24 @@ class Cache(ABC):
 
     def own_part(self, excerpts: Sequence[Excerpt], slot: int) -> tuple[Bytes, Ints]:
         """An excerpt with only the cached bytes filled in, and their ranges in the file."""
-        (file, start, stop), (data, bases) = excerpts[slot], self._library.content(excerpts)
-        held = np.minimum(np.maximum(self.held(file), start), stop)
-        part = np.empty(stop - start, dtype=np.uint8)
+        (_, start, stop), (data, bases) = excerpts[slot], self._library.content(excerpts)
+        held, part = self._held_of(excerpts[slot]), np.empty(stop - start, dtype=np.uint8)
         moves = Moves(held[:, 0] - start, held[:, 0] + bases[slot], held[:, 1] - held[:, 0])
         move(part, data, moves, xor=False)
         return part, held
 
     def cancel(self, into: Bytes, excerpts: Sequence[Excerpt], slots: Ints, moves: Moves) -> Ints:
         """XOR ranges of these slots' excerpts in, if all are held. Returns those that are not."""
-        # Each slot has its own stretch of one line, so that all ranges are looked up at once.
-        held = [self.held(excerpts[k].file) + k * _STRETCH for k in np.unique(slots).tolist()]
-        starts = moves.sources + slots * _STRETCH
-        is_held = ranges.contain(np.vstack([(0, 0), *held]), starts, starts + moves.lengths)
+        data, bases = self._library.content(excerpts)
+        held = [self._held_of(excerpts[slot]) + bases[slot] for slot in np.unique(slots).tolist()]
+        sources = moves.sources + bases[slots]
+        is_held = ranges.contain(np.vstack([(0, 0), *held]), sources, sources + moves.lengths)
         if is_held.all():
-            data, bases = self._library.content(excerpts)
-            move(into, data, moves._replace(sources=moves.sources + bases[slots]), xor=True)
+            move(into, data, moves._replace(sources=sources), xor=True)
         return np.flatnonzero(~is_held)
+
+    def _held_of(self, excerpt: Excerpt) -> Ints:
+        return np.minimum(np.maximum(self.held(excerpt.file), excerpt.start), excerpt.stop)
 
 
 class PlacedCache(Cache):

@@ -8,6 +8,7 @@ from emulator.coding import codec
 from emulator.coding.cache import PlacedCache
 from emulator.coding.framing import Framing
 from emulator.coding.library import DiskLibrary, Excerpt, GeneratedLibrary
+from emulator.coding.xor import Moves
 from emulator.studies.checking import exchange
 from tests.helpers import demand_of, level_scheme
 
@@ -96,3 +97,11 @@ def test_an_excerpt_has_the_bytes_of_its_file(start, length):
         return data[bases[1] + start : bases[1] + start + length]
 
     assert np.array_equal(read(start, start + length), read(0, 5 * 10**6))
+
+
+@pytest.mark.parametrize("half", [50, 2**43, 2**58])
+def test_a_cache_tells_what_it_holds_from_what_it_lacks_in_files_of_any_size(half):
+    cache = PlacedCache(GeneratedLibrary(seed=1), HALVES, 0, 2 * half)
+    excerpts = [Excerpt(1, half - 8, half), Excerpt(2, half, half + 8), Excerpt(2, 0, 8)]
+    moves = Moves(np.arange(3) * 8, np.array([half - 8, half, 0]), np.full(3, 8))
+    assert cache.cancel(np.zeros(24, np.uint8), excerpts, np.arange(3), moves).tolist() == [1]
