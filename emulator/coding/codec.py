@@ -96,9 +96,9 @@ def verify(cargo: Cargo, slots: range, cache: Cache, library: Library, who: str)
     data, bases = library.content(cargo.excerpts)
     for slot, restored in zip(slots, decoded, strict=True):
         file, start, stop = cargo.excerpts[slot]
-        is_wrong = restored != data[bases[slot] + start : bases[slot] + stop]
-        if is_wrong.any():
-            first = start + int(is_wrong.argmax())
+        restored ^= data[bases[slot] + start : bases[slot] + stop]  # twice as quick as comparing
+        if restored.max(initial=0):
+            first = start + int(np.flatnonzero(restored)[0])
             where = _name_bytes(np.array([[first, first + 1]]), cargo.framing)
             raise CheckFailed(
                 f"{who} decoded a wrong byte at offset {first} ({where}) of file {file}"
