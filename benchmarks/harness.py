@@ -28,6 +28,12 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return best
 
 
+def seconds_in_turns(*works: Callable[[], object]) -> list[float]:
+    """The best of five for each. They take turns, so that a slow spell does not hit only one."""
+    turns = [[seconds(work, 1) for work in works] for _ in range(5)]
+    return [min(times) for times in zip(*turns, strict=True)]
+
+
 def in_fresh_process(setup: str, statement: str) -> dict[str, Any]:
     """The statement's seconds, and the process's peak memory in MB, with every cache cold."""
     program = f"""

@@ -7,7 +7,7 @@ import numpy as np
 import simpy
 
 import emulator
-from benchmarks.harness import Result, bare_timeout, saved_run, seconds
+from benchmarks.harness import Result, bare_timeout, saved_run, seconds, seconds_in_turns
 
 _CLCD = {"schemes": ["clcd"], "verify": "none"}
 
@@ -62,7 +62,8 @@ def against_ns_py() -> Iterator[Result]:
         report = emulator.run("example1", _CLCD | {"rounds": ours_rounds})
         assert (report.rounds["messages"] == 51).all()
 
-    ratio = (seconds(theirs) / their_rounds) / (seconds(ours) / ours_rounds)
+    their_s, our_s = seconds_in_turns(theirs, ours)
+    ratio = (their_s / their_rounds) / (our_s / ours_rounds)
     yield Result("Example 1 against ns.py", f"{ratio:.0f} times faster", "≥ 40", ratio >= 40)
 
 
