@@ -1,7 +1,8 @@
 """Try a scheme on many demands: cache capacity, decoding and the formula."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -34,7 +35,7 @@ class Verdict:
 def check_scheme(choice: str | type[Scheme], setting: Setting, most_demands: int) -> Verdict:
     """Raises CheckFailed with the smallest failing demand."""
     scheduler = Scheduler(registry.create(choice, setting))
-    scheme = scheduler.scheme
+    scheme, fault = scheduler.scheme, partial(_fault, scheduler, GeneratedLibrary(seed=1))
     is_exhaustive = (setting.files + 1) ** setting.clients <= most_demands
     if is_exhaustive:
         demands = sorted(product(range(setting.files + 1), repeat=setting.clients), key=_size)
@@ -42,11 +43,11 @@ def check_scheme(choice: str | type[Scheme], setting: Setting, most_demands: int
         demands = sorted(set(_sample(scheme, most_demands)), key=_size)
     with progress.task(scheme.name, len(demands)) as task:
         for demand in demands:
-            if _fault(scheduler, demand):
-                smallest = _shrink(scheduler, demand)
+            if fault(demand):
+                smallest = _shrink(fault, demand)
                 raise CheckFailed(
                     f"{scheme.name} fails on demand {','.join(map(str, smallest))}: "
-                    f"{_fault(scheduler, smallest)}"
+                    f"{fault(smallest)}"
                 )
             task.advance()
     return Verdict(scheme.name, len(demands), is_exhaustive, scheme.rate(demands[-1]) is not None)
@@ -61,12 +62,12 @@ def exchange(framing: Framing, demand: Demand, placement: Placement, library: Li
     return cargo
 
 
-def _fault(scheduler: Scheduler, demand: Demand) -> str | None:
+def _fault(scheduler: Scheduler, library: Library, demand: Demand) -> str | None:
     scheme = scheduler.scheme
     try:
         schedule = scheduler.serve(demand).framing().schedule
         file_bytes = min(schedule.packets * _BYTES_PER_PACKET, _LARGEST_FILE_BYTES)
-        exchange(Framing(schedule, file_bytes), demand, scheme.placement, GeneratedLibrary(seed=1))
+        exchange(Framing(schedule, file_bytes), demand, scheme.placement, library)
     except CheckFailed as failure:
         return str(failure)
     rate = scheme.rate(demand)
@@ -94,7 +95,7 @@ def _sample(scheme: Scheme, count: int) -> Iterator[Demand]:
         yield tuple(files.tolist())
 
 
-def _shrink(scheduler: Scheduler, demand: Demand) -> Demand:
+def _shrink(fault: Callable[[Demand], str | None], demand: Demand) -> Demand:
     """Idle clients, lower ranks and earlier clients, for as long as the demand still fails."""
     while True:
         simpler = [
@@ -108,7 +109,7 @@ def _shrink(scheduler: Scheduler, demand: Demand) -> Demand:
             for k in range(len(demand) - 1)
             if demand[k] < demand[k + 1]
         ]
-        found = next((d for d in sorted(simpler, key=_size) if _fault(scheduler, d)), None)
+        found = next(filter(fault, sorted(simpler, key=_size)), None)
         if found is None:
             return demand
         demand = found
