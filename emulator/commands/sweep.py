@@ -109,7 +109,7 @@ def _show(table: "pd.DataFrame", keys: list[str], warning: str) -> None:
     import pandas as pd
 
     from emulator.reporting.quantities import number
-    from emulator.reporting.summary import BASELINES, NO_CACHE
+    from emulator.reporting.summary import baseline_among
     from emulator.reporting.wording import load_keys
 
     has_queue = (table["arrivals"] != "rounds").any()
@@ -126,7 +126,7 @@ def _show(table: "pd.DataFrame", keys: list[str], warning: str) -> None:
         if row.get("overloaded"):
             figures[-1] = "OVERLOADED"
         rows.append([*(str(row[key]) for key in keys), row["scheme"], *figures])
-    baseline = next((name for name in BASELINES if name in set(table["scheme"])), NO_CACHE)
+    baseline = baseline_among(set(table["scheme"]))
     more = f"... and {len(table) - len(rows):,} more rows. " * (len(table) > len(rows))
     columns = [*(key.rpartition(".")[2] for key in keys), "scheme", *names.values()]
     title = f"Load ({unit}{', if every client asks' * (measured not in table)})"

@@ -8,7 +8,7 @@ from emulator.arrays import Ints
 from emulator.coding.cutting import Cutting
 from emulator.delivery.deadline.scheme import Past
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.traffic import request_count
+from emulator.experiment.traffic import asking_seats, request_count
 from emulator.workload.replay import Replay
 
 _USUAL_REQUESTS, _USUAL_PIECES, _FEWEST_REQUESTS = 4000, 35, 400
@@ -41,7 +41,7 @@ def drawn_pilot(inputs: Inputs, count: int) -> tuple[Past, Replay]:
     files: Ints = np.searchsorted(popularity.cumulative, places, side="right").clip(
         1, popularity.files
     )
-    askers = np.flatnonzero(scenario.requests.demand or np.ones(scenario.clients.count))
+    askers = asking_seats(inputs)
     is_in_turn = scenario.requests.rate is None and (replay is None or replay.seconds is None)
     clients = np.resize(askers, count) if is_in_turn else random.choice(askers, count)
     if scenario.requests.demand:

@@ -7,6 +7,7 @@ from itertools import chain, islice, repeat, tee
 import numpy as np
 
 from emulator import progress
+from emulator.arrays import Ints
 from emulator.delivery.sampling import Sampler
 from emulator.experiment.inputs import Inputs
 from emulator.network.network import Lockstep, OpenArrivals
@@ -30,6 +31,12 @@ def request_count(inputs: Inputs) -> int:
     return len(replay.files) if replay else scenario.rounds * scenario.asking_clients
 
 
+def asking_seats(inputs: Inputs) -> Ints:
+    """The clients that are not idle, from 0."""
+    scenario = inputs.scenario
+    return np.flatnonzero(scenario.requests.demand or np.ones(scenario.clients.count))
+
+
 def traffic(inputs: Inputs, replication: int) -> Lockstep | OpenArrivals:
     scenario, replay, popularity = inputs.scenario, inputs.replay, inputs.setting.popularity
     requests, clients, count = scenario.requests, scenario.clients.count, request_count(inputs)
@@ -43,7 +50,7 @@ def traffic(inputs: Inputs, replication: int) -> Lockstep | OpenArrivals:
             return Lockstep(repeat(requests.demand, scenario.rounds))
         return Lockstep(islice(zip(*[files] * clients, strict=True), scenario.rounds))
 
-    seats = np.flatnonzero(requests.demand or np.ones(clients))
+    seats = asking_seats(inputs)
     askers = arrivals.drawn(lambda size: seats[for_clients.integers(len(seats), size=size)])
     times = arrivals.poisson_times(for_times, (requests.rate or 0) * len(seats))
     if replay is not None:

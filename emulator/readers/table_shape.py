@@ -44,7 +44,7 @@ def sniff(
 ) -> TableShape:
     numbered = records(head.split("\n"), ",;\t|")
     lines = list(
-        islice(((n + 1, line) for n, line in numbered if line.strip(' \t,;|"')), SAMPLE_LINES)
+        islice(((n + 1, line) for n, line in numbered if not is_blank(line)), SAMPLE_LINES)
     )
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0][1])):
         separator, lines = separator or declared[1], lines[1:]
@@ -62,6 +62,10 @@ def sniff(
     titles = [lines[index][0] for index in range(first) if index != header]
     columns = Columns(source, widest, names, rows[first:])
     return TableShape(columns, dialect, width, titles, lines[first][0] - 1)
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(' \t,;|"')
 
 
 def records(lines: Sequence[str], separators: str) -> Iterator[tuple[int, str]]:

@@ -17,7 +17,7 @@ from emulator.reporting.plots.ranks import plot_placement
 from emulator.reporting.plots.timeline import plot_timeline
 from emulator.reporting.report import Plots
 from emulator.reporting.tables import to_csv
-from emulator.reporting.tally import Tally
+from emulator.reporting.tally import MOST_POINTS, Tally
 
 _CAPTIONS = {
     "load": (
@@ -61,8 +61,9 @@ def plots_of_tables(
 ) -> Plots:
     """Those that a saved report has the data for."""
     predicted = rounds.dropna(subset="predicted_load").drop_duplicates(["scheme", "predicted_load"])
+    predicted = predicted.groupby("scheme").head(MOST_POINTS)
     points = {
-        str(name): dict(zip(rows["predicted_load"][:300], rows["load"][:300], strict=True))
+        str(name): dict(zip(rows["predicted_load"], rows["load"], strict=True))
         for name, rows in predicted.groupby("scheme", sort=False)
     }
     latencies = requests[~requests["warmup"]].groupby("scheme", sort=False)["latency_s"]

@@ -78,15 +78,8 @@ class Replicated:
 
     def without_copies(self) -> "Replicated":
         """Replications that all came out the same say no more than the first."""
-        if (
-            len(
-                {
-                    (series.count, series.total, series.squared_deviation)
-                    for series in self.replications
-                }
-            )
-            > 1
-        ):
+        outcomes = {(s.count, s.total, s.squared_deviation) for s in self.replications}
+        if len(outcomes) > 1:
             return self
         first = Replicated()
         first.replications = self.replications[:1]

@@ -1,7 +1,7 @@
 """The content of summary.json."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -74,9 +74,13 @@ def summarise(
     }
 
 
+def baseline_among(schemes: Container[str]) -> str:
+    return next((name for name in BASELINES if name in schemes), NO_CACHE)
+
+
 def add_savings(schemes: Mapping[str, dict[str, Any]], load: str, without_cache: float) -> str:
     """Give each entry its `saving` in this load. Returns what that is against."""
-    baseline = next((name for name in BASELINES if name in schemes), NO_CACHE)
+    baseline = baseline_among(schemes)
     reference = without_cache if baseline == NO_CACHE else schemes[baseline][load]
     for entry in schemes.values():
         entry["saving"] = (

@@ -12,7 +12,7 @@ from emulator.reporting.timeline import Timeline
 _ROUND_COLUMNS = ("load", "predicted_load", "lower_bound")
 _REQUEST_COLUMNS = ("latency_s", "wait_s", "transmit_s")
 _SUMMED = (*_ROUND_COLUMNS, "load_bytes", "messages", "lanes", "verified")
-_MOST_POINTS = 300
+MOST_POINTS = 300
 
 
 class Tally:
@@ -93,9 +93,9 @@ class Tally:
         for key in _SUMMED:
             self.total[key] += rounds[key].to_numpy().sum().item()
         self.slack_bytes += float(raw.rounds["slack_bytes"].sum())
-        if len(self.points) < _MOST_POINTS:
+        if len(self.points) < MOST_POINTS:
             distinct, rows = np.unique(predicted, return_index=True)
-            rows = rows[np.isfinite(distinct)][:: len(rows) // _MOST_POINTS + 1]
+            rows = rows[np.isfinite(distinct)][:: len(rows) // MOST_POINTS + 1]
             self.points |= dict(zip(predicted[rows].tolist(), load[rows].tolist(), strict=True))
 
     def _extend(self, key: str, values: Floats, weights: Floats | None = None) -> None:

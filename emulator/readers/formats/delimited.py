@@ -7,12 +7,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from emulator.readers.formats.layout import LineLayout, is_blank
+from emulator.readers.formats.layout import LineLayout
 from emulator.readers.table_shape import (
     MOST_LINES_A_RECORD,
     SEPARATORS,
     WHOLE_LINE,
     TableShape,
+    is_blank,
     records,
 )
 

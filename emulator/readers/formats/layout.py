@@ -80,9 +80,5 @@ class LineLayout(Layout):
         return [Rows(arrays, [line + index for index, _ in rows])]
 
 
-def is_blank(line: str) -> bool:
-    return not line.strip(' \t,;|"')
-
-
 def _count_lines(text: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))

@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from emulator.errors import InputError
 from emulator.readers.columns import Columns
@@ -19,7 +20,7 @@ _BATCH_ROWS = 1 << 18
 
 def fits(source: Source) -> bool:
     """The format has no mark. But a request's next use is a small number, or stands for never."""
-    records = np.frombuffer(source.start, RECORD, len(source.start) // RECORD.itemsize)
+    records = _first_records(source)
     is_next = ((records["next"] >= -2) & (records["next"] < 2**36)) | (records["next"] == 2**63 - 1)
     is_named = "oraclegeneral" in source.short_name.lower()
     is_text = source.start.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff"))  # UTF-32
@@ -33,7 +34,7 @@ class OracleGeneral(Layout):
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        records = np.frombuffer(source.start, RECORD, len(source.start) // RECORD.itemsize)
+        records = _first_records(source)
         sample = [list(map(str, record[:3])) for record in records.tolist()]
         self.columns = Columns(source.name, len(_NAMES), ["time_s", *_NAMES[1:]], sample)
 
@@ -46,6 +47,10 @@ class OracleGeneral(Layout):
                     f"{self._source.name} ends within a record. Check that it is whole."
                 )
             yield partial(_rows, data, row, wanted)
+
+
+def _first_records(source: Source) -> NDArray[np.void]:
+    return np.frombuffer(source.start, RECORD, len(source.start) // RECORD.itemsize)
 
 
 def _rows(data: bytes, row: int, wanted: Sequence[int]) -> list[Rows]:
