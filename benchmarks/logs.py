@@ -1,4 +1,4 @@
-"""Reading a log of ten million lines, against pandas.read_csv."""
+"""Reading a log of ten million lines, against pandas doing the same job."""
 
 import tempfile
 from collections.abc import Iterator
@@ -23,46 +23,28 @@ pandas.factorize(log["user"]), pandas.factorize(log["item"]), pandas.to_datetime
 """
 
 
-def _logs() -> Iterator[tuple[str, pd.DataFrame]]:
+def _log() -> pd.DataFrame:
     """A million contents with Zipf popularity, and 100,000 users, over 30 days."""
     random = np.random.default_rng(1)
-    numbers = pd.DataFrame(
-        {
-            "time": 1_767_225_600 + np.sort(random.integers(30 * 86_400, size=LINES)),
-            "user": random.integers(100_000, size=LINES),
-            "item": Popularity.zipf(10**6, 0.8).draw(random, LINES),
-        }
-    )
-    yield "numeric ids", numbers
-    texts = numbers.assign(
-        user="u" + numbers["user"].astype(str),
-        item="/video/" + numbers["item"].astype(str) + ".mp4",
-    )
-    yield "text ids", texts
-    dates = np.datetime_as_string(numbers["time"].to_numpy("M8[s]"))
-    yield "text ids and dates", texts.assign(time=dates)
+    seconds = 1_767_225_600 + np.sort(random.integers(30 * 86_400, size=LINES))
+    users = pd.Series(random.integers(100_000, size=LINES)).astype(str)
+    items = pd.Series(Popularity.zipf(10**6, 0.8).draw(random, LINES)).astype(str)
+    dates = np.datetime_as_string(seconds.astype("M8[s]"))
+    return pd.DataFrame({"time": dates, "user": "u" + users, "item": "/video/" + items + ".mp4"})
+
+
+def _best_of_three(statement: str) -> dict[str, float]:
+    runs = [in_fresh_process(_IMPORTS, statement) for _ in range(3)]
+    return min(runs, key=lambda run: run["seconds"])
 
 
 def large_log() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as scratch:
         path = str(Path(scratch, "log.csv"))
-        for kind, table in _logs():
-            Path(path).write_bytes(to_csv(table))
-            theirs, ours = (
-                min(
-                    (in_fresh_process(_IMPORTS, call) for _ in range(3)), key=lambda r: r["seconds"]
-                )
-                for call in (
-                    f"pandas.read_csv({path!r})",
-                    f"read_log([Path({path!r})], LogOptions())",
-                )
-            )
-            ratio = ours["seconds"] / theirs["seconds"]
-            measured = (
-                f"{ratio:.1f} times read_csv ({ours['seconds']:.1f} s), {ours['megabytes']:.0f} MB"
-            )
-            is_met = ratio <= 3 and ours["megabytes"] < 1500
-            yield Result(f"10^7 log lines, {kind}", measured, "≤ 3 and < 1500 MB", is_met)
-        same_job = in_fresh_process(_IMPORTS, _SAME_JOB.format(path=path))["seconds"]
-        measured = f"{ours['seconds'] / same_job:.2f} times its {same_job:.1f} s"
-        yield Result("The last, against pandas also numbering ids and parsing dates", measured)
+        Path(path).write_bytes(to_csv(_log()))
+        theirs = _best_of_three(_SAME_JOB.format(path=path))["seconds"]
+        ours = _best_of_three(f"read_log([Path({path!r})], LogOptions())")
+    ratio = ours["seconds"] / theirs
+    measured = f"{ratio:.2f} of its {theirs:.1f} s, in {ours['megabytes']:.0f} MB"
+    is_met = ratio <= 0.6 and ours["megabytes"] < 1500
+    yield Result("10^7 log lines against pandas", measured, "≤ 0.6; goal 0.3; < 1500 MB", is_met)

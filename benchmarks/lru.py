@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import emulator
-from benchmarks.harness import Result, seconds
-from emulator.coding.cutting import Cutting
+from benchmarks.harness import Result, bare_timeout, seconds
 from emulator.coding.library import GeneratedLibrary
 from emulator.readers.formats.oracle_general import RECORD
 from emulator.schemes.lru import LruCache
@@ -50,7 +49,7 @@ def against_libcachesim() -> Iterator[Result]:
 
         reference, whole = seconds(theirs), seconds(emulated, 1)
     alone = seconds(
-        lambda: LruCache(GeneratedLibrary(1), Cutting(1), sizes, CACHE_BYTES).replay(files.tolist())
+        lambda: LruCache(GeneratedLibrary(1), sizes, CACHE_BYTES, 0).replay(files.tolist())
     )
     ours, their_misses = (round(ratios[side][0] * REQUESTS) for side in ("ours", "theirs"))
     is_same = ours == their_misses and abs(ratios["ours"][1] - ratios["theirs"][1]) < 1e-12
@@ -59,9 +58,7 @@ def against_libcachesim() -> Iterator[Result]:
         f"{alone / reference:.1f} times libCacheSim ({alone / REQUESTS * 1e6:.2f} µs a request)"
     )
     yield Result("lru, replayed without a link", measured, "≤ 15; goal 5", alone <= 15 * reference)
-    measured = (
-        f"{whole / reference:.0f} times libCacheSim ({whole / REQUESTS * 1e6:.1f} µs a request)"
-    )
-    yield Result(
-        "lru, emulated with link, checks and tables", measured, "≤ 15", whole <= 15 * reference
-    )
+    each, timeout = whole / REQUESTS, bare_timeout()
+    measured = f"{each / timeout:.0f} timeouts ({each * 1e6:.1f} µs a request)"
+    work = "lru request, with link, checks and tables"
+    yield Result(work, measured, "≤ 70; goal 40", each <= 70 * timeout)

@@ -22,7 +22,7 @@ def request_cost() -> Iterator[Result]:
     short, long, crowd = _run(requests // 10), _run(requests), _run(requests, clients=100_000)
     each, timeout = long["seconds"] / requests, bare_timeout()
     measured = f"{each / timeout:.0f} timeouts ({each * 1e6:.0f} µs a request)"
-    yield Result("clcd-stream request", measured, "≤ 150; goal 60", each <= 150 * timeout)
+    yield Result("clcd-stream request", measured, "≤ 150; goal 90", each <= 150 * timeout)
     time, memory = (long[key] / short[key] for key in ("seconds", "megabytes"))
     measured = (
         f"{time:.1f} times the time, {memory:.2f} times the memory ({long['megabytes']:.0f} MB)"
@@ -30,4 +30,6 @@ def request_cost() -> Iterator[Result]:
     is_met = time <= 11 and memory <= 1.3
     yield Result("Ten times the requests", measured, "≤ 11 and ≤ 1.3", is_met)
     ratio = crowd["seconds"] / long["seconds"]
-    yield Result("100,000 clients against 7", f"{ratio:.2f} times the time", "≤ 2", ratio <= 2)
+    measured = f"{ratio:.2f} times the time, {crowd['megabytes']:.0f} MB"
+    is_met = ratio <= 2 and crowd["megabytes"] <= 1000
+    yield Result("100,000 clients against 7", measured, "≤ 2 and ≤ 1000 MB", is_met)

@@ -1,16 +1,17 @@
 """A client's cache: its only way to the library."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from emulator.arrays import Bytes, Ints
 from emulator.coding import ranges
-from emulator.coding.cutting import Holding
+from emulator.coding.holding import Copy, Holding
 from emulator.coding.library import Excerpt, Library
 from emulator.coding.placement import Placement
 from emulator.coding.xor import Moves, move
+from emulator.records import Bands, Contents, PlacedContents
 
 
 class Cache(ABC):
@@ -24,21 +25,23 @@ class Cache(ABC):
         """The sorted byte ranges of the file that are in the cache now."""
 
     @abstractmethod
-    def holds_whole(self, file: int) -> bool: ...
+    def look_up(self, file: int) -> Holding | Copy:
+        """What a new request for this file can count on, or the copy that it must wait for."""
 
-    def ask(self, file: int) -> Holding | None:
-        """Its client wants the file. Returns what that request can count on.
-
-        None if the rest is to come in a round, and not piece by piece.
-        """
+    def incoming_copy(self, file: int) -> Copy | None:
+        """The copy that is to fill this cache, if it has admitted the file."""
         return None
 
-    def awaits(self, file: int) -> bool:
-        """It has admitted the file, but the copy is still on its way."""
-        return False
+    def keep(self, copy: Copy) -> None:
+        """The link has delivered this copy."""
+        return None
 
-    def receive(self, file: int, had: Holding, number: int) -> None:
-        """Its client has heard the rest of the file, by the end of that transmission."""
+    def holding_after(self, copy: Copy) -> Holding:
+        """What a request that waited for this copy can count on."""
+        raise NotImplementedError("a cache that never changes awaits no copy")
+
+    def release(self, file: int, holding: Holding, round_: int) -> None:
+        """A request that counted on this holding has ended, in that transmission."""
         return None
 
     def own_part(self, excerpts: Sequence[Excerpt], slot: int) -> tuple[Bytes, Ints]:
@@ -63,16 +66,67 @@ class Cache(ABC):
         return np.minimum(np.maximum(self.held(excerpt.file), excerpt.start), excerpt.stop)
 
 
-class PlacedCache(Cache):
-    """What a placement gives the client in one seat of a group. It never changes."""
+class Caches(ABC):
+    """The caches of all clients, for one run."""
 
-    def __init__(self, library: Library, placement: Placement, seat: int, file_bytes: int) -> None:
+    @abstractmethod
+    def of_client(self, client: int) -> Cache: ...
+
+    @abstractmethod
+    def contents(self) -> Contents:
+        """What they hold now, for the auditor."""
+
+    def watch(self, on_change: Callable[[int, int], None]) -> None:
+        """Call this with the file and its new level, whenever the level of a file changes."""
+        return None
+
+
+class PlacedCache(Cache):
+    """What a placement gives one member of a group of clients. It never changes."""
+
+    def __init__(
+        self, library: Library, placement: Placement, member: int, file_bytes: int
+    ) -> None:
         super().__init__(library)
-        self._placement, self._seat, self._file_bytes = placement, seat, file_bytes
-        self._is_whole = [layout.share(seat) == 1 for layout in placement.layouts]
+        self._placement = placement
+        self._member = member
+        self._file_bytes = file_bytes
+        self._band_of = placement.band_of
+        self._shares = [layout.share(member) for layout in placement.layouts]
+        self._holdings = [
+            Holding(layout.level, layout.level / placement.clients, share == 1)
+            for layout, share in zip(placement.layouts, self._shares, strict=True)
+        ]
 
     def held(self, file: int) -> Ints:
-        return self._placement.layout(file).held_bytes(self._seat, self._file_bytes)
+        return self._placement.layout(file).held_bytes(self._member, self._file_bytes)
 
-    def holds_whole(self, file: int) -> bool:
-        return self._is_whole[self._placement.band_of(file)]
+    def look_up(self, file: int) -> Holding:
+        return self._holdings[self._band_of(file)]
+
+    def bands(self) -> Bands:
+        return Bands(self._placement.bounds[1:], self._shares[1:-1])
+
+
+class PlacedCaches(Caches):
+    """`placements` has that of each group in turn. Groups with one placement share its caches."""
+
+    def __init__(self, placements: Sequence[Placement], library: Library, file_bytes: int) -> None:
+        self._distinct: list[PlacedCache] = []
+        first_cache: dict[Placement, int] = {}
+        for placement in dict.fromkeys(placements):
+            first_cache[placement] = len(self._distinct)
+            for member in range(placement.clients):
+                self._distinct.append(PlacedCache(library, placement, member, file_bytes))
+        self._cache_of_client = [
+            first_cache[placement] + member
+            for placement in placements
+            for member in range(placement.clients)
+        ]
+
+    def of_client(self, client: int) -> Cache:
+        return self._distinct[self._cache_of_client[client]]
+
+    def contents(self) -> Contents:
+        bands = [cache.bands() for cache in self._distinct]
+        return PlacedContents(bands, np.array(self._cache_of_client))

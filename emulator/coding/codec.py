@@ -18,7 +18,7 @@ _RANGES_NAMED = 8
 _HIT_BYTES = 16 * 10**6
 
 
-class Cargo(NamedTuple):
+class Payload(NamedTuple):
     """Real bytes. A lane of the framing names a slot, and carries ranges of that slot's excerpt.
 
     In a round, slot k is the whole file that client k asks for.
@@ -26,15 +26,15 @@ class Cargo(NamedTuple):
 
     framing: Framing
     excerpts: Sequence[Excerpt]
-    payload: Bytes
+    data: Bytes  # the sent messages, end to end
 
 
-def encode_round(framing: Framing, demand: Demand, library: Library) -> Cargo:
+def encode_round(framing: Framing, demand: Demand, library: Library) -> Payload:
     files = [Excerpt(file, 0, framing.file_bytes if file else 0) for file in demand]
     return encode(framing, files, library)
 
 
-def encode(framing: Framing, excerpts: Sequence[Excerpt], library: Library) -> Cargo:
+def encode(framing: Framing, excerpts: Sequence[Excerpt], library: Library) -> Payload:
     """The sent messages, end to end."""
     index, sent = framing.index, slice(framing.sent_ranges)
     data, bases = library.content(excerpts)
@@ -44,22 +44,22 @@ def encode(framing: Framing, excerpts: Sequence[Excerpt], library: Library) -> C
         lengths=framing.lengths[sent],
         turns=index.lane[sent],
     )
-    payload = np.zeros(framing.total_bytes, dtype=np.uint8)
-    move(payload, data, moves, xor=True)
-    return Cargo(framing, excerpts, payload)
+    messages = np.zeros(framing.total_bytes, dtype=np.uint8)
+    move(messages, data, moves, xor=True)
+    return Payload(framing, excerpts, messages)
 
 
-def decode(cargo: Cargo, slots: range, cache: Cache, who: str) -> tuple[list[Bytes], int]:
+def decode(payload: Payload, slots: range, cache: Cache, who: str) -> tuple[list[Bytes], int]:
     """The excerpts in these slots, from a cache and the payload alone; and the messages read."""
-    framing, excerpts, payload = cargo
+    framing, excerpts, heard = payload
     schedule, index = framing.schedule, framing.index
-    if len(payload) != framing.total_bytes:
-        raise CheckFailed(f"{who} received {len(payload)} of {framing.total_bytes} bytes")
+    if len(heard) != framing.total_bytes:
+        raise CheckFailed(f"{who} received {len(heard)} of {framing.total_bytes} bytes")
     is_own_slot = np.zeros(len(excerpts), dtype=bool)
     is_own_slot[slots.start : slots.stop] = True
     messages = framing.lane_message[is_own_slot[schedule.lane_client]]
     places = offsets(framing.message_bytes[messages])
-    buffer, messages_read = _gather(framing, payload, messages, places)
+    buffer, messages_read = _gather(framing, heard, messages, places)
 
     first = schedule.lane_ranges[schedule.message_lanes[messages]]
     counts = schedule.lane_ranges[schedule.message_lanes[messages + 1]] - first
@@ -90,16 +90,16 @@ def decode(cargo: Cargo, slots: range, cache: Cache, who: str) -> tuple[list[Byt
     return restored, messages_read
 
 
-def verify(cargo: Cargo, slots: range, cache: Cache, library: Library, who: str) -> int:
+def verify(payload: Payload, slots: range, cache: Cache, library: Library, who: str) -> int:
     """Decode, and compare with the original. Returns how many messages the decoder had to read."""
-    decoded, messages_read = decode(cargo, slots, cache, who)
-    data, bases = library.content(cargo.excerpts)
+    decoded, messages_read = decode(payload, slots, cache, who)
+    data, bases = library.content(payload.excerpts)
     for slot, restored in zip(slots, decoded, strict=True):
-        file, start, stop = cargo.excerpts[slot]
+        file, start, stop = payload.excerpts[slot]
         restored ^= data[bases[slot] + start : bases[slot] + stop]  # twice as quick as comparing
         if restored.max(initial=0):
             first = start + int(np.flatnonzero(restored)[0])
-            where = _name_bytes(np.array([[first, first + 1]]), cargo.framing)
+            where = _name_bytes(np.array([[first, first + 1]]), payload.framing)
             raise CheckFailed(
                 f"{who} decoded a wrong byte at offset {first} ({where}) of file {file}"
             )
@@ -110,8 +110,10 @@ def verify_held(file: int, cache: Cache, library: Library, who: str) -> None:
     """Compare a file that is wholly cached with the original. Of a large one, the end."""
     size = int(cache.held(file).max(initial=0))
     silence = Framing(ScheduleBuilder(packets=1).build(), max(size, 1))
-    cargo = Cargo(silence, [Excerpt(file, max(0, size - _HIT_BYTES), size)], np.zeros(0, np.uint8))
-    verify(cargo, range(1), cache, library, who)
+    payload = Payload(
+        silence, [Excerpt(file, max(0, size - _HIT_BYTES), size)], np.zeros(0, np.uint8)
+    )
+    verify(payload, range(1), cache, library, who)
 
 
 def _gather(framing: Framing, payload: Bytes, messages: Ints, places: Ints) -> tuple[Bytes, int]:

@@ -3,13 +3,14 @@
 A set of cache types is a bit mask. At level t, each set of t types caches one piece of a segment.
 """
 
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from math import comb, lcm
 from typing import NamedTuple
 
 import numpy as np
 
 from emulator.arrays import Ints, run_edges
+from emulator.coding.holding import RangeHolding
 from emulator.coding.nesting import nested_holders
 from emulator.coding.subsets import subsets
 
@@ -25,16 +26,10 @@ class Playback(NamedTuple):
     segment_s: float | None  # None leaves it to the size of each file
 
 
-class Holding(NamedTuple):
-    """What one cache has of one file: sorted ranges, none of them empty."""
-
-    level: int
-    size: int
-    starts: tuple[int, ...]
-    stops: tuple[int, ...]
-    is_whole: bool
-    segment_bytes: int
-    segment_s: float  # 0 without playback
+class Segment(NamedTuple):
+    offset: int
+    length: int
+    lead_s: float  # how long after the start of the file it is played
 
 
 class Stretches(NamedTuple):
@@ -51,7 +46,6 @@ class Cutting:
         self, types: int, playback: Playback | None = None, is_nested: bool = False
     ) -> None:
         self.types, self.playback, self._is_nested = types, playback, is_nested
-        self.is_within = cache(self._is_within)
         self.packets = lcm(*(comb(types, level) for level in range(types + 1)))
         self.stretches = cache(self._stretches)
         self.segments = lru_cache(1024)(self._segments)
@@ -77,13 +71,6 @@ class Cutting:
         full, last = np.divmod(sizes, step)
         return np.asarray(full * self._most_held(step, level) + self._most_held(last, level))
 
-    def _is_within(self, level: int, other: int) -> bool:
-        """Whether each type holds at the other level all that it holds at this one."""
-        own, others = (
-            np.repeat(s.holders, np.diff(s.edges)) for s in map(self.stretches, (level, other))
-        )
-        return not (own & ~others).any()
-
     def _stretches(self, level: int) -> Stretches:
         if self._is_nested:
             holders = nested_holders(self.types)[level]
@@ -94,12 +81,11 @@ class Cutting:
             list(range(0, self.packets + 1, self.packets // len(holders))), holders.tolist()
         )
 
-    def _segments(self, size: int) -> list[tuple[int, int, float]]:
-        """Each one's first byte, its length, and how long after the start it is played."""
+    def _segments(self, size: int) -> list[Segment]:
         if self.playback is None:
-            return [(0, size, 0.0)]
+            return [Segment(0, size, 0.0)]
         step, rate = int(self.segment_bytes(np.array(size))), self.playback.bytes_per_second
-        return [(start, min(step, size - start), start / rate) for start in range(0, size, step)]
+        return [Segment(at, min(step, size - at), at / rate) for at in range(0, size, step)]
 
     def _ranges(self, length: int, level: int) -> list[tuple[int, int, int]]:
         """Start, stop and holders, for a segment of this length."""
@@ -115,21 +101,22 @@ class Cutting:
                 pieces[holders] = (start, stop, pieces.get(holders))
         return pieces
 
-    def _holding(self, size: int, level: int, cache_type: int) -> Holding:
-        segments, starts, stops = self.segments(size), list[int](), list[int]()
+    def _holding(self, size: int, level: int, cache_type: int) -> RangeHolding:
+        starts: list[int] = []
+        stops: list[int] = []
         if level == self.types and size:
             starts, stops = [0], [size]
         elif level:
-            length, held = 0, []
-            for offset, this_length, _ in segments:
-                if this_length != length:
-                    length = this_length
-                    held = [row for row in self._ranges(length, level) if row[2] >> cache_type & 1]
-                starts += [offset + row[0] for row in held]
-                stops += [offset + row[1] for row in held]
-        step, _, step_s = segments[1] if len(segments) > 1 else (size, 0, 0.0)
+            pieces = cache(partial(self._held_ranges, level=level, cache_type=cache_type))
+            for offset, length, _ in self.segments(size):
+                starts += [offset + start for start, _ in pieces(length)]
+                stops += [offset + stop for _, stop in pieces(length)]
         is_whole = sum(stops) - sum(starts) == size
-        return Holding(level, size, tuple(starts), tuple(stops), is_whole, step, step_s)
+        return RangeHolding(level, level / self.types, is_whole, size, starts, stops)
+
+    def _held_ranges(self, length: int, level: int, cache_type: int) -> list[tuple[int, int]]:
+        rows = self._ranges(length, level)
+        return [(start, stop) for start, stop, holders in rows if holders >> cache_type & 1]
 
     def _most_held(self, lengths: Ints, level: int) -> Ints:
         """Whole packets' worth is shared evenly. Only the remainder can favour a type."""

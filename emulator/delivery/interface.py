@@ -1,36 +1,55 @@
 """What the server asks of any delivery, and what it gets to send."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from emulator.coding.codec import Cargo
+from emulator.coding.codec import Payload
 from emulator.coding.framing import Framing
+from emulator.coding.holding import Copy, Holding
 
 
 @dataclass(slots=True, eq=False)
 class Request:
+    number: int  # from 1, in order of arrival
     client: int  # from 0
     file: int  # by rank
     arrival_s: float
-    level: float = math.nan  # of the file in its client's cache, where files come piece by piece
-    number: int = 0  # from 1, likewise
+    turn: int = 0  # from 1 in lockstep
+    # The client adds these two, once it has looked in its cache.
+    holding: Holding = field(init=False)
+    copy: Copy | None = None  # if the file is also to fill caches
 
 
-# The message that carries it, from 1 within its transmission; and its start and stop in the file.
-Lane = tuple[int, int, int]
+@dataclass(slots=True, eq=False)
+class Lanes:
+    """The lanes of one request. Message messages[i] carries bytes starts[i] to stops[i] for it."""
+
+    messages: list[int]  # from 1 within their transmission
+    starts: list[int]
+    stops: list[int]
+
+
+NO_LANES = Lanes([], [], [])
+
+
+class Timetable(ABC):
+    """The times of one transmission."""
+
+    @abstractmethod
+    def seconds(self, messages: int, payload_bytes: int) -> float:
+        """How long its first messages take to leave, given their number and their payload."""
 
 
 class Sample(NamedTuple):
     """The real bytes that one client is to decode."""
 
-    cargo: Cargo
+    payload: Payload
     slots: range
-    messages_before: int = 0  # what its transmission has ahead of the cargo
+    messages_before: int = 0  # what its transmission has ahead of this payload
     bytes_before: int = 0
-    is_sliced: bool = False  # the cargo has only a slice of each message
+    is_sliced: bool = False  # the payload has only a slice of each message
 
 
 @dataclass(slots=True, eq=False)
@@ -40,9 +59,22 @@ class Part:
     request: Request
     messages: int
     payload_bytes: int
-    sample: Sample | None = None
-    lanes: list[Lane] | None = None  # None if the part is all that the request needs
+    lanes: Lanes = NO_LANES  # a round does not list them
+    lead_s: float = 0.0  # how long after the start of playback it is needed
     is_last: bool = True
+    sample: Sample | None = None
+    # The link adds these four.
+    timetable: Timetable = field(init=False)
+    round: int = 0
+    sent_s: float = 0.0  # when its transmission began
+    arrival_s: float = 0.0
+
+
+class SentCopy(NamedTuple):
+    """A copy for the caches, and the parts that made it up. The last one has just left."""
+
+    copy: Copy
+    parts: list[Part]
 
 
 @dataclass(slots=True, eq=False)
@@ -50,25 +82,27 @@ class Transmission:
     """Messages that leave one after another."""
 
     parts: list[Part]
-    messages: int
-    payload_bytes: int
+    messages: int = 0
+    payload_bytes: int = 0
     lanes: int = 0
+    requests: int = 0  # that it serves
     finished: int = 0  # the requests that need nothing after it
+    queued: int = 0  # the requests that stay behind
     slack_bytes: int = 0  # how far rounding packets to whole bytes can have moved the payload
     is_verified: bool = False
+    copies: Sequence[SentCopy] = ()
     framings: Iterable[Framing] = ()  # of a round's groups; each is worked out when it is read
-    ends: Sequence[int] = ()  # where parts have lanes: the payload up to each message
+    offsets: Sequence[int] = ()  # where parts have lanes: the payload up to each message
 
 
 class Delivery(ABC):
     """Decides what to send, and from when. It takes no time, and never sees the link."""
 
     waiting = 0  # the requests that it has admitted, and not yet sent in full
-    is_full = False  # it has no memory for more
-    takes_hits = False  # even a request that its cache serves whole must come to it
 
     @abstractmethod
-    def admit(self, requests: list[Request]) -> None: ...
+    def admit(self, requests: list[Request]) -> None:
+        """Take in these requests. Those that their cache served whole are among them."""
 
     @abstractmethod
     def due_s(self) -> float:
@@ -80,3 +114,7 @@ class Delivery(ABC):
     @abstractmethod
     def backlog(self, now: float) -> int:
         """The waiting requests beyond those that would wait on a link that keeps up."""
+
+    def is_full(self) -> bool:
+        """Whether it has no memory for more requests."""
+        return False

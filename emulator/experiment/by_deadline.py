@@ -1,158 +1,226 @@
-"""A scheme that delivers by deadline, tuned and set up for a scenario."""
+"""A scheme that delivers by deadline, tuned and made ready for a scenario."""
 
-from collections.abc import Iterator
+from abc import abstractmethod
 from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from emulator import progress
 from emulator.arrays import Floats, Ints, Rows, run_edges
+from emulator.audit.auditor import LoadCheck
+from emulator.audit.load_bounds import BoundsCheck
+from emulator.audit.terms import Terms
+from emulator.coding.cache import Caches
 from emulator.coding.layout import LevelLayout
-from emulator.coding.library import Library
 from emulator.coding.placement import Placement
-from emulator.delivery.deadline.delivery import DeadlineDelivery, Rules
-from emulator.delivery.deadline.loading import Loader
-from emulator.delivery.deadline.scheme import Conditions, Past, Pilots, Stock, Tuning
-from emulator.delivery.sampling import Sampler
+from emulator.delivery.deadline.delivery import DeadlineDelivery
+from emulator.delivery.deadline.real_bytes import RealBytes
+from emulator.delivery.deadline.scheme import Conditions, DeadlineScheme, FixedScheme
+from emulator.delivery.deadline.tuning import Past, Pilots, Tuning
+from emulator.delivery.deadline.type_caches import TypeCaches
 from emulator.experiment import pilots
-from emulator.experiment.bracket import Bracket
 from emulator.experiment.deployment import Deployment
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.traffic import is_lockstep, mean_rate, sampler, traffic, window_s
-from emulator.network.client import Checks
-from emulator.network.network import Equipment, Lockstep, Network
-from emulator.network.records import Records
-from emulator.reporting.events import EventLog
+from emulator.experiment.traffic import is_lockstep, mean_rate, users, window_s
+from emulator.network.network import Network, Setup
+from emulator.network.recorder import Recorder
+from emulator.network.users import Overload
+from emulator.reporting.dependence import Dependence
 from emulator.schemes import registry
+from emulator.workload.replay import Replay
 
 USUAL_TYPES = 7
 MOST_TYPES_BY_DEFAULT = 10
 
 
-class ByDeadline(Deployment):
-    has_rounds = False
+def deploy_by_deadline(name: str, inputs: Inputs) -> "ByDeadline":
+    scheme = registry.find_by_deadline(name)(_conditions(inputs))
+    if isinstance(scheme, FixedScheme):
+        return WithFixedCaches(scheme, inputs)
+    return WithChangingCaches(scheme, inputs)
 
-    def __init__(self, name: str, inputs: Inputs) -> None:
-        self.name, self.inputs = name, inputs
-        self.scheme = scheme = registry.find_by_deadline(name)(_conditions(inputs))
-        self.notes, self._past = scheme.notes, pilots.past_of(inputs)
-        self._starts_empty = scheme.follows_requests and inputs.scenario.requests.learn == 0
-        if self._starts_empty:
-            self._past = Past(np.zeros(len(inputs.sizes)))
-        elif inputs.plan and not scheme.follows_requests:  # today's curve, in the plan's order
-            self._past = Past(np.append(0, -np.sort(-self._past.weights[1:])))
-        if scheme.follows_requests and scheme.is_coded and inputs.setting.levels:
-            self.notes.append(f"{name} chooses its own levels, and does not use those given.")
-        self.logs_events, self.has_memory = scheme.logs_events, scheme.follows_requests
-        takes_levels = scheme.takes_placement and inputs.setting.sizes
-        self.uses_plan = bool(takes_levels or (inputs.plan and inputs.plan.scheme == name))
-        self._merges = inputs.scenario.requests.merge_repeats
+
+class ByDeadline(Deployment):
+    def __init__(self, scheme: DeadlineScheme, inputs: Inputs) -> None:
+        self.name = scheme.name
+        self.scheme = scheme
+        self.inputs = inputs
+        self.notes = scheme.notes
         self._library = inputs.library()
-        with progress.task(f"planning {name}"):
+        self._past = self._learn()
+        with progress.task(f"planning {self.name}"):
             self.tuning = scheme.tune(self._pilots)
-            self._unused = [scheme.stock(self.tuning, self._past, self._library)]
-        shelf = self._unused[0].shelf
-        self._levels = np.zeros(0) if shelf is None else shelf.levels[1:].astype(np.int64)
-        self.placement = None if scheme.follows_requests else self._placement()
+            # Filled now, so that a placement that cannot be is refused before any run.
+            caches = scheme.fill_caches(self.tuning, self._past, self._library)
+        self._unused_caches = [caches]
+        self._starting_levels = np.zeros(1, dtype=np.int64)
+        if isinstance(caches, TypeCaches):
+            self._starting_levels = caches.levels.astype(np.int64)
+
+    def facing(self, inputs: Inputs) -> Self:
+        """The same tuned scheme, for other arrivals or another link."""
+        other = copy(self)
+        other.inputs = inputs
+        other._unused_caches = []
+        return other
+
+    def setup(self, replication: int) -> Setup:
+        if self._unused_caches:
+            return self._setup_with(self._unused_caches.pop(), replication)
+        caches = self.scheme.fill_caches(self.tuning, self._past, self._library)
+        return self._setup_with(caches, replication)
+
+    def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
+        scheme = self.scheme
+        return BoundsCheck(terms, scheme.cutting.types, unit_bytes, scheme.predicted_bytes)
 
     def theory(self) -> dict[str, Any]:
         """Caches that change are described as they start."""
-        is_planned = self.inputs.setting.emulated or not self.scheme.is_coded
-        levels, sizes = np.unique(self._levels[(self._levels > 0) & is_planned], return_counts=True)
-        inputs, rate = self.inputs, None
-        is_plain = not (self.scheme.is_coded or self.scheme.follows_requests)
-        if is_plain and inputs.own_sizes is None and not inputs.scenario.requests.demand:
-            missed = 1 - inputs.setting.popularity.cumulative[int(sizes.sum())]
-            rate = inputs.scenario.clients.count * float(missed)
+        cached = self._starting_levels[self._starting_levels > 0]
+        if not self.inputs.setting.emulated and not self.scheme.can_place_without_pilots():
+            cached = cached[:0]
+        levels, files_per_level = np.unique(cached, return_counts=True)
+        rate = self._planned_rate()
         return {
-            "levels": (levels[::-1] * self.scheme.level_scale).tolist(),
-            "sizes": sizes[::-1].tolist(),
+            "levels": self.scheme.reported_levels(levels[::-1]).tolist(),
+            "sizes": files_per_level[::-1].tolist(),
             "planned_rate": rate,
             "lower_bound": rate,
         }
 
-    def equip(self, events: EventLog | None) -> Iterator[Equipment]:
-        library = self._library
-        for replication in range(1, self.inputs.scenario.replications + 1):
-            stock = (
-                self._unused.pop()
-                if self._unused
-                else self.scheme.stock(self.tuning, self._past, library)
-            )
-            if events is not None and stock.shelf is not None:
-                events.start(self.name, replication, stock.shelf)
-            yield self._equipment(stock, library, sampler(self.inputs, replication))
+    def follows_plan(self) -> bool:
+        plan = self.inputs.plan
+        return self.scheme.uses_given_placement() or (plan is not None and plan.scheme == self.name)
 
-    def facing(self, inputs: Inputs) -> "ByDeadline":
-        """The same tuned scheme, for other arrivals."""
-        other = copy(self)
-        other.inputs, other._unused = inputs, []
-        return other
+    def reported_levels(self, requests: Rows) -> Floats | Ints:
+        return self.scheme.reported_levels(requests["level"].astype(np.int64))
 
-    def judge(self, unit_bytes: float) -> Bracket:
-        scheme, sizes = self.scheme, self.inputs.sizes
-        return Bracket(scheme.cutting, sizes, unit_bytes, self._merges, scheme.predicts_rounds)
+    def caches_to_log(self, caches: Caches) -> TypeCaches | None:
+        return self.scheme.caches_to_log(caches)
 
-    def caching(self, requests: Rows) -> tuple[Ints, Floats]:
-        levels = requests["level"]
-        return levels.astype(np.int64) * self.scheme.level_scale, levels / self.scheme.cutting.types
+    @abstractmethod
+    def _learn(self) -> Past:
+        """What its caches are filled from."""
 
-    def _equipment(self, stock: Stock, library: Library, picker: Sampler) -> Equipment:
-        rules, loader = Rules(window_s(self.inputs), self._merges), Loader(library, picker)
-        delivery = DeadlineDelivery(self.scheme.cutting, self.inputs.sizes, rules, loader)
-        return Equipment(delivery, stock.caches, Checks(library, picker.verify == "all"))
+    @abstractmethod
+    def _logged_pilot(self, learnt: Replay, count: int) -> tuple[Past, Replay]: ...
+
+    def _planned_rate(self) -> float | None:
+        return None
+
+    def _setup_with(self, caches: Caches, replication: int) -> Setup:
+        inputs, scenario = self.inputs, self.inputs.scenario
+        delivery = DeadlineDelivery(
+            self.scheme.cutting,
+            inputs.sizes.by_rank,
+            window_s(inputs),
+            scenario.requests.merge_repeats,
+            RealBytes(self._library, self._sampler(replication)),
+        )
+        channel = self._channel(replication)
+        reads_hits = scenario.verify == "all"
+        return Setup(scenario.clients.count, caches, delivery, channel, self._library, reads_hits)
 
     def _pilots(self) -> Pilots | None:
-        if self._starts_empty or not self.inputs.setting.emulated:
+        inputs = self.inputs
+        if not inputs.setting.emulated or not self._past.weights.any():
             return None
-        inputs, scheme = self.inputs, self.scheme
-        count = pilots.pilot_length(inputs, scheme.cutting)
-        learnt = inputs.replay and inputs.replay.past
-        if learnt:
-            past, replay = pilots.logged_pilot(inputs, learnt, 2 * count, scheme.follows_requests)
+        count = pilots.pilot_length(inputs, self.scheme.cutting)
+        if learnt := pilots.learning_part(inputs):
+            past, replay = self._logged_pilot(learnt, 2 * count)
+            source = "requests of the learning part"
         else:
             past, replay = pilots.drawn_pilot(inputs, count)
-        library, trial = self._library, replace(inputs, replay=replay)
+            source = "other requests"
+        # A pilot that stopped early would look cheap, so its queue may hold all of its requests.
+        keys = {"verify": "none", "requests.queue_limit": len(replay.files)}
+        pilot = self.facing(replace(inputs, replay=replay).changed(keys))
+        return Pilots(lambda tuning: pilot._busy_s(tuning, past), past, replay.files, source)
 
-        def load(tuning: Tuning) -> float:
-            stock = scheme.stock(tuning, past, library)
-            equipment = self._equipment(stock, library, Sampler("none", np.random.default_rng(0)))
-            network = Network(equipment, inputs.link, Records(lambda _: None), lambda _: None)
-            asked = traffic(trial, 0)
-            if not isinstance(asked, Lockstep):  # a pilot that stopped early would look cheap
-                asked = asked._replace(queue_limit=len(replay.files))
-            network.run(asked)
-            return np.inf if network.overflowed else network.link.busy_s
+    def _busy_s(self, tuning: Tuning, past: Past) -> float:
+        caches = self.scheme.fill_caches(tuning, past, self._library)
+        keeps_nothing = Recorder(lambda chunk: None, observers=())
+        network = Network(self._setup_with(caches, 0), keeps_nothing, lambda served: None)
+        asking = users(self.inputs, 0)
+        network.run(asking.run(network))
+        if asking.overload in (Overload.QUEUE_FULL, Overload.WINDOW_TOO_LONG):
+            return np.inf
+        return network.link.busy_s_until(np.inf)
 
-        source = "requests of the learning part" if learnt else "other requests"
-        return Pilots(load, past, replay.files, source)
 
-    def _placement(self) -> Placement:
-        levels = self._levels[: self.inputs.setting.files] * self.scheme.level_scale
-        holders, edges = self.scheme.cutting.types * self.scheme.level_scale, run_edges(levels)
-        layouts = {
-            level: LevelLayout.whole(holders, level) for level in set(levels[edges[:-1]].tolist())
-        }
-        bands = zip(np.diff(edges).tolist(), levels[edges[:-1]].tolist(), strict=True)
-        return Placement([(count, layouts[level]) for count, level in bands])
+class WithFixedCaches(ByDeadline):
+    def placement(self) -> Placement:
+        levels = self._starting_levels[1 : self.inputs.setting.files + 1]
+        levels = self.scheme.reported_levels(levels)
+        holders = self.scheme.reported_levels(np.array(self.scheme.cutting.types)).item()
+        edges = run_edges(levels)
+        band_levels = levels[edges[:-1]].tolist()
+        layouts = {level: LevelLayout.whole(holders, level) for level in set(band_levels)}
+        bands = zip(np.diff(edges).tolist(), band_levels, strict=True)
+        return Placement([(files, layouts[level]) for files, level in bands])
+
+    def dependence(self) -> Dependence:
+        return Dependence.NONE
+
+    def _learn(self) -> Past:
+        past = pilots.past_of(self.inputs)
+        if self.inputs.plan is None:
+            return past
+        falling = np.sort(past.weights[1:])[::-1]  # today's curve, in the plan's order
+        return Past(np.append(0, falling))
+
+    def _logged_pilot(self, learnt: Replay, count: int) -> tuple[Past, Replay]:
+        return pilots.pilot_of_stretches(self.inputs, learnt, count)
+
+    def _planned_rate(self) -> float | None:
+        inputs, scenario = self.inputs, self.inputs.scenario
+        if inputs.sizes.differ:
+            return None
+        levels = self._starting_levels[1 : inputs.setting.files + 1]
+        if scenario.requests.demand is None:
+            chances = np.diff(inputs.setting.popularity.cumulative)
+            return self.scheme.planned_rate(levels, scenario.clients.count * chances)
+        asked = np.bincount(scenario.requests.demand, minlength=len(levels) + 1)
+        return self.scheme.planned_rate(levels, asked[1:].astype(float))
+
+
+class WithChangingCaches(ByDeadline):
+    def placement(self) -> None:
+        return None
+
+    def dependence(self) -> Dependence:
+        return Dependence.CHANGING_CACHES
+
+    def _learn(self) -> Past:
+        if self.inputs.scenario.requests.learn == 0:  # they start empty
+            return Past(np.zeros(len(self.inputs.sizes.by_rank)))
+        return pilots.past_of(self.inputs)
+
+    def _logged_pilot(self, learnt: Replay, count: int) -> tuple[Past, Replay]:
+        return pilots.pilot_of_the_end(self.inputs, learnt, count)
 
 
 def _conditions(inputs: Inputs) -> Conditions:
-    scenario, clients = inputs.scenario, inputs.scenario.clients.count
-    usual = clients if clients <= MOST_TYPES_BY_DEFAULT else USUAL_TYPES
-    if inputs.setting.levels and (inputs.plan or inputs.setting.clients <= MOST_TYPES_BY_DEFAULT):
-        usual = inputs.setting.clients  # so that levels mean the same as for schemes in groups
+    scenario, setting = inputs.scenario, inputs.setting
+    clients = scenario.clients.count
     return Conditions(
         clients=clients,
-        group_size=inputs.setting.clients,
+        group_size=setting.clients,
         cache_bytes=inputs.cache_bytes,
-        sizes=inputs.sizes,
-        types=scenario.placement.cache_types or usual,
+        sizes=inputs.sizes.by_rank,
+        types=scenario.placement.cache_types or _usual_types(inputs),
         playback=inputs.playback,
-        levels=inputs.setting.levels,
-        counts=inputs.setting.sizes,
+        levels=setting.levels,
+        files_per_level=setting.sizes,
         requests_a_window=clients if is_lockstep(inputs) else window_s(inputs) * mean_rate(inputs),
         seed=scenario.seed,
     )
+
+
+def _usual_types(inputs: Inputs) -> int:
+    clients, group_size = inputs.scenario.clients.count, inputs.setting.clients
+    if inputs.setting.levels and (inputs.plan or group_size <= MOST_TYPES_BY_DEFAULT):
+        return group_size  # so that levels mean the same as for schemes in groups
+    return clients if clients <= MOST_TYPES_BY_DEFAULT else USUAL_TYPES

@@ -1,60 +1,87 @@
-"""One scheme, set up for a scenario: what an emulation needs of it."""
+"""One scheme, made ready for a scenario: what an emulation needs of it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import numpy as np
 
 from emulator.arrays import Floats, Ints, Rows
+from emulator.audit.auditor import LoadCheck
+from emulator.audit.terms import Terms
+from emulator.coding.cache import Caches
 from emulator.coding.placement import Placement
+from emulator.delivery.deadline.type_caches import TypeCaches
+from emulator.delivery.sampling import Sampler
 from emulator.experiment.inputs import Inputs
-from emulator.network.network import Equipment
-from emulator.network.records import Chunk
-from emulator.reporting.events import EventLog
-
-if TYPE_CHECKING:  # it needs pandas, which a plan does not
-    from emulator.reporting.tally import Tally
-
-
-class Judge(ABC):
-    """Holds what the link carried against what formulas say of the requests."""
-
-    @abstractmethod
-    def check(self, chunk: Chunk) -> tuple[Floats, Floats]:
-        """Each round's predicted load and lower bound, or NaN where there is none."""
-
-    def conclude(self, tally: "Tally") -> None:
-        """A replication has ended."""
-        return None
+from emulator.network.channel import Channel, IdealChannel
+from emulator.network.network import Setup
+from emulator.reporting.dependence import Dependence
+from emulator.scenario import units
 
 
 class Deployment(ABC):
     name: str
     inputs: Inputs
     notes: list[str]
-    placement: Placement | None  # None if caches change
-    has_rounds = True
-    logs_events = False
-    uses_plan = False  # its caches are as a saved plan says
-    is_random = False  # each replication has a placement of its own
-    has_memory = False  # what a round sends depends on earlier ones
-    packets = 1  # once emulated: a file size that makes every packet whole bytes
+
+    @abstractmethod
+    def setup(self, replication: int) -> Setup:
+        """Fresh caches and a fresh delivery. Replications count from 1, and come in order."""
+
+    @abstractmethod
+    def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
+        """The formulas that the replication that was set up last must meet."""
 
     @abstractmethod
     def theory(self) -> dict[str, Any]:
-        """Its levels and sizes, and the planned rate and lower bound where formulas give them."""
+        """Its placement, and the planned rate and lower bound where formulas give them."""
 
     def estimates(self) -> dict[str, float]:
         """Stand-ins for a planned rate that no formula gives."""
         return {}
 
     @abstractmethod
-    def equip(self, events: EventLog | None) -> Iterator[Equipment]:
-        """For each replication in turn."""
+    def placement(self) -> Placement | None:
+        """None if the caches change."""
 
     @abstractmethod
-    def judge(self, unit_bytes: float) -> Judge:
-        """For the replication that was equipped last."""
+    def follows_plan(self) -> bool:
+        """Whether its caches are as the scenario's saved plan says."""
 
     @abstractmethod
-    def caching(self, requests: Rows) -> tuple[Floats | Ints, Floats]:
-        """For each request: its file's level, and the share of it that its own cache had."""
+    def dependence(self) -> Dependence:
+        """What ties the loads of its rounds together."""
+
+    @abstractmethod
+    def reported_levels(self, requests: Rows) -> Floats | Ints: ...
+
+    def table_order(self, requests: Rows) -> Ints:
+        """The order of these requests in requests.csv."""
+        return np.argsort(requests["arrival_s"], kind="stable")
+
+    def reported_rounds(self, requests: Rows) -> Any:
+        """The column `round` of requests.csv. It is empty for a request that was in no round."""
+        import pandas as pd
+
+        return pd.arrays.IntegerArray(requests["round"], mask=requests["round"] == 0)
+
+    def caches_to_log(self, caches: Caches) -> TypeCaches | None:
+        """These caches, if events.jsonl is to follow them."""
+        return None
+
+    def packets(self) -> int:
+        """A file size that makes every packet so far a whole number of bytes."""
+        return 1
+
+    def _channel(self, replication: int) -> Channel:
+        link = self.inputs.scenario.link
+        return IdealChannel(
+            units.bits_per_second(link.rate),
+            units.seconds(link.delay),
+            units.header_bytes(link.header_bytes),
+        )
+
+    def _sampler(self, replication: int) -> Sampler:
+        scenario = self.inputs.scenario
+        seed = np.random.SeedSequence(scenario.seed, spawn_key=(replication, 3))
+        return Sampler(scenario.verify, np.random.default_rng(seed))

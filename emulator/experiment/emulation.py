@@ -1,116 +1,130 @@
-"""Emulate one scheme over all replications, and turn its records into tables."""
+"""Emulate one scheme over all replications, have each audited, and turn records into tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from emulator.arrays import Bools, Floats, Ints, Rows
+from emulator.arrays import Bools, Floats, Rows
+from emulator.audit.auditor import Auditor, Prediction
+from emulator.audit.terms import Terms
 from emulator.errors import CheckFailed
 from emulator.experiment.deployment import Deployment
-from emulator.experiment.traffic import is_lockstep, traffic, window_s
+from emulator.experiment.inputs import Inputs
+from emulator.experiment.traffic import is_lockstep, users, window_s
 from emulator.network.network import Network
-from emulator.network.records import Chunk, Records, Witness
+from emulator.network.recorder import Observer, Recorder
+from emulator.records import Chunk
 from emulator.reporting.events import EventLog
 from emulator.reporting.tables import Sink
 from emulator.reporting.tally import Tally
 
 
-class Emulation:
-    def __init__(
-        self, deployment: Deployment, unit_bytes: float, sink: Sink, events: EventLog | None = None
+def emulate(
+    deployment: Deployment,
+    unit_bytes: float,
+    sink: Sink,
+    advance: Callable[[int], None],
+    events: EventLog | None = None,
+    observers: Sequence[Observer] = (),
+) -> Tally:
+    """Loads are counted in files of `unit_bytes`. `advance` is told of the requests served."""
+    inputs = deployment.inputs
+    tally = Tally(unit_bytes, window_s(inputs), is_lockstep(inputs), deployment.dependence())
+    for number in range(1, inputs.scenario.replications + 1):
+        try:
+            Replication(deployment, number, tally, sink).run(advance, events, observers)
+        except CheckFailed as failure:
+            raise CheckFailed(f"{deployment.name}, {failure}") from None
+    tally.packets = deployment.packets()
+    return tally
+
+
+def terms_of(inputs: Inputs) -> Terms:
+    sizes = inputs.sizes
+    return Terms(inputs.scenario, sizes.by_rank, inputs.library_files, sizes.typical)
+
+
+class Replication:
+    def __init__(self, deployment: Deployment, number: int, tally: Tally, sink: Sink) -> None:
+        self._deployment = deployment
+        self._inputs = inputs = deployment.inputs
+        self._number = number
+        self._tally = tally
+        self._sink = sink
+        self._setup = deployment.setup(number)
+        self._users = users(inputs, number)
+        self._terms = terms_of(inputs)
+        load_check = deployment.load_check(self._terms, tally.unit_bytes)
+        self._auditor = Auditor(self._terms, self._setup.caches.contents(), load_check)
+        self._ids = None if inputs.ids is None else np.array(["", *inputs.ids], dtype=object)
+
+    def run(
+        self, advance: Callable[[int], None], events: EventLog | None, observers: Sequence[Observer]
     ) -> None:
-        self._deployment, self._inputs, self._sink = deployment, deployment.inputs, sink
-        self._events = events if deployment.logs_events else None
-        self._unit = unit_bytes
-        ids = self._inputs.ids
-        self._ids = None if ids is None else np.array(["", *ids], dtype=object)
-        self._is_lockstep = is_lockstep(self._inputs)
-        self._is_in_step = self._is_lockstep and deployment.has_rounds  # a round is a turn
-        self._tally = Tally(unit_bytes, window_s(self._inputs), self._is_lockstep)
-        self._tally.is_random, self._tally.has_memory = deployment.is_random, deployment.has_memory
-        self._replication = 0
+        if self._number == 1:
+            observers = [*observers, self._tally.timeline]
+        logged_caches = self._deployment.caches_to_log(self._setup.caches)
+        if events and logged_caches:
+            events.start(self._deployment.name, self._number, logged_caches)
+            observers = [*observers, events]
+        network = Network(self._setup, Recorder(self._receive, observers), advance)
 
-    def run(self, advance: Callable[[int], None], *witnesses: Witness) -> Tally:
-        for equipment in self._deployment.equip(self._events):
-            self._replication += 1
-            records = Records(self._receive, *witnesses)
-            self._network = Network(equipment, self._inputs.link, records, advance)
-            try:
-                self._replicate(self._network)
-            except CheckFailed as failure:
-                raise CheckFailed(f"{self._deployment.name}, {failure}") from None
-            equipment.checks.originals.forget()  # the network lingers until garbage is collected
-        self._tally.packets = self._deployment.packets
-        return self._tally
-
-    def _replicate(self, network: Network) -> None:
-        self._judge = self._deployment.judge(self._unit)
         self._tally.start_replication()
-        if self._events is not None:
-            self._events.clock = lambda: network.env.now
-            network.records.witnesses += (self._events,)
-        if self._replication == 1:
-            network.records.witnesses += (self._tally.timeline,)
-        network.run(traffic(self._inputs, self._replication))
-        if self._events is not None:
-            self._events.catch_up()
-        self._judge.conclude(self._tally)
-        self._tally.end_replication(network)
+        network.run(self._users.run(network))
+        self._tally.end_replication(network, self._users, self._auditor.finish())
+        if events:
+            events.catch_up()
+        self._setup.library.forget()  # the network lingers until garbage is collected
 
     def _receive(self, chunk: Chunk) -> None:
-        raw = chunk.requests
-        if self._is_in_step:
-            keys = raw["round"] * (self._inputs.scenario.clients.count + 1) + raw["client"]
-        else:
-            keys = raw["arrival_s"]
-        raw = raw.take(np.argsort(keys, kind="stable"))
-        levels, cached = self._deployment.caching(raw)
-        rounds, requests = self._rounds(chunk), self._requests(raw, levels)
-        self._tally.add(rounds, requests, chunk, cached)
-        if self._replication == 1 and self._deployment.has_rounds:
-            self._tally.timeline.see_served(raw)
+        order = self._deployment.table_order(chunk.requests)
+        chunk = chunk._replace(requests=chunk.requests.take(order))
+        rounds = self._rounds_table(chunk.rounds, self._auditor.check(chunk))
+        requests = self._requests_table(chunk.requests)
+        self._tally.add(rounds, requests, chunk)
+        if self._number == 1:
+            self._tally.timeline.see_served(requests)
         self._sink.write("rounds", rounds)
         self._sink.write("requests", requests)
 
-    def _rounds(self, chunk: Chunk) -> pd.DataFrame:
-        raw, (predicted, bound) = chunk.rounds, self._judge.check(chunk)
-        as_noted = ("round", "start_s", "end_s", "requests", "messages", "load_bytes")
-        return self._frame(
-            **{key: raw[key] for key in as_noted},
-            load=raw["load_bytes"] / self._unit,
-            predicted_load=predicted,
-            verified=raw["verified"] > 0,
-            lower_bound=bound,
-            header_bytes=raw["messages"] * self._inputs.link.header_bytes,
-            busy_s=raw["busy_s"],
-            queued=raw["queued"],
-            warmup=self._is_warmup(raw["start_s"]),
-            lanes=raw["lanes"],
+    def _rounds_table(self, rounds: Rows, prediction: Prediction) -> pd.DataFrame:
+        as_recorded = ("round", "start_s", "end_s", "requests", "messages", "load_bytes")
+        return self._table(
+            **{column: rounds[column] for column in as_recorded},
+            load=rounds["load_bytes"] / self._tally.unit_bytes,
+            predicted_load=prediction.load,
+            verified=rounds["verified"] > 0,
+            lower_bound=prediction.lower_bound,
+            header_bytes=rounds["messages"] * self._terms.header_bytes,
+            busy_s=rounds["busy_s"],
+            queued=rounds["queued"],
+            warmup=self._is_warmup(rounds["start_s"]),
+            lanes=rounds["lanes"],
         )
 
-    def _requests(self, raw: Rows, levels: Floats | Ints) -> pd.DataFrame:
-        number, rank = raw["round"], raw["rank"]
-        arrival, start, ready = raw["arrival_s"], raw["start_s"], raw["ready_s"]
-        return self._frame(
-            round=number if self._is_in_step else pd.arrays.IntegerArray(number, number == 0),
-            client=raw["client"],
+    def _requests_table(self, requests: Rows) -> pd.DataFrame:
+        rank = requests["rank"]
+        arrival, start, ready = requests["arrival_s"], requests["start_s"], requests["ready_s"]
+        return self._table(
+            round=self._deployment.reported_rounds(requests),
+            client=requests["client"],
             content=rank if self._ids is None else pd.Series(self._ids[rank], dtype="str"),
-            level=levels,
+            level=self._deployment.reported_levels(requests),
             arrival_s=arrival,
-            done_s=raw["done_s"],
+            done_s=requests["done_s"],
             latency_s=ready - arrival,
             wait_s=start - arrival,
             transmit_s=ready - start,
             rank=rank,
             warmup=self._is_warmup(arrival),
-            bytes=self._inputs.sizes[rank],
+            bytes=self._inputs.sizes.by_rank[rank],
         )
 
-    def _frame(self, **columns: object) -> pd.DataFrame:
-        labels = {"scheme": self._deployment.name, "replication": self._replication}
+    def _table(self, **columns: object) -> pd.DataFrame:
+        labels = {"scheme": self._deployment.name, "replication": self._number}
         return pd.DataFrame(labels | columns)
 
     def _is_warmup(self, times: Floats) -> Bools:
-        warm = self._network.warm
-        return times < (warm.time_s if warm else np.inf)
+        after_warmup = self._users.after_warmup
+        return times < (after_warmup.time_s if after_warmup else np.inf)

@@ -1,36 +1,40 @@
-"""A scheme that works in rounds, set up for all the groups of a scenario."""
+"""A scheme that works in rounds, made ready for all the groups of a scenario."""
 
 import math
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from emulator import progress
 from emulator.arrays import Floats, Ints, Rows
-from emulator.coding.cache import PlacedCache
+from emulator.audit.auditor import LoadCheck
+from emulator.audit.round_loads import Formula, RoundCheck
+from emulator.audit.terms import Terms
+from emulator.coding.cache import PlacedCaches
 from emulator.coding.library import Library
+from emulator.coding.placement import Placement
+from emulator.coding.schedule import Demand
 from emulator.delivery.families.by_level import GivenPlacement
 from emulator.delivery.families.levelled import LevelScheme
 from emulator.delivery.families.random_placement import RandomScheme
 from emulator.delivery.families.symmetric import SymmetricScheme
-from emulator.delivery.rounds.batching import RoundDelivery
+from emulator.delivery.interface import Delivery
+from emulator.delivery.rounds.batching import BatchedRounds, LockstepRounds
+from emulator.delivery.rounds.groups import Groups
 from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import InputError
 from emulator.experiment.deployment import Deployment
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.prediction import Predictor, round_prediction
-from emulator.experiment.traffic import is_lockstep, sampler, window_s
-from emulator.network.client import Checks
-from emulator.network.network import Equipment
-from emulator.reporting.events import EventLog
+from emulator.experiment.traffic import is_lockstep, window_s
+from emulator.network.network import Setup
+from emulator.reporting.dependence import Dependence
 from emulator.schemes import registry
 from emulator.schemes.plugins import Guarded
-from emulator.schemes.uncoded import Uncoded
 
 SAMPLED_DEMANDS = 2000
 
@@ -39,98 +43,150 @@ class InRounds(Deployment):
     """`schemes` holds the scheme of each group in turn. A smaller last group has its own plan."""
 
     def __init__(self, choice: str | type[Scheme], inputs: Inputs) -> None:
-        self.inputs, self._choice, self.notes = inputs, choice, list[str]()
+        self.inputs = inputs
+        self.notes = []
+        self._choice = choice
         with progress.task(f"planning {getattr(choice, '__name__', choice)}"):
             self.schemes = self._plan(inputs.setting)
         self.main = self.schemes[0]
-        self.name, self.placement = self.main.name, self.main.placement
-        self.notes[:0] = self.main.notes
-        used, room = self.placement.usage(0), inputs.setting.cache_files
-        if used < room / 2 and room > 2 and not (inputs.setting.sizes or inputs.plan):
-            self.notes.append(
-                f"{self.name} fills only {float(used / room):.0%} of each cache, because its "
-                "levels allow no more. Other levels, or clients.group_size, may save far more."
-            )
-        self.is_random = not isinstance(self.main, SymmetricScheme)
-        takes_levels = isinstance(self.main, LevelScheme | Guarded) and inputs.setting.levels
-        self.uses_plan = bool(takes_levels or (inputs.plan and inputs.plan.scheme == self.name))
+        self.notes = [*self.main.notes, *self.notes, *self._note_on_unused_room()]
+        self._schedulers: dict[Scheme, Scheduler] = {}
+        self._earlier_packets = 1  # of the placements that it no longer has
+        self._round_check: RoundCheck | None = None
+
+    def setup(self, replication: int) -> Setup:
+        inputs, scenario = self.inputs, self.inputs.scenario
+        if replication > 1 and self.dependence() is Dependence.RANDOM_PLACEMENT:
+            self._place_again(replication)
+        if not self._schedulers:
+            distinct = dict.fromkeys(self.schemes)
+            self._schedulers = {each: Scheduler(each, inputs.file_bytes) for each in distinct}
+        schedulers = [self._schedulers[scheme] for scheme in self.schemes]
+        groups = Groups(schedulers, self._library, self._sampler(replication))
+        delivery: Delivery
+        if is_lockstep(inputs):
+            delivery = LockstepRounds(groups)
+        else:
+            delivery = BatchedRounds(groups, window_s(inputs))
+        placements = [scheme.placement for scheme in self.schemes]
+        caches = PlacedCaches(placements, self._library, inputs.file_bytes)
+        channel = self._channel(replication)
+        reads_hits = scenario.verify == "all"
+        return Setup(scenario.clients.count, caches, delivery, channel, self._library, reads_hits)
+
+    def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
+        if self._round_check is None:  # it remembers its predictions, so replications share it
+            formula_of = {scheme: _formula(scheme) for scheme in dict.fromkeys(self.schemes)}
+            formulas = [formula_of[scheme] for scheme in self.schemes]
+            self._round_check = RoundCheck(formulas, self.inputs.file_bytes, terms.merge_repeats)
+        return self._round_check
 
     def theory(self) -> dict[str, Any]:
         """What the formulas say of a round in which every client asks.
 
         That is the fixed demand if there is one, and otherwise the mean for distinct files.
         """
-        demand, size = self.inputs.scenario.requests.demand, self.main.setting.clients
+        demand = self.inputs.scenario.requests.demand
         if demand is None:
             with progress.task(f"averaging the rate of {self.name}"):
                 known = {scheme: _averages(scheme) for scheme in dict.fromkeys(self.schemes)}
-            parts = [known[scheme] for scheme in self.schemes]
+            of_groups = [known[scheme] for scheme in self.schemes]
         else:
-            demands = (demand[start : start + size] for start in range(0, len(demand), size))
-            parts = list(map(round_prediction, self.schemes, demands))
-        rate, bound = (_total(column) for column in zip(*parts, strict=True))
-        return {**describe_placement(self.main), "planned_rate": rate, "lower_bound": bound}
+            step = self.main.setting.clients
+            demands = (demand[first : first + step] for first in range(0, len(demand), step))
+            of_groups = list(map(_predict, self.schemes, demands))
+        rates, bounds = zip(*of_groups, strict=True)
+        totals = {"planned_rate": _total(rates), "lower_bound": _total(bounds)}
+        return describe_placement(self.main) | totals
 
     def estimates(self) -> dict[str, float]:
         """For a curve where no formula gives the mean: a limit, or the mean of sampled rates."""
-        inputs, counts = self.inputs, Counter(self.schemes)
-        if inputs.scenario.requests.demand is not None:
+        if self.inputs.scenario.requests.demand is not None:
             return {}
         if self.name == "decentralized":
-            limits = (n * s.limit_rate() for s, n in counts.items() if isinstance(s, RandomScheme))
+            limits = (each.limit_rate() for each in self.schemes if isinstance(each, RandomScheme))
             return {"limit_rate": math.fsum(limits)}
-        seed = np.random.SeedSequence(inputs.scenario.seed, spawn_key=(0, 0, 2))
-        random, total = np.random.default_rng(seed), 0.0
-        for scheme, count in counts.items():
-            files = inputs.setting.popularity.draw(random, SAMPLED_DEMANDS * scheme.setting.clients)
+        seed = np.random.SeedSequence(self.inputs.scenario.seed, spawn_key=(0, 0, 2))
+        random = np.random.default_rng(seed)
+        total = 0.0
+        for scheme, groups in Counter(self.schemes).items():
+            setting = scheme.setting
+            files = setting.popularity.draw(random, SAMPLED_DEMANDS * setting.clients)
             for demand in files.reshape(SAMPLED_DEMANDS, -1).tolist():
-                if (rate := scheme.rate(tuple(demand))) is None:
+                rate = scheme.rate(tuple(demand))
+                if rate is None:
                     return {}
-                total += count * float(rate) / SAMPLED_DEMANDS
+                total += groups * float(rate) / SAMPLED_DEMANDS
         return {"sampled_rate": total}
 
-    def equip(self, events: EventLog | None) -> Iterator[Equipment]:
-        inputs, scenario = self.inputs, self.inputs.scenario
-        library, size = inputs.library(), inputs.file_bytes
-        # Plain caching gains nothing by waiting, unless repeats merge.
-        waits = not isinstance(self.main, Uncoded) or scenario.requests.merge_repeats
-        window = None if is_lockstep(inputs) else window_s(inputs) * waits
-        for replication in range(1, scenario.replications + 1):
-            if replication > 1 and self.is_random:
-                seed = np.random.SeedSequence(scenario.seed, spawn_key=(replication, 4))
-                setting = replace(inputs.setting, seed=int(seed.generate_state(1)[0]))
-                self.schemes = self._plan(setting)
-            if replication == 1 or self.is_random:
-                schedulers = {s: Scheduler(s, size) for s in dict.fromkeys(self.schemes)}
-                seats = {s: _caches(s, library, size) for s in schedulers}
-                groups = [schedulers[scheme] for scheme in self.schemes]
-                caches = [cache for scheme in self.schemes for cache in seats[scheme]]
-                self._predictor = Predictor(self.schemes, size)
-            delivery = RoundDelivery(groups, window, library, sampler(inputs, replication))
-            yield Equipment(delivery, caches, Checks(library, scenario.verify == "all"))
-            self.packets = math.lcm(self.packets, *(s.packets for s in schedulers.values()))
+    def placement(self) -> Placement:
+        return self.main.placement
 
-    def judge(self, unit_bytes: float) -> Predictor:
-        return self._predictor
+    def follows_plan(self) -> bool:
+        plan = self.inputs.plan
+        if isinstance(self.main, LevelScheme | Guarded) and self.inputs.setting.levels:
+            return True
+        return plan is not None and plan.scheme == self.name
 
-    def caching(self, requests: Rows) -> tuple[Floats | Ints, Floats]:
-        first, last = self.schemes[0].placement, self.schemes[-1].placement
-        is_in_last = requests["client"] > (len(self.schemes) - 1) * first.clients
-        levels = np.where(is_in_last, last.levels(requests["rank"]), first.levels(requests["rank"]))
-        clients = np.where(is_in_last, last.clients, first.clients)
-        is_whole = all(layout.level.is_integer() for layout in first.layouts + last.layouts)
-        return levels.astype(np.int64) if is_whole else levels, levels / clients
+    def dependence(self) -> Dependence:
+        if isinstance(self.main, SymmetricScheme):
+            return Dependence.NONE
+        return Dependence.RANDOM_PLACEMENT
+
+    def reported_levels(self, requests: Rows) -> Floats | Ints:
+        layouts = self.schemes[0].placement.layouts + self.schemes[-1].placement.layouts
+        if all(layout.level.is_integer() for layout in layouts):
+            return np.asarray(requests["level"], dtype=np.int64)
+        return np.asarray(requests["level"])
+
+    def table_order(self, requests: Rows) -> Ints:
+        if is_lockstep(self.inputs):  # by round, and then by client
+            return np.argsort(requests["number"], kind="stable")
+        return super().table_order(requests)
+
+    def reported_rounds(self, requests: Rows) -> Any:
+        if is_lockstep(self.inputs):  # each turn is one round, which has the hits too
+            return requests["turn"]
+        return super().reported_rounds(requests)
+
+    def packets(self) -> int:
+        present = (scheduler.packets for scheduler in self._schedulers.values())
+        return math.lcm(self._earlier_packets, *present)
+
+    @cached_property
+    def _library(self) -> Library:
+        return self.inputs.library()
+
+    def _note_on_unused_room(self) -> list[str]:
+        used, room = self.main.placement.usage(0), self.inputs.setting.cache_files
+        is_given = self.inputs.setting.sizes or self.inputs.plan
+        if is_given or room <= 2 or used >= room / 2:
+            return []
+        return [
+            f"{self.name} fills only {float(used / room):.0%} of each cache, because its levels "
+            "allow no more. Other levels, or clients.group_size, may save far more."
+        ]
+
+    def _place_again(self, replication: int) -> None:
+        seed = np.random.SeedSequence(self.inputs.scenario.seed, spawn_key=(replication, 4))
+        self.schemes = self._plan(replace(self.inputs.setting, seed=int(seed.generate_state(1)[0])))
+        self._earlier_packets = self.packets()
+        self._schedulers = {}
+        self._round_check = None
 
     def _plan(self, setting: Setting) -> list[Scheme]:
-        full_groups, rest = divmod(self.inputs.scenario.clients.count, setting.clients)
-        saved = self.inputs.plan
-        if saved and saved.scheme == self._choice and saved.scheme.endswith("-sharing"):
-            main: Scheme = GivenPlacement(setting, saved.scheme, saved.placement())
+        plan = self.inputs.plan
+        main: Scheme
+        if plan and plan.scheme == self._choice and plan.scheme.endswith("-sharing"):
+            main = GivenPlacement(setting, plan.scheme, plan.placement())
         else:
             main = registry.create(self._choice, setting)
         self.name = main.name
-        last = [self._last_group(self._choice, replace(setting, clients=rest))] if rest else []
-        return [main] * full_groups + last
+        full_groups, rest = divmod(self.inputs.scenario.clients.count, setting.clients)
+        schemes = [main] * full_groups
+        if rest:
+            schemes.append(self._last_group(self._choice, replace(setting, clients=rest)))
+        return schemes
 
     def _last_group(self, choice: str | type[Scheme], setting: Setting) -> Scheme:
         with suppress(InputError):
@@ -149,17 +205,31 @@ class InRounds(Deployment):
 def describe_placement(scheme: Scheme) -> dict[str, list[float]]:
     """Levels from the top down, and the files' worth at each. Random placement has mean levels."""
     if isinstance(scheme, SymmetricScheme):
-        pairs = [(float(level), float(size)) for level, size in scheme.files_by_level().items()]
+        pairs = [(float(level), float(files)) for level, files in scheme.files_by_level().items()]
     else:
         bands = scheme.placement.bands
         pairs = [(layout.level, float(count)) for count, layout in bands if layout.level]
-    levels, sizes = ([int(p[i]) if p[i].is_integer() else p[i] for p in pairs] for i in (0, 1))
-    return {"levels": levels, "sizes": sizes}
+    return {
+        "levels": [_whole_if_possible(level) for level, _ in pairs],
+        "sizes": [_whole_if_possible(files) for _, files in pairs],
+    }
 
 
-def _caches(scheme: Scheme, library: Library, file_bytes: int) -> list[PlacedCache]:
-    seats = range(scheme.setting.clients)
-    return [PlacedCache(library, scheme.placement, seat, file_bytes) for seat in seats]
+def _whole_if_possible(number: float) -> float:
+    return int(number) if number.is_integer() else number
+
+
+def _formula(scheme: Scheme) -> Formula:
+    bounds = scheme.placement.bounds if isinstance(scheme, SymmetricScheme) else None
+    predict = partial(_predict, scheme)
+    return Formula(scheme.setting.clients, predict, scheme.first_unicast_rank, bounds)
+
+
+def _predict(scheme: Scheme, demand: Demand) -> tuple[float | None, float | None]:
+    """The load of this demand and its lower bound, in files."""
+    rate = scheme.rate(demand)
+    bound = float(scheme.lower_bound(demand)) if isinstance(scheme, SymmetricScheme) else None
+    return None if rate is None else float(rate), bound
 
 
 def _averages(scheme: Scheme) -> tuple[float | None, float | None]:
@@ -168,4 +238,5 @@ def _averages(scheme: Scheme) -> tuple[float | None, float | None]:
 
 
 def _total(values: tuple[float | None, ...]) -> float | None:
-    return None if None in values else math.fsum(value or 0 for value in values)
+    known = [value for value in values if value is not None]
+    return math.fsum(known) if len(known) == len(values) else None

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+from emulator.delivery.deadline.scheme import ChangingScheme
 from emulator.delivery.limits import MAX_CODED_CLIENTS
 from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
-from emulator.experiment.by_deadline import ByDeadline
+from emulator.experiment.by_deadline import deploy_by_deadline
 from emulator.experiment.deployment import Deployment
 from emulator.experiment.in_rounds import InRounds
 from emulator.experiment.inputs import Inputs
@@ -46,14 +47,14 @@ def _check_rounds_suffice(choice: Choice, scenario: Scenario) -> None:
 
 def _check_something_is_learnt(choices: Sequence[Choice], scenario: Scenario) -> None:
     requests = scenario.requests
-    if (
-        not requests.trace
-        or requests.learn
-        or scenario.library.popularity
-        or scenario.placement.plan
-    ):
+    has_other_source = scenario.library.popularity or scenario.placement.plan
+    if not requests.trace or requests.learn or has_other_source:
         return
-    changing = [n for n in registry.BY_DEADLINE if registry.find_by_deadline(n).follows_requests]
+    changing = [
+        name
+        for name in registry.BY_DEADLINE
+        if issubclass(registry.find_by_deadline(name), ChangingScheme)
+    ]
     if fixed := [choice for choice in choices if choice not in changing]:
         raise InputError(
             f"With requests.learn = 0, {getattr(fixed[0], '__name__', fixed[0])} has nothing "
@@ -63,7 +64,7 @@ def _check_something_is_learnt(choices: Sequence[Choice], scenario: Scenario) ->
 
 def deploy(choices: Sequence[Choice], inputs: Inputs) -> list[Deployment]:
     by_deadline = [c for c in choices if isinstance(c, str) and c in registry.BY_DEADLINE]
-    if "uncoded" in by_deadline and _suits_rounds(inputs, has_rival=len(by_deadline) > 1):
+    if "uncoded" in by_deadline and _uncoded_works_in_rounds(inputs):
         by_deadline.remove("uncoded")
     in_rounds = [choice for choice in choices if choice not in by_deadline]
     if in_rounds and inputs.setting.clients <= MAX_CODED_CLIENTS:
@@ -73,40 +74,36 @@ def deploy(choices: Sequence[Choice], inputs: Inputs) -> list[Deployment]:
     planned: dict[Choice, Deployment] = {choice: InRounds(choice, inputs) for choice in in_rounds}
     if in_rounds:  # a group that is too large is the nearer cause, and is refused at once
         _check_round_bytes(inputs)
-    planned |= {name: ByDeadline(name, inputs) for name in by_deadline}
+    planned |= {name: deploy_by_deadline(name, inputs) for name in by_deadline}
     return [planned[choice] for choice in choices]
 
 
-def _suits_rounds(inputs: Inputs, has_rival: bool) -> bool:
-    """For `uncoded`. Beside a rival that delivers by deadline it does too, to merge as much."""
-    if (
-        inputs.playback
-        or inputs.own_sizes is not None
-        or inputs.setting.clients > uncoded.MAX_CLIENTS
-    ):
+def _uncoded_works_in_rounds(inputs: Inputs) -> bool:
+    """It does in lockstep, where it can. The other schemes of the run have no say in that."""
+    if inputs.playback or inputs.sizes.differ or inputs.setting.clients > uncoded.MAX_CLIENTS:
         return False
-    if not inputs.is_padded and _round_bytes(inputs) > MAX_ROUND_BYTES:
-        return False
-    return is_lockstep(inputs) or not has_rival or not inputs.setting.emulated
+    if not inputs.setting.emulated:  # the formulas are for rounds
+        return True
+    return is_lockstep(inputs) and _round_bytes(inputs) <= MAX_ROUND_BYTES
 
 
 def _round_bytes(inputs: Inputs) -> int:
+    """The real bytes that the clients ask for in one round."""
     scenario = inputs.scenario
-    return (
-        0
-        if scenario.verify == "none" or not inputs.setting.emulated
-        else scenario.clients.count * inputs.file_bytes
-    )
+    if scenario.verify == "none" or not inputs.setting.emulated:
+        return 0
+    return scenario.clients.count * inputs.file_bytes
 
 
 def _check_round_bytes(inputs: Inputs) -> None:
-    if _round_bytes(inputs) > MAX_ROUND_BYTES:
-        # The payloads in flight, one group's originals, and a client's copies of its file.
-        payloads = _round_bytes(inputs) * (1 if is_lockstep(inputs) else 2)
-        memory = payloads + (inputs.setting.clients + 3) * inputs.file_bytes
+    round_bytes = _round_bytes(inputs)
+    if round_bytes > MAX_ROUND_BYTES:
+        rounds_in_flight = 1 if is_lockstep(inputs) else 2
+        # Beside the payloads: one group's originals, and a client's copies of its file.
+        memory = rounds_in_flight * round_bytes + (inputs.setting.clients + 3) * inputs.file_bytes
         raise InputError(
             f"A round of real bytes takes up to {size_text(memory)} of memory here: the clients "
-            f"ask for {size_text(_round_bytes(inputs))}, and the limit for that is "
+            f"ask for {size_text(round_bytes)}, and the limit for that is "
             f"{size_text(MAX_ROUND_BYTES)}. "
             'Lower library.file_size, or set verify = "none".'
         )

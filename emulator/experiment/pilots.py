@@ -6,25 +6,33 @@ import numpy as np
 
 from emulator.arrays import Ints
 from emulator.coding.cutting import Cutting
-from emulator.delivery.deadline.scheme import Past
+from emulator.delivery.deadline.tuning import Past
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.traffic import asking_seats, request_count
+from emulator.experiment.traffic import asking_clients, request_count
 from emulator.workload.replay import Replay
 
-_USUAL_REQUESTS, _USUAL_PIECES, _FEWEST_REQUESTS = 4000, 35, 400
+_USUAL_REQUESTS = 4000
+_USUAL_PIECES = 35
+_FEWEST_REQUESTS = 400
 _STRETCHES = 4
+_FEWEST_FOR_STRETCHES = 100
 
 
 def past_of(inputs: Inputs) -> Past:
-    weights = np.zeros(len(inputs.sizes))
+    weights = np.zeros(len(inputs.sizes.by_rank))
     weights[1 : inputs.setting.files + 1] = inputs.setting.popularity.weights
-    learnt = inputs.replay and inputs.replay.past
+    learnt = learning_part(inputs)
     return Past(weights, learnt.files, learnt.clients) if learnt else Past(weights)
+
+
+def learning_part(inputs: Inputs) -> Replay | None:
+    return inputs.replay.past if inputs.replay else None
 
 
 def affordable_requests(inputs: Inputs, cutting: Cutting) -> int:
     """For one pilot run: fewer where each request has many pieces."""
-    segments = len(cutting.segments(int(np.median(inputs.sizes[1:1000])))) or 1
+    usual_size = int(np.median(inputs.sizes.by_rank[1:1000]))
+    segments = max(1, len(cutting.segments(usual_size)))
     effort = segments * comb(cutting.types, cutting.types // 2) / _USUAL_PIECES
     return max(_FEWEST_REQUESTS, int(_USUAL_REQUESTS / sqrt(max(1, effort))))
 
@@ -38,35 +46,43 @@ def drawn_pilot(inputs: Inputs, count: int) -> tuple[Past, Replay]:
     scenario, popularity, replay = inputs.scenario, inputs.setting.popularity, inputs.replay
     random = np.random.default_rng(np.random.SeedSequence(scenario.seed, spawn_key=(0, 0, 0)))
     places = random.permutation((np.arange(count) + random.random(count)) / count)
-    files: Ints = np.searchsorted(popularity.cumulative, places, side="right").clip(
-        1, popularity.files
-    )
-    askers = asking_seats(inputs)
-    is_in_turn = scenario.requests.rate is None and (replay is None or replay.seconds is None)
-    clients = np.resize(askers, count) if is_in_turn else random.choice(askers, count)
+    ranks = np.searchsorted(popularity.cumulative, places, side="right")
+    files: Ints = ranks.clip(1, popularity.files)
+    logged = replay.seconds if replay else None
+    if scenario.requests.rate is None and logged is None:
+        clients = np.resize(asking_clients(inputs), count)  # in turn
+    else:
+        clients = random.choice(asking_clients(inputs), count)
     if scenario.requests.demand:
         files = np.array(scenario.requests.demand)[clients]
     seconds = None
-    if replay and replay.seconds is not None:  # of the measured requests, only their mean rate
-        seconds = np.cumsum(random.exponential(replay.seconds[-1] / len(replay.files), count))
+    if logged is not None:  # of the measured requests, it takes only their mean rate
+        seconds = np.cumsum(random.exponential(logged[-1] / len(logged), count))
     return past_of(inputs), Replay(popularity, [], files, clients, seconds)
 
 
-def logged_pilot(
-    inputs: Inputs, learnt: Replay, count: int, is_unbroken: bool
-) -> tuple[Past, Replay]:
-    """Caches are filled from the start of the learning part, and tried on later stretches of it."""
+def pilot_of_stretches(inputs: Inputs, learnt: Replay, count: int) -> tuple[Past, Replay]:
+    """Caches are filled from half of the learning part, and tried on stretches of the rest."""
     total = len(learnt.files)
-    known, count = total // 2, min(count, total - total // 2)
-    if is_unbroken:
-        known, rows = total - count, np.arange(total - count, total)
-    else:
-        starts = np.linspace(known, total - count // _STRETCHES, _STRETCHES).astype(np.int64)
-        rows = (
-            np.unique(starts[:, None] + np.arange(count // _STRETCHES))
-            if count > 99
-            else np.arange(known, total)
-        )
-    weights = np.bincount(learnt.files[:known], minlength=len(inputs.sizes)).astype(float)
+    half = total // 2
+    count = min(count, total - half)
+    if count < _FEWEST_FOR_STRETCHES:
+        return _start_of(inputs, learnt, half), learnt.part(slice(half, total))
+    length = count // _STRETCHES
+    starts = np.linspace(half, total - length, _STRETCHES).astype(np.int64)
+    rows = np.unique(starts[:, None] + np.arange(length))
+    return _start_of(inputs, learnt, half), learnt.part(rows)
+
+
+def pilot_of_the_end(inputs: Inputs, learnt: Replay, count: int) -> tuple[Past, Replay]:
+    """Caches are tried on the end of the learning part, and filled from all that came before."""
+    total = len(learnt.files)
+    start = max(total - count, total // 2)
+    return _start_of(inputs, learnt, start), learnt.part(slice(start, total))
+
+
+def _start_of(inputs: Inputs, learnt: Replay, count: int) -> Past:
+    files = learnt.files[:count]
+    weights = np.bincount(files, minlength=len(inputs.sizes.by_rank)).astype(float)
     weights[inputs.setting.files + 1 :] = 0
-    return Past(weights, learnt.files[:known], learnt.clients[:known]), learnt.part(rows)
+    return Past(weights, files, learnt.clients[:count])

@@ -10,12 +10,12 @@ from emulator import progress
 from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
 from emulator.experiment import lineup
-from emulator.experiment.emulation import Emulation
+from emulator.experiment.emulation import emulate, terms_of
 from emulator.experiment.global_bound import global_bound
 from emulator.experiment.inputs import Inputs, read_inputs
 from emulator.experiment.traffic import (
     is_lockstep,
-    is_timed_by_log,
+    kind_of_arrivals,
     request_count,
     unit_bytes,
     window_s,
@@ -23,7 +23,8 @@ from emulator.experiment.traffic import (
 from emulator.reporting import summary
 from emulator.reporting.events import EventLog
 from emulator.reporting.folder import staged
-from emulator.reporting.report import Plots, Report
+from emulator.reporting.plot_list import Plots, plots_of_run
+from emulator.reporting.report import Report
 from emulator.reporting.tables import FileSink, MemorySink, Sink
 from emulator.reporting.tally import Tally
 from emulator.scenario import files as scenario_files
@@ -41,23 +42,14 @@ class Run:
         self, scenario: Scenario, extra_schemes: Sequence[type[Scheme]] = (), emulated: bool = True
     ) -> None:
         choices: list[lineup.Choice] = [*dict.fromkeys(scenario.schemes), *extra_schemes]
-        self.inputs = inputs = read_inputs(
-            scenario, emulated, lineup.needs_rounds(choices, scenario)
-        )
+        needs_one_size = lineup.needs_rounds(choices, scenario)
+        self.inputs = inputs = read_inputs(scenario, emulated, needs_one_size)
         self.global_bound = global_bound(inputs) if scenario.global_bound else None
         self.deployments = lineup.deploy(choices, inputs)
         self.theory = {deployment.name: deployment.theory() for deployment in self.deployments}
         if len(self.theory) < len(choices):
             raise InputError("Two schemes have the same name. Give each class its own `name`.")
-        notes = [*inputs.notes, *(note for d in self.deployments for note in d.notes)]
-        if inputs.plan and (unplanned := [d.name for d in self.deployments if not d.uses_plan]):
-            notes.append(
-                f"The plan's placement, made for {inputs.plan.scheme}, is not used by "
-                f"{', '.join(unplanned)}: such schemes cannot cache that way, and choose their own."
-            )
-        if scenario.events and not any(d.logs_events for d in self.deployments):
-            notes.append(f"{EVENTS} stays empty: it is for clcd-stream and the adaptive schemes.")
-        self.notes = list(dict.fromkeys(notes))
+        self.notes = self._notes()
         self.tallies: dict[str, Tally] = {}
 
     def measure(self, sink: Sink, events: EventLog | None = None) -> dict[str, Any]:
@@ -66,14 +58,16 @@ class Run:
         unit = unit_bytes(self.inputs)
         for deployment in self.deployments:
             with progress.task(deployment.name, total) as task:
-                emulation = Emulation(deployment, unit, sink, events)
-                self.tallies[deployment.name] = emulation.run(task.advance)
+                tally = emulate(deployment, unit, sink, task.advance, events)
+            self.tallies[deployment.name] = tally
         content = summary.summarise(facts(self.inputs, unit), self.theory, self.tallies, self.notes)
-        return (
-            content
-            if self.global_bound is None
-            else content | {"global_lower_bound": self.global_bound}
-        )
+        if events and events.is_empty:
+            content["notes"].append(
+                f"{EVENTS} stays empty: it is for clcd-stream and the adaptive schemes."
+            )
+        if self.global_bound is not None:
+            content["global_lower_bound"] = self.global_bound
+        return content
 
     def in_memory(self) -> Report:
         rows = request_count(self.inputs) * self.inputs.scenario.replications * len(self.theory)
@@ -89,8 +83,11 @@ class Run:
         scenario = self.inputs.scenario
         tables = [f"{table}.{scenario.tables}" for table in ("rounds", "requests")]
         names = [*tables, *_PLOTS, "summary.json", "scenario.toml", "report.html"]
-        names += [] if is_lockstep(self.inputs) else ["queue.csv", "queue.png"]
-        with staged(out, names + [EVENTS] * scenario.events) as folder:
+        if not is_lockstep(self.inputs):
+            names += ["queue.csv", "queue.png"]
+        if scenario.events:
+            names.append(EVENTS)
+        with staged(out, names) as folder:
             with ExitStack() as files:
                 events = None
                 if scenario.events:
@@ -101,17 +98,35 @@ class Run:
                 write_run_files(folder, name, content, self.tallies, self._plots(content), toml)
         return Report.load(out, partial(self._plots, content))
 
-    def _plots(self, content: dict[str, Any]) -> Plots:
-        from emulator.reporting.run_files import plots_of_run
+    def _notes(self) -> list[str]:
+        notes = list(self.inputs.notes)
+        for deployment in self.deployments:
+            notes += deployment.notes
+        unplanned = [each.name for each in self.deployments if not each.follows_plan()]
+        if self.inputs.plan and unplanned:
+            notes.append(
+                f"The plan's placement, made for {self.inputs.plan.scheme}, is not used by "
+                f"{', '.join(unplanned)}: such schemes cannot cache that way, and choose their own."
+            )
+        return list(dict.fromkeys(notes))
 
-        placements = {d.name: d.placement for d in self.deployments if d.placement}
+    def _plots(self, content: dict[str, Any]) -> Plots:
+        placements = {}
+        for deployment in self.deployments:
+            if placement := deployment.placement():
+                placements[deployment.name] = placement
         return plots_of_run(content, self.tallies, placements)
 
 
 def facts(inputs: Inputs, unit: float) -> summary.Facts:
-    scenario, setting, link = inputs.scenario, inputs.setting, inputs.link
-    lockstep, requests, is_drawn = is_lockstep(inputs), scenario.requests, inputs.replay is None
-    arrivals = "rounds" if lockstep else "trace" if is_timed_by_log(inputs) else "poisson"
+    scenario, setting, terms = inputs.scenario, inputs.setting, terms_of(inputs)
+    arrivals = kind_of_arrivals(inputs)
+    is_drawn = inputs.replay is None
+    is_drawn_in_rounds = is_drawn and arrivals == "rounds"
+    # The plan's average is for distinct files, but its value for one group's demand is exact.
+    is_one_fixed_group = (
+        bool(scenario.requests.demand) and setting.clients == scenario.clients.count
+    )
     return summary.Facts(
         clients=scenario.clients.count,
         group_size=setting.clients,
@@ -120,23 +135,18 @@ def facts(inputs: Inputs, unit: float) -> summary.Facts:
         file_bytes=round(unit),
         named_content=inputs.ids is not None,
         arrivals=arrivals,
-        independent_rounds=lockstep and is_drawn,
+        independent_rounds=is_drawn_in_rounds,
         independent_replications=is_drawn or arrivals == "poisson",
-        plan_applies=lockstep
-        and is_drawn
-        and (
-            not setting.merge_repeats
-            or (bool(requests.demand) and setting.clients == scenario.clients.count)
-        ),
+        plan_applies=is_drawn_in_rounds and (is_one_fixed_group or not setting.merge_repeats),
         tables=scenario.tables,
         cache_bytes=inputs.cache_bytes,
-        sizes_differ=inputs.own_sizes is not None and not inputs.is_padded,
-        link_bits_per_s=link.bits_per_second,
-        link_delay_s=link.delay_s,
-        header_bytes=link.header_bytes,
+        sizes_differ=inputs.sizes.common is None,
+        link_bits_per_s=terms.bits_per_second,
+        link_delay_s=terms.delay_s,
+        header_bytes=terms.header_bytes,
         window_s=window_s(inputs),
-        requests_per_s=requests.rate if arrivals == "poisson" else None,
-        speedup=requests.speedup if arrivals == "trace" else None,
+        requests_per_s=scenario.requests.rate if arrivals == "poisson" else None,
+        speedup=scenario.requests.speedup if arrivals == "trace" else None,
         merge_repeats=setting.merge_repeats,
-        playback_bits_per_s=inputs.playback and 8 * inputs.playback.bytes_per_second,
+        playback_bits_per_s=8 * inputs.playback.bytes_per_second if inputs.playback else None,
     )

@@ -2,71 +2,54 @@
 
 from collections.abc import Iterable
 from functools import partial
-from itertools import chain, islice, repeat, tee
+from itertools import islice, repeat, tee
 
 import numpy as np
 
 from emulator import progress
-from emulator.arrays import Ints
-from emulator.delivery.sampling import Sampler
+from emulator.arrays import Floats, Ints
+from emulator.coding.schedule import Demand
 from emulator.experiment.inputs import Inputs
-from emulator.network.network import Lockstep, OpenArrivals
+from emulator.network.users import LockstepUsers, OpenUsers, Users
 from emulator.scenario import units
 from emulator.workload import arrivals
 
 
-def is_timed_by_log(inputs: Inputs) -> bool:
-    has_times = inputs.replay is not None and inputs.replay.seconds is not None
-    return has_times and inputs.scenario.requests.arrivals == "trace"
+def logged_seconds(inputs: Inputs) -> Floats | None:
+    """When the requests arrive, if a log's times say that."""
+    requests, replay = inputs.scenario.requests, inputs.replay
+    if replay is None or replay.seconds is None or requests.arrivals != "trace":
+        return None
+    return replay.seconds / requests.speedup
+
+
+def kind_of_arrivals(inputs: Inputs) -> str:
+    """One of "rounds", "poisson" and "trace". A log without times falls back on the others."""
+    requests, replay = inputs.scenario.requests, inputs.replay
+    if requests.arrivals != "trace":
+        return requests.arrivals
+    if replay is not None and replay.seconds is not None:
+        return "trace"
+    return "rounds" if requests.rate is None else "poisson"
 
 
 def is_lockstep(inputs: Inputs) -> bool:
-    requests = inputs.scenario.requests
-    return requests.arrivals == "rounds" or (requests.rate is None and not is_timed_by_log(inputs))
+    return kind_of_arrivals(inputs) == "rounds"
 
 
 def request_count(inputs: Inputs) -> int:
     """In one replication of one scheme."""
-    scenario, replay = inputs.scenario, inputs.replay
-    return len(replay.files) if replay else scenario.rounds * scenario.asking_clients
+    if inputs.replay:
+        return len(inputs.replay.files)
+    return inputs.scenario.rounds * inputs.scenario.asking_clients
 
 
-def asking_seats(inputs: Inputs) -> Ints:
+def asking_clients(inputs: Inputs) -> Ints:
     """The clients that are not idle, from 0."""
     scenario = inputs.scenario
-    return np.flatnonzero(scenario.requests.demand or np.ones(scenario.clients.count))
-
-
-def traffic(inputs: Inputs, replication: int) -> Lockstep | OpenArrivals:
-    scenario, replay, popularity = inputs.scenario, inputs.replay, inputs.setting.popularity
-    requests, clients, count = scenario.requests, scenario.clients.count, request_count(inputs)
-    streams = np.random.SeedSequence(scenario.seed, spawn_key=(replication,)).spawn(3)
-    for_files, for_clients, for_times = map(np.random.default_rng, streams)
-    files = arrivals.drawn(partial(popularity.draw, for_files))
-    if is_lockstep(inputs):
-        if replay is not None:
-            return Lockstep(arrivals.logged_rounds(replay.clients, replay.files, clients))
-        if requests.demand is not None:
-            return Lockstep(repeat(requests.demand, scenario.rounds))
-        return Lockstep(islice(zip(*[files] * clients, strict=True), scenario.rounds))
-
-    seats = asking_seats(inputs)
-    askers = arrivals.drawn(lambda size: seats[for_clients.integers(len(seats), size=size)])
-    times = arrivals.poisson_times(for_times, (requests.rate or 0) * len(seats))
-    if replay is not None:
-        askers, files = arrivals.logged(replay.clients), arrivals.logged(replay.files)
-        if replay.seconds is not None and is_timed_by_log(inputs):
-            times = arrivals.logged(replay.seconds / requests.speedup)
-    elif requests.demand is not None:
-        askers, again = tee(askers)
-        files = map(requests.demand.__getitem__, again)
-    stream = islice(zip(times, askers, files, strict=False), count)
-    return OpenArrivals(stream, requests.queue_limit, int(requests.warmup * count))
-
-
-def sampler(inputs: Inputs, replication: int) -> Sampler:
-    seed = np.random.SeedSequence(inputs.scenario.seed, spawn_key=(replication, 3))
-    return Sampler(inputs.scenario.verify, np.random.default_rng(seed))
+    if scenario.requests.demand:
+        return np.flatnonzero(scenario.requests.demand)
+    return np.arange(scenario.clients.count)
 
 
 def window_s(inputs: Inputs) -> float:
@@ -74,26 +57,67 @@ def window_s(inputs: Inputs) -> float:
     return 0.0 if is_lockstep(inputs) else units.seconds(inputs.scenario.requests.window)
 
 
+def mean_rate(inputs: Inputs) -> float:
+    """Requests a second from all clients; 0 in lockstep."""
+    scenario, seconds = inputs.scenario, logged_seconds(inputs)
+    if seconds is not None:
+        return len(seconds) / max(float(seconds[-1]), 1e-9)
+    if scenario.requests.rate is None or is_lockstep(inputs):
+        return 0.0
+    return scenario.requests.rate * scenario.asking_clients
+
+
+def users(inputs: Inputs, replication: int) -> Users:
+    streams = np.random.SeedSequence(inputs.scenario.seed, spawn_key=(replication,)).spawn(3)
+    for_files, for_clients, for_times = map(np.random.default_rng, streams)
+    if is_lockstep(inputs):
+        return LockstepUsers(_demands(inputs, for_files))
+    seconds = logged_seconds(inputs)
+    if seconds is None:
+        times = arrivals.poisson_times(for_times, mean_rate(inputs))
+    else:
+        times = arrivals.logged(seconds)
+    clients, files = _who_asks_for_what(inputs, for_clients, for_files)
+    requests, count = inputs.scenario.requests, request_count(inputs)
+    stream = islice(zip(times, clients, files, strict=False), count)
+    return OpenUsers(stream, requests.queue_limit, int(requests.warmup * count))
+
+
 @progress.task("drawing the requests")
 def unit_bytes(inputs: Inputs) -> float:
-    """The size of the file that loads are counted in: the one size, or the mean requested."""
-    if inputs.own_sizes is None or inputs.is_padded:
-        return inputs.file_bytes
+    """The size of the file that loads are counted in: the common one, or the mean requested."""
+    sizes = inputs.sizes
+    if sizes.common is not None:
+        return sizes.common
     if inputs.replay is not None:
-        return float(inputs.own_sizes[inputs.replay.files].mean()) or 1.0
-    total, replications = 0, inputs.scenario.replications
-    for asked in (traffic(inputs, number + 1) for number in range(replications)):
-        if isinstance(asked, Lockstep):
-            files: Iterable[int] = chain.from_iterable(asked.demands)
-        else:
-            files = (file for _, _, file in asked.arrivals)
-        total += sum(map(inputs.own_sizes.item, files))
-    return total / (request_count(inputs) * replications) or 1.0
+        mean = float(sizes.by_rank[inputs.replay.files].mean())
+    else:
+        replications = range(1, inputs.scenario.replications + 1)
+        total = sum(sum(map(sizes.by_rank.item, users(inputs, n).files())) for n in replications)
+        mean = total / (request_count(inputs) * len(replications))
+    return mean if mean > 0 else 1.0
 
 
-def mean_rate(inputs: Inputs) -> float:
-    """Requests a second from all clients, where they come at will."""
+def _demands(inputs: Inputs, random: np.random.Generator) -> Iterable[Demand]:
     scenario, replay = inputs.scenario, inputs.replay
-    if replay is not None and replay.seconds is not None and is_timed_by_log(inputs):
-        return len(replay.files) * scenario.requests.speedup / max(float(replay.seconds[-1]), 1e-9)
-    return (scenario.requests.rate or 0) * scenario.asking_clients
+    if replay is not None:
+        return arrivals.logged_rounds(replay.clients, replay.files, scenario.clients.count)
+    if scenario.requests.demand is not None:
+        return repeat(scenario.requests.demand, scenario.rounds)
+    files = arrivals.drawn(partial(inputs.setting.popularity.draw, random))
+    one_for_each_client = zip(*[files] * scenario.clients.count, strict=True)
+    return islice(one_for_each_client, scenario.rounds)
+
+
+def _who_asks_for_what(
+    inputs: Inputs, for_clients: np.random.Generator, for_files: np.random.Generator
+) -> tuple[Iterable[int], Iterable[int]]:
+    if inputs.replay is not None:
+        return arrivals.logged(inputs.replay.clients), arrivals.logged(inputs.replay.files)
+    asking = asking_clients(inputs)
+    clients = arrivals.drawn(lambda count: asking[for_clients.integers(len(asking), size=count)])
+    demand = inputs.scenario.requests.demand
+    if demand is None:
+        return clients, arrivals.drawn(partial(inputs.setting.popularity.draw, for_files))
+    clients, same_clients = tee(clients)
+    return clients, (demand[client] for client in same_clients)

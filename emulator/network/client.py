@@ -1,118 +1,108 @@
 """A client: it owns a cache, asks for what that lacks, hears its parts, and decodes."""
 
-import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import simpy
 
-from emulator.coding import codec
 from emulator.coding.cache import Cache
-from emulator.coding.library import Library
-from emulator.delivery.interface import Part, Request, Sample
+from emulator.coding.holding import Copy, Holding
+from emulator.delivery.interface import Part, Request, SentCopy
 from emulator.errors import CheckFailed
-from emulator.network.link import LinkSpec
-from emulator.network.receipt import Receipt
-from emulator.network.records import Records
-
-
-class Checks(NamedTuple):
-    originals: Library  # only to judge what a client has decoded
-    reads_hits: bool  # even a file that its cache serves whole is compared
+from emulator.network.decoder import Decoder
+from emulator.network.download import Download
+from emulator.network.inbox import Inbox, Process
+from emulator.network.link import ClientInbox
+from emulator.network.recorder import Recorder
 
 
 class Client:
     def __init__(
-        self, env: simpy.Environment, cache: Cache, link: LinkSpec, checks: Checks, records: Records
+        self,
+        env: simpy.Environment,
+        cache: Cache,
+        inbox: ClientInbox,
+        server: Inbox[Request],
+        decoder: Decoder,
+        recorder: Recorder,
     ) -> None:
-        self._env, self._cache, self._link = env, cache, link
-        self._checks, self._records = checks, records
-        self._receipts: dict[Request, Receipt] = {}
-        self._latest: dict[int, Receipt] = {}  # by file
+        self._env = env
+        self._cache = cache
+        self._inbox = inbox
+        self._server = server
+        self._decoder = decoder
+        self._recorder = recorder
+        self._downloads: dict[Request, Download] = {}
+        self._waiting_for: dict[Copy, list[Request]] = {}
 
-    def serves_itself(self, request: Request) -> bool:
-        """A file that is wholly cached, or on its way to the cache, needs no message."""
-        file, records = request.file, self._records
-        had = self._cache.ask(file)
-        if had is not None:
-            request.level = had.level
-            records.note_arrival(request)
-        if had and had.is_whole and self._cache.awaits(file):
-            self._latest[file].followers += (request,)
-        elif had.is_whole if had else self._cache.holds_whole(file):
-            if self._checks.reads_hits:
-                codec.verify_held(file, self._cache, self._checks.originals, _who(request))
-                records.files_verified += 1
-            now = request.arrival_s
-            records.note_request(0, request, now, now, now)
-        else:
-            if had:
-                self._receipts[request] = self._latest[file] = Receipt(had)
-            return False
-        records.hits += 1
-        return True
-
-    def hear(self, arrival: simpy.Event) -> None:
-        """The link calls this when the last bit of a part arrives."""
-        heard: Any = arrival.value
-        (part, number, start_s), now = heard, self._env.now
-        if part.sample is not None:
-            self._decode(part.request, part.sample, number, start_s)
-            self._records.files_verified += part.lanes is None
-        if part.lanes is None:
-            self._records.note_request(number, part.request, start_s, now, now)
-        else:
-            self._collect(part, number, start_s, now)
+    def run(self) -> Process:
+        while True:
+            yield self._inbox.wait()
+            for item in self._inbox.take_all():
+                if isinstance(item, Request):
+                    self._ask(item)
+                elif isinstance(item, Part):
+                    self._hear(item)
+                else:
+                    yield from self._keep(item)
+                del item  # its real bytes may be large
 
     def check_all_served(self) -> None:
-        for request, receipt in self._receipts.items():
-            raise _incomplete(request, receipt.flaw() or "never heard the end")
+        for request, download in self._downloads.items():
+            raise _incomplete(request, download.flaw() or "never heard the end")
+        for request, *_ in self._waiting_for.values():
+            raise _incomplete(request, "never heard the awaited copy")
 
-    def _collect(self, part: Part, number: int, start_s: float, now: float) -> None:
-        request, records = part.request, self._records
-        receipt = self._receipts.get(request)
-        if receipt is None:
+    def _ask(self, request: Request) -> None:
+        found = self._cache.look_up(request.file)
+        if isinstance(found, Copy):
+            found.listeners.append(request.client)
+            self._waiting_for.setdefault(found, []).append(request)
+        else:
+            self._begin(request, found)
+
+    def _begin(self, request: Request, holding: Holding, overheard: Sequence[Part] = ()) -> None:
+        """Tell the server of the request, and serve it at once if the cache has the whole file."""
+        now = self._env.now
+        request.holding = holding
+        download = Download(request, self._recorder.note_lookup(request, now), now)
+        self._server.put(request)
+        if not holding.is_whole:
+            request.copy = self._cache.incoming_copy(request.file)
+            self._downloads[request] = download
+            return
+        for part in overheard:
+            download.add(part)
+        download.is_decoded = self._decoder.read_hit(request, self._cache)
+        self._recorder.note_request(download, now)
+
+    def _hear(self, part: Part) -> None:
+        request = part.request
+        download = self._downloads.get(request)
+        if download is None:
             raise _incomplete(request, "got bytes after the end")
-        receipt.add(part, number, start_s, now)
-        if not part.is_last:
-            return
-        if flaw := receipt.flaw():
+        download.add(part)
+        if part.sample is not None:
+            self._decoder.decode(part, part.sample, self._cache)
+        if part.is_last:
+            self._finish(download, part)
+
+    def _finish(self, download: Download, last_part: Part) -> None:
+        request = download.request
+        if flaw := download.flaw():
             raise _incomplete(request, flaw)
-        del self._receipts[request]
-        if self._latest.get(request.file) is receipt:
-            del self._latest[request.file]
-        self._cache.receive(request.file, receipt.had, number)
-        for served in (request, *receipt.followers):
-            ready_s = max(receipt.ready_s, served.arrival_s)
-            start_s = max(receipt.start_s, served.arrival_s)
-            records.note_request(receipt.number, served, start_s, ready_s, now)
-            records.files_verified += receipt.is_decoded
+        del self._downloads[request]
+        self._cache.release(request.file, request.holding, last_part.round)
+        self._recorder.note_request(download, last_part.arrival_s)
 
-    def _decode(self, request: Request, sample: Sample, number: int, start_s: float) -> None:
-        """Decoding also shows which message it needed last, and so when it must have woken."""
-        cargo, slots, who = sample.cargo, sample.slots, _who(request)
-        where = f"round {number}"
-        if not request.number:
-            where += f", demand {[excerpt.file for excerpt in cargo.excerpts][:50]}"
-        try:
-            used = codec.verify(cargo, slots, self._cache, self._checks.originals, who)
-        except CheckFailed as failure:
-            raise CheckFailed(f"{where}: {failure}") from None
-        if sample.is_sliced:
-            self._records.is_sliced = True
-            return
-        payload_bytes = sample.bytes_before + int(cargo.framing.message_offsets[used])
-        sending_s = self._link.seconds(sample.messages_before + used, payload_bytes)
-        done_s = start_s + (sending_s + self._link.delay_s if used else 0)
-        if not math.isclose(self._env.now, done_s, rel_tol=1e-13):
-            raise CheckFailed(
-                f"{where}: {who} finished at {self._env.now:.9g} s, but the last message that it "
-                f"used arrived at {done_s:.9g} s"
-            )
-
-
-def _who(request: Request) -> str:
-    return f"client {request.client + 1}"
+    def _keep(self, sent: SentCopy) -> Process:
+        """Store a copy that the link has delivered, and go on with the requests that awaited it."""
+        self._cache.keep(sent.copy)
+        if sent.copy in self._waiting_for:
+            yield self._env.timeout(0)  # the other caches store it first
+            for request in self._waiting_for.pop(sent.copy):
+                self._begin(request, self._cache.holding_after(sent.copy), sent.parts)
 
 
 def _incomplete(request: Request, flaw: str) -> CheckFailed:
-    return CheckFailed(f"request {request.number}: {_who(request)} {flaw} of file {request.file}")
+    who = f"client {request.client + 1}"
+    return CheckFailed(f"request {request.number}: {who} {flaw} of file {request.file}")

@@ -1,59 +1,97 @@
 """The shared link. It alone takes time. It counts what it carries, and knows no formula."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import simpy
-from simpy import Timeout
 
-from emulator.delivery.interface import Transmission
-from emulator.network.records import Records
+from emulator.delivery.interface import Part, Request, SentCopy, Timetable, Transmission
+from emulator.network.channel import Channel
+from emulator.network.inbox import Inbox, Process
+from emulator.network.recorder import Recorder
 
-
-class LinkSpec(NamedTuple):
-    bits_per_second: float
-    delay_s: float
-    header_bytes: int
-
-    def seconds(self, messages: int, payload_bytes: int) -> float:
-        return (payload_bytes + messages * self.header_bytes) * 8 / self.bits_per_second
+ClientInbox = Inbox[Request | Part | SentCopy]
 
 
 class Link:
-    """Carries one transmission at a time. A part arrives one delay after its last bit has left.
-
-    `ears` has a callback for each client. Its event holds a part, and the number and the starting
-    time of the transmission.
-    """
+    """It carries one transmission at a time. Each bit arrives one delay after it has left."""
 
     def __init__(
         self,
         env: simpy.Environment,
-        spec: LinkSpec,
-        ears: Sequence[Callable[[simpy.Event], None]],
-        records: Records,
+        channel: Channel,
+        inboxes: Sequence[ClientInbox],
+        recorder: Recorder,
     ) -> None:
-        self.busy_s = 0.0  # including what is left of the transmission that is under way
-        self.free_at = 0.0
         self.payload_bytes = 0
-        self.landed: simpy.Event = env.event().succeed()  # when all that was sent has arrived
-        self._env, self._spec, self._ears, self._records = env, spec, ears, records
-        self._number = 0
+        self.all_arrived: simpy.Event = env.event().succeed()  # all that was sent so far
+        self._env = env
+        self._channel = channel
+        self._inboxes = inboxes
+        self._recorder = recorder
+        self._queue = simpy.Store(env)
+        self._round = 0
+        self._busy_s = 0.0  # with the whole of the transmission that is under way
+        self._free_at_s = 0.0
 
-    def transmit(self, transmission: Transmission, queued: int) -> simpy.Event:
-        """Returns the event of the last bit leaving. `queued` requests stay behind."""
-        env, ears, (rate, delay, header) = self._env, self._ears, self._spec
-        start, number = env.now, self._number + 1
+    def run(self) -> Process:
+        while True:
+            transmission, sent = yield self._queue.get()
+            busy_s = self._start_sending(transmission)
+            del transmission  # its real bytes may be large
+            yield self._env.timeout(busy_s)
+            sent.succeed()
+
+    def send(self, transmission: Transmission) -> simpy.Event:
+        """Queue a transmission. Returns the event of its last bit leaving."""
+        sent = self._env.event()
+        self._queue.put((transmission, sent))
+        return sent
+
+    def busy_s_until(self, time_s: float) -> float:
+        """How long it has been busy, by a time no earlier than the last transmission's start."""
+        return self._busy_s - max(0, self._free_at_s - time_s)
+
+    def _start_sending(self, transmission: Transmission) -> float:
+        """Work out when each client has what it needs. Returns how long the link is busy."""
+        timetable = self._channel.timetable(transmission)
+        busy_s = timetable.seconds(transmission.messages, transmission.payload_bytes)
+        self._record(transmission, timetable, busy_s)
         for part in transmission.parts:
-            sending = (part.payload_bytes + part.messages * header) * 8 / rate
-            arrival = Timeout(env, sending + delay if part.messages else 0, (part, number, start))
-            arrival.callbacks.append(ears[part.request.client])
-        busy = self._spec.seconds(transmission.messages, transmission.payload_bytes)
-        self._number, self.busy_s, self.free_at = number, self.busy_s + busy, start + busy
-        self._records.note_round(number, start, start + (busy + delay), busy, transmission, queued)
+            self._deliver(part, timetable)
+        for copy in transmission.copies:
+            self._broadcast(copy, timetable)
+        self.all_arrived = self._env.timeout(busy_s + self._channel.delay_s)
+        return busy_s
+
+    def _deliver(self, part: Part, timetable: Timetable) -> None:
+        """Hand the part to its client when the last message that it needs has arrived."""
+        seconds = self._seconds_to_arrive(part, timetable)
+        part.timetable = timetable
+        part.round = self._round
+        part.sent_s = self._env.now
+        part.arrival_s = part.sent_s + seconds
+        self._inboxes[part.request.client].put_after(seconds, part)
+
+    def _broadcast(self, sent: SentCopy, timetable: Timetable) -> None:
+        """Hand the copy to all who listen for it by the time that it arrives."""
+
+        def arrive(_: simpy.Event) -> None:
+            for client in dict.fromkeys(sent.copy.listeners):
+                self._inboxes[client].put(sent)
+
+        seconds = self._seconds_to_arrive(sent.parts[-1], timetable)
+        self._env.timeout(seconds).callbacks.append(arrive)
+
+    def _seconds_to_arrive(self, part: Part, timetable: Timetable) -> float:
+        if not part.messages:
+            return 0.0
+        return timetable.seconds(part.messages, part.payload_bytes) + self._channel.delay_s
+
+    def _record(self, transmission: Transmission, timetable: Timetable, busy_s: float) -> None:
+        now = self._env.now
+        self._round += 1
+        self._busy_s += busy_s
+        self._free_at_s = now + busy_s
         self.payload_bytes += transmission.payload_bytes
-        for witness in self._records.witnesses:
-            witness.see_transmission(transmission, self._spec.seconds, start)
-        leaving = Timeout(env, busy)  # made first: with no delay, the link is free before it lands
-        self.landed = Timeout(env, busy + delay)
-        return leaving
+        end_s = now + (busy_s + self._channel.delay_s)
+        self._recorder.note_transmission(self._round, transmission, timetable, now, end_s, busy_s)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from emulator.network.link import Link
 
-_MOST_TICKS = 200
+_MOST_READINGS = 200
+_SATURATED = 0.98
 
 
 class Reading(NamedTuple):
@@ -19,28 +20,35 @@ class Monitor:
     """Takes readings at even steps, and doubles the step whenever there are too many."""
 
     def __init__(self, link: Link) -> None:
-        self.queued = 0
-        self.ticks = [Reading(0.0, 0.0, 0.0)]
+        self.readings = [Reading(0.0, 0.0, 0.0)]
         self._link = link
-        self._step = 2.0**-20
-        self._since = self._queue_seconds = 0.0
+        self._step_s = 2.0**-20
+        self._next_reading_s = self._step_s
+        self._queued = 0
+        self._changed_at_s = 0.0
+        self._queue_seconds = 0.0
 
     def update(self, now: float, queued: int) -> None:
-        """Call whenever the queue changes, and before a round starts."""
-        while len(self.ticks) * self._step <= now:
-            self.ticks.append(self.read(len(self.ticks) * self._step))
-            if len(self.ticks) > _MOST_TICKS:
-                self.ticks, self._step = self.ticks[::2], 2 * self._step
-        self._queue_seconds += self.queued * (now - self._since)
-        self._since = now
-        self.queued = queued
+        """Call whenever the queue changes, and before a transmission starts."""
+        while self._next_reading_s <= now:
+            self._take_reading()
+        self._queue_seconds += self._queued * (now - self._changed_at_s)
+        self._changed_at_s = now
+        self._queued = queued
 
-    def read(self, time: float) -> Reading:
+    def read(self, time_s: float) -> Reading:
         """The totals at a time no earlier than the last change."""
-        queue_seconds = self._queue_seconds + self.queued * (time - self._since)
-        return Reading(time, queue_seconds, self._link.busy_s - max(0, self._link.free_at - time))
+        queue_seconds = self._queue_seconds + self._queued * (time_s - self._changed_at_s)
+        return Reading(time_s, queue_seconds, self._link.busy_s_until(time_s))
 
     def is_saturated(self, last: Reading) -> bool:
-        """The link has had no rest in the last quarter of the run."""
-        before = self.ticks[len(self.ticks) * 3 // 4]
-        return last.busy_s - before.busy_s >= 0.98 * (last.time_s - before.time_s)
+        """Whether the link has had no rest in the last quarter of the run."""
+        before = self.readings[len(self.readings) * 3 // 4]
+        return last.busy_s - before.busy_s >= _SATURATED * (last.time_s - before.time_s)
+
+    def _take_reading(self) -> None:
+        self.readings.append(self.read(self._next_reading_s))
+        if len(self.readings) > _MOST_READINGS:
+            self.readings = self.readings[::2]
+            self._step_s *= 2
+        self._next_reading_s = len(self.readings) * self._step_s

@@ -1,72 +1,89 @@
-"""The server: it passes requests to a delivery, and sends whatever that makes due."""
+"""The server: it decides when and what to send, by asking a delivery."""
 
 import math
-from collections.abc import Callable, Generator
-from typing import Any
+from collections.abc import Callable
 
 import simpy
 
-from emulator.delivery.interface import Delivery, Request
+from emulator.delivery.interface import Delivery, Request, Transmission
+from emulator.network.inbox import Inbox, Process, rest_of_instant
 from emulator.network.link import Link
 from emulator.network.monitor import Monitor
 
-Process = Generator[simpy.Event, Any, None]
-_SAME_INSTANT = 1 + 2**-46
-
 
 class Server:
-    """`advance` is told of the requests served, for progress."""
+    """It hears of every request, hits too. `advance` is told how many are served, for progress."""
 
     def __init__(
-        self, env: simpy.Environment, delivery: Delivery, link: Link, advance: Callable[[int], None]
+        self,
+        env: simpy.Environment,
+        delivery: Delivery,
+        link: Link,
+        monitor: Monitor,
+        advance: Callable[[int], None],
     ) -> None:
-        self.monitor = Monitor(link)
-        self._env, self._delivery, self._link, self._advance = env, delivery, link, advance
-        self._bell = env.event()
-        self._asleep_until = -math.inf
-        self.expect(env.event(), math.inf)
-        self._process = env.process(self._serve())
+        self.inbox = Inbox[Request](env)
+        self._env = env
+        self._delivery = delivery
+        self._link = link
+        self._monitor = monitor
+        self._advance = advance
+        self._hits = 0  # since the last transmission
+        self._alarm = env.event()
+        self._alarm_s = math.inf
+        self._all_sent: simpy.Event | None = None
 
-    def receive(self, requests: list[Request]) -> None:
-        self._delivery.admit(requests)
-        if self._delivery.due_s() < self._asleep_until:
-            self._wake(self._bell)
-
-    def expect(self, arrival: simpy.Event, time_s: float) -> None:
-        """A request that comes just as something is due gets in, however floats round the two."""
-        self._next_arrival, self._next_arrival_s = arrival, time_s
-
-    def until_served(self) -> Process:
-        """Ends when all that it has received has arrived at the clients."""
-        while self._delivery.waiting:
-            yield self._process.target  # so this goes on just after each step of the server
-        yield self._link.landed
-
-    def _serve(self) -> Process:
-        env, delivery = self._env, self._delivery
+    def run(self) -> Process:
         while True:
-            due_s = delivery.due_s()
-            if due_s > env.now:
-                yield self._sleep(due_s)
-                continue
-            if self._next_arrival_s <= env.now * _SAME_INSTANT:
-                yield self._next_arrival
-                continue
-            transmission = delivery.take(env.now)
-            self.monitor.update(env.now, delivery.waiting)
-            self._advance(transmission.finished)
-            yield self._link.transmit(transmission, delivery.waiting)
-            del transmission  # its payload may be large
+            yield from self._wait_until_something_is_due()
+            sent = self._link.send(self._next_transmission())
+            yield from self._admit_requests_until(sent)
 
-    def _sleep(self, until: float) -> simpy.Event:
-        """Until then, or until a request makes something due sooner."""
-        self._asleep_until, self._bell = until, simpy.Event(self._env)
-        if until < math.inf:
-            bell = self._bell
-            self._env.timeout(until - self._env.now).callbacks.append(lambda _: self._wake(bell))
-        return self._bell
+    def all_sent(self) -> simpy.Event:
+        """An event that happens when the server next finds that no request waits."""
+        self._all_sent = self._env.event()
+        return self._all_sent
 
-    def _wake(self, bell: simpy.Event) -> None:
-        if not bell.triggered:
-            self._asleep_until = -math.inf
-            bell.succeed()
+    def _wait_until_something_is_due(self) -> Process:
+        while (due_s := self._delivery.due_s()) > self._env.now:
+            if due_s < math.inf:
+                self._set_alarm(due_s)
+            elif self._all_sent is not None:
+                self._all_sent.succeed()
+                self._all_sent = None
+            yield self.inbox.wait()
+            self._admit_requests()
+        # A request that comes just as something is due still gets in.
+        yield from rest_of_instant(self._env)
+        self._admit_requests()
+
+    def _admit_requests_until(self, event: simpy.Event) -> Process:
+        self.inbox.end_wait_at(event)
+        while not event.processed:
+            yield self.inbox.wait()
+            self._admit_requests()
+
+    def _set_alarm(self, time_s: float) -> None:
+        if time_s != self._alarm_s or self._alarm.processed:
+            self._alarm_s = time_s
+            self._alarm = self._env.timeout(time_s - self._env.now)
+            self.inbox.end_wait_at(self._alarm)
+
+    def _admit_requests(self) -> None:
+        requests = self.inbox.take_all()
+        if not requests:
+            return
+        waiting_before = self._delivery.waiting
+        self._delivery.admit(requests)
+        misses = self._delivery.waiting - waiting_before
+        self._hits += len(requests) - misses
+        self._monitor.update(self._env.now, self._delivery.waiting)
+
+    def _next_transmission(self) -> Transmission:
+        transmission = self._delivery.take(self._env.now)
+        transmission.queued = self._delivery.waiting
+        transmission.finished += self._hits
+        self._hits = 0
+        self._monitor.update(self._env.now, transmission.queued)
+        self._advance(transmission.finished)
+        return transmission

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from emulator.errors import InputError
+from emulator.reporting.plot_list import Plots, plots_of_tables
 from emulator.reporting.summary import FORMAT, flatten
 from emulator.reporting.tables import read_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Plots = dict[str, Callable[[], "Figure"]]
 
 
 class Report:
@@ -70,8 +69,6 @@ class Report:
     @cached_property
     def figures(self) -> dict[str, "Figure"]:
         """Its plots by name. A report that was opened from a folder has `load` and `latency`."""
-        from emulator.reporting.run_files import plots_of_tables
-
         plots = (
             self._plots()
             if self._plots

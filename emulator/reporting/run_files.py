@@ -2,22 +2,16 @@
 
 import json
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from emulator.coding.placement import Placement
 from emulator.reporting import wording
 from emulator.reporting.page import Picture, write_page
-from emulator.reporting.plots.latency import FRACTIONS, plot_latency, plot_queue
-from emulator.reporting.plots.load import plot_load
-from emulator.reporting.plots.ranks import plot_placement
-from emulator.reporting.plots.timeline import plot_timeline
-from emulator.reporting.report import Plots
+from emulator.reporting.plot_list import Plots
 from emulator.reporting.tables import to_csv
-from emulator.reporting.tally import MOST_POINTS, Tally
+from emulator.reporting.tally import Tally
 
 _CAPTIONS = {
     "load": (
@@ -33,45 +27,6 @@ _CAPTIONS = {
         "The higher a file's level, the more of it each cache holds. Level 0 is not cached."
     ),
 }
-
-
-def plots_of_run(
-    content: Mapping[str, Any], tallies: Mapping[str, Tally], placements: Mapping[str, Placement]
-) -> Plots:
-    points = {name: tally.points for name, tally in tallies.items()}
-    curves = {
-        n: t.latencies.at(FRACTIONS) for n, t in tallies.items() if t.series["latency_s"].count
-    }
-    plots: Plots = {
-        "load": partial(plot_load, content=content, points=points),
-        "latency": partial(plot_latency, content=content, curves=curves),
-    }
-    if content["run"]["arrivals"] != "rounds":
-        plots["queue"] = partial(plot_queue, tallies=tallies)
-    plots["timeline"] = partial(plot_timeline, tallies=tallies)
-    if placements:
-        plots["placement"] = partial(
-            plot_placement, placements=placements, files=content["run"]["files"]
-        )
-    return plots
-
-
-def plots_of_tables(
-    content: Mapping[str, Any], rounds: pd.DataFrame, requests: pd.DataFrame
-) -> Plots:
-    """Those that a saved report has the data for."""
-    predicted = rounds.dropna(subset="predicted_load").drop_duplicates(["scheme", "predicted_load"])
-    predicted = predicted.groupby("scheme").head(MOST_POINTS)
-    points = {
-        str(name): dict(zip(rows["predicted_load"], rows["load"], strict=True))
-        for name, rows in predicted.groupby("scheme", sort=False)
-    }
-    latencies = requests[~requests["warmup"]].groupby("scheme", sort=False)["latency_s"]
-    curves = {str(name): values.quantile(FRACTIONS).to_numpy() for name, values in latencies}
-    return {
-        "load": partial(plot_load, content=content, points=points),
-        "latency": partial(plot_latency, content=content, curves=curves),
-    }
 
 
 def write_run_files(

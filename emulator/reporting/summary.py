@@ -5,6 +5,8 @@ from collections.abc import Container, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from emulator.network.users import Overload
+from emulator.reporting.dependence import Dependence
 from emulator.reporting.statistics import BATCHES
 from emulator.reporting.tally import Tally
 from emulator.version import __version__
@@ -48,7 +50,7 @@ def summarise(
 ) -> dict[str, Any]:
     schemes = {name: _scheme(facts, theory[name], tally) for name, tally in tallies.items()}
     baseline = add_savings(schemes, "load_per_request", 1.0)
-    overloads = [_overload_note(name, tally) for name, tally in tallies.items() if tally.overloaded]
+    overloads = [_overload_note(name, tally) for name, tally in tallies.items() if tally.overloads]
     roundings = [
         _rounding_note(name, tally, facts.file_bytes)
         for name, tally in tallies.items()
@@ -107,16 +109,20 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
     # In lockstep, all schemes are compared by the turn in which every client asks.
     load_key = "turn" if facts.arrivals == "rounds" else "load"
 
+    is_random = tally.dependence is Dependence.RANDOM_PLACEMENT
+
     def interval(key: str, independent: bool = False) -> list[float] | None:
         quantity = series[key].without_copies()
         is_single = len(quantity.replications) == 1
         # Rounds on one random placement are alike, and so are those of caches that change.
-        independent &= not tally.has_memory and (is_single or not tally.is_random)
+        independent &= tally.dependence is not Dependence.CHANGING_CACHES and (
+            is_single or not is_random
+        )
         rounds = (series["turn"].count or tally.rounds) / len(series[key].replications)
         if rounds < 2 * BATCHES and not independent and is_single:
             return None  # batches would cut through rounds, and pass for independent
-        found = quantity.interval(independent, replicated or tally.is_random)
-        return None if found and tally.is_random and math.isclose(*found) else found
+        found = quantity.interval(independent, replicated or is_random)
+        return None if found and is_random and math.isclose(*found) else found
 
     predicted, bound = _finite(total["predicted_load"]), _finite(total["lower_bound"])
     means = {key: _finite(series[key].mean) for key in ("predicted_load", "lower_bound")}
@@ -166,7 +172,7 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
         "within_window": series["within_window"].mean if tally.queue else None,
         "utilisation": min(1.0, tally.busy_s / tally.elapsed_s) if tally.elapsed_s else None,
         "mean_queue_length": tally.queue_seconds / tally.elapsed_s if has_queue else None,
-        "overloaded": tally.overloaded,
+        "overloaded": bool(tally.overloads),
         "rounds": tally.rounds,
         "requests": tally.requests,
         "rounds_predicted": tally.rounds_predicted,
@@ -209,12 +215,14 @@ def _rounding_note(name: str, tally: Tally, file_bytes: int) -> str:
 
 
 def _overload_note(name: str, tally: Tally) -> str:
-    if tally.is_crowded:
+    if Overload.WINDOW_TOO_LONG in tally.overloads:
         return (
             f"{name}: arrivals were stopped at requests.queue_limit, or for lack of memory, though "
             "few requests were overdue. Shorten requests.window, or raise the limit."
         )
-    stopped = " Arrivals were stopped at requests.queue_limit." * tally.overflowed
+    stopped = ""
+    if Overload.QUEUE_FULL in tally.overloads:
+        stopped = " Arrivals were stopped at requests.queue_limit."
     return (
         f"{name}: the link is overloaded. The queue kept growing, so latency depends on the length "
         f"of the run.{stopped} Raise link.rate, or lower the rate of requests."

@@ -5,7 +5,9 @@ import pandas as pd
 
 from emulator.arrays import Floats
 from emulator.network.network import Network
-from emulator.network.records import Chunk
+from emulator.network.users import Overload, Users
+from emulator.records import Chunk, LoadBounds
+from emulator.reporting.dependence import Dependence
 from emulator.reporting.statistics import Percentiles, Replicated, Series
 from emulator.reporting.timeline import Timeline
 
@@ -18,8 +20,11 @@ MOST_POINTS = 300
 class Tally:
     """Means leave out the warm-up. Counts and the load per request cover the whole run."""
 
-    def __init__(self, unit_bytes: float, window_s: float, is_lockstep: bool) -> None:
-        self._unit, self._window_s, self._is_lockstep = unit_bytes, window_s, is_lockstep
+    def __init__(
+        self, unit_bytes: float, window_s: float, is_lockstep: bool, dependence: Dependence
+    ) -> None:
+        self.unit_bytes, self.dependence = unit_bytes, dependence
+        self._window_s, self._is_lockstep = window_s, is_lockstep
         keys = (*_ROUND_COLUMNS, *_REQUEST_COLUMNS, "load_per_request", "turn", "within_window")
         self.series = {key: Replicated() for key in keys}
         self.latencies = Percentiles()
@@ -29,8 +34,8 @@ class Tally:
         self.floor: float | None = None  # these two only by deadline
         self.ceiling: float | None = None
         self.busy_s = self.elapsed_s = self.queue_seconds = 0.0
-        self.overloaded = self.overflowed = self.is_crowded = self.is_sliced = False
-        self.is_random = self.has_memory = False  # as the deployment is
+        self.overloads: set[Overload] = set()
+        self.is_sliced = False
         self.points: dict[float, float] = {}  # some rounds' measured load, by predicted load
         self.timeline = Timeline()
         self.queue: list[pd.DataFrame] = []
@@ -40,8 +45,8 @@ class Tally:
         for quantity in self.series.values():
             quantity.replications.append(Series())
 
-    def add(self, rounds: pd.DataFrame, requests: pd.DataFrame, raw: Chunk, cached: Floats) -> None:
-        """`cached` is the share of each request that its own cache had."""
+    def add(self, rounds: pd.DataFrame, requests: pd.DataFrame, raw: Chunk) -> None:
+        cached = raw.requests["cached_share"]
         self._add_rounds(rounds, raw)
         is_warm = ~requests["warmup"].to_numpy()
         times = {key: requests[key].to_numpy()[is_warm] for key in _REQUEST_COLUMNS}
@@ -55,20 +60,23 @@ class Tally:
         self.bytes_requested += int(requests["bytes"].sum())
         self.bytes_cached += float(requests["bytes"].to_numpy() @ cached)
 
-    def end_replication(self, network: Network) -> None:
+    def end_replication(self, network: Network, users: Users, bounds: LoadBounds | None) -> None:
         """The link and the queue are averaged from the end of the warm-up to the last arrival."""
-        self.files_verified += network.records.files_verified
-        self.is_sliced |= network.records.is_sliced
-        first, last = network.warm or network.last, network.last
+        self.files_verified += network.recorder.files_verified
+        self.is_sliced |= network.decoder.has_seen_slices
+        if bounds is not None:
+            self.floor = bounds.floor + (self.floor if self.floor else 0)
+            self.ceiling = bounds.ceiling + (self.ceiling if self.ceiling else 0)
+        last = users.at_last_arrival
+        first = users.after_warmup or last
         self.elapsed_s += last.time_s - first.time_s
         self.busy_s += last.busy_s - first.busy_s
         if self._is_lockstep:
             return
         self.queue_seconds += last.queue_seconds - first.queue_seconds
-        self.overloaded |= network.overloaded
-        self.overflowed |= network.overflowed
-        self.is_crowded |= network.is_crowded
-        ticks = np.array(network.server.monitor.ticks)
+        if users.overload:
+            self.overloads.add(users.overload)
+        ticks = np.array(network.monitor.readings)
         seconds, queued, busy = np.diff(ticks, axis=0).T
         columns = {"start_s": ticks[:-1, 0], "end_s": ticks[1:, 0]}
         columns |= {"queue_length": queued / seconds, "utilisation": np.clip(busy / seconds, 0, 1)}
@@ -87,7 +95,7 @@ class Tally:
             self._extend(key, rounds[key].to_numpy()[is_warm])
         load, predicted = rounds["load"].to_numpy(), rounds["predicted_load"].to_numpy()
         self._extend("load_per_request", load, raw.rounds["finished"])
-        self._extend("turn", raw.turns / self._unit)
+        self._extend("turn", raw.turn_bytes / self.unit_bytes)
         self.rounds += len(rounds)
         self.rounds_predicted += int(np.isfinite(predicted).sum())
         for key in _SUMMED:

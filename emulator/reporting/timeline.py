@@ -1,14 +1,15 @@
 """What is kept of the first transmissions, for timeline.png."""
 
-from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
-from emulator.arrays import Rows, run_edges
-from emulator.delivery.interface import Request, Transmission
-from emulator.network.records import Witness
+import pandas as pd
 
-_RUNS_KEPT = 80
+from emulator.arrays import run_edges
+from emulator.delivery.interface import Request, Timetable, Transmission
+from emulator.network.recorder import Observer
+
+_TRANSMISSIONS_KEPT = 80
 _ROUNDS_KEPT = 4
 _CLIENTS_KEPT = 16
 
@@ -19,38 +20,64 @@ class Span(NamedTuple):
     seconds: float
 
 
-class Ride(NamedTuple):
-    """A run of messages: the request that opened it, and then those that rode in it."""
+class Served(NamedTuple):
+    """A request in a round."""
+
+    client: int
+    arrival_s: float
+    start_s: float
+    done_s: float
+
+
+class Shared(NamedTuple):
+    """A transmission by deadline: the request that was due, and then its partners."""
 
     start_s: float
     seconds: float
     requests: list[Request]
 
 
-class Timeline(Witness):
-    sees_all = False
-
+class Timeline(Observer):
     def __init__(self) -> None:
         self.steps: list[Span] = []
-        self.requests: list[tuple[float, ...]] = []  # of rounds: client, arrival, start, done
-        self.rides: list[Ride] = []
+        self.requests: list[Served] = []
+        self.shared: list[Shared] = []
         self._transmissions = 0
 
-    def see_transmission(
-        self, sent: Transmission, seconds: Callable[[int, int], float], start_s: float
-    ) -> None:
-        if sent.ends and len(self.rides) < _RUNS_KEPT:
-            busy_s = seconds(sent.messages, sent.payload_bytes)
-            self.rides.append(Ride(start_s, busy_s, [part.request for part in sent.parts]))
+    def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
         self._transmissions += 1
-        for framing in sent.framings if self._transmissions <= _ROUNDS_KEPT else ():
-            schedule, filled = framing.schedule, framing.message_offsets.item
-            for first, end in pairwise(run_edges(schedule.message_step[: schedule.sent]).tolist()):
-                busy_s = seconds(end - first, filled(end) - filled(first))
-                self.steps.append(Span(schedule.step(first), start_s, busy_s))
-                start_s += busy_s
+        if sent.offsets:
+            busy_s = timetable.seconds(sent.messages, sent.payload_bytes)
+            self.shared.append(Shared(start_s, busy_s, [part.request for part in sent.parts]))
+        if self._transmissions <= _ROUNDS_KEPT:
+            self._see_steps(sent, timetable, start_s)
 
-    def see_served(self, requests: Rows) -> None:
-        is_early = (requests["round"] > 0) & (requests["round"] <= _ROUNDS_KEPT)
-        shown = requests[is_early & (requests["client"] <= _CLIENTS_KEPT)]
-        self.requests += shown[["client", "arrival_s", "start_s", "done_s"]].tolist()
+    def has_seen_enough(self) -> bool:
+        return self._transmissions >= _TRANSMISSIONS_KEPT
+
+    def see_served(self, requests: pd.DataFrame) -> None:
+        """Takes a chunk of the table of requests."""
+        if self.shared or self.requests:
+            return
+        early = requests[(requests["round"] <= _ROUNDS_KEPT).fillna(False)]
+        clients = early["client"].drop_duplicates().nsmallest(_CLIENTS_KEPT)
+        self.requests = [
+            Served(row.client, row.arrival_s, row.arrival_s + row.wait_s, row.done_s)
+            for row in early[early["client"].isin(clients)].itertuples()
+        ]
+
+    def _see_steps(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
+        messages_before = bytes_before = 0
+        for framing in sent.framings:
+            schedule = framing.schedule
+            edges = run_edges(schedule.message_step[: schedule.sent]).tolist()
+            times = [
+                timetable.seconds(
+                    messages_before + n, bytes_before + framing.message_offsets.item(n)
+                )
+                for n in edges
+            ]
+            for first, (begin_s, end_s) in zip(edges, pairwise(times), strict=False):
+                self.steps.append(Span(schedule.step(first), start_s + begin_s, end_s - begin_s))
+            messages_before += schedule.sent
+            bytes_before += framing.total_bytes

@@ -1,7 +1,7 @@
 """The scenario model: every key, its default and its range."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -250,3 +250,13 @@ KEYS = [
     *(key for key in Scenario.model_fields if key not in TABLES),
     *(f"{name}.{key}" for name, table in TABLES.items() for key in table.model_fields),
 ]
+
+
+def with_keys(scenario: Scenario, keys: Mapping[str, Any]) -> Scenario:
+    """A copy with these dotted keys set. The values are trusted, and not checked."""
+    for key, value in keys.items():
+        table, _, name = key.rpartition(".")
+        if table:
+            name, value = table, getattr(scenario, table).model_copy(update={name: value})
+        scenario = scenario.model_copy(update={name: value})
+    return scenario

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from functools import cache
+from math import comb
 
-from emulator.delivery.deadline.scheme import Pilots, Tuning
+from emulator.coding.cutting import Cutting
+from emulator.delivery.deadline.tuning import Pilots, Tuning
 from emulator.schemes.uncoded_adaptive import UncodedAdaptive
 
 
@@ -11,16 +13,17 @@ class ClcdAdaptive(UncodedAdaptive):
     """An extension of the paper. It has the half-life of `uncoded-adaptive`, and then chooses m."""
 
     name = "clcd-adaptive"
-    is_coded = True
     most_types = 10
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
         pilots, types = cache(pilots), self.cutting.types
+        if self.conditions.levels:
+            self.notes.append(f"{self.name} chooses its own levels, and does not use those given.")
         plain = super().tune(pilots)
         if types == 1:
             return plain
         if trial := pilots():
-            return self.best_company(trial, plain)
+            return self._best_placement(trial, plain)
         # A curve through what pilot runs choose under Zipf demand.
         together = types - (types - 1) / (1 + self.conditions.requests_a_window / (0.7 * types))
         self.notes.append(
@@ -28,3 +31,9 @@ class ClcdAdaptive(UncodedAdaptive):
             f"{together:.2g} of them shared messages."
         )
         return plain._replace(together=together)
+
+    def _make_cutting(self) -> Cutting:
+        return Cutting(self._checked_types(), self.conditions.playback, is_nested=True)
+
+    def _most_pieces(self) -> int:
+        return comb(self.cutting.types, self.cutting.types // 2)

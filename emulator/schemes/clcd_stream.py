@@ -2,23 +2,21 @@
 
 from collections.abc import Callable
 from itertools import pairwise
+from math import comb
 
 import numpy as np
 
 from emulator.arrays import Ints
-from emulator.coding.library import Library
-from emulator.delivery.deadline.levels import fill, ladder
-from emulator.delivery.deadline.scheme import DeadlineScheme, Past, Pilots, Stock, Tuning
-from emulator.delivery.deadline.shelf import Shelf
+from emulator.delivery.deadline.levels import fill, worthwhile_steps
+from emulator.delivery.deadline.scheme import FixedScheme
+from emulator.delivery.deadline.tuning import Past, Pilots, Tuning
 from emulator.errors import InputError
 
 
-class ClcdStream(DeadlineScheme):
+class ClcdStream(FixedScheme):
     """Pilot runs choose the placement for the traffic, unless levels and sizes fix it."""
 
     name = "clcd-stream"
-    is_coded = True
-    takes_placement = True
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
         levels, types = self.conditions.levels, self.cutting.types
@@ -27,22 +25,25 @@ class ClcdStream(DeadlineScheme):
                 f"Levels {list(levels)} must fall from left to right, and lie between 1 and the "
                 f"{types} cache types of {self.name}, as in [2, 1]."
             )
-        if self.conditions.counts is not None or types == 1 or (trial := pilots()) is None:
+        if self.conditions.files_per_level or types == 1 or (trial := pilots()) is None:
             return Tuning()
         if not levels:
-            return self.best_company(trial, Tuning())
+            return self._best_placement(trial, Tuning())
         self.notes.append(f"{self.name} fills the levels given, as pilot runs found best.")
-        return min((Tuning(m) for m in np.linspace(1, types, 4).tolist()), key=trial.load)
+        return min((Tuning(m) for m in np.linspace(1, types, 4).tolist()), key=trial.busy_s)
 
-    def stock(self, tuning: Tuning, past: Past, library: Library) -> Stock:
-        given, cutting = self.conditions, self.cutting
-        if given.counts is None:
-            rungs = ladder(cutting.types, tuning.together, given.levels)
-            levels = fill(past.weights, given.sizes, given.cache_bytes, rungs, cutting)
-        else:
-            levels = self._given_levels(given.levels or (), given.counts)
-        shelf = Shelf(cutting, given.sizes, levels, given.cache_bytes)
-        return Stock(shelf.caches(given.clients, library), shelf)
+    def place(self, tuning: Tuning, past: Past) -> Ints:
+        given = self.conditions
+        if given.files_per_level:
+            return self._given_levels(given.levels or (), given.files_per_level)
+        steps = worthwhile_steps(self.cutting.types, tuning.together, given.levels)
+        return fill(past.weights, given.sizes, given.cache_bytes, steps, self.cutting)
+
+    def uses_given_placement(self) -> bool:
+        return bool(self.conditions.files_per_level)
+
+    def _most_pieces(self) -> int:
+        return comb(self.cutting.types, self.cutting.types // 2)
 
     def _given_levels(self, levels: tuple[int, ...], counts: tuple[int, ...]) -> Ints:
         sizes, room = self.conditions.sizes, self.conditions.cache_bytes

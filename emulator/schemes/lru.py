@@ -6,12 +6,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from emulator.arrays import Ints
-from emulator.coding.cache import Cache
-from emulator.coding.cutting import Cutting, Holding
+from emulator.coding.cache import Cache, Caches
+from emulator.coding.cutting import Cutting
+from emulator.coding.holding import Copy, Holding, RangeHolding
 from emulator.coding.library import Library
-from emulator.delivery.deadline.scheme import DeadlineScheme, Past, Stock, Tuning
-from emulator.delivery.deadline.shelf import held_ranges
+from emulator.delivery.deadline.scheme import ChangingScheme
+from emulator.delivery.deadline.tuning import Past, Tuning
 from emulator.errors import InputError
+from emulator.records import Contents, LruContents
 
 MAX_STARTING_ENTRIES = 20_000_000
 _STARTS_DRAWN = 32
@@ -20,42 +22,55 @@ _STARTS_DRAWN = 32
 class LruCache(Cache):
     """It admits a file when that is asked for, unless it is larger than the cache itself."""
 
-    def __init__(self, library: Library, cutting: Cutting, sizes: Ints, room: int) -> None:
+    def __init__(self, library: Library, sizes: Ints, room: int, client: int) -> None:
         super().__init__(library)
-        self._cutting, self._size_of, self._room, self._free = cutting, sizes.item, room, room
+        self._size_of = sizes.item
+        self._room = room
+        self._free = room
+        self._client = client
         self._files: OrderedDict[int, int] = OrderedDict()  # and their sizes, the oldest first
-        self._coming: set[int] = set()
+        self._incoming: dict[int, Copy] = {}
 
-    def replay(self, files: Iterable[int]) -> int:
-        """Take these requests as if each copy came at once. Returns the misses."""
-        kept, misses = self._files, 0
+    def replay(self, files: Iterable[int]) -> None:
+        """Take these requests as if each copy came at once."""
+        kept = self._files
         for file in files:
             if file in kept:
                 kept.move_to_end(file)
             else:
-                misses += 1
                 self._admit(file)
-        return misses
 
-    def ask(self, file: int) -> Holding:
-        is_missed = self.replay((file,))
-        if is_missed and file in self._files:
-            self._coming.add(file)
-        return self._cutting.holding(self._size_of(file), 1 - is_missed, 0)
+    def look_up(self, file: int) -> Holding | Copy:
+        if file in self._files:
+            self._files.move_to_end(file)
+            return self._incoming.get(file) or self._whole(file)
+        self._admit(file)
+        if file in self._files:
+            self._incoming[file] = Copy(file, is_kept_whole=True, listeners=[self._client])
+        size = self._size_of(file)
+        return RangeHolding(level=0, share=0.0, is_whole=size == 0, size=size, starts=[], stops=[])
 
-    def awaits(self, file: int) -> bool:
-        return file in self._coming
+    def incoming_copy(self, file: int) -> Copy | None:
+        return self._incoming.get(file)
 
-    def receive(self, file: int, had: Holding, number: int) -> None:
-        self._coming.discard(file)
+    def keep(self, copy: Copy) -> None:
+        if self._incoming.get(copy.file) is copy:
+            del self._incoming[copy.file]
 
-    def holds_whole(self, file: int) -> bool:
-        return file in self._files and file not in self._coming
+    def holding_after(self, copy: Copy) -> Holding:
+        return self._whole(copy.file)
 
     def held(self, file: int) -> Ints:
-        return held_ranges(
-            self._cutting.holding(self._size_of(file), int(self.holds_whole(file)), 0)
-        )
+        if file in self._files and file not in self._incoming:
+            return self._whole(file).held()
+        return np.zeros((0, 2), dtype=np.int64)
+
+    def ranks(self) -> Ints:
+        return np.fromiter(self._files, np.int32, len(self._files))
+
+    def _whole(self, file: int) -> RangeHolding:
+        size = self._size_of(file)
+        return RangeHolding(level=1, share=1.0, is_whole=True, size=size, starts=[0], stops=[size])
 
     def _admit(self, file: int) -> None:
         size = self._size_of(file)
@@ -65,32 +80,40 @@ class LruCache(Cache):
             while self._free < 0:
                 oldest, freed = self._files.popitem(last=False)
                 self._free += freed
-                self._coming.discard(oldest)
+                self._incoming.pop(oldest, None)
 
 
-class Lru(DeadlineScheme):
+class LruCaches(Caches):
+    def __init__(self, caches: list[LruCache]) -> None:
+        self._caches = caches
+
+    def of_client(self, client: int) -> Cache:
+        return self._caches[client]
+
+    def contents(self) -> Contents:
+        return LruContents([cache.ranks() for cache in self._caches])
+
+
+class Lru(ChangingScheme):
     name = "lru"
-    follows_requests = True
-    logs_events = False
 
-    def type_count(self) -> int:
-        return 1
-
-    def stock(self, tuning: Tuning, past: Past, library: Library) -> Stock:
+    def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> Caches:
         given = self.conditions
-        caches = [
-            LruCache(library, self.cutting, given.sizes, given.cache_bytes)
-            for _ in range(given.clients)
-        ]
         if past.files is not None and past.clients is not None:
             order = np.argsort(past.clients, kind="stable")
             ends = np.cumsum(np.bincount(past.clients, minlength=given.clients))
             histories = np.split(past.files[order], ends[:-1])
         else:
             histories = self._steady_states(past)
-        for client, cache in enumerate(caches):
+        caches = []
+        for client in range(given.clients):
+            cache = LruCache(library, given.sizes, given.cache_bytes, client)
             cache.replay(histories[client % len(histories)].tolist())
-        return Stock(caches, None)
+            caches.append(cache)
+        return LruCaches(caches)
+
+    def _make_cutting(self) -> Cutting:
+        return Cutting(1, self.conditions.playback)
 
     def _steady_states(self, past: Past) -> list[Ints]:
         """After long use, the time since a file was asked for is exponential, by its popularity."""

@@ -2,12 +2,17 @@
 
 from math import floor
 
+import numpy as np
+
+from emulator.arrays import Floats, Ints
+from emulator.coding.cache import Caches
+from emulator.coding.cutting import Cutting
 from emulator.coding.layout import LevelLayout
-from emulator.coding.library import Library
 from emulator.coding.placement import Placement
-from emulator.delivery.deadline.levels import fill, ladder
-from emulator.delivery.deadline.scheme import Conditions, DeadlineScheme, Past, Stock, Tuning
-from emulator.delivery.deadline.shelf import Shelf
+from emulator.delivery.deadline.levels import fill, worthwhile_steps
+from emulator.delivery.deadline.scheme import FixedScheme
+from emulator.delivery.deadline.tuning import Past, Tuning
+from emulator.delivery.deadline.type_caches import TypeCaches
 from emulator.delivery.families.by_level import DeliveryByLevel
 from emulator.delivery.limits import require_clients
 
@@ -28,23 +33,32 @@ class Uncoded(DeliveryByLevel):
         return self.setting.clients * float(self.masses[-1])
 
 
-class UncodedByDeadline(DeadlineScheme):
-    """The same caches, for files of any size, in segments, and for any number of clients."""
+class UncodedByDeadline(FixedScheme):
+    """The same caches, for requests at any time, files of any size, and any number of clients.
+
+    It reports as it does in rounds, as far as playback allows.
+    """
 
     name = "uncoded"
 
-    def __init__(self, conditions: Conditions) -> None:
-        super().__init__(conditions)
-        # It reports as it does in rounds, as far as playback allows.
-        self.level_scale = conditions.group_size
-        self.predicts_rounds = conditions.playback is None
-        self.logs_events = not self.predicts_rounds
-
-    def type_count(self) -> int:
-        return 1
-
-    def stock(self, tuning: Tuning, past: Past, library: Library) -> Stock:
+    def place(self, tuning: Tuning, past: Past) -> Ints:
         given = self.conditions
-        levels = fill(past.weights, given.sizes, given.cache_bytes, ladder(1, 1), self.cutting)
-        shelf = Shelf(self.cutting, given.sizes, levels, given.cache_bytes)
-        return Stock(shelf.caches(given.clients, library), shelf)
+        steps = worthwhile_steps(types=1, together=1)
+        return fill(past.weights, given.sizes, given.cache_bytes, steps, self.cutting)
+
+    def caches_to_log(self, caches: Caches) -> TypeCaches | None:
+        return super().caches_to_log(caches) if self.conditions.playback else None
+
+    def reported_levels(self, levels: Ints) -> Ints:
+        return levels * self.conditions.group_size
+
+    def predicted_bytes(self, sizes: Ints) -> Floats:
+        if self.conditions.playback:
+            return super().predicted_bytes(sizes)
+        return sizes.astype(np.float64)
+
+    def planned_rate(self, levels: Ints, asked: Floats) -> float | None:
+        return float(asked[levels == 0].sum())
+
+    def _make_cutting(self) -> Cutting:
+        return Cutting(1, self.conditions.playback)

@@ -2,48 +2,55 @@
 
 from collections.abc import Callable
 
-from emulator.coding.library import Library
-from emulator.delivery.deadline.following import FollowingShelf, scores_of
-from emulator.delivery.deadline.levels import ladder
-from emulator.delivery.deadline.scheme import DeadlineScheme, Past, Pilots, Stock, Tuning
+from emulator.coding.holding import Copy
+from emulator.coding.library import GeneratedLibrary, Library
+from emulator.delivery.deadline.adaptive import AdaptiveCaches
+from emulator.delivery.deadline.levels import worthwhile_steps
+from emulator.delivery.deadline.scheme import ChangingScheme
+from emulator.delivery.deadline.scores import Scores
+from emulator.delivery.deadline.tuning import Past, Pilots, Tuning
 
 # In requests for each file that a cache holds.
 _HALF_LIVES = (2048, 512, 128, 32, 8, 2)
 _USUAL_HALF_LIFE = 32
 
 
-class UncodedAdaptive(DeadlineScheme):
+class UncodedAdaptive(ChangingScheme):
     name = "uncoded-adaptive"
-    follows_requests = True
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
         sizes = self.conditions.sizes[1:]
-        files = min(len(sizes), max(4, self.conditions.cache_bytes / max(1, sizes.mean())))
-        if (trial := pilots()) is None:
-            return Tuning(half_life=_USUAL_HALF_LIFE * files)
-        best = min((h * files for h in _HALF_LIVES), key=lambda h: self._missed(trial, h))
+        files_held = self.conditions.cache_bytes / max(1, sizes.mean())
+        files_held = min(len(sizes), max(4, files_held))
+        trial = pilots()
+        if trial is None:
+            return Tuning(half_life=_USUAL_HALF_LIFE * files_held)
+        half_lives = [factor * files_held for factor in _HALF_LIVES]
+        best = min(half_lives, key=lambda half_life: self._missed_bytes(trial, half_life))
         self.notes.append(
             f"The adaptive caches halve a request's weight after {best:,.0f} more, which missed "
-            f"least on {len(trial.files):,} {trial.source}."
+            f"least on {trial}."
         )
         return Tuning(half_life=best)
 
-    def stock(self, tuning: Tuning, past: Past, library: Library) -> Stock:
-        shelf = self._shelf(tuning, past)
-        return Stock(shelf.caches(self.conditions.clients, library), shelf)
-
-    def _shelf(self, tuning: Tuning, past: Past) -> FollowingShelf:
-        given, rungs = self.conditions, ladder(self.cutting.types, tuning.together)
-        scores = scores_of(past, tuning.half_life)
-        return FollowingShelf(
-            self.cutting, given.sizes, given.cache_bytes, rungs, scores, tuning.half_life
+    def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> AdaptiveCaches:
+        given = self.conditions
+        steps = worthwhile_steps(self.cutting.types, tuning.together)
+        scores = Scores(past, tuning.half_life)
+        return AdaptiveCaches(
+            self.cutting, given.sizes, given.cache_bytes, steps, scores, given.clients, library
         )
 
-    def _missed(self, trial: Pilots, half_life: float) -> int:
+    def _missed_bytes(self, trial: Pilots, half_life: float) -> int:
         """Whole files wait for nothing, so this needs no link."""
-        shelf, missed = self._shelf(Tuning(half_life=half_life), trial.past), 0
+        caches = self.fill_caches(Tuning(half_life=half_life), trial.past, GeneratedLibrary(0))
+        missed = 0
         for file in trial.files.tolist():
-            if not (had := shelf.ask(file, 0)).is_whole:
-                missed += had.size
-                shelf.receive(file, had, 0)
+            found = caches.look_up(file, 0)
+            if isinstance(found, Copy) or found.is_whole:
+                continue
+            missed += self.conditions.sizes.item(file)
+            if copy := caches.incoming_copy(file):
+                for cache_type in copy.listeners:
+                    caches.keep(copy, cache_type)
         return missed

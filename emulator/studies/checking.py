@@ -10,7 +10,7 @@ import numpy as np
 from emulator import progress
 from emulator.coding import codec
 from emulator.coding.cache import PlacedCache
-from emulator.coding.codec import Cargo
+from emulator.coding.codec import Payload
 from emulator.coding.framing import Framing
 from emulator.coding.library import GeneratedLibrary, Library
 from emulator.coding.placement import Placement
@@ -53,13 +53,13 @@ def check_scheme(choice: str | type[Scheme], setting: Setting, most_demands: int
     return Verdict(scheme.name, len(demands), is_exhaustive, scheme.rate(demands[-1]) is not None)
 
 
-def exchange(framing: Framing, demand: Demand, placement: Placement, library: Library) -> Cargo:
+def exchange(framing: Framing, demand: Demand, placement: Placement, library: Library) -> Payload:
     """One round with real bytes, from which each client that asks must decode its file."""
-    cargo = codec.encode_round(framing, demand, library)
+    payload = codec.encode_round(framing, demand, library)
     for seat in np.flatnonzero(demand).tolist():
         cache = PlacedCache(library, placement, seat, framing.file_bytes)
-        codec.verify(cargo, range(seat, seat + 1), cache, library, f"client {seat + 1}")
-    return cargo
+        codec.verify(payload, range(seat, seat + 1), cache, library, f"client {seat + 1}")
+    return payload
 
 
 def _fault(scheduler: Scheduler, library: Library, demand: Demand) -> str | None:

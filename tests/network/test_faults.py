@@ -1,13 +1,13 @@
 """Each fault is put in on purpose, and a run with default settings must exit with 1."""
 
 import pytest
+from emulator.network.records import Records
 
 from emulator.coding import codec
 from emulator.delivery.deadline import queues
 from emulator.delivery.deadline.delivery import DeadlineDelivery
 from emulator.delivery.deadline.queues import SetIndex
 from emulator.delivery.rounds.scheduler import Scheduler, Template
-from emulator.network.records import Records
 
 STREAM = (
     "run poisson --set schemes=clcd-stream --set placement.levels=2,1 --set placement.sizes=480,520"

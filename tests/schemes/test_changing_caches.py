@@ -2,13 +2,13 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from emulator.delivery.deadline.following import FollowingShelf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import emulator
 from emulator.coding.nesting import nested_holders
-from emulator.delivery.deadline.following import FollowingShelf
 from tests.helpers import shared_data
 from tests.schemes.test_events import replay, settings_of
 

@@ -1,27 +1,20 @@
-"""What is due when: the request that is due first opens messages, and others ride in them."""
+"""Delivery by deadline: the request that is due first is sent, and others share its messages."""
 
-import math
-from heapq import heappop, heappush
-from itertools import count
+from collections.abc import Hashable
 from operator import attrgetter
-from typing import NamedTuple
 
 from emulator.arrays import Ints
-from emulator.coding.cutting import Cutting
-from emulator.delivery.deadline.loading import Loader
-from emulator.delivery.deadline.queues import Job, Queues
-from emulator.delivery.interface import Delivery, Lane, Part, Request, Transmission
+from emulator.coding.cutting import Cutting, Piece, Segment
+from emulator.coding.holding import Copy
+from emulator.delivery.deadline.agenda import Agenda
+from emulator.delivery.deadline.queues import Job, Messages, Queues
+from emulator.delivery.deadline.real_bytes import RealBytes
+from emulator.delivery.interface import Delivery, Part, Request, SentCopy, Transmission
 
 MAX_WAITING_PIECES = 10_000_000
 _PIECES_A_JOB = 8  # the memory of a job itself, in pieces
+_NO_HOLDERS = 0
 _MESSAGES = attrgetter("messages")
-
-Agenda = list[tuple[float, int, Job]]
-
-
-class Rules(NamedTuple):
-    window_s: float
-    merge_repeats: bool
 
 
 class DeadlineDelivery(Delivery):
@@ -31,88 +24,139 @@ class DeadlineDelivery(Delivery):
     leave early whenever nothing is due.
     """
 
-    def __init__(self, cutting: Cutting, sizes: Ints, rules: Rules, loader: Loader) -> None:
-        self._cutting, self._sizes, self._rules, self._loader = cutting, sizes, rules, loader
+    def __init__(
+        self,
+        cutting: Cutting,
+        sizes: Ints,
+        window_s: float,
+        merge_repeats: bool,
+        real_bytes: RealBytes,
+    ) -> None:
+        self._cutting = cutting
+        self._sizes = sizes
+        self._window_s = window_s
+        self._merge_repeats = merge_repeats
+        self._real_bytes = real_bytes
+        self._agenda = Agenda()
         self._queues = Queues(cutting.types)
-        self._patient: Agenda = []
-        self._eager: Agenda = []
-        self._order = count()
         self._jobs_left: dict[Request, int] = {}
-        self._repeats: dict[tuple[int, int], list[Job]] = {}  # by file and offset
+        self._repeats: dict[Hashable, list[Job]] = {}  # the uncached jobs that one message serves
+        self._parts_of_copy: dict[Request, list[Part]] = {}  # by the request that fetches it
+        self._copies: set[Copy] = set()  # that some request fetches
 
     def admit(self, requests: list[Request]) -> None:
         for request in requests:
-            self._queue(request)
-        all_jobs = len(self._patient) + len(self._eager)
-        self.is_full = self._queues.pieces + _PIECES_A_JOB * all_jobs > MAX_WAITING_PIECES
+            if request.holding.is_whole:
+                continue
+            segments = self._cutting.segments(self._sizes.item(request.file))
+            self._jobs_left[request] = 0
+            if request.holding.level:
+                self._queue_pieces(request, segments)
+            else:
+                self._queue_whole(request, segments)
+            self._real_bytes.admit(request)
+            self.waiting += 1
 
     def due_s(self) -> float:
-        return -math.inf if self._eager else self._patient[0][0] if self._patient else math.inf
+        return self._agenda.due_s()
 
     def take(self, now: float) -> Transmission:
-        opener = self._next_job(now)
-        lanes, ends = self._queues.empty(opener) if opener.request.level else self._unicast(opener)
-        sent = Transmission([], len(ends) - 1, ends[-1], ends=ends)
-        ended = []
-        for job, own in lanes.items():
-            part = Part(job.request, own[-1][0], ends[own[-1][0]], None, own, False)
-            sent.parts.append(part)
-            sent.lanes += len(own)
-            if not job.left:
-                ended.append(part)
-        for part in sorted(ended, key=_MESSAGES):  # a run may end several segments of one request
-            part.is_last = self._end(part.request)
-            sent.finished += part.is_last
-        self._loader.load(sent)
-        while self._patient and not self._patient[0][2].left:
-            heappop(self._patient)
+        due = self._agenda.pop(now)
+        messages = self._queues.send(due) if due.request.holding.level else self._send_whole(due)
+        self._agenda.drop_sent()
+        sent = self._transmission(messages)
+        self._real_bytes.add_to(sent)
         return sent
 
     def backlog(self, now: float) -> int:
-        agenda = self._patient + self._eager
-        return len({job.request for due_s, _, job in agenda if due_s < now and job.left})
+        return self._agenda.overdue_requests(now)
 
-    def _queue(self, request: Request) -> None:
-        cutting, level, jobs = self._cutting, int(request.level), 0
-        cache_type = request.client % cutting.types
-        is_patient = level > 0 or self._rules.merge_repeats
-        due_s = request.arrival_s + self._rules.window_s * is_patient
-        for offset, length, lead_s in cutting.segments(self._sizes.item(request.file)):
-            pieces = cutting.pieces(length, level, cache_type) if level else {0: (0, length, None)}
-            if not pieces:
-                continue
-            jobs += 1
-            job = Job(request, cache_type, offset, due_s + lead_s, dict(pieces))
-            if level:
+    def is_full(self) -> bool:
+        return self._queues.pieces + _PIECES_A_JOB * len(self._agenda) > MAX_WAITING_PIECES
+
+    def _queue_pieces(self, request: Request, segments: list[Segment]) -> None:
+        """For a file that is cached in part."""
+        cache_type = request.client % self._cutting.types
+        due_s = request.arrival_s + self._window_s
+        for offset, length, lead_s in segments:
+            pieces = self._cutting.pieces(length, int(request.holding.level), cache_type)
+            if pieces:
+                job = Job(request, cache_type, offset, lead_s, due_s + lead_s, dict(pieces))
                 self._queues.add(job)
-            elif is_patient:
-                self._repeats.setdefault((request.file, offset), []).append(job)
-            heappush(
-                self._patient if is_patient else self._eager, (job.due_s, next(self._order), job)
-            )
-        self._jobs_left[request] = jobs
-        self._loader.admit(request)
-        self.waiting += 1
+                self._agenda.add_patient(job)
+                self._jobs_left[request] += 1
 
-    def _next_job(self, now: float) -> Job:
-        patient, eager = self._patient, self._eager
-        if eager and not (patient and patient[0][0] <= now and patient[0] < eager[0]):
-            return heappop(eager)[2]
-        return heappop(patient)[2]
+    def _queue_whole(self, request: Request, segments: list[Segment]) -> None:
+        """For a file that is not cached."""
+        cache_type = request.client % self._cutting.types
+        is_patient = self._waits_for_repeats(request, segments)
+        due_s = request.arrival_s + self._window_s if is_patient else request.arrival_s
+        for offset, length, lead_s in segments:
+            whole: dict[int, Piece] = {_NO_HOLDERS: (0, length, None)}
+            job = Job(request, cache_type, offset, lead_s, due_s + lead_s, whole)
+            self._repeats.setdefault(self._repeat_key(job), []).append(job)
+            if is_patient:
+                self._agenda.add_patient(job)
+            else:
+                self._agenda.add_eager(job)
+        self._jobs_left[request] = len(segments)
+        if request.copy and request.copy not in self._copies:
+            self._copies.add(request.copy)
+            self._parts_of_copy[request] = []
 
-    def _unicast(self, opener: Job) -> tuple[dict[Job, list[Lane]], list[int]]:
-        """Every waiting request for this segment hears the one copy."""
-        length = opener.left[0][1]
-        jobs = self._repeats.pop((opener.request.file, opener.offset), None) or [opener]
-        for job in jobs:
-            job.left.clear()
-        return {job: [(1, job.offset, job.offset + length)] for job in jobs}, [0, length]
+    def _waits_for_repeats(self, request: Request, segments: list[Segment]) -> bool:
+        # Later requests can play nothing until caches have their share of such a copy.
+        holds_others_up = request.copy and not request.copy.is_kept_whole and len(segments) > 1
+        return self._merge_repeats and not holds_others_up
 
-    def _end(self, request: Request) -> bool:
-        """One of its jobs has ended. True if that was the last."""
-        jobs = self._jobs_left.pop(request) - 1
-        if jobs:
-            self._jobs_left[request] = jobs
-        else:
+    def _repeat_key(self, job: Job) -> Hashable:
+        """Uncached jobs with equal keys share one message."""
+        if self._merge_repeats:
+            return job.request.file, job.offset
+        if job.request.copy:
+            return job.request.copy, job.offset
+        return job
+
+    def _send_whole(self, due: Job) -> Messages:
+        start, stop, _ = due.unsent[_NO_HOLDERS]
+        messages = Messages()
+        messages.open(stop - start)
+        for job in self._repeats.pop(self._repeat_key(due)):
+            job.unsent.clear()
+            messages.add_lane(job, start, stop)
+        return messages
+
+    def _transmission(self, messages: Messages) -> Transmission:
+        offsets = messages.offsets
+        sent = Transmission([], len(offsets) - 1, offsets[-1], offsets=offsets)
+        ending = []
+        for job, lanes in messages.lanes.items():
+            last = lanes.messages[-1]
+            part = Part(job.request, last, offsets[last], lanes, job.lead_s, is_last=False)
+            sent.parts.append(part)
+            sent.lanes += len(lanes.messages)
+            if not job.unsent:
+                ending.append(part)
+        sent.requests = len(sent.parts)
+        ending.sort(key=_MESSAGES)  # one request may have several segments among them
+        for part in ending:
+            self._end_job(part, sent)
+        return sent
+
+    def _end_job(self, part: Part, sent: Transmission) -> None:
+        request = part.request
+        self._jobs_left[request] -= 1
+        if not self._jobs_left[request]:
+            del self._jobs_left[request]
+            part.is_last = True
+            sent.finished += 1
             self.waiting -= 1
-        return not jobs
+        if request.copy and request in self._parts_of_copy:
+            self._add_to_copy(request.copy, part, sent)
+
+    def _add_to_copy(self, copy: Copy, part: Part, sent: Transmission) -> None:
+        copy.has_begun = True
+        self._parts_of_copy[part.request].append(part)
+        if part.is_last:
+            self._copies.remove(copy)
+            sent.copies = [*sent.copies, SentCopy(copy, self._parts_of_copy.pop(part.request))]

@@ -12,54 +12,61 @@ from emulator.coding.cutting import Cutting
 _MOST_PASSES = 30
 
 
-class Rung(NamedTuple):
-    """A level worth stopping at."""
+class Step(NamedTuple):
+    """A level that is worth caching at, reached from the step below."""
 
     level: int
-    cost: float  # c(t): the share of a file that a request costs the link
-    worth: float  # the cost saved since the rung below, for each file's worth of cache
+    cost: float  # c(t): the share of a file that a request at this level costs the link
+    worth: float  # the cost that this step saves, for each file's worth of cache that it takes
 
 
-def ladder(types: int, together: float, allowed: Iterable[int] | None = None) -> list[Rung]:
+def worthwhile_steps(
+    types: int, together: float, allowed: Iterable[int] | None = None
+) -> list[Step]:
     """The lower convex hull of c(t), if `together` requests (m) were always served at once."""
+    # The i-th of those requests counts in full, in part, or not at all.
     weights = np.clip(together - np.arange(types), 0, 1) / together
-    rungs = [Rung(0, 1.0, np.inf)]
+    steps = [Step(0, 1.0, np.inf)]
     for level in sorted(allowed or range(1, types + 1)):
         unknown = [comb(types - i, level) / comb(types, level) for i in range(1, types + 1)]
         cost = float(weights @ unknown)
         while True:
-            worth = (rungs[-1].cost - cost) * types / (level - rungs[-1].level)
-            if worth < rungs[-1].worth - 1e-9:
+            below = steps[-1]
+            worth = (below.cost - cost) * types / (level - below.level)
+            if worth < below.worth - 1e-9:
                 break
-            rungs.pop()
-        rungs.append(Rung(level, cost, worth))
-    return rungs
+            steps.pop()
+        steps.append(Step(level, cost, worth))
+    return steps
 
 
-def fill(weights: Floats, sizes: Ints, room: int, rungs: list[Rung], cutting: Cutting) -> Ints:
-    """Each file's level: steps up the ladder are taken in order of worth, while they fit.
+def fill(weights: Floats, sizes: Ints, room: int, steps: list[Step], cutting: Cutting) -> Ints:
+    """Each file's level. The steps of all files are taken in order of worth, while they fit.
 
     A file's size cancels in the worth of its steps, and counts only against the room.
     """
     files = np.flatnonzero(weights > 0)
-    taken = np.stack([cutting.room(sizes[files], rung.level) for rung in rungs])
-    worth = np.outer([rung.worth for rung in rungs[1:]], weights[files])
-    steps = np.argsort(-worth.ravel(), kind="stable")
-    needs = np.diff(taken, axis=0).ravel()[steps]
-    rung_of, file_of = np.divmod(steps, max(1, len(files)))
-    reached = np.zeros(len(files), dtype=np.int64)
+    room_at_step = np.stack([cutting.room(sizes[files], step.level) for step in steps])
+    worth = np.outer([step.worth for step in steps[1:]], weights[files])
+    order = np.argsort(-worth.ravel(), kind="stable")
+    needs = np.diff(room_at_step, axis=0).ravel()[order]
+    step_of, file_of = np.divmod(order, max(1, len(files)))
+    steps_taken = np.zeros(len(files), dtype=np.int64)
     for _ in range(_MOST_PASSES):
-        fitting = int(np.append(np.cumsum(needs) > room, True).argmax())
-        reached += np.bincount(file_of[:fitting], minlength=len(files))
+        overflows = np.append(np.cumsum(needs) > room, True)
+        fitting = int(overflows.argmax())
+        steps_taken += np.bincount(file_of[:fitting], minlength=len(files))
         room -= int(needs[:fitting].sum())
+        needs, file_of, step_of = needs[fitting:], file_of[fitting:], step_of[fitting:]
+
         # A step that does not fit is passed over, and so are that file's later ones.
-        needs, file_of, rung_of = needs[fitting:], file_of[fitting:], rung_of[fitting:]
-        ceiling = np.full(len(files), len(rungs))
-        np.minimum.at(ceiling, file_of[needs > room], rung_of[needs > room])
-        is_open = rung_of < ceiling[file_of]
-        needs, file_of, rung_of = needs[is_open], file_of[is_open], rung_of[is_open]
+        is_too_large = needs > room
+        first_too_large = np.full(len(files), len(steps))
+        np.minimum.at(first_too_large, file_of[is_too_large], step_of[is_too_large])
+        is_open = step_of < first_too_large[file_of]
+        needs, file_of, step_of = needs[is_open], file_of[is_open], step_of[is_open]
         if not len(needs):
             break
     levels = np.zeros(len(weights), dtype=np.uint8)
-    levels[files] = np.array([rung.level for rung in rungs])[reached]
+    levels[files] = np.array([step.level for step in steps])[steps_taken]
     return levels

@@ -1,66 +1,55 @@
-"""Waiting pieces, and the choice of those that ride in one message."""
+"""Waiting pieces, and the choice of the partners that share one message.
+
+A set of cache types is a bit mask. The holders of a piece are the types that cache it.
+"""
 
 from bisect import insort
 from collections import defaultdict, deque
 from dataclasses import dataclass
-from functools import cache
-from itertools import combinations
 from operator import attrgetter
 
 from emulator.coding.cutting import Piece
-from emulator.delivery.interface import Lane, Request
+from emulator.delivery.deadline.type_sets import type_sets
+from emulator.delivery.interface import Lanes, Request
 
 _DUE = attrgetter("due_s")
-
-Seat = tuple[int, int]  # a cache type, and the queues from which it may take a rider
-Rider = tuple["Job", int]  # a job, and the holders of its piece
 
 
 @dataclass(slots=True, eq=False)
 class Job:
-    """One segment of one request. `left` has its unsent pieces, by the types that cache them."""
+    """One segment of one request, which waits to be sent."""
 
     request: Request
     cache_type: int
     offset: int
+    lead_s: float
     due_s: float
-    left: dict[int, Piece]
+    unsent: dict[int, Piece]  # by their holders
 
 
-class SetIndex:
-    """Gives each set of types one bit, smaller sets first, so that a mask can name many queues."""
-
-    def __init__(self, types: int) -> None:
-        self.types = types
-        self.sets = sorted(range(1 << types), key=int.bit_count)
-        self.bit = [0] * len(self.sets)
-        for place, members in enumerate(self.sets):
-            self.bit[members] = 1 << place
-        self.supersets = list(self.bit)
-        for member in range(types):
-            for members in range(len(self.sets)):
-                self.supersets[members] |= self.supersets[members | 1 << member]
-        self.seats = cache(self._seats)
-        self.companies = cache(self._companies)
-
-    def _seats(self, opener: int, company: int) -> list[Seat]:
-        """A rider's piece must be cached by the opener, and by all the other riders."""
-        everyone = company | 1 << opener
-        return [(j, self.supersets[everyone ^ 1 << j]) for j in self._members(company)]
-
-    def _companies(self, opener: int, holders: int) -> list[list[list[Seat]]]:
-        """Every set of these holders that could ride together, by size from the largest down."""
-        bits = [1 << j for j in self._members(holders)]
-        return [
-            [self.seats(opener, sum(company)) for company in combinations(bits, size)]
-            for size in range(len(bits), 0, -1)
-        ]
-
-    def _members(self, members: int) -> list[int]:
-        return [j for j in range(self.types) if members >> j & 1]
+Partner = tuple[Job, int]  # a job, and the holders of the piece that it gives
 
 
-_index = cache(SetIndex)
+class Messages:
+    """The messages of one transmission, as they are made."""
+
+    __slots__ = ("lanes", "offsets")
+
+    def __init__(self) -> None:
+        self.offsets = [0]  # the payload up to each message
+        self.lanes: dict[Job, Lanes] = {}
+
+    def open(self, length: int) -> None:
+        self.offsets.append(self.offsets[-1] + length)
+
+    def add_lane(self, job: Job, start: int, stop: int) -> None:
+        """The newest message carries these bytes of the job's segment."""
+        lanes = self.lanes.get(job)
+        if lanes is None:
+            lanes = self.lanes[job] = Lanes([], [], [])
+        lanes.messages.append(len(self.offsets) - 1)
+        lanes.starts.append(job.offset + start)
+        lanes.stops.append(job.offset + stop)
 
 
 class Queues:
@@ -68,85 +57,87 @@ class Queues:
 
     def __init__(self, types: int) -> None:
         self.pieces = 0
-        self._index = _index(types)
+        self._sets = type_sets(types)
         self._queues: list[dict[int, deque[Job]]] = [defaultdict(deque) for _ in range(types)]
-        self._filled = [0] * types  # for each type, the bits of its queues that are not empty
+        self._filled = [0] * types  # for each type, a bit for each of its queues that has a job
 
     def add(self, job: Job) -> None:
-        queues, bit, filled = self._queues[job.cache_type], self._index.bit, 0
-        for holders in job.left:
+        queues = self._queues[job.cache_type]
+        for holders in job.unsent:
             queue = queues[holders]
             if not queue:
-                filled |= bit[holders]
-            elif queue[-1].due_s > job.due_s:
+                self._filled[job.cache_type] |= self._sets.bit[holders]
+                queue.append(job)
+            elif queue[-1].due_s <= job.due_s:
+                queue.append(job)
+            else:
                 insort(queue, job, key=_DUE)
-                continue
-            queue.append(job)
-        self._filled[job.cache_type] |= filled
-        self.pieces += len(job.left)
+        self.pieces += len(job.unsent)
 
-    def empty(self, opener: Job) -> tuple[dict[Job, list[Lane]], list[int]]:
-        """Send all that is left of the job that is due first.
+    def send(self, due: Job) -> Messages:
+        """Send all that is left of the job that is due first, each piece with its partners."""
+        messages = Messages()
+        for holders in list(due.unsent):
+            while holders in due.unsent:
+                members = [(due, holders), *self._partners(due.cache_type, holders)]
+                length = _shortest_range(members)
+                messages.open(length)
+                for job, piece_holders in members:
+                    start = self._take_front(job, piece_holders, length)
+                    messages.add_lane(job, start, start + length)
+        return messages
 
-        Returns the lanes of each job that is served, and the payload up to each message.
+    def _partners(self, cache_type: int, holders: int) -> list[Partner]:
+        """As many as can still decode the message. Among equally many, those due soonest.
+
+        Each gives the piece that the fewest types cache, which has the fewest other chances.
         """
-        lanes: dict[Job, list[Lane]] = defaultdict(list)
-        ends, left = [0], opener.left
-        for holders in list(left):
-            while holders in left:
-                company = self._riders(opener.cache_type, holders)
-                start, stop, _ = left[holders]
-                length = stop - start
-                for job, piece in company:
-                    start, stop, _ = job.left[piece]
-                    if stop - start < length:
-                        length = stop - start
-                message = len(ends)
-                ends.append(ends[-1] + length)
-                for job, piece in ((opener, holders), *company):
-                    start = job.offset + self._cut(job, piece, length)
-                    lanes[job].append((message, start, start + length))
-        return lanes, ends
-
-    def _riders(self, opener: int, holders: int) -> list[Rider]:
-        """The largest company. Of those, the one whose pieces are due soonest.
-
-        Each rider gives the piece that the fewest types cache: it has the fewest other chances.
-        """
-        filled, queues, sets = self._filled, self._queues, self._index.sets
-        best: list[Rider] = []
-        soonest = 0.0
-        for companies in self._index.companies(opener, holders):
-            for seats in companies:
-                for cache_type, suitable in seats:
-                    if not filled[cache_type] & suitable:
+        filled, queues, sets = self._filled, self._queues, self._sets.by_size
+        best: list[Partner] = []
+        best_due_s = 0.0
+        for groups_of_one_size in self._sets.partner_groups(cache_type, holders):
+            for group in groups_of_one_size:
+                for partner_type, suitable in group:
+                    if not filled[partner_type] & suitable:
                         break
                 else:
-                    riders, due_s = [], 0.0
-                    for cache_type, suitable in seats:
-                        choices = filled[cache_type] & suitable
-                        piece = sets[(choices & -choices).bit_length() - 1]
-                        job = queues[cache_type][piece][0]
-                        riders.append((job, piece))
-                        due_s += job.due_s
-                    if not best or due_s < soonest:
-                        best, soonest = riders, due_s
+                    partners = []
+                    total_due_s = 0.0
+                    for partner_type, suitable in group:
+                        choices = filled[partner_type] & suitable
+                        lowest_bit = choices & -choices
+                        piece_holders = sets[lowest_bit.bit_length() - 1]
+                        queue = queues[partner_type][piece_holders]
+                        partners.append((queue[0], piece_holders))
+                        total_due_s += queue[0].due_s
+                    if not best or total_due_s < best_due_s:
+                        best, best_due_s = partners, total_due_s
             if best:
                 break
         return best
 
-    def _cut(self, job: Job, holders: int, length: int) -> int:
-        """Take so much off the front of a piece at the head of its queue. Returns where."""
-        start, stop, rest = job.left[holders]
+    def _take_front(self, job: Job, holders: int, length: int) -> int:
+        """Take so much off the front of a piece that heads its queue. Returns where that starts."""
+        start, stop, later_ranges = job.unsent[holders]
         if start + length < stop:
-            job.left[holders] = (start + length, stop, rest)
-        elif rest:
-            job.left[holders] = rest
+            job.unsent[holders] = (start + length, stop, later_ranges)
+        elif later_ranges:
+            job.unsent[holders] = later_ranges
         else:
-            del job.left[holders]
+            del job.unsent[holders]
             self.pieces -= 1
             queue = self._queues[job.cache_type][holders]
             queue.popleft()
             if not queue:
-                self._filled[job.cache_type] ^= self._index.bit[holders]
+                self._filled[job.cache_type] ^= self._sets.bit[holders]
         return start
+
+
+def _shortest_range(members: list[Partner]) -> int:
+    """A message is as long as its shortest lane, so that none is padded."""
+    shortest = 0
+    for job, holders in members:
+        start, stop, _ = job.unsent[holders]
+        if not shortest or stop - start < shortest:
+            shortest = stop - start
+    return shortest

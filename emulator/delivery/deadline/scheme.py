@@ -1,24 +1,22 @@
 """What a scheme that delivers by deadline is told, and what it offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from math import comb, inf
-from typing import NamedTuple
+from math import ceil
 
 import numpy as np
 
 from emulator.arrays import Floats, Ints
-from emulator.coding.cache import Cache
+from emulator.coding.cache import Caches
 from emulator.coding.cutting import Cutting, Playback
 from emulator.coding.library import Library
-from emulator.delivery.deadline.shelf import Shelf
+from emulator.delivery.deadline.tuning import MARGIN, Past, Pilots, Tuning, try_placements
+from emulator.delivery.deadline.type_caches import TypeCaches
 from emulator.errors import InputError
 
 MAX_SEGMENTS = 2000
 MAX_PIECES_A_FILE = 100_000
-# A coded pilot must beat the plain one by this much, so that luck does not choose it.
-_MARGIN = 0.005
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,108 +24,116 @@ class Conditions:
     clients: int
     group_size: int  # of the schemes that work in rounds
     cache_bytes: int
-    sizes: Ints  # by rank, from an unused entry 0, and with the content that no one has seen yet
+    sizes: Ints  # in bytes by rank, from an unused entry 0, with the content not yet seen
     types: int
     playback: Playback | None
     levels: tuple[int, ...] | None
-    counts: tuple[int, ...] | None  # the files at each of those levels
+    files_per_level: tuple[int, ...] | None
     requests_a_window: float  # on average, from all clients
     seed: int
 
 
-class Past(NamedTuple):
-    """All that caches may be filled from. It holds none of the requests that are measured."""
-
-    weights: Floats  # by rank, as the sizes are
-    files: Ints | None = None  # from a log: its requests in order, and their clients
-    clients: Ints | None = None
-
-
-class Tuning(NamedTuple):
-    together: float = 1.0  # m: placement is made as if so many requests shared messages
-    half_life: float = inf  # of a request in a file's score, counted in requests
-
-
-class Stock(NamedTuple):
-    caches: Sequence[Cache]  # by client
-    shelf: Shelf | None  # behind them, where clients cache by type
-
-
-class Pilots(NamedTuple):
-    """Short runs on requests that are not measured."""
-
-    load: Callable[[Tuning], float]  # the seconds for which the link is busy
-    past: Past  # what their caches are filled from
-    files: Ints
-    source: str
-
-
 class DeadlineScheme(ABC):
+    """Subclass `FixedScheme` or `ChangingScheme`."""
+
     name: str
     most_types = 12
-    is_coded = False
-    follows_requests = False  # its caches change
-    logs_events = True
-    takes_placement = False  # levels and sizes that are given fix its caches
-    predicts_rounds = False  # each of its transmissions is one whole file
-    level_scale = 1  # a report counts each of its levels as so many
 
     def __init__(self, conditions: Conditions) -> None:
         self.conditions = conditions
         self.notes: list[str] = []
-        types = self.type_count()
-        if types > self.most_types:
-            raise InputError(
-                f"{self.name} takes at most {self.most_types} cache types, not {types}: a file has "
-                "too many pieces. Lower placement.cache_types (try 7); any number of clients can "
-                "share them."
-            )
-        self.cutting = Cutting(types, conditions.playback, self.is_coded and self.follows_requests)
+        self.cutting = self._make_cutting()
         self._check_segments()
-
-    def type_count(self) -> int:
-        return self.conditions.types
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
         """`pilots` gives None where there is nothing to try on."""
         return Tuning()
 
     @abstractmethod
-    def stock(self, tuning: Tuning, past: Past, library: Library) -> Stock:
+    def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> Caches:
         """Fresh caches, for one replication or one pilot run."""
 
-    def best_company(self, pilots: Pilots, start: Tuning) -> Tuning:
-        """Narrow down m between 1, which is plain caching, and the number of types."""
-        types, loads = self.cutting.types, dict[float, float]()
-        best = (1 + types) / 2
-        for step in (best - 1, (best - 1) / 2, (best - 1) / 4):
-            for together in {max(1.0, best - step), best, min(float(types), best + step)} - {
-                *loads
-            }:
-                loads[together] = pilots.load(start._replace(together=together))
-            best = min(sorted(loads), key=loads.__getitem__)
-        tried = f"In pilot runs on {len(pilots.files):,} {pilots.source}"
-        if loads[best] >= (1 - _MARGIN) * loads[1]:
-            self.notes.append(
-                f"{self.name} caches whole files, as plain caching does. {tried}, no coded "
-                "placement sent clearly less: too few requests for cached files wait together."
+    def caches_to_log(self, caches: Caches) -> TypeCaches | None:
+        """These caches, if events.jsonl is to follow them."""
+        return caches if isinstance(caches, TypeCaches) else None
+
+    def reported_levels(self, levels: Ints) -> Ints:
+        """These levels as a report gives them."""
+        return levels
+
+    def predicted_bytes(self, sizes: Ints) -> Floats:
+        """The payload of a transmission for a file of each size; NaN without a formula."""
+        return np.full(len(sizes), np.nan)
+
+    def planned_rate(self, levels: Ints, asked: Floats) -> float | None:
+        """The load of a round in which each file is asked for so often, if a formula gives it."""
+        return None
+
+    def uses_given_placement(self) -> bool:
+        """Whether the scenario's levels and sizes fix its caches."""
+        return False
+
+    def can_place_without_pilots(self) -> bool:
+        """Whether its placement means something when only formulas are wanted."""
+        return self._most_pieces() == 1
+
+    def _make_cutting(self) -> Cutting:
+        return Cutting(self._checked_types(), self.conditions.playback)
+
+    def _most_pieces(self) -> int:
+        """Of one segment."""
+        return 1
+
+    def _checked_types(self) -> int:
+        types = self.conditions.types
+        if types > self.most_types:
+            raise InputError(
+                f"{self.name} takes at most {self.most_types} cache types, not {types}: a file has "
+                "too many pieces. Lower placement.cache_types (try 7); any number of clients can "
+                "share them."
             )
-            return start
+        return types
+
+    def _best_placement(self, pilots: Pilots, plain: Tuning) -> Tuning:
+        """The m that pilot runs find best, with a note on what they found."""
+        busy_s = try_placements(pilots, plain, self.cutting.types)
+        best = min(busy_s, key=busy_s.__getitem__)
+        if busy_s[best] >= (1 - MARGIN) * busy_s[1]:
+            self.notes.append(
+                f"{self.name} caches whole files, as plain caching does. In pilot runs on "
+                f"{pilots}, no coded placement sent clearly less: too few requests for cached "
+                "files wait together."
+            )
+            return plain
         self.notes.append(
-            f"{self.name} caches for {types} types, as if {best:.2g} requests shared messages. "
-            f"{tried}, that was the best of {len(loads)} placements, and sent "
-            f"{1 - loads[best] / loads[1]:.0%} less than whole files."
+            f"{self.name} caches for {self.cutting.types} types, as if {best:.2g} requests shared "
+            f"messages. In pilot runs on {pilots}, that was the best of {len(busy_s)} placements, "
+            f"and sent {1 - busy_s[best] / busy_s[1]:.0%} less than whole files."
         )
-        return start._replace(together=best)
+        return plain._replace(together=best)
 
     def _check_segments(self) -> None:
-        largest, types = np.max(self.conditions.sizes), self.cutting.types
-        segments = -(-int(largest) // int(self.cutting.segment_bytes(np.asarray(largest))))
-        pieces = comb(types, types // 2) if self.is_coded else 1
-        most = min(MAX_SEGMENTS, MAX_PIECES_A_FILE // pieces)
+        largest = np.max(self.conditions.sizes)
+        segments = ceil(int(largest) / int(self.cutting.segment_bytes(np.asarray(largest))))
+        most = min(MAX_SEGMENTS, MAX_PIECES_A_FILE // self._most_pieces())
         if segments > most:
             raise InputError(
                 f"The largest file has {segments:,} segments, and {self.name} takes at most "
-                f"{most:,}. Make library.segment at least {-(-segments // most):,} times as long, "
+                f"{most:,}. Make library.segment at least {ceil(segments / most):,} times as long, "
                 "or leave it out."
             )
+
+
+class FixedScheme(DeadlineScheme):
+    """Its caches are filled once, from popularity."""
+
+    @abstractmethod
+    def place(self, tuning: Tuning, past: Past) -> Ints:
+        """The level of each file, by rank."""
+
+    def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> Caches:
+        return TypeCaches(self.cutting, self.conditions.sizes, self.place(tuning, past), library)
+
+
+class ChangingScheme(DeadlineScheme):
+    """Its caches follow the requests."""

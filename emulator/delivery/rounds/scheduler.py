@@ -1,4 +1,7 @@
-"""Build each schedule once for a count of clients per band, and relabel it for each demand."""
+"""Build each schedule once for a count of clients per band, and relabel it for each demand.
+
+In the standard order, clients go by band. The schedule for that order is the template.
+"""
 
 from collections import Counter
 from collections.abc import Hashable
@@ -15,58 +18,88 @@ from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.delivery.scheme import Scheme
 
 SCHEDULE_BYTES = 256 * 10**6
-_NAMINGS_KEPT_CLIENTS = 2000
+# The schedules of a scheme that is not symmetric seldom come up twice, so few are worth keeping.
+_ASYMMETRIC_SCHEDULE_BYTES = 4 * 10**6
+# A template keeps the lengths of its relabellings, until they have this many clients in all.
+_RELABELLED_CLIENTS_KEPT = 2000
+_BYTES_A_RELABELLED_CLIENT = 150
+_BYTES_A_TEMPLATE = 2000
 
 Names = list[int]  # the client that takes each place in the standard order
 
 
-class Sizes(NamedTuple):
+class Awaited(NamedTuple):
+    """The client in this place has all that it needs after so many messages and bytes."""
+
+    place: int
+    messages: int
+    payload_bytes: int
+
+
+class Lengths(NamedTuple):
     """All that the timing of a round depends on."""
 
     messages: int
     payload_bytes: int
     lanes: int
     slack_bytes: int
-    awaited: list[list[int]]  # messages, their bytes, and the place that awaits them
+    awaited: list[Awaited]
 
 
 class Template:
     """The schedule of a demand in standard order."""
 
     def __init__(self, scheme: Scheme, demand: Demand, file_bytes: int) -> None:
-        self.schedule = schedule = scheme.schedule(demand)
-        self._demand, self._file_bytes = demand, file_bytes
+        self.schedule = scheme.schedule(demand)
+        self._demand = demand
+        self._file_bytes = file_bytes
         self._bands = np.searchsorted(scheme.placement.bounds, demand)
         self._layouts = scheme.layouts if isinstance(scheme, SymmetricScheme) else []
-        self._sizes: dict[tuple[int, ...], Sizes] = {}
-        self._standard = self._measure(Framing(schedule, file_bytes), list(range(len(demand))))
+        self._relabelled: dict[tuple[int, ...], Lengths] = {}
+        own_names = list(range(len(demand)))
+        self._standard = self._measure(Framing(self.schedule, file_bytes), own_names)
         # Relabelling moves ranges, which keeps their lengths only if packets are whole bytes.
-        self._is_uneven = bool(self._standard.slack_bytes and self._layouts)
-        self.nbytes = 2000 + schedule.nbytes + 150 * _NAMINGS_KEPT_CLIENTS * self._is_uneven
+        self._keeps_lengths = not (self._standard.slack_bytes and self._layouts)
+        self.nbytes = _BYTES_A_TEMPLATE + self.schedule.nbytes
+        if not self._keeps_lengths:
+            self.nbytes += _BYTES_A_RELABELLED_CLIENT * _RELABELLED_CLIENTS_KEPT
 
     def relabel(self, names: Names) -> Framing:
-        schedule, clients = self.schedule, np.array(names)
-        starts, bands = schedule.starts.copy(), self._bands[schedule.range_client]
-        for band in np.flatnonzero(np.bincount(bands)).tolist() if self._layouts else ():
-            rows = bands == band
-            starts[rows] = self._layouts[band].renamed(starts[rows], clients, schedule.packets)
-        stops, lanes = starts + (schedule.stops - schedule.starts), clients[schedule.lane_client]
-        renamed = replace(schedule, lane_client=lanes, starts=starts, stops=stops)
+        schedule = self.schedule
+        clients = np.array(names)
+        starts = schedule.starts.copy()
+        if self._layouts:
+            bands = self._bands[schedule.range_client]
+            for band in np.flatnonzero(np.bincount(bands)).tolist():
+                rows = bands == band
+                starts[rows] = self._layouts[band].renamed(starts[rows], clients, schedule.packets)
+        stops = starts + (schedule.stops - schedule.starts)
+        lane_client = clients[schedule.lane_client]
+        renamed = replace(schedule, lane_client=lane_client, starts=starts, stops=stops)
         return Framing(renamed, self._file_bytes)
 
-    def sizes(self, names: Names) -> Sizes:
-        sizes = self._sizes.get(tuple(names)) if self._is_uneven else self._standard
-        if sizes is None:
-            sizes = self._measure(self.relabel(names), names)
-            if len(self._sizes) * len(names) < _NAMINGS_KEPT_CLIENTS:
-                self._sizes[tuple(names)] = sizes
-        return sizes
+    def lengths(self, names: Names) -> Lengths:
+        if self._keeps_lengths:
+            return self._standard
+        lengths = self._relabelled.get(tuple(names))
+        if lengths is None:
+            lengths = self._measure(self.relabel(names), names)
+            if len(self._relabelled) * len(names) < _RELABELLED_CLIENTS_KEPT:
+                self._relabelled[tuple(names)] = lengths
+        return lengths
 
-    def _measure(self, framing: Framing, names: Names) -> Sizes:
-        places, sent = np.flatnonzero(self._demand), self.schedule.sent
-        counts = framing.messages_awaited(len(names))[names][places]
-        rows = np.column_stack([counts, framing.message_offsets[counts], places]).tolist()
-        return Sizes(sent, framing.total_bytes, framing.sent_lanes, framing.slack_bytes, rows)
+    def _measure(self, framing: Framing, names: Names) -> Lengths:
+        places = np.flatnonzero(self._demand)
+        by_client = framing.messages_awaited(len(names))
+        messages = by_client[names][places]
+        payload_bytes = framing.message_offsets[messages]
+        return Lengths(
+            messages=self.schedule.sent,
+            payload_bytes=framing.total_bytes,
+            lanes=framing.sent_lanes,
+            slack_bytes=framing.slack_bytes,
+            awaited=list(map(Awaited, places.tolist(), messages.tolist(), payload_bytes.tolist())),
+        )
 
 
 @dataclass(slots=True)
@@ -74,46 +107,54 @@ class Service:
     """How one demand is served. The schedule itself is relabelled only when it is asked for."""
 
     demand: Demand
-    sizes: Sizes
+    lengths: Lengths
     is_new: bool  # its schedule has just been built
     names: Names
-    _template: Template
+    template: Template
 
     def framing(self) -> Framing:
-        return self._template.relabel(self.names)
+        return self.template.relabel(self.names)
 
 
 class Scheduler:
     def __init__(self, scheme: Scheme, file_bytes: int = 1) -> None:
-        self.scheme, self._file_bytes = scheme, file_bytes
+        self.scheme = scheme
         self.packets = 1  # every schedule so far has whole packets in a multiple of this
+        self._file_bytes = file_bytes
         self._is_symmetric = isinstance(scheme, SymmetricScheme)
-        # Other schemes' schedules seldom come up twice, so few are worth keeping.
-        limit = SCHEDULE_BYTES if self._is_symmetric else 4 * 10**6
+        limit = SCHEDULE_BYTES if self._is_symmetric else _ASYMMETRIC_SCHEDULE_BYTES
         self._templates: LRUCache[Hashable, Template] = LRUCache(limit, lambda kept: kept.nbytes)
 
     def serve(self, demand: Demand) -> Service:
         key, names = self._standard_form(demand)
         try:
-            template, is_new = self._templates[key], False
+            template = self._templates[key]
+            is_new = False
         except KeyError:
-            standard = tuple(demand[client] for client in names)
-            template, is_new = Template(self.scheme, standard, self._file_bytes), True
-            if template.nbytes <= self._templates.maxsize:
-                self._templates[key] = template
-            self.packets = lcm(self.packets, template.schedule.packets)
-        return Service(demand, template.sizes(names), is_new, names, template)
+            template = self._build(key, tuple(demand[client] for client in names))
+            is_new = True
+        return Service(demand, template.lengths(names), is_new, names, template)
+
+    def _build(self, key: Hashable, standard_demand: Demand) -> Template:
+        template = Template(self.scheme, standard_demand, self._file_bytes)
+        if template.nbytes <= self._templates.maxsize:
+            self._templates[key] = template
+        self.packets = lcm(self.packets, template.schedule.packets)
+        return template
 
     def _standard_form(self, demand: Demand) -> tuple[Hashable, Names]:
-        """Clients go by band, and idle ones last. Merged requests for one file go together."""
-        clients, placement = range(len(demand)), self.scheme.placement
+        """A key that all demands with one template share, and the clients in standard order."""
+        clients = range(len(demand))
         if not self._is_symmetric:
             return demand, list(clients)
+        placement = self.scheme.placement
         bands = list(map(placement.band_of, demand))
-        if 0 in bands:
+        if 0 in bands:  # idle clients go last
             bands = [band or len(placement.layouts) for band in bands]
         if not self.scheme.setting.merge_repeats:
             return tuple(sorted(bands)), sorted(clients, key=bands.__getitem__)
+        # Within a band, requests for one file go together, and the most wanted file first.
         repeats = Counter(demand)
-        places = [(bands[k], -repeats[demand[k]], demand.index(demand[k])) for k in clients]
-        return tuple(sorted(place[:2] for place in places)), sorted(clients, key=places.__getitem__)
+        kinds = [(bands[client], -repeats[demand[client]]) for client in clients]
+        order = [(kinds[client], demand.index(demand[client])) for client in clients]
+        return tuple(sorted(kinds)), sorted(clients, key=order.__getitem__)

@@ -38,20 +38,20 @@ def plot_timeline(tallies: Mapping[str, Tally]) -> Figure:
     with style.drawing((10, 1.2 + 0.2 * sum(rows))) as figure:
         panels = figure.subplots(len(rows), sharex=True, squeeze=False, height_ratios=rows)[:, 0]
         for axes, (name, timeline) in zip(panels, timelines.items(), strict=True):
-            if timeline.rides:
+            if timeline.shared:
                 _draw_rides(axes, timeline, size)
             else:
                 _draw_rounds(axes, timeline, colours, size)
             names = ["link", *_row_names(timeline)]
             axes.set_yticks(range(len(names)), names, fontsize=8)
-            axes.set_title(f"{name}: first {'misses' if timeline.rides else 'rounds'}", loc="left")
+            axes.set_title(f"{name}: first {'misses' if timeline.shared else 'rounds'}", loc="left")
             axes.set_ylim(len(names) - 0.3, -0.8)
             axes.grid(axis="y", visible=False)
         panels[-1].set_xlabel(f"time ({unit})")
         keys = {"request arrives": _ARRIVES, "waiting": _WAITS}
         if any(timeline.requests for timeline in timelines.values()):
             keys |= {"receiving": _RECEIVES, "done": _DONE}
-        if any(timeline.rides for timeline in timelines.values()):
+        if any(timeline.shared for timeline in timelines.values()):
             keys |= {"is due, and opens messages": _OPENS, "rides in them": _RIDES}
         handles: list[Artist] = [Patch(color=colours[step], label=step) for step in steps]
         handles += [Line2D([], [], label=label, **look) for label, look in keys.items()]
@@ -60,27 +60,34 @@ def plot_timeline(tallies: Mapping[str, Tally]) -> Figure:
 
 
 def _first_requests(timeline: Timeline) -> list[Request]:
-    served = {request for ride in timeline.rides for request in ride.requests}
+    served = {request for ride in timeline.shared for request in ride.requests}
     return sorted(served, key=lambda request: request.number)[:_REQUESTS_SHOWN]
 
 
 def _row_names(timeline: Timeline) -> list[str]:
-    if timeline.rides:
-        return [f"client {r.client + 1}, level {r.level:g}" for r in _first_requests(timeline)]
-    clients = int(max((row[0] for row in timeline.requests), default=1))
-    return [f"client {k + 1}" for k in range(clients)]
+    if timeline.shared:
+        return [
+            f"client {r.client + 1}, level {r.holding.level:g}" for r in _first_requests(timeline)
+        ]
+    return [f"client {client}" for client in _clients(timeline)]
+
+
+def _clients(timeline: Timeline) -> list[int]:
+    return sorted({served.client for served in timeline.requests})
 
 
 def _end_s(timeline: Timeline) -> float:
     shown = set(_first_requests(timeline))
-    ends = [ride.start_s + ride.seconds for ride in timeline.rides if shown & set(ride.requests)]
-    return max([*ends, *(row[3] for row in timeline.requests)], default=0)
+    ends = [ride.start_s + ride.seconds for ride in timeline.shared if shown & set(ride.requests)]
+    return max([*ends, *(served.done_s for served in timeline.requests)], default=0)
 
 
 def _draw_rounds(axes: Axes, timeline: Timeline, colours: dict[str, str], size: float) -> None:
     if bars := [(step.start_s / size, step.seconds / size) for step in timeline.steps]:
         axes.broken_barh(bars, (-0.55, 1), color=[colours[s.name] for s in timeline.steps], lw=0)
-    for client, *times in timeline.requests:
+    row_of = {client: row for row, client in enumerate(_clients(timeline), start=1)}
+    for number, *times in timeline.requests:
+        client = row_of[number]
         arrival, start, done = (time / size for time in times)
         axes.plot([arrival, start], [client] * 2, **_WAITS)
         axes.plot([start, done], [client] * 2, **_RECEIVES)
@@ -91,7 +98,7 @@ def _draw_rounds(axes: Axes, timeline: Timeline, colours: dict[str, str], size: 
 def _draw_rides(axes: Axes, timeline: Timeline, size: float) -> None:
     row_of = {request: row for row, request in enumerate(_first_requests(timeline), start=1)}
     end_s, last_s = _end_s(timeline), dict[Request, float]()
-    for start_s, seconds, requests in (ride for ride in timeline.rides if ride.start_s <= end_s):
+    for start_s, seconds, requests in (ride for ride in timeline.shared if ride.start_s <= end_s):
         axes.broken_barh([(start_s / size, seconds / size)], (-0.4, 0.8), color="#777777", lw=0.5)
         shown = [request for request in requests if request in row_of]
         if len(requests) > 1 and shown:

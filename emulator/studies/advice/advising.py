@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from emulator import progress
-from emulator.experiment.by_deadline import ByDeadline
+from emulator.experiment.by_deadline import deploy_by_deadline
+from emulator.experiment.emulation import terms_of
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.run import facts
 from emulator.experiment.traffic import is_lockstep, request_count, unit_bytes
@@ -26,7 +27,7 @@ def advise(name: str, scenario: Scenario, out: Path) -> dict[str, Any]:
     """Returns the content of advice.json."""
     with staged(out, ["advice.json", "scenario.toml", *advice_page.FILES]) as folder:
         inputs, sampling = trials.prepare(scenario)
-        tuned = [ByDeadline(scheme, inputs) for scheme in inputs.scenario.schemes]
+        tuned = [deploy_by_deadline(scheme, inputs) for scheme in inputs.scenario.schemes]
         found = {deployment.name: trials.measure(deployment) for deployment in tuned}
         capacities = {scheme: trials.capacity(trial) for scheme, trial in found.items()}
         content = judgement.judge(inputs, found, capacities)
@@ -75,7 +76,7 @@ def _assumptions(inputs: Inputs) -> list[str]:
             f"All caches, LRU too, are filled and tuned on the first {len(replay.past.files):,} "
             f"requests, at no cost. The next {request_count(inputs):,} are measured."
         )
-    if inputs.own_sizes is None:
+    if not inputs.sizes.differ:
         found = "No sizes were found in the log, so every" if replay else "Every"
         said.append(
             f"{found} file is taken to have {size_text(inputs.file_bytes)} (library.file_size)."
@@ -102,7 +103,7 @@ def _assumptions(inputs: Inputs) -> list[str]:
         said.append(
             "Capacities are at the least: they leave out that heavier traffic merges more repeats."
         )
-    if not inputs.link.header_bytes:
+    if not terms_of(inputs).header_bytes:
         said.append(
             "Messages have no headers (link.header_bytes). Coding sends more and smaller ones."
         )

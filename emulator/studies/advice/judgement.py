@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from emulator.experiment.emulation import terms_of
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import (
     is_lockstep,
-    is_timed_by_log,
+    logged_seconds,
     mean_rate,
     request_count,
     window_s,
@@ -37,7 +38,7 @@ def judge(
 ) -> dict[str, Any]:
     rate = 0.0 if is_lockstep(inputs) else mean_rate(inputs)
     overloaded = {
-        n for n, t in trials.items() if t.tally.overloaded or rate > (capacities[n] or np.inf)
+        n for n, t in trials.items() if t.tally.overloads or rate > (capacities[n] or np.inf)
     }
 
     def best(names: tuple[str, ...]) -> str:
@@ -47,7 +48,7 @@ def judge(
 
     plain, coded = best(PLAIN), best(CODED)
     caching, coding = _gain(trials, plain, "lru"), _gain(trials, coded, plain)
-    seconds = inputs.replay.seconds if inputs.replay and is_timed_by_log(inputs) else None
+    seconds = logged_seconds(inputs)
     is_instant = seconds is not None and not seconds.any()
     is_short = request_count(inputs) < FEWEST_REQUESTS or is_instant
     recommended = plain if caching.is_clear and not is_short else "lru"
@@ -125,11 +126,11 @@ def _interval(gain: Gain) -> list[float]:
 def _needed_link(inputs: Inputs, shortfall: float) -> str:
     if shortfall <= 1:
         return "a faster link for the peaks"
-    return f"a link of over {rate_text(inputs.link.bits_per_second * shortfall)}"
+    return f"a link of over {rate_text(terms_of(inputs).bits_per_second * shortfall)}"
 
 
 def _obstacle(inputs: Inputs, plain: Trial) -> str:
-    sizes = inputs.sizes[1:]
+    sizes = inputs.sizes.by_rank[1:]
     smallest = int(sizes[sizes > 0].min(initial=2**62))
     if not plain.bytes_sent:
         return "the caches already serve every request"
@@ -167,4 +168,4 @@ def _first_time_bytes(inputs: Inputs) -> int:
     files = np.unique(replay.files)
     if inputs.scenario.requests.learn:
         files = files[files > inputs.setting.files]
-    return int(inputs.sizes[files].sum())
+    return int(inputs.sizes.by_rank[files].sum())

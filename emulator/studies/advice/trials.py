@@ -1,6 +1,5 @@
 """The emulations behind the advice: every candidate, other windows, and heavier traffic."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import ceil, sqrt
 from typing import Any
@@ -10,13 +9,13 @@ import numpy as np
 from emulator import progress
 from emulator.arrays import Floats
 from emulator.coding.cutting import Cutting
-from emulator.delivery.interface import Transmission
+from emulator.delivery.interface import Timetable, Transmission
 from emulator.experiment import lineup, pilots
-from emulator.experiment.by_deadline import USUAL_TYPES, ByDeadline
-from emulator.experiment.emulation import Emulation
+from emulator.experiment.by_deadline import USUAL_TYPES, ByDeadline, deploy_by_deadline
+from emulator.experiment.emulation import emulate, terms_of
 from emulator.experiment.inputs import Inputs, read_inputs
 from emulator.experiment.traffic import is_lockstep, mean_rate, request_count, window_s
-from emulator.network.records import Witness
+from emulator.network.recorder import Observer
 from emulator.reporting.tables import Sink
 from emulator.reporting.tally import Tally
 from emulator.scenario import files as scenario_files
@@ -41,7 +40,7 @@ class Trial:
     @property
     def bytes_sent(self) -> int:
         """With headers, of which coding needs more."""
-        total, link = self.tally.total, self.deployment.inputs.link
+        total, link = self.tally.total, terms_of(self.deployment.inputs)
         return int(total["load_bytes"] + total["messages"] * link.header_bytes)
 
     @property
@@ -50,17 +49,15 @@ class Trial:
         return float(self.tally.latencies.at([0.95])[0]) if has_some else None
 
 
-class _Ledger(Witness):
+class _Ledger(Observer):
     """Charges each run to the requests that it serves, so that schemes can be paired by request."""
 
     def __init__(self, requests: int, header_bytes: int) -> None:
         self.batches = [0.0] * BATCHES
         self._requests, self._header_bytes = requests, header_bytes
 
-    def see_transmission(
-        self, sent: Transmission, seconds: Callable[[int, int], float], start_s: float
-    ) -> None:
-        shares = [sum([stop - start for _, start, stop in part.lanes or ()]) for part in sent.parts]
+    def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
+        shares = [sum(part.lanes.stops) - sum(part.lanes.starts) for part in sent.parts]
         price = (sent.payload_bytes + sent.messages * self._header_bytes) / sum(shares)
         for part, share in zip(sent.parts, shares, strict=True):
             self.batches[(part.request.number - 1) * BATCHES // self._requests] += share * price
@@ -71,7 +68,7 @@ def prepare(scenario: Scenario) -> tuple[Inputs, list[str]]:
     has_past = scenario.requests.learn > 0 or not scenario.requests.trace
     names = [n for n in PLAIN + CODED if has_past or n not in ("uncoded", "clcd-stream")]
     scenario = scenario.model_copy(update={"schemes": tuple(names), "events": False})
-    inputs = read_inputs(scenario, is_padded=lineup.needs_rounds(names, scenario))
+    inputs = read_inputs(scenario, needs_one_size=lineup.needs_rounds(names, scenario))
     total = request_count(inputs) * scenario.replications
     most = (_PILOTS_A_RUN // 3 if inputs.playback else _PILOTS_A_RUN) * pilots.affordable_requests(
         inputs, Cutting(USUAL_TYPES, inputs.playback)
@@ -105,8 +102,8 @@ def measure(deployment: ByDeadline, label: str = "") -> Trial:
     inputs = deployment.inputs
     total = request_count(inputs) * inputs.scenario.replications
     with progress.task(label or deployment.name, total) as task:
-        ledger = _Ledger(request_count(inputs), inputs.link.header_bytes)
-        tally = Emulation(deployment, 1, Sink()).run(task.advance, ledger)
+        ledger = _Ledger(request_count(inputs), terms_of(inputs).header_bytes)
+        tally = emulate(deployment, 1, Sink(), task.advance, observers=[ledger])
     return Trial(deployment, tally, np.array(ledger.batches))
 
 
@@ -118,7 +115,7 @@ def other_windows(trial: Trial) -> dict[float, Trial]:
     found, base = {window_s(inputs): trial}, window_s(inputs) or 4 / mean_rate(inputs)
     for window in (min(1e9, base * factor) for factor in _OTHER_WINDOWS):
         other = changed(inputs, {"requests.window": window, "verify": "none"})
-        found[window] = measure(ByDeadline(name, other), f"{name} with another wait")
+        found[window] = measure(deploy_by_deadline(name, other), f"{name} with another wait")
     return dict(sorted(found.items()))
 
 
@@ -129,7 +126,7 @@ def capacity(trial: Trial) -> float | None:
     traffic grows, so it is run at rates up to the one at which even its floor would fill the link.
     """
     deployment, tally = trial.deployment, trial.tally
-    link_bytes = deployment.inputs.link.bits_per_second / 8
+    link_bytes = terms_of(deployment.inputs).bits_per_second / 8
     if not trial.bytes_sent:
         return None
     least = link_bytes * tally.requests / trial.bytes_sent
@@ -149,5 +146,5 @@ def capacity(trial: Trial) -> float | None:
     scale = (tally.floor / tally.requests) / ((first.floor or 0) / first.requests or np.inf) or 1
     for _ in range(_CAPACITY_STEPS):
         middle = sqrt(least * most)
-        least, most = (least, middle) if at(middle * scale).overloaded else (middle, most)
+        least, most = (least, middle) if at(middle * scale).overloads else (middle, most)
     return least

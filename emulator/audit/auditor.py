@@ -1,0 +1,49 @@
+"""All the checks of one replication that need no real bytes."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from emulator.arrays import Floats
+from emulator.audit.caches import cache_check
+from emulator.audit.terms import Terms
+from emulator.audit.timing import WindowCheck, check_link
+from emulator.records import Chunk, Contents, LoadBounds
+
+
+class Prediction(NamedTuple):
+    """In files, for each transmission of a chunk. NaN where no formula gives one."""
+
+    load: Floats
+    lower_bound: Floats
+
+
+class LoadCheck(ABC):
+    """Holds what the link carried against what formulas say of the requests."""
+
+    @abstractmethod
+    def check(self, chunk: Chunk) -> Prediction: ...
+
+    def finish(self) -> LoadBounds | None:
+        """The replication has ended. Returns what its whole load lay between, if that is known."""
+        return None
+
+
+class Auditor:
+    """Give it the chunks in order. It raises CheckFailed at the first thing that cannot be."""
+
+    def __init__(self, terms: Terms, contents: Contents, load_check: LoadCheck) -> None:
+        self._terms = terms
+        self._caches = cache_check(terms, contents)
+        self._window = WindowCheck(terms)
+        self._load = load_check
+
+    def check(self, chunk: Chunk) -> Prediction:
+        self._caches.check(chunk)
+        prediction = self._load.check(chunk)
+        check_link(self._terms, chunk)
+        self._window.check(chunk)
+        return prediction
+
+    def finish(self) -> LoadBounds | None:
+        self._caches.finish()
+        return self._load.finish()

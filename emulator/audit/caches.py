@@ -1,0 +1,204 @@
+"""No cache held more than its size, and no request counted on bytes that were not there."""
+
+from abc import ABC, abstractmethod
+from collections import OrderedDict, deque
+from itertools import pairwise
+
+import numpy as np
+
+from emulator.arrays import Rows
+from emulator.audit.terms import Terms
+from emulator.errors import CheckFailed
+from emulator.records import (
+    REQUEST,
+    CacheChange,
+    Chunk,
+    Contents,
+    LevelContents,
+    LruContents,
+    PlacedContents,
+)
+
+
+class CacheCheck(ABC):
+    @abstractmethod
+    def check(self, chunk: Chunk) -> None: ...
+
+    def finish(self) -> None:
+        return None
+
+
+def cache_check(terms: Terms, contents: Contents) -> CacheCheck:
+    match contents:
+        case PlacedContents():
+            return PlacedCheck(terms, contents)
+        case LevelContents():
+            return LevelCheck(terms, contents)
+        case LruContents():
+            return LruCheck(terms, contents)
+
+
+class PlacedCheck(CacheCheck):
+    """A placement fits each cache, and every hit is for a file that the cache holds whole."""
+
+    def __init__(self, terms: Terms, contents: PlacedContents) -> None:
+        self._contents = contents
+        for last_ranks, shares in contents.caches:
+            counts = [last - before for before, last in pairwise([0, *last_ranks])]
+            held = sum(count * share for count, share in zip(counts, shares, strict=True))
+            if held > terms.cache_files:
+                raise CheckFailed(
+                    f"a cache is overfull: it holds {float(held):g} files, and has room for "
+                    f"{float(terms.cache_files):g}"
+                )
+
+    def check(self, chunk: Chunk) -> None:
+        hits = chunk.requests.compress(chunk.requests["last_round"] == 0)
+        caches = self._contents.cache_of_client[hits["client"] - 1]
+        for cache in np.unique(caches).tolist():
+            last_ranks, shares = self._contents.caches[cache]
+            is_whole = np.array([share == 1 for share in [*shares, 0]])
+            ranks = hits["rank"][caches == cache]
+            for rank in ranks[~is_whole[np.searchsorted(last_ranks, ranks)]]:
+                raise CheckFailed(f"a cache served file {rank}, which it does not hold whole")
+
+
+class InOrder:
+    """Requests are recorded as they end. This gives them back in the order of one column."""
+
+    def __init__(self, column: str) -> None:
+        self._column = column
+        self._held_back: Rows = np.zeros(0, REQUEST)
+        self._next = 1
+
+    def add(self, requests: Rows) -> Rows:
+        """Returns those that now have all earlier ones before them."""
+        rows = np.concatenate([self._held_back, requests])
+        rows = rows.take(np.argsort(rows[self._column], kind="stable"))
+        is_next = rows[self._column] == self._next + np.arange(len(rows))
+        count = int(np.append(is_next, False).argmin())
+        self._held_back = rows[count:].copy()
+        self._next += count
+        return rows[:count]
+
+    def finish(self) -> None:
+        if len(self._held_back):
+            raise CheckFailed(f"request {self._next} has no record, or more than one")
+
+
+class LevelCheck(CacheCheck):
+    """Replays the lookups and the changes of level, in the order in which they happened."""
+
+    def __init__(self, terms: Terms, contents: LevelContents) -> None:
+        self._terms = terms
+        self._levels = contents.levels
+        self._types = contents.types
+        self._requests = InOrder("lookup")
+        self._changes: deque[CacheChange] = deque()
+        self._needed_until_s: dict[tuple[int, int], float] = {}  # by file and level
+        self._copies: set[tuple[int, float]] = set()  # a file arrives whole at this time
+        cached = np.flatnonzero(self._levels)
+        self._bytes_of_all_types = float(terms.sizes[cached].astype(float) @ self._levels[cached])
+        self._check_room()
+
+    def check(self, chunk: Chunk) -> None:
+        self._changes += chunk.cache_changes
+        rows = self._requests.add(chunk.requests)
+        columns = (rows["lookup"], rows["rank"], rows["level"].astype(int), rows["done_s"])
+        for lookup, file, level, done_s in zip(*(c.tolist() for c in columns), strict=True):
+            while self._changes and self._changes[0].lookups_before < lookup:
+                self._apply(self._changes.popleft())
+            if level == 0:
+                self._copies.add((file, done_s))
+            elif level != self._levels.item(file):
+                raise CheckFailed(
+                    f"a request counted on level {level} of file {file}, but the caches had level "
+                    f"{self._levels[file]}"
+                )
+            elif done_s > self._needed_until_s.get((file, level), 0.0):
+                self._needed_until_s[file, level] = done_s
+        if len(rows):
+            self._forget_before(float(rows["lookup_s"][-1]))
+
+    def finish(self) -> None:
+        self._requests.finish()
+        while self._changes:
+            self._apply(self._changes.popleft())
+
+    def _apply(self, change: CacheChange) -> None:
+        file, before = change.rank, self._levels.item(change.rank)
+        if change.level > before and (file, change.time_s) not in self._copies:
+            raise CheckFailed(
+                f"a cache gained bytes of file {file} that it has not heard, from level {before} "
+                f"to {change.level}"
+            )
+        for level in range(change.level + 1, before + 1):
+            if self._needed_until_s.get((file, level), 0.0) > change.time_s:
+                raise CheckFailed(
+                    f"file {file} was demoted at {change.time_s:.9g} s, while a waiting request "
+                    f"still counted on its level {level}"
+                )
+        self._levels[file] = change.level
+        self._bytes_of_all_types += self._terms.sizes.item(file) * (change.level - before)
+        self._check_room()
+
+    def _check_room(self) -> None:
+        held = self._bytes_of_all_types / self._types
+        if held > self._terms.cache_bytes * (1 + 1e-12) + 1:
+            raise _overfull(held, self._terms)
+
+    def _forget_before(self, time_s: float) -> None:
+        self._copies = {(file, at_s) for file, at_s in self._copies if at_s >= time_s}
+        needed = self._needed_until_s.items()
+        self._needed_until_s = {key: until_s for key, until_s in needed if until_s >= time_s}
+
+
+class LruCheck(CacheCheck):
+    """Runs an LRU cache of the scenario's size for each client. The hits must be the same."""
+
+    def __init__(self, terms: Terms, contents: LruContents) -> None:
+        self._terms = terms
+        self._starting_ranks = contents.ranks
+        self._requests = InOrder("number")
+        self._caches: dict[int, OrderedDict[int, None]] = {}  # made at a client's first request
+        self._held_bytes = [int(terms.sizes[ranks].sum()) for ranks in contents.ranks]
+        if max(self._held_bytes) > terms.cache_bytes:
+            raise _overfull(max(self._held_bytes), terms)
+
+    def check(self, chunk: Chunk) -> None:
+        rows = self._requests.add(chunk.requests)
+        clients, files = (rows["client"] - 1).tolist(), rows["rank"].tolist()
+        is_hit = np.fromiter(map(self._ask, clients, files), bool, len(rows))
+        for row in rows[is_hit != (rows["level"] > 0)][:1]:
+            found, expected = ("a hit", "misses") if row["level"] else ("a miss", "hits")
+            raise CheckFailed(
+                f"request {row['number']} was {found}, where an LRU cache of "
+                f"{self._terms.cache_bytes:,} bytes {expected}"
+            )
+
+    def finish(self) -> None:
+        self._requests.finish()
+
+    def _ask(self, client: int, file: int) -> bool:
+        cache = self._caches.get(client)
+        if cache is None:
+            cache = OrderedDict.fromkeys(self._starting_ranks[client].tolist())
+            self._caches[client] = cache
+        if file in cache:
+            cache.move_to_end(file)
+            return True
+        size_of, room = self._terms.sizes.item, self._terms.cache_bytes
+        if 0 < size_of(file) <= room:
+            cache[file] = None
+            self._held_bytes[client] += size_of(file)
+            while self._held_bytes[client] > room:
+                oldest, _ = cache.popitem(last=False)
+                self._held_bytes[client] -= size_of(oldest)
+        return False
+
+
+def _overfull(held_bytes: float, terms: Terms) -> CheckFailed:
+    return CheckFailed(
+        f"a cache is overfull: it holds {held_bytes:,.0f} bytes, and has room for "
+        f"{terms.cache_bytes:,}"
+    )

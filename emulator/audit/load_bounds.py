@@ -1,0 +1,85 @@
+"""The load of delivery by deadline: a whole run lies between a floor and a ceiling."""
+
+from collections.abc import Callable
+from math import comb, lcm
+
+import numpy as np
+
+from emulator.arrays import Floats, Ints
+from emulator.audit.auditor import LoadCheck, Prediction
+from emulator.audit.terms import Terms
+from emulator.errors import CheckFailed
+from emulator.records import Chunk, LoadBounds
+from emulator.theory import stream
+
+_MOST_SEGMENTS_BY_DEFAULT = 20
+
+
+class BoundsCheck(LoadCheck):
+    """Both bounds come from the sizes and levels of the requests.
+
+    `formula` gives the payload of a transmission from the size of its file, or NaN.
+    """
+
+    def __init__(
+        self, terms: Terms, types: int, unit_bytes: float, formula: Callable[[Ints], Floats]
+    ) -> None:
+        self._terms = terms
+        self._types = types
+        self._unit_bytes = unit_bytes
+        self._formula = formula
+        self._floor_bytes = 0.0
+        self._ceiling_bytes = 0.0
+        self._slack_bytes = 0.0
+        self._carried_bytes = 0.0
+
+    def check(self, chunk: Chunk) -> Prediction:
+        levels = chunk.requests["level"]
+        sizes = self._terms.sizes[chunk.requests["rank"]]
+        least = sizes * stream.floor(self._types, levels)
+        if self._terms.merge_repeats:  # any number of requests for an uncached file may share it
+            least = least[levels > 0]
+        self._floor_bytes += float(least.sum())
+        self._ceiling_bytes += float(sizes @ stream.ceiling(self._types, levels))
+        self._slack_bytes += self._rounding(sizes[(levels > 0) & (levels < self._types)])
+        self._carried_bytes += float(chunk.rounds["load_bytes"].sum())
+        load = self._check_each_transmission(chunk, sizes) / self._unit_bytes
+        return Prediction(load, lower_bound=load)
+
+    def finish(self) -> LoadBounds:
+        slack = self._slack_bytes + 1e-12 * self._ceiling_bytes
+        floor = self._floor_bytes / self._unit_bytes
+        ceiling = self._ceiling_bytes / self._unit_bytes
+        if not self._floor_bytes - slack <= self._carried_bytes <= self._ceiling_bytes + slack:
+            raise CheckFailed(
+                f"the link carried {self._carried_bytes / self._unit_bytes:.9g} files, outside the "
+                f"floor of {floor:.9g} and the ceiling of {ceiling:.9g} that the formulas give"
+            )
+        return LoadBounds(floor, ceiling)
+
+    def _check_each_transmission(self, chunk: Chunk, sizes: Ints) -> Floats:
+        rounds = chunk.rounds
+        is_sent = chunk.requests["last_round"] > 0
+        places = np.searchsorted(rounds["round"], chunk.requests["last_round"][is_sent])
+        file_sizes = np.zeros(len(rounds), dtype=np.int64)
+        file_sizes[places] = sizes[is_sent]
+        predicted = self._formula(file_sizes)
+        is_off = np.abs(predicted - rounds["load_bytes"]) > 0
+        for place in np.flatnonzero(is_off)[:1]:
+            raise CheckFailed(
+                f"round {rounds['round'][place]}: the link carried {rounds['load_bytes'][place]} "
+                f"bytes for a file of {predicted[place]:.0f}"
+            )
+        return predicted
+
+    def _rounding(self, sizes: Ints) -> float:
+        """How far whole bytes can move the load of these requests: a byte for each packet."""
+        terms = self._terms
+        packets = lcm(*(comb(self._types, level) for level in range(self._types + 1)))
+        if terms.played_bytes_per_s is None:
+            segments = np.where(sizes % packets == 0, 0, 1)
+        elif terms.segment_s is None:
+            segments = np.full(len(sizes), _MOST_SEGMENTS_BY_DEFAULT)
+        else:
+            segments = np.ceil(sizes / max(1, round(terms.played_bytes_per_s * terms.segment_s)))
+        return float(np.minimum(sizes, segments * packets).sum())

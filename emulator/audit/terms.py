@@ -1,0 +1,38 @@
+"""What the scenario allows. The auditor reads this for itself, and does not ask the run."""
+
+from fractions import Fraction
+
+from emulator.arrays import Ints
+from emulator.scenario import units
+from emulator.scenario.model import Scenario
+
+
+class Terms:
+    """`sizes` are in bytes, by rank.
+
+    A cache that is given in files counts `bytes_a_file` for each. One that is given in per cent
+    is a share of `library_files`.
+    """
+
+    def __init__(
+        self, scenario: Scenario, sizes: Ints, library_files: int, bytes_a_file: Fraction
+    ) -> None:
+        self.sizes = sizes
+        self.bits_per_second = units.bits_per_second(scenario.link.rate)
+        self.delay_s = units.seconds(scenario.link.delay)
+        self.header_bytes = units.header_bytes(scenario.link.header_bytes)
+        self.window_s = units.seconds(scenario.requests.window)
+        self.merge_repeats = scenario.requests.merge_repeats
+
+        clients = scenario.clients
+        if clients.cache_size is None:
+            self.cache_files = units.cache_files(clients.cache_files or 0, library_files)
+        else:
+            self.cache_files = units.cache_bytes(clients.cache_size) / bytes_a_file
+        self.cache_bytes = int(self.cache_files * bytes_a_file)
+
+        library = scenario.library
+        self.played_bytes_per_s: float | None = None
+        if library.playback_rate is not None:
+            self.played_bytes_per_s = units.bits_per_second(library.playback_rate) / 8
+        self.segment_s = None if library.segment is None else units.seconds(library.segment)

@@ -1,0 +1,108 @@
+"""The link was as slow as the scenario says, and no request waited longer than it allows."""
+
+import numpy as np
+
+from emulator.arrays import Bools, Floats, Rows
+from emulator.audit.terms import Terms
+from emulator.errors import CheckFailed
+from emulator.records import Chunk
+
+_ROUNDING = 1e-12  # of a time, as a share of it
+
+
+def check_link(terms: Terms, chunk: Chunk) -> None:
+    rounds = chunk.rounds
+    # A message has at most one lane for each request, so many lanes need many headers.
+    for row in _first(rounds, rounds["lanes"] > rounds["messages"] * rounds["requests"]):
+        raise CheckFailed(
+            f"round {row['round']}: {row['lanes']} lanes for {row['requests']} requests do not "
+            f"fit in {row['messages']} messages, so headers are missing"
+        )
+    header_bytes = rounds["messages"] * float(terms.header_bytes)
+    needed_s = (rounds["load_bytes"] + header_bytes) * 8 / terms.bits_per_second
+    is_off = _differ(rounds["busy_s"], needed_s)
+    for row in _first(rounds, is_off):
+        raise CheckFailed(
+            f"round {row['round']}: the link took {row['busy_s']:.9g} s, but {row['messages']} "
+            f"messages with their headers take {needed_s[is_off][0]:.9g} s"
+        )
+    arrival_s = rounds["start_s"] + rounds["busy_s"] + terms.delay_s
+    for row in _first(rounds, _differ(rounds["end_s"], arrival_s)):
+        raise CheckFailed(f"round {row['round']} did not arrive one delay after it had left")
+
+    requests, last_rounds = _with_last_rounds(chunk)
+    is_early = _is_later(last_rounds["start_s"], requests["done_s"])
+    is_late = _is_later(requests["done_s"], last_rounds["end_s"])
+    for row in _first(requests, is_early | is_late):
+        raise CheckFailed(
+            f"request {row['number']} ended at {row['done_s']:.9g} s, when its round "
+            f"{row['last_round']} was not arriving"
+        )
+
+
+class WindowCheck:
+    """The link carries one transmission at a time, and never rests while a request is overdue."""
+
+    def __init__(self, terms: Terms) -> None:
+        self._terms = terms
+        self._free_at_s = 0.0
+        self._busy_since_s = 0.0
+
+    def check(self, chunk: Chunk) -> None:
+        if not len(chunk.rounds):
+            return
+        busy_since_s = self._busy_since(chunk.rounds)
+        requests, last_rounds = _with_last_rounds(chunk)
+        places = last_rounds["round"] - chunk.rounds["round"][0]
+        rested_until_s = busy_since_s[places]
+        due_s = self._due_s(requests)
+        is_late = _is_later(rested_until_s, due_s)
+        for row in _first(requests, is_late):
+            raise CheckFailed(
+                f"request {row['number']} was due at {due_s[is_late][0]:.9g} s, at the end of its "
+                f"window, but the link rested until {rested_until_s[is_late][0]:.9g} s"
+            )
+
+    def _busy_since(self, rounds: Rows) -> Floats:
+        """For each transmission, since when the link has had no rest."""
+        starts = rounds["start_s"]
+        ends = starts + rounds["busy_s"]
+        free_at_s = np.append(self._free_at_s, ends[:-1])
+        for row in _first(rounds, _is_later(free_at_s, starts)):
+            raise CheckFailed(f"round {row['round']} began while the link was still busy")
+        after_rest = np.where(_is_later(starts, free_at_s), starts, self._busy_since_s)
+        busy_since_s = np.maximum.accumulate(after_rest)
+        self._free_at_s = float(ends[-1])
+        self._busy_since_s = float(busy_since_s[-1])
+        return busy_since_s
+
+    def _due_s(self, requests: Rows) -> Floats:
+        """When the last part of each request was due."""
+        terms = self._terms
+        is_in_lockstep = requests["turn"] > 0
+        due_s = requests["arrival_s"] + np.where(is_in_lockstep, 0.0, terms.window_s)
+        if terms.played_bytes_per_s is not None:
+            playing_s = terms.sizes[requests["rank"]] / terms.played_bytes_per_s
+            due_s += np.minimum(requests["last_lead_s"], playing_s)
+        return np.asarray(np.maximum(due_s, requests["lookup_s"]))
+
+
+def _with_last_rounds(chunk: Chunk) -> tuple[Rows, Rows]:
+    """The requests that needed the link, and the last transmission of each."""
+    requests = chunk.requests.compress(chunk.requests["last_round"] > 0)
+    places = np.searchsorted(chunk.rounds["round"], requests["last_round"])
+    for row in _first(requests, places == len(chunk.rounds)):
+        raise CheckFailed(f"request {row['number']} ended before its round {row['last_round']}")
+    return requests, chunk.rounds.take(places)
+
+
+def _first(rows: Rows, is_wrong: Bools) -> Rows:
+    return rows[np.flatnonzero(is_wrong)[:1]]
+
+
+def _differ(times: Floats, others: Floats) -> Bools:
+    return _is_later(times, others) | _is_later(others, times)
+
+
+def _is_later(times: Floats, others: Floats) -> Bools:
+    return times > others * (1 + _ROUNDING)

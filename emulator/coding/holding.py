@@ -1,0 +1,57 @@
+"""What a cache has of a file when that is asked for, and a copy that is on its way to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulator.arrays import Ints
+from emulator.coding import ranges
+
+
+@dataclass(slots=True, eq=False)
+class Holding:
+    level: float
+    share: float  # of the file, on average over the caches
+    is_whole: bool
+
+    def flaw(self, starts: Sequence[int], stops: Sequence[int]) -> str | None:
+        """What is wrong if these byte ranges are to be the rest of the file, or else None.
+
+        A round names no ranges. Its formula and its real bytes check it instead.
+        """
+        return None
+
+
+@dataclass(slots=True, eq=False)
+class RangeHolding(Holding):
+    """It names the bytes that the cache has, as sorted ranges, none of them empty."""
+
+    level: int
+    size: int
+    starts: list[int]
+    stops: list[int]
+
+    def held(self) -> Ints:
+        """The same bytes as rows of ranges that do not touch."""
+        return ranges.union(np.array(self.starts, np.int64), np.array(self.stops, np.int64))
+
+    def flaw(self, starts: Sequence[int], stops: Sequence[int]) -> str | None:
+        all_starts = sorted([*starts, *self.starts, self.size])
+        all_stops = sorted([0, *stops, *self.stops])
+        if all_starts == all_stops:  # each range starts where another stops
+            return None
+        known = ranges.union(np.array([*starts, *self.starts]), np.array([*stops, *self.stops]))
+        for start, stop in ranges.gaps(known, 0, self.size).tolist():
+            return f"lacks bytes {start} to {stop - 1}"
+        return f"got {sum(all_stops) - sum(all_starts)} bytes too many"
+
+
+@dataclass(slots=True, eq=False)
+class Copy:
+    """A file that caches have admitted. It crosses the link whole and uncoded, once."""
+
+    file: int
+    is_kept_whole: bool
+    listeners: list[int]  # a client for each cache that keeps it, then those that wait for it
+    has_begun: bool = False  # its first bytes have left

@@ -1,0 +1,263 @@
+"""Caches that follow popularity: each file's level tracks its recent requests."""
+
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from heapq import heapify, heappop, heappush
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.arrays import Ints
+from emulator.coding.cache import Cache
+from emulator.coding.cutting import Cutting
+from emulator.coding.holding import Copy, Holding
+from emulator.coding.library import Library
+from emulator.delivery.deadline.levels import Step, fill
+from emulator.delivery.deadline.scores import Scores
+from emulator.delivery.deadline.type_caches import TypeCache, TypeCaches
+
+# A promotion sends the file whole, and must promise to save this many times the extra cost.
+_PAYBACK = 2.0
+
+
+class FileStep(NamedTuple):
+    """One step of one file."""
+
+    worth: float  # when it was last looked at
+    file: int
+    step: int  # its place in the list of steps
+
+
+class EndedRequest(NamedTuple):
+    round: int
+    file: int
+
+
+@dataclass(slots=True)
+class Admission:
+    """A file that has room reserved at this step, and is on its way."""
+
+    step: int
+    copy: Copy
+    kept_by: set[int] = field(default_factory=set)  # the types that have heard it
+
+
+class AdaptiveCaches(TypeCaches):
+    """A file goes a step up if that is worth more than the steps that must make room for it.
+
+    Room is made when a request arrives, and filled when the link has delivered the file.
+    """
+
+    def __init__(
+        self,
+        cutting: Cutting,
+        sizes: Ints,
+        room: int,
+        steps: list[Step],
+        scores: Scores,
+        clients: int,
+        library: Library,
+    ) -> None:
+        levels = fill(np.array(scores.of_file), sizes, room, steps, cutting)
+        super().__init__(cutting, sizes, levels, library)
+        self._types_in_use = min(clients, cutting.types)
+        self._steps = steps
+        self._step_at_level = {step.level: place for place, step in enumerate(steps)}
+        self._scores = scores
+        self._room_for = lru_cache(1 << 16)(self._work_out_room)
+        self._capacity = room
+        used = (cutting.room(sizes[levels == step.level], step.level) for step in steps[1:])
+        self._free = room - sum(int(taken.sum()) for taken in used)  # and not reserved
+        self._admissions: dict[int, Admission] = {}
+        self._in_use: Counter[int] = Counter()  # the requests that count on each file's bytes
+        self._ended: deque[EndedRequest] = deque()
+        self._on_change: Callable[[int, int], None] = lambda file, level: None
+        self._top_steps: list[FileStep] = []  # a heap, with the top step of each cached file
+        self._rebuild_heap()
+
+    def watch(self, on_change: Callable[[int, int], None]) -> None:
+        self._on_change = on_change
+
+    def look_up(self, file: int, cache_type: int) -> Holding | Copy:
+        self._count_request(file)
+        holding = self.holding(file, cache_type)
+        if holding.is_whole:
+            return holding
+        if copy := self.incoming_copy(file):
+            # If caches keep only a share of the copy, it is best to hear all of it.
+            can_join = not copy.is_kept_whole and not copy.has_begun
+            if not can_join:
+                return copy
+        elif holding.level == 0 or self._repays_promotion(file):
+            self._try_to_admit(file)
+        if file in self._admissions:  # it is sent whole, so the request counts on nothing
+            return self.cutting.holding(holding.size, 0, cache_type)
+        return self.count_on(file, cache_type)
+
+    def count_on(self, file: int, cache_type: int) -> Holding:
+        """What this type holds of the file. It stays until the request is released."""
+        holding = self.holding(file, cache_type)
+        if holding.level and not holding.is_whole:
+            self._in_use[file] += 1
+        return holding
+
+    def release(self, file: int, holding: Holding, round_: int) -> None:
+        # Others may still need a request's bytes to decode the rest of its last transmission.
+        while self._ended and self._ended[0].round < round_:
+            ended = self._ended.popleft()
+            self._in_use[ended.file] -= 1
+            if not self._in_use[ended.file]:
+                del self._in_use[ended.file]
+        if holding.level:
+            self._ended.append(EndedRequest(round_, file))
+
+    def incoming_copy(self, file: int) -> Copy | None:
+        admission = self._admissions.get(file)
+        return admission.copy if admission else None
+
+    def keep(self, copy: Copy, cache_type: int) -> None:
+        """This type has heard the copy. The file's level rises once all types have."""
+        admission = self._admissions.get(copy.file)
+        if admission is None or admission.copy is not copy:
+            return  # another client of its type has stored it
+        admission.kept_by.add(cache_type)
+        if len(admission.kept_by) == self._types_in_use:
+            del self._admissions[copy.file]
+            self._set_step(copy.file, admission.step)
+            heappush(self._top_steps, self._file_step(copy.file, admission.step))
+
+    def _make_caches(self, library: Library) -> list[Cache]:
+        return [AdaptiveCache(library, self, k) for k in range(self.cutting.types)]
+
+    def _count_request(self, file: int) -> None:
+        self._scores.count(file)
+        has_many_outdated = len(self._top_steps) > 4 * len(self.levels)
+        if self._scores.rescale_if_large() or has_many_outdated:
+            self._rebuild_heap()
+
+    def _repays_promotion(self, file: int) -> bool:
+        """Whether a higher level saves enough to pay for sending the cached part again."""
+        present = self._steps[self._step_of(file)]
+        score = self._scores.of_file[file]
+        price_of_room = 0.0
+        if self._free < self.sizes.item(file) and (cheapest := self._cheapest({})):
+            price_of_room = cheapest.worth
+        gains = []
+        for higher in self._steps[self._step_of(file) :]:
+            saving = score * (present.cost - higher.cost)
+            price = price_of_room * (higher.level - present.level) / self.cutting.types
+            gains.append(saving - price)
+        return max(gains) / self._scores.weight > _PAYBACK * (1 - present.cost)
+
+    def _try_to_admit(self, file: int) -> None:
+        """Reserve room for as many steps up as are worth it."""
+        reached = present = self._step_of(file)
+        for step in range(present + 1, len(self._steps)):
+            needed = self._room_of_step(file, step)
+            if not self._make_room(needed, self._file_step(file, step)):
+                break
+            self._free -= needed
+            reached = step
+        if reached > present:
+            is_whole = self._steps[reached].level == self.cutting.types
+            copy = Copy(file, is_whole, listeners=list(range(self._types_in_use)))
+            self._admissions[file] = Admission(reached, copy)
+
+    def _make_room(self, needed: int, wanted: FileStep) -> bool:
+        """Undo the steps that are worth least, but only if that frees enough."""
+        lacking = needed - self._free
+        if lacking <= 0:
+            return True
+        if self._room(wanted.file, wanted.step) > self._capacity:
+            return False
+        lowered: dict[int, int] = {}  # the step that each file would go down to
+        put_back = []
+        while lacking > 0:
+            cheapest = self._cheapest(lowered)
+            if cheapest is None or cheapest.worth >= wanted.worth:
+                break
+            heappop(self._top_steps)
+            file = cheapest.file
+            if file in self._in_use or file in self._admissions or file == wanted.file:
+                put_back.append(cheapest)
+                continue
+            lacking -= self._room_of_step(file, cheapest.step)
+            lowered[file] = cheapest.step - 1
+            if lowered[file]:
+                heappush(self._top_steps, self._file_step(file, lowered[file]))
+        is_enough = lacking <= 0
+        for file, step in lowered.items():
+            if is_enough:
+                self._demote(file, step)
+            else:
+                put_back.append(self._file_step(file, self._step_of(file)))
+        for entry in put_back:
+            heappush(self._top_steps, entry)
+        return is_enough
+
+    def _cheapest(self, lowered: dict[int, int]) -> FileStep | None:
+        """The top step that is worth least. Scores only rise, so old entries are mended as met."""
+        while self._top_steps:
+            entry = self._top_steps[0]
+            top = lowered[entry.file] if entry.file in lowered else self._step_of(entry.file)
+            if entry.step != top:
+                heappop(self._top_steps)
+                continue
+            if entry.worth == self._scores.of_file[entry.file] * self._steps[top].worth:
+                return entry
+            heappop(self._top_steps)
+            heappush(self._top_steps, self._file_step(entry.file, top))
+        return None
+
+    def _demote(self, file: int, step: int) -> None:
+        self._free += self._room(file, self._step_of(file)) - self._room(file, step)
+        self._set_step(file, step)
+
+    def _set_step(self, file: int, step: int) -> None:
+        level = self._steps[step].level
+        self.levels[file] = level
+        self._on_change(file, level)
+
+    def _rebuild_heap(self) -> None:
+        self._top_steps = [self._file_step(f, self._step_of(f)) for f in self.cached_files()]
+        heapify(self._top_steps)
+
+    def _file_step(self, file: int, step: int) -> FileStep:
+        return FileStep(self._scores.of_file[file] * self._steps[step].worth, file, step)
+
+    def _step_of(self, file: int) -> int:
+        return self._step_at_level[self.levels.item(file)]
+
+    def _room_of_step(self, file: int, step: int) -> int:
+        return self._room(file, step) - self._room(file, step - 1)
+
+    def _room(self, file: int, step: int) -> int:
+        return self._room_for(self.sizes.item(file), self._steps[step].level)
+
+    def _work_out_room(self, size: int, level: int) -> int:
+        if level == 0:
+            return 0
+        if level == self.cutting.types:
+            return size
+        return int(self.cutting.room(np.array(size), level))
+
+
+class AdaptiveCache(TypeCache):
+    _caches: AdaptiveCaches
+
+    def look_up(self, file: int) -> Holding | Copy:
+        return self._caches.look_up(file, self._type)
+
+    def incoming_copy(self, file: int) -> Copy | None:
+        return self._caches.incoming_copy(file)
+
+    def keep(self, copy: Copy) -> None:
+        self._caches.keep(copy, self._type)
+
+    def holding_after(self, copy: Copy) -> Holding:
+        return self._caches.count_on(copy.file, self._type)
+
+    def release(self, file: int, holding: Holding, round_: int) -> None:
+        self._caches.release(file, holding, round_)

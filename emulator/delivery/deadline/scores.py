@@ -1,0 +1,44 @@
+"""How popular each file is now. Recent requests count more."""
+
+from math import log
+
+import numpy as np
+
+from emulator.arrays import Floats
+from emulator.delivery.deadline.tuning import Past
+
+_LARGEST_WEIGHT = 1e100
+_MOST_HALVINGS = 300
+
+
+class Scores:
+    """`half_life` is the number of later requests after which one counts half."""
+
+    def __init__(self, past: Past, half_life: float) -> None:
+        self.of_file: list[float] = _starting_scores(past, half_life).tolist()
+        # A new request weighs ever more, which is the same as all old ones fading.
+        self.weight = 1.0
+        self._growth = 2 ** (1 / half_life)
+
+    def count(self, file: int) -> None:
+        self.weight *= self._growth
+        self.of_file[file] += self.weight
+
+    def rescale_if_large(self) -> bool:
+        """Keep the scores within the range of floats. Returns whether that changed them."""
+        if self.weight <= _LARGEST_WEIGHT:
+            return False
+        self.of_file = [score / self.weight for score in self.of_file]
+        self.weight = 1.0
+        return True
+
+
+def _starting_scores(past: Past, half_life: float) -> Floats:
+    if past.files is not None:
+        halvings = np.arange(len(past.files))[::-1] / half_life
+        weights = 0.5 ** np.minimum(halvings, _MOST_HALVINGS)
+        return np.asarray(np.bincount(past.files, weights, len(past.weights)), float)
+    if not past.weights.any():
+        return past.weights
+    # Without a log, each file has the score that its popularity gives in the long run.
+    return np.asarray(past.weights / past.weights.sum() * half_life / log(2))

@@ -1,0 +1,52 @@
+"""What a scheme may learn from, and how pilot runs choose its placement."""
+
+from collections.abc import Callable
+from math import inf
+from typing import NamedTuple
+
+from emulator.arrays import Floats, Ints
+
+# A coded pilot must beat the plain one by this much, so that luck does not choose it.
+MARGIN = 0.005
+
+
+class Past(NamedTuple):
+    """All that caches may be filled from. It holds none of the requests that are measured."""
+
+    weights: Floats  # by rank, from an unused entry 0
+    files: Ints | None = None  # from a log: its requests in order, and their clients
+    clients: Ints | None = None
+
+
+class Tuning(NamedTuple):
+    together: float = 1.0  # m: placement is made as if so many requests shared messages
+    half_life: float = inf  # of a request in a file's score, counted in requests
+
+
+class Pilots(NamedTuple):
+    """Short runs on requests that are not measured."""
+
+    busy_s: Callable[[Tuning], float]  # runs one, and gives the time for which the link was busy
+    past: Past  # what their caches are filled from
+    files: Ints  # what they ask for
+    source: str
+
+    def __str__(self) -> str:
+        return f"{len(self.files):,} {self.source}"
+
+
+def try_placements(pilots: Pilots, start: Tuning, types: int) -> dict[float, float]:
+    """Narrow down m between 1, which is plain caching, and the number of types.
+
+    Returns the link's busy time for each m that was tried.
+    """
+    busy_s: dict[float, float] = {}
+    best = (1 + types) / 2
+    distance = best - 1
+    for _ in range(3):
+        for together in (max(1.0, best - distance), best, min(float(types), best + distance)):
+            if together not in busy_s:
+                busy_s[together] = pilots.busy_s(start._replace(together=together))
+        best = min(sorted(busy_s), key=busy_s.__getitem__)
+        distance /= 2
+    return dict(sorted(busy_s.items()))

@@ -1,0 +1,55 @@
+"""Caches by type: all types hold a file at one level, and each holds its own share of it."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from emulator.arrays import Ints
+from emulator.coding.cache import Cache, Caches
+from emulator.coding.cutting import Cutting
+from emulator.coding.holding import Copy, Holding, RangeHolding
+from emulator.coding.library import Library
+from emulator.records import Contents, LevelContents
+
+held_ranges = lru_cache(maxsize=128)(RangeHolding.held)
+
+
+class TypeCaches(Caches):
+    """`levels` and `sizes` are by rank. These never change; a subclass may change the levels."""
+
+    def __init__(self, cutting: Cutting, sizes: Ints, levels: Ints, library: Library) -> None:
+        self.cutting = cutting
+        self.sizes = sizes
+        self.levels = levels
+        self._by_type = self._make_caches(library)
+
+    def of_client(self, client: int) -> Cache:
+        return self._by_type[client % self.cutting.types]
+
+    def contents(self) -> Contents:
+        return LevelContents(self.levels.copy(), self.cutting.types)
+
+    def holding(self, file: int, cache_type: int) -> RangeHolding:
+        return self.cutting.holding(self.sizes.item(file), self.levels.item(file), cache_type)
+
+    def cached_files(self) -> Iterator[int]:
+        return map(int, np.flatnonzero(self.levels))
+
+    def _make_caches(self, library: Library) -> list[Cache]:
+        return [TypeCache(library, self, cache_type) for cache_type in range(self.cutting.types)]
+
+
+class TypeCache(Cache):
+    """The cache of every client of one type."""
+
+    def __init__(self, library: Library, caches: TypeCaches, cache_type: int) -> None:
+        super().__init__(library)
+        self._caches = caches
+        self._type = cache_type
+
+    def held(self, file: int) -> Ints:
+        return held_ranges(self._caches.holding(file, self._type))
+
+    def look_up(self, file: int) -> Holding | Copy:
+        return self._caches.holding(file, self._type)

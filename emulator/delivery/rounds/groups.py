@@ -1,0 +1,110 @@
+"""One round as a transmission: the messages of each group of clients, one group after another."""
+
+from collections.abc import Sequence
+
+from emulator.coding import codec
+from emulator.coding.library import Library
+from emulator.delivery.interface import Part, Request, Sample, Transmission
+from emulator.delivery.rounds.scheduler import Scheduler, Service
+from emulator.delivery.sampling import Sampler
+
+
+class Groups:
+    """`schedulers` has that of each group in turn. Only the last group may be smaller."""
+
+    def __init__(self, schedulers: Sequence[Scheduler], library: Library, sampler: Sampler) -> None:
+        self._schedulers = schedulers
+        self._library = library
+        self._sampler = sampler
+        setting = schedulers[0].scheme.setting
+        self._group_size = setting.clients
+        self._merges_across_groups = setting.merge_repeats and len(schedulers) > 1
+        self._members: list[range] = []
+        self.clients = 0
+        for scheduler in schedulers:
+            first = self.clients
+            self.clients += scheduler.scheme.setting.clients
+            self._members.append(range(first, self.clients))
+        self._first_unicast_ranks = [each.scheme.first_unicast_rank for each in schedulers]
+
+    def serve(self, requests: dict[int, Request]) -> Transmission:
+        """The round for these requests, by client."""
+        sent = Transmission([], requests=len(requests))
+        leader_of = self._take_listeners(requests) if self._merges_across_groups else {}
+        services = self._services(requests)
+        has_new_schedule = any(service.is_new for service in services.values())
+        sent.is_verified = self._sampler.picks(has_new_schedule)
+        sent.framings = map(Service.framing, services.values())
+        for first_client, service in services.items():
+            self._append(sent, service, first_client, requests)
+        if leader_of:
+            self._add_listeners(sent, leader_of)
+        sent.finished = len(sent.parts)
+        return sent
+
+    def _services(self, requests: dict[int, Request]) -> dict[int, Service]:
+        """How each group in which someone asks is served, by its first client."""
+        if len(self._schedulers) == 1:
+            asking_groups = [0]
+        else:
+            asking_groups = sorted({client // self._group_size for client in requests})
+        services = {}
+        for group in asking_groups:
+            members = self._members[group]
+            demand = tuple([requests[k].file if k in requests else 0 for k in members])
+            services[members.start] = self._schedulers[group].serve(demand)
+        return services
+
+    def _append(
+        self, sent: Transmission, service: Service, first_client: int, requests: dict[int, Request]
+    ) -> None:
+        """Put one group's messages behind those that the transmission has."""
+        lengths = service.lengths
+        parts = []
+        for place, messages, payload_bytes in lengths.awaited:
+            request = requests[first_client + service.names[place]]
+            if request.holding.is_whole:
+                continue
+            if messages:
+                messages += sent.messages
+            parts.append(Part(request, messages, sent.payload_bytes + payload_bytes))
+        if sent.is_verified:
+            sent.payload_bytes += self._add_real_bytes(parts, service, sent)
+        else:
+            sent.payload_bytes += lengths.payload_bytes
+        sent.parts += parts
+        sent.messages += lengths.messages
+        sent.lanes += lengths.lanes
+        sent.slack_bytes += lengths.slack_bytes
+
+    def _add_real_bytes(self, parts: list[Part], service: Service, sent: Transmission) -> int:
+        """Encode the group that is next, and give its parts the result. Returns its length."""
+        payload = codec.encode_round(service.framing(), service.demand, self._library)
+        for part in parts:
+            member = part.request.client % self._group_size
+            slots = range(member, member + 1)
+            part.sample = Sample(payload, slots, sent.messages, sent.payload_bytes)
+        return len(payload.data)
+
+    def _take_listeners(self, requests: dict[int, Request]) -> dict[Request, Request]:
+        """Take out those who can overhear an earlier group's copy of an uncached file.
+
+        Returns, for each of them, the request that the copy is sent for.
+        """
+        first_to_ask: dict[int, Request] = {}
+        leader_of = {}
+        for client, request in sorted(requests.items()):
+            group = client // self._group_size
+            if request.file < self._first_unicast_ranks[group]:
+                continue
+            leader = first_to_ask.setdefault(request.file, request)
+            if leader.client // self._group_size < group:
+                leader_of[requests.pop(client)] = leader
+        return leader_of
+
+    def _add_listeners(self, sent: Transmission, leader_of: dict[Request, Request]) -> None:
+        part_of = {part.request: part for part in sent.parts}
+        for listener, leader in leader_of.items():
+            heard = part_of[leader]
+            part = Part(listener, heard.messages, heard.payload_bytes, sample=heard.sample)
+            sent.parts.append(part)

@@ -1,0 +1,131 @@
+"""Which files there are, how popular each is, and who asked: from a table, a folder or a log."""
+
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from emulator.errors import InputError
+from emulator.readers.directory import list_files
+from emulator.readers.popularity_table import TableOptions, read_popularity
+from emulator.scenario.model import Library, Scenario
+from emulator.workload.popularity import Popularity
+
+if TYPE_CHECKING:  # these need pandas and pyarrow, which a plan does not
+    from emulator.workload.replay import Replay
+    from emulator.workload.request_log import RequestLog
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    popularity: Popularity
+    replay: "Replay | None"  # a log's requests
+    size_of: dict[str, int]  # in bytes by id; empty if no source gives sizes
+
+
+def read_catalogue(scenario: Scenario, notes: list[str]) -> Catalogue:
+    library = scenario.library
+    if library.directory is not None:
+        size_of = list_files(Path(library.directory))
+        popularity = _popularity_of_folder(library, list(size_of), notes)
+        return Catalogue(_top_files(library, popularity, notes), None, size_of)
+
+    given = _given_popularity(library, notes)
+    size_of = {}
+    if given is not None:
+        given = _top_files(library, given, notes)
+        if given.sizes is not None:
+            size_of = dict(zip(given.ids or (), given.sizes.tolist(), strict=True))
+    if scenario.requests.trace is not None:
+        return _read_log(scenario, given, size_of, notes)
+    return Catalogue(given or Popularity.zipf(library.files or 1, library.zipf or 0), None, size_of)
+
+
+def _given_popularity(library: Library, notes: list[str]) -> Popularity | None:
+    if library.popularity is None:
+        return None
+    if isinstance(library.popularity, dict):
+        return Popularity.from_counts(library.popularity)
+    if isinstance(library.popularity, list):
+        return Popularity.from_sequence(library.popularity)
+    options = TableOptions(**{key.name: getattr(library, key.name) for key in fields(TableOptions)})
+    popularity, remarks = read_popularity(Path(library.popularity), options)
+    notes += remarks
+    return popularity
+
+
+def _popularity_of_folder(library: Library, names: list[str], notes: list[str]) -> Popularity:
+    given = _given_popularity(library, notes)
+    if given is None:
+        if library.zipf is None:
+            notes.append("No popularity is given, so all files in the folder are equally popular.")
+        return replace(Popularity.zipf(len(names), library.zipf or 0.0), ids=names)
+    in_folder = set(names)
+    for name in given.ids or ():
+        if name not in in_folder:
+            raise InputError(
+                f"library.popularity lists '{name}', which is not a file in {library.directory}. "
+                "Use each file's path within that folder as its id."
+            )
+    return given
+
+
+def _top_files(library: Library, popularity: Popularity, notes: list[str]) -> Popularity:
+    if library.files is None or library.files == popularity.files:
+        return popularity
+    kept = min(popularity.files, library.files)
+    notes.append(f"library.files is {library.files}: using the top {kept} of {popularity.files}.")
+    return popularity.top(kept)
+
+
+def _read_log(
+    scenario: Scenario, given: Popularity | None, given_sizes: dict[str, int], notes: list[str]
+) -> Catalogue:
+    from emulator.readers.request_log import read_log
+    from emulator.readers.roles import LogOptions
+    from emulator.workload.replay import split_log
+
+    requests = scenario.requests
+    if scenario.library.zipf is not None:
+        notes.append("library.zipf is not used: the popularity is learnt from the log.")
+    options = LogOptions(**{key.name: getattr(requests, key.name) for key in fields(LogOptions)})
+    log = read_log(requests.logs, options)
+    clients, most_files = scenario.clients.count, scenario.library.files
+    replay = split_log(log, clients, requests.learn, given, most_files, requests.limit)
+    notes += log.notes
+    if given or replay.past:
+        notes.append(_learning_note(replay))
+    notes += _arrival_notes(scenario, log, replay)
+    size_of = {}
+    if log.sizes is not None:
+        size_of = dict(zip(log.content_ids, log.sizes.tolist(), strict=True))
+    return Catalogue(replay.popularity, replay, size_of | given_sizes)
+
+
+def _learning_note(replay: "Replay") -> str:
+    unseen = np.mean(replay.files > replay.popularity.files)
+    source = "given"
+    if replay.past:
+        source = f"learnt from the first {len(replay.past.files):,} requests"
+    return (
+        f"Popularity of {replay.popularity.files:,} files {source}. {len(replay.files):,} "
+        f"requests are left to measure, and {unseen:.1%} of them are for unseen content."
+    )
+
+
+def _arrival_notes(scenario: Scenario, log: "RequestLog", replay: "Replay") -> list[str]:
+    requests = scenario.requests
+    notes = []
+    if requests.arrivals == "trace" and replay.tied_share > 0.5:
+        notes.append(
+            f"{replay.tied_share:.0%} of the requests have the time stamp of the one before. They "
+            "arrive together, in a random order. That flatters coding if the window is shorter "
+            "than the step of the stamps."
+        )
+    if log.user is None:
+        notes.append(f"The requests are dealt to the {scenario.clients.count} clients in turn.")
+    if log.seconds is None and requests.arrivals == "trace":
+        timing = "in rounds" if requests.rate is None else "as Poisson arrivals at requests.rate"
+        notes.append(f"The log has no times, so its requests come {timing}.")
+    return notes

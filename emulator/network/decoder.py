@@ -1,0 +1,56 @@
+"""A client's work on real bytes: decode them with its cache, and compare with the original."""
+
+import math
+
+from emulator.coding import codec
+from emulator.coding.cache import Cache
+from emulator.coding.library import Library
+from emulator.delivery.interface import Part, Request, Sample
+from emulator.errors import CheckFailed
+from emulator.network.channel import Channel
+
+
+class Decoder:
+    """`originals` serve only to judge the result. With `reads_hits`, hits are compared too."""
+
+    def __init__(self, originals: Library, channel: Channel, reads_hits: bool) -> None:
+        self.has_seen_slices = False
+        self._originals = originals
+        self._channel = channel
+        self._reads_hits = reads_hits
+
+    def read_hit(self, request: Request, cache: Cache) -> bool:
+        """Whether the cached file was read and compared."""
+        if self._reads_hits:
+            codec.verify_held(request.file, cache, self._originals, _who(request))
+        return self._reads_hits
+
+    def decode(self, part: Part, sample: Sample, cache: Cache) -> None:
+        who = _who(part.request)
+        try:
+            messages_read = codec.verify(sample.payload, sample.slots, cache, self._originals, who)
+        except CheckFailed as failure:
+            files = [excerpt.file for excerpt in sample.payload.excerpts]
+            raise CheckFailed(f"round {part.round}, files {files[:50]}: {failure}") from None
+        if sample.is_sliced:
+            self.has_seen_slices = True
+        else:
+            self._check_arrival(part, sample, messages_read)
+
+    def _check_arrival(self, part: Part, sample: Sample, messages_read: int) -> None:
+        """The link must have woken the client just when the last message that it read arrived."""
+        expected_s = part.sent_s
+        if messages_read:
+            messages = sample.messages_before + messages_read
+            bytes_read = int(sample.payload.framing.message_offsets[messages_read])
+            sending_s = part.timetable.seconds(messages, sample.bytes_before + bytes_read)
+            expected_s += sending_s + self._channel.delay_s
+        if not math.isclose(part.arrival_s, expected_s, rel_tol=1e-13):
+            raise CheckFailed(
+                f"round {part.round}: {_who(part.request)} finished at {part.arrival_s:.9g} s, but "
+                f"the last message that it used arrived at {expected_s:.9g} s"
+            )
+
+
+def _who(request: Request) -> str:
+    return f"client {request.client + 1}"

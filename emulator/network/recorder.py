@@ -1,0 +1,141 @@
+"""Writes down what the link, the clients and the caches do, and hands it on in chunks."""
+
+import math
+from collections.abc import Callable, Sequence
+from struct import Struct
+
+import numpy as np
+
+from emulator.delivery.interface import Request, Timetable, Transmission
+from emulator.network.download import Download
+from emulator.records import REQUEST, ROUND, CacheChange, Chunk
+
+_CHUNK_BYTES = 6 * 10**6
+
+
+def _packer(row: np.dtype[np.void]) -> Callable[..., bytes]:
+    """Packed rows are the cheapest to add, and numpy reads them where they lie."""
+    codes = {"i": "q", "f": "d"}
+    return Struct("".join(codes[row[name].kind] for name in row.names or ())).pack
+
+
+_pack_round = _packer(ROUND)
+_pack_request = _packer(REQUEST)
+
+
+class Observer:
+    """Is told of things as they happen, in more detail than the records keep."""
+
+    def see_request(self, request: Request, time_s: float) -> None:
+        """Its cache has answered."""
+
+    def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
+        """Its first bit leaves."""
+
+    def see_cache_change(self, file: int, time_s: float) -> None:
+        """The level of this file has changed."""
+
+    def has_seen_enough(self) -> bool:
+        return False
+
+
+class Recorder:
+    def __init__(self, receiver: Callable[[Chunk], None], observers: Sequence[Observer]) -> None:
+        self.files_verified = 0
+        self._receiver = receiver
+        self._observers = observers
+        self._lookups = 0
+        self._rounds = bytearray()
+        self._requests = bytearray()
+        self._cache_changes: list[CacheChange] = []
+        self._turn_bytes: list[int] = []
+        self._flush_at_bytes = _CHUNK_BYTES
+
+    def note_lookup(self, request: Request, time_s: float) -> int:
+        """Returns how many lookups there have now been."""
+        self._lookups += 1
+        for observer in self._observers:
+            observer.see_request(request, time_s)
+        return self._lookups
+
+    def note_request(self, download: Download, done_s: float) -> None:
+        request = download.request
+        arrival_s = request.arrival_s
+        last_part = download.last_part
+        if download.is_decoded:
+            self.files_verified += 1
+        self._requests += _pack_request(
+            request.number,
+            download.lookup,
+            request.turn,
+            request.client + 1,
+            request.file,
+            download.round,
+            last_part.round if last_part else 0,
+            request.holding.level,
+            request.holding.share,
+            arrival_s,
+            download.lookup_s,
+            download.start_s if download.start_s > arrival_s else arrival_s,
+            download.ready_s if download.ready_s > arrival_s else arrival_s,
+            done_s,
+            last_part.lead_s if last_part else 0.0,
+        )
+
+    def note_transmission(
+        self,
+        round_: int,
+        sent: Transmission,
+        timetable: Timetable,
+        start_s: float,
+        end_s: float,
+        busy_s: float,
+    ) -> None:
+        self._rounds += _pack_round(
+            round_,
+            sent.requests,
+            sent.messages,
+            sent.lanes,
+            sent.payload_bytes,
+            sent.slack_bytes,
+            sent.is_verified,
+            sent.queued,
+            sent.finished,
+            start_s,
+            end_s,
+            busy_s,
+        )
+        for observer in self._observers:
+            observer.see_transmission(sent, timetable, start_s)
+            if observer.has_seen_enough():
+                self._observers = [other for other in self._observers if other is not observer]
+
+    def note_cache_change(self, file: int, level: int, time_s: float) -> None:
+        self._cache_changes.append(CacheChange(self._lookups, time_s, file, level))
+        for observer in self._observers:
+            observer.see_cache_change(file, time_s)
+
+    def note_turn(self, payload_bytes: int) -> None:
+        self._turn_bytes.append(payload_bytes)
+
+    def flush_if_full(self, before_s: float = math.inf) -> None:
+        if len(self._requests) + len(self._rounds) >= self._flush_at_bytes:
+            self.flush(before_s)
+
+    def flush(self, before_s: float = math.inf) -> None:
+        """Hand on the transmissions that ended before this time, and the requests they ended."""
+        rounds = np.frombuffer(self._rounds, ROUND)
+        requests = np.frombuffer(self._requests, REQUEST)
+        has_ended = rounds["end_s"] < before_s
+        first_open_round = min(rounds["round"][~has_ended], default=math.inf)
+        is_ready = requests["last_round"] < first_open_round
+        self._rounds = bytearray(rounds[~has_ended].tobytes())
+        self._requests = bytearray(requests[~is_ready].tobytes())
+        self._flush_at_bytes = len(self._requests) + len(self._rounds) + _CHUNK_BYTES
+
+        turn_bytes = np.array(self._turn_bytes, dtype=float)
+        ready = requests.compress(is_ready)
+        chunk = Chunk(rounds.compress(has_ended), ready, self._cache_changes, turn_bytes)
+        self._cache_changes = []
+        self._turn_bytes = []
+        self._receiver(chunk)

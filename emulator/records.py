@@ -1,0 +1,98 @@
+"""What a run writes down. The network writes these; the auditor and the reports read them."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.arrays import Floats, Ints, Rows
+
+# One transmission: a round, or the messages that serve one request that is due.
+ROUND = np.dtype(
+    [
+        ("round", "i8"),  # from 1
+        ("requests", "i8"),
+        ("messages", "i8"),
+        ("lanes", "i8"),
+        ("load_bytes", "i8"),
+        ("slack_bytes", "i8"),  # how far rounding packets to whole bytes can have moved the load
+        ("verified", "i8"),
+        ("queued", "i8"),  # the requests that stayed behind
+        ("finished", "i8"),  # the requests that it ended, and the hits since the one before
+        ("start_s", "f8"),
+        ("end_s", "f8"),
+        ("busy_s", "f8"),
+    ]
+)
+
+REQUEST = np.dtype(
+    [
+        ("number", "i8"),  # from 1, in order of arrival
+        ("lookup", "i8"),  # from 1, in the order in which caches answered
+        ("turn", "i8"),  # from 1 in lockstep, and otherwise 0
+        ("client", "i8"),  # from 1
+        ("rank", "i8"),
+        ("round", "i8"),  # the transmission that set ready_s; 0 for a hit
+        ("last_round", "i8"),  # the last one that it needed; 0 for a hit
+        ("level", "f8"),
+        ("cached_share", "f8"),
+        ("arrival_s", "f8"),
+        ("lookup_s", "f8"),  # later than the arrival only if it waited for a copy
+        ("start_s", "f8"),
+        ("ready_s", "f8"),  # when it is whole, or when playback can start
+        ("done_s", "f8"),
+        ("last_lead_s", "f8"),  # how far into playback its last part is needed
+    ]
+)
+
+
+class CacheChange(NamedTuple):
+    """All cache types now hold this file at this level."""
+
+    lookups_before: int
+    time_s: float
+    rank: int
+    level: int
+
+
+class Chunk(NamedTuple):
+    """Transmissions that have ended, and the requests that are done with them."""
+
+    rounds: Rows
+    requests: Rows
+    cache_changes: list[CacheChange]
+    turn_bytes: Floats  # the payload of each turn in lockstep
+
+
+class Bands(NamedTuple):
+    """One cache of a placement. It holds shares[i] of each rank up to last_ranks[i]."""
+
+    last_ranks: list[int]
+    shares: list[Fraction]
+
+
+class PlacedContents(NamedTuple):
+    caches: list[Bands]
+    cache_of_client: Ints
+
+
+class LevelContents(NamedTuple):
+    """Each of so many cache types holds levels[rank] / types of each file."""
+
+    levels: Ints
+    types: int
+
+
+class LruContents(NamedTuple):
+    ranks: list[Ints]  # for each client, from the file that was used longest ago
+
+
+# What the caches hold when a run starts.
+Contents = PlacedContents | LevelContents | LruContents
+
+
+class LoadBounds(NamedTuple):
+    """In files. The auditor has found that the load of a run lay between these."""
+
+    floor: float
+    ceiling: float
