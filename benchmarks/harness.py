@@ -52,16 +52,31 @@ print(json.dumps({{"seconds": elapsed, "megabytes": peak / 1e6}}))
     return dict(json.loads(done.stdout.splitlines()[-1]))
 
 
-def bare_timeout() -> float:
+def in_timeouts(seconds_each: Callable[[], float], turns: int = 3) -> tuple[float, float]:
+    """What one piece of work costs: in bare SimPy timeouts, and in seconds.
+
+    Timeouts are timed before and after each turn, so that a slow spell hits both sides. The turn
+    with the median ratio counts.
+    """
+    costs = []
+    before = _bare_timeout()
+    for _ in range(turns):
+        work, after = seconds_each(), _bare_timeout()
+        costs.append((work / ((before + after) / 2), work))
+        before = after
+    return sorted(costs)[turns // 2]
+
+
+def _bare_timeout() -> float:
     """The seconds that SimPy takes for one timeout in one process."""
-    timeouts = 500_000
+    timeouts = 3_000_000
 
     def work() -> None:
         env = simpy.Environment()
         env.process(env.timeout(1) for _ in range(timeouts))
         env.run()
 
-    return seconds(work, 5) / timeouts
+    return seconds(work, 1) / timeouts
 
 
 def saved_run(scenario: str, changes: Mapping[str, object]) -> dict[str, float]:

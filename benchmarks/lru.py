@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import emulator
-from benchmarks.harness import Result, bare_timeout, seconds
+from benchmarks.harness import Result, in_timeouts, seconds
 from emulator.coding.library import GeneratedLibrary
 from emulator.readers.formats.oracle_general import RECORD
 from emulator.schemes.lru import LruCache
@@ -47,7 +47,8 @@ def against_libcachesim() -> Iterator[Result]:
             entry = emulator.run(scenario).content["schemes"]["lru"]
             ratios["ours"] = 1 - entry["hit_ratio"], entry["bytes_sent"] / entry["bytes_requested"]
 
-        reference, whole = seconds(theirs), seconds(emulated, 1)
+        reference = seconds(theirs)
+        timeouts, each = in_timeouts(lambda: seconds(emulated, 1) / REQUESTS, turns=1)
     alone = seconds(
         lambda: LruCache(GeneratedLibrary(1), sizes, CACHE_BYTES, 0).replay(files.tolist())
     )
@@ -58,7 +59,6 @@ def against_libcachesim() -> Iterator[Result]:
         f"{alone / reference:.1f} times libCacheSim ({alone / REQUESTS * 1e6:.2f} µs a request)"
     )
     yield Result("lru, replayed without a link", measured, "≤ 15; goal 5", alone <= 15 * reference)
-    each, timeout = whole / REQUESTS, bare_timeout()
-    measured = f"{each / timeout:.0f} timeouts ({each * 1e6:.1f} µs a request)"
+    measured = f"{timeouts:.0f} timeouts ({each * 1e6:.1f} µs a request)"
     work = "lru request, with link, checks and tables"
-    yield Result(work, measured, "≤ 70; goal 40", each <= 70 * timeout)
+    yield Result(work, measured, "≤ 70; goal 40", timeouts <= 70)

@@ -7,7 +7,7 @@ import numpy as np
 import simpy
 
 import emulator
-from benchmarks.harness import Result, bare_timeout, saved_run, seconds, seconds_in_turns
+from benchmarks.harness import Result, in_timeouts, saved_run, seconds, seconds_in_turns
 
 _CLCD = {"schemes": ["clcd"], "verify": "none"}
 
@@ -19,17 +19,17 @@ def round_cost() -> Iterator[Result]:
         report = emulator.run("zipf", _CLCD | {"rounds": rounds})
         assert len(report.requests) == 7 * len(report.rounds) == 7 * rounds
 
-    timeout, round_ = bare_timeout(), seconds(emulate) / rounds
-    measured = f"{round_ / timeout:.0f} timeouts ({round_ * 1e6:.1f} µs a round)"
-    yield Result("clcd round, K = 7", measured, "≤ 100; goal 70", round_ <= 100 * timeout)
+    timeouts, each = in_timeouts(lambda: seconds(emulate, 1) / rounds)
+    measured = f"{timeouts:.0f} timeouts ({each * 1e6:.1f} µs a round)"
+    yield Result("clcd round, K = 7", measured, "≤ 100; goal 70", timeouts <= 100)
 
 
 def saved_round_cost() -> Iterator[Result]:
     rounds = 10**6
-    round_ = saved_run("zipf", {"schemes": "clcd", "rounds": rounds})["seconds"] / rounds
-    timeout = bare_timeout()
-    measured = f"{round_ / timeout:.0f} timeouts ({round_ * 1e6:.1f} µs a round)"
-    yield Result("clcd round, with CSV tables", measured, "≤ 125; goal 85", round_ <= 125 * timeout)
+    keys = {"schemes": "clcd", "rounds": rounds}
+    timeouts, each = in_timeouts(lambda: saved_run("zipf", keys)["seconds"] / rounds, turns=1)
+    measured = f"{timeouts:.0f} timeouts ({each * 1e6:.1f} µs a round)"
+    yield Result("clcd round, with CSV tables", measured, "≤ 125; goal 85", timeouts <= 125)
 
 
 def against_ns_py() -> Iterator[Result]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from benchmarks.harness import Result, bare_timeout, saved_run
+from benchmarks.harness import Result, in_timeouts, saved_run
 
 _SETTING = {"schemes": "clcd-stream", "library.zipf": 0.8, "clients.cache_files": 200}
 
@@ -19,10 +19,16 @@ def _run(requests: int, clients: int = 7) -> dict[str, float]:
 
 def request_cost() -> Iterator[Result]:
     requests = 700_000
-    short, long, crowd = _run(requests // 10), _run(requests), _run(requests, clients=100_000)
-    each, timeout = long["seconds"] / requests, bare_timeout()
-    measured = f"{each / timeout:.0f} timeouts ({each * 1e6:.0f} µs a request)"
-    yield Result("clcd-stream request", measured, "≤ 150; goal 90", each <= 150 * timeout)
+    long: dict[str, float] = {}
+
+    def seconds_each() -> float:
+        long.update(_run(requests))
+        return long["seconds"] / requests
+
+    timeouts, each = in_timeouts(seconds_each, turns=1)
+    measured = f"{timeouts:.0f} timeouts ({each * 1e6:.0f} µs a request)"
+    yield Result("clcd-stream request", measured, "≤ 150; goal 90", timeouts <= 150)
+    short, crowd = _run(requests // 10), _run(requests, clients=100_000)
     time, memory = (long[key] / short[key] for key in ("seconds", "megabytes"))
     measured = (
         f"{time:.1f} times the time, {memory:.2f} times the memory ({long['megabytes']:.0f} MB)"

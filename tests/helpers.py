@@ -58,6 +58,6 @@ def carried(scheme, schedule, demand, file_bytes=None):
     if file_bytes is None:
         file_bytes = schedule.packets if schedule.packets <= 200_000 else 20_011
     framing = Framing(schedule, file_bytes)
-    cargo = exchange(framing, demand, scheme.placement, GeneratedLibrary(seed=1))
-    assert abs(len(cargo.payload) - schedule.load * file_bytes) <= framing.slack_bytes
+    payload = exchange(framing, demand, scheme.placement, GeneratedLibrary(seed=1))
+    assert abs(len(payload.data) - schedule.load * file_bytes) <= framing.slack_bytes
     return schedule.load

@@ -1,4 +1,5 @@
 import re
+from textwrap import indent
 
 import pytest
 
@@ -19,6 +20,12 @@ def test_the_python_page_runs():
     exec(re.search(r"```python\n(.*?)```", page("python.md"), re.DOTALL)[1], names)
     assert len(names["report"].rounds) == 400
     assert len(names["table"]) == 6
+
+
+def test_the_loops_of_the_model_are_those_of_the_code():
+    loops = re.findall(r"```python\n(.*?)```", page("model.md"), re.DOTALL)
+    for loop, name in zip(loops, ("client", "server", "link"), strict=True):
+        assert indent(loop, 8 * " ") in (ROOT / "emulator" / "network" / f"{name}.py").read_text()
 
 
 def test_every_key_scheme_column_and_public_name_is_documented():

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from emulator.arrays import Floats
 from emulator.audit.caches import cache_check
 from emulator.audit.terms import Terms
-from emulator.audit.timing import WindowCheck, check_link
+from emulator.audit.timing import WaitCheck, check_link
 from emulator.records import Chunk, Contents, LoadBounds
 
 
@@ -34,14 +34,14 @@ class Auditor:
     def __init__(self, terms: Terms, contents: Contents, load_check: LoadCheck) -> None:
         self._terms = terms
         self._caches = cache_check(terms, contents)
-        self._window = WindowCheck(terms)
+        self._waits = WaitCheck(terms)
         self._load = load_check
 
     def check(self, chunk: Chunk) -> Prediction:
         self._caches.check(chunk)
         prediction = self._load.check(chunk)
-        check_link(self._terms, chunk)
-        self._window.check(chunk)
+        check_link(self._terms, chunk.rounds)
+        self._waits.check(chunk)
         return prediction
 
     def finish(self) -> LoadBounds | None:

@@ -5,7 +5,7 @@ from math import comb, lcm
 
 import numpy as np
 
-from emulator.arrays import Floats, Ints
+from emulator.arrays import Bools, Floats, Ints
 from emulator.audit.auditor import LoadCheck, Prediction
 from emulator.audit.terms import Terms
 from emulator.errors import CheckFailed
@@ -32,14 +32,14 @@ class BoundsCheck(LoadCheck):
         self._ceiling_bytes = 0.0
         self._slack_bytes = 0.0
         self._carried_bytes = 0.0
+        self._has_changed = np.zeros(len(terms.sizes), dtype=bool)  # by rank
+        self._counted_until_s: dict[int, float] = {}  # by rank
 
     def check(self, chunk: Chunk) -> Prediction:
         levels = chunk.requests["level"]
         sizes = self._terms.sizes[chunk.requests["rank"]]
         least = sizes * stream.floor(self._types, levels)
-        if self._terms.merge_repeats:  # any number of requests for an uncached file may share it
-            least = least[levels > 0]
-        self._floor_bytes += float(least.sum())
+        self._floor_bytes += float(least[~self._may_be_overheard(chunk, least > 0)].sum())
         self._ceiling_bytes += float(sizes @ stream.ceiling(self._types, levels))
         self._slack_bytes += self._rounding(sizes[(levels > 0) & (levels < self._types)])
         self._carried_bytes += float(chunk.rounds["load_bytes"].sum())
@@ -56,6 +56,28 @@ class BoundsCheck(LoadCheck):
                 f"floor of {floor:.9g} and the ceiling of {ceiling:.9g} that the formulas give"
             )
         return LoadBounds(floor, ceiling)
+
+    def _may_be_overheard(self, chunk: Chunk, is_miss: Bools) -> Bools:
+        """The requests that count for nothing in the floor, as another may have served them.
+
+        Requests for one file can share lanes if repeats are merged, or if it is on its way to the
+        caches. Even so, two that were never open at the same time cannot.
+        """
+        requests = chunk.requests
+        self._has_changed[[change.rank for change in chunk.cache_changes]] = True
+        may_share = is_miss
+        if not self._terms.merge_repeats:
+            may_share = is_miss & (requests["level"] == 0) & self._has_changed[requests["rank"]]
+        places = np.flatnonzero(may_share)
+        places = places[np.argsort(requests["done_s"][places], kind="stable")]
+        rows = requests[["rank", "lookup_s", "done_s"]][places].tolist()
+        is_overheard = np.zeros(len(requests), dtype=bool)
+        for place, (file, lookup_s, done_s) in zip(places.tolist(), rows, strict=True):
+            if lookup_s < self._counted_until_s.get(file, 0.0):
+                is_overheard[place] = True
+            else:
+                self._counted_until_s[file] = done_s
+        return is_overheard
 
     def _check_each_transmission(self, chunk: Chunk, sizes: Ints) -> Floats:
         rounds = chunk.rounds

@@ -10,8 +10,7 @@ from emulator.records import Chunk
 _ROUNDING = 1e-12  # of a time, as a share of it
 
 
-def check_link(terms: Terms, chunk: Chunk) -> None:
-    rounds = chunk.rounds
+def check_link(terms: Terms, rounds: Rows) -> None:
     # A message has at most one lane for each request, so many lanes need many headers.
     for row in _first(rounds, rounds["lanes"] > rounds["messages"] * rounds["requests"]):
         raise CheckFailed(
@@ -30,18 +29,9 @@ def check_link(terms: Terms, chunk: Chunk) -> None:
     for row in _first(rounds, _differ(rounds["end_s"], arrival_s)):
         raise CheckFailed(f"round {row['round']} did not arrive one delay after it had left")
 
-    requests, last_rounds = _with_last_rounds(chunk)
-    is_early = _is_later(last_rounds["start_s"], requests["done_s"])
-    is_late = _is_later(requests["done_s"], last_rounds["end_s"])
-    for row in _first(requests, is_early | is_late):
-        raise CheckFailed(
-            f"request {row['number']} ended at {row['done_s']:.9g} s, when its round "
-            f"{row['last_round']} was not arriving"
-        )
 
-
-class WindowCheck:
-    """The link carries one transmission at a time, and never rests while a request is overdue."""
+class WaitCheck:
+    """Each request ended with its last transmission, and the link never rested while it was due."""
 
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
@@ -49,18 +39,29 @@ class WindowCheck:
         self._busy_since_s = 0.0
 
     def check(self, chunk: Chunk) -> None:
-        if not len(chunk.rounds):
+        rounds, requests = chunk.rounds, chunk.requests
+        used_link = requests["last_round"] > 0
+        places = np.searchsorted(rounds["round"], requests["last_round"])
+        for row in _first(requests, used_link & (places == len(rounds))):
+            raise CheckFailed(f"request {row['number']} ended before its round {row['last_round']}")
+        if not len(rounds):
             return
-        busy_since_s = self._busy_since(chunk.rounds)
-        requests, last_rounds = _with_last_rounds(chunk)
-        places = last_rounds["round"] - chunk.rounds["round"][0]
-        rested_until_s = busy_since_s[places]
-        due_s = self._due_s(requests)
-        is_late = _is_later(rested_until_s, due_s)
-        for row in _first(requests, is_late):
+
+        is_early = _is_later(rounds["start_s"][places], requests["done_s"])
+        is_late = _is_later(requests["done_s"], rounds["end_s"][places])
+        for row in _first(requests, used_link & (is_early | is_late)):
             raise CheckFailed(
-                f"request {row['number']} was due at {due_s[is_late][0]:.9g} s, at the end of its "
-                f"window, but the link rested until {rested_until_s[is_late][0]:.9g} s"
+                f"request {row['number']} ended at {row['done_s']:.9g} s, when its round "
+                f"{row['last_round']} was not arriving"
+            )
+
+        rested_until_s = self._busy_since(rounds)[places]
+        due_s = self._due_s(requests)
+        is_overdue = used_link & _is_later(rested_until_s, due_s)
+        for row in _first(requests, is_overdue):
+            raise CheckFailed(
+                f"request {row['number']} was due at {due_s[is_overdue][0]:.9g} s, at the end of "
+                f"its window, but the link rested until {rested_until_s[is_overdue][0]:.9g} s"
             )
 
     def _busy_since(self, rounds: Rows) -> Floats:
@@ -85,15 +86,6 @@ class WindowCheck:
             playing_s = terms.sizes[requests["rank"]] / terms.played_bytes_per_s
             due_s += np.minimum(requests["last_lead_s"], playing_s)
         return np.asarray(np.maximum(due_s, requests["lookup_s"]))
-
-
-def _with_last_rounds(chunk: Chunk) -> tuple[Rows, Rows]:
-    """The requests that needed the link, and the last transmission of each."""
-    requests = chunk.requests.compress(chunk.requests["last_round"] > 0)
-    places = np.searchsorted(chunk.rounds["round"], requests["last_round"])
-    for row in _first(requests, places == len(chunk.rounds)):
-        raise CheckFailed(f"request {row['number']} ended before its round {row['last_round']}")
-    return requests, chunk.rounds.take(places)
 
 
 def _first(rows: Rows, is_wrong: Bools) -> Rows:

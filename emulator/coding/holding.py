@@ -2,11 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from emulator.arrays import Ints
 from emulator.coding import ranges
+
+
+class ByteRanges(Protocol):
+    @property
+    def starts(self) -> Sequence[int]: ...
+
+    @property
+    def stops(self) -> Sequence[int]: ...
 
 
 @dataclass(slots=True, eq=False)
@@ -15,7 +24,7 @@ class Holding:
     share: float  # of the file, on average over the caches
     is_whole: bool
 
-    def flaw(self, starts: Sequence[int], stops: Sequence[int]) -> str | None:
+    def flaw(self, heard: Sequence[ByteRanges]) -> str | None:
         """What is wrong if these byte ranges are to be the rest of the file, or else None.
 
         A round names no ranges. Its formula and its real bytes check it instead.
@@ -36,15 +45,19 @@ class RangeHolding(Holding):
         """The same bytes as rows of ranges that do not touch."""
         return ranges.union(np.array(self.starts, np.int64), np.array(self.stops, np.int64))
 
-    def flaw(self, starts: Sequence[int], stops: Sequence[int]) -> str | None:
-        all_starts = sorted([*starts, *self.starts, self.size])
-        all_stops = sorted([0, *stops, *self.stops])
-        if all_starts == all_stops:  # each range starts where another stops
+    def flaw(self, heard: Sequence[ByteRanges]) -> str | None:
+        starts, stops = list(self.starts), list(self.stops)
+        for part in heard:
+            starts += part.starts
+            stops += part.stops
+        starts.sort()
+        stops.sort()
+        if [*starts, self.size] == [0, *stops]:  # each range starts where the one before stops
             return None
-        known = ranges.union(np.array([*starts, *self.starts]), np.array([*stops, *self.stops]))
+        known = ranges.union(np.array(starts), np.array(stops))
         for start, stop in ranges.gaps(known, 0, self.size).tolist():
             return f"lacks bytes {start} to {stop - 1}"
-        return f"got {sum(all_stops) - sum(all_starts)} bytes too many"
+        return f"got {sum(stops) - sum(starts) - self.size} bytes too many"
 
 
 @dataclass(slots=True, eq=False)

@@ -22,18 +22,6 @@ class Request:
     copy: Copy | None = None  # if the file is also to fill caches
 
 
-@dataclass(slots=True, eq=False)
-class Lanes:
-    """The lanes of one request. Message messages[i] carries bytes starts[i] to stops[i] for it."""
-
-    messages: list[int]  # from 1 within their transmission
-    starts: list[int]
-    stops: list[int]
-
-
-NO_LANES = Lanes([], [], [])
-
-
 class Timetable(ABC):
     """The times of one transmission."""
 
@@ -59,15 +47,18 @@ class Part:
     request: Request
     messages: int
     payload_bytes: int
-    lanes: Lanes = NO_LANES  # a round does not list them
+    # Message lanes[i], from 1, carries bytes starts[i] to stops[i]. A round does not list them.
+    lanes: Sequence[int] = ()
+    starts: Sequence[int] = ()
+    stops: Sequence[int] = ()
     lead_s: float = 0.0  # how long after the start of playback it is needed
     is_last: bool = True
     sample: Sample | None = None
     # The link adds these four.
     timetable: Timetable = field(init=False)
-    round: int = 0
-    sent_s: float = 0.0  # when its transmission began
-    arrival_s: float = 0.0
+    round: int = field(init=False)
+    sent_s: float = field(init=False)  # when its transmission began
+    arrival_s: float = field(init=False)
 
 
 class SentCopy(NamedTuple):

@@ -44,11 +44,12 @@ class Client:
                     self._hear(item)
                 else:
                     yield from self._keep(item)
-                del item  # its real bytes may be large
 
     def check_all_served(self) -> None:
         for request, download in self._downloads.items():
-            raise _incomplete(request, download.flaw() or "never heard the end")
+            raise _incomplete(
+                request, request.holding.flaw(download.parts) or "never heard the end"
+            )
         for request, *_ in self._waiting_for.values():
             raise _incomplete(request, "never heard the awaited copy")
 
@@ -64,14 +65,13 @@ class Client:
         """Tell the server of the request, and serve it at once if the cache has the whole file."""
         now = self._env.now
         request.holding = holding
-        download = Download(request, self._recorder.note_lookup(request, now), now)
+        download = Download(request, self._recorder.note_lookup(request, now), now, [])
         self._server.put(request)
         if not holding.is_whole:
             request.copy = self._cache.incoming_copy(request.file)
             self._downloads[request] = download
             return
-        for part in overheard:
-            download.add(part)
+        download.parts += overheard
         download.is_decoded = self._decoder.read_hit(request, self._cache)
         self._recorder.note_request(download, now)
 
@@ -80,15 +80,18 @@ class Client:
         download = self._downloads.get(request)
         if download is None:
             raise _incomplete(request, "got bytes after the end")
-        download.add(part)
-        if part.sample is not None:
+        download.parts.append(part)
+        if part.sample is None:
+            download.is_decoded = False
+        else:
             self._decoder.decode(part, part.sample, self._cache)
+            part.sample = None  # its real bytes may be large
         if part.is_last:
             self._finish(download, part)
 
     def _finish(self, download: Download, last_part: Part) -> None:
         request = download.request
-        if flaw := download.flaw():
+        if flaw := request.holding.flaw(download.parts):
             raise _incomplete(request, flaw)
         del self._downloads[request]
         self._cache.release(request.file, request.holding, last_part.round)

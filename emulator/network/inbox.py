@@ -13,38 +13,42 @@ _SAME_INSTANT = 1 + 2**-46
 
 
 class Inbox(Generic[Item]):
-    """A store with one reader, who takes all that has come.
+    """A store with one reader.
 
     A `simpy.Store` needs two events for each item, and one more process to deliver it later.
     """
 
-    __slots__ = ("_env", "_items", "_reader")
+    __slots__ = ("_env", "_is_awaited", "_items", "_wake_up")
 
     def __init__(self, env: simpy.Environment) -> None:
         self._env = env
         self._items: list[Item] = []
-        self._reader: simpy.Event | None = None
+        self._wake_up = simpy.Event(env)
+        self._is_awaited = False
 
     def put(self, item: Item) -> None:
         self._items.append(item)
-        if self._reader is not None:
-            self._reader.succeed()
-            self._reader = None
+        if self._is_awaited:
+            self._is_awaited = False
+            self._wake_up.succeed()
+            self._wake_up = simpy.Event(self._env)
 
     def put_after(self, seconds: float, item: Item) -> None:
         simpy.Timeout(self._env, seconds, item).callbacks.append(self._put_value)
 
     def wait(self) -> simpy.Event:
-        """An event that happens as soon as the inbox holds something."""
-        event = simpy.Event(self._env)
+        """An event that wakes the reader as soon as the inbox holds something."""
         if self._items:
-            return event.succeed()
-        self._reader = event
-        return event
+            return simpy.Timeout(self._env, 0)
+        self._is_awaited = True
+        return self._wake_up
 
     def end_wait_at(self, event: simpy.Event) -> None:
         """Wake the reader when this event happens, even if nothing has come."""
         event.callbacks.append(self._end_wait)
+
+    def take_one(self) -> Item:
+        return self._items.pop(0)
 
     def take_all(self) -> list[Item]:
         items = self._items
@@ -52,16 +56,19 @@ class Inbox(Generic[Item]):
         return items
 
     def _put_value(self, event: Any) -> None:
-        self.put(event.value)
+        self._items.append(event.value)
+        self._end_wait(event)
 
-    def _end_wait(self, _: simpy.Event) -> None:
-        if self._reader is not None:
-            self._reader.succeed()
-            self._reader = None
+    def _end_wait(self, event: simpy.Event) -> None:
+        """This event is happening now, so it resumes the reader itself. That saves a second one."""
+        if self._is_awaited:
+            self._is_awaited = False
+            resume_reader = self._wake_up.callbacks.pop()
+            resume_reader(event)
 
 
 def rest_of_instant(env: simpy.Environment) -> Process:
     """Let all else that happens at this instant happen first. Two must not do this at once."""
     end_s = env.now * _SAME_INSTANT
-    while env.peek() <= end_s:
-        yield env.timeout(env.peek() - env.now)
+    while (next_s := env.peek()) <= end_s:
+        yield env.timeout(next_s - env.now)

@@ -28,14 +28,15 @@ class Link:
         self._channel = channel
         self._inboxes = inboxes
         self._recorder = recorder
-        self._queue = simpy.Store(env)
+        self._queue = Inbox[tuple[Transmission, simpy.Event]](env)
         self._round = 0
         self._busy_s = 0.0  # with the whole of the transmission that is under way
         self._free_at_s = 0.0
 
     def run(self) -> Process:
         while True:
-            transmission, sent = yield self._queue.get()
+            yield self._queue.wait()
+            transmission, sent = self._queue.take_one()
             busy_s = self._start_sending(transmission)
             del transmission  # its real bytes may be large
             yield self._env.timeout(busy_s)
@@ -43,7 +44,7 @@ class Link:
 
     def send(self, transmission: Transmission) -> simpy.Event:
         """Queue a transmission. Returns the event of its last bit leaving."""
-        sent = self._env.event()
+        sent = simpy.Event(self._env)
         self._queue.put((transmission, sent))
         return sent
 
@@ -55,21 +56,22 @@ class Link:
         """Work out when each client has what it needs. Returns how long the link is busy."""
         timetable = self._channel.timetable(transmission)
         busy_s = timetable.seconds(transmission.messages, transmission.payload_bytes)
-        self._record(transmission, timetable, busy_s)
+        now = self._env.now
+        self._record(transmission, timetable, now, busy_s)
         for part in transmission.parts:
-            self._deliver(part, timetable)
+            self._deliver(part, timetable, now)
         for copy in transmission.copies:
             self._broadcast(copy, timetable)
         self.all_arrived = self._env.timeout(busy_s + self._channel.delay_s)
         return busy_s
 
-    def _deliver(self, part: Part, timetable: Timetable) -> None:
+    def _deliver(self, part: Part, timetable: Timetable, now: float) -> None:
         """Hand the part to its client when the last message that it needs has arrived."""
         seconds = self._seconds_to_arrive(part, timetable)
         part.timetable = timetable
         part.round = self._round
-        part.sent_s = self._env.now
-        part.arrival_s = part.sent_s + seconds
+        part.sent_s = now
+        part.arrival_s = now + seconds
         self._inboxes[part.request.client].put_after(seconds, part)
 
     def _broadcast(self, sent: SentCopy, timetable: Timetable) -> None:
@@ -87,8 +89,9 @@ class Link:
             return 0.0
         return timetable.seconds(part.messages, part.payload_bytes) + self._channel.delay_s
 
-    def _record(self, transmission: Transmission, timetable: Timetable, busy_s: float) -> None:
-        now = self._env.now
+    def _record(
+        self, transmission: Transmission, timetable: Timetable, now: float, busy_s: float
+    ) -> None:
         self._round += 1
         self._busy_s += busy_s
         self._free_at_s = now + busy_s

@@ -60,8 +60,17 @@ class Recorder:
 
     def note_request(self, download: Download, done_s: float) -> None:
         request = download.request
-        arrival_s = request.arrival_s
-        last_part = download.last_part
+        arrival_s = start_s = ready_s = request.arrival_s
+        round_ = last_round = 0
+        last_lead_s = 0.0
+        if download.parts:
+            slowest, last = download.slowest_part(), download.parts[-1]
+            round_, last_round, last_lead_s = slowest.round, last.round, last.lead_s
+            # A part with a lead is needed that much later, so it counts as that much earlier.
+            if slowest.sent_s - slowest.lead_s > arrival_s:
+                start_s = slowest.sent_s - slowest.lead_s
+            if slowest.arrival_s - slowest.lead_s > arrival_s:
+                ready_s = slowest.arrival_s - slowest.lead_s
         if download.is_decoded:
             self.files_verified += 1
         self._requests += _pack_request(
@@ -70,16 +79,16 @@ class Recorder:
             request.turn,
             request.client + 1,
             request.file,
-            download.round,
-            last_part.round if last_part else 0,
+            round_,
+            last_round,
             request.holding.level,
             request.holding.share,
             arrival_s,
             download.lookup_s,
-            download.start_s if download.start_s > arrival_s else arrival_s,
-            download.ready_s if download.ready_s > arrival_s else arrival_s,
+            start_s,
+            ready_s,
             done_s,
-            last_part.lead_s if last_part else 0.0,
+            last_lead_s,
         )
 
     def note_transmission(

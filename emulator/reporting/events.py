@@ -52,8 +52,7 @@ class EventLog(Observer):
             for before in range(sent.messages)
         ]
         for part in sent.parts:
-            lanes = part.lanes
-            for message, start, stop in zip(lanes.messages, lanes.starts, lanes.stops, strict=True):
+            for message, start, stop in zip(part.lanes, part.starts, part.stops, strict=True):
                 lane = {"request": part.request.number, "ranges": [[start, stop]]}
                 messages[message - 1].lanes.append(lane)
         self._leaving += messages

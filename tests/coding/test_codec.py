@@ -17,18 +17,18 @@ SWAP = Message({1: [1], 2: [0]})
 
 
 def decoded(framing, demand, placement, library):
-    """The cargo of a verified round, and the file that each client decodes from it."""
-    cargo, files = exchange(framing, demand, placement, library), []
+    """The payload of a verified round, and the file that each client decodes from it."""
+    payload, files = exchange(framing, demand, placement, library), []
     for seat in range(len(demand)):
         cache = PlacedCache(library, placement, seat, framing.file_bytes)
-        files += codec.decode(cargo, range(seat, seat + 1), cache, "client")[0]
-    return cargo, files
+        files += codec.decode(payload, range(seat, seat + 1), cache, "client")[0]
+    return payload, files
 
 
 def deliver(messages, demand=(1, 2), packets=2, size=100):
     framing = Framing(Schedule.from_messages(packets, messages), size)
-    cargo, files = decoded(framing, demand, HALVES, GeneratedLibrary(seed=1))
-    return cargo.payload, files
+    payload, files = decoded(framing, demand, HALVES, GeneratedLibrary(seed=1))
+    return payload.data, files
 
 
 def test_the_payload_is_the_xor_of_the_lanes():
@@ -63,7 +63,7 @@ def test_any_file_size_matches_a_plain_encoder(size, clients):
     scheme = level_scheme("clcd", clients, (2, 1))
     demand = demand_of(clients, clients // 2, (clients - 1) // 2, 1)
     schedule = scheme.schedule(demand)
-    cargo, files = decoded(Framing(schedule, size), demand, scheme.placement, GeneratedLibrary(2))
+    payload, files = decoded(Framing(schedule, size), demand, scheme.placement, GeneratedLibrary(2))
     plain = b""
     for message in range(schedule.sent):
         lanes = [
@@ -77,7 +77,7 @@ def test_any_file_size_matches_a_plain_encoder(size, clients):
         for lane in lanes:
             total ^= int.from_bytes(lane, "little")
         plain += total.to_bytes(max(map(len, lanes)), "little")
-    assert cargo.payload.tobytes() == plain
+    assert payload.data.tobytes() == plain
 
 
 def test_real_files_are_restored(tmp_path):

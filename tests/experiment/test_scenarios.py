@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import emulator
+from emulator.experiment.in_rounds import InRounds
 from emulator.experiment.run import Run
 from emulator.scenario import files as scenario_files
 from emulator.scenario import units
@@ -18,7 +19,7 @@ def test_every_round_of_a_bundled_scenario_carries_its_prediction(name):
     run = Run(scenario_files.load(name, shorter)[1])
     report, size = run.in_memory(), run.inputs.file_bytes
     assert report.summary["files_verified"].min() > 0
-    for deployment in (d for d in run.deployments if d.has_rounds):
+    for deployment in (d for d in run.deployments if isinstance(d, InRounds)):
         rounds = report.rounds[report.rounds["scheme"] == deployment.name]
         if deployment.main.average_rate() is None:
             assert rounds["predicted_load"].isna().all()

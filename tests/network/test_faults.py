@@ -1,13 +1,19 @@
 """Each fault is put in on purpose, and a run with default settings must exit with 1."""
 
+from dataclasses import replace
+
 import pytest
-from emulator.network.records import Records
 
 from emulator.coding import codec
 from emulator.delivery.deadline import queues
+from emulator.delivery.deadline.adaptive import AdaptiveCaches
 from emulator.delivery.deadline.delivery import DeadlineDelivery
-from emulator.delivery.deadline.queues import SetIndex
+from emulator.delivery.deadline.type_sets import TypeSets
+from emulator.delivery.rounds.batching import BatchedRounds
 from emulator.delivery.rounds.scheduler import Scheduler, Template
+from emulator.network.channel import IdealChannel
+from emulator.schemes import clcd_stream, registry, uncoded
+from emulator.schemes.lru import LruCache
 
 STREAM = (
     "run poisson --set schemes=clcd-stream --set placement.levels=2,1 --set placement.sizes=480,520"
@@ -45,22 +51,23 @@ def test_a_relabelling_that_is_wrong_for_half_the_orders(clcd, monkeypatch, seed
 
 
 def test_finish_times_that_are_not_relabelled(clcd, monkeypatch):
-    def undo(sizes, _, names):
-        return sizes._replace(awaited=[[*row, names.index(k)] for *row, k in sizes.awaited])
+    def undo(lengths, _, names):
+        awaited = [row._replace(place=names.index(row.place)) for row in lengths.awaited]
+        return lengths._replace(awaited=awaited)
 
-    wrap(monkeypatch, Template, "sizes", undo)
+    wrap(monkeypatch, Template, "lengths", undo)
     result = clcd(ZIPF)
     assert result.status == 1
     assert "but the last message that it used arrived at" in result.err
 
 
-def flip_a_bit(cargo, *_):
-    cargo.payload[len(cargo.payload) // 2] ^= 0x10
-    return cargo
+def flip_a_bit(payload, *_):
+    payload.data[len(payload.data) // 2] ^= 0x10
+    return payload
 
 
-def drop_a_message(cargo, *_):
-    return cargo._replace(payload=cargo.payload[50_000:])
+def drop_a_message(payload, *_):
+    return payload._replace(data=payload.data[50_000:])
 
 
 @pytest.mark.parametrize(
@@ -89,12 +96,12 @@ def test_a_faulty_scheme(clcd, tutorial, old, new, message):
     assert message in result.err
 
 
-def test_a_rider_that_the_others_do_not_cache(clcd, monkeypatch):
-    def forget_the_others(seats, index, opener, _):
-        return [(rider, index.supersets[1 << opener]) for rider, _ in seats]
+def test_a_partner_that_the_others_do_not_cache(clcd, monkeypatch):
+    def forget_the_others(group, sets, due_type, _):
+        return [(partner, sets.supersets[1 << due_type]) for partner, _ in group]
 
-    wrap(monkeypatch, SetIndex, "_seats", forget_the_others)
-    monkeypatch.setattr(queues, "_index", SetIndex)
+    wrap(monkeypatch, TypeSets, "_group", forget_the_others)
+    monkeypatch.setattr(queues, "type_sets", TypeSets)
     result = clcd(STREAM)
     assert (result.status, "cannot decode" in result.err) == (1, True)
 
@@ -102,13 +109,13 @@ def test_a_rider_that_the_others_do_not_cache(clcd, monkeypatch):
 def test_one_lost_piece_in_a_run_without_real_bytes(clcd, monkeypatch):
     def lose(sent, *_):
         if sent.parts[0].request.number > 500 and len(sent.parts[0].lanes) > 1 and not lost:
-            lost.append(sent.parts[0].lanes.pop(0))
+            lost.extend([sent.parts[0].starts.pop(0), sent.parts[0].stops.pop(0)])
         return sent
 
     lost = []
     wrap(monkeypatch, DeadlineDelivery, "take", lose)
     result = clcd(f"{STREAM} --set verify=none")
-    assert (result.status, f"lacks bytes {lost[0][1]} to" in result.err) == (1, True)
+    assert (result.status, f"lacks bytes {lost[0]} to" in result.err) == (1, True)
 
 
 def test_a_flipped_bit_in_a_stream(clcd, monkeypatch):
@@ -119,11 +126,97 @@ def test_a_flipped_bit_in_a_stream(clcd, monkeypatch):
 
 @pytest.mark.parametrize("factor", [0.5, 3])
 def test_a_load_outside_the_floor_and_the_ceiling(clcd, monkeypatch, factor):
-    def miscount(records, number, start, end, busy, sent, queued):
-        sent.payload_bytes = int(factor * sent.payload_bytes)
-        right(records, number, start, end, busy, sent, queued)
+    def miscount(sent, *_):
+        for each in (sent, *sent.parts):
+            each.payload_bytes = int(factor * each.payload_bytes)
+        return sent
 
-    right = Records.note_round
-    monkeypatch.setattr(Records, "note_round", miscount)
+    wrap(monkeypatch, DeadlineDelivery, "take", miscount)
     result = clcd(f"{STREAM} --set verify=none --set rounds=100")
     assert (result.status, "outside the floor" in result.err) == (1, True)
+
+
+def fails_with(clcd, scheme, message, keys=""):
+    result = clcd(f"run poisson --set schemes={scheme} --set rounds=100 {keys}")
+    return result.status == 1 and message in result.err
+
+
+@pytest.mark.parametrize(("module", "scheme"), [(uncoded, "uncoded"), (clcd_stream, "clcd-stream")])
+def test_a_fixed_cache_filled_to_twice_its_size(clcd, monkeypatch, module, scheme):
+    right = module.fill
+    monkeypatch.setattr(module, "fill", lambda w, s, room, *rest: right(w, s, 2 * room, *rest))
+    assert fails_with(clcd, scheme, "overfull")
+
+
+def test_a_placement_of_twice_the_cache(clcd, monkeypatch):
+    def create(name, setting):
+        return right(name, replace(setting, cache_files=2 * setting.cache_files))
+
+    right = registry.create
+    monkeypatch.setattr(registry, "create", create)
+    assert fails_with(clcd, "clcd", "overfull")
+
+
+@pytest.mark.parametrize(
+    ("factor", "keys", "message"),
+    [
+        (2, "", "was a hit, where an LRU cache"),
+        (2, "--set requests.learn=0 --set clients.cache_files=9", "was a hit, where an LRU cache"),
+        (0.5, "--set requests.learn=0 --set clients.cache_files=9", "was a miss, where an LRU"),
+    ],
+)
+def test_an_lru_cache_of_the_wrong_size(clcd, monkeypatch, factor, keys, message):
+    def make(cache, library, sizes, room, client):
+        right(cache, library, sizes, factor * room, client)
+
+    right = LruCache.__init__
+    monkeypatch.setattr(LruCache, "__init__", make)
+    assert fails_with(clcd, "lru", message, keys)
+
+
+def test_a_file_demoted_while_a_request_counts_on_it(clcd, monkeypatch):
+    monkeypatch.setattr(AdaptiveCaches, "count_on", AdaptiveCaches.holding)
+    monkeypatch.setattr(AdaptiveCaches, "release", lambda *_: None)
+    keys = "--set requests.learn=0 --set library.files=60 --set clients.cache_files=9"
+    assert fails_with(clcd, "clcd-adaptive", "still counted on", f"{keys} --set verify=none")
+    assert fails_with(clcd, "clcd-adaptive", "", keys)
+
+
+def test_a_cache_that_gains_unheard_bytes(clcd, monkeypatch):
+    def keep_at_once(_, caches, file):
+        if copy := caches.incoming_copy(file):
+            for cache_type in copy.listeners:
+                caches.keep(copy, cache_type)
+
+    wrap(monkeypatch, AdaptiveCaches, "_try_to_admit", keep_at_once)
+    assert fails_with(clcd, "clcd-adaptive", "has not heard", "--set requests.learn=0")
+
+
+def test_a_changing_cache_that_overflows(clcd, monkeypatch):
+    monkeypatch.setattr(AdaptiveCaches, "_make_room", lambda *_: True)
+    keys = "--set requests.learn=0 --set clients.cache_files=3"
+    assert fails_with(clcd, "clcd-adaptive", "overfull", keys)
+
+
+@pytest.mark.parametrize("scheme", ["clcd", "clcd-stream"])
+def test_one_header_for_a_whole_transmission(clcd, monkeypatch, scheme):
+    right = IdealChannel.seconds
+    monkeypatch.setattr(IdealChannel, "seconds", lambda own, n, size: right(own, min(n, 1), size))
+    assert fails_with(clcd, scheme, "with their headers take", "--set link.header_bytes=40")
+
+
+@pytest.mark.parametrize(
+    ("delivery", "line"),
+    [
+        (BatchedRounds, "run poisson --set schemes=clcd --set rounds=100"),
+        (DeadlineDelivery, "run poisson --set schemes=clcd-stream --set rounds=50"),
+        (DeadlineDelivery, "run video --set placement.levels=1 --set placement.sizes=1000"),
+    ],
+)
+def test_a_window_twice_as_long(clcd, monkeypatch, delivery, line):
+    def lengthen(_, made, *given):
+        made._window_s *= 2
+
+    wrap(monkeypatch, delivery, "__init__", lengthen)
+    result = clcd(line.replace("video", "video --set rounds=1"))
+    assert (result.status, "but the link rested until" in result.err) == (1, True)

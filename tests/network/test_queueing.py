@@ -59,7 +59,7 @@ def test_overload_is_reported_and_the_queue_is_bounded():
     st.integers(2, 9), st.sampled_from([0, 0.05, 2]), st.sampled_from([0.5, 20]), st.integers(2, 9)
 )
 def test_rounds_follow_the_batching_rule(clients, window, rate, group_size):
-    changes = {"rounds": 25, "schemes": ["clcd", "uncoded"], "library.file_size": "100 kB"}
+    changes = {"rounds": 25, "schemes": ["clcd", "naive-sharing"], "library.file_size": "100 kB"}
     changes |= {"clients.count": clients, "clients.group_size": group_size}
     report = emulator.run("poisson", changes | {"requests.window": window, "requests.rate": rate})
     faced = [
@@ -75,7 +75,7 @@ def test_rounds_follow_the_batching_rule(clients, window, rate, group_size):
         for round_ in rounds.itertuples():
             heads = waiting.groupby("client").head(1)
             all_there = heads["arrival_s"].max() if len(heads) == clients else np.inf
-            due = min(heads["arrival_s"].min() + window * (scheme == "clcd"), all_there)
+            due = min(heads["arrival_s"].min() + window, all_there)
             assert round_.start_s == pytest.approx(max(free, due))
             served = waiting[waiting["round"] == round_.round]
             assert served.index.equals(heads.index[heads["arrival_s"] <= round_.start_s])

@@ -77,7 +77,7 @@ def test_a_broken_run_leaves_the_earlier_report_whole(
         raise error
 
     with monkeypatch.context() as patch:
-        patch.setattr(Link, "transmit", fail) if status == 130 else patch.setattr(
+        patch.setattr(Link, "send", fail) if status == 130 else patch.setattr(
             tables, "to_csv", fail
         )
         result = clcd("run example2 --out out")

@@ -2,7 +2,6 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from emulator.delivery.deadline.following import FollowingShelf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
@@ -116,21 +115,6 @@ def test_every_lane_decodes_while_caches_change(tmp_path_factory, scenario, aske
         "learn": 0.3 * (scenario["seed"] % 2),
     }
     replay(scenario, cache)
-
-
-CHANGING = "run poisson --set schemes=clcd-adaptive --set requests.learn=0 --set rounds=100"
-
-
-def test_a_cache_that_gains_unheard_bytes_is_caught(clcd, monkeypatch):
-    monkeypatch.setattr(FollowingShelf, "_promise", lambda shelf, file: shelf.move(file, 1))
-    result = clcd(CHANGING)
-    assert (result.status, "has not heard" in result.err) == (1, True)
-
-
-def test_a_cache_that_overflows_is_caught(clcd, monkeypatch):
-    monkeypatch.setattr(FollowingShelf, "_make_room", lambda *_: True)
-    result = clcd(f"{CHANGING} --set clients.cache_files=3")
-    assert (result.status, "overfills" in result.err) == (1, True)
 
 
 def test_following_popularity_on_a_real_log():

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import emulator
 from emulator.coding.cutting import Cutting, Playback
-from emulator.delivery.deadline.levels import fill, ladder
+from emulator.delivery.deadline.levels import fill, worthwhile_steps
 
 FAST = {"link.rate": "1000 Gbit/s", "link.delay": 0, "library.file_size": 10_500}
 BOTH = {"schemes": ["clcd-stream", "uncoded"], "library.zipf": 0.8, "clients.cache_files": 200}
@@ -159,8 +159,8 @@ def test_refusals(clcd, line, message):
 )
 def test_a_placement_fits_every_cache(types, density, sizes, share, playback):
     cutting, room = Cutting(types, playback), int(share * sum(sizes))
-    rungs = ladder(types, 1 + density * (types - 1))
-    levels = fill(1 / np.arange(1, len(sizes) + 1), np.array(sizes), room, rungs, cutting)
+    steps = worthwhile_steps(types, 1 + density * (types - 1))
+    levels = fill(1 / np.arange(1, len(sizes) + 1), np.array(sizes), room, steps, cutting)
     for cache_type in range(types):
         held = [
             cutting.holding(*pair, cache_type) for pair in zip(sizes, levels.tolist(), strict=True)
@@ -170,6 +170,10 @@ def test_a_placement_fits_every_cache(types, density, sizes, share, playback):
 
 def test_plain_caching_passes_over_a_file_that_does_not_fit():
     levels = fill(
-        np.array([4.0, 3, 2, 1]), np.array([60, 500, 50, 40]), 100, ladder(1, 1), Cutting(1)
+        np.array([4.0, 3, 2, 1]),
+        np.array([60, 500, 50, 40]),
+        100,
+        worthwhile_steps(1, 1),
+        Cutting(1),
     )
     assert levels.tolist() == [1, 0, 0, 1]

@@ -132,7 +132,9 @@ class DeadlineDelivery(Delivery):
         ending = []
         for job, lanes in messages.lanes.items():
             last = lanes.messages[-1]
-            part = Part(job.request, last, offsets[last], lanes, job.lead_s, is_last=False)
+            part = Part(job.request, last, offsets[last], lanes.messages, lanes.starts, lanes.stops)
+            part.lead_s = job.lead_s
+            part.is_last = False
             sent.parts.append(part)
             sent.lanes += len(lanes.messages)
             if not job.unsent:

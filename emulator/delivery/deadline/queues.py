@@ -10,7 +10,7 @@ from operator import attrgetter
 
 from emulator.coding.cutting import Piece
 from emulator.delivery.deadline.type_sets import type_sets
-from emulator.delivery.interface import Lanes, Request
+from emulator.delivery.interface import Request
 
 _DUE = attrgetter("due_s")
 
@@ -28,6 +28,15 @@ class Job:
 
 
 Partner = tuple[Job, int]  # a job, and the holders of the piece that it gives
+
+
+@dataclass(slots=True, eq=False)
+class Lanes:
+    """The lanes of one job. Message messages[i], from 1, carries bytes starts[i] to stops[i]."""
+
+    messages: list[int]
+    starts: list[int]
+    stops: list[int]
 
 
 class Messages:

@@ -40,7 +40,7 @@ class RealBytes:
         payload, is_sliced = self._encode(sent.parts[:1] if is_one_copy else sent.parts)
         first_slot = 0
         for part in sent.parts:
-            slots = range(first_slot, first_slot + len(part.lanes.messages))
+            slots = range(first_slot, first_slot + len(part.lanes))
             if not is_one_copy:
                 first_slot = slots.stop
             if part.request in self._sampled:
@@ -52,10 +52,10 @@ class RealBytes:
 
     def _encode(self, parts: list[Part]) -> tuple[Payload, bool]:
         """The payload, with a slot for each lane, and whether it has only slices."""
-        files = [part.request.file for part in parts for _ in part.lanes.messages]
-        messages = np.concatenate([part.lanes.messages for part in parts])
-        starts = np.concatenate([part.lanes.starts for part in parts])
-        stops = np.concatenate([part.lanes.stops for part in parts])
+        files = [part.request.file for part in parts for _ in part.lanes]
+        messages = np.concatenate([part.lanes for part in parts])
+        starts = np.concatenate([part.starts for part in parts])
+        stops = np.concatenate([part.stops for part in parts])
         is_sliced = bool((stops - starts).sum() > MOST_WHOLE_BYTES[self._sampler.verify])
         if is_sliced:
             starts, stops = self._slices(messages, starts, stops)

@@ -1,12 +1,15 @@
 """One round as a transmission: the messages of each group of clients, one group after another."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 from emulator.coding import codec
 from emulator.coding.library import Library
 from emulator.delivery.interface import Part, Request, Sample, Transmission
 from emulator.delivery.rounds.scheduler import Scheduler, Service
 from emulator.delivery.sampling import Sampler
+
+_IS_NEW = attrgetter("is_new")
 
 
 class Groups:
@@ -32,7 +35,7 @@ class Groups:
         sent = Transmission([], requests=len(requests))
         leader_of = self._take_listeners(requests) if self._merges_across_groups else {}
         services = self._services(requests)
-        has_new_schedule = any(service.is_new for service in services.values())
+        has_new_schedule = any(map(_IS_NEW, services.values()))
         sent.is_verified = self._sampler.picks(has_new_schedule)
         sent.framings = map(Service.framing, services.values())
         for first_client, service in services.items():

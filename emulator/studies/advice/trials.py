@@ -57,7 +57,7 @@ class _Ledger(Observer):
         self._requests, self._header_bytes = requests, header_bytes
 
     def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
-        shares = [sum(part.lanes.stops) - sum(part.lanes.starts) for part in sent.parts]
+        shares = [sum(part.stops) - sum(part.starts) for part in sent.parts]
         price = (sent.payload_bytes + sent.messages * self._header_bytes) / sum(shares)
         for part, share in zip(sent.parts, shares, strict=True):
             self.batches[(part.request.number - 1) * BATCHES // self._requests] += share * price
