@@ -21,11 +21,11 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 PATH_KEYS = ("library.popularity", "library.directory", "placement.plan", "requests.trace")
 _LIST_KEYS = (
-    *("schemes", "requests.demand"),
+    *("schemes", "requests.demand", "requests.unmerged"),
     *(f"placement.{key}" for key in ("levels", "sizes", "groups", "group_shares")),
 )
 _LOG_KEYS = [
-    *(f"{role}_column" for role in ("content", "time", "client", "size", "count")),
+    *(f"{role}_column" for role in ("content", "time", "client", "size", "count", "range")),
     *("time_format", "separator"),
 ]
 # Setting a key from outside removes the keys of the file that it replaces.

@@ -56,6 +56,10 @@ def _lower_case(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _a_second(value: object) -> object:
+    return units.per_second(value) if isinstance(value, str) else value
+
+
 def _readable_by(parse: Callable[[Any], object]) -> PlainValidator:
     """The value is checked, but kept as it was written."""
 
@@ -147,7 +151,8 @@ class Requests(Table):
     arrivals: Annotated[Literal["rounds", "poisson", "trace"], AnyCase] = "rounds"
     demand: Wholes | None = None
     merge_repeats: bool = False
-    rate: Annotated[Number, Field(ge=1e-9, le=1e9)] | None = None
+    unmerged: Annotated[tuple[str, ...], BeforeValidator(_as_list)] | None = None
+    rate: Annotated[Number, Field(ge=1e-9, le=1e9), BeforeValidator(_a_second)] | None = None
     window: Duration = "50 ms"
     warmup: Annotated[Number, Field(lt=1)] = 0.1
     queue_limit: Annotated[Count, Field(le=10**7)] = 200_000
@@ -157,6 +162,8 @@ class Requests(Table):
     client_column: Column | None = None
     size_column: Column | None = None
     count_column: Column | None = None
+    range_column: Column | None = None
+    query: Annotated[Literal["keep", "drop"], AnyCase] | None = None
     successful_only: bool = False
     time_format: str | None = None
     separator: str | None = None
@@ -164,6 +171,7 @@ class Requests(Table):
     speedup: Annotated[Number, Field(ge=1e-9, le=1e12)] = 1.0
     learn: Annotated[Number, Field(lt=1)] = 0.5
     limit: Count | None = None
+    sample: Annotated[Count, Field(ge=100)] | None = None
 
     @property
     def logs(self) -> list[Path]:

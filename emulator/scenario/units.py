@@ -31,8 +31,8 @@ _DURATIONS: dict[str, int | Fraction] = {
     **dict.fromkeys(["us", "µs", "μs"], Fraction(1, 10**6)),
     "ms": Fraction(1, 1000),
     "min": 60,
-    "h": 3600,
-    "d": 86400,
+    **dict.fromkeys(["h", "hour"], 3600),
+    **dict.fromkeys(["d", "day"], 86400),
 }
 _AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)\s*")
 
@@ -70,6 +70,12 @@ def seconds(value: Quantity) -> float:
     if amount > 10**9:
         raise ValueError(f"must be at most 1e9 s, not {value!r}")
     return float(amount)
+
+
+def per_second(value: Quantity) -> float:
+    rates = {"": Fraction(1)}
+    rates |= {f"/{unit}": 1 / Fraction(length) for unit, length in _DURATIONS.items() if unit}
+    return float(_measure(value, rates, '2 or "20/h", with /s, /min, /h or /d'))
 
 
 def cache_files(value: Quantity, files: int) -> Fraction:

@@ -1,8 +1,8 @@
 """The one table of requests that every format of log is read into."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from emulator.arrays import Floats, Ints
+from emulator.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,3 +18,9 @@ class RequestLog:
     skipped: int
     first_skipped: int | None
     notes: list[str]
+    # What makes a verdict on this log doubtful. Each is among the notes too, after "Warning: ".
+    warnings: list[str] = field(default_factory=list)
+    logged_sizes: Ints | None = None  # of each request, as its own line gave it
+    is_uncacheable: Bools | None = None  # of each content: a partial response without its range
+    unranged_share: float = 0.0  # of the requested bytes, for such contents
+    is_table_of_counts: bool = False  # it seems to have a row for each content, not each request
