@@ -27,6 +27,13 @@ def trace(
         str | None,
         Option(metavar="C", help="A column that says how many requests a line stands for."),
     ] = None,
+    range_column: Annotated[
+        str | None, Option(metavar="C", help="The column of byte ranges, or none.")
+    ] = None,
+    query: Annotated[
+        str | None,
+        Option(metavar="keep|drop", help="Whether a URL's query is part of the content's id."),
+    ] = None,
     successful_only: Annotated[
         bool, Option("--successful-only", help="Keep only GET requests with a 2xx status.")
     ] = False,
@@ -48,13 +55,20 @@ def trace(
     from emulator.workload.log_summary import summarise_log
 
     options.check_plot_path(plot)
-    columns = content_column, time_column, client_column
-    log = read_log(
-        files,
-        LogOptions(
-            *columns, time_format, separator, encoding, size_column, count_column, successful_only
-        ),
+    reading = LogOptions(
+        content_column=content_column,
+        time_column=time_column,
+        client_column=client_column,
+        size_column=size_column,
+        count_column=count_column,
+        range_column=range_column,
+        query=query and query.lower(),
+        successful_only=successful_only,
+        time_format=time_format,
+        separator=separator,
+        encoding=encoding,
     )
+    log = read_log(files, reading)
     facts, counts = summarise_log(log, top)
     terminal.show_notes(log.notes)
     if as_json:

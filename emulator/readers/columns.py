@@ -26,9 +26,13 @@ SIZE_NAMES = [
     *("bodybytessent", "bytessent", "scbytes", "responsebytes", "responsesize", "valuesize"),
     *("downstreamcontentsize", "edgeresponsebodybytes", "edgeresponsebytes", "totalresponsesize"),
 ]
+PLACEHOLDER = "-"  # what a server logs where it has no value
 IPV4 = r"\d{1,3}(?:\.\d{1,3}){3}"
+_SITE = re.compile(r"(?:[\w-]+\.)+(?:[a-z]{2,}|xn--[\w-]+)\.?(?::\d+)?", re.IGNORECASE)
+_SERVER_PORT = re.compile(r"[^,]*(?:\.\d+|\]):(?:80|443|8000|8080|8443)(?:,.*)?")
 _NUMERIC = re.compile(r"[-+]?\.?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?%?")
 _DATE = re.compile(
+    r"(?!bytes )"  # a range, as in bytes 0-99/500, is shaped like a weekday and a date
     r"\[?(?:\w{3,9},? )?(?:\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[-/ ][A-Za-z]{3,9}[-/ ]\d{2,4}"
     r"|[A-Za-z]{3,9} +\d{1,2},? (?:\d{4}|\d\d:\d\d:\d\d))(?:[T :,].*)?"
 )
@@ -101,6 +105,11 @@ class Columns:
             return False
         return all(int(second) == int(first) + 1 for first, second in pairwise(cells))
 
+    def parent(self, index: int) -> str:
+        """What holds a nested field, as `upstream` does `upstream.ip`. Empty for any other."""
+        name = self.header[index] if self.header and index < len(self.header) else ""
+        return name.rpartition(".")[0]
+
     def label(self, index: int) -> str:
         name = self.header[index] if self.header and index < len(self.header) else ""
         return f"column {index + 1}" + f" ({name})" * bool(name)
@@ -142,6 +151,16 @@ def is_date(cell: str) -> bool:
 
 def is_stamp(cell: str) -> bool:
     return is_date(cell) or _UNIX_TIME.fullmatch(cell) is not None
+
+
+def is_site(cell: str) -> bool:
+    """A domain name, perhaps with a port."""
+    return _SITE.fullmatch(cell) is not None
+
+
+def is_server_address(cell: str) -> bool:
+    """An address with a port that servers listen on, and that clients do not send from."""
+    return _SERVER_PORT.fullmatch(cell) is not None
 
 
 def is_address(cell: str) -> bool:

@@ -1,9 +1,17 @@
-"""Warnings about a log that was read, but surely not as it was meant."""
+"""Notes on how a log was read, and warnings where that makes a verdict on it doubtful."""
 
+import numpy as np
+import pyarrow.compute as pc
+
+from emulator.readers.arrow_cells import bools, may_contain
+from emulator.readers.content_ids import Files
+from emulator.readers.users import Users
 from emulator.workload.request_log import RequestLog
 
 _FEW_REQUESTS = 10
 _MANY_SKIPPED = 0.05
+_MANY_ANONYMOUS = 0.5
+_QUERY_FACTOR = 2
 
 
 def skipped_note(name: str, count: int, first_line: int, is_one_of_many: bool) -> str:
@@ -11,23 +19,128 @@ def skipped_note(name: str, count: int, first_line: int, is_one_of_many: bool) -
     return f"Skipped {lines} of {name}." if is_one_of_many else f"{name}: skipped {lines}."
 
 
-def doubts(log: RequestLog) -> list[str]:
-    requests, notes = len(log.content), []
-    if len(log.content_ids) == requests >= _FEW_REQUESTS:
+def remarks(log: RequestLog, files: Files, users: Users) -> list[str]:
+    notes = []
+    if files.sites > 1:
         notes.append(
-            "Warning: every id is distinct, so no cache can help. If those are not the ids of the "
-            "content, choose another content_column (--content-column)."
+            f"The log names {files.sites:,} sites, so the site is part of each id. If they serve "
+            "the same files, name the content_column (--content-column) to use it alone."
         )
-    if log.seconds is not None and requests > 1 and not log.seconds.any():
+    if users.anonymous and users.codes is None:
+        notes.append("No line names a client, so the log is read as one without clients.")
+    elif users.anonymous:
         notes.append(
-            "Warning: the log has no duration, as all its requests have one time. Choose another "
-            "time_column (--time-column), or none."
-        )
-    if log.skipped > max(2, _MANY_SKIPPED * (requests + log.skipped)):
-        notes.append(
-            f"Warning: {log.skipped / (requests + log.skipped):.0%} of the lines were skipped. "
-            "Check the separator, the columns and the time format."
+            f"No user is named on {users.anonymous:,} of the {len(files.codes):,} lines. Those "
+            "requests are dealt in turn to the users that the other lines name."
         )
     if log.sizes is not None and (unsized := int((log.sizes == 0).sum())):
         notes.append(f"{unsized:,} of the contents have no size above 0, and count as empty.")
     return notes
+
+
+def doubts(log: RequestLog, files: Files, users: Users) -> list[str]:
+    """Whole sentences, the gravest first."""
+    found = [
+        _missing_ranges(log),
+        _other_query_choice(files),
+        _cut_queries(files),
+        _no_repeats(log, files),
+        _no_duration(log),
+        _many_skipped(log),
+        _many_anonymous(users),
+    ]
+    return [doubt for doubt in found if doubt]
+
+
+def _missing_ranges(log: RequestLog) -> str | None:
+    if not log.unranged_share:
+        return None
+    measure, effect = "bytes", "each counts as content that no cache can hold"
+    if log.sizes is None:
+        measure, effect = "requests", "each counts as a request for its whole file"
+    return (
+        f"Partial responses (status 206) without a logged range make up "
+        f"{_percent(log.unranged_share)} of the {measure}, and {effect}. Add the Range header to "
+        "the log ($http_range in nginx, %{Range}i in Apache), or if it is there, name its "
+        "range_column (--range-column)."
+    )
+
+
+def _other_query_choice(files: Files) -> str | None:
+    count = len(files.ids)
+    if count > _QUERY_FACTOR * files.count_without_queries:
+        return (
+            f"Without their queries there are {files.count_without_queries:,} contents, not "
+            f"{count:,}. If the queries only sign or track the requests, set query to drop "
+            "(--query drop)."
+        )
+    if files.count_with_queries > _QUERY_FACTOR * count:
+        return (
+            f"With their queries there are at least {files.count_with_queries:,} contents, not "
+            f"{count:,}. If the queries choose the content, set query to keep (--query keep)."
+        )
+    return None
+
+
+def _cut_queries(files: Files) -> str | None:
+    """Squid ends a URL at its question mark, in whichever format it writes."""
+    if not may_contain(files.ids, "?"):
+        return None
+    is_cut = bools(pc.match_substring_regex(files.ids, r"^\w+://[^?]*\?$"))
+    is_kept = bools(pc.match_substring_regex(files.ids, r"\?."))
+    if is_cut.sum() <= is_kept.sum():
+        return None
+    share = float(np.mean(is_cut[files.codes]))
+    return (
+        f"The query was cut from {_percent(share)} of the URLs, as Squid does by default, so "
+        "different contents may count as one. Set `strip_query_terms off` in squid.conf."
+    )
+
+
+def _no_repeats(log: RequestLog, files: Files) -> str | None:
+    requests = len(log.content)
+    if len(log.content_ids) < requests or requests < _FEW_REQUESTS:
+        return None
+    if len(files.ids) == requests:
+        return (
+            "In this log every id is distinct, so no cache can help. If those are not the ids of "
+            "the content, choose another content_column (--content-column)."
+        )
+    if log.unranged_share:  # that warning gives the cause
+        return None
+    return (
+        "No range of any file is requested twice, so no cache can help. Ranges that only overlap "
+        "count as different contents."
+    )
+
+
+def _no_duration(log: RequestLog) -> str | None:
+    if log.seconds is None or len(log.content) == 1 or log.seconds.any():
+        return None
+    return (
+        "The log has no duration, as all its requests have one time. Choose another time_column "
+        "(--time-column), or none."
+    )
+
+
+def _many_skipped(log: RequestLog) -> str | None:
+    lines = len(log.content) + log.skipped
+    if log.skipped <= max(2, _MANY_SKIPPED * lines):
+        return None
+    return (
+        f"{log.skipped / lines:.0%} of the lines were skipped. Check the separator, the columns "
+        "and the time format."
+    )
+
+
+def _many_anonymous(users: Users) -> str | None:
+    if users.codes is None or users.anonymous <= _MANY_ANONYMOUS * len(users.codes):
+        return None
+    return (
+        f"{users.anonymous / len(users.codes):.0%} of the lines name no user, so their caches are "
+        "a guess. Choose another client_column (--client-column), or none."
+    )
+
+
+def _percent(share: float) -> str:
+    return "under 1%" if share < 0.01 else f"{share:.0%}"

@@ -3,29 +3,34 @@
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from emulator.arrays import Floats, Ints
+from emulator.arrays import Floats
 from emulator.errors import InputError
 from emulator.readers import roles, sources
+from emulator.readers.content_ids import Files, gather_ids
 from emulator.readers.extraction import Batch, Extractor
 from emulator.readers.formats.detect import layouts
 from emulator.readers.formats.layout import Layout, Work
-from emulator.readers.log_notes import doubts, skipped_note
+from emulator.readers.log_notes import doubts, remarks, skipped_note
+from emulator.readers.request_table import requests_of
 from emulator.readers.roles import LogOptions
-from emulator.readers.text import NotUnderstood, one_spelling
+from emulator.readers.text import NotUnderstood
+from emulator.readers.users import Users, gather_users
 from emulator.workload.request_log import RequestLog
 
 MAX_REQUESTS = 50_000_000
 MAX_ID_BYTES = 2 * 10**9
 _MOST_SKIPPED = 2_000_000
+_MOST_QUERY_BYTES = 10**8
+_NEARLY_ALL = 0.9
 _THREADS = 2
 _FILES_NAMED = 3
+_NO_IDS = pa.array([], pa.string())
 
 
 @dataclass
@@ -38,6 +43,7 @@ class _Section:
     notes: list[str]
     title_lines: Sequence[int]
     batches: list[Batch]
+    has_unused_counts: bool
     times: Floats | None = None
     ticks_a_second: float = 1
 
@@ -60,7 +66,7 @@ class _Reading:
         self._sections: list[_Section] = []
         self._notes: list[str] = []
         self._passed_over: list[NotUnderstood] = []
-        self._lines = self._skipped = self._id_bytes = 0.0
+        self._lines = self._skipped = self._id_bytes = self._query_bytes = 0.0
 
     def read(self, source: sources.Source) -> None:
         """A folder or an archive may hold other things too, and a rotated log may be empty."""
@@ -75,22 +81,11 @@ class _Reading:
     def finish(self, name: str) -> RequestLog:
         sections = self._alike_sections(name)
         batches = [batch for section in sections for batch in section.batches]
-        users = None
-        if batches[0].client is not None:
-            users = self._pool.submit(_unified, [batch.client for batch in batches])
+        naming = self._pool.submit(_users, batches)
         timing = self._pool.submit(_seconds, sections)
-        content, content_ids = _unified([batch.content for batch in batches])
-        (user, user_ids), seconds = users.result() if users else (None, []), timing.result()
-        sizes = None
-        if any(batch.sizes is not None for batch in batches):
-            sizes = np.zeros(len(content_ids), dtype=np.int64)
-            given = [np.zeros(len(b.content)) if b.sizes is None else b.sizes for b in batches]
-            np.maximum.at(sizes, content, np.concatenate(given).astype(np.int64))
-        if batches[0].repeats is not None:
-            repeats = np.concatenate([np.asarray(b.repeats) for b in batches]).astype(np.int64)
-            rows = np.repeat(np.arange(len(content), dtype=np.int32), repeats)
-            content, user = content[rows], None if user is None else user[rows]
-            seconds = None if seconds is None else seconds[rows]
+        files = gather_ids([batch.content for batch in batches])
+        users = naming.result()
+        log = requests_of(batches, files, users, timing.result())
         skipped = [(s.name, *_skipped(s)) for s in sections]
         total, first = (
             sum(row[1] for row in skipped),
@@ -101,32 +96,38 @@ class _Reading:
             notes.append(f"Left out {filtered:,} lines that are not successful GET requests.")
         if first:
             notes.append(skipped_note(first[0], total, first[2], len(sections) > 1))
-        log = RequestLog(
-            content, content_ids, user, user_ids, seconds, sizes, total, first and first[2], notes
-        )
-        notes += doubts(log)
-        return log
+        log = replace(log, skipped=total, first_skipped=first[2] if first else None)
+        warnings = doubts(log, files, users)
+        notes += [*remarks(log, files, users), *(f"Warning: {warning}" for warning in warnings)]
+        is_table = _is_table_of_counts(sections, files)
+        return replace(log, notes=notes, warnings=warnings, is_table_of_counts=is_table)
 
     def _read_section(self, source: sources.Source, layout: Layout) -> None:
         options, columns = self._options, layout.columns
         is_movielens = layout.kind == "::-separated" and columns.header is None
         chosen = roles.choose(columns, options, is_movielens)
-        extractor = Extractor(columns, chosen, options.time_format, options.successful_only)
+        extractor = Extractor(columns, chosen, options)
         notes = roles.offers(columns, chosen, options)
         if options.successful_only and not extractor.can_filter:
             notes.append("no column of methods or statuses was found, so every line counts.")
         description = f"{layout.kind}; {roles.describe(columns, chosen)}"
         batches = list(self._extract(source.name, layout.blocks(chosen.used), extractor))
-        if not any(len(batch.content) or batch.filtered for batch in batches):
+        if not any(batch.length or batch.filtered for batch in batches):
             raise NotUnderstood(
                 f"{source.name} has no readable request ({description}). Check the columns."
             )
         section = _Section(
-            source.short_name, source.is_found, description, notes, layout.title_lines, batches
+            source.short_name,
+            source.is_found,
+            description,
+            notes,
+            layout.title_lines,
+            batches,
+            roles.has_unused_counts(columns, chosen),
         )
         if extractor.times is not None:
             section.times, unit = np.zeros(0), "nothing"
-            if any(len(batch.content) for batch in batches):
+            if any(batch.length for batch in batches):
                 blocks = [np.asarray(batch.times) for batch in batches]
                 section.times, section.ticks_a_second, unit = extractor.times.finish(blocks)
             section.description += f", as {unit}"
@@ -149,9 +150,9 @@ class _Reading:
 
     def _within_limits(self, name: str, batches: list[Batch]) -> list[Batch]:
         for batch in batches:
-            self._lines += len(batch.content) if batch.repeats is None else batch.repeats.sum()
+            self._lines += batch.length if batch.repeats is None else batch.repeats.sum()
             self._skipped += batch.skipped
-            self._id_bytes += batch.content.dictionary.nbytes
+            self._id_bytes += batch.content.ids.dictionary.nbytes
         if self._lines > MAX_REQUESTS:
             raise InputError(f"{name} has over {MAX_REQUESTS:,} requests. Use a part of it.")
         if self._skipped > _MOST_SKIPPED + 2 * self._lines:
@@ -160,7 +161,17 @@ class _Reading:
             )
         if self._id_bytes > MAX_ID_BYTES:
             raise InputError(f"{name} has over {MAX_ID_BYTES / 1e9:g} GB of ids. Use a part of it.")
-        return batches
+        return list(map(self._with_few_queries, batches))
+
+    def _with_few_queries(self, batch: Batch) -> Batch:
+        """Dropped queries are kept only to be counted, and signed ones would fill the memory."""
+        unused = batch.content.with_queries
+        if unused is None:
+            return batch
+        if self._query_bytes > _MOST_QUERY_BYTES:
+            return batch._replace(content=batch.content._replace(with_queries=_NO_IDS))
+        self._query_bytes += unused.nbytes
+        return batch
 
     def _alike_sections(self, name: str) -> list[_Section]:
         if not self._sections:
@@ -178,7 +189,7 @@ class _Reading:
         if len(self._passed_over) > _FILES_NAMED:
             self._notes.append(f"Left out {len(self._passed_over) - _FILES_NAMED:,} more files.")
         alike = [section for section in self._sections if section.parts == best.parts]
-        if not any(len(batch.content) for section in alike for batch in section.batches):
+        if not any(batch.length for section in alike for batch in section.batches):
             raise InputError(
                 f"{name} has no successful GET request. Set requests.successful_only = false."
             )
@@ -209,20 +220,14 @@ def _seconds(sections: list[_Section]) -> Floats | None:
     return times
 
 
-def _unified(blocks: list[pa.DictionaryArray]) -> tuple[Ints, list[str]]:
-    """One code for each id, over all the blocks."""
-    whole = pa.chunked_array([block.dictionary for block in blocks]).dictionary_encode()
-    distinct = whole.chunks[-1].dictionary
-    places = np.concatenate([chunk.indices.to_numpy() for chunk in whole.chunks])
-    own = np.split(places, np.cumsum([len(block.dictionary) for block in blocks]))
-    codes = np.concatenate(
-        [p.take(b.indices.to_numpy()) for p, b in zip(own, blocks, strict=False)]
-    )
-    names = distinct.to_pylist()
-    if (
-        not pc.all(pc.string_is_ascii(distinct)).as_py()
-        and (spelt := one_spelling(names)) is not names
-    ):
-        merged = pa.array(spelt).dictionary_encode()
-        return merged.indices.to_numpy()[codes], merged.dictionary.to_pylist()
-    return codes, names
+def _users(batches: list[Batch]) -> Users:
+    if batches[0].client is None:
+        return Users()
+    return gather_users([batch.client for batch in batches])
+
+
+def _is_table_of_counts(sections: list[_Section], files: Files) -> bool:
+    """A table may repeat a few ids, as when two videos have one title."""
+    if not all(section.has_unused_counts and section.times is None for section in sections):
+        return False
+    return len(files.ids) >= _NEARLY_ALL * len(files.codes)

@@ -4,8 +4,11 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from emulator.errors import InputError
+from emulator.readers import id_columns
 from emulator.readers.columns import (
     CONTENT_NAMES,
+    PLACEHOLDER,
     SIZE_NAMES,
     VAGUE_CONTENT_NAMES,
     Column,
@@ -13,9 +16,12 @@ from emulator.readers.columns import (
     is_address,
     is_date,
     is_number,
+    is_server_address,
+    is_site,
     is_stamp,
     plain,
 )
+from emulator.readers.table_rows import COUNT_NAMES
 from emulator.readers.text import NotUnderstood
 from emulator.readers.times import UNIT_WORDS
 
@@ -36,7 +42,7 @@ _CLIENT_NAMES = [
         for end in ("id", "")
     ),
     *("uid", "username", "clientip", "ip", "remoteaddr", "sessionid", "session"),
-    *("remoteip", "cip", "clienthost", "clientaddr", "clientaddress", "remotehost"),
+    *("remoteip", "cip", "csip", "clienthost", "clientaddr", "clientaddress", "remotehost"),
     *("remoteaddress", "ipaddress", "sourceip", "srcip", "host"),
 ]
 _METHOD_NAMES = [
@@ -67,7 +73,11 @@ _EDGE_NAMES = [
     *("cache", "cacheid", "cachename", "node", "nodeid", "server", "serverid", "datacenter"),
 ]
 _REPEAT_NAMES = ["opcount", "count", "repeats", "requests", "hits", "views"]
-_SITE = re.compile(r"(?:[\w-]+\.)+[a-z]{2,}(?::\d+)?", re.IGNORECASE)
+_WHOLE_SIZE_NAMES = ["objsize", "objectsize", "filesize", "contentlength", "size", "sizebytes"]
+_SENT_NAMES = [name for name in SIZE_NAMES if name not in (*_WHOLE_SIZE_NAMES, "valuesize")]
+_SERVER = re.compile(r"upstream|backend|origin|server|destination|target|^(?:host|dest|dst)$", re.I)
+_ANY_STATUS = re.compile(r"(?:.*/)?\d{3}")
+_USUAL_STATUS = re.compile(r"(?:.*/)?(?:20[0-6]|30[0-8]|40\d|41[06]|429|499|50[0-4])")
 _CLOCK = re.compile(r"\d\d?:\d\d[\d:.,]*(?:Z| ?[AP]M)?")
 REQUEST_LINE = re.compile(r"[A-Z]{3,} \S+(?: HTTP/[\d.]+)?")
 
@@ -85,11 +95,17 @@ class LogOptions:
     size_column: Column | None = None
     count_column: Column | None = None
     successful_only: bool = False
+    range_column: Column | None = None
+    query: str | None = None  # keep or drop; by default, as the content's column has it
+
+    def __post_init__(self) -> None:
+        if self.query not in (None, "keep", "drop"):
+            raise InputError(f"query (--query) is '{self.query}'. Give keep or drop.")
 
 
 @dataclass
 class Roles:
-    """Each role's columns, of which only the content and the time can have several."""
+    """Each role's columns, of which the content, client, time and range can have several."""
 
     content: list[int] = field(default_factory=list)
     time: list[int] = field(default_factory=list)
@@ -98,6 +114,10 @@ class Roles:
     count: list[int] = field(default_factory=list)
     method: list[int] = field(default_factory=list)
     status: list[int] = field(default_factory=list)
+    site: list[int] = field(default_factory=list)
+    query: list[int] = field(default_factory=list)
+    range: list[int] = field(default_factory=list)
+    sent: list[int] = field(default_factory=list)  # for partial responses, if `size` is the file's
 
     @property
     def used(self) -> list[int]:
@@ -124,6 +144,7 @@ def choose(columns: Columns, options: LogOptions, is_movielens: bool) -> Roles:
 
     roles = Roles(*map(given, (options.content_column, options.time_column, options.client_column)))
     roles.size, roles.count = given(options.size_column)[:1], given(options.count_column)[:1]
+    roles.range = given(options.range_column)
     if options.client_column is None:
         roles.client = _client(columns, roles.used)
     if not roles.content:
@@ -134,6 +155,8 @@ def choose(columns: Columns, options: LogOptions, is_movielens: bool) -> Roles:
         roles.time = _with_clock(columns, roles.time[0])
     if not roles.content and is_movielens and roles.time == [3]:  # user::item::rating::time
         roles.content, roles.client = [1], [0] if options.client_column is None else roles.client
+    if options.range_column is None or str(options.range_column).lower() == AUTO:
+        roles.range = id_columns.byte_range(columns, roles.used)
     roles.content = roles.content or _only_other(columns, roles.used)
     if (
         not roles.content
@@ -149,16 +172,32 @@ def choose(columns: Columns, options: LogOptions, is_movielens: bool) -> Roles:
         roles.size = _sizes(columns, roles.used)
     if options.successful_only:
         roles.method = columns.named(_METHOD_NAMES, roles.used)[:1]
-        statuses = columns.named(_STATUS_NAMES, roles.used)
-        roles.status = [
-            c for c in statuses if columns.mostly(c, re.compile(r"(?:.*/)?\d{3}").fullmatch)
-        ][:1]
+    roles.status = _status(columns, roles.used, options.successful_only)
+    if (roles.status or roles.range) and {*roles.size} & {*columns.named(_WHOLE_SIZE_NAMES)}:
+        roles.sent = _numeric(columns, _SENT_NAMES, roles.used)[:1]
+    if id_columns.holds_paths(columns, roles.content):
+        roles.query = id_columns.query(columns, roles.used)
+        if options.content_column is None:
+            roles.site = id_columns.site(columns, roles.used)
     return roles
+
+
+def has_unused_counts(columns: Columns, roles: Roles) -> bool:
+    """Whether a column of numbers that has no role may say how often each id was requested."""
+    if roles.count:
+        return False
+    known = [*roles.used, *columns.named([*SIZE_NAMES, *_STATUS_NAMES])]
+    numeric = [column for column in columns.where(is_number) if column not in known]
+    if {*numeric} & {*columns.named(COUNT_NAMES)}:
+        return True
+    return not roles.client and not all(map(columns.numbers_rows, numeric))
 
 
 def describe(columns: Columns, roles: Roles) -> str:
     parts = [
         f"content from {columns.labels(roles.content)}",
+        *(f"sites from {columns.label(column)}" for column in roles.site),
+        *([f"ranges from {columns.labels(roles.range)}"] if roles.range else []),
         f"clients from {columns.labels(roles.client)}" if roles.client else "no client column",
         *(f"sizes from {columns.label(column)}" for column in roles.size),
         *(f"repeats from {columns.label(column)}" for column in roles.count),
@@ -184,13 +223,21 @@ def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
         if not columns.mostly(c, re.compile(r"(?i).*(hit|miss)").match)
     ]
     offer(edges, "may name an edge or a cache", "client_column", "gives each its own")
-    sites = [c for c in columns.named(["host"], roles.used) if len(set(columns.cells(c))) > 1]
+    others = [column for column in roles.used if column not in roles.site]
+    sites = [c for c in columns.named(["host"], others) if len(set(columns.cells(c))) > 1]
     offer(
         [] if roles.client else sites,
         "seems to name sites",
         "client_column",
         "takes them for clients",
     )
+    for site in [] if roles.site else id_columns.site(columns, roles.used):
+        if len(set(columns.cells(site))) > 1:
+            both = "+".join(str(column + 1) for column in [site, *roles.content])
+            notes.append(
+                f"{columns.label(site)} names several sites: content_column = {both} "
+                "(--content-column) keeps their contents apart."
+            )
     offer(_sizes(columns, roles.used), "may hold sizes", "size_column", "uses them")
     repeats = [c for c in columns.named(_REPEAT_NAMES, roles.used) if columns.mostly(c, is_number)]
     offer(repeats, "may count repeats", "count_column", "takes each line that often")
@@ -200,11 +247,26 @@ def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
 def _client(columns: Columns, taken: list[int]) -> list[int]:
     if columns.header is None:
         addresses = [c for c in columns.where(is_address) if c not in taken]
+        addresses = [c for c in addresses if not columns.mostly(c, is_server_address)]
         return addresses if len(addresses) == 1 and columns.width > 2 else []
-    named = columns.named(_CLIENT_NAMES, taken)
+    named = [c for c in columns.named(_CLIENT_NAMES, taken) if not _names_servers(columns, c)]
     # A server's log has a column for the user who logged in, and mostly no one has.
-    named = [c for c in named if set(columns.cells(c)) != {"-"}] or named
-    return [column for column in named if not _names_sites(columns, column)][:1]
+    filled = {c: sum(cell != PLACEHOLDER for cell in columns.cells(c)) for c in named}
+    usual = [column for column in named if 2 * filled[column] >= len(columns.sample)]
+    return (usual or sorted(named, key=lambda column: -filled[column]))[:1]
+
+
+def _names_servers(columns: Columns, column: int) -> bool:
+    if _SERVER.search(columns.parent(column)) or _names_sites(columns, column):
+        return True
+    return column in columns.named(["host"]) and columns.mostly(column, is_server_address)
+
+
+def _status(columns: Columns, taken: list[int], is_filtered: bool) -> list[int]:
+    """Unless statuses were asked for, the cells must look like HTTP's: a `code` can be anything."""
+    pattern = _ANY_STATUS if is_filtered else _USUAL_STATUS
+    named = columns.named(_STATUS_NAMES, taken)
+    return [column for column in named if columns.mostly(column, pattern.fullmatch)][:1]
 
 
 def _names_sites(columns: Columns, column: int) -> bool:
@@ -213,9 +275,7 @@ def _names_sites(columns: Columns, column: int) -> bool:
     is_few = len(hosts) <= max(10, len(columns.sample) // 10)
     is_few &= len(hosts) == 1 or min(host.count(".") for host in hosts) < 3
     is_host = column in columns.named(["host"])
-    return (
-        is_host and is_few and all(_SITE.fullmatch(host) or host == "localhost" for host in hosts)
-    )
+    return is_host and is_few and all(is_site(host) or host == "localhost" for host in hosts)
 
 
 def _named_content(columns: Columns, taken: list[int]) -> list[int]:
@@ -229,6 +289,7 @@ def _named_content(columns: Columns, taken: list[int]) -> list[int]:
             return [column]
     others = {*columns.filled()} - {*taken, *named, *columns.where(is_stamp)}
     others -= {*columns.named([*_TIME_NAMES, *SIZE_NAMES, *_STATUS_NAMES, *_METHOD_NAMES])}
+    others -= {*_numeric(columns, COUNT_NAMES, taken)}
     return [] if others else named[:1]
 
 
@@ -236,6 +297,7 @@ def _only_other(columns: Columns, taken: list[int]) -> list[int]:
     free = [column for column in columns.filled() if column not in taken]
     if len(free) > 1:
         known = columns.named([*SIZE_NAMES, *_STATUS_NAMES, *_METHOD_NAMES])
+        known += _numeric(columns, COUNT_NAMES, taken)
         free = [c for c in free if c not in known and not columns.numbers_rows(c)]
     if len(free) > 1:
         free = [
@@ -280,6 +342,8 @@ def _with_clock(columns: Columns, time: int) -> list[int]:
 
 
 def _sizes(columns: Columns, taken: list[int]) -> list[int]:
-    return [c for c in columns.named(SIZE_NAMES, taken) if any(map(is_number, columns.cells(c)))][
-        :1
-    ]
+    return _numeric(columns, SIZE_NAMES, taken)[:1]
+
+
+def _numeric(columns: Columns, names: list[str], taken: list[int]) -> list[int]:
+    return [c for c in columns.named(names, taken) if any(map(is_number, columns.cells(c)))]

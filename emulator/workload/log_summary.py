@@ -26,8 +26,17 @@ def summarise_log(log: RequestLog, top: int) -> tuple[dict[str, Any], Ints]:
         "zipf": fit_zipf(ranked),
         "duration_s": None if log.seconds is None else float(log.seconds.max()),
         "library_bytes": None if log.sizes is None else int(log.sizes.sum()),
-        "requested_bytes": None if log.sizes is None else int(counts @ log.sizes.astype(float)),
+        "requested_bytes": _requested_bytes(log, counts),
         "skipped": log.skipped,
         "first_skipped_line": log.first_skipped,
     }
     return facts, ranked
+
+
+def _requested_bytes(log: RequestLog, counts: Ints) -> int | None:
+    """A whole file counts its size, and a partial response the bytes that it sent."""
+    if log.sizes is None:
+        return None
+    if log.is_partial is None or log.logged_sizes is None:
+        return int(counts @ log.sizes.astype(float))
+    return int(np.where(log.is_partial, log.logged_sizes, log.sizes[log.content]).sum(dtype=float))

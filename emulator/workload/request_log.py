@@ -22,5 +22,6 @@ class RequestLog:
     warnings: list[str] = field(default_factory=list)
     logged_sizes: Ints | None = None  # of each request, as its own line gave it
     is_uncacheable: Bools | None = None  # of each content: a partial response without its range
-    unranged_share: float = 0.0  # of the requested bytes, for such contents
+    unranged_share: float = 0.0  # of the requested bytes, for such contents; else of the requests
     is_table_of_counts: bool = False  # it seems to have a row for each content, not each request
+    is_partial: Bools | None = None  # of each request: its response was a part of a file

@@ -19,6 +19,7 @@ def test_a_file_as_its_program_writes_it(clcd, row):
         assert result.status == 0, result.err
         found = json.loads(result.out)
         found["top_count"] = found["top"][0][1]
+        found["clients"] = found["clients"] or 0
         assert found["skipped"] == 0
     else:
         rule = "max" if "max" in row["options"] else "sum"

@@ -15,7 +15,11 @@ from emulator.readers.text import Text
 Path = tuple[str, ...]
 
 _MOST_FIELDS, _MOST_DEPTH = 500, 6
-_ARROW_TYPES = {frozenset({str}): pa.string(), frozenset({int}): pa.int64()}
+_ARROW_TYPES = {
+    frozenset({str}): pa.string(),
+    frozenset({int}): pa.int64(),
+    frozenset({list}): pa.list_(pa.string()),
+}
 
 
 class JsonLines(LineLayout):
@@ -40,7 +44,7 @@ class JsonLines(LineLayout):
             pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore"),
         )
         rows = table.to_struct_array().combine_chunks()
-        return [pc.struct_field(rows, list(self._paths[c])).cast(pa.string()) for c in wanted]
+        return [_cells(pc.struct_field(rows, list(self._paths[c]))) for c in wanted]
 
     def read_lines(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
         return ((n, self._row(fields_of(line))) for n, line in enumerate(lines) if line.strip())
@@ -71,6 +75,12 @@ def _text(value: Any) -> str:
     if isinstance(value, list):
         value = value[0] if value else ""
     return str(value).encode(errors="backslashreplace").decode()
+
+
+def _cells(values: pa.Array) -> pa.Array:
+    if pa.types.is_list(values.type):
+        return pc.binary_join(pc.list_slice(values, 0, 1), "")
+    return values.cast(pa.string())
 
 
 def _struct(types: dict[Path, pa.DataType]) -> pa.DataType:

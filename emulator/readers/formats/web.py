@@ -12,7 +12,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emulator.readers.columns import Columns, is_address, is_stamp
+from emulator.readers.columns import Columns, is_address, is_server_address, is_site, is_stamp
 from emulator.readers.formats.layout import LineLayout
 from emulator.readers.text import Text
 
@@ -22,6 +22,10 @@ _WORD = re.compile(
     rf'"{_QUOTED}"(?!\S)|\[{_BRACKETED}\](?!\S)|{_DATED}|\S*[^\s,](?:, \S*[^\s,])*|\S+'
 )
 _REQUEST = re.compile(r'"[A-Z]{3,} [^\s"].*"')
+_S3_OPERATION = re.compile(r"(?:REST|WEBSITE)\.")
+_LOW_PORT = re.compile(r"(?:\.\d+|\]):\d{1,4}(?:,|$)")
+_OWN_PORT = re.compile(r":(?!(?:80|443)$)\d+$")
+_ENVOY_QUOTED = 5  # forwarded-for, user agent, request id, site and upstream server
 _TIMERS = re.compile(r"(?:[-+]?\d+/){4}[-+]?\d+")
 
 
@@ -31,6 +35,7 @@ class Places(NamedTuple):
     time: int
     request: int
     client: int | None
+    vhost: int | None
     status: int | None
     bytes: int | None
 
@@ -110,14 +115,55 @@ def places_of(words: list[str]) -> Places | None:
         return None
     # A syslog prefix has a stamp too. The server's own is in brackets, or nearer to the request.
     time = max(stamps, key=lambda n: (words[n][0] == "[", n < request, -abs(n - request)))
+    client, site = _client_and_site(words, bare, time, request)
+    return Places(time, request, client, site, *_status_and_bytes(bare, time, request))
+
+
+def _client_and_site(
+    words: list[str], bare: list[str], time: int, request: int
+) -> tuple[int | None, int | None]:
+    if (forwarded := _envoy_headers(words, time, request)) is not None:
+        peer = forwarded + 8  # Istio adds it
+        if not is_address(bare[forwarded]) and peer < len(bare) and is_address(bare[peer]):
+            return peer, forwarded + 3
+        return forwarded, forwarded + 3
     is_common = words[time][0] == "[" and time == request - 1 and time >= 3
-    addresses = [n for n in (time - 1, *range(len(words))) if n >= 0 and is_address(bare[n])]
-    client = next(iter(addresses), None)
+    client = _client(bare, time, request, is_common)
+    if time > 0 and _S3_OPERATION.match(bare[request - 2]):
+        return client, time - 1  # the bucket
+    # Neither a user such as jo.smith nor the machine in a syslog prefix is a site.
+    others = {client, time - 1 if is_common else None}
+    others |= {n + 1 for n in range(request) if n != time and is_stamp(bare[n])}
+    others |= {n - 1 for n in range(request) if bare[n].endswith(":")}
+    # After the request, a name with a port of its own is the upstream server's.
+    others |= {n for n in range(request, len(bare)) if _OWN_PORT.search(bare[n])}
+    sites = (n for n, word in enumerate(bare) if n not in others and is_site(word))
+    return client, next(sites, None)
+
+
+def _envoy_headers(words: list[str], time: int, request: int) -> int | None:
+    """Where the quoted words that end Envoy's default line begin."""
+    if (time, request) != (0, 1):
+        return None
+    for place in range(request + 7, len(words) - _ENVOY_QUOTED + 1):
+        if all(word[0] == '"' for word in words[place : place + _ENVOY_QUOTED]):
+            return place
+    return None
+
+
+def _client(words: list[str], time: int, request: int, is_common: bool) -> int | None:
+    def is_client(place: int) -> bool:
+        """After the request, an address with a low port is the upstream server's."""
+        word = words[place]
+        is_upstream = is_server_address(word) or (place > request and _LOW_PORT.search(word))
+        return is_address(word) and not is_upstream
+
+    client = next((n for n in (time - 1, *range(len(words))) if n >= 0 and is_client(n)), None)
     # In the common format it may be a name, and an address with a port before it is the site's.
-    is_ahead = client is not None and client < time and not re.search(r"\.\d+:\d+$", bare[client])
-    if is_common and (is_address(bare[time - 3]) or not is_ahead):
-        client = time - 3
-    return Places(time, request, client, *_status_and_bytes(bare, time, request))
+    is_ahead = client is not None and client < time and not re.search(r"\.\d+:\d+$", words[client])
+    if is_common and (is_address(words[time - 3]) or not is_ahead):
+        return time - 3
+    return client
 
 
 def _status_and_bytes(words: list[str], time: int, request: int) -> tuple[int | None, int | None]:
@@ -132,7 +178,7 @@ def _status_and_bytes(words: list[str], time: int, request: int) -> tuple[int | 
         status, size = request + 1, request + 2
         if time == 0 and request == 1:  # Envoy
             size = request + 4
-        elif words[request - 2].startswith("REST."):  # S3
+        elif _S3_OPERATION.match(words[request - 2]):
             size = request + 3
     elif is_status(request - 4):  # AWS load balancers
         status, size = request - 4, request - 1
