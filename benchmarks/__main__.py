@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import logs, lru, network, planning, scale, stream
+from benchmarks import commands, logs, lru, network, planning, scale, stream
 
 BENCHMARKS = {
     "round": network.round_cost,
@@ -18,6 +18,7 @@ BENCHMARKS = {
     "rounds": scale.many_rounds,
     "clients": scale.many_clients,
     "schemes": scale.many_schemes,
+    "advise": commands.advice,
     "sweep": scale.parallel_sweep,
     "reproduce": scale.reproduction,
 }

@@ -28,10 +28,10 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return best
 
 
-def seconds_in_turns(*works: Callable[[], object]) -> list[float]:
-    """The best of five for each. They take turns, so that a slow spell does not hit only one."""
-    turns = [[seconds(work, 1) for work in works] for _ in range(5)]
-    return [min(times) for times in zip(*turns, strict=True)]
+def seconds_in_turns(*works: Callable[[], object], turns: int = 5) -> list[float]:
+    """The best time of each. They take turns, so that a slow spell does not hit only one."""
+    timings = [[seconds(work, 1) for work in works] for _ in range(turns)]
+    return [min(times) for times in zip(*timings, strict=True)]
 
 
 def in_fresh_process(setup: str, statement: str) -> dict[str, Any]:

@@ -50,7 +50,7 @@ def against_libcachesim() -> Iterator[Result]:
         reference = seconds(theirs)
         timeouts, each = in_timeouts(lambda: seconds(emulated, 1) / REQUESTS, turns=1)
     alone = seconds(
-        lambda: LruCache(GeneratedLibrary(1), sizes, CACHE_BYTES, 0).replay(files.tolist())
+        lambda: LruCache(GeneratedLibrary(1), sizes, CACHE_BYTES, 0, FILES).replay(files.tolist())
     )
     ours, their_misses = (round(ratios[side][0] * REQUESTS) for side in ("ours", "theirs"))
     is_same = ours == their_misses and abs(ratios["ours"][1] - ratios["theirs"][1]) < 1e-12

@@ -11,7 +11,7 @@ from emulator.errors import CheckFailed, InputError
 from emulator.version import __version__
 
 if TYPE_CHECKING:
-    from emulator.api import load_report, plan, run, sweep, sweep_figures
+    from emulator.api import advise, load_report, plan, run, sweep, sweep_figures
     from emulator.coding.layout import Layout
     from emulator.coding.placement import Placement
     from emulator.coding.schedule import Message, Schedule
@@ -31,6 +31,7 @@ __all__ = [
     "Scheme",
     "Setting",
     "__version__",
+    "advise",
     "load_report",
     "plan",
     "run",
@@ -39,7 +40,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    **dict.fromkeys(["load_report", "plan", "run", "sweep", "sweep_figures"], "api"),
+    **dict.fromkeys(["advise", "load_report", "plan", "run", "sweep", "sweep_figures"], "api"),
     **dict.fromkeys(["Message", "Schedule"], "coding.schedule"),
     **dict.fromkeys(["Scheme", "Setting"], "delivery.scheme"),
     "Layout": "coding.layout",

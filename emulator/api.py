@@ -16,6 +16,8 @@ from emulator.experiment.planning import Plan
 from emulator.experiment.run import Run
 from emulator.reporting.report import Report
 from emulator.scenario import files as scenario_files
+from emulator.studies.advice import advising
+from emulator.studies.advice.question import Question
 from emulator.studies.sweeps import saving
 from emulator.studies.sweeps.grid import Study, Workforce
 from emulator.studies.sweeps.points import FULL_ROUNDS
@@ -104,6 +106,42 @@ def sweep(
     if FULL_ROUNDS in result.notes:
         warnings.warn(FULL_ROUNDS, stacklevel=2)
     return result.table
+
+
+def advise(
+    source: scenario_files.Source | Sequence[PathLike] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    clients: int | None = None,
+    cache: float | str | None = None,
+    link: float | str | None = None,
+    wait: float | str | None = None,
+    playback: float | str | None = None,
+    query: str | None = None,
+    files: int | None = None,
+    zipf: float | None = None,
+    file_size: int | str | None = None,
+    rate: float | str | None = None,
+    out: PathLike | None = None,
+    jobs: int = 1,
+) -> dict[str, Any]:
+    """What `clcd advise` says of a log, of several, of a scenario, or of Zipf demand.
+
+    Returns the content of advice.json. With `out`, the report is saved there.
+    """
+    sources: list[Path | Mapping[str, Any]] = []
+    if isinstance(source, Mapping):
+        sources = [source]
+    elif isinstance(source, str | os.PathLike):
+        sources = [Path(source)]
+    elif source is not None:
+        sources = [Path(path) for path in source]
+    given = {"clients": clients, "cache": cache, "link": link, "wait": wait}
+    given |= {"playback": playback, "query": query}
+    given |= {"files": files, "zipf": zipf, "file_size": file_size, "rate": rate}
+    question = Question(sources, given, overrides or {})
+    folder = None if out is None else Path(out)
+    return advising.advise("advice", question.scenario(), folder, jobs, question.warnings())
 
 
 def sweep_figures(table: pd.DataFrame) -> dict[str, "Figure"]:

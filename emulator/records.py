@@ -7,7 +7,7 @@ import numpy as np
 
 from emulator.arrays import Floats, Ints, Rows
 
-# One transmission: a round, or the messages that serve one request that is due.
+# One transmission. Reports call each a round, even where a scheme delivers by deadline.
 ROUND = np.dtype(
     [
         ("round", "i8"),  # from 1
@@ -32,13 +32,13 @@ REQUEST = np.dtype(
         ("turn", "i8"),  # from 1 in lockstep, and otherwise 0
         ("client", "i8"),  # from 1
         ("rank", "i8"),
-        ("round", "i8"),  # the transmission that set ready_s; 0 for a hit
-        ("last_round", "i8"),  # the last one that it needed; 0 for a hit
+        ("round", "i8"),  # the transmission that set ready_s; 0 if it needed none
+        ("last_round", "i8"),  # the last one that it needed; likewise
         ("level", "f8"),
         ("cached_share", "f8"),
         ("arrival_s", "f8"),
         ("lookup_s", "f8"),  # later than the arrival only if it waited for a copy
-        ("start_s", "f8"),
+        ("start_s", "f8"),  # when that round began, less the lead of its part in playback
         ("ready_s", "f8"),  # when it is whole, or when playback can start
         ("done_s", "f8"),
         ("last_lead_s", "f8"),  # how far into playback its last part is needed

@@ -1,7 +1,7 @@
 """The optimisation problems at full size, with none of the product's short cuts."""
 
 from collections import defaultdict
-from itertools import combinations
+from itertools import combinations, takewhile
 from math import comb, gcd
 
 import numpy as np
@@ -104,3 +104,44 @@ def least_xor_optimum(levels):
     )
     assert result.success
     return result.fun
+
+
+def offline_optimum(requests, types, window):
+    """The least load, in files, of XORs that decode at once, if all arrivals are known.
+
+    A request is (arrival, type, level). There is a length for each set of requests of different
+    types whose windows overlap. A member draws it from its pieces that all the others cache.
+    """
+    requests = sorted(requests)
+    needs = [(i, r) for i, r in enumerate(requests) if 0 < r[2] < types]
+
+    def grow(members, candidates):
+        yield members
+        for place, (index, (_, kind, level)) in enumerate(candidates):
+            levels = [level, *(requests[i][2] for i in members)]
+            if len(members) <= min(levels) and all(requests[i][1] != kind for i in members):
+                yield from grow((*members, index), candidates[place + 1 :])
+
+    gains, draws, pieces = [], [], defaultdict(dict)
+    for place, (first, (arrival, *_)) in enumerate(needs):
+        later = list(takewhile(lambda r, end=arrival + window: r[1][0] <= end, needs[place + 1 :]))
+        for members in (found for found in grow((first,), later) if len(found) > 1):
+            length, kinds = len(gains), {requests[i][1] for i in members}
+            gains.append(len(members) - 1)
+            for member in members:
+                _, kind, level = requests[member]
+                draws.append({length: -1})
+                free = sorted(set(range(types)) - kinds)
+                for more in combinations(free, level + 1 - len(members)):
+                    holders = frozenset({*kinds, *more} - {kind})
+                    draws[-1][len(gains)] = pieces[member, holders][len(gains)] = 1
+                    gains.append(0)
+    result = linprog(
+        -np.array(gains, dtype=float),
+        matrix(list(pieces.values()), len(gains)),
+        [1 / comb(types, len(holders)) for _, holders in pieces],
+        matrix(draws, len(gains)),
+        np.zeros(len(draws)),
+    )
+    assert result.success
+    return sum(1 - level / types for _, _, level in requests) + result.fun

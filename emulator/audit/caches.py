@@ -188,7 +188,7 @@ class LruCheck(CacheCheck):
             cache.move_to_end(file)
             return True
         size_of, room = self._terms.sizes.item, self._terms.cache_bytes
-        if 0 < size_of(file) <= room:
+        if 0 < size_of(file) <= room and file <= self._terms.last_cacheable_rank:
             cache[file] = None
             self._held_bytes[client] += size_of(file)
             while self._held_bytes[client] > room:

@@ -15,9 +15,15 @@ class Terms:
     """
 
     def __init__(
-        self, scenario: Scenario, sizes: Ints, library_files: int, bytes_a_file: Fraction
+        self,
+        scenario: Scenario,
+        sizes: Ints,
+        library_files: int,
+        bytes_a_file: Fraction,
+        last_cacheable_rank: int,
     ) -> None:
         self.sizes = sizes
+        self.last_cacheable_rank = last_cacheable_rank
         self.bits_per_second = units.bits_per_second(scenario.link.rate)
         self.delay_s = units.seconds(scenario.link.delay)
         self.header_bytes = units.header_bytes(scenario.link.header_bytes)

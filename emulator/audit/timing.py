@@ -89,6 +89,7 @@ class WaitCheck:
 
 
 def _first(rows: Rows, is_wrong: Bools) -> Rows:
+    """The first wrong row, or no row. A loop over this runs only if something is wrong."""
     return rows[np.flatnonzero(is_wrong)[:1]]
 
 

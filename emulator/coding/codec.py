@@ -49,14 +49,16 @@ def encode(framing: Framing, excerpts: Sequence[Excerpt], library: Library) -> P
     return Payload(framing, excerpts, messages)
 
 
-def decode(payload: Payload, slots: range, cache: Cache, who: str) -> tuple[list[Bytes], int]:
+def decode(
+    payload: Payload, slots: Sequence[int], cache: Cache, who: str
+) -> tuple[list[Bytes], int]:
     """The excerpts in these slots, from a cache and the payload alone; and the messages read."""
     framing, excerpts, heard = payload
     schedule, index = framing.schedule, framing.index
     if len(heard) != framing.total_bytes:
         raise CheckFailed(f"{who} received {len(heard)} of {framing.total_bytes} bytes")
     is_own_slot = np.zeros(len(excerpts), dtype=bool)
-    is_own_slot[slots.start : slots.stop] = True
+    is_own_slot[list(slots)] = True
     messages = framing.lane_message[is_own_slot[schedule.lane_client]]
     places = offsets(framing.message_bytes[messages])
     buffer, messages_read = _gather(framing, heard, messages, places)
@@ -90,7 +92,7 @@ def decode(payload: Payload, slots: range, cache: Cache, who: str) -> tuple[list
     return restored, messages_read
 
 
-def verify(payload: Payload, slots: range, cache: Cache, library: Library, who: str) -> int:
+def verify(payload: Payload, slots: Sequence[int], cache: Cache, library: Library, who: str) -> int:
     """Decode, and compare with the original. Returns how many messages the decoder had to read."""
     decoded, messages_read = decode(payload, slots, cache, who)
     data, bases = library.content(payload.excerpts)

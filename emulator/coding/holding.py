@@ -1,7 +1,7 @@
 """What a cache has of a file when that is asked for, and a copy that is on its way to it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -66,5 +66,6 @@ class Copy:
 
     file: int
     is_kept_whole: bool
-    listeners: list[int]  # a client for each cache that keeps it, then those that wait for it
-    has_begun: bool = False  # its first bytes have left
+    keepers: list[int]  # a client for each cache that is to store it
+    waiters: list[int] = field(default_factory=list)  # clients whose requests wait for that
+    has_begun: bool = False  # the server has sent some of it

@@ -1,26 +1,18 @@
 """`clcd advise`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from emulator.commands import options, terminal
 
-_FLAG_OF_KEY = {
-    "clients.cache_size": "--cache",
-    "clients.cache_files": "--cache",
-    "clients.count": "--clients",
-    "link.rate": "--link",
-    "requests.window": "--wait",
-    "library.playback_rate": "--playback",
-}
-
 
 def advise(
     sources: Annotated[
-        list[Path], Argument(metavar="LOG...", help="Logs, folders or archives; or one scenario.")
-    ],
+        list[Path] | None,
+        Argument(metavar="[LOG]...", help="Logs, folders or archives; or one scenario."),
+    ] = None,
     clients: Annotated[int | None, Option(metavar="K", help="The number of caches.")] = None,
     cache: Annotated[
         str | None, Option(metavar="SIZE", help="Of each: '500 GB', 200 files, or 20%.")
@@ -32,7 +24,22 @@ def advise(
     playback: Annotated[
         str | None, Option(metavar="RATE", help="If files are played as they arrive.")
     ] = None,
+    query: Annotated[
+        str | None, Option(metavar="keep|drop", help="Whether a URL's query is part of its id.")
+    ] = None,
+    files: Annotated[int | None, Option(metavar="N", help="Without a log: how many files.")] = None,
+    zipf: Annotated[
+        float | None, Option(metavar="Z", help="Without a log: how skewed demand is. Try 0.8.")
+    ] = None,
+    file_size: Annotated[
+        str | None, Option(metavar="SIZE", help="Without a log: the size of each file.")
+    ] = None,
+    rate: Annotated[
+        str | None,
+        Option("--rate", metavar="RATE", help="Without a log: each client's requests, as 20/h."),
+    ] = None,
     settings: options.Settings = None,
+    jobs: options.Jobs = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -40,34 +47,31 @@ def advise(
 
     The report goes to reports/<name>-advice/, or to --out.
     """
-    from emulator.scenario import files as scenario_files
+    from emulator.studies.advice.question import Question
 
-    first, base = sources[0], dict[str, Any]()
-    is_bundled = str(first) in scenario_files.bundled() and not first.exists()
-    if len(sources) == 1 and (first.suffix.lower() == ".toml" or is_bundled):
-        name, base = scenario_files.read(first)
-    else:
-        options.require(clients=clients, cache=cache, link=link, wait=wait)
-        name, logs = options.log_name(first), list(map(str, sources))
-        base["requests"] = {"trace": logs, "size_column": "auto", "successful_only": True}
-    cache_key = (
-        "clients.cache_size" if (cache or "").rstrip()[-1:].isalpha() else "clients.cache_files"
-    )
-    flags = {"clients.count": clients, cache_key: cache, "link.rate": link}
-    flags |= {"requests.window": wait, "library.playback_rate": playback}
-    given = {key: value for key, value in flags.items() if value is not None}
-    with options.speaking_of_flags({key: _FLAG_OF_KEY[key] for key in given}):
-        _, scenario = scenario_files.load(base, given | options.overrides(settings))
+    given = {"clients": clients, "cache": cache, "link": link, "wait": wait}
+    given |= {"playback": playback, "query": query}
+    drawn = {"files": files, "zipf": zipf, "file_size": file_size, "rate": rate}
+    question = Question(sources or [], given | drawn, options.overrides(settings))
+    scenario = question.scenario()
+    name = "zipf"
+    if sources:
+        name = sources[0].stem if question.is_scenario() else options.log_name(sources[0])
 
-    from emulator.reporting import advice_page, wording
     from emulator.studies.advice import advising
+    from emulator.studies.processes import available_cores
 
     out = out or Path("reports", f"{name}-advice")
-    content = advising.advise(name, scenario, out)
+    content = advising.advise(name, scenario, out, jobs or available_cores(), question.warnings())
+
+    from emulator.reporting import advice_page, wording
+
+    warnings = [f"Warning: {warning}" for warning in advice_page.other_warnings(content)]
     if as_json:
         terminal.say_json(content)
+        terminal.show_notes(f"Warning: {warning}" for warning in content["warnings"])
     else:
-        terminal.say_prose(f"{content['verdict']}\n\n{wording.headline(content)}")
+        terminal.say_prose("\n\n".join([content["verdict"], *warnings, wording.headline(content)]))
         for table in advice_page.tables(content):
             terminal.show_table(*table)
         terminal.say_prose("\nAssumptions:\n" + "\n".join(f"- {x}" for x in content["assumptions"]))

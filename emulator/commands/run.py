@@ -27,15 +27,18 @@ def run(
 
     from emulator.experiment.run import Run
     from emulator.reporting import wording
+    from emulator.reporting.result import result
 
     prepared = Run(model)
     terminal.show_notes(prepared.notes)
     out = out or Path("reports", name)
     content = prepared.save(name, out).content
-    terminal.say_prose(wording.headline(content))
+    terminal.say_prose(
+        f"{result(content)}\n{wording.verdict(content)}\n\n{wording.headline(content)}"
+    )
     for table in wording.run_tables(content):
         terminal.show_table(*table)
-    terminal.say_prose(f"\n{wording.verdict(content)}\nReport: {out / 'report.html'}")
+    terminal.say_prose(f"\nReport: {out / 'report.html'}")
     terminal.show_notes(content["notes"][len(prepared.notes) :])
 
 

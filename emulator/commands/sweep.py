@@ -40,10 +40,10 @@ def sweep(
 ) -> None:
     """Run a grid of scenarios into sweep.csv. The same command resumes it."""
     from emulator.scenario import files as scenario_files
+    from emulator.studies.processes import available_cores
     from emulator.studies.sweeps import saving
     from emulator.studies.sweeps.grid import Study, Workforce
     from emulator.studies.sweeps.points import FULL_ROUNDS
-    from emulator.studies.sweeps.workers import available_cores
 
     name, data = scenario_files.read(scenario)
     changes = options.overrides(settings)
@@ -109,7 +109,7 @@ def _show(table: "pd.DataFrame", keys: list[str], warning: str) -> None:
     import pandas as pd
 
     from emulator.reporting.quantities import number
-    from emulator.reporting.summary import baseline_among
+    from emulator.reporting.savings import baseline_among
     from emulator.reporting.wording import load_keys
 
     has_queue = (table["arrivals"] != "rounds").any()

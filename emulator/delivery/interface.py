@@ -34,7 +34,7 @@ class Sample(NamedTuple):
     """The real bytes that one client is to decode."""
 
     payload: Payload
-    slots: range
+    slots: Sequence[int]
     messages_before: int = 0  # what its transmission has ahead of this payload
     bytes_before: int = 0
     is_sliced: bool = False  # the payload has only a slice of each message
@@ -42,9 +42,10 @@ class Sample(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Part:
-    """What a transmission holds for one request. All of it has left after so many messages."""
+    """What a transmission holds for one request."""
 
     request: Request
+    # Where it ends: all of it has left after so many of the transmission's messages and bytes.
     messages: int
     payload_bytes: int
     # Message lanes[i], from 1, carries bytes starts[i] to stops[i]. A round does not list them.
@@ -75,7 +76,7 @@ class Transmission:
     parts: list[Part]
     messages: int = 0
     payload_bytes: int = 0
-    lanes: int = 0
+    lanes: int = 0  # in all its messages
     requests: int = 0  # that it serves
     finished: int = 0  # the requests that need nothing after it
     queued: int = 0  # the requests that stay behind
@@ -90,6 +91,7 @@ class Delivery(ABC):
     """Decides what to send, and from when. It takes no time, and never sees the link."""
 
     waiting = 0  # the requests that it has admitted, and not yet sent in full
+    usual_queue = 0  # so many may be late on a link that keeps up
 
     @abstractmethod
     def admit(self, requests: list[Request]) -> None:

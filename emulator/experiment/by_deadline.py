@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from copy import copy
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -35,23 +35,35 @@ USUAL_TYPES = 7
 MOST_TYPES_BY_DEFAULT = 10
 
 
-def deploy_by_deadline(name: str, inputs: Inputs) -> "ByDeadline":
+class Search(NamedTuple):
+    """How closely pilot runs look for the best placement."""
+
+    narrowings: int
+
+
+FULL_SEARCH = Search(narrowings=2)
+
+
+def deploy_by_deadline(
+    name: str, inputs: Inputs, tuning: Tuning | Search = FULL_SEARCH
+) -> "ByDeadline":
+    """With this tuning, or with the one that this search finds."""
     scheme = registry.find_by_deadline(name)(_conditions(inputs))
     if isinstance(scheme, FixedScheme):
-        return WithFixedCaches(scheme, inputs)
-    return WithChangingCaches(scheme, inputs)
+        return WithFixedCaches(scheme, inputs, tuning)
+    return WithChangingCaches(scheme, inputs, tuning)
 
 
 class ByDeadline(Deployment):
-    def __init__(self, scheme: DeadlineScheme, inputs: Inputs) -> None:
+    def __init__(self, scheme: DeadlineScheme, inputs: Inputs, tuning: Tuning | Search) -> None:
         self.name = scheme.name
         self.scheme = scheme
         self.inputs = inputs
-        self.notes = scheme.notes
+        self.notes = []
         self._library = inputs.library()
         self._past = self._learn()
         with progress.task(f"planning {self.name}"):
-            self.tuning = scheme.tune(self._pilots)
+            self.tuning = tuning if isinstance(tuning, Tuning) else self._tune(tuning)
             # Filled now, so that a placement that cannot be is refused before any run.
             caches = scheme.fill_caches(self.tuning, self._past, self._library)
         self._unused_caches = [caches]
@@ -59,7 +71,7 @@ class ByDeadline(Deployment):
         if isinstance(caches, TypeCaches):
             self._starting_levels = caches.levels.astype(np.int64)
 
-    def facing(self, inputs: Inputs) -> Self:
+    def with_inputs(self, inputs: Inputs) -> Self:
         """The same tuned scheme, for other arrivals or another link."""
         other = copy(self)
         other.inputs = inputs
@@ -110,6 +122,14 @@ class ByDeadline(Deployment):
     def _planned_rate(self) -> float | None:
         return None
 
+    def _tune(self, search: Search) -> Tuning:
+        """A second scheme is tuned, which knows no size from the measured requests."""
+        learner = self.with_inputs(self.inputs.as_learnt())
+        learner.scheme = type(self.scheme)(_conditions(learner.inputs))
+        tuning = learner.scheme.tune(lambda: learner._pilots(search))
+        self.notes += learner.scheme.notes
+        return tuning
+
     def _setup_with(self, caches: Caches, replication: int) -> Setup:
         inputs, scenario = self.inputs, self.inputs.scenario
         delivery = DeadlineDelivery(
@@ -123,7 +143,7 @@ class ByDeadline(Deployment):
         reads_hits = scenario.verify == "all"
         return Setup(scenario.clients.count, caches, delivery, channel, self._library, reads_hits)
 
-    def _pilots(self) -> Pilots | None:
+    def _pilots(self, search: Search) -> Pilots | None:
         inputs = self.inputs
         if not inputs.setting.emulated or not self._past.weights.any():
             return None
@@ -136,8 +156,14 @@ class ByDeadline(Deployment):
             source = "other requests"
         # A pilot that stopped early would look cheap, so its queue may hold all of its requests.
         keys = {"verify": "none", "requests.queue_limit": len(replay.files)}
-        pilot = self.facing(replace(inputs, replay=replay).changed(keys))
-        return Pilots(lambda tuning: pilot._busy_s(tuning, past), past, replay.files, source)
+        pilot = self.with_inputs(replace(inputs, replay=replay).changed(keys))
+        return Pilots(
+            lambda tuning: pilot._busy_s(tuning, past),
+            past,
+            replay.files,
+            source,
+            search.narrowings,
+        )
 
     def _busy_s(self, tuning: Tuning, past: Past) -> float:
         caches = self.scheme.fill_caches(tuning, past, self._library)
@@ -210,7 +236,9 @@ def _conditions(inputs: Inputs) -> Conditions:
         group_size=setting.clients,
         cache_bytes=inputs.cache_bytes,
         sizes=inputs.sizes.by_rank,
-        types=scenario.placement.cache_types or _usual_types(inputs),
+        known_files=setting.files,
+        last_cacheable_rank=inputs.last_cacheable_rank,
+        types=cache_types(inputs),
         playback=inputs.playback,
         levels=setting.levels,
         files_per_level=setting.sizes,
@@ -219,7 +247,9 @@ def _conditions(inputs: Inputs) -> Conditions:
     )
 
 
-def _usual_types(inputs: Inputs) -> int:
+def cache_types(inputs: Inputs) -> int:
+    if inputs.scenario.placement.cache_types:
+        return inputs.scenario.placement.cache_types
     clients, group_size = inputs.scenario.clients.count, inputs.setting.clients
     if inputs.setting.levels and (inputs.plan or group_size <= MOST_TYPES_BY_DEFAULT):
         return group_size  # so that levels mean the same as for schemes in groups

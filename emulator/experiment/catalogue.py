@@ -1,6 +1,6 @@
 """Which files there are, how popular each is, and who asked: from a table, a folder or a log."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,10 +18,22 @@ if TYPE_CHECKING:  # these need pandas and pyarrow, which a plan does not
 
 
 @dataclass(frozen=True)
+class LogFacts:
+    """What a verdict on a log needs to know of it."""
+
+    warnings: tuple[str, ...] = ()
+    names_clients: bool = True
+    unranged_share: float = 0.0  # of the bytes: partial responses whose range is not logged
+    is_table_of_counts: bool = False
+
+
+@dataclass(frozen=True)
 class Catalogue:
     popularity: Popularity
     replay: "Replay | None"  # a log's requests
     size_of: dict[str, int]  # in bytes by id; empty if no source gives sizes
+    learnt_size_of: dict[str, int] | None = None  # the same, as far as a log's learning part knows
+    log: LogFacts = field(default_factory=LogFacts)
 
 
 def read_catalogue(scenario: Scenario, notes: list[str]) -> Catalogue:
@@ -84,6 +96,7 @@ def _read_log(
 ) -> Catalogue:
     from emulator.readers.request_log import read_log
     from emulator.readers.roles import LogOptions
+    from emulator.workload import sampling
     from emulator.workload.replay import split_log
 
     requests = scenario.requests
@@ -97,10 +110,26 @@ def _read_log(
     if given or replay.past:
         notes.append(_learning_note(replay))
     notes += _arrival_notes(scenario, log, replay)
-    size_of = {}
-    if log.sizes is not None:
-        size_of = dict(zip(log.content_ids, log.sizes.tolist(), strict=True))
-    return Catalogue(replay.popularity, replay, size_of | given_sizes)
+    if requests.sample and requests.sample < len(replay.files):
+        total = len(replay.files)
+        replay = sampling.sample(replay, requests.sample)
+        notes.append(f"A sample is replayed: {len(replay.files):,} of {total:,} requests.")
+    facts = LogFacts(
+        warnings=tuple(log.warnings),
+        names_clients=log.user is not None,
+        unranged_share=log.unranged_share,
+        is_table_of_counts=log.is_table_of_counts,
+    )
+    if log.sizes is None:
+        return Catalogue(replay.popularity, replay, given_sizes, log=facts)
+    size_of = dict(zip(log.content_ids, log.sizes.tolist(), strict=True))
+    learnt_size_of = None
+    learnt_rows = replay.learnt_rows
+    if log.logged_sizes is not None and replay.past:
+        learnt = np.zeros(len(log.content_ids), dtype=np.int64)
+        np.maximum.at(learnt, log.content[learnt_rows], log.logged_sizes[learnt_rows])
+        learnt_size_of = dict(zip(log.content_ids, learnt.tolist(), strict=True))
+    return Catalogue(replay.popularity, replay, size_of | given_sizes, learnt_size_of, facts)
 
 
 def _learning_note(replay: "Replay") -> str:

@@ -1,19 +1,16 @@
-"""Emulate one scheme over all replications, have each audited, and turn records into tables."""
+"""Emulate one scheme over all replications, and turn its records into tables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from emulator.arrays import Bools, Floats, Rows
-from emulator.audit.auditor import Auditor, Prediction
-from emulator.audit.terms import Terms
-from emulator.errors import CheckFailed
+from emulator.audit.auditor import Prediction
+from emulator.experiment.audited_run import AuditedRun, ledger_for
 from emulator.experiment.deployment import Deployment
-from emulator.experiment.inputs import Inputs
-from emulator.experiment.traffic import is_lockstep, users, window_s
-from emulator.network.network import Network
-from emulator.network.recorder import Observer, Recorder
+from emulator.experiment.traffic import is_lockstep, window_s
+from emulator.network.recorder import Observer
 from emulator.records import Chunk
 from emulator.reporting.events import EventLog
 from emulator.reporting.tables import Sink
@@ -26,23 +23,14 @@ def emulate(
     sink: Sink,
     advance: Callable[[int], None],
     events: EventLog | None = None,
-    observers: Sequence[Observer] = (),
 ) -> Tally:
     """Loads are counted in files of `unit_bytes`. `advance` is told of the requests served."""
     inputs = deployment.inputs
     tally = Tally(unit_bytes, window_s(inputs), is_lockstep(inputs), deployment.dependence())
     for number in range(1, inputs.scenario.replications + 1):
-        try:
-            Replication(deployment, number, tally, sink).run(advance, events, observers)
-        except CheckFailed as failure:
-            raise CheckFailed(f"{deployment.name}, {failure}") from None
+        Replication(deployment, number, tally, sink).run(advance, events)
     tally.packets = deployment.packets()
     return tally
-
-
-def terms_of(inputs: Inputs) -> Terms:
-    sizes = inputs.sizes
-    return Terms(inputs.scenario, sizes.by_rank, inputs.library_files, sizes.typical)
 
 
 class Replication:
@@ -52,35 +40,30 @@ class Replication:
         self._number = number
         self._tally = tally
         self._sink = sink
-        self._setup = deployment.setup(number)
-        self._users = users(inputs, number)
-        self._terms = terms_of(inputs)
-        load_check = deployment.load_check(self._terms, tally.unit_bytes)
-        self._auditor = Auditor(self._terms, self._setup.caches.contents(), load_check)
+        self._run = AuditedRun(deployment, number, tally.unit_bytes)
         self._ids = None if inputs.ids is None else np.array(["", *inputs.ids], dtype=object)
 
-    def run(
-        self, advance: Callable[[int], None], events: EventLog | None, observers: Sequence[Observer]
-    ) -> None:
+    def run(self, advance: Callable[[int], None], events: EventLog | None) -> None:
+        run, tally = self._run, self._tally
+        ledger = ledger_for(self._inputs)
+        observers: list[Observer] = [ledger]
         if self._number == 1:
-            observers = [*observers, self._tally.timeline]
-        logged_caches = self._deployment.caches_to_log(self._setup.caches)
+            observers.append(tally.timeline)
+        logged_caches = self._deployment.caches_to_log(run.setup.caches)
         if events and logged_caches:
             events.start(self._deployment.name, self._number, logged_caches)
-            observers = [*observers, events]
-        network = Network(self._setup, Recorder(self._receive, observers), advance)
+            observers.append(events)
 
-        self._tally.start_replication()
-        network.run(self._users.run(network))
-        self._tally.end_replication(network, self._users, self._auditor.finish())
+        tally.start_replication(ledger)
+        run.run(self._receive, observers, advance)
+        tally.end_replication(run.network, run.users, run.load_bounds)
         if events:
             events.catch_up()
-        self._setup.library.forget()  # the network lingers until garbage is collected
 
-    def _receive(self, chunk: Chunk) -> None:
+    def _receive(self, chunk: Chunk, prediction: Prediction) -> None:
         order = self._deployment.table_order(chunk.requests)
         chunk = chunk._replace(requests=chunk.requests.take(order))
-        rounds = self._rounds_table(chunk.rounds, self._auditor.check(chunk))
+        rounds = self._rounds_table(chunk.rounds, prediction)
         requests = self._requests_table(chunk.requests)
         self._tally.add(rounds, requests, chunk)
         if self._number == 1:
@@ -96,7 +79,7 @@ class Replication:
             predicted_load=prediction.load,
             verified=rounds["verified"] > 0,
             lower_bound=prediction.lower_bound,
-            header_bytes=rounds["messages"] * self._terms.header_bytes,
+            header_bytes=rounds["messages"] * self._run.terms.header_bytes,
             busy_s=rounds["busy_s"],
             queued=rounds["queued"],
             warmup=self._is_warmup(rounds["start_s"]),
@@ -126,5 +109,5 @@ class Replication:
         return pd.DataFrame(labels | columns)
 
     def _is_warmup(self, times: Floats) -> Bools:
-        after_warmup = self._users.after_warmup
+        after_warmup = self._run.users.after_warmup
         return times < (after_warmup.time_s if after_warmup else np.inf)

@@ -1,4 +1,8 @@
-"""How large the files are. Throughout this folder, a size is a number of bytes."""
+"""How large the files are.
+
+In the code, sizes are bytes. Only the public names `placement.sizes`, `Setting.sizes`, `Plan.sizes`
+and the reports' `sizes` count files, at each level; elsewhere that is `files_per_level`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,6 +27,7 @@ class FileSizes:
     # of load. None if sizes differ and no scheme works in rounds.
     common: int | None
     typical: Fraction  # what one of clients.cache_files stands for
+    learnt: Ints  # by rank, as far as a log's learning part knows them. Tuning sees only these
 
 
 def file_sizes(
@@ -36,7 +41,8 @@ def file_sizes(
     if not catalogue.size_of:
         size = units.file_bytes(library.file_size or DEFAULT_FILE_SIZE)
         files = len(ids) if ids else catalogue.popularity.files
-        return FileSizes(np.broadcast_to(size, files + 1), False, size, Fraction(size))
+        by_rank: Ints = np.broadcast_to(size, files + 1)
+        return FileSizes(by_rank, False, size, Fraction(size), by_rank)
 
     size_of, known_ids = catalogue.size_of, catalogue.popularity.ids or ()
     by_rank = _by_rank(size_of, ids or ())
@@ -50,11 +56,13 @@ def file_sizes(
             f"Schemes that work in rounds send {len(known_ids):,} real files, each padded to "
             f"{size_text(padded)}. That is the unit of load and of cache_files for all schemes."
         )
-        return FileSizes(by_rank, True, padded, Fraction(padded))
+        return FileSizes(by_rank, True, padded, Fraction(padded), by_rank)
     if library.file_size is not None and library.directory is None:
         notes.append("library.file_size is not used: each file has its own size.")
-    library_bytes = max(1, int(_by_rank(size_of, known_ids).sum()))
-    return FileSizes(by_rank, True, None, Fraction(library_bytes, len(known_ids)))
+    learnt_size_of = catalogue.learnt_size_of or size_of
+    library_bytes = max(1, int(_by_rank(learnt_size_of, known_ids).sum()))
+    typical = Fraction(library_bytes, len(known_ids))
+    return FileSizes(by_rank, True, None, typical, _by_rank(learnt_size_of, ids or ()))
 
 
 def _by_rank(size_of: dict[str, int], ids: Sequence[str]) -> Ints:

@@ -11,7 +11,7 @@ from emulator.coding.cutting import Playback
 from emulator.coding.library import DiskLibrary, GeneratedLibrary, Library
 from emulator.delivery.scheme import Setting
 from emulator.errors import InputError
-from emulator.experiment.catalogue import read_catalogue
+from emulator.experiment.catalogue import LogFacts, read_catalogue
 from emulator.experiment.file_sizes import DEFAULT_FILE_SIZE, FileSizes, file_sizes
 from emulator.experiment.plan_file import PlanFile
 from emulator.experiment.saved_plan import placed_as_planned, ranked_as_planned
@@ -22,6 +22,7 @@ from emulator.workload.popularity import Popularity
 if TYPE_CHECKING:
     from emulator.workload.replay import Replay
 
+ALWAYS_MERGES = "lru-multicast"
 _LARGEST_CACHE_BYTES = 2**62
 
 
@@ -35,7 +36,14 @@ class Inputs:
     sizes: FileSizes
     library_files: int  # what a cache in per cent is a share of
     cache_bytes: int
+    log: LogFacts
     notes: list[str]
+
+    @property
+    def last_cacheable_rank(self) -> int:
+        """After it comes the content that no cache can hold."""
+        last_rank = len(self.sizes.by_rank) - 1
+        return last_rank - self.replay.uncacheable if self.replay else last_rank
 
     @property
     def file_bytes(self) -> int:
@@ -54,6 +62,20 @@ class Inputs:
     def changed(self, keys: Mapping[str, Any]) -> "Inputs":
         """The inputs with these keys of the scenario changed. No file is read again."""
         return replace(self, scenario=with_keys(self.scenario, keys))
+
+    def for_scheme(self, name: str) -> "Inputs":
+        """The inputs with repeats merged or not, as the scenario says for this scheme."""
+        requests = self.scenario.requests
+        merges = requests.merge_repeats and name not in (requests.unmerged or ())
+        return self.with_merging(merges or name == ALWAYS_MERGES)
+
+    def with_merging(self, merges: bool) -> "Inputs":
+        inputs = self.changed({"requests.merge_repeats": merges})
+        return replace(inputs, setting=replace(self.setting, merge_repeats=merges))
+
+    def as_learnt(self) -> "Inputs":
+        """The inputs with no size that only the measured part of a log gives."""
+        return replace(self, sizes=replace(self.sizes, by_rank=self.sizes.learnt))
 
     def library(self) -> Library:
         folder = self.scenario.library.directory
@@ -80,9 +102,10 @@ def read_inputs(scenario: Scenario, emulated: bool = True, needs_one_size: bool 
         library_files = plan.files  # so that all schemes get the cache that it was made for
         popularity, replay = ranked_as_planned(plan.ids, popularity, replay, notes)
     ids = replay.ids if replay else popularity.ids
-    if scenario.library.directory and scenario.requests.demand:
-        for gone in sorted(set(ids or ()) - set(catalogue.size_of)):
-            raise InputError(f"The plan lists '{gone}', which is not in the folder. Plan again.")
+    # A file of the plan that has since gone is never drawn, but a fixed demand can name it.
+    may_ask_for_gone = plan and scenario.library.directory and scenario.requests.demand
+    if may_ask_for_gone and (gone := set(ids or ()) - set(catalogue.size_of)):
+        raise InputError(f"The plan lists '{min(gone)}', which is not in the folder. Plan again.")
 
     sizes = file_sizes(scenario.library, catalogue, ids, needs_one_size, notes)
     cache_files = _cache_files(scenario, library_files, sizes)
@@ -101,6 +124,7 @@ def read_inputs(scenario: Scenario, emulated: bool = True, needs_one_size: bool 
         sizes=sizes,
         library_files=library_files,
         cache_bytes=min(int(cache_files * sizes.typical), _LARGEST_CACHE_BYTES),
+        log=catalogue.log,
         notes=notes,
     )
 

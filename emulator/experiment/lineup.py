@@ -29,10 +29,14 @@ def needs_rounds(choices: Sequence[Choice], scenario: Scenario) -> bool:
     return bool(in_rounds)
 
 
+def _name_of(choice: Choice) -> str:
+    return choice if isinstance(choice, str) else choice.__name__
+
+
 def _check_rounds_suffice(choice: Choice, scenario: Scenario) -> None:
     if isinstance(choice, str):
         registry.find(choice)  # a misspelt name is the nearer cause
-    name = choice if isinstance(choice, str) else choice.__name__
+    name = _name_of(choice)
     others = f"Set schemes to some of {', '.join(registry.BY_DEADLINE)}, or leave out"
     if scenario.library.playback_rate is not None:
         raise InputError(
@@ -57,7 +61,7 @@ def _check_something_is_learnt(choices: Sequence[Choice], scenario: Scenario) ->
     ]
     if fixed := [choice for choice in choices if choice not in changing]:
         raise InputError(
-            f"With requests.learn = 0, {getattr(fixed[0], '__name__', fixed[0])} has nothing "
+            f"With requests.learn = 0, {_name_of(fixed[0])} has nothing "
             f"to fill its caches from. Raise it, or use only {', '.join(changing)}."
         )
 
@@ -71,10 +75,12 @@ def deploy(choices: Sequence[Choice], inputs: Inputs) -> list[Deployment]:
         _check_round_bytes(inputs)
     # Naive sharing has no choice of levels, and finds out at once if they are too large.
     in_rounds.sort(key=lambda choice: choice != "naive-sharing")
-    planned: dict[Choice, Deployment] = {choice: InRounds(choice, inputs) for choice in in_rounds}
+    planned: dict[Choice, Deployment] = {
+        choice: InRounds(choice, inputs.for_scheme(_name_of(choice))) for choice in in_rounds
+    }
     if in_rounds:  # a group that is too large is the nearer cause, and is refused at once
         _check_round_bytes(inputs)
-    planned |= {name: deploy_by_deadline(name, inputs) for name in by_deadline}
+    planned |= {name: deploy_by_deadline(name, inputs.for_scheme(name)) for name in by_deadline}
     return [planned[choice] for choice in choices]
 
 

@@ -31,7 +31,7 @@ def learning_part(inputs: Inputs) -> Replay | None:
 
 def affordable_requests(inputs: Inputs, cutting: Cutting) -> int:
     """For one pilot run: fewer where each request has many pieces."""
-    usual_size = int(np.median(inputs.sizes.by_rank[1:1000]))
+    usual_size = int(np.median(inputs.sizes.learnt[1 : min(1000, inputs.setting.files + 1)]))
     segments = max(1, len(cutting.segments(usual_size)))
     effort = segments * comb(cutting.types, cutting.types // 2) / _USUAL_PIECES
     return max(_FEWEST_REQUESTS, int(_USUAL_REQUESTS / sqrt(max(1, effort))))

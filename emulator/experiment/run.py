@@ -10,7 +10,8 @@ from emulator import progress
 from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
 from emulator.experiment import lineup
-from emulator.experiment.emulation import emulate, terms_of
+from emulator.experiment.audited_run import terms_of
+from emulator.experiment.emulation import emulate
 from emulator.experiment.global_bound import global_bound
 from emulator.experiment.inputs import Inputs, read_inputs
 from emulator.experiment.traffic import (
@@ -25,6 +26,7 @@ from emulator.reporting.events import EventLog
 from emulator.reporting.folder import staged
 from emulator.reporting.plot_list import Plots, plots_of_run
 from emulator.reporting.report import Report
+from emulator.reporting.scenario_copy import keep_if_edited
 from emulator.reporting.tables import FileSink, MemorySink, Sink
 from emulator.reporting.tally import Tally
 from emulator.scenario import files as scenario_files
@@ -94,6 +96,7 @@ class Run:
                     events = EventLog(files.enter_context((folder / EVENTS).open("w", newline="")))
                 content = self.measure(FileSink(folder, scenario.tables, files), events)
             toml = scenario_files.to_toml(scenario)
+            content["notes"] += keep_if_edited(out, toml)
             with progress.task("drawing the report"):
                 write_run_files(folder, name, content, self.tallies, self._plots(content), toml)
         return Report.load(out, partial(self._plots, content))

@@ -44,6 +44,13 @@ def request_count(inputs: Inputs) -> int:
     return inputs.scenario.rounds * inputs.scenario.asking_clients
 
 
+def turn_count(inputs: Inputs) -> int:
+    """In one replication in lockstep."""
+    if inputs.replay:
+        return int(np.bincount(inputs.replay.clients).max())
+    return inputs.scenario.rounds
+
+
 def asking_clients(inputs: Inputs) -> Ints:
     """The clients that are not idle, from 0."""
     scenario = inputs.scenario

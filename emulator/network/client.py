@@ -42,21 +42,24 @@ class Client:
                     self._ask(item)
                 elif isinstance(item, Part):
                     self._hear(item)
+                elif isinstance(item, Copy):
+                    self._cache.keep(item)
                 else:
-                    yield from self._keep(item)
+                    self._resume_waiting(item)
 
     def check_all_served(self) -> None:
-        for request, download in self._downloads.items():
-            raise _incomplete(
-                request, request.holding.flaw(download.parts) or "never heard the end"
-            )
-        for request, *_ in self._waiting_for.values():
-            raise _incomplete(request, "never heard the awaited copy")
+        if self._downloads:
+            request, download = self._downloads.popitem()
+            flaw = request.holding.flaw(download.parts)
+            raise _incomplete(request, flaw or "never heard the end")
+        if self._waiting_for:
+            _, requests = self._waiting_for.popitem()
+            raise _incomplete(requests[0], "never heard the awaited copy")
 
     def _ask(self, request: Request) -> None:
         found = self._cache.look_up(request.file)
         if isinstance(found, Copy):
-            found.listeners.append(request.client)
+            found.waiters.append(request.client)
             self._waiting_for.setdefault(found, []).append(request)
         else:
             self._begin(request, found)
@@ -97,13 +100,10 @@ class Client:
         self._cache.release(request.file, request.holding, last_part.round)
         self._recorder.note_request(download, last_part.arrival_s)
 
-    def _keep(self, sent: SentCopy) -> Process:
-        """Store a copy that the link has delivered, and go on with the requests that awaited it."""
-        self._cache.keep(sent.copy)
-        if sent.copy in self._waiting_for:
-            yield self._env.timeout(0)  # the other caches store it first
-            for request in self._waiting_for.pop(sent.copy):
-                self._begin(request, self._cache.holding_after(sent.copy), sent.parts)
+    def _resume_waiting(self, sent: SentCopy) -> None:
+        """Go on with the requests that waited for a copy, which the caches now have."""
+        for request in self._waiting_for.pop(sent.copy):
+            self._begin(request, self._cache.holding_after(sent.copy), sent.parts)
 
 
 def _incomplete(request: Request, flaw: str) -> CheckFailed:

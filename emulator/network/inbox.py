@@ -68,7 +68,10 @@ class Inbox(Generic[Item]):
 
 
 def rest_of_instant(env: simpy.Environment) -> Process:
-    """Let all else that happens at this instant happen first. Two must not do this at once."""
+    """Let all else that happens at this instant happen first.
+
+    Two processes must not do this at once: each would wait for the other for ever.
+    """
     end_s = env.now * _SAME_INSTANT
     while (next_s := env.peek()) <= end_s:
         yield env.timeout(next_s - env.now)

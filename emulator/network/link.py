@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import simpy
 
+from emulator.coding.holding import Copy
 from emulator.delivery.interface import Part, Request, SentCopy, Timetable, Transmission
 from emulator.network.channel import Channel
 from emulator.network.inbox import Inbox, Process
 from emulator.network.recorder import Recorder
 
-ClientInbox = Inbox[Request | Part | SentCopy]
+ClientInbox = Inbox[Request | Part | Copy | SentCopy]
 
 
 class Link:
@@ -75,14 +76,19 @@ class Link:
         self._inboxes[part.request.client].put_after(seconds, part)
 
     def _broadcast(self, sent: SentCopy, timetable: Timetable) -> None:
-        """Hand the copy to all who listen for it by the time that it arrives."""
+        """Hand a copy to the caches when it arrives, and then wake those who wait for it."""
 
-        def arrive(_: simpy.Event) -> None:
-            for client in dict.fromkeys(sent.copy.listeners):
+        def fill_caches(_: simpy.Event) -> None:
+            for client in sent.copy.keepers:
+                self._inboxes[client].put(sent.copy)
+            self._env.timeout(0).callbacks.append(wake_waiters)
+
+        def wake_waiters(_: simpy.Event) -> None:
+            for client in dict.fromkeys(sent.copy.waiters):
                 self._inboxes[client].put(sent)
 
         seconds = self._seconds_to_arrive(sent.parts[-1], timetable)
-        self._env.timeout(seconds).callbacks.append(arrive)
+        self._env.timeout(seconds).callbacks.append(fill_caches)
 
     def _seconds_to_arrive(self, part: Part, timetable: Timetable) -> float:
         if not part.messages:

@@ -15,6 +15,7 @@ from emulator.workload.arrivals import Arrival
 
 class Overload(Enum):
     FELL_BEHIND = auto()  # the queue was still growing at the last arrival
+    PEAK = auto()  # it fell far behind for a while
     QUEUE_FULL = auto()  # arrivals were stopped
     WINDOW_TOO_LONG = auto()  # arrivals were stopped, though few requests were overdue
 
@@ -83,8 +84,8 @@ class OpenUsers(Users):
             previous_s = time_s
             now = env.now
             if delivery.waiting >= self._queue_limit or delivery.is_full():
-                is_overdue = delivery.backlog(now) >= delivery.waiting / 10
-                self.overload = Overload.QUEUE_FULL if is_overdue else Overload.WINDOW_TOO_LONG
+                few_are_overdue = delivery.backlog(now) < delivery.waiting / 10
+                self.overload = Overload.WINDOW_TOO_LONG if few_are_overdue else Overload.QUEUE_FULL
                 break
             if number == self._warmup_requests:
                 self.after_warmup = network.monitor.read(now)

@@ -6,82 +6,129 @@ from pathlib import Path
 from typing import Any
 
 from emulator.reporting import wording
-from emulator.reporting.page import Picture, write_page
+from emulator.reporting.page import Opening, Picture, write_page
 from emulator.reporting.plots.advice import plot_saving, plot_waiting
-from emulator.reporting.quantities import number, significant, size_text
+from emulator.reporting.quantities import (
+    NOTHING,
+    number,
+    rate_text,
+    significant,
+    size_text,
+    time_text,
+)
 from emulator.reporting.wording import TextTable
 
-FILES = ("report.html", "saving.png", "waiting.png")
+MEANINGS = {
+    "lru": "What is run today. Each cache keeps what it used last, and a miss is sent at once.",
+    "uncoded": "Every cache holds the most popular files. One copy serves all who ask in a wait.",
+    "uncoded-adaptive": "The same, but the caches follow popularity, and fill from the broadcast.",
+    "lru-multicast": "LRU caches, but one copy serves all who ask in a wait.",
+    "clcd-stream": "Caches hold different parts of files, so that one XOR serves several requests.",
+    "clcd-adaptive": "The same coding, with caches that follow popularity.",
+}
+
+
+def other_warnings(content: Mapping[str, Any]) -> list[str]:
+    """Those that the verdict does not already have."""
+    return [warning for warning in content["warnings"] if warning not in content["verdict"]]
 
 
 def tables(content: Mapping[str, Any]) -> list[TextTable]:
-    schemes, latency = content["schemes"], wording.latency_name(content)
-    unit, size = wording.report_time_unit(content)
+    found = [_candidates(content), _steps(content)]
+    if content["waits"]:
+        found.append(_waits(content))
+    rows = [[name, MEANINGS[name]] for name in content["schemes"]]
+    return [*found, TextTable("What the candidates are", ["scheme", "what it does"], rows, "", 2)]
 
-    def p95(entry: Mapping[str, Any]) -> str:
-        return significant(
-            None if entry["latency_p95_s"] is None else entry["latency_p95_s"] / size
+
+def write(folder: Path, name: str, content: Mapping[str, Any], scenario_toml: str) -> None:
+    caption = "Shorter bars take less of the link. All but lru wait, and share repeats."
+    pictures = [Picture("saving.png", caption, partial(plot_saving, content=content))]
+    if content["waits"]:
+        caption = (
+            "A longer wait finds more repeats and more partners. Both schemes get the same wait, "
+            "and are tuned for it. Coding pays only by the gap between the two curves."
         )
+        pictures.append(Picture("waiting.png", caption, partial(plot_waiting, content=content)))
+    opening = Opening(content["verdict"], warnings=other_warnings(content))
+    write_page(folder, name, opening, content, tables(content), pictures, scenario_toml)
 
-    rows = [
-        [
-            name,
-            size_text(entry["bytes_sent"]),
-            number(entry["saving"], "z.1%"),
-            "OVERLOADED" if entry["overloaded"] else p95(entry),
-            significant(entry["max_requests_per_s"]),
-        ]
-        for name, entry in schemes.items()
-    ]
-    offered = content["requests_per_s"]
+
+def _candidates(content: Mapping[str, Any]) -> TextTable:
+    rows = []
+    for name, entry in content["schemes"].items():
+        p95 = time_text(entry["latency_p95_s"])
+        rows.append(
+            [
+                name,
+                size_text(entry["bytes_sent"]),
+                number(entry["saving"], "z.1%"),
+                f"{p95}, OVERLOADED" if entry["overloaded"] else p95,
+                _link_text(entry["needed_bits_per_s"]),
+                significant(entry["max_requests_per_s"]),
+            ]
+        )
     caption = (
-        f"Saving: against lru. p95: the {latency} that 95% of requests stay under. Capacity: the "
-        "most requests a second that the link carries, if they come steadily"
-        + (f"; yours average {significant(offered)}." if offered else ".")
+        "Sent: without headers. Saving: in link time, against lru. "
+        f"p95: the {wording.latency_name(content)} that 95% of requests stay under. "
+        f"Link needed: to keep 95% of the waits within {time_text(content['wait_limit_s'])}, on "
+        "this traffic with its peaks. Capacity: the requests a second that fit your link, if they "
+        "come steadily."
     )
-    found = [
-        TextTable(
-            "Candidates", ["scheme", "sent", "saving", f"p95 ({unit})", "capacity"], rows, caption
-        )
-    ]
-    parts = {
-        f"better caching ({content['best_plain']})": "caching",
-        f"coding ({content['best_coded']})": "coding",
+    if content["requests_per_s"]:
+        caption += f" Yours come at {significant(content['requests_per_s'])} a second while active."
+    columns = ["scheme", "sent", "saving", "p95", "link needed", "capacity"]
+    return TextTable("Candidates", columns, rows, caption)
+
+
+def _link_text(bits_per_second: float | None) -> str:
+    if bits_per_second is None:
+        return NOTHING
+    return rate_text(bits_per_second) if bits_per_second else "any"
+
+
+def _steps(content: Mapping[str, Any]) -> TextTable:
+    labels = {
+        "caching": f"better caching ({content['best_unmerged']})",
+        "sharing": f"sharing repeats ({content['best_plain']})",
+        "coding": f"coding ({content['best_coded']})",
     }
     rows = [
         [
             label,
             f"{content[f'saving_from_{key}']:z.1%}",
-            "{:z.1%} to {:z.1%}".format(*content[f"saving_from_{key}_ci95"]),
+            _interval_text(content[f"saving_from_{key}_ci95"]),
         ]
-        for label, key in parts.items()
+        for key, label in labels.items()
     ]
-    caption = "Shares of what lru sends. Coding is advised only if its interval lies above 0."
-    found.append(
-        TextTable("Where the saving comes from", ["from", "saving", "95% interval"], rows, caption)
+    caption = (
+        "Three steps from lru: to the best plain scheme that sends at once, to the best that waits "
+        "for repeats, and to the best coded one. Each is a share of the link time of lru."
     )
-    if rows := [
-        [significant(w["wait_s"] / size), number(w["saving"], "z.1%"), p95(w)]
-        for w in content["waits"]
-    ]:
-        title = f"What another wait would buy with {content['best_coded']}"
-        found.append(TextTable(title, [f"wait ({unit})", "saving", f"p95 ({unit})"], rows, ""))
-    return found
+    return TextTable(
+        "Where the saving comes from", ["from", "saving", "95% interval"], rows, caption
+    )
 
 
-def write(folder: Path, name: str, content: Mapping[str, Any], scenario_toml: str) -> None:
-    pictures = [
-        Picture(
-            "saving.png",
-            "Bytes on the link. The step from lru to the shortest plain bar is better caching, "
-            "and only the step from there to a coded bar is coding.",
-            partial(plot_saving, content=content),
-        )
+def _waits(content: Mapping[str, Any]) -> TextTable:
+    rows = [
+        [
+            time_text(wait["wait_s"]),
+            number(wait["plain_saving"], "z.1%"),
+            number(wait["saving"], "z.1%"),
+            _interval_text(wait["saving_from_coding_ci95"]),
+            time_text(wait["latency_p95_s"]),
+        ]
+        for wait in content["waits"]
     ]
-    if content["waits"]:
-        caption = (
-            "A longer wait finds more partners. Coding pays where the curve is above the best "
-            "plain scheme, which does not wait at all."
-        )
-        pictures.append(Picture("waiting.png", caption, partial(plot_waiting, content=content)))
-    write_page(folder, name, content["verdict"], content, tables(content), pictures, scenario_toml)
+    columns = ["wait", "best plain", "coded", "coding adds", "coded p95"]
+    caption = (
+        f"Savings against lru. Coded: {content['best_coded']}. Coding pays where the 95% interval "
+        "of what it adds lies above 0."
+    )
+    return TextTable("What another wait would buy", columns, rows, caption)
+
+
+def _interval_text(interval: list[float]) -> str:
+    low, high = interval
+    return f"{low:z.1%} to {high:z.1%}"

@@ -18,10 +18,18 @@ class Picture(NamedTuple):
     draw: Callable[[], Figure]
 
 
+class Opening(NamedTuple):
+    """What a page says first."""
+
+    result: str
+    checks: str = ""
+    warnings: Sequence[str] = ()
+
+
 def write_page(
     folder: Path,
     name: str,
-    verdict: str,
+    opening: Opening,
     content: Mapping[str, Any],
     tables: Sequence[wording.TextTable],
     pictures: Sequence[Picture],
@@ -38,7 +46,7 @@ def write_page(
     page = templates.get_template("page.html").render(
         name=name,
         headline=wording.headline(content),
-        verdict=verdict,
+        opening=opening,
         tables=tables,
         content=content,
         figures=figures,

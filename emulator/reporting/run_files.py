@@ -8,8 +8,10 @@ from typing import Any
 import pandas as pd
 
 from emulator.reporting import wording
-from emulator.reporting.page import Picture, write_page
+from emulator.reporting.page import Opening, Picture, write_page
 from emulator.reporting.plot_list import Plots
+from emulator.reporting.result import result
+from emulator.reporting.scenario_copy import write_scenario
 from emulator.reporting.tables import to_csv
 from emulator.reporting.tally import Tally
 
@@ -38,7 +40,7 @@ def write_run_files(
     scenario_toml: str,
 ) -> None:
     (folder / "summary.json").write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
-    (folder / "scenario.toml").write_bytes(scenario_toml.encode())
+    write_scenario(folder, scenario_toml)
     if "queue" in plots:
         queues = {scheme: pd.concat(tally.queue) for scheme, tally in tallies.items()}
         table = pd.concat(queues, names=["scheme"]).reset_index("scheme")
@@ -47,7 +49,7 @@ def write_run_files(
     write_page(
         folder,
         name,
-        wording.verdict(content),
+        Opening(result(content), wording.verdict(content)),
         content,
         wording.run_tables(content),
         pictures,

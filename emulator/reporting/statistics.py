@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import stdtrit
 
 from emulator.arrays import Floats
 
@@ -15,7 +14,19 @@ _MOST_VALUES = 100_000
 
 def half_width(variance: float, count: int) -> float | None:
     """Of the 95% Student-t interval for a mean of independent values."""
+    from scipy.special import stdtrit
+
     return float(stdtrit(count - 1, 0.975)) * math.sqrt(variance / count) if count > 1 else None
+
+
+def ratio_margin(numerators: Floats, denominators: Floats) -> float | None:
+    """Half the 95% interval of the ratio of two sums, whose terms are measured in pairs."""
+    total = float(denominators.sum())
+    if len(numerators) < 2 or total <= 0:
+        return None
+    residuals = numerators - numerators.sum() / total * denominators
+    width = half_width(float(residuals.var(ddof=1)), len(residuals))
+    return None if width is None else width * len(residuals) / total
 
 
 class Series:

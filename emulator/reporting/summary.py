@@ -1,19 +1,19 @@
 """The content of summary.json."""
 
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from emulator.network.users import Overload
 from emulator.reporting.dependence import Dependence
+from emulator.reporting.quantities import time_text
+from emulator.reporting.savings import add_link_savings, add_savings
 from emulator.reporting.statistics import BATCHES
 from emulator.reporting.tally import Tally
 from emulator.version import __version__
 
 FORMAT = 1
-BASELINES = ("uncoded", "conventional", "lru", "uncoded-adaptive")
-NO_CACHE = "no cache"
 NOTABLE_ROUNDING = 0.005
 
 
@@ -50,6 +50,9 @@ def summarise(
 ) -> dict[str, Any]:
     schemes = {name: _scheme(facts, theory[name], tally) for name, tally in tallies.items()}
     baseline = add_savings(schemes, "load_per_request", 1.0)
+    add_link_savings(
+        schemes, tallies, 8 * (facts.file_bytes + facts.header_bytes) / facts.link_bits_per_s
+    )
     overloads = [_overload_note(name, tally) for name, tally in tallies.items() if tally.overloads]
     roundings = [
         _rounding_note(name, tally, facts.file_bytes)
@@ -74,21 +77,6 @@ def summarise(
             *overloads,
         ],
     }
-
-
-def baseline_among(schemes: Container[str]) -> str:
-    return next((name for name in BASELINES if name in schemes), NO_CACHE)
-
-
-def add_savings(schemes: Mapping[str, dict[str, Any]], load: str, without_cache: float) -> str:
-    """Give each entry its `saving` in this load. Returns what that is against."""
-    baseline = baseline_among(schemes)
-    reference = without_cache if baseline == NO_CACHE else schemes[baseline][load]
-    for entry in schemes.values():
-        entry["saving"] = (
-            1 - entry[load] / reference if reference and entry[load] is not None else None
-        )
-    return baseline
 
 
 def flatten(entry: Mapping[str, Any]) -> dict[str, Any]:
@@ -159,6 +147,7 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
         "floor_per_request": _over(tally.floor, tally.requests),
         "ceiling_per_request": _over(tally.ceiling, tally.requests),
         "bytes_sent": total["load_bytes"],
+        "busy_s": total["busy_s"],
         "bytes_requested": tally.bytes_requested,
         "hit_ratio": tally.hits / tally.requests,
         "byte_hit_ratio": _over(tally.bytes_cached, tally.bytes_requested),
@@ -219,6 +208,13 @@ def _overload_note(name: str, tally: Tally) -> str:
         return (
             f"{name}: arrivals were stopped at requests.queue_limit, or for lack of memory, though "
             "few requests were overdue. Shorten requests.window, or raise the limit."
+        )
+    if tally.overloads == {Overload.PEAK}:
+        backlog = tally.backlog
+        return (
+            f"{name}: the link is overloaded in a peak. At {time_text(backlog.worst_at_s)}, "
+            f"{backlog.most_late:,} requests had waited over {time_text(backlog.limit_s)}, and the "
+            f"longest wait was {time_text(backlog.longest_wait_s)}. Raise link.rate."
         )
     stopped = ""
     if Overload.QUEUE_FULL in tally.overloads:

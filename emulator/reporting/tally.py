@@ -7,13 +7,15 @@ from emulator.arrays import Floats
 from emulator.network.network import Network
 from emulator.network.users import Overload, Users
 from emulator.records import Chunk, LoadBounds
+from emulator.reporting.backlog import Backlog
 from emulator.reporting.dependence import Dependence
+from emulator.reporting.ledger import Ledger
 from emulator.reporting.statistics import Percentiles, Replicated, Series
 from emulator.reporting.timeline import Timeline
 
 _ROUND_COLUMNS = ("load", "predicted_load", "lower_bound")
 _REQUEST_COLUMNS = ("latency_s", "wait_s", "transmit_s")
-_SUMMED = (*_ROUND_COLUMNS, "load_bytes", "messages", "lanes", "verified")
+_SUMMED = (*_ROUND_COLUMNS, "load_bytes", "messages", "lanes", "verified", "busy_s")
 MOST_POINTS = 300
 
 
@@ -35,19 +37,23 @@ class Tally:
         self.ceiling: float | None = None
         self.busy_s = self.elapsed_s = self.queue_seconds = 0.0
         self.overloads: set[Overload] = set()
+        self.backlog = Backlog(window_s)
+        self.ledgers: list[Ledger] = []
         self.is_sliced = False
         self.points: dict[float, float] = {}  # some rounds' measured load, by predicted load
         self.timeline = Timeline()
         self.queue: list[pd.DataFrame] = []
         self.slack_bytes, self.packets = 0.0, 1
 
-    def start_replication(self) -> None:
+    def start_replication(self, ledger: Ledger) -> None:
+        self.ledgers.append(ledger)
         for quantity in self.series.values():
             quantity.replications.append(Series())
 
     def add(self, rounds: pd.DataFrame, requests: pd.DataFrame, raw: Chunk) -> None:
         cached = raw.requests["cached_share"]
         self._add_rounds(rounds, raw)
+        self.backlog.add(raw.requests)
         is_warm = ~requests["warmup"].to_numpy()
         times = {key: requests[key].to_numpy()[is_warm] for key in _REQUEST_COLUMNS}
         for key, values in times.items():
@@ -76,6 +82,10 @@ class Tally:
         self.queue_seconds += last.queue_seconds - first.queue_seconds
         if users.overload:
             self.overloads.add(users.overload)
+        elif self.backlog.is_too_large(
+            self.requests // len(self.ledgers), network.delivery.usual_queue
+        ):
+            self.overloads.add(Overload.PEAK)
         ticks = np.array(network.monitor.readings)
         seconds, queued, busy = np.diff(ticks, axis=0).T
         columns = {"start_s": ticks[:-1, 0], "end_s": ticks[1:, 0]}

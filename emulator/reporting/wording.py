@@ -23,6 +23,7 @@ class TextTable(NamedTuple):
     columns: list[str]
     rows: list[list[str]]
     caption: str
+    text_columns: int = 1  # the first ones, which hold words
 
 
 def headline(content: Mapping[str, Any]) -> str:
@@ -67,6 +68,12 @@ def load_keys(arrivals: str) -> tuple[str, str, str, str, str]:
     return "files per request", "predicted_per_request", *keys
 
 
+def link_time_differs(content: Mapping[str, Any]) -> bool:
+    """Whether some scheme's saving in link time reads otherwise than that in load."""
+    savings = ((e["saving"], e["link_saving"]) for e in content["schemes"].values())
+    return any(None not in pair and f"{pair[0]:z.1%}" != f"{pair[1]:z.1%}" for pair in savings)
+
+
 def load_table(content: Mapping[str, Any]) -> TextTable:
     unit, predicted, measured, interval, bound = load_keys(content["run"]["arrivals"])
     schemes = content["schemes"]
@@ -83,6 +90,12 @@ def load_table(content: Mapping[str, Any]) -> TextTable:
     ]
     columns = ["scheme", "levels", "predicted", "measured ± 95%", "bound", "saving"]
     caption = f"Saving: against {content['baseline']}. Bound: {BOUND_MEANING}."
+    if link_time_differs(content):
+        columns.insert(-1, "link saving")
+        for row, (name, entry) in zip(rows, schemes.items(), strict=True):
+            is_baseline = name == content["baseline"]
+            row.insert(-1, NOTHING if is_baseline else number(entry["link_saving"], "z.1%"))
+        caption = f"Link saving: in link time, headers included; it is what counts. {caption}"
     if "global_lower_bound" in content:
         caption += f" No uncoded placement gets below {content['global_lower_bound']:.3f}."
     if extensions := [name for name in schemes if name in EXTENSIONS]:

@@ -22,12 +22,15 @@ _STARTS_DRAWN = 32
 class LruCache(Cache):
     """It admits a file when that is asked for, unless it is larger than the cache itself."""
 
-    def __init__(self, library: Library, sizes: Ints, room: int, client: int) -> None:
+    def __init__(
+        self, library: Library, sizes: Ints, room: int, client: int, last_cacheable_rank: int
+    ) -> None:
         super().__init__(library)
         self._size_of = sizes.item
         self._room = room
         self._free = room
         self._client = client
+        self._last_cacheable_rank = last_cacheable_rank
         self._files: OrderedDict[int, int] = OrderedDict()  # and their sizes, the oldest first
         self._incoming: dict[int, Copy] = {}
 
@@ -46,7 +49,7 @@ class LruCache(Cache):
             return self._incoming.get(file) or self._whole(file)
         self._admit(file)
         if file in self._files:
-            self._incoming[file] = Copy(file, is_kept_whole=True, listeners=[self._client])
+            self._incoming[file] = Copy(file, is_kept_whole=True, keepers=[self._client])
         size = self._size_of(file)
         return RangeHolding(level=0, share=0.0, is_whole=size == 0, size=size, starts=[], stops=[])
 
@@ -74,7 +77,7 @@ class LruCache(Cache):
 
     def _admit(self, file: int) -> None:
         size = self._size_of(file)
-        if 0 < size <= self._room:
+        if 0 < size <= self._room and file <= self._last_cacheable_rank:
             self._files[file] = size
             self._free -= size
             while self._free < 0:
@@ -107,7 +110,9 @@ class Lru(ChangingScheme):
             histories = self._steady_states(past)
         caches = []
         for client in range(given.clients):
-            cache = LruCache(library, given.sizes, given.cache_bytes, client)
+            cache = LruCache(
+                library, given.sizes, given.cache_bytes, client, given.last_cacheable_rank
+            )
             cache.replay(histories[client % len(histories)].tolist())
             caches.append(cache)
         return LruCaches(caches)
@@ -133,3 +138,9 @@ class Lru(ChangingScheme):
                     "Use fewer clients, or let them start empty with requests.learn = 0."
                 )
         return states
+
+
+class LruMulticast(Lru):
+    """The same caches, but repeats are always merged: one copy serves all who asked in a window."""
+
+    name = "lru-multicast"

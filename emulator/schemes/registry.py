@@ -33,6 +33,7 @@ BY_DEADLINE = {
     "uncoded": "uncoded:UncodedByDeadline",
     "uncoded-adaptive": "uncoded_adaptive:UncodedAdaptive",
     "lru": "lru:Lru",
+    "lru-multicast": "lru:LruMulticast",
 }
 
 

@@ -19,7 +19,7 @@ class UncodedAdaptive(ChangingScheme):
     name = "uncoded-adaptive"
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
-        sizes = self.conditions.sizes[1:]
+        sizes = self.conditions.sizes[1 : self.conditions.known_files + 1]
         files_held = self.conditions.cache_bytes / max(1, sizes.mean())
         files_held = min(len(sizes), max(4, files_held))
         trial = pilots()
@@ -34,12 +34,9 @@ class UncodedAdaptive(ChangingScheme):
         return Tuning(half_life=best)
 
     def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> AdaptiveCaches:
-        given = self.conditions
         steps = worthwhile_steps(self.cutting.types, tuning.together)
-        scores = Scores(past, tuning.half_life)
-        return AdaptiveCaches(
-            self.cutting, given.sizes, given.cache_bytes, steps, scores, given.clients, library
-        )
+        scores = Scores(past, tuning.half_life, self.conditions.last_cacheable_rank)
+        return AdaptiveCaches(self.cutting, self.conditions, steps, scores, library)
 
     def _missed_bytes(self, trial: Pilots, half_life: float) -> int:
         """Whole files wait for nothing, so this needs no link."""
@@ -51,6 +48,6 @@ class UncodedAdaptive(ChangingScheme):
                 continue
             missed += self.conditions.sizes.item(file)
             if copy := caches.incoming_copy(file):
-                for cache_type in copy.listeners:
+                for cache_type in copy.keepers:
                     caches.keep(copy, cache_type)
         return missed

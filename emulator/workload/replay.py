@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from hashlib import blake2b
+from itertools import compress
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from emulator.arrays import Floats, Ints
 from emulator.errors import InputError
 from emulator.workload.popularity import Popularity
 from emulator.workload.request_log import RequestLog
+
+NOTHING_SEEN = "(no content that a cache can hold)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,8 @@ class Replay:
     clients: Ints
     seconds: Floats | None
     past: "Replay | None" = None  # the part that was learnt from
+    uncacheable: int = 0  # so many of the last ids are content that no cache can hold
+    learnt_rows: Ints | None = None  # where the past stands in the log
 
     @property
     def tied_share(self) -> float:
@@ -40,7 +45,8 @@ class Replay:
     def part(self, rows: slice | Ints) -> "Replay":
         """These requests alone, timed from the first."""
         seconds = None if self.seconds is None else self.seconds[rows] - self.seconds[rows][0]
-        return Replay(self.popularity, self.ids, self.files[rows], self.clients[rows], seconds)
+        files, clients = self.files[rows], self.clients[rows]
+        return replace(self, files=files, clients=clients, seconds=seconds, past=None)
 
 
 def split_log(
@@ -59,14 +65,19 @@ def split_log(
             f"A log of {len(order)} requests cannot be split at learn = {learn:g} into a part to "
             "learn from and a part to replay. Use a longer log, or change requests.learn."
         )
-    if known is None and not learn:  # the files need ranks, and these say nothing of the future
-        known = Popularity(np.ones(len(log.content_ids)), sorted(log.content_ids))
+    uncacheable: set[str] = set()
+    if log.is_uncacheable is not None:
+        uncacheable = set(compress(log.content_ids, log.is_uncacheable))
+    cacheable = sorted(set(log.content_ids) - uncacheable)
     if known is None:
         counts = np.bincount(log.content[order[:learned]]).tolist()
         seen = {name: float(n) for name, n in zip(log.content_ids, counts, strict=False) if n}
-        known = Popularity.from_counts(seen)
+        seen = {name: count for name, count in seen.items() if name not in uncacheable}
+        # Without any, files still need ranks. These say nothing of the future.
+        names = (cacheable if not learn else None) or [NOTHING_SEEN]
+        known = Popularity.from_counts(seen) if seen else Popularity(np.ones(len(names)), names)
     popularity = known.top(most_files or known.files)
-    ids = list(dict.fromkeys([*(popularity.ids or ()), *sorted(log.content_ids)]))
+    ids = list(dict.fromkeys([*(popularity.ids or ()), *cacheable, *sorted(uncacheable)]))
     rank_of = {name: rank for rank, name in enumerate(ids, start=1)}
     ranks = np.array([rank_of[name] for name in log.content_ids], dtype=np.int32)
 
@@ -75,9 +86,13 @@ def split_log(
     else:
         caches = cache_of_users(log.user_ids, clients)[log.user[order]]
     seconds = None if log.seconds is None else log.seconds[order]
-    whole = Replay(popularity, ids, ranks[log.content[order]], caches, seconds)
+    whole = Replay(
+        popularity, ids, ranks[log.content[order]], caches, seconds, uncacheable=len(uncacheable)
+    )
     future = whole.part(slice(learned, most_requests and learned + most_requests))
-    return replace(future, past=whole.part(slice(learned)) if learned else None)
+    return replace(
+        future, past=whole.part(slice(learned)) if learned else None, learnt_rows=order[:learned]
+    )
 
 
 def cache_of_users(user_ids: list[str], clients: int) -> Ints:

@@ -1,5 +1,7 @@
 """Answers that could mislead, each with its right value."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -80,7 +82,7 @@ def test_a_plan_for_128_clients_fills_its_caches():
 
 def test_a_report_opens_with_all_that_shapes_it(clcd):
     line = "run replay --set requests.limit=50 --set clients.count=9 --set clients.group_size=3"
-    opening = clcd(f"{line} --set requests.speedup=60").out.partition("\n")[0]
+    opening = clcd(f"{line} --set requests.speedup=60").out.partition("\nLoad")[0]
     assert all(words in opening for words in ("groups of 3", "60 times", "10 s", "100 Mbit/s"))
     assert emulator.run("replay", TINY | {"schemes": "uncoded"}).requests["arrival_s"].max() > 2000
 
@@ -120,3 +122,22 @@ def test_a_log_that_is_scaled_exactly_gives_the_same_rounds(tmp_path, scheme):
 
     assert rounds(10).equals(rounds(1))
     assert rounds(3600).equals(rounds(1))
+
+
+def test_a_run_leads_with_link_time_where_headers_undo_the_saving(clcd):
+    keys = "--set library.file_size=2100 --set link.header_bytes=200 --set rounds=100"
+    opening = clcd(f"run zipf --set schemes=clcd,uncoded {keys}").out.partition("\n")[0]
+    assert re.match(r"As measured, clcd took \S+ ± \S+ more link time .* less payload", opening)
+    report = emulator.load_report("reports/zipf")
+    busy_s = report.rounds.groupby("scheme")["busy_s"].sum()
+    link_saving = report.summary["link_saving"]["clcd"]
+    assert link_saving == pytest.approx(1 - busy_s["clcd"] / busy_s["uncoded"])
+
+
+def test_a_peak_that_the_link_recovers_from_is_reported(tmp_path):
+    gaps = np.repeat([1, 0.01, 1], [300, 400, 1500])
+    write_log(tmp_path / "log", np.cumsum(gaps), np.arange(len(gaps)))
+    keys = {"requests.trace": "log", "schemes": "lru", "requests.learn": 0, "requests.window": 0}
+    slow, fast = (emulator.run("replay", TINY | keys | {"link.rate": r}) for r in (1e5, 1e7))
+    assert (slow.summary["overloaded"].item(), fast.summary["overloaded"].item()) == (True, False)
+    assert "overloaded in a peak" in slow.notes[-1]

@@ -166,8 +166,8 @@ def test_a_placement_of_twice_the_cache(clcd, monkeypatch):
     ],
 )
 def test_an_lru_cache_of_the_wrong_size(clcd, monkeypatch, factor, keys, message):
-    def make(cache, library, sizes, room, client):
-        right(cache, library, sizes, factor * room, client)
+    def make(cache, library, sizes, room, *rest):
+        right(cache, library, sizes, factor * room, *rest)
 
     right = LruCache.__init__
     monkeypatch.setattr(LruCache, "__init__", make)
@@ -185,7 +185,7 @@ def test_a_file_demoted_while_a_request_counts_on_it(clcd, monkeypatch):
 def test_a_cache_that_gains_unheard_bytes(clcd, monkeypatch):
     def keep_at_once(_, caches, file):
         if copy := caches.incoming_copy(file):
-            for cache_type in copy.listeners:
+            for cache_type in copy.keepers:
                 caches.keep(copy, cache_type)
 
     wrap(monkeypatch, AdaptiveCaches, "_try_to_admit", keep_at_once)

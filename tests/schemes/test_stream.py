@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import emulator
 from emulator.coding.cutting import Cutting, Playback
 from emulator.delivery.deadline.levels import fill, worthwhile_steps
+from tests.oracles import offline_optimum
 
 FAST = {"link.rate": "1000 Gbit/s", "link.delay": 0, "library.file_size": 10_500}
 BOTH = {"schemes": ["clcd-stream", "uncoded"], "library.zipf": 0.8, "clients.cache_files": 200}
@@ -77,6 +78,16 @@ def test_savings_against_plain_caching(keys, saving):
     report = emulator.run("poisson", FAST | BOTH | keys)
     assert stream(report)["saving"] > saving - 0.015
     assert "pilot runs" in report.notes[0]
+
+
+@pytest.mark.parametrize("window", [0.5, 1, 2])
+def test_the_greedy_choice_of_partners_is_within_4_percent_of_the_offline_optimum(window):
+    keys = {"schemes": "clcd-stream", "rounds": 120, "requests.rate": 1, "requests.window": window}
+    report = emulator.run("poisson", FAST | BOTH | keys)
+    asked = report.requests.assign(client=report.requests["client"] - 1)
+    rows = asked[["arrival_s", "client", "level"]].itertuples(index=False)
+    least = offline_optimum(list(map(tuple, rows)), types=7, window=window)
+    assert least - 1e-6 <= report.rounds["load"].sum() <= 1.04 * least
 
 
 def test_a_link_that_overloads_plain_caching_is_enough():

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import Ints
 from emulator.coding.cache import Cache
 from emulator.coding.cutting import Cutting
 from emulator.coding.holding import Copy, Holding
 from emulator.coding.library import Library
 from emulator.delivery.deadline.levels import Step, fill
+from emulator.delivery.deadline.scheme import Conditions
 from emulator.delivery.deadline.scores import Scores
 from emulator.delivery.deadline.type_caches import TypeCache, TypeCaches
 
@@ -53,16 +53,16 @@ class AdaptiveCaches(TypeCaches):
     def __init__(
         self,
         cutting: Cutting,
-        sizes: Ints,
-        room: int,
+        conditions: Conditions,
         steps: list[Step],
         scores: Scores,
-        clients: int,
         library: Library,
     ) -> None:
+        sizes, room = conditions.sizes, conditions.cache_bytes
         levels = fill(np.array(scores.of_file), sizes, room, steps, cutting)
         super().__init__(cutting, sizes, levels, library)
-        self._types_in_use = min(clients, cutting.types)
+        self._types_in_use = min(conditions.clients, cutting.types)
+        self._last_cacheable_rank = conditions.last_cacheable_rank
         self._steps = steps
         self._step_at_level = {step.level: place for place, step in enumerate(steps)}
         self._scores = scores
@@ -83,7 +83,7 @@ class AdaptiveCaches(TypeCaches):
     def look_up(self, file: int, cache_type: int) -> Holding | Copy:
         self._count_request(file)
         holding = self.holding(file, cache_type)
-        if holding.is_whole:
+        if holding.is_whole or file > self._last_cacheable_rank:
             return holding
         if copy := self.incoming_copy(file):
             # If caches keep only a share of the copy, it is best to hear all of it.
@@ -104,7 +104,10 @@ class AdaptiveCaches(TypeCaches):
         return holding
 
     def release(self, file: int, holding: Holding, round_: int) -> None:
-        # Others may still need a request's bytes to decode the rest of its last transmission.
+        """Note that a request has ended, and free the bytes of those that ended earlier.
+
+        Its own stay for now: others may need them to decode the rest of this transmission.
+        """
         while self._ended and self._ended[0].round < round_:
             ended = self._ended.popleft()
             self._in_use[ended.file] -= 1
@@ -119,9 +122,7 @@ class AdaptiveCaches(TypeCaches):
 
     def keep(self, copy: Copy, cache_type: int) -> None:
         """This type has heard the copy. The file's level rises once all types have."""
-        admission = self._admissions.get(copy.file)
-        if admission is None or admission.copy is not copy:
-            return  # another client of its type has stored it
+        admission = self._admissions[copy.file]
         admission.kept_by.add(cache_type)
         if len(admission.kept_by) == self._types_in_use:
             del self._admissions[copy.file]
@@ -162,7 +163,7 @@ class AdaptiveCaches(TypeCaches):
             reached = step
         if reached > present:
             is_whole = self._steps[reached].level == self.cutting.types
-            copy = Copy(file, is_whole, listeners=list(range(self._types_in_use)))
+            copy = Copy(file, is_whole, keepers=list(range(self._types_in_use)))
             self._admissions[file] = Admission(reached, copy)
 
     def _make_room(self, needed: int, wanted: FileStep) -> bool:

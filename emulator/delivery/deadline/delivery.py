@@ -7,6 +7,7 @@ from emulator.arrays import Ints
 from emulator.coding.cutting import Cutting, Piece, Segment
 from emulator.coding.holding import Copy
 from emulator.delivery.deadline.agenda import Agenda
+from emulator.delivery.deadline.merging import MergingQueues
 from emulator.delivery.deadline.queues import Job, Messages, Queues
 from emulator.delivery.deadline.real_bytes import RealBytes
 from emulator.delivery.interface import Delivery, Part, Request, SentCopy, Transmission
@@ -38,7 +39,7 @@ class DeadlineDelivery(Delivery):
         self._merge_repeats = merge_repeats
         self._real_bytes = real_bytes
         self._agenda = Agenda()
-        self._queues = Queues(cutting.types)
+        self._queues = MergingQueues(cutting.types) if merge_repeats else Queues(cutting.types)
         self._jobs_left: dict[Request, int] = {}
         self._repeats: dict[Hashable, list[Job]] = {}  # the uncached jobs that one message serves
         self._parts_of_copy: dict[Request, list[Part]] = {}  # by the request that fetches it
@@ -83,7 +84,8 @@ class DeadlineDelivery(Delivery):
             if pieces:
                 job = Job(request, cache_type, offset, lead_s, due_s + lead_s, dict(pieces))
                 self._queues.add(job)
-                self._agenda.add_patient(job)
+                if job.unsent:  # or else all its pieces leave with earlier jobs
+                    self._agenda.add_patient(job)
                 self._jobs_left[request] += 1
 
     def _queue_whole(self, request: Request, segments: list[Segment]) -> None:
@@ -137,7 +139,7 @@ class DeadlineDelivery(Delivery):
             part.is_last = False
             sent.parts.append(part)
             sent.lanes += len(lanes.messages)
-            if not job.unsent:
+            if job.is_served:
                 ending.append(part)
         sent.requests = len(sent.parts)
         ending.sort(key=_MESSAGES)  # one request may have several segments among them

@@ -25,6 +25,12 @@ class Job:
     lead_s: float
     due_s: float
     unsent: dict[int, Piece]  # by their holders
+    borrowed: int = 0  # the unsent pieces that it will hear in the lanes of other jobs
+    followers: "dict[int, list[Job]] | None" = None  # the jobs that borrow each of its pieces
+
+    @property
+    def is_served(self) -> bool:
+        return not self.unsent and not self.borrowed
 
 
 Partner = tuple[Job, int]  # a job, and the holders of the piece that it gives
@@ -89,12 +95,17 @@ class Queues:
         for holders in list(due.unsent):
             while holders in due.unsent:
                 members = [(due, holders), *self._partners(due.cache_type, holders)]
+                if len(members) == 1:
+                    members += self._overhearers(due, holders)
                 length = _shortest_range(members)
                 messages.open(length)
                 for job, piece_holders in members:
-                    start = self._take_front(job, piece_holders, length)
-                    messages.add_lane(job, start, start + length)
+                    self._send_front(job, piece_holders, length, messages)
         return messages
+
+    def _overhearers(self, due: Job, holders: int) -> list[Partner]:
+        """The other jobs that a piece serves if it is sent alone."""
+        return []
 
     def _partners(self, cache_type: int, holders: int) -> list[Partner]:
         """As many as can still decode the message. Among equally many, those due soonest.
@@ -125,9 +136,10 @@ class Queues:
                 break
         return best
 
-    def _take_front(self, job: Job, holders: int, length: int) -> int:
-        """Take so much off the front of a piece that heads its queue. Returns where that starts."""
+    def _send_front(self, job: Job, holders: int, length: int, messages: Messages) -> None:
+        """Put so much of the front of a piece into the newest message."""
         start, stop, later_ranges = job.unsent[holders]
+        messages.add_lane(job, start, start + length)
         if start + length < stop:
             job.unsent[holders] = (start + length, stop, later_ranges)
         elif later_ranges:
@@ -136,10 +148,14 @@ class Queues:
             del job.unsent[holders]
             self.pieces -= 1
             queue = self._queues[job.cache_type][holders]
-            queue.popleft()
+            queue.remove(job)
             if not queue:
                 self._filled[job.cache_type] ^= self._sets.bit[holders]
-        return start
+        if job.followers:
+            for follower in job.followers.get(holders, ()):
+                messages.add_lane(follower, start, start + length)
+                if holders not in job.unsent:
+                    follower.borrowed -= 1
 
 
 def _shortest_range(members: list[Partner]) -> int:

@@ -16,6 +16,8 @@ MOST_WHOLE_BYTES = {"all": 256 * 10**6, "sample": 4 * 10**6, "first": 4 * 10**6}
 _ALL_SLICES_BYTES = 250_000
 _SHORTEST_SLICE_BYTES = 8
 
+Term = tuple[int, int, int, int]  # of an XOR: a file, the message, and the start and stop
+
 
 class RealBytes:
     """The first request at each level is sampled, and then those that the sampler picks."""
@@ -36,26 +38,23 @@ class RealBytes:
         """Encode the transmission if it serves a sampled request, whose client will decode it."""
         if not self._sampled or not any(part.request in self._sampled for part in sent.parts):
             return
-        is_one_copy = sent.parts[0].request.holding.level == 0  # repeats share one lane
-        payload, is_sliced = self._encode(sent.parts[:1] if is_one_copy else sent.parts)
-        first_slot = 0
+        slot_of: dict[Term, int] = {}  # merged repeats have equal lanes, which are one term
         for part in sent.parts:
-            slots = range(first_slot, first_slot + len(part.lanes))
-            if not is_one_copy:
-                first_slot = slots.stop
+            for term in _terms(part):
+                slot_of.setdefault(term, len(slot_of))
+        payload, is_sliced = self._encode(list(slot_of))
+        for part in sent.parts:
             if part.request in self._sampled:
+                slots = [slot_of[term] for term in _terms(part)]
                 part.sample = Sample(payload, slots, is_sliced=is_sliced)
         self._sampled -= {part.request for part in sent.parts if part.is_last}
         sent.is_verified = True
         if not is_sliced:
             sent.payload_bytes = len(payload.data)
 
-    def _encode(self, parts: list[Part]) -> tuple[Payload, bool]:
-        """The payload, with a slot for each lane, and whether it has only slices."""
-        files = [part.request.file for part in parts for _ in part.lanes]
-        messages = np.concatenate([part.lanes for part in parts])
-        starts = np.concatenate([part.starts for part in parts])
-        stops = np.concatenate([part.stops for part in parts])
+    def _encode(self, terms: list[Term]) -> tuple[Payload, bool]:
+        """The payload, with a slot for each term, and whether it has only slices."""
+        files, messages, starts, stops = np.array(terms).T
         is_sliced = bool((stops - starts).sum() > MOST_WHOLE_BYTES[self._sampler.verify])
         if is_sliced:
             starts, stops = self._slices(messages, starts, stops)
@@ -63,7 +62,7 @@ class RealBytes:
         builder = ScheduleBuilder(packets=int(stops.max()))
         builder.add("stream", messages - 1, np.arange(len(files)), starts, stops - starts)
         framing = Framing(builder.build(), builder.packets)
-        excerpts = list(map(Excerpt, files, starts.tolist(), stops.tolist()))
+        excerpts = list(map(Excerpt, files.tolist(), starts.tolist(), stops.tolist()))
         return codec.encode(framing, excerpts, self._library), is_sliced
 
     def _slices(self, messages: Ints, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
@@ -73,3 +72,8 @@ class RealBytes:
         places = self._sampler.random.random(messages.max() + 1)[messages]
         starts = starts + (places * (stops - starts - lengths)).astype(np.int64)
         return starts, starts + lengths
+
+
+def _terms(part: Part) -> list[Term]:
+    lanes = zip(part.lanes, part.starts, part.stops, strict=True)
+    return [(part.request.file, *lane) for lane in lanes]

@@ -25,6 +25,8 @@ class Conditions:
     group_size: int  # of the schemes that work in rounds
     cache_bytes: int
     sizes: Ints  # in bytes by rank, from an unused entry 0, with the content not yet seen
+    known_files: int  # the ranks that have a popularity
+    last_cacheable_rank: int
     types: int
     playback: Playback | None
     levels: tuple[int, ...] | None

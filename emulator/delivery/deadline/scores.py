@@ -14,8 +14,10 @@ _MOST_HALVINGS = 300
 class Scores:
     """`half_life` is the number of later requests after which one counts half."""
 
-    def __init__(self, past: Past, half_life: float) -> None:
-        self.of_file: list[float] = _starting_scores(past, half_life).tolist()
+    def __init__(self, past: Past, half_life: float, last_cacheable_rank: int) -> None:
+        scores = _starting_scores(past, half_life).copy()
+        scores[last_cacheable_rank + 1 :] = 0
+        self.of_file: list[float] = scores.tolist()
         # A new request weighs ever more, which is the same as all old ones fading.
         self.weight = 1.0
         self._growth = 2 ** (1 / half_life)

@@ -30,6 +30,7 @@ class Pilots(NamedTuple):
     past: Past  # what their caches are filled from
     files: Ints  # what they ask for
     source: str
+    narrowings: int  # how often the search for m halves its step
 
     def __str__(self) -> str:
         return f"{len(self.files):,} {self.source}"
@@ -43,7 +44,7 @@ def try_placements(pilots: Pilots, start: Tuning, types: int) -> dict[float, flo
     busy_s: dict[float, float] = {}
     best = (1 + types) / 2
     distance = best - 1
-    for _ in range(3):
+    for _ in range(1 + pilots.narrowings):
         for together in (max(1.0, best - distance), best, min(float(types), best + distance)):
             if together not in busy_s:
                 busy_s[together] = pilots.busy_s(start._replace(together=together))

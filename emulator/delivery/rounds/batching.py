@@ -15,6 +15,7 @@ class BatchedRounds(Delivery):
 
     def __init__(self, groups: Groups, window_s: float) -> None:
         self._groups = groups
+        self.usual_queue = 2 * groups.clients
         self._window_s = window_s
         self._heads: dict[int, Request] = {}  # each waiting client's oldest request
         self._behind: dict[int, deque[Request]] = defaultdict(deque)
@@ -48,7 +49,7 @@ class BatchedRounds(Delivery):
         return self._groups.serve(requests)
 
     def backlog(self, now: float) -> int:
-        return self.waiting - 2 * self._groups.clients
+        return self.waiting - self.usual_queue
 
     def _add_head(self, request: Request) -> None:
         self._heads[request.client] = request

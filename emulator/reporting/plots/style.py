@@ -44,6 +44,7 @@ _LOOKS = {
     "clcd-adaptive": Look("#AA3377", "D"),
     "uncoded-adaptive": Look("#DDAA33", "s", "-."),
     "lru": Look("#004488", "^", "--"),
+    "lru-multicast": Look("#6699CC", "v", "-."),
 }
 _PLUG_IN_LOOKS = [
     Look("#000000", "*"),

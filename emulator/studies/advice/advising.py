@@ -1,110 +1,138 @@
 """Tune every candidate on the learning part, measure it on the rest, and write the advice."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from emulator import progress
-from emulator.experiment.by_deadline import deploy_by_deadline
-from emulator.experiment.emulation import terms_of
+from emulator.experiment.by_deadline import cache_types
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.run import facts
-from emulator.experiment.traffic import is_lockstep, request_count, unit_bytes
-from emulator.reporting import advice_page
+from emulator.experiment.traffic import mean_rate, request_count, unit_bytes, window_s
+from emulator.reporting.backlog import wait_limit_s
 from emulator.reporting.folder import staged
-from emulator.reporting.quantities import size_text
+from emulator.reporting.scenario_copy import SCENARIO, keep_if_edited, write_scenario
 from emulator.scenario import files as scenario_files
-from emulator.scenario.model import Scenario
-from emulator.studies.advice import judgement, trials
+from emulator.scenario.model import Scenario, with_keys
+from emulator.studies.advice.activity import activity_of
+from emulator.studies.advice.assumptions import assumptions
+from emulator.studies.advice.candidates import TODAY, Findings, Wait, try_all
+from emulator.studies.advice.gains import gain
+from emulator.studies.advice.judgement import for_whole_log, has_invented_clients, judge
+from emulator.studies.advice.preparing import Prepared, prepare
 from emulator.studies.advice.trials import Trial
+from emulator.studies.advice.verdict import CLIENT_COLUMN, Verdict
+from emulator.studies.processes import Team
 from emulator.version import __version__
 
 FORMAT = 1
+_FILES = ("advice.json", SCENARIO, "report.html", "saving.png", "waiting.png")
+_FEWEST_REQUESTS_FOR_PROCESSES = 1000  # fewer are done before a process has started
 
 
-def advise(name: str, scenario: Scenario, out: Path) -> dict[str, Any]:
-    """Returns the content of advice.json."""
-    with staged(out, ["advice.json", "scenario.toml", *advice_page.FILES]) as folder:
-        inputs, sampling = trials.prepare(scenario)
-        tuned = [deploy_by_deadline(scheme, inputs) for scheme in inputs.scenario.schemes]
-        found = {deployment.name: trials.measure(deployment) for deployment in tuned}
-        capacities = {scheme: trials.capacity(trial) for scheme, trial in found.items()}
-        content = judgement.judge(inputs, found, capacities)
-        windows = trials.other_windows(found[content["best_coded"]])
-        overloaded = content.pop("overloaded")
-        content |= {
-            "schemes": {
-                scheme: _figures(trial, found)
-                | {"max_requests_per_s": capacities[scheme], "overloaded": scheme in overloaded}
-                for scheme, trial in found.items()
-            },
-            "waits": [{"wait_s": wait} | _figures(trial, found) for wait, trial in windows.items()],
-            "assumptions": [*sampling, *_assumptions(inputs)],
-            "notes": list(dict.fromkeys([*inputs.notes, *(n for d in tuned for n in d.notes)])),
-            "run": vars(facts(inputs, unit_bytes(inputs))),
-            "format": FORMAT,
-            "version": __version__,
-        }
-        chosen = tuple(dict.fromkeys([content["recommended"], "lru"]))
-        toml = scenario_files.to_toml(inputs.scenario.model_copy(update={"schemes": chosen}))
-        (folder / "scenario.toml").write_bytes(toml.encode())
-        (folder / "advice.json").write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
-        with progress.task("drawing the report"):
+def advise(
+    name: str, scenario: Scenario, out: Path | None, processes: int, warnings: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Returns the content of advice.json. With `out`, the report is saved there."""
+    with progress.task("advising", total=1) as task:
+        if out is None:
+            return _advise(scenario, processes, warnings, task)[0]
+        with staged(out, _FILES) as folder:
+            content, recommended = _advise(scenario, processes, warnings, task)
+            from emulator.reporting import advice_page
+
+            toml = scenario_files.to_toml(recommended)
+            content["notes"] += keep_if_edited(out, toml)
+            write_scenario(folder, toml)
+            text = json.dumps(content, indent=2, allow_nan=False)
+            (folder / "advice.json").write_text(text + "\n")
             advice_page.write(folder, name, content, toml)
     return content
 
 
-def _figures(trial: Trial, found: Mapping[str, Trial]) -> dict[str, Any]:
+def _advise(
+    scenario: Scenario, processes: int, warnings: Sequence[str], task: progress.Task
+) -> tuple[dict[str, Any], Scenario]:
+    """The advice, and the scenario that repeats it."""
+    prepared = prepare(scenario)
+    inputs = prepared.inputs
+    if request_count(inputs) < _FEWEST_REQUESTS_FOR_PROCESSES:
+        processes = 1
+    with Team(inputs, processes, task) as team:
+        found = for_whole_log(prepared, try_all(inputs, team))
+    content = _content(prepared, found)
+    content["warnings"] = [*warnings, *_warnings(inputs)]
+    chosen = tuple(dict.fromkeys([content["recommended"], TODAY]))
+    return content, with_keys(inputs.scenario, {"schemes": chosen})
+
+
+def _content(prepared: Prepared, found: Findings) -> dict[str, Any]:
+    from emulator.experiment.run import facts
+
+    inputs, lru = prepared.inputs, found.trials[TODAY]
+    judgement = judge(inputs, found)
+    activity = activity_of(inputs, cache_types(inputs))
+    content: dict[str, Any] = {
+        "verdict": str(Verdict(inputs, found, judgement, activity)),
+        "recommended": judgement.recommended,
+        "best_unmerged": found.best_unmerged,
+        "best_plain": found.best_plain,
+        "best_coded": found.best_coded,
+    }
+    steps = {"caching": judgement.caching, "sharing": judgement.sharing, "coding": judgement.coding}
+    for key, step in steps.items():
+        content[f"saving_from_{key}"] = step.share
+        content[f"saving_from_{key}_ci95"] = step.interval
+    schemes = {}
+    for name, trial in found.trials.items():
+        schemes[name] = _figures(trial, lru) | {
+            "needed_bits_per_s": found.needed_bits_per_s[name],
+            "max_requests_per_s": found.max_requests_per_s[name],
+            "overloaded": trial.is_overloaded,
+        }
+    notes = [*inputs.notes, *(note for trial in found.trials.values() for note in trial.notes)]
+    return content | {
+        "requests_per_s": activity.requests_per_s,
+        "mean_requests_per_s": mean_rate(inputs) or None,
+        "wait_limit_s": wait_limit_s(window_s(inputs)),
+        "schemes": schemes,
+        "waits": [_wait_figures(wait, lru) for wait in found.waits],
+        "assumptions": assumptions(prepared),
+        "notes": [note for note in dict.fromkeys(notes) if not note.startswith("Warning: ")],
+        "run": vars(facts(inputs, unit_bytes(inputs))),
+        "format": FORMAT,
+        "version": __version__,
+    }
+
+
+def _figures(trial: Trial, lru: Trial) -> dict[str, Any]:
     return {
-        "bytes_sent": trial.tally.total["load_bytes"],
-        "saving": judgement.saving(trial, found["lru"]),
-        "hit_ratio": trial.tally.hits / trial.tally.requests,
-        "latency_mean_s": trial.tally.series["latency_s"].mean,
+        "bytes_sent": trial.bytes_sent,
+        "busy_s": trial.busy_s,
+        "saving": gain(trial, lru, lru).share,
+        "hit_ratio": trial.hit_ratio,
+        "latency_mean_s": trial.latency_mean_s,
         "latency_p95_s": trial.latency_p95_s,
     }
 
 
-def _assumptions(inputs: Inputs) -> list[str]:
-    scenario, replay, said = inputs.scenario, inputs.replay, []
-    said.append(
-        "The link is an error-free broadcast that every cache hears. Over unicast, coding saves "
-        "nothing."
-    )
-    if replay and replay.past:
-        said.append(
-            f"All caches, LRU too, are filled and tuned on the first {len(replay.past.files):,} "
-            f"requests, at no cost. The next {request_count(inputs):,} are measured."
+def _wait_figures(wait: Wait, lru: Trial) -> dict[str, Any]:
+    coding = gain(wait.coded, wait.plain, lru)
+    return {
+        "wait_s": wait.wait_s,
+        **_figures(wait.coded, lru),
+        "plain_scheme": wait.plain_scheme,
+        "plain_saving": gain(wait.plain, lru, lru).share,
+        "saving_from_coding_ci95": coding.interval,
+        "coding_pays": coding.is_clear,
+    }
+
+
+def _warnings(inputs: Inputs) -> list[str]:
+    warnings = list(inputs.log.warnings)
+    if has_invented_clients(inputs):
+        warnings.append(
+            "The log has no client column, so the figures of the coded schemes rest on partners "
+            f"that may not exist. {CLIENT_COLUMN}"
         )
-    if not inputs.sizes.differ:
-        found = "No sizes were found in the log, so every" if replay else "Every"
-        said.append(
-            f"{found} file is taken to have {size_text(inputs.file_bytes)} (library.file_size)."
-        )
-    else:
-        said.append("A request is for a whole file, of the largest size that it is given anywhere.")
-    if replay and scenario.requests.successful_only:
-        said.append("Only successful GET requests count, where the log tells them apart.")
-    if replay:
-        said.append(
-            "A user's id picks its cache. If the log names the cache, give that as "
-            "requests.client_column."
-        )
-    said.append(
-        "The server learns of every request, hits too, so adaptive caches follow all clients' "
-        "tastes."
-    )
-    if is_lockstep(inputs):
-        said.append(
-            "All clients ask at once, so the wait does not matter. Set requests.rate for "
-            "requests at random times."
-        )
-    if scenario.requests.merge_repeats:
-        said.append(
-            "Capacities are at the least: they leave out that heavier traffic merges more repeats."
-        )
-    if not terms_of(inputs).header_bytes:
-        said.append(
-            "Messages have no headers (link.header_bytes). Coding sends more and smaller ones."
-        )
-    return said
+    return warnings

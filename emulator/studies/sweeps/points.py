@@ -18,7 +18,7 @@ from emulator.experiment.inputs import read_inputs
 from emulator.experiment.run import Run
 from emulator.experiment.traffic import is_lockstep
 from emulator.readers.directory import list_files
-from emulator.reporting.summary import add_savings
+from emulator.reporting.savings import add_savings
 from emulator.reporting.tables import Sink
 from emulator.scenario.files import Data, map_paths
 from emulator.scenario.validation import validate

@@ -1,15 +1,12 @@
 """Work out jobs in other processes on this machine."""
 
 import multiprocessing
-import os
-import signal
-import threading
 from collections import deque
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
 
+from emulator.studies.processes import follow_parent, inherited_by_workers
 from emulator.studies.sweeps.points import Failure, Job, Outcome, work
 
 Outcomes = Generator[tuple[str, Outcome], None, None]
@@ -19,12 +16,6 @@ DIED = Failure(
     "again.",
     False,
 )
-_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-
-
-def available_cores() -> int:
-    has_affinity = hasattr(os, "sched_getaffinity")
-    return len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
 
 
 def work_in_processes(jobs: Mapping[str, Job], processes: int) -> Outcomes:
@@ -35,10 +26,10 @@ def work_in_processes(jobs: Mapping[str, Job], processes: int) -> Outcomes:
 
     def start_next(pool: ProcessPoolExecutor | None) -> None:
         if pool is None:
-            pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+            pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), follow_parent)
             pools.append(pool)
         try:
-            with _inherited_by_workers():
+            with inherited_by_workers():
                 running[pool.submit(work, jobs[waiting[0]])] = waiting[0], pool
             waiting.popleft()
         except BrokenProcessPool:
@@ -58,31 +49,3 @@ def work_in_processes(jobs: Mapping[str, Job], processes: int) -> Outcomes:
             process.kill()
         for pool in pools:
             pool.shutdown()
-
-
-@contextmanager
-def _inherited_by_workers() -> Iterator[None]:
-    """Workers use one thread each, and leave Ctrl-C to the parent."""
-    added = [name for name in _THREAD_SETTINGS if name not in os.environ]
-    os.environ.update(dict.fromkeys(added, "1"))
-    can_mask = hasattr(signal, "pthread_sigmask")
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT]) if can_mask else set()
-    try:
-        yield
-    finally:
-        for name in added:
-            del os.environ[name]
-        if can_mask:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-
-
-def _follow_parent() -> None:
-    """A worker ends when its parent does, even after kill -9."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,76 @@
+"""What the advice rests on, in words."""
+
+from emulator.experiment.audited_run import terms_of
+from emulator.experiment.inputs import Inputs
+from emulator.experiment.traffic import is_lockstep, request_count
+from emulator.reporting.quantities import size_text
+from emulator.studies.advice.preparing import Prepared
+from emulator.workload.sampling import STRETCHES
+
+
+def assumptions(prepared: Prepared) -> list[str]:
+    inputs = prepared.inputs
+    return [
+        *_on_sampling(prepared),
+        "The link is a broadcast that every cache hears. Over unicast, coding and sharing repeats "
+        "save nothing, and adaptive caches cannot fill from the misses of others.",
+        f"Each message has {size_text(terms_of(inputs).header_bytes)} of header "
+        "(link.header_bytes). Coding sends more and smaller messages.",
+        "Content never expires or changes.",
+        *_on_sizes(inputs),
+        *_on_requests(inputs),
+        "The server learns of every request, hits too, so adaptive caches follow all clients' "
+        "tastes.",
+    ]
+
+
+def _on_sampling(prepared: Prepared) -> list[str]:
+    measured, total = request_count(prepared.inputs), prepared.total_requests
+    if measured >= total:
+        return []
+    sample = f"To save time, a sample is measured: {measured:,} of {total:,} requests"
+    if prepared.all_seconds is None:
+        return [f"{sample}."]
+    return [
+        f"{sample}, in {STRETCHES} stretches from all over them, with the busiest. A long peak "
+        "queues for longer than its stretch can show, so the p95 and the link needed are raised "
+        "to an estimate for all the requests wherever that is higher."
+    ]
+
+
+def _on_sizes(inputs: Inputs) -> list[str]:
+    if inputs.sizes.differ:
+        return [
+            "A request is for a whole file or a logged range, at the largest size given for it."
+        ]
+    found = "No sizes were found in the log, so every" if inputs.replay else "Every"
+    return [f"{found} file is taken to have {size_text(inputs.file_bytes)} (library.file_size)."]
+
+
+def _on_requests(inputs: Inputs) -> list[str]:
+    replay, said = inputs.replay, []
+    if replay and replay.past:
+        said.append(
+            f"All caches, LRU too, are filled and tuned on the first {len(replay.past.files):,} "
+            "requests, at no cost. Only later ones are measured."
+        )
+    if replay and inputs.scenario.requests.successful_only:
+        said.append("Only successful GET requests count, where the log tells them apart.")
+    if replay is None:
+        said.append("Requests are independent, popularity is steady, and all clients share it.")
+    elif inputs.log.names_clients:
+        said.append(
+            "A user's id picks its cache. If the log names the cache, give that as "
+            "requests.client_column."
+        )
+    else:
+        said.append(
+            "Requests are dealt to the caches in turn, as if neighbours in the log always came "
+            "from different clients. That flatters coding, and harms LRU."
+        )
+    if is_lockstep(inputs):
+        said.append(
+            "All clients ask at once, so the wait does not matter. Set requests.rate for "
+            "requests at random times."
+        )
+    return said

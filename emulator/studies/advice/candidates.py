@@ -1,0 +1,189 @@
+"""The schemes that are tried, and all the runs that the advice rests on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+from emulator.delivery.deadline.tuning import Tuning
+from emulator.experiment.by_deadline import ByDeadline, Search, deploy_by_deadline
+from emulator.experiment.inputs import ALWAYS_MERGES, Inputs
+from emulator.experiment.traffic import is_lockstep, mean_rate, request_count, window_s
+from emulator.studies.advice import link_needs
+from emulator.studies.advice.gains import gain
+from emulator.studies.advice.trials import Trial, measure
+from emulator.studies.processes import Team
+
+TODAY = "lru"
+PLAIN = ("uncoded", "uncoded-adaptive", ALWAYS_MERGES)
+CODED = ("clcd-stream", "clcd-adaptive")
+NEED_A_PAST = ("uncoded", "clcd-stream")
+_OTHER_WAITS = (0.25, 4, 16)
+# On a long log, a plain scheme that is this far behind the best is not tried at other waits.
+_LONG_LOG = 20_000
+_FAR_BEHIND = 0.1
+_USUAL_CODED_SHARE = 0.8  # of the link that plain caching needs
+
+
+class Candidate(NamedTuple):
+    scheme: str
+    merges: bool = True
+    wait_s: float | None = None  # None for the user's own
+
+
+class Wait(NamedTuple):
+    """The best plain scheme and the coded one, at one wait."""
+
+    wait_s: float
+    plain_scheme: str
+    plain: Trial
+    coded: Trial
+
+
+@dataclass(frozen=True)
+class Findings:
+    trials: dict[
+        str, Trial
+    ]  # as each is offered: `lru` at once, and the others with repeats merged
+    best_unmerged: str
+    unmerged: Trial  # of that scheme, sending at once
+    best_plain: str
+    best_coded: str
+    needed_bits_per_s: dict[str, float | None]
+    max_requests_per_s: dict[str, float | None]
+    waits: list[Wait]
+
+
+class Measured(NamedTuple):
+    trial: Trial
+    tuning: Tuning
+
+
+def try_all(inputs: Inputs, team: Team[Inputs]) -> Findings:
+    names = inputs.scenario.schemes
+    coded = [name for name in CODED if name in names]
+    plain = [name for name in PLAIN if name in names]
+    offered = [*map(Candidate, coded + plain), Candidate(TODAY, merges=False)]
+    at_once = [Candidate(name, merges=False) for name in plain if name != ALWAYS_MERGES]
+    results = team.do({each: partial(_measure, each) for each in offered + at_once}, share=0.25)
+    trials = {
+        name: results[each].trial for name in names for each in offered if each.scheme == name
+    }
+
+    unmerged = {TODAY: trials[TODAY]} | {each.scheme: results[each].trial for each in at_once}
+    best_unmerged = _cheapest(unmerged)
+    contenders = [name for name in plain if not _is_far_behind(inputs, name, trials)]
+    best_plain = _best_plain({name: trials[name] for name in (TODAY, *plain)}, trials[TODAY])
+    if best_plain != ALWAYS_MERGES:
+        del trials[ALWAYS_MERGES]
+    best_coded = _cheapest({name: trials[name] for name in coded})
+
+    shown = [each for each in offered if each.scheme in trials]
+    other_waits = _other_waits(inputs)
+    jobs: dict[tuple[str, Candidate], Callable[[Inputs], Any]] = {}
+    if not is_lockstep(inputs):
+        typical_rate = _typical_rate(inputs, unmerged[best_unmerged])
+        for each in shown:
+            jobs["link", each] = partial(_needed_rate, each, results[each], typical_rate)
+    for name in (best_coded, *contenders):
+        for wait_s in other_waits:
+            each = Candidate(name, wait_s=wait_s)
+            jobs["wait", each] = partial(_at_other_wait, each, results[Candidate(name)])
+    for each in shown:
+        jobs["capacity", each] = partial(_capacity, each, results[each])
+    found = team.do(jobs, share=0.7)
+
+    waits = []
+    for wait_s in other_waits:
+        rivals = {name: found["wait", Candidate(name, wait_s=wait_s)] for name in contenders}
+        name = _best_plain({TODAY: trials[TODAY]} | rivals, trials[TODAY])
+        coded_trial = found["wait", Candidate(best_coded, wait_s=wait_s)]
+        waits.append(Wait(wait_s, name, rivals.get(name, trials[TODAY]), coded_trial))
+    if waits:
+        waits.append(Wait(window_s(inputs), best_plain, trials[best_plain], trials[best_coded]))
+    return Findings(
+        trials=trials,
+        best_unmerged=best_unmerged,
+        unmerged=unmerged[best_unmerged],
+        best_plain=best_plain,
+        best_coded=best_coded,
+        needed_bits_per_s={each.scheme: found.get(("link", each)) for each in shown},
+        max_requests_per_s={each.scheme: found["capacity", each] for each in shown},
+        waits=sorted(waits, key=lambda wait: wait.wait_s),
+    )
+
+
+def _cheapest(trials: dict[str, Trial]) -> str:
+    """One that the link can carry goes before one that it cannot. Among equals, the first."""
+    return min(trials, key=lambda name: (trials[name].is_overloaded, trials[name].cost))
+
+
+def _best_plain(trials: dict[str, Trial], lru: Trial) -> str:
+    """LRU caches with multicast count only if they are clearly better than all the others."""
+    best = _cheapest(trials)
+    if best != ALWAYS_MERGES:
+        return best
+    second = _cheapest({name: trial for name, trial in trials.items() if name != best})
+    is_only_one_to_fit = trials[second].is_overloaded and not trials[best].is_overloaded
+    return (
+        best if is_only_one_to_fit or gain(trials[best], trials[second], lru).is_clear else second
+    )
+
+
+def _is_far_behind(inputs: Inputs, name: str, trials: dict[str, Trial]) -> bool:
+    least = min(trials[other].cost for other in PLAIN if other in trials)
+    is_behind = trials[name].cost > least + _FAR_BEHIND * trials[TODAY].cost
+    return is_behind and request_count(inputs) > _LONG_LOG
+
+
+def _other_waits(inputs: Inputs) -> list[float]:
+    if is_lockstep(inputs):
+        return []
+    own_s = window_s(inputs)
+    base_s = own_s if own_s else 4 / mean_rate(inputs)
+    return sorted({min(1e9, base_s * factor) for factor in _OTHER_WAITS} - {own_s})
+
+
+def _typical_rate(inputs: Inputs, unmerged: Trial) -> float:
+    """About the link that a coded scheme needs. It does not depend on the link that was given."""
+    return _USUAL_CODED_SHARE * unmerged.traffic.least_rate(link_needs.allowed_queueing_s(inputs))
+
+
+# The jobs. Each gets the inputs last, from the process that does it.
+
+
+def _inputs_of(candidate: Candidate, inputs: Inputs) -> Inputs:
+    inputs = inputs.with_merging(candidate.merges)
+    if candidate.wait_s is not None:
+        return inputs.changed({"requests.window": candidate.wait_s, "verify": "none"})
+    return inputs
+
+
+def _measure(candidate: Candidate, inputs: Inputs) -> Measured:
+    deployment = deploy_by_deadline(candidate.scheme, _inputs_of(candidate, inputs))
+    return Measured(measure(deployment), deployment.tuning)
+
+
+def _at_other_wait(candidate: Candidate, own: Measured, inputs: Inputs) -> Trial:
+    return measure(
+        _tuned_afresh(candidate, own, _inputs_of(candidate, inputs), Search(narrowings=1))
+    )
+
+
+def _needed_rate(candidate: Candidate, own: Measured, rate: float, inputs: Inputs) -> float | None:
+    on_busy_link = link_needs.on_link(_inputs_of(candidate, inputs), max(rate, 1.0))
+    deployment = _tuned_afresh(candidate, own, on_busy_link, Search(narrowings=0))
+    return link_needs.needed_rate(deployment, own.trial)
+
+
+def _capacity(candidate: Candidate, own: Measured, inputs: Inputs) -> float | None:
+    deployment = deploy_by_deadline(candidate.scheme, _inputs_of(candidate, inputs), own.tuning)
+    return link_needs.capacity(deployment, own.trial)
+
+
+def _tuned_afresh(
+    candidate: Candidate, own: Measured, inputs: Inputs, search: Search
+) -> ByDeadline:
+    """A plain scheme's tuning depends on neither the wait nor the link, so it would be the same."""
+    tuning = search if candidate.scheme in CODED else own.tuning
+    return deploy_by_deadline(candidate.scheme, inputs, tuning)

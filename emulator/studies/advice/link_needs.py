@@ -1,0 +1,113 @@
+"""What a scheme asks of the link: the rate that this log needs, and the traffic that fits."""
+
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from emulator.experiment.audited_run import terms_of
+from emulator.experiment.by_deadline import ByDeadline
+from emulator.experiment.inputs import Inputs
+from emulator.experiment.traffic import request_count, window_s
+from emulator.reporting.backlog import wait_limit_s
+from emulator.studies.advice.fluid import FASTEST_LINK, SLOWEST_LINK
+from emulator.studies.advice.trials import Trial, measure
+
+_PRECISION = 1.085  # a link this much slower than the one named is too slow
+_FIRST_STEP = 1.08
+_MOST_RUNS = 24
+_CAPACITY_REQUESTS = 2000
+_RUNS_WHILE_RISING = 2
+_MOST_CAPACITY_RUNS = 6
+
+
+def allowed_queueing_s(inputs: Inputs) -> float:
+    """What the limit leaves for waiting for the link, after any wait for other requests."""
+    limit_s = wait_limit_s(window_s(inputs))
+    return limit_s - window_s(inputs) if inputs.scenario.requests.merge_repeats else limit_s
+
+
+def on_link(inputs: Inputs, bits_per_second: float) -> Inputs:
+    return inputs.changed({"link.rate": bits_per_second, "verify": "none"})
+
+
+def needed_rate(deployment: ByDeadline, trial: Trial) -> float | None:
+    """The least link rate at which 95% of the requests wait no longer than the limit.
+
+    A run at the returned rate met the limit. It is 0 if any link would do, and None if none does.
+    """
+    inputs = deployment.inputs
+    limit_s, allowed_s = wait_limit_s(window_s(inputs)), allowed_queueing_s(inputs)
+    too_slow, enough = 0.0, np.inf
+    # A little above the estimate, so that one step down is likely to be too slow.
+    rate = trial.traffic.least_rate(allowed_s) * _FIRST_STEP**0.5
+    step = _FIRST_STEP
+    for run in range(_MOST_RUNS):
+        rate = min(max(rate, SLOWEST_LINK), FASTEST_LINK)
+        trial = measure(deployment.with_inputs(on_link(inputs, rate)))
+        if trial.wait_p95_s <= limit_s:
+            enough = rate
+        else:
+            too_slow = rate
+        if enough == SLOWEST_LINK:
+            return 0.0
+        if too_slow == FASTEST_LINK or enough <= too_slow * _PRECISION:
+            break
+        estimate = trial.traffic.least_rate(allowed_s)
+        if enough == np.inf:
+            rate = max(too_slow * step, estimate)
+        elif too_slow == 0:
+            rate = min(enough / step, estimate)
+        else:
+            rate = (too_slow * enough) ** 0.5
+        # The second step is as short as the first, since the estimate is then close.
+        step = _FIRST_STEP if run == 0 else step**2
+    return None if enough == np.inf else enough
+
+
+def capacity(deployment: ByDeadline, trial: Trial) -> float | None:
+    """The most steady requests a second whose messages fit the link. None if it is never used.
+
+    Heavier traffic shares more messages, so a part of the requests is run at the rate found, on a
+    link too fast to queue, until the rate is borne out.
+    """
+    if not trial.busy_s:
+        return None
+    inputs = deployment.inputs
+    rate = 1 / trial.cost
+    if not inputs.scenario.requests.merge_repeats:
+        return rate
+    stretches = len(trial.stretch_busy_s)
+    used = min(stretches, ceil(stretches * _CAPACITY_REQUESTS / request_count(inputs)))
+    part = _first_requests(inputs, request_count(inputs) * used // stretches)
+    # The part may be cheaper or dearer than the whole, even as it was logged.
+    cost_as_logged = trial.stretch_busy_s[:used].sum() / request_count(part)
+    if not cost_as_logged:
+        return rate
+    for run in range(_MOST_CAPACITY_RUNS):
+        cost = _steady_cost(deployment, part, rate) * trial.cost / cost_as_logged
+        fitting = 1 / cost if cost else rate
+        # If this rate fits, so does the higher one, at which even more is shared.
+        fits = fitting >= 0.98 * rate
+        if fits and (fitting < 1.1 * rate or run >= _RUNS_WHILE_RISING):
+            return float(fitting)
+        rate = fitting
+    return float(rate)
+
+
+def _first_requests(inputs: Inputs, count: int) -> Inputs:
+    if inputs.replay is None:
+        return inputs.changed({"rounds": max(1, count // inputs.scenario.asking_clients)})
+    part = replace(inputs.replay.part(slice(count)), past=inputs.replay.past)
+    return replace(inputs, replay=part)
+
+
+def _steady_cost(deployment: ByDeadline, inputs: Inputs, requests_per_s: float) -> float:
+    """The link time of a request, if so many come at random, and none has to queue."""
+    own_rate = terms_of(inputs).bits_per_second
+    fast_rate = min(FASTEST_LINK, 1000 * own_rate)
+    each = float(np.clip(requests_per_s / inputs.scenario.asking_clients, 1e-9, 1e9))
+    steady = on_link(inputs, fast_rate).changed(
+        {"requests.arrivals": "poisson", "requests.rate": each}
+    )
+    return measure(deployment.with_inputs(steady)).cost * fast_rate / own_rate

@@ -1,0 +1,82 @@
+"""The inputs that all candidates share, and what to do if the log is too long to replay."""
+
+from dataclasses import replace
+from math import ceil
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emulator.arrays import Floats
+from emulator.coding.cutting import Cutting
+from emulator.errors import InputError
+from emulator.experiment import lineup, pilots
+from emulator.experiment.by_deadline import USUAL_TYPES
+from emulator.experiment.inputs import Inputs, read_inputs
+from emulator.experiment.traffic import logged_seconds, request_count
+from emulator.scenario.model import Scenario, with_keys
+from emulator.studies.advice.candidates import CODED, NEED_A_PAST, PLAIN, TODAY
+from emulator.studies.advice.fluid import Traffic
+from emulator.studies.advice.trials import Trial
+from emulator.workload import sampling
+
+USUAL_HEADER_BYTES = 64
+# A measured run is at most this many pilot runs long.
+_PILOTS_A_RUN = 20
+_PILOTS_A_RUN_WITH_PLAYBACK = 6
+
+
+class Prepared(NamedTuple):
+    inputs: Inputs  # with the sample, if there is one
+    total_requests: int  # that it stands for
+    all_seconds: Floats | None  # the times of all the measured requests, if it is a log's sample
+
+    def whole_traffic(self, trial: Trial) -> Traffic | None:
+        """The whole log. Each request costs what those of its stretch of the sample did."""
+        if self.all_seconds is None:
+            return None
+        costs = [part.mean() for part in np.array_split(trial.traffic.bits, sampling.STRETCHES)]
+        slices = np.arange(len(self.all_seconds)) * sampling.STRETCHES // len(self.all_seconds)
+        return Traffic(self.all_seconds, np.array(costs)[slices])
+
+
+def prepare(scenario: Scenario) -> Prepared:
+    scenario = with_keys(scenario, _keys_for_advice(scenario))
+    needs_one_size = lineup.needs_rounds(scenario.schemes, scenario)
+    inputs = read_inputs(scenario, needs_one_size=needs_one_size)
+    if inputs.log.is_table_of_counts:
+        raise InputError(
+            "This is a table of counts, with a row for each content, and advice needs a log, with "
+            "a row for each request. Give the table as library.popularity in a scenario, with "
+            "requests.rate, or say that its rows repeat with --set requests.count_column=..."
+        )
+    total = request_count(inputs)
+    runs = _PILOTS_A_RUN_WITH_PLAYBACK if inputs.playback else _PILOTS_A_RUN
+    most = runs * pilots.affordable_requests(inputs, Cutting(USUAL_TYPES, inputs.playback))
+    if total <= most:
+        return Prepared(inputs, total, None)
+    if inputs.replay is None:
+        rounds = ceil(most / scenario.asking_clients)
+        return Prepared(inputs.changed({"rounds": rounds}), total, None)
+    sample = replace(inputs, replay=sampling.sample(inputs.replay, most))
+    return Prepared(sample.changed({"requests.sample": most}), total, logged_seconds(inputs))
+
+
+def _keys_for_advice(scenario: Scenario) -> dict[str, Any]:
+    requests = scenario.requests
+    names = [TODAY, *PLAIN, *CODED]
+    if requests.trace and not requests.learn:
+        names = [name for name in names if name not in NEED_A_PAST]
+    keys = {
+        "schemes": tuple(names),
+        "events": False,
+        "replications": 1,
+        "requests.merge_repeats": True,
+        "requests.unmerged": (TODAY,),
+        "requests.sample": None,
+        "requests.warmup": 0.0,  # the caches start full, and an early peak must count
+    }
+    if not requests.trace:
+        keys["rounds"] = scenario.rounds * scenario.replications
+    if "header_bytes" not in scenario.link.model_fields_set:
+        keys["link.header_bytes"] = USUAL_HEADER_BYTES
+    return keys

@@ -1,0 +1,152 @@
+"""From what the user gave, as options or as arguments, to a scenario."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from emulator.errors import InputError
+from emulator.scenario import files as scenario_files
+from emulator.scenario import units
+from emulator.scenario.model import Scenario
+
+KEY_OF_OPTION = {
+    "clients": "clients.count",
+    "link": "link.rate",
+    "wait": "requests.window",
+    "playback": "library.playback_rate",
+    "query": "requests.query",
+    "files": "library.files",
+    "zipf": "library.zipf",
+    "file_size": "library.file_size",
+    "rate": "requests.rate",
+}
+CACHE_KEYS = ("clients.cache_files", "clients.cache_size")
+_PARSERS: dict[str, Callable[[Any], object]] = {
+    "link.rate": units.bits_per_second,
+    "library.playback_rate": units.bits_per_second,
+    "library.file_size": units.file_bytes,
+    "library.zipf": float,
+    "requests.window": units.seconds,
+    "requests.rate": units.per_second,
+    "clients.cache_size": units.cache_bytes,
+}
+_ALWAYS_NEEDED = ("clients", "cache", "link", "wait")
+_NEEDED_WITHOUT_A_LOG = ("files", "zipf", "file_size", "rate")
+_DRAWN_REQUESTS = 20_000
+_BARE_NUMBER = re.compile(r"\s*\d*\.?\d+\s*")
+_LEAST_LIKELY_LINK = 100_000
+
+
+@dataclass(frozen=True)
+class Question:
+    """`sources` are logs, or one scenario, or none. `settings` are dotted scenario keys."""
+
+    sources: Sequence[Path | Mapping[str, Any]]
+    options: Mapping[str, Any]  # by name; None where one was not given
+    settings: Mapping[str, Any]
+
+    def keys(self) -> dict[str, str]:
+        """The scenario key of each option that was given."""
+        given = (name for name, value in self.options.items() if value is not None)
+        return {name: KEY_OF_OPTION.get(name) or self._cache_key() for name in given}
+
+    def scenario(self) -> Scenario:
+        base = self._base()
+        changes = {key: self.options[name] for name, key in self.keys().items()}
+        self._check_agreement()
+        with self._speaking_of_options():
+            _, scenario = scenario_files.load(base, changes | dict(self.settings))
+        if not self.sources and "rounds" not in self.settings:
+            rounds = max(1, _DRAWN_REQUESTS // scenario.clients.count)
+            return scenario.model_copy(update={"rounds": rounds})
+        return scenario
+
+    def warnings(self) -> list[str]:
+        """About bare numbers, whose unit is seldom the one that was meant."""
+        link, cache = (str(self.options.get(name)) for name in ("link", "cache"))
+        warnings = []
+        if _BARE_NUMBER.fullmatch(link) and float(link) < _LEAST_LIKELY_LINK:
+            warnings.append(
+                f"--link {link} has no unit, so it means {link} bit/s. "
+                f'Did you mean "{link} Mbit/s"?'
+            )
+        if _BARE_NUMBER.fullmatch(cache) and 0 < float(cache) < 1:
+            warnings.append(
+                f"--cache {cache} has no unit, so it means {cache} of one file. Did you mean "
+                f"{100 * float(cache):g}%?"
+            )
+        return warnings
+
+    def is_scenario(self) -> bool:
+        if len(self.sources) != 1:
+            return False
+        (source,) = self.sources
+        if not isinstance(source, Path):
+            return True
+        is_bundled = str(source) in scenario_files.bundled() and not source.exists()
+        return is_bundled or source.suffix.lower() == ".toml"
+
+    def _base(self) -> scenario_files.Data:
+        if self.is_scenario():
+            return scenario_files.read(self.sources[0])[1]
+        if not self.sources:
+            self._require("Give a log, or", _NEEDED_WITHOUT_A_LOG)
+            self._require("Give", _ALWAYS_NEEDED)
+            return {}
+        self._require("Give", _ALWAYS_NEEDED)
+        logs = list(map(str, self.sources))
+        return {"requests": {"trace": logs, "size_column": "auto", "successful_only": True}}
+
+    def _require(self, opening: str, names: Sequence[str]) -> None:
+        missing = [flag(name) for name in names if not self._is_given(name)]
+        if missing:
+            raise InputError(f"{opening} {' and '.join(missing)}. See --help.")
+
+    def _is_given(self, name: str) -> bool:
+        is_set = any(key in self.settings for key in _keys_of(name))
+        return is_set or self.options.get(name) is not None
+
+    def _cache_key(self) -> str:
+        has_unit = str(self.options["cache"]).rstrip()[-1:].isalpha()
+        return "clients.cache_size" if has_unit else "clients.cache_files"
+
+    def _check_agreement(self) -> None:
+        for name, own_key in self.keys().items():
+            option = self.options[name]
+            for key in (key for key in _keys_of(name) if key in self.settings):
+                setting = self.settings[key]
+                if key != own_key or _meaning(key, option) != _meaning(key, setting):
+                    raise InputError(
+                        f"{flag(name)} {option} and --set {key}={setting} disagree. Give only one."
+                    )
+
+    @contextmanager
+    def _speaking_of_options(self) -> Iterator[None]:
+        """Messages name the option that the user gave, not the key behind it."""
+        try:
+            yield
+        except InputError as error:
+            message = str(error)
+            for name, key in self.keys().items():
+                message = message.replace(key, flag(name))
+            raise InputError(message) from None
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _keys_of(name: str) -> Sequence[str]:
+    return CACHE_KEYS if name == "cache" else [KEY_OF_OPTION[name]]
+
+
+def _meaning(key: str, value: Any) -> object:
+    """A key's value, whichever way it was written."""
+    parse = _PARSERS.get(key)
+    with suppress(ValueError):  # the scenario's own check says what is wrong
+        if parse:
+            return parse(value)
+    return str(value).replace(" ", "")

@@ -1,0 +1,83 @@
+"""Why coding does not pay, where it does not."""
+
+import numpy as np
+
+from emulator.experiment.audited_run import terms_of
+from emulator.experiment.inputs import Inputs
+from emulator.experiment.traffic import is_lockstep, window_s
+from emulator.reporting.quantities import significant, size_text, time_text
+from emulator.studies.advice.activity import Activity
+from emulator.studies.advice.candidates import Findings
+
+_ENOUGH_PARTNERS = 3
+# A coded request takes about so many messages, where a plain one takes one.
+_CODED_MESSAGES = 10
+
+
+def why_coding_does_not_pay(inputs: Inputs, found: Findings, activity: Activity) -> str:
+    """The first of the known obstacles that the measured requests show."""
+    plain = found.trials[found.best_plain]
+    if not plain.bytes_sent:
+        return "the caches already serve every request"
+    if inputs.scenario.clients.count == 1:
+        return "one client has no partners"
+    repeats = 1 - plain.cost / found.unmerged.cost
+    if repeats > 0.5:
+        return _repeats(repeats)
+    sizes = inputs.sizes.by_rank[1:]
+    smallest = int(sizes[sizes > 0].min())
+    if inputs.cache_bytes < smallest:
+        return (
+            f"a cache of {size_text(inputs.cache_bytes)} is smaller than every file (the smallest "
+            f"has {size_text(smallest)})"
+        )
+    unseen = min(1.0, _first_time_bytes(inputs) / plain.bytes_sent)
+    if unseen > 0.5:
+        return _unseen_content(unseen)
+    if activity.from_other_caches < activity.others / 5:
+        return (
+            f"one cache asks at a time: of the {significant(activity.others)} other requests that "
+            f"come within a wait, {significant(activity.from_other_caches)} are from other caches"
+        )
+    header_bytes = terms_of(inputs).header_bytes
+    usual_bytes = plain.bytes_sent / plain.messages
+    if _CODED_MESSAGES * header_bytes > 0.15 * usual_bytes:
+        return (
+            f"files of {size_text(usual_bytes)} are too small: coded messages are far smaller "
+            f"still, and each has {size_text(header_bytes)} of header"
+        )
+    if activity.from_other_caches < _ENOUGH_PARTNERS:
+        return f"there are too few partners ({_partners(inputs, activity)})"
+    if unseen > 0.2:
+        return _unseen_content(unseen)
+    if repeats > 0.2:
+        return _repeats(repeats)
+    if found.trials[found.best_coded].is_coded:
+        return "the coded placement that won its pilot runs did not win on the measured requests"
+    return (
+        f"no coded placement beat whole files in pilot runs: {plain.hit_ratio:.0%} of the requests "
+        f"are hits already, and too few of the rest are partners ({_partners(inputs, activity)})"
+    )
+
+
+def _partners(inputs: Inputs, activity: Activity) -> str:
+    when = "at once" if is_lockstep(inputs) else f"within a wait of {time_text(window_s(inputs))}"
+    return f"about {significant(activity.from_other_caches)} requests from other caches come {when}"
+
+
+def _repeats(share: float) -> str:
+    return f"so many requests are repeats: sharing them already saves {share:.0%} of what is sent"
+
+
+def _unseen_content(share: float) -> str:
+    return f"of too much unseen content, which no cache can hold ({share:.0%} of the bytes sent)"
+
+
+def _first_time_bytes(inputs: Inputs) -> int:
+    replay = inputs.replay
+    if replay is None:
+        return 0
+    files = np.unique(replay.files)
+    if inputs.scenario.requests.learn:
+        files = files[files > inputs.setting.files]
+    return int(inputs.sizes.by_rank[files].sum())
