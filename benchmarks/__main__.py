@@ -8,6 +8,7 @@ BENCHMARKS = {
     "round": network.round_cost,
     "csv": network.saved_round_cost,
     "stream": stream.request_cost,
+    "link": stream.real_link,
     "ns": network.against_ns_py,
     "bytes": network.byte_rate,
     "plans": planning.plans,

@@ -1,8 +1,9 @@
 """Delivery by deadline: the cost of a request, and how it grows."""
 
 from collections.abc import Iterator
+from functools import partial
 
-from benchmarks.harness import Result, in_timeouts, saved_run
+from benchmarks.harness import Result, in_timeouts, saved_run, seconds_in_turns
 
 _SETTING = {"schemes": "clcd-stream", "library.zipf": 0.8, "clients.cache_files": 200}
 
@@ -39,3 +40,14 @@ def request_cost() -> Iterator[Result]:
     measured = f"{ratio:.2f} times the time, {crowd['megabytes']:.0f} MB"
     is_met = ratio <= 2 and crowd["megabytes"] <= 1000
     yield Result("100,000 clients against 7", measured, "≤ 2 and ≤ 1000 MB", is_met)
+
+
+def real_link() -> Iterator[Result]:
+    classes = {"link.client_rates": "10%,20%,50%,100%", "link.loss": "2%"}
+    for clients in (1000, 100_000):
+        keys = _SETTING | {"clients.count": clients, "rounds": 200_000 // clients}
+        keys |= {"requests.rate": 25 / clients, "link.rate": "10 Gbit/s"}
+        runs = (partial(saved_run, "poisson", each) for each in (keys, keys | classes))
+        ideal, real = seconds_in_turns(*runs, turns=1)
+        work = f"Four classes and 2% loss, {clients:,} clients"
+        yield Result(work, f"{real / ideal:.2f} times the ideal link", "≤ 2", real <= 2 * ideal)

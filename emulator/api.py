@@ -117,6 +117,9 @@ def advise(
     link: float | str | None = None,
     wait: float | str | None = None,
     playback: float | str | None = None,
+    client_rates: Sequence[float | str] | str | None = None,
+    client_shares: Sequence[float | str] | str | None = None,
+    loss: Sequence[float | str] | float | str | None = None,
     query: str | None = None,
     files: int | None = None,
     zipf: float | None = None,
@@ -136,8 +139,9 @@ def advise(
         sources = [Path(source)]
     elif source is not None:
         sources = [Path(path) for path in source]
-    given = {"clients": clients, "cache": cache, "link": link, "wait": wait}
+    given: dict[str, Any] = {"clients": clients, "cache": cache, "link": link, "wait": wait}
     given |= {"playback": playback, "query": query}
+    given |= {"client_rates": client_rates, "client_shares": client_shares, "loss": loss}
     given |= {"files": files, "zipf": zipf, "file_size": file_size, "rate": rate}
     question = Question(sources, given, overrides or {})
     folder = None if out is None else Path(out)

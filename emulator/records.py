@@ -15,6 +15,7 @@ ROUND = np.dtype(
         ("messages", "i8"),
         ("lanes", "i8"),
         ("load_bytes", "i8"),
+        ("repair_bytes", "i8"),
         ("slack_bytes", "i8"),  # how far rounding packets to whole bytes can have moved the load
         ("verified", "i8"),
         ("queued", "i8"),  # the requests that stayed behind
@@ -45,6 +46,20 @@ REQUEST = np.dtype(
     ]
 )
 
+# These two are kept only where clients have their own rates, or lose packets.
+MESSAGE = np.dtype(
+    [
+        ("round", "i8"),
+        ("load_bytes", "i8"),
+        ("repair_bytes", "i8"),
+        ("slowest_class", "i8"),  # from 0
+        ("busy_s", "f8"),
+    ]
+)
+# This client, from 1, needed this message, from 1 within its transmission.
+NEED = np.dtype([("round", "i8"), ("message", "i8"), ("client", "i8")])
+ALL_CLIENTS = 0
+
 
 class CacheChange(NamedTuple):
     """All cache types now hold this file at this level."""
@@ -60,6 +75,8 @@ class Chunk(NamedTuple):
 
     rounds: Rows
     requests: Rows
+    messages: Rows
+    needs: Rows
     cache_changes: list[CacheChange]
     turn_bytes: Floats  # the payload of each turn in lockstep
 

@@ -40,8 +40,8 @@ class Auditor:
     def check(self, chunk: Chunk) -> Prediction:
         self._caches.check(chunk)
         prediction = self._load.check(chunk)
-        check_link(self._terms, chunk.rounds)
         self._waits.check(chunk)
+        check_link(self._terms, chunk)
         return prediction
 
     def finish(self) -> LoadBounds | None:

@@ -2,8 +2,11 @@
 
 from fractions import Fraction
 
+import numpy as np
+
 from emulator.arrays import Ints
 from emulator.scenario import units
+from emulator.scenario.link_classes import link_classes
 from emulator.scenario.model import Scenario
 
 
@@ -25,6 +28,11 @@ class Terms:
         self.sizes = sizes
         self.last_cacheable_rank = last_cacheable_rank
         self.bits_per_second = units.bits_per_second(scenario.link.rate)
+        self.classes = link_classes(scenario.link, scenario.clients.count)
+        rates = [each.bits_per_second for each in self.classes]
+        self.rate_of_client = np.repeat(rates, [each.clients for each in self.classes])
+        has_loss = any(each.loss and each.clients for each in self.classes)
+        self.is_ideal_link = not has_loss and bool(np.ptp(self.rate_of_client) == 0)
         self.delay_s = units.seconds(scenario.link.delay)
         self.header_bytes = units.header_bytes(scenario.link.header_bytes)
         self.window_s = units.seconds(scenario.requests.window)

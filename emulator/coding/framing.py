@@ -46,6 +46,18 @@ class Framing:
         np.maximum.at(awaited, schedule.lane_client, needs[self.lane_message])
         return awaited
 
+    def messages_needed(self) -> dict[int, Ints]:
+        """For each client that has a lane, the sent messages that it must hear."""
+        schedule = self.schedule
+        rebuilt, sources = schedule.recipes.T
+        needed = {}
+        for client in np.unique(schedule.lane_client).tolist():
+            own = self.lane_message[schedule.lane_client == client]
+            if len(rebuilt):
+                own = np.union1d(own[own < schedule.sent], sources[np.isin(rebuilt, own)])
+            needed[client] = own
+        return needed
+
     @cached_property
     def index(self) -> RangeIndex:
         schedule = self.schedule

@@ -66,6 +66,7 @@ class Copy:
 
     file: int
     is_kept_whole: bool
+    is_for_all: bool  # every client stores its share, so it must reach them all
     keepers: list[int]  # a client for each cache that is to store it
     waiters: list[int] = field(default_factory=list)  # clients whose requests wait for that
     has_begun: bool = False  # the server has sent some of it

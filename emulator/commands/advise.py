@@ -24,6 +24,15 @@ def advise(
     playback: Annotated[
         str | None, Option(metavar="RATE", help="If files are played as they arrive.")
     ] = None,
+    client_rates: Annotated[
+        str | None, Option(metavar="RATES", help="Of each class of clients, as 10%,100%.")
+    ] = None,
+    client_shares: Annotated[
+        str | None, Option(metavar="SHARES", help="Of the clients in each class. Equal by default.")
+    ] = None,
+    loss: Annotated[
+        str | None, Option(metavar="SHARE", help="Of packets, as 2%; or one for each class.")
+    ] = None,
     query: Annotated[
         str | None, Option(metavar="keep|drop", help="Whether a URL's query is part of its id.")
     ] = None,
@@ -51,6 +60,7 @@ def advise(
 
     given = {"clients": clients, "cache": cache, "link": link, "wait": wait}
     given |= {"playback": playback, "query": query}
+    given |= {"client_rates": client_rates, "client_shares": client_shares, "loss": loss}
     drawn = {"files": files, "zipf": zipf, "file_size": file_size, "rate": rate}
     question = Question(sources or [], given | drawn, options.overrides(settings))
     scenario = question.scenario()

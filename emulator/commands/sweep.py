@@ -109,19 +109,24 @@ def _show(table: "pd.DataFrame", keys: list[str], warning: str) -> None:
     import pandas as pd
 
     from emulator.reporting.quantities import number
-    from emulator.reporting.savings import baseline_among
+    from emulator.reporting.savings import baseline_among, has_link_saving
     from emulator.reporting.wording import load_keys
 
     has_queue = (table["arrivals"] != "rounds").any()
     unit, predicted, measured, _, bound = load_keys("open" if has_queue else "rounds")
     names = {predicted: "predicted", "sampled_rate": "sampled", "limit_rate": "limit"}
     names |= {measured: "measured", bound: "bound", "global_lower_bound": "global bound"}
+    if has_link_saving(table):
+        names["link_saving"] = "link saving"
     names |= {"saving": "saving", "latency_mean_s": "latency (s)"}
     names |= {"utilisation": "link use"} if has_queue else {}
     names = {key: name for key, name in names.items() if key in table}
     rows = []
     for row in table.head(_ROWS_SHOWN).to_dict("records"):
-        forms = {key: "z.1%" if key in ("saving", "utilisation") else ".3f" for key in names}
+        forms = {
+            key: "z.1%" if key in ("saving", "link_saving", "utilisation") else ".3f"
+            for key in names
+        }
         figures = [number(None if pd.isna(row[key]) else row[key], forms[key]) for key in names]
         if row.get("overloaded"):
             figures[-1] = "OVERLOADED"

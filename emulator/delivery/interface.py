@@ -1,7 +1,7 @@
 """What the server asks of any delivery, and what it gets to send."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -22,8 +22,28 @@ class Request:
     copy: Copy | None = None  # if the file is also to fill caches
 
 
+class Reception(NamedTuple):
+    """Who needs which messages of a transmission. Messages count from 1."""
+
+    offsets: Sequence[int]  # the payload up to each message
+    needed_by: Mapping[int, Collection[int]]  # by client
+    needed_by_all: Collection[int] = ()  # because they fill every cache
+
+
+class TimedMessage(NamedTuple):
+    payload_bytes: int
+    repair_bytes: int
+    slowest_class: int
+    seconds: float
+
+
 class Timetable(ABC):
     """The times of one transmission."""
+
+    repair_bytes = 0
+    # These two only if a message's time depends on who receives it.
+    messages: Sequence[TimedMessage] = ()
+    reception: Reception | None = None
 
     @abstractmethod
     def seconds(self, messages: int, payload_bytes: int) -> float:
@@ -83,8 +103,24 @@ class Transmission:
     slack_bytes: int = 0  # how far rounding packets to whole bytes can have moved the payload
     is_verified: bool = False
     copies: Sequence[SentCopy] = ()
-    framings: Iterable[Framing] = ()  # of a round's groups; each is worked out when it is read
     offsets: Sequence[int] = ()  # where parts have lanes: the payload up to each message
+
+    def framings(self) -> list[Framing]:
+        """The schedule of each group, if it is a round."""
+        return []
+
+    def reception(self) -> Reception:
+        needed_by: dict[int, Collection[int]] = {}
+        needed_by_all: set[int] = set()
+        for part in self.parts:
+            client, copy = part.request.client, part.request.copy
+            if copy is not None and copy.is_for_all:
+                needed_by_all.update(part.lanes)
+            elif client in needed_by:
+                needed_by[client] = {*needed_by[client], *part.lanes}
+            else:
+                needed_by[client] = part.lanes
+        return Reception(self.offsets, needed_by, needed_by_all)
 
 
 class Delivery(ABC):

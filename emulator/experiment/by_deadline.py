@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from copy import copy
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -20,7 +21,7 @@ from emulator.delivery.deadline.real_bytes import RealBytes
 from emulator.delivery.deadline.scheme import Conditions, DeadlineScheme, FixedScheme
 from emulator.delivery.deadline.tuning import Past, Pilots, Tuning
 from emulator.delivery.deadline.type_caches import TypeCaches
-from emulator.experiment import pilots
+from emulator.experiment import links, pilots
 from emulator.experiment.deployment import Deployment
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import is_lockstep, mean_rate, users, window_s
@@ -80,9 +81,9 @@ class ByDeadline(Deployment):
 
     def setup(self, replication: int) -> Setup:
         if self._unused_caches:
-            return self._setup_with(self._unused_caches.pop(), replication)
+            return self._setup_with(self._unused_caches.pop(), self.tuning, replication)
         caches = self.scheme.fill_caches(self.tuning, self._past, self._library)
-        return self._setup_with(caches, replication)
+        return self._setup_with(caches, self.tuning, replication)
 
     def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
         scheme = self.scheme
@@ -126,20 +127,25 @@ class ByDeadline(Deployment):
         """A second scheme is tuned, which knows no size from the measured requests."""
         learner = self.with_inputs(self.inputs.as_learnt())
         learner.scheme = type(self.scheme)(_conditions(learner.inputs))
-        tuning = learner.scheme.tune(lambda: learner._pilots(search))
+        get_pilots = cache(lambda: learner._pilots(search))
+        tuning = learner.scheme.tune_partners(learner.scheme.tune(get_pilots), get_pilots)
         self.notes += learner.scheme.notes
         return tuning
 
-    def _setup_with(self, caches: Caches, replication: int) -> Setup:
+    def _setup_with(self, caches: Caches, tuning: Tuning, replication: int) -> Setup:
         inputs, scenario = self.inputs, self.inputs.scenario
+        speeds = [0] * scenario.clients.count
+        if tuning.minds_rates:
+            speeds = self.scheme.conditions.classes.speed_of_client
         delivery = DeadlineDelivery(
             self.scheme.cutting,
             inputs.sizes.by_rank,
             window_s(inputs),
             scenario.requests.merge_repeats,
+            speeds,
             RealBytes(self._library, self._sampler(replication)),
         )
-        channel = self._channel(replication)
+        channel = links.channel(scenario, replication)
         reads_hits = scenario.verify == "all"
         return Setup(scenario.clients.count, caches, delivery, channel, self._library, reads_hits)
 
@@ -158,7 +164,7 @@ class ByDeadline(Deployment):
         keys = {"verify": "none", "requests.queue_limit": len(replay.files)}
         pilot = self.with_inputs(replace(inputs, replay=replay).changed(keys))
         return Pilots(
-            lambda tuning: pilot._busy_s(tuning, past),
+            cache(lambda tuning: pilot._busy_s(tuning, past)),
             past,
             replay.files,
             source,
@@ -168,7 +174,7 @@ class ByDeadline(Deployment):
     def _busy_s(self, tuning: Tuning, past: Past) -> float:
         caches = self.scheme.fill_caches(tuning, past, self._library)
         keeps_nothing = Recorder(lambda chunk: None, observers=())
-        network = Network(self._setup_with(caches, 0), keeps_nothing, lambda served: None)
+        network = Network(self._setup_with(caches, tuning, 0), keeps_nothing, lambda served: None)
         asking = users(self.inputs, 0)
         network.run(asking.run(network))
         if asking.overload in (Overload.QUEUE_FULL, Overload.WINDOW_TOO_LONG):
@@ -234,6 +240,7 @@ def _conditions(inputs: Inputs) -> Conditions:
     return Conditions(
         clients=clients,
         group_size=setting.clients,
+        classes=links.client_classes(scenario),
         cache_bytes=inputs.cache_bytes,
         sizes=inputs.sizes.by_rank,
         known_files=setting.files,

@@ -13,10 +13,8 @@ from emulator.coding.placement import Placement
 from emulator.delivery.deadline.type_caches import TypeCaches
 from emulator.delivery.sampling import Sampler
 from emulator.experiment.inputs import Inputs
-from emulator.network.channel import Channel, IdealChannel
 from emulator.network.network import Setup
 from emulator.reporting.dependence import Dependence
-from emulator.scenario import units
 
 
 class Deployment(ABC):
@@ -72,14 +70,6 @@ class Deployment(ABC):
     def packets(self) -> int:
         """A file size that makes every packet so far a whole number of bytes."""
         return 1
-
-    def _channel(self, replication: int) -> Channel:
-        link = self.inputs.scenario.link
-        return IdealChannel(
-            units.bits_per_second(link.rate),
-            units.seconds(link.delay),
-            units.header_bytes(link.header_bytes),
-        )
 
     def _sampler(self, replication: int) -> Sampler:
         scenario = self.inputs.scenario

@@ -7,11 +7,12 @@ import pandas as pd
 
 from emulator.arrays import Bools, Floats, Rows
 from emulator.audit.auditor import Prediction
-from emulator.experiment.audited_run import AuditedRun, ledger_for
+from emulator.experiment.audited_run import AuditedRun, ledger_for, terms_of
 from emulator.experiment.deployment import Deployment
 from emulator.experiment.traffic import is_lockstep, window_s
 from emulator.network.recorder import Observer
 from emulator.records import Chunk
+from emulator.reporting.by_class import ClassTally
 from emulator.reporting.events import EventLog
 from emulator.reporting.tables import Sink
 from emulator.reporting.tally import Tally
@@ -27,6 +28,9 @@ def emulate(
     """Loads are counted in files of `unit_bytes`. `advance` is told of the requests served."""
     inputs = deployment.inputs
     tally = Tally(unit_bytes, window_s(inputs), is_lockstep(inputs), deployment.dependence())
+    terms = terms_of(inputs)
+    if not terms.is_ideal_link:
+        tally.by_class = ClassTally([each.clients for each in terms.classes])
     for number in range(1, inputs.scenario.replications + 1):
         Replication(deployment, number, tally, sink).run(advance, events)
     tally.packets = deployment.packets()
@@ -84,6 +88,7 @@ class Replication:
             queued=rounds["queued"],
             warmup=self._is_warmup(rounds["start_s"]),
             lanes=rounds["lanes"],
+            repair_bytes=rounds["repair_bytes"],
         )
 
     def _requests_table(self, requests: Rows) -> pd.DataFrame:

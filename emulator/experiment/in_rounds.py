@@ -28,6 +28,7 @@ from emulator.delivery.rounds.groups import Groups
 from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import InputError
+from emulator.experiment import links
 from emulator.experiment.deployment import Deployment
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import is_lockstep, window_s
@@ -70,7 +71,7 @@ class InRounds(Deployment):
             delivery = BatchedRounds(groups, window_s(inputs))
         placements = [scheme.placement for scheme in self.schemes]
         caches = PlacedCaches(placements, self._library, inputs.file_bytes)
-        channel = self._channel(replication)
+        channel = links.channel(scenario, replication)
         reads_hits = scenario.verify == "all"
         return Setup(scenario.clients.count, caches, delivery, channel, self._library, reads_hits)
 

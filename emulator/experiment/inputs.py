@@ -13,6 +13,7 @@ from emulator.delivery.scheme import Setting
 from emulator.errors import InputError
 from emulator.experiment.catalogue import LogFacts, read_catalogue
 from emulator.experiment.file_sizes import DEFAULT_FILE_SIZE, FileSizes, file_sizes
+from emulator.experiment.links import notes_on_classes
 from emulator.experiment.plan_file import PlanFile
 from emulator.experiment.saved_plan import placed_as_planned, ranked_as_planned
 from emulator.scenario import units
@@ -88,7 +89,7 @@ class Inputs:
 @progress.task("preparing the requests")
 def read_inputs(scenario: Scenario, emulated: bool = True, needs_one_size: bool = True) -> Inputs:
     """`emulated` is False if only formulas are wanted. Schemes in rounds need one size."""
-    notes: list[str] = []
+    notes = notes_on_classes(scenario)
     catalogue = read_catalogue(scenario, notes)
     popularity, replay = catalogue.popularity, catalogue.replay
     if scenario.requests.demand is not None:

@@ -152,4 +152,5 @@ def facts(inputs: Inputs, unit: float) -> summary.Facts:
         speedup=scenario.requests.speedup if arrivals == "trace" else None,
         merge_repeats=setting.merge_repeats,
         playback_bits_per_s=8 * inputs.playback.bytes_per_second if inputs.playback else None,
+        classes=[each._asdict() for each in terms.classes],
     )

@@ -1,8 +1,18 @@
 """How long messages take. The link asks this, and nothing else, for its times."""
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
+from itertools import accumulate, pairwise
+from math import ceil
+from random import Random
+from typing import NamedTuple
 
-from emulator.delivery.interface import Timetable, Transmission
+from emulator.coding.repair import Receivers, repairs_for
+from emulator.delivery.client_classes import ClientClasses
+from emulator.delivery.interface import Reception, TimedMessage, Timetable, Transmission
+
+# The receivers of a message are counted in one integer, with so many bits for each class.
+_BITS_A_CLASS = 20
 
 
 class Channel(ABC):
@@ -25,3 +35,70 @@ class IdealChannel(Channel, Timetable):
 
     def seconds(self, messages: int, payload_bytes: int) -> float:
         return (payload_bytes + messages * self._header_bytes) * 8 / self._bits_per_second
+
+
+class Audience(NamedTuple):
+    """All that matters of those who need a message."""
+
+    slowest_class: int
+    bits_per_second: float
+    losses: Receivers
+
+
+class MessageTimetable(Timetable):
+    def __init__(self, reception: Reception, messages: list[TimedMessage]) -> None:
+        self.reception = reception
+        self.messages = messages
+        self.repair_bytes = sum([message.repair_bytes for message in messages])
+        self._ends_s = [0.0, *accumulate([message.seconds for message in messages])]
+
+    def seconds(self, messages: int, payload_bytes: int) -> float:
+        return self._ends_s[messages]
+
+
+class UnevenChannel(Channel):
+    """A message goes at the rate of the slowest client that needs it, until all can rebuild it."""
+
+    def __init__(
+        self, classes: ClientClasses, delay_s: float, header_bytes: int, random: Random
+    ) -> None:
+        self.delay_s = delay_s
+        self._classes = classes
+        self._header_bytes = header_bytes
+        self._random = random
+        self._one_of = [1 << (_BITS_A_CLASS * class_) for class_ in classes.of_client]
+        self._everyone = sum(self._one_of)
+        self._audience = lru_cache(1 << 14)(self._work_out_audience)
+
+    def timetable(self, transmission: Transmission) -> Timetable:
+        reception = transmission.reception()
+        receivers = [0] * transmission.messages
+        for client, messages in reception.needed_by.items():
+            for message in messages:
+                receivers[message - 1] += self._one_of[client]
+        for message in reception.needed_by_all:
+            receivers[message - 1] = self._everyone
+        lengths = [end - start for start, end in pairwise(reception.offsets)]
+        return MessageTimetable(reception, list(map(self._time, lengths, receivers)))
+
+    def _time(self, payload_bytes: int, receivers: int) -> TimedMessage:
+        slowest_class, bits_per_second, losses = self._audience(receivers)
+        length = payload_bytes + self._header_bytes
+        repair_bytes = 0
+        if losses and length:
+            # A message is cut into equal packets, and a repair packet is as long as those.
+            packets = ceil(length / self._classes.packet_bytes)
+            repairs = repairs_for(packets, losses).quantile(self._random.random())
+            repair_bytes = round(repairs * length / packets)
+        seconds = (length + repair_bytes) * 8 / bits_per_second
+        return TimedMessage(payload_bytes, repair_bytes, slowest_class, seconds)
+
+    def _work_out_audience(self, receivers: int) -> Audience:
+        classes = self._classes.classes
+        mask = (1 << _BITS_A_CLASS) - 1
+        counts = [(receivers >> (_BITS_A_CLASS * class_)) & mask for class_ in range(len(classes))]
+        present = [class_ for class_, count in enumerate(counts) if count]
+        if not present:  # a plug-in may send what no one needs
+            present = [max(self._classes.of_client, key=lambda n: classes[n].bits_per_second)]
+        slowest = min(present, key=lambda n: (classes[n].bits_per_second, classes[n].goodput))
+        return Audience(slowest, classes[slowest].bits_per_second, self._classes.losses(counts))

@@ -6,9 +6,10 @@ from struct import Struct
 
 import numpy as np
 
-from emulator.delivery.interface import Request, Timetable, Transmission
+from emulator.arrays import Rows
+from emulator.delivery.interface import Reception, Request, Timetable, Transmission
 from emulator.network.download import Download
-from emulator.records import REQUEST, ROUND, CacheChange, Chunk
+from emulator.records import ALL_CLIENTS, MESSAGE, NEED, REQUEST, ROUND, CacheChange, Chunk
 
 _CHUNK_BYTES = 6 * 10**6
 
@@ -21,6 +22,8 @@ def _packer(row: np.dtype[np.void]) -> Callable[..., bytes]:
 
 _pack_round = _packer(ROUND)
 _pack_request = _packer(REQUEST)
+_pack_message = _packer(MESSAGE)
+_pack_need = _packer(NEED)
 
 
 class Observer:
@@ -47,6 +50,8 @@ class Recorder:
         self._lookups = 0
         self._rounds = bytearray()
         self._requests = bytearray()
+        self._messages = bytearray()
+        self._needs = bytearray()
         self._cache_changes: list[CacheChange] = []
         self._turn_bytes: list[int] = []
         self._flush_at_bytes = _CHUNK_BYTES
@@ -106,6 +111,7 @@ class Recorder:
             sent.messages,
             sent.lanes,
             sent.payload_bytes,
+            timetable.repair_bytes,
             sent.slack_bytes,
             sent.is_verified,
             sent.queued,
@@ -114,6 +120,8 @@ class Recorder:
             end_s,
             busy_s,
         )
+        if timetable.reception is not None:
+            self._note_messages(round_, timetable, timetable.reception)
         for observer in self._observers:
             observer.see_transmission(sent, timetable, start_s)
             if observer.has_seen_enough():
@@ -128,23 +136,40 @@ class Recorder:
         self._turn_bytes.append(payload_bytes)
 
     def flush_if_full(self, before_s: float = math.inf) -> None:
-        if len(self._requests) + len(self._rounds) >= self._flush_at_bytes:
+        if len(self._requests) + len(self._rounds) + len(self._needs) >= self._flush_at_bytes:
             self.flush(before_s)
 
     def flush(self, before_s: float = math.inf) -> None:
         """Hand on the transmissions that ended before this time, and the requests they ended."""
         rounds = np.frombuffer(self._rounds, ROUND)
-        requests = np.frombuffer(self._requests, REQUEST)
-        has_ended = rounds["end_s"] < before_s
-        first_open_round = min(rounds["round"][~has_ended], default=math.inf)
-        is_ready = requests["last_round"] < first_open_round
-        self._rounds = bytearray(rounds[~has_ended].tobytes())
-        self._requests = bytearray(requests[~is_ready].tobytes())
-        self._flush_at_bytes = len(self._requests) + len(self._rounds) + _CHUNK_BYTES
+        first_open = min(rounds["round"][rounds["end_s"] >= before_s], default=math.inf)
+        rounds, self._rounds = _split(self._rounds, ROUND, "round", first_open)
+        requests, self._requests = _split(self._requests, REQUEST, "last_round", first_open)
+        messages, self._messages = _split(self._messages, MESSAGE, "round", first_open)
+        needs, self._needs = _split(self._needs, NEED, "round", first_open)
+        kept_bytes = len(self._requests) + len(self._rounds) + len(self._needs)
+        self._flush_at_bytes = kept_bytes + _CHUNK_BYTES
 
         turn_bytes = np.array(self._turn_bytes, dtype=float)
-        ready = requests.compress(is_ready)
-        chunk = Chunk(rounds.compress(has_ended), ready, self._cache_changes, turn_bytes)
+        chunk = Chunk(rounds, requests, messages, needs, self._cache_changes, turn_bytes)
         self._cache_changes = []
         self._turn_bytes = []
         self._receiver(chunk)
+
+    def _note_messages(self, round_: int, timetable: Timetable, reception: Reception) -> None:
+        for message in timetable.messages:
+            self._messages += _pack_message(round_, *message)
+        for client, numbers in reception.needed_by.items():
+            for number in numbers:
+                self._needs += _pack_need(round_, number, client + 1)
+        for number in reception.needed_by_all:
+            self._needs += _pack_need(round_, number, ALL_CLIENTS)
+
+
+def _split(
+    packed: bytearray, row: np.dtype[np.void], column: str, first_open: float
+) -> tuple[Rows, bytearray]:
+    """The rows of the rounds before that one, and the rest, still packed."""
+    rows = np.frombuffer(packed, row)
+    has_ended = rows[column] < first_open
+    return rows.compress(has_ended), bytearray(rows.compress(~has_ended).tobytes())

@@ -4,6 +4,7 @@ from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from emulator.arrays import Floats
 from emulator.reporting.statistics import ratio_margin
@@ -48,6 +49,14 @@ def add_link_savings(
             entry[f"{key}_ci95"] = (
                 None if margin is None else [entry[key] - margin, entry[key] + margin]
             )
+
+
+def has_link_saving(table: pd.DataFrame) -> bool:
+    """Whether the saving in link time differs from that in load, anywhere in a sweep's table."""
+    if "link_saving" not in table:
+        return False
+    differences = table["link_saving"].astype(float) - table["saving"].astype(float)
+    return bool((differences.abs() > 0.0005).any())
 
 
 def _saving(cost: float | None, reference: float | None) -> float | None:

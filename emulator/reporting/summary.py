@@ -40,6 +40,7 @@ class Facts:
     speedup: float | None  # of a log that is replayed at its own times
     merge_repeats: bool
     playback_bits_per_s: float | None
+    classes: list[dict[str, float]]  # the clients, rate and loss of each
 
 
 def summarise(
@@ -50,9 +51,12 @@ def summarise(
 ) -> dict[str, Any]:
     schemes = {name: _scheme(facts, theory[name], tally) for name, tally in tallies.items()}
     baseline = add_savings(schemes, "load_per_request", 1.0)
-    add_link_savings(
-        schemes, tallies, 8 * (facts.file_bytes + facts.header_bytes) / facts.link_bits_per_s
-    )
+    by_class = {name: tally.by_class.figures() for name, tally in tallies.items() if tally.by_class}
+    without_cache_s = None
+    if not by_class:
+        rate = next(each["bits_per_second"] for each in facts.classes if each["clients"])
+        without_cache_s = 8 * (facts.file_bytes + facts.header_bytes) / rate
+    add_link_savings(schemes, tallies, without_cache_s)
     overloads = [_overload_note(name, tally) for name, tally in tallies.items() if tally.overloads]
     roundings = [
         _rounding_note(name, tally, facts.file_bytes)
@@ -69,6 +73,7 @@ def summarise(
         "run": asdict(facts),
         "baseline": baseline,
         "schemes": schemes,
+        "by_class": by_class,
         "notes": [
             *notes,
             *_coding_alone(schemes, baseline),
@@ -148,6 +153,7 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
         "ceiling_per_request": _over(tally.ceiling, tally.requests),
         "bytes_sent": total["load_bytes"],
         "busy_s": total["busy_s"],
+        "repair_bytes": total["repair_bytes"],
         "bytes_requested": tally.bytes_requested,
         "hit_ratio": tally.hits / tally.requests,
         "byte_hit_ratio": _over(tally.bytes_cached, tally.bytes_requested),

@@ -8,6 +8,7 @@ from emulator.network.network import Network
 from emulator.network.users import Overload, Users
 from emulator.records import Chunk, LoadBounds
 from emulator.reporting.backlog import Backlog
+from emulator.reporting.by_class import ClassTally
 from emulator.reporting.dependence import Dependence
 from emulator.reporting.ledger import Ledger
 from emulator.reporting.statistics import Percentiles, Replicated, Series
@@ -15,7 +16,7 @@ from emulator.reporting.timeline import Timeline
 
 _ROUND_COLUMNS = ("load", "predicted_load", "lower_bound")
 _REQUEST_COLUMNS = ("latency_s", "wait_s", "transmit_s")
-_SUMMED = (*_ROUND_COLUMNS, "load_bytes", "messages", "lanes", "verified", "busy_s")
+_SUMMED = (*_ROUND_COLUMNS, "load_bytes", "messages", "lanes", "verified", "busy_s", "repair_bytes")
 MOST_POINTS = 300
 
 
@@ -38,6 +39,7 @@ class Tally:
         self.busy_s = self.elapsed_s = self.queue_seconds = 0.0
         self.overloads: set[Overload] = set()
         self.backlog = Backlog(window_s)
+        self.by_class: ClassTally | None = None  # None on an ideal link
         self.ledgers: list[Ledger] = []
         self.is_sliced = False
         self.points: dict[float, float] = {}  # some rounds' measured load, by predicted load
@@ -53,6 +55,8 @@ class Tally:
     def add(self, rounds: pd.DataFrame, requests: pd.DataFrame, raw: Chunk) -> None:
         cached = raw.requests["cached_share"]
         self._add_rounds(rounds, raw)
+        if self.by_class:
+            self.by_class.add(raw.messages, requests)
         self.backlog.add(raw.requests)
         is_warm = ~requests["warmup"].to_numpy()
         times = {key: requests[key].to_numpy()[is_warm] for key in _REQUEST_COLUMNS}

@@ -68,7 +68,7 @@ class Timeline(Observer):
 
     def _see_steps(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
         messages_before = bytes_before = 0
-        for framing in sent.framings:
+        for framing in sent.framings():
             schedule = framing.schedule
             edges = run_edges(schedule.message_step[: schedule.sent]).tolist()
             times = [

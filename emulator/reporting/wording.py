@@ -53,8 +53,21 @@ def headline(content: Mapping[str, Any]) -> str:
     return (
         f"{counted(run['clients'], 'client')}{groups}, each caching {caches}. Requests come "
         f"{timing}{window}{'; repeats are merged' * run['merge_repeats']}. "
-        f"The link has {link}{headers}.{played}"
+        f"The link has {link}{headers}.{_classes_text(run)}{played}"
     )
+
+
+def _classes_text(run: Mapping[str, Any]) -> str:
+    classes = [each for each in run["classes"] if each["clients"]]
+    if all(c["bits_per_second"] == run["link_bits_per_s"] and not c["loss"] for c in classes):
+        return ""
+    parts = [f"{each['clients']:,} at {_class_link(each)}" for each in classes]
+    return f" Its clients: {'; '.join(parts)}."
+
+
+def _class_link(each: Mapping[str, Any]) -> str:
+    rate = rate_text(each["bits_per_second"])
+    return f"{rate}, {100 * each['loss']:.3g}% loss" if each["loss"] else rate
 
 
 def load_keys(arrivals: str) -> tuple[str, str, str, str, str]:
@@ -95,7 +108,7 @@ def load_table(content: Mapping[str, Any]) -> TextTable:
         for row, (name, entry) in zip(rows, schemes.items(), strict=True):
             is_baseline = name == content["baseline"]
             row.insert(-1, NOTHING if is_baseline else number(entry["link_saving"], "z.1%"))
-        caption = f"Link saving: in link time, headers included; it is what counts. {caption}"
+        caption = f"Link saving: in link time, so headers, repair and slow clients count. {caption}"
     if "global_lower_bound" in content:
         caption += f" No uncoded placement gets below {content['global_lower_bound']:.3f}."
     if extensions := [name for name in schemes if name in EXTENSIONS]:
@@ -169,10 +182,30 @@ def queue_table(content: Mapping[str, Any]) -> TextTable:
     return TextTable("Queue (means after the warm-up)", columns, rows, caption)
 
 
+def class_table(content: Mapping[str, Any]) -> TextTable:
+    rows = []
+    for name, by_class in content["by_class"].items():
+        for each, figures in zip(content["run"]["classes"], by_class, strict=True):
+            latencies = (figures["latency_mean_s"], figures["latency_p95_s"])
+            row = [name, _class_link(each), time_text(figures["busy_s"])]
+            row.append(size_text(figures["repair_bytes"]))
+            row += [NOTHING if seconds is None else time_text(seconds) for seconds in latencies]
+            if each["clients"]:
+                rows.append(row)
+    columns = ["scheme", "class", "link time", "repair", "mean", "p95"]
+    caption = (
+        "Link time and repair: of the messages whose slowest receiver is in that class. Mean and "
+        f"p95: the {latency_name(content)} of its clients."
+    )
+    return TextTable("Classes of clients", columns, rows, caption, text_columns=2)
+
+
 def run_tables(content: Mapping[str, Any]) -> list[TextTable]:
     tables = [load_table(content), latency_table(content)]
     if any(entry["floor_per_request"] is not None for entry in content["schemes"].values()):
         tables.insert(1, traffic_table(content))
+    if content["by_class"]:
+        tables.append(class_table(content))
     return tables if content["run"]["arrivals"] == "rounds" else [*tables, queue_table(content)]
 
 

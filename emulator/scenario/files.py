@@ -22,6 +22,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 PATH_KEYS = ("library.popularity", "library.directory", "placement.plan", "requests.trace")
 _LIST_KEYS = (
     *("schemes", "requests.demand", "requests.unmerged"),
+    *("link.client_rates", "link.client_shares", "link.loss"),
     *(f"placement.{key}" for key in ("levels", "sizes", "groups", "group_shares")),
 )
 _LOG_KEYS = [

@@ -1,6 +1,7 @@
 """The scenario model: every key, its default and its range."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,11 +10,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 
 from emulator.delivery.scheme import DEFAULT_PACKETS
 from emulator.scenario import units
+from emulator.scenario.link_classes import link_classes
 from emulator.workload.popularity import MAX_FILES
 
 FORMAT = 1
 MAX_CLIENTS = 100_000
 MAX_REQUESTS = 10**10
+_THOUSANDS = re.compile(r"\d{1,3}(,000)+\D*")
 
 
 def _true_number(value: object) -> object:
@@ -26,6 +29,31 @@ def _true_number(value: object) -> object:
 
 def _as_list(value: object) -> object:
     return [value] if isinstance(value, str | int) else value
+
+
+def _split_at_commas(value: object) -> object:
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",")]
+    return [value] if isinstance(value, int | float) else value
+
+
+def _client_rate(value: units.Quantity) -> None:
+    if re.fullmatch(r"0?\.\d+|1(\.0*)?", str(value).strip()):
+        raise ValueError(
+            f'has {value}, which would be bit/s. Write a share as "{float(value):.0%}"'
+        )
+    units.client_rate(value, link_rate=1e18)
+
+
+def _one_cache_size(value: object) -> object:
+    is_list = isinstance(value, str) and "," in value and not _THOUSANDS.fullmatch(value)
+    if is_list or isinstance(value, list | tuple):
+        raise ValueError(
+            "must be one size: caches of unequal size are not modelled. Larger caches would help "
+            "plain caching in full and coding only in part, so the saving would be less than for "
+            "equal caches of the mean size. Try the smallest size and the mean"
+        )
+    return value
 
 
 def _paths(value: object) -> object:
@@ -78,6 +106,10 @@ Column = Annotated[int | str, BeforeValidator(_true_number)]
 Duration = Annotated[Any, _readable_by(units.seconds)]
 Rate = Annotated[Any, _readable_by(units.bits_per_second)]
 Share = Annotated[Any, _readable_by(lambda value: units.cache_files(value, 1))]
+ClientRate = Annotated[Any, _readable_by(_client_rate)]
+Loss = Annotated[Any, _readable_by(units.loss)]
+OneOrMore = BeforeValidator(_split_at_commas)
+OneCacheSize = BeforeValidator(_one_cache_size)
 AnyCase = BeforeValidator(_lower_case)
 
 
@@ -111,8 +143,8 @@ class Library(Table):
 
 class Clients(Table):
     count: Annotated[Count, Field(le=MAX_CLIENTS)]
-    cache_files: Share | None = None
-    cache_size: Annotated[Any, _readable_by(units.cache_bytes)] | None = None
+    cache_files: Annotated[Share, OneCacheSize] | None = None
+    cache_size: Annotated[Any, _readable_by(units.cache_bytes), OneCacheSize] | None = None
     group_size: Count | None = None
 
     @model_validator(mode="after")
@@ -128,6 +160,15 @@ class Link(Table):
     rate: Rate = "100 Mbit/s"
     delay: Duration = "20 ms"
     header_bytes: Annotated[Any, _readable_by(units.header_bytes)] = 0
+    client_rates: Annotated[tuple[ClientRate, ...], OneOrMore, Field(min_length=1)] | None = None
+    client_shares: Annotated[tuple[Share, ...], OneOrMore, Field(min_length=1)] | None = None
+    loss: Annotated[tuple[Loss, ...], OneOrMore, Field(min_length=1)] | None = None
+    packet_bytes: Annotated[Any, _readable_by(units.packet_bytes)] = 1400
+
+    @model_validator(mode="after")
+    def _classes_fit(self) -> Self:
+        link_classes(self, clients=1)
+        return self
 
 
 class Placement(Table):

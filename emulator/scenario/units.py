@@ -65,6 +65,30 @@ def bits_per_second(value: Quantity) -> float:
     return float(amount)
 
 
+def client_rate(value: Quantity, link_rate: float) -> float:
+    """A rate, or a share of the link's."""
+    if not str(value).strip().endswith("%"):
+        return bits_per_second(value)
+    share = _measure(value, {"%": Fraction(1, 100)}, '"10%" or "5 Mbit/s"')
+    if share == 0:
+        raise ValueError(f"must be above 0, not {value!r}")
+    return float(share * Fraction(link_rate))
+
+
+def loss(value: Quantity) -> float:
+    chance = _measure(value, {"": 1, "%": Fraction(1, 100)}, '"2%" or 0.02')
+    if chance > Fraction(95, 100):
+        raise ValueError(f'must lie between 0 and 95%, not {value!r}. Write it as "2%" or 0.02')
+    return float(chance)
+
+
+def packet_bytes(value: Quantity) -> int:
+    amount = _measure(value, _SIZES, '1400 or "1400 B"')
+    if amount.denominator != 1 or not 1 <= amount <= 10**9:
+        raise ValueError(f"must be a whole number of bytes from 1 to 1 GB, not {value!r}")
+    return int(amount)
+
+
 def seconds(value: Quantity) -> float:
     amount = _measure(value, _DURATIONS, '"20 ms", with us, ms, s, min, h or d')
     if amount > 10**9:

@@ -1,7 +1,6 @@
 """`clcd-adaptive`: caches that follow popularity by level, coded across time and clients."""
 
 from collections.abc import Callable
-from functools import cache
 from math import comb
 
 from emulator.coding.cutting import Cutting
@@ -16,7 +15,7 @@ class ClcdAdaptive(UncodedAdaptive):
     most_types = 10
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
-        pilots, types = cache(pilots), self.cutting.types
+        types = self.cutting.types
         if self.conditions.levels:
             self.notes.append(f"{self.name} chooses its own levels, and does not use those given.")
         plain = super().tune(pilots)

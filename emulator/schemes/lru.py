@@ -49,7 +49,9 @@ class LruCache(Cache):
             return self._incoming.get(file) or self._whole(file)
         self._admit(file)
         if file in self._files:
-            self._incoming[file] = Copy(file, is_kept_whole=True, keepers=[self._client])
+            self._incoming[file] = Copy(
+                file, is_kept_whole=True, is_for_all=False, keepers=[self._client]
+            )
         size = self._size_of(file)
         return RangeHolding(level=0, share=0.0, is_whole=size == 0, size=size, starts=[], stops=[])
 

@@ -1,6 +1,7 @@
 """`uncoded-adaptive`: whole files in caches that follow popularity."""
 
 from collections.abc import Callable
+from itertools import cycle
 
 from emulator.coding.holding import Copy
 from emulator.coding.library import GeneratedLibrary, Library
@@ -42,8 +43,9 @@ class UncodedAdaptive(ChangingScheme):
         """Whole files wait for nothing, so this needs no link."""
         caches = self.fill_caches(Tuning(half_life=half_life), trial.past, GeneratedLibrary(0))
         missed = 0
+        classes = cycle(self.conditions.classes.of_client)
         for file in trial.files.tolist():
-            found = caches.look_up(file, 0)
+            found = caches.look_up(file, 0, next(classes))
             if isinstance(found, Copy) or found.is_whole:
                 continue
             missed += self.conditions.sizes.item(file)

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -47,6 +48,11 @@ def test_coding_is_advised_where_it_clearly_pays(clcd, tmp_path):
     assert [schemes[name]["saving"], sum(steps)] == pytest.approx([saving] * 2)
     assert all(f"{100 * figure:.1f}" in advice["verdict"] for figure in (saving, *steps))
     assert time_text(schemes[name]["latency_p95_s"]) in advice["verdict"]
+    left = advice["coding_with_slow_clients"]["saving"]
+    assert left < steps[2]
+    assert re.search(
+        rf"a quarter of the rate, coding would add \D*{100 * left:z.1f}", advice["verdict"]
+    )
     plain = [wait["plain_saving"] for wait in advice["waits"]]
     assert plain[0] < plain[1] < plain[2] < plain[3]
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
@@ -89,6 +95,16 @@ def test_a_clear_answer_where_coding_does_not_help(tmp_path, log, changes, words
     advice = advise(**changes)
     assert words in advice["verdict"]
     assert "carry" in words or not advice["recommended"].startswith("clcd")
+
+
+def test_advice_for_clients_with_their_own_rates(tmp_path):
+    write_log(tmp_path / "log.csv", 500)
+    classes = {"client_rates": "1 Mbit/s,100%", "client_shares": "25%,75%", "loss": "2%"}
+    lru = advise(wait=1, out="out", **classes)["schemes"]["lru"]
+    assert lru["busy_s"] > 2 * lru["bytes_sent"] * 8 / 10e6
+    needed = lru["needed_bits_per_s"]
+    shares = [waits_within(2, "out/scenario.toml", "lru", f * needed) for f in (0.7, 1.15)]
+    assert shares[0] < 0.95 <= shares[1]
 
 
 def case(name, clients, cache, link, wait):

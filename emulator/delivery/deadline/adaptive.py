@@ -3,7 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from heapq import heapify, heappop, heappush
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from emulator.delivery.deadline.scheme import Conditions
 from emulator.delivery.deadline.scores import Scores
 from emulator.delivery.deadline.type_caches import TypeCache, TypeCaches
 
-# A promotion sends the file whole, and must promise to save this many times the extra cost.
+# A promotion sends the file whole, to all. It must promise to save this many times the extra cost.
 _PAYBACK = 2.0
 
 
@@ -63,6 +63,9 @@ class AdaptiveCaches(TypeCaches):
         super().__init__(cutting, sizes, levels, library)
         self._types_in_use = min(conditions.clients, cutting.types)
         self._last_cacheable_rank = conditions.last_cacheable_rank
+        self._classes = conditions.classes
+        self._broadcast_cost = lru_cache(1 << 16)(conditions.classes.broadcast_cost)
+        self._by_type_and_class = cache(partial(AdaptiveCache, library, self))
         self._steps = steps
         self._step_at_level = {step.level: place for place, step in enumerate(steps)}
         self._scores = scores
@@ -77,10 +80,13 @@ class AdaptiveCaches(TypeCaches):
         self._top_steps: list[FileStep] = []  # a heap, with the top step of each cached file
         self._rebuild_heap()
 
+    def of_client(self, client: int) -> Cache:
+        return self._by_type_and_class(client % self.cutting.types, self._classes.of_client[client])
+
     def watch(self, on_change: Callable[[int, int], None]) -> None:
         self._on_change = on_change
 
-    def look_up(self, file: int, cache_type: int) -> Holding | Copy:
+    def look_up(self, file: int, cache_type: int, class_: int) -> Holding | Copy:
         self._count_request(file)
         holding = self.holding(file, cache_type)
         if holding.is_whole or file > self._last_cacheable_rank:
@@ -90,7 +96,7 @@ class AdaptiveCaches(TypeCaches):
             can_join = not copy.is_kept_whole and not copy.has_begun
             if not can_join:
                 return copy
-        elif holding.level == 0 or self._repays_promotion(file):
+        elif self._repays_broadcast(file, class_):
             self._try_to_admit(file)
         if file in self._admissions:  # it is sent whole, so the request counts on nothing
             return self.cutting.holding(holding.size, 0, cache_type)
@@ -129,18 +135,22 @@ class AdaptiveCaches(TypeCaches):
             self._set_step(copy.file, admission.step)
             heappush(self._top_steps, self._file_step(copy.file, admission.step))
 
-    def _make_caches(self, library: Library) -> list[Cache]:
-        return [AdaptiveCache(library, self, k) for k in range(self.cutting.types)]
-
     def _count_request(self, file: int) -> None:
         self._scores.count(file)
         has_many_outdated = len(self._top_steps) > 4 * len(self.levels)
         if self._scores.rescale_if_large() or has_many_outdated:
             self._rebuild_heap()
 
-    def _repays_promotion(self, file: int) -> bool:
-        """Whether a higher level saves enough to pay for sending the cached part again."""
+    def _repays_broadcast(self, file: int, class_: int) -> bool:
+        """Whether a higher level saves enough to pay for sending the whole file to every client.
+
+        Without that, this request would cost only what it lacks, at the rate of its own class.
+        """
         present = self._steps[self._step_of(file)]
+        own_cost = present.cost * self._classes.unicast_cost(class_)
+        extra_cost = self._broadcast_cost(self.sizes.item(file)) - own_cost
+        if extra_cost <= 0:
+            return True
         score = self._scores.of_file[file]
         price_of_room = 0.0
         if self._free < self.sizes.item(file) and (cheapest := self._cheapest({})):
@@ -150,7 +160,7 @@ class AdaptiveCaches(TypeCaches):
             saving = score * (present.cost - higher.cost)
             price = price_of_room * (higher.level - present.level) / self.cutting.types
             gains.append(saving - price)
-        return max(gains) / self._scores.weight > _PAYBACK * (1 - present.cost)
+        return max(gains) / self._scores.weight > _PAYBACK * extra_cost
 
     def _try_to_admit(self, file: int) -> None:
         """Reserve room for as many steps up as are worth it."""
@@ -163,7 +173,7 @@ class AdaptiveCaches(TypeCaches):
             reached = step
         if reached > present:
             is_whole = self._steps[reached].level == self.cutting.types
-            copy = Copy(file, is_whole, keepers=list(range(self._types_in_use)))
+            copy = Copy(file, is_whole, is_for_all=True, keepers=list(range(self._types_in_use)))
             self._admissions[file] = Admission(reached, copy)
 
     def _make_room(self, needed: int, wanted: FileStep) -> bool:
@@ -246,10 +256,18 @@ class AdaptiveCaches(TypeCaches):
 
 
 class AdaptiveCache(TypeCache):
+    """The cache of a type, as the clients of one class use it."""
+
     _caches: AdaptiveCaches
 
+    def __init__(
+        self, library: Library, caches: AdaptiveCaches, cache_type: int, class_: int
+    ) -> None:
+        super().__init__(library, caches, cache_type)
+        self._class = class_
+
     def look_up(self, file: int) -> Holding | Copy:
-        return self._caches.look_up(file, self._type)
+        return self._caches.look_up(file, self._type, self._class)
 
     def incoming_copy(self, file: int) -> Copy | None:
         return self._caches.incoming_copy(file)

@@ -1,6 +1,6 @@
 """Delivery by deadline: the request that is due first is sent, and others share its messages."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from operator import attrgetter
 
 from emulator.arrays import Ints
@@ -31,6 +31,7 @@ class DeadlineDelivery(Delivery):
         sizes: Ints,
         window_s: float,
         merge_repeats: bool,
+        speed_of_client: Sequence[int],
         real_bytes: RealBytes,
     ) -> None:
         self._cutting = cutting
@@ -39,7 +40,9 @@ class DeadlineDelivery(Delivery):
         self._merge_repeats = merge_repeats
         self._real_bytes = real_bytes
         self._agenda = Agenda()
-        self._queues = MergingQueues(cutting.types) if merge_repeats else Queues(cutting.types)
+        self._speed_of_client = speed_of_client
+        queues = MergingQueues if merge_repeats else Queues
+        self._queues = queues(cutting.types, speeds=max(speed_of_client) + 1)
         self._jobs_left: dict[Request, int] = {}
         self._repeats: dict[Hashable, list[Job]] = {}  # the uncached jobs that one message serves
         self._parts_of_copy: dict[Request, list[Part]] = {}  # by the request that fetches it
@@ -78,11 +81,12 @@ class DeadlineDelivery(Delivery):
     def _queue_pieces(self, request: Request, segments: list[Segment]) -> None:
         """For a file that is cached in part."""
         cache_type = request.client % self._cutting.types
+        speed = self._speed_of_client[request.client]
         due_s = request.arrival_s + self._window_s
         for offset, length, lead_s in segments:
             pieces = self._cutting.pieces(length, int(request.holding.level), cache_type)
             if pieces:
-                job = Job(request, cache_type, offset, lead_s, due_s + lead_s, dict(pieces))
+                job = Job(request, cache_type, speed, offset, lead_s, due_s + lead_s, dict(pieces))
                 self._queues.add(job)
                 if job.unsent:  # or else all its pieces leave with earlier jobs
                     self._agenda.add_patient(job)
@@ -91,11 +95,12 @@ class DeadlineDelivery(Delivery):
     def _queue_whole(self, request: Request, segments: list[Segment]) -> None:
         """For a file that is not cached."""
         cache_type = request.client % self._cutting.types
+        speed = self._speed_of_client[request.client]
         is_patient = self._waits_for_repeats(request, segments)
         due_s = request.arrival_s + self._window_s if is_patient else request.arrival_s
         for offset, length, lead_s in segments:
             whole: dict[int, Piece] = {_NO_HOLDERS: (0, length, None)}
-            job = Job(request, cache_type, offset, lead_s, due_s + lead_s, whole)
+            job = Job(request, cache_type, speed, offset, lead_s, due_s + lead_s, whole)
             self._repeats.setdefault(self._repeat_key(job), []).append(job)
             if is_patient:
                 self._agenda.add_patient(job)

@@ -11,8 +11,8 @@ class MergingQueues(Queues):
     A piece that is sent alone also serves the other types that wait for it.
     """
 
-    def __init__(self, types: int) -> None:
-        super().__init__(types)
+    def __init__(self, types: int, speeds: int) -> None:
+        super().__init__(types, speeds)
         self._jobs: dict[SegmentKey, list[Job]] = {}  # those with pieces of their own
 
     def add(self, job: Job) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from emulator.coding.cutting import Piece
-from emulator.delivery.deadline.type_sets import type_sets
+from emulator.delivery.deadline.type_sets import Group, type_sets
 from emulator.delivery.interface import Request
 
 _DUE = attrgetter("due_s")
@@ -21,6 +21,7 @@ class Job:
 
     request: Request
     cache_type: int
+    speed: int  # of its client, from 0 for the slowest
     offset: int
     lead_s: float
     due_s: float
@@ -68,33 +69,43 @@ class Messages:
 
 
 class Queues:
-    """The queue (k, S) has the jobs of type k that lack the piece that the types S cache."""
+    """The queue (k, S) has the jobs of type k that lack the piece that the types S cache.
 
-    def __init__(self, types: int) -> None:
+    Each speed of client has queues of its own.
+    """
+
+    def __init__(self, types: int, speeds: int) -> None:
         self.pieces = 0
         self._sets = type_sets(types)
-        self._queues: list[dict[int, deque[Job]]] = [defaultdict(deque) for _ in range(types)]
-        self._filled = [0] * types  # for each type, a bit for each of its queues that has a job
+        # These three go by speed, and then by type.
+        self._queues: list[list[dict[int, deque[Job]]]] = [
+            [defaultdict(deque) for _ in range(types)] for _ in range(speeds)
+        ]
+        self._filled = [[0] * types for _ in range(speeds)]  # a bit for each queue that has a job
+        self._filled_or_faster = [[0] * types for _ in range(speeds)]
+        self._filled_or_faster[-1] = self._filled[-1]
 
     def add(self, job: Job) -> None:
-        queues = self._queues[job.cache_type]
+        queues = self._queues[job.speed][job.cache_type]
+        newly_filled = 0
         for holders in job.unsent:
             queue = queues[holders]
             if not queue:
-                self._filled[job.cache_type] |= self._sets.bit[holders]
+                newly_filled |= self._sets.bit[holders]
                 queue.append(job)
             elif queue[-1].due_s <= job.due_s:
                 queue.append(job)
             else:
                 insort(queue, job, key=_DUE)
         self.pieces += len(job.unsent)
+        self._flip_filled(job, newly_filled)
 
     def send(self, due: Job) -> Messages:
         """Send all that is left of the job that is due first, each piece with its partners."""
         messages = Messages()
         for holders in list(due.unsent):
             while holders in due.unsent:
-                members = [(due, holders), *self._partners(due.cache_type, holders)]
+                members = [(due, holders), *self._partners(due, holders)]
                 if len(members) == 1:
                     members += self._overhearers(due, holders)
                 length = _shortest_range(members)
@@ -107,34 +118,53 @@ class Queues:
         """The other jobs that a piece serves if it is sent alone."""
         return []
 
-    def _partners(self, cache_type: int, holders: int) -> list[Partner]:
-        """As many as can still decode the message. Among equally many, those due soonest.
+    def _partners(self, due: Job, holders: int) -> list[Partner]:
+        """As many as can still decode the message, and none that would slow it down.
 
-        Each gives the piece that the fewest types cache, which has the fewest other chances.
+        Among equally many, the slowest go, and then those due soonest. Each gives the piece that
+        the fewest types cache, which has the fewest other chances.
         """
-        filled, queues, sets = self._filled, self._queues, self._sets.by_size
+        available = self._filled_or_faster[due.speed]
         best: list[Partner] = []
-        best_due_s = 0.0
-        for groups_of_one_size in self._sets.partner_groups(cache_type, holders):
+        best_rank = (0, 0.0)
+        for groups_of_one_size in self._sets.partner_groups(due.cache_type, holders):
             for group in groups_of_one_size:
                 for partner_type, suitable in group:
-                    if not filled[partner_type] & suitable:
+                    if not available[partner_type] & suitable:
                         break
                 else:
-                    partners = []
-                    total_due_s = 0.0
-                    for partner_type, suitable in group:
-                        choices = filled[partner_type] & suitable
-                        lowest_bit = choices & -choices
-                        piece_holders = sets[lowest_bit.bit_length() - 1]
-                        queue = queues[partner_type][piece_holders]
-                        partners.append((queue[0], piece_holders))
-                        total_due_s += queue[0].due_s
-                    if not best or total_due_s < best_due_s:
-                        best, best_due_s = partners, total_due_s
+                    partners, rank = self._best_of_group(group, due.speed)
+                    if not best or rank < best_rank:
+                        best, best_rank = partners, rank
             if best:
                 break
         return best
+
+    def _best_of_group(self, group: Group, slowest: int) -> tuple[list[Partner], tuple[int, float]]:
+        """A partner of each of these types; and the sums of their speeds and of their due times."""
+        partners = []
+        total_speed = 0
+        total_due_s = 0.0
+        for partner_type, suitable in group:
+            speed = slowest
+            while not (choices := self._filled[speed][partner_type] & suitable):
+                speed += 1
+            lowest_bit = choices & -choices
+            holders = self._sets.by_size[lowest_bit.bit_length() - 1]
+            queue = self._queues[speed][partner_type][holders]
+            partners.append((queue[0], holders))
+            total_speed += speed
+            total_due_s += queue[0].due_s
+        return partners, (total_speed, total_due_s)
+
+    def _flip_filled(self, job: Job, bits: int) -> None:
+        """These queues of the job's speed and type have just got a job, or lost their last."""
+        cache_type, filled, or_faster = job.cache_type, self._filled, self._filled_or_faster
+        filled[job.speed][cache_type] ^= bits
+        if len(filled) > 1:
+            for speed in reversed(range(len(filled) - 1)):
+                faster = or_faster[speed + 1]
+                or_faster[speed][cache_type] = filled[speed][cache_type] | faster[cache_type]
 
     def _send_front(self, job: Job, holders: int, length: int, messages: Messages) -> None:
         """Put so much of the front of a piece into the newest message."""
@@ -147,10 +177,10 @@ class Queues:
         else:
             del job.unsent[holders]
             self.pieces -= 1
-            queue = self._queues[job.cache_type][holders]
+            queue = self._queues[job.speed][job.cache_type][holders]
             queue.remove(job)
             if not queue:
-                self._filled[job.cache_type] ^= self._sets.bit[holders]
+                self._flip_filled(job, self._sets.bit[holders])
         if job.followers:
             for follower in job.followers.get(holders, ()):
                 messages.add_lane(follower, start, start + length)

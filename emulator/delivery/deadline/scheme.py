@@ -11,6 +11,7 @@ from emulator.arrays import Floats, Ints
 from emulator.coding.cache import Caches
 from emulator.coding.cutting import Cutting, Playback
 from emulator.coding.library import Library
+from emulator.delivery.client_classes import ClientClasses
 from emulator.delivery.deadline.tuning import MARGIN, Past, Pilots, Tuning, try_placements
 from emulator.delivery.deadline.type_caches import TypeCaches
 from emulator.errors import InputError
@@ -23,6 +24,7 @@ MAX_PIECES_A_FILE = 100_000
 class Conditions:
     clients: int
     group_size: int  # of the schemes that work in rounds
+    classes: ClientClasses
     cache_bytes: int
     sizes: Ints  # in bytes by rank, from an unused entry 0, with the content not yet seen
     known_files: int  # the ranks that have a popularity
@@ -50,6 +52,23 @@ class DeadlineScheme(ABC):
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
         """`pilots` gives None where there is nothing to try on."""
         return Tuning()
+
+    def tune_partners(self, tuning: Tuning, pilots: Callable[[], Pilots | None]) -> Tuning:
+        """Where clients differ in speed, find out whether partners should be chosen by that."""
+        is_coded = self._most_pieces() > 1 and (tuning.together > 1 or self.conditions.levels)
+        trial = pilots() if is_coded and self.conditions.classes.speeds > 1 else None
+        if trial is None:
+            return tuning
+        blind = tuning._replace(minds_rates=False)
+        change = trial.busy_s(tuning) / trial.busy_s(blind) - 1
+        if change < 0:
+            self.notes.append(
+                f"{self.name} gives no request a partner slower than itself. In pilot runs, that "
+                f"took {-change:.0%} less link time than taking any partner."
+            )
+            return tuning
+        self.notes.append(f"{self.name} takes partners of any speed, which pilot runs found best.")
+        return blind
 
     @abstractmethod
     def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> Caches:

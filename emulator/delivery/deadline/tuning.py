@@ -21,6 +21,7 @@ class Past(NamedTuple):
 class Tuning(NamedTuple):
     together: float = 1.0  # m: placement is made as if so many requests shared messages
     half_life: float = inf  # of a request in a file's score, counted in requests
+    minds_rates: bool = True  # a request that is due takes no partner slower than itself
 
 
 class Pilots(NamedTuple):

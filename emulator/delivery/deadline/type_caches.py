@@ -22,7 +22,9 @@ class TypeCaches(Caches):
         self.cutting = cutting
         self.sizes = sizes
         self.levels = levels
-        self._by_type = self._make_caches(library)
+        self._by_type = [
+            TypeCache(library, self, cache_type) for cache_type in range(cutting.types)
+        ]
 
     def of_client(self, client: int) -> Cache:
         return self._by_type[client % self.cutting.types]
@@ -35,9 +37,6 @@ class TypeCaches(Caches):
 
     def cached_files(self) -> Iterator[int]:
         return map(int, np.flatnonzero(self.levels))
-
-    def _make_caches(self, library: Library) -> list[Cache]:
-        return [TypeCache(library, self, cache_type) for cache_type in range(self.cutting.types)]
 
 
 class TypeCache(Cache):

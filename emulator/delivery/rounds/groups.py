@@ -6,6 +6,7 @@ from operator import attrgetter
 from emulator.coding import codec
 from emulator.coding.library import Library
 from emulator.delivery.interface import Part, Request, Sample, Transmission
+from emulator.delivery.rounds.round_transmission import RoundTransmission
 from emulator.delivery.rounds.scheduler import Scheduler, Service
 from emulator.delivery.sampling import Sampler
 
@@ -32,12 +33,13 @@ class Groups:
 
     def serve(self, requests: dict[int, Request]) -> Transmission:
         """The round for these requests, by client."""
-        sent = Transmission([], requests=len(requests))
+        sent = RoundTransmission([], requests=len(requests))
         leader_of = self._take_listeners(requests) if self._merges_across_groups else {}
         services = self._services(requests)
         has_new_schedule = any(map(_IS_NEW, services.values()))
         sent.is_verified = self._sampler.picks(has_new_schedule)
-        sent.framings = map(Service.framing, services.values())
+        sent.services = services
+        sent.leader_of = leader_of
         for first_client, service in services.items():
             self._append(sent, service, first_client, requests)
         if leader_of:

@@ -83,6 +83,10 @@ def _content(prepared: Prepared, found: Findings) -> dict[str, Any]:
     for key, step in steps.items():
         content[f"saving_from_{key}"] = step.share
         content[f"saving_from_{key}_ci95"] = step.interval
+    content["coding_with_slow_clients"] = None
+    if (slow := found.with_slow_clients) and judgement.recommended == found.best_coded:
+        left = gain(slow.coded, slow.plain, slow.lru)
+        content["coding_with_slow_clients"] = {"saving": left.share, "saving_ci95": left.interval}
     schemes = {}
     for name, trial in found.trials.items():
         schemes[name] = _figures(trial, lru) | {

@@ -16,6 +16,7 @@ def assumptions(prepared: Prepared) -> list[str]:
         "save nothing, and adaptive caches cannot fill from the misses of others.",
         f"Each message has {size_text(terms_of(inputs).header_bytes)} of header "
         "(link.header_bytes). Coding sends more and smaller messages.",
+        _on_clients(inputs),
         "Content never expires or changes.",
         *_on_sizes(inputs),
         *_on_requests(inputs),
@@ -36,6 +37,15 @@ def _on_sampling(prepared: Prepared) -> list[str]:
         "queues for longer than its stretch can show, so the p95 and the link needed are raised "
         "to an estimate for all the requests wherever that is higher."
     ]
+
+
+def _on_clients(inputs: Inputs) -> str:
+    if terms_of(inputs).is_ideal_link:
+        return "All clients have one rate, and lose no packets (--client-rates, --loss)."
+    return (
+        "A message goes at the rate of its slowest receiver. Packets are lost independently, and "
+        "repaired at once. Clients fill the classes in order, whatever they ask for."
+    )
 
 
 def _on_sizes(inputs: Inputs) -> list[str]:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from emulator.delivery.deadline.tuning import Tuning
+from emulator.experiment.audited_run import terms_of
 from emulator.experiment.by_deadline import ByDeadline, Search, deploy_by_deadline
 from emulator.experiment.inputs import ALWAYS_MERGES, Inputs
 from emulator.experiment.traffic import is_lockstep, mean_rate, request_count, window_s
@@ -29,6 +30,7 @@ class Candidate(NamedTuple):
     scheme: str
     merges: bool = True
     wait_s: float | None = None  # None for the user's own
+    has_slow_clients: bool = False  # a tenth of them have a quarter of the rate
 
 
 class Wait(NamedTuple):
@@ -36,6 +38,12 @@ class Wait(NamedTuple):
 
     wait_s: float
     plain_scheme: str
+    plain: Trial
+    coded: Trial
+
+
+class SlowClients(NamedTuple):
+    lru: Trial
     plain: Trial
     coded: Trial
 
@@ -52,6 +60,7 @@ class Findings:
     needed_bits_per_s: dict[str, float | None]
     max_requests_per_s: dict[str, float | None]
     waits: list[Wait]
+    with_slow_clients: SlowClients | None  # only where coding pays on an ideal link
 
 
 class Measured(NamedTuple):
@@ -59,48 +68,57 @@ class Measured(NamedTuple):
     tuning: Tuning
 
 
-def try_all(inputs: Inputs, team: Team[Inputs]) -> Findings:
-    names = inputs.scenario.schemes
-    coded = [name for name in CODED if name in names]
-    plain = [name for name in PLAIN if name in names]
-    offered = [*map(Candidate, coded + plain), Candidate(TODAY, merges=False)]
-    at_once = [Candidate(name, merges=False) for name in plain if name != ALWAYS_MERGES]
-    results = team.do({each: partial(_measure, each) for each in offered + at_once}, share=0.25)
-    trials = {
-        name: results[each].trial for name in names for each in offered if each.scheme == name
-    }
+Jobs = dict[tuple[str, Candidate], Callable[[Inputs], Any]]
 
-    unmerged = {TODAY: trials[TODAY]} | {each.scheme: results[each].trial for each in at_once}
+
+def try_all(inputs: Inputs, team: Team[Inputs]) -> Findings:
+    coded = [name for name in CODED if name in inputs.scenario.schemes]
+    plain = [name for name in PLAIN if name in inputs.scenario.schemes]
+    offered = {name: Candidate(name) for name in coded + plain}
+    offered[TODAY] = Candidate(TODAY, merges=False)
+    at_once = [Candidate(name, merges=False) for name in plain if name != ALWAYS_MERGES]
+    first = {each: partial(_measure, each) for each in [*offered.values(), *at_once]}
+    results = team.do(first, share=0.25)
+
+    trials = {name: results[offered[name]].trial for name in (TODAY, *plain, *coded)}
+    lru = trials[TODAY]
+    unmerged = {TODAY: lru} | {each.scheme: results[each].trial for each in at_once}
     best_unmerged = _cheapest(unmerged)
-    contenders = [name for name in plain if not _is_far_behind(inputs, name, trials)]
-    best_plain = _best_plain({name: trials[name] for name in (TODAY, *plain)}, trials[TODAY])
+    best_plain = _best_plain({name: trials[name] for name in (TODAY, *plain)}, lru)
+    best_coded = _cheapest({name: trials[name] for name in coded})
+    rivals = [name for name in plain if not _is_far_behind(inputs, name, trials)]
     if best_plain != ALWAYS_MERGES:
         del trials[ALWAYS_MERGES]
-    best_coded = _cheapest({name: trials[name] for name in coded})
+    shown = [each for name, each in offered.items() if name in trials]
 
-    shown = [each for each in offered if each.scheme in trials]
-    other_waits = _other_waits(inputs)
-    jobs: dict[tuple[str, Candidate], Callable[[Inputs], Any]] = {}
-    if not is_lockstep(inputs):
-        typical_rate = _typical_rate(inputs, unmerged[best_unmerged])
-        for each in shown:
-            jobs["link", each] = partial(_needed_rate, each, results[each], typical_rate)
-    for name in (best_coded, *contenders):
-        for wait_s in other_waits:
-            each = Candidate(name, wait_s=wait_s)
-            jobs["wait", each] = partial(_at_other_wait, each, results[Candidate(name)])
-    for each in shown:
-        jobs["capacity", each] = partial(_capacity, each, results[each])
-    found = team.do(jobs, share=0.7)
+    variants = [
+        Candidate(name, wait_s=wait_s)
+        for name in (best_coded, *rivals)
+        for wait_s in _other_waits(inputs)
+    ]
+    coding_pays = gain(trials[best_coded], trials[best_plain], lru).is_clear
+    tries_slow_clients = coding_pays and terms_of(inputs).is_ideal_link
+    slow = {name: each._replace(has_slow_clients=True) for name, each in offered.items()}
+    if tries_slow_clients:
+        variants += [slow[name] for name in (best_coded, TODAY, *rivals)]
+    found = team.do(_later_jobs(inputs, results, shown, variants, unmerged[best_unmerged]), 0.7)
 
     waits = []
-    for wait_s in other_waits:
-        rivals = {name: found["wait", Candidate(name, wait_s=wait_s)] for name in contenders}
-        name = _best_plain({TODAY: trials[TODAY]} | rivals, trials[TODAY])
-        coded_trial = found["wait", Candidate(best_coded, wait_s=wait_s)]
-        waits.append(Wait(wait_s, name, rivals.get(name, trials[TODAY]), coded_trial))
+    for wait_s in _other_waits(inputs):
+        plain_trials = {TODAY: lru}
+        plain_trials |= {name: found["variant", Candidate(name, wait_s=wait_s)] for name in rivals}
+        name = _best_plain(plain_trials, lru)
+        coded_trial = found["variant", Candidate(best_coded, wait_s=wait_s)]
+        waits.append(Wait(wait_s, name, plain_trials[name], coded_trial))
     if waits:
         waits.append(Wait(window_s(inputs), best_plain, trials[best_plain], trials[best_coded]))
+    with_slow_clients = None
+    if tries_slow_clients:
+        plain_trials = {name: found["variant", slow[name]] for name in (TODAY, *rivals)}
+        best = plain_trials[_cheapest(plain_trials)]
+        with_slow_clients = SlowClients(
+            plain_trials[TODAY], best, found["variant", slow[best_coded]]
+        )
     return Findings(
         trials=trials,
         best_unmerged=best_unmerged,
@@ -110,7 +128,35 @@ def try_all(inputs: Inputs, team: Team[Inputs]) -> Findings:
         needed_bits_per_s={each.scheme: found.get(("link", each)) for each in shown},
         max_requests_per_s={each.scheme: found["capacity", each] for each in shown},
         waits=sorted(waits, key=lambda wait: wait.wait_s),
+        with_slow_clients=with_slow_clients,
     )
+
+
+def _later_jobs(
+    inputs: Inputs,
+    results: dict[Candidate, Measured],
+    shown: list[Candidate],
+    variants: list[Candidate],
+    unmerged: Trial,
+) -> Jobs:
+    """Those that need the first results, with the coded schemes first, since they take longest."""
+    jobs: Jobs = {}
+    if not is_lockstep(inputs):
+        typical_rate = _typical_rate(inputs, unmerged)
+        for each in shown:
+            jobs["link", each] = partial(_needed_rate, each, results[each], typical_rate)
+    for each in variants:
+        jobs["variant", each] = partial(
+            _variant, each, results[Candidate(each.scheme, each.merges)]
+        )
+    for each in shown:
+        jobs["capacity", each] = partial(_capacity, each, results[each])
+    return {(kind, each): jobs[kind, each] for kind, each in sorted(jobs, key=_is_plain)}
+
+
+def _is_plain(job: tuple[str, Candidate]) -> bool:
+    _, candidate = job
+    return candidate.scheme not in CODED
 
 
 def _cheapest(trials: dict[str, Trial]) -> str:
@@ -156,6 +202,13 @@ def _inputs_of(candidate: Candidate, inputs: Inputs) -> Inputs:
     inputs = inputs.with_merging(candidate.merges)
     if candidate.wait_s is not None:
         return inputs.changed({"requests.window": candidate.wait_s, "verify": "none"})
+    if candidate.has_slow_clients:
+        clients = inputs.scenario.clients.count
+        slow = max(1, round(clients / 10))
+        rate = float(terms_of(inputs).rate_of_client[0])
+        shares = (f"{slow}/{clients}", f"{clients - slow}/{clients}")
+        classes = {"link.client_rates": (rate / 4, rate), "link.client_shares": shares}
+        return inputs.changed(classes | {"link.loss": None, "verify": "none"})
     return inputs
 
 
@@ -164,7 +217,7 @@ def _measure(candidate: Candidate, inputs: Inputs) -> Measured:
     return Measured(measure(deployment), deployment.tuning)
 
 
-def _at_other_wait(candidate: Candidate, own: Measured, inputs: Inputs) -> Trial:
+def _variant(candidate: Candidate, own: Measured, inputs: Inputs) -> Trial:
     return measure(
         _tuned_afresh(candidate, own, _inputs_of(candidate, inputs), Search(narrowings=1))
     )
@@ -184,6 +237,6 @@ def _capacity(candidate: Candidate, own: Measured, inputs: Inputs) -> float | No
 def _tuned_afresh(
     candidate: Candidate, own: Measured, inputs: Inputs, search: Search
 ) -> ByDeadline:
-    """A plain scheme's tuning depends on neither the wait nor the link, so it would be the same."""
+    """A plain scheme's half-life depends on neither the wait nor the link's rate, so it is kept."""
     tuning = search if candidate.scheme in CODED else own.tuning
     return deploy_by_deadline(candidate.scheme, inputs, tuning)

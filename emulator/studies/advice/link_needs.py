@@ -10,6 +10,9 @@ from emulator.experiment.by_deadline import ByDeadline
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import request_count, window_s
 from emulator.reporting.backlog import wait_limit_s
+from emulator.scenario import units
+from emulator.scenario.link_classes import link_classes
+from emulator.scenario.model import Scenario
 from emulator.studies.advice.fluid import FASTEST_LINK, SLOWEST_LINK
 from emulator.studies.advice.trials import Trial, measure
 
@@ -27,7 +30,15 @@ def allowed_queueing_s(inputs: Inputs) -> float:
     return limit_s - window_s(inputs) if inputs.scenario.requests.merge_repeats else limit_s
 
 
+def rates_as_shares(scenario: Scenario) -> tuple[str, ...]:
+    """The rate of each class of clients, as a share of the link's."""
+    link_rate = units.bits_per_second(scenario.link.rate)
+    classes = link_classes(scenario.link, scenario.clients.count)
+    return tuple(f"{100 * each.bits_per_second / link_rate:.12g}%" for each in classes)
+
+
 def on_link(inputs: Inputs, bits_per_second: float) -> Inputs:
+    """Classes of clients keep their shares of the rate, since advice gives them as shares."""
     return inputs.changed({"link.rate": bits_per_second, "verify": "none"})
 
 

@@ -16,6 +16,7 @@ from emulator.experiment.traffic import logged_seconds, request_count
 from emulator.scenario.model import Scenario, with_keys
 from emulator.studies.advice.candidates import CODED, NEED_A_PAST, PLAIN, TODAY
 from emulator.studies.advice.fluid import Traffic
+from emulator.studies.advice.link_needs import rates_as_shares
 from emulator.studies.advice.trials import Trial
 from emulator.workload import sampling
 
@@ -75,6 +76,8 @@ def _keys_for_advice(scenario: Scenario) -> dict[str, Any]:
         "requests.sample": None,
         "requests.warmup": 0.0,  # the caches start full, and an early peak must count
     }
+    if scenario.link.client_rates:  # as shares, so that the saved scenario runs on any link
+        keys["link.client_rates"] = rates_as_shares(scenario)
     if not requests.trace:
         keys["rounds"] = scenario.rounds * scenario.replications
     if "header_bytes" not in scenario.link.model_fields_set:

@@ -17,6 +17,9 @@ KEY_OF_OPTION = {
     "link": "link.rate",
     "wait": "requests.window",
     "playback": "library.playback_rate",
+    "client_rates": "link.client_rates",
+    "client_shares": "link.client_shares",
+    "loss": "link.loss",
     "query": "requests.query",
     "files": "library.files",
     "zipf": "library.zipf",
@@ -149,4 +152,5 @@ def _meaning(key: str, value: Any) -> object:
     with suppress(ValueError):  # the scenario's own check says what is wrong
         if parse:
             return parse(value)
-    return str(value).replace(" ", "")
+    parts = value if isinstance(value, list | tuple) else [value]
+    return ",".join(map(str, parts)).replace(" ", "")

@@ -48,6 +48,8 @@ def why_coding_does_not_pay(inputs: Inputs, found: Findings, activity: Activity)
         )
     if activity.from_other_caches < _ENOUGH_PARTNERS:
         return f"there are too few partners ({_partners(inputs, activity)})"
+    if not terms_of(inputs).is_ideal_link:
+        return "a shared message goes at the pace of its slowest receiver, and must reach them all"
     if unseen > 0.2:
         return _unseen_content(unseen)
     if repeats > 0.2:

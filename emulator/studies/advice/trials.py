@@ -39,16 +39,18 @@ class Trial:
 
 def measure(deployment: ByDeadline, advance: Callable[[int], None] = lambda served: None) -> Trial:
     inputs = deployment.inputs
-    chunks: list[Chunk] = []
+    all_rounds: list[Rows] = []
+    all_requests: list[Rows] = []
 
     def keep(chunk: Chunk, _: Prediction) -> None:
-        chunks.append(chunk)
+        all_rounds.append(chunk.rounds)
+        all_requests.append(chunk.requests)
 
     run = AuditedRun(deployment, replication=1, unit_bytes=1)
     ledger = ledger_for(inputs)
     run.run(keep, [ledger], advance)
-    rounds = np.concatenate([chunk.rounds for chunk in chunks])
-    requests = np.concatenate([chunk.requests for chunk in chunks])
+    rounds = np.concatenate(all_rounds)
+    requests = np.concatenate(all_requests)
     requests = requests.take(np.argsort(requests["number"]))
 
     busy_s = float(rounds["busy_s"].sum())

@@ -42,7 +42,12 @@ class Verdict:
             sentences.append(self._too_short())
         else:
             sentences += [self._overload(), self._choice(), self._on_coding(), self._delay()]
-            sentences += [self._link(), self._range_of_waits(), self._conditions()]
+            sentences += [
+                self._link(),
+                self._range_of_waits(),
+                self._slow_clients(),
+                self._conditions(),
+            ]
         sentences += [f"Warning: {doubt}" for doubt in self._doubts_about_ids()]
         return " ".join(filter(None, sentences))
 
@@ -167,6 +172,16 @@ class Verdict:
         if len(paying) == len(waits):
             return f"Coding pays at all {tried}."
         return f"Of {tried}, coding pays at {_listed([time_text(wait.wait_s) for wait in paying])}."
+
+    def _slow_clients(self) -> str:
+        slow = self._found.with_slow_clients
+        if slow is None or self._name != self._found.best_coded:
+            return ""
+        who = "a tenth of the clients"
+        if self._inputs.scenario.clients.count < 10:
+            who += " (here, one)"
+        left = _points(gain(slow.coded, slow.plain, slow.lru))
+        return f"If {who} had a quarter of the rate, coding would add {left}."
 
     def _conditions(self) -> str:
         if self._name == TODAY:

@@ -17,6 +17,7 @@ from emulator.reporting.plots.curves import (
     without_curve,
 )
 from emulator.reporting.quantities import time_unit
+from emulator.reporting.savings import has_link_saving
 from emulator.scenario import units
 
 
@@ -38,6 +39,8 @@ _AXES = {
     "library.playback_rate": Axis("playback rate", "Mbit/s", units.bits_per_second, 1e6),
     "library.segment": Axis("segment length", "s", units.seconds),
     "link.rate": Axis("link rate", "Mbit/s", units.bits_per_second, 1e6),
+    "link.loss": Axis("packet loss", "%", units.loss, 0.01),
+    "link.client_rates": Axis("rates of the classes"),
     "link.delay": Axis("link delay", "ms", units.seconds, 1e-3),
     "link.header_bytes": Axis("header size", "bytes", units.header_bytes),
     "placement.packets": Axis("packets a file"),
@@ -79,6 +82,9 @@ def figures_of(table: pd.DataFrame) -> dict[str, Figure]:
     figures = {"load": plot_curves(Grid(table, x_label), load)}
     if "latency_mean_s" not in table:
         return figures
+    if has_link_saving(table):
+        saving = Quantity("saving in link time (%)", "link_saving", "link_saving_ci95", unit=0.01)
+        figures["saving"] = plot_curves(Grid(table, x_label), saving)
     if table["overloaded"].any() and not table["overloaded"].all():
         table, x_label = table[~table["overloaded"]], f"{x_label}, without overloaded points"
     unit, size = time_unit(table["latency_mean_s"].max())
@@ -93,7 +99,7 @@ def _named(key: str) -> Axis:
 
 def _axis(key: str, values: pd.Series) -> tuple[pd.Series, str]:
     words, unit, read, size = _named(key)
-    if values.map(lambda value: str(value).endswith("%")).all():
+    if key == "clients.cache_files" and values.map(lambda value: str(value).endswith("%")).all():
         values, unit = values.str.rstrip("%"), "% of the library"
     if values.dtype.kind != "b" and values.notna().all():
         with suppress(ValueError):

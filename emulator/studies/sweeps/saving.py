@@ -11,7 +11,11 @@ from emulator.studies.sweeps.grid import Study, SweepResult, Workforce, expand, 
 from emulator.studies.sweeps.store import Store
 
 POINTS_FOLDER = "points"
-_PLOTS = [f"{name}.{kind}" for name in ("load", "latency", "tradeoff") for kind in ("png", "pdf")]
+_PLOTS = [
+    f"{name}.{kind}"
+    for name in ("load", "latency", "tradeoff", "saving")
+    for kind in ("png", "pdf")
+]
 
 
 def sweep(

@@ -1,0 +1,56 @@
+"""The clients' links: classes of clients, each with its own rate and loss."""
+
+from collections.abc import Sequence
+from math import ceil
+from typing import NamedTuple
+
+from emulator.coding.repair import Receivers, repairs_for
+
+
+class ClientClass(NamedTuple):
+    clients: int
+    bits_per_second: float
+    loss: float  # the chance that a client loses a packet
+
+    @property
+    def goodput(self) -> float:
+        return self.bits_per_second * (1 - self.loss)
+
+
+class ClientClasses:
+    """Clients fill the classes in order."""
+
+    def __init__(self, classes: Sequence[ClientClass], packet_bytes: int) -> None:
+        self.classes = list(classes)
+        self.packet_bytes = packet_bytes
+        self.of_client = [n for n, each in enumerate(classes) for _ in range(each.clients)]
+        used = [each for each in classes if each.clients]
+        goodputs = sorted({each.goodput for each in used})
+        self.speeds = len(goodputs)
+        speed_of = {goodput: speed for speed, goodput in enumerate(goodputs)}
+        # From 0 for the slowest.
+        self.speed_of_client = [speed_of[classes[n].goodput] for n in self.of_client]
+        self._slowest_rate = min(each.bits_per_second for each in used)
+        self._all_losses = self.losses([each.clients for each in classes])
+        self._mean_s_a_bit = sum(c.clients / c.goodput for c in used) / len(self.of_client)
+
+    def is_ideal(self) -> bool:
+        """Whether all clients have one rate, and lose nothing."""
+        return self.speeds == 1 and not self._all_losses
+
+    def losses(self, counts: Sequence[int]) -> Receivers:
+        """Of so many receivers from each class."""
+        pairs = zip(self.classes, counts, strict=True)
+        return tuple((each.loss, count) for each, count in pairs if count and each.loss)
+
+    def unicast_cost(self, class_: int) -> float:
+        """The time of a file for a client of this class, as a multiple of the average."""
+        return 1 / self.classes[class_].goodput / self._mean_s_a_bit
+
+    def broadcast_cost(self, size: int) -> float:
+        """The usual time of a file that must reach every client, on the same scale."""
+        with_repair = 1.0
+        if self._all_losses:
+            packets = max(1, ceil(size / self.packet_bytes))
+            with_repair += repairs_for(packets, self._all_losses).quantile(0.5) / packets
+        return with_repair / self._slowest_rate / self._mean_s_a_bit
