@@ -172,6 +172,16 @@ def test_lru_caches_get_multicast_too_where_that_is_best(tmp_path):
     assert advice["recommended"] == "lru-multicast"
 
 
+def test_tastes_that_differ_are_named(tmp_path):
+    random = np.random.default_rng(1)
+    users, own = random.integers(4, size=1200), Popularity.zipf(40, 1).draw(random, 1200)
+    rows = (f"{n},u{users[n]},{users[n]}-{own[n]}\n" for n in range(1200))
+    (tmp_path / "log.csv").write_text("time,user,item\n" + "".join(rows))
+    advice = advise(cache=8, wait=1, link="1 Gbit/s", file_size=2100)
+    assert "each cache's own recent requests" in advice["verdict"]
+    assert "each keep their own most wanted files" in advice["warnings"][0]
+
+
 @pytest.fixture
 def short_runs(monkeypatch):
     monkeypatch.setattr("emulator.experiment.pilots._USUAL_REQUESTS", 40)

@@ -11,9 +11,11 @@ from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import mean_rate, request_count, unit_bytes, window_s
 from emulator.reporting.backlog import wait_limit_s
 from emulator.reporting.folder import staged
+from emulator.reporting.quantities import size_text
 from emulator.reporting.scenario_copy import SCENARIO, keep_if_edited, write_scenario
 from emulator.scenario import files as scenario_files
 from emulator.scenario.model import Scenario, with_keys
+from emulator.studies.advice import own_favourites
 from emulator.studies.advice.activity import activity_of
 from emulator.studies.advice.assumptions import assumptions
 from emulator.studies.advice.candidates import TODAY, Findings, Wait, try_all
@@ -27,6 +29,7 @@ from emulator.version import __version__
 
 FORMAT = 1
 _FILES = ("advice.json", SCENARIO, "report.html", "saving.png", "waiting.png")
+_CLEARLY_LESS = 0.97
 _FEWEST_REQUESTS_FOR_PROCESSES = 1000  # fewer are done before a process has started
 
 
@@ -61,7 +64,7 @@ def _advise(
     with Team(inputs, processes, task) as team:
         found = for_whole_log(prepared, try_all(inputs, team))
     content = _content(prepared, found)
-    content["warnings"] = [*warnings, *_warnings(inputs)]
+    content["warnings"] = [*warnings, *_warnings(inputs, found.trials[content["recommended"]])]
     chosen = tuple(dict.fromkeys([content["recommended"], TODAY]))
     return content, with_keys(inputs.scenario, {"schemes": chosen})
 
@@ -132,11 +135,18 @@ def _wait_figures(wait: Wait, lru: Trial) -> dict[str, Any]:
     }
 
 
-def _warnings(inputs: Inputs) -> list[str]:
+def _warnings(inputs: Inputs, chosen: Trial) -> list[str]:
     warnings = list(inputs.log.warnings)
     if has_invented_clients(inputs):
         warnings.append(
             "The log has no client column, so the figures of the coded schemes rest on partners "
             f"that may not exist. {CLIENT_COLUMN}"
+        )
+    missed = own_favourites.missed_bytes(inputs)
+    if missed is not None and missed < _CLEARLY_LESS * chosen.bytes_sent:
+        warnings.append(
+            "Tastes differ from cache to cache. By an estimate, caches that each keep their own "
+            f"most wanted files would send only {size_text(missed)}, with no wait and no "
+            "broadcast. That is less than the advised scheme sends, and it is not emulated here."
         )
     return warnings

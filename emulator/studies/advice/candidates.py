@@ -10,6 +10,7 @@ from emulator.experiment.audited_run import terms_of
 from emulator.experiment.by_deadline import ByDeadline, Search, deploy_by_deadline
 from emulator.experiment.inputs import ALWAYS_MERGES, Inputs
 from emulator.experiment.traffic import is_lockstep, mean_rate, request_count, window_s
+from emulator.reporting.backlog import wait_limit_s
 from emulator.studies.advice import link_needs
 from emulator.studies.advice.gains import gain
 from emulator.studies.advice.trials import Trial, measure
@@ -226,7 +227,13 @@ def _variant(candidate: Candidate, own: Measured, inputs: Inputs) -> Trial:
 def _needed_rate(candidate: Candidate, own: Measured, rate: float, inputs: Inputs) -> float | None:
     on_busy_link = link_needs.on_link(_inputs_of(candidate, inputs), max(rate, 1.0))
     deployment = _tuned_afresh(candidate, own, on_busy_link, Search(narrowings=0))
-    return link_needs.needed_rate(deployment, own.trial)
+    needed = link_needs.needed_rate(deployment, own.trial)
+    misses_limit = own.trial.wait_p95_s > wait_limit_s(window_s(inputs))
+    if misses_limit and needed is not None and needed <= terms_of(inputs).bits_per_second:
+        # That placement would do, but it is not the one that was measured and may be advised.
+        deployment = deploy_by_deadline(candidate.scheme, on_busy_link, own.tuning)
+        return link_needs.needed_rate(deployment, own.trial)
+    return needed
 
 
 def _capacity(candidate: Candidate, own: Measured, inputs: Inputs) -> float | None:

@@ -1,16 +1,18 @@
 """From the findings to a recommendation."""
 
+import math
 from dataclasses import dataclass, replace
 
 from emulator.experiment.audited_run import terms_of
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import logged_seconds, request_count
-from emulator.studies.advice.candidates import TODAY, Findings
+from emulator.studies.advice.candidates import CODED, PLAIN, TODAY, Findings
 from emulator.studies.advice.gains import Gain, gain
 from emulator.studies.advice.link_needs import allowed_queueing_s
 from emulator.studies.advice.preparing import Prepared
 
 FEWEST_REQUESTS = 200
+_CLEARLY_LESS_LINK = 0.9
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,9 @@ def judge(inputs: Inputs, found: Findings) -> Judgement:
     lru, plain, coded = (found.trials[name] for name in (TODAY, found.best_plain, found.best_coded))
     plain_gain, coding = gain(plain, lru, lru), gain(coded, plain, lru)
     recommended = TODAY
-    if not is_too_short(inputs):
+    if not is_too_short(inputs) and is_link_too_slow(found):
+        recommended = _least_demanding(inputs, found)
+    elif not is_too_short(inputs):
         if plain_gain.is_clear or (lru.is_overloaded and not plain.is_overloaded):
             recommended = found.best_plain
         link_carries_it = not coded.is_overloaded or plain.is_overloaded
@@ -35,6 +39,25 @@ def judge(inputs: Inputs, found: Findings) -> Judgement:
             recommended = found.best_coded
     caching, sharing = gain(found.unmerged, lru, lru), gain(plain, found.unmerged, lru)
     return Judgement(recommended, caching, sharing, coding, plain_gain)
+
+
+def is_link_too_slow(found: Findings) -> bool:
+    return all(trial.is_overloaded for trial in found.trials.values())
+
+
+def _least_demanding(inputs: Inputs, found: Findings) -> str:
+    """By the link that each needs. Savings mislead here, since a long queue merges many repeats."""
+    needed = {
+        name: math.inf if rate is None else rate for name, rate in found.needed_bits_per_s.items()
+    }
+    chosen = TODAY
+    for names in (PLAIN, () if has_invented_clients(inputs) else CODED):
+        best = min(
+            (name for name in names if name in needed), key=needed.__getitem__, default=chosen
+        )
+        if needed[best] < _CLEARLY_LESS_LINK * needed[chosen]:
+            chosen = best
+    return chosen
 
 
 def is_too_short(inputs: Inputs) -> bool:

@@ -7,7 +7,7 @@ from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import is_lockstep, window_s
 from emulator.reporting.quantities import significant, size_text, time_text
 from emulator.studies.advice.activity import Activity
-from emulator.studies.advice.candidates import Findings
+from emulator.studies.advice.candidates import TODAY, Findings
 
 _ENOUGH_PARTNERS = 3
 # A coded request takes about so many messages, where a plain one takes one.
@@ -21,6 +21,12 @@ def why_coding_does_not_pay(inputs: Inputs, found: Findings, activity: Activity)
         return "the caches already serve every request"
     if inputs.scenario.clients.count == 1:
         return "one client has no partners"
+    shared = [trial.cost for name, trial in found.trials.items() if name.startswith("uncoded")]
+    if found.trials[TODAY].cost < 0.9 * min(shared) and found.trials[TODAY].hit_ratio > 0:
+        return (
+            "each cache's own recent requests predict its next ones better than those of all "
+            "clients do, and coded caches must all follow one popularity"
+        )
     repeats = 1 - plain.cost / found.unmerged.cost
     if repeats > 0.5:
         return _repeats(repeats)
@@ -34,7 +40,7 @@ def why_coding_does_not_pay(inputs: Inputs, found: Findings, activity: Activity)
     unseen = min(1.0, _first_time_bytes(inputs) / plain.bytes_sent)
     if unseen > 0.5:
         return _unseen_content(unseen)
-    if activity.from_other_caches < activity.others / 5:
+    if activity.others >= 1 and activity.from_other_caches < activity.others / 5:
         return (
             f"one cache asks at a time: of the {significant(activity.others)} other requests that "
             f"come within a wait, {significant(activity.from_other_caches)} are from other caches"
@@ -72,7 +78,10 @@ def _repeats(share: float) -> str:
 
 
 def _unseen_content(share: float) -> str:
-    return f"of too much unseen content, which no cache can hold ({share:.0%} of the bytes sent)"
+    return (
+        f"of too much unseen content, which must cross the link whole ({share:.0%} of what the "
+        "best plain scheme sends)"
+    )
 
 
 def _first_time_bytes(inputs: Inputs) -> int:

@@ -13,6 +13,7 @@ from emulator.studies.advice.judgement import (
     Judgement,
     has_invented_clients,
     has_one_time,
+    is_link_too_slow,
     is_too_short,
 )
 from emulator.studies.advice.reasons import why_coding_does_not_pay
@@ -40,8 +41,10 @@ class Verdict:
         sentences = [self._doubt_about_ranges()]
         if is_too_short(self._inputs):
             sentences.append(self._too_short())
+        elif is_link_too_slow(self._found):
+            sentences.append(self._overload())
         else:
-            sentences += [self._overload(), self._choice(), self._on_coding(), self._delay()]
+            sentences += [self._choice(), self._on_coding(), self._delay()]
             sentences += [
                 self._link(),
                 self._range_of_waits(),
@@ -77,16 +80,21 @@ class Verdict:
         )
 
     def _overload(self) -> str:
-        if not all(trial.is_overloaded for trial in self._found.trials.values()):
-            return ""
         link = rate_text(terms_of(self._inputs).bits_per_second)
-        return f"No candidate can carry this traffic: a link of {link} is overloaded."
+        choice = "No other needs clearly less than LRU."
+        if self._name != TODAY:
+            choice = f"Of them all, {self._name} asks least of the link."
+        return (
+            f"No candidate can carry this traffic: a link of {link} is overloaded. {choice} "
+            f"{self._link()} Run this again with a faster --link before you trust the savings "
+            "below: a long queue merges repeats that a link that keeps up would not."
+        )
 
     def _choice(self) -> str:
         judgement = self._judgement
         if self._name == TODAY:
             if judgement.plain.is_nothing:
-                return "Keep plain LRU caching: no other plain scheme sends less."
+                return "Keep plain LRU caching: none of the other plain candidates sends less."
             unclear = _unclear(judgement.plain)
             return f"Keep plain LRU caching: the gain of other plain schemes is {unclear}."
         saving = gain(self._chosen, self._lru, self._lru).share
@@ -97,7 +105,8 @@ class Verdict:
             return (
                 f"Use plain multicast ({self._name}): it takes {saving:z.1%} less link time than "
                 f"LRU. With {self._found.best_unmerged}, better caching alone gives "
-                f"{_points(judgement.caching)}, at once; sharing repeats adds "
+                f"{_points(judgement.caching)}, with no wait and a p95 of "
+                f"{time_text(self._found.unmerged.latency_p95_s)}; sharing repeats adds "
                 f"{_points(judgement.sharing)} to that."
             )
         steps = [
@@ -149,9 +158,18 @@ class Verdict:
 
     def _link(self) -> str:
         needed = self._found.needed_bits_per_s[self._name]
-        if not needed:
+        if needed is None:
             return ""
         limit = time_text(wait_limit_s(window_s(self._inputs)))
+        traffic = self._chosen.traffic
+        mean_rate = traffic.bits.sum() / (
+            traffic.arrival_s[-1] + wait_limit_s(window_s(self._inputs))
+        )
+        if needed < mean_rate / 2:
+            return (
+                "So few requests miss that the limit on waits says little of the link. Those that "
+                f"do miss take {rate_text(mean_rate)} on average."
+            )
         sentence = (
             f"To keep 95% of the waits within {limit}, you need a link of {rate_text(needed)}"
         )
