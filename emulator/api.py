@@ -120,6 +120,7 @@ def advise(
     client_rates: Sequence[float | str] | str | None = None,
     client_shares: Sequence[float | str] | str | None = None,
     loss: Sequence[float | str] | float | str | None = None,
+    log_format: str | None = None,
     query: str | None = None,
     files: int | None = None,
     zipf: float | None = None,
@@ -140,7 +141,7 @@ def advise(
     elif source is not None:
         sources = [Path(path) for path in source]
     given: dict[str, Any] = {"clients": clients, "cache": cache, "link": link, "wait": wait}
-    given |= {"playback": playback, "query": query}
+    given |= {"playback": playback, "log_format": log_format, "query": query}
     given |= {"client_rates": client_rates, "client_shares": client_shares, "loss": loss}
     given |= {"files": files, "zipf": zipf, "file_size": file_size, "rate": rate}
     question = Question(sources, given, overrides or {})

@@ -33,6 +33,9 @@ def advise(
     loss: Annotated[
         str | None, Option(metavar="SHARE", help="Of packets, as 2%; or one for each class.")
     ] = None,
+    log_format: Annotated[
+        str | None, Option(metavar="FORMAT", help="The layout of a line, as nginx writes it.")
+    ] = None,
     query: Annotated[
         str | None, Option(metavar="keep|drop", help="Whether a URL's query is part of its id.")
     ] = None,
@@ -59,7 +62,7 @@ def advise(
     from emulator.studies.advice.question import Question
 
     given = {"clients": clients, "cache": cache, "link": link, "wait": wait}
-    given |= {"playback": playback, "query": query}
+    given |= {"playback": playback, "log_format": log_format, "query": query}
     given |= {"client_rates": client_rates, "client_shares": client_shares, "loss": loss}
     drawn = {"files": files, "zipf": zipf, "file_size": file_size, "rate": rate}
     question = Question(sources or [], given | drawn, options.overrides(settings))

@@ -90,6 +90,7 @@ class LogOptions:
     time_column: Column | None = None
     client_column: Column | None = None
     time_format: str | None = None
+    log_format: str | None = None
     separator: str | None = None
     encoding: str | None = None
     size_column: Column | None = None

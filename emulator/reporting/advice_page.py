@@ -72,9 +72,8 @@ def _candidates(content: Mapping[str, Any]) -> TextTable:
         "Sent: without headers. Saving: in link time, against lru. "
         f"p95: the {wording.latency_name(content)} that 95% of requests stay under. "
         f"Link needed: to keep 95% of the waits within {time_text(content['wait_limit_s'])} "
-        "(twice your wait, and at least 1 s more), on this traffic with its peaks."
-        " Capacity: the requests a second that fit your link, if they "
-        "come steadily."
+        "(twice your wait, and at least 1 s more), on this traffic with its peaks. "
+        "Capacity: the requests a second that fit your link, if they come steadily."
     )
     if content["requests_per_s"]:
         caption += f" Yours come at {significant(content['requests_per_s'])} a second, not counting idle times."

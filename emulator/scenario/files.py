@@ -27,7 +27,7 @@ _LIST_KEYS = (
 )
 _LOG_KEYS = [
     *(f"{role}_column" for role in ("content", "time", "client", "size", "count", "range")),
-    *("time_format", "separator"),
+    *("time_format", "separator", "log_format"),
 ]
 # Setting a key from outside removes the keys of the file that it replaces.
 _REPLACES = {
@@ -114,6 +114,8 @@ def parse_value(key: str, text: str) -> Any:
         and not Path(text).exists()
     ):
         return [name.strip() for name in text.split(",")]
+    if key == "requests.log_format":  # its brackets and quotation marks are not TOML
+        return text
     if key in PATH_KEYS and text[0] not in "'\"" and text[0] + text[-1] != "[]":
         return text
     if key in _LIST_KEYS and not text.startswith("[["):

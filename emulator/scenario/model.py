@@ -203,6 +203,7 @@ class Requests(Table):
     client_column: Column | None = None
     size_column: Column | None = None
     count_column: Column | None = None
+    log_format: str | None = None
     range_column: Column | None = None
     query: Annotated[Literal["keep", "drop"], AnyCase] | None = None
     successful_only: bool = False

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 from emulator.experiment.audited_run import terms_of
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.traffic import logged_seconds, request_count
+from emulator.experiment.traffic import logged_seconds, request_count, window_s
+from emulator.reporting.backlog import wait_limit_s
 from emulator.studies.advice.candidates import CODED, PLAIN, TODAY, Findings
 from emulator.studies.advice.gains import Gain, gain
 from emulator.studies.advice.link_needs import allowed_queueing_s
 from emulator.studies.advice.preparing import Prepared
+from emulator.studies.advice.trials import Trial
 
 FEWEST_REQUESTS = 200
 _CLEARLY_LESS_LINK = 0.9
@@ -34,11 +36,17 @@ def judge(inputs: Inputs, found: Findings) -> Judgement:
     elif not is_too_short(inputs):
         if plain_gain.is_clear or (lru.is_overloaded and not plain.is_overloaded):
             recommended = found.best_plain
-        link_carries_it = not coded.is_overloaded or plain.is_overloaded
+        link_carries_it = keeps_up(inputs, coded) or not keeps_up(inputs, plain)
+        if coded.is_overloaded and not plain.is_overloaded:
+            link_carries_it = False
         if coding.is_clear and link_carries_it and not has_invented_clients(inputs):
             recommended = found.best_coded
     caching, sharing = gain(found.unmerged, lru, lru), gain(plain, found.unmerged, lru)
     return Judgement(recommended, caching, sharing, coding, plain_gain)
+
+
+def keeps_up(inputs: Inputs, trial: Trial) -> bool:
+    return not trial.is_overloaded and trial.wait_p95_s <= wait_limit_s(window_s(inputs))
 
 
 def is_link_too_slow(found: Findings) -> bool:

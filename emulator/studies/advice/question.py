@@ -20,6 +20,7 @@ KEY_OF_OPTION = {
     "client_rates": "link.client_rates",
     "client_shares": "link.client_shares",
     "loss": "link.loss",
+    "log_format": "requests.log_format",
     "query": "requests.query",
     "files": "library.files",
     "zipf": "library.zipf",

@@ -135,7 +135,7 @@ class Verdict:
                 f"caches in turn, one user's requests would look like partners. {CLIENT_COLUMN}"
             )
         if coding.is_clear:
-            return f"Coding would add {_points(coding)}, but it overloads this link in a peak."
+            return f"Coding would add {_points(coding)}, but on this link it waits too long."
         reason = why_coding_does_not_pay(self._inputs, self._found, self._activity)
         if coding.is_clear_loss:
             return f"Coding loses {-100 * coding.share:.1f} points, because {reason}."
