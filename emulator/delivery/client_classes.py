@@ -25,11 +25,12 @@ class ClientClasses:
         self.packet_bytes = packet_bytes
         self.of_client = [n for n, each in enumerate(classes) for _ in range(each.clients)]
         used = [each for each in classes if each.clients]
-        goodputs = sorted({each.goodput for each in used})
-        self.speeds = len(goodputs)
-        speed_of = {goodput: speed for speed, goodput in enumerate(goodputs)}
+        # Equal goodput is not enough: a shared message pays one's rate and the other's loss.
+        links = sorted({(each.goodput, each.loss) for each in used})
+        self.speeds = len(links)
+        speed_of = {link: speed for speed, link in enumerate(links)}
         # From 0 for the slowest.
-        self.speed_of_client = [speed_of[classes[n].goodput] for n in self.of_client]
+        self.speed_of_client = [speed_of[classes[n].goodput, classes[n].loss] for n in self.of_client]
         self._slowest_rate = min(each.bits_per_second for each in used)
         self._all_losses = self.losses([each.clients for each in classes])
         self._mean_s_a_bit = sum(c.clients / c.goodput for c in used) / len(self.of_client)

@@ -76,7 +76,8 @@ def _candidates(content: Mapping[str, Any]) -> TextTable:
         "Capacity: the requests a second that fit your link, if they come steadily."
     )
     if content["requests_per_s"]:
-        caption += f" Yours come at {significant(content['requests_per_s'])} a second, not counting idle times."
+        offered = significant(content["requests_per_s"])
+        caption += f" Yours come at {offered} a second, not counting idle times."
     columns = ["scheme", "sent", "saving", "p95", "link needed", "capacity"]
     return TextTable("Candidates", columns, rows, caption)
 
