@@ -1,8 +1,8 @@
 """The columns of a table or a log: their names, some of their cells, and what those look like."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
@@ -19,8 +19,10 @@ CONTENT_NAMES = [
     *("requesturi", "requesturl", "requestpath", "clientrequesturi", "clientrequestpath"),
     *("csuristem", "csuri", "urlpath", "urloriginal", "pagepath", "pagepathandscreenclass"),
     *("objectkey", "cachekey", "requestline", "request"),
+    *("documenturi", "requestfilename"),
     *VAGUE_CONTENT_NAMES,
 ]
+# The usual ones, for formats to look for. `size_columns` knows more, and chooses among them.
 SIZE_NAMES = [
     *("objsize", "objectsize", "filesize", "contentlength", "size", "sizebytes", "bytes"),
     *("bodybytessent", "bytessent", "scbytes", "responsebytes", "responsesize", "valuesize"),
@@ -49,6 +51,7 @@ class Columns:
     width: int
     header: list[str] | None
     sample: list[list[str]]  # the first rows of data
+    time_units: Mapping[int, str] = field(default_factory=dict)  # where a column's type gives one
 
     @cached_property
     def names(self) -> list[str]:
@@ -105,13 +108,17 @@ class Columns:
             return False
         return all(int(second) == int(first) + 1 for first, second in pairwise(cells))
 
+    def name(self, index: int) -> str:
+        """As the header spells it. Empty if it has none."""
+        return self.header[index] if self.header and index < len(self.header) else ""
+
     def parent(self, index: int) -> str:
         """What holds a nested field, as `upstream` does `upstream.ip`. Empty for any other."""
-        name = self.header[index] if self.header and index < len(self.header) else ""
+        name = self.name(index)
         return name.rpartition(".")[0]
 
     def label(self, index: int) -> str:
-        name = self.header[index] if self.header and index < len(self.header) else ""
+        name = self.name(index)
         return f"column {index + 1}" + f" ({name})" * bool(name)
 
     def labels(self, indices: Iterable[int], joint: str = " and ") -> str:

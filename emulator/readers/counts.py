@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,54 +12,64 @@ from emulator.errors import InputError
 _SPACES = "'’ \u00a0\u202f\u2009"
 
 
-def _grammar(decimal: str, group: str) -> re.Pattern[str]:
+class Style(NamedTuple):
+    """One way to write numbers. The pattern suits both Python's and pyarrow's matching."""
+
+    pattern: str
+    ignored: str  # the characters that do not change the value
+
+
+def _style(decimal: str, group: str) -> Style:
     grouped = rf"[1-9]\d{{0,2}}(?:[{group}{_SPACES}]\d{{3}})+"
-    return re.compile(rf"[-+]?(?=.*\d)(?:{grouped}|\d*)(?:[{decimal}]\d*)?(?:[eE][-+]?\d+)?%?")
+    number = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return Style(rf"[-+]?(?:{number})(?:[eE][-+]?\d+)?%?", f"{group}%{_SPACES}")
 
 
-_STYLES = {
-    ".": (_grammar(".", ","), str.maketrans("", "", ",%" + _SPACES)),
-    ",": (_grammar(",", "."), str.maketrans(",", ".", ".%" + _SPACES)),
-}
+STYLES = {".": _style(".", ","), ",": _style(",", ".")}  # by their decimal marks
 
 
 def parse_counts(
-    cells: Sequence[str],
-    lines: Sequence[int],
-    source: str,
-    comma_separated: bool,
-    noun: str = "count",
+    cells: Sequence[str], lines: Sequence[int], source: str, comma_separated: bool
 ) -> list[float]:
     """One style must fit the whole column. If two fit and disagree, the user must choose."""
     if all(cell.isdecimal() and len(cell) < 300 for cell in cells):
         return list(map(float, cells))
-    point, comma = (_read(cells, style) for style in _STYLES)
+    point, comma = (_read(cells, mark) for mark in STYLES)
     if len(point) == len(comma) == len(cells) and not comma_separated:
         ratios = np.array([a / b for a, b in zip(point, comma, strict=True) if b])
         if len(ratios) and not np.allclose(ratios, ratios[0]):
             at = next(i for i, (a, b) in enumerate(zip(point, comma, strict=True)) if a != b)
-            raise InputError(
-                f"{source}, line {lines[at]}: the {noun} '{cells[at]}' could be {point[at]:g} or "
-                f"{comma[at]:g}. Save the {noun}s without thousands separators, and with other "
-                "than three decimals."
-            )
+            raise two_readings(source, lines[at], "count", cells[at], point[at], comma[at])
     values = max(point, comma, key=len)
     bad = next((i for i, value in enumerate(values) if not 0 <= value < math.inf), len(values))
     if bad < len(cells):
-        raise InputError(
-            f"{source}, line {lines[bad]}: the {noun} '{cells[bad][:40]}' is not a finite number "
-            f"of 0 or more. Correct that line, or choose another {noun} column."
-        )
+        raise not_a_number(source, lines[bad], "count", cells[bad])
     return values
 
 
-def _read(cells: Sequence[str], style: str) -> list[float]:
+def two_readings(
+    source: str, line: int, noun: str, cell: str, point: float, comma: float
+) -> InputError:
+    return InputError(
+        f"{source}, line {line}: the {noun} '{cell}' could be {point:g} or {comma:g}. Save the "
+        f"{noun}s without thousands separators, and with other than three decimals."
+    )
+
+
+def not_a_number(source: str, line: int, noun: str, cell: str) -> InputError:
+    return InputError(
+        f"{source}, line {line}: the {noun} '{cell[:40]}' is not a finite number of 0 or more. "
+        f"Correct that line, or choose another {noun} column."
+    )
+
+
+def _read(cells: Sequence[str], mark: str) -> list[float]:
     """The values up to the first cell that does not fit the style."""
-    grammar, cleaning = _STYLES[style]
+    grammar = re.compile(STYLES[mark].pattern)
+    cleaning = str.maketrans(mark, ".", STYLES[mark].ignored)
     values = []
     for cell in cells:
-        try:
-            values.append(float(cell.translate(cleaning) if grammar.fullmatch(cell) else ""))
-        except ValueError:
+        if not grammar.fullmatch(cell):
             break
+        values.append(float(cell.translate(cleaning)))
     return values

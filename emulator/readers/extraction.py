@@ -1,12 +1,13 @@
 """From a block of any format's cells to requests: ids, times, sizes and repeats."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emulator.arrays import Bools, Floats
+from emulator.arrays import Bools, Floats, Ints
 from emulator.readers import time_cells
 from emulator.readers.arrow_cells import bools, is_filled, joined
 from emulator.readers.columns import Columns
@@ -14,17 +15,19 @@ from emulator.readers.content_ids import IdBlock, read_ids
 from emulator.readers.formats.layout import Rows
 from emulator.readers.partial_responses import PartialBlock, read_partial
 from emulator.readers.roles import REQUEST_LINE, LogOptions, Roles
+from emulator.readers.size_cells import SizeBlock, read_sizes
+from emulator.readers.size_units import bytes_a_unit
 from emulator.readers.times import TimeReader
 from emulator.readers.users import read_users
 
-_MOST_BYTES = 10**15
+_READS = r"(?i)^(?:gets?|read|get[_-]?lease|lease[_-]?get)$"
 
 
 class Batch(NamedTuple):
     content: IdBlock
     client: pa.DictionaryArray | None
     times: Floats | None  # a row for each format in play
-    sizes: Floats | None
+    sizes: SizeBlock | None
     repeats: Floats | None
     partial: PartialBlock | None
     skipped: int
@@ -51,14 +54,15 @@ class Extractor:
         self.can_filter = bool(roles.method or roles.status or is_sure)
         # Logs that were joined end to end repeat their header. A time column shows that by itself.
         self._heading = header[first] if first < len(header) and not roles.time else None
+        self._units = {c: bytes_a_unit(columns.name(c)) for c in roles.size + roles.sent}
         self.times = None
         if roles.time:
             rows = (
                 row for row in columns.sample if len(row) > max(roles.time) and row[roles.time[0]]
             )
             sample = [" ".join(row[column] for column in roles.time) for row in rows]
-            name = "".join(header[roles.time[0] :][:1])
-            self.times = TimeReader(columns.source, sample, options.time_format, name)
+            form = options.time_format or columns.time_units.get(roles.time[0])
+            self.times = TimeReader(columns.source, sample, form, columns.name(roles.time[0]))
 
     def extract(self, rows: Rows) -> Batch:
         """Safe to call from several threads."""
@@ -78,7 +82,9 @@ class Extractor:
             is_sound &= (repeats >= 0) & (repeats == np.floor(repeats))
         odd, filtered = np.flatnonzero(~is_sound), int((is_sound & ~is_wanted).sum())
         kept = is_sound & is_wanted & (True if repeats is None else repeats > 0)
+        lines = rows.lines
         if not kept.all():
+            lines = _as_array(lines)[kept]
             mask = pa.array(kept)
             cells = {column: array.filter(mask) for column, array in cells.items()}
             times, repeats = (None if x is None else x[..., kept] for x in (times, repeats))
@@ -90,7 +96,7 @@ class Extractor:
             content=read_ids(cells, roles, self._query),
             client=clients,
             times=times,
-            sizes=self._sizes(cells, partial),
+            sizes=self._sizes(cells, partial, lines),
             repeats=repeats,
             partial=partial,
             skipped=len(odd),
@@ -98,22 +104,32 @@ class Extractor:
             filtered=filtered,
         )
 
-    def _sizes(self, cells: dict[int, pa.Array], partial: PartialBlock | None) -> Floats | None:
+    def _sizes(
+        self, cells: dict[int, pa.Array], partial: PartialBlock | None, lines: Sequence[int] | Ints
+    ) -> SizeBlock | None:
         if not self._roles.size:
             return None
-        sizes = _amounts(cells[self._roles.size[0]])
-        if partial is not None and self._roles.sent:
-            sizes = np.where(partial.is_partial, _amounts(cells[self._roles.sent[0]]), sizes)
-        return np.where((sizes >= 0) & (sizes < _MOST_BYTES), sizes, 0)
+        size = self._roles.size[0]
+        if partial is None or not self._roles.sent:
+            return read_sizes(cells[size], self._units[size], lines)
+        sent = self._roles.sent[0]
+        units = np.where(partial.is_partial, self._units[sent], self._units[size])
+        return read_sizes(pc.if_else(partial.is_partial, cells[sent], cells[size]), units, lines)
 
     def _successes(self, cells: dict[int, pa.Array]) -> Bools:
-        tests = [(column, r"(?i)^(?:gets?|read)$") for column in self._roles.method]
+        tests = [(column, _READS) for column in self._roles.method]
         tests += [(column, r"(?:^|/)2\d\d$") for column in self._roles.status]
         tests += [] if self._request_line is None else [(self._request_line, "^GET ")]
         passed = [bools(pc.match_substring_regex(cells[column], test)) for column, test in tests]
         return (
             np.all(passed, axis=0) if passed else np.ones(len(cells[self._roles.content[0]]), bool)
         )
+
+
+def _as_array(lines: Sequence[int] | Ints) -> Ints:
+    if isinstance(lines, range):  # numpy would take its numbers one by one
+        return np.arange(lines.start, lines.stop, lines.step)
+    return np.asarray(lines)
 
 
 def _second_word(cells: pa.Array) -> pa.Array:

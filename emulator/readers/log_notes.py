@@ -5,6 +5,7 @@ import pyarrow.compute as pc
 
 from emulator.readers.arrow_cells import bools, may_contain
 from emulator.readers.content_ids import Files
+from emulator.readers.text import OR_LOG_FORMAT
 from emulator.readers.users import Users
 from emulator.workload.request_log import RequestLog
 
@@ -12,6 +13,10 @@ _FEW_REQUESTS = 10
 _MANY_SKIPPED = 0.05
 _MANY_ANONYMOUS = 0.5
 _QUERY_FACTOR = 2
+_DAY_S = 86_400
+# A stray time lies this far from the others, and several times further than they last.
+_STRAY_S, _STRAY_FACTOR = 30 * _DAY_S, 3
+_TIMES_SAMPLED = 100_000
 
 
 def skipped_note(name: str, count: int, first_line: int, is_one_of_many: bool) -> str:
@@ -46,6 +51,7 @@ def doubts(log: RequestLog, files: Files, users: Users) -> list[str]:
         _cut_queries(files),
         _no_repeats(log, files),
         _no_duration(log),
+        _stray_times(log),
         _many_skipped(log),
         _many_anonymous(users),
     ]
@@ -123,13 +129,39 @@ def _no_duration(log: RequestLog) -> str | None:
     )
 
 
+def _stray_times(log: RequestLog) -> str | None:
+    seconds = log.seconds
+    if seconds is None or len(seconds) < 4 or seconds.max() < _STRAY_S:
+        return None
+    sample = np.sort(seconds[:: 1 + len(seconds) // _TIMES_SAMPLED])
+    ends = max(1, len(sample) // 100, min(3, len(sample) // 5))
+    first, last = sample[ends], sample[-1 - ends]
+    margin = max(_STRAY_S, _STRAY_FACTOR * (last - first))
+    is_stray = (seconds < first - margin) | (seconds > last + margin)
+    if not is_stray.any():
+        return None
+    return (
+        f"Stray times stretch the log from {_duration(np.ptp(seconds[~is_stray]))} to "
+        f"{_duration(seconds.max())}, so its rates are too low. They are on {is_stray.sum():,} of "
+        f"the requests, and the first is request {is_stray.argmax() + 1:,}. Correct or remove "
+        "those lines."
+    )
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("years", 365.25 * _DAY_S), ("days", _DAY_S), ("h", 3600)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:,.0f} s"
+
+
 def _many_skipped(log: RequestLog) -> str | None:
     lines = len(log.content) + log.skipped
     if log.skipped <= max(2, _MANY_SKIPPED * lines):
         return None
     return (
         f"{log.skipped / lines:.0%} of the lines were skipped. Check the separator, the columns "
-        "and the time format."
+        f"and the time format. {OR_LOG_FORMAT}"
     )
 
 

@@ -8,23 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.errors import InputError
-from emulator.readers import sources
-from emulator.readers.columns import CONTENT_NAMES, SIZE_NAMES, Column, Columns, is_number, is_stamp
+from emulator.readers import size_columns, sources
+from emulator.readers.columns import CONTENT_NAMES, Column, Columns, is_number, is_stamp
 from emulator.readers.counts import parse_counts
+from emulator.readers.size_units import bytes_a_unit
 from emulator.readers.table_rows import COUNT_NAMES, Table, is_total, table_of, totals
 from emulator.readers.text import one_spelling
 from emulator.workload.popularity import MAX_FILES, Popularity
 
-_NOT_COUNTS = [
-    *SIZE_NAMES,
-    "status",
-    "rank",
-    "year",
-    "duration",
-    "time",
-    "timestamp",
-    "requesttime",
-]
+_NOT_COUNTS = ["status", "rank", "year", "duration", "time", "timestamp", "requesttime"]
 _NO_COUNT = {"", "-", "–", "—", "--", "n/a"}
 
 
@@ -82,13 +74,7 @@ def read_popularity(path: Path, options: TableOptions) -> tuple[Popularity, list
     counts = _by_id(ids, values, options.repeated_ids, notes)
     popularity, sized = Popularity.from_counts(counts), ""
     if size is not None:
-        cells, numbers = [e.size for e in entries], [e.line for e in entries]
-        largest = _by_id(
-            ids,
-            parse_counts(cells, numbers, columns.source, table.separator == ",", "size"),
-            "max",
-            [],
-        )
+        largest = _by_id(ids, _sizes(table, size, entries), "max", [])
         if max(largest.values()) > 1e15:
             raise InputError(f"{path} has a size over 1e15 bytes. Choose another size_column.")
         popularity = replace(
@@ -101,6 +87,14 @@ def read_popularity(path: Path, options: TableOptions) -> tuple[Popularity, list
         f"{sized}starting at line {entries[0].line}.",
     )
     return popularity, [*table.notes, *(f"{path.name}: {note}" for note in notes)]
+
+
+def _sizes(table: Table, column: int, entries: list[_Entry]) -> list[float]:
+    from emulator.readers.size_cells import parse_sizes  # pyarrow is slow to load
+
+    cells, lines = [entry.size for entry in entries], [entry.line for entry in entries]
+    unit = bytes_a_unit(table.columns.name(column))
+    return parse_sizes(cells, unit, lines, table.columns.source, table.separator == ",")
 
 
 def _choose_columns(table: Table, options: TableOptions, size: int | None) -> tuple[list[int], int]:
@@ -143,6 +137,7 @@ def _unnamed_count(table: Table, free: list[int], has_content: bool) -> int | No
     """The one column that can be counts. Sizes, times and statuses cannot."""
     columns = table.columns
     others = columns.named(_NOT_COUNTS) + columns.where(is_stamp) * (len(free) + has_content > 2)
+    others += size_columns.of_anything(columns)
     numeric = [c for c in columns.where(is_number) if c in free and c not in others]
     if len(numeric) == 1:
         return numeric[0]

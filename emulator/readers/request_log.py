@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from emulator.arrays import Floats
 from emulator.errors import InputError
-from emulator.readers import roles, sources
+from emulator.readers import roles, size_cells, sources
 from emulator.readers.content_ids import Files, gather_ids
 from emulator.readers.extraction import Batch, Extractor
 from emulator.readers.formats.detect import layouts
@@ -19,7 +19,7 @@ from emulator.readers.formats.layout import Layout, Work
 from emulator.readers.log_notes import doubts, remarks, skipped_note
 from emulator.readers.request_table import requests_of
 from emulator.readers.roles import LogOptions
-from emulator.readers.text import NotUnderstood
+from emulator.readers.text import OR_LOG_FORMAT, NotUnderstood
 from emulator.readers.users import Users, gather_users
 from emulator.workload.request_log import RequestLog
 
@@ -30,6 +30,8 @@ _MOST_QUERY_BYTES = 10**8
 _NEARLY_ALL = 0.9
 _THREADS = 2
 _FILES_NAMED = 3
+# Spreadsheets that write decimal commas save with these separators.
+_LOCAL_KINDS = ("semicolon-", "tab-", "bar-", "space-", "delimited")
 _NO_IDS = pa.array([], pa.string())
 
 
@@ -39,6 +41,7 @@ class _Section:
 
     name: str
     is_found: bool
+    place: sources.Place
     description: str
     notes: list[str]
     title_lines: Sequence[int]
@@ -53,7 +56,7 @@ class _Section:
 
 
 def read_log(paths: Sequence[Path], options: LogOptions) -> RequestLog:
-    with sources.opened(paths) as files, ThreadPoolExecutor(_THREADS) as pool:
+    with sources.opened(paths, is_log=True) as files, ThreadPoolExecutor(_THREADS) as pool:
         reading = _Reading(options, pool)
         for source in files:
             reading.read(source)
@@ -79,6 +82,7 @@ class _Reading:
             self._passed_over.append(error)
 
     def finish(self, name: str) -> RequestLog:
+        self._sections.sort(key=lambda section: section.place)
         sections = self._alike_sections(name)
         batches = [batch for section in sections for batch in section.batches]
         naming = self._pool.submit(_users, batches)
@@ -114,11 +118,15 @@ class _Reading:
         batches = list(self._extract(source.name, layout.blocks(chosen.used), extractor))
         if not any(batch.length or batch.filtered for batch in batches):
             raise NotUnderstood(
-                f"{source.name} has no readable request ({description}). Check the columns."
+                f"{source.name} has no readable request ({description}). Check the columns. "
+                + OR_LOG_FORMAT
             )
+        if chosen.size:
+            batches = _with_settled_sizes(batches, layout)
         section = _Section(
             source.short_name,
             source.is_found,
+            source.place,
             description,
             notes,
             layout.title_lines,
@@ -157,7 +165,8 @@ class _Reading:
             raise InputError(f"{name} has over {MAX_REQUESTS:,} requests. Use a part of it.")
         if self._skipped > _MOST_SKIPPED + 2 * self._lines:
             raise InputError(
-                f"Most lines of {name} are unreadable. Check the separator and columns."
+                f"Most lines of {name} are unreadable. Check the separator and columns. "
+                + OR_LOG_FORMAT
             )
         if self._id_bytes > MAX_ID_BYTES:
             raise InputError(f"{name} has over {MAX_ID_BYTES / 1e9:g} GB of ids. Use a part of it.")
@@ -200,6 +209,16 @@ class _Reading:
             first = next(section for section in sections if section.description == description)
             name = first.name + f" and {count - 1:,} more" * (count > 1)
             yield from (f"{name}: {note}" for note in [f"{description}.", *first.notes])
+
+
+def _with_settled_sizes(batches: list[Batch], layout: Layout) -> list[Batch]:
+    blocks = [batch.sizes for batch in batches if batch.sizes is not None]
+    prefers_point = not layout.kind.startswith(_LOCAL_KINDS)
+    settled = size_cells.settle(blocks, layout.columns.source, prefers_point)
+    return [
+        batch._replace(sizes=size_cells.SizeBlock(sizes))
+        for batch, sizes in zip(batches, settled, strict=True)
+    ]
 
 
 def _skipped(section: _Section) -> tuple[int, int]:

@@ -11,6 +11,8 @@ from emulator.readers.partial_responses import Contents, Ranges, gather_ranges, 
 from emulator.readers.users import Users
 from emulator.workload.request_log import RequestLog
 
+_MOST_BYTES = 10**15
+
 
 def requests_of(
     batches: Sequence[Batch], files: Files, users: Users, seconds: Floats | None
@@ -54,8 +56,10 @@ def _line_of_each_request(batches: Sequence[Batch]) -> Ints | slice:
 def _logged_sizes(batches: Sequence[Batch], lines: Ints | slice) -> Ints | None:
     if all(batch.sizes is None for batch in batches):
         return None
-    given = [np.zeros(batch.length) if batch.sizes is None else batch.sizes for batch in batches]
-    return np.concatenate(given).astype(np.int64)[lines]
+    given = [np.zeros(b.length) if b.sizes is None else b.sizes.sizes for b in batches]
+    sizes = np.concatenate(given)
+    sizes[~((sizes >= 0) & (sizes < _MOST_BYTES))] = 0
+    return sizes.astype(np.int64)[lines]
 
 
 def _unranged_share(ranges: Ranges, contents: Contents, sizes: Ints | None) -> float:

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from emulator.errors import InputError
-from emulator.readers import id_columns
+from emulator.readers import id_columns, size_columns
 from emulator.readers.columns import (
     CONTENT_NAMES,
     PLACEHOLDER,
-    SIZE_NAMES,
     VAGUE_CONTENT_NAMES,
     Column,
     Columns,
@@ -21,60 +20,22 @@ from emulator.readers.columns import (
     is_stamp,
     plain,
 )
+from emulator.readers.role_names import (
+    CLIENT_NAMES,
+    EDGE_NAMES,
+    METHOD_NAMES,
+    NGINX_NAMES,
+    REFERRER_NAMES,
+    REPEAT_NAMES,
+    STATUS_NAMES,
+    TIME_NAMES,
+    VAGUE_TIME_NAMES,
+)
+from emulator.readers.size_units import bytes_a_unit
 from emulator.readers.table_rows import COUNT_NAMES
-from emulator.readers.text import NotUnderstood
-from emulator.readers.times import UNIT_WORDS
+from emulator.readers.text import OR_LOG_FORMAT, NotUnderstood
 
 AUTO = "auto"
-_TIME_STEMS = ("timestamp", "time", "ts", "epoch", "arrival", "arrivaltime", "unixtime", "t")
-_TIME_NAMES = [
-    *("timestamp", "datetime", "time", "ts", "unixtime", "epoch", "date", "when", "t", "arrival"),
-    *(stem + unit for stem in _TIME_STEMS for unit in UNIT_WORDS),
-    *("eventtime", "createdat", "requestedat", "timelocal", "timeiso8601", "arrivaltime"),
-    *("clocktime", "startutc", "edgestarttimestamp"),
-]
-# As often a duration as a time.
-_VAGUE_TIME_NAMES = ["requesttime", "starttime", "start", "msec"]
-_CLIENT_NAMES = [
-    *(
-        kind + end
-        for kind in ("client", "user", "viewer", "device", "customer")
-        for end in ("id", "")
-    ),
-    *("uid", "username", "clientip", "ip", "remoteaddr", "sessionid", "session"),
-    *("remoteip", "cip", "csip", "clienthost", "clientaddr", "clientaddress", "remotehost"),
-    *("remoteaddress", "ipaddress", "sourceip", "srcip", "host"),
-]
-_METHOD_NAMES = [
-    "method",
-    "csmethod",
-    "requestmethod",
-    "clientrequestmethod",
-    "httpmethod",
-    "verb",
-    "op",
-    "operation",
-]
-_STATUS_NAMES = [
-    *("status", "statuscode", "scstatus", "downstreamstatus", "edgeresponsestatus", "httpstatus"),
-    *("responsecode", "responsestatus", "response", "code"),
-]
-_EDGE_NAMES = [
-    *(
-        "xedgelocation",
-        "edgecolocode",
-        "edgecoloid",
-        "edgelocation",
-        "edge",
-        "edgeid",
-        "pop",
-        "colo",
-    ),
-    *("cache", "cacheid", "cachename", "node", "nodeid", "server", "serverid", "datacenter"),
-]
-_REPEAT_NAMES = ["opcount", "count", "repeats", "requests", "hits", "views"]
-_WHOLE_SIZE_NAMES = ["objsize", "objectsize", "filesize", "contentlength", "size", "sizebytes"]
-_SENT_NAMES = [name for name in SIZE_NAMES if name not in (*_WHOLE_SIZE_NAMES, "valuesize")]
 _SERVER = re.compile(r"upstream|backend|origin|server|destination|target|^(?:host|dest|dst)$", re.I)
 _ANY_STATUS = re.compile(r"(?:.*/)?\d{3}")
 _USUAL_STATUS = re.compile(r"(?:.*/)?(?:20[0-6]|30[0-8]|40\d|41[06]|429|499|50[0-4])")
@@ -127,7 +88,7 @@ class Roles:
 
 def usual_names(options: LogOptions) -> list[Column | None]:
     given = (value for key, value in vars(options).items() if key.endswith("_column"))
-    return [*CONTENT_NAMES, *_TIME_NAMES, *_CLIENT_NAMES, *given]
+    return [*CONTENT_NAMES, *TIME_NAMES, *CLIENT_NAMES, *given]
 
 
 def is_header(line: str) -> bool:
@@ -137,11 +98,14 @@ def is_header(line: str) -> bool:
 
 def choose(columns: Columns, options: LogOptions, is_movielens: bool) -> Roles:
     def given(column: Column | None) -> list[int]:
-        return (
-            []
-            if column is None or str(column).lower() in ("none", AUTO)
-            else columns.find_all(column)
-        )
+        if column is None or str(column).lower() in ("none", AUTO):
+            return []
+        try:
+            return columns.find_all(column)
+        except InputError as error:
+            if columns.header is not None:
+                raise
+            raise InputError(f"{error} {OR_LOG_FORMAT}") from None
 
     roles = Roles(*map(given, (options.content_column, options.time_column, options.client_column)))
     roles.size, roles.count = given(options.size_column)[:1], given(options.count_column)[:1]
@@ -167,15 +131,15 @@ def choose(columns: Columns, options: LogOptions, is_movielens: bool) -> Roles:
         raise NotUnderstood(
             f"{columns.source}: say which column holds the content with content_column "
             "(--content-column), and which others hold the time and the client. If each whole "
-            f"line is an id, set the separator to none. {columns.overview()}"
+            f"line is an id, set the separator to none. {OR_LOG_FORMAT} {columns.overview()}"
         )
     if str(options.size_column).lower() == AUTO:
-        roles.size = _sizes(columns, roles.used)
+        roles.size = size_columns.choose(columns, roles.used)
     if options.successful_only:
-        roles.method = columns.named(_METHOD_NAMES, roles.used)[:1]
+        roles.method = columns.named(METHOD_NAMES, roles.used)[:1]
     roles.status = _status(columns, roles.used, options.successful_only)
-    if (roles.status or roles.range) and {*roles.size} & {*columns.named(_WHOLE_SIZE_NAMES)}:
-        roles.sent = _numeric(columns, _SENT_NAMES, roles.used)[:1]
+    if roles.size and (roles.status or roles.range):
+        roles.sent = size_columns.sent_beside(columns, roles.size[0], roles.used)
     if id_columns.holds_paths(columns, roles.content):
         roles.query = id_columns.query(columns, roles.used)
         if options.content_column is None:
@@ -187,7 +151,7 @@ def has_unused_counts(columns: Columns, roles: Roles) -> bool:
     """Whether a column of numbers that has no role may say how often each id was requested."""
     if roles.count:
         return False
-    known = [*roles.used, *columns.named([*SIZE_NAMES, *_STATUS_NAMES])]
+    known = [*roles.used, *columns.named(STATUS_NAMES), *size_columns.of_anything(columns)]
     numeric = [column for column in columns.where(is_number) if column not in known]
     if {*numeric} & {*columns.named(COUNT_NAMES)}:
         return True
@@ -200,11 +164,18 @@ def describe(columns: Columns, roles: Roles) -> str:
         *(f"sites from {columns.label(column)}" for column in roles.site),
         *([f"ranges from {columns.labels(roles.range)}"] if roles.range else []),
         f"clients from {columns.labels(roles.client)}" if roles.client else "no client column",
-        *(f"sizes from {columns.label(column)}" for column in roles.size),
+        *(f"sizes from {_size_label(columns, column)}" for column in roles.size),
         *(f"repeats from {columns.label(column)}" for column in roles.count),
         f"times from {columns.labels(roles.time)}" if roles.time else "no time column",
     ]
     return ", ".join(parts)
+
+
+def _size_label(columns: Columns, column: int) -> str:
+    unit = bytes_a_unit(columns.name(column))
+    if unit == 1:
+        return columns.label(column)
+    return f"{columns.label(column)} in units of {unit:,.15g} bytes"
 
 
 def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
@@ -220,7 +191,7 @@ def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
 
     edges = [
         c
-        for c in columns.named(_EDGE_NAMES, roles.used)
+        for c in columns.named(EDGE_NAMES, roles.used)
         if not columns.mostly(c, re.compile(r"(?i).*(hit|miss)").match)
     ]
     offer(edges, "may name an edge or a cache", "client_column", "gives each its own")
@@ -239,8 +210,8 @@ def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
                 f"{columns.label(site)} names several sites: content_column = {both} "
                 "(--content-column) keeps their contents apart."
             )
-    offer(_sizes(columns, roles.used), "may hold sizes", "size_column", "uses them")
-    repeats = [c for c in columns.named(_REPEAT_NAMES, roles.used) if columns.mostly(c, is_number)]
+    offer(size_columns.likely(columns, roles.used), "may hold sizes", "size_column", "uses them")
+    repeats = [c for c in columns.named(REPEAT_NAMES, roles.used) if columns.mostly(c, is_number)]
     offer(repeats, "may count repeats", "count_column", "takes each line that often")
     return notes
 
@@ -250,7 +221,7 @@ def _client(columns: Columns, taken: list[int]) -> list[int]:
         addresses = [c for c in columns.where(is_address) if c not in taken]
         addresses = [c for c in addresses if not columns.mostly(c, is_server_address)]
         return addresses if len(addresses) == 1 and columns.width > 2 else []
-    named = [c for c in columns.named(_CLIENT_NAMES, taken) if not _names_servers(columns, c)]
+    named = [c for c in columns.named(CLIENT_NAMES, taken) if not _names_servers(columns, c)]
     # A server's log has a column for the user who logged in, and mostly no one has.
     filled = {c: sum(cell != PLACEHOLDER for cell in columns.cells(c)) for c in named}
     usual = [column for column in named if 2 * filled[column] >= len(columns.sample)]
@@ -260,13 +231,17 @@ def _client(columns: Columns, taken: list[int]) -> list[int]:
 def _names_servers(columns: Columns, column: int) -> bool:
     if _SERVER.search(columns.parent(column)) or _names_sites(columns, column):
         return True
-    return column in columns.named(["host"]) and columns.mostly(column, is_server_address)
+    if column not in columns.named(["host"]):
+        return False
+    if columns.named(NGINX_NAMES) and not columns.mostly(column, is_address):
+        return True
+    return columns.mostly(column, is_server_address)
 
 
 def _status(columns: Columns, taken: list[int], is_filtered: bool) -> list[int]:
     """Unless statuses were asked for, the cells must look like HTTP's: a `code` can be anything."""
     pattern = _ANY_STATUS if is_filtered else _USUAL_STATUS
-    named = columns.named(_STATUS_NAMES, taken)
+    named = columns.named(STATUS_NAMES, taken)
     return [column for column in named if columns.mostly(column, pattern.fullmatch)][:1]
 
 
@@ -282,22 +257,32 @@ def _names_sites(columns: Columns, column: int) -> bool:
 def _named_content(columns: Columns, taken: list[int]) -> list[int]:
     """A column called `id` or `request` may only number the lines."""
     vague = columns.named([*VAGUE_CONTENT_NAMES, "request"])
-    named = columns.named(CONTENT_NAMES, taken)
+    sizes = size_columns.of_anything(columns)
+    named = columns.named(CONTENT_NAMES, [*taken, *sizes])
+    if named and columns.names[named[0]] == "uri":
+        named = _as_requested(columns, taken) + named
     for column in named:
         cells = columns.cells(column)
         is_serial = columns.numbers_rows(column) or len(set(cells)) == len(cells) >= 10
         if column not in vague or not is_serial or columns.mostly(column, REQUEST_LINE.fullmatch):
             return [column]
-    others = {*columns.filled()} - {*taken, *named, *columns.where(is_stamp)}
-    others -= {*columns.named([*_TIME_NAMES, *SIZE_NAMES, *_STATUS_NAMES, *_METHOD_NAMES])}
+    others = {*columns.filled()} - {*taken, *named, *sizes, *columns.where(is_stamp)}
+    others -= {*columns.named([*TIME_NAMES, *STATUS_NAMES, *METHOD_NAMES])}
     others -= {*_numeric(columns, COUNT_NAMES, taken)}
     return [] if others else named[:1]
 
 
+def _as_requested(columns: Columns, taken: list[int]) -> list[int]:
+    """What the client asked for. nginx's $uri is rewritten, often to one script for all."""
+    lines = [c for c in columns.named(["request"], taken) if columns.mostly(c, REQUEST_LINE.match)]
+    return columns.named(["requesturi"], taken) + lines
+
+
 def _only_other(columns: Columns, taken: list[int]) -> list[int]:
-    free = [column for column in columns.filled() if column not in taken]
+    never = [*taken, *size_columns.of_anything(columns), *columns.named(REFERRER_NAMES)]
+    free = [column for column in columns.filled() if column not in never]
     if len(free) > 1:
-        known = columns.named([*SIZE_NAMES, *_STATUS_NAMES, *_METHOD_NAMES])
+        known = columns.named([*STATUS_NAMES, *METHOD_NAMES])
         known += _numeric(columns, COUNT_NAMES, taken)
         free = [c for c in free if c not in known and not columns.numbers_rows(c)]
     if len(free) > 1:
@@ -310,7 +295,9 @@ def _only_other(columns: Columns, taken: list[int]) -> list[int]:
 def _time(columns: Columns, taken: list[int]) -> list[int]:
     """Stamps go before small numbers, which are a time only under a sure name."""
     stamps = [column for column in columns.where(is_stamp) if column not in taken]
-    named, vague = (columns.named(names, taken) for names in (_TIME_NAMES, _VAGUE_TIME_NAMES))
+    named, vague = (columns.named(names, taken) for names in (TIME_NAMES, VAGUE_TIME_NAMES))
+    if columns.named(NGINX_NAMES):  # its $request_time is how long the response took
+        vague = [column for column in vague if column in stamps]
     for column in named + vague:
         if column in stamps or columns.mostly(column, _CLOCK.fullmatch):
             return [column]
@@ -319,7 +306,7 @@ def _time(columns: Columns, taken: list[int]) -> list[int]:
     if len(stamps) > 1 and columns.width > 2:
         raise NotUnderstood(
             f"{columns.source}: the time could be {columns.labels(stamps, ' or ')}. Say which "
-            "with time_column (--time-column)."
+            f"with time_column (--time-column). {OR_LOG_FORMAT}"
         )
     return stamps if len(stamps) == 1 and columns.width > 1 else named[:1]
 
@@ -337,13 +324,9 @@ def _with_clock(columns: Columns, time: int) -> list[int]:
     clocks = columns.where(_CLOCK.fullmatch)
     days = columns.where(lambda cell: is_date(cell) and ":" not in cell)
     pairs = [[day, clock] for day in days for clock in clocks if time in (day, clock)]
-    named = columns.named(_TIME_NAMES)
+    named = columns.named(TIME_NAMES)
     fitting = [pair for pair in pairs if pair[1] == pair[0] + 1 or {*pair} <= {*named}]
     return fitting[0] if fitting else [time]
-
-
-def _sizes(columns: Columns, taken: list[int]) -> list[int]:
-    return _numeric(columns, SIZE_NAMES, taken)[:1]
 
 
 def _numeric(columns: Columns, names: list[str], taken: list[int]) -> list[int]:

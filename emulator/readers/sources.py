@@ -13,7 +13,7 @@ import zipfile
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, NamedTuple
+from typing import IO, TYPE_CHECKING, NamedTuple, Self
 
 from emulator import progress
 from emulator.errors import InputError
@@ -31,6 +31,12 @@ _MOST_LAYERS = 6
 _START_BYTES = 4800
 _ERRORS = (*compression.ERRORS, tarfile.TarError, zipfile.BadZipFile, NotImplementedError)
 
+# Sorts files from the oldest. It has an entry for a file, and one for each archive around it.
+Place = tuple[tuple[str, int], ...]
+_ROTATED = re.compile(
+    r"(.*?)(?:\.(\d{1,3})|[-.](20\d\d-?\d\d-?\d\d))?(?:\.(?:gz|xz|bz2|zst))?", re.DOTALL
+)
+
 
 class Source(NamedTuple):
     """One unpacked file. Read it before taking the next."""
@@ -39,6 +45,7 @@ class Source(NamedTuple):
     start: bytes  # its first bytes, which the stream still has
     stream: IO[bytes]
     is_found: bool  # in a folder or an archive, and not named by the user
+    place: Place = ()  # a tar gives its files in any order
 
     @property
     def short_name(self) -> str:
@@ -56,11 +63,11 @@ class Source(NamedTuple):
 
 
 @contextmanager
-def opened(paths: Sequence[Path]) -> Iterator[Iterator[Source]]:
+def opened(paths: Sequence[Path], is_log: bool = False) -> Iterator[Iterator[Source]]:
     files = [(file, file != path) for path in dict.fromkeys(paths) for file in _files_of(path)]
     sizes = [file.stat().st_size if file.is_file() else 0 for file, _ in files]
     with progress.task(f"reading {paths[0].name}", sum(sizes) or None) as task:
-        sources = _Unpacking(task).of_files(files)
+        sources = _Unpacking(task, is_log).of_files(files)
         try:
             yield sources
         finally:
@@ -69,9 +76,12 @@ def opened(paths: Sequence[Path]) -> Iterator[Iterator[Source]]:
 
 def rotation_order(name: str) -> tuple[str, int]:
     """access.log.2.gz is older than access.log.1, and that is older than access.log."""
-    match = re.fullmatch(r"(.*?)(?:\.(\d{1,3}))?(?:\.(?:gz|xz|bz2|zst))?", name, re.DOTALL)
+    match = _ROTATED.fullmatch(name)
     assert match is not None
-    return match[1], -1 - int(match[2]) if match[2] else 0
+    stem, number, day = match.groups()
+    if day:  # as in access.log-20260101, which is older than access.log too
+        return stem, int(day.replace("-", "")) - 10**9
+    return stem, -1 - int(number) if number else 0
 
 
 def _files_of(path: Path) -> list[Path]:
@@ -117,20 +127,31 @@ class _Tap(io.RawIOBase):
         return size
 
 
+class _CheckedHeader(tarfile.TarInfo):
+    """tarfile takes a damaged header for the end of the archive."""
+
+    @classmethod
+    def fromtarfile(cls, archive: tarfile.TarFile) -> Self:
+        try:
+            return super().fromtarfile(archive)
+        except (tarfile.InvalidHeaderError, tarfile.TruncatedHeaderError):  # type: ignore[attr-defined]
+            raise tarfile.TarError("a damaged entry") from None
+
+
 class _Unpacking:
-    def __init__(self, task: progress.Task) -> None:
-        self._task = task
+    def __init__(self, task: progress.Task, is_log: bool) -> None:
+        self._task, self._is_log = task, is_log
         self._unpacked = self._files = 0
 
     def of_files(self, files: list[tuple[Path, bool]]) -> Generator[Source, None, None]:
-        for path, is_found in files:
+        for number, (path, is_found) in enumerate(files):
             with ExitStack() as closing:
                 if str(path) == STANDARD_INPUT:
                     name, stream = "standard input", sys.stdin.buffer
                 else:
                     with _naming(name := str(path)):
                         stream = closing.enter_context(path.open("rb"))
-                yield from self._unwrap(name, stream, is_found, 0)
+                yield from _within(("", number), self._unwrap(name, stream, is_found, 0))
 
     def _unwrap(self, name: str, stream: IO[bytes], is_found: bool, depth: int) -> Iterator[Source]:
         self._files += 1
@@ -149,7 +170,10 @@ class _Unpacking:
             yield source
 
     def _of_tar(self, source: Source, depth: int) -> Iterator[Source]:
-        with _naming(source.name), tarfile.open(fileobj=source.stream, mode="r|") as archive:
+        with (
+            _naming(source.name),
+            tarfile.open(fileobj=source.stream, mode="r|", tarinfo=_CheckedHeader) as archive,
+        ):
             for member in archive:
                 self._check(source.name, self._unpacked + member.size, 0)
                 if (
@@ -157,9 +181,10 @@ class _Unpacking:
                     and _is_shown(member.name)
                     and (inner := archive.extractfile(member))
                 ):
-                    yield from self._unwrap(f"{source.name}/{member.name}", inner, True, depth)
-            # tarfile takes a damaged header for the end. A compressed stream's sum comes last, too.
-            while rest := source.stream.read(1 << 20):
+                    files = self._unwrap(f"{source.name}/{member.name}", inner, True, depth)
+                    yield from _within(rotation_order(member.name), files)
+            # A blanked header looks like the end. A compressed stream's sum comes last, too.
+            while rest := archive.fileobj.read(1 << 20):
                 if rest.strip(b"\0"):
                     raise tarfile.TarError("a damaged entry")
 
@@ -174,17 +199,19 @@ class _Unpacking:
         if "xl/workbook.xml" in archive.namelist():
             from emulator.readers.workbook import sheet_as_csv
 
-            yield from self._unwrap(
-                source.name, sheet_as_csv(source.name, whole), source.is_found, depth
-            )
+            name, sheet = sheet_as_csv(source.name, whole, self._is_log)
+            yield from self._unwrap(name, sheet, source.is_found, depth)
             return
         if "mimetype" in archive.namelist() or "[Content_Types].xml" in archive.namelist():
-            raise InputError(f"{source.name} is a document or spreadsheet. Save it as CSV or xlsx.")
+            # Its reader will refuse it, or leave it out if it only lies in a folder.
+            yield source._replace(stream=io.BytesIO(source.start))
+            return
         for member in sorted(members, key=lambda member: rotation_order(member.filename)):
             if member.flag_bits & 1:
                 raise InputError(f"{source.name} has a password. Unpack it first.")
             with archive.open(member) as inner:
-                yield from self._unwrap(f"{source.name}/{member.filename}", inner, True, depth)
+                files = self._unwrap(f"{source.name}/{member.filename}", inner, True, depth)
+                yield from _within(rotation_order(member.filename), files)
 
     def _count_packed(self, name: str, size: int) -> None:
         self._task.advance(size)
@@ -201,6 +228,11 @@ class _Unpacking:
                 f"{name} unpacks to over {_MOST_RATIO} times its size, which is the limit. If it "
                 "really is a log, unpack it first."
             )
+
+
+def _within(entry: tuple[str, int], files: Iterator[Source]) -> Iterator[Source]:
+    for source in files:
+        yield source._replace(place=(entry, *source.place))
 
 
 @contextmanager

@@ -23,7 +23,12 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an old spreadsheet",
     b"PAR1": "a Parquet file",
     b"%PDF-": "a PDF",
+    b"PK\x03\x04": "a document or spreadsheet",  # other zip files have been unpacked
 }
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x1f]")
+_MOST_CONTROL_KINDS = 5  # text may have a few, as separators or for colours
+_JUDGED_BYTES = 4096
+OR_LOG_FORMAT = "Or describe a line with log_format (--log-format), in nginx's syntax."
 
 
 class NotUnderstood(InputError):
@@ -92,8 +97,13 @@ class Text:
         for mark, encoding in _MARKS.items():
             if sample.startswith(mark):
                 return encoding
-        if sample.count(0) > len(sample) / 5:
-            return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+        if sample.count(0) > len(sample) / 5 and (wide := _unmarked_utf_16(sample)):
+            return wide
+        if _is_binary(sample):
+            raise NotUnderstood(
+                f"{self.name} is a binary file of an unknown kind. Save it as plain text, such "
+                "as CSV."
+            )
         text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
         broken = text.count("\ufffd")
         if 4 * broken <= len(text) - len(text.encode("ascii", "ignore")) or b"\0" in sample:
@@ -125,6 +135,28 @@ def one_spelling(names: list[str]) -> list[str]:
         return names
     present = set(names)
     return [composed[name] if composed.get(name) in present else name for name in names]
+
+
+def _unmarked_utf_16(sample: bytes) -> str | None:
+    encoding = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+    text = sample[:_JUDGED_BYTES].decode(encoding, "replace")
+    if "\0" in text or "\ufffd" in text[:-1] or len(_CONTROL.findall(text)) > len(text) / 20:
+        return None
+    return encoding
+
+
+def _is_binary(sample: bytes) -> bool:
+    """Text with one gap of NUL bytes, as a crash leaves, is damaged and not binary."""
+    start = sample[:_JUDGED_BYTES]
+    gaps = len(re.findall(rb"\0+", start))
+    if gaps > 1 + len(start) / 100 or (gaps and not any(sample)):
+        return True
+    return _has_many_controls(start.decode("latin-1"))
+
+
+def _has_many_controls(text: str) -> bool:
+    controls = _CONTROL.findall(text)
+    return len(set(controls)) > _MOST_CONTROL_KINDS and len(controls) > len(text) / 20
 
 
 def _guess_code_page(sample: bytes) -> str:

@@ -9,8 +9,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emulator.arrays import Floats
+from emulator.readers.arrow_cells import bools
 
 _NUMBER = r"^[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$"
+_FEBRUARY = {"%m": "0?2", "%b": "feb[a-z]*"}
+_COMMON_YEAR = r"(?:\d[13579]|[02468][26]|[13579][048])"
+_IMPOSSIBLE_DAYS = [
+    {"%d": "31", "%m": "(?:0?[469]|11)", "%b": "(?:apr|jun|sep|nov)[a-z]*"},
+    {"%d": "3[01]", **_FEBRUARY},
+    {"%d": "29", **_FEBRUARY, "%Y": rf"\d\d{_COMMON_YEAR}", "%y": _COMMON_YEAR},
+]
+_ANY_FIELD = {"%Y": r"\d{4}", "%z": r"\S+", "%f": r"\d+", " ": r"\s*"}
 
 
 def numbers(cells: pa.Array) -> Floats:
@@ -40,6 +49,9 @@ def dates(cells: pa.Array, form: str) -> Floats:
             whole_seconds, fraction = pc.struct_field(parts, 0), numbers(pc.struct_field(parts, 1))
         parsed = pc.strptime(whole_seconds, form.removesuffix(".%f"), "s", error_is_null=True)
         seconds = _floats(parsed.cast(pa.int64())) + fraction
+        if "%d" in form:  # pyarrow would carry 31 February over into March
+            is_impossible = pc.match_substring_regex(stamps, _impossible_days(form))
+            seconds[bools(is_impossible)] = np.nan
     if (is_odd := np.isnan(seconds)).any():
         seconds[is_odd] = parse_dates(
             stamps.filter(pa.array(is_odd)).fill_null("").to_pylist(), form
@@ -65,6 +77,18 @@ def lacks_year(form: str) -> bool:
 def tidy_date(text: str) -> str:
     text = re.sub(r"(?<=:\d\d),(?=\d)", ".", text)
     return text.removesuffix(" UTC") if re.search(r"\d", text) else ""  # pandas would read "now"
+
+
+def _impossible_days(form: str) -> str:
+    """A pattern for the dates in this format whose month has no such day."""
+
+    def pattern(part: str, fields: dict[str, str]) -> str:
+        other = r"\d\d?" if part.startswith("%") else re.escape(part)
+        return (_ANY_FIELD | fields).get(part, other)
+
+    parts = re.findall(r"%?.", form)
+    dates = ("".join(pattern(part, fields) for part in parts) for fields in _IMPOSSIBLE_DAYS)
+    return rf"(?i)^\s*(?:{'|'.join(dates)})$"
 
 
 def _floats(values: pa.Array) -> Floats:

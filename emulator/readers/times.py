@@ -11,7 +11,7 @@ from pandas.tseries.api import guess_datetime_format
 from emulator.arrays import Floats
 from emulator.errors import InputError
 from emulator.readers import time_cells
-from emulator.readers.text import NotUnderstood
+from emulator.readers.text import OR_LOG_FORMAT, NotUnderstood
 
 WEB_FORMAT = "%d/%b/%Y:%H:%M:%S %z"
 # Ticks a second. A FILETIME tick is 100 ns.
@@ -34,7 +34,7 @@ _DAY_S, _YEAR_S, _JITTER_S = 86_400, 366 * 86_400, 600
 _COMMON_FORMATS = [
     *("ISO8601", WEB_FORMAT, f"[{WEB_FORMAT}]", "%H:%M:%S", "%H:%M:%S.%f", "%H:%M"),
     *(f"%d/%b/%Y:%H:%M{end}" for end in ("", " %z", ":%S", ":%S.%f", ":%S.%f %z")),
-    "%b %d %H:%M:%S",
+    *("%d/%m/%Y:%H:%M:%S %z", "%m/%d/%Y:%H:%M:%S %z", "%b %d %H:%M:%S"),
     *(
         f"{day}{clock}"
         for day in ("%m/%d/%y", "%d/%m/%y", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%y", "%d-%b-%y")
@@ -130,7 +130,8 @@ class TimeReader:
         if best == 0:
             raise NotUnderstood(
                 f"{self._source}: '{self._example}' cannot be read as a time. Choose another "
-                "time column, or give time_format (--time-format), such as '%d/%m/%Y %H:%M'."
+                "time column, or give time_format (--time-format), such as '%d/%m/%Y %H:%M'. "
+                + OR_LOG_FORMAT
             )
         fitting = [form for form, count in fits.items() if count == best]
         return fitting[:1] if fitting[0] == "ISO8601" else fitting

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
 from pyarrow.parquet import ParquetFile
 
@@ -12,8 +13,10 @@ from emulator.errors import InputError
 from emulator.readers.columns import Columns
 from emulator.readers.formats.layout import Layout, Rows, Work
 from emulator.readers.table_shape import SAMPLE_LINES
+from emulator.readers.text import NotUnderstood
 
 _BATCH_ROWS = 1 << 18
+_UUID_DASHES = [8, 12, 16, 20]
 
 
 def fits(start: bytes) -> bool:
@@ -27,13 +30,18 @@ class Parquet(Layout):
         self._name = name
         with self._naming():
             self._file = ParquetFile(stream)
+            if _is_summary(self._file):
+                raise NotUnderstood(f"{name} only describes other Parquet files. Give those.")
             first = next(self._file.iter_batches(SAMPLE_LINES), None)
-            if first is None:
-                raise InputError(f"{name} has no rows. Give a file with content.")
+            if first is None or not len(first):
+                raise NotUnderstood(f"{name} has no rows. Give a file with content.")
             table = _flat(first)
             sample = zip(*(_text(c).fill_null("").to_pylist() for c in table.columns), strict=True)
             self._names = table.column_names
-            self.columns = Columns(name, len(self._names), self._names, list(map(list, sample)))
+            kinds = enumerate(table.schema.types)
+            units = {column: kind.unit for column, kind in kinds if pa.types.is_duration(kind)}
+            rows = list(map(list, sample))
+            self.columns = Columns(name, len(self._names), self._names, rows, units)
 
     def blocks(self, wanted: Sequence[int]) -> Iterator[Work]:
         row, names = 1, [self._names[column] for column in wanted]
@@ -54,6 +62,14 @@ class Parquet(Layout):
             ) from None
 
 
+def _is_summary(file: ParquetFile) -> bool:
+    """Whether it is a `_metadata` file, whose rows lie in the files beside it."""
+    metadata = file.metadata
+    if not metadata.num_row_groups or not metadata.num_columns:
+        return False
+    return bool(metadata.row_group(0).column(0).file_path)
+
+
 def _flat(batch: pa.RecordBatch) -> pa.Table:
     table = pa.Table.from_batches([batch])
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
@@ -63,6 +79,10 @@ def _flat(batch: pa.RecordBatch) -> pa.Table:
 
 def _text(column: pa.ChunkedArray) -> pa.Array:
     cells = column.combine_chunks()
+    if isinstance(cells.type, pa.BaseExtensionType):
+        if cells.type.extension_name == "arrow.uuid":
+            return _uuids(cells.storage)
+        cells = cells.storage
     if pa.types.is_timestamp(cells.type):
         cells = cells.cast(pa.timestamp(cells.type.unit))  # as UTC
     try:
@@ -70,6 +90,13 @@ def _text(column: pa.ChunkedArray) -> pa.Array:
     except pa.ArrowNotImplementedError:  # a list or a map
         return pa.nulls(len(cells), pa.string())
     except pa.ArrowInvalid:  # bytes that are not text
-        return pa.array(
-            [cell and cell.decode(errors="backslashreplace") for cell in cells.to_pylist()]
-        )
+        texts = [(cell or b"").decode(errors="backslashreplace") for cell in cells.to_pylist()]
+        return pa.array(texts, pa.string())
+
+
+def _uuids(cells: pa.Array) -> pa.Array:
+    """Their usual spelling, in hexadecimal with dashes."""
+    data = cells.buffers()[1].slice(16 * cells.offset, 16 * len(cells))
+    digits = np.frombuffer(data.hex().lower(), np.uint8).reshape(-1, 32)
+    spelt = np.insert(digits, _UUID_DASHES, ord("-"), axis=1).view("S36").ravel()
+    return pa.array(spelt, mask=np.asarray(cells.is_null())).cast(pa.string())
