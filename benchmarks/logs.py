@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from benchmarks.harness import Result, in_fresh_process
 from emulator.reporting.tables import to_csv
@@ -21,6 +23,16 @@ _SAME_JOB = """
 log = pandas.read_csv({path!r})
 pandas.factorize(log["user"]), pandas.factorize(log["item"]), pandas.to_datetime(log["time"])
 """
+_SAME_WEB_JOB = """
+log = pandas.read_csv({path!r}, sep=" ", header=None, usecols=[0, 3, 4, 5, 6])
+pandas.factorize(log[0]), pandas.factorize(log[5])
+pandas.to_datetime(log[3] + log[4], format="[%d/%b/%Y:%H:%M:%S%z]")
+"""
+_LOG_FORMAT = (
+    '$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent '
+    '"$http_referer" "$http_user_agent"'
+)
+_LINES_A_WRITE = 1_000_000
 
 
 def _log() -> pd.DataFrame:
@@ -38,13 +50,33 @@ def _best_of_three(statement: str) -> dict[str, float]:
     return min(runs, key=lambda run: run["seconds"])
 
 
-def large_log() -> Iterator[Result]:
-    with tempfile.TemporaryDirectory() as scratch:
-        path = str(Path(scratch, "log.csv"))
-        Path(path).write_bytes(to_csv(_log()))
-        theirs = _best_of_three(_SAME_JOB.format(path=path))["seconds"]
-        ours = _best_of_three(f"read_log([Path({path!r})], LogOptions())")
+def _write_web_log(log: pd.DataFrame, path: Path) -> None:
+    """The same requests, as nginx writes them."""
+    dates = pa.array(log["time"]).cast(pa.timestamp("s")).dictionary_encode()
+    stamps = pc.strftime(dates.dictionary, "%d/%b/%Y:%H:%M:%S +0000").take(dates.indices)
+    users, items = (pa.array(log[name], pa.string()) for name in ("user", "item"))
+    end = ' HTTP/1.1" 200 1000000 "-" "Player/1.0 (X11; Linux)"\n'
+    with path.open("wb") as file:
+        for start in range(0, len(log), _LINES_A_WRITE):
+            user, stamp, item = (c.slice(start, _LINES_A_WRITE) for c in (users, stamps, items))
+            lines = pc.binary_join_element_wise(user, " - - [", stamp, '] "GET ', item, end, "")
+            file.write("".join(lines.to_pylist()).encode())
+
+
+def _against_pandas(name: str, path: Path, same_job: str, options: str) -> Result:
+    theirs = _best_of_three(same_job.format(path=str(path)))["seconds"]
+    ours = _best_of_three(f"read_log([Path({str(path)!r})], LogOptions({options}))")
     ratio = ours["seconds"] / theirs
     measured = f"{ratio:.2f} of its {theirs:.1f} s, in {ours['megabytes']:.0f} MB"
     is_met = ratio <= 0.6 and ours["megabytes"] < 1500
-    yield Result("10^7 log lines against pandas", measured, "≤ 0.6; goal 0.3; < 1500 MB", is_met)
+    return Result(name, measured, "≤ 0.6; goal 0.3; < 1500 MB", is_met)
+
+
+def large_log() -> Iterator[Result]:
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "log")
+        path.write_bytes(to_csv(_log()))
+        yield _against_pandas("10^7 log lines against pandas", path, _SAME_JOB, "")
+        _write_web_log(_log(), path)
+        name = "10^7 lines with a log format against pandas"
+        yield _against_pandas(name, path, _SAME_WEB_JOB, f"log_format={_LOG_FORMAT!r}")

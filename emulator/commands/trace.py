@@ -13,6 +13,10 @@ def trace(
         list[Path],
         Argument(metavar="FILE...", help="Logs, folders or archives; - is standard input."),
     ],
+    log_format: Annotated[
+        str | None,
+        Option(metavar="FORMAT", help="The layout of a line, as in nginx's log_format."),
+    ] = None,
     content_column: options.ContentColumn = None,
     time_column: Annotated[
         str | None, Option(metavar="C", help="The column of times, or none.")
@@ -65,6 +69,7 @@ def trace(
         query=query and query.lower(),
         successful_only=successful_only,
         time_format=time_format,
+        log_format=log_format,
         separator=separator,
         encoding=encoding,
     )

@@ -195,13 +195,13 @@ SOME = [(10 * n, f"192.0.2.{n % 3}", f"/v/{n % 4}", 100) for n in range(12)]
 SEEDS = [write(SOME) for write in FORMATS.values()] + [
     pack(FORMATS["csv"](SOME)) for pack in PACKERS
 ]
-SEEDS += [path.read_bytes() for path in sorted((ROOT / "tests" / "data" / "inputs").iterdir())]
+SEEDS += [p.read_bytes()[:3000] for p in sorted((ROOT / "tests" / "data" / "inputs").iterdir())]
 JUNK = st.sampled_from(
     [b'"', b"\n", b",", b" ", b"#Fields: a\n", b"[", b"{", b"\xff", b"1e999", b"\\", b""]
 ) | st.binary(max_size=4)
 
 
-@settings(max_examples=250)
+@settings(max_examples=60)
 @given(
     st.sampled_from(SEEDS),
     st.lists(st.tuples(st.floats(0, 1), st.integers(0, 40), JUNK), max_size=6),

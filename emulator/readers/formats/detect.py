@@ -1,18 +1,39 @@
 """Find a log's format from its content, whatever its name."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Iterator
+from contextlib import suppress
 
+from emulator.errors import InputError
 from emulator.readers import roles
-from emulator.readers.formats import json_lines, oracle_general, parquet, squid, w3c, web
+from emulator.readers.formats import (
+    json_lines,
+    key_values,
+    known_format,
+    oracle_general,
+    parquet,
+    w3c,
+    wrappers,
+)
 from emulator.readers.formats.delimited import Delimited
+from emulator.readers.formats.given_format import GivenFormat
 from emulator.readers.formats.layout import Layout
+from emulator.readers.formats.lines import Lines, first_lines
+from emulator.readers.formats.log_format import Field, fields_in
+from emulator.readers.formats.matching import MatchedLayout
 from emulator.readers.sources import Source
-from emulator.readers.table_shape import SAMPLE_LINES, sniff
+from emulator.readers.table_shape import SAMPLE_LINES, TableShape, sniff
 from emulator.readers.text import NotUnderstood, Text
+
+_USER_AGENT = re.compile(r"[A-Za-z]/\d[\w.]{0,20}[,;]? ")
+_COMMENT = re.compile(r"\([^()\n]*\)")
+_PUNCTUATION = re.compile(r"[,;](?= )")
 
 
 def layouts(source: Source, options: roles.LogOptions, notes: list[str]) -> Iterator[Layout]:
     """One, unless the columns change within the file."""
+    if options.log_format is not None and options.separator is not None:
+        raise InputError("log_format (--log-format) and separator do not go together. Give one.")
     if parquet.fits(source.start):
         with source.seekable() as whole:
             yield parquet.Parquet(source.name, whole)
@@ -21,29 +42,94 @@ def layouts(source: Source, options: roles.LogOptions, notes: list[str]) -> Iter
     else:
         text = Text(source, options.encoding)
         notes += text.notes
-        if options.separator is None and w3c.fits(text):
-            yield from w3c.sections(text)
-        else:
-            yield _of_text(text, options)
+        for layout in _of_text(text, options):
+            if isinstance(layout, MatchedLayout) and options.time_format is None:
+                layout.part_dates_from_clocks()
+            yield layout
 
 
-def _of_text(text: Text, options: roles.LogOptions) -> Layout:
-    lines = [line for line in text.head.split("\n", SAMPLE_LINES)[:SAMPLE_LINES] if line.strip()]
+def _of_text(text: Lines, options: roles.LogOptions) -> Iterator[Layout]:
+    if options.separator is not None:
+        yield Delimited(_table_shape(text, options), text.blocks())
+    elif options.log_format is not None:
+        yield _given(text, options.log_format)
+    elif w3c.fits(text := _unwrapped(text)):
+        yield from w3c.sections(text)
+    else:
+        yield _detected(text, options)
 
-    def share(test: Callable[[str], object]) -> float:
-        return 0 if options.separator else sum(bool(test(x)) for x in lines) / max(1, len(lines))
 
-    if share(json_lines.fields_of) >= 0.5:
+def _unwrapped(text: Lines) -> Lines:
+    """Syslog may wrap Docker's lines, and those may have a prefix inside."""
+    lines = first_lines(text)
+    if not lines or ("{" not in lines[0] and roles.is_header(lines[0])):
+        return text
+    outer = wrappers.without_json_prefix(text)
+    inner = wrappers.without_docker(outer)
+    return outer if inner is outer else wrappers.without_json_prefix(inner)
+
+
+def _given(text: Lines, log_format: str) -> Layout:
+    """The format may or may not cover a wrapper."""
+    fields = fields_in(log_format)
+    if '"log"' not in fields[0].before:
+        text = wrappers.without_docker(text)
+    try:
+        return _exact_or_padded(text, fields)
+    except NotUnderstood:
+        with suppress(NotUnderstood):
+            return _exact_or_padded(wrappers.without_prefix(text), fields)
+        raise
+
+
+def _exact_or_padded(text: Lines, fields: list[Field]) -> Layout:
+    lines = first_lines(text)
+    if not lines:
+        raise NotUnderstood(f"{text.name} starts with {SAMPLE_LINES} empty lines. Remove them.")
+    padded = None
+    with suppress(NotUnderstood):
+        if any("  " in line or "\t" in line for line in lines):
+            padded = GivenFormat(text, lines, fields, is_padded=True)
+    try:
+        exact = GivenFormat(text, lines, fields, is_padded=False)
+    except NotUnderstood:
+        if padded is None:
+            raise
+        return padded
+    return padded if padded is not None and exact.seems_padded else exact
+
+
+def _detected(text: Lines, options: roles.LogOptions) -> Layout:
+    lines = first_lines(text)
+    objects = sum(bool(json_lines.fields_of(line)) for line in lines)
+    is_unwrapped = isinstance(text, wrappers.Unwrapped)
+    if objects and objects >= (0.2 if is_unwrapped else 0.5) * len(lines):
         return json_lines.JsonLines(text, lines)
-    if options.separator is None and "".join(text.head[:200].split()).startswith(('[{"', '{"')):
+    if "".join(text.head[:200].split()).startswith(('[{"', '{"')):
         raise NotUnderstood(
-            f"{text.name} is JSON, but not one object a line. Convert it, as with `jq -c '.[]'`."
+            f"{text.name} is JSON, but not one object a line. Convert it, as with `jq -c '.[]'`, "
+            "or give the layout of its lines with log_format (--log-format)."
         )
-    if share(squid.LINE.match) >= 0.5:
-        return squid.layout(text, lines)
-    # A syslog file may have many lines that are not requests.
-    if share(web.fits) >= 0.2 and not roles.is_header(lines[0]):
-        return web.WebLog(text, lines)
-    return Delimited(
-        sniff(text.name, text.head, roles.usual_names(options), options.separator), text.blocks()
-    )
+    if lines and ("=" in lines[0] or not roles.is_header(lines[0])):
+        known = known_format.layout(text, lines) or key_values.layout(text, lines)
+        if known is not None:
+            return known
+    return Delimited(_table_shape(text, options), text.blocks())
+
+
+def _table_shape(text: Lines, options: roles.LogOptions) -> TableShape:
+    """A user agent's commas and semicolons may be as regular as the real separator."""
+    names = roles.usual_names(options)
+    shape = sniff(text.name, text.head, names, options.separator)
+    sample = "\n".join(first_lines(text))
+    if options.separator or shape.dialect.separator not in ",;" or not _USER_AGENT.search(sample):
+        return shape
+    without_comments = _COMMENT.sub("_", sample)
+    for masked in (without_comments, _PUNCTUATION.sub("", without_comments)):
+        with suppress(NotUnderstood):
+            other = sniff(text.name, masked, names, None)
+            separator = other.dialect.separator
+            is_credible = separator != " " or masked is without_comments
+            if is_credible and other.usual_width > shape.usual_width:
+                return sniff(text.name, text.head, names, separator)
+    return shape

@@ -10,11 +10,12 @@ import pyarrow.json
 
 from emulator.readers.columns import Columns
 from emulator.readers.formats.layout import LineLayout
-from emulator.readers.text import Text
+from emulator.readers.formats.lines import Lines
 
 Path = tuple[str, ...]
 
 _MOST_FIELDS, _MOST_DEPTH = 500, 6
+_EXACT_FLOATS = 2.0**53
 _ARROW_TYPES = {
     frozenset({str}): pa.string(),
     frozenset({int}): pa.int64(),
@@ -25,7 +26,7 @@ _ARROW_TYPES = {
 class JsonLines(LineLayout):
     kind = "JSON lines"
 
-    def __init__(self, text: Text, lines: list[str]) -> None:
+    def __init__(self, text: Lines, lines: list[str]) -> None:
         self.text = text.blocks()
         objects = [fields for line in lines if (fields := fields_of(line))]
         self._paths = list(dict.fromkeys(path for fields in objects for path in fields))[
@@ -44,7 +45,8 @@ class JsonLines(LineLayout):
             pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore"),
         )
         rows = table.to_struct_array().combine_chunks()
-        return [_cells(pc.struct_field(rows, list(self._paths[c]))) for c in wanted]
+        columns = [pc.struct_field(rows, list(self._paths[c])) for c in wanted]
+        return None if any(map(_is_rounded, columns)) else list(map(_cells, columns))
 
     def read_lines(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
         return ((n, self._row(fields_of(line))) for n, line in enumerate(lines) if line.strip())
@@ -74,12 +76,24 @@ def _text(value: Any) -> str:
     """A list, as of a request's headers, stands for its first entry."""
     if isinstance(value, list):
         value = value[0] if value else ""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**64:
+        value = int(value)  # 7.0 and 7 are one id
     return str(value).encode(errors="backslashreplace").decode()
+
+
+def _is_rounded(values: pa.Array) -> bool:
+    """Whether whole numbers may have lost digits by being read as floats."""
+    if not pa.types.is_floating(values.type):
+        return False
+    return bool(pc.any(pc.greater_equal(pc.abs(values), _EXACT_FLOATS)).as_py())
 
 
 def _cells(values: pa.Array) -> pa.Array:
     if pa.types.is_list(values.type):
         return pc.binary_join(pc.list_slice(values, 0, 1), "")
+    if pa.types.is_floating(values.type):
+        whole = values.cast(pa.int64(), safe=False).cast(pa.string())
+        return pc.if_else(pc.equal(pc.floor(values), values), whole, values.cast(pa.string()))
     return values.cast(pa.string())
 
 

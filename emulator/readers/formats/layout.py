@@ -31,19 +31,13 @@ class Layout(ABC):
     def blocks(self, wanted: Sequence[int]) -> Iterator[Work]: ...
 
 
-class LineLayout(Layout):
-    """pyarrow reads a regular block. One with odd lines is halved, until Python can take a part."""
-
+class TextLayout(Layout):
     text: Iterable[bytes]
     first_line = 1
 
     @abstractmethod
-    def read_regular(self, text: bytes, wanted: Sequence[int]) -> list[pa.Array] | None:
-        """The wanted columns, with a row for each line. None or ArrowInvalid if it cannot."""
-
-    @abstractmethod
-    def read_lines(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
-        """The index and cells of each record that is not blank. An unreadable one has no cells."""
+    def read(self, text: bytes, line: int, lines: int, wanted: Sequence[int]) -> list[Rows]:
+        """The rows of a block, given the number of its first line and how many it has."""
 
     def cut(self, text: bytes, near: int) -> int:
         """The end of a record, at or before this place. 0 if there is none."""
@@ -56,12 +50,24 @@ class LineLayout(Layout):
             end = self.cut(text, len(text))
             text, rest, lines = text[:end], text[end:], _count_lines(text[:end])
             if text:
-                yield partial(self._read, text, line, lines, wanted)
+                yield partial(self.read, text, line, lines, wanted)
             line += lines
         if rest:
-            yield partial(self._read, rest, line, _count_lines(rest), wanted)
+            yield partial(self.read, rest, line, _count_lines(rest), wanted)
 
-    def _read(self, text: bytes, line: int, lines: int, wanted: Sequence[int]) -> list[Rows]:
+
+class LineLayout(TextLayout):
+    """pyarrow reads a regular block. One with odd lines is halved, until Python can take a part."""
+
+    @abstractmethod
+    def read_regular(self, text: bytes, wanted: Sequence[int]) -> list[pa.Array] | None:
+        """The wanted columns, with a row for each line. None or ArrowInvalid if it cannot."""
+
+    @abstractmethod
+    def read_lines(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+        """The index and cells of each record that is not blank. An unreadable one has no cells."""
+
+    def read(self, text: bytes, line: int, lines: int, wanted: Sequence[int]) -> list[Rows]:
         if text.isspace():
             return []
         try:
@@ -72,8 +78,8 @@ class LineLayout(Layout):
             return [Rows(dict(zip(wanted, cells, strict=True)), range(line, line + lines))]
         if len(text) > _SMALL_BLOCK_BYTES and (middle := self.cut(text, len(text) // 2)):
             before = _count_lines(text[:middle])
-            first = self._read(text[:middle], line, before, wanted)
-            return first + self._read(text[middle:], line + before, lines - before, wanted)
+            first = self.read(text[:middle], line, before, wanted)
+            return first + self.read(text[middle:], line + before, lines - before, wanted)
         rows = list(self.read_lines(text.decode().split("\n")[:-1]))
         columns = {c: [row[c] if c < len(row) else "" for _, row in rows] for c in wanted}
         arrays = {column: pa.array(cells, pa.string()) for column, cells in columns.items()}

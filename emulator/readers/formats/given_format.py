@@ -1,0 +1,154 @@
+"""A log whose layout the user gave. Each variable is a column, up to the text that follows it."""
+
+import re
+from collections.abc import Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emulator.readers.columns import Columns
+from emulator.readers.formats import matching
+from emulator.readers.formats.lines import Lines
+from emulator.readers.formats.log_format import Field, refusal
+from emulator.readers.formats.naming import with_aliases
+from emulator.readers.text import NotUnderstood
+
+_NUMBERS = {"status": r"(?:\w+/)?\d{1,3}", "body_bytes_sent": r"\d+|-", "bytes_sent": r"\d+|-"}
+# The values of these hold the very spaces and colons that may follow them.
+_SHAPES = {
+    "time_local": r"\d+/\w+/\d+:[\d:.]+ [-+]\d{4}",
+    "time_iso8601": r"\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[-+]\d\d:?\d\d)",
+    "request": r"[A-Z]+ [^ ]+ HTTP/[\d.]+",
+}
+_NEVER_EMPTY = {*_NUMBERS, "remote_addr", "client", "request", "request_uri", "uri", "url", "time"}
+_ADDRESSES = r"[^ ]*?(?:, [^ ]+?)*"
+_LIST_NAME = re.compile(r"upstream_|.*forwarded_for")
+_LIST = r"[^ ]*?(?:(?:,| :) [^ ]+?)+|.*?"
+# These end by themselves, so another variable may follow at once, as in $host$request_uri.
+_SELF_ENDING = {
+    **dict.fromkeys(["host", "http_host", "server_name", "server_port"], r"[^/ ]*"),
+    "uri": r"[^? ]*",
+    "is_args": r"\??",
+}
+_QUICK_GROUPS = 4  # RE2 is three times as fast with so few, if it never has to choose a way
+_LEAST_SHARE = 0.2  # a syslog file may have many lines that are not requests
+
+
+class GivenFormat(matching.MatchedLayout):
+    kind = "the given log format"
+
+    def __init__(self, text: Lines, lines: list[str], fields: list[Field], is_padded: bool) -> None:
+        self.text, self._fields, self._is_padded = text.blocks(), fields, is_padded
+        self._values = [_value(field, field is fields[-1]) for field in fields]
+        self._plain_values = list(map(_plain_value, fields, self._values))
+        sample = self.sample(lines, len(fields))
+        if len(sample) < _LEAST_SHARE * len(lines) or not sample:
+            raise NotUnderstood(self._misfit(text.name, lines))
+        names = [field.name for field in fields]
+        self.columns = with_aliases(Columns(text.name, len(names), names, sample))
+        _check_numbers(self.columns, names)
+
+    @property
+    def seems_padded(self) -> bool:
+        """Several spaces in a row make empty cells, where no request can have one."""
+        needed = [column for column, field in enumerate(self._fields) if field.name in _NEVER_EMPTY]
+        return any(not row[column] for row in self.columns.sample for column in needed)
+
+    def cells(self, lines: pa.Array, wanted: Sequence[int]) -> matching.Cells:
+        cells = self._plain_cells(lines, sorted(wanted))
+        is_odd = cells[max(wanted)].is_null()
+        if is_odd.true_count:
+            pattern = self._pattern(self._values, wanted) + self._ending()
+            for column, found in matching.extract(lines.filter(is_odd), pattern).items():
+                cells[column] = pc.replace_with_mask(cells[column], is_odd, found)
+        return cells
+
+    def _plain_cells(self, lines: pa.Array, wanted: list[int]) -> matching.Cells:
+        """Of the lines in which no value holds the character that ends it."""
+        earlier, last = wanted[:-_QUICK_GROUPS], wanted[-_QUICK_GROUPS:]
+        cells = matching.extract(lines, self._pattern(self._plain_values, last) + self._ending())
+        if earlier:
+            start = self._pattern(self._plain_values[: earlier[-1] + 1], earlier)
+            cells |= matching.extract(lines, start)
+        return cells
+
+    def _pattern(self, values: list[str], wanted: Sequence[int]) -> str:
+        """Of as many fields as there are values."""
+        parts = ["^", self._literal(self._fields[0].before)]
+        for column, value in enumerate(values):
+            parts.append(matching.group(column, value, wanted))
+            parts.append(self._literal(self._fields[column].after))
+        return "".join(parts)
+
+    def _ending(self) -> str:
+        """Words may follow a format's closing text, or its last number."""
+        last = self._fields[-1]
+        return r"(?:\s.*)?$" if last.after or last.name in _NUMBERS else "$"
+
+    def _literal(self, text: str) -> str:
+        pattern = matching.escaped(text)
+        return re.sub(r"[ \t]+", lambda _: matching.GAP, pattern) if self._is_padded else pattern
+
+    def _misfit(self, name: str, lines: list[str]) -> str:
+        """Names the first field that a line lacks."""
+        array = matching.as_array(lines)
+        whole = self.cells(array, [0])[0].to_pylist()
+        line = next((x for x, cell in zip(lines, whole, strict=True) if cell is None), lines[0])
+        shown, culprit = matching.as_array([line[:2000]]), self._fields[-1]
+        for count, field in enumerate(self._fields, 1):
+            if matching.extract(shown, self._pattern(self._values[:count], [0]))[0].null_count:
+                culprit = field
+                break
+        return (
+            f"{name} does not fit log_format (--log-format): '{culprit.before}${culprit.name}"
+            f"{culprit.after}' is not found in the line {line[:200]!r}. Correct the format, or "
+            "leave it out to have the layout detected."
+        )
+
+
+def _value(field: Field, is_last: bool) -> str:
+    if field.after.startswith('"') and field.before.endswith('"'):
+        return rf"{matching.QUOTED}|.*?"
+    if field.after.startswith("]") and field.before.endswith("["):
+        return r"[^\]]*|.*?"
+    if field.after.startswith(" ") and _LIST_NAME.match(field.name):
+        return _LIST
+    if field.after and field.name == "remote_addr":
+        return _ADDRESSES
+    if field.after and field.name in _SHAPES:
+        return f"{_SHAPES[field.name]}|.*?"
+    if field.after:
+        return ".*?"
+    if is_last:
+        return r"\S*" if field.name in _NUMBERS else ".*"
+    if field.name not in _SELF_ENDING:
+        raise refusal(
+            f"has no text after ${field.name}, so it is not clear where that ends. Write it and "
+            "the next variable as one"
+        )
+    return _SELF_ENDING[field.name]
+
+
+def _plain_value(field: Field, value: str) -> str:
+    """The usual case of a value's pattern."""
+    if not field.after or not field.after[0].isascii():
+        return value
+    if field.after[0] not in '"]' and field.name in _SHAPES:
+        return _SHAPES[field.name]
+    if field.after[0] == " ":
+        return r"(?:[^\s,:][^\s,]*)?"  # no part of a list
+    ends = rf"\x{ord(field.after[0]):02x}\\"
+    return f"[^{ends} ]*" if value == _ADDRESSES else f"[^{ends}]*"
+
+
+def _check_numbers(columns: Columns, names: list[str]) -> None:
+    """A format that lacks a word may still match, with every later cell in the wrong column."""
+    for column, name in enumerate(names):
+        cells = columns.cells(column)
+        if name not in _NUMBERS or not cells:
+            continue
+        if not columns.mostly(column, re.compile(_NUMBERS[name]).fullmatch):
+            raise NotUnderstood(
+                f"{columns.source} does not fit log_format (--log-format): ${name} would be "
+                f"{cells[0][:60]!r}. Check the variables before it."
+            )

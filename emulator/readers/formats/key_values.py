@@ -1,0 +1,87 @@
+"""Lines of key=value words, in any order. Each key is a column, and so is each other word."""
+
+import re
+from collections.abc import Sequence
+from itertools import count
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emulator.readers.columns import CONTENT_NAMES, SIZE_NAMES, Columns, plain
+from emulator.readers.formats import matching
+from emulator.readers.formats.lines import Lines
+from emulator.readers.formats.matching import QUOTED
+from emulator.readers.formats.naming import named_by_cells
+from emulator.readers.formats.words import KEY, LISTED, MOST_WORDS, WORD, bare, key_of, words_of
+
+_VALUE = rf'"{QUOTED}"|\[[^\[\]]*\]|{LISTED}|\S*'
+_PAIR_OR_QUOTED = rf'("{QUOTED}"?)|(?:^|\s){KEY}=(?:"{QUOTED}"?|{_VALUE})'
+_PATH = re.compile(r"(?:^|[,;|])(?:/|https?://)")
+_MOST_BARE_WORDS = 12
+_LEAST_SHARE = 0.2  # a syslog file may have many lines that are not requests
+
+Place = str | int  # a key, or the number of a word among those that have none
+
+
+class KeyValues(matching.MatchedLayout):
+    kind = "key=value words"
+
+    def __init__(self, text: Lines, lines: list[str]) -> None:
+        self.text = text.blocks()
+        places = dict.fromkeys(place for line in lines for place in _places(line))
+        kept = [place for place in places if isinstance(place, str) or place < _MOST_BARE_WORDS]
+        self._places = kept[:MOST_WORDS]
+        names = [place if isinstance(place, str) else "" for place in self._places]
+        columns = Columns(text.name, len(names), names, self.sample(lines, len(names)))
+        _name_numbers_after_request(columns, names)
+        self.columns = named_by_cells(columns)
+
+    def cells(self, lines: pa.Array, wanted: Sequence[int]) -> matching.Cells:
+        others = lines
+        if any(isinstance(self._places[column], int) for column in wanted):
+            others = pc.replace_substring_regex(lines, _PAIR_OR_QUOTED, r"\1")
+        cells = {}
+        for column in wanted:
+            place = self._places[column]
+            if isinstance(place, str):
+                key = matching.escaped(place)
+                pattern = rf'^(?:(?:[^"]|"{QUOTED}")*?\s)??{key}=(?P<c0>{_VALUE})(?:,?\s|,?$)'
+                found = matching.extract(lines, pattern)
+            else:
+                earlier = rf"(?:(?:{WORD})\s+|$)" * place
+                found = matching.extract(others, rf"^\s*{earlier}(?P<c0>{WORD}|$)(?:\s|$)")
+            cells[column] = bare(found[0])
+        return cells
+
+
+def layout(text: Lines, lines: list[str]) -> KeyValues | None:
+    own = [line for line in lines if "=" in line and _names_content(line)]
+    return KeyValues(text, own) if own and len(own) >= _LEAST_SHARE * len(lines) else None
+
+
+def _names_content(line: str) -> bool:
+    """A path without a key is more likely the content than any key is."""
+    words = words_of(line)
+    if any(_PATH.search(word) for word in words if not key_of(word) and word[0] != '"'):
+        return False
+    keys = {plain(key) for key in map(key_of, words) if key}
+    return len(keys) > 1 and not keys.isdisjoint(CONTENT_NAMES)
+
+
+def _places(line: str) -> list[Place]:
+    numbers = count()
+    return [key_of(word) or next(numbers) for word in words_of(line)]
+
+
+def _name_numbers_after_request(columns: Columns, names: list[str]) -> None:
+    """As in a web server's line, the status and the size follow it, unless they have keys."""
+    if "request" not in names:
+        return
+    keys = set(map(plain, names))
+    lacking = [] if "status" in keys else ["status"]
+    if keys.isdisjoint(SIZE_NAMES):
+        lacking.append("bytes")
+    for column, name in enumerate(lacking, names.index("request") + 1):
+        if column == len(names) or names[column] or not columns.mostly(column, str.isdecimal):
+            return
+        names[column] = name

@@ -1,0 +1,186 @@
+"""A log in one of the vendors' layouts. Words before and after the layout are columns too."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emulator.readers.columns import CONTENT_NAMES, SIZE_NAMES, Columns, plain
+from emulator.readers.formats import matching, vendors
+from emulator.readers.formats.lines import Lines
+from emulator.readers.formats.log_format import Field, fields_in
+from emulator.readers.formats.matching import GAP, QUOTED, Cells, group
+from emulator.readers.formats.naming import named_by_cells
+from emulator.readers.formats.words import LISTED, MOST_WORDS, WORD, bare, key_of, words_of
+
+_ANY_WORDS = r"(?:.*?[ \t])??"
+_LEAST_SHARE = 0.2  # a syslog file may have many lines that are not requests
+_MOST_SHAPES = 6
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """A vendor's layout, and the key of each word around it. Most words have an empty one."""
+
+    kind: str
+    fields: tuple[Field, ...]
+    before: tuple[str, ...] | None = None  # None for any number of words, which are not columns
+    after: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
+
+    @property
+    def own_columns(self) -> range:
+        first = len(self.before or ())
+        return range(first, first + len(self.fields))
+
+    def cells(self, lines: pa.Array, wanted: Sequence[int]) -> Cells:
+        own = self.own_columns
+        start = "".join(group(column, WORD, wanted) + GAP for column in range(own.start))
+        if self.before is None:
+            start = _ANY_WORDS
+        later = range(own.stop, max(wanted) + 1)
+        end = "".join(f"(?:{GAP}{group(column, WORD, wanted)})?" for column in later)
+        middle = _pattern(self.fields, own.start, wanted)
+        cells = matching.extract(lines, rf"^[ \t]*{start}{middle}{end}(?:\s|$)")
+        keys = [*(self.before or ()), *[""] * len(own), *self.after]
+        return {c: bare(found, keys[c]) for c, found in cells.items()}
+
+    def column_like(self, other: "_Shape", column: int) -> int | None:
+        """The column that means what this one does in the other shape."""
+        name = other.names[column]
+        if name and name in self.names:
+            return self.names.index(name)
+        place = column - other.own_columns.stop
+        if 0 <= place < len(self.after) and self.fields[-1].name == other.fields[-1].name:
+            return self.own_columns.stop + place
+        return None
+
+
+class KnownFormat(matching.MatchedLayout):
+    """The commonest shape gives the columns. A line that does not fit it tries the others."""
+
+    def __init__(self, text: Lines, found: list[tuple[_Shape, Columns]]) -> None:
+        self.text = text.blocks()
+        self._usual, self.columns = found[0]
+        self.kind = self._usual.kind
+        self._others = [shape for shape, _ in found[1:]]
+        self._others += [replace(shape, after=self._usual.after) for shape in _vendors()]
+
+    def cells(self, lines: pa.Array, wanted: Sequence[int]) -> Cells:
+        cells = self._usual.cells(lines, wanted)
+        for shape in self._others:
+            if not cells[wanted[0]].null_count:
+                break
+            places = {column: shape.column_like(self._usual, column) for column in wanted}
+            known = [place for place in places.values() if place is not None]
+            if not known:
+                continue
+            is_odd = cells[wanted[0]].is_null()
+            found = shape.cells(lines.filter(is_odd), known)
+            empty = pc.utf8_slice_codeunits(found[known[0]], 0, 0)  # and null where no line fits
+            for column, place in places.items():
+                mended = empty if place is None else found[place]
+                cells[column] = pc.replace_with_mask(cells[column], is_odd, mended)
+        return cells
+
+
+def layout(text: Lines, lines: list[str]) -> KnownFormat | None:
+    groups = sorted(_grouped(lines), key=lambda pair: -len(pair[1]))
+    if sum(len(own) for _, own in groups) < _LEAST_SHARE * len(lines):
+        return None
+    found = [_with_names(text.name, shape, own) for shape, own in groups[:_MOST_SHAPES]]
+    found = [(shape, columns) for shape, columns in found if _is_log(shape)]
+    return KnownFormat(text, found) if found else None
+
+
+def _is_log(shape: _Shape) -> bool:
+    return "time" in shape.names and bool({"request", "url"} & {*shape.names})
+
+
+@cache
+def _vendors() -> list[_Shape]:
+    shapes = []
+    for kind, log_format in vendors.LAYOUTS:
+        fields = tuple(fields_in(log_format))
+        names = tuple(vendors.COLUMN_NAMES.get(field.name, field.name) for field in fields)
+        shapes.append(_Shape(kind, fields, names=names))
+    return shapes
+
+
+def _grouped(lines: list[str]) -> list[tuple[_Shape, list[str]]]:
+    """The lines of each shape."""
+    groups = []
+    rest = [line for line in lines if ', request: "' not in line]  # that is nginx's error log
+    for vendor in _vendors():
+        if not rest:
+            break
+        middle = _pattern(vendor.fields, 0, [])
+        pattern = rf"^(?P<c0>{_ANY_WORDS}){middle}(?P<c1>\s.*|)$"
+        around = matching.extract(matching.as_array(rest), pattern)
+        triples = zip(rest, *(cells.to_pylist() for cells in around.values()), strict=True)
+        rest, by_count = [], defaultdict(list)
+        for line, before, after in triples:
+            words = words_of(before or "")
+            if before is None or len(words) == MOST_WORDS:
+                rest.append(line)
+            else:
+                by_count[len(words)].append((line, words, words_of(after)))
+        for alike in by_count.values():
+            own, befores, afters = zip(*alike, strict=True)
+            groups.append((replace(vendor, before=_keys(befores), after=_keys(afters)), list(own)))
+    return groups
+
+
+def _keys(rows: Sequence[list[str]]) -> tuple[str, ...]:
+    """For each place, the key that most of its words have."""
+    keys = []
+    for place in range(max(map(len, rows))):
+        counts = Counter(key_of(row[place]) for row in rows if place < len(row))
+        keys.append(counts.most_common(1)[0][0])
+    return tuple(keys)
+
+
+def _with_names(source: str, shape: _Shape, lines: list[str]) -> tuple[_Shape, Columns]:
+    # A key such as url= must not take the place of the layout's own column.
+    taken = {*map(plain, shape.names), *CONTENT_NAMES, "op", "operation"}
+    if "bytes" in shape.names:
+        taken.update(SIZE_NAMES)
+
+    def free(keys: Sequence[str]) -> list[str]:
+        return ["" if plain(key) in taken else key for key in keys]
+
+    names = [*free(shape.before or ()), *shape.names, *free(shape.after)]
+    sample = matching.rows_of(shape.cells(matching.as_array(lines), range(len(names))))
+    columns = Columns(source, len(names), names, sample)
+    if "request" not in names:  # HAProxy puts captured headers before it
+        for column in columns.where(_is_request)[:1]:
+            names[column] = "request"
+    columns = named_by_cells(columns)
+    return replace(shape, names=tuple(columns.header or ())), columns
+
+
+def _is_request(cell: str) -> bool:
+    method, _, target = cell.partition(" ")
+    return method.isalpha() and method.isupper() and target.startswith(("/", "http"))
+
+
+def _pattern(fields: Sequence[Field], first_column: int, wanted: Sequence[int]) -> str:
+    parts = [_literal(fields[0].before)]
+    for column, field in enumerate(fields, first_column):
+        parts += [group(column, _value(field), wanted), _literal(field.after)]
+    return "".join(parts)
+
+
+def _literal(text: str) -> str:
+    return matching.escaped(text).replace(" ", GAP)
+
+
+def _value(field: Field) -> str:
+    if field.name in vendors.SHAPES:
+        return vendors.SHAPES[field.name]
+    enclosed = {'"': QUOTED, "]": r"[^\]]*", "|": r"[^|]*"}
+    usual = LISTED if field.name == "client" else r"\S+"
+    return enclosed.get(field.after[:1], usual)

@@ -1,0 +1,78 @@
+"""Cut lines into cells with RE2, whose time is linear in the line whatever the pattern."""
+
+import re
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emulator.readers.arrow_cells import bools
+from emulator.readers.formats.layout import Rows, TextLayout
+
+QUOTED = r'[^"\\]*(?:\\.[^"\\]*)*'  # what may stand between quotation marks
+GAP = r"[ \t]+"
+_JOINED_DATE = r"^(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}):"
+
+Cells = dict[int, pa.Array]  # by column; null where a line does not fit
+
+
+class MatchedLayout(TextLayout):
+    _joined_dates: Sequence[int] = ()
+
+    @abstractmethod
+    def cells(self, lines: pa.Array, wanted: Sequence[int]) -> Cells: ...
+
+    def sample(self, lines: list[str], width: int) -> list[list[str]]:
+        return rows_of(self.cells(as_array(lines), range(width)))
+
+    def part_dates_from_clocks(self) -> None:
+        """21/01/2026:10:00:00 becomes 21/01/2026 10:00:00, whose format can be detected."""
+        joined = re.compile(_JOINED_DATE)
+        self._joined_dates = self.columns.where(joined.match)
+        for row in self.columns.sample:
+            for column in self._joined_dates:
+                row[column] = joined.sub(r"\1 ", row[column])
+
+    def read(self, text: bytes, line: int, lines: int, wanted: Sequence[int]) -> list[Rows]:
+        array = split_lines(text)
+        cells = self.cells(array, wanted)
+        for column in {*self._joined_dates} & {*wanted}:
+            cells[column] = pc.replace_substring_regex(cells[column], _JOINED_DATE, r"\1 ")
+        if not cells[wanted[0]].null_count:
+            return [Rows(cells, range(line, line + lines))]
+        has_text = pc.match_substring_regex(array, r"\S")
+        filled = {column: found.filter(has_text).fill_null("") for column, found in cells.items()}
+        return [Rows(filled, line + np.flatnonzero(bools(has_text)))]
+
+
+def as_array(lines: Sequence[str]) -> pa.Array:
+    """As bytes, which RE2 matches faster than text."""
+    return pa.array([line.encode() for line in lines], pa.binary())
+
+
+def split_lines(text: bytes) -> pa.Array:
+    return pc.split_pattern(pa.array([text], pa.binary()), "\n").values[:-1]
+
+
+def escaped(text: str) -> str:
+    return re.sub(r"[\\.^$|?*+()\[\]{}]", r"\\\g<0>", text)
+
+
+def group(column: int, pattern: str, wanted: Sequence[int]) -> str:
+    """Only what is wanted is captured, as each capture takes time."""
+    return f"(?P<c{column}>{pattern})" if column in wanted else f"(?:{pattern})"
+
+
+def extract(lines: pa.Array, pattern: str) -> Cells:
+    """The cells of the pattern's groups."""
+    found = pc.extract_regex(lines, pattern)
+    pairs = zip(found.type, found.flatten(), strict=True)
+    return {int(field.name[1:]): cells.view(pa.string()) for field, cells in pairs}
+
+
+def rows_of(cells: Cells) -> list[list[str]]:
+    """Of the lines that fit."""
+    rows = zip(*(cells[column].to_pylist() for column in sorted(cells)), strict=True)
+    return [[cell or "" for cell in row] for row in rows if any(row)]

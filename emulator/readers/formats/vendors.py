@@ -1,0 +1,52 @@
+"""The layouts that are known, in nginx's syntax. A new vendor is one line.
+
+A line takes the first layout that fits it, and may have more words before and after.
+`$_` is a column without a name.
+"""
+
+# ruff: noqa: E501
+
+from emulator.readers.formats.matching import QUOTED
+
+_WEB = "a web server log"
+
+# fmt: off
+LAYOUTS = [
+    ("a Squid log", "$time $elapsed $client $result $bytes $method $url $ident $peer $type"),
+    ("a Squid log", "$time $elapsed $client $result $bytes $method $url"),
+    ("a Bunny CDN log", "$cache_status|$status|$time|$bytes|$zone|$client|$referer|$url|$edge|$agent|$request_id|$country"),
+    ("an S3 log", '$owner $vhost [$time] $client $requester $request_id $s3_operation $s3_key "$request" $status $error $bytes'),
+    ("an HAProxy log", '$client [$time] $frontend $backend $timers $status $bytes $_ $_ $_ $_ $_ "$request"'),
+    ("an HAProxy log", "$client [$time] $frontend $backend $timers $status $bytes"),
+    ("an AWS load balancer's log", '$time $balancer $client $target $_ $_ $_ $status $target_status $received $bytes "$request"'),
+    ("an Istio log", '[$time] "$request" $status $flags $details $termination "$failure" $received $bytes $duration $_ "$client" "$agent" "$request_id" "$vhost" "$upstream" $cluster $upstream_local $server_local $downstream'),
+    ("an Envoy log", '[$time] "$request" $status $flags $received $bytes $duration $_ "$client" "$agent" "$request_id" "$vhost" "$upstream"'),
+    ("an Envoy log", '[$time] "$request" $status $flags $received $bytes'),
+    ("an Alibaba Cloud CDN log", '[$time] $client $proxy $duration "$referer" "$request" $status $received $bytes $cache_status'),
+    ("an Nginx Proxy Manager log", '[$time] $cache_status $upstream_status $status - $method $scheme $vhost "$url" [Client $client] [Length $bytes]'),
+    ("a LanCache log", '[$service] $client / $forwarded $_ $remote_user [$time] "$request" $status $bytes "$referer" "$agent" "$cache_status" "$vhost" "$range"'),
+    (_WEB, '$site $client $_ $remote_user [$time] "$request" $status $bytes'),  # virtual hosts
+    (_WEB, '$client $_ $remote_user [$time] "$request" $status $bytes'),  # common and combined
+    (_WEB, '$client $_ $remote_user [$time] "$request" $status'),
+    (_WEB, '$client $_ $remote_user [$time] "$request"'),
+    (_WEB, '"$request" $status $bytes'),
+    (_WEB, '"$request" $status'),
+    (_WEB, '"$request"'),
+]
+# fmt: on
+
+# What a variable must look like. Any other is a word, or all that its marks enclose.
+SHAPES = {
+    "time": r"\d{9,19}(?:\.\d+)?|\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}[T :][\d:.,]+ ?(?:[-+][\d:]+|[A-Z]+)?",
+    "request": rf'[A-Z]{{3,}} [^\s"]{QUOTED}',
+    "status": r'\d{3}|"\d{3}"|-1|0',
+    "result": r"[A-Z_]+/\d{3}",
+    "bytes": r'\+?\d+|"\d+"|-',
+    "received": r"\d+|-",
+    "elapsed": r"-?\d+",
+    "site": r"(?:[\w-]+\.)+[A-Za-z][\w-]+(?::\d+)?",
+    "timers": r"(?:[-+]?\d+/){4}[-+]?\d+",
+    "flags": r"-|[A-Z,]+",
+    "s3_operation": r"(?:REST|WEBSITE)\.\S+",
+}
+COLUMN_NAMES = {"_": "", "result": "status"}

@@ -1,0 +1,38 @@
+"""A line's words. Quotation marks, brackets, a list or a date with its time make one word."""
+
+import re
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emulator.readers.arrow_cells import may_contain
+from emulator.readers.formats.matching import QUOTED
+
+KEY = r"[A-Za-z_@][\w.@-]{0,63}"
+DATED = r"(?:\d{4}[-/]\d\d[-/]\d\d|[A-Z][a-z]{2} {1,2}\d\d?) \d\d:\d\d:\S+"
+_ENCLOSED = rf'(?:{KEY}=)?(?:"{QUOTED}"|\[[^\[\]]*\])'
+LISTED = r"\S*[^\s,](?:, \S*[^\s,])*"
+WORD = rf"{_ENCLOSED}|{DATED}|{LISTED}|\S+"
+# Linear, as each search for a closing mark stops where the next word of its kind would begin.
+_WORD = re.compile(rf"{_ENCLOSED}(?!\S)|{DATED}|{LISTED}|\S+", re.ASCII)
+_PAIR = re.compile(rf"({KEY})=", re.ASCII)
+MOST_WORDS = 80
+
+
+def words_of(text: str) -> list[str]:
+    return _WORD.findall(text)[:MOST_WORDS]
+
+
+def key_of(word: str) -> str:
+    """Empty unless the word is key=value."""
+    pair = _PAIR.match(word)
+    return pair[1] if pair else ""
+
+
+def bare(words: pa.Array, key: str = "") -> pa.Array:
+    """Without the key, and without the quotation marks or brackets around them."""
+    if key:
+        words = pc.replace_substring_regex(words, f"^{re.escape(key)}=", "", max_replacements=1)
+    if not (may_contain(words, '"') or may_contain(words, "[")):
+        return words
+    return pc.replace_substring_regex(words, r'^(?:"(.*)"|\[(.*)\])$', r"\1\2")
