@@ -59,7 +59,7 @@ def _logged_sizes(batches: Sequence[Batch], lines: Ints | slice) -> Ints | None:
     given = [np.zeros(b.length) if b.sizes is None else b.sizes.sizes for b in batches]
     sizes = np.concatenate(given)
     sizes[~((sizes >= 0) & (sizes < _MOST_BYTES))] = 0
-    return sizes.astype(np.int64)[lines]
+    return np.rint(sizes, out=sizes).astype(np.int64)[lines]
 
 
 def _unranged_share(ranges: Ranges, contents: Contents, sizes: Ints | None) -> float:

@@ -36,14 +36,16 @@ class SizeBlock(NamedTuple):
     doubt: _Doubt | None = None
 
 
+@np.errstate(over="ignore")  # an infinite size is no size
 def read_sizes(cells: pa.Array, unit: float | Floats, lines: Sequence[int] | Ints) -> SizeBlock:
     """`unit` is the bytes that a bare number counts. Safe to call from several threads."""
     plain = _plain_numbers(cells)
     if plain is not None:
+        sizes = plain if np.all(unit == 1) else plain * unit
         if not may_contain(cells, "."):
-            return SizeBlock(plain * unit)
+            return SizeBlock(sizes)
         if "." in _in_both_styles(cells[:_FIRST_CELLS], 1.0, lines).proven:
-            return SizeBlock(plain * unit, frozenset("."))
+            return SizeBlock(sizes, frozenset("."))
     return _in_both_styles(cells, unit, lines)
 
 
@@ -52,8 +54,8 @@ def settle(blocks: Sequence[SizeBlock], source: str, prefers_point: bool) -> lis
     doubts = [block.doubt for block in blocks if block.doubt is not None]
     proven = {mark for block in blocks for mark in block.proven}
     if not doubts or _decimal_mark(doubts[0], proven, source, prefers_point) == ".":
-        return [np.rint(block.sizes) for block in blocks]
-    return [np.rint(b.sizes if b.doubt is None else b.doubt.with_comma) for b in blocks]
+        return [block.sizes for block in blocks]
+    return [block.sizes if block.doubt is None else block.doubt.with_comma for block in blocks]
 
 
 def parse_sizes(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from emulator.errors import InputError
 from emulator.readers.columns import Columns, is_number, plain
-from emulator.readers.size_units import bytes_a_unit, has_unit, split_unit
+from emulator.readers.size_units import CELL_UNIT_BYTES, bytes_a_unit, has_unit, split_unit
 
 
 class Kind(IntEnum):
@@ -50,6 +50,7 @@ _OTHER_WORDS = {
     *("bandwidth", "throughput", "time", "id", "plan", "storage", "capacity"),
 }
 _OTHER_PARENT = re.compile(r"upstream|origin|backend|headers$|(?:request|req)(?:\.body)?$", re.I)
+_AMOUNT_CELL = re.compile(r"[-+]?\.?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?([A-Za-z]*)")
 
 
 def choose(columns: Columns, taken: Sequence[int]) -> list[int]:
@@ -119,7 +120,8 @@ def _amounts(columns: Columns, column: int) -> list[str]:
 
 
 def _is_amount(cell: str) -> bool:
-    return re.fullmatch(r"[-+]?\.?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[A-Za-z]{0,9}", cell) is not None
+    match = _AMOUNT_CELL.fullmatch(cell)
+    return match is not None and (not match[1] or match[1].lower() in CELL_UNIT_BYTES)
 
 
 def _kind(columns: Columns, column: int) -> Kind | None:
