@@ -7,6 +7,7 @@ demo: .venv/has-core
 	$(BIN)/clcd run zipf
 
 test: lint
+	$(BIN)/python -m compileall -q emulator
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 # The tests again, with the oldest version of each dependency that pyproject.toml allows.

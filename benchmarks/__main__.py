@@ -19,6 +19,7 @@ BENCHMARKS = {
     "rounds": scale.many_rounds,
     "clients": scale.many_clients,
     "schemes": scale.many_schemes,
+    "reports": commands.reports,
     "advise": commands.advice,
     "sweep": scale.parallel_sweep,
     "reproduce": scale.reproduction,

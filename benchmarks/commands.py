@@ -22,7 +22,9 @@ def _against_release(work: str, words: list[str], target: float, goal: float, tu
         release = Path(scratch, "release")
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(release, filter="data")
-        subprocess.run([sys.executable, "-m", "compileall", "-q", release], check=True)
+        subprocess.run(
+            [sys.executable, "-m", "compileall", "-q", release, _ROOT / "emulator"], check=True
+        )
 
         def run(folder: Path) -> None:
             command = [sys.executable, "cli.py", *words, "--out", f"{scratch}/out-{folder.name}"]
@@ -41,3 +43,8 @@ def advice() -> Iterator[Result]:
         facts = ["--clients", "7", "--cache", "5%", "--link", "100 Mbit/s", "--wait", "6h"]
         words = ["advise", str(_MOVIES), *facts]
         yield _against_release("advise, MovieTweetings", words, 0.75, 0.35, turns=1)
+
+
+def reports() -> Iterator[Result]:
+    for name in ("example1", "zipf"):
+        yield _against_release(f"clcd run {name}", ["run", name], 0.8, 0.5, turns=5)

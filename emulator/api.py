@@ -14,6 +14,7 @@ from emulator.delivery.scheme import Scheme
 from emulator.errors import CheckFailed, InputError
 from emulator.experiment.planning import Plan
 from emulator.experiment.run import Run
+from emulator.reporting.meter import showing_progress_if_watched
 from emulator.reporting.report import Report
 from emulator.scenario import files as scenario_files
 from emulator.studies.advice import advising
@@ -60,6 +61,7 @@ def plan(
     return Plan(scheme, {**keys, **(options or {})})
 
 
+@showing_progress_if_watched()
 def run(
     scenario: scenario_files.Source,
     overrides: Mapping[str, Any] | None = None,
@@ -77,6 +79,7 @@ def run(
     return prepared.in_memory() if out is None else prepared.save(name, Path(out))
 
 
+@showing_progress_if_watched()
 def sweep(
     scenario: scenario_files.Source,
     vary: Mapping[str, Iterable[Any]],
@@ -108,6 +111,7 @@ def sweep(
     return result.table
 
 
+@showing_progress_if_watched()
 def advise(
     source: scenario_files.Source | Sequence[PathLike] | None = None,
     overrides: Mapping[str, Any] | None = None,

@@ -1,3 +1,4 @@
+import gc
 import re
 import shlex
 from types import SimpleNamespace
@@ -15,6 +16,25 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # all that is imported stays, so the collector need not go through it
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture(autouse=True)
+def _unrendered_plots(request, monkeypatch):
+    """Figures are built in every test, but turned into pixels only in those marked `renders`."""
+    if request.node.get_closest_marker("renders") is None:
+        monkeypatch.setattr("emulator.reporting.plots.style.render", lambda figure, kind: b"plot")
+
+
+@pytest.fixture
+def short_pilots(monkeypatch):
+    """For tests that do not depend on how well a scheme is tuned."""
+    monkeypatch.setattr("emulator.experiment.pilots._USUAL_REQUESTS", 400)
+    monkeypatch.setattr("emulator.experiment.pilots._FEWEST_REQUESTS", 100)
 
 
 @pytest.fixture

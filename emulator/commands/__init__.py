@@ -1,6 +1,7 @@
 """The `clcd` command. Each subcommand imports the heavy libraries only when it runs."""
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -9,8 +10,9 @@ from typing import Annotated, NoReturn
 import typer
 
 from emulator.commands import advise, check, plan, reproduce, run, schedule, sweep, terminal, trace
-from emulator.commands.meter import showing_progress
+from emulator.commands.help import PlainCommand
 from emulator.errors import CheckFailed, InputError
+from emulator.reporting.meter import showing_progress
 from emulator.version import __version__
 
 app = typer.Typer(
@@ -30,7 +32,7 @@ for command in (
     reproduce.reproduce,
     run.scenarios,
 ):
-    app.command()(command)
+    app.command(cls=PlainCommand)(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -46,11 +48,18 @@ def _root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """What would coded caching save? Emulate it on real bytes. Start with: clcd run zipf"""
+    """What would coded caching save you? Emulate it, with real bytes.
+
+    \b
+    Examples:
+      clcd schedule example1 --page round.html
+      clcd run zipf
+    """
 
 
 def main() -> None:
     """Exit status: 0 done, 1 a check failed, 2 bad input."""
+    gc.set_threshold(20_000)  # imports and emulations make many objects, and few cycles
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

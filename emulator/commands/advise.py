@@ -11,7 +11,7 @@ from emulator.commands import options, terminal
 def advise(
     sources: Annotated[
         list[Path] | None,
-        Argument(metavar="[LOG]...", help="Logs, folders or archives; or one scenario."),
+        Argument(metavar="LOG", help="Logs, folders or archives; or one scenario."),
     ] = None,
     clients: Annotated[int | None, Option(metavar="K", help="The number of caches.")] = None,
     cache: Annotated[
@@ -58,6 +58,10 @@ def advise(
     """Say what coding would save against LRU caches, and what to use.
 
     The report goes to reports/<name>-advice/, or to --out.
+
+    \b
+    Example:
+      clcd advise sample-log --clients 7 --cache 20% --link "20 Mbit/s" --wait 10s
     """
     from emulator.studies.advice.question import Question
 

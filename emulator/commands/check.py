@@ -8,7 +8,9 @@ from emulator.commands import options, terminal
 
 
 def check(
-    scheme: Annotated[str, Argument(help="A scheme's name, or my_scheme.py:MyScheme.")],
+    scheme: Annotated[
+        str, Argument(metavar="SCHEME", help="A scheme's name, or my_scheme.py:MyScheme.")
+    ],
     clients: options.Clients = 4,
     files: options.Files = 5,
     cache: options.Cache = "2",
@@ -29,7 +31,12 @@ def check(
     ] = 2000,
     seed: Annotated[int, Option(metavar="S", help="For the sample and for random placement.")] = 1,
 ) -> None:
-    """Test a scheme's caches, decoding and formula."""
+    """Test a scheme's caches, decoding and formula.
+
+    \b
+    Example:
+      clcd check clcd --clients 4 --files 5 --cache 2
+    """
     from emulator.experiment.planning import inputs_for
     from emulator.studies.checking import check_scheme
 

@@ -27,23 +27,28 @@ Jobs = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON only.")]
 GlobalBound = Annotated[
-    bool, Option("--global-bound", help="Also find the lower bound over all uncoded placements.")
+    bool, Option("--global-bound", help="Also find the least load that any scheme could reach.")
 ]
 Clients = Annotated[int | None, Option(metavar="K", help="The number of clients.")]
 Cache = Annotated[
     str | None, Option(metavar="M", help="Each cache's size in files: 200, 12/7 or 20%.")
 ]
 Files = Annotated[int | None, Option(metavar="N", help="The number of files.")]
-Zipf = Annotated[float | None, Option(metavar="G", help="The Zipf exponent of their popularity.")]
+Zipf = Annotated[
+    float | None, Option(metavar="G", help="How skewed their popularity is: the Zipf exponent.")
+]
 SchemeName = Annotated[
     str | None, Option(metavar="NAME", help="A scheme, or my_scheme.py:MyScheme. clcd by default.")
 ]
-Levels = Annotated[str | None, Option(metavar="2,1", help="Fix the cache levels.")]
+Levels = Annotated[
+    str | None,
+    Option(metavar="2,1", help="Fix the levels: how many clients cache each part of a file."),
+]
 Sizes = Annotated[str | None, Option(metavar="5,2", help="Fix the number of files at each level.")]
 Threshold = Annotated[int | None, Option(metavar="T", help="Fix the threshold of clcd-general.")]
 Packets = Annotated[int | None, Option(metavar="P", help="Packets a file, for random placement.")]
 MergeRepeats = Annotated[
-    bool, Option("--merge-repeats", help="Exploit requests for the same file.")
+    bool, Option("--merge-repeats", help="Let requests for one file share messages.")
 ]
 ContentColumn = Annotated[
     str | None, Option(metavar="C", help="The column of ids: a name, a number, or a+b.")

@@ -42,7 +42,12 @@ def plan(
     global_bound: options.GlobalBound = False,
     as_json: options.Json = False,
 ) -> None:
-    """Find the best placement and its average rate."""
+    """Find the best placement and its average load, from formulas.
+
+    \b
+    Example:
+      clcd plan --clients 7 --cache 20% --files 1000 --zipf 0.8
+    """
     from emulator.experiment import migration
     from emulator.experiment.plan_file import PlanFile
     from emulator.experiment.planning import Plan, plan_file, plan_summary
@@ -102,9 +107,9 @@ def _show_plan(found: "Plan", content: dict[str, Any]) -> None:
     columns = ["level", "ranks", "files", "cached at each client", "requests"]
     terminal.show_table(title, columns, rows, text_columns=0)
     if found.rate is not None:
-        terminal.say(f"\nAverage rate: {found.rate:.6f} files per round")
+        terminal.say(f"\nAverage load: {found.rate:.6f} files per round")
     else:
-        terminal.say("\nThis scheme has no exact formula for its rate; `clcd run` measures it.")
+        terminal.say("\nThis scheme has no exact formula for its load; `clcd run` measures it.")
     if "limit_rate" in content:
         terminal.say(f"With ever more packets, decentralized nears {content['limit_rate']:.6f}.")
     if found.lower_bound is not None:

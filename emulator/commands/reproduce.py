@@ -9,6 +9,10 @@ def reproduce(out: options.Out = None, jobs: options.Jobs = None) -> None:
     """Regenerate the paper's examples and figures.
 
     They go to reports/reproduce/, or to --out.
+
+    \b
+    Example:
+      clcd reproduce --out paper
     """
     from emulator.studies import reproduce as paper
     from emulator.studies.processes import available_cores

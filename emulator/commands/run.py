@@ -18,6 +18,10 @@ def run(
     """Emulate a scenario.
 
     The report goes to reports/<scenario>/, or to --out.
+
+    \b
+    Example:
+      clcd run zipf --set clients.cache_files=280
     """
     from emulator.scenario import files as scenario_files
 
@@ -34,7 +38,7 @@ def run(
     out = out or Path("reports", name)
     content = prepared.save(name, out).content
     terminal.say_prose(
-        f"{result(content)}\n{wording.verdict(content)}\n\n{wording.headline(content)}"
+        f"{result(content)}\n{wording.checks(content)}\n\n{wording.headline(content)}"
     )
     for table in wording.run_tables(content):
         terminal.show_table(*table)
@@ -43,9 +47,16 @@ def run(
 
 
 def scenarios(
-    name: Annotated[str | None, typer.Argument(help="Print this one, to copy and edit.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="Print this one, to copy and edit.")
+    ] = None,
 ) -> None:
-    """List the bundled scenarios, or print one."""
+    """List the bundled scenarios, or print one.
+
+    \b
+    Example:
+      clcd scenarios zipf > mine.toml
+    """
     from emulator.scenario.files import bundled
 
     texts = {key: path.read_text(encoding="utf-8") for key, path in bundled().items()}

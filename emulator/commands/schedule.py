@@ -1,60 +1,90 @@
 """`clcd schedule`."""
 
 from fractions import Fraction
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
-from emulator.commands import options, terminal
+from emulator.commands import options, round_text, terminal
 from emulator.errors import CheckFailed, InputError
 
 if TYPE_CHECKING:
+    from emulator.experiment.planning import Plan
     from emulator.reporting.notation import RoundListing
 
 DEFAULT_ZIPF = 0.8
-_LINE_WIDTH = 78
 
 
 def schedule(
+    scenario: Annotated[
+        str | None,
+        Argument(metavar="SCENARIO", help="A file or a bundled name. Options change it."),
+    ] = None,
     demands: Annotated[
-        list[str],
-        Option("--demand", metavar="1,2,3", help="Each client's file; 0 is idle. May repeat."),
-    ],
+        list[str] | None,
+        Option(
+            "--demand",
+            metavar="A,B,C",
+            help="Each client's file, by letter or by rank; 0 is idle. May repeat.",
+        ),
+    ] = None,
+    client: Annotated[
+        int | None, Option(metavar="K", help="Tell the round as this client lives it.")
+    ] = None,
+    page: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a page that steps through the round.")
+    ] = None,
     clients: options.Clients = None,
     files: options.Files = None,
     scheme: options.SchemeName = None,
     levels: options.Levels = None,
     sizes: options.Sizes = None,
     cache: options.Cache = None,
-    zipf: options.Zipf = DEFAULT_ZIPF,
+    zipf: options.Zipf = None,
     threshold: options.Threshold = None,
     packets: options.Packets = None,
     merge_repeats: options.MergeRepeats = False,
     as_json: options.Json = False,
 ) -> None:
-    """Print the messages of one round."""
-    from emulator.experiment.planning import Plan, round_listing
+    """Show the messages of one round, and how clients decode them.
 
-    options.require(clients=clients, files=files)
-    asked = [options.whole_numbers("--demand", text) for text in demands]
+    \b
+    Examples:
+      clcd schedule example1 --page round.html
+      clcd schedule example1 --demand G,F,E,D,C,B,A --client 3
+    """
+    from emulator.experiment import rounds_to_show
+    from emulator.experiment.planning import Plan, round_listing
+    from emulator.reporting.notation import parse_demand
+
+    asked = [parse_demand(text) for text in demands or ()]
     keys = options.scenario_keys(clients=clients, files=files, cache=cache, zipf=zipf)
     keys |= options.scenario_keys(levels=levels, sizes=sizes, threshold=threshold, packets=packets)
-    keys |= options.scenario_keys(merge_repeats=merge_repeats)
-    if cache is None:
-        if levels is None or sizes is None:
-            raise InputError("Give --cache, or both --levels and --sizes.")
-        pairs = zip(keys["placement.levels"], keys["placement.sizes"], strict=False)
-        needed = Fraction(max(0, sum(level * size for level, size in pairs)), max(clients or 1, 1))
-        keys["clients.cache_files"] = str(min(needed, Fraction(max(files or 0, 0))))
+    keys |= options.scenario_keys(merge_repeats=merge_repeats or None)
+    if scenario is None:
+        options.require(clients=clients, files=files, demand=demands)
+        keys = {"library.zipf": DEFAULT_ZIPF} | keys
+        if cache is None:
+            keys["clients.cache_files"] = _cache_that_fits(keys)
+    else:
+        if asked:
+            keys["requests.demand"] = None
+        keys, first_scheme = rounds_to_show.from_scenario(scenario, keys)
+        scheme = scheme or first_scheme
+    if page is not None:
+        _check_page(page, len(asked), rounds_to_show.group_size(keys))
+
     with options.speaking_of_flags():
         plan = Plan(scheme or "clcd", keys, emulated=True)
-    listings = [round_listing(plan, demand) for demand in asked]
+    if client is not None and not 1 <= client <= plan.clients:
+        raise InputError(f"There is no client {client}. Give --client from 1 to {plan.clients}.")
+    listings = [
+        round_listing(plan, demand) for demand in asked or [list(rounds_to_show.first_demand(plan))]
+    ]
     terminal.show_notes(plan.notes)
     for listing in listings:
-        if as_json:
-            terminal.say_json(listing.to_json())
-        else:
-            _show(listing, plan.scheme)
+        _show(plan, listing, client, page, as_json)
         if listing.predicted not in (None, listing.schedule.load):
             raise CheckFailed(
                 f"the messages carry {listing.schedule.load} files, but the formula predicts "
@@ -62,26 +92,48 @@ def schedule(
             )
 
 
-def _show(listing: "RoundListing", scheme: str) -> None:
-    schedule = listing.schedule
-    demand = ",".join(map(str, listing.demand))
-    terminal.say(f"{scheme}, demand {demand}, {_count(schedule.packets, 'packet')} a file")
-    for step, messages, packets in listing.steps():
-        terminal.say(f"\n{step}: {_count(len(messages), 'message')}, {_count(packets, 'packet')}")
-        width = max(map(len, messages)) + 4
-        across = max(1, _LINE_WIDTH // width)
-        for start in range(0, len(messages), across):
-            row = (text.ljust(width * (across > 1)) for text in messages[start : start + across])
-            terminal.say("  " + "".join(row).rstrip())
-    if rebuilt := len(schedule.message_step) - schedule.sent:
-        terminal.say(f"\nNot sent, because clients rebuild them: {_count(rebuilt, 'message')}")
-    predicted = "no formula" if listing.predicted is None else listing.predicted
-    packets = int(schedule.load * schedule.packets)
-    terminal.say(
-        f"\nTotal: {_count(schedule.sent, 'message')}, {_count(packets, 'packet')} = "
-        f"{schedule.load} files. Predicted: {predicted}.\n"
-    )
+def _cache_that_fits(keys: dict[str, Any]) -> str:
+    if "placement.levels" not in keys or "placement.sizes" not in keys:
+        raise InputError("Give --cache, or both --levels and --sizes.")
+    pairs = zip(keys["placement.levels"], keys["placement.sizes"], strict=False)
+    copies = max(0, sum(level * files for level, files in pairs))
+    needed = Fraction(copies, max(keys["clients.count"], 1))
+    return str(min(needed, Fraction(max(keys["library.files"], 0))))
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+def _check_page(page: Path, demands: int, clients: int) -> None:
+    from emulator.reporting import round_page
+
+    if page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--page {page}: end the name with .html.")
+    if demands > 1:
+        raise InputError("A page shows one round. Give one --demand.")
+    round_page.check_clients(clients)
+
+
+def _show(
+    plan: "Plan", listing: "RoundListing", client: int | None, page: Path | None, as_json: bool
+) -> None:
+    from emulator.experiment.rounds_to_show import conventional_load
+    from emulator.reporting import round_page
+    from emulator.reporting.round_story import RoundStory
+    from emulator.studies.checking import check_decoding
+
+    if page is not None:
+        round_page.check_size(listing)
+    if page is not None or client is not None:  # both say that clients decode, so make sure
+        check_decoding(listing.schedule, listing.demand, listing.placement)
+    if page is not None:
+        conventional = conventional_load(plan, listing.demand)
+        round_page.write(page, plan.scheme, RoundStory(listing), conventional)
+
+    if as_json:
+        terminal.say_json(listing.to_json())
+        return
+    if client is not None:
+        round_text.show_client(RoundStory(listing), client)
+    elif page is None:
+        round_text.show_messages(listing, plan.scheme)
+    round_text.show_total(listing)
+    if page is not None:
+        terminal.say(f"Page: {page}")

@@ -38,7 +38,12 @@ def sweep(
         str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")
     ] = None,
 ) -> None:
-    """Run a grid of scenarios into sweep.csv. The same command resumes it."""
+    """Run a grid of scenarios into sweep.csv. The same command resumes it.
+
+    \b
+    Example:
+      clcd sweep zipf --vary clients.cache_files=0:400:100 --predict-only
+    """
     from emulator.scenario import files as scenario_files
     from emulator.studies.processes import available_cores
     from emulator.studies.sweeps import saving
@@ -108,7 +113,7 @@ def _spelt_out(text: str) -> list[str]:
 def _show(table: "pd.DataFrame", keys: list[str], warning: str) -> None:
     import pandas as pd
 
-    from emulator.reporting.quantities import number
+    from emulator.reporting.quantities import number, time_text
     from emulator.reporting.savings import baseline_among, has_link_saving
     from emulator.reporting.wording import load_keys
 
@@ -118,7 +123,7 @@ def _show(table: "pd.DataFrame", keys: list[str], warning: str) -> None:
     names |= {measured: "measured", bound: "bound", "global_lower_bound": "global bound"}
     if has_link_saving(table):
         names["link_saving"] = "link saving"
-    names |= {"saving": "saving", "latency_mean_s": "latency (s)"}
+    names |= {"saving": "saving", "latency_mean_s": "latency"}
     names |= {"utilisation": "link use"} if has_queue else {}
     names = {key: name for key, name in names.items() if key in table}
     rows = []
@@ -128,6 +133,8 @@ def _show(table: "pd.DataFrame", keys: list[str], warning: str) -> None:
             for key in names
         }
         figures = [number(None if pd.isna(row[key]) else row[key], forms[key]) for key in names]
+        if "latency_mean_s" in names and not pd.isna(row["latency_mean_s"]):
+            figures[list(names).index("latency_mean_s")] = time_text(row["latency_mean_s"])
         if row.get("overloaded"):
             figures[-1] = "OVERLOADED"
         rows.append([*(str(row[key]) for key in keys), row["scheme"], *figures])

@@ -8,8 +8,8 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
-# For a terminal that has only ASCII.
-_PLAIN_SIGNS = str.maketrans({"±": "+/-", "–": "-", "µ": "u", "⊕": "^", "→": "->", "…": "..."})
+from emulator.reporting.printable import has_signs, printable
+
 _GAP = 2
 
 
@@ -56,9 +56,7 @@ def show_table(
     widths = [max(map(cell_len, column)) + _GAP for column in zip(*cells, strict=True)]
     console.print(printable(f"\n{title}"), style="bold")
     lines = (
-        box.SIMPLE_HEAD
-        if _has_signs()
-        else box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
+        box.SIMPLE_HEAD if has_signs() else box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
     )
     for number, part in enumerate(_parts(widths, text_columns, console.width + _GAP)):
         table = Table(box=lines, show_edge=False, pad_edge=False, collapse_padding=True)
@@ -84,16 +82,3 @@ def _parts(widths: list[int], text_columns: int, room: int) -> list[list[int]]:
             parts.append(list(names))
         parts[-1].append(index)
     return parts
-
-
-def _has_signs() -> bool:
-    """Python writes UTF-8 even in the C locale, whose terminal may not show it."""
-    names = (os.environ.get(name) for name in ("LC_ALL", "LC_CTYPE", "LANG"))
-    is_plain = next(filter(None, names), "") in ("C", "POSIX")
-    return not is_plain and (sys.stdout.encoding or "utf").lower().startswith("utf")
-
-
-def printable(text: str) -> str:
-    if not _has_signs():
-        text = text.translate(_PLAIN_SIGNS)
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)

@@ -30,7 +30,9 @@ class ClientClasses:
         self.speeds = len(links)
         speed_of = {link: speed for speed, link in enumerate(links)}
         # From 0 for the slowest.
-        self.speed_of_client = [speed_of[classes[n].goodput, classes[n].loss] for n in self.of_client]
+        self.speed_of_client = [
+            speed_of[classes[n].goodput, classes[n].loss] for n in self.of_client
+        ]
         self._slowest_rate = min(each.bits_per_second for each in used)
         self._all_losses = self.losses([each.clients for each in classes])
         self._mean_s_a_bit = sum(c.clients / c.goodput for c in used) / len(self.of_client)

@@ -89,7 +89,7 @@ class InRounds(Deployment):
         """
         demand = self.inputs.scenario.requests.demand
         if demand is None:
-            with progress.task(f"averaging the rate of {self.name}"):
+            with progress.task(f"averaging the load of {self.name}"):
                 known = {scheme: _averages(scheme) for scheme in dict.fromkeys(self.schemes)}
             of_groups = [known[scheme] for scheme in self.schemes]
         else:

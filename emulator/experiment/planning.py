@@ -168,6 +168,10 @@ def round_listing(plan: Plan, demand: Sequence[int]) -> RoundListing:
     asked = tuple(map(int, demand))
     check_demand(asked, plan.clients, plan.files)
     scheme = plan._scheduler.scheme
-    return RoundListing(
-        plan._scheduler.serve(asked).framing().schedule, asked, scheme.placement, scheme.rate(asked)
-    )
+    schedule = plan._scheduler.serve(asked).framing().schedule
+    has_papers_steps = plan.scheme == "clcd" and plan.levels == [2, 1]
+    return RoundListing(schedule, asked, scheme.placement, scheme.rate(asked), has_papers_steps)
+
+
+def scheme_of(plan: Plan) -> tuple[Scheme, Inputs]:
+    return plan._scheme, plan._deployment.inputs

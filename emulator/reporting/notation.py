@@ -1,17 +1,50 @@
 """One round's messages, in the paper's notation or as JSON."""
 
+import re
 from fractions import Fraction
 from itertools import groupby
 from math import comb, lcm
 from string import ascii_uppercase
 from typing import Any
 
+import numpy as np
+
 from emulator.coding import ranges, subfiles
-from emulator.coding.layout import LevelLayout
+from emulator.coding.layout import Layout, LevelLayout
 from emulator.coding.placement import Placement
 from emulator.coding.schedule import Demand, Schedule
+from emulator.errors import InputError
 
 FORMAT = 1
+# The paper's five steps for levels (2, 1), in order, and then what follows them.
+STEP_MEANINGS = {
+    "intra-high": "Clients that want popular (high-level) files are served, up to three at a time.",
+    "intra-low": "Clients that want less popular (low-level) files are served two at a time.",
+    "cross-level": "A client of a popular file and one of a less popular file share a message. "
+    "This is what crossing levels adds.",
+    "high-pairs": "What clients of popular files still lack goes two at a time.",
+    "unicast": "Whatever found no partner is sent alone.",
+    "uncached": "A file that no client caches is sent whole.",
+}
+_NUMBERED_STEPS = list(STEP_MEANINGS)[:5]
+
+
+def parse_demand(text: str) -> list[int]:
+    """Files by rank, or by the names that a listing gives them: A is 1, and W30 is 30."""
+    words = re.split(r"\s*,\s*|\s+", text.strip("[]() ").upper())
+    if re.fullmatch(r"[A-Z]{2,}", words[0]) and len(words) == 1:  # as in ABC
+        words = list(words[0])
+    demand = []
+    for word in words:
+        if re.fullmatch(r"W?[0-9]{1,18}|-[0-9]{1,18}", word):
+            demand.append(int(word.removeprefix("W")))
+        elif len(word) == 1 and word in ascii_uppercase:
+            demand.append(ascii_uppercase.index(word) + 1)
+        else:
+            raise InputError(
+                f"--demand takes letters or whole numbers with commas, as in A,B,C; not '{text}'."
+            )
+    return demand
 
 
 class RoundListing:
@@ -22,20 +55,60 @@ class RoundListing:
     COLUMNS = ("step", "message", "clients", "packets", "load")
 
     def __init__(
-        self, schedule: Schedule, demand: Demand, placement: Placement, predicted: Fraction | None
+        self,
+        schedule: Schedule,
+        demand: Demand,
+        placement: Placement,
+        predicted: Fraction | None,
+        has_papers_steps: bool = False,
     ) -> None:
         self.schedule = schedule
         self.demand = demand
         self.predicted = predicted
-        self._placement = placement
+        self.placement = placement
+        self.has_papers_steps = has_papers_steps
+
+    def file_name(self, file: int) -> str:
+        if not file:
+            return "0"
+        return ascii_uppercase[file - 1] if max(self.demand) <= 26 else f"W{file}"
+
+    def title_of(self, step: str) -> str:
+        """With the number that the paper gives it, if it has one."""
+        if self.has_papers_steps and step in _NUMBERED_STEPS:
+            return f"Step {_NUMBERED_STEPS.index(step) + 1}, {step}"
+        return step
+
+    def papers_steps(self) -> list[str]:
+        """The titles of all five, if the scheme has them. A round may leave some of them empty."""
+        return list(map(self.title_of, _NUMBERED_STEPS)) if self.has_papers_steps else []
+
+    def step_title(self, message: int) -> str:
+        return self.title_of(self.schedule.step(message))
+
+    def cached_names(self, client: int, file: int) -> list[str]:
+        """The parts of this file that this client, from 0, caches."""
+        layout, packets = self.placement.layout(file), self.schedule.packets
+        if layout.share(client) == 1:
+            return [self.file_name(file)]
+        held = layout.held(client)
+        if packets % layout.packets:  # the schedule's packets are too coarse to name them
+            return [
+                f"{self.file_name(file)}[{a}:{b} of {layout.packets}]" for a, b in held.tolist()
+            ]
+        held = ranges.rescale(held, layout.packets, packets)
+        parts = held.tolist()
+        if isinstance(naming := self._naming_layout(file), LevelLayout):
+            edges = np.union1d(naming.edges(packets), held)
+            is_held = ranges.contain(held, edges[:-1], edges[1:])
+            parts = np.column_stack([edges[:-1], edges[1:]])[is_held].tolist()
+        return [self.lane_name(file, [(start, stop)]) for start, stop in parts]
 
     def rows(self) -> list[tuple[str, str, list[int], int, float]]:
         rows = []
         for message in range(self.schedule.sent):
             lanes = list(self.schedule.lanes(message))
-            text = " ⊕ ".join(
-                self._lane_name(self.demand[client], parts) for client, parts in lanes
-            )
+            text = " ⊕ ".join(self.lane_name(self.demand[client], parts) for client, parts in lanes)
             length = max(sum(stop - start for start, stop in parts) for _, parts in lanes)
             clients = [client + 1 for client, _ in lanes]
             load = length / self.schedule.packets
@@ -50,7 +123,7 @@ class RoundListing:
         ]
 
     def to_json(self) -> dict[str, Any]:
-        layouts = {file: self._placement.layout(file) for file in sorted(set(self.demand) - {0})}
+        layouts = {file: self.placement.layout(file) for file in sorted(set(self.demand) - {0})}
         schedule = self.schedule
         packets = lcm(schedule.packets, *(layout.packets for layout in layouts.values()))
         scale = packets // schedule.packets
@@ -85,17 +158,21 @@ class RoundListing:
         rebuilt = [{"xor_of": [s for _, s in pairs], "lanes": lanes(m)} for m, pairs in recipes]
         return content | ({"rebuilt": rebuilt} if rebuilt else {})
 
-    def _lane_name(self, file: int, parts: list[tuple[int, int]]) -> str:
-        name = ascii_uppercase[file - 1] if max(self.demand) <= 26 else f"W{file}"
-        layout = self._placement.layout(file)
+    def lane_name(self, file: int, parts: list[tuple[int, int]]) -> str:
+        name, layout = self.file_name(file), self._naming_layout(file)
         if parts == [(0, self.schedule.packets)]:
             return name
         if not isinstance(layout, LevelLayout):
             return f"{name}[{','.join(f'{a}' if b == a + 1 else f'{a}:{b}' for a, b in parts)}]"
-        if [band.level for _, band in self._placement.bands] == [2, 1]:
-            layout = LevelLayout.whole(layout.clients, 2)
         names = [self._range_name(name, layout, start, stop) for start, stop in parts]
         return names[0] if len(names) == 1 else f"({' '.join(names)})"
+
+    def _naming_layout(self, file: int) -> Layout:
+        layout = self.placement.layout(file)
+        levels = [band.level for _, band in self.placement.bands]
+        if isinstance(layout, LevelLayout) and levels == [2, 1]:
+            return LevelLayout.whole(layout.clients, 2)
+        return layout
 
     def _range_name(self, name: str, layout: LevelLayout, start: int, stop: int) -> str:
         clients = layout.clients

@@ -3,7 +3,15 @@
 import math
 
 NOTHING = "–"
-_TIME_UNITS = (("h", 3600.0, 7200.0), ("s", 1.0, 2.0), ("ms", 1e-3, 2e-3), ("µs", 1e-6, 0.0))
+_HOUR_S = 3600
+_SHORT_UNITS_S = {"s": 1.0, "ms": 1e-3, "µs": 1e-6}
+_TIME_UNITS = (
+    ("h", 3600.0, 7200.0),
+    ("min", 60.0, 600.0),
+    ("s", 1.0, 2.0),
+    ("ms", 1e-3, 2e-3),
+    ("µs", 1e-6, 0.0),
+)
 
 
 def time_unit(largest_seconds: float) -> tuple[str, float]:
@@ -33,20 +41,39 @@ def rate_text(bits_per_second: float) -> str:
 
 
 def time_text(seconds: float) -> str:
-    """As a person would give a setting."""
-    units = (
-        ("days", 86_400, 2),
-        ("h", 3600, 1),
-        ("min", 60, 1 if seconds % 60 == 0 else 10),
-        ("s", 1, 0.5),
-        ("ms", 1e-3, 1),
-    )
-    name, size = next(((u, s) for u, s, least in units if seconds >= s * least), ("µs", 1e-6))
-    return f"{float(f'{seconds / size:.3g}'):,g} {name}" if seconds else "0 s"
+    """As people say it: 20 ms, 0.2 s, 160 s, 15 min, 2 h 40 min, 4 days."""
+    if seconds >= 47.5 * _HOUR_S:
+        days, hours = divmod(round(seconds / _HOUR_S), 24)
+        return counted(days, "day") + (f" {hours} h" if hours and days < 100 else "")
+    if seconds >= 600 or (seconds >= 60 and seconds % 60 == 0):
+        hours, minutes = divmod(round(seconds / 60), 60)
+        parts = [f"{hours} h" if hours else "", f"{minutes} min" if minutes else ""]
+        return " ".join(filter(None, parts))
+    if seconds >= 0.09995 or seconds <= 0:
+        return f"{_three_digits(max(seconds, 0))} s"
+    if seconds >= 0.9995e-3:
+        return f"{_three_digits(seconds * 1e3)} ms"
+    return f"{_three_digits(seconds * 1e6)} µs"
+
+
+def time_with_margin(seconds: float, margin_s: float) -> str:
+    """Both in one unit and to the same digit, as in 0.229 ± 0.029 s."""
+    text = time_text(seconds)
+    amount, _, unit = text.partition(" ")
+    if unit not in _SHORT_UNITS_S:
+        return f"{text} ± {time_text(margin_s)}"
+    margin = margin_s / _SHORT_UNITS_S[unit]
+    decimals = len(amount.partition(".")[2])
+    return f"{amount} ± {margin:.{decimals}f} {unit}" if round(margin, decimals) else text
+
+
+def _three_digits(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"
 
 
 def counted(count: float, noun: str) -> str:
-    return f"{count:,.10g} {noun}{'s' * (count != 1)}"
+    written = f"{count:,}" if isinstance(count, int) else f"{count:,.10g}"
+    return f"{written} {noun}{'s' * (count != 1)}"
 
 
 def _scaled_text(amount: float, units: list[str]) -> str:

@@ -29,10 +29,21 @@ def result(content: Mapping[str, Any]) -> str:
         link_time = _less(entry["link_saving"], entry["link_saving_ci95"])
         sentence = f"{best} took {link_time} link time than {against}, and sent {payload} payload."
     else:
-        sentence = f"{best} sent {payload} than {against}."
+        sentence = f"{best} sent {payload} than {against}{_expected(content, best)}."
     return " ".join(
         filter(None, [f"As measured, {sentence}", _delay(content, best), _overload(content)])
     )
+
+
+def _expected(content: Mapping[str, Any], name: str) -> str:
+    """What theory gives in the long run, since one run's requests are only a sample."""
+    schemes = content["schemes"]
+    if not content["run"]["plan_applies"] or content["baseline"] not in schemes:
+        return ""
+    own, baseline = (schemes[each]["planned_rate"] for each in (name, content["baseline"]))
+    if own is None or not baseline:
+        return ""
+    return f"; theory expects {_less(1 - own / baseline, None)}"
 
 
 def _alone(content: Mapping[str, Any], name: str) -> str:

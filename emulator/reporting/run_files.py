@@ -15,20 +15,23 @@ from emulator.reporting.scenario_copy import write_scenario
 from emulator.reporting.tables import to_csv
 from emulator.reporting.tally import Tally
 
-_CAPTIONS = {
-    "load": (
-        "Shorter bars send less. Where a scheme predicts each round, its marks lie on the diagonal."
-    ),
-    "latency": (
-        "A curve further left is quicker. The hatched part of a bar is waiting, for partners or "
-        "for the link."
-    ),
-    "queue": "A queue that keeps climbing while the link is full means overload.",
-    "timeline": "The start of the run. Requests that are served at one moment share messages.",
-    "placement": (
-        "The higher a file's level, the more of it each cache holds. Level 0 is not cached."
-    ),
-}
+
+def _captions(content: Mapping[str, Any], tallies: Mapping[str, Tally]) -> dict[str, str]:
+    load = "Shorter bars send less."
+    if any(tally.points for tally in tallies.values()):
+        load += " In the second panel, a mark on the diagonal is a round that was as predicted."
+    return {
+        "load": load,
+        "latency": (
+            "A curve further left is quicker. The hatched part of a bar is waiting, for partners or "
+            "for the link."
+        ),
+        "queue": "A queue that keeps climbing while the link is full means overload.",
+        "timeline": (
+            "The start of the run. The top row is the link, and each other row a client that asked."
+        ),
+        "placement": "The higher the line, the more of a file each cache holds. 0 is none.",
+    }
 
 
 def write_run_files(
@@ -45,11 +48,12 @@ def write_run_files(
         queues = {scheme: pd.concat(tally.queue) for scheme, tally in tallies.items()}
         table = pd.concat(queues, names=["scheme"]).reset_index("scheme")
         (folder / "queue.csv").write_bytes(to_csv(table))
-    pictures = [Picture(f"{key}.png", _CAPTIONS[key], draw) for key, draw in plots.items()]
+    captions = _captions(content, tallies)
+    pictures = [Picture(f"{key}.png", captions[key], draw) for key, draw in plots.items()]
     write_page(
         folder,
         name,
-        Opening(result(content), wording.verdict(content)),
+        Opening(result(content), wording.checks(content)),
         content,
         wording.run_tables(content),
         pictures,

@@ -65,7 +65,7 @@ def summarise(
     ]
     sliced = [name for name, tally in tallies.items() if tally.is_sliced]
     slices = [
-        f"{', '.join(sliced)}: of runs too large to hold, a slice of each message was decoded."
+        f"{', '.join(sliced)}: large transfers were spot-checked, by a slice of each message."
     ]
     return {
         "format": FORMAT,
@@ -77,6 +77,7 @@ def summarise(
         "notes": [
             *notes,
             *_coding_alone(schemes, baseline),
+            *_losses_in_rounds(facts, schemes),
             *roundings,
             *slices[: len(sliced)],
             *overloads,
@@ -187,6 +188,19 @@ def _coding_alone(schemes: Mapping[str, Any], baseline: str) -> list[str]:
         ]
     saving = 1 - coded["load_per_request"] / plain["load_per_request"]
     return [f"Coding alone saves {saving:z.1%}: that is clcd-adaptive against uncoded-adaptive."]
+
+
+def _losses_in_rounds(facts: Facts, schemes: Mapping[str, Any]) -> list[str]:
+    in_rounds = {name: e for name, e in schemes.items() if e["floor_per_request"] is None}
+    losers = [name for name, entry in in_rounds.items() if (entry["saving"] or 0) < -0.005]
+    if facts.arrivals == "rounds" or not losers:
+        return []
+    return [
+        f"{', '.join(losers)}: a scheme in rounds caches only parts of files, which pays when a "
+        "whole group asks at once. Here requests come when they will, so most rounds are nearly "
+        "empty, and it sends more than the baseline. clcd-stream is made for such traffic: it "
+        "finds partners across time and clients."
+    ]
 
 
 def _over(total: float | None, count: float) -> float | None:

@@ -1,6 +1,6 @@
 """A run's summary as cells of text, for the terminal and the page alike."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from emulator.reporting.quantities import (
@@ -11,10 +11,10 @@ from emulator.reporting.quantities import (
     size_text,
     time_text,
     time_unit,
+    time_with_margin,
 )
 from emulator.reporting.summary import NOTABLE_ROUNDING
 
-BOUND_MEANING = "the least that any code needs on that placement, for distinct requests"
 EXTENSIONS = ("clcd-multilevel", "clcd-stream", "clcd-adaptive")
 
 
@@ -34,16 +34,18 @@ def headline(content: Mapping[str, Any]) -> str:
     caches = f"{run['cache_files']:,.6g} of {library} of {size}"
     if run["sizes_differ"]:
         caches = f"{size_text(run['cache_bytes'])} of {library}; the mean request is {size}"
-    timing = "in lockstep rounds"
+    timing = "in rounds, from all clients at once"
     if run["arrivals"] == "poisson":
-        timing = f"at random, {run['requests_per_s']:,.4g} a second from each client"
+        timing = f"at random, {_request_rate_text(run['requests_per_s'])} from each client"
     elif run["arrivals"] == "trace":
         timing = (
             "as logged"
             if run["speedup"] == 1
             else f"at {run['speedup']:,.6g} times the log's speed"
         )
-    window = f"; the window is {time_text(run['window_s'])}" * (run["arrivals"] != "rounds")
+    window = f", and may wait {time_text(run['window_s'])} (the window)" * (
+        run["arrivals"] != "rounds"
+    )
     headers = f", and {size_text(run['header_bytes'])} of header a message" * (
         run["header_bytes"] > 0
     )
@@ -55,6 +57,12 @@ def headline(content: Mapping[str, Any]) -> str:
         f"{timing}{window}{'; repeats are merged' * run['merge_repeats']}. "
         f"The link has {link}{headers}.{_classes_text(run)}{played}"
     )
+
+
+def _request_rate_text(per_second: float) -> str:
+    if per_second < 0.05:
+        return f"{per_second * 3600:,.4g} an hour"
+    return f"{per_second:,.4g} a second"
 
 
 def _classes_text(run: Mapping[str, Any]) -> str:
@@ -90,49 +98,67 @@ def link_time_differs(content: Mapping[str, Any]) -> bool:
 def load_table(content: Mapping[str, Any]) -> TextTable:
     unit, predicted, measured, interval, bound = load_keys(content["run"]["arrivals"])
     schemes = content["schemes"]
-    rows = [
-        [
-            name,
-            _levels_text(entry["levels"]),
-            number(entry[predicted]),
-            _with_interval(entry[measured], entry[interval], 1, ".3f"),
-            number(entry[bound]),
-            NOTHING if name == content["baseline"] else number(entry["saving"], "z.1%"),
+    entries = list(schemes.values())
+
+    def savings(key: str) -> list[str]:
+        return [
+            NOTHING
+            if name == content["baseline"]
+            else _with_interval(entry[key], entry[f"{key}_ci95"], "{:z.1%}".format)
+            for name, entry in schemes.items()
         ]
-        for name, entry in schemes.items()
-    ]
-    columns = ["scheme", "levels", "predicted", "measured ± 95%", "bound", "saving"]
-    caption = f"Saving: against {content['baseline']}. Bound: {BOUND_MEANING}."
-    if link_time_differs(content):
-        columns.insert(-1, "link saving")
-        for row, (name, entry) in zip(rows, schemes.items(), strict=True):
-            is_baseline = name == content["baseline"]
-            row.insert(-1, NOTHING if is_baseline else number(entry["link_saving"], "z.1%"))
-        caption = f"Link saving: in link time, so headers, repair and slow clients count. {caption}"
+
+    cells = {
+        "scheme": list(schemes),
+        "levels": [_levels_text(name, entry["levels"]) for name, entry in schemes.items()],
+        "predicted": [number(entry[predicted]) for entry in entries],
+        "measured": [_with_interval(e[measured], e[interval], number) for e in entries],
+        "bound": [number(entry[bound]) for entry in entries],
+        "link saving": savings("link_saving") if link_time_differs(content) else [],
+        "saving": savings("saving"),
+    }
+    meanings = {
+        "levels": "how many caches hold each part of a file, from the most popular files down",
+        "bound": bound_meaning(content),
+        "link saving": "in link time, so headers, repair and slow clients count",
+        "saving": f"in load, as measured against {content['baseline']}",
+    }
+    table = _table(f"Load ({unit})", cells, meanings)
+    caption = table.caption
     if "global_lower_bound" in content:
         caption += f" No uncoded placement gets below {content['global_lower_bound']:.3f}."
     if extensions := [name for name in schemes if name in EXTENSIONS]:
         caption += f" Extensions of the paper: {', '.join(extensions)}."
-    return TextTable(f"Load ({unit})", columns, rows, caption)
+    return table._replace(caption=caption)
+
+
+def bound_meaning(content: Mapping[str, Any]) -> str:
+    has_floor = [entry["floor_per_request"] is not None for entry in content["schemes"].values()]
+    coded_in_rounds = not all(has_floor)
+    floor = "the load if every message served as many requests as those caches allow"
+    any_code = "the least that any code needs with those caches, if all ask for different files"
+    if not coded_in_rounds:
+        return floor
+    has_coded_floor = any(name in ("clcd-stream", "clcd-adaptive") for name in content["schemes"])
+    return f"{any_code}; for a scheme without rounds, {floor}" if has_coded_floor else any_code
 
 
 def traffic_table(content: Mapping[str, Any]) -> TextTable:
-    rows = [
-        [
-            name,
-            size_text(entry["bytes_sent"]),
-            size_text(entry["bytes_requested"]),
-            *(number(entry[key], ".1%") for key in ("hit_ratio", "byte_hit_ratio")),
-            number(entry["lanes_per_message"], ".2f"),
-        ]
-        for name, entry in content["schemes"].items()
-    ]
-    columns = ["scheme", "sent", "requested", "hits", "byte hits", "lanes"]
-    caption = (
-        "Hits: requests that their own cache served whole. Byte hits: requested bytes that it "
-        "held. Lanes: the requests that a message serves, on average."
-    )
-    return TextTable("Bytes", columns, rows, caption)
+    entries = list(content["schemes"].values())
+    cells = {
+        "scheme": list(content["schemes"]),
+        "sent": [size_text(entry["bytes_sent"]) for entry in entries],
+        "requested": [size_text(entry["bytes_requested"]) for entry in entries],
+        "hits": [number(entry["hit_ratio"], ".1%") for entry in entries],
+        "byte hits": [number(entry["byte_hit_ratio"], ".1%") for entry in entries],
+        "served at once": [number(entry["lanes_per_message"], ".2f") for entry in entries],
+    }
+    meanings = {
+        "hits": "requests that their own cache served whole",
+        "byte hits": "requested bytes that it held",
+        "served at once": "the requests that one message serves, on average",
+    }
+    return _table("Bytes", cells, meanings)
 
 
 def report_time_unit(content: Mapping[str, Any]) -> tuple[str, float]:
@@ -148,38 +174,38 @@ def latency_name(content: Mapping[str, Any]) -> str:
 
 
 def latency_table(content: Mapping[str, Any]) -> TextTable:
-    unit, size = report_time_unit(content)
-    form = ",.3f" if unit in ("s", "h") else ",.1f"
-    rows = [
-        [
-            name,
-            _with_interval(entry["latency_s"]["mean"], entry["latency_ci95"], size, form),
-            *(_scaled(entry["latency_s"][key], size, form) for key in ("p50", "p95", "p99")),
-            f"{entry['files_verified']:,}",
-        ]
-        for name, entry in content["schemes"].items()
-    ]
-    columns = ["scheme", "mean ± 95%", "p50", "p95", "p99", "files verified"]
-    return TextTable(f"{latency_name(content).capitalize()} ({unit})", columns, rows, "")
+    entries = list(content["schemes"].values())
+    cells = {
+        "scheme": list(content["schemes"]),
+        "mean": [_time(e["latency_s"]["mean"], e["latency_ci95"]) for e in entries],
+    }
+    for key in ("p50", "p95", "p99"):
+        cells[key] = [_time(entry["latency_s"][key]) for entry in entries]
+    until = "playback can start" if content["run"]["playback_bits_per_s"] else "the file is whole"
+    meanings = {"mean": f"from a request until {until}", "p95": "95% of requests take no longer"}
+    return _table(latency_name(content).capitalize(), cells, meanings)
 
 
 def queue_table(content: Mapping[str, Any]) -> TextTable:
-    unit, size = report_time_unit(content)
-    form = ",.3f" if unit in ("s", "h") else ",.1f"
-    rows = [
-        [
-            name,
-            _with_interval(entry["wait_s"], entry["wait_ci95"], size, form),
-            _scaled(entry["transmit_s"], size, form),
-            number(entry["within_window"], ".1%"),
-            number(entry["mean_queue_length"], ",.2f"),
-            "OVERLOADED" if entry["overloaded"] else number(entry["utilisation"], ".1%"),
-        ]
-        for name, entry in content["schemes"].items()
-    ]
-    columns = ["scheme", f"waiting ({unit})", f"sending ({unit})", "in window", "queue", "link use"]
-    caption = "In window: requests that waited no longer than the window."
-    return TextTable("Queue (means after the warm-up)", columns, rows, caption)
+    entries = list(content["schemes"].values())
+    cells = {
+        "scheme": list(content["schemes"]),
+        "waiting": [_time(e["wait_s"], e["wait_ci95"]) for e in entries],
+        "sending": [_time(entry["transmit_s"]) for entry in entries],
+        "in window": [number(entry["within_window"], ".1%") for entry in entries],
+        "queue": [number(entry["mean_queue_length"], ",.2f") for entry in entries],
+        "link use": [
+            "OVERLOADED" if entry["overloaded"] else number(entry["utilisation"], ".1%")
+            for entry in entries
+        ],
+    }
+    meanings = {
+        "waiting": "for partners or for the link",
+        "in window": "requests that waited no longer than the window",
+        "queue": "the requests that wait at the server",
+        "link use": "the share of the time for which it is busy",
+    }
+    return _table("Waiting (means)", cells, meanings)
 
 
 def class_table(content: Mapping[str, Any]) -> TextTable:
@@ -209,52 +235,59 @@ def run_tables(content: Mapping[str, Any]) -> list[TextTable]:
     return tables if content["run"]["arrivals"] == "rounds" else [*tables, queue_table(content)]
 
 
-def verdict(content: Mapping[str, Any]) -> str:
-    """What was checked, and on how much of the run."""
+def checks(content: Mapping[str, Any]) -> str:
+    """What was checked, in one line. A run that fails a check has no report."""
     schemes = content["schemes"]
-
-    def total(key: str) -> int:
-        return sum(entry[key] for entry in schemes.values())
-
-    sentences = []
-    if checked := total("rounds_predicted"):
-        moved = [
-            f"{name} by {entry['rounding']:+.1%}"
-            for name, entry in schemes.items()
-            if abs(entry["rounding"] or 0) > NOTABLE_ROUNDING
-        ]
-        sentences.append(
-            f"Rounding packets to whole bytes moved the load of {', '.join(moved)}. Apart from "
-            f"rounding, none of the {checked:,} rounds with a prediction differed from it."
-            if moved
-            else f"The load matched its prediction in all {checked:,} rounds that have one."
-        )
-    if bracketed := [name for name, e in schemes.items() if e["floor_per_request"] is not None]:
-        sentences.append(
-            f"For {', '.join(bracketed)}, the load lay between its floor and its ceiling, and "
-            "cache and lanes covered every request exactly."
-        )
-    sentences.append(
-        f"{total('rounds_verified'):,} of {total('rounds'):,} rounds carried real bytes, and "
-        f"{total('files_verified'):,} files were decoded and found right."
-        if total("files_verified")
-        else "No real bytes were sent, so decoding and finish times were not checked."
-    )
-    return " ".join(sentences)
+    found = []
+    predicted = sum(entry["rounds_predicted"] for entry in schemes.values())
+    moved = [
+        f"{name} by {entry['rounding']:+.1%}"
+        for name, entry in schemes.items()
+        if abs(entry["rounding"] or 0) > NOTABLE_ROUNDING
+    ]
+    if moved:
+        found.append(f"loads were as predicted, but that whole bytes moved {', '.join(moved)}")
+    elif predicted:
+        found.append(f"the load matched its prediction in {counted(predicted, 'round')}")
+    if decoded := sum(entry["files_verified"] for entry in schemes.values()):
+        found.append(f"clients decoded {counted(decoded, 'file')} from real bytes")
+    else:
+        found.append("no real bytes were sent, so decoding was not among them")
+    return f"All checks passed: {', and '.join(found)}."
 
 
-def _levels_text(levels: list[float]) -> str:
+def _table(title: str, cells: Mapping[str, list[str]], meanings: Mapping[str, str]) -> TextTable:
+    """`cells` go by column. An empty column is left out, and so is its meaning."""
+    filled = {name: column for name, column in cells.items() if set(column) - {NOTHING}}
+    said = [f"{name.capitalize()}: {words}." for name, words in meanings.items() if name in filled]
+    if any("±" in cell for column in filled.values() for cell in column):
+        said.append("±: the 95% interval.")
+    rows = [list(row) for row in zip(*filled.values(), strict=True)]
+    return TextTable(title, list(filled), rows, " ".join(said).replace("P95", "p95"))
+
+
+def _levels_text(scheme: str, levels: list[float]) -> str:
+    if scheme.startswith("uncoded") and levels:
+        return "all"
     if len(levels) > 4:
         return f"{levels[0]:.4g}–{levels[-1]:.4g}"
-    return (
-        ",".join(f"{level:.6g}" if level >= 100 else f"{level:.3g}" for level in levels) or NOTHING
-    )
+    texts = (f"{level:.6g}" if level >= 100 else f"{level:.3g}" for level in levels)
+    return ",".join(texts) or NOTHING
 
 
-def _scaled(value: float | None, size: float, form: str) -> str:
-    return number(None if value is None else value / size, form)
+def _time(seconds: float | None, interval: list[float] | None = None) -> str:
+    if seconds is None:
+        return NOTHING
+    if interval is None:
+        return time_text(seconds)
+    return time_with_margin(seconds, (interval[1] - interval[0]) / 2)
 
 
-def _with_interval(mean: float | None, interval: list[float] | None, size: float, form: str) -> str:
-    width = f" ± {(interval[1] - interval[0]) / 2 / size:{form}}" if interval else ""
-    return _scaled(mean, size, form) + width
+def _with_interval(
+    mean: float | None, interval: list[float] | None, text: Callable[[float], str]
+) -> str:
+    if mean is None:
+        return NOTHING
+    half = (interval[1] - interval[0]) / 2 if interval else 0
+    is_shown = half > 1e-9 * abs(mean) and text(half) != text(0)
+    return f"{text(mean)} ± {text(half)}" if is_shown else text(mean)

@@ -19,6 +19,7 @@ from emulator.schemes.plugins import split_reference
 Data = dict[str, Any]
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
+SAMPLE_LOG = "sample-log.csv.gz"
 PATH_KEYS = ("library.popularity", "library.directory", "placement.plan", "requests.trace")
 _LIST_KEYS = (
     *("schemes", "requests.demand", "requests.unmerged"),
@@ -52,6 +53,13 @@ def bundled() -> dict[str, Path]:
     checkout = package.parent / "scenarios"
     folder = package / "bundled" if (package / "bundled").is_dir() else checkout
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def bundled_log(path: Path) -> Path:
+    """The path itself, unless it stands for the sample log that comes with the package."""
+    if path.exists() or path.name not in ("sample-log", SAMPLE_LOG):
+        return path
+    return bundled()["replay"].with_name(SAMPLE_LOG)
 
 
 def read(source: Source) -> tuple[str, Data]:

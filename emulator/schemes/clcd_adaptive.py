@@ -26,8 +26,8 @@ class ClcdAdaptive(UncodedAdaptive):
         # A curve through what pilot runs choose under Zipf demand.
         together = types - (types - 1) / (1 + self.conditions.requests_a_window / (0.7 * types))
         self.notes.append(
-            f"{self.name} has nothing to tune on. From the mean rate of requests, it caches as if "
-            f"{together:.2g} of them shared messages."
+            f"{self.name} has no earlier requests to tune on. From how often requests come, it "
+            f"expects to serve {together:.2g} of them together, and fills its caches for that."
         )
         return plain._replace(together=together)
 

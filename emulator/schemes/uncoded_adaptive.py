@@ -29,8 +29,8 @@ class UncodedAdaptive(ChangingScheme):
         half_lives = [factor * files_held for factor in _HALF_LIVES]
         best = min(half_lives, key=lambda half_life: self._missed_bytes(trial, half_life))
         self.notes.append(
-            f"The adaptive caches halve a request's weight after {best:,.0f} more, which missed "
-            f"least on {trial}."
+            "In the adaptive caches, recent requests count more: one counts half after "
+            f"{best:,.0f} later ones. That missed least on {trial}."
         )
         return Tuning(half_life=best)
 

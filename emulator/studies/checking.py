@@ -14,7 +14,7 @@ from emulator.coding.codec import Payload
 from emulator.coding.framing import Framing
 from emulator.coding.library import GeneratedLibrary, Library
 from emulator.coding.placement import Placement
-from emulator.coding.schedule import Demand
+from emulator.coding.schedule import Demand, Schedule
 from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import CheckFailed
@@ -62,12 +62,19 @@ def exchange(framing: Framing, demand: Demand, placement: Placement, library: Li
     return payload
 
 
+def check_decoding(
+    schedule: Schedule, demand: Demand, placement: Placement, library: Library | None = None
+) -> None:
+    """Send the round with small files. Raises CheckFailed if a client cannot decode its own."""
+    file_bytes = min(schedule.packets * _BYTES_PER_PACKET, _LARGEST_FILE_BYTES)
+    exchange(Framing(schedule, file_bytes), demand, placement, library or GeneratedLibrary(seed=1))
+
+
 def _fault(scheduler: Scheduler, library: Library, demand: Demand) -> str | None:
     scheme = scheduler.scheme
     try:
         schedule = scheduler.serve(demand).framing().schedule
-        file_bytes = min(schedule.packets * _BYTES_PER_PACKET, _LARGEST_FILE_BYTES)
-        exchange(Framing(schedule, file_bytes), demand, scheme.placement, library)
+        check_decoding(schedule, demand, scheme.placement, library)
     except CheckFailed as failure:
         return str(failure)
     rate = scheme.rate(demand)

@@ -83,7 +83,9 @@ def _join_team(shared: Any) -> None:
 
 
 def _do(job: Callable[[Any], Result]) -> Result:
-    return job(_shared)
+    result = job(_shared)
+    gc.collect()
+    return result
 
 
 @contextmanager

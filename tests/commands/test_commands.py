@@ -21,6 +21,7 @@ def test_help_loads_no_heavy_library(flag):
     assert not loaded & {"numpy", "pandas", "matplotlib", "scipy", "simpy", "pydantic"}
 
 
+@pytest.mark.renders
 def test_plan_as_json(clcd):
     plan = json.loads(clcd(f"{PLAN} --cache 20% --json --plot plan.png").out)
     assert (plan["levels"], plan["sizes"], plan["files"]) == ([4, 1], [158, 768], 1000)
@@ -110,7 +111,7 @@ def test_schedules_as_json_decode_without_our_decoder(clcd, name, merge):
         (f"{PLAN} --cache 200 --levels 3,2", "clcd-general"),
         (f"{PLAN} --cache 200 --plot plan.doc", ".png"),
         ("plan --clients 7 --cache 2 --files 9", "--zipf"),
-        ("schedule --clients 3 --files 3 --cache 1 --demand 1,x,2", "whole numbers"),
+        ("schedule --clients 3 --files 3 --cache 1 --demand 1,x!,2", "whole numbers"),
         ("sweep zipf --vary clients.cache=1,2", "Did you mean 'clients.cache_files'?"),
         ("trace missing.log", "does not exist"),
         ("check missing.py:Mine", "does not exist"),

@@ -92,13 +92,12 @@ def test_partners_are_chosen_with_rates_in_mind():
 
 
 @pytest.mark.parametrize("line", ["crowd --set rounds=1", "example1"])
-def test_a_message_that_is_too_fast_for_one_receiver(clcd, monkeypatch, line):
+def test_a_message_that_is_too_fast_for_one_receiver(clcd, monkeypatch, short_pilots, line):
     def forget_the_slow_class(audience, channel, receivers):
         others = receivers >> 20 << 20
         return channel._work_out_audience(others) if 0 < others < receivers else audience
 
     wrap(monkeypatch, UnevenChannel, "_work_out_audience", forget_the_slow_class)
-    monkeypatch.setattr("emulator.experiment.pilots._USUAL_REQUESTS", 400)
     result = clcd(f"run {line} --set link.client_rates=50%,100%")
     assert (result.status, "its slowest receiver takes" in result.err) == (1, True)
 

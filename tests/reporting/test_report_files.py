@@ -22,6 +22,7 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("scenario", ["zipf", "poisson"])
+@pytest.mark.renders
 def test_the_saved_scenario_gives_the_same_tables(tmp_path, scenario):
     saved = emulator.run(scenario, SMALL, out="first")
     again = emulator.run("first/scenario.toml")
@@ -31,6 +32,7 @@ def test_the_saved_scenario_gives_the_same_tables(tmp_path, scenario):
     assert not emulator.run(scenario, SMALL | {"seed": 2}).requests.equals(again.requests)
     names = {"load.png", "latency.png", "report.html", "rounds.csv", "requests.csv", "summary.json"}
     assert names <= contents(tmp_path / "first").keys()
+    assert contents(tmp_path / "first")["load.png"].startswith(b"\x89PNG")
 
 
 def test_parquet_holds_the_same_tables():
@@ -42,6 +44,7 @@ def test_parquet_holds_the_same_tables():
     pd.testing.assert_frame_equal(saved.requests, kept.requests)
 
 
+@pytest.mark.renders
 def test_ids_stay_text(clcd, tmp_path):
     ids = ["<b>x</b>", "$a_b$", "$\\oops{$", "=1+1", "'=2", "@cmd", "[red]y[/]", "007", "NA"]
     (tmp_path / "<i>.csv").write_text(

@@ -90,7 +90,7 @@ def test_the_greedy_choice_of_partners_is_within_4_percent_of_the_offline_optimu
     assert least - 1e-6 <= report.rounds["load"].sum() <= 1.04 * least
 
 
-def test_a_link_that_overloads_plain_caching_is_enough():
+def test_a_link_that_overloads_plain_caching_is_enough(short_pilots):
     keys = {"requests.rate": 6, "requests.window": 0, "rounds": 1500, "verify": "none"}
     summary = emulator.run("poisson", BOTH | keys).summary
     assert summary["overloaded"].tolist() == [False, True]
@@ -122,7 +122,7 @@ def test_the_start_up_delay_is_the_least_that_plays_without_a_stall():
         assert requests["latency_s"].tolist() == pytest.approx([start_up + 0.25] * 10)
 
 
-def test_segments_find_partners_that_whole_films_do_not():
+def test_segments_find_partners_that_whole_films_do_not(short_pilots):
     keys = {"rounds": 15, "verify": "none"}
     assert stream(emulator.run("video", keys))["saving"] > 0.12
     whole = {"library.playback_rate": None, "library.segment": None}

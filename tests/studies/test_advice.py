@@ -37,6 +37,7 @@ def waits_within(limit_s, scenario, scheme, link_rate):
     return (emulator.run(scenario, keys).requests["wait_s"] <= limit_s).mean()
 
 
+@pytest.mark.renders
 def test_coding_is_advised_where_it_clearly_pays(clcd, tmp_path):
     write_log(tmp_path / "log.csv", 2000, files=300)
     advice = json.loads(clcd(f"advise log.csv {FACTS} --wait 2s --out out --jobs 2").out)
@@ -204,7 +205,7 @@ def test_a_sample_stands_for_the_whole_log_with_its_peak(tmp_path, short_runs):
 def test_without_a_log(clcd, short_runs):
     facts = "--clients 7 --cache 20% --link 20 --wait 1h"
     result = clcd(f"advise {facts} --files 100 --zipf 0.8 --file-size 2kB --rate 20/h")
-    assert "0.005556 a second from each client" in result.out
+    assert "20 an hour from each client" in result.out
     assert "a sample is measured: 805 of 19,999" in result.out
     assert 'Warning: --link 20 has no unit, so it means 20 bit/s. Did you mean "20 M' in result.out
 

@@ -28,6 +28,7 @@ def test_a_bad_range(clcd, text):
     assert (result.status, "range" in result.err) == (2, True)
 
 
+@pytest.mark.renders
 def test_one_command_draws_schemes_and_the_limit_for_all(clcd, tmp_path):
     line = "sweep zipf --set schemes=clcd,decentralized,gcc,uncoded --set clients.count=4 --out out"
     result = clcd(f"{line} --vary clients.cache_files=100:200:100 --predict-only --global-bound")

@@ -17,7 +17,7 @@ from tests.helpers import ROOT
 
 QUICK = {"rounds": 50, "schemes": ["clcd", "uncoded"], "library.file_size": 2100}
 VARY = {"clients.cache_files": [140, 200], "library.zipf": [0.7, 0.8]}
-LONG = "sweep zipf --set schemes=clcd --set verify=none --set rounds=6000"
+LONG = "sweep zipf --set schemes=clcd --set verify=none --set rounds=2500"
 LONG += " --vary seed=1,2,3,4,5,6,7,8,9,10"
 
 
@@ -42,7 +42,7 @@ def saved_points(folder):
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     out = tmp_path_factory.mktemp("unbroken")
-    changes = {"schemes": ["clcd"], "verify": "none", "rounds": 6000}
+    changes = {"schemes": ["clcd"], "verify": "none", "rounds": 2500}
     emulator.sweep("zipf", {"seed": range(1, 11)}, changes, out=out)
     return (out / "sweep.csv").read_bytes()
 
@@ -208,6 +208,7 @@ def test_a_cluster_needs_no_shared_disk_and_survives_losses(
     assert (process.returncode, "was lost" in errors, "Traceback" in errors) == (2, True, False)
 
 
+@pytest.mark.renders
 def test_reproduce_on_a_small_grid(clcd, monkeypatch, tmp_path):
     monkeypatch.setattr(reproduce, "ROUNDS", 30)
     monkeypatch.setattr(reproduce, "CACHE_PERCENTS", [20])

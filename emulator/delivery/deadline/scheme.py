@@ -127,9 +127,10 @@ class DeadlineScheme(ABC):
             )
             return plain
         self.notes.append(
-            f"{self.name} caches for {self.cutting.types} types, as if {best:.2g} requests shared "
-            f"messages. In pilot runs on {pilots}, that was the best of {len(busy_s)} placements, "
-            f"and sent {1 - busy_s[best] / busy_s[1]:.0%} less than whole files."
+            f"{self.name}: the caches form {self.cutting.types} types, which store different parts "
+            f"of each file. In pilot runs on {pilots}, the best of {len(busy_s)} placements took "
+            f"{1 - busy_s[best] / busy_s[1]:.0%} less link time than whole files. It is the one "
+            f"made for {best:.2g} requests that are served together."
         )
         return plain._replace(together=best)
 

@@ -25,15 +25,27 @@ def plot_load(content: Mapping[str, Any], points: Points) -> Figure:
         _means(means, content)
         if rounds is not None:
             _rounds(rounds, points)
-        handles: list[Artist] = [
-            Patch(color="#999999", label="measured, with its 95% interval"),
-            Line2D([], [], label="predicted", **_PREDICTED),
-            Line2D([], [], label=style.BOUND_LABEL, **_BOUND),
-        ]
+        handles = _keys(content)
         if "global_lower_bound" in content:
             handles.append(means.axvline(content["global_lower_bound"], **style.GLOBAL_BOUND))
         style.legend(figure, handles)
     return figure
+
+
+def _keys(content: Mapping[str, Any]) -> list[Artist]:
+    """Only of the marks that are drawn."""
+    _, predicted, _, interval, bound = load_keys(content["run"]["arrivals"])
+
+    def is_drawn(key: str) -> bool:
+        return any(entry.get(key) is not None for entry in content["schemes"].values())
+
+    measured = "measured, with its 95% interval" if is_drawn(interval) else "measured"
+    keys: list[Artist] = [Patch(color="#999999", label=measured)]
+    if is_drawn(predicted):
+        keys.append(Line2D([], [], label="predicted", **_PREDICTED))
+    if is_drawn(bound):
+        keys.append(Line2D([], [], label=style.BOUND_LABEL, **_BOUND))
+    return keys
 
 
 def _means(axes: Axes, content: Mapping[str, Any]) -> None:

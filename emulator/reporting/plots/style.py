@@ -13,11 +13,13 @@ import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from emulator.reporting.folder import write_atomically
+from emulator.reporting.plots.fitting_legend import FigureWithLegend
 from emulator.reporting.wording import EXTENSIONS
 
 
@@ -47,7 +49,7 @@ _LOOKS = {
     "lru-multicast": Look("#6699CC", "v", "-."),
 }
 _PLUG_IN_LOOKS = [
-    Look("#000000", "*"),
+    Look("#EE7733", "*"),
     Look("#AA4499", "d"),
     Look("#EE3377", "H"),
     Look("#663300", "8"),
@@ -62,7 +64,7 @@ STEP_COLOURS = [
     "#AA3377",
     "#000000",
 ]
-BOUND_LABEL = "lower bound (this placement, distinct requests)"
+BOUND_LABEL = "lower bound for those caches"
 GLOBAL_BOUND: dict[str, Any] = {
     "color": "black",
     "ls": ":",
@@ -70,6 +72,7 @@ GLOBAL_BOUND: dict[str, Any] = {
     "label": "lower bound (any uncoded placement)",
 }
 
+_DPI = 160
 _NARROW_INCHES = 4.6
 _is_narrow = ContextVar("is_narrow", default=False)
 _SETTINGS: dict[Any, Any] = {
@@ -106,11 +109,8 @@ def key(scheme: str, marker: bool = True) -> Line2D:
     )
 
 
-def legend(figure: Figure, handles: Sequence[Artist], columns: int = 4) -> None:
-    labels = [str(handle.get_label()) for handle in handles]
-    if _is_narrow.get():
-        columns = 1 if max(map(len, labels), default=0) > 27 else 2
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, handlelength=2.8)
+def legend(figure: FigureWithLegend, handles: Sequence[Artist], columns: int = 4) -> None:
+    figure.add_fitting_legend(handles, columns)
 
 
 def two_panels(figure: Figure) -> tuple[Axes, Axes]:
@@ -139,16 +139,23 @@ def plain_log_ticks(axis: Axis) -> None:
 
 
 @contextmanager
-def drawing(size: tuple[float, float]) -> Iterator[Figure]:
+def drawing(size: tuple[float, float]) -> Iterator[FigureWithLegend]:
     with matplotlib.rc_context(_SETTINGS):
-        yield Figure((_NARROW_INCHES, size[1]) if _is_narrow.get() else size, layout="constrained")
+        yield FigureWithLegend(
+            (_NARROW_INCHES, size[1]) if _is_narrow.get() else size, layout="constrained"
+        )
 
 
 def render(figure: Figure, kind: str) -> bytes:
     picture = io.BytesIO()
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(picture, format=kind, dpi=160)
+        if kind != "png":
+            figure.savefig(picture, format=kind)
+            return picture.getvalue()
+        # savefig would lay the figure out and draw it twice.
+        figure.set_dpi(_DPI)
+        FigureCanvasAgg(figure).print_png(picture, pil_kwargs={"compress_level": 3})  # type: ignore[no-untyped-call]
     return picture.getvalue()
 
 

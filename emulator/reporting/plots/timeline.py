@@ -1,4 +1,4 @@
-"""timeline.png: the first rounds at each client, or the first requests and who rode with whom."""
+"""timeline.png: the first rounds at each client, or the first requests and their partners."""
 
 from collections.abc import Mapping
 from itertools import cycle
@@ -23,8 +23,8 @@ _ARRIVES: dict[str, Any] = {"color": "black", "marker": "o", "mfc": "white", "ms
 _WAITS: dict[str, Any] = {"color": "black", "ls": ":", "lw": 1}
 _RECEIVES: dict[str, Any] = {"color": "#777777", "lw": 3, "solid_capstyle": "butt"}
 _DONE: dict[str, Any] = {"color": "black", "marker": "|", "ms": 8, "mew": 2, "ls": ""}
-_OPENS: dict[str, Any] = {"color": "#004488", "marker": "s", "ms": 6, "ls": ""}
-_RIDES: dict[str, Any] = {"color": "#EE7733", "marker": "D", "ms": 5, "ls": ""}
+_DUE: dict[str, Any] = {"color": "#004488", "marker": "s", "ms": 6, "ls": ""}
+_PARTNER: dict[str, Any] = {"color": "#EE7733", "marker": "D", "ms": 5, "ls": ""}
 
 
 def plot_timeline(tallies: Mapping[str, Tally]) -> Figure:
@@ -39,7 +39,7 @@ def plot_timeline(tallies: Mapping[str, Tally]) -> Figure:
         panels = figure.subplots(len(rows), sharex=True, squeeze=False, height_ratios=rows)[:, 0]
         for axes, (name, timeline) in zip(panels, timelines.items(), strict=True):
             if timeline.shared:
-                _draw_rides(axes, timeline, size)
+                _draw_shared(axes, timeline, size)
             else:
                 _draw_rounds(axes, timeline, colours, size)
             names = ["link", *_row_names(timeline)]
@@ -52,7 +52,7 @@ def plot_timeline(tallies: Mapping[str, Tally]) -> Figure:
         if any(timeline.requests for timeline in timelines.values()):
             keys |= {"receiving": _RECEIVES, "done": _DONE}
         if any(timeline.shared for timeline in timelines.values()):
-            keys |= {"is due, and opens messages": _OPENS, "rides in them": _RIDES}
+            keys |= {"is due, and is sent": _DUE, "shares its messages": _PARTNER}
         handles: list[Artist] = [Patch(color=colours[step], label=step) for step in steps]
         handles += [Line2D([], [], label=label, **look) for label, look in keys.items()]
         style.legend(figure, handles, columns=5)
@@ -60,7 +60,7 @@ def plot_timeline(tallies: Mapping[str, Tally]) -> Figure:
 
 
 def _first_requests(timeline: Timeline) -> list[Request]:
-    served = {request for ride in timeline.shared for request in ride.requests}
+    served = {request for shared in timeline.shared for request in shared.requests}
     return sorted(served, key=lambda request: request.number)[:_REQUESTS_SHOWN]
 
 
@@ -78,7 +78,11 @@ def _clients(timeline: Timeline) -> list[int]:
 
 def _end_s(timeline: Timeline) -> float:
     shown = set(_first_requests(timeline))
-    ends = [ride.start_s + ride.seconds for ride in timeline.shared if shown & set(ride.requests)]
+    ends = [
+        shared.start_s + shared.seconds
+        for shared in timeline.shared
+        if shown & set(shared.requests)
+    ]
     return max([*ends, *(served.done_s for served in timeline.requests)], default=0)
 
 
@@ -95,17 +99,19 @@ def _draw_rounds(axes: Axes, timeline: Timeline, colours: dict[str, str], size: 
         axes.plot(done, client, **_DONE)
 
 
-def _draw_rides(axes: Axes, timeline: Timeline, size: float) -> None:
+def _draw_shared(axes: Axes, timeline: Timeline, size: float) -> None:
     row_of = {request: row for row, request in enumerate(_first_requests(timeline), start=1)}
     end_s, last_s = _end_s(timeline), dict[Request, float]()
-    for start_s, seconds, requests in (ride for ride in timeline.shared if ride.start_s <= end_s):
+    for start_s, seconds, requests in (
+        shared for shared in timeline.shared if shared.start_s <= end_s
+    ):
         axes.broken_barh([(start_s / size, seconds / size)], (-0.4, 0.8), color="#777777", lw=0.5)
         shown = [request for request in requests if request in row_of]
         if len(requests) > 1 and shown:
             lowest = max(map(row_of.__getitem__, shown))
             axes.plot([start_s / size] * 2, [0, lowest], color="#BBBBBB", lw=0.7, zorder=1)
         for request in shown:
-            look, last_s[request] = _OPENS if request is requests[0] else _RIDES, start_s
+            look, last_s[request] = _DUE if request is requests[0] else _PARTNER, start_s
             axes.plot(start_s / size, row_of[request], zorder=3, **look)
     for request, row in row_of.items():
         axes.plot([request.arrival_s / size, last_s[request] / size], [row] * 2, **_WAITS)

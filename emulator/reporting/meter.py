@@ -1,16 +1,17 @@
-"""Progress on standard error: a line that updates on a terminal, and elsewhere one now and then."""
+"""Progress on standard error: a line that updates for a person, and elsewhere one now and then."""
 
 import shutil
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from emulator import progress
-from emulator.commands.terminal import printable
+from emulator.reporting.printable import printable
 
 _TICK_SECONDS = 0.2
+_FIRST_LIVE_SECONDS = 0.5
 _FIRST_LINE_SECONDS = 1.5
 _LINE_SECONDS = 5
 _BAR = 20
@@ -21,10 +22,12 @@ class _Meter(progress.Listener):
 
     def __init__(self) -> None:
         self.stopped = threading.Event()
-        self._is_live = sys.stderr.isatty()
+        self._is_live = _is_watched()
         self._tasks: list[tuple[progress.Task, float]] = []
         self._lock = threading.Lock()
-        self._due = time.monotonic() + (0.5 if self._is_live else _FIRST_LINE_SECONDS)
+        self._due = time.monotonic() + (
+            _FIRST_LIVE_SECONDS if self._is_live else _FIRST_LINE_SECONDS
+        )
         self._shown = 0
 
     def begin(self, task: progress.Task) -> None:
@@ -73,3 +76,16 @@ def showing_progress() -> Iterator[None]:
     finally:
         meter.stopped.set()
         progress.listener.reset(token)
+
+
+@contextmanager
+def showing_progress_if_watched() -> Iterator[None]:
+    """For a program that imports us: in a terminal or a notebook, and nowhere else."""
+    is_wanted = _is_watched() and progress.listener.get() is None
+    with showing_progress() if is_wanted else nullcontext():
+        yield
+
+
+def _is_watched() -> bool:
+    is_notebook = "ipykernel" in sys.modules
+    return is_notebook or (sys.stderr is not None and sys.stderr.isatty())

@@ -1,0 +1,80 @@
+"""One round in the terminal: all its messages, or the story of one client."""
+
+from typing import TYPE_CHECKING
+
+from emulator.commands import terminal
+from emulator.reporting.quantities import counted
+
+if TYPE_CHECKING:
+    from emulator.reporting.notation import RoundListing
+    from emulator.reporting.round_story import Message, RoundStory
+
+_LINE_WIDTH = 78
+_MOST_NAMES = 40
+
+
+def show_messages(listing: "RoundListing", scheme: str) -> None:
+    schedule = listing.schedule
+    demand = ",".join(listing.file_name(file) for file in listing.demand)
+    terminal.say(f"{scheme}, demand {demand}, {counted(schedule.packets, 'packet')} a file")
+    for step, messages, packets in listing.steps():
+        amounts = f"{counted(len(messages), 'message')}, {counted(packets, 'packet')}"
+        terminal.say(f"\n{listing.title_of(step)}: {amounts}")
+        width = max(map(len, messages)) + 4
+        across = max(1, _LINE_WIDTH // width)
+        for start in range(0, len(messages), across):
+            row = "".join(text.ljust(width) for text in messages[start : start + across])
+            terminal.say(f"  {row}".rstrip())
+    if rebuilt := len(schedule.message_step) - schedule.sent:
+        terminal.say(f"\nNot sent, because clients rebuild them: {counted(rebuilt, 'message')}")
+
+
+def show_total(listing: "RoundListing") -> None:
+    schedule = listing.schedule
+    predicted = "no formula" if listing.predicted is None else listing.predicted
+    packets = int(schedule.load * schedule.packets)
+    terminal.say(
+        f"\nTotal: {counted(schedule.sent, 'message')}, {counted(packets, 'packet')} = "
+        f"{schedule.load} files. Predicted: {predicted}.\n"
+    )
+
+
+def show_client(story: "RoundStory", client: int) -> None:
+    wanted = story.demand[client - 1]
+    if not wanted:
+        terminal.say(f"Client {client} asks for nothing, so no message is for it.")
+        return
+    name = story.listing.file_name(wanted)
+    lacking = story.packets - story.cached_packets(client, wanted)
+    terminal.say(
+        f"Client {client} wants {name}, and lacks {lacking} of its "
+        f"{counted(story.packets, 'packet')}. Of the files in this round, it caches:"
+    )
+    for file in sorted(set(story.demand) - {0}):
+        terminal.say_prose(f"  {story.listing.file_name(file)}: {_cached(story, client, file)}")
+    step = None
+    for message in story.messages:
+        if any(term.client == client for term in message.terms):
+            if message.step != step:
+                step = message.step
+                terminal.say(f"\n{step}")
+            terminal.say_prose(f"  {_decoding(message, client)}")
+    terminal.say(f"\nClient {client} now has all of {name}.")
+
+
+def _cached(story: "RoundStory", client: int, file: int) -> str:
+    names = story.cached_names(client, file)
+    if len(names) > _MOST_NAMES:
+        return f"{story.cached_packets(client, file)} of its packets"
+    return " ".join(names) or "nothing"
+
+
+def _decoding(message: "Message", client: int) -> str:
+    gained = next(term.name for term in message.terms if term.client == client)
+    others = [term.name for term in message.terms if term.client != client]
+    label = f"Message {message.number}"
+    if message.number is None:
+        label = f"The XOR of messages {', '.join(map(str, message.rebuilt_from))}"
+    if not others:
+        return f"{label} is {gained} alone. It gains {gained}."
+    return f"{label} is {message.text}. It cancels {' and '.join(others)}, and gains {gained}."
