@@ -14,7 +14,7 @@ from emulator.readers.formats.lines import Lines
 from emulator.readers.formats.log_format import Field, fields_in
 from emulator.readers.formats.matching import GAP, QUOTED, Cells, group
 from emulator.readers.formats.naming import named_by_cells
-from emulator.readers.formats.words import LISTED, MOST_WORDS, WORD, bare, key_of, words_of
+from emulator.readers.formats.words import MOST_WORDS, WORD, bare, key_of, words_of
 
 _ANY_WORDS = r"(?:.*?[ \t])??"
 _LEAST_SHARE = 0.2  # a syslog file may have many lines that are not requests
@@ -139,7 +139,7 @@ def _keys(rows: Sequence[list[str]]) -> tuple[str, ...]:
     keys = []
     for place in range(max(map(len, rows))):
         counts = Counter(key_of(row[place]) for row in rows if place < len(row))
-        keys.append(counts.most_common(1)[0][0])
+        keys.append(max(counts, key=counts.__getitem__))
     return tuple(keys)
 
 
@@ -179,8 +179,10 @@ def _literal(text: str) -> str:
 
 
 def _value(field: Field) -> str:
+    if field.name == "time" and field.after.startswith("]"):
+        return vendors.BRACKETED_TIME
     if field.name in vendors.SHAPES:
         return vendors.SHAPES[field.name]
     enclosed = {'"': QUOTED, "]": r"[^\]]*", "|": r"[^|]*"}
-    usual = LISTED if field.name == "client" else r"\S+"
+    usual = vendors.ADDRESSES if field.name == "client" else r"\S+"
     return enclosed.get(field.after[:1], usual)

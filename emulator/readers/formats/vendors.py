@@ -36,10 +36,11 @@ LAYOUTS = [
 # fmt: on
 
 # What a variable must look like. Any other is a word, or all that its marks enclose.
+# RE2 is fastest where each character settles which alternative is meant.
 SHAPES = {
     "time": r"\d{9,19}(?:\.\d+)?|\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}[T :][\d:.,]+ ?(?:[-+][\d:]+|[A-Z]+)?",
     "request": rf'[A-Z]{{3,}} [^\s"]{QUOTED}',
-    "status": r'\d{3}|"\d{3}"|-1|0',
+    "status": r'[1-9]\d\d|0(?:00)?|"\d{3}"|-1',
     "result": r"[A-Z_]+/\d{3}",
     "bytes": r'\+?\d+|"\d+"|-',
     "received": r"\d+|-",
@@ -49,4 +50,6 @@ SHAPES = {
     "flags": r"-|[A-Z,]+",
     "s3_operation": r"(?:REST|WEBSITE)\.\S+",
 }
+BRACKETED_TIME = r"\d{1,4}[-/.][^\]]*"
+ADDRESSES = r"[^\s,]+(?:, ?[^\s,]+)*"
 COLUMN_NAMES = {"_": "", "result": "status"}
