@@ -12,6 +12,7 @@ import typer
 from emulator.commands import advise, check, plan, reproduce, run, schedule, sweep, terminal, trace
 from emulator.commands.help import PlainCommand
 from emulator.errors import CheckFailed, InputError
+from emulator.reporting import second_core
 from emulator.reporting.meter import showing_progress
 from emulator.version import __version__
 
@@ -89,7 +90,7 @@ def main() -> None:
 
 def _run() -> None:
     try:
-        with showing_progress():
+        with showing_progress(), second_core.allowed():
             app(prog_name="clcd")
     except InputError as error:
         _fail(f"Error: {error}", 2)

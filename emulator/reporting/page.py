@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from emulator.reporting import wording
 from emulator.reporting.plots import style
+from emulator.reporting.second_core import do_both
 
 
 class Picture(NamedTuple):
@@ -36,12 +37,18 @@ def write_page(
     scenario_toml: str,
 ) -> None:
     """Also saves each picture. The page has a second, narrow drawing of it."""
-    figures = []
-    for file, caption, draw in pictures:
+
+    def drawn() -> list[bytes]:
+        return [style.render(picture.draw(), "png") for picture in pictures]
+
+    def drawn_for_phones() -> list[bytes]:
         with style.for_phones():
-            narrow = b64encode(style.render(draw(), "png")).decode()
-        style.save(draw(), folder / file)
-        figures.append((b64encode((folder / file).read_bytes()).decode(), narrow, caption))
+            return drawn()
+
+    figures = []
+    for picture, wide, narrow in zip(pictures, *do_both(drawn, drawn_for_phones), strict=True):
+        (folder / picture.file).write_bytes(wide)
+        figures.append((b64encode(wide).decode(), b64encode(narrow).decode(), picture.caption))
     templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
     page = templates.get_template("page.html").render(
         name=name,

@@ -1,7 +1,10 @@
 """The least XOR load of a round: quickly in floats for planning, and exactly for delivery."""
 
+from __future__ import annotations
+
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from functools import lru_cache
 from math import comb
@@ -53,17 +56,37 @@ def rates(rounds: Sequence[Askers]) -> list[float]:
 
 def _rates(rounds: Sequence[Askers]) -> list[float]:
     found = {askers: _solved[askers] for askers in rounds if askers in _solved}
-    batch: list[Program] = []
     missing = [askers for askers in dict.fromkeys(rounds) if askers not in found]
     with progress.task(f"solving {len(missing):,} linear programs", len(missing)) as task:
-        for askers in missing:
-            batch.append(build_program(askers))
-            if sum(len(item.nodes) for item in batch) >= _ROWS_AT_ONCE or askers == missing[-1]:
-                for solved, value in _solve_batch(batch):
-                    found[solved] = _solved[solved] = value + float(_lone_load(solved))
-                task.advance(len(batch))
-                batch = []
+        for askers, value in _solve_in_batches(missing):
+            found[askers] = _solved[askers] = value + float(_lone_load(askers))
+            task.advance()
     return [found[askers] for askers in rounds]
+
+
+def _solve_in_batches(rounds: list[Askers]) -> Iterator[tuple[Askers, float]]:
+    """HiGHS leaves Python free, so a thread solves one batch while the next is built."""
+    with ThreadPoolExecutor(1) as solver:
+        solving = None
+        for batch in _batches(rounds):
+            earlier, solving = solving, solver.submit(_solve_batch, batch)
+            if earlier:
+                yield from earlier.result()
+        if solving:
+            yield from solving.result()
+
+
+def _batches(rounds: list[Askers]) -> Iterator[list[tuple[Program, csr_matrix | None]]]:
+    batch: list[tuple[Program, csr_matrix | None]] = []
+    rows = 0
+    for program in map(build_program, rounds):
+        batch.append((program, program.matrix() if program.nodes else None))
+        rows += len(program.nodes)
+        if rows >= _ROWS_AT_ONCE:
+            yield batch
+            batch, rows = [], 0
+    if batch:
+        yield batch
 
 
 def rate(askers: Askers) -> Fraction:
@@ -113,15 +136,16 @@ def _unit(program: Program) -> int:
     return program.scale // min(max(comb(clients, level) for level in levels), 10**6)
 
 
-def _solve_batch(batch: list[Program]) -> Iterable[tuple[Askers, float]]:
-    yield from ((program.askers, 0.0) for program in batch if not program.nodes)
-    batch = [program for program in batch if program.nodes]
+def _solve_batch(built: list[tuple[Program, csr_matrix | None]]) -> list[tuple[Askers, float]]:
+    """Each program comes with its matrix, unless it is empty."""
+    values = [(program.askers, 0.0) for program, _ in built if not program.nodes]
+    batch = [program for program, _ in built if program.nodes]
     if not batch:
-        return
+        return values
     cost = np.concatenate([program.cost() for program in batch])
     units = [_unit(program) for program in batch]
     limits = [-node.supply / unit for p, unit in zip(batch, units, strict=True) for node in p.nodes]
-    matrix = block_diag([program.matrix() for program in batch], format="csr")
+    matrix = block_diag([own for program, own in built if program.nodes], format="csr")
     result = linprog(cost, matrix, limits, method="highs-ds")
     if not result.success:
         raise RuntimeError(f"HiGHS could not solve the least-XOR programs: {result.message}")
@@ -129,7 +153,8 @@ def _solve_batch(batch: list[Program]) -> Iterable[tuple[Askers, float]]:
     for program, unit, part in zip(batch, units, parts, strict=True):
         # The last bits depend on the rest of the batch, and must not reach a sweep's table.
         value = Fraction(float(part.sum()) * (unit / program.scale)).limit_denominator(10**6)
-        yield program.askers, float(value)
+        values.append((program.askers, float(value)))
+    return values
 
 
 def _solve(program: Program, cost: Floats, total: Fraction | None) -> Solution | None:
