@@ -11,7 +11,7 @@ from emulator.commands import options, terminal
 def trace(
     files: Annotated[
         list[Path],
-        Argument(metavar="FILE...", help="Logs, folders or archives; - is standard input."),
+        Argument(metavar="LOG", help="Logs, folders or archives; - is standard input."),
     ],
     log_format: Annotated[
         str | None,
@@ -53,9 +53,15 @@ def trace(
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show what a request log holds, and plot its requests by rank."""
+    """Show what a request log holds, and plot its requests by rank.
+
+    \b
+    Example:
+      clcd trace sample-log --plot ranks.png
+    """
     from emulator.readers.request_log import read_log
     from emulator.readers.roles import LogOptions
+    from emulator.scenario.files import bundled_log
     from emulator.workload.log_summary import summarise_log
 
     options.check_plot_path(plot)
@@ -73,7 +79,7 @@ def trace(
         separator=separator,
         encoding=encoding,
     )
-    log = read_log(files, reading)
+    log = read_log(list(map(bundled_log, files)), reading)
     facts, counts = summarise_log(log, top)
     terminal.show_notes(log.notes)
     if as_json:

@@ -23,8 +23,8 @@ def _captions(content: Mapping[str, Any], tallies: Mapping[str, Tally]) -> dict[
     return {
         "load": load,
         "latency": (
-            "A curve further left is quicker. The hatched part of a bar is waiting, for partners or "
-            "for the link."
+            "A curve further left is quicker. The hatched part of a bar is waiting, for partners "
+            "or for the link."
         ),
         "queue": "A queue that keeps climbing while the link is full means overload.",
         "timeline": (

@@ -127,3 +127,7 @@ def test_bad_input_gets_a_message_and_status_2(clcd, tmp_path, line, message):
     assert (result.status, result.out) == (2, "")
     assert message in result.err
     assert not list(tmp_path.glob("reports/*"))
+
+
+def test_the_sample_log_is_found_from_any_folder(clcd):
+    assert json.loads(clcd("trace sample-log --json").out)["requests"] == 6000
