@@ -27,7 +27,7 @@ Jobs = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON only.")]
 GlobalBound = Annotated[
-    bool, Option("--global-bound", help="Also find the least load that any scheme could reach.")
+    bool, Option("--global-bound", help="Also find a load that no uncoded placement can beat.")
 ]
 Clients = Annotated[int | None, Option(metavar="K", help="The number of clients.")]
 Cache = Annotated[
@@ -35,10 +35,11 @@ Cache = Annotated[
 ]
 Files = Annotated[int | None, Option(metavar="N", help="The number of files.")]
 Zipf = Annotated[
-    float | None, Option(metavar="G", help="How skewed their popularity is: the Zipf exponent.")
+    float | None,
+    Option(metavar="G", help="How much the top files dominate: the Zipf exponent. Try 0.8."),
 ]
 SchemeName = Annotated[
-    str | None, Option(metavar="NAME", help="A scheme, or my_scheme.py:MyScheme. clcd by default.")
+    str | None, Option(metavar="NAME", help="A scheme, or my_scheme.py:MyScheme. Usually clcd.")
 ]
 Levels = Annotated[
     str | None,

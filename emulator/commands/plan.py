@@ -133,7 +133,7 @@ def _show_changes(changes: dict[str, Any]) -> None:
         ]
         for m in changes["moves"]
     ]
-    title = "Changes from the old plan (in files, at the client with most)"
+    title = "Changes from the old plan (in files, for the client that changes most)"
     terminal.show_table(title, ["level", "files", *amounts], moves)
     clients = [[str(c["client"]), *(f"{c[k]:,.3f}" for k in amounts)] for c in changes["clients"]]
     terminal.show_table("In all, for each client (files)", ["client", *amounts], clients)

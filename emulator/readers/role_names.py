@@ -1,6 +1,16 @@
 """The usual names of a log's columns, the likeliest first, as `columns.plain` spells them."""
 
-from emulator.readers.times import UNIT_WORDS
+_SPELLINGS = {
+    "s": ("seconds", "s", "sec", "secs"),
+    "ms": ("milliseconds", "ms", "msec", "millis", "milli"),
+    "us": ("microseconds", "us", "μs", "usec", "micros"),
+    "ns": ("nanoseconds", "ns", "nsec", "nanos"),
+    "min": ("minutes", "min", "mins"),
+    "h": ("hours", "h", "hrs"),
+    "days": ("days",),
+    "filetime": ("ticks of 100 ns",),
+}
+UNIT_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words}
 
 _TIME_STEMS = ("timestamp", "time", "ts", "epoch", "arrival", "arrivaltime", "unixtime", "t")
 TIME_NAMES = [

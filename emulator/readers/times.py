@@ -11,23 +11,13 @@ from pandas.tseries.api import guess_datetime_format
 from emulator.arrays import Floats
 from emulator.errors import InputError
 from emulator.readers import time_cells
+from emulator.readers.role_names import UNIT_WORDS
 from emulator.readers.text import OR_LOG_FORMAT, NotUnderstood
 
 WEB_FORMAT = "%d/%b/%Y:%H:%M:%S %z"
 # Ticks a second. A FILETIME tick is 100 ns.
 UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "filetime": 1e7}
 UNITS |= {"min": 1 / 60, "h": 1 / 3600, "days": 1 / 86_400}
-_WORDS = {
-    "s": ("seconds", "s", "sec", "secs"),
-    "ms": ("milliseconds", "ms", "msec", "millis", "milli"),
-    "us": ("microseconds", "us", "μs", "usec", "micros"),
-    "ns": ("nanoseconds", "ns", "nsec", "nanos"),
-    "min": ("minutes", "min", "mins"),
-    "h": ("hours", "h", "hrs"),
-    "days": ("days",),
-    "filetime": ("ticks of 100 ns",),
-}
-UNIT_WORDS = {word: unit for unit, words in _WORDS.items() for word in words}
 _SPREADSHEET_DAYS = (36_526, 54_789)  # the years 2000 to 2049
 _FILETIMES = (1.2e17, 1.5e17)  # the years 1981 to 2076; as nanoseconds, only 1973 and 1974
 _DAY_S, _YEAR_S, _JITTER_S = 86_400, 366 * 86_400, 600

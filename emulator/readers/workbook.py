@@ -11,6 +11,7 @@ import openpyxl
 
 from emulator.errors import InputError
 from emulator.readers.columns import CONTENT_NAMES, plain
+from emulator.readers.role_names import CLIENT_NAMES, TIME_NAMES
 
 _MOST_ROWS, _MOST_COLUMNS = 1 << 20, 200
 _HEADER_ROWS = 20
@@ -30,8 +31,6 @@ class _Sheet(NamedTuple):
 
     @property
     def has_log_header(self) -> bool:
-        from emulator.readers.role_names import CLIENT_NAMES, TIME_NAMES  # these load pandas
-
         for row in self.rows[:-1][:_HEADER_ROWS]:
             names = {plain(cell) for cell in row if isinstance(cell, str)}
             if names & {*CONTENT_NAMES} and names & {*TIME_NAMES, *CLIENT_NAMES}:

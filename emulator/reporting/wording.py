@@ -31,7 +31,7 @@ def headline(content: Mapping[str, Any]) -> str:
     run = content["run"]
     groups = f" (coded in groups of {run['group_size']})" * (run["group_size"] < run["clients"])
     library, size = counted(run["files"], "file"), size_text(run["file_bytes"])
-    caches = f"{run['cache_files']:,.6g} of {library} of {size}"
+    caches = f"{round(run['cache_files'], 2):,.10g} of {library} of {size}"
     if run["sizes_differ"]:
         caches = f"{size_text(run['cache_bytes'])} of {library}; the mean request is {size}"
     timing = "in rounds, from all clients at once"
@@ -246,7 +246,7 @@ def checks(content: Mapping[str, Any]) -> str:
         if abs(entry["rounding"] or 0) > NOTABLE_ROUNDING
     ]
     if moved:
-        found.append(f"loads were as predicted, but that whole bytes moved {', '.join(moved)}")
+        found.append(f"loads were as predicted, except that rounding moved {', '.join(moved)}")
     elif predicted:
         found.append(f"the load matched its prediction in {counted(predicted, 'round')}")
     if decoded := sum(entry["files_verified"] for entry in schemes.values()):

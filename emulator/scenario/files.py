@@ -57,7 +57,7 @@ def bundled() -> dict[str, Path]:
 
 def bundled_log(path: Path) -> Path:
     """The path itself, unless it stands for the sample log that comes with the package."""
-    if path.exists() or path.name not in ("sample-log", SAMPLE_LOG):
+    if path.exists() or path.name != "sample-log":
         return path
     return bundled()["replay"].with_name(SAMPLE_LOG)
 
@@ -136,9 +136,9 @@ def parse_value(key: str, text: str) -> Any:
 
 def anchor(data: Mapping[str, Any], folder: Path) -> Data:
     def absolute(path: str) -> str:
-        return (
-            path if path == STANDARD_INPUT else os.path.abspath(folder / os.path.expanduser(path))
-        )
+        if path == STANDARD_INPUT:
+            return path
+        return os.path.abspath(bundled_log(folder / os.path.expanduser(path)))
 
     return map_paths(data, absolute)
 

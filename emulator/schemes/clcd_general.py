@@ -21,7 +21,7 @@ Lanes = tuple[Ints, Ints, Ints, Ints]  # messages, clients, starts, lengths
 
 
 class ClcdGeneral(LevelScheme):
-    """Pieces of high-level sub-files ride in the messages of the low level."""
+    """Pieces of high-level sub-files are XORed into the messages of the low level."""
 
     name = "clcd-general"
     most_clients = 64

@@ -3,7 +3,7 @@
 A type counts a set's members at each asked level. Bystanders never help a message, so types
 leave them out. For each level there is one row for each type of *partners*: the other members of
 a set, who must all cache a bit that travels in it. A sub-file's bits enter at the type of its
-holders. They either ride in messages of that type plus the client, or drop one partner and move on.
+holders. They either go in messages of that type plus the client, or drop one partner and move on.
 """
 
 from dataclasses import dataclass

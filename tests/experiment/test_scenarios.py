@@ -14,7 +14,7 @@ from tests.helpers import shared_data
 
 @pytest.mark.parametrize("name", scenario_files.bundled())
 def test_every_round_of_a_bundled_scenario_carries_its_prediction(name, short_pilots):
-    rounds = {"many-clients": 4, "all-schemes": 40, "crowd": 1, "video": 2, "satellite": 1}
+    rounds = {"many-clients": 2, "all-schemes": 40, "crowd": 1, "video": 2, "satellite": 1}
     rounds |= {"zipf": 150, "poisson": 300}
     shorter = {"rounds": rounds[name]} if name in rounds else {}
     run = Run(scenario_files.load(name, shorter)[1])

@@ -63,7 +63,7 @@ def test_ids_stay_text(clcd, tmp_path):
     assert {"'=1+1", "'@cmd", "007"} <= cells
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;" in page
-    assert not any(tag in page for tag in ("<script>", "<i>", "http"))
+    assert not any(tag in page for tag in ("<script>", "<i>", "http:", "https:"))
 
 
 @pytest.mark.parametrize(

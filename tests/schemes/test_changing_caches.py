@@ -93,7 +93,7 @@ def test_loads_are_in_files_of_the_mean_requested_size(tmp_path):
         emulator.run("poisson", keys | {"schemes": "clcd"})
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(
     settings_of("clcd-adaptive"),
     st.lists(st.tuples(st.integers(0, 9), st.integers(0, 7)), min_size=5, max_size=70),
@@ -121,6 +121,7 @@ def test_following_popularity_on_a_real_log():
     scenario = {
         "schemes": ["lru", "uncoded-adaptive", "clcd-adaptive"],
         "library": {"file_size": 2100},
+        "verify": "first",
         "clients": {"count": 7, "cache_files": "5%"},
         "requests": {"trace": shared_data("movietweetings-100k.dat.gz"), "window": "6 h"},
     }

@@ -101,7 +101,7 @@ class Question:
             self._require("Give", _ALWAYS_NEEDED)
             return {}
         self._require("Give", _ALWAYS_NEEDED)
-        logs = [str(scenario_files.bundled_log(Path(str(source)))) for source in self.sources]
+        logs = list(map(str, self.sources))
         return {"requests": {"trace": logs, "size_column": "auto", "successful_only": True}}
 
     def _require(self, opening: str, names: Sequence[str]) -> None:
