@@ -1,5 +1,6 @@
 """The `clcd` command. Each subcommand imports the heavy libraries only when it runs."""
 
+import atexit
 import errno
 import gc
 import os
@@ -61,6 +62,7 @@ def _root(
 def main() -> None:
     """Exit status: 0 done, 1 a check failed, 2 bad input."""
     gc.set_threshold(20_000)  # imports and emulations make many objects, and few cycles
+    atexit.register(gc.freeze)  # or Python goes through them all once more, just to exit
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

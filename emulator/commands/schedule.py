@@ -26,7 +26,7 @@ def schedule(
         Option(
             "--demand",
             metavar="A,B,C",
-            help="Each client's file, by letter or by rank; 0 is idle. Give it again for more rounds.",
+            help="Each client's file, by letter or rank; 0 is idle. Give it again for more rounds.",
         ),
     ] = None,
     client: Annotated[

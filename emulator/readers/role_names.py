@@ -1,6 +1,6 @@
 """The usual names of a log's columns, the likeliest first, as `columns.plain` spells them."""
 
-_SPELLINGS = {
+UNIT_SPELLINGS = {
     "s": ("seconds", "s", "sec", "secs"),
     "ms": ("milliseconds", "ms", "msec", "millis", "milli"),
     "us": ("microseconds", "us", "μs", "usec", "micros"),
@@ -10,7 +10,7 @@ _SPELLINGS = {
     "days": ("days",),
     "filetime": ("ticks of 100 ns",),
 }
-UNIT_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words}
+UNIT_WORDS = {word: unit for unit, words in UNIT_SPELLINGS.items() for word in words}
 
 _TIME_STEMS = ("timestamp", "time", "ts", "epoch", "arrival", "arrivaltime", "unixtime", "t")
 TIME_NAMES = [

@@ -11,7 +11,7 @@ from pandas.tseries.api import guess_datetime_format
 from emulator.arrays import Floats
 from emulator.errors import InputError
 from emulator.readers import time_cells
-from emulator.readers.role_names import UNIT_WORDS
+from emulator.readers.role_names import UNIT_SPELLINGS, UNIT_WORDS
 from emulator.readers.text import OR_LOG_FORMAT, NotUnderstood
 
 WEB_FORMAT = "%d/%b/%Y:%H:%M:%S %z"
@@ -81,7 +81,7 @@ class TimeReader:
         typical = abs(float(np.median(times[:100_000])))
         unit = next((u for u in ("s", "ms", "us") if typical < 1e11 * UNITS[u]), "ns")
         unit = self._unit or ("filetime" if _FILETIMES[0] < typical < _FILETIMES[1] else unit)
-        return times, UNITS[unit], _WORDS[unit][0]
+        return times, UNITS[unit], UNIT_SPELLINGS[unit][0]
 
     def _unwrapped(self, times: Floats, period: float) -> Floats:
         """Times without a day start again at midnight, and those without a year at New Year."""
