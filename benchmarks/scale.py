@@ -47,7 +47,7 @@ def parallel_sweep() -> Iterator[Result]:
 
         def sweep(jobs: int) -> float:
             command = [sys.executable, "cli.py", "sweep", "zipf", "--jobs", str(jobs)]
-            command += ["--set", "schemes=clcd,uncoded", "--set", "rounds=100000"]
+            command += ["--set", "schemes=clcd,uncoded", "--set", "rounds=50000"]
             command += ["--vary", "clients.cache_files=" + ",".join(map(str, range(130, 290, 8)))]
             command += ["--out", f"{scratch}/{jobs}"]
             return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 1)

@@ -1,10 +1,8 @@
 """The least XOR load of a round: quickly in floats for planning, and exactly for delivery."""
 
-from __future__ import annotations
-
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from fractions import Fraction
 from functools import lru_cache
 from math import comb
@@ -14,16 +12,17 @@ from typing import NamedTuple
 import numpy as np
 from cachetools import LRUCache
 from scipy.optimize import linprog
-from scipy.sparse import block_diag, csr_matrix, vstack
+from scipy.sparse import csr_matrix, vstack
 
 from emulator import progress
 from emulator.arrays import Floats
 from emulator.theory.conventional import lone_share
 from emulator.theory.exact import solve_exactly
-from emulator.theory.set_types import Askers, Program, SetType, build_program
+from emulator.theory.set_types import Askers, Program, SetType, build_program, side_by_side
 
 # HiGHS spends a millisecond setting up, so small programs are solved side by side.
 _ROWS_AT_ONCE = 1500
+_SOLVERS = 2
 _NOISE = 1e-8
 
 _solved: LRUCache[Askers, float] = LRUCache(200_000)
@@ -65,22 +64,22 @@ def _rates(rounds: Sequence[Askers]) -> list[float]:
 
 
 def _solve_in_batches(rounds: list[Askers]) -> Iterator[tuple[Askers, float]]:
-    """HiGHS leaves Python free, so a thread solves one batch while the next is built."""
-    with ThreadPoolExecutor(1) as solver:
-        solving = None
+    """HiGHS leaves Python free, so threads solve batches while the next one is built."""
+    with ThreadPoolExecutor(_SOLVERS) as solvers:
+        solving: deque[Future[list[tuple[Askers, float]]]] = deque()
         for batch in _batches(rounds):
-            earlier, solving = solving, solver.submit(_solve_batch, batch)
-            if earlier:
-                yield from earlier.result()
-        if solving:
-            yield from solving.result()
+            solving.append(solvers.submit(_solve_batch, batch))
+            if len(solving) > _SOLVERS:
+                yield from solving.popleft().result()
+        for future in solving:
+            yield from future.result()
 
 
-def _batches(rounds: list[Askers]) -> Iterator[list[tuple[Program, csr_matrix | None]]]:
-    batch: list[tuple[Program, csr_matrix | None]] = []
+def _batches(rounds: list[Askers]) -> Iterator[list[Program]]:
+    batch: list[Program] = []
     rows = 0
     for program in map(build_program, rounds):
-        batch.append((program, program.matrix() if program.nodes else None))
+        batch.append(program)
         rows += len(program.nodes)
         if rows >= _ROWS_AT_ONCE:
             yield batch
@@ -136,16 +135,15 @@ def _unit(program: Program) -> int:
     return program.scale // min(max(comb(clients, level) for level in levels), 10**6)
 
 
-def _solve_batch(built: list[tuple[Program, csr_matrix | None]]) -> list[tuple[Askers, float]]:
-    """Each program comes with its matrix, unless it is empty."""
-    values = [(program.askers, 0.0) for program, _ in built if not program.nodes]
-    batch = [program for program, _ in built if program.nodes]
+def _solve_batch(programs: list[Program]) -> list[tuple[Askers, float]]:
+    values = [(program.askers, 0.0) for program in programs if not program.nodes]
+    batch = [program for program in programs if program.nodes]
     if not batch:
         return values
     cost = np.concatenate([program.cost() for program in batch])
     units = [_unit(program) for program in batch]
     limits = [-node.supply / unit for p, unit in zip(batch, units, strict=True) for node in p.nodes]
-    matrix = block_diag([own for program, own in built if program.nodes], format="csr")
+    matrix = side_by_side(batch)
     result = linprog(cost, matrix, limits, method="highs-ds")
     if not result.success:
         raise RuntimeError(f"HiGHS could not solve the least-XOR programs: {result.message}")

@@ -69,6 +69,22 @@ class Program:
         return cost
 
 
+def side_by_side(programs: list[Program]) -> csr_matrix:
+    """One matrix with each program's on its diagonal. Making those one by one takes far longer."""
+    values: list[int] = []
+    rows: list[int] = []
+    columns: list[int] = []
+    height = width = 0
+    for program in programs:
+        own_values, own_rows, own_columns = program.entries
+        values += own_values
+        rows += [height + row for row in own_rows]
+        columns += [width + column for column in own_columns]
+        height += len(program.nodes)
+        width += program.columns
+    return csr_matrix((values, (rows, columns)), (height, width), dtype=float)
+
+
 def build_program(askers: Askers) -> Program:
     """Sub-files that only bystanders cache are left out, because they can only be unicast."""
     clients, levels, counts = askers
