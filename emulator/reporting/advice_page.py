@@ -71,8 +71,9 @@ def _candidates(content: Mapping[str, Any]) -> TextTable:
     caption = (
         "Sent: without headers. Saving: in link time, against lru. "
         f"p95: the {wording.latency_name(content)} that 95% of requests stay under. "
-        f"Link needed: to keep 95% of the waits within {time_text(content['wait_limit_s'])} "
-        "(twice your wait, and at least 1 s more), on this traffic with its peaks. "
+        "Link needed: for 95% of requests to start being served within "
+        f"{time_text(content['wait_limit_s'])} (your wait, plus time in the queue), on this "
+        "traffic with its peaks. "
         "Capacity: the requests a second that fit your link, if they come steadily."
     )
     if content["requests_per_s"]:
@@ -90,24 +91,24 @@ def _link_text(bits_per_second: float | None) -> str:
 
 def _steps(content: Mapping[str, Any]) -> TextTable:
     labels = {
-        "caching": f"better caching ({content['best_unmerged']})",
+        "caching": f"better caching ({content['best_unmerged']}, no wait)",
         "sharing": f"sharing repeats ({content['best_plain']})",
         "coding": f"coding ({content['best_coded']})",
     }
     rows = [
         [
             label,
-            f"{content[f'saving_from_{key}']:z.1%}",
-            _interval_text(content[f"saving_from_{key}_ci95"]),
+            f"{100 * content[f'saving_from_{key}']:z.1f}",
+            _points_interval_text(content[f"saving_from_{key}_ci95"]),
         ]
         for key, label in labels.items()
     ]
     caption = (
         "Three steps from lru: to the best plain scheme that sends at once, to the best that waits "
-        "for repeats, and to the best coded one. Each is a share of the link time of lru."
+        "for repeats, and to the best coded one. A point is 1% of the link time of lru."
     )
     return TextTable(
-        "Where the saving comes from", ["from", "saving", "95% interval"], rows, caption
+        "Where the saving comes from", ["from", "points", "95% interval"], rows, caption
     )
 
 
@@ -117,19 +118,19 @@ def _waits(content: Mapping[str, Any]) -> TextTable:
             time_text(wait["wait_s"]),
             number(wait["plain_saving"], "z.1%"),
             number(wait["saving"], "z.1%"),
-            _interval_text(wait["saving_from_coding_ci95"]),
+            _points_interval_text(wait["saving_from_coding_ci95"]),
             time_text(wait["latency_p95_s"]),
         ]
         for wait in content["waits"]
     ]
     columns = ["wait", "best plain", "coded", "coding adds", "coded p95"]
     caption = (
-        f"Savings against lru. Coded: {content['best_coded']}. Coding pays where the 95% interval "
-        "of what it adds lies above 0."
+        f"Savings against lru. Coded: {content['best_coded']}. Coding adds: the 95% interval, "
+        "in points. Coding pays where it lies above 0."
     )
     return TextTable("What another wait would buy", columns, rows, caption)
 
 
-def _interval_text(interval: list[float]) -> str:
+def _points_interval_text(interval: list[float]) -> str:
     low, high = interval
-    return f"{low:z.1%} to {high:z.1%}"
+    return f"{100 * low:z.1f} to {100 * high:z.1f}"

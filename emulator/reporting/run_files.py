@@ -28,7 +28,8 @@ def _captions(content: Mapping[str, Any], tallies: Mapping[str, Tally]) -> dict[
         ),
         "queue": "A queue that keeps climbing while the link is full means overload.",
         "timeline": (
-            "The start of the run. The top row is the link, and each other row a client that asked."
+            "Only the start of the run, so compare schemes by the tables. The top row is the link, "
+            "and each other row a client that asked."
         ),
         "placement": "The higher the line, the more of a file each cache holds. 0 is none.",
     }

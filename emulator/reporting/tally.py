@@ -64,7 +64,8 @@ class Tally:
             self._extend(key, values)
         self.latencies.add(times["latency_s"])
         rounding = 1e-12 * requests["done_s"].to_numpy()[is_warm]
-        self._extend("within_window", 1.0 * (times["wait_s"] <= self._window_s + rounding))
+        is_in_window = times["wait_s"] <= self._window_s + rounding
+        self._extend("within_window", is_in_window.astype(float))
         self.requests += len(requests)
         self.hits += int((cached == 1).sum())
         self.bytes_requested += int(requests["bytes"].sum())

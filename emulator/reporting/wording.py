@@ -29,34 +29,46 @@ class TextTable(NamedTuple):
 def headline(content: Mapping[str, Any]) -> str:
     """All the settings that shape the figures."""
     run = content["run"]
-    groups = f" (coded in groups of {run['group_size']})" * (run["group_size"] < run["clients"])
-    library, size = counted(run["files"], "file"), size_text(run["file_bytes"])
-    caches = f"{round(run['cache_files'], 2):,.10g} of {library} of {size}"
+    sentences = [_clients_text(run), _requests_text(run), _link_text(run), _classes_text(run)]
+    if playback := run["playback_bits_per_s"]:
+        sentences.append(f"Files play at {rate_text(playback)}.")
+    return " ".join(filter(None, sentences))
+
+
+def _clients_text(run: Mapping[str, Any]) -> str:
+    clients = counted(run["clients"], "client")
+    if run["group_size"] < run["clients"]:
+        clients += f" (coded in groups of {run['group_size']})"
+    library = counted(run["files"], "file")
+    size = size_text(run["file_bytes"])
     if run["sizes_differ"]:
-        caches = f"{size_text(run['cache_bytes'])} of {library}; the mean request is {size}"
-    timing = "in rounds, from all clients at once"
-    if run["arrivals"] == "poisson":
+        cached = f"{size_text(run['cache_bytes'])} of {library}; the mean request is {size}"
+    else:
+        cached = f"{round(run['cache_files'], 2):,.10g} of {library} of {size}"
+    return f"{clients}, each caching {cached}."
+
+
+def _requests_text(run: Mapping[str, Any]) -> str:
+    if run["arrivals"] == "rounds":
+        timing = "in rounds, from all clients at once"
+    elif run["arrivals"] == "poisson":
         timing = f"at random, {_request_rate_text(run['requests_per_s'])} from each client"
-    elif run["arrivals"] == "trace":
-        timing = (
-            "as logged"
-            if run["speedup"] == 1
-            else f"at {run['speedup']:,.6g} times the log's speed"
-        )
-    window = f", and may wait {time_text(run['window_s'])} (the window)" * (
-        run["arrivals"] != "rounds"
-    )
-    headers = f", and {size_text(run['header_bytes'])} of header a message" * (
-        run["header_bytes"] > 0
-    )
-    playback = run["playback_bits_per_s"]
-    played = f" Files play at {rate_text(playback)}." if playback else ""
+    elif run["speedup"] == 1:
+        timing = "as logged"
+    else:
+        timing = f"at {run['speedup']:,.6g} times the log's speed"
+    if run["arrivals"] != "rounds":
+        timing += f", and may wait {time_text(run['window_s'])} (the window)"
+    if run["merge_repeats"]:
+        timing += "; repeats are merged"
+    return f"Requests come {timing}."
+
+
+def _link_text(run: Mapping[str, Any]) -> str:
     link = f"{rate_text(run['link_bits_per_s'])}, a delay of {time_text(run['link_delay_s'])}"
-    return (
-        f"{counted(run['clients'], 'client')}{groups}, each caching {caches}. Requests come "
-        f"{timing}{window}{'; repeats are merged' * run['merge_repeats']}. "
-        f"The link has {link}{headers}.{_classes_text(run)}{played}"
-    )
+    if run["header_bytes"]:
+        link += f", and {size_text(run['header_bytes'])} of header a message"
+    return f"The link has {link}."
 
 
 def _request_rate_text(per_second: float) -> str:
@@ -70,7 +82,7 @@ def _classes_text(run: Mapping[str, Any]) -> str:
     if all(c["bits_per_second"] == run["link_bits_per_s"] and not c["loss"] for c in classes):
         return ""
     parts = [f"{each['clients']:,} at {_class_link(each)}" for each in classes]
-    return f" Its clients: {'; '.join(parts)}."
+    return f"Its clients: {'; '.join(parts)}."
 
 
 def _class_link(each: Mapping[str, Any]) -> str:
@@ -126,7 +138,10 @@ def load_table(content: Mapping[str, Any]) -> TextTable:
     table = _table(f"Load ({unit})", cells, meanings)
     caption = table.caption
     if "global_lower_bound" in content:
-        caption += f" No uncoded placement gets below {content['global_lower_bound']:.3f}."
+        caption += (
+            " With any caches that hold plain parts of files, the long-run mean is at least "
+            f"{content['global_lower_bound']:.3f}."
+        )
     if extensions := [name for name in schemes if name in EXTENSIONS]:
         caption += f" Extensions of the paper: {', '.join(extensions)}."
     return table._replace(caption=caption)
@@ -136,7 +151,10 @@ def bound_meaning(content: Mapping[str, Any]) -> str:
     has_floor = [entry["floor_per_request"] is not None for entry in content["schemes"].values()]
     coded_in_rounds = not all(has_floor)
     floor = "the load if every message served as many requests as those caches allow"
-    any_code = "the least that any code needs with those caches, if all ask for different files"
+    any_code = (
+        "the least that any code needs with those caches in the long run, if all ask for different "
+        "files; one run can fall below it by chance"
+    )
     if not coded_in_rounds:
         return floor
     has_coded_floor = any(name in ("clcd-stream", "clcd-adaptive") for name in content["schemes"])

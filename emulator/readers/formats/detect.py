@@ -44,7 +44,7 @@ def layouts(source: Source, options: roles.LogOptions, notes: list[str]) -> Iter
         notes += text.notes
         for layout in _of_text(text, options):
             if isinstance(layout, MatchedLayout) and options.time_format is None:
-                layout.part_dates_from_clocks()
+                layout.split_dates_from_times()
             yield layout
 
 

@@ -15,7 +15,7 @@ from emulator.readers.text import NotUnderstood
 
 _NUMBERS = {"status": r"(?:\w+/)?\d{1,3}", "body_bytes_sent": r"\d+|-", "bytes_sent": r"\d+|-"}
 # The values of these hold the very spaces and colons that may follow them.
-_SHAPES = {
+_VALUE_PATTERNS = {
     "time_local": r"\d+/\w+/\d+:[\d:.]+ [-+]\d{4}",
     "time_iso8601": r"\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[-+]\d\d:?\d\d)",
     "request": r"[A-Z]+ [^ ]+ HTTP/[\d.]+",
@@ -115,8 +115,8 @@ def _value(field: Field, is_last: bool) -> str:
         return _LIST
     if field.after and field.name == "remote_addr":
         return _ADDRESSES
-    if field.after and field.name in _SHAPES:
-        return f"{_SHAPES[field.name]}|.*?"
+    if field.after and field.name in _VALUE_PATTERNS:
+        return f"{_VALUE_PATTERNS[field.name]}|.*?"
     if field.after:
         return ".*?"
     if is_last:
@@ -133,8 +133,8 @@ def _plain_value(field: Field, value: str) -> str:
     """The usual case of a value's pattern."""
     if not field.after or not field.after[0].isascii():
         return value
-    if field.after[0] not in '"]' and field.name in _SHAPES:
-        return _SHAPES[field.name]
+    if field.after[0] not in '"]' and field.name in _VALUE_PATTERNS:
+        return _VALUE_PATTERNS[field.name]
     if field.after[0] == " ":
         return r"(?:[^\s,:][^\s,]*)?"  # no part of a list
     ends = rf"\x{ord(field.after[0]):02x}\\"

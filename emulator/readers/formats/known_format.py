@@ -181,8 +181,8 @@ def _literal(text: str) -> str:
 def _value(field: Field) -> str:
     if field.name == "time" and field.after.startswith("]"):
         return vendors.BRACKETED_TIME
-    if field.name in vendors.SHAPES:
-        return vendors.SHAPES[field.name]
+    if field.name in vendors.VALUE_PATTERNS:
+        return vendors.VALUE_PATTERNS[field.name]
     enclosed = {'"': QUOTED, "]": r"[^\]]*", "|": r"[^|]*"}
     usual = vendors.ADDRESSES if field.name == "client" else r"\S+"
     return enclosed.get(field.after[:1], usual)

@@ -36,8 +36,10 @@ class TextLayout(Layout):
     first_line = 1
 
     @abstractmethod
-    def read(self, text: bytes, line: int, lines: int, wanted: Sequence[int]) -> list[Rows]:
-        """The rows of a block, given the number of its first line and how many it has."""
+    def read(
+        self, text: bytes, first_line: int, line_count: int, wanted: Sequence[int]
+    ) -> list[Rows]:
+        """The rows of one block of lines."""
 
     def cut(self, text: bytes, near: int) -> int:
         """The end of a record, at or before this place. 0 if there is none."""
@@ -48,10 +50,11 @@ class TextLayout(Layout):
         for block in self.text:
             text = rest + block
             end = self.cut(text, len(text))
-            text, rest, lines = text[:end], text[end:], _count_lines(text[:end])
+            text, rest = text[:end], text[end:]
+            line_count = _count_lines(text)
             if text:
-                yield partial(self.read, text, line, lines, wanted)
-            line += lines
+                yield partial(self.read, text, line, line_count, wanted)
+            line += line_count
         if rest:
             yield partial(self.read, rest, line, _count_lines(rest), wanted)
 
@@ -67,23 +70,28 @@ class LineLayout(TextLayout):
     def read_lines(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
         """The index and cells of each record that is not blank. An unreadable one has no cells."""
 
-    def read(self, text: bytes, line: int, lines: int, wanted: Sequence[int]) -> list[Rows]:
+    def read(
+        self, text: bytes, first_line: int, line_count: int, wanted: Sequence[int]
+    ) -> list[Rows]:
         if text.isspace():
             return []
         try:
             cells = self.read_regular(text, wanted)
         except pa.ArrowException:
             cells = None
-        if cells is not None and len(cells[0]) == lines:
-            return [Rows(dict(zip(wanted, cells, strict=True)), range(line, line + lines))]
+        if cells is not None and len(cells[0]) == line_count:
+            numbers = range(first_line, first_line + line_count)
+            return [Rows(dict(zip(wanted, cells, strict=True)), numbers)]
         if len(text) > _SMALL_BLOCK_BYTES and (middle := self.cut(text, len(text) // 2)):
             before = _count_lines(text[:middle])
-            first = self.read(text[:middle], line, before, wanted)
-            return first + self.read(text[middle:], line + before, lines - before, wanted)
+            first = self.read(text[:middle], first_line, before, wanted)
+            return first + self.read(
+                text[middle:], first_line + before, line_count - before, wanted
+            )
         rows = list(self.read_lines(text.decode().split("\n")[:-1]))
         columns = {c: [row[c] if c < len(row) else "" for _, row in rows] for c in wanted}
         arrays = {column: pa.array(cells, pa.string()) for column, cells in columns.items()}
-        return [Rows(arrays, [line + index for index, _ in rows])]
+        return [Rows(arrays, [first_line + index for index, _ in rows])]
 
 
 def _count_lines(text: bytes) -> int:

@@ -27,7 +27,7 @@ class MatchedLayout(TextLayout):
     def sample(self, lines: list[str], width: int) -> list[list[str]]:
         return rows_of(self.cells(as_array(lines), range(width)))
 
-    def part_dates_from_clocks(self) -> None:
+    def split_dates_from_times(self) -> None:
         """21/01/2026:10:00:00 becomes 21/01/2026 10:00:00, whose format can be detected."""
         joined = re.compile(_JOINED_DATE)
         self._joined_dates = self.columns.where(joined.match)
@@ -35,16 +35,18 @@ class MatchedLayout(TextLayout):
             for column in self._joined_dates:
                 row[column] = joined.sub(r"\1 ", row[column])
 
-    def read(self, text: bytes, line: int, lines: int, wanted: Sequence[int]) -> list[Rows]:
+    def read(
+        self, text: bytes, first_line: int, line_count: int, wanted: Sequence[int]
+    ) -> list[Rows]:
         array = split_lines(text)
         cells = self.cells(array, wanted)
         for column in {*self._joined_dates} & {*wanted}:
             cells[column] = pc.replace_substring_regex(cells[column], _JOINED_DATE, r"\1 ")
         if not cells[wanted[0]].null_count:
-            return [Rows(cells, range(line, line + lines))]
+            return [Rows(cells, range(first_line, first_line + line_count))]
         has_text = pc.match_substring_regex(array, r"\S")
         filled = {column: found.filter(has_text).fill_null("") for column, found in cells.items()}
-        return [Rows(filled, line + np.flatnonzero(bools(has_text)))]
+        return [Rows(filled, first_line + np.flatnonzero(bools(has_text)))]
 
 
 def as_array(lines: Sequence[str]) -> pa.Array:

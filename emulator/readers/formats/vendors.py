@@ -1,6 +1,7 @@
 """The layouts that are known, in nginx's syntax. A new vendor is one line.
 
-A line takes the first layout that fits it, and may have more words before and after.
+When a log's layout is detected, each sampled line takes the first one here that fits it, so put
+specific ones first. A line may have more words before and after. A layout needs a request or a URL.
 `$_` is a column without a name.
 """
 
@@ -37,7 +38,7 @@ LAYOUTS = [
 
 # What a variable must look like. Any other is a word, or all that its marks enclose.
 # RE2 is fastest where each character settles which alternative is meant.
-SHAPES = {
+VALUE_PATTERNS = {
     "time": r"\d{9,19}(?:\.\d+)?|\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}[T :][\d:.,]+ ?(?:[-+][\d:]+|[A-Z]+)?",
     "request": rf'[A-Z]{{3,}} [^\s"]{QUOTED}',
     "status": r'[1-9]\d\d|0(?:00)?|"\d{3}"|-1',

@@ -21,7 +21,8 @@ def plot_saving(content: Mapping[str, Any]) -> Figure:
             axes.barh(row, share, 0.62, color=style.look(name).colour)
             text = f"{share:.0%} ({size_text(entry['bytes_sent'])})"
             axes.annotate(text, (share, row), (5, 0), textcoords="offset points", va="center")
-        names = [name + "\n(recommended)" * (name == content["recommended"]) for name in schemes]
+        recommended = content["recommended"]
+        names = [f"{name}\n(recommended)" if name == recommended else name for name in schemes]
         axes.set_yticks(range(len(schemes)), names)
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.margins(x=0.55)

@@ -93,7 +93,7 @@ class Verdict:
     def _choice(self) -> str:
         judgement = self._judgement
         if self._name == TODAY:
-            if judgement.plain.is_nothing:
+            if judgement.plain.is_nothing or judgement.plain.is_clear_loss:
                 return "Keep plain LRU caching: none of the other plain candidates sends less."
             unclear = _unclear(judgement.plain)
             return f"Keep plain LRU caching: the gain of other plain schemes is {unclear}."
@@ -171,7 +171,8 @@ class Verdict:
                 f"do miss take {rate_text(mean_rate)} on average."
             )
         sentence = (
-            f"To keep 95% of the waits within {limit}, you need a link of {rate_text(needed)}"
+            f"To keep 95% of the waits within {limit}, queueing included, you need a link of "
+            f"{rate_text(needed)}"
         )
         if self._name != TODAY and (with_lru := self._found.needed_bits_per_s[TODAY]):
             sentence += f"; LRU needs {rate_text(with_lru)}"
