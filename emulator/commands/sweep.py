@@ -139,8 +139,9 @@ def _show(table: "pd.DataFrame", keys: list[str], warning: str) -> None:
             figures[-1] = "OVERLOADED"
         rows.append([*(str(row[key]) for key in keys), row["scheme"], *figures])
     baseline = baseline_among(set(table["scheme"]))
-    more = f"... and {len(table) - len(rows):,} more rows. " * (len(table) > len(rows))
+    unshown = len(table) - len(rows)
+    more = f"... and {unshown:,} more rows. " if unshown else ""
     columns = [*(key.rpartition(".")[2] for key in keys), "scheme", *names.values()]
-    title = f"Load ({unit}{', if every client asks' * (measured not in table)})"
+    title = f"Load ({unit})" if measured in table else f"Load ({unit}, if every client asks)"
     caption = f"{more}Saving: against {baseline}. {warning}".strip()
     terminal.show_table(title, columns, rows, caption, text_columns=len(keys) + 1)

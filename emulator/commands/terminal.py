@@ -67,7 +67,9 @@ def show_table(
             )
         for row in cells[1:]:
             table.add_row(*(row[index] for index in part))
-        console.print(*[""] * bool(number), table, sep="\n")
+        if number:
+            console.print()
+        console.print(table)
     if caption:
         console.print(printable(caption), style="dim")
 

@@ -119,7 +119,7 @@ class Columns:
 
     def label(self, index: int) -> str:
         name = self.name(index)
-        return f"column {index + 1}" + f" ({name})" * bool(name)
+        return f"column {index + 1} ({name})" if name else f"column {index + 1}"
 
     def labels(self, indices: Iterable[int], joint: str = " and ") -> str:
         return joint.join(map(self.label, indices))

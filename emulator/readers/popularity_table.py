@@ -191,9 +191,10 @@ def _entries(
             raise InputError(
                 f"{columns.source} has over {MAX_FILES:,} rows. Keep the most popular."
             )
-        yield _Entry(
-            line, name, cells[count], "" if size is None else cells[size] or "0" * is_total(name)
-        )
+        size_cell = "" if size is None else cells[size]
+        if size is not None and not size_cell and is_total(name):
+            size_cell = "0"
+        yield _Entry(line, name, cells[count], size_cell)
     if empty:
         notes.append(
             f"left out {len(empty):,} rows with an empty count; the first is line {empty[0]}."

@@ -207,7 +207,7 @@ class _Reading:
     def _descriptions(self, sections: list[_Section]) -> Iterator[str]:
         for description, count in Counter(section.description for section in sections).items():
             first = next(section for section in sections if section.description == description)
-            name = first.name + f" and {count - 1:,} more" * (count > 1)
+            name = f"{first.name} and {count - 1:,} more" if count > 1 else first.name
             yield from (f"{name}: {note}" for note in [f"{description}.", *first.notes])
 
 

@@ -52,7 +52,7 @@ class _Meter(progress.Listener):
         text = printable(task.label)
         if task.total:
             share = min(1, task.done / task.total)
-            bar = f"[{'#' * round(share * _BAR):{_BAR}}] " * self._is_live
+            bar = f"[{'#' * round(share * _BAR):{_BAR}}] " if self._is_live else ""
             text += f": {bar}{share:.0%} done"
         text += f", {time.monotonic() - began:.0f} s"
         if self._is_live:

@@ -183,6 +183,7 @@ class RoundListing:
                     holders = [str(k + 1) for k in subfiles.holders(clients, level)[place]]
                     is_plain = clients < 10 and len(name) == 1
                     label = "".join(holders) if is_plain else "{" + ",".join(holders) + "}"
-                    part = f"[{offset}:{offset + stop - start}]" * (stop - start < length)
-                    return name + label + part
+                    if stop - start == length:
+                        return name + label
+                    return f"{name}{label}[{offset}:{offset + stop - start}]"
         return f"{name}[{start}:{stop}]"

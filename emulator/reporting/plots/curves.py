@@ -52,9 +52,15 @@ def plot_curves(grid: Grid, quantity: Quantity) -> Figure:
             axes.set(xlabel=grid.x_label, ylabel=quantity.label)
             _scale_x(axes, table["x"])
         lines = [_is_predicted(rows, quantity) for rows in schemes.values()]
-        parts = ["lines: predicted" + ", where they can be" * (not all(lines))] * any(lines)
-        parts += ["points: measured, with 95% intervals"] * _has(table, quantity.measured)
-        parts += [f"no curve for {', '.join(left_out)}"] * bool(left_out)
+        parts = []
+        if any(lines):
+            parts.append(
+                "lines: predicted" if all(lines) else "lines: predicted, where they can be"
+            )
+        if _has(table, quantity.measured):
+            parts.append("points: measured, with 95% intervals")
+        if left_out:
+            parts.append(f"no curve for {', '.join(left_out)}")
         if handles:
             style.legend(figure, list(handles.values()), 2 if table["panel"].nunique() == 1 else 3)
         _caption(figure, table, parts)
@@ -140,8 +146,9 @@ def _look(scheme: str, depth: int) -> dict[str, Any]:
 
 def _caption(figure: Figure, table: pd.DataFrame, parts: list[str]) -> None:
     panels = table["panel"].nunique()
-    left_out = [f"the first {_MOST_PANELS} of {panels} panels"] * (panels > _MOST_PANELS)
-    figure.suptitle("; ".join(parts + left_out), fontsize=9, color="#444444", wrap=True)
+    if panels > _MOST_PANELS:
+        parts = [*parts, f"the first {_MOST_PANELS} of {panels} panels"]
+    figure.suptitle("; ".join(parts), fontsize=9, color="#444444", wrap=True)
 
 
 def _draw(axes: Axes, scheme: str, rows: pd.DataFrame, quantity: Quantity, depth: int) -> Line2D:
@@ -168,9 +175,9 @@ def _draw_bound(
     """Each placement has its own bound. Without the global one, only the lowest is drawn."""
     if quantity.bound and _has(table, "global_lower_bound"):
         rows = _in_order(rows.drop_duplicates("x"))
-        lone = "_" * (len(rows) == 1)
+        marker = "_" if len(rows) == 1 else ""  # one point makes no line
         return axes.plot(
-            rows["x"], rows["global_lower_bound"].astype(float), marker=lone, **style.GLOBAL_BOUND
+            rows["x"], rows["global_lower_bound"].astype(float), marker=marker, **style.GLOBAL_BOUND
         )[0]
     if not _has(table, quantity.bound):
         return None

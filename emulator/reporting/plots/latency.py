@@ -34,7 +34,10 @@ def plot_latency(content: Mapping[str, Any], curves: Mapping[str, Floats]) -> Fi
             xlabel=f"{latency} ({unit})", ylabel="requests done by then", title="Distribution"
         )
         spread.set_ylim(0, 1.02)
-        names = [name + "\n(overloaded)" * entry["overloaded"] for name, entry in entries.items()]
+        names = [
+            f"{name}\n(overloaded)" if entry["overloaded"] else name
+            for name, entry in entries.items()
+        ]
         parts.set_yticks(range(len(entries)), names)
         parts.set(xlabel=f"mean {latency} ({unit})", title="Where the time goes")
         parts.invert_yaxis()

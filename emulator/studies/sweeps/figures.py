@@ -103,5 +103,5 @@ def _axis(key: str, values: pd.Series) -> tuple[pd.Series, str]:
         values, unit = values.str.rstrip("%"), "% of the library"
     if values.dtype.kind != "b" and values.notna().all():
         with suppress(ValueError):
-            return values.map(read) / size, words + f" ({unit})" * bool(unit)
+            return values.map(read) / size, f"{words} ({unit})" if unit else words
     return values.map(str), words
