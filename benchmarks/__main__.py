@@ -36,7 +36,7 @@ def main(names: list[str]) -> int:
         for result in BENCHMARKS[name]():
             is_missed = result.is_met is not None and not result.is_met
             misses += is_missed
-            target = result.target + " **missed**" * is_missed
+            target = f"{result.target} **missed**" if is_missed else result.target
             print(f"| {result.work} | {result.measured} | {target} |", flush=True)
     return 1 if misses else 0
 
