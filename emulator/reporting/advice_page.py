@@ -65,7 +65,7 @@ def _candidates(content: Mapping[str, Any]) -> TextTable:
                 number(entry["saving"], "z.1%"),
                 f"{p95}, OVERLOADED" if entry["overloaded"] else p95,
                 _link_text(entry["needed_bits_per_s"]),
-                significant(entry["max_requests_per_s"]),
+                _capacity_text(entry["max_requests_per_s"]),
             ]
         )
     caption = (
@@ -87,6 +87,10 @@ def _link_text(bits_per_second: float | None) -> str:
     if bits_per_second is None:
         return NOTHING
     return rate_text(bits_per_second) if bits_per_second else "any"
+
+
+def _capacity_text(requests_per_s: float | None) -> str:
+    return NOTHING if requests_per_s is None else f"{significant(requests_per_s)}/s"
 
 
 def _steps(content: Mapping[str, Any]) -> TextTable:
