@@ -138,10 +138,8 @@ def load_table(content: Mapping[str, Any]) -> TextTable:
     table = _table(f"Load ({unit})", cells, meanings)
     caption = table.caption
     if "global_lower_bound" in content:
-        caption += (
-            " With any caches that hold plain parts of files, the long-run mean is at least "
-            f"{content['global_lower_bound']:.3f}."
-        )
+        least = content["global_lower_bound"]
+        caption += f" No uncoded placement gets below {least:.3f} in the long run."
     if extensions := [name for name in schemes if name in EXTENSIONS]:
         caption += f" Extensions of the paper: {', '.join(extensions)}."
     return table._replace(caption=caption)
