@@ -51,7 +51,7 @@ def read_partial(cells: Mapping[int, pa.Array], roles: Roles) -> PartialBlock | 
         return None
     if ranges is None:
         return PartialBlock(is_partial, pa.repeat("", int(is_partial.sum())).dictionary_encode())
-    logged = ranges.filter(is_partial).dictionary_encode()
+    logged = ranges.filter(pa.array(is_partial)).dictionary_encode()
     bare = pc.replace_substring_regex(logged.dictionary, _AROUND_RANGE, "")
     return PartialBlock(is_partial, renamed(logged, without_placeholders(bare)))
 

@@ -43,4 +43,4 @@ def gather_users(blocks: Sequence[pa.DictionaryArray]) -> Users:
     anonymous = np.flatnonzero(~is_named[codes])
     codes = (np.cumsum(is_named, dtype=np.int32) - 1)[codes]
     codes[anonymous] = np.arange(len(anonymous)) % is_named.sum()
-    return Users(codes, ids.filter(is_named).to_pylist(), len(anonymous))
+    return Users(codes, ids.filter(pa.array(is_named)).to_pylist(), len(anonymous))

@@ -48,6 +48,7 @@ def tar(files):
     return file.getvalue()
 
 
+@pytest.mark.skipif(not hasattr(pa, "uuid"), reason="this pyarrow cannot write UUIDs")
 def test_parquet_uuids_and_durations(read):
     names = [uuid.UUID(int=n * 2**125) for n in (7, 0, 7)]
     cells = pa.array([name.bytes for name in names], pa.uuid())
