@@ -65,8 +65,10 @@ class Cutting:
 
     def room(self, sizes: Ints, level: int) -> Ints:
         """The bytes that files of these sizes take at this level, in the type that holds most."""
-        if level in (0, self.types):
-            return sizes * (level > 0)
+        if level == 0:
+            return np.zeros_like(sizes)
+        if level == self.types:
+            return sizes.copy()
         step = self.segment_bytes(sizes)
         full, last = np.divmod(sizes, step)
         return np.asarray(full * self._most_held(step, level) + self._most_held(last, level))

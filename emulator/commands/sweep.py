@@ -65,7 +65,8 @@ def sweep(
     result = saving.sweep(Study(base, predict_only), values, out, workforce)
     terminal.show_notes(note for note in result.notes if note != FULL_ROUNDS)
     if len(result.table):
-        _show(result.table, list(values), FULL_ROUNDS * (FULL_ROUNDS in result.notes))
+        warning = FULL_ROUNDS if FULL_ROUNDS in result.notes else ""
+        _show(result.table, list(values), warning)
         done = result.points - len(result.failures)
         terminal.say(f"\n{done} points, {result.reused} of them reused. Table: {out / 'sweep.csv'}")
     if result.failures:
@@ -107,7 +108,9 @@ def _spelt_out(text: str) -> list[str]:
     if (last - first) / step >= MAX_POINTS:
         raise InputError(f"The range {text} has over {MAX_POINTS:,} values. Take larger steps.")
     steps = [first + n * step for n in range(int((last - first) / step) + 1)]
-    return [f"{value.normalize():f}{unit}" for value in steps + [last] * (steps[-1] != last)]
+    if steps[-1] != last:
+        steps.append(last)
+    return [f"{value.normalize():f}{unit}" for value in steps]
 
 
 def _show(table: "pd.DataFrame", keys: list[str], warning: str) -> None:

@@ -20,7 +20,8 @@ _TIMES_SAMPLED = 100_000
 
 
 def skipped_note(name: str, count: int, first_line: int, is_one_of_many: bool) -> str:
-    lines = f"{count:,} unreadable line{'s' * (count > 1)}; the first is line {first_line}"
+    noun = "lines" if count > 1 else "line"
+    lines = f"{count:,} unreadable {noun}; the first is line {first_line}"
     return f"Skipped {lines} of {name}." if is_one_of_many else f"{name}: skipped {lines}."
 
 

@@ -112,7 +112,8 @@ def _choose_columns(table: Table, options: TableOptions, size: int | None) -> tu
     free = [column for column in columns.filled() if column not in (*content, count, size)]
     numeric = [column for column in columns.where(is_number) if column in free]
     named = [column for column in columns.named(CONTENT_NAMES) if column in free]
-    if len(free) > (count is None) + 1 and len(numeric) < len(free):  # row numbers, beside real ids
+    needed = 2 if count is None else 1  # for the ids, and for the counts if none are named
+    if len(free) > needed and len(numeric) < len(free):  # row numbers, beside real ids
         free = [c for c in free if not columns.numbers_rows(c) or named == [c]]
     content = content or [column for column in named if column in free][:1]
     free = [column for column in free if column not in content]
@@ -136,12 +137,14 @@ def _choose_columns(table: Table, options: TableOptions, size: int | None) -> tu
 def _unnamed_count(table: Table, free: list[int], has_content: bool) -> int | None:
     """The one column that can be counts. Sizes, times and statuses cannot."""
     columns = table.columns
-    others = columns.named(_NOT_COUNTS) + columns.where(is_stamp) * (len(free) + has_content > 2)
-    others += size_columns.of_anything(columns)
+    width = len(free) + 1 if has_content else len(free)
+    others = columns.named(_NOT_COUNTS) + size_columns.of_anything(columns)
+    if width > 2:
+        others += columns.where(is_stamp)
     numeric = [c for c in columns.where(is_number) if c in free and c not in others]
     if len(numeric) == 1:
         return numeric[0]
-    if len(free) + has_content != 2 or free[-1] in others:
+    if width != 2 or free[-1] in others:
         return None
     if (
         len(numeric) == 2 and table.separator == " "
@@ -208,7 +211,11 @@ def _by_id(ids: list[str], values: list[float], rule: str, notes: list[str]) -> 
     for name, value in zip(ids, values, strict=True):
         if name in result:
             before = latest.get(name, result[name])
-            rises, falls, latest[name] = rises + (value > before), falls + (value < before), value
+            if value > before:
+                rises += 1
+            elif value < before:
+                falls += 1
+            latest[name] = value
             value = max(result[name], value) if rule == "max" else result[name] + value
         result[name] = value
     if repeats := len(ids) - len(result):

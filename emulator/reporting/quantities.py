@@ -73,7 +73,7 @@ def _three_digits(value: float) -> str:
 
 def counted(count: float, noun: str) -> str:
     written = f"{count:,}" if isinstance(count, int) else f"{count:,.10g}"
-    return f"{written} {noun}{'s' * (count != 1)}"
+    return f"{written} {noun}" if count == 1 else f"{written} {noun}s"
 
 
 def _scaled_text(amount: float, units: list[str]) -> str:

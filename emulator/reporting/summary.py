@@ -109,10 +109,10 @@ def _scheme(facts: Facts, theory: dict[str, Any], tally: Tally) -> dict[str, Any
         quantity = series[key].without_copies()
         is_single = len(quantity.replications) == 1
         # Rounds on one random placement are alike, and so are those of caches that change.
-        independent &= tally.dependence is not Dependence.CHANGING_CACHES and (
-            is_single or not is_random
-        )
-        rounds = (series["turn"].count or tally.rounds) / len(series[key].replications)
+        if tally.dependence is Dependence.CHANGING_CACHES or (is_random and not is_single):
+            independent = False
+        all_rounds = series["turn"].count or tally.rounds
+        rounds = all_rounds / len(series[key].replications)
         if rounds < 2 * BATCHES and not independent and is_single:
             return None  # batches would cut through rounds, and pass for independent
         found = quantity.interval(independent, replicated or is_random)

@@ -97,7 +97,7 @@ def build_program(askers: Askers) -> Program:
     columns: list[int] = []
     width = 0
     for band, level in enumerate(levels):
-        others = tuple(count - (index == band) for index, count in enumerate(counts))
+        others = (*counts[:band], counts[band] - 1, *counts[band + 1 :])
         unit = counts[band] * scale // comb(clients, level)
         node_of: dict[SetType, int] = {}
         for partners in product(*(range(min(count, level) + 1) for count in others)):

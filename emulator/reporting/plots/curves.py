@@ -99,8 +99,8 @@ def without_curve(table: pd.DataFrame, quantity: Quantity) -> list[str]:
 
 
 def _line_column(rows: pd.DataFrame, quantity: Quantity) -> str:
-    stand_ins = list(_STAND_INS) * (quantity.predicted == "predicted_rate")
-    columns = [quantity.predicted] if "planned_rate" in rows and _has(rows, "planned_rate") else []
+    stand_ins = list(_STAND_INS) if quantity.predicted == "predicted_rate" else []
+    columns = [quantity.predicted] if _has(rows, "planned_rate") else []
     return next((c for c in (*columns, *stand_ins, quantity.predicted) if _has(rows, c)), "")
 
 
@@ -208,7 +208,14 @@ def _has(table: pd.DataFrame, column: str) -> bool:
 
 def _shape(table: pd.DataFrame) -> tuple[int, int]:
     count = min(table["panel"].nunique(), _MOST_PANELS)
-    columns = 1 if count == 1 else 2 if count in (2, 4) else 3 if count < 7 or count == 9 else 4
+    if count == 1:
+        columns = 1
+    elif count in (2, 4):
+        columns = 2
+    elif count < 7 or count == 9:
+        columns = 3
+    else:
+        columns = 4
     return -(-count // columns), columns
 
 
@@ -220,8 +227,12 @@ def _size(table: pd.DataFrame) -> tuple[float, float]:
 def _panels(figure: Figure, table: pd.DataFrame) -> list[tuple[Axes, pd.DataFrame]]:
     panels: list[tuple[Axes, pd.DataFrame]] = []
     groups = list(table.groupby("panel", sort=False))[:_MOST_PANELS]
+    shape = _shape(table)
+    first_axes = None
     for number, (title, rows) in enumerate(groups, start=1):
-        axes = figure.add_subplot(*_shape(table), number, sharey=panels[0][0] if panels else None)
+        axes = figure.add_subplot(*shape, number, sharey=first_axes)
+        if first_axes is None:
+            first_axes = axes
         axes.set_title(title)
         panels.append((axes, rows))
     return panels

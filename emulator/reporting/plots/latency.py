@@ -26,7 +26,9 @@ def plot_latency(content: Mapping[str, Any], curves: Mapping[str, Floats]) -> Fi
         for row, (name, entry) in enumerate(entries.items()):
             colour, _, dashes = style.look(name)
             spread.plot(curves[name] / size, FRACTIONS, color=colour, ls=dashes)
-            wait, sending = ((entry[k] or 0) / size for k in ("wait_s", "transmit_s"))
+            wait_s = entry["wait_s"] or 0
+            sending_s = entry["transmit_s"] or 0
+            wait, sending = wait_s / size, sending_s / size
             parts.barh(row, wait, 0.62, facecolor="white", edgecolor=colour, hatch="////")
             parts.barh(row, sending, 0.62, left=wait, color=colour)
         spread.yaxis.set_major_formatter(PercentFormatter(1))
