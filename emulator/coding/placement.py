@@ -21,7 +21,8 @@ class Placement:
     def __init__(self, bands: Sequence[tuple[int, Layout]]) -> None:
         if not bands or any(count < 0 for count, _ in bands):
             raise ValueError("a placement needs at least one band, and no negative file count")
-        self.clients = bands[0][1].clients
+        _, first_layout = bands[0]
+        self.clients = first_layout.clients
         if any(layout.clients != self.clients for _, layout in bands):
             raise ValueError("all layouts of a placement need the same number of clients")
         self.bands = tuple(bands)

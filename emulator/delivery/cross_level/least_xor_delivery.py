@@ -40,10 +40,11 @@ def deliver(name: str, round_: Round, askers: Askers, groups: list[Ints]) -> Sch
         starts = packet_array(places, packets) * (packets // subfile_counts[route.band])
         starts += dealt[route.band, route.holders] + packet_array(turns, packets) * length
         dealt[route.band, route.holders] += (int(turns.max()) + 1) * length
-        set_type = tuple(count + (band == route.band) for band, count in enumerate(route.partners))
+        members = list(route.partners)
+        members[route.band] += 1  # the client itself
         numbers = rank(np.column_stack([client, partners]), clients)
         lengths = packet_array(np.ones_like(places), packets) * length
-        by_type[set_type].append([numbers, client, starts, lengths])
+        by_type[tuple(members)].append([numbers, client, starts, lengths])
 
     builder = ScheduleBuilder(packets)
     for set_type in sorted(by_type, key=lambda counts: (sum(counts), counts), reverse=True):
@@ -72,7 +73,8 @@ def _step_name(askers: Askers, set_type: SetType) -> str:
 
 
 def _pair_count(askers: Askers, route: Route) -> int:
-    others = (count - (band == route.band) for band, count in enumerate(askers.counts))
+    others = list(askers.counts)
+    others[route.band] -= 1  # the client itself
     from_bystanders = comb(askers.bystanders, askers.levels[route.band] - sum(route.holders))
     wanted = askers.counts[route.band] * prod(map(comb, others, route.holders)) * from_bystanders
     return wanted * prod(map(comb, route.holders, route.partners))

@@ -223,7 +223,9 @@ class AdaptiveCaches(TypeCaches):
             return None
         # No step is worth less than the heap's first entry, even if that is outdated.
         lacks_room = self._free < rooms[first] - rooms[first - 1]
-        least_worth = self._top_steps[0][0] if self._top_steps else 0.0
+        least_worth = 0.0
+        if self._top_steps:
+            least_worth, *_ = self._top_steps[0]
         if lacks_room and score * self._steps[first].worth <= least_worth:
             return None
         if not self._repays_broadcast(file, size, class_):

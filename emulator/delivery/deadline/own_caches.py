@@ -149,8 +149,10 @@ class FavouritesCache(OwnCache):
     def _make_room(self, size: int, score: float) -> bool:
         """Drop the least wanted files, but only if those that score less free enough."""
         heap, less_wanted, freed = self._least_wanted, [], 0
-        while self._free + freed < size and heap[0][0] < score:
+        while self._free + freed < size:
             past_score, file = heap[0]
+            if past_score >= score:
+                break
             if past_score < self._scores[file]:
                 heapreplace(heap, (self._scores[file], file))
             else:

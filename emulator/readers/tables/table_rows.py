@@ -82,13 +82,13 @@ def _from_uniq(lines: list[str]) -> list[tuple[int, list[str]]] | None:
         for line in lines[:SAMPLE_LINES]
         if not line.strip().isdigit() and line.strip()
     ]
-    padded = {len(match[1]) for match in sample if match and match[1][0] == " "}
-    counts = [int(match[1][:20]) for match in sample if match]
-    if (
-        not all(sample)
-        or padded not in ({4}, {7})
-        or counts == list(range(1, max(3, len(counts)) + 1))
-    ):
+    if not all(sample):
+        return None
+    count_texts = [match[1] for match in sample if match]
+    padded_widths = {len(text) for text in count_texts if text.startswith(" ")}
+    counts = [int(text[:20]) for text in count_texts]
+    are_line_numbers = counts == list(range(1, max(3, len(counts)) + 1))
+    if padded_widths not in ({4}, {7}) or are_line_numbers:  # BSD pads to 4, and GNU to 7
         return None
     rows = ((number, line.split(None, 1)) for number, line in enumerate(lines, start=1))
     return [(number, [row[0], row[1].strip()]) for number, row in rows if len(row) == 2]
@@ -97,15 +97,15 @@ def _from_uniq(lines: list[str]) -> list[tuple[int, list[str]]] | None:
 def _first_table(lines: list[str]) -> list[str]:
     """Up to the gap before a second table, which could otherwise outvote the first."""
     known = {*CONTENT_NAMES, *COUNT_NAMES}
-    header, rows, gap = None, 0, None
+    header, has_rows, gap = None, False, None
     for index, line in enumerate(lines[: 10 * SAMPLE_LINES]):
         cells = [cell.strip(' "') for cell in re.split(r"[,;\t|]", line) if cell.strip(' "')]
         if not cells or line.startswith("#"):
             gap = gap or index
         elif any(map(is_number, cells)):
-            rows, gap = rows + (header is not None), None
-        elif rows and gap and len(cells) > 1 and cells != header:
+            has_rows, gap = header is not None, None
+        elif has_rows and gap and len(cells) > 1 and cells != header:
             return lines[:gap]
-        elif not rows and len(cells) > 1 and any(plain(cell) in known for cell in cells):
+        elif not has_rows and len(cells) > 1 and any(plain(cell) in known for cell in cells):
             header = cells
     return lines

@@ -46,7 +46,8 @@ def sniff(
     lines = list(
         islice(((n + 1, line) for n, line in numbered if not is_blank(line)), SAMPLE_LINES)
     )
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0][1])):
+    first_line = next((line for _, line in lines), "")
+    if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', first_line):
         separator, lines = separator or declared[1], lines[1:]
     if not lines:
         raise NotUnderstood(f"{source} has only empty rows. Give a file with content.")
@@ -128,12 +129,14 @@ def _find_data(rows: list[list[str]], width: int, names: set[str]) -> tuple[int 
     for index, row in enumerate(rows[:20]):
         cells = [cell for cell in row if cell]
         known = sum(plain(cell) in names for cell in cells)
+        is_wider_than_table = len(cells) > width
+        needed_here = needed + 1 if is_wider_than_table else needed
         if any(map(is_value, cells)):
             if is_full(row) and not row[0].startswith("# "):
                 if needed > 1:
                     break
                 needed = 2
-        elif known >= needed + (len(cells) > width) and len(cells) >= min(width, 2):
+        elif known >= needed_here and len(cells) >= min(width, 2):
             after = rows[index + 1] if index + 1 < len(rows) else []
             is_an_id = width == 1 and row in rows[index + 1 :]
             if not is_an_id and sum(plain(cell) in names for cell in after) <= known:

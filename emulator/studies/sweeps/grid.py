@@ -201,8 +201,9 @@ def _gather(result: SweepResult, grid: Sequence[Changes], points: list[list[Outc
             # A varied key, such as `rounds`, keeps its column.
             rows.append(point | {f"{k}_run" if k in point else k: v for k, v in results.items()})
     result.table, result.notes = pd.DataFrame(rows), list(notes)
-    messages = {failure.message for _, failure in result.failures}
-    if not rows and len(messages) == 1 and result.failures[0][1].is_bad_input:
+    failures = [failure for _, failure in result.failures]
+    messages = {failure.message for failure in failures}
+    if not rows and len(messages) == 1 and failures[0].is_bad_input:
         raise InputError(messages.pop())
 
 

@@ -30,7 +30,8 @@ class Snapshot:
         if path.endswith(".py"):  # a plug-in may need its neighbours; its fingerprint guards it
             return path
         if path not in self._copies:
-            copy = self._folder / str(len(self._copies)) / (Path(path).name.strip("-") or "stdin")
+            name = Path(path).name.strip("-") or "stdin"
+            copy = self._folder / str(len(self._copies)) / name
             self._digests[str(copy)] = _copy(path, copy)
             self._copies[path], self.originals[str(copy)] = str(copy), path
         return self._copies[path]
