@@ -48,7 +48,7 @@ class Cache(ABC):
         return None
 
     def own_part(self, excerpts: Sequence[Excerpt], slot: int) -> tuple[Bytes, Ints]:
-        """An excerpt with only the cached bytes filled in, and their ranges in the file."""
+        """An excerpt with the cached bytes, and their ranges in the file. The rest is garbage."""
         (_, start, stop), (data, bases) = excerpts[slot], self._library.content(excerpts)
         held, part = self._held_of(excerpts[slot]), np.empty(stop - start, dtype=np.uint8)
         moves = Moves(held[:, 0] - start, held[:, 0] + bases[slot], held[:, 1] - held[:, 0])
@@ -68,8 +68,11 @@ class Cache(ABC):
 
     def _held_of(self, excerpt: Excerpt) -> Ints:
         held = self.held(excerpt.file)
-        if not len(held) or (excerpt.start <= held.item(0) and held.item(-1) <= excerpt.stop):
-            return held  # as always in a round, which is worth the time saved
+        if not len(held):
+            return held
+        first_start, last_stop = held.item(0), held.item(-1)
+        if excerpt.start <= first_start and last_stop <= excerpt.stop:
+            return held  # nothing to clip, as in every round
         return np.minimum(np.maximum(held, excerpt.start), excerpt.stop)
 
 

@@ -70,9 +70,11 @@ def decode(
     at = place_of[index.message[rows]] + index.offset[rows]
     is_own = is_own_slot[index.client[rows]]
     is_side = ~is_own
-    own, side = rows[is_own], rows[is_side]
+    own, side = rows[is_own], rows[is_side]  # side ranges are for others, and must cancel out
     moves = Moves(at[is_side], framing.starts[side], framing.lengths[side], index.lane[side])
-    for row in side[cache.cancel(buffer, excerpts, index.client[side], moves)]:
+    lacking = cache.cancel(buffer, excerpts, index.client[side], moves)
+    if len(lacking):
+        row = side[lacking[0]]
         needed = _name_packets([[schedule.starts[row], schedule.stops[row]]])
         raise CheckFailed(
             f"{who} lacks {needed} of file {excerpts[index.client[row]].file} in its cache, "
@@ -114,9 +116,8 @@ def verify(
     return messages_read
 
 
-def verify_held(file: int, cache: Cache, library: Library, who: str) -> None:
-    """Compare a file that is wholly cached with the original. Of a large one, the end."""
-    size = int(cache.held(file).max(initial=0))
+def verify_held(file: int, size: int, cache: Cache, library: Library, who: str) -> None:
+    """Compare a file that should be wholly cached with the original. Of a large one, the end."""
     silence = Framing(ScheduleBuilder(packets=1).build(), max(size, 1))
     payload = Payload(
         silence, [Excerpt(file, max(0, size - _HIT_BYTES), size)], np.zeros(0, np.uint8)
@@ -124,25 +125,28 @@ def verify_held(file: int, cache: Cache, library: Library, who: str) -> None:
     verify(payload, range(1), cache, library, who)
 
 
-def _gather(framing: Framing, payload: Bytes, messages: Ints, places: Ints) -> tuple[Bytes, Ints]:
-    """These messages end to end: copied from the payload, or rebuilt from those in it."""
+def _gather(framing: Framing, heard: Bytes, messages: Ints, places: Ints) -> tuple[Bytes, Ints]:
+    """These messages end to end, and the sent ones that were read for them.
+
+    `messages` ascend, so the sent ones come first. They are copied, and the rest are rebuilt.
+    """
     schedule, sizes = framing.schedule, framing.message_bytes
     buffer = np.empty(places[-1], dtype=np.uint8)
     sent = messages[messages < schedule.sent]
     copies = Moves(places[: len(sent)], framing.message_offsets[sent], sizes[sent])
-    move(buffer, payload, copies, xor=False)
-    if len(sent) < len(messages):
-        buffer[places[len(sent)] :] = 0
-        targets, sources = schedule.recipes[np.isin(schedule.recipes[:, 0], messages)].T
-        moves = Moves(
-            targets=places[np.searchsorted(messages, targets)],
-            sources=framing.message_offsets[sources],
-            lengths=np.minimum(sizes[targets], sizes[sources]),
-            turns=running_start(np.ones_like(targets), targets),
-        )
-        move(buffer, payload, moves, xor=True)
-        sent = np.append(sent, sources)
-    return buffer, sent
+    move(buffer, heard, copies, xor=False)
+    if len(sent) == len(messages):
+        return buffer, sent
+    buffer[places[len(sent)] :] = 0
+    targets, sources = schedule.recipes[np.isin(schedule.recipes[:, 0], messages)].T
+    moves = Moves(
+        targets=places[np.searchsorted(messages, targets)],
+        sources=framing.message_offsets[sources],
+        lengths=np.minimum(sizes[targets], sizes[sources]),
+        turns=running_start(np.ones_like(targets), targets),
+    )
+    move(buffer, heard, moves, xor=True)
+    return buffer, np.append(sent, sources)
 
 
 def _name_bytes(byte_ranges: Ints, framing: Framing) -> str:

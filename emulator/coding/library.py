@@ -36,7 +36,10 @@ class Library(ABC):
         self._data, self._bases = np.zeros(0, dtype=np.uint8), np.zeros(0, dtype=np.int64)
 
     def content(self, excerpts: Sequence[Excerpt]) -> tuple[Bytes, Ints]:
-        """Byte b of the file of excerpt i is data[bases[i] + b], until the next call."""
+        """Byte b of the file of excerpt i is data[bases[i] + b], until the next call.
+
+        The same sequence object gets the same bytes again at no cost, so it must not be changed.
+        """
         if excerpts is not self._excerpts:
             _, starts, stops = np.array(excerpts, dtype=np.int64).reshape(-1, 3).T
             edges, self._excerpts = offsets(-(-stops // _WORD) - starts // _WORD), ()

@@ -47,7 +47,7 @@ def union(starts: Ints, stops: Ints) -> Ints:
 
 def cover(starts: Ints, stops: Ints, start: int, stop: int) -> bool:
     """Whether these ranges, which lie within [start, stop), leave none of it out."""
-    # Sorted apart, each range must begin before the one ahead of it has ended.
+    # With starts and stops sorted each on their own, a gap is a start past the previous stop.
     begins, ends = np.concatenate([starts, [stop]]), np.concatenate([[start], stops])
     begins.sort()
     ends.sort()

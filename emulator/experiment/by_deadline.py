@@ -200,10 +200,15 @@ class ByDeadline(Deployment):
             speeds,
             RealBytes(self._library, self._sampler(replication)),
         )
-        channel = links.channel(scenario, replication)
-        reads_hits = scenario.verify == "all"
-        clients = range(scenario.clients.count)
-        return Setup(clients, caches, delivery, channel, self._library, reads_hits)
+        return Setup(
+            clients=range(scenario.clients.count),
+            caches=caches,
+            delivery=delivery,
+            channel=links.channel(scenario, replication),
+            library=self._library,
+            size_of=inputs.sizes.by_rank.item,
+            reads_hits=scenario.verify == "all",
+        )
 
     def _pilots(self, search: Search) -> Pilots | None:
         inputs = self.inputs
@@ -234,7 +239,8 @@ class ByDeadline(Deployment):
         inputs = self.inputs.replaying(pilot.replay).changed(keys)
         caches = self._pilot_caches(tuning, pilot, place)
         setup = self.with_inputs(inputs)._setup_with(caches, tuning, 0)
-        # Of a crowd, few ask in so short a run. The first of each type keep the caches' copies.
+        # Few clients of a crowd ask in so short a run, so the others get no process. But a copy
+        # for all caches is handed to the first client of each cache type, which must exist.
         keepers = np.arange(min(self.scheme.cutting.types, inputs.scenario.clients.count))
         setup = setup._replace(clients=np.union1d(keepers, pilot.replay.clients).tolist())
         keeps_nothing = Recorder(lambda chunk: None, observers=())

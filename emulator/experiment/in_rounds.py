@@ -73,10 +73,15 @@ class InRounds(Deployment):
             delivery = BatchedRounds(groups, window_s(inputs))
         placements = [scheme.placement for scheme in self.schemes]
         caches = PlacedCaches(placements, self._library, inputs.file_bytes)
-        channel = links.channel(scenario, replication)
-        reads_hits = scenario.verify == "all"
-        clients = range(scenario.clients.count)
-        return Setup(clients, caches, delivery, channel, self._library, reads_hits)
+        return Setup(
+            clients=range(scenario.clients.count),
+            caches=caches,
+            delivery=delivery,
+            channel=links.channel(scenario, replication),
+            library=self._library,
+            size_of=lambda file: inputs.file_bytes,
+            reads_hits=scenario.verify == "all",
+        )
 
     def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
         if self._round_check is None:  # it remembers its predictions, so replications share it

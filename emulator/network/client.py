@@ -75,7 +75,10 @@ class Client:
             self._downloads[request] = download
             return
         download.parts += overheard
-        download.is_decoded = self._decoder.read_hit(request, self._cache)
+        download.is_decoded = self._decoder.reads_hits
+        # An overheard copy was compared by its asker, and the cache may have dropped it since.
+        if self._decoder.reads_hits and not overheard:
+            self._decoder.read_hit(request, self._cache)
         self._recorder.note_request(download, now)
 
     def _hear(self, part: Part) -> None:

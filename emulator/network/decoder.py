@@ -1,6 +1,7 @@
 """A client's work on real bytes: decode them with its cache, and compare with the original."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,19 +15,21 @@ from emulator.network.channel import Channel
 
 
 class Decoder:
-    """`originals` serve only to judge the result. With `reads_hits`, hits are compared too."""
+    """`originals`, and the size of each, serve only to judge the result."""
 
-    def __init__(self, originals: Library, channel: Channel, reads_hits: bool) -> None:
+    def __init__(
+        self, originals: Library, size_of: Callable[[int], int], channel: Channel, reads_hits: bool
+    ) -> None:
         self.has_seen_slices = False
+        self.reads_hits = reads_hits
         self._originals = originals
+        self._size_of = size_of
         self._channel = channel
-        self._reads_hits = reads_hits
 
-    def read_hit(self, request: Request, cache: Cache) -> bool:
-        """Whether the cached file was read and compared."""
-        if self._reads_hits:
-            codec.verify_held(request.file, cache, self._originals, _who(request))
-        return self._reads_hits
+    def read_hit(self, request: Request, cache: Cache) -> None:
+        """Compare the cached file with the original."""
+        size = self._size_of(request.file)
+        codec.verify_held(request.file, size, cache, self._originals, _who(request))
 
     def decode(self, part: Part, sample: Sample, cache: Cache) -> Ints:
         """Returns the messages that it read, from 1 within the transmission."""

@@ -1,6 +1,6 @@
 """One server, one link and K clients, as processes in one SimPy environment."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import simpy
@@ -22,11 +22,12 @@ from emulator.records import ALL_CLIENTS
 class Setup(NamedTuple):
     """All that a network is built from, for one replication."""
 
-    clients: Iterable[int]  # each gets a process
+    clients: Sequence[int]  # from 0: those that get a process. A pilot run needs only some
     caches: Caches
     delivery: Delivery
     channel: Channel
     library: Library
+    size_of: Callable[[int], int]  # the bytes of a file
     reads_hits: bool = False  # even a file that its cache serves whole is compared
     saved_caches: Sequence[Any] = ()  # for each stretch of a log's sample, if the caches change
 
@@ -39,7 +40,7 @@ class Network:
         self.recorder = recorder
         self.delivery = setup.delivery
         self._setup = setup
-        self.decoder = Decoder(setup.library, setup.channel, setup.reads_hits)
+        self.decoder = Decoder(setup.library, setup.size_of, setup.channel, setup.reads_hits)
         self.inboxes = {client: ClientInbox(env) for client in setup.clients}
         self.link = Link(env, setup.channel, self.inboxes, recorder)
         self.monitor = Monitor(self.link)

@@ -5,10 +5,12 @@ from dataclasses import replace
 import pytest
 
 from emulator.coding import codec
+from emulator.coding.cache import PlacedCache
 from emulator.delivery.deadline import queues
 from emulator.delivery.deadline.adaptive import AdaptiveCaches
 from emulator.delivery.deadline.delivery import DeadlineDelivery
 from emulator.delivery.deadline.own_caches import LruCache
+from emulator.delivery.deadline.type_caches import TypeCache
 from emulator.delivery.deadline.type_sets import TypeSets
 from emulator.delivery.rounds.batching import BatchedRounds
 from emulator.delivery.rounds.scheduler import Scheduler, Template
@@ -172,6 +174,16 @@ def test_an_lru_cache_of_the_wrong_size(clcd, monkeypatch, factor, keys, message
     right = LruCache.__init__
     monkeypatch.setattr(LruCache, "__init__", make)
     assert fails_with(clcd, "lru", message, keys)
+
+
+@pytest.mark.parametrize("share_kept", [0, 0.5])
+@pytest.mark.parametrize(
+    ("cache", "scheme"), [(LruCache, "lru"), (TypeCache, "uncoded"), (PlacedCache, "clcd")]
+)
+def test_a_hit_whose_cache_lacks_the_end_of_the_file(clcd, monkeypatch, cache, scheme, share_kept):
+    keys = "--set verify=all --set library.files=5 --set clients.cache_files=100%"
+    wrap(monkeypatch, cache, "held", lambda held, *_: (held * share_kept).astype(int))
+    assert fails_with(clcd, scheme, "lacks", keys)
 
 
 def test_a_file_demoted_while_a_request_counts_on_it(clcd, monkeypatch):
