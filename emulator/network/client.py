@@ -76,7 +76,8 @@ class Client:
             return
         download.parts += overheard
         download.is_decoded = self._decoder.reads_hits
-        # An overheard copy was compared by its asker, and the cache may have dropped it since.
+        # If it waited for another request's copy, that request has compared the bytes, and the
+        # cache may have dropped them since.
         if self._decoder.reads_hits and not overheard:
             self._decoder.read_hit(request, self._cache)
         self._recorder.note_request(download, now)
