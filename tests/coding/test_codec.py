@@ -99,6 +99,13 @@ def test_an_excerpt_has_the_bytes_of_its_file(start, length):
     assert np.array_equal(read(start, start + length), read(0, 5 * 10**6))
 
 
+@pytest.mark.parametrize("file", range(1, 11))
+def test_every_bit_of_a_generated_word_varies(file):
+    data, _ = GeneratedLibrary(seed=1).content([Excerpt(file, 0, 8000)])
+    ones = np.unpackbits(data).reshape(-1, 64).mean(axis=0)
+    assert ones == pytest.approx(0.5, abs=0.1)
+
+
 @pytest.mark.parametrize("half", [50, 2**43, 2**58])
 def test_a_cache_tells_what_it_holds_from_what_it_lacks_in_files_of_any_size(half):
     cache = PlacedCache(GeneratedLibrary(seed=1), HALVES, 0, 2 * half)

@@ -110,6 +110,15 @@ def test_real_files_of_unequal_size(tmp_path):
     assert "more/999.bin" in set(report.requests["content"])
 
 
+@pytest.mark.parametrize("scheme", ["clcd", "lru"])
+@pytest.mark.parametrize(("verify", "files"), [("all", 35), ("sample", 0), ("first", 0)])
+def test_hits_are_compared_only_if_all_is_verified(scheme, verify, files):
+    keys = {"library.files": 5, "clients.cache_files": "100%", "rounds": 5}
+    summary = emulator.run("poisson", keys | {"schemes": scheme, "verify": verify}).summary
+    assert summary["hit_ratio"].item() == 1
+    assert summary["files_verified"].item() == files
+
+
 @pytest.mark.parametrize(("keys", "arrivals"), [({}, "rounds"), ({"requests.rate": 1}, "poisson")])
 def test_a_log_without_times_uses_the_scenarios_arrivals(tmp_path, keys, arrivals):
     (tmp_path / "ids.txt").write_text("a\nb\nc\n" * 12)

@@ -176,13 +176,14 @@ def test_an_lru_cache_of_the_wrong_size(clcd, monkeypatch, factor, keys, message
     assert fails_with(clcd, "lru", message, keys)
 
 
-@pytest.mark.parametrize("share_kept", [0, 0.5])
+@pytest.mark.parametrize("lacking", [1, 1000])
 @pytest.mark.parametrize(
     ("cache", "scheme"), [(LruCache, "lru"), (TypeCache, "uncoded"), (PlacedCache, "clcd")]
 )
-def test_a_hit_whose_cache_lacks_the_end_of_the_file(clcd, monkeypatch, cache, scheme, share_kept):
+def test_a_hit_whose_cache_lacks_the_end_of_the_file(clcd, monkeypatch, cache, scheme, lacking):
     keys = "--set verify=all --set library.files=5 --set clients.cache_files=100%"
-    wrap(monkeypatch, cache, "held", lambda held, *_: (held * share_kept).astype(int))
+    keys += " --set library.file_size=1000"
+    wrap(monkeypatch, cache, "held", lambda held, *_: held - [0, lacking])
     assert fails_with(clcd, scheme, "lacks", keys)
 
 

@@ -48,6 +48,7 @@ def read(tmp_path, content, **options):
             title + CLEAN
             for title in ("Views in May\n", "Report,\n\n", "May, 2024\n", "# a\n", "sep=,\n")
         ),
+        "Year,2024\n\n" + CLEAN,
         CLEAN.replace("id,views", "Video ID,View Count"),
         CLEAN.replace("id,views", "Titel,Aufrufe"),
         CLEAN.replace("1200", '"1,200"'),
@@ -112,8 +113,10 @@ def test_chosen_columns(tmp_path, columns):
         ("id,views\na,1\nb,-2\n", "line 3: the count '-2'"),
         ("id,views\na,1\nb,nan\n", "line 3: the count 'nan'"),
         ("id,views\na,1\nb,1e999\n", "line 3: the count '1e999'"),
+        ("id\tviews\na\t1e999\nb\t2\n", "line 2: the count '1e999'"),
         ("id,views\na,1\nb,1,200\nc,3\n", "line 3 has 3 cells"),
         ("id;views\na;1.234\nb;56\n", "could be 1.234 or 1234"),
+        ("views,foo,\nunit,unit\n30,1\n20,2\n10,3\n", "line 2: the count 'unit'"),
         ("en a 1 0\nde b 2 0\n", "say which column"),
         ("url,bytes\n/a,100\n/b,200\n", "give it as requests.trace"),
         ("100 1001\n50 1002\n5 9005\n", "say which column"),

@@ -78,6 +78,26 @@ def test_a_request_for_a_file_on_its_way_waits_for_that_copy(tmp_path):
     assert played.requests["latency_s"].tolist() == [2, 1, 0]
 
 
+def test_a_request_that_waited_is_served_though_its_file_was_dropped_meanwhile(tmp_path):
+    write_log(tmp_path / "log", [(0, "u", "a", 4000), (1, "u", "a", 4000), (2, "u", "b", 4000)])
+    report = logged("log", ["lru"], 5000, verify="all")
+    assert report.requests["latency_s"].tolist() == [4, 3, 6]
+    assert report.summary["files_verified"].item() == 3
+
+
+@pytest.mark.parametrize("clients", [3, 1500])
+def test_tuning_works_with_fewer_clients_than_types_and_with_a_crowd(
+    tmp_path, short_pilots, clients
+):
+    """Of a crowd, those that keep the copies for their type do not ask in a pilot run."""
+    asked = [(n / 10, n * 7919 % clients, n // 40 + n % 5, 2100) for n in range(1500)]
+    write_log(tmp_path / "log", asked)
+    keys = {"clients.count": clients, "placement.cache_types": 4, "link.rate": "1 Gbit/s"}
+    keys |= {"requests.learn": 0.5, "requests.window": 1, "verify": "none"}
+    entry = logged("log", ["clcd-adaptive"], 21_000, **keys).content["schemes"]["clcd-adaptive"]
+    assert 0 < entry["bytes_sent"] < entry["bytes_requested"] == 750 * 2100
+
+
 def test_loads_are_in_files_of_the_mean_requested_size(tmp_path):
     (tmp_path / "views").write_text("id,views,bytes\na,5,100\nb,3,9000\nc,2,2000\n")
     keys = {"library.popularity": "views", "library.size_column": "bytes", "rounds": 50}

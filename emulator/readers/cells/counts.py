@@ -35,15 +35,15 @@ def parse_counts(
     if all(cell.isdecimal() and len(cell) < 300 for cell in cells):
         return list(map(float, cells))
     point, comma = (_read(cells, mark) for mark in STYLES)
+    values = max(point, comma, key=len)
+    bad = next((i for i, value in enumerate(values) if not 0 <= value < math.inf), len(values))
+    if bad < len(cells):
+        raise not_a_number(source, lines[bad], "count", cells[bad])
     if len(point) == len(comma) == len(cells) and not comma_separated:
         ratios = np.array([a / b for a, b in zip(point, comma, strict=True) if b])
         if len(ratios) and not np.allclose(ratios, ratios[0]):
             at = next(i for i, (a, b) in enumerate(zip(point, comma, strict=True)) if a != b)
             raise two_readings(source, lines[at], "count", cells[at], point[at], comma[at])
-    values = max(point, comma, key=len)
-    bad = next((i for i, value in enumerate(values) if not 0 <= value < math.inf), len(values))
-    if bad < len(cells):
-        raise not_a_number(source, lines[bad], "count", cells[bad])
     return values
 
 
