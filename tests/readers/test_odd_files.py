@@ -124,6 +124,14 @@ def test_a_day_that_its_month_lacks_is_unreadable(read, good, bad):
     assert (ids(log), log.first_skipped) == (["/a", "/c"], 3)
 
 
+@pytest.mark.parametrize("day", ["0001-01-01", "9999-12-31"])
+@pytest.mark.parametrize("before", [1, 2000])
+def test_a_placeholder_for_no_time_is_unreadable(read, day, before):
+    good = "2025-03-14T09:00:00Z,/a\n"
+    log = read(f"time,url\n{good * before}{day}T00:00:00Z,/b\n{good}".encode())
+    assert (ids(log), log.first_skipped) == (["/a"] * (before + 1), before + 2)
+
+
 def test_a_stray_time_draws_a_warning(read):
     (warning,) = read_log([INPUTS / "stray-time.csv"], LogOptions()).warnings
     assert "from 100 s to 28 years" in warning

@@ -66,6 +66,9 @@ def parse_dates(texts: list[str], form: str) -> Floats:
     if lacks_year(form):
         tidy, form = [f"2000 {text}" for text in tidy], f"%Y {form}"
     stamps = pd.to_datetime(tidy, format=form, utc=True, errors="coerce", cache=False)
+    # Nanoseconds cannot hold a year such as 1, which some programs write for no time at all.
+    is_far_off = (stamps.year <= pd.Timestamp.min.year) | (stamps.year >= pd.Timestamp.max.year)
+    stamps = stamps.where(~is_far_off)
     seconds = np.array((stamps - pd.Timestamp(0, tz="UTC")).total_seconds(), dtype=float)
     return np.asarray(seconds[codes])
 
