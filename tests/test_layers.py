@@ -10,7 +10,7 @@ from tests.helpers import ROOT
 LAYERS = [
     *("commands", "api", "studies", "experiment", "audit", "scenario", "reporting", "network"),
     *("schemes", "delivery", "readers", "workload", "theory", "coding"),
-    *("records", "progress", "arrays", "errors", "version"),
+    *("records", "progress", "ties", "arrays", "errors", "version"),
 ]
 
 

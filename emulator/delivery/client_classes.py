@@ -5,6 +5,10 @@ from math import ceil
 from typing import NamedTuple
 
 from emulator.coding.repair import Receivers, repairs_for
+from emulator.ties import COST_TIE
+
+# At 50% loss a chance can be exactly a half, and its last bit must not decide.
+_MEDIAN = 0.5 - COST_TIE
 
 
 class ClientClass(NamedTuple):
@@ -55,5 +59,5 @@ class ClientClasses:
         with_repair = 1.0
         if self._all_losses:
             packets = max(1, ceil(size / self.packet_bytes))
-            with_repair += repairs_for(packets, self._all_losses).quantile(0.5) / packets
+            with_repair += repairs_for(packets, self._all_losses).quantile(_MEDIAN) / packets
         return with_repair / self._slowest_rate / self._mean_s_a_bit

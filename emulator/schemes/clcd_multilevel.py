@@ -17,7 +17,8 @@ from emulator.theory.average import AverageRate, Multinomial, count_vectors, vec
 from emulator.theory.bound import sorted_order_bound
 from emulator.theory.many_levels import improve, spread_starts
 from emulator.theory.set_types import Askers
-from emulator.theory.two_levels import Split, best_split
+from emulator.theory.two_levels import Split, best_of, best_split
+from emulator.ties import LOAD_TIE
 
 PROGRAMS_TO_SEARCH = 2500
 MAX_PROGRAMS = 30_000
@@ -55,14 +56,14 @@ class ClcdMultilevel(LevelScheme):
     def search(self) -> Split:
         levels = self.setting.levels
         if levels is not None:
-            return min(self._improve(levels, start) for start in self._starts(levels))
+            return best_of(self._improve(levels, start) for start in self._starts(levels))
         clcd = Clcd(self.setting).split
         levels = tuple(range(self.setting.clients, 0, -1))
         if self._is_affordable(levels):
-            return _used(min(self._improve(levels, start) for start in self._starts(levels)))
+            return _used(best_of(self._improve(levels, start) for start in self._starts(levels)))
         useful = self._useful_levels(levels)
         best = self._improve(useful.levels, useful)
-        if best.rate > clcd.rate:
+        if best.rate > clcd.rate + LOAD_TIE:
             best = self._improve(clcd.levels, clcd)
         self.notes.append(
             f"{self.name} narrowed its search to levels {list(best.levels)}: all "
@@ -112,7 +113,8 @@ class ClcdMultilevel(LevelScheme):
             bound = sorted_order_bound(setting.clients, kept)
             cumulative, budget = setting.popularity.cumulative, setting.budget
             starts = spread_starts(setting.files, budget, kept)
-            return _used(min(improve(bound, cumulative, budget, kept, start) for start in starts))
+            found = (improve(bound, cumulative, budget, kept, start) for start in starts)
+            return _used(best_of(found))
 
         best = estimate(tuple(level for level in levels if self.fits((level,))))
         while not self._is_affordable(best.levels):
@@ -120,7 +122,7 @@ class ClcdMultilevel(LevelScheme):
             options = [kept[:index] + kept[index + 1 :] for index in range(len(kept))]
             if len(kept) > 8:  # too many to try each, so the emptiest goes
                 options = [options[best.sizes.index(min(best.sizes))]]
-            best = min(map(estimate, list(filter(self.fits, options)) or options))
+            best = best_of(map(estimate, list(filter(self.fits, options)) or options))
         return best
 
 

@@ -12,6 +12,7 @@ from emulator.delivery.deadline.levels import fill, worthwhile_steps
 from emulator.delivery.deadline.tuning import Past, Pilots, Tuning
 from emulator.delivery.traits import Look, Traits
 from emulator.errors import InputError
+from emulator.ties import cheapest
 
 
 class ClcdStream(FixedScheme):
@@ -36,7 +37,7 @@ class ClcdStream(FixedScheme):
         if not levels:
             return self._best_placement(trial, Tuning())
         self.notes.append(f"{self.name} fills the levels given, as pilot runs found best.")
-        return min((Tuning(m) for m in np.linspace(1, types, 4).tolist()), key=trial.busy_s)
+        return cheapest(map(Tuning, np.linspace(1, types, 4).tolist()), trial.busy_s)
 
     def place(self, tuning: Tuning, past: Past) -> Ints:
         given = self.conditions

@@ -10,7 +10,7 @@ from emulator.theory import many_levels
 from emulator.theory.average import AverageRate
 from emulator.theory.conventional import average_level_rate
 from emulator.theory.cross_level import packets_per_file
-from emulator.theory.two_levels import Split
+from emulator.theory.two_levels import Split, best_of
 
 
 class Conventional(LevelScheme, DeliveryByLevel):
@@ -46,7 +46,7 @@ class Conventional(LevelScheme, DeliveryByLevel):
             many_levels.even_start(setting.files, setting.budget, subset)
             for subset in [levels, *((level,) for level in levels)]
         ]
-        return min(
+        return best_of(
             many_levels.improve(average, cumulative, setting.budget, levels, start)
             for start in starts
         )

@@ -13,6 +13,7 @@ from emulator.delivery.deadline.tuning import MARGIN, Past, Pilots, Tuning
 from emulator.delivery.deadline.two_part_caches import TwoPartCaches
 from emulator.delivery.traits import Look, Traits
 from emulator.schemes.uncoded_adaptive import UncodedAdaptive
+from emulator.ties import cheapest
 
 _COMMON_SHARES = (0.9, 0.75, 0.5, 0.25, 0.0)
 _UNTUNED_SHARE = 0.5
@@ -60,14 +61,14 @@ class TwoPart(UncodedAdaptive):
         usual = _USUAL_OWN_HALF_LIFE * self._files_held()
         # If neither a small own part nor a whole one helps, one in between will not.
         probes = [all_common, split(0.9, None), split(0.75, usual), split(0, None), split(0, usual)]
-        if min(probes, key=missed_bytes) == all_common:
+        if cheapest(probes, missed_bytes) == all_common:
             return all_common
         splits = [split(share, own) for share in _COMMON_SHARES for own in (None, usual)]
-        best = min(splits, key=missed_bytes)
+        best = cheapest(splits, missed_bytes)
         others = [split(best.common_share, usual * factor) for factor in (1 / 8, 8)]
-        best = min([best, *others], key=missed_bytes)
+        best = cheapest([best, *others], missed_bytes)
         others = [best._replace(half_life=best.half_life * factor) for factor in (1 / 3, 3)]
-        return min([best, *others], key=missed_bytes) if best.common_share else best
+        return cheapest([best, *others], missed_bytes) if best.common_share else best
 
     def _make_cutting(self) -> Cutting:
         return Cutting(1, self.conditions.playback)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from math import ceil
+from math import ceil, sqrt
 
 from emulator.coding.cache import Caches
 from emulator.coding.library import Library
@@ -12,6 +12,7 @@ from emulator.delivery.deadline.levels import worthwhile_steps
 from emulator.delivery.deadline.scores import Scores
 from emulator.delivery.deadline.tuning import History, Past, Pilots, Tuning
 from emulator.delivery.traits import Look, Traits
+from emulator.ties import cheapest
 
 # In requests for each file that a cache holds.
 _HALF_LIVES = (2048, 512, 128, 32, 8, 2)
@@ -41,13 +42,13 @@ class UncodedAdaptive(ChangingScheme):
         if trial is None:
             return Tuning(half_life=_USUAL_HALF_LIFE * files_held)
         missed_bytes = cache(lambda life: self._missed_bytes(trial.history, Tuning(half_life=life)))
-        best = min((factor * files_held for factor in _HALF_LIVES), key=missed_bytes)
+        best = cheapest((factor * files_held for factor in _HALF_LIVES), missed_bytes)
         is_shortest = best == min(_HALF_LIVES) * files_held
         while is_shortest and best > _SHORTEST and missed_bytes(best / 4) < missed_bytes(best):
             best /= 4
         if len(trial.history.files) > _ENOUGH_TO_NARROW:
-            for factor in (2, 2**0.5):
-                best = min((best, best * factor, best / factor), key=missed_bytes)
+            for factor in (2, sqrt(2)):
+                best = cheapest((best, best * factor, best / factor), missed_bytes)
         self.notes.append(
             "In the adaptive caches, recent requests count more: a request's weight halves after "
             f"{best:,.0f} later ones. Of the values tried, that missed least on "
@@ -73,4 +74,4 @@ class UncodedAdaptive(ChangingScheme):
         """Whole files wait for nothing, so this needs no link. A long history is thinned."""
         one_in = ceil(min(len(history.files) / _MOST_FOLLOWED, self._files_held() / _FEWEST_HELD))
         files, cached = self.follow(history, tuning, one_in)
-        return float(self.conditions.sizes[files] @ (1 - cached))
+        return float((self.conditions.sizes[files] * (1 - cached)).sum())

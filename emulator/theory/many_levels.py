@@ -8,11 +8,13 @@ import numpy as np
 
 from emulator.arrays import Floats, Ints
 from emulator.theory.average import AverageRate, band_masses
-from emulator.theory.two_levels import TIE, Split
+from emulator.theory.two_levels import Split
+from emulator.ties import LOAD_TIE, first_least
 
 _MOVES_TRIED = 12
 _STARTS = 3
 _NUDGE = 1e-6
+_SLOPE_DIGITS = 6  # a slope from so small a nudge is sure of no more
 _FARTHEST_JUMP = 6
 
 
@@ -36,7 +38,7 @@ def improve(
             trials = sizes + step * moves
             trials = trials[(trials >= 0).all(axis=1) & (trials @ costs <= budget)]
             found, trial = _best_trial(average, cumulative, sizes, trials)
-            if found < rate - TIE:
+            if found < rate - LOAD_TIE:
                 rate, sizes = found, trial
             else:
                 step //= 2
@@ -74,10 +76,13 @@ def _best_trial(
     if len(trials) > _MOVES_TRIED:
         here = band_masses(cumulative, sizes[None, :-1])
         slopes = average(here + _NUDGE * (np.eye(len(sizes)) - here))
-        likely = np.argsort(masses @ (slopes - slopes.mean()), kind="stable")[:_MOVES_TRIED]
+        changes = (masses - here) @ (slopes - slopes.mean()) / _NUDGE
+        moved_mass = np.abs(masses - here).max() + LOAD_TIE
+        ranking = np.round(changes / moved_mass, _SLOPE_DIGITS)
+        likely = np.argsort(ranking, kind="stable")[:_MOVES_TRIED]
         trials, masses = trials[likely], masses[likely]
     rates = average(masses)
-    return float(rates.min()), trials[rates.argmin()]
+    return float(rates.min()), trials[first_least(rates)]
 
 
 def _moves(costs: Ints) -> Ints:

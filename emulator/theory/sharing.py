@@ -9,8 +9,9 @@ import numpy as np
 from emulator.arrays import Floats, Ints
 from emulator.theory.conventional import average_level_rate
 from emulator.theory.scan import minimise
+from emulator.ties import LOAD_TIE
 
-_ON_THE_CHORD = 1e-13
+_ON_THE_CHORD = LOAD_TIE  # for each client
 
 
 class Corner(NamedTuple):
@@ -39,11 +40,11 @@ def best_mixture(
     left, right = Corner(0, 0, clients), Corner(len(cumulative) - 1, clients, 0.0)
     while True:
         slope = (left.rate - right.rate) / (right.cost - left.cost)
-        height = left.rate + slope * left.cost - _ON_THE_CHORD * clients
+        height = left.rate + slope * left.cost
         lowest = None
         for level in levels:
             value, corner = _lowest_corner(clients, cumulative, level, slope, height)
-            if value < height:
+            if value < height - _ON_THE_CHORD * clients:
                 height, lowest = value, corner
         if lowest is None:
             break

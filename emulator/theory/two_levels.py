@@ -10,8 +10,7 @@ from emulator.arrays import Floats, Ints
 from emulator.theory.average import AverageRate, Multinomial, band_masses, count_vectors
 from emulator.theory.bound import sorted_order_bound
 from emulator.theory.scan import minimise
-
-TIE = 1e-12
+from emulator.ties import LOAD_TIE, least_load
 
 
 class Split(NamedTuple):
@@ -23,6 +22,12 @@ class Split(NamedTuple):
 class TwoLevelModel(NamedTuple):
     average: AverageRate
     steepness: float  # the most that the average moves for a unit of probability that changes band
+
+
+def best_of(splits: Iterable[Split]) -> Split:
+    """The split with the least rate. Of ties, that with the lowest levels, and then sizes."""
+    in_order = sorted(splits, key=lambda split: (split.levels, split.sizes))
+    return least_load(in_order, lambda split: split.rate)
 
 
 def tabulate(clients: int, coded_rate: Callable[[int, int], Fraction]) -> TwoLevelModel:
@@ -60,7 +65,7 @@ def best_split(
     best = Split(ceiling, (), ())
     for levels, model in models:
         split = _best_sizes(cumulative, budget, levels, model, best.rate)
-        if split.rate < best.rate - TIE:
+        if split.rate < best.rate - LOAD_TIE:
             best = split
     return best
 

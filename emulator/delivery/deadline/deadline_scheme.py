@@ -16,6 +16,7 @@ from emulator.delivery.client_classes import ClientClasses
 from emulator.delivery.deadline.tuning import MARGIN, History, Past, Pilots, Tuning, try_placements
 from emulator.delivery.deadline.type_caches import TypeCaches
 from emulator.errors import InputError
+from emulator.ties import COST_TIE, cheapest
 
 MAX_SEGMENTS = 2000
 MAX_PIECES_A_FILE = 100_000
@@ -65,7 +66,7 @@ class DeadlineScheme(ABC):
         if not trial.busy_s(blind):  # the caches serve every request
             return tuning
         change = trial.busy_s(tuning) / trial.busy_s(blind) - 1
-        if change < 0:
+        if change < -COST_TIE:
             self.notes.append(
                 f"{self.name} gives no request a partner slower than itself. In pilot runs, that "
                 f"took {-change:.0%} less link time than taking any partner."
@@ -138,7 +139,7 @@ class DeadlineScheme(ABC):
     def _best_placement(self, pilots: Pilots, plain: Tuning) -> Tuning:
         """The m that pilot runs find best, with a note on what they found."""
         busy_s = try_placements(pilots, plain, self.cutting.types)
-        best = min(busy_s, key=busy_s.__getitem__)
+        best = cheapest(busy_s, busy_s.__getitem__)
         if busy_s[best] >= (1 - MARGIN) * busy_s[1]:
             self.notes.append(
                 f"{self.name} caches whole files, as plain caching does. In pilot runs on "

@@ -1,13 +1,14 @@
 """The level of each file, from its popularity and from how many requests share messages."""
 
 from collections.abc import Iterable
-from math import comb
+from math import comb, fsum
 from typing import NamedTuple
 
 import numpy as np
 
 from emulator.arrays import Floats, Ints
 from emulator.coding.cutting import Cutting
+from emulator.ties import rounded
 
 _MOST_PASSES = 30
 
@@ -24,12 +25,13 @@ def worthwhile_steps(
     types: int, together: float, allowed: Iterable[int] | None = None
 ) -> list[Step]:
     """The lower convex hull of c(t), if `together` requests (m) were always served at once."""
+    together = float(rounded(together))
     # The i-th of those requests counts in full, in part, or not at all.
     weights = np.clip(together - np.arange(types), 0, 1) / together
     steps = [Step(0, 1.0, np.inf)]
     for level in sorted(allowed or range(1, types + 1)):
         unknown = [comb(types - i, level) / comb(types, level) for i in range(1, types + 1)]
-        cost = float(weights @ unknown)
+        cost = fsum(weights * unknown)  # a dot product would differ between processors
         while True:
             below = steps[-1]
             worth = (below.cost - cost) * types / (level - below.level)
@@ -43,11 +45,12 @@ def worthwhile_steps(
 def fill(weights: Floats, sizes: Ints, room: int, steps: list[Step], cutting: Cutting) -> Ints:
     """Each file's level. The steps of all files are taken in order of worth, while they fit.
 
-    A file's size cancels in the worth of its steps, and counts only against the room.
+    A file's size cancels in the worth of its steps, and counts only against the room. Of steps
+    that are worth the same, the lower goes first, and then that of the file with the lower rank.
     """
     files = np.flatnonzero(weights > 0)
     room_at_step = np.stack([cutting.room(sizes[files], step.level) for step in steps])
-    worth = np.outer([step.worth for step in steps[1:]], weights[files])
+    worth = rounded(np.outer([step.worth for step in steps[1:]], weights[files]))
     order = np.argsort(-worth.ravel(), kind="stable")
     needs = np.diff(room_at_step, axis=0).ravel()[order]
     step_of, file_of = np.divmod(order, max(1, len(files)))

@@ -14,7 +14,7 @@ from emulator.coding.cache import Cache
 from emulator.coding.holding import Copy, Holding, RangeHolding
 from emulator.coding.library import Library
 from emulator.delivery.deadline.deadline_scheme import Conditions
-from emulator.delivery.deadline.scores import LARGEST_WEIGHT
+from emulator.delivery.deadline.scores import LARGEST_WEIGHT, growth_of
 
 
 class OwnCache(Cache):
@@ -111,7 +111,7 @@ class FavouritesCache(OwnCache):
         super().__init__(library, conditions, client)
         self._scores: dict[int, float] = {}
         self._weight = 1.0  # of the latest request
-        self._growth = 2 ** (1 / half_life)
+        self._growth = growth_of(half_life)
         self._least_wanted: list[tuple[float, int]] = []  # a heap of its files, by past scores
 
     def take(self, file: int) -> bool:

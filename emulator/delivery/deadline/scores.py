@@ -2,15 +2,27 @@
 
 from array import array
 from collections.abc import Iterable
-from math import log
+from decimal import Context, Decimal
+from functools import lru_cache
 
 import numpy as np
 
 from emulator.arrays import Floats, Ints
 from emulator.delivery.deadline.tuning import Past
+from emulator.ties import rounded
 
 LARGEST_WEIGHT = 1e100
 _MOST_HALVINGS = 300
+_LN_2 = 0.6931471805599453
+
+
+@lru_cache(maxsize=64)
+def growth_of(half_life: float) -> float:
+    """How many times more a request weighs than the one before it: 2 ** (1 / half_life).
+
+    It is worked out in decimals, since the last bit of a float's power depends on the processor.
+    """
+    return float(Context().power(2, Decimal(1 / float(rounded(half_life)))))
 
 
 class Scores:
@@ -22,7 +34,7 @@ class Scores:
         self.of_file = array("d", scores.tobytes())  # a list would take four times the memory
         # A new request weighs ever more, which is the same as all old ones fading.
         self.weight = 1.0
-        self._growth = 2 ** (1 / half_life)
+        self._growth = growth_of(half_life)
 
     def count(self, file: int) -> None:
         self.weight *= self._growth
@@ -50,11 +62,18 @@ class Scores:
 
 def _starting_scores(past: Past, half_life: float) -> Floats:
     if past.files is not None:
-        weights = np.arange(len(past.files) - 1, -1, -1.0)  # in place, as the log may be long
-        weights /= half_life
-        np.power(0.5, weights.clip(max=_MOST_HALVINGS, out=weights), out=weights)
+        weights = _faded_weights(len(past.files), half_life)
         return np.asarray(np.bincount(past.files, weights, len(past.weights)), float)
     if not past.weights.any():
         return past.weights
     # Without a log, each file has the score that its popularity gives in the long run.
-    return np.asarray(past.weights / past.weights.sum() * half_life / log(2))
+    return rounded(past.weights / past.weights.sum() * half_life / _LN_2)
+
+
+def _faded_weights(count: int, half_life: float) -> Floats:
+    """The weights of so many requests in order, where the last weighs 1."""
+    latest_first = np.full(count, 1 / growth_of(half_life))
+    latest_first[:1] = 1
+    # The oldest fade no further, or they would become 0, as if they had never come.
+    latest_first[int(min(count, _MOST_HALVINGS * float(rounded(half_life)))) + 1 :] = 1
+    return np.cumprod(latest_first, out=latest_first)[::-1]

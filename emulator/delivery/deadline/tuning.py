@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.arrays import Bools, Floats, Ints
+from emulator.ties import cheapest
 
 # A coded pilot must beat the plain one by this much, so that luck does not choose it.
 MARGIN = 0.005
@@ -86,6 +87,6 @@ def try_placements(pilots: Pilots, start: Tuning, types: int) -> dict[float, flo
         for together in (max(1.0, best - distance), best, min(float(types), best + distance)):
             if together not in busy_s:
                 busy_s[together] = pilots.busy_s(start._replace(together=together))
-        best = min(sorted(busy_s), key=busy_s.__getitem__)
+        best = cheapest(sorted(busy_s), busy_s.__getitem__)
         distance /= 2
     return dict(sorted(busy_s.items()))

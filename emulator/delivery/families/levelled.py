@@ -16,6 +16,7 @@ from emulator.theory.average import AverageRate, band_masses
 from emulator.theory.two_levels import (
     Split,
     TwoLevelModel,
+    best_of,
     best_split,
     bound_model,
     floor_model,
@@ -52,17 +53,17 @@ class LevelScheme(SymmetricScheme):
     def search(self) -> Split:
         """The best sizes, and the best levels unless the user gave them."""
         pairs, setting = self.level_pairs(), self.setting
-        best_of = partial(best_split, setting.popularity.cumulative, setting.budget)
+        best_among = partial(best_split, setting.popularity.cumulative, setting.budget)
         if len(pairs) <= _FEW_PAIRS or self.has_closed_form:
-            return best_of((pair, self.two_level_model(pair)) for pair in pairs)
+            return best_among((pair, self.two_level_model(pair)) for pair in pairs)
         # Modelling a pair is slow. A rough floor, and then a closer one, rule most of them out.
         rough, closer = (partial(model, setting.clients) for model in (floor_model, bound_model))
-        likely = best_of((pair, rough(pair)) for pair in pairs).levels
-        ceiling = best_of((x, self.two_level_model(x)) for x in pairs if x == likely).rate + 1e-9
+        likely = best_among((pair, rough(pair)) for pair in pairs).levels
+        ceiling = best_among((x, self.two_level_model(x)) for x in pairs if x == likely).rate + 1e-9
         best = Split(np.inf, (), ())
         for pair in pairs:
             models = (rough, closer, self.two_level_model)
-            for found in (best_of([(pair, model(pair))], ceiling) for model in models):
+            for found in (best_among([(pair, model(pair))], ceiling) for model in models):
                 if not found.levels:
                     break
             else:
@@ -143,7 +144,7 @@ class LevelScheme(SymmetricScheme):
         pairs = self.level_pairs()
         self._check_sizes(min(pairs, key=lambda pair: _cost(pair, sizes)), sizes)
         masses = band_masses(self.setting.popularity.cumulative, np.array([sizes]))
-        return min(
+        return best_of(
             Split(float(self.average_model(pair)(masses)[0]), pair, sizes)
             for pair in pairs
             if _cost(pair, sizes) <= self.setting.budget

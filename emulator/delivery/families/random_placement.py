@@ -19,6 +19,7 @@ from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import InputError
 from emulator.theory.decentralized import average_group_rate
 from emulator.theory.repeats import mean_distinct
+from emulator.ties import first_least
 
 MAX_CLIENTS = 62  # a set of clients is a 64-bit mask
 _LAYOUT_BYTES = 32 * 10**6
@@ -140,4 +141,4 @@ class RandomScheme(Scheme):
         files = np.minimum(setting.files, room // kept)
         mass: Floats = setting.popularity.cumulative[files]
         coded = average_group_rate(setting.clients, kept / setting.packets, mass)
-        return max(1, int(files[np.argmin(coded + setting.clients * (1 - mass))]))
+        return max(1, int(files[first_least(coded + setting.clients * (1 - mass))]))

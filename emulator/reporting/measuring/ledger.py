@@ -51,7 +51,7 @@ class Ledger(Observer):
         self._requests += len(requests)
         self._hits += int((cached == 1).sum())
         self._bytes_requested += float(sizes.sum(dtype=float))
-        self._bytes_cached += float(sizes @ cached)
+        self._bytes_cached += float((sizes * cached).sum())
 
     def outcome(self) -> Outcome:
         return Outcome(

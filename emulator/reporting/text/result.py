@@ -1,9 +1,10 @@
 """The result of a run in a sentence or two: who sent how much less, and at what cost in delay."""
 
-from emulator.reporting.measuring.summary import Summary
+from emulator.reporting.measuring.summary import SchemeSummary, Summary
 from emulator.reporting.text.quantities import in_one_unit, share_text, time_text
 from emulator.reporting.text.wording import latency_name, link_time_differs
 from emulator.schemes import registry
+from emulator.ties import cheapest
 
 
 def result(summary: Summary) -> str:
@@ -12,7 +13,7 @@ def result(summary: Summary) -> str:
     rivals = [name for name in schemes if name != baseline and schemes[name].saving is not None]
     if not rivals:
         return _alone(summary, baseline if baseline in schemes else next(iter(schemes)))
-    best = min(rivals, key=lambda name: schemes[name].busy_s / schemes[name].requests)
+    best = cheapest(rivals, lambda name: _link_time(schemes[name]))
     entry = schemes[best]
     against = registry.traits(baseline).as_baseline or "no caching"
     assert entry.saving is not None
@@ -25,6 +26,13 @@ def result(summary: Summary) -> str:
     return " ".join(
         filter(None, [f"As measured, {sentence}", _delay(summary, best), _overload(summary)])
     )
+
+
+def _link_time(entry: SchemeSummary) -> float:
+    """A figure by which schemes are ranked. After a sample, only savings are for the whole log."""
+    if entry.link_saving is None:
+        return entry.busy_s / entry.requests
+    return 1 - entry.link_saving
 
 
 def _expected(summary: Summary, name: str) -> str:

@@ -1,7 +1,7 @@
 """The link time of a plain scheme with other caches, and the cache at which it matches coding."""
 
 from contextlib import suppress
-from math import ceil, log
+from math import ceil
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from emulator.experiment.traffic import logged_seconds, request_count
 from emulator.experiment.whole_log import lacking_of
 from emulator.schemes import registry
 from emulator.studies.advice.trials import Trial, measure
+from emulator.ties import rounded
 
 PLAIN_FACTORS = (0.25, 0.5, 1, 2, 4)
 CODED_FACTORS = (0.5, 2)
@@ -58,7 +59,7 @@ class SizeCurve:
         for _ in range(_MOST_NARROWINGS):
             # Link time falls about evenly with the logarithm of the size.
             share = (costs[too_small] - cost) / (costs[too_small] - costs[enough])
-            size: int = ceil(too_small * np.exp(share * log(enough / too_small)))
+            size: int = ceil(rounded(too_small * (enough / too_small) ** share))
             costs[size] = self._cost(size)
             if abs(costs[size] - cost) <= _TOLERANCE * cost:
                 return size

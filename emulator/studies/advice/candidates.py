@@ -18,6 +18,7 @@ from emulator.studies.advice.jobs import Candidate, Measured, PlainSizes
 from emulator.studies.advice.link_needs import LinkNeed
 from emulator.studies.advice.options import Option, Options, Step
 from emulator.studies.workers import Result, Workers
+from emulator.ties import cheapest
 
 TODAY = Lru.name
 PLAIN = [name for name in registry.BY_DEADLINE if registry.traits(name).is_plain and name != TODAY]
@@ -127,7 +128,8 @@ class _Comparison:
     def _cheapest(self, candidates: list[Candidate]) -> Candidate:
         """One that the link can carry goes before one that it cannot. Among equals, the first."""
         trials = self._trials
-        return min(candidates, key=lambda each: (trials[each].is_overloaded, trials[each].cost))
+        carried = [each for each in candidates if not trials[each].is_overloaded]
+        return cheapest(carried or candidates, lambda each: trials[each].cost)
 
     def _is_far_behind(self, each: Candidate) -> bool:
         lag = self._trials[each].cost - self._trials[self._sharing].cost
