@@ -132,6 +132,15 @@ class LoadBounds(NamedTuple):
     ceiling: float
 
 
+class WholeLogClaim(NamedTuple):
+    """What the figures for a whole log say of the requests that its sample emulated."""
+
+    found: Floats  # the share of its file that each had in its cache
+    stretch: Ints  # of each, from 0
+    weights: Floats  # by stretch: the requests that each of its own stands for
+    payload_bytes: float  # what they cost in all, each times its weight
+
+
 class InOrder:
     """Requests are recorded as they end. This gives them back in the order of one column."""
 

@@ -7,9 +7,10 @@ from emulator.arrays import Floats
 from emulator.audit.caches import cache_check
 from emulator.audit.logged_bytes import LoggedBytesCheck
 from emulator.audit.rates import ReceiverCheck
+from emulator.audit.sample import SampleCheck
 from emulator.audit.terms import Terms
 from emulator.audit.timing import WaitCheck, check_link
-from emulator.records import Chunk, Contents, LoadBounds
+from emulator.records import Chunk, Contents, LoadBounds, WholeLogClaim
 
 
 class Prediction(NamedTuple):
@@ -40,6 +41,7 @@ class Auditor:
         self._receivers = None if terms.is_ideal_link else ReceiverCheck(terms, contents)
         self._caches = cache_check(terms, contents)
         self._load = load_check
+        self._sample = SampleCheck(terms, contents)
 
     def check(self, chunk: Chunk) -> Prediction:
         self._caches.check(chunk)
@@ -47,6 +49,8 @@ class Auditor:
         self._waits.check(chunk)
         self._logged_bytes.check(chunk)
         check_link(self._terms, chunk, self._receivers)
+        if self._terms.is_sample:
+            self._sample.see(chunk)
         return prediction
 
     def finish(self, is_cut_short: bool) -> LoadBounds | None:
@@ -55,3 +59,7 @@ class Auditor:
         if self._receivers is not None:
             self._receivers.finish()
         return self._load.finish()
+
+    def check_whole_log(self, claim: WholeLogClaim) -> None:
+        """Hold the figures that were drawn from a sample against its records."""
+        self._sample.check(claim)

@@ -31,7 +31,9 @@ class Terms:
         bytes_a_file: Fraction,
         last_cacheable_rank: int,
         logged: Logged | None,
+        is_sample: bool = False,
     ) -> None:
+        self.is_sample = is_sample
         self.logged = logged
         self.sizes = sizes
         self.last_cacheable_rank = last_cacheable_rank

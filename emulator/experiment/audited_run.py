@@ -2,18 +2,15 @@
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from emulator.arrays import Floats, blocks
 from emulator.audit.auditor import Auditor, Prediction
 from emulator.audit.terms import Logged, Terms
 from emulator.errors import CheckFailed
 from emulator.experiment.deployment import Deployment
-from emulator.experiment.fluid import LinkWork, link_work
+from emulator.experiment.fluid import LinkWork
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import (
     is_lockstep,
-    logged_seconds,
     request_count,
     turn_count,
     users,
@@ -40,6 +37,7 @@ def terms_of(inputs: Inputs) -> Terms:
         sizes.typical,
         inputs.last_cacheable_rank,
         logged,
+        is_sample=inputs.sample is not None,
     )
 
 
@@ -51,6 +49,7 @@ class AuditedRun:
     outcome: Outcome
     overload: Overload | None
     whole_work: LinkWork | None  # where a sample of a log with times has run
+    whole_waits_s: Floats  # then, the estimated waits of all the requests that need the link
 
     def __init__(self, deployment: Deployment, replication: int, unit_bytes: float) -> None:
         inputs = deployment.inputs
@@ -65,7 +64,7 @@ class AuditedRun:
             count = turn_count(inputs) if is_lockstep(inputs) else request_count(inputs)
             self._ledger = Ledger(count, inputs.sizes.by_rank)
         else:
-            self._ledger = SampleLedger(inputs, inputs.sample)
+            self._ledger = SampleLedger(deployment, inputs.sample)
 
     def run(
         self,
@@ -89,30 +88,27 @@ class AuditedRun:
             self.network = Network(self.setup, Recorder(audit, [ledger, *observers]), advance)
             self.network.run(self.users.run(self.network))
             self.load_bounds = auditor.finish(is_cut_short=self.users.were_stopped)
+            self._sum_up(auditor)
         except CheckFailed as failure:
             raise CheckFailed(f"{self._deployment.name}, {failure}") from None
         self.setup.library.forget()
-        self.whole_work = None
-        if isinstance(ledger, Ledger):
-            self.outcome = ledger.outcome()
-        else:
-            cached_shares = self._deployment.cached_shares
-            self.outcome, request_busy_s = ledger.outcome(cached_shares(ledger.sample))
-            self._queue_whole_log(request_busy_s)
         self.overload = self._overload()
 
-    def _queue_whole_log(self, request_busy_s: Floats) -> None:
-        """Stretches cannot show how often the log has a long queue, nor how long it grows."""
-        inputs, rate = self._deployment.inputs, self.terms.bits_per_second
-        arrival_s = logged_seconds(inputs.whole())
-        if arrival_s is None or inputs.sample is None:
+    def _sum_up(self, auditor: Auditor) -> None:
+        """Find the outcome. After a sample, it and the backlog are those of the whole log."""
+        self.whole_work = None
+        if isinstance(self._ledger, Ledger):
+            self.outcome = self._ledger.outcome()
             return
-        files, bits = inputs.sample.whole.files, np.multiply(request_busy_s, rate, request_busy_s)
-        self.whole_work = link_work(inputs, files, arrival_s, bits)
-        waits_s = self.whole_work.waits_s(rate)
-        self.backlog = Backlog(wait_limit_s(inputs))
-        for rows in blocks(len(files)):
-            self.backlog.add_waits(arrival_s[rows], arrival_s[rows] + waits_s[rows])
+        self.outcome, self.whole_work, claim = self._ledger.whole_log()
+        auditor.check_whole_log(claim)
+        if work := self.whole_work:  # stretches cannot show how long a queue grows, nor how often
+            self.whole_waits_s = work.waits_s(self.terms.bits_per_second)
+            self.backlog = Backlog(self.backlog.limit_s)
+            self.backlog.span_s = work.span_s
+            for rows in blocks(len(work.bits)):
+                arrival_s = work.arrival_s[rows]
+                self.backlog.add_waits(arrival_s, arrival_s + self.whole_waits_s[rows])
 
     def _overload(self) -> Overload | None:
         """Unless too many requests were late, the link is fast enough, whatever its queue did."""

@@ -63,6 +63,8 @@ def deploy_by_deadline(
 
 
 class ByDeadline(Deployment):
+    works_in_rounds = False
+
     def __init__(
         self, scheme: DeadlineScheme, inputs: Inputs, tuning: Tuning | Search, followed: Followed
     ) -> None:

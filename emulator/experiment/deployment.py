@@ -9,10 +9,13 @@ from emulator.arrays import Floats, Ints, Rows
 from emulator.audit.auditor import LoadCheck
 from emulator.audit.terms import Terms
 from emulator.coding.cache import Caches
+from emulator.coding.cutting import Cutting
 from emulator.coding.placement import Placement
 from emulator.delivery.byte_sampler import Sampler
 from emulator.delivery.deadline.type_caches import TypeCaches
+from emulator.experiment.fluid import NO_REPEATS, LinkWork, Repeats
 from emulator.experiment.inputs import Inputs
+from emulator.experiment.traffic import window_s
 from emulator.network.network import Setup
 from emulator.reporting.measuring.dependence import Dependence
 from emulator.workload.log_sample import LogSample
@@ -22,6 +25,7 @@ class Deployment(ABC):
     name: str
     inputs: Inputs
     notes: list[str]
+    works_in_rounds: bool
 
     @abstractmethod
     def setup(self, replication: int) -> Setup:
@@ -38,9 +42,30 @@ class Deployment(ABC):
         That is the fixed demand if there is one, and otherwise the mean by popularity.
         """
 
+    @abstractmethod
     def cached_shares(self, sample: LogSample) -> Floats:
-        """What each request of the whole log finds of its file. All 0 if that is not known."""
-        return np.zeros(len(sample.whole.files))
+        """The share of its file that each request of the whole log finds in its cache."""
+
+    def link_work(
+        self,
+        files: Ints,
+        arrival_s: Floats,
+        cached: Floats,
+        bits: Floats,
+        repeats: Repeats = NO_REPEATS,
+    ) -> LinkWork:
+        """The queue that these requests make, if they found these shares and cost these bits."""
+        inputs = self.inputs
+        if self.works_in_rounds:
+            is_held = np.ones(len(files), bool)
+        elif inputs.scenario.requests.merge_repeats:
+            is_held = files <= inputs.last_cacheable_rank
+        else:
+            is_held = cached > 0
+        work = LinkWork(arrival_s, bits, is_held, window_s(inputs), repeats)
+        if inputs.playback:
+            work.cut_into_segments(inputs.sizes.by_rank[files], Cutting(1, inputs.playback))
+        return work
 
     def estimates(self) -> dict[str, Any]:
         """Stand-ins for a planned rate that no formula gives."""

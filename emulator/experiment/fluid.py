@@ -1,53 +1,171 @@
-"""A quick estimate of waits: a first-come queue, in which each request has a known cost.
+"""A quick estimate of waits: a queue in order of deadlines, in which each request has a known cost.
 
 It guides the search for the link that is needed, and carries a sample over to a whole log.
 """
 
+from heapq import heappop, heappush
+from math import ceil, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import Bools, Floats, Ints
-from emulator.experiment.inputs import Inputs
-from emulator.experiment.traffic import window_s
+from emulator.arrays import Bools, Floats, Ints, spans
+from emulator.coding.cutting import Cutting
 from emulator.reporting.measuring.backlog import SHARE_IN_TIME
 
 SLOWEST_LINK, FASTEST_LINK = 1.0, 1e18
 _HALVINGS = 14
+_MOST_JOBS = 5_000_000  # beyond that, neighbouring segments are queued as one, to save memory
 
 
-class LinkWork(NamedTuple):
-    arrival_s: Floats  # in order
-    bits: Floats  # what each request costs: its link time, times the link's full rate
-    may_wait: Bools  # for repeats, before it joins the queue
-    window_s: float  # for so long
+class Repeats(NamedTuple):
+    """Requests that hear the copy that is sent for an earlier one, their leader. Both are rows."""
+
+    rows: Ints
+    leaders: Ints
+
+
+NO_REPEATS = Repeats(np.zeros(0, np.int64), np.zeros(0, np.int64))
+
+
+class Jobs(NamedTuple):
+    """What the link must send: whole requests, or their segments."""
+
+    due_s: Floats
+    bits: Floats
+    request: Ints | None  # the place of each job's request; None if job n is request n
+    ready_s: Floats | None = None  # from when each may be sent, if some may before they are due
+
+
+class LinkWork:
+    """All that some requests ask of the link. Only those that need it have a wait.
+
+    `bits` is each request's link time, times the link's full rate. One that `is_held` waits for
+    partners for the whole window, and only then joins the queue.
+    """
+
+    def __init__(
+        self,
+        arrival_s: Floats,
+        bits: Floats,
+        is_held: Bools,
+        window_s: float,
+        repeats: Repeats = NO_REPEATS,
+    ) -> None:
+        self._needs_link = bits > 0
+        self._needs_link[repeats.rows] = True
+        self.requests = len(bits)
+        self.arrival_s = arrival_s[self._needs_link]
+        self.bits = bits[self._needs_link]
+        self.span_s = float(arrival_s[-1])  # until the last request, or its last segment, is wanted
+        self._is_held = is_held[self._needs_link]
+        self._held_s = np.where(self._is_held, window_s, 0.0)
+        rows = np.flatnonzero(self._needs_link)
+        self._repeats = Repeats(*(np.searchsorted(rows, each) for each in repeats))
+        self._jobs = Jobs(self.arrival_s + self._held_s, self.bits, None)
+        if (np.diff(self._jobs.due_s) < 0).any():
+            self._jobs = _by_deadline(self._jobs._replace(request=np.arange(len(rows))))
+
+    def cut_into_segments(self, sizes: Ints, cutting: Cutting) -> None:
+        """In playback, each segment is due when it is to be played. `sizes` has every request's.
+
+        The segments of a request that is not held may leave early, whenever nothing else is due.
+        """
+        assert cutting.playback is not None
+        sizes = sizes[self._needs_link]
+        step = cutting.segment_bytes(sizes)
+        step *= max(1, ceil(np.ceil(sizes / step).sum() / _MOST_JOBS))
+        counts = -(-sizes // step)
+        request = np.repeat(np.arange(len(sizes)), counts)
+        starts = spans(np.zeros_like(counts), counts) * step[request]
+        shares = np.minimum(step[request], sizes[request] - starts) / sizes[request]
+        wanted_s = self.arrival_s[request] + starts / cutting.playback.bytes_per_second
+        self.span_s = float(np.max(wanted_s, initial=self.span_s))
+        due_s = wanted_s + self._held_s[request]
+        ready_s = None
+        if not self._is_held.all():
+            ready_s = np.where(self._is_held[request], due_s, self.arrival_s[request])
+        self._jobs = _by_deadline(Jobs(due_s, self.bits[request] * shares, request, ready_s))
 
     def waits_s(self, bits_per_second: float) -> Floats:
-        """Until the link begins to send each request."""
-        # In place, since a long log has many millions of requests.
-        slack_s = np.cumsum(self.bits)
-        slack_s -= self.bits
-        slack_s /= -bits_per_second
-        slack_s += self.arrival_s  # the time so far, less the sending of all earlier requests
-        waits_s = np.maximum.accumulate(slack_s)
-        waits_s -= slack_s
-        np.add(waits_s, self.window_s, out=waits_s, where=self.may_wait)
-        waits_s[self.bits <= 0] = 0
+        """How long each request waits until it is sent. In playback, its latest segment counts."""
+        jobs = self._jobs
+        if jobs.ready_s is None:
+            return self._of_requests(_queueing_s(jobs, bits_per_second))
+        return self._of_requests(_queueing_with_early_starts_s(jobs, jobs.ready_s, bits_per_second))
+
+    def _of_requests(self, queueing_s: Floats) -> Floats:
+        """The wait of each request, from how long after its deadline each job starts."""
+        jobs, (repeats, leaders) = self._jobs, self._repeats
+        waits_s = queueing_s
+        if jobs.request is not None:
+            waits_s = np.zeros(len(self.bits))
+            np.maximum.at(waits_s, jobs.request, queueing_s)
+        waits_s += self._held_s
+        later_by_s = self.arrival_s[repeats] - self.arrival_s[leaders]
+        waits_s[repeats] = np.maximum(0, waits_s[leaders] - later_by_s)
         return waits_s
 
+    def latencies_s(self, waits_s: Floats, bits_per_second: float, delay_s: float) -> Floats:
+        """How long all requests take until their files are whole, with the hits last."""
+        sending_s = self.bits / bits_per_second
+        sending_s[self._repeats.rows] = sending_s[self._repeats.leaders]
+        of_misses = waits_s + sending_s + delay_s
+        return np.append(of_misses, np.zeros(self.requests - len(of_misses)))
+
     def least_rate(self, limit_s: float) -> float:
-        """The slowest link on which most requests wait no longer than this."""
+        """The slowest link that carries the mean rate, and on which few wait longer than this.
+
+        To be quick, it sends no segment early. So in playback a slower link may do.
+        """
         too_slow, enough = SLOWEST_LINK, FASTEST_LINK
         for _ in range(_HALVINGS):
-            middle = (too_slow * enough) ** 0.5
-            if np.mean(self.waits_s(middle) <= limit_s) >= SHARE_IN_TIME:
+            middle = sqrt(too_slow * enough)
+            waits_s = self._of_requests(_queueing_s(self._jobs, middle))
+            in_time = np.count_nonzero(waits_s <= limit_s)
+            if in_time >= SHARE_IN_TIME * len(self.bits):
                 enough = middle
             else:
                 too_slow = middle
-        return enough
+        mean_rate = float(self.bits.sum()) / self.span_s if self.span_s else 0.0
+        return max(enough, mean_rate)
 
 
-def link_work(inputs: Inputs, files: Ints, arrival_s: Floats, bits: Floats) -> LinkWork:
-    merges = inputs.scenario.requests.merge_repeats
-    may_wait = files <= inputs.last_cacheable_rank
-    return LinkWork(arrival_s, bits, may_wait, window_s(inputs) if merges else 0.0)
+def _by_deadline(jobs: Jobs) -> Jobs:
+    assert jobs.request is not None
+    order = np.argsort(jobs.due_s, kind="stable")
+    ready_s = None if jobs.ready_s is None else jobs.ready_s[order]
+    return Jobs(jobs.due_s[order], jobs.bits[order], jobs.request[order], ready_s)
+
+
+def _queueing_s(jobs: Jobs, bits_per_second: float) -> Floats:
+    """How long after its deadline each job starts, by Lindley's recursion."""
+    # In place, since a long log has many millions of requests.
+    slack_s = np.cumsum(jobs.bits)
+    slack_s -= jobs.bits
+    slack_s /= -bits_per_second
+    slack_s += jobs.due_s  # the time so far, less the sending of all earlier jobs
+    queueing_s = np.maximum.accumulate(slack_s)
+    queueing_s -= slack_s
+    return queueing_s
+
+
+def _queueing_with_early_starts_s(jobs: Jobs, ready_s: Floats, bits_per_second: float) -> Floats:
+    """The same where a job may leave once it is ready: earliest deadline first, job by job."""
+    order = np.argsort(ready_s, kind="stable")
+    start_s = np.empty(len(order))
+    # These views are read far faster than arrays, and take less memory than lists.
+    next_job, next_ready_s = order.data, np.append(ready_s[order], np.inf).data
+    sending_s = (jobs.bits / bits_per_second).data
+    waiting: list[int] = []  # a heap. Jobs are numbered in order of their deadlines
+    now_s, admitted = 0.0, 0
+    for _ in range(len(order)):
+        if not waiting:
+            now_s = max(now_s, next_ready_s[admitted])
+        while next_ready_s[admitted] <= now_s:
+            heappush(waiting, next_job[admitted])
+            admitted += 1
+        job = heappop(waiting)
+        start_s[job] = now_s
+        now_s += sending_s[job]
+    return np.asarray(start_s - jobs.due_s)

@@ -37,6 +37,7 @@ from emulator.schemes.decentralized import Decentralized
 from emulator.schemes.from_array import FromArray
 from emulator.schemes.plugins import Guarded
 from emulator.schemes.uncoded import Uncoded
+from emulator.workload.log_sample import LogSample
 
 _FAR_ABOVE = 1.15
 _PACKETS_A_SET = 100
@@ -44,6 +45,8 @@ _PACKETS_A_SET = 100
 
 class InRounds(Deployment):
     """`schemes` holds the scheme of each group in turn. A smaller last group has its own plan."""
+
+    works_in_rounds = True
 
     def __init__(self, choice: str | type[Scheme], inputs: Inputs) -> None:
         self.inputs = inputs
@@ -89,6 +92,14 @@ class InRounds(Deployment):
             formulas = [formula_of[scheme] for scheme in self.schemes]
             self._round_check = RoundCheck(formulas, self.inputs.file_bytes, terms.merge_repeats)
         return self._round_check
+
+    def cached_shares(self, sample: LogSample) -> Floats:
+        first, last = self.schemes[0].placement, self.schemes[-1].placement
+        files, clients = sample.whole.files, sample.whole.clients
+        is_in_last = clients >= self.inputs.scenario.clients.count - last.clients
+        shares = first.levels(files) / first.clients
+        shares[is_in_last] = last.levels(files[is_in_last]) / last.clients
+        return shares
 
     def theory(self) -> dict[str, Any]:
         demand = self.inputs.scenario.requests.demand

@@ -19,7 +19,7 @@ from emulator.experiment.saved_plan import placed_as_planned, ranked_as_planned
 from emulator.scenario import units
 from emulator.scenario.model import Scenario, with_keys
 from emulator.schemes import registry
-from emulator.workload.log_sample import LogSample, take_sample
+from emulator.workload.log_sample import LogSample, take_sample, take_sample_of_turns
 from emulator.workload.popularity import Popularity
 
 if TYPE_CHECKING:
@@ -55,6 +55,16 @@ class Inputs:
         return self.sizes.common
 
     @property
+    def arrivals(self) -> str:
+        """One of "rounds", "poisson" and "trace". A log without times falls back on the others."""
+        requests = self.scenario.requests
+        if requests.arrivals != "trace":
+            return requests.arrivals
+        if self.replay is not None and self.replay.seconds is not None:
+            return "trace"
+        return "rounds" if requests.rate is None else "poisson"
+
+    @property
     def playback(self) -> Playback | None:
         library = self.scenario.library
         if library.playback_rate is None:
@@ -86,7 +96,10 @@ class Inputs:
     def sampled(self, count: int) -> "Inputs":
         """The inputs with a sample of about so many of the log's measured requests."""
         assert self.replay is not None
-        sample = take_sample(self.replay, self.sizes.by_rank, count)
+        if self.arrivals == "rounds":
+            sample = take_sample_of_turns(self.replay, count)
+        else:
+            sample = take_sample(self.replay, self.sizes.by_rank, count)
         inputs = self.changed({"requests.sample": count})
         return replace(inputs, replay=sample.replay(), sample=sample)
 

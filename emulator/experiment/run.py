@@ -16,7 +16,7 @@ from emulator.experiment.global_bound import global_bound
 from emulator.experiment.inputs import Inputs, read_inputs
 from emulator.experiment.traffic import (
     is_lockstep,
-    kind_of_arrivals,
+    note_on_short_stretches,
     request_count,
     unit_bytes,
     window_s,
@@ -32,6 +32,7 @@ from emulator.reporting.saved.scenario_copy import keep_if_edited
 from emulator.reporting.saved.tables import FileSink, MemorySink, Sink
 from emulator.scenario import files as scenario_files
 from emulator.scenario.model import Scenario
+from emulator.schemes import registry
 
 MAX_ROWS_IN_MEMORY = 50_000_000
 EVENTS = "events.jsonl"
@@ -107,6 +108,9 @@ class Run:
         notes = list(self.inputs.notes)
         for deployment in self.deployments:
             notes += deployment.notes
+        by_deadline = [each.name for each in self.deployments if not each.works_in_rounds]
+        if not all(registry.traits(name).is_plain for name in by_deadline):
+            notes += note_on_short_stretches(self.inputs)
         unplanned = [each.name for each in self.deployments if not each.follows_plan()]
         if self.inputs.plan and unplanned:
             notes.append(
@@ -125,7 +129,7 @@ class Run:
 
 def facts(inputs: Inputs, unit: float) -> Facts:
     scenario, setting, terms = inputs.scenario, inputs.setting, terms_of(inputs)
-    arrivals = kind_of_arrivals(inputs)
+    arrivals = inputs.arrivals
     is_drawn = inputs.replay is None
     is_drawn_in_rounds = is_drawn and arrivals == "rounds"
     return Facts(

@@ -1,5 +1,6 @@
 """The requests of one replication. They depend on the seed alone, so all schemes face the same."""
 
+import math
 from collections.abc import Iterable
 from functools import partial
 from itertools import islice, repeat, tee
@@ -11,6 +12,7 @@ from emulator.arrays import Floats, Ints
 from emulator.coding.schedule import Demand
 from emulator.experiment.inputs import Inputs
 from emulator.network.users import LockstepUsers, OpenUsers, Users
+from emulator.reporting.text.quantities import time_text
 from emulator.scenario import units
 from emulator.workload import arrivals
 
@@ -23,18 +25,8 @@ def logged_seconds(inputs: Inputs) -> Floats | None:
     return replay.seconds if requests.speedup == 1 else replay.seconds / requests.speedup
 
 
-def kind_of_arrivals(inputs: Inputs) -> str:
-    """One of "rounds", "poisson" and "trace". A log without times falls back on the others."""
-    requests, replay = inputs.scenario.requests, inputs.replay
-    if requests.arrivals != "trace":
-        return requests.arrivals
-    if replay is not None and replay.seconds is not None:
-        return "trace"
-    return "rounds" if requests.rate is None else "poisson"
-
-
 def is_lockstep(inputs: Inputs) -> bool:
-    return kind_of_arrivals(inputs) == "rounds"
+    return inputs.arrivals == "rounds"
 
 
 def request_count(inputs: Inputs) -> int:
@@ -78,6 +70,29 @@ def mean_rate(inputs: Inputs) -> float:
     if scenario.requests.rate is None or is_lockstep(inputs):
         return 0.0
     return scenario.requests.rate * scenario.asking_clients
+
+
+def stretch_s(inputs: Inputs) -> float:
+    """How long a usual stretch of the sample lasts. It is infinite if all requests are emulated."""
+    sample, seconds = inputs.sample, logged_seconds(inputs.whole())
+    if sample is None or is_lockstep(inputs):
+        return math.inf
+    if seconds is None:
+        return float(np.median(sample.lengths)) / mean_rate(inputs)
+    spans_s = [seconds[each.stop - 1] - seconds[each.start] for each in sample.stretches]
+    return float(np.median(spans_s))
+
+
+def note_on_short_stretches(inputs: Inputs) -> list[str]:
+    """A note, if a request would wait for partners for longer than its stretch lasts."""
+    if window_s(inputs) <= stretch_s(inputs):
+        return []
+    wait, stretch = time_text(window_s(inputs)), time_text(stretch_s(inputs))
+    return [
+        f"The figures for coding are rough, and most likely understated: the wait of {wait} is "
+        f"longer than a stretch of the sample, which lasts about {stretch}. To emulate every "
+        f"request, set requests.sample = {request_count(inputs.whole())}."
+    ]
 
 
 def users(inputs: Inputs, replication: int) -> Users:

@@ -1,18 +1,21 @@
 """From a sample's stretches to all the measured requests of a log.
 
 The caches have followed every request, so it is known what each one lacked. The stretches show what
-the link carries for each byte that is lacking, and that is applied to all.
+the link carries for each byte that is lacking, and that is applied to all: a ratio estimator.
 """
 
+from array import array
 from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import Bools, Floats, Ints, Rows, blocks
+from emulator.arrays import Floats, Ints, Rows, blocks
 from emulator.delivery.interface import Timetable, Transmission
-from emulator.experiment.inputs import Inputs
+from emulator.experiment.deployment import Deployment
+from emulator.experiment.fluid import NO_REPEATS, LinkWork, Repeats
 from emulator.experiment.traffic import logged_seconds, window_s
 from emulator.network.recorder import Observer
+from emulator.records import WholeLogClaim
 from emulator.reporting.measuring.ledger import Outcome, shares_of
 from emulator.scenario import units
 from emulator.workload.log_sample import LogSample
@@ -25,15 +28,33 @@ class Lacking(NamedTuple):
 
     link_bytes: Floats
     kinds: Ints
+    repeats: Repeats
+
+
+class Costs(NamedTuple):
+    """The estimated payload or link time of a whole log."""
+
+    of_requests: Floats
+    of_slices: Floats
+    unpriced: float  # what the slices bear in all, beyond their requests
+
+
+class WholeLog(NamedTuple):
+    """What a sample gives for all the measured requests."""
+
+    outcome: Outcome
+    work: LinkWork | None  # only if they come at a log's times
+    claim: WholeLogClaim  # for the auditor
 
 
 class SampleLedger(Observer):
     """What the link carried for each request of a sample."""
 
-    def __init__(self, inputs: Inputs, sample: LogSample) -> None:
-        self._inputs = inputs
-        self.sample = sample
+    def __init__(self, deployment: Deployment, sample: LogSample) -> None:
+        self._deployment = deployment
+        self._sample = sample
         self._stretch_of = np.repeat(np.arange(len(sample.stretches)), sample.lengths)
+        self._weights = np.array([stretch.weight for stretch in sample.stretches])
         self._payload_bytes = [0.0] * len(self._stretch_of)
         self._busy_s = [0.0] * len(self._stretch_of)
         self._served: list[Rows] = []
@@ -47,91 +68,111 @@ class SampleLedger(Observer):
     def see_served(self, requests: Rows) -> None:
         self._served.append(requests)
 
-    def outcome(self, cached: Floats) -> tuple[Outcome, Floats]:
-        """Once the run has ended. Also returns the link time of each request of the log.
-
-        `cached` is the share of its file that each of those found in its cache.
-        """
-        inputs, link = self._inputs, self._inputs.scenario.link
-        files = self.sample.whole.files
-        of_log = lacking_of(inputs, files, cached, logged_seconds(inputs.whole()))
+    def whole_log(self) -> WholeLog:
+        """Call this once the run has ended."""
+        deployment, files = self._deployment, self._sample.whole.files
+        inputs, link = deployment.inputs, deployment.inputs.scenario.link
+        cached, seconds = deployment.cached_shares(self._sample), logged_seconds(inputs.whole())
+        of_log = lacking_of(deployment, files, cached, seconds)
         of_sample = self._lacking_in_sample()
-        payload_bytes = self._scaled(self._payload_bytes, of_sample, of_log, usual_ratio=1.0)[0]
+        payload = self._scaled(self._payload_bytes, of_sample, of_log, usual_ratio=1.0)
+        claim = self._claim(cached, payload, served=len(of_sample.kinds))
+        payload_bytes = payload.of_slices
+        del payload  # it is as long as the log
 
         # Link time counts a header for each message too.
-        header_bytes = units.header_bytes(link.header_bytes)
+        header_bytes, rate = units.header_bytes(link.header_bytes), units.bits_per_second(link.rate)
         for lacking in (of_log.link_bytes, of_sample.link_bytes):
             np.add(lacking, header_bytes, out=lacking, where=lacking > 0)
-        s_a_byte = 8 / units.bits_per_second(link.rate)
-        busy_s, request_busy_s = self._scaled(self._busy_s, of_sample, of_log, s_a_byte)
+        busy = self._scaled(self._busy_s, of_sample, of_log, usual_ratio=8 / rate)
+        repeats = of_log.repeats
+        del of_log
 
-        del of_log  # it is as long as the log
+        work = None
+        if seconds is not None:
+            bits = np.multiply(busy.of_requests, rate, out=busy.of_requests)
+            work = deployment.link_work(files, seconds, cached, bits, repeats)
         sizes = inputs.sizes.by_rank.astype(float)[files]
+        bytes_requested = sizes.sum()
+        bytes_cached = np.multiply(sizes, cached, out=sizes).sum()
         hits = int((cached == 1).sum())
-        outcome = Outcome(payload_bytes, busy_s, len(files), hits, sizes.sum(), sizes @ cached)
-        return outcome, request_busy_s
+        outcome = Outcome(
+            payload_bytes, busy.of_slices, len(files), hits, bytes_requested, bytes_cached
+        )
+        return WholeLog(outcome, work, claim)
+
+    def _claim(self, cached: Floats, payload: Costs, served: int) -> WholeLogClaim:
+        rows = self._sample.rows
+        charged = (self._sample.weights * payload.of_requests[rows])[:served].sum()
+        charged += payload.unpriced
+        return WholeLogClaim(cached[rows], self._stretch_of, self._weights, float(charged))
 
     def _scaled(
         self, measured: list[float], of_sample: Lacking, of_log: Lacking, usual_ratio: float
-    ) -> tuple[Floats, Floats]:
-        """A cost for each slice of the log, and for each request.
+    ) -> Costs:
+        """Apply what the sample cost for each byte that it lacked to the whole log.
 
         A slice also bears what its stretch cost beyond the common ratio. That adds up to nothing,
         but sets the slices apart by as much as sampling can err, so intervals include that.
         """
-        stretches = self.sample.stretches
+        stretches = self._sample.stretches
         served = len(of_sample.kinds)  # fewer than all, if the queue overflowed
         cells = (self._stretch_of[:served], of_sample.kinds)
         carried, lacked = np.zeros((2, len(stretches), len(_KINDS)))
         np.add.at(carried, cells, measured[:served])
         np.add.at(lacked, cells, of_sample.link_bytes)
-        weights = np.array([stretch.weight for stretch in stretches])
-        ratios = np.full(len(_KINDS), usual_ratio)
-        np.divide(weights @ carried, weights @ lacked, out=ratios, where=weights @ lacked > 0)
+        carried *= self._weights[:, None]
+        lacked *= self._weights[:, None]
+        ratios, all_lacked = np.full(len(_KINDS), usual_ratio), lacked.sum(axis=0)
+        np.divide(carried.sum(axis=0), all_lacked, out=ratios, where=all_lacked > 0)
 
         of_requests = ratios[of_log.kinds]
         of_requests *= of_log.link_bytes
-        of_slices = np.add.reduceat(of_requests, self.sample.slice_starts)
-        beyond = weights * (carried - lacked * ratios).sum(axis=1)
+        of_slices = np.add.reduceat(of_requests, self._sample.slice_starts)
+        beyond = (carried - lacked * ratios).sum(axis=1)
         np.add.at(of_slices, [stretch.slice_ for stretch in stretches], beyond)
-        return of_slices, of_requests
+        return Costs(of_requests, of_slices, float(beyond.sum()))
 
     def _lacking_in_sample(self) -> Lacking:
         served = np.concatenate(self._served)
         served = served.take(np.argsort(served["number"]))
-        is_timed = logged_seconds(self._inputs) is not None
+        is_timed = logged_seconds(self._deployment.inputs) is not None
         seconds = served["arrival_s"] if is_timed else None
-        return lacking_of(self._inputs, served["rank"], served["cached_share"], seconds)
+        return lacking_of(self._deployment, served["rank"], served["cached_share"], seconds)
 
 
-def lacking_of(inputs: Inputs, files: Ints, cached: Floats, seconds: Floats | None) -> Lacking:
-    """A request lacks nothing if it can hear a whole copy that an earlier one waits for."""
-    payload_bytes = np.empty(len(files))
-    repeats = _Repeats(window_s(inputs))
+def lacking_of(
+    deployment: Deployment, files: Ints, cached: Floats, seconds: Floats | None
+) -> Lacking:
+    """A request lacks nothing if it can hear a whole copy that an earlier one waits for.
+
+    In rounds, repeats share a message only by chance, which the sample's ratios take in.
+    """
+    inputs, repeats = deployment.inputs, NO_REPEATS
+    waits_for_repeats = inputs.scenario.requests.merge_repeats and not deployment.works_in_rounds
+    if seconds is not None and waits_for_repeats:
+        may_merge = (cached < 1) & (files <= inputs.last_cacheable_rank)
+        repeats = _repeats(np.flatnonzero(may_merge), files, seconds, cached, window_s(inputs))
+    link_bytes = 1 - cached
     for block in blocks(len(files)):
-        own_files, own_cached = files[block], cached[block]
-        lacking = inputs.sizes.by_rank[own_files] * (1 - own_cached)
-        if seconds is not None and inputs.scenario.requests.merge_repeats:
-            rows = np.flatnonzero((own_cached < 1) & (own_files <= inputs.last_cacheable_rank))
-            is_repeat = repeats.among(own_files[rows], seconds[block][rows], own_cached[rows] == 0)
-            lacking[rows[is_repeat]] = 0
-        payload_bytes[block] = lacking
-    return Lacking(payload_bytes, np.where(cached > 0, np.uint8(_CODED), np.uint8(_WHOLE)))
+        link_bytes[block] *= inputs.sizes.by_rank[files[block]]
+    repeats = Repeats(*(each[link_bytes[repeats.rows] > 0] for each in repeats))  # not empty files
+    link_bytes[repeats.rows] = 0
+    return Lacking(link_bytes, np.where(cached > 0, np.uint8(_CODED), np.uint8(_WHOLE)), repeats)
 
 
-class _Repeats:
-    def __init__(self, wait_s: float) -> None:
-        self._wait_s = wait_s
-        self._waits_until_s: dict[int, float] = {}  # by file
-
-    def among(self, files: Ints, seconds: Floats, is_sent_whole: Bools) -> Bools:
-        """Which of these requests, the next ones in time, are repeats."""
-        waits_until_s = self._waits_until_s
-        is_repeat = bytearray(len(files))
-        requests = zip(files.tolist(), seconds.tolist(), is_sent_whole.tolist(), strict=True)
-        for row, (file, time_s, is_whole) in enumerate(requests):
-            if time_s <= waits_until_s.get(file, -1.0):
-                is_repeat[row] = True
+def _repeats(rows: Ints, files: Ints, seconds: Floats, cached: Floats, wait_s: float) -> Repeats:
+    """Those of these rows that come while a whole copy of their file waits to be sent."""
+    waiting: dict[int, tuple[float, int]] = {}  # by file: until when, and for which row
+    repeats, leaders = array("q"), array("q")
+    for block in blocks(len(rows)):
+        own = rows[block]
+        columns = (own, files[own], seconds[own], cached[own] == 0)
+        for row, file, time_s, is_whole in zip(*(each.tolist() for each in columns), strict=True):
+            until_s, leader = waiting.get(file, (-1.0, 0))
+            if time_s <= until_s:
+                repeats.append(row)
+                leaders.append(leader)
             elif is_whole:
-                waits_until_s[file] = time_s + self._wait_s
-        return np.frombuffer(is_repeat, bool)
+                waiting[file] = (time_s + wait_s, row)
+    return Repeats(np.array(repeats, np.int64), np.array(leaders, np.int64))

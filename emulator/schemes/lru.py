@@ -32,6 +32,10 @@ class LruCaches(Caches):
     def follow(self, files: Ints, clients: Ints) -> Floats:
         return follow_each(self._caches, files, clients)
 
+    def fills(self) -> Floats:
+        """How full each client's cache is."""
+        return np.array([cache.fill() for cache in self._caches])
+
     def save(self, files_to_come: Ints) -> list[Ints]:
         return [cache.ranks() for cache in self._caches]
 

@@ -1,18 +1,20 @@
 """The stretches of a long log that are emulated, and how many requests each stands for."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import Floats, Ints, offsets
+from emulator.arrays import Floats, Ints, offsets, run_edges, running_start
 from emulator.workload.replay import Replay
 
 _FEWEST_SLICES, _MOST_SLICES = 10, 40
 # Of a stretch. Stretches run end to end, so in shorter ones many partners would be from another.
 _USUAL_LENGTH = 1000
 # At one place in every slice, all stretches could fall on the same hour of the day.
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
+_GOLDEN_RATIO = (sqrt(5) - 1) / 2
 
 
 class Stretch(NamedTuple):
@@ -59,9 +61,7 @@ class LogSample:
 
 def take_sample(whole: Replay, sizes: Ints, count: int) -> LogSample:
     """About so many requests. `sizes` are by rank."""
-    slices = min(max(_FEWEST_SLICES, count // _USUAL_LENGTH), _MOST_SLICES)
-    length = count // (slices + 1)
-    edges = [n * len(whole.files) // slices for n in range(slices + 1)]
+    edges, length = _slices(len(whole.files), count)
     stretches, last = [], []
     busiest = range(0)
     if whole.seconds is not None:
@@ -70,7 +70,7 @@ def take_sample(whole: Replay, sizes: Ints, count: int) -> LogSample:
         slice_ = int(np.searchsorted(edges, first, side="right")) - 1
         # Its queue must not spill into stretches that stand for many more requests.
         last = [Stretch(busiest.start, busiest.stop, slice_, weight=1.0)]
-    for slice_ in range(slices):
+    for slice_ in range(len(edges) - 1):
         rows = range(edges[slice_], edges[slice_ + 1])
         chosen = _without(stretch_within(rows, length, slice_), busiest)
         # If that was the busiest itself, what lies beside it stands for the rest of the slice.
@@ -79,6 +79,39 @@ def take_sample(whole: Replay, sizes: Ints, count: int) -> LogSample:
             weight = (len(rows) - _overlap(rows, busiest)) / len(chosen)
             stretches.append(Stretch(chosen.start, chosen.stop, slice_, weight))
     return LogSample(whole, stretches + last, edges[:-1])
+
+
+def take_sample_of_turns(replay: Replay, count: int) -> LogSample:
+    """About so many requests in lockstep, where turn n has each client's n-th request.
+
+    The log is put in that order, and is cut only between turns, so that its rounds stay whole.
+    """
+    turns = running_start(np.ones_like(replay.files), replay.clients)
+    order = np.lexsort((replay.clients, turns))
+    whole = replace(replace(replay, seconds=None).part(order), past=replay.past)
+    turn_edges = run_edges(turns[order])
+
+    def start_of_turn(row: int) -> int:
+        return int(turn_edges[np.searchsorted(turn_edges, row, side="right") - 1])
+
+    def end_of_turn(row: int) -> int:
+        return int(turn_edges[np.searchsorted(turn_edges, row, side="right")])
+
+    edges, length = _slices(len(order), count)
+    edges = sorted(set(map(start_of_turn, edges)))
+    stretches = []
+    for slice_, (first, last) in enumerate(pairwise(edges)):
+        chosen = stretch_within(range(first, last), min(length, last - first), slice_)
+        start = start_of_turn(chosen.start)
+        stop = end_of_turn(start + len(chosen) - 1)
+        stretches.append(Stretch(start, stop, slice_, weight=(last - first) / (stop - start)))
+    return LogSample(whole, stretches, edges[:-1])
+
+
+def _slices(requests: int, count: int) -> tuple[list[int], int]:
+    """The edges of the slices for a sample of so many, and the length of a stretch."""
+    slices = min(max(_FEWEST_SLICES, count // _USUAL_LENGTH), _MOST_SLICES)
+    return [n * requests // slices for n in range(slices + 1)], count // (slices + 1)
 
 
 def stretch_within(rows: range, length: int, slice_: int) -> range:

@@ -11,13 +11,16 @@ from hypothesis import strategies as st
 
 import emulator
 from emulator.delivery.deadline.tuning import History, Past
-from emulator.experiment.by_deadline import deploy_by_deadline
+from emulator.experiment.by_deadline import ByDeadline, deploy_by_deadline
+from emulator.experiment.in_rounds import InRounds
 from emulator.experiment.inputs import read_inputs
 from emulator.experiment.run import Run
+from emulator.reporting.measuring.ledger import shares_of
 from emulator.reporting.saved.tables import Sink
 from emulator.scenario.files import load
 from emulator.studies.advice.trials import measure
-from emulator.workload.log_sample import take_sample
+from emulator.workload.arrivals import logged_rounds
+from emulator.workload.log_sample import take_sample, take_sample_of_turns
 from emulator.workload.popularity import Popularity
 from emulator.workload.replay import Replay
 from tests.helpers import lru_misses, made_log, shared_data
@@ -213,3 +216,60 @@ def test_a_log_of_over_a_million_lines():
     misses = lru_misses(log, 5000 * 10**6)[600_000:]
     assert 1 - found["hit_ratio"]["lru"] == pytest.approx(misses.mean(), abs=0.001)
     assert found["saving"]["uncoded-adaptive"] >= 0.21
+
+
+@pytest.mark.parametrize(("arrivals", "saving"), [("trace", 0.065), ("rounds", 0.188)])
+def test_a_sample_of_a_scheme_in_rounds_gives_the_saving_of_the_whole_log(arrivals, saving):
+    keys = {"schemes": ["clcd", "uncoded"], "requests.arrivals": arrivals, "verify": "none"}
+    whole, sample = (
+        emulator.run("replay", keys | {"requests.sample": count}).summary.loc["clcd"]
+        for count in (None, 2000)
+    )
+    assert whole["saving"] == pytest.approx(saving, abs=0.001)
+    assert sample["saving"] == pytest.approx(whole["saving"], abs=0.01)
+    assert sample["byte_hit_ratio"] == pytest.approx(whole["byte_hit_ratio"])
+
+
+@given(st.integers(101, 2000), st.integers(1, 300), st.integers(0, 9))
+def test_a_sample_in_lockstep_has_whole_turns_that_stand_for_every_request(requests, askers, seed):
+    clients = np.random.default_rng(seed).integers(askers, size=requests)
+    files = np.arange(1, requests + 1)
+    sample = take_sample_of_turns(Replay(Popularity.zipf(2, 0), [], files, clients, None), 100)
+    all_turns = set(logged_rounds(clients, files, askers))
+    for part in (sample.whole.part(stretch.rows) for stretch in sample.stretches):
+        assert set(logged_rounds(part.clients, part.files, askers)) <= all_turns
+    assert len(set(sample.rows)) == len(sample.rows)
+    assert sample.weights.sum() == pytest.approx(requests)
+
+
+def test_a_smaller_last_group_has_its_own_shares_in_a_sample():
+    keys = {"schemes": "clcd", "clients.group_size": 4, "verify": "none"}
+    whole, sample = (emulator.run("replay", keys | {"requests.sample": n}) for n in (None, 200))
+    assert sample.summary["byte_hit_ratio"].item() == pytest.approx(
+        whole.summary["byte_hit_ratio"].item()
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "deployment"),
+    [("clcd", InRounds), ("lru", ByDeadline), ("uncoded-adaptive", ByDeadline)],
+)
+def test_the_auditor_fails_a_sample_that_forgets_what_was_cached(
+    monkeypatch, short_pilots, name, deployment
+):
+    monkeypatch.setattr(deployment, "cached_shares", lambda _, x: np.zeros(len(x.whole.files)))
+    with pytest.raises(emulator.CheckFailed, match=r"figures for the whole log give them 0\.00%"):
+        emulator.run("replay", {"schemes": name, "requests.sample": 300, "verify": "none"})
+
+
+@pytest.mark.parametrize("factor", [0.8, 1.25])
+@pytest.mark.parametrize("name", ["clcd", "lru", "clcd-stream"])
+def test_the_auditor_fails_a_sample_whose_bytes_are_not_the_link_s(
+    monkeypatch, short_pilots, name, factor
+):
+    def wrong_shares(sent):
+        return [(request, factor * share) for request, share in shares_of(sent)]
+
+    monkeypatch.setattr("emulator.experiment.whole_log.shares_of", wrong_shares)
+    with pytest.raises(emulator.CheckFailed, match="what the link carried for the sample"):
+        emulator.run("replay", {"schemes": name, "requests.sample": 1100, "verify": "none"})

@@ -12,6 +12,7 @@ import emulator
 from emulator.delivery.deadline.scores import Scores
 from emulator.delivery.deadline.tuning import Past, Tuning
 from emulator.experiment import pilots
+from emulator.experiment.audited_run import AuditedRun
 from emulator.experiment.by_deadline import deploy_by_deadline
 from emulator.experiment.fluid import LinkWork
 from emulator.experiment.inputs import read_inputs
@@ -134,14 +135,15 @@ def test_the_estimated_waits_are_those_of_a_first_come_queue():
     arrival_s, bits = random.exponential(1, 200).cumsum(), random.choice([0, 50.0, 200], 200)
     free_s, waits_s = 0, []
     for time_s, size in zip(arrival_s, bits, strict=True):
-        waits_s.append(max(0, free_s - time_s) if size else 0)
+        if size:
+            waits_s.append(max(0, free_s - time_s))
         free_s = max(free_s, time_s) + size / 100
-    work = LinkWork(arrival_s, bits, may_wait=bits > 0, window_s=0)
+    work = LinkWork(arrival_s, bits, is_held=bits > 0, window_s=0)
     assert work.waits_s(100) == pytest.approx(waits_s)
 
 
 def test_the_estimated_link_starts_95_of_100_requests_in_time():
-    work = LinkWork(np.zeros(100), np.full(100, 10.0), may_wait=np.ones(100, bool), window_s=1)
+    work = LinkWork(np.zeros(100), np.full(100, 10.0), is_held=np.ones(100, bool), window_s=1)
     assert work.least_rate(3) == pytest.approx(940 / 2, rel=0.004)
 
 
@@ -309,3 +311,42 @@ def test_a_sample_s_figures_do_not_depend_on_the_blocks_in_which_the_log_is_take
     at_once = emulator.run(SCENARIO, keys).content
     monkeypatch.setattr("emulator.arrays._BLOCK", 7)
     assert emulator.run(SCENARIO, keys).content == at_once
+
+
+def estimate_and_emulation(name, keys):
+    """The waits of the requests that need the link: by the queue, and from a run of them all."""
+    keys = {"schemes": name, "requests.learn": 0, "link.rate": 12_000} | keys
+    scenario = load(SCENARIO, keys | {"requests.sample": 110})[1]
+    inputs = read_inputs(scenario, needs_one_size=False).for_scheme(name)
+    run = AuditedRun(deploy_by_deadline(name, inputs), replication=1, unit_bytes=1)
+    run.run(lambda *_: None, [], lambda _: None)
+    return run.whole_waits_s, emulator.run(SCENARIO, keys).requests["wait_s"].to_numpy()
+
+
+@pytest.mark.parametrize("name", ["lru", "lru-multicast"])
+@pytest.mark.parametrize("keys", [{}, {"library.playback_rate": 800, "library.segment": 2.5}])
+def test_the_queue_gives_the_waits_of_an_emulation(name, keys):
+    """No file comes twice. A tenth are errors, which do not wait for the window."""
+    n = np.arange(400)
+    times = np.random.default_rng(1).exponential(1, 400).cumsum()
+    write(times, n, status=np.where(n % 10, 200, 404))
+    estimated, emulated = estimate_and_emulation(name, keys | {"requests.send_uncacheable": True})
+    assert emulated.max() > 1.2
+    assert estimated == pytest.approx(emulated, abs=1e-6)
+
+
+def test_a_repeat_waits_until_its_leader_is_sent():
+    """Two files come at once, and again half a second later."""
+    n = np.arange(400)
+    write(10 * (n // 4) + np.resize([0, 0.1, 0.5, 0.6], 400), 2 * (n // 4) + n % 2)
+    estimated, emulated = estimate_and_emulation("lru-multicast", {})
+    assert estimated == pytest.approx(emulated)
+    assert estimated[:4] == pytest.approx([1, 0.9 + 2 / 3, 0.5, 0.4 + 2 / 3])
+
+
+def test_segments_that_are_queued_together_wait_no_less(monkeypatch):
+    write(np.random.default_rng(1).exponential(1, 400).cumsum(), np.arange(400))
+    keys = {"library.playback_rate": 800, "library.segment": 2.5}
+    monkeypatch.setattr("emulator.experiment.fluid._MOST_JOBS", 800)
+    estimated, emulated = estimate_and_emulation("lru", keys)
+    assert estimated.mean() > emulated.mean()

@@ -157,6 +157,15 @@ def test_an_invalid_array_is_refused_with_its_cause(clcd, text, message):
     assert message in result.err
 
 
+@pytest.mark.parametrize("row", ["* 1 " * 50 + "\n", "*&1&" * 50 + "*\\\\"])
+def test_an_array_with_too_many_cells_is_refused_before_it_is_parsed(clcd, monkeypatch, row):
+    for parser in ("_plain_rows", "_latex_rows"):
+        monkeypatch.delattr(f"emulator.readers.tables.delivery_array.{parser}")
+    result = clcd(f"check {write(row * 10_100)}")
+    assert result.status == 2
+    assert "over 1,000,000 cells" in result.err
+
+
 @settings(max_examples=40)
 @given(st.integers(0, 3), st.integers(0, 5), st.sampled_from("*12345"))
 def test_an_array_with_one_cell_changed_decodes_or_is_refused(row, column, cell):

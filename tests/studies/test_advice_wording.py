@@ -100,7 +100,13 @@ def all_that_is_said(*given):
         (findings(plain=trial(44), coded=trial(42.9)), "caching"),
         (findings(plain=trial(44), coded=trial(42.8)), "sharing"),
         (findings(LRU, trial(49), trial(48), trial(47.7)), "today"),
-        (findings(LRU, trial(49), trial(48), trial(47.6)), "caching"),
+        (findings(LRU, trial(49), trial(48), trial(47.6)), "today"),
+        (findings(LRU, trial(49), trial(48), trial(47.4)), "caching"),
+        (findings(LRU, LRU, trial(47.6), trial(47.6)), "today"),
+        (findings(LRU, LRU, trial(47.4), trial(47.4)), "sharing"),
+        (findings(LRU, LRU, trial(48), trial(46, spread=0.1)), "today"),
+        (findings(LRU, LRU, trial(48), trial(46, spread=0.05)), "coding"),
+        (findings(*[trial(50, is_overloaded=True)] * 2, trial(49), trial(49)), "sharing"),
         (findings(LRU, trial(0.3), trial(0.2), trial(0.1)), "caching"),
         (findings(trial(50, is_overloaded=True), LRU, LRU, LRU), "caching"),
         (findings(LRU, trial(42), trial(42), trial(40, spread=0.6)), "caching"),
@@ -124,15 +130,16 @@ def test_nothing_means_a_narrow_interval_under_two_points(share, margin, is_noth
 
 # The margin of a spread s in b seconds is 2.093 * s * b / sqrt(19), of LRU's 50 s.
 NO_WAIT = findings(plain=trial(45, 6), coded=trial(45))
+UNCLEAR_CACHING = findings(LRU, *[trial(42, spread=0.6)] * 3)
 SENTENCES = [
     (findings(), "Use coded caching, on a broadcast link. It takes 60% less link time than today"),
     (findings(), "requests wait up to 5 s. You need a link of 400 kbit/s (LRU needs 900 kbit/s)"),
-    (findings(), "to keep 95% of waits, with queueing, within 10 s."),
+    (findings(), "to start 95% of misses, with queueing, within 10 s."),
     (findings(), "Without a wait, better caching saves 10%, at a mean delay of 0.2 s."),
     (findings(), "from 1 s to 20 s, coding beats sharing repeats at 5 s and 20 s."),
     (findings(), "Coding adds 30.0 points to the saving of sharing repeats."),
     (findings(), "(here, one) had a quarter of the rate, coding would add 7.0 points."),
-    (findings(needs=(9e5, 8e5, 6e5, 4e4)), "for those, you need a link of over 95.7 kbit/s."),
+    (findings(needs=(9e5, 8e5, 6e5, 0)), "The caches serve every request, so any link will do."),
     (findings(needs=(9e5, 3e5, 3.5e5, 4e5)), "faster link than better caching needs: 300 kbit/s."),
     (findings(coded=WAITING), "multicast to share repeats, on a broadcast link. It takes 30%"),
     (findings(coded=WAITING), "At none of the waits tried, from 1 s to 20 s, does coding"),
@@ -143,9 +150,9 @@ SENTENCES = [
     (findings(coded=trial(33, spread=0.3)), "unclear (4.0 points, give or take 9.5)"),
     (findings(plain=trial(9), coded=trial(9)), "sharing them already saves 80% of what is sent"),
     (NO_WAIT, "Use better caching with no wait. It takes 10% less link time than today's LRU"),
-    (NO_WAIT, "caches. You need a link of 800 kbit/s (LRU needs 900 kbit/s) to keep 95% of"),
+    (NO_WAIT, "caches. You need a link of 800 kbit/s (LRU needs 900 kbit/s) to start 95% of"),
     (findings(LRU, trial(48.5, spread=0.1), trial(47), trial(47)), "It takes 3% less link time"),
-    (findings(LRU, LRU, LRU, LRU), "enough to matter. You need a link of 900 kbit/s to keep"),
+    (findings(LRU, LRU, LRU, LRU), "enough to matter. You need a link of 900 kbit/s to start"),
     (findings(trial(50, is_overloaded=True), LRU, LRU, LRU), "simplest that this link can carry."),
     (
         findings(LRU, LRU, trial(45, spread=0.3), LRU),
@@ -154,6 +161,23 @@ SENTENCES = [
     (
         findings(plain=trial(35, is_overloaded=True), coded=AT_ONCE),
         "Sharing repeats would save more, but it overloads this link.",
+    ),
+    (UNCLEAR_CACHING, "What better caching saves is unclear (16.0 points, give or take 24.2)."),
+    (
+        findings(LRU, trial(40, is_overloaded=True), LRU, LRU),
+        "Better caching would save more, but it overloads this link.",
+    ),
+    (
+        findings(LRU, LRU, trial(46, spread=0.1), LRU),
+        "Sharing repeats would save 8%, but a wait must clearly save over 5%.",
+    ),
+    (
+        findings(LRU, LRU, LRU, trial(46, spread=0.1)),
+        "Coding would save 8%, but a wait must clearly save over 5%.",
+    ),
+    (
+        findings(LRU, trial(42, spread=0.3), LRU, trial(38)),
+        "Coding's lead over better caching is unclear (8.0 points, give or take 12.1).",
     ),
     (overloaded(9e6, 9e6, 8e6, 7e6), "on 1 Mbit/s. None needs clearly less than coding. You need"),
 ]
@@ -168,7 +192,19 @@ def test_the_verdict_puts_each_figure_in_its_place(inputs, found, words):
 def test_a_verdict_names_the_link_within_70_words(inputs, found):
     verdict = verdict_on(inputs.changed({"requests.window": "160 min"}), found).text
     assert len(verdict.split()) <= 70
-    assert "need a link of" in verdict
+    assert "need a link of" in verdict or "any link will do" in verdict
+
+
+def test_sharing_is_not_credited_with_the_points_of_better_caching(inputs):
+    assert "sharing repeats adds" not in all_that_is_said(inputs, UNCLEAR_CACHING)
+
+
+def test_a_link_that_errs_high_is_called_at_most(inputs):
+    found = findings(needs=(9e5, 3e5, 6e5, 4e5))
+    coding = found.options.coding._replace(need=LinkNeed(4e5, 9, errs_high=True))
+    said = all_that_is_said(inputs, replace(found, options=found.options._replace(coding=coding)))
+    assert "a link of at most 400 kbit/s (LRU needs 900 kbit/s)" in said
+    assert "That may be a faster link than better caching needs" in said
 
 
 def test_that_a_simpler_option_needs_less_link_is_in_the_verdict_itself(inputs):

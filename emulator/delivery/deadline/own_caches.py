@@ -88,6 +88,12 @@ class OwnCache(Cache):
 class LruCache(OwnCache):
     """It admits any file that is no larger than itself, and drops those used longest ago."""
 
+    _has_dropped = False
+
+    def fill(self) -> float:
+        """The share of its room that is used. Once it has had to drop a file, it counts as full."""
+        return 1.0 if self._has_dropped else 1 - self._free / self._room
+
     def take(self, file: int) -> bool:
         files = self.files
         if file in files:
@@ -99,6 +105,7 @@ class LruCache(OwnCache):
             self._free -= size
             while self._free < 0:
                 self._note_dropped(*files.popitem(last=False))
+                self._has_dropped = True
         return False
 
 

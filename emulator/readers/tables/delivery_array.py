@@ -1,6 +1,7 @@
 """A placement delivery array, as people save or paste it."""
 
 import re
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ STAR = 0  # in the array that is returned. Symbols count from 1
 MAX_COLUMNS = 128
 MAX_CELLS = 1_000_000
 MAX_BYTES = 20 * 10**6
+_CELLS_OF_A_HEADING = 1000
 _STARS = {"*", "∗", "⋆", "★", "✱", "＊", r"\*", r"\ast", r"\star"}
 _LATEX_FRAME = re.compile(
     r"\\begin\{(?:array|tabular)\}(?:\[\w\])?\{(?:[^{}]|\{[^{}]*\})*\}|\\(?:begin|end)\{[\w*]+\}"
@@ -26,7 +28,7 @@ _LATEX_STYLE = re.compile(
 # A symbol may be a tuple or a set, with commas of its own, and may end in primes.
 _CELL = re.compile(r"\([^()]*\)|\{[^{}]*\}|[^\s,;|\"'\[\]]+'*")
 _IN_SINGLE_QUOTES = re.compile(r"(?<![^\s,;|[])'([^'\n]+)'")
-_NO_CELLS = re.compile(r"(?m)(?:^|\s)[#%].*|^\s*```.*|^[-:|+ ]+$")  # comments; Markdown's frames
+_NO_CELLS = re.compile(r"(?m)(?:^|\s)[#%].*|^[ \t]*```.*|^[-:|+ ]+$")  # comments; Markdown's frames
 _EMPTY_CELL = re.compile(r"[^\s,;]\s*([,;])\s*\1[\s,;]*[^\s,;]")
 
 Row = list[str]
@@ -38,8 +40,10 @@ def read_array(path: Path) -> Ints:
         raise InputError(f"{path} has over {MAX_BYTES // 10**6} MB. Use a smaller array.")
     text = read_text(path)
     try:
-        is_latex = "&" in _NO_CELLS.sub("", text)
-        rows = _latex_rows(text) if is_latex else _plain_rows(text)
+        plain = _NO_CELLS.sub("", text)
+        is_latex = "&" in plain
+        _check_count(plain.count("&") if is_latex else _count_cells(plain))
+        rows = _latex_rows(text) if is_latex else _plain_rows(plain)
         spelt = {cell: _one_spelling(cell) for cell in {cell for row in rows for cell in row}}
         rows = _without_heading([[spelt[cell] for cell in row] for row in rows])
         _check_shape(rows)
@@ -53,8 +57,19 @@ def read_array(path: Path) -> Ints:
     return array
 
 
+def _count_cells(text: str) -> int:
+    """It stops once there are too many."""
+    return sum(1 for _ in islice(_CELL.finditer(text), MAX_CELLS + _CELLS_OF_A_HEADING + 1))
+
+
+def _check_count(cells: int) -> None:
+    """Refuse a huge array before it is parsed, which would take long."""
+    if cells > MAX_CELLS + _CELLS_OF_A_HEADING:
+        raise InputError(f"it has over {MAX_CELLS:,} cells, which is the limit. Use a smaller one.")
+
+
 def _plain_rows(text: str) -> list[Row]:
-    text = _IN_SINGLE_QUOTES.sub(r"\1", _NO_CELLS.sub("", text))
+    text = _IN_SINGLE_QUOTES.sub(r"\1", text)
     lines = re.split(r"\n|(?<=\]),?\s*(?=\[)", text)  # or [[*, 1], [1, *]]
     if all(len(_CELL.findall(line.partition(";")[0])) > 1 for line in lines if ";" in line):
         lines = [part for line in lines for part in line.split(";")]  # as in [* 1; 1 *]
@@ -72,14 +87,15 @@ def _check_no_empty_cell(lines: list[str]) -> None:
         if len({line.count(separator) for line in lines}) > 1:
             continue
         is_filled = np.array([[bool(x.strip()) for x in line.split(separator)] for line in lines])
+        is_column = is_filled.any(axis=0)
         for number, (line, own) in enumerate(zip(lines, is_filled, strict=True), start=1):
             has_star = not _STARS.isdisjoint(_CELL.findall(line))  # a title has none
-            if has_star and (own != is_filled.any(axis=0)).any():
+            if has_star and (own != is_column).any():
                 raise _has_empty_cell(number)
 
 
 def _latex_rows(text: str) -> list[Row]:
-    text = re.sub(r"(?m)%.*|^\s*#.*", "", text)
+    text = re.sub(r"(?m)%.*|^[ \t]*#.*", "", text)
     bodies = [body[0] for body in _LATEX_BODY.finditer(text)]
     if len(bodies) > 1:
         raise InputError(f"it has {len(bodies)} LaTeX arrays. Keep one, or join them into one.")

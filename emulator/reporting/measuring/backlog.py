@@ -4,39 +4,45 @@ import math
 
 import numpy as np
 
-from emulator.arrays import Floats, Rows
+from emulator.arrays import Bools, Floats, Rows
 from emulator.records import InOrder
 
-SHARE_IN_TIME = 0.95  # a link is fast enough if this share of the requests is not late
+SHARE_IN_TIME = 0.95  # a link is fast enough if this share of those that need it is not late
 _ALWAYS_TOO_MANY = 10_000
 
 
+def needs_link(requests: Rows) -> Bools:
+    """Which requests got bytes from the link. One that waited for another's copy did."""
+    return np.asarray(requests["last_round"] > 0)
+
+
 class Backlog:
-    """The requests of one replication that waited longer than the limit."""
+    """The requests of one replication that waited longer than the limit. Hits do not count."""
 
     def __init__(self, limit_s: float, usual_queue: int = 0) -> None:
         self.limit_s = limit_s
         self.most_late = 0  # at one time
         self.worst_at_s = 0.0
         self.longest_wait_s = 0.0
+        self.span_s = 0.0  # until the last request came or, in playback, its last part was needed
         self._usual_queue = usual_queue  # so many may be late on a link that keeps up
         self._requests = self._late = 0
-        self._last_due_s = 0.0
         self._in_order = InOrder("number")
         self._still_late_until_s = np.zeros(0)
 
     def add(self, requests: Rows) -> None:
         """In any order."""
         rows = self._in_order.add(requests)
-        self.add_waits(rows["arrival_s"], rows["start_s"], rows["last_lead_s"])
+        self.span_s = float(np.max(rows["arrival_s"] + rows["last_lead_s"], initial=self.span_s))
+        rows = rows[needs_link(rows)]
+        self.add_waits(rows["arrival_s"], rows["start_s"])
 
-    def add_waits(self, arrival_s: Floats, start_s: Floats, lead_s: Floats | float = 0.0) -> None:
-        """In order of arrival. In playback, the last part of each is needed `lead_s` later."""
+    def add_waits(self, arrival_s: Floats, start_s: Floats) -> None:
+        """Count these requests, which need the link and are in order of arrival."""
         waits_s = start_s - arrival_s
         is_late = waits_s > self.limit_s
         self._requests += len(waits_s)
         self._late += int(is_late.sum())
-        self._last_due_s = float(np.max(arrival_s + lead_s, initial=self._last_due_s))
         if not is_late.any():
             return
         self.longest_wait_s = max(self.longest_wait_s, float(waits_s.max()))
@@ -61,4 +67,4 @@ class Backlog:
 
     def is_more_than_time_allows(self, busy_s: float) -> bool:
         """Whether the link has more work than it could do before the last request is late."""
-        return busy_s > self._last_due_s + self.limit_s
+        return busy_s > self.span_s + self.limit_s

@@ -87,7 +87,8 @@ def _overload_note(name: str, tally: Tally) -> str:
         if tally.overloads:
             return f"{name}: the link is overloaded in a peak. {peak} Raise link.rate."
         return (
-            f"{name}: the link falls behind in a peak, though 95% of requests are in time. {peak}"
+            f"{name}: the link falls behind in a peak, though 95% of the requests that need it are "
+            f"in time. {peak}"
         )
     stopped = ""
     if Overload.QUEUE_FULL in tally.overloads:

@@ -1,8 +1,7 @@
 """The plots of an advice."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
 from matplotlib import dates
@@ -18,7 +17,7 @@ from emulator.reporting.plots import style
 from emulator.reporting.text.advice_tables import (
     Content,
     advised_option,
-    link_text,
+    link_needed,
     option_of,
     title_of,
 )
@@ -36,28 +35,30 @@ _LOOKS = {
     "coding": Look("#AA3377", "D"),
 }
 _DAY_S = 86_400
+_ROOM_A_LETTER = 0.06  # beside the longest bar, as a share of its length
 
 
 def plot_options(content: Content) -> Figure:
     options = content["options"]
-    panels: dict[str, tuple[str, Callable[[list[Any]], list[str]]]] = {
-        "Link time saved": ("saving", lambda savings: [f"{each:z.0%}" for each in savings]),
-        "Mean delay": ("latency_mean_s", in_one_unit),
+    panels = {
+        "Link time saved": ("saving", [f"{option['saving']:z.0%}" for option in options]),
+        "Mean delay": ("latency_mean_s", in_one_unit([each["latency_mean_s"] for each in options])),
     }
     if any(option["needed_bits_per_s"] for option in options):
-        panels["Link needed"] = ("needed_bits_per_s", lambda rates: list(map(link_text, rates)))
+        panels["Link needed"] = ("needed_bits_per_s", list(map(link_needed, options)))
     colours = [_ADVISED if option["advised"] else _OTHER for option in options]
     with style.drawing((9, 1.6)) as figure:
         all_axes = style.panels_that_share_rows(figure, len(panels))
-        for axes, (title, (key, as_texts)) in zip(all_axes, panels.items(), strict=True):
+        for axes, (title, (key, texts)) in zip(all_axes, panels.items(), strict=True):
             values = [option[key] or 0 for option in options]
             axes.barh(list(map(title_of, options)), values, 0.66, color=colours)
-            for row, text in enumerate(as_texts([option[key] for option in options])):
+            for row, text in enumerate(texts):
                 end = (max(0, values[row]), row)
                 axes.annotate(text, end, (4, 0), textcoords="offset points", va="center")
             least, most = min(0, *values), max(0, *values)
             span = most - least if most > least else 1
-            axes.set(xlim=(least, most + 0.6 * span), xticks=[], ylim=(3.5, -0.5))
+            room = max(0.6, _ROOM_A_LETTER * max(map(len, texts)))
+            axes.set(xlim=(least, most + room * span), xticks=[], ylim=(3.5, -0.5))
             axes.set_title(title, loc="left")
             axes.spines["bottom"].set_visible(False)
             axes.tick_params(left=False)

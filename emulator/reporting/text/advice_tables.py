@@ -45,14 +45,16 @@ def options_table(content: Content) -> TextTable:
         "saving": _savings(options, "saving"),
         "mean delay": means,
         "p95 delay": p95s,
-        "link needed": [link_text(option["needed_bits_per_s"]) for option in options],
+        "link needed": list(map(link_needed, options)),
         "p95 on that": _times(options, "latency_p95_on_needed_link_s"),
     }
     link = rate_text(run.link_bits_per_s)
     caption = f"Delay: the {latency} on your link of {link}; 95% stay under the p95."
     if run.arrivals != "rounds":
         limit = time_text(content["wait_limit_s"])
-        caption += f" Link needed: the slowest on which 95% start within {limit}, and its p95."
+        caption += (
+            f" Link needed: the slowest that starts 95% of the misses within {limit}, and its p95."
+        )
     if not run.sizes_differ:
         caption += f" Each file is taken to have {size_text(run.file_bytes)}."
     return _table("Your options", columns, caption)
@@ -105,10 +107,15 @@ def details(content: Content) -> list[TextTable]:
     return [*found, TextTable("What the schemes are", ["scheme", "what it does"], rows, "", 2)]
 
 
-def link_text(bits_per_second: float | None) -> str:
+def link_needed(entry: Content) -> str:
+    """The link that an option or a scheme needs."""
+    bits_per_second = entry["needed_bits_per_s"]
     if bits_per_second is None:
         return NOTHING
-    return rate_text(bits_per_second) if bits_per_second else "any"
+    if not bits_per_second:
+        return "any"
+    at_most = "at most " if entry.get("needed_is_at_most") else ""
+    return at_most + rate_text(bits_per_second)
 
 
 def _table(title: str, columns: dict[str, list[str]], caption: str) -> TextTable:
@@ -152,14 +159,14 @@ def _candidates(content: Content) -> TextTable:
         "sent": [size_text(entry["all_bytes_sent"]) for entry in entries],
         "saving": _savings(entries, "saving"),
         "p95": p95s,
-        "link needed": [link_text(entry["needed_bits_per_s"]) for entry in entries],
+        "link needed": list(map(link_needed, entries)),
         "capacity": [_capacity_text(entry["max_requests_per_s"]) for entry in entries],
     }
     estimated = ", and estimated from the sample" if content["sample"] else ""
     caption = (
         f"All but lru wait, and share repeats. Sent: without the link's headers{estimated}. "
         "Saving: in link time, against lru. "
-        f"Link needed: for 95% of requests to start within {time_text(content['wait_limit_s'])}, "
+        f"Link needed: for 95% of misses to start within {time_text(content['wait_limit_s'])}, "
         "on this traffic with its peaks. A scheme that waits has less of that time left for the "
         "queue. Capacity: the requests a second that fit your link, if they come steadily."
     )

@@ -48,7 +48,8 @@ def _on_sampling(prepared: Prepared) -> list[str]:
         "caches follow every request, and the stretches show what the link carries for the bytes "
         "that they lack. That is applied to all the requests, and the intervals include its error. "
         "Stretches cannot show a long queue, so the p95 and the link needed are estimated, by a "
-        "first-come queue of all the requests."
+        "queue of all the requests. A real queue also brings more partners, so a slower "
+        'link may do where the advice says "at most".'
     ]
 
 

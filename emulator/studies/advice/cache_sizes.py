@@ -107,7 +107,7 @@ class SizeCurve:
     def _cost_of_misses(self, cached: Floats, one_in: int) -> float:
         inputs, terms = self._inputs.whole(), terms_of(self._inputs)
         files, _, seconds = self._requests(one_in)
-        lacking = lacking_of(inputs, files, cached, seconds).link_bytes
+        lacking = lacking_of(self._deployment, files, cached, seconds).link_bytes
         link_bytes = one_in * (lacking.sum() + terms.header_bytes * np.count_nonzero(lacking))
         return float(8 * link_bytes / terms.bits_per_second / request_count(inputs))
 

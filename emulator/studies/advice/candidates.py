@@ -16,6 +16,7 @@ from emulator.studies.advice.findings import CacheSize, Findings, Offered, SlowC
 from emulator.studies.advice.gains import gain
 from emulator.studies.advice.jobs import Candidate, Measured, PlainSizes
 from emulator.studies.advice.link_needs import LinkNeed
+from emulator.studies.advice.lru_fill import LruFill, lru_fill
 from emulator.studies.advice.options import Option, Options, Step
 from emulator.studies.workers import Result, Workers
 from emulator.ties import cheapest
@@ -38,6 +39,7 @@ def try_all(inputs: Inputs, workers: Workers[Inputs], task: progress.Task) -> Fi
     first = Batch()
     adaptive = first.add(jobs.find_half_life)
     lru = first.add(partial(jobs.tune_and_measure, TODAY, None, None))
+    fill = first.add(lru_fill)
     do(first, share=0.05)
 
     second, half_life = Batch(), adaptive.result.tuning.half_life
@@ -52,7 +54,7 @@ def try_all(inputs: Inputs, workers: Workers[Inputs], task: progress.Task) -> Fi
     notes = [note for each in (adaptive.result, *measured.values()) for note in each.notes]
     comparison = _Comparison(inputs, measured)
     do(comparison.batch, share=0.65)
-    return comparison.findings(notes)
+    return comparison.findings(fill.result, notes)
 
 
 class _Comparison:
@@ -88,7 +90,7 @@ class _Comparison:
                 self._needs[each] = self._ask(jobs.link_need, each, rate)
         self._capacities = {each: self._ask(jobs.capacity, each) for each in self._shown}
 
-    def findings(self, notes: list[str]) -> Findings:
+    def findings(self, fill: LruFill | None, notes: list[str]) -> Findings:
         """Once the batch is done."""
         self._trials |= {each: answer.result for each, answer in self._variants.items()}
         chosen = (self._today, self._caching, self._sharing, self._coding)
@@ -103,6 +105,7 @@ class _Comparison:
             cache_sizes=self._cache_sizes(),
             plain_bytes_to_match=self._plain_sizes.result.size_to_match,
             notes=notes,
+            lru_fill=fill,
         )
 
     def _ask(self, job: Callable[..., Result], each: Candidate, *given: object) -> Answer[Result]:

@@ -12,9 +12,9 @@ from emulator.studies.advice.activity import activity_of
 from emulator.studies.advice.assumptions import assumptions
 from emulator.studies.advice.findings import CacheSize, Findings, Offered, Wait
 from emulator.studies.advice.gains import gain
+from emulator.studies.advice.link_needs import LinkNeed
 from emulator.studies.advice.link_use import periods_of
 from emulator.studies.advice.logged_figures import logged_figures
-from emulator.studies.advice.lru_fill import lru_fill
 from emulator.studies.advice.options import Option, Options, Step
 from emulator.studies.advice.preparing import Prepared
 from emulator.studies.advice.trials import Trial
@@ -31,8 +31,8 @@ def content_of(
     inputs, options = prepared.inputs.whole(), found.options
     lru = options.today.trial
     activity = activity_of(inputs, cache_types(inputs))
-    verdict = Verdict(inputs, found, advised, activity)
-    fill, logged = lru_fill(inputs), logged_figures(prepared.inputs)
+    verdict = Verdict(prepared.inputs, found, advised, activity)
+    fill, logged = found.lru_fill, logged_figures(prepared.inputs)
     return {
         "verdict": verdict.text,
         "explanation": verdict.explanation,
@@ -76,7 +76,7 @@ def _option(option: Option, lru: Trial, is_advised: bool) -> Content:
         "wait_s": option.wait_s,
         **_figures(option.trial, lru),
         "saving_ci95": gain(option.trial, lru, lru).interval,
-        "needed_bits_per_s": need.bits_per_s if need else None,
+        **_link_needed(need),
         "latency_p95_on_needed_link_s": need.latency_p95_s if need else None,
         "overloaded": option.trial.is_overloaded,
         "to_deploy": option.to_deploy,
@@ -101,10 +101,18 @@ def _slow_clients(found: Findings, advised: Option) -> Content | None:
 
 
 def _scheme(offered: Offered, lru: Trial) -> Content:
-    return _figures(offered.trial, lru) | {
-        "needed_bits_per_s": offered.need.bits_per_s if offered.need else None,
+    return {
+        **_figures(offered.trial, lru),
+        **_link_needed(offered.need),
         "max_requests_per_s": offered.max_requests_per_s,
         "overloaded": offered.trial.is_overloaded,
+    }
+
+
+def _link_needed(need: LinkNeed | None) -> Content:
+    return {
+        "needed_bits_per_s": need.bits_per_s if need else None,
+        "needed_is_at_most": need is not None and need.errs_high,
     }
 
 

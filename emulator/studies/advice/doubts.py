@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from emulator.experiment.inputs import Inputs
+from emulator.experiment.traffic import note_on_short_stretches
 from emulator.studies.advice.findings import Findings
 from emulator.studies.advice.gains import gain
 from emulator.studies.advice.judgement import has_invented_clients
@@ -24,6 +25,7 @@ def about_the_log(inputs: Inputs) -> list[str]:
             'requests.client_column (--client-column), or accept the dealing by giving "none".'
             + could_be
         )
+    warnings += note_on_short_stretches(inputs)
     return warnings
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from emulator.studies.advice.link_needs import LinkNeed
+from emulator.studies.advice.lru_fill import LruFill
 from emulator.studies.advice.options import Options
 from emulator.studies.advice.trials import Trial
 
@@ -49,3 +50,4 @@ class Findings:
     cache_sizes: list[CacheSize]
     plain_bytes_to_match: int | None  # the plain cache that takes the link time of the coded one
     notes: list[str]
+    lru_fill: LruFill | None = None

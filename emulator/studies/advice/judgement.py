@@ -9,6 +9,7 @@ from emulator.studies.advice.options import Option, Options
 
 FEWEST_REQUESTS = 200
 GOOD_ENOUGH = 1.05  # times the link time of the best option
+WORTH_A_WAIT = 0.05  # of the link time of LRU
 _CLEARLY_LESS_LINK = 0.9
 
 
@@ -19,11 +20,18 @@ def advised_option(inputs: Inputs, options: Options) -> Option:
     carried = [option for option in judged if not option.trial.is_overloaded]
     if not carried:
         return _least_demanding(judged)
+    worthy = [option for option in carried if earns_its_wait(option, options.today)] or carried
     return next(
         option
-        for option in carried
-        if not any(_is_much_better(other, option, options.today) for other in carried)
+        for option in worthy
+        if not any(_is_much_better(other, option, options.today) for other in worthy)
     )
+
+
+def earns_its_wait(option: Option, today: Option) -> bool:
+    """Whether the option has no wait, or its whole interval lies above what a wait must save."""
+    least_saving, _ = gain(option.trial, today.trial, today.trial).interval
+    return not option.merges_repeats or least_saving > WORTH_A_WAIT
 
 
 def judged_options(inputs: Inputs, options: Options) -> list[Option]:

@@ -1,7 +1,7 @@
 """What a scheme asks of the link: the rate that this log needs, and the traffic that fits."""
 
 from dataclasses import replace
-from math import ceil
+from math import ceil, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +25,9 @@ _MOST_CAPACITY_RUNS = 6
 
 
 class LinkNeed(NamedTuple):
-    bits_per_s: float  # 0 if any link would do
+    bits_per_s: float  # 0 if no request needs the link
     latency_p95_s: float  # on that link
+    errs_high: bool = False  # it is an estimate, and a slower link may do
 
 
 def rates_as_shares(scenario: Scenario) -> tuple[str, ...]:
@@ -42,26 +43,29 @@ def on_link(inputs: Inputs, bits_per_second: float) -> Inputs:
 
 
 def link_need(deployment: ByDeadline, trial: Trial) -> LinkNeed | None:
-    """The least link rate at which 95% of the requests wait no longer than the limit.
+    """The slowest link that keeps up, to within 8%. None if no link does.
 
-    A run at the returned rate met the limit. It is None if no link does.
-    For a sample, that is by the estimate of the waits in the whole log.
+    A run at the returned rate kept up. For a sample, that is by the estimate of the waits in the
+    whole log. Its queue brings no partners and may join segments, so it can err high.
     """
     inputs = deployment.inputs
+    may_gain = inputs.scenario.requests.merge_repeats or inputs.playback is not None
+    errs_high = inputs.sample is not None and may_gain
+    is_estimate_final = inputs.sample is not None and inputs.playback is None
     too_slow, enough, need = 0.0, np.inf, None
     # A little above the estimate, so that one step down is likely to be too slow.
-    rate = trial.least_rate * _FIRST_STEP**0.5
+    rate = trial.least_rate * sqrt(_FIRST_STEP)
     step = _FIRST_STEP
     for run in range(_MOST_RUNS):
         rate = min(max(rate, SLOWEST_LINK), FASTEST_LINK)
         trial = measure(deployment.with_inputs(on_link(inputs, rate)))
         if keeps_up(inputs, trial):
-            enough, need = rate, LinkNeed(rate, trial.latency_p95_s)
+            enough, need = rate, LinkNeed(rate, trial.latency_p95_s, errs_high)
         else:
             too_slow = rate
         if enough == SLOWEST_LINK:
-            return LinkNeed(0.0, trial.latency_p95_s)
-        if inputs.sample and enough <= trial.least_rate * _PRECISION:
+            return need if trial.all_bytes_sent else LinkNeed(0.0, trial.latency_p95_s)
+        if is_estimate_final and enough <= trial.least_rate * _PRECISION:
             break
         if too_slow == FASTEST_LINK or enough <= too_slow * _PRECISION:
             break
@@ -71,9 +75,9 @@ def link_need(deployment: ByDeadline, trial: Trial) -> LinkNeed | None:
         elif too_slow == 0:
             rate = min(enough / step, estimate)
         else:
-            rate = (too_slow * enough) ** 0.5
+            rate = sqrt(too_slow * enough)
         # The second step is as short as the first, since the estimate is then close.
-        step = _FIRST_STEP if run == 0 else step**2
+        step = _FIRST_STEP if run == 0 else step * step
     return need
 
 

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import Ints, blocks
+from emulator.arrays import blocks
+from emulator.experiment.by_deadline import deploy_by_deadline
 from emulator.experiment.inputs import Inputs
-from emulator.workload.replay import Replay
+from emulator.schemes.lru import Lru, LruCaches
 
 _FULL = 0.9
 _STILL_FILLING = 1.02  # times what they held at the start
@@ -25,37 +26,19 @@ class LruFill(NamedTuple):
 
 
 def lru_fill(inputs: Inputs) -> LruFill | None:
-    """A cache is full once it has been asked for more than it can hold. None without a log."""
+    """Let LRU caches follow the log, and ask them how full they are. None without a log."""
     replay, room = inputs.whole().replay, inputs.cache_bytes
     if replay is None or not room or (replay.past is None and inputs.scenario.requests.learn):
         return None
-    asked = _AskedBytes(inputs)
-    if replay.past:
-        asked.add(replay.past)
-    at_start = np.minimum(asked.by_cache / room, 1)
-    asked.add(replay)
-    at_end = np.minimum(asked.by_cache / room, 1)
+    caches = deploy_by_deadline(Lru.name, inputs).starting_caches()
+    assert isinstance(caches, LruCaches)
+    at_start = caches.fills()
+    for block in blocks(len(replay.files)):
+        clients, files = replay.clients[block], replay.files[block]
+        has_room = (caches.fills() < 1)[clients]  # a full cache stays full
+        caches.follow(files[has_room], clients[has_room])
+    at_end = caches.fills()
     is_asked = at_end > 0
     if not is_asked.any():
         return None
-    return LruFill(float(at_start[is_asked].mean()), float(at_end[is_asked].mean()))
-
-
-class _AskedBytes:
-    """The distinct files that each cache was asked for and could keep, until they overfill it."""
-
-    def __init__(self, inputs: Inputs) -> None:
-        self.by_cache = np.zeros(inputs.scenario.clients.count)
-        self._room = inputs.cache_bytes
-        self._sizes = np.where(inputs.sizes.by_rank <= self._room, inputs.sizes.by_rank, 0)
-        self._sizes[inputs.last_cacheable_rank + 1 :] = 0
-        self._pairs: Ints = np.zeros(0, np.int64)  # of a cache and a file, as one number
-
-    def add(self, replay: Replay) -> None:
-        for block in blocks(len(replay.files)):
-            clients, files = replay.clients[block].astype(np.int64), replay.files[block]
-            has_room = self.by_cache[clients] < self._room
-            new = np.setdiff1d((clients * len(self._sizes) + files)[has_room], self._pairs)
-            self._pairs = np.append(self._pairs, new)
-            new_clients, new_files = np.divmod(new, len(self._sizes))
-            np.add.at(self.by_cache, new_clients, self._sizes[new_files])
+    return LruFill(float(np.mean(at_start[is_asked])), float(np.mean(at_end[is_asked])))

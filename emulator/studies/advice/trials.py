@@ -9,11 +9,11 @@ from emulator.arrays import Floats, Rows
 from emulator.audit.auditor import Prediction
 from emulator.experiment.audited_run import AuditedRun
 from emulator.experiment.by_deadline import ByDeadline
-from emulator.experiment.fluid import LinkWork, link_work
+from emulator.experiment.fluid import LinkWork
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.traffic import request_count, wait_limit_s
+from emulator.experiment.traffic import wait_limit_s
 from emulator.records import Chunk
-from emulator.reporting.measuring.backlog import SHARE_IN_TIME
+from emulator.reporting.measuring.backlog import SHARE_IN_TIME, needs_link
 from emulator.reporting.measuring.ledger import Outcome
 from emulator.reporting.measuring.pairing import cost_of_a_request
 from emulator.studies.advice.link_use import periods_of
@@ -28,12 +28,13 @@ class Trial:
     outcome: Outcome
     latency_mean_s: float
     latency_p95_s: float
-    wait_p95_s: float
+    wait_p95_s: float  # of the requests that need the link
     is_overloaded: bool
     is_coded: bool  # some request found its file cached in part
     least_rate: float  # an estimate of the link that it needs
     link_use: list[float] | None = None  # in bit/s, for each period of a log
     was_cut_short: bool = False  # arrivals were stopped
+    carries_mean_rate: bool = True  # the link's work takes no longer than the requests last
 
     @property
     def cost(self) -> float:
@@ -58,32 +59,29 @@ def measure(deployment: ByDeadline) -> Trial:
     inputs = deployment.inputs
     run, rounds, requests = _records(deployment)
     busy_s = float(rounds["busy_s"].sum())
-    weights = inputs.sample.weights if inputs.sample else None
-    served_weights = None if weights is None else weights[: len(requests)]
-
+    weights = inputs.sample.weights[: len(requests)] if inputs.sample else None
     latencies_s = requests["ready_s"] - requests["arrival_s"]
-    waits_s = np.full(request_count(inputs), np.inf)  # for ever, for those that were turned away
-    waits_s[: len(requests)] = requests["start_s"] - requests["arrival_s"]
-    latency_p95_s = _p95(latencies_s, served_weights, "linear")
-    wait_p95_s = _p95(waits_s, weights, "inverted_cdf")
+    latency_p95_s = _p95(latencies_s, weights, "linear")
+    wait_p95_s = np.inf if run.users.were_stopped else _wait_p95_s(requests, weights)
 
-    rate, work = run.terms.bits_per_second, run.whole_work
-    link_use = _link_use(inputs, rounds, work, rate)
+    rate, work, span_s = run.terms.bits_per_second, run.whole_work, run.backlog.span_s
+    link_use = _link_use(inputs, rounds, run)
     if work is None:
-        work = _work(inputs, requests, busy_s * rate)
+        work = _work(deployment, requests, busy_s * rate)
+        if inputs.sample:  # its requests come at random, so the whole log lasts that much longer
+            span_s *= run.outcome.requests / len(requests)
     elif not run.users.were_stopped:
-        all_waits_s = work.waits_s(rate)
-        wait_p95_s = _p95(all_waits_s, None, "inverted_cdf")
+        wait_p95_s = _p95(run.whole_waits_s, None, "inverted_cdf")
         if inputs.playback is None:
-            all_waits_s += np.where(work.bits > 0, work.bits / rate + run.terms.delay_s, 0)
-            latency_p95_s = _p95(all_waits_s, None, "linear")
-        elif run.overload:  # that queue knows no segments, so it overstates start-up delays
+            all_latencies_s = work.latencies_s(run.whole_waits_s, rate, run.terms.delay_s)
+            latency_p95_s = _p95(all_latencies_s, None, "linear")
+        elif run.overload:  # stretches cannot show a long queue
             latency_p95_s = max(latency_p95_s, wait_p95_s)
     return Trial(
         bytes_sent=int(rounds["load_bytes"].sum()),
         busy_s=busy_s,
         outcome=run.outcome,
-        latency_mean_s=float(np.average(latencies_s, weights=served_weights)),
+        latency_mean_s=float(np.average(latencies_s, weights=weights)),
         latency_p95_s=latency_p95_s,
         wait_p95_s=wait_p95_s,
         is_overloaded=run.overload is not None,
@@ -91,12 +89,14 @@ def measure(deployment: ByDeadline) -> Trial:
         least_rate=work.least_rate(wait_limit_s(inputs)),
         link_use=None if link_use is None else link_use.tolist(),
         was_cut_short=run.users.were_stopped,
+        carries_mean_rate=not span_s or bool(run.outcome.busy_s.sum() <= span_s),
     )
 
 
 def keeps_up(inputs: Inputs, trial: Trial) -> bool:
-    """Arrivals may have been stopped even where 95% of the requests were in time."""
-    return not trial.is_overloaded and trial.wait_p95_s <= wait_limit_s(inputs)
+    """Whether the link carried the mean rate, and started 95% of those that need it in time."""
+    is_in_time = trial.wait_p95_s <= wait_limit_s(inputs)
+    return is_in_time and trial.carries_mean_rate and not trial.is_overloaded
 
 
 def _records(deployment: ByDeadline) -> tuple[AuditedRun, Rows, Rows]:
@@ -114,30 +114,36 @@ def _records(deployment: ByDeadline) -> tuple[AuditedRun, Rows, Rows]:
     return run, np.concatenate(all_rounds), requests.take(np.argsort(requests["number"]))
 
 
-def _link_use(
-    inputs: Inputs, rounds: Rows, whole_work: LinkWork | None, bits_per_second: float
-) -> Floats | None:
-    periods = periods_of(inputs)
+def _link_use(inputs: Inputs, rounds: Rows, run: AuditedRun) -> Floats | None:
+    periods, work = periods_of(inputs), run.whole_work
     if periods is None:
         return None
-    if whole_work is None:
-        return periods.rates_sent(rounds, bits_per_second)
-    start_s = whole_work.waits_s(bits_per_second)
-    start_s += whole_work.arrival_s
-    return periods.rates_estimated(start_s, whole_work.bits)
+    if work is None:
+        return periods.rates_sent(rounds, run.terms.bits_per_second)
+    return periods.rates_estimated(work.arrival_s + run.whole_waits_s, work.bits)
+
+
+def _wait_p95_s(requests: Rows, weights: Floats | None) -> float:
+    """The wait within which 95% of the requests that need the link began to be sent."""
+    rows = needs_link(requests)
+    waits_s = requests["start_s"][rows] - requests["arrival_s"][rows]
+    return _p95(waits_s, None if weights is None else weights[rows], "inverted_cdf")
 
 
 def _p95(
     values: Floats, weights: Floats | None, method: Literal["linear", "inverted_cdf"]
 ) -> float:
+    if not len(values):
+        return 0.0
     if weights is None:
         return float(np.quantile(values, SHARE_IN_TIME, method=method))
     return float(np.quantile(values, SHARE_IN_TIME, method="inverted_cdf", weights=weights))
 
 
-def _work(inputs: Inputs, requests: Rows, link_bits: float) -> LinkWork:
+def _work(deployment: ByDeadline, requests: Rows, link_bits: float) -> LinkWork:
     """The link's work, shared out by the bytes that each request lacked."""
-    lacking = inputs.sizes.by_rank[requests["rank"]] * (1 - requests["cached_share"])
+    files, cached = requests["rank"], requests["cached_share"]
+    lacking = deployment.inputs.sizes.by_rank[files] * (1 - cached)
     total = lacking.sum()
     bits = lacking * (link_bits / total) if total else lacking
-    return link_work(inputs, requests["rank"], requests["arrival_s"], bits)
+    return deployment.link_work(files, requests["arrival_s"], cached, bits)

@@ -2,7 +2,7 @@
 
 from emulator.experiment.audited_run import terms_of
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.traffic import mean_rate, request_count, wait_limit_s
+from emulator.experiment.traffic import request_count, stretch_s, wait_limit_s, window_s
 from emulator.reporting.text.quantities import in_one_unit, rate_text, time_text
 from emulator.studies.advice.activity import Activity
 from emulator.studies.advice.findings import Findings
@@ -10,11 +10,14 @@ from emulator.studies.advice.gains import Gain, gain
 from emulator.studies.advice.judgement import (
     FEWEST_REQUESTS,
     GOOD_ENOUGH,
+    WORTH_A_WAIT,
+    earns_its_wait,
     has_invented_clients,
     has_single_time_stamp,
     is_too_short,
     needs_clearly_less_link,
 )
+from emulator.studies.advice.link_needs import LinkNeed
 from emulator.studies.advice.options import Option, Step
 from emulator.studies.advice.reasons import why_coding_does_not_pay
 
@@ -34,7 +37,8 @@ class Verdict:
     def __init__(
         self, inputs: Inputs, found: Findings, advised: Option, activity: Activity
     ) -> None:
-        self._inputs = inputs
+        self._stretch_s = stretch_s(inputs)
+        self._inputs = inputs.whole()
         self._found = found
         self._options = found.options
         self._advised = advised
@@ -49,7 +53,8 @@ class Verdict:
             else:
                 self.explanation.append(sentence)
         if not is_too_short(inputs) and not advised.trial.is_overloaded:
-            self.explanation += filter(None, [self._range_of_waits(), self._slow_clients()])
+            more = [self._range_of_waits(), self._long_waits(), self._slow_clients()]
+            self.explanation += filter(None, more)
 
     def _by_importance(self) -> list[str]:
         if is_too_short(self._inputs):
@@ -62,7 +67,8 @@ class Verdict:
             self._link(),
             self._faster_than_simpler(),
             self._without_a_wait(),
-            self._passed_over(),
+            self._on_caching(),
+            self._on_sharing(),
             self._on_coding(),
         ]
 
@@ -122,18 +128,13 @@ class Verdict:
         need, today = self._advised.need, self._options.today.need
         if need is None:
             return ""
-        limit_s = wait_limit_s(self._inputs)
-        duration_s = request_count(self._inputs) / mean_rate(self._inputs)
-        link_bits = self._advised.trial.outcome.busy_s.sum() * self._link_rate
-        usual_rate = link_bits / (duration_s + limit_s)
-        if not link_bits:
+        if not need.bits_per_s:
             return "The caches serve every request, so any link will do."
-        if need.bits_per_s < usual_rate / 2:  # the misses are among the 5% that may be late
-            return f"Few requests miss; for those, you need a link of over {rate_text(usual_rate)}."
-        sentence = f"You need a link of {rate_text(need.bits_per_s)}"
+        sentence = f"You need a link of {_rate(need)}"
         if today and self._advised.step is not Step.TODAY:
-            sentence += f" (LRU needs {rate_text(today.bits_per_s)})"
-        return f"{sentence} to keep 95% of waits, with queueing, within {time_text(limit_s)}."
+            sentence += f" (LRU needs {_rate(today)})"
+        limit = time_text(wait_limit_s(self._inputs))
+        return f"{sentence} to start 95% of misses, with queueing, within {limit}."
 
     def _faster_than_simpler(self) -> str:
         simpler = self._options[: self._options.index(self._advised)]
@@ -141,7 +142,8 @@ class Verdict:
         if not needing_less:
             return ""
         need, name = min((each.need, each.name) for each in needing_less if each.need)
-        return f"That is a faster link than {name} needs: {rate_text(need.bits_per_s)}."
+        verb = "may be" if self._advised.need and self._advised.need.errs_high else "is"
+        return f"That {verb} a faster link than {name} needs: {_rate(need)}."
 
     def _without_a_wait(self) -> str:
         caching = self._options.caching
@@ -150,14 +152,28 @@ class Verdict:
         saving, delay = self._saving(caching), time_text(caching.trial.latency_mean_s)
         return f"Without a wait, better caching saves {saving}, at a mean delay of {delay}."
 
-    def _passed_over(self) -> str:
-        """Of an option before coding that saves more than the advised one."""
-        advised, sharing = self._advised, self._options.sharing
-        if advised.merges_repeats or not self._saves_much_more(sharing):
+    def _on_caching(self) -> str:
+        """Says why better caching is not advised, where it seems to save much more than LRU."""
+        today, caching = self._options.today, self._options.caching
+        if self._advised.step is not Step.TODAY or not _saves_much_more(caching, today):
+            return ""
+        if caching.trial.is_overloaded:
+            return "Better caching would save more, but it overloads this link."
+        return f"What better caching saves is {_unclear(self._gain(caching, today))}."
+
+    def _on_sharing(self) -> str:
+        """Says why sharing repeats is not advised, where it seems to add much to better caching."""
+        advised, (today, caching, sharing, _) = self._advised, self._options
+        if advised.merges_repeats or not _saves_much_more(sharing, caching):
             return ""
         if sharing.trial.is_overloaded:
             return "Sharing repeats would save more, but it overloads this link."
-        return f"What sharing repeats adds is {_unclear(self._gain(sharing, advised))}."
+        added = self._gain(sharing, caching)
+        if not added.is_clear:
+            return f"What sharing repeats adds is {_unclear(added)}."
+        if earns_its_wait(sharing, today):
+            return ""
+        return self._too_little_for_a_wait(sharing)
 
     def _on_coding(self) -> str:
         advised, (_, _, sharing, coding) = self._advised, self._options
@@ -168,10 +184,12 @@ class Verdict:
         added = self._gain(coding, sharing)
         if added.is_clear and coding.trial.is_overloaded:
             return "Coding would save more, but it overloads this link."
-        if added.is_clear and not self._saves_much_more(coding):
+        if added.is_clear and not _saves_much_more(coding, advised):
             return f"Coding would save {self._saving(coding)}, too little more to be worth it."
+        if added.is_clear and not earns_its_wait(coding, self._options.today):
+            return self._too_little_for_a_wait(coding)
         if added.is_clear:
-            return f"What coding adds is {_unclear(self._gain(coding, advised))}."
+            return f"Coding's lead over {advised.name} is {_unclear(self._gain(coding, advised))}."
         reason = why_coding_does_not_pay(self._inputs, self._found, self._activity)
         if added.is_clear_loss:
             return f"Coding loses {-100 * added.share:.1f} points, because {reason}."
@@ -179,8 +197,11 @@ class Verdict:
             return f"Here coding adds nothing, because {reason}."
         return f"What coding adds is {_unclear(added)}: a longer log would tell."
 
-    def _saves_much_more(self, option: Option) -> bool:
-        return self._advised.trial.cost > GOOD_ENOUGH * option.trial.cost
+    def _too_little_for_a_wait(self, option: Option) -> str:
+        return (
+            f"{option.name.capitalize()} would save {self._saving(option)}, but a wait must "
+            f"clearly save over {WORTH_A_WAIT:.0%}."
+        )
 
     def _range_of_waits(self) -> str:
         waits, lru = self._found.waits, self._options.today.trial
@@ -196,6 +217,17 @@ class Verdict:
             return f"Coding beats sharing repeats at all {tried}."
         return f"Of {tried}, coding beats sharing repeats at {_listed(paying)}."
 
+    def _long_waits(self) -> str:
+        """Names the other waits that a sample is too short for. The user's own gets a warning."""
+        longer = [wait.wait_s for wait in self._found.waits if wait.wait_s > self._stretch_s]
+        if not longer or window_s(self._inputs) > self._stretch_s:
+            return ""
+        return (
+            f"From a wait of {time_text(longer[0])} on, the figures for coding are rough, and most "
+            "likely understated: a stretch of the sample "
+            f"lasts only about {time_text(self._stretch_s)}."
+        )
+
     def _slow_clients(self) -> str:
         slow = self._found.with_slow_clients
         if slow is None or self._advised.step is not Step.CODING:
@@ -209,6 +241,15 @@ class Verdict:
             f"Coding adds {now} to the saving of sharing repeats. If {who} had a quarter of the "
             f"rate, coding would add {left}."
         )
+
+
+def _rate(need: LinkNeed) -> str:
+    at_most = "at most " if need.errs_high else ""
+    return at_most + rate_text(need.bits_per_s)
+
+
+def _saves_much_more(option: Option, other: Option) -> bool:
+    return other.trial.cost > GOOD_ENOUGH * option.trial.cost
 
 
 def _listed(items: list[str]) -> str:

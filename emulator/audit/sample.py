@@ -1,0 +1,94 @@
+"""After a sample: what the whole log's figures say of the emulated requests is what happened."""
+
+import numpy as np
+
+from emulator.arrays import Bools, Ints, Rows, offsets
+from emulator.audit.terms import Terms
+from emulator.errors import CheckFailed
+from emulator.records import Chunk, Contents, LruContents, WholeLogClaim
+
+# Caches that follow popularity cannot act while a copy is on its way, so emulated requests may find
+# far less than followed ones. They find more only by luck, and by less than this share on average.
+_MOST_LUCK = 0.25
+_DOUBTFUL_COST = 2  # times its file: the most that a request's estimated cost can be off
+
+
+class SampleCheck:
+    def __init__(self, terms: Terms, contents: Contents) -> None:
+        self._terms = terms
+        self._is_lru = isinstance(contents, LruContents)
+        self._follows_popularity = False
+        self._requests: list[Rows] = []
+        self._rounds: list[Rows] = []
+
+    def see(self, chunk: Chunk) -> None:
+        self._requests.append(chunk.requests)
+        self._rounds.append(chunk.rounds)
+        if chunk.cache_changes and not self._is_lru:
+            self._follows_popularity = True
+
+    def check(self, claim: WholeLogClaim) -> None:
+        """Call this once the run has ended."""
+        requests = np.concatenate(self._requests)
+        requests = requests.take(np.argsort(requests["number"]))
+        served = len(requests)  # fewer than all, if arrivals were stopped
+        claim = claim._replace(found=claim.found[:served], stretch=claim.stretch[:served])
+        self._check_what_was_found(requests, claim)
+        self._check_payload(requests, claim)
+
+    def _check_what_was_found(self, requests: Rows, claim: WholeLogClaim) -> None:
+        found = requests["cached_share"]
+        if self._follows_popularity:
+            is_wrong = found.mean() > claim.found.mean() + _MOST_LUCK
+        else:
+            is_wrong = not np.allclose(found, claim.found)
+        if is_wrong:
+            raise CheckFailed(
+                f"the sample's requests found {found.mean():.2%} of their files in the caches, but "
+                f"the figures for the whole log give them {claim.found.mean():.2%}"
+            )
+
+    def _check_payload(self, requests: Rows, claim: WholeLogClaim) -> None:
+        carried, leeway = self._carried_bytes(requests, claim)
+        is_doubtful = self._is_doubtful(requests, claim)
+        weighted_sizes = claim.weights[claim.stretch] * self._terms.sizes[requests["rank"]]
+        leeway += _DOUBTFUL_COST * weighted_sizes[is_doubtful].sum() + 1e-9 * carried
+        if abs(claim.payload_bytes - carried) > leeway:
+            raise CheckFailed(
+                f"what the link carried for the sample stands for {carried:,.0f} bytes, but the "
+                f"figures for the whole log charge {claim.payload_bytes:,.0f} for those requests"
+            )
+
+    def _carried_bytes(self, requests: Rows, claim: WholeLogClaim) -> tuple[float, float]:
+        """The link's payload, times the weight of each stretch; and how far that can be off.
+
+        A transmission counts for the stretch in which it starts, but it may serve an earlier one.
+        """
+        rounds, firsts = np.concatenate(self._rounds), _firsts(claim.stretch)
+        stretch = np.searchsorted(requests["arrival_s"][firsts], rounds["start_s"], "right") - 1
+        earlier_done_s = np.append(-np.inf, np.maximum.accumulate(requests["done_s"]))[firsts]
+        may_serve_earlier = rounds["start_s"] <= earlier_done_s[stretch]
+        weight_range = np.maximum.accumulate(claim.weights) - np.minimum.accumulate(claim.weights)
+        carried = (rounds["load_bytes"] * claim.weights[stretch]).sum()
+        leeway = (rounds["load_bytes"] * weight_range[stretch])[may_serve_earlier].sum()
+        return float(carried), float(leeway)
+
+    def _is_doubtful(self, requests: Rows, claim: WholeLogClaim) -> Bools:
+        """Which requests may rightly cost another amount in the whole log than in the sample.
+
+        One that found another share of its file does. With merged repeats, so does a miss that may
+        share a copy with such a request, or with one from before its stretch.
+        """
+        found_other = ~np.isclose(requests["cached_share"], claim.found)
+        if not self._terms.merge_repeats:
+            return np.asarray(found_other)
+        stretch_start_s = requests["arrival_s"][_firsts(claim.stretch)][claim.stretch]
+        is_early = requests["arrival_s"] <= stretch_start_s + self._terms.window_s
+        file_in_stretch = claim.stretch * len(self._terms.sizes) + requests["rank"]
+        may_share = np.isin(file_in_stretch, file_in_stretch[found_other | is_early])
+        return np.asarray(found_other | (may_share & (claim.found < 1)))
+
+
+def _firsts(stretch: Ints) -> Ints:
+    """The place of each stretch's first request."""
+    return offsets(np.bincount(stretch))[:-1]

@@ -1,0 +1,125 @@
+"""The link that the advice names is a link that works, and its verdict agrees with its table."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import emulator
+from emulator.experiment.by_deadline import deploy_by_deadline
+from emulator.studies.advice.link_needs import link_need
+from emulator.studies.advice.preparing import prepare
+from emulator.studies.advice.question import Question
+from emulator.studies.advice.trials import measure
+from tests.helpers import ROOT
+from tests.studies.test_advice_figures import advise, busy_log
+
+INPUTS = ROOT / "tests" / "data" / "inputs"
+USUAL = {"clients": 7, "cache": "20%", "link": "100 Mbit/s", "wait": "10 s"}
+
+
+def late_share(report, limit_s):
+    """Among the requests that got bytes from the link."""
+    requests = report.requests
+    return (requests["wait_s"][requests["round"].notna()] > limit_s).mean()
+
+
+@pytest.fixture(scope="module")
+def mostly_hits(tmp_path_factory):
+    """The advice, and the scenario that repeats it."""
+    out = tmp_path_factory.mktemp("hits")
+    options = USUAL | {"cache": "40 MB", "link": "10 Mbit/s"}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("emulator.reporting.plots.style.render", lambda figure, kind: b"plot")
+        advice = emulator.advise(INPUTS / "mostly-hits.log.gz", out=out, **options)
+    return advice, out / "scenario.toml"
+
+
+def test_hits_do_not_hide_an_overloaded_link(mostly_hits):
+    advice, scenario = mostly_hits
+    assert advice["schemes"]["lru"]["hit_ratio"] >= 0.95
+    assert advice["schemes"]["lru"]["overloaded"]
+    assert emulator.run(scenario).summary["overloaded"].all()
+
+
+def test_few_misses_are_late_on_the_link_named_though_most_requests_are_hits(mostly_hits):
+    advice, scenario = mostly_hits
+    needed = advice["schemes"]["lru"]["needed_bits_per_s"]
+    assert 24e6 <= needed <= 27e6
+    assert late_share(emulator.run(scenario, {"link.rate": needed}), limit_s=20) <= 0.05
+
+
+def test_a_sample_judges_lateness_among_the_misses_too(mostly_hits):
+    advice, scenario = mostly_hits
+    needed = advice["schemes"]["lru"]["needed_bits_per_s"]
+    overloaded = [
+        emulator.run(scenario, {"link.rate": rate, "requests.sample": 110}).summary["overloaded"]
+        for rate in (needed / 2, needed)
+    ]
+    assert [each.item() for each in overloaded] == [True, False]
+
+
+@pytest.mark.parametrize("sample", [None, 110])
+def test_the_link_named_carries_the_mean_rate_even_if_the_last_file_is_huge(tmp_path, sample):
+    n = np.arange(480)
+    log = {"time": n, "user": n % 4, "url": n, "bytes": np.where(n < 479, 936, 999_936)}
+    advice = advise(tmp_path, log, {"requests.sample": sample}, link="1 Mbit/s")
+    mean_rate = 8 * (239 * 1000 + 10**6) / 239
+    for option in advice["options"]:
+        assert mean_rate <= option["needed_bits_per_s"] <= 1.085 * mean_rate
+
+
+@pytest.mark.parametrize("sample", [None, 110])
+def test_each_option_is_in_time_on_its_link_when_a_run_tunes_it_afresh(
+    tmp_path, monkeypatch, sample
+):
+    log = busy_log() | {"bytes": 12_000}
+    advice = advise(tmp_path, log, {"requests.sample": sample}, cache=30, link="10 Mbit/s", wait=2)
+    monkeypatch.setattr("emulator.experiment.pilots._USUAL_REQUESTS", 200)
+    monkeypatch.setattr("emulator.experiment.pilots._FEWEST_REQUESTS", 100)
+    for option in advice["options"]:
+        keys = {"schemes": option["scheme"], "link.rate": option["needed_bits_per_s"]}
+        keys |= {"requests.merge_repeats": option["wait_s"] > 0, "requests.unmerged": None}
+        keys |= {"requests.window": 2, "requests.sample": None, "verify": "none"}
+        assert late_share(emulator.run(tmp_path / "out" / "scenario.toml", keys), 4) <= 0.05
+        assert option["needed_is_at_most"] == (sample is not None and option["wait_s"] > 0)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["lru", "uncoded"])
+def test_with_playback_a_sample_needs_the_link_of_the_whole_log(name):
+    options = USUAL | {"link": "800 Mbit/s", "playback": "5 Mbit/s"}
+    inputs = prepare(Question([INPUTS / "films.csv.gz"], options, {}).scenario()).inputs
+    assert inputs.sample
+    needs = []
+    for each in (inputs, inputs.whole()):
+        deployment = deploy_by_deadline(name, each.for_scheme(name).changed({"verify": "none"}))
+        needs.append(link_need(deployment, measure(deployment)).bits_per_s)
+    assert needs == pytest.approx([0.65e9] * 2, rel=0.085)  # the search's own step
+
+
+def test_the_points_of_better_caching_are_called_that():
+    advice = emulator.advise(INPUTS / "unclear-caching.csv.gz", **USUAL | {"cache": "10%"})
+    said = " ".join([advice["verdict"], *advice["explanation"]])
+    assert advice["saving_from_sharing"] == pytest.approx(0, abs=1e-9)
+    assert "What better caching saves is unclear (15.9 points" in said
+    assert "sharing repeats adds" not in said
+
+
+def test_no_wait_is_advised_to_save_under_five_per_cent():
+    advice = emulator.advise(INPUTS / "two-tiers.json.gz", **USUAL | {"cache": "1 MB"})
+    assert 0 < advice.options.loc["sharing", "saving"] < 0.05
+    assert advice["recommended"] == "lru"
+    assert advice["verdict"].startswith("Keep plain LRU")
+
+
+@pytest.mark.parametrize(("wait_s", "warned", "said"), [(0.1, 0, 0), (5, 0, 1), (12, 1, 0)])
+def test_a_wait_that_is_longer_than_a_stretch_is_pointed_out(tmp_path, wait_s, warned, said):
+    """A stretch has ten requests, and lasts 9 s."""
+    n = np.arange(480)
+    log = pd.DataFrame({"time": n, "user": n % 4, "url": n}).to_dict("series")
+    advice = advise(tmp_path, log, {"requests.sample": 110}, wait=wait_s)
+    assert sum("set requests.sample = 240" in each for each in advice["warnings"]) == warned
+    assert sum("From a wait of 20 s on" in each for each in advice["explanation"]) == said
+    keys = {"schemes": "clcd-stream", "requests.window": wait_s}
+    notes = emulator.run(tmp_path / "out" / "scenario.toml", keys).notes
+    assert sum("understated" in each for each in notes) == warned
