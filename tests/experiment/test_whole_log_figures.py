@@ -331,7 +331,7 @@ def test_the_queue_gives_the_waits_of_an_emulation(name, keys):
     times = np.random.default_rng(1).exponential(1, 400).cumsum()
     write(times, n, status=np.where(n % 10, 200, 404))
     estimated, emulated = estimate_and_emulation(name, keys | {"requests.send_uncacheable": True})
-    assert emulated.max() > 1.2
+    assert len(set(emulated)) > 50  # many had to queue
     assert estimated == pytest.approx(emulated, abs=1e-6)
 
 

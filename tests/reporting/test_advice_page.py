@@ -120,7 +120,7 @@ def test_the_table_of_options():
         "Coding | 60.0% | 1.75 s | 7 s | – | –",
     ]
     assert "your link of 1 Mbit/s" in table.caption
-    assert "start within 10 s" in table.caption
+    assert "95% of the misses within 10 s" in table.caption
 
 
 def test_the_mean_and_the_p95_of_the_options_have_one_unit():
@@ -139,7 +139,7 @@ def test_the_table_of_schemes():
     ]
 
 
-@pytest.mark.parametrize("words", ["start within 10 s", "at 12.0 a second", "from the sample"])
+@pytest.mark.parametrize("words", ["misses to start within 10 s", "at 12.0 a second", "from the sample"])
 def test_the_caption_of_the_schemes(words):
     assert words in advice_tables.details(ADVICE)[0].caption
 

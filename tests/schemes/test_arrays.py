@@ -157,7 +157,7 @@ def test_an_invalid_array_is_refused_with_its_cause(clcd, text, message):
     assert message in result.err
 
 
-@pytest.mark.parametrize("row", ["* 1 " * 50 + "\n", "*&1&" * 50 + "*\\\\"])
+@pytest.mark.parametrize("row", ["* 1 " * 50 + "\n", "*&1&" * 50 + "*\\\\\n"])
 def test_an_array_with_too_many_cells_is_refused_before_it_is_parsed(clcd, monkeypatch, row):
     for parser in ("_plain_rows", "_latex_rows"):
         monkeypatch.delattr(f"emulator.readers.tables.delivery_array.{parser}")

@@ -226,12 +226,15 @@ def rerun(report, name, keys):
 @pytest.mark.parametrize("name", ["lru", "uncoded", "uncoded-adaptive"])
 def test_the_link_named_is_enough_and_one_8_per_cent_slower_is_not(report, coded, name):
     needed = coded["schemes"][name]["needed_bits_per_s"]
-    at_rate, below = (
-        (rerun(report, name, {"link.rate": rate}).requests["wait_s"] <= 4).mean()
-        for rate in (needed, needed / 1.085)
-    )
-    assert at_rate >= 0.95
-    assert below < 0.95
+
+    def is_enough(rate):
+        run = rerun(report, name, {"link.rate": rate})
+        misses = run.requests[run.requests["round"].notna()]
+        carries_mean_rate = run.rounds["busy_s"].sum() <= run.requests["arrival_s"].max()
+        return carries_mean_rate and (misses["wait_s"] <= 4).mean() >= 0.95
+
+    assert is_enough(needed)
+    assert not is_enough(needed / 1.085)
 
 
 def test_the_advised_coded_scheme_has_the_figures_of_a_run(report, coded):

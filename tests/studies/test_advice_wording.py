@@ -59,7 +59,7 @@ def findings(lru=LRU, unmerged=AT_ONCE, plain=WAITING, coded=CODING, needs=(9e5,
         [Tuning()] * 4,
         (0, 0, 5, 5),
         (lru, unmerged, plain, coded),
-        (rate and LinkNeed(rate, 9) for rate in needs),
+        (None if rate is None else LinkNeed(rate, 9) for rate in needs),
         strict=True,
     )
     options = Options(*(Option(*row) for row in rows))

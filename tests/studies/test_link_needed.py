@@ -6,7 +6,7 @@ import pytest
 
 import emulator
 from emulator.experiment.by_deadline import deploy_by_deadline
-from emulator.studies.advice.link_needs import link_need
+from emulator.studies.advice.link_needs import LinkNeed, link_need
 from emulator.studies.advice.preparing import prepare
 from emulator.studies.advice.question import Question
 from emulator.studies.advice.trials import measure
@@ -82,6 +82,16 @@ def test_each_option_is_in_time_on_its_link_when_a_run_tunes_it_afresh(
         keys |= {"requests.window": 2, "requests.sample": None, "verify": "none"}
         assert late_share(emulator.run(tmp_path / "out" / "scenario.toml", keys), 4) <= 0.05
         assert option["needed_is_at_most"] == (sample is not None and option["wait_s"] > 0)
+
+
+def test_a_link_is_raised_until_a_run_on_it_keeps_up(tmp_path, monkeypatch):
+    """The search is made to name half the link that is needed."""
+    log, options = busy_log() | {"bytes": 12_000}, {"cache": 30, "link": "10 Mbit/s", "wait": 2}
+    needed = advise(tmp_path, log, **options).options["needed_bits_per_s"]["coding"]
+    too_slow = LinkNeed(needed / 2, latency_p95_s=1)
+    monkeypatch.setattr("emulator.studies.advice.jobs.link_need", lambda *_: too_slow)
+    raised = advise(tmp_path, log, **options).options["needed_bits_per_s"]["coding"]
+    assert needed / 1.085 < raised < 2 * needed
 
 
 @pytest.mark.long

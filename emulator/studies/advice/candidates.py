@@ -87,7 +87,8 @@ class _Comparison:
             # About the link that a coded scheme needs. It does not depend on the link given.
             rate = _USUAL_CODED_SHARE * self._trials[self._caching].least_rate
             for each in dict.fromkeys([*self._shown, self._caching]):
-                self._needs[each] = self._ask(jobs.link_need, each, rate)
+                job = jobs.confirmed_link_need if each == self._coding else jobs.link_need
+                self._needs[each] = self._ask(job, each, rate)
         self._capacities = {each: self._ask(jobs.capacity, each) for each in self._shown}
 
     def findings(self, fill: LruFill | None, notes: list[str]) -> Findings:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from emulator.delivery.deadline.tuning import Tuning
 from emulator.experiment.audited_run import terms_of
 from emulator.experiment.by_deadline import FULL_SEARCH, ByDeadline, Search, deploy_by_deadline
+from emulator.experiment.fluid import FASTEST_LINK
 from emulator.experiment.following import Followed
 from emulator.experiment.inputs import Inputs
 from emulator.schemes import registry
@@ -14,6 +15,8 @@ from emulator.studies.advice import link_needs
 from emulator.studies.advice.cache_sizes import SizeCurve, scaled
 from emulator.studies.advice.link_needs import LinkNeed
 from emulator.studies.advice.trials import Trial, keeps_up, measure
+
+_SMALL_STEP = 1.03
 
 
 class Candidate(NamedTuple):
@@ -80,6 +83,24 @@ def link_need(
         # That placement would do, but it is not the one that was measured and may be advised.
         return link_needs.link_need(_deploy(candidate, own, on_busy_link, own.tuning), trial)
     return need
+
+
+def confirmed_link_need(
+    candidate: Candidate, own: Measured, typical_rate: float, inputs: Inputs
+) -> LinkNeed | None:
+    """The same, but raised until the placement that `clcd run` would tune on it keeps up too."""
+    need = link_need(candidate, own, typical_rate, inputs)
+    if need is None or not need.bits_per_s:
+        return need
+    rate, step = need.bits_per_s, _SMALL_STEP
+    while rate <= FASTEST_LINK:
+        on_link = link_needs.on_link(_inputs_of(candidate, inputs), rate)
+        trial = measure(_tuned_afresh(candidate, own, on_link, FULL_SEARCH.narrowings))
+        if keeps_up(inputs, trial):
+            return need._replace(bits_per_s=rate, latency_p95_s=trial.latency_p95_s)
+        rate *= step
+        step *= step
+    return None
 
 
 def capacity(candidate: Candidate, own: Measured, inputs: Inputs) -> float | None:
