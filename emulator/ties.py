@@ -40,6 +40,7 @@ def rounded(values: Floats | float) -> Floats:
     """The values to about ten digits, so that those that differ only in their last bits are equal.
 
     Whatever is worked out from them by +, -, * and / is then the same on every processor.
+    Neighbouring floats still round apart about once in two million, but never round numbers.
     """
     fractions, exponents = np.frexp(values)
     return np.asarray(np.ldexp(np.rint(fractions * 2**_BITS_KEPT), exponents - _BITS_KEPT))

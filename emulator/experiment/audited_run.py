@@ -102,13 +102,17 @@ class AuditedRun:
             return
         self.outcome, self.whole_work, claim = self._ledger.whole_log()
         auditor.check_whole_log(claim)
-        if work := self.whole_work:  # stretches cannot show how long a queue grows, nor how often
-            self.whole_waits_s = work.waits_s(self.terms.bits_per_second)
-            self.backlog = Backlog(self.backlog.limit_s)
-            self.backlog.span_s = work.span_s
-            for rows in blocks(len(work.bits)):
-                arrival_s = work.arrival_s[rows]
-                self.backlog.add_waits(arrival_s, arrival_s + self.whole_waits_s[rows])
+        work = self.whole_work
+        if work is None:  # requests come at random, so all of them would last that much longer
+            self.backlog.span_s *= self.outcome.requests / len(claim.stretch)
+            return
+        # Stretches cannot show how long a queue grows, nor how often.
+        self.whole_waits_s = work.waits_s(self.terms.bits_per_second)
+        self.backlog = Backlog(self.backlog.limit_s, self.setup.delivery.usual_queue)
+        self.backlog.span_s = work.span_s
+        for rows in blocks(len(work.bits)):
+            arrival_s = work.arrival_s[rows]
+            self.backlog.add_waits(arrival_s, arrival_s + self.whole_waits_s[rows])
 
     def _overload(self) -> Overload | None:
         """Unless too many requests were late, the link is fast enough, whatever its queue did."""

@@ -36,7 +36,7 @@ class Costs(NamedTuple):
 
     of_requests: Floats
     of_slices: Floats
-    unpriced: float  # what the slices bear in all, beyond their requests
+    unpriced: float  # what the slices bear in all, beyond their requests; nearly always 0
 
 
 class WholeLog(NamedTuple):
@@ -112,8 +112,9 @@ class SampleLedger(Observer):
     ) -> Costs:
         """Apply what the sample cost for each byte that it lacked to the whole log.
 
-        A slice also bears what its stretch cost beyond the common ratio. That adds up to nothing,
-        but sets the slices apart by as much as sampling can err, so intervals include that.
+        A slice also bears what its stretch cost beyond the common ratio. That sets the slices
+        apart by as much as sampling can err, so intervals include that. It adds up to nothing,
+        unless requests of a kind that lacked no bytes had a cost.
         """
         stretches = self._sample.stretches
         served = len(of_sample.kinds)  # fewer than all, if the queue overflowed

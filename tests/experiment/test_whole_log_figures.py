@@ -350,3 +350,12 @@ def test_segments_that_are_queued_together_wait_no_less(monkeypatch):
     monkeypatch.setattr("emulator.experiment.fluid._MOST_JOBS", 800)
     estimated, emulated = estimate_and_emulation("lru", keys)
     assert estimated.mean() > emulated.mean()
+
+
+def test_a_sample_at_random_times_is_not_overloaded_by_the_work_of_the_whole_log():
+    """A file takes 4 s, so the next is often late by chance, though the link is mostly idle."""
+    write(np.arange(4000), np.arange(4000))
+    keys = {"requests.arrivals": "poisson", "requests.rate": 0.0125, "requests.window": 0}
+    report = emulator.run(SCENARIO, keys | {"link.rate": 2000, "requests.sample": 220})
+    assert (report.requests["wait_s"] > 1).mean() > 0.05
+    assert not report.summary["overloaded"].item()

@@ -139,7 +139,9 @@ def test_the_table_of_schemes():
     ]
 
 
-@pytest.mark.parametrize("words", ["misses to start within 10 s", "at 12.0 a second", "from the sample"])
+@pytest.mark.parametrize(
+    "words", ["misses to start within 10 s", "at 12.0 a second", "from the sample"]
+)
 def test_the_caption_of_the_schemes(words):
     assert words in advice_tables.details(ADVICE)[0].caption
 

@@ -199,6 +199,11 @@ def test_sharing_is_not_credited_with_the_points_of_better_caching(inputs):
     assert "sharing repeats adds" not in all_that_is_said(inputs, UNCLEAR_CACHING)
 
 
+def test_better_caching_is_not_offered_where_it_overloads_the_link(inputs):
+    found = findings(unmerged=replace(AT_ONCE, is_overloaded=True))
+    assert "Without a wait" not in all_that_is_said(inputs, found)
+
+
 def test_a_link_that_errs_high_is_called_at_most(inputs):
     found = findings(needs=(9e5, 3e5, 6e5, 4e5))
     coding = found.options.coding._replace(need=LinkNeed(4e5, 9, errs_high=True))

@@ -29,7 +29,10 @@ def advised_option(inputs: Inputs, options: Options) -> Option:
 
 
 def earns_its_wait(option: Option, today: Option) -> bool:
-    """Whether the option has no wait, or its whole interval lies above what a wait must save."""
+    """Whether the whole interval of its saving lies above what a wait and multicast must save.
+
+    An option that merges no repeats needs neither, and so always passes.
+    """
     least_saving, _ = gain(option.trial, today.trial, today.trial).interval
     return not option.merges_repeats or least_saving > WORTH_A_WAIT
 

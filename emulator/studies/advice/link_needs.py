@@ -45,13 +45,14 @@ def on_link(inputs: Inputs, bits_per_second: float) -> Inputs:
 def link_need(deployment: ByDeadline, trial: Trial) -> LinkNeed | None:
     """The slowest link that keeps up, to within 8%. None if no link does.
 
-    A run at the returned rate kept up. For a sample, that is by the estimate of the waits in the
+    A run at the returned rate kept up. For a sample at a log's times, that is by the estimate of the waits in the
     whole log. Its queue brings no partners and may join segments, so it can err high.
     """
     inputs = deployment.inputs
     may_gain = inputs.scenario.requests.merge_repeats or inputs.playback is not None
-    errs_high = inputs.sample is not None and may_gain
-    is_estimate_final = inputs.sample is not None and inputs.playback is None
+    is_estimated = inputs.sample is not None and inputs.arrivals == "trace"
+    errs_high = is_estimated and may_gain
+    is_estimate_final = is_estimated and inputs.playback is None
     too_slow, enough, need = 0.0, np.inf, None
     # A little above the estimate, so that one step down is likely to be too slow.
     rate = trial.least_rate * sqrt(_FIRST_STEP)

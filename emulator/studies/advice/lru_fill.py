@@ -26,7 +26,10 @@ class LruFill(NamedTuple):
 
 
 def lru_fill(inputs: Inputs) -> LruFill | None:
-    """Let LRU caches follow the log, and ask them how full they are. None without a log."""
+    """Let LRU caches follow the log, and ask them how full they are.
+
+    It is None unless they have room, start from a log or from nothing, and keep some file.
+    """
     replay, room = inputs.whole().replay, inputs.cache_bytes
     if replay is None or not room or (replay.past is None and inputs.scenario.requests.learn):
         return None

@@ -21,8 +21,8 @@ from emulator.studies.advice.link_use import periods_of
 
 @dataclass(frozen=True)
 class Trial:
-    # These two are what the link carried. All the rest is for all the measured requests, even if
-    # only a sample of them has run.
+    # These two are what the link carried. If only a sample has run, the rest is an estimate for
+    # all the measured requests.
     bytes_sent: int  # the payload
     busy_s: float
     outcome: Outcome
@@ -68,8 +68,6 @@ def measure(deployment: ByDeadline) -> Trial:
     link_use = _link_use(inputs, rounds, run)
     if work is None:
         work = _work(deployment, requests, busy_s * rate)
-        if inputs.sample:  # its requests come at random, so the whole log lasts that much longer
-            span_s *= run.outcome.requests / len(requests)
     elif not run.users.were_stopped:
         wait_p95_s = _p95(run.whole_waits_s, None, "inverted_cdf")
         if inputs.playback is None:

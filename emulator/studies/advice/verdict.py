@@ -139,15 +139,17 @@ class Verdict:
     def _faster_than_simpler(self) -> str:
         simpler = self._options[: self._options.index(self._advised)]
         needing_less = [each for each in simpler if needs_clearly_less_link(each, self._advised)]
-        if not needing_less:
+        if not needing_less or self._advised.need is None:
             return ""
         need, name = min((each.need, each.name) for each in needing_less if each.need)
-        verb = "may be" if self._advised.need and self._advised.need.errs_high else "is"
+        verb = "may be" if self._advised.need.errs_high else "is"
         return f"That {verb} a faster link than {name} needs: {_rate(need)}."
 
     def _without_a_wait(self) -> str:
         caching = self._options.caching
         if not self._advised.wait_s or not self._gain(caching, self._options.today).is_clear:
+            return ""
+        if caching.trial.is_overloaded:
             return ""
         saving, delay = self._saving(caching), time_text(caching.trial.latency_mean_s)
         return f"Without a wait, better caching saves {saving}, at a mean delay of {delay}."
@@ -198,8 +200,9 @@ class Verdict:
         return f"What coding adds is {_unclear(added)}: a longer log would tell."
 
     def _too_little_for_a_wait(self, option: Option) -> str:
+        price = "a wait" if option.wait_s else "multicast"
         return (
-            f"{option.name.capitalize()} would save {self._saving(option)}, but a wait must "
+            f"{option.name.capitalize()} would save {self._saving(option)}, but {price} must "
             f"clearly save over {WORTH_A_WAIT:.0%}."
         )
 
