@@ -8,9 +8,19 @@ from hypothesis import settings
 
 from emulator.commands import main
 from tests.helpers import ROOT
+from tests.other_seed import shift_seeds
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--other-seed", type=int, default=0, metavar="N", help="shift all seeds")
+
+
+def pytest_configure(config):
+    if other_seed := config.getoption("other_seed"):
+        shift_seeds(other_seed)
 
 
 @pytest.fixture(autouse=True)
