@@ -20,7 +20,10 @@ from tests.helpers import ROOT
 from tests.studies.test_sweeps import wait_until
 
 SCRIPT = """
+import signal
 import emulator
+# A suite that is started in the background hands down an ignored Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 demand = {"files": 50, "zipf": 0.8, "file_size": 2100, "rate": 1}
 facts = {"clients": 2, "cache": 5, "link": 1e6, "wait": 1}
 print(emulator.advise(None, {"rounds": ROUNDS}, jobs=2, **demand, **facts)["recommended"])
