@@ -9,6 +9,7 @@ import pytest
 import emulator
 from emulator.workload.popularity import Popularity
 from tests.helpers import ROOT
+from tests.tunings import tuned_by, tuning_of
 
 INPUTS = ROOT / "tests" / "data" / "inputs"
 FACTS = '--clients 4 --cache "300 kB" --link "10 Mbit/s" --json'
@@ -71,8 +72,10 @@ def test_coding_is_advised_where_it_clearly_pays(clcd, tmp_path):
         assert shares[0] < 0.95 <= shares[1]
         rate = schemes[scheme]["max_requests_per_s"]
         keys = {"schemes": scheme, "requests.arrivals": "poisson", "requests.rate": rate / 4}
-        busy_s = emulator.run("out/scenario.toml", keys).summary["busy_s"].item()
-        assert 0.8 < busy_s / (2000 / rate) < 1.05
+        # The capacity is that of the placement advised. A run would tune anew for this traffic.
+        with tuned_by(tuning_of("out/scenario.toml", scheme)):
+            busy_s = emulator.run("out/scenario.toml", keys).summary["busy_s"].item()
+        assert 0.95 < busy_s / (2000 / rate) < 1.05
 
 
 @pytest.mark.long

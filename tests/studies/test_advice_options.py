@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import pytest
 
 import emulator
 from emulator.delivery.deadline.tuning import Tuning
-from emulator.experiment.by_deadline import deploy_by_deadline
+from emulator.experiment.by_deadline import FULL_SEARCH, Search, deploy_by_deadline
 from emulator.studies.advice.cache_sizes import SizeCurve
 from emulator.studies.advice.preparing import prepare
 from emulator.studies.advice.question import Question
@@ -20,6 +21,7 @@ from emulator.workload.popularity import Popularity
 from tests.helpers import lru_misses, made_log
 from tests.reporting.test_summary_figures import overlap
 from tests.studies.test_advice_figures import advise, busy_log, favourites_log, repeats_log
+from tests.tunings import tuned_by, tuning_of
 
 
 def revisits_log():
@@ -130,12 +132,18 @@ def sized(tmp_path_factory):
     return advice, folder / "out" / "scenario.toml"
 
 
-def saving_of_a_run(advice, scenario, scheme, cache_bytes):
-    keys = {"schemes": scheme, "clients.cache_size": int(cache_bytes), "verify": "none"}
-    keys |= {"requests.merge_repeats": True, "requests.window": advice["run"]["window_s"]}
+@contextmanager
+def pilots_of_the_advice():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("emulator.experiment.pilots._USUAL_REQUESTS", 200)
         patch.setattr("emulator.experiment.pilots._FEWEST_REQUESTS", 100)
+        yield
+
+
+def saving_of_a_run(advice, scenario, scheme, cache_bytes):
+    keys = {"schemes": scheme, "clients.cache_size": int(cache_bytes), "verify": "none"}
+    keys |= {"requests.merge_repeats": True, "requests.window": advice["run"]["window_s"]}
+    with pilots_of_the_advice():
         saving = emulator.run(scenario, keys).summary["busy_s"].item()
     return 1 - saving / advice["schemes"]["lru"]["busy_s"]
 
@@ -162,10 +170,16 @@ def test_the_plain_curve_is_that_of_runs(sized):
 
 
 def test_the_coded_curve_is_that_of_runs_at_half_and_double(sized):
-    advice, sizes = sized[0], sized[0].cache_sizes.dropna()
-    assert sizes["cache_bytes"].tolist() == [120_000, 240_000, 480_000]
-    savings = [saving_of_a_run(*sized, advice["best_coded"], x) for x in sizes["cache_bytes"]]
-    assert sizes["saving"].tolist() == pytest.approx(savings, abs=0.015)
+    """Each run searches as the advice did, so it finds the same tuning and sends the same bytes."""
+    advice, scenario = sized
+    with pilots_of_the_advice():
+        half_life = tuning_of(scenario, "uncoded-adaptive").half_life
+    savings = {}
+    for cache_bytes, narrowings in ((120_000, 0), (240_000, FULL_SEARCH.narrowings), (480_000, 0)):
+        with tuned_by(Search(narrowings, half_life)):
+            savings[cache_bytes] = saving_of_a_run(*sized, advice["best_coded"], cache_bytes)
+    curve = advice.cache_sizes.set_index("cache_bytes")["saving"].dropna()
+    assert curve.to_dict() == pytest.approx(savings)
 
 
 def test_plain_caches_of_the_size_named_match_coding(sized):
@@ -175,11 +189,15 @@ def test_plain_caches_of_the_size_named_match_coding(sized):
     assert 1 - saving_of_a_run(*sized, advice["best_plain"], size) == pytest.approx(1 - coded, 0.03)
 
 
-@pytest.fixture
-def short_lived():
-    """A long log, in which a file is wanted for some 12,000 requests, and mostly at first."""
+def short_lived(alike=1):
+    """A long log, in which a file is wanted for some 12,000 requests, and mostly at first.
+
+    Files come in sets of `alike`, which are always asked for one after another.
+    """
     random, n = np.random.default_rng(1), np.arange(40_000)
-    urls = n // 4 - Popularity.zipf(3000, 0.5).draw(random, len(n))
+    turn = n // alike
+    sets = turn // 4 - Popularity.zipf(3000 // alike, 0.5).draw(random, len(n))[turn]
+    urls = alike * sets + n % alike
     log = {"time": 5 * n, "user": random.integers(4, size=len(n)), "url": urls, "bytes": 1000}
     pd.DataFrame(log).to_csv("log.csv", index=False)
     facts = {"clients": 4, "cache": "600 kB", "link": 80_000, "wait": 1}
@@ -187,20 +205,23 @@ def short_lived():
     return prepare(question.scenario()).inputs
 
 
-def test_one_file_in_three_gives_the_plain_curve_of_a_long_log(short_lived, monkeypatch):
+def test_one_file_in_three_gives_the_plain_curve_of_a_long_log(monkeypatch):
+    """Each third of the files is like the others, so it is no matter which is followed."""
+    inputs = short_lived(alike=3)
     monkeypatch.setattr("emulator.studies.advice.cache_sizes._MOST_FOLLOWED", 7000)
     monkeypatch.setattr("emulator.studies.advice.cache_sizes._FEWEST_HELD", 10)
     tuning = Tuning(half_life=1000)
-    deployment = deploy_by_deadline("uncoded-adaptive", short_lived, tuning)
+    deployment = deploy_by_deadline("uncoded-adaptive", inputs, tuning)
     trial = measure(deployment)
     monkeypatch.setattr("emulator.studies.advice.cache_sizes.measure", None)  # it needs no network
     for size, cost in SizeCurve(deployment, trial).costs.items():
-        other = deploy_by_deadline("uncoded-adaptive", short_lived.with_cache(size), tuning)
-        assert cost == pytest.approx(measure(other).cost, rel=0.01)
+        other = deploy_by_deadline("uncoded-adaptive", inputs.with_cache(size), tuning)
+        # A whole cache may hold a part of a set, which moves the cost by about 0.1%.
+        assert cost == pytest.approx(measure(other).cost, rel=0.005)
 
 
-def test_a_large_cache_of_short_lived_files_gets_a_short_half_life(short_lived):
-    deployment = deploy_by_deadline("uncoded-adaptive", short_lived.with_cache(2_400_000))
+def test_a_large_cache_of_short_lived_files_gets_a_short_half_life():
+    deployment = deploy_by_deadline("uncoded-adaptive", short_lived().with_cache(2_400_000))
     assert deployment.tuning.half_life < 2400
 
 

@@ -1,0 +1,20 @@
+"""To compare like with like: two searches may end at two tunings, but one tuning gives one load."""
+
+from functools import partial
+from unittest.mock import patch
+
+from emulator.experiment.by_deadline import deploy_by_deadline
+from emulator.experiment.inputs import read_inputs
+from emulator.scenario.files import load
+
+
+def tuning_of(scenario, scheme):
+    """What a run of this scenario finds."""
+    inputs = read_inputs(load(scenario)[1], needs_one_size=False)
+    return deploy_by_deadline(scheme, inputs.for_scheme(scheme)).tuning
+
+
+def tuned_by(tuning):
+    """Within it, runs take this `Tuning`, or the one that this `Search` finds."""
+    deploy = partial(deploy_by_deadline, tuning=tuning)
+    return patch("emulator.experiment.lineup.deploy_by_deadline", deploy)
