@@ -110,7 +110,8 @@ def test_the_stretches_of_a_sample_have_the_hits_of_the_whole_run(monkeypatch, o
     ("own_share", "words"),
     [
         (0, "all of each cache is common"),
-        (0.3, "% of each cache is common, and the rest keeps its own client's"),
+        # Midway between the shares at which chance may tip the split to one end: 0.3 and 0.5.
+        (0.4, "% of each cache is common, and the rest keeps its own client's"),
         (1, "each cache keeps only its own client's most wanted files"),
     ],
 )
