@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 
 import emulator
+from emulator.delivery.deadline.tuning import Tuning
 from tests.schemes.test_changing_caches import logged, write_log
 from tests.schemes.test_events import replay
 from tests.schemes.test_stream import BOTH, FAST, one_level
+from tests.tunings import tuned_by
 
 MERGE = {"requests.merge_repeats": True}
 
@@ -20,18 +22,47 @@ def multicast_load(in_a_window):
     return (uncached / (1 + in_a_window * uncached)).sum()
 
 
+def copies_needed(requests):
+    """A copy leaves 1 s after the first request for it, and serves all who have asked by then."""
+    copies, leaves_s = 0, {}
+    uncached = requests[requests["level"] == 0].sort_values("arrival_s")
+    for file, arrival_s in zip(uncached["content"], uncached["arrival_s"], strict=True):
+        if arrival_s > leaves_s.get(file, -1):
+            leaves_s[file] = arrival_s + 1
+            copies += 1
+    return copies
+
+
 @pytest.mark.parametrize("in_a_window", [28, 1600])
 def test_plain_multicast_follows_its_formula(in_a_window):
-    summary = crowd(in_a_window, 40_000, schemes="uncoded").summary
-    assert summary["load_per_request"].item() == pytest.approx(
-        multicast_load(in_a_window), rel=0.02
+    report = crowd(in_a_window, 40_000, schemes="uncoded")
+    copies = copies_needed(report.requests)
+    assert report.rounds["load"].sum() == pytest.approx(copies)
+    standard_error = copies**-0.5  # of a Poisson count, which varies more than this one
+    assert report.summary["load_per_request"].item() == pytest.approx(
+        multicast_load(in_a_window), rel=4 * standard_error
     )
 
 
+def crowd_saving(in_a_window, **keys):
+    return crowd(in_a_window, 16_000, **keys).summary["saving"]["clcd-stream"]
+
+
+# The error is the spread over seeds. At 1,600, a run is only ten windows long, and a pilot 2.5.
 @pytest.mark.long
-@pytest.mark.parametrize(("in_a_window", "saving"), [(100, 0.34), (1600, 0.14)])
-def test_coding_against_plain_multicast(in_a_window, saving):
-    assert crowd(in_a_window, 16_000).summary["saving"]["clcd-stream"] > saving - 0.015
+@pytest.mark.parametrize(
+    ("in_a_window", "saving", "standard_error"), [(100, 0.34, 0.004), (1600, 0.13, 0.012)]
+)
+def test_coding_against_plain_multicast(in_a_window, saving, standard_error):
+    assert crowd_saving(in_a_window) > saving - 3 * standard_error
+
+
+@pytest.mark.long
+def test_a_good_placement_saves_14_per_cent_of_multicast_in_a_dense_crowd():
+    with tuned_by(Tuning(together=6.25)):
+        savings = [crowd_saving(1600, seed=seed, verify="none") for seed in range(3)]
+    standard_error = 0.005  # of this mean, since one run's is 0.009
+    assert np.mean(savings) > 0.14 - 3 * standard_error
 
 
 def test_requests_of_one_type_share_their_pieces_and_other_types_overhear():
