@@ -25,11 +25,21 @@ def md1_wait(rho):
     return rho * SERVICE / (2 * (1 - rho))
 
 
+def lindley_waits(arrivals_s):
+    """The wait of each of these arrivals at one server, by Lindley's recursion."""
+    walk = np.append(0, np.cumsum(SERVICE - np.diff(arrivals_s)))
+    return walk - np.minimum.accumulate(walk)
+
+
+# The relative standard error of the mean wait is from 400 runs of the recursion alone.
 @pytest.mark.long
-@pytest.mark.parametrize("rho", [0.5, 0.8])
-def test_one_client_without_a_cache_is_an_md1_queue(rho):
-    summary = md1(rho, 150_000).content["schemes"]["uncoded"]
-    assert summary["wait_s"] == pytest.approx(md1_wait(rho), rel=0.05)
+@pytest.mark.parametrize(("rho", "standard_error"), [(0.5, 0.01), (0.8, 0.02)])
+def test_one_client_without_a_cache_is_an_md1_queue(rho, standard_error):
+    report = md1(rho, 150_000)
+    summary, requests = report.content["schemes"]["uncoded"], report.requests
+    waits_s = lindley_waits(requests["arrival_s"])[~requests["warmup"]]
+    assert summary["wait_s"] == pytest.approx(waits_s.mean())
+    assert summary["wait_s"] == pytest.approx(md1_wait(rho), rel=4 * standard_error)
     assert summary["utilisation"] == pytest.approx(rho, rel=0.01)
     assert not summary["overloaded"]
     # Little's law: the server integrates its queue, and the clients time their waits.

@@ -44,12 +44,12 @@ def test_a_report_opens_with_the_result():
 
 def test_the_interval_of_a_saving_covers_the_true_one():
     covered = 0
-    for seed in range(30):
+    for seed in range(60):
         keys = {"seed": seed, "rounds": 60, "verify": "none", "clients.count": 3}
         summary = emulator.run("zipf", SMALL | keys | {"placement.levels": [2, 1]}).summary
         true = 1 - summary["planned_rate"]["clcd"] / summary["planned_rate"]["uncoded"]
         covered += summary["saving_ci95_low"]["clcd"] < true < summary["saving_ci95_high"]["clcd"]
-    assert covered >= 26
+    assert covered >= 52  # a true 95% interval falls short of this 3 times in 1,000
 
 
 def test_a_scheme_in_rounds_that_loses_on_open_arrivals_is_explained():

@@ -43,7 +43,8 @@ def test_lru_is_within_one_percent_of_ches_approximation():
     chances = np.arange(1, 1001) ** -0.8
     chances /= chances.sum()
     age = brentq(lambda t: (1 - np.exp(-chances * t)).sum() - 200, 1, 1e6)
-    keys = {"schemes": "lru", "rounds": 12_000, "library.zipf": 0.8, "clients.cache_files": 200}
+    # So many requests give a standard error of 0.27%, about a quarter of what is allowed.
+    keys = {"schemes": "lru", "rounds": 24_000, "library.zipf": 0.8, "clients.cache_files": 200}
     entry = emulator.run("poisson", keys | {"link.rate": "1 Gbit/s"}).content["schemes"]["lru"]
     assert entry["load_per_request"] == pytest.approx(chances @ np.exp(-chances * age), rel=0.01)
 
