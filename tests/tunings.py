@@ -18,3 +18,8 @@ def tuned_by(tuning):
     """Within it, runs take this `Tuning`, or the one that this `Search` finds."""
     deploy = partial(deploy_by_deadline, tuning=tuning)
     return patch("emulator.experiment.lineup.deploy_by_deadline", deploy)
+
+
+def short_pilots():
+    """Within it, a tuning is tried on few requests, so that tests are quick."""
+    return patch.multiple("emulator.experiment.pilots", _USUAL_REQUESTS=200, _FEWEST_REQUESTS=100)

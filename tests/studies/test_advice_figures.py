@@ -8,8 +8,11 @@ import pytest
 from scipy import stats
 
 import emulator
+from emulator.delivery.deadline.tuning import Tuning
+from emulator.experiment.by_deadline import Search
 from emulator.workload.popularity import Popularity
 from tests.helpers import lru_misses
+from tests.tunings import short_pilots, tuned_by, tuning_of
 
 # With its header, a file of 936 bytes takes 0.1 s on the usual link, and arrives 20 ms later.
 LINK = 80_000
@@ -19,9 +22,7 @@ def advise(folder, log, overrides=None, **options):
     """Pilot runs are short, and plots are not drawn. The report is in `folder / "out"`."""
     pd.DataFrame({"bytes": 936} | log).to_csv(folder / "log.csv", index=False)
     facts = {"clients": 4, "cache": 0, "link": f"{LINK} bit/s", "wait": 1, "out": folder / "out"}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("emulator.experiment.pilots._USUAL_REQUESTS", 200)
-        patch.setattr("emulator.experiment.pilots._FEWEST_REQUESTS", 100)
+    with short_pilots(), pytest.MonkeyPatch.context() as patch:
         patch.setattr("emulator.reporting.plots.style.render", lambda figure, kind: b"plot")
         return emulator.advise(folder / "log.csv", overrides, **facts | options)
 
@@ -262,11 +263,14 @@ def test_the_row_of_your_own_wait_repeats_the_main_figures(coded):
 
 def test_coding_with_slow_clients_is_that_of_a_run_with_one_at_a_quarter_rate(report, coded):
     keys = {"link.client_rates": "25%,100%", "link.client_shares": "25%,75%"}
-    names = ["lru", "uncoded", "uncoded-adaptive", coded["best_coded"]]
-    lru, *plain, with_coding = rerun(report, names, keys).summary["busy_s"][names]
+    with short_pilots():
+        half_life = tuning_of(report / "scenario.toml", "uncoded-adaptive").half_life
+    with short_pilots(), tuned_by(Search(1, half_life)):  # as the advice searches
+        with_coding = rerun(report, coded["best_coded"], keys).summary["busy_s"].item()
+    with tuned_by(Tuning(half_life=half_life)):
+        lru, *plain = rerun(report, ["lru", "uncoded", "uncoded-adaptive"], keys).summary["busy_s"]
     left = coded["coding_with_slow_clients"]
-    # The advice tunes this variant with fewer pilot runs.
-    assert left["saving"] == pytest.approx((min(plain) - with_coding) / lru, abs=0.01)
+    assert left["saving"] == pytest.approx((min(plain) - with_coding) / lru)
     assert np.mean(left["saving_ci95"]) == pytest.approx(left["saving"])
 
 

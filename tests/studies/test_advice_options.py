@@ -2,7 +2,6 @@
 
 import json
 import tomllib
-from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 
@@ -21,7 +20,7 @@ from emulator.workload.popularity import Popularity
 from tests.helpers import lru_misses, made_log
 from tests.reporting.test_summary_figures import overlap
 from tests.studies.test_advice_figures import advise, busy_log, favourites_log, repeats_log
-from tests.tunings import tuned_by, tuning_of
+from tests.tunings import short_pilots, tuned_by, tuning_of
 
 
 def revisits_log():
@@ -132,18 +131,10 @@ def sized(tmp_path_factory):
     return advice, folder / "out" / "scenario.toml"
 
 
-@contextmanager
-def pilots_of_the_advice():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("emulator.experiment.pilots._USUAL_REQUESTS", 200)
-        patch.setattr("emulator.experiment.pilots._FEWEST_REQUESTS", 100)
-        yield
-
-
 def saving_of_a_run(advice, scenario, scheme, cache_bytes):
     keys = {"schemes": scheme, "clients.cache_size": int(cache_bytes), "verify": "none"}
     keys |= {"requests.merge_repeats": True, "requests.window": advice["run"]["window_s"]}
-    with pilots_of_the_advice():
+    with short_pilots():
         saving = emulator.run(scenario, keys).summary["busy_s"].item()
     return 1 - saving / advice["schemes"]["lru"]["busy_s"]
 
@@ -172,7 +163,7 @@ def test_the_plain_curve_is_that_of_runs(sized):
 def test_the_coded_curve_is_that_of_runs_at_half_and_double(sized):
     """Each run searches as the advice did, so it finds the same tuning and sends the same bytes."""
     advice, scenario = sized
-    with pilots_of_the_advice():
+    with short_pilots():
         half_life = tuning_of(scenario, "uncoded-adaptive").half_life
     savings = {}
     for cache_bytes, narrowings in ((120_000, 0), (240_000, FULL_SEARCH.narrowings), (480_000, 0)):
@@ -186,7 +177,10 @@ def test_plain_caches_of_the_size_named_match_coding(sized):
     advice = sized[0]
     size, coded = advice["plain_cache_bytes_to_match"], advice.options.loc["coding", "saving"]
     assert size > 1.1 * 240_000
-    assert 1 - saving_of_a_run(*sized, advice["best_plain"], size) == pytest.approx(1 - coded, 0.03)
+    # On 300 requests the link time falls in steps, so no size need match it exactly.
+    at_size, below = (saving_of_a_run(*sized, advice["best_plain"], x) for x in (size, 0.85 * size))
+    assert 1 - at_size <= 1.03 * (1 - coded)
+    assert below < coded
 
 
 def short_lived(alike=1):

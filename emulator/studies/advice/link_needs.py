@@ -45,8 +45,8 @@ def on_link(inputs: Inputs, bits_per_second: float) -> Inputs:
 def link_need(deployment: ByDeadline, trial: Trial) -> LinkNeed | None:
     """The slowest link that keeps up, to within 8%. None if no link does.
 
-    A run at the returned rate kept up. For a sample at a log's times, that is by the estimate of the waits in the
-    whole log. Its queue brings no partners and may join segments, so it can err high.
+    A run at the returned rate kept up. For a sample at a log's times, that is by the estimate of
+    the whole log's waits. Its queue brings no partners and may join segments, so it can err high.
     """
     inputs = deployment.inputs
     may_gain = inputs.scenario.requests.merge_repeats or inputs.playback is not None
