@@ -11,7 +11,7 @@ from emulator.errors import CheckFailed, InputError
 from emulator.version import __version__
 
 if TYPE_CHECKING:
-    from emulator.api import advise, load_report, plan, run, sweep, sweep_figures
+    from emulator.api import advise, check, load_report, plan, run, sweep, sweep_figures
     from emulator.coding.layout import Layout
     from emulator.coding.placement import Placement
     from emulator.coding.schedule import Message, Schedule
@@ -19,9 +19,11 @@ if TYPE_CHECKING:
     from emulator.experiment.planning import Plan
     from emulator.reporting.saved.report import Report
     from emulator.studies.advice.result import Advice
+    from emulator.studies.checking import Check
 
 __all__ = [
     "Advice",
+    "Check",
     "CheckFailed",
     "InputError",
     "Layout",
@@ -34,6 +36,7 @@ __all__ = [
     "Setting",
     "__version__",
     "advise",
+    "check",
     "load_report",
     "plan",
     "run",
@@ -42,10 +45,12 @@ __all__ = [
 ]
 
 _HOMES = {
-    **dict.fromkeys(["advise", "load_report", "plan", "run", "sweep", "sweep_figures"], "api"),
+    **dict.fromkeys(["advise", "check", "load_report", "plan", "run"], "api"),
+    **dict.fromkeys(["sweep", "sweep_figures"], "api"),
     **dict.fromkeys(["Message", "Schedule"], "coding.schedule"),
     **dict.fromkeys(["Scheme", "Setting"], "delivery.scheme"),
     "Advice": "studies.advice.result",
+    "Check": "studies.checking",
     "Layout": "coding.layout",
     "Placement": "coding.placement",
     "Plan": "experiment.planning",

@@ -15,14 +15,18 @@ from emulator.delivery.scheme import Scheme
 from emulator.errors import CheckFailed, InputError
 from emulator.experiment.planning import Plan
 from emulator.experiment.run import Run
+from emulator.readers.tables.delivery_array import array_of_rows
 from emulator.reporting.saved.report import Report
 from emulator.reporting.text.progress_bar import showing_progress_if_watched
 from emulator.scenario import files as scenario_files
+from emulator.schemes.from_array import scheme_of_array
 from emulator.schemes.registry import PAPERS_SCHEME
+from emulator.studies import checking
 from emulator.studies.advice import advising
 from emulator.studies.advice.frame_log import saved_as_log
 from emulator.studies.advice.question import Question
 from emulator.studies.advice.result import Advice
+from emulator.studies.checking import Check
 from emulator.studies.sweeps import sweep_files
 from emulator.studies.sweeps.grid import Study, Workforce
 from emulator.studies.sweeps.point_rows import FULL_ROUNDS
@@ -45,11 +49,13 @@ def plan(
     scheme: PathLike | type[Scheme] = PAPERS_SCHEME,
     levels: Sequence[int] | None = None,
     sizes: Sequence[int] | None = None,
+    merge_repeats: bool = False,
     options: Mapping[str, Any] | None = None,
 ) -> Plan:
-    """The best placement for `files` and `zipf`, or for `popularity`: a table, or counts.
+    """A scheme's best placement for `files` and `zipf`, or for `popularity`: a table, or counts.
 
-    `options` holds further scenario keys, such as {"requests.merge_repeats": True}.
+    `scheme="best"` also picks the scheme. `options` holds further scenario keys, such as
+    {"placement.packets": 100}.
     """
     keys = {
         "clients.count": clients,
@@ -61,9 +67,57 @@ def plan(
         "library.count_column": count_column,
         "placement.levels": levels,
         "placement.sizes": sizes,
+        "requests.merge_repeats": merge_repeats,
     }
     scheme = os.fspath(scheme) if isinstance(scheme, os.PathLike) else scheme
     return Plan(scheme, {**keys, **(options or {})})
+
+
+@showing_progress_if_watched()
+def check(
+    scheme: PathLike | type[Scheme] | Iterable[Iterable[object]],
+    *,
+    clients: int | None = None,
+    files: int | None = None,
+    cache: float | Fraction | str | None = None,
+    zipf: float = 0.8,
+    levels: Sequence[int] | None = None,
+    sizes: Sequence[int] | None = None,
+    threshold: int | None = None,
+    packets: int = 60,
+    merge_repeats: bool = False,
+    demands: int | None = None,
+    seed: int = 1,
+) -> Check:
+    """Test a scheme's caches, decoding and formula, as `clcd check` does. Raises CheckFailed.
+
+    A scheme is a name, a path, a class, or an array as a list of rows with "*" for a star.
+    """
+    choice: str | type[Scheme]
+    if isinstance(scheme, str | os.PathLike):
+        choice = os.fspath(scheme)
+    elif isinstance(scheme, Iterable):
+        choice = scheme_of_array("the array", array_of_rows(scheme))
+    else:
+        choice = scheme
+    if demands is not None and not (isinstance(demands, int) and demands >= 1):
+        raise InputError(f"demands is {demands!r}. Give a whole number of at least 1.")
+    keys = {
+        "clients.count": clients,
+        "clients.cache_files": cache,
+        "library.files": files,
+        "library.zipf": zipf,
+        "placement.levels": levels,
+        "placement.sizes": sizes,
+        "placement.threshold": threshold,
+        "placement.packets": packets,
+        "requests.merge_repeats": merge_repeats,
+        "seed": seed,
+    }
+    passed = checking.check(choice, keys, demands)
+    for note in passed.notes:
+        warnings.warn(note, stacklevel=2)
+    return passed
 
 
 @showing_progress_if_watched()

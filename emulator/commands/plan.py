@@ -43,7 +43,10 @@ def plan(
     global_bound: options.GlobalBound = False,
     as_json: options.Json = False,
 ) -> None:
-    """Find the best placement and its average load, from formulas.
+    """Find a scheme's placement and its load, from formulas.
+
+    The scheme is clcd unless you name another. With --scheme best, it is the one with the least
+    load, and --global-bound says how far that can be from the least possible.
 
     \b
     Example:
@@ -75,6 +78,7 @@ def plan(
         content = plan_summary(found)
         if global_bound:
             content["global_lower_bound"] = found.global_lower_bound
+            content["cut_set_bound"] = found.cut_set_bound
     terminal.show_notes(found.notes)
     if old is not None:
         content["changes"] = migration.compare(old, plan_file(found))
@@ -120,7 +124,18 @@ def _show_plan(found: "Plan", content: dict[str, Any]) -> None:
     if found.lower_bound is not None:
         terminal.say(f"Lower bound:  {found.lower_bound:.6f} for this placement")
     if "global_lower_bound" in content:
-        terminal.say(f"Global bound: {found.global_lower_bound:.6f} for any uncoded placement")
+        bound = content["global_lower_bound"]
+        terminal.say(f"Global bound: {bound:.6f} for any uncoded placement{_gap(found, bound)}")
+    if found.peak_load is not None:
+        terminal.say(f"Peak load:    {found.peak_load:.6f} files, for the worst demand")
+    if "cut_set_bound" in content:
+        terminal.say(f"Cut-set:      {found.cut_set_bound:.6f}, which no scheme's peak is below")
+
+
+def _gap(found: "Plan", bound: float) -> str:
+    if found.rate is None or not bound:
+        return ""
+    return f"; the average is {max(0.0, found.rate / bound - 1):.1%} above it"
 
 
 def _show_changes(changes: dict[str, Any]) -> None:

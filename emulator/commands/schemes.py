@@ -12,8 +12,7 @@ def schemes() -> None:
     """
     from emulator.schemes import registry
 
-    built_in = registry.BUILT_IN | registry.BY_DEADLINE
-    rows = [(name, registry.traits(name).meaning) for name in built_in]
+    rows = [(name, registry.traits(name).meaning) for name in registry.NAMES]
     rows += [(name, "From an installed package.") for name in registry.offered_names()]
     caption = (
         "A placement delivery array, such as the bundled example.pda, or a class of your own, as "

@@ -151,7 +151,10 @@ def _show(table: "pd.DataFrame", keys: list[str], warning: str) -> None:
     for row, *figures in zip(shown.to_dict("records"), *map(texts, names), strict=True):
         if row.get("overloaded"):
             figures[-1] = "OVERLOADED"
-        rows.append([*(str(row[key]) for key in keys), row["scheme"], *figures])
+        scheme = row["scheme"]
+        if isinstance(row.get("winner"), str):
+            scheme += f": {row['winner']}"
+        rows.append([*(str(row[key]) for key in keys), scheme, *figures])
     baseline = baseline_among(set(table["scheme"]))
     unshown = len(table) - len(rows)
     more = f"... and {unshown:,} more rows. " if unshown else ""

@@ -1,4 +1,4 @@
-"""The bound over all placements for a scenario, found once for each setting."""
+"""The bounds over all placements for a scenario, found once for each setting."""
 
 from hashlib import blake2b
 
@@ -11,6 +11,7 @@ from emulator.errors import InputError
 from emulator.experiment.inputs import Inputs
 from emulator.scenario.model import Scenario
 from emulator.schemes import registry
+from emulator.theory import cut_set
 from emulator.theory.repeats import least_load_of_equals, mean_distinct
 from emulator.workload.popularity import Popularity
 
@@ -39,6 +40,13 @@ def global_bound(inputs: Inputs) -> float:
     return _bound(clients, cache_files, popularity.weights)
 
 
+def cut_set_bound(inputs: Inputs) -> float:
+    """No scheme at all has a lower peak load, in files a round."""
+    setting = inputs.setting
+    clients = inputs.scenario.clients.count
+    return cut_set.cut_set_bound(clients, float(setting.cache_files), setting.files)
+
+
 def may_share_repeats(scenario: Scenario) -> bool:
     """Some schemes serve two requests for a file at once even if repeats are not merged."""
     traits = map(registry.traits, scenario.schemes)
@@ -54,7 +62,8 @@ def _merged_bound(clients: int, cache_files: float, popularity: Popularity) -> f
         return least_load_of_equals(clients, cache_files, len(asked))
     # Serving a repeat apart adds at most one file to the bound.
     repeats = clients - mean_distinct(clients, np.diff(popularity.cumulative))
-    return max(0.0, _bound(clients, cache_files, popularity.weights) - repeats)
+    less_repeats = _bound(clients, cache_files, popularity.weights) - repeats
+    return max(less_repeats, _bound_by_orders(clients, cache_files, popularity.weights))
 
 
 def _key(clients: int, cache_files: float, weights: Floats) -> tuple[int, float, bytes]:
@@ -67,3 +76,11 @@ def _bound(clients: int, cache_files: float, weights: Floats) -> float:
 
     with progress.task("finding the global bound"):
         return global_lower_bound(clients, cache_files, weights)
+
+
+@cached(LRUCache(1024), key=_key)
+def _bound_by_orders(clients: int, cache_files: float, weights: Floats) -> float:
+    from emulator.theory.merged_bound import merged_lower_bound
+
+    with progress.task("finding the global bound with repeats"):
+        return merged_lower_bound(clients, cache_files, weights)

@@ -102,6 +102,14 @@ class InRounds(Deployment):
         return shares
 
     def theory(self) -> dict[str, Any]:
+        return self._theory
+
+    def estimates(self) -> dict[str, Any]:
+        """For a curve where no formula gives the mean: a limit, or the mean of sampled rates."""
+        return self._estimates
+
+    @cached_property
+    def _theory(self) -> dict[str, Any]:
         demand = self.inputs.scenario.requests.demand
         if demand is None:
             with progress.task(f"averaging the load of {self.name}"):
@@ -112,8 +120,8 @@ class InRounds(Deployment):
         figures = {"packets": packets, "planned_rate": rate, "lower_bound": bound}
         return describe_placement(self.main) | figures
 
-    def estimates(self) -> dict[str, Any]:
-        """For a curve where no formula gives the mean: a limit, or the mean of sampled rates."""
+    @cached_property
+    def _estimates(self) -> dict[str, Any]:
         if self.inputs.scenario.requests.demand is not None:
             return {}
         if self.name == Decentralized.name:
@@ -146,7 +154,7 @@ class InRounds(Deployment):
         plan = self.inputs.plan
         if isinstance(self.main, LevelScheme | Guarded) and self.inputs.setting.levels:
             return True
-        return plan is not None and plan.scheme == self.name
+        return plan is not None and plan.scheme == self.main.name
 
     def dependence(self) -> Dependence:
         if isinstance(self.main, SymmetricScheme | FromArray):

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from emulator.delivery.limits import MAX_CODED_CLIENTS
 from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
+from emulator.experiment.best_scheme import deploy_in_rounds
 from emulator.experiment.by_deadline import deploy_by_deadline
 from emulator.experiment.deployment import Deployment
-from emulator.experiment.in_rounds import InRounds
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import is_lockstep
 from emulator.reporting.text.quantities import size_text
@@ -34,7 +34,7 @@ def _name_of(choice: Choice) -> str:
 
 
 def _check_rounds_suffice(choice: Choice, scenario: Scenario) -> None:
-    if isinstance(choice, str):
+    if isinstance(choice, str) and choice != registry.BEST:
         registry.find(choice)  # a misspelt name is the nearer cause
     name = _name_of(choice)
     others = f"Set schemes to some of {', '.join(registry.BY_DEADLINE)}, or leave out"
@@ -77,7 +77,8 @@ def deploy(choices: Sequence[Choice], inputs: Inputs) -> list[Deployment]:
     # Naive sharing has no choice of levels, and finds out at once if they are too large.
     in_rounds.sort(key=lambda choice: choice not in (NaiveSharing.name, Centralized.name))
     planned: dict[Choice, Deployment] = {
-        choice: InRounds(choice, inputs.for_scheme(_name_of(choice))) for choice in in_rounds
+        choice: deploy_in_rounds(choice, inputs.for_scheme(_name_of(choice)))
+        for choice in in_rounds
     }
     if in_rounds:  # a group that is too large is the nearer cause, and is refused at once
         _check_round_bytes(inputs)

@@ -57,8 +57,15 @@ def by_popularity(schemes: Sequence[Scheme]) -> RateAndBound:
 
 def limit(schemes: Sequence[Scheme]) -> float | None:
     """Of `decentralized`, as packets grow. A last group of one client caches as `uncoded` does."""
-    rates = [s.limit_rate() if isinstance(s, RandomScheme) else _averages(s)[0] for s in schemes]
-    return _totals([(rate, None) for rate in rates], less=_overheard(schemes))[0]
+    rate_of = {
+        s: s.limit_rate() if isinstance(s, RandomScheme) else _averages(s)[0] for s in set(schemes)
+    }
+    rates = [rate_of[scheme] for scheme in schemes]
+    ranks = [
+        s.first_unicast_rank_in_the_limit if isinstance(s, RandomScheme) else s.first_unicast_rank
+        for s in schemes
+    ]
+    return _totals([(rate, None) for rate in rates], less=_overheard(schemes, ranks))[0]
 
 
 def sampled(schemes: Sequence[Scheme], seed: int) -> Estimate | None:
@@ -101,12 +108,16 @@ def _averages(scheme: Scheme) -> RateAndBound:
     return scheme.average_rate(), scheme.average_lower_bound()
 
 
-def _overheard(schemes: Sequence[Scheme]) -> float:
-    """The mean load that groups save by hearing one another's uncached files."""
+def _overheard(schemes: Sequence[Scheme], first_ranks: Sequence[int] = ()) -> float:
+    """The mean load that groups save by hearing one another's uncached files.
+
+    Those start at each scheme's own rank, unless `first_ranks` gives another.
+    """
     if len(schemes) == 1 or not schemes[0].setting.merge_repeats:
         return 0.0
     chances = np.diff(schemes[0].setting.popularity.cumulative)
-    kinds = Counter((each.first_unicast_rank - 1, each.setting.clients) for each in schemes)
+    ranks = first_ranks or [each.first_unicast_rank for each in schemes]
+    kinds = Counter((rank - 1, s.setting.clients) for rank, s in zip(ranks, schemes, strict=True))
     apart = sum(
         n * mean_distinct(clients, chances[first:]) for (first, clients), n in kinds.items()
     )

@@ -14,10 +14,12 @@ from emulator.delivery.families.random_placement import RandomScheme
 from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
-from emulator.experiment.global_bound import global_bound
-from emulator.experiment.in_rounds import InRounds, describe_placement
+from emulator.experiment.best_scheme import deploy_in_rounds, note_on_better_scheme, note_on_winner
+from emulator.experiment.global_bound import cut_set_bound, global_bound
+from emulator.experiment.in_rounds import describe_placement
 from emulator.experiment.inputs import Inputs, check_demand, read_inputs
 from emulator.experiment.mean_loads import SAMPLED_DEMANDS
+from emulator.experiment.peak_loads import peak_load
 from emulator.experiment.plan_file import FORMAT, Band, PlanFile
 from emulator.reporting.one_round.notation import RoundListing
 from emulator.scenario import files as scenario_files
@@ -38,28 +40,35 @@ class Plan:
         self, scheme: str | type[Scheme], keys: Mapping[str, Any], emulated: bool = False
     ) -> None:
         inputs = inputs_for(keys, emulated)
-        self._choice, self._setting = scheme, inputs.setting
-        self._deployment = InRounds(scheme, inputs)
+        self._setting = inputs.setting
+        self._deployment = deploy_in_rounds(scheme, inputs)
         self._scheme = self._deployment.main
         self.scheme = self._scheme.name
+        self._choice = self.scheme if scheme == registry.BEST else scheme
         self.clients, self.files = inputs.setting.clients, inputs.setting.files
         placement = describe_placement(self._scheme)
         self.levels, self.sizes = placement["levels"], placement["sizes"]
         self.packets = self._scheme.placement.packets
-        self.notes = [*inputs.notes, *self._deployment.notes]
+        self._notes = [*inputs.notes, *note_on_winner(self._deployment), *self._deployment.notes]
         is_by_level = isinstance(self._scheme, DeliveryByLevel)
         crosses_levels = isinstance(self._scheme, LevelScheme) and not is_by_level
         if crosses_levels and inputs.setting.merge_repeats and not inputs.scenario.requests.demand:
-            self.notes.append(
+            self._notes.append(
                 f"No formula gives the mean load of {self.scheme} with merged repeats, so it is "
                 f"estimated from {SAMPLED_DEMANDS:,} seeded demands."
             )
         takes_levels = isinstance(self._scheme, LevelScheme | Guarded)
         if inputs.setting.levels and not takes_levels:
-            self.notes.append(f"{self.scheme} does not use the levels given; conventional does.")
+            self._notes.append(f"{self.scheme} does not use the levels given; conventional does.")
 
     def __repr__(self) -> str:
         return f"Plan({self.scheme!r}, levels={self.levels}, sizes={self.sizes}, rate={self.rate})"
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Remarks for the user, such as that another scheme does better."""
+        is_for_a_schedule = self._setting.emulated
+        return self._notes + ([] if is_for_a_schedule else note_on_better_scheme(self._deployment))
 
     @property
     def rate(self) -> float | None:
@@ -84,6 +93,16 @@ class Plan:
     def global_lower_bound(self) -> float:
         """What any uncoded placement needs with any code."""
         return global_bound(self._deployment.inputs.changed({"schemes": (self.scheme,)}))
+
+    @cached_property
+    def peak_load(self) -> float | None:
+        """The largest load of any demand, or None where no formula gives it."""
+        return peak_load(self._deployment.schemes)
+
+    @property
+    def cut_set_bound(self) -> float:
+        """No scheme at all has a lower peak load."""
+        return cut_set_bound(self._deployment.inputs)
 
     @property
     def limit_rate(self) -> float | None:
@@ -129,11 +148,11 @@ class Plan:
             style.save(figure, Path(path))
         return figure
 
-    @cached_property
+    @property
     def _theory(self) -> dict[str, Any]:
         return self._deployment.theory()
 
-    @cached_property
+    @property
     def _estimate(self) -> dict[str, Any]:
         lacks_formula = self._setting.merge_repeats and self._theory["planned_rate"] is None
         return self._deployment.estimates() if lacks_formula else {}
@@ -169,6 +188,7 @@ def plan_summary(plan: Plan) -> dict[str, Any]:
         "rate": plan.rate,
         **({} if plan.rate_ci95 is None else {"rate_ci95": plan.rate_ci95}),
         "lower_bound": plan.lower_bound,
+        "peak_load": plan.peak_load,
         **({} if plan.limit_rate is None else {"limit_rate": plan.limit_rate}),
     }
 

@@ -11,8 +11,10 @@ from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
 from emulator.experiment import lineup
 from emulator.experiment.audited_run import terms_of
+from emulator.experiment.best_scheme import note_on_better_scheme, note_on_winner
 from emulator.experiment.emulation import emulate
 from emulator.experiment.global_bound import global_bound
+from emulator.experiment.in_rounds import InRounds
 from emulator.experiment.inputs import Inputs, read_inputs
 from emulator.experiment.traffic import (
     is_lockstep,
@@ -54,6 +56,7 @@ class Run:
         if len(self.theory) < len(choices):
             raise InputError("Two schemes have the same name. Give each class its own `name`.")
         self.notes = self._notes()
+        self.winner = next((d.main.name for d in self._in_rounds if d.name == registry.BEST), None)
         self.tallies: dict[str, Tally] = {}
 
     def measure(self, sink: Sink, events: EventLog | None = None) -> Summary:
@@ -72,14 +75,14 @@ class Run:
             summary.notes.append(
                 f"{EVENTS} stays empty: it is for clcd-stream and the adaptive schemes."
             )
-        return replace(summary, global_lower_bound=self.global_bound)
+        return replace(summary, global_lower_bound=self.global_bound, winner=self.winner)
 
     def in_memory(self) -> Report:
         rows = request_count(self.inputs) * self.inputs.scenario.replications * len(self.theory)
         if rows > MAX_ROWS_IN_MEMORY:
             raise InputError(f"{rows:,} requests are too many to keep in memory. Give `out`.")
         sink = MemorySink()
-        summary = self.measure(sink)
+        summary = self._with_notes_on_best(self.measure(sink))
         return Report(summary.to_json(), sink.table, partial(self._plots, summary))
 
     def save(self, name: str, out: Path) -> Report:
@@ -98,11 +101,22 @@ class Run:
                 if scenario.events:
                     events = EventLog(files.enter_context((folder / EVENTS).open("w", newline="")))
                 summary = self.measure(FileSink(folder, scenario.tables, files), events)
+            summary = self._with_notes_on_best(summary)
             toml = scenario_files.to_toml(scenario)
             summary.notes.extend(keep_if_edited(out, toml))
             with progress.task("drawing the report"):
                 write_run_files(folder, name, summary, self.tallies, self._plots(summary), toml)
         return Report.load(out, partial(self._plots, summary))
+
+    @property
+    def _in_rounds(self) -> list[InRounds]:
+        return [each for each in self.deployments if isinstance(each, InRounds)]
+
+    def _with_notes_on_best(self, summary: Summary) -> Summary:
+        """Say which scheme `best` is, or point to it. Sweeps do without: each point has its own."""
+        note_on = note_on_winner if self.winner else note_on_better_scheme
+        notes = [note for deployment in self._in_rounds for note in note_on(deployment)]
+        return replace(summary, notes=[*summary.notes, *notes])
 
     def _notes(self) -> list[str]:
         notes = list(self.inputs.notes)

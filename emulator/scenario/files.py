@@ -14,7 +14,7 @@ from emulator.readers.opening.sources import STANDARD_INPUT
 from emulator.readers.opening.text import read_text
 from emulator.scenario.model import KEYS, Scenario
 from emulator.scenario.validation import unknown_key, validate
-from emulator.schemes.from_array import is_array, located
+from emulator.schemes.from_array import EXAMPLE, is_array
 from emulator.schemes.plugins import split_reference
 
 Data = dict[str, Any]
@@ -61,6 +61,24 @@ def bundled_log(path: Path) -> Path:
     if path.exists() or path.name != "sample-log":
         return path
     return bundled()["replay"].with_name(SAMPLE_LOG)
+
+
+def _bundled_inputs() -> dict[str, Path]:
+    """The files that come with the package, by the names that stand for them on any machine."""
+    return {EXAMPLE.name: EXAMPLE, "sample-log": bundled()["replay"].with_name(SAMPLE_LOG)}
+
+
+def _located(name: str, folder: Path) -> Path:
+    """A path of a scenario in this folder. If there is no such file, it may be a bundled one."""
+    path = folder / os.path.expanduser(name)
+    if path.exists():
+        return path
+    # Earlier releases saved the paths of their own installation.
+    if name == EXAMPLE.name or path.parts[-3:] == EXAMPLE.parts[-3:]:
+        return EXAMPLE
+    if path.name == SAMPLE_LOG and path.parent.name in ("bundled", "scenarios"):
+        return _bundled_inputs()["sample-log"]
+    return bundled_log(path)
 
 
 def read(source: Source) -> tuple[str, Data]:
@@ -139,7 +157,7 @@ def anchor(data: Mapping[str, Any], folder: Path) -> Data:
     def absolute(path: str) -> str:
         if path == STANDARD_INPUT:
             return path
-        return os.path.abspath(bundled_log(located(path, folder)))
+        return os.path.abspath(_located(path, folder))
 
     return map_paths(data, absolute)
 
@@ -183,7 +201,9 @@ def to_data(scenario: Scenario) -> Data:
 
 
 def to_toml(scenario: Scenario) -> str:
-    return tomli_w.dumps(to_data(scenario))
+    """For saving. Bundled files get their bare names, which work on another machine too."""
+    names = {os.path.abspath(path): name for name, path in _bundled_inputs().items()}
+    return tomli_w.dumps(map_paths(to_data(scenario), lambda path: names.get(path, path)))
 
 
 def _plain_counts(given: Any) -> object:

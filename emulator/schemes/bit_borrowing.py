@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from emulator.arrays import Ints
+from emulator.arrays import Ints, running_start
+from emulator.coding.schedule import ScheduleBuilder
 from emulator.delivery.families.random_placement import Wanted
+from emulator.delivery.rounds.round import Round
 from emulator.delivery.traits import Look, Traits
-from emulator.schemes.decentralized import Decentralized
+from emulator.schemes.decentralized import Decentralized, leaders_mask
 
 
 class BitBorrowing(Decentralized):
@@ -17,7 +19,21 @@ class BitBorrowing(Decentralized):
         meaning="As decentralized, with wanted packets in place of padding.",
     )
 
-    def messages(self, wanted: Wanted) -> Ints:
+    def send_group(
+        self, builder: ScheduleBuilder, step: str, round_: Round, wanted: Wanted
+    ) -> None:
+        """Borrowed packets spoil the rebuilding of messages, so it does whichever sends less."""
+        messages = self._messages(wanted)
+        if self.setting.merge_repeats:
+            is_sent = wanted.label & leaders_mask(round_) != 0
+            merged = _packets_sent(wanted.label[is_sent], wanted.client[is_sent])
+            if merged < _packets_sent(messages, wanted.client):
+                super().send_group(builder, step, round_, wanted)
+                return
+        builder.add(step, messages, wanted.client, wanted.packet, 1)
+
+    def _messages(self, wanted: Wanted) -> Ints:
+        """The message in which each wanted packet travels."""
         labels = np.unique(wanted.label)
         labels = labels[np.argsort(np.bitwise_count(labels), kind="stable")]
         # Each client's unsent packets, in the order in which their own labels come up.
@@ -36,3 +52,9 @@ class BitBorrowing(Decentralized):
                 messages[queues[client][taken]] = number
                 queue_labels[client][taken] = 0
         return messages
+
+
+def _packets_sent(messages: Ints, clients: Ints) -> int:
+    """The longest lanes in all, given the message and the client of each packet."""
+    place_in_lane = running_start(np.ones_like(messages), clients, messages)
+    return len(np.unique(np.column_stack([messages, place_in_lane]), axis=0))

@@ -26,7 +26,7 @@ class ClcdGeneral(LevelScheme):
 
     name = "clcd-general"
     traits = Traits(
-        Look("#332288", "P", "-."), meaning="Any two levels, by the paper's Section VI."
+        Look("#332288", "P", (0, (7, 6))), meaning="Any two levels, by the paper's Section VI."
     )
     most_clients = 64
 

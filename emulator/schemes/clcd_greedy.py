@@ -16,7 +16,7 @@ class ClcdGreedy(Clcd):
 
     name = "clcd-greedy"
     traits = Traits(
-        Look("#56B4E9", "v", "--"),
+        Look("#56B4E9", "v", (0, (2, 3))),
         meaning="As clcd, but it chooses greedily which messages to combine.",
     )
     formula = staticmethod(greedy_rate)

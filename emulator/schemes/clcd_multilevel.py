@@ -29,7 +29,7 @@ class ClcdMultilevel(LevelScheme):
 
     name = "clcd-multilevel"
     traits = Traits(
-        Look("#D55E00", "D"),
+        Look("#D55E00", "D", (0, (4, 3))),
         is_extension=True,
         chooses_any_levels=True,
         meaning="Any number of levels, and the XORs with the least load.",

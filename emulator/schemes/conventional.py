@@ -18,7 +18,7 @@ class Conventional(LevelScheme, DeliveryByLevel):
 
     name = "conventional"
     traits = Traits(
-        Look("#E69F00", "^", "--"),
+        Look("#E69F00", "^", (0, (5, 4))),
         as_baseline="conventional coding",
         meaning="Files at several levels, and each level coded on its own.",
     )

@@ -1,5 +1,7 @@
 """`decentralized`: Maddah-Ali and Niesen's delivery on a random placement."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from emulator.arrays import Ints
@@ -10,7 +12,10 @@ from emulator.delivery.traits import Look, Traits
 
 
 class Decentralized(RandomScheme):
-    """Within a popularity group, each set of clients gets one message, padded with zeros."""
+    """Within a popularity group, each set of clients gets one message, padded with zeros.
+
+    With merged repeats, a set gets none unless it has a leader: the first to ask for some file.
+    """
 
     name = "decentralized"
     traits = Traits(
@@ -20,9 +25,37 @@ class Decentralized(RandomScheme):
 
     def deliver(self, builder: ScheduleBuilder, round_: Round) -> None:
         for group, clients in enumerate(round_.asking, start=1):
-            wanted = self.wanted(round_, clients)
-            builder.add(f"group-{group}", self.messages(wanted), wanted.client, wanted.packet, 1)
+            self.send_group(builder, f"group-{group}", round_, self.wanted(round_, clients))
 
-    def messages(self, wanted: Wanted) -> Ints:
-        """The message in which each wanted packet travels."""
-        return np.unique(wanted.label, return_inverse=True)[1]
+    def send_group(
+        self, builder: ScheduleBuilder, step: str, round_: Round, wanted: Wanted
+    ) -> None:
+        sets, messages = np.unique(wanted.label, return_inverse=True)
+        first = builder.add(step, messages, wanted.client, wanted.packet, 1)
+        if self.setting.merge_repeats:
+            builder.rebuild(*(first + _recipes(sets, round_)))
+
+
+def leaders_mask(round_: Round) -> int:
+    return int((1 << np.unique(round_.leaders)).sum())
+
+
+def _recipes(sets: Ints, round_: Round) -> Ints:
+    """The places of the sets without a leader, and of those whose messages XOR to theirs.
+
+    Those are the sets that come from one by putting leaders in place of some of its members, each
+    for one that asks for the same file (Yu, Maddah-Ali and Avestimehr's Lemma 1).
+    """
+    leaders = leaders_mask(round_)
+    by_files: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for place, members in enumerate(sets.tolist()):
+        files = sorted(file for k, file in enumerate(round_.demand) if members >> k & 1)
+        by_files[tuple(files)].append(place)
+    pairs = [np.zeros((2, 0), dtype=np.int64)]
+    for places in map(np.array, by_files.values()):
+        is_sent = sets[places] & leaders != 0
+        rebuilt, sent = places[~is_sent], places[is_sent]
+        is_source = sets[sent] & ~leaders & ~sets[rebuilt, None] == 0
+        rows, columns = np.nonzero(is_source)
+        pairs.append(np.stack([rebuilt[rows], sent[columns]]))
+    return np.concatenate(pairs, axis=1)

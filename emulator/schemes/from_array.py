@@ -5,6 +5,7 @@ from fractions import Fraction
 from functools import cached_property
 from math import floor
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -18,22 +19,23 @@ from emulator.errors import InputError
 from emulator.readers.tables.delivery_array import STAR, read_array
 from emulator.theory.repeats import mean_distinct
 
-_EXAMPLE = Path(__file__).with_name("example.pda")
+EXAMPLE = Path(__file__).with_name("example.pda")
 
 
 def is_array(name: object) -> bool:
     return isinstance(name, str) and name.lower().endswith(".pda")
 
 
-def located(name: str, folder: Path) -> Path:
-    """The bare name of the bundled example stands for that, unless the folder has such a file."""
-    path = folder / os.path.expanduser(name)
-    return _EXAMPLE if name == _EXAMPLE.name and not path.exists() else path
-
-
 def load(name: str) -> type["FromArray"]:
-    path = located(name, Path())
-    return type("FromArray", (FromArray,), {"name": path.name, "array": read_array(path)})
+    """The bare name of the bundled example stands for that, unless there is such a file."""
+    path = Path(os.path.expanduser(name))
+    if name == EXAMPLE.name and not path.exists():
+        path = EXAMPLE
+    return scheme_of_array(path.name, read_array(path))
+
+
+def scheme_of_array(name: str, array: Ints) -> type["FromArray"]:
+    return type("FromArray", (FromArray,), {"name": name, "array": array})
 
 
 class FromArray(Scheme):
@@ -44,7 +46,12 @@ class FromArray(Scheme):
     @classmethod
     def cached_share(cls) -> Fraction:
         """Of each file that it covers, in the fullest cache."""
-        return Fraction(int((cls.array == STAR).sum(axis=0).max()), len(cls.array))
+        return Fraction(max(cls.stars()), len(cls.array))
+
+    @classmethod
+    def stars(cls) -> list[int]:
+        """How many stars each column has."""
+        return list((cls.array == STAR).sum(axis=0).tolist())
 
     @classmethod
     def fitted(
@@ -55,15 +62,6 @@ class FromArray(Scheme):
         files = clients if files is None else files
         return clients, files, str(max(files, 0) * cls.cached_share()) if cache is None else cache
 
-    @classmethod
-    def in_figures(cls) -> str:
-        """Those by which a paper describes its array."""
-        packets, symbols = len(cls.array), int(cls.array.max())
-        return (
-            f"It cuts a file into {packets:,} packets, and a client caches {cls.cached_share()} of "
-            f"them. With {symbols:,} symbols, its load is {Fraction(symbols, packets)}."
-        )
-
     def place(self) -> Placement:
         setting, (packets, clients) = self.setting, self.array.shape
         if clients != setting.clients:
@@ -72,6 +70,7 @@ class FromArray(Scheme):
                 f"{setting.clients}. Set clients.count to {clients}, or to a multiple of that "
                 f"with clients.group_size = {clients}."
             )
+        self.notes.extend(self._note_on_unequal_stars())
         caches = [np.flatnonzero(column == STAR).tolist() for column in self.array.T]
         files = min(setting.files, floor(setting.cache_files / self.cached_share()))
         return Placement([(files, Layout(packets, caches))])
@@ -106,6 +105,19 @@ class FromArray(Scheme):
     @property
     def first_unicast_rank(self) -> int:
         return self.placement.cached_files + 1
+
+    def _note_on_unequal_stars(self) -> list[str]:
+        stars = self.stars()
+        usual = mode(stars)
+        odd = [column for column, count in enumerate(stars) if count != usual]
+        if not odd:
+            return []
+        others = "the others have" if len(odd) == 1 else "others have"
+        return [
+            f"Column {odd[0] + 1} of {self.name} has {stars[odd[0]]} stars, and {others} "
+            f"{usual}. An array usually has as many in each, so look for a mistyped cell. "
+            "Every cache is taken to be as large as the fullest."
+        ]
 
     @cached_property
     def _clients_by_symbol(self) -> Ints:

@@ -17,7 +17,7 @@ class GeneralSharing(DeliveryByLevel):
 
     name = "general-sharing"
     traits = Traits(
-        Look("#009E73", "s", "-."),
+        Look("#009E73", "s", (0, (5, 2.5, 1, 2.5))),
         splits_files=True,
         meaning="Each file is split between levels in the best way.",
     )

@@ -16,7 +16,7 @@ class NaiveSharing(DeliveryByLevel):
 
     name = "naive-sharing"
     traits = Traits(
-        Look("#CC79A7", "X", (0, (5, 1, 1, 1, 1, 1))),
+        Look("#CC79A7", "X", (0, (3, 2, 1, 2, 1, 3))),
         splits_files=True,
         meaning="Every file gets the same share of the cache, whatever its popularity.",
     )

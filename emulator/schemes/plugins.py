@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from fractions import Fraction
+from functools import cached_property
 from hashlib import sha256
 from numbers import Rational
 from pathlib import Path
@@ -72,7 +73,10 @@ def blame(what: str, file: str) -> Iterator[None]:
 
 
 class Guarded(Scheme):
-    """Runs a plug-in, checks what it returns, and unicasts content from outside its library."""
+    """Runs a plug-in, checks what it returns, and unicasts content from outside its library.
+
+    The plug-in is never asked about a round in which nobody asks for one of its files.
+    """
 
     def __init__(self, kind: type[Scheme], setting: Setting, name: str) -> None:
         super().__init__(setting)
@@ -94,7 +98,7 @@ class Guarded(Scheme):
     def schedule(self, demand: Demand) -> Schedule:
         known, unseen = self._split(demand)
         with self._blame(f"schedule({known})"):
-            schedule = self._inner.schedule(known)
+            schedule = self._inner.schedule(known) if any(known) else ScheduleBuilder(1).build()
         self._expect(isinstance(schedule, Schedule), "schedule", "a Schedule")
         for client in set(schedule.lane_client.tolist()):
             if not (0 <= client < len(known) and known[client]):
@@ -111,6 +115,8 @@ class Guarded(Scheme):
 
     def rate(self, demand: Demand) -> Fraction | None:
         known, unseen = self._split(demand)
+        if not any(known):
+            return Fraction(unseen.leading(unseen.uncached)) if self._has_formula else None
         with self._blame(f"rate({known})"):
             rate = self._inner.rate(known)
         if rate is None:
@@ -122,6 +128,10 @@ class Guarded(Scheme):
         with self._blame("average_rate()"):
             rate = self._inner.average_rate()
             return None if rate is None else float(rate)
+
+    @cached_property
+    def _has_formula(self) -> bool:
+        return self.rate((1,) * self.setting.clients) is not None
 
     def _split(self, demand: Demand) -> tuple[Demand, Round]:
         files = self.setting.files

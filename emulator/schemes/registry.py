@@ -7,7 +7,7 @@ from typing import Any
 
 from emulator.delivery.deadline.deadline_scheme import ChangingScheme, DeadlineScheme
 from emulator.delivery.scheme import Scheme, Setting
-from emulator.delivery.traits import Traits
+from emulator.delivery.traits import Look, Traits
 from emulator.errors import CheckFailed, InputError, suggest
 from emulator.schemes import from_array, plugins
 
@@ -39,12 +39,25 @@ BY_DEADLINE = {
     "lru-multicast": "lru:LruMulticast",
 }
 PAPERS_SCHEME = "clcd"
+BEST = "best"  # whichever of the candidates has the least predicted mean load
+# Those in rounds whose load has a formula. A tie goes to the first, so the simpler come first.
+CANDIDATES_FOR_BEST = (
+    *("uncoded", "centralized", "conventional", "general-sharing"),
+    *("clcd", "clcd-greedy", "clcd-general", "clcd-multilevel"),
+)
+NAMES = (BEST, *(BUILT_IN | BY_DEADLINE))
+_TRAITS_OF_BEST = Traits(
+    Look("#222222", "*", (0, (3, 5))),
+    meaning="Whichever built-in scheme in rounds has the least predicted load at the setting.",
+)
 USUAL_LINEUP = (PAPERS_SCHEME, "conventional", "naive-sharing", "uncoded")
 BASELINES = ("uncoded", "conventional", "lru", "uncoded-adaptive")  # a run takes the first it has
 
 
 def traits(name: object) -> Traits:
     """A plug-in has none, even if it is made from a built-in scheme."""
+    if name == BEST:
+        return _TRAITS_OF_BEST
     reference = (BUILT_IN | BY_DEADLINE).get(name) if isinstance(name, str) else None
     found: Traits = _load(reference).traits if reference else Traits()
     return found
@@ -84,7 +97,7 @@ def find(name: str) -> type[Scheme]:
             return plugins.require_scheme(offered[name].load(), name)
     if name.endswith(".py"):
         raise InputError(f"Name the class too, as in {name}:MyScheme.")
-    known = [*(BUILT_IN | BY_DEADLINE), *offered.names]
+    known = [*NAMES, *offered.names]
     raise InputError(f"There is no scheme '{name}'. {suggest(name, known)}")
 
 

@@ -25,7 +25,7 @@ class TwoPart(UncodedAdaptive):
 
     name = "two-part"
     traits = Traits(
-        Look("#117733", "P", ":"),
+        Look("#BB5566", "P", ":"),
         meaning="A part of each cache follows all clients, and the rest only its own.",
         is_plain=True,
         follows_popularity=True,

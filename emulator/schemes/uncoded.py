@@ -25,7 +25,7 @@ class Uncoded(DeliveryByLevel):
 
     name = "uncoded"
     traits = Traits(
-        Look("#666666", "p", (0, (3, 1))),
+        Look("#666666", "p", (0, (3, 2))),
         meaning="Plain caching: every cache holds the most popular files, whole.",
         as_baseline="plain caching (uncoded)",
         is_plain=True,

@@ -26,7 +26,7 @@ _FEWEST_HELD = 200
 class UncodedAdaptive(ChangingScheme):
     name = "uncoded-adaptive"
     traits = Traits(
-        Look("#DDAA33", "s", "-."),
+        Look("#DDAA33", "s", (0, (6, 4))),
         meaning="All caches follow popularity as it changes, and fill from the broadcast.",
         as_baseline=name,
         is_plain=True,

@@ -1,9 +1,12 @@
 """Try a scheme on many demands: cache capacity, decoding and the formula."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
 from itertools import product
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -18,21 +21,61 @@ from emulator.coding.schedule import Demand, Schedule
 from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import CheckFailed
-from emulator.schemes import registry
+from emulator.experiment.best_scheme import deploy_in_rounds
+from emulator.experiment.planning import inputs_for
+from emulator.schemes import from_array, registry
+from emulator.schemes.from_array import FromArray
+from emulator.studies.array_figures import ArrayFigures, figures_of
+from emulator.studies.demands_to_try import demands_to_try
 
+_SIZE_KEYS = ("clients.count", "library.files", "clients.cache_files")
+_USUAL_CLIENTS = 4
+_USUAL_FILES = 5
+_USUAL_CACHE = "2"
+_USUAL_DEMANDS = 2000
+# A large array gets fewer, as each takes long.
+_CELLS_IN_ALL = 2_000_000
+_FEWEST_DEMANDS = 5
 _BYTES_PER_PACKET = 4
 _LARGEST_FILE_BYTES = 1 << 22
 
 
-@dataclass(frozen=True)
-class Verdict:
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """What a scheme passed, as `emulator.check` returns it."""
+
     scheme: str
+    clients: int
+    files: int
+    cache: Fraction
     demands: int
-    is_exhaustive: bool
+    is_exhaustive: bool  # whether those were all the demands there are
     has_formula: bool
+    array: ArrayFigures | None  # if the scheme is an array
+    notes: list[str]
 
 
-def check_scheme(choice: str | type[Scheme], setting: Setting, most_demands: int) -> Verdict:
+def check(choice: str | type[Scheme], keys: Mapping[str, Any], demands: int | None) -> Check:
+    """Check a scheme at the setting of these scenario keys, with defaults for what they lack."""
+    if isinstance(choice, str) and from_array.is_array(choice):
+        choice = from_array.load(choice)
+    clients, files, cache = map(keys.get, _SIZE_KEYS)
+    usual_demands = _USUAL_DEMANDS
+    if isinstance(choice, type) and issubclass(choice, FromArray):
+        clients, files, cache = choice.fitted(clients, files, cache)
+        usual_demands = min(usual_demands, max(_FEWEST_DEMANDS, _CELLS_IN_ALL // choice.array.size))
+    clients = _USUAL_CLIENTS if clients is None else clients
+    if files is None:  # enough for all requests to differ
+        files = max(_USUAL_FILES, clients) if isinstance(clients, Integral) else _USUAL_FILES
+    cache = _USUAL_CACHE if cache is None else cache
+    sizes = dict(zip(_SIZE_KEYS, (clients, files, cache), strict=True))
+    inputs = inputs_for({**keys, **sizes}, emulated=True)
+    if choice == registry.BEST:
+        choice = deploy_in_rounds(choice, inputs).main.name
+    return check_scheme(choice, inputs.setting, demands or usual_demands)
+
+
+def check_scheme(choice: str | type[Scheme], setting: Setting, most_demands: int) -> Check:
     """Raises CheckFailed with the smallest failing demand."""
     scheduler = Scheduler(registry.create(choice, setting))
     scheme, fault = scheduler.scheme, partial(_fault, scheduler, GeneratedLibrary(seed=1))
@@ -40,7 +83,7 @@ def check_scheme(choice: str | type[Scheme], setting: Setting, most_demands: int
     if is_exhaustive:
         demands = sorted(product(range(setting.files + 1), repeat=setting.clients), key=_size)
     else:
-        demands = sorted(set(_sample(scheme, most_demands)), key=_size)
+        demands = demands_to_try(scheme, most_demands)
     with progress.task(scheme.name, len(demands)) as task:
         for demand in demands:
             if fault(demand):
@@ -50,7 +93,17 @@ def check_scheme(choice: str | type[Scheme], setting: Setting, most_demands: int
                     f"{fault(smallest)}"
                 )
             task.advance()
-    return Verdict(scheme.name, len(demands), is_exhaustive, scheme.rate(demands[-1]) is not None)
+    return Check(
+        scheme=scheme.name,
+        clients=setting.clients,
+        files=setting.files,
+        cache=setting.cache_files,
+        demands=len(demands),
+        is_exhaustive=is_exhaustive,
+        has_formula=scheme.rate(max(demands, key=_size)) is not None,
+        array=figures_of(scheme) if isinstance(scheme, FromArray) else None,
+        notes=list(scheme.notes),
+    )
 
 
 def exchange(framing: Framing, demand: Demand, placement: Placement, library: Library) -> Payload:
@@ -85,21 +138,6 @@ def _fault(scheduler: Scheduler, library: Library, demand: Demand) -> str | None
 
 def _size(demand: Demand) -> tuple[int, int, Demand]:
     return len(demand) - demand.count(0), sum(demand), demand[::-1]
-
-
-def _sample(scheme: Scheme, count: int) -> Iterator[Demand]:
-    """Each draws from a few or many files of all bands, so repeats and idle clients are common."""
-    setting = scheme.setting
-    random = np.random.default_rng(setting.seed)
-    edges = np.unique([*scheme.placement.bounds, setting.files])
-    for _ in range(count):
-        bands = random.integers(len(edges) - 1, size=setting.clients)
-        files = random.integers(edges[bands], edges[bands + 1]) + 1
-        if random.random() < 0.5:
-            files = random.choice(files[: random.integers(setting.clients) + 1], setting.clients)
-        if random.random() < 0.5:
-            files[random.random(setting.clients) < random.random()] = 0
-        yield tuple(files.tolist())
 
 
 def _shrink(fault: Callable[[Demand], str | None], demand: Demand) -> Demand:

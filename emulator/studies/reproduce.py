@@ -13,14 +13,16 @@ from emulator.experiment.run import Run
 from emulator.reporting.one_round.notation import RoundListing
 from emulator.reporting.plots import style
 from emulator.reporting.plots.curves import Grid, Quantity, plot_curves
+from emulator.reporting.plots.winners import plot_winners
 from emulator.reporting.saved.folder import staged
 from emulator.reporting.saved.tables import Sink, to_csv
 from emulator.scenario import files as scenario_files
+from emulator.schemes import registry
 from emulator.schemes.clcd import Clcd
 from emulator.schemes.clcd_multilevel import ClcdMultilevel
 from emulator.schemes.general_sharing import GeneralSharing
 from emulator.schemes.naive_sharing import NaiveSharing
-from emulator.studies.sweeps.grid import Study, Workforce, run_grid
+from emulator.studies.sweeps.grid import Changes, Study, Workforce, expand, run_grid
 from emulator.studies.sweeps.store import Store
 from emulator.studies.sweeps.sweep_files import POINTS_FOLDER
 
@@ -46,7 +48,10 @@ _COLUMNS = [
 # use a file size that nearly every packet count divides, so that no range is rounded.
 _WITH_BYTES: dict[str, Any] = {"verify": "first", "library.file_size": "1.05 MB"}
 _WITHOUT_BYTES: dict[str, Any] = {"verify": "none", "library.file_size": 908_107_200}
-_FIGURES = ("rate-vs-cache", "rate-vs-library")
+_FIGURES = ("rate-vs-cache", "rate-vs-library", "winners")
+_MAP_FILES = 700
+_MAP_CACHES = (28, *range(50, 651, 50))  # from 4% to 93%
+_MAP_EXPONENTS = (0, 0.2, 0.4, 0.6, 0.8, 1.0, 1.2)
 
 
 class Reproduction(NamedTuple):
@@ -57,7 +62,8 @@ class Reproduction(NamedTuple):
 def reproduce(out: Path, workforce: Workforce) -> Reproduction:
     names = [f"{figure}.{ending}" for figure in _FIGURES for ending in ("png", "pdf", "csv")]
     with staged(out, [*names, "examples.csv", "savings.csv"]) as folder:
-        rates = _rates(Store(out / POINTS_FOLDER), workforce)
+        store = Store(out / POINTS_FOLDER)
+        rates = _rates(store, workforce)
         by_cache, by_library = (_select(rates, curves) for curves in (_BY_CACHE, _BY_LIBRARY))
         titles = "Zipf exponent " + by_cache["zipf"].astype(str)
         _figure(folder / _FIGURES[0], by_cache, "cache_files", "cache size M (files)", titles)
@@ -72,6 +78,7 @@ def reproduce(out: Path, workforce: Workforce) -> Reproduction:
             "normalised cache size MK/N",
             titles,
         )
+        _map(folder / _FIGURES[2], winners(store, workforce))
         result = Reproduction(_examples(), _savings(rates))
         for name, table in result._asdict().items():
             (folder / f"{name}.csv").write_bytes(to_csv(table))
@@ -105,11 +112,41 @@ def _rates(store: Store, workforce: Workforce) -> pd.DataFrame:
         "clients": {"count": CLIENTS},
         "global_bound": True,
     }
-    result = run_grid(Study(base), grid, store, workforce)
+    table = _table(Study(base), grid, store, workforce)
+    return table.assign(normalised_cache=table["cache_files"] * CLIENTS / table["files"])[_COLUMNS]
+
+
+def winners(store: Store, workforce: Workforce) -> pd.DataFrame:
+    """At each point of the map, the best scheme and how far it and `clcd` lie above the bound."""
+    base = {
+        "schemes": [registry.BEST, Clcd.name],
+        "clients": {"count": CLIENTS},
+        "library": {"files": _MAP_FILES},
+        "global_bound": True,
+    }
+    grid = expand({"library.zipf": _MAP_EXPONENTS, "clients.cache_files": _MAP_CACHES})
+    table = _table(Study(base, predict_only=True), grid, store, workforce)
+    best = table[table["scheme"] == registry.BEST].reset_index()
+    clcd = table[table["scheme"] == Clcd.name].reset_index()
+    bound = best["global_lower_bound"]
+    return best[["clients", "files", "zipf", "cache_files", "winner", "predicted_rate"]].assign(
+        global_lower_bound=bound,
+        above_bound=best["predicted_rate"] / bound - 1,
+        clcd_rate=clcd["predicted_rate"],
+    )
+
+
+def _table(study: Study, grid: list[Changes], store: Store, workforce: Workforce) -> pd.DataFrame:
+    result = run_grid(study, grid, store, workforce)
     if result.failures:
         raise CheckFailed(result.failure_report())
-    table = result.table.rename(columns=lambda key: key.rpartition(".")[2])
-    return table.assign(normalised_cache=table["cache_files"] * CLIENTS / table["files"])[_COLUMNS]
+    return result.table.rename(columns={"library.zipf": "zipf"})
+
+
+@progress.task("drawing the map")
+def _map(stem: Path, table: pd.DataFrame) -> None:
+    stem.with_suffix(".csv").write_bytes(to_csv(table))
+    style.save(plot_winners(table), stem.with_suffix(".png"), stem.with_suffix(".pdf"))
 
 
 def _select(rates: pd.DataFrame, curves: list[tuple[float, int]]) -> pd.DataFrame:
@@ -119,10 +156,9 @@ def _select(rates: pd.DataFrame, curves: list[tuple[float, int]]) -> pd.DataFram
 @progress.task("drawing the figures")
 def _figure(stem: Path, table: pd.DataFrame, x: str, x_label: str, titles: object) -> None:
     stem.with_suffix(".csv").write_bytes(to_csv(table))
-    rate = Quantity(
-        "load (files per round)", "mean_load", "load_ci95", "predicted_rate", "lower_bound"
-    )
-    grid = Grid(table.assign(x=table[x], panel=titles), x_label)
+    rate = Quantity("load (files per round)", "mean_load", "load_ci95", "predicted_rate")
+    rate = rate._replace(bound_for_all="global_lower_bound")
+    grid = Grid(table.assign(x=table[x], panel=titles, clients=CLIENTS), x_label)
     style.save(plot_curves(grid, rate), stem.with_suffix(".png"), stem.with_suffix(".pdf"))
 
 

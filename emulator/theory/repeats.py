@@ -6,7 +6,7 @@ from math import ceil, exp, factorial, lgamma, log, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.arrays import Floats
+from emulator.arrays import Floats, Ints
 from emulator.coding.layout import Fragments
 
 # A file that is asked for less than so many times a round goes by a series. That converges below
@@ -29,20 +29,44 @@ def unknown_shares(clients: int, level: int) -> Floats:
     return np.asarray(np.cumprod(np.maximum(others - level, 0) / others))
 
 
-class DistinctFiles:
-    """The distribution of the number of distinct files, in any union of bands of files.
+class PoissonGrid:
+    """The points at which the generating function of requests (x) and distinct files (y) is taken.
 
     Let the number of requests be Poisson with mean K. Files are then asked for independently, so
-    the generating function of the requests (x) and the distinct files (y) is a product over files.
-    A Fourier transform on the unit circle picks out K requests, with no cancellation.
+    that function is a product over files. A Fourier transform on the unit circle picks out K
+    requests, with no cancellation.
     """
+
+    def __init__(self, clients: int) -> None:
+        self._clients = clients
+        self.x = _unit_roots(clients + ceil(10 * sqrt(clients)) + 30)[:, None]
+        self.y = _unit_roots(clients + 1)[None, :]
+        self.points = self.x.size * self.y.size
+        self.of_no_file = np.exp(clients * (self.x - 1))  # the function, while no file is counted
+
+    def factors(self, chances: Floats, files: Ints) -> Grid:
+        """For each band of so many equal files, what counting them multiplies the function by."""
+        means = self._clients * chances[:, None, None]
+        return np.asarray((self.y + (1 - self.y) * np.exp(-means * self.x)) ** files[:, None, None])
+
+    def at_least(self, values: Grid) -> Floats:
+        """For i from 1, the chance of i or more distinct files, from the function's values."""
+        clients = self._clients
+        of_k_requests = (values * self.x**-clients).mean(axis=-2)
+        chance_of_k = exp(clients * log(clients) - clients - lgamma(clients + 1))
+        chances = np.fft.fft(of_k_requests).real / (clients + 1) / chance_of_k
+        return np.asarray(np.cumsum(chances[..., ::-1], axis=-1)[..., -2::-1].clip(0, 1))
+
+
+class DistinctFiles:
+    """The distribution of the number of distinct files, in any union of bands of files."""
 
     def __init__(self, clients: int, bands: Sequence[Floats]) -> None:
         """Each band has the chances of its files."""
         self._clients = clients
         self._bands = bands
-        self._x = _unit_roots(clients + ceil(10 * sqrt(clients)) + 30)[:, None]
-        self._y = _unit_roots(clients + 1)[None, :]
+        self._grid = PoissonGrid(clients)
+        self._x, self._y = self._grid.x, self._grid.y
         self._products: dict[int, Grid] = {}
 
     def at_least(self, bands: Sequence[int], unmerged: Sequence[int] = ()) -> Floats:
@@ -52,10 +76,7 @@ class DistinctFiles:
         values = np.exp(clients * (mass * (x * y - 1) + (1 - merged_mass - mass) * (x - 1)))
         for band in bands:
             values = values * self._product(band)
-        of_k_requests = (values * x**-clients).mean(axis=0)
-        chance_of_k = exp(clients * log(clients) - clients - lgamma(clients + 1))
-        chances = np.fft.fft(of_k_requests).real / (clients + 1) / chance_of_k
-        return np.asarray(np.cumsum(chances[::-1])[-2::-1].clip(0, 1))
+        return self._grid.at_least(values)
 
     def _product(self, band: int) -> Grid:
         if band not in self._products:

@@ -3,13 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import accumulate
 from math import floor
 from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import Floats, Ints
+from emulator.arrays import Bools, Floats, Ints
 from emulator.coding.layout import Layout
 from emulator.coding.placement import Placement
 from emulator.coding.schedule import Demand, Schedule, ScheduleBuilder
@@ -17,8 +18,7 @@ from emulator.delivery import limits
 from emulator.delivery.rounds.round import Round
 from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import InputError
-from emulator.theory.decentralized import average_group_rate
-from emulator.theory.repeats import mean_distinct
+from emulator.theory.decentralized import average_group_rate, limit, merged_limit
 from emulator.ties import first_least
 
 MAX_CLIENTS = 62  # a set of clients is a 64-bit mask
@@ -26,12 +26,24 @@ _LAYOUT_BYTES = 32 * 10**6
 
 
 class RandomLayout(Layout):
+    """Each client keeps so many random packets. They are drawn only when they are needed."""
+
     def __init__(self, setting: Setting, kept: int, file: int) -> None:
         self.packets, self.clients = setting.packets, setting.clients
-        random = np.random.default_rng(np.random.SeedSequence(setting.seed, spawn_key=(0, file)))
-        rows = np.tile(np.arange(self.packets) < kept, (self.clients, 1))
-        self.is_held = random.permuted(rows, axis=1)
-        self.holders = (1 << np.arange(self.clients)) @ self.is_held
+        self._kept = kept
+        self._seed = np.random.SeedSequence(setting.seed, spawn_key=(0, file))
+
+    @cached_property
+    def is_held(self) -> Bools:
+        rows = np.tile(np.arange(self.packets) < self._kept, (self.clients, 1))
+        return np.random.default_rng(self._seed).permuted(rows, axis=1)
+
+    @cached_property
+    def holders(self) -> Ints:
+        return np.asarray((1 << np.arange(self.clients)) @ self.is_held)
+
+    def share(self, client: int) -> Fraction:
+        return Fraction(self._kept, self.packets)
 
     def held(self, client: int) -> Ints:
         padded = np.zeros(self.packets + 2, dtype=bool)
@@ -92,17 +104,18 @@ class RandomScheme(Scheme):
         return self.placement.first_uncached_rank
 
     def limit_rate(self) -> float:
-        """The mean load of `decentralized` on this placement, as packets grow without end."""
+        """The mean load that `decentralized` nears as packets grow without end."""
         setting = self.setting
-        masses = np.diff(setting.popularity.cumulative[self.placement.bounds], append=1.0)
-        shares = np.array([kept / setting.packets for _, kept in self.placement.groups])
-        rates = np.append(average_group_rate(setting.clients, shares, masses[:-1]), 0)
-        chances = np.split(np.diff(setting.popularity.cumulative), self.placement.bounds[1:])
-        for group in np.flatnonzero(np.append(shares, 0) == 0).tolist():
-            rates[group] = setting.clients * masses[group]
-            if setting.merge_repeats:
-                rates[group] = mean_distinct(setting.clients, chances[group])
-        return float(rates.sum())
+        chances = np.diff(setting.popularity.cumulative)
+        if setting.merge_repeats:
+            return merged_limit(setting.clients, chances, self._unrounded_groups)
+        return limit(setting.clients, chances, self._unrounded_groups)
+
+    @property
+    def first_unicast_rank_in_the_limit(self) -> int:
+        ends = accumulate(files for files, _ in self._unrounded_groups)
+        pairs = zip(ends, self._unrounded_groups, strict=True)
+        return max((end for end, (_, cached) in pairs if cached), default=0) + 1
 
     def wanted(self, round_: Round, clients: Ints) -> Wanted:
         askers = int((1 << clients).sum())
@@ -114,31 +127,58 @@ class RandomScheme(Scheme):
 
     def place(self) -> RandomPlacement:
         setting = self.setting
-        limits.require_clients(self.name, setting.clients, MAX_CLIENTS)
-        if setting.clients * setting.packets > limits.MAX_RANGES:
+        self._check_size()
+        sizes = setting.groups or (self._best_group(),)
+        groups = [(files, floor(cached * setting.packets)) for files, cached in self._shares(sizes)]
+        return RandomPlacement(setting, groups)
+
+    def _check_size(self) -> None:
+        setting = self.setting
+        if setting.emulated:
+            limits.require_clients(self.name, setting.clients, MAX_CLIENTS)
+        elif setting.merge_repeats:
+            limits.require_clients(self.name, setting.clients)
+        most_packets = limits.MAX_RANGES // (setting.clients if setting.emulated else 1)
+        if setting.packets > most_packets:
             raise InputError(
                 f"{setting.packets:,} packets for {setting.clients} clients would not fit in "
-                f"memory. Use at most {limits.MAX_RANGES // setting.clients:,}."
+                f"memory. Use at most {most_packets:,}."
             )
-        sizes = setting.groups or (self._best_group(),)
-        shares = setting.group_shares or (Fraction(1, len(sizes)),) * len(sizes)
+
+    def _shares(self, sizes: Sequence[int]) -> list[tuple[int, Fraction]]:
+        """For each group, its files and the share of each that fits in a cache."""
+        setting = self.setting
+        rooms = setting.group_shares or (Fraction(1, len(sizes)),) * len(sizes)
         if sum(sizes) > setting.files:
             raise InputError(
                 f"Groups {list(sizes)} add up to more than the {setting.files} files. Lower them."
             )
-        if len(shares) != len(sizes) or sum(shares) > 1:
+        if len(rooms) != len(sizes) or sum(rooms) > 1:
             raise InputError("Give one of group_shares for each group, adding up to at most 1.")
-        room = setting.cache_files * setting.packets
-        pairs = zip(sizes, shares, strict=True)
-        groups = [(size, min(setting.packets, floor(room * share / size))) for size, share in pairs]
-        return RandomPlacement(setting, groups)
+        return [
+            (files, min(Fraction(1), setting.cache_files * room / files))
+            for files, room in zip(sizes, rooms, strict=True)
+        ]
+
+    @cached_property
+    def _unrounded_groups(self) -> list[tuple[int, float]]:
+        """The groups that it would have if a cache could keep any share of a file."""
+        setting = self.setting
+        files = np.arange(1, setting.files + 1)
+        cached = np.minimum(1, float(setting.cache_files) / files)
+        sizes = setting.groups or (self._best_of(files, cached),)
+        return [(files, float(share)) for files, share in self._shares(sizes)]
 
     def _best_group(self) -> int:
         """For each whole number of packets kept, the most files that fit; the best of those."""
         setting = self.setting
         room = floor(setting.cache_files * setting.packets)
         kept = np.arange(1, setting.packets + 1)
-        files = np.minimum(setting.files, room // kept)
-        mass: Floats = setting.popularity.cumulative[files]
-        coded = average_group_rate(setting.clients, kept / setting.packets, mass)
-        return max(1, int(files[first_least(coded + setting.clients * (1 - mass))]))
+        return self._best_of(np.minimum(setting.files, room // kept), kept / setting.packets)
+
+    def _best_of(self, files: Ints, cached: Floats) -> int:
+        """Of groups of so many files, cached to these shares, the size with the least limit."""
+        clients = self.setting.clients
+        mass: Floats = self.setting.popularity.cumulative[files]
+        coded = average_group_rate(clients, cached, mass)
+        return max(1, int(files[first_least(coded + clients * (1 - mass))]))

@@ -123,6 +123,7 @@ class Summary:
     by_class: dict[str, list[ClassSummary]] = field(default_factory=dict)
     notes: list[str]
     global_lower_bound: float | None = None
+    winner: str | None = None  # the scheme that `best` stands for
 
     @staticmethod
     def from_json(content: Mapping[str, Any]) -> "Summary":
@@ -130,8 +131,9 @@ class Summary:
 
     def to_json(self) -> dict[str, Any]:
         content = asdict(self)
-        if self.global_lower_bound is None:
-            del content["global_lower_bound"]
+        for key in ("global_lower_bound", "winner"):
+            if content[key] is None:
+                del content[key]
         return content
 
     def loads(self) -> dict[str, Load]:

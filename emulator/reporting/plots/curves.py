@@ -1,5 +1,6 @@
 """Sweeps: predictions as lines, and measurements as points with intervals."""
 
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +10,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from emulator.delivery.traits import Look
 from emulator.reporting.plots import style
 from emulator.reporting.plots.fitting_legend import FigureWithLegend
 
 _MOST_PANELS = 16
-# A bound that a curve meets is drawn wide and below it, so that both show.
-_UNDER_A_CURVE = {"color": "#D5D5D5", "ls": "-", "lw": 5, "zorder": 1.6}
+_SETTING_COLUMNS = ("clients", "files", "cache_files")
+_MOST_MARKS = 8  # on a predicted line
+_MOST_LABELS = 12  # on a curve
 # What stands in for a mean that no formula gives, and what the legend then adds.
 _STAND_INS = {"sampled_rate": " (sampled)", "limit_rate": " (line: as packets grow)"}
+_BOUND_LABELS = {
+    "global_lower_bound": style.GLOBAL_BOUND["label"],
+    "cut_set_bound": "cut-set bound (any scheme)",
+}
 
 
 class Quantity(NamedTuple):
@@ -28,6 +35,7 @@ class Quantity(NamedTuple):
     predicted: str = ""
     bound: str = ""
     unit: float = 1.0
+    bound_for_all: str = ""  # one that holds whatever the placement
 
 
 class Grid(NamedTuple):
@@ -42,14 +50,14 @@ def plot_curves(grid: Grid, quantity: Quantity) -> Figure:
     schemes = {
         name: rows for name, rows in table.groupby("scheme", sort=False) if name not in left_out
     }
-    depths = _depths(schemes, quantity)
+    looks = style.looks(table["scheme"])
     with style.drawing(_size(table)) as figure:
         handles: dict[str, Artist] = {}
         for axes, rows in _panels(figure, table):
-            for name in schemes:
-                handles[name] = _draw(
-                    axes, name, rows[rows["scheme"] == name], quantity, depths[name]
-                )
+            for place, name in enumerate(schemes):
+                own = rows[rows["scheme"] == name]
+                marked = _marked_points(len(own), place, len(schemes))
+                handles[name] = _draw(axes, name, own, quantity, _look(looks[name]), marked)
             if bound := _draw_bound(axes, rows, table, quantity):
                 handles[""] = bound
             axes.set(xlabel=grid.x_label, ylabel=quantity.label)
@@ -74,20 +82,18 @@ def plot_curves(grid: Grid, quantity: Quantity) -> Figure:
 def plot_tradeoff(grid: Grid, latency: Quantity, load: Quantity) -> Figure:
     """Load against latency, one point for each value of the varied key."""
     table = grid.table
-    depths = _depths(dict(list(table.groupby("scheme", sort=False))), load)
+    looks = style.looks(table["scheme"])
     with style.drawing(_size(table)) as figure:
         for axes, rows in _panels(figure, table):
             for index, (scheme, part) in enumerate(rows.groupby("scheme", sort=False)):
                 x, y = part[latency.measured] / latency.unit, part[load.measured]
                 errors: dict[str, Any] = {"xerr": _error(part, latency), "yerr": _error(part, load)}
-                axes.errorbar(x, y, elinewidth=0.8, **_look(scheme, depths[scheme]), **errors)
-                for text, left, up in zip(part["x_text"], x, y, strict=True) if index == 0 else ():
-                    axes.annotate(text, (left, up), (5, 5), textcoords="offset points", fontsize=8)
+                axes.errorbar(x, y, elinewidth=0.8, **_look(looks[scheme]), **errors)
+                if index == 0:
+                    _label_points(axes, part["x_text"], x, y, "black")
             axes.set(xlabel=latency.label, ylabel=load.label)
             axes.margins(x=0.08)
-        keys = [
-            Line2D([], [], label=style.label(n), **_look(n, depth)) for n, depth in depths.items()
-        ]
+        keys = [Line2D([], [], label=style.label(n), **_look(look)) for n, look in looks.items()]
         style.legend(figure, keys, columns=3)
         parts = [f"labels: {grid.x_label}"]
         if _has_bars(table, latency) or _has_bars(table, load):
@@ -100,7 +106,7 @@ def plot_packets(grid: Grid, load: Quantity) -> Figure:
     """Load against packets, one point for each value of the varied key."""
     table = grid.table.drop(columns="limit_rate", errors="ignore")  # that is not for these packets
     left_out = without_curve(table, load)
-    is_measured = _has(table, load.measured)
+    is_measured, looks = _has(table, load.measured), style.looks(table["scheme"])
     with style.drawing(_size(table)) as figure:
         keys: dict[str, Artist] = {}
         for axes, rows in _panels(figure, table):
@@ -111,14 +117,15 @@ def plot_packets(grid: Grid, load: Quantity) -> Figure:
                 part = _in_order(part)
                 x, y = part["packets"].astype(float), part[column].astype(float)
                 label = style.label(scheme) + _STAND_INS.get(column, "")
-                look: dict[str, Any] = {**_look(scheme, 0), "lw": 0.6, "label": label}
+                look: dict[str, Any] = {**_look(looks[scheme]), "lw": 0.6, "label": label}
                 (keys[scheme],) = axes.plot(x, y, **look)
+                _label_points(axes, part["x_text"], x, y, looks[scheme].colour)
             style.packets_axis(axes)
             axes.set_ylabel(load.label)
         if keys:
             style.legend(figure, list(keys.values()), columns=3)
         source = "measured" if is_measured else "predicted"
-        parts = [f"{source}, with a point for each {grid.x_label}"]
+        parts = [f"points: {source}", f"labels: {grid.x_label}"]
         if left_out:
             parts.append(f"none for {', '.join(left_out)}")
         _caption(figure, table, parts)
@@ -146,65 +153,55 @@ def _is_predicted(rows: pd.DataFrame, quantity: Quantity) -> bool:
     return bool((column := _line_column(rows, quantity)) and rows[column].notna().all())
 
 
-def _depths(schemes: dict[str, pd.DataFrame], quantity: Quantity) -> dict[str, int]:
-    """For each scheme, how many layers of later ones are drawn over it."""
-    values = {
-        name: rows[
-            quantity.measured if _has(rows, quantity.measured) else _line_column(rows, quantity)
-        ]
-        .astype(float)
-        .groupby([rows["panel"], rows["x"]])
-        .mean()
-        for name, rows in schemes.items()
-    }
-    span = np.ptp(pd.concat(values.values()).dropna().to_numpy()) if values else 0
-
-    def coincide(first: str, second: str) -> bool:
-        return bool(((values[first] - values[second]).abs() <= 0.01 * span).mean() >= 0.6)
-
-    depths: dict[str, int] = {}
-    for name in reversed(values):
-        depths[name] = max(
-            (1 + depth for later, depth in depths.items() if coincide(name, later)), default=0
-        )
-    return dict(reversed(depths.items()))
+def _look(look: Look) -> dict[str, Any]:
+    """All lines are equally thin and all marks are hollow, so that no curve hides another."""
+    return style.line(look) | {"marker": look.marker, "mfc": "none", "lw": 1.3, "ms": 4.5}
 
 
-def _look(scheme: str, depth: int) -> dict[str, Any]:
-    """A curve under others is wider, and has larger, hollow marks, so that it still shows."""
-    colour, marker, dashes = style.look(scheme)
-    hollow = {"mfc": "none", "ls": "-"} if depth else {"ls": dashes}
-    return {
-        "color": colour,
-        "marker": marker,
-        "lw": 1.4 + 2 * min(depth, 3),
-        "ms": 4 + 5 * min(depth, 3),
-    } | hollow
+def _marked_points(points: int, place: int, curves: int) -> slice:
+    """Curves take turns to mark a point, so that each shows even where they coincide."""
+    step = max(1, min(curves, points // 2), points // _MOST_MARKS)
+    return slice(place * max(1, step // curves) % step, None, step)
+
+
+def _label_points(axes: Axes, texts: pd.Series, x: pd.Series, y: pd.Series, colour: str) -> None:
+    points = list(zip(texts, x, y, strict=True))
+    for text, left, up in points[:: ceil(len(points) / _MOST_LABELS)]:
+        axes.annotate(text, (left, up), (4, 2), textcoords="offset points", color=colour)
 
 
 def _caption(figure: FigureWithLegend, table: pd.DataFrame, parts: list[str]) -> None:
     panels = table["panel"].nunique()
     if panels > _MOST_PANELS:
         parts = [*parts, f"the first {_MOST_PANELS} of {panels} panels"]
-    figure.suptitle("; ".join(parts), fontsize=9, color="#444444")
+    setting = style.setting_text(*(_if_constant(table, key) for key in _SETTING_COLUMNS))
+    figure.suptitle("; ".join(filter(None, [setting, *parts])), fontsize=9, color="#444444")
     figure.fit_texts()
 
 
-def _draw(axes: Axes, scheme: str, rows: pd.DataFrame, quantity: Quantity, depth: int) -> Line2D:
-    """Returns its entry in the legend."""
-    rows, look, column = _in_order(rows), _look(scheme, depth), _line_column(rows, quantity)
+def _if_constant(table: pd.DataFrame, column: str) -> float | None:
+    is_constant = column in table and table[column].nunique() == 1
+    return float(table[column].iloc[0]) if is_constant else None
+
+
+def _draw(
+    axes: Axes,
+    scheme: str,
+    rows: pd.DataFrame,
+    quantity: Quantity,
+    look: dict[str, Any],
+    marked: slice,
+) -> Line2D:
+    """Draw one scheme's line and points, and return its entry in the legend."""
+    rows, column = _in_order(rows), _line_column(rows, quantity)
     is_measured = _has(rows, quantity.measured)
     if column:
-        marks: dict[str, Any] = (
-            {"marker": ""} if is_measured or (len(rows) > 1 and not depth) else {"mfc": "none"}
-        )
+        marks: dict[str, Any] = {"marker": ""} if is_measured else {"markevery": marked}
         axes.plot(rows["x"], rows[column].astype(float), **look | marks)
     if is_measured:
         y, error = rows[quantity.measured].astype(float) / quantity.unit, _error(rows, quantity)
         apart: dict[str, Any] = {"ls": ""} if _is_predicted(rows, quantity) else {}
-        axes.errorbar(rows["x"], y, error, elinewidth=1, capsize=2, **look | apart)
-    elif len(rows) > 1 and not depth:
-        look["marker"] = ""
+        axes.errorbar(rows["x"], y, error, elinewidth=0.8, capsize=2, **look | apart)
     return Line2D([], [], label=style.label(scheme) + _STAND_INS.get(column, ""), **look)
 
 
@@ -212,12 +209,12 @@ def _draw_bound(
     axes: Axes, rows: pd.DataFrame, table: pd.DataFrame, quantity: Quantity
 ) -> Line2D | None:
     """Each placement has its own bound. Without the global one, only the lowest is drawn."""
-    if quantity.bound and _has(table, "global_lower_bound"):
+    if _has(table, quantity.bound_for_all):
         rows = _in_order(rows.drop_duplicates("x"))
         marker = "_" if len(rows) == 1 else ""  # one point makes no line
-        return axes.plot(
-            rows["x"], rows["global_lower_bound"].astype(float), marker=marker, **style.GLOBAL_BOUND
-        )[0]
+        bound, label = rows[quantity.bound_for_all], _BOUND_LABELS[quantity.bound_for_all]
+        look: dict[str, Any] = {**style.GLOBAL_BOUND, "label": label, "marker": marker}
+        return axes.plot(rows["x"], bound.astype(float), **look)[0]
     if not _has(table, quantity.bound):
         return None
     bounds = table[quantity.bound].astype(float).groupby(table["scheme"]).agg(["min", "mean"])
@@ -226,12 +223,8 @@ def _draw_bound(
     label = f"lower bound ({scheme}'s placement)"
     if _has(rows, "floor_per_request"):
         label = f"floor of {scheme}'s placement"
-    look: dict[str, Any] = {**style.GLOBAL_BOUND, "label": label}
-    bound = rows[quantity.bound].astype(float)
-    is_predicted = _has(rows, quantity.predicted)
-    if is_predicted and np.allclose(bound, rows[quantity.predicted].astype(float)):
-        look |= _UNDER_A_CURVE
-    return axes.plot(rows["x"], bound, **look)[0]
+    look = {**style.GLOBAL_BOUND, "label": label}
+    return axes.plot(rows["x"], rows[quantity.bound].astype(float), **look)[0]
 
 
 def _in_order(rows: pd.DataFrame) -> pd.DataFrame:

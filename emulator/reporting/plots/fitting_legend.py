@@ -50,6 +50,8 @@ class FigureWithLegend(Figure):
                 _fit(text, 0.72 * width / columns, size)
             _fit(axes.yaxis.label, (0.55 if self._is_narrow else 0.8) * height / rows, size)
             axes.tick_params(labelsize=size)
+            for label in axes.texts:
+                label.set_fontsize(5.5 if self._is_narrow else 8)
             if self._is_narrow and isinstance(axes.xaxis.get_major_locator(), MaxNLocator):
                 axes.locator_params(axis="x", nbins=max(2, 4 // columns))
 

@@ -23,9 +23,10 @@ def plot_latency(summary: Summary, curves: Mapping[str, Floats]) -> Figure:
     (unit, size), latency = report_time_unit(summary), latency_name(summary.run)
     with style.drawing((10, max(4.2, 2 + 0.35 * len(entries)))) as figure:
         spread, parts = style.two_panels(figure)
+        looks = style.looks(summary.schemes)
         for row, (name, entry) in enumerate(entries.items()):
-            colour, _, dashes = style.look(name)
-            spread.plot(curves[name] / size, FRACTIONS, color=colour, ls=dashes)
+            colour = looks[name].colour
+            spread.plot(curves[name] / size, FRACTIONS, **style.line(looks[name]))
             wait_s = entry.wait_s or 0
             sending_s = entry.transmit_s or 0
             wait, sending = wait_s / size, sending_s / size
@@ -47,7 +48,7 @@ def plot_latency(summary: Summary, curves: Mapping[str, Floats]) -> Figure:
         sending_key = Patch(color="#777777", label="transmission")
         has_waits = any(entry.wait_s for entry in entries.values())
         kinds = [waiting, sending_key] if has_waits else [sending_key]
-        style.legend(figure, [*(style.key(name, False) for name in entries), *kinds])
+        style.legend(figure, [*(style.key(name, looks[name]) for name in entries), *kinds])
     return figure
 
 
@@ -58,14 +59,14 @@ def plot_queue(tallies: Mapping[str, Tally]) -> Figure:
     )
     with style.drawing((10, 5.2)) as figure:
         queue, link = figure.subplots(2, 1, sharex=True)
+        looks = style.looks(tables)
         for name, table in tables.items():
-            colour, _, dashes = style.look(name)
             times = (table["start_s"] + table["end_s"]) / 2 / size
-            queue.plot(times, table["queue_length"], color=colour, ls=dashes, lw=1.2)
-            link.plot(times, table["utilisation"], color=colour, ls=dashes, lw=1.2)
+            queue.plot(times, table["queue_length"], lw=1.2, **style.line(looks[name]))
+            link.plot(times, table["utilisation"], lw=1.2, **style.line(looks[name]))
         queue.set(ylabel="requests waiting", title="Queue and link (first replication)")
         queue.set_ylim(bottom=0)
         link.set(xlabel=f"time ({unit})", ylabel="link use", ylim=(0, None))
         link.yaxis.set_major_formatter(PercentFormatter(1))
-        style.legend(figure, [style.key(name, False) for name in tables])
+        style.legend(figure, [style.key(name, looks[name]) for name in tables])
     return figure

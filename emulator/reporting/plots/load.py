@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from emulator.delivery.traits import Look
 from emulator.reporting.measuring.summary import Summary, load_keys
 from emulator.reporting.plots import style
 
@@ -22,13 +23,15 @@ def plot_load(summary: Summary, points: Points) -> Figure:
     has_points = any(points.values())
     with style.drawing((10, max(3.9, 1.7 + 0.4 * len(summary.schemes)))) as figure:
         means, rounds = style.two_panels(figure) if has_points else (figure.subplots(), None)
-        _means(means, summary)
+        looks = style.looks(summary.schemes)
+        _means(means, summary, looks)
         if rounds is not None:
-            _rounds(rounds, points)
+            _rounds(rounds, points, looks)
         handles = _keys(summary)
         if summary.global_lower_bound is not None:
             handles.append(means.axvline(summary.global_lower_bound, **style.GLOBAL_BOUND))
         style.legend(figure, handles)
+        _caption(figure, summary)
     return figure
 
 
@@ -36,8 +39,9 @@ def plot_packets(summary: Summary) -> Figure:
     unit, *_ = load_keys(summary.run.arrivals)
     with style.drawing((10, 3.9)) as figure:
         axes, keys = figure.subplots(), []
+        looks = style.looks(summary.schemes)
         for name, load in summary.loads().items():
-            colour, marker, _ = style.look(name)
+            colour, marker, _ = looks[name]
             point = float(summary.schemes[name].packets or 1), load.measured
             look: dict[str, Any] = {"color": colour, "mfc": "none", "ms": 9, "mew": 1.6}
             keys += axes.plot(*point, marker, label=style.label(name), **look)
@@ -45,7 +49,15 @@ def plot_packets(summary: Summary) -> Figure:
         axes.set(ylabel=f"load ({unit})", title="Load against packets")
         axes.margins(0.1)
         style.legend(figure, keys)
+        _caption(figure, summary)
     return figure
+
+
+def _caption(figure: Figure, summary: Summary) -> None:
+    run = summary.run
+    cache_files = None if run.sizes_differ else run.cache_files
+    text = style.setting_text(run.clients, run.files, cache_files)
+    figure.suptitle(text, fontsize=9, color="#444444")
 
 
 def _keys(summary: Summary) -> list[Artist]:
@@ -61,12 +73,12 @@ def _keys(summary: Summary) -> list[Artist]:
     return keys
 
 
-def _means(axes: Axes, summary: Summary) -> None:
+def _means(axes: Axes, summary: Summary, looks: Mapping[str, Look]) -> None:
     unit, *_ = load_keys(summary.run.arrivals)
     schemes = summary.loads()
     for row, (name, (predicted, mean, interval, bound)) in enumerate(schemes.items()):
         low, high = interval or (mean, mean)
-        axes.barh(row, mean, 0.62, color=style.look(name).colour)
+        axes.barh(row, mean, 0.62, color=looks[name].colour)
         axes.errorbar(mean, row, xerr=(high - low) / 2, color="black", capsize=5, lw=1)
         if predicted is not None:
             axes.plot(predicted, row, **_PREDICTED)
@@ -81,11 +93,11 @@ def _means(axes: Axes, summary: Summary) -> None:
     axes.grid(axis="y", visible=False)
 
 
-def _rounds(axes: Axes, points: Points) -> None:
+def _rounds(axes: Axes, points: Points, looks: Mapping[str, Look]) -> None:
     handles = []
     for name, loads in points.items():
         if loads:
-            colour, marker, _ = style.look(name)
+            colour, marker, _ = looks[name]
             handles += axes.plot(
                 list(loads), list(loads.values()), marker, color=colour, mfc="none", label=name
             )

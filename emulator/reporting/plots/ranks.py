@@ -19,14 +19,14 @@ def plot_placement(placements: Mapping[str, Placement], files: int) -> Figure:
         axes = figure.subplots()
         # Levels of cache types and levels of clients compare only as shares.
         is_mixed = len({placement.clients for placement in placements.values()}) > 1
+        looks = style.looks(placements)
         for name, placement in placements.items():
-            colour, _, dashes = style.look(name)
             edges = np.array([*placement.bounds, files]) + 0.5
             levels = np.array([layout.level for layout in placement.layouts[1:]])
             levels /= placement.clients if is_mixed else 1
             used = np.diff(edges) > 0
             edges = np.append(edges[:-1][used], edges[-1])
-            axes.stairs(levels[used], edges, baseline=None, color=colour, ls=dashes, lw=2)
+            axes.stairs(levels[used], edges, baseline=None, lw=2, **style.line(looks[name]))
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set(xlabel="popularity rank", ylabel="level (clients that cache each bit)")
         top = max(layout.level for placement in placements.values() for layout in placement.layouts)
@@ -38,7 +38,7 @@ def plot_placement(placements: Mapping[str, Placement], files: int) -> Figure:
         if files > 5000:
             axes.set_xscale("log")
             style.plain_log_ticks(axes.xaxis)
-        style.legend(figure, [style.key(name, False) for name in placements], columns=3)
+        style.legend(figure, [style.key(name, looks[name]) for name in placements], columns=3)
     return figure
 
 

@@ -2,13 +2,13 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import cycle
 from math import log10
 from pathlib import Path
 from typing import Any
-from zlib import crc32
 
 import matplotlib
 from matplotlib.artist import Artist
@@ -24,12 +24,10 @@ from emulator.reporting.plots.fitting_legend import FigureWithLegend
 from emulator.reporting.saved.folder import write_atomically
 from emulator.schemes import registry
 
-_PLUG_IN_LOOKS = [
-    Look("#EE7733", "*"),
-    Look("#AA4499", "d"),
-    Look("#EE3377", "H"),
-    Look("#663300", "8"),
-]
+# For plug-ins and arrays. The three lengths share no factor, so 140 looks differ.
+_SPARE_COLOURS = ("#EE7733", "#AA4499", "#663300", "#33BBEE", "#EE3377", "#225555", "#AAAA00")
+_SPARE_MARKERS = ("d", "H", "x", "8", "+")
+_SPARE_DASHES = ((0, (6, 5)), (0, (2, 2)), (0, (4, 2, 1, 6)), (0, (1, 2, 3, 3)))
 STEP_COLOURS = [
     "#4477AA",
     "#66CCEE",
@@ -44,7 +42,8 @@ BOUND_LABEL = "lower bound for those caches"
 GLOBAL_BOUND: dict[str, Any] = {
     "color": "black",
     "ls": ":",
-    "lw": 1.4,
+    "lw": 1.2,
+    "zorder": 2.2,
     "label": "lower bound (any uncoded placement)",
 }
 
@@ -66,25 +65,38 @@ _SETTINGS: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 9,
     "lines.markersize": 5,
-    "pdf.fonttype": 42,
 }
+_EMBEDDED_FONTS: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
 
 
-def look(scheme: str) -> Look:
-    as_plug_in = _PLUG_IN_LOOKS[crc32(scheme.encode()) % len(_PLUG_IN_LOOKS)]
-    return registry.traits(scheme).look or as_plug_in
+def looks(schemes: Iterable[str]) -> dict[str, Look]:
+    """A look for each scheme of a figure: its own if that is free, and otherwise a spare one."""
+    spares = map(Look, cycle(_SPARE_COLOURS), cycle(_SPARE_MARKERS), cycle(_SPARE_DASHES))
+    found: dict[str, Look] = {}
+    for scheme in dict.fromkeys(schemes):
+        own = registry.traits(scheme).look
+        found[scheme] = next(spares) if own is None or own in found.values() else own
+    return found
+
+
+def line(look: Look) -> dict[str, Any]:
+    """How a scheme's line is drawn. Dashed ones lie on top, so that what is under them shows."""
+    return {"color": look.colour, "ls": look.dashes, "zorder": 2 if look.dashes == "-" else 2.1}
+
+
+def setting_text(clients: float | None, files: float | None, cache_files: float | None) -> str:
+    """K, N and M, for a caption. What is None is left out."""
+    parts = (("K", clients, "clients"), ("N", files, "files"), ("M", cache_files, "files a cache"))
+    return ", ".join(f"{name} = {n:,.7g} {unit}" for name, n, unit in parts if n is not None)
 
 
 def label(scheme: str) -> str:
     return f"{scheme} (extension)" if registry.traits(scheme).is_extension else scheme
 
 
-def key(scheme: str, marker: bool = True) -> Line2D:
-    """A scheme's entry in a legend."""
-    colour, shape, dashes = look(scheme)
-    return Line2D(
-        [], [], color=colour, marker=shape if marker else "", ls=dashes, label=label(scheme)
-    )
+def key(scheme: str, look: Look) -> Line2D:
+    """A scheme's line, as an entry in a legend."""
+    return Line2D([], [], label=label(scheme), **line(look))
 
 
 def legend(figure: FigureWithLegend, handles: Sequence[Artist], columns: int = 4) -> None:
@@ -141,6 +153,13 @@ def plain_log_ticks(axis: Axis) -> None:
 
 class ShownFigure(FigureWithLegend):
     """A notebook shows it, even if pyplot has never been imported."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """Save it, with TrueType fonts embedded as journals ask."""
+        # PdfPages embeds the fonts later, by the settings of that time, and the two must agree.
+        is_page = hasattr(fname, "savefig")
+        with matplotlib.rc_context({} if is_page else _EMBEDDED_FONTS):
+            super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()

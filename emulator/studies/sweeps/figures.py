@@ -20,6 +20,7 @@ from emulator.reporting.plots.curves import (
 )
 from emulator.reporting.text.quantities import rate_unit, size_unit, time_unit
 from emulator.scenario import units
+from emulator.theory.cut_set import cut_set_bound
 
 
 class Axis(NamedTuple):
@@ -53,6 +54,9 @@ _AXES = {
     "requests.speedup": Axis("replay speed", "times the log's"),
     "requests.learn": Axis("share of the log that is learnt from"),
 }
+_PEAK = Quantity(
+    "peak load (files per round)", "", predicted="peak_load", bound_for_all="cut_set_bound"
+)
 
 
 def varied_keys(table: pd.DataFrame) -> list[str]:
@@ -62,7 +66,8 @@ def varied_keys(table: pd.DataFrame) -> list[str]:
 def load_of(table: pd.DataFrame) -> Quantity:
     arrivals = "rounds" if (table["arrivals"] == "rounds").all() else "open"
     unit, predicted, measured, interval, bound = load_keys(arrivals)
-    return Quantity(f"load ({unit})", measured, interval, predicted, bound)
+    load = Quantity(f"load ({unit})", measured, interval, predicted, bound)
+    return load._replace(bound_for_all="global_lower_bound")
 
 
 def notes_on(table: pd.DataFrame) -> list[str]:
@@ -91,6 +96,8 @@ def figures_of(table: pd.DataFrame) -> dict[str, Figure]:
     figures = {"load": plot_curves(Grid(table, x_label), load)}
     if "packets" in table and (table["packets"].astype(float) > 1).any():
         figures["packets"] = plot_packets(Grid(table, x_label), load)
+    if _has_peaks(table):
+        figures["peak"] = plot_curves(Grid(_with_cut_set(table), x_label), _PEAK)
     if "latency_mean_s" not in table:
         return figures
     if has_link_saving(table):
@@ -102,6 +109,17 @@ def figures_of(table: pd.DataFrame) -> dict[str, Figure]:
     latency = Quantity(f"mean latency ({unit})", "latency_mean_s", "latency_ci95", unit=size)
     figures["latency"] = plot_curves(Grid(table, x_label), latency)
     return figures | {"tradeoff": plot_tradeoff(Grid(table, x_label), latency, load)}
+
+
+def _has_peaks(table: pd.DataFrame) -> bool:
+    is_in_rounds = (table["arrivals"] == "rounds").all()
+    return bool(is_in_rounds and "peak_load" in table and table["peak_load"].notna().any())
+
+
+def _with_cut_set(table: pd.DataFrame) -> pd.DataFrame:
+    """The bound takes no time, so the figure has it even without --global-bound."""
+    bounds = map(cut_set_bound, table["clients"], table["cache_files"], table["files"])
+    return table.assign(cut_set_bound=list(bounds))
 
 
 def _text(value: object) -> str:

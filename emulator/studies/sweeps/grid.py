@@ -197,7 +197,7 @@ def _gather(result: SweepResult, grid: Sequence[Changes], points: list[list[Outc
         for name, entry in outcome["schemes"].items():
             results = {"scheme": name, "arrivals": outcome["run"]["arrivals"], **flatten(entry)}
             if bounds:
-                results["global_lower_bound"] = bounds[0]["global_lower_bound"]
+                results |= bounds[0]["bounds"]
             # A varied key, such as `rounds`, keeps its column.
             rows.append(point | {f"{k}_run" if k in point else k: v for k, v in results.items()})
     result.table, result.notes = pd.DataFrame(rows), list(notes)

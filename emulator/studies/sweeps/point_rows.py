@@ -8,14 +8,18 @@ from typing import Any, NamedTuple
 
 from emulator.delivery.scheme import Scheme
 from emulator.errors import CheckFailed, InputError
-from emulator.experiment.global_bound import global_bound
+from emulator.experiment.deployment import Deployment
+from emulator.experiment.global_bound import cut_set_bound, global_bound
+from emulator.experiment.in_rounds import InRounds
 from emulator.experiment.inputs import read_inputs
 from emulator.experiment.lineup import Choice
+from emulator.experiment.peak_loads import peak_load
 from emulator.experiment.run import Run
 from emulator.experiment.traffic import is_lockstep
 from emulator.reporting.measuring.savings import add_predicted_savings, baseline_among
 from emulator.reporting.saved.tables import Sink
 from emulator.scenario.model import Scenario, with_keys
+from emulator.schemes import registry
 
 FULL_ROUNDS = (
     "These predictions assume full rounds of steady popularity, in which every client asks at "
@@ -37,8 +41,9 @@ def failure_of(error: Exception, scheme: str | None = None) -> Failure:
 
 
 def bound_of(scenario: Scenario) -> dict[str, Any]:
-    bound = global_bound(read_inputs(scenario))
-    return {"run": {}, "schemes": {}, "notes": [], "global_lower_bound": bound}
+    inputs = read_inputs(scenario)
+    bounds = {"global_lower_bound": global_bound(inputs), "cut_set_bound": cut_set_bound(inputs)}
+    return {"run": {}, "schemes": {}, "notes": [], "bounds": bounds}
 
 
 def rows_and_failures(
@@ -110,4 +115,23 @@ def _result(scenario: Scenario, is_emulated: bool, choices: list[Choice]) -> dic
         add_predicted_savings(content["schemes"], scenario.asking_clients)
         if not is_lockstep(run.inputs) or run.inputs.replay is not None:
             content["notes"] = [*run.notes, FULL_ROUNDS]
+    for deployment in run.deployments:
+        content["schemes"][deployment.name] |= _further_columns(run, deployment)
     return content
+
+
+def _further_columns(run: Run, deployment: Deployment) -> dict[str, Any]:
+    """The peak load, the winner of `best`, and the setting for the figures' captions."""
+    setting = run.inputs.setting
+    peak = None
+    if isinstance(deployment, InRounds) and run.inputs.replay is None:  # a log has unseen files
+        peak = peak_load(deployment.schemes)
+    columns: dict[str, Any] = {
+        "peak_load": peak,
+        "clients": run.inputs.scenario.clients.count,
+        "files": setting.files,
+        "cache_files": float(setting.cache_files),
+    }
+    if deployment.name == registry.BEST:
+        columns["winner"] = run.winner
+    return columns

@@ -41,8 +41,7 @@ Outcomes = Generator[tuple[str, Outcome], None, None]
 
 def plug_ins(schemes: Sequence[str]) -> list[str]:
     """Those that bring code of their own."""
-    built_in = registry.BUILT_IN | registry.BY_DEADLINE
-    return [name for name in schemes if name not in built_in and not is_array(name)]
+    return [name for name in schemes if name not in registry.NAMES and not is_array(name)]
 
 
 def fingerprint(schemes: Sequence[str]) -> str:

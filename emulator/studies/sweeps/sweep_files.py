@@ -13,7 +13,7 @@ from emulator.studies.sweeps.store import Store
 POINTS_FOLDER = "points"
 _PLOTS = [
     f"{name}.{kind}"
-    for name in ("load", "latency", "tradeoff", "saving", "packets")
+    for name in ("load", "latency", "tradeoff", "saving", "packets", "peak")
     for kind in ("png", "pdf")
 ]
 

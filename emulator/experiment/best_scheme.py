@@ -1,0 +1,75 @@
+"""`best`: the built-in scheme in rounds with the least predicted mean load at a setting."""
+
+from collections.abc import Iterable
+
+from emulator.delivery.scheme import Scheme
+from emulator.errors import InputError
+from emulator.experiment.in_rounds import InRounds
+from emulator.experiment.inputs import Inputs
+from emulator.schemes import registry
+from emulator.ties import least_load
+
+# Their means have closed forms, so they are quick to plan. With repeats apart, none can beat
+# `general-sharing`, which chooses among all their placements.
+_QUICK_RIVALS = ("uncoded", "centralized", "general-sharing")
+_QUICK_RIVALS_WITH_REPEATS = ("uncoded", "centralized", "conventional", "general-sharing")
+_WORTH_A_NOTE = 0.01
+
+
+def deploy_in_rounds(choice: str | type[Scheme], inputs: Inputs) -> InRounds:
+    """Plan a scheme. For `best`, that is the winner under the name `best`."""
+    if choice != registry.BEST:
+        return InRounds(choice, inputs)
+    planned, refusals = _plan_each(registry.CANDIDATES_FOR_BEST, inputs)
+    if not planned:
+        raise InputError(next(iter(refusals.values())))
+    winner = least_load(planned, _mean_load)
+    winner.name = registry.BEST
+    if refusals:
+        names, reason = ", ".join(refusals), next(iter(refusals.values()))
+        winner.notes.append(f"best left out {names}. {reason}")
+    return winner
+
+
+def note_on_winner(deployment: InRounds) -> list[str]:
+    if deployment.name != registry.BEST:
+        return []
+    return [f"best is {deployment.main.name} here: no built-in scheme has a lower predicted load."]
+
+
+def note_on_better_scheme(deployment: InRounds) -> list[str]:
+    """A note, if this is the default scheme and one that is quick to plan does clearly better."""
+    inputs = deployment.inputs
+    has_mean = inputs.replay is None and inputs.scenario.requests.demand is None
+    if deployment.name != registry.PAPERS_SCHEME or not has_mean or inputs.arrivals != "rounds":
+        return []
+    names = _QUICK_RIVALS_WITH_REPEATS if inputs.setting.merge_repeats else _QUICK_RIVALS
+    rivals, _ = _plan_each(names, inputs)
+    if not rivals:
+        return []
+    rival = least_load(rivals, _mean_load)
+    own_load, its_load = _mean_load(deployment), _mean_load(rival)
+    if its_load >= (1 - _WORTH_A_NOTE) * own_load:
+        return []
+    return [
+        f"{rival.name} does better here: its mean load is {its_load:.3f}, which is "
+        f"{1 - its_load / own_load:.1%} below the {own_load:.3f} of {deployment.name}. "
+        "The scheme named best picks the least load that is known."
+    ]
+
+
+def _plan_each(names: Iterable[str], inputs: Inputs) -> tuple[list[InRounds], dict[str, str]]:
+    """Those that can be planned at this setting, and why each of the others cannot."""
+    planned, refusals = [], {}
+    for name in names:
+        try:
+            planned.append(InRounds(name, inputs))
+        except InputError as error:
+            refusals[name] = str(error)
+    return planned, refusals
+
+
+def _mean_load(deployment: InRounds) -> float:
+    """The mean from a formula or, where none gives it, from seeded demands."""
+    rate: float | None = deployment.theory()["planned_rate"]
+    return deployment.estimates()["sampled_rate"] if rate is None else rate

@@ -1,0 +1,82 @@
+"""The peak load: the largest that a scheme's formula gives for any demand."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations, pairwise
+from math import comb
+
+from emulator.coding.schedule import Demand
+from emulator.delivery.families.symmetric import SymmetricScheme
+from emulator.delivery.scheme import Scheme
+from emulator.schemes.from_array import FromArray
+from emulator.theory.average import count_vectors
+
+_MOST_DEMANDS_OF_AN_ARRAY = 5000
+
+
+def peak_load(schemes: Sequence[Scheme]) -> float | None:
+    """The peak of all groups, each of which has a scheme here. None if no formula gives it."""
+    if _groups_must_share_files(schemes):
+        return None
+    total = 0.0
+    for scheme, groups in Counter(schemes).items():
+        demand = worst_demand(scheme)
+        if demand is None:
+            return None
+        total += groups * float(scheme.rate(demand) or 0)
+    return total
+
+
+def worst_demand(scheme: Scheme) -> Demand | None:
+    """A demand of one group that reaches the peak. None if no formula gives it."""
+    if not isinstance(scheme, SymmetricScheme | FromArray):
+        return None
+    clients, uncached = scheme.setting.clients, _uncached_files(scheme)
+    if len(uncached) >= (clients if scheme.setting.merge_repeats else 1):
+        return _asking_for(uncached, clients)  # no request can cost more than a whole file
+    if isinstance(scheme, SymmetricScheme):
+        demands: Iterable[Demand] = _demands_by_band(scheme)
+    elif comb(clients, len(uncached)) <= _MOST_DEMANDS_OF_AN_ARRAY:
+        demands = _demands_of_an_array(scheme)
+    else:
+        return None
+    return max(demands, key=lambda demand: scheme.rate(demand) or 0)
+
+
+def _uncached_files(scheme: Scheme) -> range:
+    return range(scheme.first_unicast_rank, scheme.setting.files + 1)
+
+
+def _groups_must_share_files(schemes: Sequence[Scheme]) -> bool:
+    """Whether groups overhear one another's uncached files, and there are too few to go round."""
+    if len(schemes) == 1 or not schemes[0].setting.merge_repeats:
+        return False
+    clients = sum(scheme.setting.clients for scheme in schemes)
+    return any(0 < len(_uncached_files(scheme)) < clients for scheme in set(schemes))
+
+
+def _asking_for(files: range, clients: int) -> Demand:
+    """So many clients ask for these files, with as few repeats as can be."""
+    return tuple(files[client % len(files)] for client in range(clients))
+
+
+def _demands_by_band(scheme: SymmetricScheme) -> Iterator[Demand]:
+    """One for each count of clients per band. The load depends only on that, and on repeats."""
+    cached_edges = [edge for edge in scheme.placement.bounds if edge < scheme.first_unicast_rank]
+    bands = [range(a + 1, b + 1) for a, b in pairwise(cached_edges) if a < b]
+    uncached = _uncached_files(scheme)
+    # A repeat of an uncached file costs nothing, so no more ask for those than there are.
+    for askers in range(len(uncached) + 1):
+        others = scheme.setting.clients - askers
+        for counts in count_vectors(others, len(bands)).tolist() if bands else [[]]:
+            parts = map(_asking_for, [*bands, uncached], [*counts, askers])
+            demand = sum(parts, ())
+            yield demand + (0,) * (scheme.setting.clients - len(demand))
+
+
+def _demands_of_an_array(scheme: FromArray) -> Iterator[Demand]:
+    """One for each choice of the clients that ask for the few files that it does not cover."""
+    clients, uncached = scheme.setting.clients, _uncached_files(scheme)
+    for chosen in combinations(range(clients), len(uncached)):
+        file_of = dict(zip(chosen, uncached, strict=True))
+        yield tuple(file_of.get(client, 1) for client in range(clients))

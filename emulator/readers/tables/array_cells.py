@@ -1,0 +1,223 @@
+"""The cells of a placement delivery array, from text as people save or paste it."""
+
+import re
+from itertools import islice
+from textwrap import shorten
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.errors import InputError
+
+MAX_CELLS = 1_000_000
+_CELLS_OF_A_HEADING = 1000
+STARS = {"*", "∗", "⋆", "★", "✱", "＊", r"\*", r"\ast", r"\star"}
+_LATEX_FRAME = re.compile(
+    r"\\begin\{(?:array|tabular)\}(?:\[\w\])?\{(?:[^{}]|\{[^{}]*\})*\}|\\(?:begin|end)\{[\w*]+\}"
+    r"|\\(?:hline|hdashline|toprule|midrule|bottomrule)|\\cline\{[^}]*\}|(?<!\\)\\[][]|\$"
+)
+_LATEX_BODY = re.compile(
+    r"\\begin\{(array|tabular|\w*matrix)\}.*?\\end\{\1\}"
+    r"|\\p?matrix\s*\{(?:[^{}]++|\{(?:[^{}]++|\{[^{}]*\})*+\})*+\}",
+    re.DOTALL,
+)
+_LATEX_STYLE = re.compile(
+    r"\\(?:(?:text|cell|row)?color(?:box)?(?:\[\w+\])?\{[^}]*\}|(?:math|text|bold)[a-z]*"
+    r"|(?:bf|it|rm|bm|emph|hl|underline|boxed|fbox|circled)\b)|(?<!\\)[{}]|[\s~]"
+)
+# A symbol may be a tuple or a set, with commas of its own, and may end in primes.
+_CELL = re.compile(r"\([^()]*\)|\{[^{}]*\}|[^\s,;|\"'\[\]]+'*")
+_IN_SINGLE_QUOTES = re.compile(r"(?<![^\s,;|[])'([^'\n]+)'")
+_NO_CELLS = re.compile(r"(?m)(?:^|\s)[#%].*|^[ \t]*```.*|^[-:|+ ]+$")  # comments; Markdown's frames
+_EMPTY_CELL = re.compile(r"[^\s,;]\s*([,;])\s*\1[\s,;]*[^\s,;]")
+_TRANSPOSE = (
+    r"(?:\^[\s{]*(?:\\(?:math\w+|text\w*|rm|sf)[\s{]*)?(?:\\top|\\intercal|\\prime|[Tt]\b)|['ᵀ])"
+)
+_CLOSING_BRACKETS = re.compile(r"(?:\s|\\right|\\[Bb]igg?r?|\\[,;! ]|[])}])*")
+_PLAIN_TRANSPOSE = re.compile(r"(?<=\])\)?\s*(?:\.?'|\.T|\^\{?(?:T|\\top)\}?|ᵀ)[\s;]*\Z")
+_RULE_AFTER_LABELS = re.compile(r"\{\|?[clr]\|+[clr]{2}")  # as in \begin{array}{c|ccc}
+
+Row = list[str]
+
+
+class Cells(NamedTuple):
+    rows: list[Row]  # as they are printed, without headings, labels or a caption
+    is_transposed: bool
+
+
+def read_cells(text: str) -> Cells:
+    plain = _NO_CELLS.sub("", text)
+    if "&" in plain:
+        _check_count(plain.count("&"))
+        rows, is_transposed = _latex_cells(text)
+    else:
+        _check_count(_count_cells(plain))
+        plain, marks = _PLAIN_TRANSPOSE.subn("", plain)
+        rows, is_transposed = _plain_rows(plain), marks > 0
+    spelt = {cell: _one_spelling(cell) for cell in {cell for row in rows for cell in row}}
+    rows = _without_heading([[spelt[cell] for cell in row] for row in rows])
+    return Cells(_without_caption(rows), is_transposed)
+
+
+def _count_cells(text: str) -> int:
+    """It stops once there are too many."""
+    return sum(1 for _ in islice(_CELL.finditer(text), MAX_CELLS + _CELLS_OF_A_HEADING + 1))
+
+
+def _check_count(cells: int) -> None:
+    """Refuse a huge array before it is parsed, which would take long."""
+    if cells > MAX_CELLS + _CELLS_OF_A_HEADING:
+        raise InputError(f"it has over {MAX_CELLS:,} cells, which is the limit. Use a smaller one.")
+
+
+def _plain_rows(text: str) -> list[Row]:
+    text = _IN_SINGLE_QUOTES.sub(r"\1", text)
+    lines = re.split(r"\n|(?<=\]),?\s*(?=\[)", text)  # or [[*, 1], [1, *]]
+    if all(len(_CELL.findall(line.partition(";")[0])) > 1 for line in lines if ";" in line):
+        lines = [part for line in lines for part in line.split(";")]  # as in [* 1; 1 *]
+    lines = [line for line in lines if _CELL.search(line)]
+    _check_no_empty_cell(lines)
+    return [[cell.replace(" ", "") for cell in _CELL.findall(line)] for line in lines]
+
+
+def _check_no_empty_cell(lines: list[str]) -> None:
+    """Left out, it would move the cells after it to other clients. Empty margins do no harm."""
+    for number, line in enumerate(lines, start=1):
+        if _EMPTY_CELL.search(line):
+            raise _has_empty_cell(number)
+    for separator in ",;\t|":
+        if len({line.count(separator) for line in lines}) > 1:
+            continue
+        is_filled = np.array([[bool(x.strip()) for x in line.split(separator)] for line in lines])
+        is_column = is_filled.any(axis=0)
+        for number, (line, own) in enumerate(zip(lines, is_filled, strict=True), start=1):
+            has_star = not STARS.isdisjoint(_CELL.findall(line))  # a title has none
+            if has_star and (own != is_column).any():
+                raise _has_empty_cell(number)
+
+
+def _latex_cells(text: str) -> Cells:
+    text = re.sub(r"(?m)%.*|^[ \t]*#.*", "", text)
+    bodies = list(_LATEX_BODY.finditer(text))
+    if len(bodies) > 1:
+        raise InputError(f"it has {len(bodies)} LaTeX arrays. Keep one, or join them into one.")
+    if not bodies:
+        return Cells(_latex_rows(text), is_transposed=False)
+    (body,) = bodies
+    return Cells(_latex_rows(body[0]), _is_transposed(text[: body.start()], text[body.end() :]))
+
+
+def _is_transposed(before: str, after: str) -> bool:
+    """Whether the text around a LaTeX array says so."""
+    if re.search(rf"{_TRANSPOSE}[\s}}&]*=", before.replace("'", "")):
+        raise InputError(
+            "its name is transposed, so it is unclear whether the clients are its rows or its "
+            "columns. Remove the name, and put ^T after the array if the clients are its rows."
+        )
+    rest = _CLOSING_BRACKETS.sub("", after, count=1)
+    rest = re.sub(r"^_(?:\{[^{}]*\}|\w)", "", rest)  # its size, as in _{4 \times 6}
+    if re.match(_TRANSPOSE, rest):
+        return True
+    if rest.startswith("^"):
+        raise InputError("it is followed by a ^ that is no transpose. Remove that, or write ^T.")
+    return False
+
+
+def _latex_rows(text: str) -> list[Row]:
+    has_ruled_labels = bool(_RULE_AFTER_LABELS.search(text))
+    text = re.sub(r"\\cr\b", r"\\\\", _LATEX_FRAME.sub("", text))
+    text = re.sub(r"\\p?matrix\b", "", text)
+    lines = re.split(r"\\\\(?:\[[^]]*\])?" if "\\\\" in text else "\n", text)
+    rows = [[_LATEX_STYLE.sub("", cell) for cell in line.split("&")] for line in lines]
+    rows = [row for row in rows if any(row) or len(row) > 1]
+    if any(map(_has_star, rows)):
+        rows = _without_labels([row for row in rows if any(row)])
+    elif not has_ruled_labels and _has_equal_blanks(rows):
+        return [[cell or "*" for cell in row] for row in rows]
+    for number, row in enumerate(rows, start=1):
+        if not all(row):
+            raise _has_empty_cell(number)
+    return rows
+
+
+def _has_star(row: Row) -> bool:
+    return not STARS.isdisjoint(row)
+
+
+def _without_labels(rows: list[Row]) -> list[Row]:
+    """Drop the first row and column if they label the others: no star, and an empty corner."""
+    first_column = [row[0] for row in rows]
+    if rows[0][0] or _has_star(rows[0]) or _has_star(first_column):
+        return rows
+    return [row[1:] for row in rows[1:]]
+
+
+def _has_equal_blanks(rows: list[Row]) -> bool:
+    """Whether each column has as many empty cells, as it does if those stand for stars."""
+    return len({column.count("") for column in zip(*rows, strict=False)}) == 1
+
+
+def _one_spelling(cell: str) -> str:
+    """01, 1.0 and Markdown's **1** are 1, and the members of a set have no order."""
+    if emphasised := re.fullmatch(r"(\*\*?|`)([^*`]+)\1", cell):
+        cell = emphasised[2]
+    if number := re.fullmatch(r"0*(\d+)(?:\.0+)?", cell):
+        return number[1]
+    if members := re.fullmatch(r"\\?\{(.*?)\\?\}", cell):
+        return "{" + ",".join(sorted(members[1].split(","))) + "}"
+    return cell
+
+
+def _has_empty_cell(row: int) -> InputError:
+    return InputError(f"row {row} has an empty cell. Put a star or a symbol in each.")
+
+
+def _without_heading(rows: list[Row]) -> list[Row]:
+    """A title or the clients' names, above rows of stars and numbers."""
+    while len(rows) > 1 and not _has_star(rows[0]):
+        is_words = not all(cell.isdigit() for cell in rows[0])
+        others = {cell for row in rows[1:] if _has_star(row) for cell in row} - STARS
+        counts_columns = rows[0] in ([str(k + n) for k in range(len(rows[0]))] for n in (0, 1))
+        if not others or not (is_words or counts_columns):
+            break
+        is_clear = not any(map(str.isdigit, rows[0])) and all(map(str.isdigit, others))
+        if len(rows[0]) == len(rows[-1]) and not is_clear:
+            raise InputError(
+                "its first row has no star, and may be a heading. Remove it, or if it is a "
+                "packet, move it down."
+            )
+        rows = rows[1:]
+    return rows
+
+
+def _without_caption(rows: list[Row]) -> list[Row]:
+    """Drop words below rows of stars and numbers. Refuse any other row that may be text."""
+    symbols = {cell for row in rows if _has_star(row) for cell in row} - STARS
+    kinds = set(map(_kind, symbols))
+    if not kinds:
+        return rows
+    while kinds == {"0"} and not _has_star(rows[-1]) and _is_words(rows[-1], len(rows[0])):
+        rows = rows[:-1]
+    for row in rows:
+        if not _has_star(row) and not kinds.issuperset(map(_kind, row)):
+            raise InputError(
+                f"the line '{shorten(' '.join(row), 60)}' has no star, and its cells are unlike "
+                "the symbols. Remove it, or if it is a packet, name its symbols like the others."
+            )
+    return rows
+
+
+def _is_words(row: Row, columns: int) -> bool:
+    numbers = sum(map(str.isdigit, row))
+    return numbers == 0 or (numbers < len(row) and len(row) != columns)
+
+
+def _kind(symbol: str) -> str:
+    """What symbols of one style share: 7 and 12 do, and so do s1 and s2, or a and b."""
+    if symbol[0] in "({":
+        return symbol[0]
+    if re.search(r"\d", symbol):
+        return re.sub(r"\d+", "0", symbol).rstrip("'")
+    if len(symbol.rstrip("'")) == 1:
+        return "A" if symbol.isupper() else "a"
+    return "command" if symbol.startswith("\\") else "word"

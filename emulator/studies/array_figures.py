@@ -1,0 +1,44 @@
+"""The figures by which a paper describes its array, beside those of the classic scheme."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from emulator.schemes.from_array import FromArray
+from emulator.schemes.naive_sharing import Centralized
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArrayFigures:
+    clients: int  # K
+    packets: int  # F
+    stars: int  # Z, in the column that has the most
+    symbols: int  # S
+    load: Fraction
+    classic_load: Fraction  # of Maddah-Ali and Niesen's scheme, with the same caches
+    classic_packets: int
+
+    def __str__(self) -> str:
+        figures = (self.clients, self.packets, self.stars, self.symbols)
+        return (
+            f"(K, F, Z, S) = {figures}. It cuts a file into {self.packets:,} packets, and a client "
+            f"caches {Fraction(self.stars, self.packets)} of them. With {self.symbols:,} symbols, "
+            f"its load is {self.load}. With the same caches, the classic scheme (centralized) has "
+            f"a load of {self.classic_load} and {self.classic_packets:,} packets."
+        )
+
+
+def figures_of(scheme: FromArray) -> ArrayFigures:
+    (packets, clients), symbols = scheme.array.shape, int(scheme.array.max())
+    cache_files = scheme.setting.files * scheme.cached_share()
+    classic = Centralized(
+        replace(scheme.setting, cache_files=cache_files, merge_repeats=False, emulated=False)
+    )
+    return ArrayFigures(
+        clients=clients,
+        packets=packets,
+        stars=max(scheme.stars()),
+        symbols=symbols,
+        load=Fraction(symbols, packets),
+        classic_load=classic.rate((1,) * clients),
+        classic_packets=classic.placement.packets,
+    )

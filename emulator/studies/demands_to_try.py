@@ -1,0 +1,61 @@
+"""The demands that `clcd check` tries, where there are too many to try them all."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain, cycle, islice, pairwise
+
+import numpy as np
+
+from emulator.coding.schedule import Demand
+from emulator.delivery.scheme import Scheme
+
+
+def demands_to_try(scheme: Scheme, count: int) -> list[Demand]:
+    """At most so many: first those on which schemes most often fail, and then random ones."""
+    return list(dict.fromkeys(chain(_critical(scheme), _sample(scheme, count))))[:count]
+
+
+def _critical(scheme: Scheme) -> Iterator[Demand]:
+    """All distinct, all alike and one client alone, and then the like at the edges of each band."""
+    clients, files = scheme.setting.clients, scheme.setting.files
+
+    def in_turn(ranks: Iterable[int]) -> Demand:
+        return tuple(islice(cycle(ranks), clients))
+
+    def alone(client: int, rank: int) -> Demand:
+        return tuple(rank if each == client else 0 for each in range(clients))
+
+    yield in_turn(range(1, files + 1))
+    yield in_turn([1])
+    yield alone(0, 1)
+    yield in_turn(range(files, 0, -1))
+    ends = sorted({*scheme.placement.bounds, files})
+    bands = [range(before + 1, last + 1) for before, last in pairwise(ends)]
+    edges = sorted({rank for band in bands for rank in (band[0], band[-1])})
+    yield in_turn(edges)
+    yield in_turn(edges[::-1])
+    for band in bands:
+        yield in_turn(band)
+    for last in ends[1:-1]:
+        yield in_turn([last, last + 1])
+        first = max(1, min(last + 1 - clients // 2, files + 1 - clients))
+        yield in_turn(range(first, files + 1))  # all distinct, on both sides of the edge
+    for rank in edges:
+        yield in_turn([rank])
+    for rank in edges:
+        for client in range(clients):
+            yield alone(client, rank)
+
+
+def _sample(scheme: Scheme, count: int) -> Iterator[Demand]:
+    """Each draws from a few or many files of all bands, so repeats and idle clients are common."""
+    setting = scheme.setting
+    random = np.random.default_rng(setting.seed)
+    edges = np.unique([*scheme.placement.bounds, setting.files])
+    for _ in range(count):
+        bands = random.integers(len(edges) - 1, size=setting.clients)
+        files = random.integers(edges[bands], edges[bands + 1]) + 1
+        if random.random() < 0.5:
+            files = random.choice(files[: random.integers(setting.clients) + 1], setting.clients)
+        if random.random() < 0.5:
+            files[random.random(setting.clients) < random.random()] = 0
+        yield tuple(files.tolist())

@@ -1,0 +1,111 @@
+"""A lower bound on the mean load of every uncoded placement, when repeats are merged.
+
+Put the files in a fixed order, and take one client for each distinct file that is asked for. That
+gives each bit a cost that depends on its level alone. Any mixture of orders gives a true bound, and
+a linear program finds the best mixture of those that are tried. See docs/paper.md.
+"""
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import csr_matrix, hstack, identity, kron
+
+from emulator.arrays import Floats, Ints
+from emulator.theory.repeats import Grid, PoissonGrid, unknown_shares
+
+# Leaving clients out only lowers the load, so a bound for this many holds for more.
+MOST_CLIENTS = 128
+_MOST_BANDS, _FEWEST_BANDS = 1000, 100
+_GRID_POINTS_IN_ALL = 4_000_000  # of all the bands
+_ORDERS = 24
+_BANDS_OF_PROGRAM = 150
+_LEVELS_OF_PROGRAM = 24
+_HALVINGS = 80
+
+
+def merged_lower_bound(clients: int, cache_files: float, weights: Floats) -> float:
+    chances = -np.sort(-weights[weights > 0] / weights.max())
+    chances /= chances.sum()
+    if cache_files >= len(chances):
+        return 0.0
+    clients = min(clients, MOST_CLIENTS)
+    grid = PoissonGrid(clients)
+    count = int(np.clip(_GRID_POINTS_IN_ALL // grid.points, _FEWEST_BANDS, _MOST_BANDS))
+    edges = _band_edges(chances, count)
+    files = np.diff(edges)
+    # Ignoring requests only lowers the load, so each file counts as the rarest of its band.
+    factors = grid.factors(chances[edges[1:] - 1], files)
+    unknown = np.array([unknown_shares(clients, level) for level in range(clients + 1)])
+    # By order, band and level: what the band's files cost, if all of them are at that level.
+    costs = np.array(
+        [
+            _places(grid, factors, first) @ unknown.T
+            for first in _first_bands(edges, clients, cache_files)
+        ]
+    )
+    rooms = np.outer(files, np.arange(clients + 1) / clients)
+    # Any mixture will do, so a smaller program finds it: with fewer bands, at fewer levels.
+    starts = np.unique(np.linspace(0, len(files), _BANDS_OF_PROGRAM, endpoint=False).astype(int))
+    levels = np.unique(np.rint(np.geomspace(1, clients + 1, _LEVELS_OF_PROGRAM)).astype(int)) - 1
+    mixture = _best_mixture(
+        np.add.reduceat(costs[..., levels], starts, axis=1),
+        np.add.reduceat(rooms[:, levels], starts),
+        cache_files,
+    )
+    return _lagrangian(np.tensordot(mixture, costs, axes=1), rooms, cache_files)
+
+
+def _lagrangian(costs: Floats, rooms: Floats, cache_files: float) -> float:
+    """The bound at the best price of memory. It holds at any, so it does not rest on a solver."""
+    cheap, dear = 0.0, float((costs[:, :1] / rooms[:, 1:]).max())
+    for _ in range(_HALVINGS):
+        price = (cheap + dear) / 2
+        chosen = (costs + price * rooms).argmin(axis=1)
+        if rooms[np.arange(len(rooms)), chosen].sum() > cache_files:
+            cheap = price
+        else:
+            dear = price
+    return max(0.0, float((costs + dear * rooms).min(axis=1).sum() - dear * cache_files))
+
+
+def _band_edges(chances: Floats, count: int) -> Ints:
+    """Cut the ranks into at most so many bands, within which popularity falls little."""
+    if len(chances) <= count:
+        return np.arange(len(chances) + 1)
+    # A band loses its files times its fall, so each gets an equal share of the root of that.
+    losses = np.append(0, np.cumsum(np.sqrt(-np.diff(chances))))
+    marks = np.linspace(0, losses[-1], count, endpoint=False)
+    return np.unique([0, *np.searchsorted(losses, marks), len(chances)])
+
+
+def _first_bands(edges: Ints, clients: int, cache_files: float) -> Ints:
+    """The band at which each order starts: around those that a placement would cache last."""
+    lowest, highest = max(1.0, cache_files / 2), max(2.0, clients * cache_files)
+    ranks = np.append(np.geomspace(lowest, highest, _ORDERS), [1, edges[-1]])
+    return np.unique(np.searchsorted(edges, np.minimum(np.rint(ranks), edges[-1])) - 1)
+
+
+def _places(grid: PoissonGrid, factors: Grid, first: int) -> Floats:
+    """For each band and i, the chance that the i-th distinct file is in that band.
+
+    The order runs from the band `first` up to the most popular, and then through the rest.
+    """
+    order = np.append(np.arange(first, -1, -1), np.arange(first + 1, len(factors)))
+    reached = grid.at_least(grid.of_no_file * np.cumprod(factors[order], axis=0))
+    places = np.empty_like(reached)
+    places[order] = np.diff(reached, axis=0, prepend=0)
+    return places
+
+
+def _best_mixture(costs: Floats, rooms: Floats, cache_files: float) -> Floats:
+    """The weights of the orders that give the highest bound."""
+    orders, bands, levels = costs.shape
+    # The unknowns are the weights, the price, and the least cost of each band at any level.
+    priced = np.column_stack([costs.reshape(orders, -1).T, rooms.ravel() / rooms.max()])
+    at_most = hstack([csr_matrix(-priced), kron(identity(bands), np.ones((levels, 1)))])
+    gain = np.concatenate([np.zeros(orders), [-cache_files / rooms.max()], np.ones(bands)])
+    adds_up = (np.arange(len(gain)) < orders)[None]
+    found = linprog(-gain, at_most, np.zeros(bands * levels), adds_up, [1])
+    if not found.success:
+        return np.full(orders, 1 / orders)
+    weights = np.maximum(found.x[:orders], 0)
+    return np.asarray(weights / weights.sum())
