@@ -15,6 +15,7 @@ from emulator.experiment import pilots
 from emulator.experiment.audited_run import AuditedRun
 from emulator.experiment.by_deadline import deploy_by_deadline
 from emulator.experiment.fluid import LinkWork
+from emulator.experiment.in_rounds import InRounds
 from emulator.experiment.inputs import read_inputs
 from emulator.reporting.measuring.backlog import Backlog
 from emulator.reporting.measuring.ledger import Outcome
@@ -359,3 +360,63 @@ def test_a_sample_at_random_times_is_not_overloaded_by_the_work_of_the_whole_log
     report = emulator.run(SCENARIO, keys | {"link.rate": 2000, "requests.sample": 220})
     assert (report.requests["wait_s"] > 1).mean() > 0.05
     assert not report.summary["overloaded"].item()
+
+
+def test_hits_do_not_lower_the_estimated_link():
+    """Of 100 misses at once, the 95th starts after 940 bits."""
+    bits = np.tile([10.0, 0, 0, 0], 100)
+    work = LinkWork(np.zeros(400), bits, is_held=bits > 0, window_s=0)
+    assert work.least_rate(2) == pytest.approx(940 / 2, rel=0.004)
+
+
+def trial_of(name, keys):
+    scenario = load(SCENARIO, {"schemes": name, "requests.learn": 0} | keys)[1]
+    inputs = read_inputs(scenario, needs_one_size=False).for_scheme(name)
+    return measure(deploy_by_deadline(name, inputs))
+
+
+@pytest.mark.parametrize("sample", [None, 110])
+@pytest.mark.parametrize(
+    ("keys", "span_s"), [({}, 399), ({"library.playback_rate": 80, "library.segment": 50}, 449)]
+)
+def test_the_estimated_link_carries_the_mean_rate_though_no_request_is_late(keys, span_s, sample):
+    """A file comes each second. In playback, its second half is wanted 50 s later."""
+    write(np.arange(400), np.arange(400))
+    keys = keys | {"requests.window": 10_000, "requests.sample": sample}
+    assert trial_of("lru", keys).least_rate == pytest.approx(400 * 8000 / span_s)
+
+
+def test_hits_do_not_count_in_the_wait_of_a_trial():
+    """Four new files come at once, and the last waits for three. All else is a hit."""
+    n = np.arange(400)
+    write(np.maximum(0, n - 3), n % 4)
+    assert trial_of("lru", {"clients.cache_size": 1000}).wait_p95_s == pytest.approx(0.3)
+
+
+def test_a_repeat_is_whole_only_once_its_leader_s_copy_has_been_sent():
+    """Each file comes 40 times, 1/128 s apart. The third of those is the 95th percentile."""
+    n = np.arange(400)
+    write(10 * (n // 40) + n % 40 / 128, n // 40)
+    trial = trial_of("lru-multicast", {"requests.sample": 110, "requests.window": 0.5})
+    assert trial.latency_p95_s == pytest.approx(0.5 + 0.1 - 2 / 128, abs=0.001)
+
+
+def test_a_repeat_that_comes_just_as_the_wait_ends_shares_the_copy():
+    """That is common, since many logs have whole seconds."""
+    n = np.arange(400)
+    write(10 * (n // 2) + n % 2, n // 2)
+    estimated, emulated = estimate_and_emulation("lru-multicast", {})
+    assert emulated[:2] == pytest.approx([1, 0])
+    assert estimated == pytest.approx(emulated)
+
+
+def test_in_rounds_a_request_that_finds_nothing_cached_waits_for_the_window_too():
+    """Each request is alone in its round."""
+    write(10 * np.arange(400), np.arange(400))
+    keys = {"schemes": "clcd", "requests.size_column": None, "library.file_size": 1000}
+    inputs = read_inputs(load(SCENARIO, keys | {"requests.sample": 110})[1])
+    run = AuditedRun(InRounds("clcd", inputs), replication=1, unit_bytes=1)
+    run.run(lambda *_: None, [], lambda _: None)
+    emulated = emulator.run(SCENARIO, keys).requests["wait_s"].to_numpy()
+    assert emulated == pytest.approx(1)
+    assert run.whole_waits_s == pytest.approx(emulated)
