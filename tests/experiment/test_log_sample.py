@@ -273,3 +273,12 @@ def test_the_auditor_fails_a_sample_whose_bytes_are_not_the_link_s(
     monkeypatch.setattr("emulator.experiment.whole_log.shares_of", wrong_shares)
     with pytest.raises(emulator.CheckFailed, match="what the link carried for the sample"):
         emulator.run("replay", {"schemes": name, "requests.sample": 1100, "verify": "none"})
+
+
+@pytest.mark.parametrize(("name", "deployment"), [("clcd", InRounds), ("lru", ByDeadline)])
+def test_the_auditor_fails_a_sample_that_claims_too_much_from_the_caches(
+    monkeypatch, name, deployment
+):
+    monkeypatch.setattr(deployment, "cached_shares", lambda _, x: np.ones(len(x.whole.files)))
+    with pytest.raises(emulator.CheckFailed, match=r"the whole log give them 100\.00%"):
+        emulator.run("replay", {"schemes": name, "requests.sample": 300, "verify": "none"})
