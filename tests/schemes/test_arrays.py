@@ -166,6 +166,11 @@ def test_an_array_with_too_many_cells_is_refused_before_it_is_parsed(clcd, monke
     assert "over 1,000,000 cells" in result.err
 
 
+def test_a_heading_does_not_count_against_the_limit_on_cells(monkeypatch):
+    monkeypatch.setattr("emulator.readers.tables.delivery_array.MAX_CELLS", 4)
+    assert read_array(Path(write("Ann Bob\n* 1\n1 *\n"))).tolist() == [[0, 1], [1, 0]]
+
+
 @settings(max_examples=40)
 @given(st.integers(0, 3), st.integers(0, 5), st.sampled_from("*12345"))
 def test_an_array_with_one_cell_changed_decodes_or_is_refused(row, column, cell):

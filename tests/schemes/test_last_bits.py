@@ -127,3 +127,9 @@ def test_of_steps_that_are_worth_the_same_the_lower_goes_first():
 @pytest.mark.parametrize("choose", [ties.cheapest, ties.least_load])
 def test_the_first_of_tied_candidates_wins(choose, second, winner):
     assert choose([0, 1, 2], [1, second, 3].__getitem__) == winner
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_a_tie_between_costs_does_not_depend_on_their_unit(unit):
+    assert ties.cheapest([0, 1], [unit, unit * (1 - 1e-15)].__getitem__) == 0
+    assert ties.cheapest([0, 1], [unit, unit * (1 - 1e-6)].__getitem__) == 1
