@@ -45,5 +45,7 @@ class Centralized(NaiveSharing):
 
     name = "centralized"
     traits = replace(
-        NaiveSharing.traits, meaning="Maddah-Ali and Niesen's scheme. It is naive-sharing."
+        NaiveSharing.traits,
+        look=Look("#CC6677", "x"),
+        meaning="Maddah-Ali and Niesen's scheme. It is naive-sharing.",
     )

@@ -18,6 +18,7 @@ _MOST_PANELS = 16
 _SETTING_COLUMNS = ("clients", "files", "cache_files")
 _MOST_MARKS = 8  # on a predicted line
 _MOST_LABELS = 12  # on a curve
+_LABEL_HEIGHT = 0.035  # as a share of the axis
 # What stands in for a mean that no formula gives, and what the legend then adds.
 _STAND_INS = {"sampled_rate": " (sampled)", "limit_rate": " (line: as packets grow)"}
 _BOUND_LABELS = {
@@ -43,6 +44,12 @@ class Grid(NamedTuple):
 
     table: pd.DataFrame
     x_label: str
+
+
+class _Label(NamedTuple):
+    text: str
+    x: float
+    y: float
 
 
 def plot_curves(grid: Grid, quantity: Quantity) -> Figure:
@@ -90,7 +97,7 @@ def plot_tradeoff(grid: Grid, latency: Quantity, load: Quantity) -> Figure:
                 errors: dict[str, Any] = {"xerr": _error(part, latency), "yerr": _error(part, load)}
                 axes.errorbar(x, y, elinewidth=0.8, **_look(looks[scheme]), **errors)
                 if index == 0:
-                    _label_points(axes, part["x_text"], x, y, "black")
+                    _annotate(axes, _labels(part["x_text"], x, y))
             axes.set(xlabel=latency.label, ylabel=load.label)
             axes.margins(x=0.08)
         keys = [Line2D([], [], label=style.label(n), **_look(look)) for n, look in looks.items()]
@@ -110,6 +117,7 @@ def plot_packets(grid: Grid, load: Quantity) -> Figure:
     with style.drawing(_size(table)) as figure:
         keys: dict[str, Artist] = {}
         for axes, rows in _panels(figure, table):
+            labels: list[_Label] = []
             for scheme, part in rows.groupby("scheme", sort=False):
                 column = load.measured if is_measured else _line_column(part, load)
                 if scheme in left_out or not column:
@@ -119,7 +127,8 @@ def plot_packets(grid: Grid, load: Quantity) -> Figure:
                 label = style.label(scheme) + _STAND_INS.get(column, "")
                 look: dict[str, Any] = {**_look(looks[scheme]), "lw": 0.6, "label": label}
                 (keys[scheme],) = axes.plot(x, y, **look)
-                _label_points(axes, part["x_text"], x, y, looks[scheme].colour)
+                labels += _labels(part["x_text"], x, y)
+            _annotate(axes, labels)
             style.packets_axis(axes)
             axes.set_ylabel(load.label)
         if keys:
@@ -164,10 +173,19 @@ def _marked_points(points: int, place: int, curves: int) -> slice:
     return slice(place * max(1, step // curves) % step, None, step)
 
 
-def _label_points(axes: Axes, texts: pd.Series, x: pd.Series, y: pd.Series, colour: str) -> None:
-    points = list(zip(texts, x, y, strict=True))
-    for text, left, up in points[:: ceil(len(points) / _MOST_LABELS)]:
-        axes.annotate(text, (left, up), (4, 2), textcoords="offset points", color=colour)
+def _labels(texts: pd.Series, x: pd.Series, y: pd.Series) -> list[_Label]:
+    labels = list(map(_Label, texts, x, y))
+    return labels[:: ceil(len(labels) / _MOST_LABELS)]
+
+
+def _annotate(axes: Axes, labels: list[_Label]) -> None:
+    """Write each label beside its point, unless another is already there."""
+    height = _LABEL_HEIGHT * np.ptp(axes.get_ylim())
+    written: list[_Label] = []
+    for label in labels:
+        if not any(other.x == label.x and abs(other.y - label.y) < height for other in written):
+            axes.annotate(label.text, (label.x, label.y), (4, 2), textcoords="offset points")
+            written.append(label)
 
 
 def _caption(figure: FigureWithLegend, table: pd.DataFrame, parts: list[str]) -> None:

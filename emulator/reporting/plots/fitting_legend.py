@@ -6,10 +6,12 @@ from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 _NARROW_INCHES = 4.0
+_NARROW_STROKES = 0.6
 _POINTS_AN_INCH = 72
 # In units of the font's size.
 _LETTER_WIDTH = 0.58
@@ -21,6 +23,7 @@ class FigureWithLegend(Figure):
     _keys: Sequence[Artist] = ()
     _most_columns = 1
     _fits_texts = False
+    _stroke_scale = 1.0
 
     def add_fitting_legend(self, handles: Sequence[Artist], most_columns: int) -> None:
         self._keys = handles
@@ -29,6 +32,8 @@ class FigureWithLegend(Figure):
 
     def set_size_inches(self, *args: Any, **kwargs: Any) -> None:
         super().set_size_inches(*args, **kwargs)
+        if self._fits_texts:
+            self._fit_strokes()
         if self._keys and self.legends:
             self._fit_legend()
         if self._fits_texts:
@@ -58,6 +63,17 @@ class FigureWithLegend(Figure):
     @property
     def _is_narrow(self) -> bool:
         return self.get_figwidth() < _NARROW_INCHES
+
+    def _fit_strokes(self) -> None:
+        """Lines and marks shrink with a narrow figure, or they would cover one another."""
+        scale = _NARROW_STROKES if self._is_narrow else 1.0
+        factor, self._stroke_scale = scale / self._stroke_scale, scale
+        drawn = (line for axes in self.axes for line in axes.lines)
+        for line in {*drawn, *self._keys}:
+            if isinstance(line, Line2D):
+                line.set_linewidth(factor * line.get_linewidth())
+                line.set_markersize(factor * line.get_markersize())
+                line.set_markeredgewidth(factor * line.get_markeredgewidth())
 
     def _fit_legend(self) -> None:
         for old in list(self.legends):

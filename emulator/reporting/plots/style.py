@@ -26,7 +26,7 @@ from emulator.schemes import registry
 
 # For plug-ins and arrays. The three lengths share no factor, so 140 looks differ.
 _SPARE_COLOURS = ("#EE7733", "#AA4499", "#663300", "#33BBEE", "#EE3377", "#225555", "#AAAA00")
-_SPARE_MARKERS = ("d", "H", "x", "8", "+")
+_SPARE_MARKERS = ("d", "H", "1", "8", "+")
 _SPARE_DASHES = ((0, (6, 5)), (0, (2, 2)), (0, (4, 2, 1, 6)), (0, (1, 2, 3, 3)))
 STEP_COLOURS = [
     "#4477AA",
@@ -41,7 +41,7 @@ STEP_COLOURS = [
 BOUND_LABEL = "lower bound for those caches"
 GLOBAL_BOUND: dict[str, Any] = {
     "color": "black",
-    "ls": ":",
+    "ls": (0, (1, 2.5)),
     "lw": 1.2,
     "zorder": 2.2,
     "label": "lower bound (any uncoded placement)",
