@@ -7,7 +7,7 @@ from emulator.audit.auditor import Auditor, Prediction
 from emulator.audit.terms import Logged, Terms
 from emulator.errors import CheckFailed
 from emulator.experiment.deployment import Deployment
-from emulator.experiment.fluid import LinkWork
+from emulator.experiment.fluid import LinkWork, Waits
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import (
     is_lockstep,
@@ -49,7 +49,8 @@ class AuditedRun:
     outcome: Outcome
     overload: Overload | None
     whole_work: LinkWork | None  # where a sample of a log with times has run
-    whole_waits_s: Floats  # then, the estimated waits of all the requests that need the link
+    whole_waits_s: Floats  # then, the estimated wait of each miss
+    whole_waits: Waits  # and of all the requests that need the link
 
     def __init__(self, deployment: Deployment, replication: int, unit_bytes: float) -> None:
         inputs = deployment.inputs
@@ -110,9 +111,10 @@ class AuditedRun:
         self.whole_waits_s = work.waits_s(self.terms.bits_per_second)
         self.backlog = Backlog(self.backlog.limit_s, self.setup.delivery.usual_queue)
         self.backlog.span_s = work.span_s
-        for rows in blocks(len(work.bits)):
-            arrival_s = work.arrival_s[rows]
-            self.backlog.add_waits(arrival_s, arrival_s + self.whole_waits_s[rows])
+        self.whole_waits = work.with_waiting_hits(self.whole_waits_s, self.terms.bits_per_second)
+        arrival_s, wait_s, _ = self.whole_waits
+        for rows in blocks(len(arrival_s)):
+            self.backlog.add_waits(arrival_s[rows], arrival_s[rows] + wait_s[rows])
 
     def _overload(self) -> Overload | None:
         """Unless too many requests were late, the link is fast enough, whatever its queue did."""

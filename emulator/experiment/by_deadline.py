@@ -298,6 +298,11 @@ class WithChangingCaches(ByDeadline):
     def dependence(self) -> Dependence:
         return Dependence.CHANGING_CACHES
 
+    def _copy_keys(self, files: Ints, clients: Ints) -> Ints:
+        if self.scheme.fills_from_broadcast(self.tuning):
+            return files
+        return np.asarray(files.astype(np.int64) * self.inputs.scenario.clients.count + clients)
+
     def _learn(self) -> Past:
         if self.inputs.scenario.requests.learn == 0:  # they start empty
             return Past(np.zeros(len(self.inputs.sizes.by_rank)))

@@ -13,11 +13,12 @@ from emulator.coding.cutting import Cutting
 from emulator.coding.placement import Placement
 from emulator.delivery.byte_sampler import Sampler
 from emulator.delivery.deadline.type_caches import TypeCaches
-from emulator.experiment.fluid import NO_REPEATS, LinkWork, Repeats
+from emulator.experiment.fluid import NO_REPEATS, LinkWork, Repeats, hits_and_their_misses
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import window_s
 from emulator.network.network import Setup
 from emulator.reporting.measuring.dependence import Dependence
+from emulator.scenario import units
 from emulator.workload.log_sample import LogSample
 
 
@@ -49,6 +50,7 @@ class Deployment(ABC):
     def link_work(
         self,
         files: Ints,
+        clients: Ints,
         arrival_s: Floats,
         cached: Floats,
         bits: Floats,
@@ -62,7 +64,14 @@ class Deployment(ABC):
             is_held = files <= inputs.last_cacheable_rank
         else:
             is_held = cached > 0
-        work = LinkWork(arrival_s, bits, is_held, window_s(inputs), repeats)
+        hits = NO_REPEATS
+        # In playback a hit plays along with the copy that it waits for, and is no later than that.
+        if self.dependence() is Dependence.CHANGING_CACHES and not inputs.playback:
+            is_sent = bits > 0
+            is_sent[repeats.rows] = True
+            hits = hits_and_their_misses(self._copy_keys(files, clients), cached == 1, is_sent)
+        delay_s = units.seconds(inputs.scenario.link.delay)
+        work = LinkWork(arrival_s, bits, is_held, window_s(inputs), repeats, hits, delay_s)
         if inputs.playback:
             work.cut_into_segments(inputs.sizes.by_rank[files], Cutting(1, inputs.playback))
         return work
@@ -107,6 +116,10 @@ class Deployment(ABC):
     def packets(self) -> int:
         """A file size that makes every packet so far a whole number of bytes."""
         return 1
+
+    def _copy_keys(self, files: Ints, clients: Ints) -> Ints:
+        """Requests with equal keys wait for the same copy. By default, all caches take each one."""
+        return files
 
     def _sampler(self, replication: int) -> Sampler:
         scenario = self.inputs.scenario

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import Bools, Floats, Ints, spans
+from emulator.arrays import Bools, Floats, Ints, blocks, spans
 from emulator.coding.cutting import Cutting
 from emulator.reporting.measuring.backlog import SHARE_IN_TIME
 
@@ -28,6 +28,14 @@ class Repeats(NamedTuple):
 NO_REPEATS = Repeats(np.zeros(0, np.int64), np.zeros(0, np.int64))
 
 
+class Waits(NamedTuple):
+    """Of the requests that need the link, in order of arrival."""
+
+    arrival_s: Floats
+    wait_s: Floats  # until it is sent
+    latency_s: Floats  # until its file is whole
+
+
 class Jobs(NamedTuple):
     """What the link must send: whole requests, or their segments."""
 
@@ -41,7 +49,8 @@ class LinkWork:
     """All that some requests ask of the link. Only those that need it have a wait.
 
     `bits` is each request's link time, times the link's full rate. One that `is_held` waits for
-    partners for the whole window, and only then joins the queue.
+    partners for the whole window, and only then joins the queue. `hits` are led by the misses that
+    fetched their files: a hit needs the link too if that copy is still on its way.
     """
 
     def __init__(
@@ -51,7 +60,10 @@ class LinkWork:
         is_held: Bools,
         window_s: float,
         repeats: Repeats = NO_REPEATS,
+        hits: Repeats = NO_REPEATS,
+        delay_s: float = 0.0,
     ) -> None:
+        self._delay_s = delay_s
         self._needs_link = bits > 0
         self._needs_link[repeats.rows] = True
         self.requests = len(bits)
@@ -62,6 +74,8 @@ class LinkWork:
         self._held_s = np.where(self._is_held, window_s, 0.0)
         rows = np.flatnonzero(self._needs_link)
         self._repeats = Repeats(*(np.searchsorted(rows, each) for each in repeats))
+        self._hit_arrival_s = arrival_s[hits.rows]
+        self._hit_leaders = np.searchsorted(rows, hits.leaders).astype(np.int32)
         self._jobs = Jobs(self.arrival_s + self._held_s, self.bits, None)
         if (np.diff(self._jobs.due_s) < 0).any():
             self._jobs = _by_deadline(self._jobs._replace(request=np.arange(len(rows))))
@@ -106,12 +120,25 @@ class LinkWork:
         waits_s[repeats] = np.maximum(0, waits_s[leaders] - later_by_s)
         return waits_s
 
-    def latencies_s(self, waits_s: Floats, bits_per_second: float, delay_s: float) -> Floats:
-        """How long all requests take until their files are whole, with the hits last."""
+    def with_waiting_hits(self, waits_s: Floats, bits_per_second: float) -> Waits:
+        """These waits, and those of the hits whose copies are still on their way."""
+        of_misses = Waits(self.arrival_s, waits_s, self._latencies_s(waits_s, bits_per_second))
+        of_hits = self._waiting_hits(waits_s, bits_per_second)
+        places = np.searchsorted(self.arrival_s, of_hits.arrival_s, side="right")
+        pairs = zip(of_misses, of_hits, strict=True)
+        return Waits(*(np.insert(misses, places, hits) for misses, hits in pairs))
+
+    def _latencies_s(self, waits_s: Floats, bits_per_second: float) -> Floats:
         sending_s = self.bits / bits_per_second
         sending_s[self._repeats.rows] = sending_s[self._repeats.leaders]
-        of_misses = waits_s + sending_s + delay_s
-        return np.append(of_misses, np.zeros(self.requests - len(of_misses)))
+        return np.asarray(waits_s + sending_s + self._delay_s)
+
+    def _waiting_hits(self, waits_s: Floats, bits_per_second: float) -> Waits:
+        done_s = self.arrival_s + self._latencies_s(waits_s, bits_per_second)
+        is_waiting = done_s[self._hit_leaders] > self._hit_arrival_s
+        leaders, arrival_s = self._hit_leaders[is_waiting], self._hit_arrival_s[is_waiting]
+        start_s = self.arrival_s[leaders] + waits_s[leaders]
+        return Waits(arrival_s, np.maximum(0, start_s - arrival_s), done_s[leaders] - arrival_s)
 
     def least_rate(self, limit_s: float) -> float:
         """The slowest link that carries the mean rate, and on which few wait longer than this.
@@ -122,13 +149,32 @@ class LinkWork:
         for _ in range(_HALVINGS):
             middle = sqrt(too_slow * enough)
             waits_s = self._of_requests(_queueing_s(self._jobs, middle))
-            in_time = np.count_nonzero(waits_s <= limit_s)
-            if in_time >= SHARE_IN_TIME * len(self.bits):
+            waits_s = np.append(waits_s, self._waiting_hits(waits_s, middle).wait_s)
+            if np.count_nonzero(waits_s <= limit_s) >= SHARE_IN_TIME * len(waits_s):
                 enough = middle
             else:
                 too_slow = middle
         mean_rate = float(self.bits.sum()) / self.span_s if self.span_s else 0.0
         return max(enough, mean_rate)
+
+
+def hits_and_their_misses(keys: Ints, is_hit: Bools, is_sent: Bools) -> Repeats:
+    """Each hit, led by the latest request with the same key that was sent something.
+
+    To save memory, it looks back over only one block of requests, or a little more.
+    """
+    found = [NO_REPEATS]
+    earlier_misses = np.zeros(0, np.int64)
+    for block in blocks(len(keys)):
+        own = block.start + np.flatnonzero(is_hit[block] | is_sent[block])
+        rows = np.append(earlier_misses, own)
+        rows = rows[np.argsort(keys[rows], kind="stable")]
+        latest = rows[np.maximum.accumulate(np.where(is_sent[rows], np.arange(len(rows)), 0))]
+        is_led = is_hit[rows] & is_sent[latest] & (keys[latest] == keys[rows])
+        order = np.argsort(rows[is_led])
+        found.append(Repeats(rows[is_led][order], latest[is_led][order]))
+        earlier_misses = own[is_sent[own]]
+    return Repeats(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _by_deadline(jobs: Jobs) -> Jobs:

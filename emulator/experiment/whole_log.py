@@ -91,7 +91,8 @@ class SampleLedger(Observer):
         work = None
         if seconds is not None:
             bits = np.multiply(busy.of_requests, rate, out=busy.of_requests)
-            work = deployment.link_work(files, seconds, cached, bits, repeats)
+            clients = self._sample.whole.clients
+            work = deployment.link_work(files, clients, seconds, cached, bits, repeats)
         sizes = inputs.sizes.by_rank.astype(float)[files]
         bytes_requested = sizes.sum()
         bytes_cached = np.multiply(sizes, cached, out=sizes).sum()

@@ -59,6 +59,9 @@ class UncodedAdaptive(ChangingScheme):
     def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> Caches:
         return self._adaptive_caches(self.conditions, tuning, past, library)
 
+    def fills_from_broadcast(self, tuning: Tuning) -> bool:
+        return tuning.common_share > 0
+
     def _adaptive_caches(
         self, conditions: Conditions, tuning: Tuning, past: Past, library: Library
     ) -> AdaptiveCaches:

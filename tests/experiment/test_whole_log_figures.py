@@ -420,3 +420,38 @@ def test_in_rounds_a_request_that_finds_nothing_cached_waits_for_the_window_too(
     emulated = emulator.run(SCENARIO, keys).requests["wait_s"].to_numpy()
     assert emulated == pytest.approx(1)
     assert run.whole_waits_s == pytest.approx(emulated)
+
+
+def flash_crowds(path):
+    """A quiet log, in which all seven clients now and then ask again and again for a large file."""
+    random = np.random.default_rng(1)
+    times, files = [random.uniform(0, 6000, 2400)], [random.integers(30, size=2400)]
+    for crowd in range(12):
+        times.append(500 * crowd + random.uniform(0, 6, 60))
+        files.append(np.full(60, 100 + crowd))
+    times, files = np.concatenate(times), np.concatenate(files)
+    log = {"time": times.round(3), "user": random.integers(7, size=len(files)), "url": files}
+    sizes = np.where(files >= 100, 400_000, 10_000)
+    pd.DataFrame(log | {"bytes": sizes}).sort_values("time").to_csv(path, index=False)
+    return path
+
+
+@pytest.mark.parametrize("scheme", ["lru", "lru-multicast", "uncoded-adaptive"])
+def test_a_hit_whose_copy_is_on_its_way_waits_in_the_estimate_too(tmp_path, scheme):
+    keys = {
+        "schemes": [scheme],
+        "verify": "none",
+        "clients": {"count": 7, "cache_size": "2 MB"},
+        "link": {"rate": "1 Mbit/s"},
+        "requests": {"trace": flash_crowds(tmp_path / "log.csv"), "size_column": "bytes"},
+    }
+
+    def trial(sample):
+        scenario = load(keys, {"requests.sample": sample, "requests.window": 2})[1]
+        inputs = read_inputs(scenario, needs_one_size=False).for_scheme(scheme)
+        return measure(deploy_by_deadline(scheme, inputs, Tuning(half_life=200)))
+
+    whole, sampled = trial(None), trial(400)
+    assert whole.latency_p95_s > 2  # so hits wait, since under 5% of the requests are large misses
+    assert sampled.latency_p95_s == pytest.approx(whole.latency_p95_s, rel=0.1)
+    assert sampled.wait_p95_s == pytest.approx(whole.wait_p95_s, rel=0.1)

@@ -111,6 +111,10 @@ class DeadlineScheme(ABC):
         """The load of a round in which each file is asked for so often, if a formula gives it."""
         return None
 
+    def fills_from_broadcast(self, tuning: Tuning) -> bool:
+        """Whether caches take copies that were sent for other clients."""
+        return False
+
     def uses_given_placement(self) -> bool:
         """Whether the scenario's levels and sizes fix its caches."""
         return False

@@ -69,9 +69,10 @@ def measure(deployment: ByDeadline) -> Trial:
     if work is None:
         work = _work(deployment, requests, busy_s * rate)
     elif not run.users.were_stopped:
-        wait_p95_s = _p95(run.whole_waits_s, None, "inverted_cdf")
+        wait_p95_s = _p95(run.whole_waits.wait_s, None, "inverted_cdf")
         if inputs.playback is None:
-            all_latencies_s = work.latencies_s(run.whole_waits_s, rate, run.terms.delay_s)
+            on_link_s = run.whole_waits.latency_s
+            all_latencies_s = np.append(on_link_s, np.zeros(work.requests - len(on_link_s)))
             latency_p95_s = _p95(all_latencies_s, None, "linear")
         elif run.overload:  # stretches cannot show a long queue
             latency_p95_s = max(latency_p95_s, wait_p95_s)
@@ -144,4 +145,4 @@ def _work(deployment: ByDeadline, requests: Rows, link_bits: float) -> LinkWork:
     lacking = deployment.inputs.sizes.by_rank[files] * (1 - cached)
     total = lacking.sum()
     bits = lacking * (link_bits / total) if total else lacking
-    return deployment.link_work(files, requests["arrival_s"], cached, bits)
+    return deployment.link_work(files, requests["client"], requests["arrival_s"], cached, bits)
