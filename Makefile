@@ -37,7 +37,7 @@ gallery: .venv/has-core
 	cp reports/satellite-sweep/saving.png reports/gallery/rates.png
 	$(BIN)/clcd sweep textbook --vary clients.cache_files=0:10:1 --vary requests.merge_repeats=false,true --predict-only
 	cp reports/textbook-sweep/load.png reports/gallery/textbook.png
-	cp reports/reproduce/rate-vs-cache.png reports/gallery/
+	cp reports/reproduce/rate-vs-cache.png reports/reproduce/winners.png reports/gallery/
 	cp reports/all-schemes/load.png reports/gallery/all-schemes.png
 
 $(BIN)/python:

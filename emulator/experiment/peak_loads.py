@@ -1,17 +1,18 @@
 """The peak load: the largest that a scheme's formula gives for any demand."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations, pairwise
-from math import comb
+from collections.abc import Iterator, Sequence
+from itertools import combinations, combinations_with_replacement, islice, pairwise
 
 from emulator.coding.schedule import Demand
+from emulator.delivery.families.by_level import DeliveryByLevel
 from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.delivery.scheme import Scheme
+from emulator.schemes.clcd_multilevel import ClcdMultilevel
 from emulator.schemes.from_array import FromArray
-from emulator.theory.average import count_vectors
 
-_MOST_DEMANDS_OF_AN_ARRAY = 5000
+_IDLE = range(1)
+_MOST_DEMANDS = 10_000  # whose loads are compared; with more, no peak is given
 
 
 def peak_load(schemes: Sequence[Scheme]) -> float | None:
@@ -35,10 +36,11 @@ def worst_demand(scheme: Scheme) -> Demand | None:
     if len(uncached) >= (clients if scheme.setting.merge_repeats else 1):
         return _asking_for(uncached, clients)  # no request can cost more than a whole file
     if isinstance(scheme, SymmetricScheme):
-        demands: Iterable[Demand] = _demands_by_band(scheme)
-    elif comb(clients, len(uncached)) <= _MOST_DEMANDS_OF_AN_ARRAY:
-        demands = _demands_of_an_array(scheme)
+        found = _demands_by_band(scheme)
     else:
+        found = _demands_of_an_array(scheme)
+    demands = list(islice(found, _MOST_DEMANDS + 1))
+    if len(demands) > _MOST_DEMANDS:
         return None
     return max(demands, key=lambda demand: scheme.rate(demand) or 0)
 
@@ -64,11 +66,17 @@ def _demands_by_band(scheme: SymmetricScheme) -> Iterator[Demand]:
     """One for each count of clients per band. The load depends only on that, and on repeats."""
     cached_edges = [edge for edge in scheme.placement.bounds if edge < scheme.first_unicast_rank]
     bands = [range(a + 1, b + 1) for a, b in pairwise(cached_edges) if a < b]
+    if isinstance(scheme, ClcdMultilevel):
+        # Its delivery may treat any file as one of a lower level, so the lowest costs most.
+        bands = bands[-1:]
+    elif not isinstance(scheme, DeliveryByLevel):
+        bands.append(_IDLE)  # across levels, an idle client can cost the others their partners
     uncached = _uncached_files(scheme)
     # A repeat of an uncached file costs nothing, so no more ask for those than there are.
     for askers in range(len(uncached) + 1):
-        others = scheme.setting.clients - askers
-        for counts in count_vectors(others, len(bands)).tolist() if bands else [[]]:
+        others = scheme.setting.clients - askers if bands else 0
+        for chosen in combinations_with_replacement(range(len(bands)), others):
+            counts = map(chosen.count, range(len(bands)))
             parts = map(_asking_for, [*bands, uncached], [*counts, askers])
             demand = sum(parts, ())
             yield demand + (0,) * (scheme.setting.clients - len(demand))

@@ -76,7 +76,7 @@ def test_legends_are_whole_at_the_width_of_a_column():
 
 
 def test_a_users_scheme_is_not_drawn_like_the_bound():
-    colours = {style.look(f"mine-{number}").colour for number in range(40)}
+    colours = {look.colour for look in style.looks(f"mine-{n}" for n in range(40)).values()}
     assert not colours & {"black", "#000000"}
 
 

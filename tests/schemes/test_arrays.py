@@ -160,14 +160,15 @@ def test_an_invalid_array_is_refused_with_its_cause(clcd, text, message):
 @pytest.mark.parametrize("row", ["* 1 " * 50 + "\n", "*&1&" * 50 + "*\\\\\n"])
 def test_an_array_with_too_many_cells_is_refused_before_it_is_parsed(clcd, monkeypatch, row):
     for parser in ("_plain_rows", "_latex_rows"):
-        monkeypatch.delattr(f"emulator.readers.tables.delivery_array.{parser}")
+        monkeypatch.delattr(f"emulator.readers.tables.array_cells.{parser}")
     result = clcd(f"check {write(row * 10_100)}")
     assert result.status == 2
     assert "over 1,000,000 cells" in result.err
 
 
 def test_a_heading_does_not_count_against_the_limit_on_cells(monkeypatch):
-    monkeypatch.setattr("emulator.readers.tables.delivery_array.MAX_CELLS", 4)
+    for module in ("delivery_array", "array_cells"):
+        monkeypatch.setattr(f"emulator.readers.tables.{module}.MAX_CELLS", 4)
     assert read_array(Path(write("Ann Bob\n* 1\n1 *\n"))).tolist() == [[0, 1], [1, 0]]
 
 
@@ -227,7 +228,7 @@ def test_a_scenario_names_an_array_relative_to_itself_and_a_sweep_sees_it_change
 def test_every_scheme_is_listed_with_a_line(clcd):
     lines = clcd("schemes").out.splitlines()[4:-1]
     listed = dict(line.strip().split(None, 1) for line in lines if line[0].islower())
-    assert list(listed) == list(registry.BUILT_IN | registry.BY_DEADLINE)
+    assert list(listed) == ["best", *registry.BUILT_IN | registry.BY_DEADLINE]
     assert "Maddah-Ali and Niesen" in listed["centralized"]
 
 

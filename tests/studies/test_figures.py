@@ -1,11 +1,16 @@
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 
 import emulator
 from emulator.commands.sweep import _values
+from emulator.reporting.plots import style
+from emulator.schemes import registry
 
 
 @pytest.mark.parametrize(
@@ -80,13 +85,48 @@ def test_a_class_from_a_notebook_gets_a_sampled_curve(jobs):
     assert "TopFiles (sampled)" in [text.get_text() for text in legend.texts]
 
 
-def test_curves_that_coincide_have_different_widths():
-    keys = {"schemes": ["general-sharing", "naive-sharing"], "library.zipf": 0.3}
-    table = emulator.sweep(
-        "zipf", {"clients.cache_files": [100, 150, 200]}, keys, predict_only=True
-    )
-    under, over = emulator.sweep_figures(table)["load"].axes[0].lines[:2]
-    assert under.get_linewidth() > 2 * over.get_linewidth()
+@pytest.fixture(scope="module")
+def coinciding():
+    """Three schemes that have the same load at every point."""
+    keys = {"schemes": ["general-sharing", "naive-sharing", "centralized"], "library.zipf": 0}
+    caches = {"clients.cache_files": range(100, 701, 100)}
+    return emulator.sweep("zipf", caches, keys, predict_only=True)
+
+
+@pytest.mark.parametrize("inches", [3.5, 7.5])
+def test_each_of_the_curves_that_coincide_can_be_seen(coinciding, inches):
+    figure = emulator.sweep_figures(coinciding)["load"]
+    figure.set_size_inches(inches, inches)
+    figure.set_dpi(200)
+    canvas, axes = FigureCanvasAgg(figure), figure.axes[0]
+    canvas.draw()
+    left, bottom, right, top = map(int, axes.bbox.extents)
+    pixels = np.asarray(canvas.buffer_rgba())[::-1][bottom:top, left:right, :3] / 255
+    for line in axes.lines[:3]:
+        assert (abs(pixels - to_rgb(line.get_color())).max(axis=2) < 0.05).sum() > 40
+        assert line.get_linewidth() < 1.5
+
+
+def test_no_two_curves_share_a_style():
+    names = [*registry.NAMES, *(f"{n}.pda" for n in range(20))]
+    looks = style.looks(names).values()
+    assert len({(look.colour, look.marker) for look in looks}) == len(names)
+    assert len({(look.colour, str(look.dashes)) for look in looks}) == len(names)
+
+
+def test_figures_say_k_and_n_and_the_cache_of_each_point(coinciding):
+    figures = emulator.sweep_figures(coinciding)
+    for figure in figures.values():
+        assert figure.get_suptitle().startswith("K = 7 clients, N = 1,000 files;")
+    labels = {text.get_text() for text in figures["packets"].axes[0].texts}
+    assert labels == {str(cache) for cache in range(100, 701, 100)}
+
+
+def test_a_pdf_from_python_embeds_true_type_fonts(coinciding):
+    emulator.sweep_figures(coinciding)["load"].savefig("load.pdf")
+    content = Path("load.pdf").read_bytes()
+    assert b"/FontFile2" in content
+    assert b"/Type3" not in content
 
 
 def test_popularity_from_a_sequence_or_a_series():

@@ -220,7 +220,11 @@ def test_reproduce_on_a_small_grid(clcd, monkeypatch, tmp_path):
     monkeypatch.setattr(reproduce, "CACHE_PERCENTS", [20])
     monkeypatch.setattr(reproduce, "_BY_CACHE", [(0.7, 1000)])
     monkeypatch.setattr(reproduce, "_BY_LIBRARY", [(0.7, 10_000)])
+    monkeypatch.setattr(reproduce, "_MAP_CACHES", [650])
+    monkeypatch.setattr(reproduce, "_MAP_EXPONENTS", [0.8])
     result = clcd("reproduce --out out --jobs 1")
+    (point,) = pd.read_csv("out/winners.csv").itertuples()
+    assert (point.winner, point.above_bound) == ("centralized", pytest.approx(0.051, abs=0.001))
     assert "10 + 3 + 24 + 6 + 6 + 21" in result.out
     rates = pd.read_csv(tmp_path / "out" / "rate-vs-cache.csv").set_index("scheme")
     assert rates["predicted_rate"]["clcd"] == pytest.approx(2.271929159)
