@@ -13,7 +13,7 @@ import emulator
 from emulator.schemes import registry
 from emulator.workload.popularity import Popularity
 
-SCHEMES = [*registry.BUILT_IN | registry.BY_DEADLINE, "example.pda"]
+SCHEMES = [*registry.NAMES, "example.pda"]
 REQUESTS, SAMPLE = 600, 330
 SCENARIO = {
     "verify": "none",

@@ -296,7 +296,9 @@ def test_a_point_of_a_sweep_has_all_the_figures_of_its_run(run, swept):
         else:
             expected[key] = entry[key]
     row = swept.table.iloc[0].replace(np.nan, None).to_dict()
-    assert row == pytest.approx(expected | {"levels": 1, "sizes": 2})
+    facts = run("by hand").report.content["run"]
+    expected |= {key: facts[key] for key in ("clients", "files", "cache_files")}
+    assert row == pytest.approx(expected | {"levels": 1, "sizes": 2, "peak_load": None})
 
 
 def test_each_point_of_a_sweep_has_its_own_value(swept):
@@ -364,6 +366,7 @@ def test_a_plan_as_json_has_its_placement_and_its_load(clcd):
         "packets": 1,
         "rate": pytest.approx(2),
         "lower_bound": pytest.approx(2),
+        "peak_load": 3,
     }
     assert found == expected
 

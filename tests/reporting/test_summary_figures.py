@@ -306,7 +306,8 @@ def test_rounding_is_the_share_by_which_the_load_is_off_its_prediction():
 
 def test_the_note_on_rounding_names_the_next_size_that_packets_divide():
     notes = emulator.run(DRAWN, {"library.file_size": 7, "rounds": 5, "schemes": "clcd"}).notes
-    assert notes[-1].endswith("library.file_size = 12 avoids it.")  # 6 sub-files, and 4
+    # A file has 6 sub-files at one level, and 4 at the other.
+    assert any(note.endswith("library.file_size = 12 avoids it.") for note in notes)
 
 
 def test_in_lockstep_the_saving_in_link_time_counts_headers():

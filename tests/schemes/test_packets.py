@@ -95,7 +95,9 @@ def test_a_sweep_plots_each_point_s_load_against_its_own_packets():
     points = {line.get_label(): line.get_xydata() for line in figure.axes[0].lines}
     assert list(points) == ["uncoded", "centralized"]
     assert points["centralized"] == pytest.approx(np.array([[10, 4.5], [45, 8 / 3], [10, 0.1]]))
-    assert figure.get_suptitle().startswith("predicted, with a point for each cache size (files)")
+    assert "points: predicted; labels: cache size (files)" in " ".join(
+        figure.get_suptitle().split()
+    )
     assert "none for decentralized" in " ".join(figure.get_suptitle().split())
 
 
@@ -105,7 +107,7 @@ def test_a_measured_sweep_plots_the_measured_load_against_packets():
     figure = emulator.sweep_figures(table)["packets"]
     points = [line.get_xydata().tolist() for line in figure.axes[0].lines]
     assert points == [[row] for row in table[["packets", "mean_load"]].to_numpy().tolist()]
-    assert figure.get_suptitle().startswith("measured")
+    assert "points: measured" in figure.get_suptitle()
 
 
 def test_each_panel_of_packets_has_its_own_points():
