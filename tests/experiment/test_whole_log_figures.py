@@ -14,7 +14,7 @@ from emulator.delivery.deadline.tuning import Past, Tuning
 from emulator.experiment import pilots
 from emulator.experiment.audited_run import AuditedRun
 from emulator.experiment.by_deadline import deploy_by_deadline
-from emulator.experiment.fluid import LinkWork
+from emulator.experiment.fluid import LinkWork, Repeats, hits_and_their_misses
 from emulator.experiment.in_rounds import InRounds
 from emulator.experiment.inputs import read_inputs
 from emulator.reporting.measuring.backlog import Backlog
@@ -455,3 +455,21 @@ def test_a_hit_whose_copy_is_on_its_way_waits_in_the_estimate_too(tmp_path, sche
     assert whole.latency_p95_s > 2  # so hits wait, since under 5% of the requests are large misses
     assert sampled.latency_p95_s == pytest.approx(whole.latency_p95_s, rel=0.1)
     assert sampled.wait_p95_s == pytest.approx(whole.wait_p95_s, rel=0.1)
+
+
+def test_a_hit_waits_until_its_copy_starts_and_is_whole_when_that_arrives():
+    """The second miss is sent from 4 s to 6 s, and arrives at 7 s. Its hits come at 2, 5 and 8."""
+    arrival_s, bits = np.array([0.0, 1, 2, 5, 8]), np.array([40.0, 20, 0, 0, 0])
+    hits = Repeats(np.array([2, 3, 4]), np.array([1, 1, 1]))
+    work = LinkWork(arrival_s, bits, is_held=bits > 0, window_s=0, hits=hits, delay_s=1)
+    waits = work.with_waiting_hits(work.waits_s(10), 10)
+    assert waits.wait_s == pytest.approx([0, 3, 2, 0])
+    assert waits.latency_s == pytest.approx([5, 6, 5, 2])
+
+
+@pytest.mark.parametrize("block", [3, 100])
+def test_a_hit_finds_the_latest_miss_of_its_key_across_the_edge_of_a_block(monkeypatch, block):
+    monkeypatch.setattr("emulator.arrays._BLOCK", block)
+    keys, is_hit = np.array([1, 2, 1, 2, 1, 3]), np.arange(6) >= 3
+    rows, leaders = hits_and_their_misses(keys, is_hit, ~is_hit)
+    assert (rows.tolist(), leaders.tolist()) == ([3, 4], [1, 2])

@@ -108,3 +108,14 @@ def test_the_merged_limit_is_the_mean_over_all_demands():
 
     demands = product(range(4), repeat=3)
     assert plan.limit_rate == pytest.approx(sum(chances[list(d)].prod() * load(d) for d in demands))
+
+
+@pytest.mark.parametrize("demand", [(1, 2, 3, 4, 5, 6), (1, 1, 2, 3, 4, 5), (1, 1, 1, 1, 1, 1)])
+def test_with_merged_repeats_borrowing_takes_the_better_of_its_two_ways(demand):
+    def load(name, merges):
+        return (
+            zipf_scheme(name, 6, 8, 2, 0, packets=100, merge_repeats=merges).schedule(demand).load
+        )
+
+    ways = load("bit-borrowing", False), load("decentralized", True)
+    assert load("bit-borrowing", True) == min(ways) < max(ways)

@@ -152,3 +152,23 @@ def test_a_saved_scenario_names_the_bundled_array_as_any_machine_can():
     assert emulator.run("out/scenario.toml").summary["mean_load"].item() == 1
     as_saved_earlier = keys | {"schemes": "/elsewhere/emulator/schemes/example.pda"}
     assert emulator.run("textbook", as_saved_earlier).summary["mean_load"].item() == 1
+
+
+def test_a_formula_that_predicts_too_much_fails_too():
+    class Gloomy(Uncoded):
+        def rate(self, demand):
+            return 2 * super().rate(demand)
+
+    with pytest.raises(emulator.CheckFailed, match="carry 1 files, but the formula predicts 2"):
+        emulator.check(Gloomy, clients=2, files=3, cache=1)
+
+
+def test_z_counts_the_column_with_the_most_stars():
+    with pytest.warns(UserWarning, match="stars"):
+        assert emulator.check(["* 1", "1 *", "* 2"], demands=5).array.stars == 2
+
+
+def test_a_first_row_and_column_with_a_filled_corner_are_not_dropped_as_labels():
+    Path("a.pda").write_text(r"\begin{matrix} 2 & 3 & 4 \\ 5 & * & 1 \\ 6 & 1 & * \end{matrix}")
+    with pytest.raises(emulator.InputError, match="no star"):
+        read_array(Path("a.pda"))

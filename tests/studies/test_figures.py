@@ -10,6 +10,7 @@ from matplotlib.colors import to_rgb
 import emulator
 from emulator.commands.sweep import _values
 from emulator.reporting.plots import style
+from emulator.reporting.plots.winners import plot_winners
 from emulator.schemes import registry
 
 
@@ -148,3 +149,16 @@ def test_popularity_from_a_sequence_or_a_series():
     assert emulator.load_report("out").figures["load"].axes[0].get_title() == "Mean load"
     with pytest.raises(emulator.InputError, match="finite counts"):
         emulator.plan(clients=4, cache=5, popularity=[1, np.nan])
+
+
+def test_each_cell_of_the_map_has_its_own_gap_and_its_winner_s_colour():
+    points = {"zipf": [0, 0, 1, 1], "cache_files": [10, 50, 10, 50], "clients": 7, "files": 100}
+    winners = ["centralized", "clcd", "centralized", "centralized"]
+    table = pd.DataFrame(points | {"winner": winners, "above_bound": [0, 0.01, 0.02, 0.03]})
+    axes = plot_winners(table).axes[0]
+    gaps = {text.get_position(): text.get_text() for text in axes.texts}
+    assert gaps == {(0, 0): "0.0", (1, 0): "1.0", (0, 1): "2.0", (1, 1): "3.0"}
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["10", "50"]
+    colours = axes.collections[0].get_array()[..., :3].reshape(4, 3)
+    looks = style.looks(["centralized", "clcd"])
+    assert np.allclose(colours, [to_rgb(looks[name].colour) for name in winners])

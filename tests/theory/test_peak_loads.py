@@ -99,3 +99,15 @@ def test_a_sweep_has_peaks_and_their_figure():
     figure = emulator.sweep_figures(table.drop(columns="cut_set_bound"))["peak"]
     peaks, bounds = (line.get_ydata().tolist() for line in figure.axes[0].lines)
     assert (peaks, bounds) == (pytest.approx([4.5, 5 / 6]), pytest.approx([2.5, 0.5]))
+
+
+def test_the_cut_set_bound_counts_whole_rounds():
+    """Two clients need two rounds for four of five files: 2 M + 2 R >= 4."""
+    assert cut_set_bound(2, 1, 5) == pytest.approx((4 - 2 * 1) / 2)
+
+
+@pytest.mark.parametrize(("files", "peak"), [(4, None), (5, 4)])
+def test_groups_that_overhear_have_a_peak_only_with_an_uncached_file_for_each_client(files, peak):
+    """Four clients cannot cost four files if only three are uncached."""
+    pair = zipf_scheme("uncoded", 2, files, 1, merge_repeats=True)
+    assert peak_load([pair, pair]) == peak
