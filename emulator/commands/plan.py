@@ -89,14 +89,14 @@ def plan(
     if as_json:
         terminal.say_json(content)
         return
-    _show_plan(found, content)
+    _show_plan(found, content, merge_repeats)
     if old is not None:
         _show_changes(content["changes"])
     for path in filter(None, (save, plot)):
         terminal.say(f"Saved {path}")
 
 
-def _show_plan(found: "Plan", content: dict[str, Any]) -> None:
+def _show_plan(found: "Plan", content: dict[str, Any], merges_repeats: bool) -> None:
     rows = [
         [
             f"{band.level:.4g}",
@@ -111,8 +111,12 @@ def _show_plan(found: "Plan", content: dict[str, Any]) -> None:
         f"{found.scheme}: {found.clients} clients, each caching {content['cache_files']:,.6g} of "
         f"{found.files:,} files"
     )
+    if merges_repeats:
+        title += ", with repeats merged"
     columns = ["level", "ranks", "files", "cached at each client", "requests"]
-    terminal.show_table(title, columns, rows, text_columns=0)
+    is_split = (found.table["level"] % 1 != 0).any()
+    caption = "A level that is not whole is a mean: parts of each file lie at different levels."
+    terminal.show_table(title, columns, rows, caption if is_split else "", text_columns=0)
     terminal.say(f"\nPackets:      {found.packets:,} a file")
     if found.rate is not None:
         margin = f" ± {found.rate_ci95[1] - found.rate:.6f}" if found.rate_ci95 else ""

@@ -27,14 +27,14 @@ def deploy_in_rounds(choice: str | type[Scheme], inputs: Inputs) -> InRounds:
     winner.name = registry.BEST
     if refusals:
         names, reason = ", ".join(refusals), next(iter(refusals.values()))
-        winner.notes.append(f"best left out {names}. {reason}")
+        winner.notes.append(f"best could not try {names}, which may be far better. {reason}")
     return winner
 
 
 def note_on_winner(deployment: InRounds) -> list[str]:
     if deployment.name != registry.BEST:
         return []
-    return [f"best is {deployment.main.name} here: no built-in scheme has a lower predicted load."]
+    return [f"best is {deployment.main.name} here: of the schemes tried, it has the least load."]
 
 
 def note_on_better_scheme(deployment: InRounds) -> list[str]:
@@ -54,7 +54,7 @@ def note_on_better_scheme(deployment: InRounds) -> list[str]:
     return [
         f"{rival.name} does better here: its mean load is {its_load:.3f}, which is "
         f"{1 - its_load / own_load:.1%} below the {own_load:.3f} of {deployment.name}. "
-        "The scheme named best picks the least load that is known."
+        "The scheme named best picks the built-in one with the least load."
     ]
 
 

@@ -55,6 +55,7 @@ def _recipes(sets: Ints, round_: Round) -> Ints:
     for places in map(np.array, by_files.values()):
         is_sent = sets[places] & leaders != 0
         rebuilt, sent = places[~is_sent], places[is_sent]
+        # Apart from its leaders, a source has no member that the rebuilt set lacks.
         is_source = sets[sent] & ~leaders & ~sets[rebuilt, None] == 0
         rows, columns = np.nonzero(is_source)
         pairs.append(np.stack([rebuilt[rows], sent[columns]]))

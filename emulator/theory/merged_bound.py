@@ -34,6 +34,7 @@ def merged_lower_bound(clients: int, cache_files: float, weights: Floats) -> flo
     files = np.diff(edges)
     # Ignoring requests only lowers the load, so each file counts as the rarest of its band.
     factors = grid.factors(chances[edges[1:] - 1], files)
+    # By level and i: the share of a file that none of the first i clients caches.
     unknown = np.array([unknown_shares(clients, level) for level in range(clients + 1)])
     # By order, band and level: what the band's files cost, if all of them are at that level.
     costs = np.array(
@@ -42,6 +43,7 @@ def merged_lower_bound(clients: int, cache_files: float, weights: Floats) -> flo
             for first in _first_bands(edges, clients, cache_files)
         ]
     )
+    # By band and level: the room that its files take in a cache.
     rooms = np.outer(files, np.arange(clients + 1) / clients)
     # Any mixture will do, so a smaller program finds it: with fewer bands, at fewer levels.
     starts = np.unique(np.linspace(0, len(files), _BANDS_OF_PROGRAM, endpoint=False).astype(int))

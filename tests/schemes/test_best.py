@@ -114,7 +114,7 @@ def test_a_sweep_names_the_winner_of_each_point(clcd):
 def test_best_says_which_schemes_it_could_not_try():
     plan = emulator.plan(clients=200, files=10, zipf=0, cache=1, scheme="best")
     assert plan.scheme == "uncoded"
-    assert any(note.startswith("best left out centralized") for note in plan.notes)
+    assert any(note.startswith("best could not try centralized") for note in plan.notes)
 
 
 @pytest.mark.parametrize("command", ["check best", "schedule example1 --scheme best", "schemes"])

@@ -17,8 +17,8 @@ _LATEX_FRAME = re.compile(
     r"|\\(?:hline|hdashline|toprule|midrule|bottomrule)|\\cline\{[^}]*\}|(?<!\\)\\[][]|\$"
 )
 _LATEX_BODY = re.compile(
-    r"\\begin\{(array|tabular|\w*matrix)\}.*?\\end\{\1\}"
-    r"|\\p?matrix\s*\{(?:[^{}]++|\{(?:[^{}]++|\{[^{}]*\})*+\})*+\}",
+    r"\\begin\{(array|tabular|\w*[Mm]atrix)\}.*?\\end\{\1\}"
+    r"|\\(?:p|border)?matrix\s*\{(?:[^{}]++|\{(?:[^{}]++|\{[^{}]*\})*+\})*+\}",
     re.DOTALL,
 )
 _LATEX_STYLE = re.compile(
@@ -31,10 +31,16 @@ _IN_SINGLE_QUOTES = re.compile(r"(?<![^\s,;|[])'([^'\n]+)'")
 _NO_CELLS = re.compile(r"(?m)(?:^|\s)[#%].*|^[ \t]*```.*|^[-:|+ ]+$")  # comments; Markdown's frames
 _EMPTY_CELL = re.compile(r"[^\s,;]\s*([,;])\s*\1[\s,;]*[^\s,;]")
 _TRANSPOSE = (
-    r"(?:\^[\s{]*(?:\\(?:math\w+|text\w*|rm|sf)[\s{]*)?(?:\\top|\\intercal|\\prime|[Tt]\b)|['ᵀ])"
+    r"(?:\^(?:[\s{]|\\!)*(?:\\(?:math\w+|text\w*|rm|sf)[\s{]*)?"
+    r"(?:\\top|\\intercal|\\prime|[Tt]\b)|['ᵀ])"
 )
 _CLOSING_BRACKETS = re.compile(r"(?:\s|\\right|\\[Bb]igg?r?|\\[,;! ]|[])}])*")
-_PLAIN_TRANSPOSE = re.compile(r"(?<=\])\)?\s*(?:\.?'|\.T|\^\{?(?:T|\\top)\}?|ᵀ)[\s;]*\Z")
+_PLAIN_TRANSPOSE = re.compile(
+    r"(?:(?<=\])\)?(?:\.?'|\.T)"  # as in MATLAB and numpy
+    r"|(?:\n *[])]? *\^?|(?<=[]) ])\^|(?<=[]) ])(?=[⊤ᵀ]))\{?(?:[T⊤ᵀ]|\\top)\}?)[\s;]*\Z"
+)
+_NAME_OF_A_CLIENT = re.compile(r"(?i)user|client|u_?\d")
+_MARKED_SYMBOL = re.compile(r"(\\(?!bar|overline|(?:wide)?(?:tilde|hat)|dot)[a-zA-Z]+)(\d+|\*)")
 _RULE_AFTER_LABELS = re.compile(r"\{\|?[clr]\|+[clr]{2}")  # as in \begin{array}{c|ccc}
 
 Row = list[str]
@@ -47,6 +53,11 @@ class Cells(NamedTuple):
 
 def read_cells(text: str) -> Cells:
     plain = _NO_CELLS.sub("", text)
+    if re.search(rf"{_TRANSPOSE}[\s}}&]*=", plain.replace("'", "")):
+        raise InputError(
+            "its name is transposed, so it is unclear whether the clients are its rows or its "
+            "columns. Remove the name, and put ^T after the array if the clients are its rows."
+        )
     if "&" in plain:
         _check_count(plain.count("&"))
         rows, is_transposed = _latex_cells(text)
@@ -55,6 +66,7 @@ def read_cells(text: str) -> Cells:
         plain, marks = _PLAIN_TRANSPOSE.subn("", plain)
         rows, is_transposed = _plain_rows(plain), marks > 0
     spelt = {cell: _one_spelling(cell) for cell in {cell for row in rows for cell in row}}
+    _check_no_unknown_command(set(spelt.values()))
     rows = _without_heading([[spelt[cell] for cell in row] for row in rows])
     return Cells(_without_caption(rows), is_transposed)
 
@@ -102,18 +114,14 @@ def _latex_cells(text: str) -> Cells:
     if len(bodies) > 1:
         raise InputError(f"it has {len(bodies)} LaTeX arrays. Keep one, or join them into one.")
     if not bodies:
-        return Cells(_latex_rows(text), is_transposed=False)
+        return _latex_rows(text)
     (body,) = bodies
-    return Cells(_latex_rows(body[0]), _is_transposed(text[: body.start()], text[body.end() :]))
+    rows, has_clients_as_rows = _latex_rows(body[0])
+    return Cells(rows, has_clients_as_rows or _starts_with_transpose(text[body.end() :]))
 
 
-def _is_transposed(before: str, after: str) -> bool:
-    """Whether the text around a LaTeX array says so."""
-    if re.search(rf"{_TRANSPOSE}[\s}}&]*=", before.replace("'", "")):
-        raise InputError(
-            "its name is transposed, so it is unclear whether the clients are its rows or its "
-            "columns. Remove the name, and put ^T after the array if the clients are its rows."
-        )
+def _starts_with_transpose(after: str) -> bool:
+    """Whether the text after a LaTeX array transposes it."""
     rest = _CLOSING_BRACKETS.sub("", after, count=1)
     rest = re.sub(r"^_(?:\{[^{}]*\}|\w)", "", rest)  # its size, as in _{4 \times 6}
     if re.match(_TRANSPOSE, rest):
@@ -123,33 +131,46 @@ def _is_transposed(before: str, after: str) -> bool:
     return False
 
 
-def _latex_rows(text: str) -> list[Row]:
+def _latex_rows(text: str) -> Cells:
     has_ruled_labels = bool(_RULE_AFTER_LABELS.search(text))
     text = re.sub(r"\\cr\b", r"\\\\", _LATEX_FRAME.sub("", text))
-    text = re.sub(r"\\p?matrix\b", "", text)
+    text = re.sub(r"\\(?:p|border)?matrix\b", "", text)
     lines = re.split(r"\\\\(?:\[[^]]*\])?" if "\\\\" in text else "\n", text)
     rows = [[_LATEX_STYLE.sub("", cell) for cell in line.split("&")] for line in lines]
     rows = [row for row in rows if any(row) or len(row) > 1]
+    has_clients_as_rows = False
     if any(map(_has_star, rows)):
-        rows = _without_labels([row for row in rows if any(row)])
+        rows, has_clients_as_rows = _without_labels([row for row in rows if any(row)])
     elif not has_ruled_labels and _has_equal_blanks(rows):
-        return [[cell or "*" for cell in row] for row in rows]
+        rows = [[cell or "*" for cell in row] for row in rows]
     for number, row in enumerate(rows, start=1):
         if not all(row):
             raise _has_empty_cell(number)
-    return rows
+    return Cells(rows, has_clients_as_rows)
 
 
 def _has_star(row: Row) -> bool:
     return not STARS.isdisjoint(row)
 
 
-def _without_labels(rows: list[Row]) -> list[Row]:
+def _without_labels(rows: list[Row]) -> Cells:
     """Drop the first row and column if they label the others: no star, and an empty corner."""
     first_column = [row[0] for row in rows]
     if rows[0][0] or _has_star(rows[0]) or _has_star(first_column):
-        return rows
-    return [row[1:] for row in rows[1:]]
+        return Cells(rows, is_transposed=False)
+    has_clients_as_rows = all(map(_NAME_OF_A_CLIENT.match, first_column[1:]))
+    return Cells([row[1:] for row in rows[1:]], has_clients_as_rows)
+
+
+def _check_no_unknown_command(symbols: set[str]) -> None:
+    r"""An author's own \red{1} would pass for another symbol than 1."""
+    for symbol in sorted(symbols):
+        marked = _MARKED_SYMBOL.fullmatch(symbol)
+        if marked and marked[2] in symbols:
+            raise InputError(
+                f"a cell has the command {marked[1]} around {marked[2]}, so it is unclear whether "
+                "that is another symbol. Remove the command, or give the symbol a name of its own."
+            )
 
 
 def _has_equal_blanks(rows: list[Row]) -> bool:

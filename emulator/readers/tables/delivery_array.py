@@ -64,9 +64,10 @@ def _check_rows_are_equal(rows: list[Row]) -> None:
     columns = len(rows[0])
     for number, row in enumerate(rows, start=1):
         if len(row) != columns:
+            cells = "1 cell" if len(row) == 1 else f"{len(row)} cells"
             raise InputError(
-                f"row {number} has {len(row)} cells, but row 1 has {columns}. Give each row a "
-                "cell for each client."
+                f"row {number} has {cells}, but row 1 has {columns}. Give each row a cell for "
+                "each client, and remove any other text."
             )
 
 
@@ -112,7 +113,10 @@ def _clash(array: Ints, cells: list[Row], place: tuple[int, int], other_column: 
     if row == other_row or column == other_column:
         problem = "but equal symbols must lie in different rows and columns"
     is_heading = 0 in (row, other_row) and array[0].all()
-    return InputError(
-        f"'{cells[row][column]}' is in {where}, {problem}. Change one of those cells"
-        + (", or remove row 1 if it is a heading." if is_heading else ".")
-    )
+    last = len(array) - 1
+    fix = "Change one of those cells"
+    if is_heading:
+        fix += ", or remove row 1 if it is a heading"
+    elif last in (row, other_row) and array[last].all():
+        fix += f", or remove row {last + 1} if it labels the columns"
+    return InputError(f"'{cells[row][column]}' is in {where}, {problem}. {fix}.")
