@@ -87,12 +87,15 @@ def sampled(schemes: Sequence[Scheme], seed: int) -> Estimate | None:
 
 def _sampled_rates(scheme: Scheme, demands: list[Demand]) -> list[float] | None:
     if isinstance(scheme, SymmetricScheme) and (unmerged := scheme.average_rate()) is not None:
-        # Only what merging saves is sampled, which varies far less than the load.
+        # Only what merging saves on cached files is sampled. The rest has an exact mean.
+        clients, placement = scheme.setting.clients, scheme.placement
+        uncached = np.diff(scheme.setting.popularity.cumulative[placement.cached_files :])
+        repeats = clients * uncached.sum() - mean_distinct(clients, uncached)
         rates = []
         for demand in demands:
-            apart = Round(demand, scheme.placement, merge_repeats=False)
-            saved = scheme.coded_rate(apart) + len(apart.uncached) - scheme.rate(demand)
-            rates.append(unmerged - float(saved))
+            apart, merged = (Round(demand, placement, merges) for merges in (False, True))
+            saved = scheme.coded_rate(apart) + merged.leading(merged.uncached) - scheme.rate(demand)
+            rates.append(unmerged - float(repeats) - float(saved))
         return rates
     if scheme.rate(demands[0]) is None:
         return None

@@ -18,7 +18,7 @@ from emulator.experiment.best_scheme import deploy_in_rounds, note_on_better_sch
 from emulator.experiment.global_bound import cut_set_bound, global_bound
 from emulator.experiment.in_rounds import describe_placement
 from emulator.experiment.inputs import Inputs, check_demand, read_inputs
-from emulator.experiment.mean_loads import SAMPLED_DEMANDS
+from emulator.experiment.mean_loads import SAMPLED_DEMANDS, limit
 from emulator.experiment.peak_loads import peak_load
 from emulator.experiment.plan_file import FORMAT, Band, PlanFile
 from emulator.reporting.one_round.notation import RoundListing
@@ -107,7 +107,7 @@ class Plan:
     @property
     def limit_rate(self) -> float | None:
         """With random placement: what the load of `decentralized` nears as packets grow."""
-        return self._scheme.limit_rate() if isinstance(self._scheme, RandomScheme) else None
+        return limit(self._deployment.schemes) if isinstance(self._scheme, RandomScheme) else None
 
     @property
     def table(self) -> "pd.DataFrame":

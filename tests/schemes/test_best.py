@@ -120,3 +120,8 @@ def test_best_says_which_schemes_it_could_not_try():
 @pytest.mark.parametrize("command", ["check best", "schedule example1 --scheme best", "schemes"])
 def test_best_works_wherever_a_scheme_is_named(clcd, command):
     assert clcd(command).status == 0
+
+
+def test_best_does_not_fall_below_the_bound_by_the_luck_of_an_estimate():
+    plan = emulator.plan(clients=4, files=5, zipf=2, cache=0, scheme="best", merge_repeats=True)
+    assert (plan.scheme, plan.rate) == ("uncoded", pytest.approx(plan.global_lower_bound))

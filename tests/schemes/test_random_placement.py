@@ -119,3 +119,9 @@ def test_with_merged_repeats_borrowing_takes_the_better_of_its_two_ways(demand):
 
     ways = load("bit-borrowing", False), load("decentralized", True)
     assert load("bit-borrowing", True) == min(ways) < max(ways)
+
+
+def test_the_limit_of_a_plan_is_for_all_groups_of_clients():
+    setting = {"files": 6, "zipf": 0, "cache": 2, "scheme": "decentralized"}
+    plan = emulator.plan(clients=4, options={"clients.group_size": 2}, **setting)
+    assert plan.limit_rate == pytest.approx(2 * 2 * (1 - (2 / 3) ** 2))
