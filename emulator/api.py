@@ -202,26 +202,23 @@ def advise(
     rate: float | str | None = None,
     out: PathLike | None = None,
     jobs: int = 1,
+    brief: bool = False,
 ) -> Advice:
     """What `clcd advise` says of a log, of several, of a scenario, or of Zipf demand.
 
-    A log is a path or a DataFrame. With `out`, the report is saved there.
+    A log is a path or a DataFrame. With `out`, the report is saved there. `brief` stops after the
+    verdict and the options.
     """
-    given: dict[str, Any] = {"clients": clients, "cache": cache, "link": link, "wait": wait}
-    given |= {"playback": playback, "log_format": log_format, "query": query}
-    given |= {"client_rates": client_rates, "client_shares": client_shares, "loss": loss}
-    given |= {"content_column": content_column, "time_column": time_column}
-    given |= {"client_column": client_column, "size_column": size_column, "size_rule": size_rule}
-    given |= {"count_column": count_column, "range_column": range_column}
-    given |= {"successful_only": successful_only or None, "time_format": time_format}
-    given |= {"separator": separator, "encoding": encoding}
-    given |= {"files": files, "zipf": zipf, "file_size": file_size, "rate": rate}
+    arguments = dict(locals())
     folder = None if out is None else Path(out)
     is_frame = isinstance(source, pd.DataFrame)
     with saved_as_log(source, folder) if is_frame else nullcontext(source) as named:
-        question = Question(_sources(named), given, overrides or {})
+        question = Question.of_call(_sources(named), arguments, overrides or {})
         scenario, doubts = question.scenario(), question.warnings()
-        return Advice(advising.advise("advice", scenario, folder, jobs, doubts))
+        content = advising.advise(
+            scenario, doubts, name="advice", out=folder, processes=jobs, is_brief=brief
+        )
+    return Advice(content)
 
 
 def sweep_figures(table: pd.DataFrame) -> dict[str, "Figure"]:

@@ -1,6 +1,7 @@
 import gc
 import re
 import shlex
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import pytest
@@ -38,6 +39,7 @@ def _unrendered_plots(request, monkeypatch):
     """Figures are built in every test, but turned into pixels only in those marked `renders`."""
     if request.node.get_closest_marker("renders") is None:
         monkeypatch.setattr("emulator.reporting.plots.style.render", lambda figure, kind: b"plot")
+        monkeypatch.setattr("emulator.commands.run._second_core", nullcontext)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """`clcd advise`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +16,7 @@ def advise(
     ] = None,
     clients: Annotated[int | None, Option(metavar="K", help="The number of caches.")] = None,
     cache: Annotated[
-        str | None, Option(metavar="SIZE", help="Of each: '500 GB', 200 files, or 20%.")
+        str | None, Option(metavar="SIZE", help="Of each: '500 GB', '200 files' or 20%.")
     ] = None,
     link: Annotated[str | None, Option(metavar="RATE", help="Such as '100 Mbit/s'.")] = None,
     wait: Annotated[
@@ -57,6 +58,9 @@ def advise(
         str | None,
         Option("--rate", metavar="RATE", help="Without a log: each client's requests, as 20/h."),
     ] = None,
+    brief: Annotated[
+        bool, Option("--brief", help="Stop after the verdict and the options, which is quicker.")
+    ] = False,
     settings: options.Settings = None,
     jobs: options.Jobs = None,
     out: options.Out = None,
@@ -70,18 +74,10 @@ def advise(
     Example:
       clcd advise sample-log --clients 7 --cache 20% --link "20 Mbit/s" --wait 10s
     """
+    arguments = dict(locals())
     from emulator.studies.advice.question import Question
 
-    given: dict[str, object] = {"clients": clients, "cache": cache, "link": link, "wait": wait}
-    given |= {"playback": playback, "log_format": log_format, "query": query}
-    given |= {"client_rates": client_rates, "client_shares": client_shares, "loss": loss}
-    given |= {"content_column": content_column, "time_column": time_column}
-    given |= {"client_column": client_column, "size_column": size_column, "size_rule": size_rule}
-    given |= {"count_column": count_column, "range_column": range_column}
-    given |= {"successful_only": successful_only or None, "time_format": time_format}
-    given |= {"separator": separator, "encoding": encoding}
-    drawn = {"files": files, "zipf": zipf, "file_size": file_size, "rate": rate}
-    question = Question(sources or [], given | drawn, options.overrides(settings))
+    question = Question.of_call(sources or [], arguments, options.overrides(settings))
     scenario = question.scenario()
     name = "zipf"
     if sources:
@@ -91,14 +87,20 @@ def advise(
     from emulator.studies.workers import available_cores
 
     out = out or Path("reports", f"{name}-advice")
-    content = advising.advise(name, scenario, out, jobs or available_cores(), question.warnings())
-
+    content = advising.advise(
+        scenario,
+        question.warnings(),
+        name=name,
+        out=out,
+        processes=jobs or available_cores(),
+        is_brief=brief,
+        show_answer=(lambda content: None) if as_json else _show,
+    )
     if as_json:
         terminal.say_json(content)
         terminal.show_notes(f"Warning: {warning}" for warning in content["warnings"])
         terminal.show_notes(content["notes"])
     else:
-        _show(content)
         terminal.say(f"Report: {out / 'report.html'}\nScenario: {out / 'scenario.toml'}")
 
 
@@ -116,3 +118,4 @@ def _show(content: dict[str, Any]) -> None:
     terminal.show_table(f"{table.title} (* advised)", table.columns, marked, table.caption)
     for option in content["options"][1:]:
         terminal.say_prose(f"{advice_tables.title_of(option)}: deploy {option['to_deploy']}.")
+    sys.stdout.flush()  # the side questions take longer still

@@ -1,12 +1,18 @@
 """`clcd run` and `clcd scenarios`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from emulator.commands import options, terminal
 from emulator.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from emulator.reporting.pages.page import Helper
 
 
 def run(
@@ -29,15 +35,16 @@ def run(
         scenario, options.overrides(settings) | ({"global_bound": True} if global_bound else {})
     )
 
-    from emulator.experiment.run import Run
-    from emulator.reporting.measuring.summary import Summary
-    from emulator.reporting.text import wording
-    from emulator.reporting.text.result import result
+    with _second_core() as helper:
+        from emulator.experiment.run import Run
+        from emulator.reporting.measuring.summary import Summary
+        from emulator.reporting.text import wording
+        from emulator.reporting.text.result import result
 
-    prepared = Run(model)
-    terminal.show_notes(prepared.notes)
-    out = out or Path("reports", name)
-    summary = Summary.from_json(prepared.save(name, out).content)
+        prepared = Run(model)
+        terminal.show_notes(prepared.notes)
+        out = out or Path("reports", name)
+        summary = Summary.from_json(prepared.save(name, out, helper).content)
     terminal.say_prose(
         f"{result(summary)}\n{wording.checks(summary)}\n\n{wording.headline(summary.run)}"
     )
@@ -45,6 +52,23 @@ def run(
         terminal.show_table(*table)
     terminal.say_prose(f"\nReport: {out / 'report.html'}")
     terminal.show_notes(summary.notes[len(prepared.notes) :])
+
+
+@contextmanager
+def _second_core() -> Iterator["Helper | None"]:
+    """Start a process for the plots, if there is a core for it. It gets ready during the run."""
+    from emulator.studies.workers import Workers, available_cores
+
+    with Workers(1, shared=None) as workers:
+        if available_cores() == 1:
+            yield None
+            return
+        workers.start(_import_plotting)
+        yield workers.start
+
+
+def _import_plotting(_: object) -> None:
+    import_module("emulator.reporting.saved.run_files")
 
 
 def scenarios(

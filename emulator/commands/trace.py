@@ -1,5 +1,6 @@
 """`clcd trace`."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -36,27 +37,17 @@ def trace(
     Example:
       clcd trace sample-log --plot ranks.png
     """
+    arguments: dict[str, Any] = dict(locals())
     from emulator.readers.columns.roles import LogOptions
     from emulator.readers.logs.reading import read_log
     from emulator.scenario.files import bundled_log
     from emulator.workload.log_summary import summarise_log
 
     options.check_plot_path(plot)
-    reading = LogOptions(
-        content_column=content_column,
-        time_column=time_column,
-        client_column=client_column,
-        size_column=size_column or "auto",
-        size_rule=size_rule and size_rule.lower(),
-        count_column=count_column,
-        range_column=range_column,
-        query=query and query.lower(),
-        successful_only=successful_only,
-        time_format=time_format,
-        log_format=log_format,
-        separator=separator,
-        encoding=encoding,
-    )
+    given: dict[str, Any] = {key.name: arguments.get(key.name) for key in fields(LogOptions)}
+    given |= {"size_rule": size_rule and size_rule.lower(), "query": query and query.lower()}
+    given["size_column"] = size_column or "auto"
+    reading = LogOptions(**given)
     log = read_log(list(map(bundled_log, files)), reading)
     facts, counts = summarise_log(log, top)
     terminal.show_notes(log.notes)

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 
-from emulator.arrays import Floats, blocks
+from emulator.arrays import blocks
 from emulator.audit.auditor import Auditor, Prediction
 from emulator.audit.terms import Logged, Terms
 from emulator.errors import CheckFailed
 from emulator.experiment.deployment import Deployment
-from emulator.experiment.fluid import LinkWork, Waits
 from emulator.experiment.inputs import Inputs
+from emulator.experiment.link_queue import LinkQueue, Waits
+from emulator.experiment.sample_ledger import SampleLedger
 from emulator.experiment.traffic import (
     is_lockstep,
     request_count,
@@ -16,7 +17,6 @@ from emulator.experiment.traffic import (
     users,
     wait_limit_s,
 )
-from emulator.experiment.whole_log import SampleLedger
 from emulator.network.network import Network
 from emulator.network.recorder import Observer, Recorder
 from emulator.network.users import Overload
@@ -26,7 +26,7 @@ from emulator.reporting.measuring.ledger import Ledger, Outcome
 
 
 def terms_of(inputs: Inputs) -> Terms:
-    sizes, replay, rule = inputs.sizes, inputs.replay, inputs.log.size_rule
+    sizes, replay, rule = inputs.sizes, inputs.emulated_requests(), inputs.log.size_rule
     logged = None
     if rule and replay and replay.line_bytes is not None:
         logged = Logged(replay.line_bytes, inputs.log.joins_near_sizes)
@@ -42,15 +42,14 @@ def terms_of(inputs: Inputs) -> Terms:
 
 
 class AuditedRun:
-    """Loads are counted in files of `unit_bytes`."""
+    """Emulates a deployment and checks its records. Loads are counted in files of `unit_bytes`."""
 
-    network: Network  # these five once it has run
+    network: Network  # these four once it has run
     load_bounds: LoadBounds | None
     outcome: Outcome
     overload: Overload | None
-    whole_work: LinkWork | None  # where a sample of a log with times has run
-    whole_waits_s: Floats  # then, the estimated wait of each miss
-    whole_waits: Waits  # and of all the requests that need the link
+    queue: LinkQueue | None = None  # of the whole log, once a sample at its times has run
+    estimated_waits: Waits  # then, those that it gives on the run's link
 
     def __init__(self, deployment: Deployment, replication: int, unit_bytes: float) -> None:
         inputs = deployment.inputs
@@ -97,24 +96,24 @@ class AuditedRun:
 
     def _sum_up(self, auditor: Auditor) -> None:
         """Find the outcome. After a sample, it and the backlog are those of the whole log."""
-        self.whole_work = None
         if isinstance(self._ledger, Ledger):
             self.outcome = self._ledger.outcome()
             return
-        self.outcome, self.whole_work, claim = self._ledger.whole_log()
+        estimate, claim = self._ledger.whole_log()
         auditor.check_whole_log(claim)
-        work = self.whole_work
-        if work is None:  # requests come at random, so all of them would last that much longer
+        self.outcome, self.queue = estimate.outcome(), estimate.queue()
+        del estimate  # it is as long as the log
+        if self.queue is None:  # requests come at random, so all would last that much longer
             self.backlog.span_s *= self.outcome.requests / len(claim.stretch)
             return
         # Stretches cannot show how long a queue grows, nor how often.
-        self.whole_waits_s = work.waits_s(self.terms.bits_per_second)
         self.backlog = Backlog(self.backlog.limit_s, self.setup.delivery.usual_queue)
-        self.backlog.span_s = work.span_s
-        self.whole_waits = work.with_waiting_hits(self.whole_waits_s, self.terms.bits_per_second)
-        arrival_s, wait_s, _ = self.whole_waits
-        for rows in blocks(len(arrival_s)):
-            self.backlog.add_waits(arrival_s[rows], arrival_s[rows] + wait_s[rows])
+        self.backlog.span_s = self.queue.span_s
+        self.estimated_waits = waits = self.queue.waits(self.terms.bits_per_second)
+        for rows in blocks(len(waits.wait_s)):
+            self.backlog.add_waits(
+                waits.arrival_s[rows], waits.arrival_s[rows] + waits.wait_s[rows]
+            )
 
     def _overload(self) -> Overload | None:
         """Unless too many requests were late, the link is fast enough, whatever its queue did."""

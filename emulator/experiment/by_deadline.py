@@ -5,7 +5,7 @@ from abc import abstractmethod
 from copy import copy
 from dataclasses import replace
 from functools import cache, cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from emulator.coding.placement import Placement
 from emulator.delivery.deadline.deadline_scheme import Conditions, DeadlineScheme, FixedScheme
 from emulator.delivery.deadline.delivery import DeadlineDelivery
 from emulator.delivery.deadline.real_bytes import RealBytes
-from emulator.delivery.deadline.tuning import History, Past, Pilots, Tuning
+from emulator.delivery.deadline.tuning import FULL_SEARCH, History, Past, Pilots, Search, Tuning
 from emulator.delivery.deadline.type_caches import TypeCaches
 from emulator.experiment import links, pilots
 from emulator.experiment.deployment import Deployment
@@ -32,21 +32,11 @@ from emulator.network.network import Network, Setup
 from emulator.network.recorder import Recorder
 from emulator.reporting.measuring.dependence import Dependence
 from emulator.schemes import registry
-from emulator.workload.log_sample import LogSample
+from emulator.workload.log_sample import Stretch
 from emulator.workload.replay import Replay
 
 USUAL_TYPES = 7
 MOST_TYPES_BY_DEFAULT = 10
-
-
-class Search(NamedTuple):
-    """How closely pilot runs look for the best placement."""
-
-    narrowings: int
-    half_life: float | None = None  # of adaptive scores, if it is known already
-
-
-FULL_SEARCH = Search(narrowings=2)
 
 
 def deploy_by_deadline(
@@ -89,26 +79,32 @@ class ByDeadline(Deployment):
         return other
 
     def setup(self, replication: int) -> Setup:
-        if self.inputs.sample is None or not (saved := self.survey().saved):
+        if not self._stretches_to_restore:
             return self._setup_with(self.starting_caches(), self.tuning, replication)
+        saved = self._survey().saved
         caches = self._restored_caches(self.tuning, saved[0])
         return self._setup_with(caches, self.tuning, replication)._replace(saved_caches=saved)
 
     def starting_caches(self) -> Caches:
         return self._unused_caches.pop() if self._unused_caches else self._filled_caches()
 
-    def survey(self) -> Survey:
-        sample, surveys = self.inputs.sample, self.followed.surveys
-        assert sample is not None
-        if self.tuning not in surveys:
-            types = self.scheme.cutting.types
-            caches_change = not isinstance(self.scheme, FixedScheme)
-            with progress.task(f"following the log with {self.name}"):
-                surveys[self.tuning] = survey(self.starting_caches(), sample, types, caches_change)
-        return surveys[self.tuning]
+    def cached_shares(self, log: Replay) -> Floats:
+        return np.asarray(self._survey().levels / self.scheme.cutting.types)
 
-    def cached_shares(self, sample: LogSample) -> Floats:
-        return np.asarray(self.survey().levels / self.scheme.cutting.types)
+    @property
+    def _stretches_to_restore(self) -> list[Stretch]:
+        """Caches that change must start each stretch of a sample as they would in the whole log."""
+        sample = self.inputs.sample
+        return sample.stretches if sample and not isinstance(self.scheme, FixedScheme) else []
+
+    def _survey(self) -> Survey:
+        log, surveys = self.inputs.replay, self.followed.surveys
+        assert log is not None
+        if self.tuning not in surveys:
+            stretches, types = self._stretches_to_restore, self.scheme.cutting.types
+            with progress.task(f"following the log with {self.name}"):
+                surveys[self.tuning] = survey(self.starting_caches(), log, stretches, types)
+        return surveys[self.tuning]
 
     def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
         scheme = self.scheme
@@ -230,12 +226,11 @@ class ByDeadline(Deployment):
             sum(len(run.replay.files) for run in runs),
             history,
             source,
-            search.narrowings,
+            search,
         )
 
     def _busy_s(self, tuning: Tuning, place: int, pilot: Pilot) -> float:
-        if self.inputs.sample:
-            gc.collect()  # the caches of the last pilot, which are large where a log is long
+        collect_garbage(self.inputs)
         # A pilot that stopped early would look cheap, so its queue may hold all of its requests.
         keys = {"verify": "none", "requests.queue_limit": len(pilot.replay.files)}
         inputs = self.inputs.replaying(pilot.replay).changed(keys)
@@ -298,7 +293,7 @@ class WithChangingCaches(ByDeadline):
     def dependence(self) -> Dependence:
         return Dependence.CHANGING_CACHES
 
-    def _copy_keys(self, files: Ints, clients: Ints) -> Ints:
+    def copy_keys(self, files: Ints, clients: Ints) -> Ints | None:
         if self.scheme.fills_from_broadcast(self.tuning):
             return files
         return np.asarray(files.astype(np.int64) * self.inputs.scenario.clients.count + clients)
@@ -310,6 +305,11 @@ class WithChangingCaches(ByDeadline):
 
     def _logged_pilots(self, learnt: Replay, count: int) -> list[Pilot]:
         return pilots.pilots_for_changing_caches(self.inputs, learnt, count)
+
+
+def collect_garbage(inputs: Inputs) -> None:
+    """Free the last run's network. Looking at old objects pays only for a long log's caches."""
+    gc.collect(2 if inputs.sample else 1)
 
 
 def _conditions(inputs: Inputs) -> Conditions:

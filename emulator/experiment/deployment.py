@@ -9,17 +9,13 @@ from emulator.arrays import Floats, Ints, Rows
 from emulator.audit.auditor import LoadCheck
 from emulator.audit.terms import Terms
 from emulator.coding.cache import Caches
-from emulator.coding.cutting import Cutting
 from emulator.coding.placement import Placement
 from emulator.delivery.byte_sampler import Sampler
 from emulator.delivery.deadline.type_caches import TypeCaches
-from emulator.experiment.fluid import NO_REPEATS, LinkWork, Repeats, hits_and_their_misses
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.traffic import window_s
 from emulator.network.network import Setup
 from emulator.reporting.measuring.dependence import Dependence
-from emulator.scenario import units
-from emulator.workload.log_sample import LogSample
+from emulator.workload.replay import Replay
 
 
 class Deployment(ABC):
@@ -44,37 +40,12 @@ class Deployment(ABC):
         """
 
     @abstractmethod
-    def cached_shares(self, sample: LogSample) -> Floats:
+    def cached_shares(self, log: Replay) -> Floats:
         """The share of its file that each request of the whole log finds in its cache."""
 
-    def link_work(
-        self,
-        files: Ints,
-        clients: Ints,
-        arrival_s: Floats,
-        cached: Floats,
-        bits: Floats,
-        repeats: Repeats = NO_REPEATS,
-    ) -> LinkWork:
-        """The queue that these requests make, if they found these shares and cost these bits."""
-        inputs = self.inputs
-        if self.works_in_rounds:
-            is_held = np.ones(len(files), bool)
-        elif inputs.scenario.requests.merge_repeats:
-            is_held = files <= inputs.last_cacheable_rank
-        else:
-            is_held = cached > 0
-        hits = NO_REPEATS
-        # In playback a hit plays along with the copy that it waits for, and is no later than that.
-        if self.dependence() is Dependence.CHANGING_CACHES and not inputs.playback:
-            is_sent = bits > 0
-            is_sent[repeats.rows] = True
-            hits = hits_and_their_misses(self._copy_keys(files, clients), cached == 1, is_sent)
-        delay_s = units.seconds(inputs.scenario.link.delay)
-        work = LinkWork(arrival_s, bits, is_held, window_s(inputs), repeats, hits, delay_s)
-        if inputs.playback:
-            work.cut_into_segments(inputs.sizes.by_rank[files], Cutting(1, inputs.playback))
-        return work
+    def copy_keys(self, files: Ints, clients: Ints) -> Ints | None:
+        """Which requests would wait for one copy: those with equal keys. None for fixed caches."""
+        return None
 
     def estimates(self) -> dict[str, Any]:
         """Stand-ins for a planned rate that no formula gives."""
@@ -116,10 +87,6 @@ class Deployment(ABC):
     def packets(self) -> int:
         """A file size that makes every packet so far a whole number of bytes."""
         return 1
-
-    def _copy_keys(self, files: Ints, clients: Ints) -> Ints:
-        """Requests with equal keys wait for the same copy. By default, all caches take each one."""
-        return files
 
     def _sampler(self, replication: int) -> Sampler:
         scenario = self.inputs.scenario

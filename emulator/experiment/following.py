@@ -1,5 +1,6 @@
 """Caches follow a log without a link. That is far quicker than emulating it, and is done once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,7 +9,8 @@ import numpy as np
 from emulator.arrays import Ints
 from emulator.coding.cache import Caches
 from emulator.delivery.deadline.tuning import Tuning
-from emulator.workload.log_sample import LogSample
+from emulator.workload.log_sample import Stretch
+from emulator.workload.replay import Replay
 
 
 class Survey(NamedTuple):
@@ -20,28 +22,29 @@ class Survey(NamedTuple):
 
 @dataclass
 class Followed:
-    """It holds for one scheme, log and set of clients, whatever the wait and the link's rate."""
+    """What a scheme's caches have followed so far. It holds at any wait and rate of the link."""
 
     surveys: dict[Tuning, Survey] = field(default_factory=dict)
     # The caches as they were saved for each pilot run, by its place among them.
     for_pilots: dict[tuple[Tuning, int], Any] = field(default_factory=dict)
 
 
-def survey(caches: Caches, sample: LogSample, types: int, caches_change: bool) -> Survey:
-    """A cache that has all of a file has it at level `types`."""
-    whole = sample.whole
-    levels = np.zeros(len(whole.files), np.uint8)
+def survey(caches: Caches, log: Replay, stretches: Sequence[Stretch], types: int) -> Survey:
+    """Let the caches follow the log, and save them at the start of each of these stretches.
+
+    A cache that has all of a file has it at level `types`.
+    """
+    levels = np.zeros(len(log.files), np.uint8)
 
     def follow(start: int, stop: int) -> None:
-        shares = caches.follow(whole.files[start:stop], whole.clients[start:stop])
+        shares = caches.follow(log.files[start:stop], log.clients[start:stop])
         levels[start:stop] = np.rint(shares * types)
 
     saved = {}
     followed = 0
-    for stretch in sorted(sample.stretches):
+    for stretch in sorted(stretches):
         follow(followed, stretch.start)
         followed = stretch.start
-        if caches_change:
-            saved[stretch] = caches.save(whole.files[stretch.rows])
+        saved[stretch] = caches.save(log.files[stretch.rows])
     follow(followed, len(levels))
-    return Survey(levels, [saved[stretch] for stretch in sample.stretches] if saved else [])
+    return Survey(levels, [saved[stretch] for stretch in stretches])

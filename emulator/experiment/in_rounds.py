@@ -37,7 +37,7 @@ from emulator.schemes.decentralized import Decentralized
 from emulator.schemes.from_array import FromArray
 from emulator.schemes.plugins import Guarded
 from emulator.schemes.uncoded import Uncoded
-from emulator.workload.log_sample import LogSample
+from emulator.workload.replay import Replay
 
 _FAR_ABOVE = 1.15
 _PACKETS_A_SET = 100
@@ -93,9 +93,9 @@ class InRounds(Deployment):
             self._round_check = RoundCheck(formulas, self.inputs.file_bytes, terms.merge_repeats)
         return self._round_check
 
-    def cached_shares(self, sample: LogSample) -> Floats:
+    def cached_shares(self, log: Replay) -> Floats:
         first, last = self.schemes[0].placement, self.schemes[-1].placement
-        files, clients = sample.whole.files, sample.whole.clients
+        files, clients = log.files, log.clients
         is_in_last = clients >= self.inputs.scenario.clients.count - last.clients
         shares = first.levels(files) / first.clients
         shares[is_in_last] = last.levels(files[is_in_last]) / last.clients

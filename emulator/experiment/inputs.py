@@ -33,14 +33,14 @@ class Inputs:
     scenario: Scenario  # with the file size filled in, if there is a common one
     setting: Setting  # for one full group
     plan: PlanFile | None
-    replay: "Replay | None"
+    replay: "Replay | None"  # all the measured requests of a log
     ids: Sequence[str] | None  # by rank; None where files have no names
     sizes: FileSizes
     library_files: int  # what a cache in per cent is a share of
     cache_bytes: int
     log: LogFacts
     notes: list[str]
-    sample: LogSample | None = None  # if `replay` is only a sample of the measured requests
+    sample: LogSample | None = None  # which of them are emulated, if not all
 
     @property
     def last_cacheable_rank(self) -> int:
@@ -97,22 +97,22 @@ class Inputs:
         """The inputs with a sample of about so many of the log's measured requests."""
         assert self.replay is not None
         if self.arrivals == "rounds":
-            sample = take_sample_of_turns(self.replay, count)
+            replay, sample = take_sample_of_turns(self.replay, count)
         else:
-            sample = take_sample(self.replay, self.sizes.by_rank, count)
-        inputs = self.changed({"requests.sample": count})
-        return replace(inputs, replay=sample.replay(), sample=sample)
+            replay, sample = self.replay, take_sample(self.replay, self.sizes.by_rank, count)
+        return replace(self.changed({"requests.sample": count}), replay=replay, sample=sample)
 
-    def whole(self) -> "Inputs":
-        """The inputs with all the measured requests, even if only a sample is emulated."""
-        return self if self.sample is None else self.replaying(self.sample.whole)
+    def emulated_requests(self) -> "Replay | None":
+        """Those of the log's requests that cross the link."""
+        return self.sample.end_to_end(self.replay) if self.sample and self.replay else self.replay
 
-    def replaying(self, replay: "Replay") -> "Inputs":
+    def replaying(self, replay: "Replay | None") -> "Inputs":
+        """The inputs with these requests, all of which are emulated."""
         return replace(self, replay=replay, sample=None)
 
     def without_ids(self) -> "Inputs":
-        """For work that names no file. The ids of a long log take much memory."""
-        if self.sample is None or self.replay is None:
+        """Drop the names of the files, for work that needs none. They take much memory."""
+        if self.replay is None or self.scenario.library.directory:
             return self
         popularity = replace(self.setting.popularity, ids=None)
         bare: dict[str, Any] = {"ids": [], "popularity": popularity}
@@ -122,7 +122,6 @@ class Inputs:
             ids=None,
             setting=replace(self.setting, popularity=popularity),
             replay=replace(self.replay, past=past, **bare),
-            sample=replace(self.sample, whole=replace(self.sample.whole, past=past, **bare)),
         )
 
     def as_learnt(self) -> "Inputs":

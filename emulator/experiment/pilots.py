@@ -9,7 +9,7 @@ from emulator.arrays import Ints
 from emulator.coding.cutting import Cutting
 from emulator.delivery.deadline.tuning import History, Past
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.traffic import asking_clients, request_count
+from emulator.experiment.traffic import asking_clients, stretch_lengths
 from emulator.workload.log_sample import stretch_within
 from emulator.workload.replay import Replay
 
@@ -46,12 +46,13 @@ def affordable_requests(inputs: Inputs, cutting: Cutting) -> int:
 
 
 def pilot_length(inputs: Inputs, cutting: Cutting) -> int:
-    return max(_FEWEST_REQUESTS, min(affordable_requests(inputs, cutting), request_count(inputs)))
+    emulated = sum(stretch_lengths(inputs))
+    return max(_FEWEST_REQUESTS, min(affordable_requests(inputs, cutting), emulated))
 
 
 def drawn_pilot(inputs: Inputs, count: int) -> Pilot:
     """One file from each equal slice of the popularity, so that few requests show a small gap."""
-    scenario, popularity, replay = inputs.scenario, inputs.setting.popularity, inputs.whole().replay
+    scenario, popularity, replay = inputs.scenario, inputs.setting.popularity, inputs.replay
     random = np.random.default_rng(np.random.SeedSequence(scenario.seed, spawn_key=(0, 0, 0)))
     places = random.permutation((np.arange(count) + random.random(count)) / count)
     ranks = np.searchsorted(popularity.cumulative, places, side="right")

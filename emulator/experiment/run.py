@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from emulator import progress
 from emulator.delivery.scheme import Scheme
@@ -19,7 +20,7 @@ from emulator.experiment.inputs import Inputs, read_inputs
 from emulator.experiment.traffic import (
     is_lockstep,
     note_on_short_stretches,
-    request_count,
+    stretch_lengths,
     unit_bytes,
     window_s,
 )
@@ -35,6 +36,9 @@ from emulator.reporting.saved.tables import FileSink, MemorySink, Sink
 from emulator.scenario import files as scenario_files
 from emulator.scenario.model import Scenario
 from emulator.schemes import registry
+
+if TYPE_CHECKING:
+    from emulator.reporting.pages.page import Helper
 
 MAX_ROWS_IN_MEMORY = 50_000_000
 EVENTS = "events.jsonl"
@@ -61,7 +65,7 @@ class Run:
 
     def measure(self, sink: Sink, events: EventLog | None = None) -> Summary:
         """Emulate every scheme into the sink."""
-        total = request_count(self.inputs) * self.inputs.scenario.replications
+        total = self._emulated_count
         unit = unit_bytes(self.inputs)
         for deployment in self.deployments:
             with progress.task(deployment.name, total) as task:
@@ -78,14 +82,15 @@ class Run:
         return replace(summary, global_lower_bound=self.global_bound, winner=self.winner)
 
     def in_memory(self) -> Report:
-        rows = request_count(self.inputs) * self.inputs.scenario.replications * len(self.theory)
+        rows = self._emulated_count * len(self.theory)
         if rows > MAX_ROWS_IN_MEMORY:
             raise InputError(f"{rows:,} requests are too many to keep in memory. Give `out`.")
         sink = MemorySink()
         summary = self._with_notes_on_best(self.measure(sink))
         return Report(summary.to_json(), sink.table, partial(self._plots, summary))
 
-    def save(self, name: str, out: Path) -> Report:
+    def save(self, name: str, out: Path, helper: "Helper | None" = None) -> Report:
+        """Emulate every scheme, and write the report. A helper draws half of its pictures."""
         from emulator.reporting.saved.run_files import write_run_files
 
         scenario = self.inputs.scenario
@@ -105,8 +110,14 @@ class Run:
             toml = scenario_files.to_toml(scenario)
             summary.notes.extend(keep_if_edited(out, toml))
             with progress.task("drawing the report"):
-                write_run_files(folder, name, summary, self.tallies, self._plots(summary), toml)
+                plots = self._plots(summary)
+                write_run_files(folder, name, summary, self.tallies, plots, toml, helper)
         return Report.load(out, partial(self._plots, summary))
+
+    @property
+    def _emulated_count(self) -> int:
+        """The requests that each scheme serves."""
+        return sum(stretch_lengths(self.inputs)) * self.inputs.scenario.replications
 
     @property
     def _in_rounds(self) -> list[InRounds]:

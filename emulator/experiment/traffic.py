@@ -15,11 +15,16 @@ from emulator.network.users import LockstepUsers, OpenUsers, Users
 from emulator.reporting.text.quantities import time_text
 from emulator.scenario import units
 from emulator.workload import arrivals
+from emulator.workload.replay import Replay
 
 
 def logged_seconds(inputs: Inputs) -> Floats | None:
-    """When the requests arrive, if a log's times say that."""
-    requests, replay = inputs.scenario.requests, inputs.replay
+    """When the measured requests arrive, if a log's times say that."""
+    return _seconds(inputs, inputs.replay)
+
+
+def _seconds(inputs: Inputs, replay: Replay | None) -> Floats | None:
+    requests = inputs.scenario.requests
     if replay is None or replay.seconds is None or requests.arrivals != "trace":
         return None
     return replay.seconds if requests.speedup == 1 else replay.seconds / requests.speedup
@@ -30,10 +35,15 @@ def is_lockstep(inputs: Inputs) -> bool:
 
 
 def request_count(inputs: Inputs) -> int:
-    """In one replication of one scheme."""
+    """How many requests are measured in one replication of one scheme."""
     if inputs.replay:
         return len(inputs.replay.files)
     return inputs.scenario.rounds * inputs.scenario.asking_clients
+
+
+def stretch_lengths(inputs: Inputs) -> list[int]:
+    """How many of them are emulated, in each stretch. Without a sample, all are one stretch."""
+    return inputs.sample.lengths.tolist() if inputs.sample else [request_count(inputs)]
 
 
 def turn_count(inputs: Inputs) -> int:
@@ -64,7 +74,7 @@ def wait_limit_s(inputs: Inputs) -> float:
 
 def mean_rate(inputs: Inputs) -> float:
     """Requests a second from all clients; 0 in lockstep."""
-    scenario, seconds = inputs.scenario, logged_seconds(inputs.whole())
+    scenario, seconds = inputs.scenario, logged_seconds(inputs)
     if seconds is not None:
         return len(seconds) / max(float(seconds[-1]), 1e-9)
     if scenario.requests.rate is None or is_lockstep(inputs):
@@ -74,7 +84,7 @@ def mean_rate(inputs: Inputs) -> float:
 
 def stretch_s(inputs: Inputs) -> float:
     """How long a usual stretch of the sample lasts. It is infinite if all requests are emulated."""
-    sample, seconds = inputs.sample, logged_seconds(inputs.whole())
+    sample, seconds = inputs.sample, logged_seconds(inputs)
     if sample is None or is_lockstep(inputs):
         return math.inf
     if seconds is None:
@@ -91,7 +101,7 @@ def note_on_short_stretches(inputs: Inputs) -> list[str]:
     return [
         f"The figures for coding are rough, and most likely understated: the wait of {wait} is "
         f"longer than a stretch of the sample, which lasts about {stretch}. To emulate every "
-        f"request, set requests.sample = {request_count(inputs.whole())}."
+        f"request, set requests.sample = {request_count(inputs)}."
     ]
 
 
@@ -100,17 +110,16 @@ def users(inputs: Inputs, replication: int) -> Users:
     for_files, for_clients, for_times = map(np.random.default_rng, streams)
     if is_lockstep(inputs):
         return LockstepUsers(_demands(inputs, for_files))
-    seconds = logged_seconds(inputs)
+    seconds = _seconds(inputs, inputs.emulated_requests())
     if seconds is None:
         times = arrivals.poisson_times(for_times, mean_rate(inputs))
     else:
         times = arrivals.one_by_one(seconds)
     clients, files = _who_asks_for_what(inputs, for_clients, for_files)
-    requests, count = inputs.scenario.requests, request_count(inputs)
+    requests, lengths = inputs.scenario.requests, stretch_lengths(inputs)
     stream = zip(times, clients, files, strict=False)
-    lengths = inputs.sample.lengths.tolist() if inputs.sample else [count]
     stretches = [islice(stream, length) for length in lengths]
-    return OpenUsers(stretches, requests.queue_limit, int(requests.warmup * count))
+    return OpenUsers(stretches, requests.queue_limit, int(requests.warmup * sum(lengths)))
 
 
 @progress.task("drawing the requests")
@@ -119,8 +128,8 @@ def unit_bytes(inputs: Inputs) -> float:
     sizes = inputs.sizes
     if sizes.common is not None:
         return sizes.common
-    if inputs.replay is not None:
-        mean = float(sizes.by_rank[inputs.replay.files].mean())
+    if replay := inputs.emulated_requests():
+        mean = float(sizes.by_rank[replay.files].mean())
     else:
         replications = range(1, inputs.scenario.replications + 1)
         total = sum(sum(map(sizes.by_rank.item, users(inputs, n).files())) for n in replications)
@@ -132,7 +141,7 @@ def _demands(inputs: Inputs, random: np.random.Generator) -> list[Iterable[Deman
     """Those of each stretch."""
     scenario, replay, sample = inputs.scenario, inputs.replay, inputs.sample
     if replay is not None:
-        parts = [sample.whole.part(each.rows) for each in sample.stretches] if sample else [replay]
+        parts = [replay.part(each.rows) for each in sample.stretches] if sample else [replay]
         return [arrivals.logged_rounds(p.clients, p.files, scenario.clients.count) for p in parts]
     if scenario.requests.demand is not None:
         return [repeat(scenario.requests.demand, scenario.rounds)]
@@ -144,8 +153,8 @@ def _demands(inputs: Inputs, random: np.random.Generator) -> list[Iterable[Deman
 def _who_asks_for_what(
     inputs: Inputs, for_clients: np.random.Generator, for_files: np.random.Generator
 ) -> tuple[Iterable[int], Iterable[int]]:
-    if inputs.replay is not None:
-        return arrivals.one_by_one(inputs.replay.clients), arrivals.one_by_one(inputs.replay.files)
+    if replay := inputs.emulated_requests():
+        return arrivals.one_by_one(replay.clients), arrivals.one_by_one(replay.files)
     asking = asking_clients(inputs)
     clients = arrivals.drawn(lambda count: asking[for_clients.integers(len(asking), size=count)])
     demand = inputs.scenario.requests.demand

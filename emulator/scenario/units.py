@@ -107,7 +107,7 @@ def cache_files(value: Quantity, files: int) -> Fraction:
     example = '200, "12/7" or "20%"'
     if re.fullmatch(r"\s*\d+\s*/\s*0*[1-9]\d*\s*", str(value)):
         return Fraction("".join(str(value).split()))
-    amount = _measure(value, {"": 1, "%": Fraction(files, 100)}, example)
+    amount = _measure(value, {"": 1, "file": 1, "files": 1, "%": Fraction(files, 100)}, example)
     if str(value).strip().endswith("%") and amount > files:
         raise ValueError(f"must be at most 100%, not {value!r}")
     return amount.limit_denominator(10**6)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from math import ceil, sqrt
+from math import sqrt
 
 from emulator.coding.cache import Caches
 from emulator.coding.library import Library
@@ -10,7 +10,7 @@ from emulator.delivery.deadline.adaptive import AdaptiveCaches
 from emulator.delivery.deadline.deadline_scheme import ChangingScheme, Conditions
 from emulator.delivery.deadline.levels import worthwhile_steps
 from emulator.delivery.deadline.scores import Scores
-from emulator.delivery.deadline.tuning import History, Past, Pilots, Tuning
+from emulator.delivery.deadline.tuning import History, Past, Pilots, Tuning, thinning
 from emulator.delivery.traits import Look, Traits
 from emulator.ties import cheapest
 
@@ -19,8 +19,6 @@ _HALF_LIVES = (2048, 512, 128, 32, 8, 2)
 _USUAL_HALF_LIFE = 32
 _SHORTEST = 100  # requests. Where content is short-lived, the search goes on down to about this
 _ENOUGH_TO_NARROW = 10_000  # on fewer requests, a finer choice would follow luck
-_MOST_FOLLOWED = 100_000
-_FEWEST_HELD = 200
 
 
 class UncodedAdaptive(ChangingScheme):
@@ -75,6 +73,6 @@ class UncodedAdaptive(ChangingScheme):
 
     def _missed_bytes(self, history: History, tuning: Tuning) -> float:
         """Whole files wait for nothing, so this needs no link. A long history is thinned."""
-        one_in = ceil(min(len(history.files) / _MOST_FOLLOWED, self._files_held() / _FEWEST_HELD))
+        one_in = thinning(len(history.files), self._files_held())
         files, cached = self.follow(history, tuning, one_in)
         return float((self.conditions.sizes[files] * (1 - cached)).sum())

@@ -15,6 +15,8 @@ from typing import Any, Generic, Self, TypeVar
 import loky
 import psutil
 
+from emulator import progress
+from emulator.errors import InputError
 from emulator.studies.parcel import Parcel
 
 Shared = TypeVar("Shared")
@@ -85,6 +87,12 @@ class Workers(Generic[Shared]):
                 start_more()
                 yield key, Died() if has_died else future.result()
 
+    def start(self, job: Callable[[Shared], Result]) -> Future[Result]:
+        """Hand a job to the first process, to follow any that it has, and do not wait for it."""
+        if self._started:
+            return self._started[0].submit(_do, job)  # type: ignore[no-any-return]
+        return self._submit(job)[0]
+
     def _submit(self, job: Callable[[Shared], Result]) -> tuple[Future[Result], Any]:
         while self._idle:
             executor = self._idle.pop()
@@ -97,6 +105,42 @@ class Workers(Generic[Shared]):
         with _interrupts_held_back():
             # As a part of the first job, the value is sent while other workers start.
             return executor.submit(_join_and_do, self._parcel, job), executor
+
+
+class Answer(Generic[Result]):
+    result: Result  # once its batch has ended
+
+
+class Batch(Generic[Shared]):
+    """Jobs that need nothing from one another. They are done when the `with` block ends.
+
+    They start in the order in which they were added, so add the longest first.
+    """
+
+    def __init__(self, workers: Workers[Shared], label: str) -> None:
+        self._workers = workers
+        self._label = label
+        self._jobs: dict[Answer[Any], Callable[[Shared], Any]] = {}
+
+    def add(self, job: Callable[[Shared], Result]) -> Answer[Result]:
+        answer = Answer[Result]()
+        self._jobs[answer] = job
+        return answer
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: object, *_: object) -> None:
+        if error:
+            return
+        with progress.task(self._label, len(self._jobs)) as task:
+            for answer, result in self._workers.as_they_end(self._jobs):
+                if isinstance(result, Died):
+                    raise InputError(
+                        "A worker died: it was killed or ran out of memory. Try --jobs 1."
+                    )
+                answer.result = result
+                task.advance()
 
 
 def _worker_settings() -> dict[str, str]:

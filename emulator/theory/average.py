@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from math import comb
 
 import numpy as np
-from scipy.special import gammaln
 
 from emulator.arrays import Floats, Ints
 from emulator.coding.subsets import subsets
@@ -29,6 +28,8 @@ class Multinomial:
     """The average of rates that depend only on how many clients ask in each band."""
 
     def __init__(self, counts: Ints, rates: Sequence[float] | Floats) -> None:
+        from scipy.special import gammaln  # slow to import, and schemes by deadline do without
+
         self._counts = counts.T.astype(float)
         self._log_ways = gammaln(counts[0].sum() + 1) - gammaln(counts + 1).sum(axis=1)
         self._rates = np.asarray(rates, dtype=float)

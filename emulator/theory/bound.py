@@ -7,7 +7,6 @@ from functools import lru_cache
 from math import comb
 
 import numpy as np
-from scipy.special import bdtrc
 
 from emulator.arrays import Floats
 from emulator.coding.layout import Fragments
@@ -47,6 +46,8 @@ def sorted_order_bound(clients: int, levels: Sequence[int]) -> AverageRate:
 
     It is weaker than the best order, but has a closed form for any number of levels.
     """
+    from scipy.special import bdtrc  # slow to import, and schemes by deadline do without
+
     shares = [_unknown_shares(clients, ((level, Fraction(1)),)) for level in reversed(levels)]
     gains = np.array(shares, dtype=float)
 

@@ -30,9 +30,11 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LogSample:
-    """The log is cut into equal slices, with a stretch in each. The busiest stretch is one more."""
+    """Which requests of a log are emulated. It holds none of them itself.
 
-    whole: Replay
+    The log is cut into equal slices, with a stretch in each. The busiest stretch is one more.
+    """
+
     stretches: list[Stretch]  # as they are emulated
     slice_starts: list[int]
 
@@ -49,9 +51,9 @@ class LogSample:
         """Of each request of the sample."""
         return np.repeat([stretch.weight for stretch in self.stretches], self.lengths)
 
-    def replay(self) -> Replay:
-        """The stretches, end to end."""
-        whole, rows = self.whole, self.rows
+    def end_to_end(self, whole: Replay) -> Replay:
+        """The requests of the stretches, as they are emulated."""
+        rows = self.rows
         seconds = None
         if whole.seconds is not None:
             gaps_s = whole.seconds[rows] - whole.seconds[np.maximum(rows - 1, 0)]
@@ -78,13 +80,13 @@ def take_sample(whole: Replay, sizes: Ints, count: int) -> LogSample:
         if chosen:
             weight = (len(rows) - _overlap(rows, busiest)) / len(chosen)
             stretches.append(Stretch(chosen.start, chosen.stop, slice_, weight))
-    return LogSample(whole, stretches + last, edges[:-1])
+    return LogSample(stretches + last, edges[:-1])
 
 
-def take_sample_of_turns(replay: Replay, count: int) -> LogSample:
+def take_sample_of_turns(replay: Replay, count: int) -> tuple[Replay, LogSample]:
     """About so many requests in lockstep, where turn n has each client's n-th request.
 
-    The log is put in that order, and is cut only between turns, so that its rounds stay whole.
+    Returns the log in that order too. It is cut only between turns, so that its rounds stay whole.
     """
     turns = running_start(np.ones_like(replay.files), replay.clients)
     order = np.lexsort((replay.clients, turns))
@@ -105,7 +107,7 @@ def take_sample_of_turns(replay: Replay, count: int) -> LogSample:
         start = start_of_turn(chosen.start)
         stop = end_of_turn(start + len(chosen) - 1)
         stretches.append(Stretch(start, stop, slice_, weight=(last - first) / (stop - start)))
-    return LogSample(whole, stretches, edges[:-1])
+    return whole, LogSample(stretches, edges[:-1])
 
 
 def _slices(requests: int, count: int) -> tuple[list[int], int]:

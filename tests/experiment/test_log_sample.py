@@ -18,7 +18,7 @@ from emulator.experiment.run import Run
 from emulator.reporting.measuring.ledger import shares_of
 from emulator.reporting.saved.tables import Sink
 from emulator.scenario.files import load
-from emulator.studies.advice.trials import measure
+from emulator.studies.advice.figures import measure
 from emulator.workload.arrivals import logged_rounds
 from emulator.workload.log_sample import take_sample, take_sample_of_turns
 from emulator.workload.popularity import Popularity
@@ -134,8 +134,10 @@ def test_one_huge_transfer_delays_only_the_requests_that_follow_it(short_pilots)
             measure(deploy_by_deadline(name, each.for_scheme(name)))
             for each in (inputs, inputs.sampled(440))
         )
-        assert sample.latency_p95_s == pytest.approx(whole.latency_p95_s, rel=0.15)
-        assert sample.all_bytes_sent == pytest.approx(whole.bytes_sent, rel=0.015)
+        assert sample.timing.latency_p95_s == pytest.approx(whole.timing.latency_p95_s, rel=0.15)
+        assert sample.outcome.payload_bytes.sum() == pytest.approx(
+            whole.emulation.bytes_sent, rel=0.015
+        )
 
 
 def test_the_interval_includes_the_error_of_sampling():
@@ -234,9 +236,9 @@ def test_a_sample_of_a_scheme_in_rounds_gives_the_saving_of_the_whole_log(arriva
 def test_a_sample_in_lockstep_has_whole_turns_that_stand_for_every_request(requests, askers, seed):
     clients = np.random.default_rng(seed).integers(askers, size=requests)
     files = np.arange(1, requests + 1)
-    sample = take_sample_of_turns(Replay(Popularity.zipf(2, 0), [], files, clients, None), 100)
+    log, sample = take_sample_of_turns(Replay(Popularity.zipf(2, 0), [], files, clients, None), 100)
     all_turns = set(logged_rounds(clients, files, askers))
-    for part in (sample.whole.part(stretch.rows) for stretch in sample.stretches):
+    for part in (log.part(stretch.rows) for stretch in sample.stretches):
         assert set(logged_rounds(part.clients, part.files, askers)) <= all_turns
     assert len(set(sample.rows)) == len(sample.rows)
     assert sample.weights.sum() == pytest.approx(requests)
@@ -257,7 +259,7 @@ def test_a_smaller_last_group_has_its_own_shares_in_a_sample():
 def test_the_auditor_fails_a_sample_that_forgets_what_was_cached(
     monkeypatch, short_pilots, name, deployment
 ):
-    monkeypatch.setattr(deployment, "cached_shares", lambda _, x: np.zeros(len(x.whole.files)))
+    monkeypatch.setattr(deployment, "cached_shares", lambda _, x: np.zeros(len(x.files)))
     with pytest.raises(emulator.CheckFailed, match=r"figures for the whole log give them 0\.00%"):
         emulator.run("replay", {"schemes": name, "requests.sample": 300, "verify": "none"})
 
@@ -270,7 +272,7 @@ def test_the_auditor_fails_a_sample_whose_bytes_are_not_the_link_s(
     def wrong_shares(sent):
         return [(request, factor * share) for request, share in shares_of(sent)]
 
-    monkeypatch.setattr("emulator.experiment.whole_log.shares_of", wrong_shares)
+    monkeypatch.setattr("emulator.experiment.sample_ledger.shares_of", wrong_shares)
     with pytest.raises(emulator.CheckFailed, match="what the link carried for the sample"):
         emulator.run("replay", {"schemes": name, "requests.sample": 1100, "verify": "none"})
 
@@ -279,6 +281,6 @@ def test_the_auditor_fails_a_sample_whose_bytes_are_not_the_link_s(
 def test_the_auditor_fails_a_sample_that_claims_too_much_from_the_caches(
     monkeypatch, name, deployment
 ):
-    monkeypatch.setattr(deployment, "cached_shares", lambda _, x: np.ones(len(x.whole.files)))
+    monkeypatch.setattr(deployment, "cached_shares", lambda _, x: np.ones(len(x.files)))
     with pytest.raises(emulator.CheckFailed, match=r"the whole log give them 100\.00%"):
         emulator.run("replay", {"schemes": name, "requests.sample": 300, "verify": "none"})

@@ -14,15 +14,15 @@ from emulator.delivery.deadline.tuning import Past, Tuning
 from emulator.experiment import pilots
 from emulator.experiment.audited_run import AuditedRun
 from emulator.experiment.by_deadline import deploy_by_deadline
-from emulator.experiment.fluid import LinkWork, Repeats, hits_and_their_misses
 from emulator.experiment.in_rounds import InRounds
 from emulator.experiment.inputs import read_inputs
+from emulator.experiment.link_queue import LinkQueue, Repeats, hits_and_their_misses
 from emulator.reporting.measuring.backlog import Backlog
 from emulator.reporting.measuring.ledger import Outcome
 from emulator.reporting.measuring.pairing import paired_saving
 from emulator.scenario.files import load
-from emulator.studies.advice.logged_figures import logged_figures
-from emulator.studies.advice.trials import measure
+from emulator.studies.advice.figures import measure
+from emulator.studies.advice.log_facts import logged_bytes
 from emulator.workload import versions
 from emulator.workload.log_sample import take_sample
 from emulator.workload.popularity import Popularity
@@ -66,7 +66,9 @@ def test_the_stretches_stand_for_each_request_once():
 def test_a_sample_keeps_the_gap_before_each_request():
     gaps_s = np.random.default_rng(1).exponential(1, 2000)
     sample = sample_of(gaps_s.cumsum(), 220)
-    assert np.diff(sample.replay().seconds) == pytest.approx(gaps_s[sample.rows[1:]])
+    ones = np.ones(2000, int)
+    emulated = sample.end_to_end(Replay(Popularity.zipf(2, 0), [], ones, ones, gaps_s.cumsum()))
+    assert np.diff(emulated.seconds) == pytest.approx(gaps_s[sample.rows[1:]])
 
 
 def test_stretches_do_not_fall_in_with_a_log_s_days():
@@ -139,12 +141,12 @@ def test_the_estimated_waits_are_those_of_a_first_come_queue():
         if size:
             waits_s.append(max(0, free_s - time_s))
         free_s = max(free_s, time_s) + size / 100
-    work = LinkWork(arrival_s, bits, is_held=bits > 0, window_s=0)
-    assert work.waits_s(100) == pytest.approx(waits_s)
+    work = LinkQueue(arrival_s, bits, is_held=bits > 0, window_s=0)
+    assert work.waits(100).wait_s == pytest.approx(waits_s)
 
 
 def test_the_estimated_link_starts_95_of_100_requests_in_time():
-    work = LinkWork(np.zeros(100), np.full(100, 10.0), is_held=np.ones(100, bool), window_s=1)
+    work = LinkQueue(np.zeros(100), np.full(100, 10.0), is_held=np.ones(100, bool), window_s=1)
     assert work.least_rate(3) == pytest.approx(940 / 2, rel=0.004)
 
 
@@ -241,7 +243,7 @@ def test_the_log_s_own_hit_ratio_is_of_all_its_lines_and_not_of_the_sample():
     write(np.arange(2000), np.arange(2000), bytes=1000, cache_status=status)
     keys = {"requests.sample": 220, "requests.send_uncacheable": True}
     inputs = read_inputs(load(SCENARIO, keys)[1], needs_one_size=False)
-    assert logged_figures(inputs)["logged_byte_hit_ratio"] == pytest.approx(37 / 1000)
+    assert logged_bytes(inputs, inputs.replay).hit_ratio == pytest.approx(37 / 1000)
 
 
 @pytest.fixture
@@ -321,7 +323,7 @@ def estimate_and_emulation(name, keys):
     inputs = read_inputs(scenario, needs_one_size=False).for_scheme(name)
     run = AuditedRun(deploy_by_deadline(name, inputs), replication=1, unit_bytes=1)
     run.run(lambda *_: None, [], lambda _: None)
-    return run.whole_waits_s, emulator.run(SCENARIO, keys).requests["wait_s"].to_numpy()
+    return run.estimated_waits.wait_s, emulator.run(SCENARIO, keys).requests["wait_s"].to_numpy()
 
 
 @pytest.mark.parametrize("name", ["lru", "lru-multicast"])
@@ -348,7 +350,7 @@ def test_a_repeat_waits_until_its_leader_is_sent():
 def test_segments_that_are_queued_together_wait_no_less(monkeypatch):
     write(np.random.default_rng(1).exponential(1, 400).cumsum(), np.arange(400))
     keys = {"library.playback_rate": 800, "library.segment": 2.5}
-    monkeypatch.setattr("emulator.experiment.fluid._MOST_JOBS", 800)
+    monkeypatch.setattr("emulator.experiment.link_queue._MOST_JOBS", 800)
     estimated, emulated = estimate_and_emulation("lru", keys)
     assert estimated.mean() > emulated.mean()
 
@@ -365,7 +367,7 @@ def test_a_sample_at_random_times_is_not_overloaded_by_the_work_of_the_whole_log
 def test_hits_do_not_lower_the_estimated_link():
     """Of 100 misses at once, the 95th starts after 940 bits."""
     bits = np.tile([10.0, 0, 0, 0], 100)
-    work = LinkWork(np.zeros(400), bits, is_held=bits > 0, window_s=0)
+    work = LinkQueue(np.zeros(400), bits, is_held=bits > 0, window_s=0)
     assert work.least_rate(2) == pytest.approx(940 / 2, rel=0.004)
 
 
@@ -390,7 +392,7 @@ def test_hits_do_not_count_in_the_wait_of_a_trial():
     """Four new files come at once, and the last waits for three. All else is a hit."""
     n = np.arange(400)
     write(np.maximum(0, n - 3), n % 4)
-    assert trial_of("lru", {"clients.cache_size": 1000}).wait_p95_s == pytest.approx(0.3)
+    assert trial_of("lru", {"clients.cache_size": 1000}).timing.wait_p95_s == pytest.approx(0.3)
 
 
 def test_a_repeat_is_whole_only_once_its_leader_s_copy_has_been_sent():
@@ -398,7 +400,7 @@ def test_a_repeat_is_whole_only_once_its_leader_s_copy_has_been_sent():
     n = np.arange(400)
     write(10 * (n // 40) + n % 40 / 128, n // 40)
     trial = trial_of("lru-multicast", {"requests.sample": 110, "requests.window": 0.5})
-    assert trial.latency_p95_s == pytest.approx(0.5 + 0.1 - 2 / 128, abs=0.001)
+    assert trial.timing.latency_p95_s == pytest.approx(0.5 + 0.1 - 2 / 128, abs=0.001)
 
 
 def test_a_repeat_that_comes_just_as_the_wait_ends_shares_the_copy():
@@ -419,7 +421,7 @@ def test_in_rounds_a_request_that_finds_nothing_cached_waits_for_the_window_too(
     run.run(lambda *_: None, [], lambda _: None)
     emulated = emulator.run(SCENARIO, keys).requests["wait_s"].to_numpy()
     assert emulated == pytest.approx(1)
-    assert run.whole_waits_s == pytest.approx(emulated)
+    assert run.estimated_waits.wait_s == pytest.approx(emulated)
 
 
 def flash_crowds(path):
@@ -452,17 +454,19 @@ def test_a_hit_whose_copy_is_on_its_way_waits_in_the_estimate_too(tmp_path, sche
         return measure(deploy_by_deadline(scheme, inputs, Tuning(half_life=200)))
 
     whole, sampled = trial(None), trial(400)
-    assert whole.latency_p95_s > 2  # so hits wait, since under 5% of the requests are large misses
-    assert sampled.latency_p95_s == pytest.approx(whole.latency_p95_s, rel=0.1)
-    assert sampled.wait_p95_s == pytest.approx(whole.wait_p95_s, rel=0.1)
+    assert (
+        whole.timing.latency_p95_s > 2
+    )  # so hits wait, since under 5% of the requests are large misses
+    assert sampled.timing.latency_p95_s == pytest.approx(whole.timing.latency_p95_s, rel=0.1)
+    assert sampled.timing.wait_p95_s == pytest.approx(whole.timing.wait_p95_s, rel=0.1)
 
 
 def test_a_hit_waits_until_its_copy_starts_and_is_whole_when_that_arrives():
     """The second miss is sent from 4 s to 6 s, and arrives at 7 s. Its hits come at 2, 5 and 8."""
     arrival_s, bits = np.array([0.0, 1, 2, 5, 8]), np.array([40.0, 20, 0, 0, 0])
     hits = Repeats(np.array([2, 3, 4]), np.array([1, 1, 1]))
-    work = LinkWork(arrival_s, bits, is_held=bits > 0, window_s=0, hits=hits, delay_s=1)
-    waits = work.with_waiting_hits(work.waits_s(10), 10)
+    work = LinkQueue(arrival_s, bits, is_held=bits > 0, window_s=0, hits=hits, delay_s=1)
+    waits = work.waits(10)
     assert waits.wait_s == pytest.approx([0, 3, 2, 0])
     assert waits.latency_s == pytest.approx([5, 6, 5, 2])
 

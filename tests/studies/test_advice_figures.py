@@ -8,8 +8,7 @@ import pytest
 from scipy import stats
 
 import emulator
-from emulator.delivery.deadline.tuning import Tuning
-from emulator.experiment.by_deadline import Search
+from emulator.delivery.deadline.tuning import Search, Tuning
 from emulator.workload.popularity import Popularity
 from tests.helpers import lru_misses
 from tests.tunings import short_pilots, tuned_by, tuning_of
@@ -89,8 +88,9 @@ def test_the_link_needed_sends_a_file_before_the_next_request_is_late(repeats):
 
 @pytest.mark.parametrize("estimate", [900, 11_000])
 def test_the_link_needed_is_found_from_a_poor_estimate_too(tmp_path, monkeypatch, estimate):
-    monkeypatch.setattr("emulator.experiment.fluid.LinkWork.least_rate", lambda *_: estimate)
-    needed = advise(tmp_path, repeats_log())["schemes"]["lru"]["needed_bits_per_s"]
+    monkeypatch.setattr("emulator.experiment.link_queue.LinkQueue.least_rate", lambda *_: estimate)
+    almost_ideal = {"link.client_rates": "99.999%,100%"}  # on an ideal link, the estimate is exact
+    needed = advise(tmp_path, repeats_log(), almost_ideal)["schemes"]["lru"]["needed_bits_per_s"]
     least = 8000 / (0.3 + 2)
     assert least <= needed <= 1.085 * least
 
@@ -110,7 +110,7 @@ def test_the_capacity_of_multicast_counts_the_repeats_of_heavier_traffic(repeats
 
 def test_the_capacity_is_for_the_whole_log_even_if_its_first_part_is_cheaper(tmp_path, monkeypatch):
     """No file comes twice. With their headers, half take 0.1 s, and then half take 0.3 s."""
-    monkeypatch.setattr("emulator.studies.advice.link_needs._CAPACITY_REQUESTS", 60)
+    monkeypatch.setattr("emulator.studies.advice.side_questions._CAPACITY_REQUESTS", 60)
     n = np.arange(480)
     log = {"time": 10 * n, "user": n % 4, "url": n, "bytes": np.where(n < 360, 936, 2936)}
     assert advise(tmp_path, log)["schemes"]["uncoded"]["max_requests_per_s"] == pytest.approx(5)
@@ -235,7 +235,9 @@ def test_the_link_named_is_enough_and_one_8_per_cent_slower_is_not(report, coded
         return carries_mean_rate and (misses["wait_s"] <= 4).mean() >= 0.95
 
     assert is_enough(needed)
-    assert not is_enough(needed / 1.085)
+    if not coded["schemes"][name]["needed_is_at_most"]:
+        assert not is_enough(needed / 1.085)
+    assert coded["schemes"][name]["needed_is_at_most"] == (name not in ("lru", coded["best_plain"]))
 
 
 def test_the_advised_coded_scheme_has_the_figures_of_a_run(report, coded):

@@ -11,11 +11,12 @@ import pytest
 
 import emulator
 from emulator.delivery.deadline.tuning import Tuning
-from emulator.experiment.by_deadline import FULL_SEARCH, Search, deploy_by_deadline
-from emulator.studies.advice.cache_sizes import SizeCurve
+from emulator.experiment.by_deadline import deploy_by_deadline
+from emulator.studies.advice.cache_sizes import plain_curve
+from emulator.studies.advice.figures import measure
+from emulator.studies.advice.findings import Option, Step, TunedScheme
 from emulator.studies.advice.preparing import prepare
 from emulator.studies.advice.question import Question
-from emulator.studies.advice.trials import measure
 from emulator.workload.popularity import Popularity
 from tests.helpers import lru_misses, made_log
 from tests.reporting.test_summary_figures import overlap
@@ -161,14 +162,11 @@ def test_the_plain_curve_is_that_of_runs(sized):
 
 
 def test_the_coded_curve_is_that_of_runs_at_half_and_double(sized):
-    """Each run searches as the advice did, so it finds the same tuning and sends the same bytes."""
+    """Each run has the advice's tuning, so it sends the same bytes."""
     advice, scenario = sized
-    with short_pilots():
-        half_life = tuning_of(scenario, "uncoded-adaptive").half_life
-    savings = {}
-    for cache_bytes, narrowings in ((120_000, 0), (240_000, FULL_SEARCH.narrowings), (480_000, 0)):
-        with tuned_by(Search(narrowings, half_life)):
-            savings[cache_bytes] = saving_of_a_run(*sized, advice["best_coded"], cache_bytes)
+    name, sizes = advice["best_coded"], (120_000, 240_000, 480_000)
+    with short_pilots(), tuned_by(tuning_of(scenario, name)):
+        savings = {size: saving_of_a_run(*sized, name, size) for size in sizes}
     curve = advice.cache_sizes.set_index("cache_bytes")["saving"].dropna()
     assert curve.to_dict() == pytest.approx(savings)
 
@@ -196,22 +194,22 @@ def short_lived(alike=1):
     pd.DataFrame(log).to_csv("log.csv", index=False)
     facts = {"clients": 4, "cache": "600 kB", "link": 80_000, "wait": 1}
     question = Question([Path("log.csv")], facts, {"requests.sample": 1100})
-    return prepare(question.scenario()).inputs
+    return prepare(question.scenario())
 
 
 def test_one_file_in_three_gives_the_plain_curve_of_a_long_log(monkeypatch):
     """Each third of the files is like the others, so it is no matter which is followed."""
     inputs = short_lived(alike=3)
-    monkeypatch.setattr("emulator.studies.advice.cache_sizes._MOST_FOLLOWED", 7000)
-    monkeypatch.setattr("emulator.studies.advice.cache_sizes._FEWEST_HELD", 10)
+    monkeypatch.setattr("emulator.delivery.deadline.tuning._MOST_FOLLOWED", 7000)
+    monkeypatch.setattr("emulator.delivery.deadline.tuning._FEWEST_HELD", 5)
     tuning = Tuning(half_life=1000)
     deployment = deploy_by_deadline("uncoded-adaptive", inputs, tuning)
-    trial = measure(deployment)
+    option = Option(Step.SHARING, TunedScheme.of(deployment), 1, measure(deployment), None)
     monkeypatch.setattr("emulator.studies.advice.cache_sizes.measure", None)  # it needs no network
-    for size, cost in SizeCurve(deployment, trial).costs.items():
+    for size, cost in plain_curve(option, None, inputs).costs.items():
         other = deploy_by_deadline("uncoded-adaptive", inputs.with_cache(size), tuning)
         # A whole cache may hold a part of a set, which moves the cost by about 0.1%.
-        assert cost == pytest.approx(measure(other).cost, rel=0.005)
+        assert cost == pytest.approx(measure(other).outcome.cost, rel=0.005)
 
 
 def test_a_large_cache_of_short_lived_files_gets_a_short_half_life():

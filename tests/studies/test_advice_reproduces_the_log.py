@@ -112,13 +112,13 @@ def test_schemes_in_rounds_refuse_to_send_at_once():
 
 def test_notes_and_warnings_come_before_the_work_and_only_once(clcd, monkeypatch, capsys):
     Path("log.csv").write_text("time,ship,url\n" + "".join(f"{n},s{n % 2},/a\n" for n in range(9)))
-    try_all, said = advising.try_all, []
+    choose_options, said = advising.choose_options, []
 
     def listen_first(*given):
         said.append(capsys.readouterr().err)
-        return try_all(*given)
+        return choose_options(*given)
 
-    monkeypatch.setattr(advising, "try_all", listen_first)
+    monkeypatch.setattr(advising, "choose_options", listen_first)
     later = clcd("advise log.csv --clients 2 --cache 1 --link 1Gbit/s --wait 1s --json").err
     assert "content from column 3 (url)" in said[0]
     assert "Warning: The log has no client column" in said[0]

@@ -8,19 +8,30 @@ import pytest
 from emulator.delivery.deadline.tuning import Tuning
 from emulator.experiment.following import Followed
 from emulator.reporting.measuring.ledger import Outcome
-from emulator.studies.advice import doubts
-from emulator.studies.advice.activity import Activity, activity_of
-from emulator.studies.advice.candidates import _Comparison
-from emulator.studies.advice.findings import Findings, Offered, SlowClients, Wait
-from emulator.studies.advice.gains import Gain
-from emulator.studies.advice.jobs import Measured
+from emulator.studies.advice import caveats
+from emulator.studies.advice.choosing import _cheapest
+from emulator.studies.advice.figures import Emulation, Figures, Gain, Timing
+from emulator.studies.advice.findings import (
+    AtWait,
+    Findings,
+    LinkNeed,
+    Option,
+    Options,
+    SideAnswers,
+    Step,
+    TunedScheme,
+)
 from emulator.studies.advice.judgement import advised_option
-from emulator.studies.advice.link_needs import LinkNeed
-from emulator.studies.advice.lru_fill import LruFill, lru_fill
-from emulator.studies.advice.options import Option, Options, Step
+from emulator.studies.advice.log_facts import (
+    Activity,
+    LoggedBytes,
+    LruFill,
+    activity_of,
+    logged_bytes,
+    lru_fill,
+)
 from emulator.studies.advice.preparing import prepare
 from emulator.studies.advice.question import Question
-from emulator.studies.advice.trials import Trial
 from emulator.studies.advice.verdict import Verdict
 
 PLAIN, CODED = "uncoded", "clcd-stream"
@@ -31,7 +42,7 @@ def inputs_of(folder, lines, cache=1):
     """Lines are of time, user, file and size."""
     path = folder / "log.csv"
     path.write_text("time,user,url,bytes\n" + "".join("{},{},{},{}\n".format(*x) for x in lines))
-    return prepare(Question([path], OPTIONS | {"cache": cache}, {}).scenario()).inputs
+    return prepare(Question([path], OPTIONS | {"cache": cache}, {}).scenario())
 
 
 @pytest.fixture(scope="module")
@@ -40,39 +51,36 @@ def inputs(tmp_path_factory):
     return inputs_of(tmp_path_factory.mktemp("log"), [(n, n % 4, n % 9, 9000) for n in range(400)])
 
 
-def trial(busy_s, p95_s=1, spread=0, **others):
+def trial(busy_s, p95_s=1, spread=0, is_overloaded=False):
     """Its stretches take `spread` more and less than their mean, in turn."""
     stretches = busy_s / 20 * (1 + spread * np.resize([1, -1], 20))
-    outcome = Outcome(1000 * stretches, stretches, 200, 0, 1, 0)
-    figures = {"latency_mean_s": p95_s / 3, "latency_p95_s": p95_s, "wait_p95_s": p95_s - 0.5}
-    figures |= {"is_overloaded": False, "is_coded": True, "least_rate": 1}
-    return Trial(bytes_sent=1, busy_s=busy_s, outcome=outcome, **figures | others)
+    outcome, timing = Outcome(1000 * stretches, stretches, 200, 0, 1, 0), Timing(p95_s, p95_s - 0.5)
+    emulation = Emulation(1, busy_s, p95_s / 3, timing, is_coded=True)
+    return Figures(emulation, outcome, timing, is_overloaded, not is_overloaded, least_rate=1)
+
+
+def tuned(name, **tuning):
+    return TunedScheme(name, Tuning(**tuning), Followed(), [])
 
 
 LRU, AT_ONCE, WAITING, CODING = trial(50, 0.7), trial(45, 0.6), trial(35, 6), trial(20, 7)
 
 
 def findings(lru=LRU, unmerged=AT_ONCE, plain=WAITING, coded=CODING, needs=(9e5, 8e5, 6e5, 4e5)):
+    """They lack the inputs, and what follows from those."""
     rows = zip(
         Step,
-        ("lru", PLAIN, PLAIN, CODED),
-        [Tuning()] * 4,
+        map(tuned, ("lru", PLAIN, PLAIN, CODED)),
         (0, 0, 5, 5),
         (lru, unmerged, plain, coded),
         (None if rate is None else LinkNeed(rate, 9) for rate in needs),
         strict=True,
     )
+    at_waits = ((1, plain), (5, coded), (20, coded))
+    waits = [AtWait(wait_s, PLAIN, plain.outcome, coding) for wait_s, coding in at_waits]
+    side = SideAnswers({}, waits, coding_with_slow_clients=Gain(0.07, 0))
     options = Options(*(Option(*row) for row in rows))
-    waits = [Wait(1, PLAIN, plain, plain), Wait(5, PLAIN, plain, coded)]
-    return Findings(
-        options=options,
-        schemes={each.scheme: Offered(each.trial, each.need, None) for each in options},
-        waits=[*waits, Wait(20, PLAIN, plain, coded)],
-        with_slow_clients=SlowClients(trial(100), trial(80), trial(73)),
-        cache_sizes=[],
-        plain_bytes_to_match=None,
-        notes=[],
-    )
+    return Findings(None, options, None, side, None, None, None, [], [])
 
 
 def overloaded(*needs):
@@ -81,7 +89,9 @@ def overloaded(*needs):
 
 
 def verdict_on(inputs, found, activity=(1, 4, 2.5)):
-    return Verdict(inputs, found, advised_option(inputs, found.options), Activity(*activity))
+    advised, logged = advised_option(inputs, found.options), logged_bytes(inputs, inputs.replay)
+    found = replace(found, inputs=inputs, advised=advised, logged=logged)
+    return Verdict(replace(found, activity=Activity(*activity)))
 
 
 def all_that_is_said(*given):
@@ -229,7 +239,7 @@ def test_that_a_simpler_option_needs_less_link_is_in_the_verdict_itself(inputs):
     ],
 )
 def test_what_better_caching_takes(scheme, share, to_deploy, needs_broadcast):
-    option = Option(Step.CACHING, scheme, Tuning(common_share=share), 0, LRU, None)
+    option = Option(Step.CACHING, tuned(scheme, common_share=share), 0, LRU, None)
     assert (option.to_deploy, option.needs_broadcast) == (to_deploy, needs_broadcast)
 
 
@@ -245,7 +255,8 @@ def test_what_better_caching_takes(scheme, share, to_deploy, needs_broadcast):
     ],
 )
 def test_a_baseline_that_is_cold_or_unlike_the_log_s_draws_a_warning(found, fill, own_hits, count):
-    assert len(doubts.about_the_runs(found, fill, {"logged_byte_hit_ratio": own_hits})) == count
+    found = replace(found, lru_fill=fill, logged=LoggedBytes(1, 0, own_hits))
+    assert len(caveats.about_the_runs(found)) == count
 
 
 @pytest.mark.parametrize(
@@ -265,7 +276,7 @@ def test_the_reason_against_coding_has_its_figures(tmp_path, size, cache, activi
 def test_the_share_that_no_cache_may_keep_is_of_what_the_plain_scheme_sends(tmp_path):
     lines = "".join(f"{n},{n % 4},/a,280,{404 if n % 2 else 200}\n" for n in range(400))
     (tmp_path / "log.csv").write_text("time,user,url,bytes,status\n" + lines)
-    inputs = prepare(Question([tmp_path / "log.csv"], OPTIONS, {}).scenario()).inputs
+    inputs = prepare(Question([tmp_path / "log.csv"], OPTIONS, {}).scenario())
     found = findings(coded=WAITING)  # it sends 35,000 bytes
     assert "80% of what the best plain scheme sends" in all_that_is_said(inputs, found)
 
@@ -277,14 +288,14 @@ def test_partners_are_the_later_requests_of_other_caches_within_the_wait(inputs)
 
 def test_a_cache_of_the_log_that_serves_far_less_than_lru_draws_a_warning():
     lru = replace(LRU, outcome=LRU.outcome._replace(bytes_cached=0.6))
-    assert doubts.about_the_runs(findings(lru), None, {"logged_byte_hit_ratio": 0.2})
+    assert caveats.about_the_runs(replace(findings(lru), logged=LoggedBytes(1, 0, 0.2)))
 
 
 @pytest.mark.parametrize(("clients", "count"), [(1, 0), (2, 1)])
 def test_two_caches_need_a_client_column(tmp_path, clients, count):
     (tmp_path / "log.csv").write_text("time,url\n" + "".join(f"{n},/{n % 3}\n" for n in range(9)))
     question = Question([tmp_path / "log.csv"], OPTIONS | {"clients": clients}, {})
-    assert len(doubts.about_the_log(prepare(question.scenario()).inputs)) == count
+    assert len(caveats.about_the_log(prepare(question.scenario()))) == count
 
 
 def test_caches_that_no_one_asks_do_not_count_as_cold(tmp_path):
@@ -292,33 +303,27 @@ def test_caches_that_no_one_asks_do_not_count_as_cold(tmp_path):
     assert lru_fill(inputs) == (1, 1)
 
 
-def test_of_one_kind_a_scheme_that_fits_the_link_goes_before_a_cheaper_one(inputs):
-    def measured(**trials):
-        by_merging = {name == "waiting": each for name, each in trials.items()}
-        return Measured(by_merging, Tuning(), Followed(), [])
-
-    schemes = {"lru": measured(at_once=LRU), CODED: measured(waiting=CODING)}
-    schemes[PLAIN] = measured(waiting=trial(30, is_overloaded=True))
-    schemes["uncoded-adaptive"] = measured(waiting=WAITING)
-    assert _Comparison(inputs, schemes)._sharing.scheme == "uncoded-adaptive"
+def test_of_one_kind_a_scheme_that_fits_the_link_goes_before_a_cheaper_one():
+    assert _cheapest({PLAIN: trial(30, is_overloaded=True), "two-part": WAITING}) == "two-part"
 
 
 def test_tastes_are_the_reason_where_a_cache_with_an_own_part_is_the_best(inputs):
     lru = replace(LRU, outcome=LRU.outcome._replace(hits=50))
     found = findings(lru, coded=trial(38))
-    found.schemes[PLAIN] = Offered(trial(38), None, None)
+    sharing = found.options.sharing._replace(scheme=tuned("two-part"))
+    assert "tastes" not in all_that_is_said(inputs, found)
+    found = replace(found, options=found.options._replace(sharing=sharing))
     assert "Coding loses 6.0 points, because tastes differ" in all_that_is_said(inputs, found)
 
 
-@pytest.mark.parametrize(("longer", "is_the_reason"), [(CODING, True), (WAITING, False)])
-def test_the_wait_is_the_reason_where_a_longer_one_makes_coding_pay(inputs, longer, is_the_reason):
-    found = findings(coded=WAITING)
-    found.waits[-1] = Wait(20, PLAIN, WAITING, longer)
-    assert ("the wait is too short" in all_that_is_said(inputs, found, (1, 9, 8))) == is_the_reason
+@pytest.mark.parametrize("found", [found for found, _ in SENTENCES], ids=range(len(SENTENCES)))
+def test_the_verdict_depends_on_no_side_question(inputs, found):
+    brief = replace(found, side=SideAnswers({}))
+    assert verdict_on(inputs, brief, (1, 9, 8)).text == verdict_on(inputs, found, (1, 9, 8)).text
 
 
 def test_coding_that_cannot_be_judged_is_not_called_overloaded(tmp_path):
     (tmp_path / "log.csv").write_text("time,url\n" + "".join(f"{n},/{n % 3}\n" for n in range(400)))
-    inputs = prepare(Question([tmp_path / "log.csv"], OPTIONS, {}).scenario()).inputs
+    inputs = prepare(Question([tmp_path / "log.csv"], OPTIONS, {}).scenario())
     plain = (replace(each, is_overloaded=True) for each in (LRU, AT_ONCE, WAITING))
     assert verdict_on(inputs, findings(*plain)).text.startswith("No plain candidate can carry")

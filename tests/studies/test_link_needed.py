@@ -5,11 +5,13 @@ import pandas as pd
 import pytest
 
 import emulator
+from emulator.delivery.deadline.tuning import Tuning
 from emulator.experiment.by_deadline import deploy_by_deadline
-from emulator.studies.advice.link_needs import LinkNeed, link_need
+from emulator.studies.advice import link_needed
+from emulator.studies.advice.figures import measure
+from emulator.studies.advice.findings import LinkNeed
 from emulator.studies.advice.preparing import prepare
 from emulator.studies.advice.question import Question
-from emulator.studies.advice.trials import measure
 from tests.helpers import ROOT
 from tests.studies.test_advice_figures import advise, busy_log
 
@@ -84,26 +86,27 @@ def test_each_option_is_in_time_on_its_link_when_a_run_tunes_it_afresh(
         assert option["needed_is_at_most"] == (sample is not None and option["wait_s"] > 0)
 
 
-def test_a_link_is_raised_until_a_run_on_it_keeps_up(tmp_path, monkeypatch):
-    """The search is made to name half the link that is needed."""
-    log, options = busy_log() | {"bytes": 12_000}, {"cache": 30, "link": "10 Mbit/s", "wait": 2}
-    needed = advise(tmp_path, log, **options).options["needed_bits_per_s"]["coding"]
-    too_slow = LinkNeed(needed / 2, latency_p95_s=1)
-    monkeypatch.setattr("emulator.studies.advice.jobs.link_need", lambda *_: too_slow)
-    raised = advise(tmp_path, log, **options).options["needed_bits_per_s"]["coding"]
-    assert needed / 1.085 < raised < 2 * needed
+def test_a_link_is_raised_until_a_run_on_it_keeps_up(tmp_path, monkeypatch, short_pilots):
+    """The search is made to name half the link that is needed, for a placement of its own."""
+    pd.DataFrame(busy_log() | {"bytes": 12_000}).to_csv("log.csv", index=False)
+    options = {"clients": 4, "cache": 30, "link": "10 Mbit/s", "wait": 2}
+    inputs = prepare(Question([tmp_path / "log.csv"], options, {}).scenario())
+    searched = deploy_by_deadline("clcd-stream", inputs, Tuning(together=3.9))
+    needed = link_needed.coded_link_need(searched, 10**6).bits_per_s
+    monkeypatch.setattr(link_needed, "link_need", lambda *_: LinkNeed(needed / 2, 1))
+    assert needed / 1.085 < link_needed.coded_link_need(searched, 10**6).bits_per_s < 2 * needed
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", ["lru", "uncoded"])
 def test_with_playback_a_sample_needs_the_link_of_the_whole_log(name):
     options = USUAL | {"link": "800 Mbit/s", "playback": "5 Mbit/s"}
-    inputs = prepare(Question([INPUTS / "films.csv.gz"], options, {}).scenario()).inputs
+    inputs = prepare(Question([INPUTS / "films.csv.gz"], options, {}).scenario())
     assert inputs.sample
     needs = []
-    for each in (inputs, inputs.whole()):
+    for each in (inputs, inputs.replaying(inputs.replay)):
         deployment = deploy_by_deadline(name, each.for_scheme(name).changed({"verify": "none"}))
-        needs.append(link_need(deployment, measure(deployment)).bits_per_s)
+        needs.append(link_needed.link_need(deployment, measure(deployment).least_rate).bits_per_s)
     assert needs == pytest.approx([0.65e9] * 2, rel=0.085)  # the search's own step
 
 

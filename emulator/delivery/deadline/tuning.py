@@ -1,7 +1,7 @@
 """What a scheme may learn from, and how pilot runs choose its placement."""
 
 from collections.abc import Callable
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,17 @@ from emulator.ties import cheapest
 
 # A coded pilot must beat the plain one by this much, so that luck does not choose it.
 MARGIN = 0.005
+_MOST_FOLLOWED = 100_000  # requests
+_FEWEST_HELD = 200  # files in a smaller cache that stands for a larger
+
+
+def thinning(requests: int, files_held: float) -> int:
+    """One file in how many to follow, so that so many requests take little time (as in SHARDS)."""
+    return max(1, ceil(min(requests / _MOST_FOLLOWED, files_held / _FEWEST_HELD)))
 
 
 def is_one_in(count: int, ranks: Ints) -> Bools:
-    """Picks one file in so many, evenly from all ranks. Each keeps all its requests."""
+    """Pick one file in so many, evenly from all ranks. Each keeps all its requests."""
     return np.asarray(ranks % count == count // 2)
 
 
@@ -57,9 +64,21 @@ class Tuning(NamedTuple):
     own_half_life: float | None = None
 
     def for_one_file_in(self, count: int) -> "Tuning":
-        """Where only so few files are followed, as few requests mark the time."""
+        """Divide the half-lives by `count`, since a thinned log has so many times fewer lines."""
         own_half_life = self.own_half_life and self.own_half_life / count
         return self._replace(half_life=self.half_life / count, own_half_life=own_half_life)
+
+
+class Search(NamedTuple):
+    """How closely pilot runs look for the best placement."""
+
+    narrowings: int  # how often the search for m halves its step
+    half_life: float | None = None  # of adaptive scores, if it is known already
+    least: float = 1  # these two bound m, if it is known to lie on one side of another's
+    most: float = inf
+
+
+FULL_SEARCH = Search(narrowings=2)
 
 
 class Pilots(NamedTuple):
@@ -69,7 +88,7 @@ class Pilots(NamedTuple):
     requests: int  # in each
     history: History  # all that they are taken from
     source: str
-    narrowings: int  # how often the search for m halves its step
+    search: Search
 
     def __str__(self) -> str:
         return f"{self.requests:,} {self.source}"
@@ -80,13 +99,15 @@ def try_placements(pilots: Pilots, start: Tuning, types: int) -> dict[float, flo
 
     Returns the link's busy time for each m that was tried.
     """
-    busy_s: dict[float, float] = {}
-    best = (1 + types) / 2
-    distance = best - 1
-    for _ in range(1 + pilots.narrowings):
-        for together in (max(1.0, best - distance), best, min(float(types), best + distance)):
+    least, most = pilots.search.least, min(pilots.search.most, types)
+    busy_s = {1.0: pilots.busy_s(start._replace(together=1.0))}
+    best, distance = (least + most) / 2, (most - least) / 2
+    finest = (types - 1) / 2 ** (1 + pilots.search.narrowings)
+    while True:
+        for together in map(float, (max(least, best - distance), best, min(most, best + distance))):
             if together not in busy_s:
                 busy_s[together] = pilots.busy_s(start._replace(together=together))
-        best = cheapest(sorted(busy_s), busy_s.__getitem__)
+        if distance <= finest:
+            return dict(sorted(busy_s.items()))
+        best = cheapest(sorted(m for m in busy_s if m >= least), busy_s.__getitem__)
         distance /= 2
-    return dict(sorted(busy_s.items()))

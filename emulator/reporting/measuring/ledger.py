@@ -1,5 +1,6 @@
 """What each slice of the requests cost the link. It lets two schemes be compared in pairs."""
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,25 @@ class Outcome(NamedTuple):
     hits: float
     bytes_requested: float
     bytes_cached: float
+
+    @property
+    def cost(self) -> float:
+        """The link time of a request, on average."""
+        return float(self.busy_s.sum() / self.requests)
+
+    @property
+    def hit_ratio(self) -> float:
+        return self.hits / self.requests
+
+    @property
+    def byte_hit_ratio(self) -> float | None:
+        return self.bytes_cached / self.bytes_requested if self.bytes_requested else None
+
+
+def slice_starts(count: int) -> list[int]:
+    """The first request of each of the slices into which a `Ledger` cuts so many."""
+    slices = min(SLICES, count)
+    return [ceil(place * count / slices) for place in range(slices)]
 
 
 class Ledger(Observer):

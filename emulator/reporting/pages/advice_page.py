@@ -32,7 +32,7 @@ def pictures(content: Content) -> dict[str, Picture]:
     if content["waits"]:
         caption = (
             "A longer wait finds more repeats and more partners. Both options get the same wait, "
-            "and are tuned for it. Coding pays only by the gap between the two curves."
+            "and the coded one is tuned for it. Coding pays only by the gap between the two curves."
         )
         found["waiting"] = (plots.plot_waiting, caption)
     return {
@@ -42,11 +42,12 @@ def pictures(content: Content) -> dict[str, Picture]:
 
 
 def write(folder: Path, name: str, content: Content, scenario_toml: str) -> None:
+    by_name = pictures(content)
     save_page(
         folder,
         "advice.html",
         name=name,
-        figures={key: drawn(picture, folder) for key, picture in pictures(content).items()},
+        figures=dict(zip(by_name, drawn(list(by_name.values()), folder), strict=True)),
         settings=advice_tables.settings(content),
         match=advice_tables.match(content),
         worth_in_disk=advice_tables.worth_in_disk(content),
@@ -57,7 +58,7 @@ def write(folder: Path, name: str, content: Content, scenario_toml: str) -> None
 
 
 def first_screen(content: Content) -> str:
-    figures = {"saving": drawn(pictures(content)["saving"])}
+    figures = {"saving": drawn([pictures(content)["saving"]])[0]}
     return fill_in("advice_in_notebook.html", figures=figures, **_of_first_screen(content))
 
 

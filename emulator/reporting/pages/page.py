@@ -1,7 +1,10 @@
 """report.html: one page that needs no other file, for a desk or a phone."""
 
 from base64 import b64encode
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,14 +29,34 @@ class Drawn(NamedTuple):
     caption: str
 
 
-def drawn(picture: Picture, folder: Path | None = None) -> Drawn:
-    """The wide one is also saved in the folder."""
-    wide = style.render(picture.draw(), "png")
-    with style.for_phones():
-        narrow = style.render(picture.draw(), "png")
+# Starts a job in another process.
+Helper = Callable[[Callable[[object], list[bytes]]], Future[list[bytes]]]
+
+
+def drawn(
+    pictures: Sequence[Picture], folder: Path | None = None, helper: Helper | None = None
+) -> list[Drawn]:
+    """Draw each picture for a desk and for a phone. The first is also saved in the folder."""
+    for_phones, started = partial(_for_phones, pictures), None
+    with suppress(BrokenExecutor):
+        started = helper(for_phones) if helper else None
+    wide = [style.render(picture.draw(), "png") for picture in pictures]
+    # The helper may have died, or a plug-in's placement may be unable to travel.
+    narrow = started.result() if started and not started.exception() else for_phones(None)
     if folder is not None:
-        (folder / picture.file).write_bytes(wide)
-    return Drawn(b64encode(wide).decode(), b64encode(narrow).decode(), picture.caption)
+        for picture, png in zip(pictures, wide, strict=True):
+            (folder / picture.file).write_bytes(png)
+    captions = (picture.caption for picture in pictures)
+    return list(map(Drawn, map(_in_base64, wide), map(_in_base64, narrow), captions))
+
+
+def _for_phones(pictures: Sequence[Picture], _: object) -> list[bytes]:
+    with style.for_phones():
+        return [style.render(picture.draw(), "png") for picture in pictures]
+
+
+def _in_base64(png: bytes) -> str:
+    return b64encode(png).decode()
 
 
 def fill_in(template: str, **values: object) -> str:

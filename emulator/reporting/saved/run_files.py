@@ -8,7 +8,7 @@ import pandas as pd
 
 from emulator.reporting.measuring.summary import Summary
 from emulator.reporting.measuring.tally import Tally
-from emulator.reporting.pages.page import Picture, drawn, save_page
+from emulator.reporting.pages.page import Helper, Picture, drawn, save_page
 from emulator.reporting.plots.plot_list import Plots
 from emulator.reporting.saved.scenario_copy import write_scenario
 from emulator.reporting.saved.tables import to_csv
@@ -43,6 +43,7 @@ def write_run_files(
     tallies: Mapping[str, Tally],
     plots: Plots,
     scenario_toml: str,
+    helper: Helper | None,
 ) -> None:
     (folder / "summary.json").write_text(
         json.dumps(summary.to_json(), indent=2, allow_nan=False) + "\n"
@@ -63,6 +64,6 @@ def write_run_files(
         settings=wording.headline(summary.run),
         tables=wording.run_tables(summary),
         notes=summary.notes,
-        figures=[drawn(picture, folder) for picture in pictures],
+        figures=drawn(pictures, folder, helper),
         scenario=scenario_toml,
     )

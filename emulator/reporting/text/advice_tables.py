@@ -88,6 +88,8 @@ def match(content: Content) -> str:
 
 def worth_in_disk(content: Content) -> str:
     own, to_match = content["run"]["cache_bytes"], content["plain_cache_bytes_to_match"]
+    if not content["cache_sizes"]:
+        return ""
     if to_match is None:
         largest = content["cache_sizes"][-1]["cache_bytes"]
         return f"Without coding, even caches of {size_text(largest)} do not match what it saves."
@@ -100,7 +102,9 @@ def worth_in_disk(content: Content) -> str:
 
 
 def details(content: Content) -> list[TextTable]:
-    found = [_candidates(content), _steps(content), _cache_sizes(content)]
+    found = [_candidates(content), _steps(content)]
+    if content["cache_sizes"]:
+        found.append(_cache_sizes(content))
     if content["waits"]:
         found.append(_waits(content))
     rows = [[name, registry.traits(name).meaning] for name in content["schemes"]]

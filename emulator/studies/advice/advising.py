@@ -1,23 +1,27 @@
-"""Tune every candidate on the learning part, measure it on the rest, and write the advice."""
+"""The steps of the advice, from a scenario to its report."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from emulator import progress
+from emulator.experiment.by_deadline import cache_types
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import request_count, wait_limit_s, window_s
 from emulator.reporting.saved.folder import staged
 from emulator.reporting.saved.scenario_copy import SCENARIO, keep_if_edited, write_scenario
 from emulator.scenario import files as scenario_files
 from emulator.scenario.model import Scenario, with_keys
-from emulator.studies.advice import doubts
-from emulator.studies.advice.candidates import TODAY, try_all
+from emulator.studies.advice import caveats
+from emulator.studies.advice.choosing import Choice, choose_options
 from emulator.studies.advice.content import Content, content_of, plain_notes
+from emulator.studies.advice.findings import Findings, SideAnswers
 from emulator.studies.advice.judgement import advised_option
-from emulator.studies.advice.options import Option
+from emulator.studies.advice.log_facts import activity_of, logged_bytes, lru_fill
 from emulator.studies.advice.preparing import prepare
+from emulator.studies.advice.side_questions import answer_side_questions
 from emulator.studies.workers import Workers
 
 _PICTURES = ("saving.png", "link-use.png", "cache-sizes.png", "waiting.png")
@@ -26,47 +30,82 @@ _FEWEST_REQUESTS_FOR_PROCESSES = 1000  # fewer are done before a process has sta
 
 
 def advise(
-    name: str, scenario: Scenario, out: Path | None, processes: int, warnings: Sequence[str] = ()
+    scenario: Scenario,
+    warnings: Sequence[str],
+    *,
+    name: str,
+    out: Path | None,
+    processes: int,
+    is_brief: bool,
+    show_answer: Callable[[Content], None] = lambda content: None,
 ) -> Content:
-    """Returns the content of advice.json. With `out`, the report is saved there."""
-    with progress.task("advising", total=1) as task:
-        if out is None:
-            return _advise(scenario, processes, warnings, task)[0]
-        with staged(out, _FILES) as folder:
-            content, recommended = _advise(scenario, processes, warnings, task)
-            from emulator.reporting.pages import advice_page
+    """Work out the advice, and return the content of advice.json. With `out`, save the report.
 
-            toml = scenario_files.to_toml(recommended)
-            for note in keep_if_edited(out, toml):
-                content["notes"].append(note)
-                progress.tell(note)
-            write_scenario(folder, toml)
-            text = json.dumps(content, indent=2, allow_nan=False)
-            (folder / "advice.json").write_text(text + "\n")
-            advice_page.write(folder, name, content, toml)
-    return content
-
-
-def _advise(
-    scenario: Scenario, processes: int, warnings: Sequence[str], task: progress.Task
-) -> tuple[Content, Scenario]:
-    """The advice, and the scenario that repeats it."""
-    prepared = prepare(scenario)
-    inputs = prepared.inputs
-    warnings = [*warnings, *doubts.about_the_log(inputs)]
+    `show_answer` gets the brief advice as soon as that is known.
+    """
+    if out is not None:
+        with staged(out, _FILES):  # a folder that cannot take the report is refused at once
+            pass
+    inputs = prepare(scenario)
+    warnings = [*warnings, *caveats.about_the_log(inputs)]
     for note in [*plain_notes(inputs.notes), *(f"Warning: {warning}" for warning in warnings)]:
         progress.tell(note)
     if processes <= 1 or request_count(inputs) < _FEWEST_REQUESTS_FOR_PROCESSES:
         processes = 0
-    with Workers(processes, inputs.without_ids()) as workers:
-        found = try_all(inputs, workers, task)
-    advised = advised_option(inputs, found.options)
-    return content_of(prepared, found, advised, warnings), _scenario_of(advised, inputs)
+    brief = None
+    try:
+        with Workers(processes, inputs.without_ids()) as workers:
+            choice = choose_options(inputs, workers)
+            found = brief = _judged(inputs, choice, warnings)
+            show_answer(content_of(brief))
+            if not is_brief:
+                side = answer_side_questions(inputs, choice, brief.advised, workers)
+                found = replace(brief, side=side)
+        return _reported(found, name, out)
+    except KeyboardInterrupt:
+        if brief is not None and out is not None:
+            _reported(brief, name, out)
+            progress.tell(f"The brief report is saved as {out / 'report.html'}.")
+        raise
 
 
-def _scenario_of(option: Option, inputs: Inputs) -> Scenario:
-    """It runs this option beside `lru`."""
-    keys: dict[str, Any] = {"schemes": tuple(dict.fromkeys([option.scheme, TODAY]))}
+def _judged(inputs: Inputs, choice: Choice, warnings: list[str]) -> Findings:
+    """The brief advice: the options, the one to take, and what the log says beside them."""
+    return Findings(
+        inputs=inputs,
+        options=choice.options,
+        advised=advised_option(inputs, choice.options),
+        side=SideAnswers(choice.options.rows()),
+        activity=activity_of(inputs, cache_types(inputs)),
+        logged=logged_bytes(inputs, inputs.replay),
+        lru_fill=lru_fill(inputs),
+        warnings=warnings,
+        notes=[*inputs.notes, *(note for each in choice.schemes.values() for note in each.notes)],
+    )
+
+
+def _reported(found: Findings, name: str, out: Path | None) -> Content:
+    content = content_of(found)
+    if out is None:
+        return content
+    with progress.task("drawing the report"), staged(out, _FILES) as folder:
+        from emulator.reporting.pages import advice_page
+
+        toml = scenario_files.to_toml(_scenario_of(found))
+        for note in keep_if_edited(out, toml):
+            content["notes"].append(note)
+            progress.tell(note)
+        write_scenario(folder, toml)
+        (folder / "advice.json").write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
+        advice_page.write(folder, name, content, toml)
+    return content
+
+
+def _scenario_of(found: Findings) -> Scenario:
+    """The scenario that runs the advised option beside today's."""
+    option, inputs = found.advised, found.inputs
+    names = (option.scheme.name, found.options.today.scheme.name)
+    keys: dict[str, Any] = {"schemes": tuple(dict.fromkeys(names))}
     if not option.merges_repeats:
         keys |= {"requests.merge_repeats": False, "requests.unmerged": None}
     if option.wait_s != window_s(inputs):

@@ -3,21 +3,20 @@
 from itertools import pairwise
 from typing import Any
 
-from emulator.experiment.by_deadline import cache_types
-from emulator.experiment.inputs import Inputs
 from emulator.experiment.run import facts
-from emulator.experiment.traffic import mean_rate, unit_bytes, wait_limit_s
-from emulator.studies.advice import doubts
-from emulator.studies.advice.activity import activity_of
-from emulator.studies.advice.assumptions import assumptions
-from emulator.studies.advice.findings import CacheSize, Findings, Offered, Wait
-from emulator.studies.advice.gains import gain
-from emulator.studies.advice.link_needs import LinkNeed
-from emulator.studies.advice.link_use import periods_of
-from emulator.studies.advice.logged_figures import logged_figures
-from emulator.studies.advice.options import Option, Options, Step
-from emulator.studies.advice.preparing import Prepared
-from emulator.studies.advice.trials import Trial
+from emulator.experiment.traffic import mean_rate, request_count, unit_bytes, wait_limit_s
+from emulator.studies.advice import caveats
+from emulator.studies.advice.figures import Figures
+from emulator.studies.advice.findings import (
+    AtCacheSize,
+    AtWait,
+    Findings,
+    LinkNeed,
+    Option,
+    Options,
+    SchemeRow,
+)
+from emulator.studies.advice.log_facts import logged_bytes, periods_of
 from emulator.studies.advice.verdict import Verdict
 from emulator.version import __version__
 
@@ -25,38 +24,33 @@ FORMAT = 1
 Content = dict[str, Any]
 
 
-def content_of(
-    prepared: Prepared, found: Findings, advised: Option, warnings: list[str]
-) -> Content:
-    inputs, options = prepared.inputs.whole(), found.options
-    lru = options.today.trial
-    activity = activity_of(inputs, cache_types(inputs))
-    verdict = Verdict(prepared.inputs, found, advised, activity)
-    fill, logged = found.lru_fill, logged_figures(prepared.inputs)
+def content_of(found: Findings) -> Content:
+    inputs, options, side, verdict = found.inputs, found.options, found.side, Verdict(found)
+    slow = side.coding_with_slow_clients
     return {
         "verdict": verdict.text,
         "explanation": verdict.explanation,
-        "warnings": warnings + doubts.about_the_runs(found, fill, logged),
-        "recommended": advised.scheme,
-        "options": [_option(option, lru, option.step is advised.step) for option in options],
-        "best_unmerged": options.caching.scheme,
-        "best_plain": options.sharing.scheme,
-        "best_coded": options.coding.scheme,
+        "warnings": found.warnings + caveats.about_the_runs(found),
+        "recommended": found.advised.scheme.name,
+        "options": [_option(option, found) for option in options],
+        "best_unmerged": options.caching.scheme.name,
+        "best_plain": options.sharing.scheme.name,
+        "best_coded": options.coding.scheme.name,
         **_steps(options),
-        "coding_with_slow_clients": _slow_clients(found, advised),
-        **logged,
-        "lru_fill": fill and fill._asdict(),
-        "requests_per_s": activity.requests_per_s,
+        "coding_with_slow_clients": slow and {"saving": slow.share, "saving_ci95": slow.interval},
+        **_logged(found),
+        "lru_fill": found.lru_fill and found.lru_fill._asdict(),
+        "requests_per_s": found.activity.requests_per_s,
         "mean_requests_per_s": mean_rate(inputs) or None,
         "wait_limit_s": wait_limit_s(inputs),
-        "schemes": {name: _scheme(offered, lru) for name, offered in found.schemes.items()},
-        "waits": [_wait(wait, lru) for wait in found.waits],
-        "cache_sizes": [_cache_size(size, lru) for size in found.cache_sizes],
-        "plain_cache_bytes_to_match": found.plain_bytes_to_match,
-        "link_use": _link_use(inputs, lru, advised.trial),
-        "assumptions": assumptions(prepared, fill),
-        "notes": plain_notes([*inputs.notes, *found.notes]),
-        "run": vars(facts(inputs, unit_bytes(inputs))),
+        "schemes": {name: _scheme(row, options) for name, row in side.schemes.items()},
+        "waits": [_wait(wait, options) for wait in side.waits],
+        "cache_sizes": [_cache_size(size, options.today) for size in side.cache_sizes],
+        "plain_cache_bytes_to_match": side.bytes_to_match_coding,
+        "link_use": _link_use(found),
+        "assumptions": caveats.assumptions(found),
+        "notes": plain_notes(found.notes),
+        "run": vars(facts(inputs, unit_bytes(inputs.replaying(inputs.replay)))),
         "format": FORMAT,
         "version": __version__,
     }
@@ -66,19 +60,18 @@ def plain_notes(notes: list[str]) -> list[str]:
     return [note for note in dict.fromkeys(notes) if not note.startswith("Warning: ")]
 
 
-def _option(option: Option, lru: Trial, is_advised: bool) -> Content:
-    need = option.need
+def _option(option: Option, found: Findings) -> Content:
     return {
         "step": option.step.value,
         "name": option.name,
-        "scheme": option.scheme,
-        "advised": is_advised,
+        "scheme": option.scheme.name,
+        "advised": option.step is found.advised.step,
         "wait_s": option.wait_s,
-        **_figures(option.trial, lru),
-        "saving_ci95": gain(option.trial, lru, lru).interval,
-        **_link_needed(need),
-        "latency_p95_on_needed_link_s": need.latency_p95_s if need else None,
-        "overloaded": option.trial.is_overloaded,
+        **_figures(option.figures, found.options),
+        "saving_ci95": found.options.saving(option.figures.outcome).interval,
+        **_link_needed(option.need),
+        "latency_p95_on_needed_link_s": option.need.latency_p95_s if option.need else None,
+        "overloaded": option.figures.is_overloaded,
         "to_deploy": option.to_deploy,
     }
 
@@ -86,26 +79,37 @@ def _option(option: Option, lru: Trial, is_advised: bool) -> Content:
 def _steps(options: Options) -> Content:
     content: Content = {}
     for before, option in pairwise(options):
-        added = gain(option.trial, before.trial, options.today.trial)
+        added = options.gain(option, before)
         content[f"saving_from_{option.step}"] = added.share
         content[f"saving_from_{option.step}_ci95"] = added.interval
     return content
 
 
-def _slow_clients(found: Findings, advised: Option) -> Content | None:
-    slow = found.with_slow_clients
-    if slow is None or advised.step is not Step.CODING:
-        return None
-    left = gain(slow.coded, slow.plain, slow.lru)
-    return {"saving": left.share, "saving_ci95": left.interval}
-
-
-def _scheme(offered: Offered, lru: Trial) -> Content:
+def _logged(found: Findings) -> Content:
+    """What the log says was sent. The first two are of the emulated lines, as `bytes_sent` is."""
+    inputs, whole, sample = found.inputs, found.logged, None
+    emulated = logged_bytes(inputs, inputs.emulated_requests())
+    if whole and inputs.sample:
+        sample = {
+            "requests": len(inputs.sample.rows),
+            "all_requests": request_count(inputs),
+            "all_logged_bytes": whole.sent,
+            "all_uncacheable_bytes": whole.uncacheable,
+        }
     return {
-        **_figures(offered.trial, lru),
-        **_link_needed(offered.need),
-        "max_requests_per_s": offered.max_requests_per_s,
-        "overloaded": offered.trial.is_overloaded,
+        "logged_bytes": emulated and emulated.sent,
+        "uncacheable_bytes": emulated and emulated.uncacheable,
+        "logged_byte_hit_ratio": whole and whole.hit_ratio,
+        "sample": sample,
+    }
+
+
+def _scheme(row: SchemeRow, options: Options) -> Content:
+    return {
+        **_figures(row.figures, options),
+        **_link_needed(row.need),
+        "max_requests_per_s": row.max_requests_per_s,
+        "overloaded": row.figures.is_overloaded,
     }
 
 
@@ -116,51 +120,51 @@ def _link_needed(need: LinkNeed | None) -> Content:
     }
 
 
-def _figures(trial: Trial, lru: Trial) -> Content:
+def _figures(figures: Figures, options: Options) -> Content:
     return {
-        "bytes_sent": trial.bytes_sent,
-        "all_bytes_sent": round(trial.all_bytes_sent),
-        "busy_s": trial.busy_s,
-        "saving": gain(trial, lru, lru).share,
-        "hit_ratio": trial.hit_ratio,
-        "byte_hit_ratio": trial.byte_hit_ratio,
-        "latency_mean_s": trial.latency_mean_s,
-        "latency_p95_s": trial.latency_p95_s,
+        "bytes_sent": figures.emulation.bytes_sent,
+        "all_bytes_sent": round(figures.outcome.payload_bytes.sum()),
+        "busy_s": figures.emulation.busy_s,
+        "saving": options.saving(figures.outcome).share,
+        "hit_ratio": figures.outcome.hit_ratio,
+        "byte_hit_ratio": figures.outcome.byte_hit_ratio,
+        "latency_mean_s": figures.emulation.latency_mean_s,
+        "latency_p95_s": figures.timing.latency_p95_s,
     }
 
 
-def _wait(wait: Wait, lru: Trial) -> Content:
-    coding = gain(wait.coded, wait.plain, lru)
+def _wait(wait: AtWait, options: Options) -> Content:
+    added = wait.gain_from_coding(options)
     return {
         "wait_s": wait.wait_s,
-        **_figures(wait.coded, lru),
-        "plain_scheme": wait.plain_scheme,
-        "plain_saving": gain(wait.plain, lru, lru).share,
-        "saving_from_coding_ci95": coding.interval,
-        "coding_pays": coding.is_clear,
+        **_figures(wait.coding, options),
+        "plain_scheme": wait.sharing_scheme,
+        "plain_saving": options.saving(wait.sharing).share,
+        "saving_from_coding_ci95": added.interval,
+        "coding_pays": added.is_clear,
     }
 
 
-def _cache_size(size: CacheSize, lru: Trial) -> Content:
+def _cache_size(size: AtCacheSize, today: Option) -> Content:
     def saving(cost: float) -> float:
-        return (lru.cost - cost) / lru.cost if lru.cost else 0.0
+        return (today.cost - cost) / today.cost if today.cost else 0.0
 
     return {
         "cache_bytes": size.cache_bytes,
-        "lru_saving": saving(size.lru),
-        "plain_saving": saving(size.plain),
-        "saving": None if size.coded is None else saving(size.coded),
+        "lru_saving": saving(size.today),
+        "plain_saving": saving(size.sharing),
+        "saving": None if size.coding is None else saving(size.coding),
     }
 
 
-def _link_use(inputs: Inputs, today: Trial, advised: Trial) -> Content | None:
-    periods = periods_of(inputs)
+def _link_use(found: Findings) -> Content | None:
+    periods = periods_of(found.inputs)
     if periods is None:
         return None
     return {
         "start_s": periods.start_s,
         "is_dated": periods.is_dated,
         "period_s": periods.length_s,
-        "today_bits_per_s": today.link_use,
-        "advised_bits_per_s": advised.link_use,
+        "today_bits_per_s": found.options.today.figures.timing.link_use,
+        "advised_bits_per_s": found.advised.figures.timing.link_use,
     }

@@ -1,53 +1,195 @@
-"""What all the runs of an advice have found."""
+"""What the advice finds: the four options, and the answers to the side questions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import NamedTuple
 
-from emulator.studies.advice.link_needs import LinkNeed
-from emulator.studies.advice.lru_fill import LruFill
-from emulator.studies.advice.options import Options
-from emulator.studies.advice.trials import Trial
+from emulator.delivery.deadline.tuning import Search, Tuning
+from emulator.experiment.by_deadline import ByDeadline, deploy_by_deadline
+from emulator.experiment.following import Followed
+from emulator.experiment.inputs import Inputs
+from emulator.reporting.measuring.ledger import Outcome
+from emulator.schemes import registry
+from emulator.studies.advice.figures import Figures, Gain, gain
+from emulator.studies.advice.log_facts import Activity, LoggedBytes, LruFill
 
 
-class Offered(NamedTuple):
-    """A candidate: `lru` at once, and any other with the wait and with repeats merged."""
+class TunedScheme(NamedTuple):
+    """A scheme with its tuning. Unlike a deployment, it is small enough to send to a worker."""
 
-    trial: Trial
+    name: str
+    tuning: Tuning
+    followed: Followed
+    notes: list[str]
+
+    @classmethod
+    def of(cls, deployment: ByDeadline) -> "TunedScheme":
+        return cls(deployment.name, deployment.tuning, deployment.followed, deployment.notes)
+
+    def deployed(self, inputs: Inputs) -> ByDeadline:
+        return deploy_by_deadline(self.name, inputs, self.tuning, self.followed)
+
+    def retuned(self, inputs: Inputs, search: Search) -> ByDeadline:
+        """Deploy it with a new placement. Its half-life depends only on how popularity moves."""
+        search = search._replace(half_life=self.tuning.half_life)
+        return deploy_by_deadline(self.name, inputs, search, self.followed)
+
+    def as_scheme(self, name: str) -> "TunedScheme":
+        """Another scheme with the same half-life, whose placement is yet to be tuned."""
+        return TunedScheme(name, self.tuning, Followed(), [])
+
+    def for_other_caches(self) -> "TunedScheme":
+        """Forget what it has followed: other sizes, or slow clients, change what caches admit."""
+        return self._replace(followed=Followed())
+
+
+class LinkNeed(NamedTuple):
+    bits_per_s: float  # 0 if no request needs the link
+    latency_p95_s: float | None  # on that link, if it was run
+    errs_high: bool = False  # it is an estimate, and a slower link may do
+
+
+class Step(StrEnum):
+    """The four things that a user can do, from the simplest to the most involved."""
+
+    TODAY = "today"
+    CACHING = "caching"
+    SHARING = "sharing"
+    CODING = "coding"
+
+
+_NAMES = {
+    Step.TODAY: "today's LRU",
+    Step.CACHING: "better caching",
+    Step.SHARING: "sharing repeats",
+    Step.CODING: "coding",
+}
+
+
+class Option(NamedTuple):
+    """The best scheme for one step, and its figures on the user's link."""
+
+    step: Step
+    scheme: TunedScheme
+    wait_s: float
+    figures: Figures
+    need: LinkNeed | None  # None in lockstep, or if no link would do
+
+    @property
+    def cost(self) -> float:
+        """The link time of a request."""
+        return self.figures.outcome.cost
+
+    @property
+    def name(self) -> str:
+        return _NAMES[self.step]
+
+    @property
+    def merges_repeats(self) -> bool:
+        return self.step in (Step.SHARING, Step.CODING)
+
+    @property
+    def needs_broadcast(self) -> bool:
+        return self.merges_repeats or self._share_from_broadcast > 0
+
+    @property
+    def to_deploy(self) -> str:
+        if self.step is Step.TODAY:
+            return "nothing"
+        if self.step is Step.CODING:
+            return "XOR multicast, and caches that keep parts of files and decode"
+        if self.step is Step.SHARING:
+            return f"multicast, and {self._caches or 'the LRU caches that you have'}"
+        return self._caches or "nothing, since no other cache did better"
+
+    @property
+    def _caches(self) -> str | None:
+        """Its caches in words, or None if they are LRU caches."""
+        traits, share = registry.traits(self.scheme.name), self._share_from_broadcast
+        if share == 1:
+            return "caches that keep popular files from a broadcast"
+        if share > 0:
+            return f"caches that fill {share:.0%} of their room from a broadcast"
+        if traits.follows_popularity:
+            return "caches that each keep their own most wanted files"
+        return "caches loaded once with the popular files" if traits.has_common_caches else None
+
+    @property
+    def _share_from_broadcast(self) -> float:
+        """The share of a cache's room that is filled with what was sent to others."""
+        is_adaptive = registry.traits(self.scheme.name).follows_popularity
+        return self.scheme.tuning.common_share if is_adaptive else 0.0
+
+
+class Options(NamedTuple):
+    today: Option
+    caching: Option  # the best plain scheme that sends at once
+    sharing: Option  # the best plain one that waits for repeats
+    coding: Option
+
+    def gain(self, option: Option, against: Option) -> Gain:
+        return gain(option.figures.outcome, against.figures.outcome, self.today.figures.outcome)
+
+    def rows(self) -> dict[str, "SchemeRow"]:
+        """The rows of the options' own schemes, which need no side question."""
+        shown = (self.today, self.sharing, self.coding)
+        return {each.scheme.name: SchemeRow(each.figures, each.need) for each in shown}
+
+    def saving(self, outcome: Outcome) -> Gain:
+        """What this outcome saves against today's LRU."""
+        return gain(outcome, self.today.figures.outcome, self.today.figures.outcome)
+
+
+class SchemeRow(NamedTuple):
+    """One scheme that was tried: `lru` at once, or any other with the wait."""
+
+    figures: Figures
     need: LinkNeed | None
-    max_requests_per_s: float | None
+    max_requests_per_s: float | None = None
 
 
-class Wait(NamedTuple):
-    """The best plain scheme and the coded one, at one wait."""
+class AtWait(NamedTuple):
+    """Sharing repeats and coding, at one wait."""
 
     wait_s: float
-    plain_scheme: str
-    plain: Trial
-    coded: Trial
+    sharing_scheme: str
+    sharing: Outcome
+    coding: Figures
+
+    def gain_from_coding(self, options: Options) -> Gain:
+        return gain(self.coding.outcome, self.sharing, options.today.figures.outcome)
 
 
-class SlowClients(NamedTuple):
-    lru: Trial
-    plain: Trial
-    coded: Trial
-
-
-class CacheSize(NamedTuple):
-    """The link time of a request, with caches of this size."""
+class AtCacheSize(NamedTuple):
+    """The link time of a request under three options, with caches of this size."""
 
     cache_bytes: int
-    lru: float
-    plain: float
-    coded: float | None
+    today: float
+    sharing: float
+    coding: float | None
+
+
+@dataclass(frozen=True)
+class SideAnswers:
+    """What the page shows after its first screen. A brief advice has only the options' schemes."""
+
+    schemes: dict[str, SchemeRow]
+    waits: list[AtWait] = field(default_factory=list)
+    coding_with_slow_clients: Gain | None = None
+    cache_sizes: list[AtCacheSize] = field(default_factory=list)
+    bytes_to_match_coding: int | None = None  # the cache with which sharing repeats does
 
 
 @dataclass(frozen=True)
 class Findings:
+    """The whole advice, before it is put into words and JSON."""
+
+    inputs: Inputs
     options: Options
-    schemes: dict[str, Offered]
-    waits: list[Wait]
-    with_slow_clients: SlowClients | None  # only where coding pays on an ideal link
-    cache_sizes: list[CacheSize]
-    plain_bytes_to_match: int | None  # the plain cache that takes the link time of the coded one
+    advised: Option
+    side: SideAnswers
+    activity: Activity
+    logged: LoggedBytes | None  # of all the measured lines
+    lru_fill: LruFill | None
+    warnings: list[str]  # on the question and the log
     notes: list[str]
-    lru_fill: LruFill | None = None

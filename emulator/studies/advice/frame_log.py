@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from emulator.errors import InputError
 from emulator.reporting.saved.folder import write_atomically
+from emulator.reporting.saved.scenario_copy import SCENARIO
 
 
 @contextmanager
@@ -27,7 +28,8 @@ def saved_as_log(frame: pd.DataFrame, out: Path | None) -> Iterator[Path]:
         try:
             yield path
         except BaseException as error:
-            if is_new:
+            scenario = path.with_name(SCENARIO)  # an interrupted advice may have saved a report
+            if is_new and not (scenario.is_file() and name.encode() in scenario.read_bytes()):
                 with suppress(OSError):
                     path.unlink()
             if isinstance(error, InputError):

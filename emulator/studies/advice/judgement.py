@@ -4,8 +4,7 @@ import math
 
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import logged_seconds, request_count
-from emulator.studies.advice.gains import gain
-from emulator.studies.advice.options import Option, Options
+from emulator.studies.advice.findings import Option, Options
 
 FEWEST_REQUESTS = 200
 GOOD_ENOUGH = 1.05  # times the link time of the best option
@@ -17,23 +16,23 @@ def advised_option(inputs: Inputs, options: Options) -> Option:
     if is_too_short(inputs):
         return options.today
     judged = judged_options(inputs, options)
-    carried = [option for option in judged if not option.trial.is_overloaded]
+    carried = [option for option in judged if not option.figures.is_overloaded]
     if not carried:
         return _least_demanding(judged)
-    worthy = [option for option in carried if earns_its_wait(option, options.today)] or carried
+    worthy = [option for option in carried if earns_its_wait(option, options)] or carried
     return next(
         option
         for option in worthy
-        if not any(_is_much_better(other, option, options.today) for other in worthy)
+        if not any(_is_much_better(other, option, options) for other in worthy)
     )
 
 
-def earns_its_wait(option: Option, today: Option) -> bool:
+def earns_its_wait(option: Option, options: Options) -> bool:
     """Whether the whole interval of its saving lies above what a wait and multicast must save.
 
     An option that merges no repeats needs neither, and so always passes.
     """
-    least_saving, _ = gain(option.trial, today.trial, today.trial).interval
+    least_saving, _ = options.gain(option, options.today).interval
     return not option.merges_repeats or least_saving > WORTH_A_WAIT
 
 
@@ -48,29 +47,32 @@ def needs_clearly_less_link(option: Option, other: Option) -> bool:
 
 
 def is_too_short(inputs: Inputs) -> bool:
-    return request_count(inputs.whole()) < FEWEST_REQUESTS or has_single_time_stamp(inputs)
+    return request_count(inputs) < FEWEST_REQUESTS or has_single_time_stamp(inputs)
 
 
 def has_single_time_stamp(inputs: Inputs) -> bool:
-    seconds = logged_seconds(inputs.whole())
+    seconds = logged_seconds(inputs)
     return seconds is not None and not seconds.any()
 
 
 def has_invented_clients(inputs: Inputs) -> bool:
-    """Requests were dealt to the caches in turn, and the user has not accepted that."""
+    """Whether requests were dealt to the caches in turn, and the user has not accepted that."""
     scenario = inputs.scenario
     column = scenario.requests.client_column
     is_accepted = isinstance(column, str) and column.lower() == "none"
     return not inputs.log.names_clients and scenario.clients.count > 1 and not is_accepted
 
 
-def _is_much_better(option: Option, other: Option, today: Option) -> bool:
-    is_far_below = other.trial.cost > GOOD_ENOUGH * option.trial.cost
-    return is_far_below and gain(option.trial, other.trial, today.trial).is_clear
+def saves_much_more(option: Option, other: Option) -> bool:
+    return other.cost > GOOD_ENOUGH * option.cost
+
+
+def _is_much_better(option: Option, other: Option, options: Options) -> bool:
+    return saves_much_more(option, other) and options.gain(option, other).is_clear
 
 
 def _least_demanding(options: list[Option]) -> Option:
-    """By the link that each needs. Savings mislead here, since a long queue merges many repeats."""
+    """Pick by the link that each needs. Savings mislead here, as a long queue merges repeats."""
     least = min(options, key=_needed_rate)
     return next(option for option in options if not needs_clearly_less_link(least, option))
 

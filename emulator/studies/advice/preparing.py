@@ -1,7 +1,7 @@
-"""The inputs that all candidates share, and what to do if the log is too long to replay."""
+"""The inputs that all schemes share, and what to do if the log is too long to replay."""
 
 from math import ceil
-from typing import Any, NamedTuple
+from typing import Any
 
 from emulator.coding.cutting import Cutting
 from emulator.errors import InputError
@@ -9,24 +9,22 @@ from emulator.experiment import lineup, pilots
 from emulator.experiment.by_deadline import USUAL_TYPES
 from emulator.experiment.inputs import Inputs, read_inputs
 from emulator.experiment.traffic import request_count
+from emulator.scenario import units
+from emulator.scenario.link_classes import link_classes
 from emulator.scenario.model import Scenario, with_keys
 from emulator.schemes import registry
-from emulator.studies.advice.candidates import CODED, PLAIN, TODAY
-from emulator.studies.advice.link_needs import rates_as_shares
+from emulator.schemes.lru import Lru
+from emulator.studies.advice.question import FIXED_KEYS
 
 USUAL_HEADER_BYTES = 64
-# Counted in pilot runs: the longest run that is emulated whole, and the sample of a longer log.
-# That is shorter, since most of the time then goes to following the whole log.
-_LENGTHS = (20, 6)
-_LENGTHS_WITH_PLAYBACK = (6, 2.4)
+# These four are counted in pilot runs. A sample is shorter than the longest log that is emulated
+# whole, since most of the time then goes to following the log.
+_LONGEST_WHOLE, _SAMPLE = 20, 6.0
+_LONGEST_WHOLE_WITH_PLAYBACK, _SAMPLE_WITH_PLAYBACK = 6, 2.4
 
 
-class Prepared(NamedTuple):
-    inputs: Inputs  # with the sample, if there is one
-    total_requests: int  # that it stands for
-
-
-def prepare(scenario: Scenario) -> Prepared:
+def prepare(scenario: Scenario) -> Inputs:
+    """Read the inputs for all the schemes, and take a sample if the log is long."""
     scenario = with_keys(scenario, _keys_for_advice(scenario))
     needs_one_size = lineup.needs_rounds(scenario.schemes, scenario)
     inputs = read_inputs(scenario, needs_one_size=needs_one_size)
@@ -36,33 +34,34 @@ def prepare(scenario: Scenario) -> Prepared:
             "a row for each request. Give the table as library.popularity in a scenario, with "
             "requests.rate, or say that its rows repeat with --set requests.count_column=..."
         )
-    total = request_count(inputs.whole())
-    longest, of_sample = _LENGTHS_WITH_PLAYBACK if inputs.playback else _LENGTHS
+    longest, of_sample = _LONGEST_WHOLE, _SAMPLE
+    if inputs.playback:
+        longest, of_sample = _LONGEST_WHOLE_WITH_PLAYBACK, _SAMPLE_WITH_PLAYBACK
     pilot = pilots.affordable_requests(inputs, Cutting(USUAL_TYPES, inputs.playback))
-    most = longest * pilot
-    is_chosen = inputs.replay is not None and scenario.requests.sample is not None
-    if total <= most or is_chosen:
-        return Prepared(inputs, total)
-    if inputs.replay is None:
-        return Prepared(inputs.changed({"rounds": ceil(most / scenario.asking_clients)}), total)
-    return Prepared(inputs.sampled(int(of_sample * pilot)), total)
+    total, most = request_count(inputs), longest * pilot
+    if total <= most or (inputs.replay and scenario.requests.sample):
+        return inputs
+    if inputs.replay:
+        return inputs.sampled(int(of_sample * pilot))
+    inputs = inputs.changed({"rounds": ceil(most / scenario.asking_clients)})
+    inputs.notes.append(f"To save time, {request_count(inputs):,} of {total:,} requests are drawn.")
+    return inputs
 
 
 def _keys_for_advice(scenario: Scenario) -> dict[str, Any]:
     requests = scenario.requests
-    names = [TODAY, *PLAIN, *CODED]
+    # Today's first, then the other plain ones, and then the coded ones.
+    names = sorted(
+        registry.BY_DEADLINE, key=lambda n: (n != Lru.name, not registry.traits(n).is_plain)
+    )
     if requests.trace and not requests.learn:
         names = [name for name in names if name in registry.with_changing_caches()]
-    keys = {
+    keys: dict[str, Any] = {
         "schemes": tuple(names),
-        "events": False,
-        "replications": 1,
-        "requests.merge_repeats": True,
-        "requests.unmerged": (TODAY,),
-        "requests.warmup": 0.0,  # the caches start full, and an early peak must count
+        **FIXED_KEYS,
     }
     if scenario.link.client_rates:  # as shares, so that the saved scenario runs on any link
-        keys["link.client_rates"] = rates_as_shares(scenario)
+        keys["link.client_rates"] = _rates_as_shares(scenario)
     if requests.trace and requests.send_uncacheable is None:
         keys["requests.send_uncacheable"] = True
     if not requests.trace:
@@ -70,3 +69,10 @@ def _keys_for_advice(scenario: Scenario) -> dict[str, Any]:
     if "header_bytes" not in scenario.link.model_fields_set:
         keys["link.header_bytes"] = USUAL_HEADER_BYTES
     return keys
+
+
+def _rates_as_shares(scenario: Scenario) -> tuple[str, ...]:
+    """The rate of each class of clients, as a share of the link's."""
+    link_rate = units.bits_per_second(scenario.link.rate)
+    classes = link_classes(scenario.link, scenario.clients.count)
+    return tuple(f"{100 * each.bits_per_second / link_rate:.12g}%" for each in classes)

@@ -3,20 +3,17 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from emulator.errors import InputError
+from emulator.readers.columns.roles import LogOptions
 from emulator.scenario import files as scenario_files
 from emulator.scenario import units
 from emulator.scenario.model import Scenario
 
-READING_OPTIONS = (
-    *(f"{role}_column" for role in ("content", "time", "client", "size", "count", "range")),
-    *("size_rule", "query", "successful_only", "time_format"),
-    *("log_format", "separator", "encoding"),
-)
+READING_OPTIONS = [key.name for key in fields(LogOptions) if key.name != "send_uncacheable"]
 KEY_OF_OPTION = {
     "clients": "clients.count",
     "link": "link.rate",
@@ -31,6 +28,14 @@ KEY_OF_OPTION = {
     "file_size": "library.file_size",
     "rate": "requests.rate",
 }
+# The advice sets these itself, and its own list of schemes.
+FIXED_KEYS = {
+    "events": False,
+    "replications": 1,
+    "requests.merge_repeats": True,
+    "requests.unmerged": ("lru",),
+    "requests.warmup": 0.0,  # the caches start full, and an early peak must count
+}
 CACHE_KEYS = ("clients.cache_files", "clients.cache_size")
 _PARSERS: dict[str, Callable[[Any], object]] = {
     "link.rate": units.bits_per_second,
@@ -38,6 +43,7 @@ _PARSERS: dict[str, Callable[[Any], object]] = {
     "library.file_size": units.file_bytes,
     "library.zipf": float,
     "requests.window": units.seconds,
+    "requests.warmup": float,
     "requests.rate": units.per_second,
     "clients.cache_size": units.cache_bytes,
 }
@@ -50,11 +56,23 @@ _LEAST_LIKELY_LINK = 100_000
 
 @dataclass(frozen=True)
 class Question:
-    """`sources` are logs, or one scenario, or none. `settings` are dotted scenario keys."""
+    """What the user asked: of logs, one scenario or neither, with options and dotted keys."""
 
     sources: Sequence[Path | Mapping[str, Any]]
     options: Mapping[str, Any]  # by name; None where one was not given
     settings: Mapping[str, Any]
+
+    @classmethod
+    def of_call(
+        cls,
+        sources: Sequence[Path | Mapping[str, Any]],
+        arguments: Mapping[str, Any],
+        settings: Mapping[str, Any],
+    ) -> Self:
+        """Take the options from the arguments of a call, which are named as they are."""
+        options = {name: arguments[name] for name in (*KEY_OF_OPTION, "cache")}
+        options["successful_only"] = options["successful_only"] or None
+        return cls(sources, options, settings)
 
     def keys(self) -> dict[str, str]:
         """The scenario key of each option that was given."""
@@ -73,7 +91,7 @@ class Question:
         return scenario
 
     def warnings(self) -> list[str]:
-        """About bare numbers, whose unit is seldom the one that was meant."""
+        """Warn of bare numbers, whose unit is seldom the one meant, and of keys that are unused."""
         link, cache = (str(self.options.get(name)) for name in ("link", "cache"))
         warnings = []
         if _BARE_NUMBER.fullmatch(link) and float(link) < _LEAST_LIKELY_LINK:
@@ -86,6 +104,13 @@ class Question:
                 f"--cache {cache} has no unit, so it means {cache} of one file. Did you mean "
                 f"{100 * float(cache):g}%?"
             )
+        for key, value in self.settings.items():
+            is_fixed = key in FIXED_KEYS and _meaning(key, value) != _meaning(key, FIXED_KEYS[key])
+            if is_fixed or key == "schemes":
+                warnings.append(
+                    f"The advice sets {key} itself, so yours is not kept. To use it, give it to "
+                    "`clcd run` with the report's scenario."
+                )
         return warnings
 
     def is_scenario(self) -> bool:
@@ -118,8 +143,9 @@ class Question:
         return is_set or self.options.get(name) is not None
 
     def _cache_key(self) -> str:
-        has_unit = str(self.options["cache"]).rstrip()[-1:].isalpha()
-        return "clients.cache_size" if has_unit else "clients.cache_files"
+        cache = str(self.options["cache"]).rstrip()
+        is_in_bytes = cache[-1:].isalpha() and not cache.endswith(("file", "files"))
+        return "clients.cache_size" if is_in_bytes else "clients.cache_files"
 
     def _check_agreement(self) -> None:
         for name, own_key in self.keys().items():

@@ -7,10 +7,8 @@ from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import is_lockstep, unit_bytes, window_s
 from emulator.reporting.text.quantities import significant, size_text, time_text
 from emulator.schemes import registry
-from emulator.studies.advice.activity import Activity
 from emulator.studies.advice.findings import Findings
-from emulator.studies.advice.gains import gain
-from emulator.studies.advice.logged_figures import uncacheable_bytes
+from emulator.studies.advice.log_facts import Activity
 
 _ENOUGH_PARTNERS = 3
 _CLEARLY_LESS = 0.98
@@ -19,24 +17,27 @@ _CODED_MESSAGES = 10
 _USUAL_CODING_GAIN = 0.15  # headers that cost more than this share eat it up
 
 
-def why_coding_does_not_pay(inputs: Inputs, found: Findings, activity: Activity) -> str:
-    """The first of the known obstacles that the measured requests show."""
-    lru, no_wait, plain, coded = (option.trial for option in found.options)
-    if not plain.bytes_sent or not plain.all_bytes_sent:
+def why_coding_does_not_pay(found: Findings) -> str:
+    """Name the first of the known obstacles that the measured requests show."""
+    inputs, activity, (today, caching, sharing, coding) = (
+        found.inputs,
+        found.activity,
+        found.options,
+    )
+    sent_bytes = sharing.figures.outcome.payload_bytes.sum()
+    if not sharing.figures.emulation.bytes_sent or not sent_bytes:
         return "the caches already serve every request"
-    uncacheable = min(1.0, uncacheable_bytes(inputs) / plain.all_bytes_sent)
+    uncacheable = min(1.0, found.logged.uncacheable / sent_bytes) if found.logged else 0.0
     if uncacheable > 0.5:
         return f"{uncacheable:.0%} of what the best plain scheme sends cannot be cached"
     if inputs.scenario.clients.count == 1:
         return "one client has no partners"
-    with_common_caches = [
-        each.trial.cost
-        for name, each in found.schemes.items()
-        if registry.traits(name).has_common_caches
-    ]
-    if plain.cost < _CLEARLY_LESS * min(with_common_caches) and lru.hit_ratio > 0:
+    is_coded = coding.figures.emulation.is_coded  # or else it has common caches of whole files
+    beats_common_caches = is_coded or sharing.cost < _CLEARLY_LESS * coding.cost
+    has_own_caches = not registry.traits(sharing.scheme.name).has_common_caches
+    if has_own_caches and beats_common_caches and today.figures.outcome.hits:
         return "tastes differ from cache to cache, and coded caches must all follow one popularity"
-    repeats = 1 - plain.cost / no_wait.cost
+    repeats = 1 - sharing.cost / caching.cost
     if repeats > 0.5:
         return _repeats(repeats)
     sizes = inputs.sizes.by_rank[1 : inputs.last_cacheable_rank + 1]
@@ -46,7 +47,7 @@ def why_coding_does_not_pay(inputs: Inputs, found: Findings, activity: Activity)
             f"a cache of {size_text(inputs.cache_bytes)} is smaller than every file (the smallest "
             f"has {size_text(smallest)})"
         )
-    unseen = min(1.0, _first_time_bytes(inputs) / plain.all_bytes_sent)
+    unseen = min(1.0, _first_time_bytes(inputs) / sent_bytes)
     if unseen > 0.5:
         return _unseen_content(unseen)
     if activity.others >= 1 and activity.from_other_caches < activity.others / 5:
@@ -65,17 +66,15 @@ def why_coding_does_not_pay(inputs: Inputs, found: Findings, activity: Activity)
         return f"there are too few partners ({_partners(inputs, activity)})"
     if not terms_of(inputs).is_ideal_link:
         return "a shared message goes at the pace of its slowest receiver, and must reach them all"
-    longer = (wait for wait in found.waits if wait.wait_s > window_s(inputs))
-    if any(gain(wait.coded, wait.plain, lru).is_clear for wait in longer):
-        return f"the wait is too short for enough partners ({_partners(inputs, activity)})"
     if unseen > 0.2:
         return _unseen_content(unseen)
     if repeats > 0.2:
         return _repeats(repeats)
-    if coded.is_coded:
+    if is_coded:
         return "the coded placement that won its pilot runs did not win on the measured requests"
+    hit_ratio = sharing.figures.outcome.hit_ratio
     return (
-        f"no coded placement beat whole files in pilot runs: {plain.hit_ratio:.0%} of the requests "
+        f"no coded placement beat whole files in pilot runs: {hit_ratio:.0%} of the requests "
         f"are hits already, and too few of the rest are partners ({_partners(inputs, activity)})"
     )
 
@@ -108,7 +107,7 @@ def _first_time_bytes(inputs: Inputs) -> int:
 
 
 def _mean_cacheable_bytes(inputs: Inputs) -> float:
-    """Of a request."""
+    """The mean size of the requests that a cache could serve."""
     if inputs.replay is None:
         return unit_bytes(inputs)
     files = inputs.replay.files[inputs.replay.files <= inputs.last_cacheable_rank]

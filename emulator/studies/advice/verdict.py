@@ -1,24 +1,20 @@
 """The advice in words."""
 
 from emulator.experiment.audited_run import terms_of
-from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import request_count, stretch_s, wait_limit_s, window_s
 from emulator.reporting.text.quantities import in_one_unit, rate_text, time_text
-from emulator.studies.advice.activity import Activity
-from emulator.studies.advice.findings import Findings
-from emulator.studies.advice.gains import Gain, gain
+from emulator.studies.advice.figures import Gain
+from emulator.studies.advice.findings import Findings, LinkNeed, Option, Step
 from emulator.studies.advice.judgement import (
     FEWEST_REQUESTS,
-    GOOD_ENOUGH,
     WORTH_A_WAIT,
     earns_its_wait,
     has_invented_clients,
     has_single_time_stamp,
     is_too_short,
     needs_clearly_less_link,
+    saves_much_more,
 )
-from emulator.studies.advice.link_needs import LinkNeed
-from emulator.studies.advice.options import Option, Step
 from emulator.studies.advice.reasons import why_coding_does_not_pay
 
 MOST_WORDS = 70
@@ -32,17 +28,16 @@ _ORDERS = {
 
 
 class Verdict:
-    """`text` has the sentences that matter most, as far as they fit. `explanation` has the rest."""
+    """Puts the findings into words: the first 70 as `text`, and the rest as `explanation`.
 
-    def __init__(
-        self, inputs: Inputs, found: Findings, advised: Option, activity: Activity
-    ) -> None:
-        self._stretch_s = stretch_s(inputs)
-        self._inputs = inputs.whole()
+    `text` depends on no side question, so that it can be shown before those are answered.
+    """
+
+    def __init__(self, found: Findings) -> None:
+        self._inputs = inputs = found.inputs
         self._found = found
         self._options = found.options
-        self._advised = advised
-        self._activity = activity
+        self._advised = advised = found.advised
         self._link_rate = terms_of(inputs).bits_per_second
         self.text = ""
         self.explanation: list[str] = []
@@ -52,14 +47,14 @@ class Verdict:
                 self.text = longer
             else:
                 self.explanation.append(sentence)
-        if not is_too_short(inputs) and not advised.trial.is_overloaded:
+        if not is_too_short(inputs) and not advised.figures.is_overloaded:
             more = [self._range_of_waits(), self._long_waits(), self._slow_clients()]
             self.explanation += filter(None, more)
 
     def _by_importance(self) -> list[str]:
         if is_too_short(self._inputs):
             return [self._doubt_about_ranges(), self._too_short()]
-        if self._advised.trial.is_overloaded:
+        if self._advised.figures.is_overloaded:
             return [self._doubt_about_ranges(), *self._overload()]
         return [
             self._doubt_about_ranges(),
@@ -72,11 +67,8 @@ class Verdict:
             self._on_coding(),
         ]
 
-    def _gain(self, option: Option, against: Option) -> Gain:
-        return gain(option.trial, against.trial, self._options.today.trial)
-
     def _saving(self, option: Option) -> str:
-        return f"{self._gain(option, self._options.today).share:z.0%}"
+        return f"{self._options.gain(option, self._options.today).share:z.0%}"
 
     def _doubt_about_ranges(self) -> str:
         share = self._inputs.log.unranged_share
@@ -102,7 +94,7 @@ class Verdict:
     def _overload(self) -> list[str]:
         choice = f"None needs clearly less than {self._advised.name}."
         # Without a client column, coding is not judged, even where it seems to fit.
-        which = "candidate" if self._options.coding.trial.is_overloaded else "plain candidate"
+        which = "candidate" if self._options.coding.figures.is_overloaded else "plain candidate"
         return [
             f"No {which} can carry this traffic on {rate_text(self._link_rate)}. {choice}",
             self._link(),
@@ -118,7 +110,7 @@ class Verdict:
         if advised.step is Step.TODAY:
             return f"{order}: no other option clearly saves enough to matter."
         reason = f"It takes {self._saving(advised)} less link time than today's LRU caches"
-        if today.trial.is_overloaded and not self._gain(advised, today).is_clear:
+        if today.figures.is_overloaded and not self._options.gain(advised, today).is_clear:
             reason = "It is the simplest that this link can carry"
         if advised.wait_s:
             reason += f", but requests wait up to {time_text(advised.wait_s)}"
@@ -147,33 +139,36 @@ class Verdict:
 
     def _without_a_wait(self) -> str:
         caching = self._options.caching
-        if not self._advised.wait_s or not self._gain(caching, self._options.today).is_clear:
+        if (
+            not self._advised.wait_s
+            or not self._options.gain(caching, self._options.today).is_clear
+        ):
             return ""
-        if caching.trial.is_overloaded:
+        if caching.figures.is_overloaded:
             return ""
-        saving, delay = self._saving(caching), time_text(caching.trial.latency_mean_s)
+        saving, delay = self._saving(caching), time_text(caching.figures.emulation.latency_mean_s)
         return f"Without a wait, better caching saves {saving}, at a mean delay of {delay}."
 
     def _on_caching(self) -> str:
         """Says why better caching is not advised, where it seems to save much more than LRU."""
         today, caching = self._options.today, self._options.caching
-        if self._advised.step is not Step.TODAY or not _saves_much_more(caching, today):
+        if self._advised.step is not Step.TODAY or not saves_much_more(caching, today):
             return ""
-        if caching.trial.is_overloaded:
+        if caching.figures.is_overloaded:
             return "Better caching would save more, but it overloads this link."
-        return f"What better caching saves is {_unclear(self._gain(caching, today))}."
+        return f"What better caching saves is {_unclear(self._options.gain(caching, today))}."
 
     def _on_sharing(self) -> str:
         """Says why sharing repeats is not advised, where it seems to add much to better caching."""
-        advised, (today, caching, sharing, _) = self._advised, self._options
-        if advised.merges_repeats or not _saves_much_more(sharing, caching):
+        advised, (_, caching, sharing, _) = self._advised, self._options
+        if advised.merges_repeats or not saves_much_more(sharing, caching):
             return ""
-        if sharing.trial.is_overloaded:
+        if sharing.figures.is_overloaded:
             return "Sharing repeats would save more, but it overloads this link."
-        added = self._gain(sharing, caching)
+        added = self._options.gain(sharing, caching)
         if not added.is_clear:
             return f"What sharing repeats adds is {_unclear(added)}."
-        if earns_its_wait(sharing, today):
+        if earns_its_wait(sharing, self._options):
             return ""
         return self._too_little_for_a_wait(sharing)
 
@@ -183,16 +178,17 @@ class Verdict:
             return ""
         if has_invented_clients(self._inputs):
             return "Coding cannot be judged without a client column (requests.client_column)."
-        added = self._gain(coding, sharing)
-        if added.is_clear and coding.trial.is_overloaded:
+        added = self._options.gain(coding, sharing)
+        if added.is_clear and coding.figures.is_overloaded:
             return "Coding would save more, but it overloads this link."
-        if added.is_clear and not _saves_much_more(coding, advised):
+        if added.is_clear and not saves_much_more(coding, advised):
             return f"Coding would save {self._saving(coding)}, too little more to be worth it."
-        if added.is_clear and not earns_its_wait(coding, self._options.today):
+        if added.is_clear and not earns_its_wait(coding, self._options):
             return self._too_little_for_a_wait(coding)
         if added.is_clear:
-            return f"Coding's lead over {advised.name} is {_unclear(self._gain(coding, advised))}."
-        reason = why_coding_does_not_pay(self._inputs, self._found, self._activity)
+            lead = self._options.gain(coding, advised)
+            return f"Coding's lead over {advised.name} is {_unclear(lead)}."
+        reason = why_coding_does_not_pay(self._found)
         if added.is_clear_loss:
             return f"Coding loses {-100 * added.share:.1f} points, because {reason}."
         if added.is_nothing:
@@ -207,12 +203,12 @@ class Verdict:
         )
 
     def _range_of_waits(self) -> str:
-        waits, lru = self._found.waits, self._options.today.trial
+        waits = self._found.side.waits
         if not waits or has_invented_clients(self._inputs):
             return ""
         texts = in_one_unit([wait.wait_s for wait in waits])
         pairs = zip(texts, waits, strict=True)
-        paying = [text for text, wait in pairs if gain(wait.coded, wait.plain, lru).is_clear]
+        paying = [text for text, wait in pairs if wait.gain_from_coding(self._options).is_clear]
         tried = f"the waits tried, from {texts[0]} to {texts[-1]}"
         if not paying:
             return f"At none of {tried}, does coding clearly beat sharing repeats."
@@ -222,37 +218,33 @@ class Verdict:
 
     def _long_waits(self) -> str:
         """Names the other waits that a sample is too short for. The user's own gets a warning."""
-        longer = [wait.wait_s for wait in self._found.waits if wait.wait_s > self._stretch_s]
-        if not longer or window_s(self._inputs) > self._stretch_s:
+        lasts_s = stretch_s(self._inputs)
+        longer = [wait.wait_s for wait in self._found.side.waits if wait.wait_s > lasts_s]
+        if not longer or window_s(self._inputs) > lasts_s:
             return ""
         return (
             f"From a wait of {time_text(longer[0])} on, the figures for coding are rough, and most "
             "likely understated: a stretch of the sample "
-            f"lasts only about {time_text(self._stretch_s)}."
+            f"lasts only about {time_text(lasts_s)}."
         )
 
     def _slow_clients(self) -> str:
-        slow = self._found.with_slow_clients
-        if slow is None or self._advised.step is not Step.CODING:
+        left = self._found.side.coding_with_slow_clients
+        if left is None:
             return ""
         who = "a tenth of the clients"
         if self._inputs.scenario.clients.count < 10:
             who += " (here, one)"
-        now = _points(self._gain(self._options.coding, self._options.sharing))
-        left = _points(gain(slow.coded, slow.plain, slow.lru))
+        now = _points(self._options.gain(self._options.coding, self._options.sharing))
         return (
             f"Coding adds {now} to the saving of sharing repeats. If {who} had a quarter of the "
-            f"rate, coding would add {left}."
+            f"rate, coding would add {_points(left)}."
         )
 
 
 def _rate(need: LinkNeed) -> str:
     at_most = "at most " if need.errs_high else ""
     return at_most + rate_text(need.bits_per_s)
-
-
-def _saves_much_more(option: Option, other: Option) -> bool:
-    return other.trial.cost > GOOD_ENOUGH * option.trial.cost
 
 
 def _listed(items: list[str]) -> str:

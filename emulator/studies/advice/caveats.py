@@ -1,13 +1,15 @@
-"""What the advice rests on, in words."""
+"""What stands beside a verdict: the warnings, and the assumptions that it rests on."""
 
 from emulator.experiment.audited_run import terms_of
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.traffic import is_lockstep, request_count
+from emulator.experiment.traffic import is_lockstep, note_on_short_stretches, request_count
 from emulator.reporting.text.quantities import size_text
-from emulator.studies.advice.lru_fill import LruFill
-from emulator.studies.advice.preparing import Prepared
+from emulator.studies.advice.findings import Findings
+from emulator.studies.advice.judgement import has_invented_clients
+from emulator.studies.advice.log_facts import LruFill
 from emulator.workload.request_log import SizeRule
 
+_CLOSE_HIT_RATIOS = 0.1
 _SIZE_RULES = {
     SizeRule.EXACT: "A request costs the bytes on its line. Responses of one id that differ in "
     "size are different contents (--size-rule).",
@@ -18,10 +20,52 @@ _SIZE_RULES = {
 }
 
 
-def assumptions(prepared: Prepared, fill: LruFill | None) -> list[str]:
-    inputs = prepared.inputs
+def about_the_log(inputs: Inputs) -> list[str]:
+    """The warnings that are known as soon as the log is read."""
+    warnings = list(inputs.log.warnings)
+    if has_invented_clients(inputs):
+        candidates = inputs.log.possible_clients
+        could_be = f" It could be {' or '.join(candidates)}." if candidates else ""
+        warnings.append(
+            "The log has no client column, so the figures of the coded schemes rest on partners "
+            "that may not exist. Give the column that names the user or the cache as "
+            'requests.client_column (--client-column), or accept the dealing by giving "none".'
+            + could_be
+        )
+    warnings += note_on_short_stretches(inputs)
+    return warnings
+
+
+def about_the_runs(found: Findings) -> list[str]:
+    """The warnings that the options' emulations bring."""
+    warnings, options, fill = [], found.options, found.lru_fill
+    if any(option.figures.emulation.was_cut_short for option in options):
+        warnings.append(
+            "Some runs were cut short, because more requests waited than requests.queue_limit or "
+            "memory allows. If you set that limit, raise it."
+        )
+    own = found.logged.hit_ratio if found.logged else None
+    emulated = options.today.figures.outcome.byte_hit_ratio
+    if own is not None and emulated is not None and abs(own - emulated) > _CLOSE_HIT_RATIOS:
+        warnings.append(
+            f"Your own cache served {own:.0%} of the bytes, and the emulated LRU serves "
+            f"{emulated:.0%}, so they are not alike: check --clients and --cache. Content that "
+            "expires also lowers a real cache's share."
+        )
+    has_saving = any(options.gain(option, options.today).is_clear for option in options)
+    if fill and fill.is_cold and has_saving:
+        warnings.append(
+            f"The LRU caches were only {fill.at_start:.0%} full when measuring began, and "
+            f"{fill.at_end:.0%} at the end. With a longer log they would hold more, and the "
+            "savings would shrink."
+        )
+    return warnings
+
+
+def assumptions(found: Findings) -> list[str]:
+    inputs = found.inputs
     return [
-        *_on_sampling(prepared),
+        *_on_sampling(inputs),
         "The link is a broadcast that every cache hears. Over unicast, coding and sharing repeats "
         "save nothing, and adaptive caches cannot fill from the misses of others.",
         f"Each message has {size_text(terms_of(inputs).header_bytes)} of header "
@@ -29,24 +73,21 @@ def assumptions(prepared: Prepared, fill: LruFill | None) -> list[str]:
         _on_clients(inputs),
         "Content never expires or changes.",
         *_on_sizes(inputs),
-        *_on_learning(inputs, fill),
+        *_on_learning(inputs, found.lru_fill),
         *_on_requests(inputs),
         "The server learns of every request, hits too, so adaptive caches follow all clients' "
         "tastes.",
     ]
 
 
-def _on_sampling(prepared: Prepared) -> list[str]:
-    measured, total = request_count(prepared.inputs), prepared.total_requests
-    if measured >= total:
+def _on_sampling(inputs: Inputs) -> list[str]:
+    if (sample := inputs.sample) is None:
         return []
-    sample = f"To save time, a sample is emulated: {measured:,} of {total:,} requests"
-    if prepared.inputs.sample is None:
-        return [f"{sample}."]
     return [
-        f"{sample}, in {len(prepared.inputs.sample.stretches)} stretches from all over them. The "
-        "caches follow every request, and the stretches show what the link carries for the bytes "
-        "that they lack. That is applied to all the requests, and the intervals include its error. "
+        f"To save time, a sample is emulated: {sample.lengths.sum():,} of "
+        f"{request_count(inputs):,} requests, in {len(sample.stretches)} stretches from all over "
+        "them. The caches follow every request, and the stretches show what the link carries for "
+        "the bytes that they lack. That is applied to all, and the intervals include its error. "
         "Stretches cannot show a long queue, so the p95 and the link needed are estimated, by a "
         "queue of all the requests. A real queue also brings more partners, so a slower "
         'link may do where the advice says "at most".'

@@ -1,6 +1,6 @@
 """A quick estimate of waits: a queue in order of deadlines, in which each request has a known cost.
 
-It guides the search for the link that is needed, and carries a sample over to a whole log.
+It gives the waits of an `Estimate`, and guides the search for the link that is needed.
 """
 
 from heapq import heappop, heappush
@@ -34,6 +34,7 @@ class Waits(NamedTuple):
     arrival_s: Floats
     wait_s: Floats  # until it is sent
     latency_s: Floats  # until its file is whole
+    bits: Floats  # that are sent for it
 
 
 class Jobs(NamedTuple):
@@ -45,7 +46,7 @@ class Jobs(NamedTuple):
     ready_s: Floats | None = None  # from when each may be sent, if some may before they are due
 
 
-class LinkWork:
+class LinkQueue:
     """All that some requests ask of the link. Only those that need it have a wait.
 
     `bits` is each request's link time, times the link's full rate. One that `is_held` waits for
@@ -66,7 +67,6 @@ class LinkWork:
         self._delay_s = delay_s
         self._needs_link = bits > 0
         self._needs_link[repeats.rows] = True
-        self.requests = len(bits)
         self.arrival_s = arrival_s[self._needs_link]
         self.bits = bits[self._needs_link]
         self.span_s = float(arrival_s[-1])  # until the last request, or its last segment, is wanted
@@ -101,12 +101,20 @@ class LinkWork:
             ready_s = np.where(self._is_held[request], due_s, self.arrival_s[request])
         self._jobs = _by_deadline(Jobs(due_s, self.bits[request] * shares, request, ready_s))
 
-    def waits_s(self, bits_per_second: float) -> Floats:
-        """How long each request waits until it is sent. In playback, its latest segment counts."""
+    def waits(self, bits_per_second: float) -> Waits:
+        """How long the requests wait on this link. In playback, the latest segment counts."""
         jobs = self._jobs
         if jobs.ready_s is None:
-            return self._of_requests(_queueing_s(jobs, bits_per_second))
-        return self._of_requests(_queueing_with_early_starts_s(jobs, jobs.ready_s, bits_per_second))
+            waits_s = self._of_requests(_queueing_s(jobs, bits_per_second))
+        else:
+            queueing_s = _queueing_with_early_starts_s(jobs, jobs.ready_s, bits_per_second)
+            waits_s = self._of_requests(queueing_s)
+        latencies_s = self._latencies_s(waits_s, bits_per_second)
+        of_misses = Waits(self.arrival_s, waits_s, latencies_s, self.bits)
+        of_hits = self._waiting_hits(waits_s, bits_per_second)
+        places = np.searchsorted(self.arrival_s, of_hits.arrival_s, side="right")
+        pairs = zip(of_misses, of_hits, strict=True)
+        return Waits(*(np.insert(misses, places, hits) for misses, hits in pairs))
 
     def _of_requests(self, queueing_s: Floats) -> Floats:
         """The wait of each request, from how long after its deadline each job starts."""
@@ -120,14 +128,6 @@ class LinkWork:
         waits_s[repeats] = np.maximum(0, waits_s[leaders] - later_by_s)
         return waits_s
 
-    def with_waiting_hits(self, waits_s: Floats, bits_per_second: float) -> Waits:
-        """These waits, and those of the hits whose copies are still on their way."""
-        of_misses = Waits(self.arrival_s, waits_s, self._latencies_s(waits_s, bits_per_second))
-        of_hits = self._waiting_hits(waits_s, bits_per_second)
-        places = np.searchsorted(self.arrival_s, of_hits.arrival_s, side="right")
-        pairs = zip(of_misses, of_hits, strict=True)
-        return Waits(*(np.insert(misses, places, hits) for misses, hits in pairs))
-
     def _latencies_s(self, waits_s: Floats, bits_per_second: float) -> Floats:
         sending_s = self.bits / bits_per_second
         sending_s[self._repeats.rows] = sending_s[self._repeats.leaders]
@@ -138,7 +138,8 @@ class LinkWork:
         is_waiting = done_s[self._hit_leaders] > self._hit_arrival_s
         leaders, arrival_s = self._hit_leaders[is_waiting], self._hit_arrival_s[is_waiting]
         start_s = self.arrival_s[leaders] + waits_s[leaders]
-        return Waits(arrival_s, np.maximum(0, start_s - arrival_s), done_s[leaders] - arrival_s)
+        waits_s = np.maximum(0, start_s - arrival_s)
+        return Waits(arrival_s, waits_s, done_s[leaders] - arrival_s, np.zeros(len(leaders)))
 
     def least_rate(self, limit_s: float) -> float:
         """The slowest link that carries the mean rate, and on which few wait longer than this.

@@ -1,0 +1,183 @@
+"""The figures of one scheme, and what one saves over another.
+
+There are two ways to get a figure. An `Emulation` is what the link carried in an audited run. An
+`Estimate`, from `experiment/estimate.py`, needs no link. `measure` joins them where a log is too
+long to emulate whole.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from emulator.arrays import Floats, Rows
+from emulator.audit.auditor import Prediction
+from emulator.experiment.audited_run import AuditedRun
+from emulator.experiment.by_deadline import ByDeadline, collect_garbage
+from emulator.experiment.estimate import lacking_of, queue_of
+from emulator.experiment.inputs import Inputs
+from emulator.experiment.link_queue import LinkQueue
+from emulator.experiment.traffic import wait_limit_s
+from emulator.records import Chunk
+from emulator.reporting.measuring.backlog import SHARE_IN_TIME, needs_link
+from emulator.reporting.measuring.ledger import Outcome
+from emulator.reporting.measuring.pairing import paired_saving
+from emulator.studies.advice.log_facts import periods_of
+
+_WORTH_HAVING = 0.005
+_NARROW = 0.02
+
+
+class Timing(NamedTuple):
+    """The figures that depend on how long the link's queue grows."""
+
+    latency_p95_s: float
+    wait_p95_s: float  # of the requests that need the link
+    link_use: list[float] | None = None  # in bit/s, for each period of a log
+
+
+class Emulation(NamedTuple):
+    """What the link carried for the requests that were emulated: all, or a sample."""
+
+    bytes_sent: int  # the payload
+    busy_s: float
+    latency_mean_s: float
+    timing: Timing
+    is_coded: bool  # some request found its file cached in part
+    was_cut_short: bool = False  # arrivals were stopped
+
+
+@dataclass(frozen=True)
+class Figures:
+    """A scheme on all the measured requests. After a sample, only `emulation` is no estimate."""
+
+    emulation: Emulation
+    outcome: Outcome  # its link time and hits, from which savings are found
+    timing: Timing
+    is_overloaded: bool
+    keeps_up: bool  # the link carried the mean rate, and started 95% of the misses in time
+    least_rate: float  # an estimate of the link that it needs, which guides the search for that
+
+
+def measure(deployment: ByDeadline) -> Figures:
+    """Emulate a scheme under the auditor. If that is of a sample, join it with the estimate."""
+    inputs, limit_s = deployment.inputs, wait_limit_s(deployment.inputs)
+    run, rounds, requests = _audited_run(deployment)
+    emulation = _emulation(inputs, run, rounds, requests)
+    timing, queue = emulation.timing, run.queue
+    if queue is None:
+        queue = _queue_as_emulated(
+            deployment, requests, emulation.busy_s * run.terms.bits_per_second
+        )
+    elif not emulation.was_cut_short:
+        timing = _estimated_timing(inputs, run)
+        if inputs.playback:  # the queue gives no start-up delays, but stretches hide an overload
+            at_least_s = timing.wait_p95_s if run.overload else 0.0
+            timing = timing._replace(latency_p95_s=max(emulation.timing.latency_p95_s, at_least_s))
+    is_overloaded, span_s = run.overload is not None, run.backlog.span_s
+    carries_mean_rate = not span_s or bool(run.outcome.busy_s.sum() <= span_s)
+    keeps_up = timing.wait_p95_s <= limit_s and carries_mean_rate and not is_overloaded
+    least_rate = queue.least_rate(limit_s)
+    return Figures(emulation, run.outcome, timing, is_overloaded, keeps_up, least_rate)
+
+
+def _audited_run(deployment: ByDeadline) -> tuple[AuditedRun, Rows, Rows]:
+    """Run it. Returns the run, its transmissions, and its requests in order of arrival."""
+    all_rounds: list[Rows] = []
+    all_requests: list[Rows] = []
+
+    def keep(chunk: Chunk, _: Prediction) -> None:
+        all_rounds.append(chunk.rounds)
+        all_requests.append(chunk.requests)
+
+    collect_garbage(deployment.inputs)
+    run = AuditedRun(deployment, replication=1, unit_bytes=1)
+    run.run(keep, observers=[], advance=lambda served: None)
+    requests = np.concatenate(all_requests)
+    return run, np.concatenate(all_rounds), requests.take(np.argsort(requests["number"]))
+
+
+def _emulation(inputs: Inputs, run: AuditedRun, rounds: Rows, requests: Rows) -> Emulation:
+    """Sum up the link's records. Each request of a sample counts for those that it stands for."""
+    weights = inputs.sample.weights[: len(requests)] if inputs.sample else None
+    latencies_s, cached = requests["ready_s"] - requests["arrival_s"], requests["cached_share"]
+    rows = needs_link(requests)
+    waits_s = requests["start_s"][rows] - requests["arrival_s"][rows]
+    wait_p95_s = _p95(waits_s, "inverted_cdf", None if weights is None else weights[rows])
+    periods = periods_of(inputs)
+    return Emulation(
+        bytes_sent=int(rounds["load_bytes"].sum()),
+        busy_s=float(rounds["busy_s"].sum()),
+        latency_mean_s=float(np.average(latencies_s, weights=weights)),
+        timing=Timing(
+            latency_p95_s=_p95(latencies_s, "linear", weights),
+            wait_p95_s=np.inf if run.users.were_stopped else wait_p95_s,
+            link_use=periods.rates_sent(rounds, run.terms.bits_per_second) if periods else None,
+        ),
+        is_coded=bool(((cached > 0) & (cached < 1)).any()),
+        was_cut_short=run.users.were_stopped,
+    )
+
+
+def _estimated_timing(inputs: Inputs, run: AuditedRun) -> Timing:
+    """The timing of the whole log, from the queue of its estimate."""
+    waits, periods = run.estimated_waits, periods_of(inputs)
+    hits = run.outcome.requests - len(waits.latency_s)
+    start_s = waits.arrival_s + waits.wait_s
+    return Timing(
+        latency_p95_s=_p95(np.append(waits.latency_s, np.zeros(hits)), "linear"),
+        wait_p95_s=_p95(waits.wait_s, "inverted_cdf"),
+        link_use=periods.rates_estimated(start_s, waits.bits) if periods else None,
+    )
+
+
+def _p95(
+    values: Floats, method: Literal["linear", "inverted_cdf"], weights: Floats | None = None
+) -> float:
+    if not len(values):
+        return 0.0
+    if weights is None:
+        return float(np.quantile(values, SHARE_IN_TIME, method=method))
+    return float(np.quantile(values, SHARE_IN_TIME, method="inverted_cdf", weights=weights))
+
+
+def _queue_as_emulated(deployment: ByDeadline, requests: Rows, link_bits: float) -> LinkQueue:
+    """The queue of these requests, if they share the link's work by the bytes that they lacked."""
+    files, arrival_s = requests["rank"], requests["arrival_s"]
+    lacking = lacking_of(deployment, files, requests["cached_share"], arrival_s)
+    bits = lacking.with_headers(deployment.inputs)
+    bits *= link_bits / (bits.sum() or 1)
+    return queue_of(deployment, files, requests["client"], arrival_s, lacking, bits)
+
+
+class Gain(NamedTuple):
+    """What one scheme saves over another, as a share of the link time of LRU."""
+
+    share: float
+    margin: float  # half the 95% interval of the paired difference
+
+    @property
+    def interval(self) -> list[float]:
+        return [self.share - self.margin, self.share + self.margin]
+
+    @property
+    def is_clear(self) -> bool:
+        return self.share > max(self.margin, _WORTH_HAVING)
+
+    @property
+    def is_clear_loss(self) -> bool:
+        return -self.share > max(self.margin, _NARROW)
+
+    @property
+    def is_nothing(self) -> bool:
+        """Whether the whole interval is close to 0."""
+        return not self.is_clear and self.margin <= _NARROW and self.share + self.margin <= _NARROW
+
+
+def gain(own: Outcome, against: Outcome, today: Outcome) -> Gain:
+    """Compare two outcomes slice by slice: a paired t-interval for a ratio."""
+    found = paired_saving([own], [against], [today], "busy_s", is_log=True)
+    if found is None:
+        return Gain(0.0, 0.0)
+    # Without an interval, nothing is clear.
+    return Gain(found.share, 1.0 if found.margin is None else found.margin)

@@ -1,0 +1,177 @@
+"""What the page says after its first screen: other waits, caches and clients, and all schemes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from emulator.delivery.deadline.tuning import Search
+from emulator.experiment.audited_run import terms_of
+from emulator.experiment.by_deadline import ByDeadline
+from emulator.experiment.estimate import Estimate
+from emulator.experiment.inputs import Inputs
+from emulator.experiment.link_queue import FASTEST_LINK
+from emulator.experiment.traffic import is_lockstep, mean_rate, request_count, window_s
+from emulator.schemes import registry
+from emulator.schemes.lru import LruMulticast
+from emulator.studies.advice import cache_sizes, choosing, findings
+from emulator.studies.advice.figures import Figures, Gain, gain, measure
+from emulator.studies.advice.findings import AtWait, LinkNeed, Option, SchemeRow, Step, TunedScheme
+from emulator.studies.advice.link_needed import ALLOWANCE, link_need, on_link
+from emulator.studies.workers import Batch, Workers
+from emulator.ties import cheapest
+
+_OTHER_WAITS = (0.25, 4, 16)  # times the user's own
+_GAPS_WITHOUT_A_WAIT = 4  # between requests. So many stand in for a wait of 0
+_LONG_LOG = 20_000  # requests. On fewer, even a scheme that is far behind is tried again
+_CAPACITY_REQUESTS = 2000
+_RUNS_WHILE_RISING = 2
+_MOST_CAPACITY_RUNS = 6
+
+
+def answer_side_questions(
+    inputs: Inputs, choice: choosing.Choice, advised: Option, workers: Workers[Inputs]
+) -> findings.SideAnswers:
+    today, _, sharing, coding = choice.options
+    rivals = _plain_rivals(inputs, choice)
+    known = {name: SchemeRow(figures, None) for name, figures in choice.coded.items()}
+    known |= choice.options.rows()
+    # Sharing repeats with LRU caches is listed only if it is the best way to share them.
+    listed = {*choice.costs_with_wait, *choosing.coded_names(inputs)} - {LruMulticast.name}
+    names = [name for name in inputs.scenario.schemes if name in listed or name in known]
+    with Batch(workers, "other waits, caches and schemes") as batch:
+        slow = None
+        if advised.step is Step.CODING and terms_of(inputs).is_ideal_link:
+            slow = batch.add(partial(_with_slow_clients, today.scheme, rivals, coding.scheme))
+        at_wait = partial(_at_wait, sharing, rivals, coding.scheme)
+        at_waits = [batch.add(partial(at_wait, wait_s)) for wait_s in _other_waits(inputs)]
+        of_coding = batch.add(partial(cache_sizes.coded_curve, coding, sharing))
+        rows = {
+            name: batch.add(partial(_scheme_row, choice.schemes[name], known.get(name)))
+            for name in reversed(names)
+        }
+        of_today = batch.add(partial(cache_sizes.plain_curve, today, None))
+        of_sharing = batch.add(partial(cache_sizes.plain_curve, sharing, coding.cost))
+
+    waits = [answer.result for answer in at_waits]
+    if waits:
+        own = AtWait(window_s(inputs), sharing.scheme.name, sharing.figures.outcome, coding.figures)
+        waits = sorted([*waits, own], key=lambda wait: wait.wait_s)
+    return findings.SideAnswers(
+        schemes={name: rows[name].result for name in names},
+        waits=waits,
+        coding_with_slow_clients=slow.result if slow else None,
+        cache_sizes=cache_sizes.joined(of_today.result, of_sharing.result, of_coding.result),
+        bytes_to_match_coding=of_sharing.result.size_to_match,
+    )
+
+
+def _plain_rivals(inputs: Inputs, choice: choosing.Choice) -> list[TunedScheme]:
+    """The plain schemes that could be the best at another wait, or with slow clients."""
+    most = np.inf
+    if request_count(inputs) > _LONG_LOG:
+        most = choice.options.sharing.cost + choosing.FAR_BEHIND * choice.options.today.cost
+    return [choice.schemes[name] for name, cost in choice.costs_with_wait.items() if cost <= most]
+
+
+def _other_waits(inputs: Inputs) -> list[float]:
+    """The other waits to try. The longest, which takes most work, comes first."""
+    if is_lockstep(inputs):
+        return []
+    own_s = window_s(inputs)
+    base_s = own_s if own_s else _GAPS_WITHOUT_A_WAIT / mean_rate(inputs)
+    return sorted({min(1e9, base_s * factor) for factor in _OTHER_WAITS} - {own_s}, reverse=True)
+
+
+def _at_wait(
+    sharing: Option, plain: Sequence[TunedScheme], coded: TunedScheme, wait_s: float, inputs: Inputs
+) -> AtWait:
+    """Emulate coding at this wait. Sharing repeats is estimated, unless it is a close call."""
+    waiting = inputs.changed({"requests.window": wait_s, "verify": "none"})
+    # A longer wait brings more partners, and so suits a placement that is made for more.
+    search = Search(narrowings=1, most=coded.tuning.together)
+    if wait_s > window_s(inputs):
+        search = Search(narrowings=1, least=coded.tuning.together)
+    coding = measure(coded.retuned(waiting, search))
+    cost, as_emulated = coding.outcome.cost, sharing.scheme.deployed(inputs)
+    if coding.keeps_up and choosing.agrees_with_estimate(as_emulated, sharing.figures):
+        outcomes = {each.name: Estimate(each.deployed(waiting)).outcome() for each in plain}
+        best = cheapest(outcomes, lambda name: outcomes[name].cost)
+        if abs(outcomes[best].cost - cost) > choosing.CLOSE_CALL * cost:
+            return AtWait(wait_s, best, outcomes[best], coding)
+    ranking = choosing.rank_plain(plain, waiting)
+    return AtWait(wait_s, ranking.best.name, ranking.figures.outcome, coding)
+
+
+def _with_slow_clients(
+    lru: TunedScheme, plain: Sequence[TunedScheme], coded: TunedScheme, inputs: Inputs
+) -> Gain:
+    """What coding would add if a tenth of the clients had a quarter of the rate."""
+    clients, rate = inputs.scenario.clients.count, terms_of(inputs).bits_per_second
+    slow = max(1, round(clients / 10))
+    shares = (f"{slow}/{clients}", f"{clients - slow}/{clients}")
+    classes = {"link.client_rates": (rate / 4, rate), "link.client_shares": shares}
+    inputs = inputs.changed(classes | {"link.loss": None, "verify": "none"})
+    today = measure(lru.deployed(inputs.with_merging(False))).outcome
+    ranking = choosing.rank_plain([each.for_other_caches() for each in plain], inputs)
+    coding = measure(coded.for_other_caches().retuned(inputs, Search(narrowings=1))).outcome
+    return gain(coding, cheapest([today, ranking.figures.outcome], lambda each: each.cost), today)
+
+
+def _scheme_row(scheme: TunedScheme, known: SchemeRow | None, inputs: Inputs) -> SchemeRow:
+    """Complete a scheme's row. A coded one that was too far behind to try gets a quick tuning."""
+    inputs = inputs.for_scheme(scheme.name).changed({"verify": "none"})
+    if known or registry.traits(scheme.name).is_plain:
+        deployment = scheme.deployed(inputs)
+    else:
+        deployment = scheme.retuned(inputs, Search(narrowings=0))
+    figures = known.figures if known else measure(deployment)
+    need = known.need if known and known.need else _rough_need(deployment, figures)
+    cost = figures.outcome.cost
+    return SchemeRow(figures, need, _capacity(deployment, cost) if cost else None)
+
+
+def _rough_need(deployment: ByDeadline, figures: Figures) -> LinkNeed | None:
+    """Estimate the link of a scheme that is no option, unless a long queue has flattered it."""
+    if is_lockstep(deployment.inputs):
+        return None
+    if not figures.keeps_up or not figures.outcome.cost:
+        return link_need(deployment, figures.least_rate)
+    rate = min(ALLOWANCE * figures.least_rate, terms_of(deployment.inputs).bits_per_second)
+    return LinkNeed(rate, None, errs_high=True)
+
+
+def _capacity(deployment: ByDeadline, cost: float) -> float:
+    """The most steady requests a second whose messages fit the link, if one now costs so much.
+
+    Heavier traffic shares more messages, so the first requests are run at the rate found, on a link
+    too fast to queue, until the rate is borne out.
+    """
+    inputs, rate = deployment.inputs, 1 / cost
+    if not inputs.scenario.requests.merge_repeats:
+        return rate
+    count = min(_CAPACITY_REQUESTS, request_count(inputs))
+    part = inputs.changed({"rounds": max(1, count // inputs.scenario.asking_clients)})
+    if log := inputs.replay:
+        part = inputs.replaying(replace(log.part(slice(count)), past=log.past))
+    # The part may be cheaper or dearer than the whole, even as it was logged.
+    cost_as_logged = measure(deployment.with_inputs(part)).outcome.cost
+    for run in range(_MOST_CAPACITY_RUNS if cost_as_logged else 0):
+        steady_cost = _steady_cost(deployment, part, rate) * cost / cost_as_logged
+        fitting = 1 / steady_cost if steady_cost else rate
+        # If this rate fits, so does the higher one, at which even more is shared.
+        if fitting >= 0.98 * rate and (fitting < 1.1 * rate or run >= _RUNS_WHILE_RISING):
+            return fitting
+        rate = fitting
+    return rate
+
+
+def _steady_cost(deployment: ByDeadline, inputs: Inputs, requests_per_s: float) -> float:
+    """The link time of a request, if so many come at random, and none has to queue."""
+    own_rate = terms_of(inputs).bits_per_second
+    fast_rate = min(FASTEST_LINK, 1000 * own_rate)
+    each = float(np.clip(requests_per_s / inputs.scenario.asking_clients, 1e-9, 1e9))
+    keys = {"requests.arrivals": "poisson", "requests.rate": each}
+    steady = deployment.with_inputs(on_link(inputs, fast_rate).changed(keys))
+    return measure(steady).outcome.cost * fast_rate / own_rate

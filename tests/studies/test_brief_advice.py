@@ -1,0 +1,109 @@
+"""The answer comes first, and estimates stand in for emulations only where they agree."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import emulator
+from emulator.delivery.deadline.tuning import Tuning
+from emulator.experiment.by_deadline import deploy_by_deadline
+from emulator.experiment.estimate import Estimate
+from emulator.studies.advice import advising, choosing
+from emulator.studies.advice.figures import measure
+from emulator.studies.advice.findings import TunedScheme
+from emulator.studies.advice.preparing import prepare
+from emulator.studies.advice.question import Question
+from tests.studies.test_advice_figures import advise, busy_log
+
+OPTIONS = {"clients": 4, "cache": 30, "link": "10 Mbit/s", "wait": 2}
+COMMAND = "advise log.csv --clients 4 --cache 30 --link 10Mbit/s --wait 2 --out out"
+SIDE_KEYS = ("waits", "cache_sizes", "plain_cache_bytes_to_match", "coding_with_slow_clients")
+LOG = busy_log() | {"bytes": 12_000}
+
+
+@pytest.fixture
+def log_file(short_pilots):
+    pd.DataFrame(LOG).to_csv("log.csv", index=False)
+
+
+@pytest.mark.parametrize("keys", [{}, {"requests.sample": 110}, {"link.loss": "2%"}])
+def test_the_brief_advice_has_the_answer_of_the_whole_and_no_side_question(tmp_path, keys):
+    whole, brief = (advise(tmp_path, LOG, keys, **OPTIONS, brief=each) for each in (False, True))
+    assert list(brief) == list(whole)
+    for key in whole.keys() - {*SIDE_KEYS, "schemes", "explanation"}:
+        assert brief[key] == whole[key]
+    assert not any(brief[key] for key in SIDE_KEYS)
+    assert all(whole[key] for key in SIDE_KEYS[:3])
+    assert whole.schemes[["needed_bits_per_s", "max_requests_per_s"]].notna().all(axis=None)
+    assert list(brief.figures) == ["saving", "link-use"]
+    assert not (tmp_path / "out" / "waiting.png").exists()
+
+
+def test_the_verdict_is_printed_first_and_ctrl_c_then_leaves_a_brief_report(
+    clcd, log_file, monkeypatch, capsys
+):
+    printed = []
+
+    def interrupted(*_):
+        printed.append(capsys.readouterr().out)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(advising, "answer_side_questions", interrupted)
+    result = clcd(COMMAND)
+    saved = json.loads(Path("out/advice.json").read_text())
+    assert (result.status, "The brief report is saved" in result.err) == (130, True)
+    assert saved["verdict"] in " ".join(printed[0].split())
+    assert "Your options" in printed[0]
+    assert saved == json.loads(clcd(f"{COMMAND} --brief --json").out)
+    assert emulator.run("out/scenario.toml").summary.index[0] == saved["recommended"]
+
+
+def test_an_interrupted_advice_keeps_the_data_frame_that_its_report_needs(
+    monkeypatch, short_pilots
+):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(advising, "answer_side_questions", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        emulator.advise(pd.DataFrame(LOG), **OPTIONS, out="out")
+    assert emulator.run("out/scenario.toml").summary["requests"].min() == 300
+
+
+@pytest.mark.parametrize("merges", [False, True])
+@pytest.mark.parametrize("name", ["lru", "uncoded", "uncoded-adaptive", "two-part"])
+def test_the_estimate_of_a_plain_scheme_is_that_of_its_emulation(log_file, name, merges):
+    inputs = prepare(Question([Path("log.csv")], OPTIONS, {}).scenario()).with_merging(merges)
+    deployment = deploy_by_deadline(name, inputs, Tuning(half_life=500, common_share=0.5))
+    estimated, emulated = Estimate(deployment).outcome(), measure(deployment).outcome
+    # One request in a hundred may find a cache otherwise, while a copy is on its way.
+    assert estimated.cost == pytest.approx(emulated.cost, rel=0.02)
+    if name == "uncoded" and not merges:
+        assert estimated.busy_s == pytest.approx(emulated.busy_s)
+
+
+@pytest.mark.parametrize(("error", "emulated"), [(1, ["uncoded"]), (1.05, ["uncoded", "lru"])])
+def test_a_scheme_far_behind_is_emulated_only_if_the_estimate_is_wrong(
+    log_file, monkeypatch, error, emulated
+):
+    inputs = prepare(Question([Path("log.csv")], OPTIONS, {}).scenario()).with_merging(False)
+    schemes = [TunedScheme.of(deploy_by_deadline(name, inputs)) for name in ("lru", "uncoded")]
+    names, busy_s = [], Estimate._busy_s
+    monkeypatch.setattr(Estimate, "_busy_s", lambda self: error * busy_s(self))
+    monkeypatch.setattr(choosing, "measure", lambda each: names.append(each.name) or measure(each))
+    assert choosing.rank_plain(schemes, inputs).best.name == "uncoded"
+    assert names == emulated
+
+
+def test_a_key_that_the_advice_sets_itself_brings_a_warning():
+    keys = {"requests.merge_repeats": False, "schemes": "clcd", "requests.warmup": 0, "seed": 2}
+    first, second = Question([Path("log.csv")], OPTIONS, keys).warnings()
+    assert "sets requests.merge_repeats itself" in first
+    assert "sets schemes itself" in second
+
+
+def test_a_cache_may_be_given_as_the_help_suggests(log_file):
+    as_said = Question([Path("log.csv")], OPTIONS | {"cache": "30 files"}, {})
+    assert prepare(as_said.scenario()).cache_bytes == 30 * 12_000
