@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from emulator.coding.schedule import Message, Schedule
     from emulator.delivery.scheme import Scheme, Setting
     from emulator.experiment.planning import Plan
+    from emulator.reporting.saved.advice import Advice
     from emulator.reporting.saved.report import Report
-    from emulator.studies.advice.result import Advice
     from emulator.studies.checking import Check
 
 __all__ = [
@@ -49,7 +49,7 @@ _HOMES = {
     **dict.fromkeys(["sweep", "sweep_figures"], "api"),
     **dict.fromkeys(["Message", "Schedule"], "coding.schedule"),
     **dict.fromkeys(["Scheme", "Setting"], "delivery.scheme"),
-    "Advice": "studies.advice.result",
+    "Advice": "reporting.saved.advice",
     "Check": "studies.checking",
     "Layout": "coding.layout",
     "Placement": "coding.placement",

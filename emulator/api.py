@@ -16,6 +16,7 @@ from emulator.errors import CheckFailed, InputError
 from emulator.experiment.planning import Plan
 from emulator.experiment.run import Run
 from emulator.readers.tables.delivery_array import array_of_rows
+from emulator.reporting.saved.advice import Advice
 from emulator.reporting.saved.report import Report
 from emulator.reporting.text.progress_bar import showing_progress_if_watched
 from emulator.scenario import files as scenario_files
@@ -25,7 +26,6 @@ from emulator.studies import checking
 from emulator.studies.advice import advising
 from emulator.studies.advice.frame_log import saved_as_log
 from emulator.studies.advice.question import Question
-from emulator.studies.advice.result import Advice
 from emulator.studies.checking import Check
 from emulator.studies.sweeps import sweep_files
 from emulator.studies.sweeps.grid import Study, Workforce

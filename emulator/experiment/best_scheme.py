@@ -9,10 +9,7 @@ from emulator.experiment.inputs import Inputs
 from emulator.schemes import registry
 from emulator.ties import least_load
 
-# Their means have closed forms, so they are quick to plan. With repeats apart, none can beat
-# `general-sharing`, which chooses among all their placements.
-_QUICK_RIVALS = ("uncoded", "centralized", "general-sharing")
-_QUICK_RIVALS_WITH_REPEATS = ("uncoded", "centralized", "conventional", "general-sharing")
+_QUICK_RIVALS = ("uncoded", "centralized", "conventional", "general-sharing")  # with closed forms
 _WORTH_A_NOTE = 0.01
 
 
@@ -43,11 +40,8 @@ def note_on_better_scheme(deployment: InRounds) -> list[str]:
     has_mean = inputs.replay is None and inputs.scenario.requests.demand is None
     if deployment.name != registry.PAPERS_SCHEME or not has_mean or inputs.arrivals != "rounds":
         return []
-    names = _QUICK_RIVALS_WITH_REPEATS if inputs.setting.merge_repeats else _QUICK_RIVALS
-    rivals, _ = _plan_each(names, inputs)
-    if not rivals:
-        return []
-    rival = least_load(rivals, _mean_load)
+    rivals, _ = _plan_each(_QUICK_RIVALS, inputs)
+    rival = least_load([deployment, *rivals], _mean_load)
     own_load, its_load = _mean_load(deployment), _mean_load(rival)
     if its_load >= (1 - _WORTH_A_NOTE) * own_load:
         return []
@@ -71,5 +65,5 @@ def _plan_each(names: Iterable[str], inputs: Inputs) -> tuple[list[InRounds], di
 
 def _mean_load(deployment: InRounds) -> float:
     """The mean from a formula or, where none gives it, from seeded demands."""
-    rate: float | None = deployment.theory()["planned_rate"]
-    return deployment.estimates()["sampled_rate"] if rate is None else rate
+    rate: float | None = deployment.theory["planned_rate"]
+    return deployment.estimates["sampled_rate"] if rate is None else rate

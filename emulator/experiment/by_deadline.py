@@ -110,6 +110,7 @@ class ByDeadline(Deployment):
         scheme = self.scheme
         return BoundsCheck(terms, scheme.cutting.types, unit_bytes, scheme.predicted_bytes)
 
+    @cached_property
     def theory(self) -> dict[str, Any]:
         """Caches that change are described as they start."""
         cached = self._starting_levels[self._starting_levels > 0]

@@ -1,6 +1,7 @@
 """One scheme, made ready for a scenario: what an emulation needs of it."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ class Deployment(ABC):
     def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
         """The formulas that the replication that was set up last must meet."""
 
+    @cached_property
     @abstractmethod
     def theory(self) -> dict[str, Any]:
         """Its placement and, where formulas give them, the rate and lower bound of a full round.
@@ -47,6 +49,7 @@ class Deployment(ABC):
         """Which requests would wait for one copy: those with equal keys. None for fixed caches."""
         return None
 
+    @cached_property
     def estimates(self) -> dict[str, Any]:
         """Stand-ins for a planned rate that no formula gives."""
         return {}

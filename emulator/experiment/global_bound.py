@@ -11,7 +11,6 @@ from emulator.errors import InputError
 from emulator.experiment.inputs import Inputs
 from emulator.scenario.model import Scenario
 from emulator.schemes import registry
-from emulator.theory import cut_set
 from emulator.theory.repeats import least_load_of_equals, mean_distinct
 from emulator.workload.popularity import Popularity
 
@@ -38,13 +37,6 @@ def global_bound(inputs: Inputs) -> float:
     if may_share_repeats(inputs.scenario):
         return _merged_bound(clients, cache_files, popularity)
     return _bound(clients, cache_files, popularity.weights)
-
-
-def cut_set_bound(inputs: Inputs) -> float:
-    """No scheme at all has a lower peak load, in files a round."""
-    setting = inputs.setting
-    clients = inputs.scenario.clients.count
-    return cut_set.cut_set_bound(clients, float(setting.cache_files), setting.files)
 
 
 def may_share_repeats(scenario: Scenario) -> bool:

@@ -101,15 +101,8 @@ class InRounds(Deployment):
         shares[is_in_last] = last.levels(files[is_in_last]) / last.clients
         return shares
 
-    def theory(self) -> dict[str, Any]:
-        return self._theory
-
-    def estimates(self) -> dict[str, Any]:
-        """For a curve where no formula gives the mean: a limit, or the mean of sampled rates."""
-        return self._estimates
-
     @cached_property
-    def _theory(self) -> dict[str, Any]:
+    def theory(self) -> dict[str, Any]:
         demand = self.inputs.scenario.requests.demand
         if demand is None:
             with progress.task(f"averaging the load of {self.name}"):
@@ -121,7 +114,8 @@ class InRounds(Deployment):
         return describe_placement(self.main) | figures
 
     @cached_property
-    def _estimates(self) -> dict[str, Any]:
+    def estimates(self) -> dict[str, Any]:
+        """For a curve where no formula gives the mean: a limit, or the mean of sampled rates."""
         if self.inputs.scenario.requests.demand is not None:
             return {}
         if self.name == Decentralized.name:
@@ -133,7 +127,7 @@ class InRounds(Deployment):
         inputs, setting = self.inputs, self.inputs.setting
         if self.name != Decentralized.name or inputs.replay or not is_lockstep(inputs):
             return []
-        if mean_load <= _FAR_ABOVE * self.estimates().get("limit_rate", math.inf):
+        if mean_load <= _FAR_ABOVE * self.estimates.get("limit_rate", math.inf):
             return []
         sets, most = 2**setting.clients, MAX_RANGES // setting.clients
         remedy = "Code in smaller groups, with clients.group_size."

@@ -15,7 +15,7 @@ from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.delivery.scheme import Scheme
 from emulator.errors import InputError
 from emulator.experiment.best_scheme import deploy_in_rounds, note_on_better_scheme, note_on_winner
-from emulator.experiment.global_bound import cut_set_bound, global_bound
+from emulator.experiment.global_bound import global_bound
 from emulator.experiment.in_rounds import describe_placement
 from emulator.experiment.inputs import Inputs, check_demand, read_inputs
 from emulator.experiment.mean_loads import SAMPLED_DEMANDS, limit
@@ -27,6 +27,7 @@ from emulator.scenario.validation import validate
 from emulator.schemes import registry
 from emulator.schemes.plugins import Guarded
 from emulator.schemes.registry import PAPERS_SCHEME
+from emulator.theory.cut_set import cut_set_bound
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,7 +77,7 @@ class Plan:
 
         Where repeats are merged, it may be an estimate. `rate_ci95` is then its interval.
         """
-        rate: float | None = self._theory["planned_rate"]
+        rate: float | None = self._deployment.theory["planned_rate"]
         return self._estimate.get("sampled_rate", rate)
 
     @property
@@ -86,7 +87,7 @@ class Plan:
     @property
     def lower_bound(self) -> float | None:
         """What any code needs on this placement, on average."""
-        bound: float | None = self._theory["lower_bound"]
+        bound: float | None = self._deployment.theory["lower_bound"]
         return bound
 
     @property
@@ -102,7 +103,8 @@ class Plan:
     @property
     def cut_set_bound(self) -> float:
         """No scheme at all has a lower peak load."""
-        return cut_set_bound(self._deployment.inputs)
+        clients = self._deployment.inputs.scenario.clients.count
+        return cut_set_bound(clients, float(self._setting.cache_files), self.files)
 
     @property
     def limit_rate(self) -> float | None:
@@ -149,13 +151,9 @@ class Plan:
         return figure
 
     @property
-    def _theory(self) -> dict[str, Any]:
-        return self._deployment.theory()
-
-    @property
     def _estimate(self) -> dict[str, Any]:
-        lacks_formula = self._setting.merge_repeats and self._theory["planned_rate"] is None
-        return self._deployment.estimates() if lacks_formula else {}
+        has_formula = self._deployment.theory["planned_rate"] is not None
+        return {} if has_formula or not self._setting.merge_repeats else self._deployment.estimates
 
     @cached_property
     def _scheduler(self) -> Scheduler:

@@ -56,7 +56,7 @@ class Run:
         self.inputs = inputs = read_inputs(scenario, emulated, needs_one_size)
         self.global_bound = global_bound(inputs) if scenario.global_bound else None
         self.deployments = lineup.deploy(choices, inputs)
-        self.theory = {deployment.name: deployment.theory() for deployment in self.deployments}
+        self.theory = {deployment.name: deployment.theory for deployment in self.deployments}
         if len(self.theory) < len(choices):
             raise InputError("Two schemes have the same name. Give each class its own `name`.")
         self.notes = self._notes()

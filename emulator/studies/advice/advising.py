@@ -19,7 +19,7 @@ from emulator.studies.advice.choosing import Choice, choose_options
 from emulator.studies.advice.content import Content, content_of, plain_notes
 from emulator.studies.advice.findings import Findings, SideAnswers
 from emulator.studies.advice.judgement import advised_option
-from emulator.studies.advice.log_facts import activity_of, logged_bytes, lru_fill
+from emulator.studies.advice.log_facts import activity_of, logged_bytes
 from emulator.studies.advice.preparing import prepare
 from emulator.studies.advice.side_questions import answer_side_questions
 from emulator.studies.workers import Workers
@@ -78,7 +78,7 @@ def _judged(inputs: Inputs, choice: Choice, warnings: list[str]) -> Findings:
         side=SideAnswers(choice.options.rows()),
         activity=activity_of(inputs, cache_types(inputs)),
         logged=logged_bytes(inputs, inputs.replay),
-        lru_fill=lru_fill(inputs),
+        lru_fill=choice.lru_fill,
         warnings=warnings,
         notes=[*inputs.notes, *(note for each in choice.schemes.values() for note in each.notes)],
     )

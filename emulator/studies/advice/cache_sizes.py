@@ -9,7 +9,7 @@ from typing import NamedTuple
 from emulator.delivery.deadline.tuning import History, is_one_in, thinning
 from emulator.errors import InputError
 from emulator.experiment.audited_run import terms_of
-from emulator.experiment.by_deadline import ByDeadline, deploy_by_deadline
+from emulator.experiment.by_deadline import ByDeadline, collect_garbage, deploy_by_deadline
 from emulator.experiment.estimate import Estimate, lacking_of
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import logged_seconds, request_count
@@ -91,6 +91,7 @@ def _size_to_match(
 
 def _cost(own: ByDeadline, correction: float | None, cache_bytes: int) -> float:
     inputs = own.inputs.with_cache(cache_bytes)
+    collect_garbage(inputs)
     # On a long log, tuning again would take longer than all the rest.
     if registry.traits(own.name).follows_popularity and inputs.sample is None:
         other = deploy_by_deadline(own.name, inputs)
@@ -98,7 +99,7 @@ def _cost(own: ByDeadline, correction: float | None, cache_bytes: int) -> float:
         other = deploy_by_deadline(own.name, inputs, own.tuning)
     if correction is None:
         return measure(other).outcome.cost
-    return correction * _estimate(other, _one_file_in(own))
+    return correction * _estimate(other, own)
 
 
 def _correction_of_estimates(own: ByDeadline, cost: float) -> float | None:
@@ -109,27 +110,20 @@ def _correction_of_estimates(own: ByDeadline, cost: float) -> float | None:
         is_inexact and request_count(own.inputs) < _FEWEST_ESTIMATED
     ):
         return None
-    estimate = _estimate(own, _one_file_in(own))
+    estimate = _estimate(own, own)
     return cost / estimate if estimate and abs(cost / estimate - 1) <= _MOST_ERROR else None
 
 
-def _estimate(deployment: ByDeadline, one_in: int) -> float:
-    """The link time of a request, from what the requests for one file in so many lack."""
-    inputs, log = deployment.inputs, deployment.inputs.replay
-    seconds = logged_seconds(inputs)
-    if one_in == 1 or log is None or seconds is None:
+def _estimate(deployment: ByDeadline, own: ByDeadline) -> float:
+    """The link time of a request. Adaptive caches are slow to follow, so their log is thinned."""
+    inputs, log, seconds = own.inputs, own.inputs.replay, logged_seconds(own.inputs)
+    files_held = float(inputs.cache_bytes / inputs.sizes.typical) / 2  # smaller ones are tried too
+    one_in = thinning(request_count(inputs), files_held)
+    is_thinned = one_in > 1 and registry.traits(own.name).follows_popularity
+    if not is_thinned or log is None or seconds is None:
         return Estimate(deployment).outcome().cost
     history = History(deployment.past, log.files, log.clients)
     files, cached = deployment.scheme.follow(history, deployment.tuning, one_in)
     lacking = lacking_of(deployment, files, cached, seconds[is_one_in(one_in, log.files)])
     link_bits = 8 * one_in * lacking.with_headers(inputs).sum()
     return float(link_bits / terms_of(inputs).bits_per_second / len(log.files))
-
-
-def _one_file_in(own: ByDeadline) -> int:
-    """Thin a long log for caches that follow popularity, which are slow to simulate."""
-    inputs = own.inputs
-    if not registry.traits(own.name).follows_popularity:
-        return 1
-    files_held = float(inputs.cache_bytes / inputs.sizes.typical)
-    return thinning(request_count(inputs), files_held / 2)  # smaller caches are tried too

@@ -22,6 +22,7 @@ from emulator.schemes.uncoded_adaptive import UncodedAdaptive
 from emulator.studies.advice.figures import Figures, measure
 from emulator.studies.advice.findings import LinkNeed, Option, Options, Step, TunedScheme
 from emulator.studies.advice.link_needed import coded_link_need, link_need, on_link
+from emulator.studies.advice.log_facts import LruFill, lru_fill
 from emulator.studies.workers import Batch, Workers
 from emulator.ties import cheapest
 
@@ -47,12 +48,14 @@ class Choice(NamedTuple):
     schemes: dict[str, TunedScheme]  # all of them. A coded one that was not tried is untuned
     costs_with_wait: dict[str, float]  # of the plain ones
     coded: dict[str, Figures]  # of those that were not too far behind to be tried
+    lru_fill: LruFill | None
 
 
 def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
     with Batch(workers, "tuning the caches") as batch:
         firsts = [UncodedAdaptive.name, Lru.name, *map(_twin, coded_names(inputs))]
         answers = {name: batch.add(partial(_tune_plain, name)) for name in dict.fromkeys(firsts)}
+        fill = batch.add(lru_fill)
     plain = {name: answer.result[0] for name, answer in answers.items()}
     rivals = _coded_rivals(inputs, {name: answer.result[1] for name, answer in answers.items()})
 
@@ -69,17 +72,17 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
     schemes |= untuned | {each.result[0].name: each.result[0] for each in tried}
     coded = {each.result[0].name: each.result[1] for each in tried}
     best = _cheapest({name: coded[name] for name in coded_names(inputs) if name in coded})
-    figures = coded[best]
+    scheme, figures, estimate = schemes[best], coded[best], coded[best].least_rate
 
     need = early_need.result if early_need and best == rivals[0] else None
     # Its placement may do on the user's link, though the one that can be advised does not.
     misleads = need and need.bits_per_s <= terms_of(inputs).bits_per_second and not figures.keeps_up
     if (need is None or misleads) and not is_lockstep(inputs):
         with Batch(workers, "finding the link for coding") as batch:
-            late_need = batch.add(partial(_late_need, schemes[best], figures.least_rate))
+            late_need = batch.add(lambda own: coded_link_need(scheme.deployed(own), estimate))
         need = late_need.result
-    coding = Option(Step.CODING, schemes[best], window_s(inputs), figures, need)
-    return Choice(Options(*options, coding), schemes, costs, coded)
+    coding = Option(Step.CODING, scheme, window_s(inputs), figures, need)
+    return Choice(Options(*options, coding), schemes, costs, coded, fill.result)
 
 
 def coded_names(inputs: Inputs) -> list[str]:
@@ -155,10 +158,6 @@ def _early_need(name: str, twin: TunedScheme, inputs: Inputs) -> LinkNeed | None
     rate, scheme = _USUAL_CODED_SHARE * plain_rate, twin.as_scheme(name)
     roughly_tuned = scheme.retuned(on_link(inputs, max(1.0, rate)), Search(narrowings=0))
     return coded_link_need(roughly_tuned, rate)
-
-
-def _late_need(scheme: TunedScheme, estimate: float, inputs: Inputs) -> LinkNeed | None:
-    return coded_link_need(scheme.deployed(inputs), estimate)
 
 
 def _plain_options(

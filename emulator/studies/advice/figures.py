@@ -146,7 +146,7 @@ def _queue_as_emulated(deployment: ByDeadline, requests: Rows, link_bits: float)
     files, arrival_s = requests["rank"], requests["arrival_s"]
     lacking = lacking_of(deployment, files, requests["cached_share"], arrival_s)
     bits = lacking.with_headers(deployment.inputs)
-    bits *= link_bits / (bits.sum() or 1)
+    bits *= link_bits / max(1, bits.sum())
     return queue_of(deployment, files, requests["client"], arrival_s, lacking, bits)
 
 

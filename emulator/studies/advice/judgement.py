@@ -13,9 +13,12 @@ _CLEARLY_LESS_LINK = 0.9
 
 
 def advised_option(inputs: Inputs, options: Options) -> Option:
+    """Pick the first option that the link can carry, and than which no other is much better."""
     if is_too_short(inputs):
         return options.today
-    judged = judged_options(inputs, options)
+    judged = list(options)
+    if has_invented_clients(inputs):
+        judged.pop()  # coding
     carried = [option for option in judged if not option.figures.is_overloaded]
     if not carried:
         return _least_demanding(judged)
@@ -34,12 +37,6 @@ def earns_its_wait(option: Option, options: Options) -> bool:
     """
     least_saving, _ = options.gain(option, options.today).interval
     return not option.merges_repeats or least_saving > WORTH_A_WAIT
-
-
-def judged_options(inputs: Inputs, options: Options) -> list[Option]:
-    if has_invented_clients(inputs):
-        return [options.today, options.caching, options.sharing]
-    return list(options)
 
 
 def needs_clearly_less_link(option: Option, other: Option) -> bool:

@@ -68,9 +68,10 @@ def coded_link_need(searched: ByDeadline, estimate: float) -> LinkNeed | None:
     """The same for a coded scheme, whose best placement depends on how busy the link is.
 
     The link for this placement is raised until the one that `clcd run` tunes on it keeps up too.
+    A link that errs high has room for that already.
     """
     need, scheme, inputs = link_need(searched, estimate), TunedScheme.of(searched), searched.inputs
-    if need is None or not need.bits_per_s:
+    if need is None or not need.bits_per_s or need.errs_high:
         return need
     rate, step = need.bits_per_s, _SMALL_STEP
     while rate <= FASTEST_LINK:

@@ -38,7 +38,6 @@ class Verdict:
         self._found = found
         self._options = found.options
         self._advised = advised = found.advised
-        self._link_rate = terms_of(inputs).bits_per_second
         self.text = ""
         self.explanation: list[str] = []
         for sentence in filter(None, self._by_importance()):
@@ -95,8 +94,9 @@ class Verdict:
         choice = f"None needs clearly less than {self._advised.name}."
         # Without a client column, coding is not judged, even where it seems to fit.
         which = "candidate" if self._options.coding.figures.is_overloaded else "plain candidate"
+        link = rate_text(terms_of(self._inputs).bits_per_second)
         return [
-            f"No {which} can carry this traffic on {rate_text(self._link_rate)}. {choice}",
+            f"No {which} can carry this traffic on {link}. {choice}",
             self._link(),
             "Run this again with such a --link before you trust the savings.",
             "A long queue merges repeats that a link that keeps up would not.",

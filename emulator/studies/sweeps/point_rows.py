@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from emulator.delivery.scheme import Scheme
 from emulator.errors import CheckFailed, InputError
 from emulator.experiment.deployment import Deployment
-from emulator.experiment.global_bound import cut_set_bound, global_bound
+from emulator.experiment.global_bound import global_bound
 from emulator.experiment.in_rounds import InRounds
 from emulator.experiment.inputs import read_inputs
 from emulator.experiment.lineup import Choice
@@ -20,6 +20,7 @@ from emulator.reporting.measuring.savings import add_predicted_savings, baseline
 from emulator.reporting.saved.tables import Sink
 from emulator.scenario.model import Scenario, with_keys
 from emulator.schemes import registry
+from emulator.theory.cut_set import cut_set_bound
 
 FULL_ROUNDS = (
     "These predictions assume full rounds of steady popularity, in which every client asks at "
@@ -42,7 +43,9 @@ def failure_of(error: Exception, scheme: str | None = None) -> Failure:
 
 def bound_of(scenario: Scenario) -> dict[str, Any]:
     inputs = read_inputs(scenario)
-    bounds = {"global_lower_bound": global_bound(inputs), "cut_set_bound": cut_set_bound(inputs)}
+    setting = inputs.setting
+    cut_set = cut_set_bound(scenario.clients.count, float(setting.cache_files), setting.files)
+    bounds = {"global_lower_bound": global_bound(inputs), "cut_set_bound": cut_set}
     return {"run": {}, "schemes": {}, "notes": [], "bounds": bounds}
 
 
@@ -110,7 +113,7 @@ def _result(scenario: Scenario, is_emulated: bool, choices: list[Choice]) -> dic
     if not is_emulated or (run.inputs.replay is None and is_lockstep(run.inputs)):
         for deployment in run.deployments:
             if run.theory[deployment.name]["planned_rate"] is None:
-                content["schemes"][deployment.name] |= deployment.estimates()
+                content["schemes"][deployment.name] |= deployment.estimates
     if not is_emulated:
         add_predicted_savings(content["schemes"], scenario.asking_clients)
         if not is_lockstep(run.inputs) or run.inputs.replay is not None:
