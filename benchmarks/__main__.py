@@ -6,6 +6,7 @@ from benchmarks import commands, logs, lru, network, planning, scale, stream
 
 BENCHMARKS = {
     "waits": commands.waits,
+    "turns": commands.against_earlier_commits,
     "round": network.round_cost,
     "csv": network.saved_round_cost,
     "stream": stream.request_cost,

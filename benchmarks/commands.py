@@ -20,6 +20,7 @@ from emulator.workload.popularity import Popularity
 _ROOT = Path(__file__).parents[1]
 _MOVIES = _ROOT.parent / "shared" / "data" / "movietweetings-100k.dat.gz"
 _POLL_SECONDS = 0.05
+_TURNS = 3
 _LONG_LINES = 1_200_000
 _LINES_A_DAY = 85_000
 
@@ -29,10 +30,10 @@ class Cost(NamedTuple):
     megabytes: float  # of the command and its workers at one time. What they share counts in each
 
 
-def _cost(*words: str) -> Cost:
+def _cost(*words: str, root: Path = _ROOT) -> Cost:
     peak = 0
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, _ROOT / "cli.py", *words, "--out", out]
+        command = [sys.executable, root / "cli.py", *words, "--out", out]
         start = time.perf_counter()
         process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while process.poll() is None:
@@ -45,9 +46,13 @@ def _cost(*words: str) -> Cost:
     return Cost(elapsed, peak / 1e6)
 
 
-def _advise(log: object, cache: str, link: str, wait: str) -> Cost:
+def _advice_words(log: object, cache: str, link: str, wait: str) -> list[str]:
     facts = ["--clients", "7", "--cache", cache, "--link", link, "--wait", wait]
-    return _cost("advise", str(log), *facts, "--jobs", "2")
+    return ["advise", str(log), *facts, "--jobs", "2"]
+
+
+def _advise(log: object, cache: str, link: str, wait: str) -> Cost:
+    return _cost(*_advice_words(log, cache, link, wait))
 
 
 def waits() -> Iterator[Result]:
@@ -86,3 +91,40 @@ def long_logs() -> Iterator[Result]:
     measured = f"{ratio:.1f} times the time ({long.seconds:.0f} s), {long.megabytes:.0f} MB in all"
     is_met = ratio <= 5 and long.megabytes < 2000
     yield Result("advise, ten times the lines", measured, "≤ 5 and < 2000 MB", is_met)
+
+
+def _checked_out(commit: str, folder: str) -> Path:
+    root = Path(folder, commit)
+    subprocess.run(["git", "clone", "-q", _ROOT, root], check=True)
+    subprocess.run(["git", "-C", root, "checkout", "-q", commit], check=True)
+    subprocess.run([sys.executable, "-m", "compileall", "-q", root / "emulator"], check=True)
+    return root
+
+
+def _in_turns(earlier: Path, words: list[str], targets: dict[str, float]) -> Iterator[Result]:
+    """Compare the command with the earlier one, once for each further flag in `targets`."""
+    ratios: dict[str, list[np.ndarray]] = {flag: [] for flag in targets}
+    for _ in range(_TURNS):
+        before = _cost(*words, root=earlier)
+        for flag in targets:
+            ratios[flag].append(np.divide(_cost(*words, *flag.split()), before))
+    for flag, target in targets.items():
+        time_ratio, memory_ratio = np.median(ratios[flag], axis=0)
+        work = f"{words[0]} {Path(words[1]).name} {flag}, against {earlier.name}"
+        measured = f"{time_ratio:.2f} of the time, {memory_ratio:.2f} of the memory"
+        yield Result(work, measured, f"≤ {target} of the time", time_ratio <= target)
+
+
+def against_earlier_commits() -> Iterator[Result]:
+    with tempfile.TemporaryDirectory() as scratch:
+        earlier = _checked_out("f179367", scratch)
+        for name in ("example1", "zipf"):
+            yield from _in_turns(earlier, ["run", name], {"": 1.05})
+        long = Path(scratch, "long.csv")
+        long.write_bytes(to_csv(_long_log(_LONG_LINES)))
+        logs = [("sample-log", "20%", "20 Mbit/s", "10s"), (long, "5000", "100 Mbit/s", "10s")]
+        if _MOVIES.exists():
+            logs.insert(1, (_MOVIES, "5%", "100 Mbit/s", "6h"))
+        earlier = _checked_out("4d0c1c2", scratch)
+        for log in logs:
+            yield from _in_turns(earlier, _advice_words(*log), {"--brief": 0.45, "": 0.85})

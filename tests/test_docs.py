@@ -8,7 +8,7 @@ from emulator.scenario.model import KEYS
 from emulator.schemes.registry import BUILT_IN, BY_DEADLINE
 from tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "benchmarks" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def page(name):

@@ -119,7 +119,7 @@ class Inputs:
         past = self.replay.past and replace(self.replay.past, **bare)
         return replace(
             self,
-            ids=None,
+            ids=(),
             setting=replace(self.setting, popularity=popularity),
             replay=replace(self.replay, past=past, **bare),
         )

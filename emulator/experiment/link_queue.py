@@ -112,6 +112,8 @@ class LinkQueue:
         latencies_s = self._latencies_s(waits_s, bits_per_second)
         of_misses = Waits(self.arrival_s, waits_s, latencies_s, self.bits)
         of_hits = self._waiting_hits(waits_s, bits_per_second)
+        if not len(of_hits.wait_s):
+            return of_misses
         places = np.searchsorted(self.arrival_s, of_hits.arrival_s, side="right")
         pairs = zip(of_misses, of_hits, strict=True)
         return Waits(*(np.insert(misses, places, hits) for misses, hits in pairs))
@@ -164,7 +166,7 @@ def hits_and_their_misses(keys: Ints, is_hit: Bools, is_sent: Bools) -> Repeats:
 
     To save memory, it looks back over only one block of requests, or a little more.
     """
-    found = [NO_REPEATS]
+    found = []
     earlier_misses = np.zeros(0, np.int64)
     for block in blocks(len(keys)):
         own = block.start + np.flatnonzero(is_hit[block] | is_sent[block])
@@ -173,9 +175,9 @@ def hits_and_their_misses(keys: Ints, is_hit: Bools, is_sent: Bools) -> Repeats:
         latest = rows[np.maximum.accumulate(np.where(is_sent[rows], np.arange(len(rows)), 0))]
         is_led = is_hit[rows] & is_sent[latest] & (keys[latest] == keys[rows])
         order = np.argsort(rows[is_led])
-        found.append(Repeats(rows[is_led][order], latest[is_led][order]))
+        found.append(np.array([rows[is_led], latest[is_led]], np.int32)[:, order])
         earlier_misses = own[is_sent[own]]
-    return Repeats(*map(np.concatenate, zip(*found, strict=True)))
+    return Repeats(*np.concatenate(found, axis=1))
 
 
 def _by_deadline(jobs: Jobs) -> Jobs:

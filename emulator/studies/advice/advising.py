@@ -46,7 +46,7 @@ def advise(
     if out is not None:
         with staged(out, _FILES):  # a folder that cannot take the report is refused at once
             pass
-    inputs = prepare(scenario)
+    inputs = prepare(scenario).without_ids()
     warnings = [*warnings, *caveats.about_the_log(inputs)]
     for note in [*plain_notes(inputs.notes), *(f"Warning: {warning}" for warning in warnings)]:
         progress.tell(note)
@@ -54,7 +54,7 @@ def advise(
         processes = 0
     brief = None
     try:
-        with Workers(processes, inputs.without_ids()) as workers:
+        with Workers(processes, inputs) as workers:
             choice = choose_options(inputs, workers)
             found = brief = _judged(inputs, choice, warnings)
             show_answer(content_of(brief))
