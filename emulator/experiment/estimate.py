@@ -1,4 +1,4 @@
-"""What a scheme takes for a whole log, without emulating it.
+"""What a scheme takes for a whole log, without emulating all of it.
 
 The caches follow every request without a link, so it is known what each one lacks. Those bytes are
 priced in payload and in link time, and a queue then gives the waits.
@@ -18,7 +18,7 @@ from emulator.experiment.traffic import logged_seconds, window_s
 from emulator.reporting.measuring.ledger import Outcome, slice_starts
 from emulator.scenario import units
 
-KINDS = _WHOLE, _CODED = 0, 1  # how a request is served
+KINDS = _WHOLE, _CODED = 0, 1  # a request finds none of its file cached, or some
 
 
 class Lacking(NamedTuple):

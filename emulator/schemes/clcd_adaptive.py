@@ -15,7 +15,7 @@ class ClcdAdaptive(UncodedAdaptive):
     name = "clcd-adaptive"
     traits = Traits(
         Look("#AA3377", "D", (0, (4, 3))),
-        meaning="As clcd-stream, with caches that follow popularity.",
+        meaning="Coding across time and clients, with caches that follow popularity.",
         is_extension=True,
         follows_popularity=True,
         plain_twin=UncodedAdaptive.name,

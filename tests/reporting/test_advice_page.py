@@ -113,7 +113,7 @@ def rows_of(table):
 def test_the_table_of_options():
     table = advice_tables.options_table(ADVICE)
     assert rows_of(table) == [
-        "option | saving | mean delay | p95 delay | link needed | p95 on that",
+        "option | saving | mean delay | p95 delay | link needed | p95 on that link",
         "Today's LRU | 0.0% | 10 s | OVERLOADED | 900 kbit/s | 11 s",
         "Better caching | 10.0% | 0.2 s | 0.8 s | 700 kbit/s | 12 s",
         "Sharing repeats | 30.0% | 1.5 s | 6 s | any | 13 s",

@@ -107,3 +107,10 @@ def test_a_key_that_the_advice_sets_itself_brings_a_warning():
 def test_a_cache_may_be_given_as_the_help_suggests(log_file):
     as_said = Question([Path("log.csv")], OPTIONS | {"cache": "30 files"}, {})
     assert prepare(as_said.scenario()).cache_bytes == 30 * 12_000
+
+
+def test_only_a_brief_page_says_that_it_is(tmp_path):
+    for brief in (True, False):
+        advise(tmp_path, LOG, **OPTIONS, brief=brief)
+        page = (tmp_path / "out" / "report.html").read_text()
+        assert ("This is the brief advice" in page, "Capacity:" in page) == (brief, not brief)

@@ -46,7 +46,7 @@ def options_table(content: Content) -> TextTable:
         "mean delay": means,
         "p95 delay": p95s,
         "link needed": list(map(link_needed, options)),
-        "p95 on that": _times(options, "latency_p95_on_needed_link_s"),
+        "p95 on that link": _times(options, "latency_p95_on_needed_link_s"),
     }
     link = rate_text(run.link_bits_per_s)
     caption = f"Delay: the {latency} on your link of {link}; 95% stay under the p95."
@@ -102,9 +102,9 @@ def worth_in_disk(content: Content) -> str:
 
 
 def details(content: Content) -> list[TextTable]:
-    found = [_candidates(content), _steps(content)]
-    if content["cache_sizes"]:
-        found.append(_cache_sizes(content))
+    found = [_steps(content)]
+    if content["cache_sizes"]:  # or else it is a brief advice
+        found = [_candidates(content), *found, _cache_sizes(content)]
     if content["waits"]:
         found.append(_waits(content))
     rows = [[name, registry.traits(name).meaning] for name in content["schemes"]]

@@ -52,6 +52,7 @@ class Choice(NamedTuple):
 
 
 def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
+    """Fill in all four options. Which of them to advise is left to `judgement.py`."""
     with Batch(workers, "tuning the caches") as batch:
         firsts = [UncodedAdaptive.name, Lru.name, *map(_twin, coded_names(inputs))]
         answers = {name: batch.add(partial(_tune_plain, name)) for name in dict.fromkeys(firsts)}
@@ -72,14 +73,14 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
     schemes |= untuned | {each.result[0].name: each.result[0] for each in tried}
     coded = {each.result[0].name: each.result[1] for each in tried}
     best = _cheapest({name: coded[name] for name in coded_names(inputs) if name in coded})
-    scheme, figures, estimate = schemes[best], coded[best], coded[best].least_rate
+    scheme, figures, guess = schemes[best], coded[best], coded[best].least_rate
 
     need = early_need.result if early_need and best == rivals[0] else None
-    # Its placement may do on the user's link, though the one that can be advised does not.
+    # The early search has a placement of its own, and may call a link enough that was too slow.
     misleads = need and need.bits_per_s <= terms_of(inputs).bits_per_second and not figures.keeps_up
     if (need is None or misleads) and not is_lockstep(inputs):
         with Batch(workers, "finding the link for coding") as batch:
-            late_need = batch.add(lambda own: coded_link_need(scheme.deployed(own), estimate))
+            late_need = batch.add(lambda own: coded_link_need(scheme.deployed(own), guess))
         need = late_need.result
     coding = Option(Step.CODING, scheme, window_s(inputs), figures, need)
     return Choice(Options(*options, coding), schemes, costs, coded, fill.result)
@@ -90,7 +91,7 @@ def coded_names(inputs: Inputs) -> list[str]:
 
 
 def can_estimate(inputs: Inputs) -> bool:
-    """Whether a plain scheme's link time follows from its caches' misses and the log's times."""
+    """Whether a plain scheme can be estimated with no emulation at all, not even of a sample."""
     return logged_seconds(inputs) is not None and terms_of(inputs).is_ideal_link
 
 
@@ -136,7 +137,7 @@ def _cheapest(figures: Mapping[str, Figures]) -> str:
 
 
 def _tune_plain(name: str, inputs: Inputs) -> tuple[TunedScheme, float]:
-    """Tune a plain scheme, and estimate its cost without the wait. That is 0 if it cannot be."""
+    """Tune a plain scheme, and estimate its cost without the wait. With no estimate, all tie at 0."""
     deployment = deploy_by_deadline(name, inputs.with_merging(False))
     cost = Estimate(deployment).outcome().cost if can_estimate(inputs) else 0.0
     return TunedScheme.of(deployment), cost

@@ -1,8 +1,8 @@
 """The figures of one scheme, and what one saves over another.
 
 There are two ways to get a figure. An `Emulation` is what the link carried in an audited run. An
-`Estimate`, from `experiment/estimate.py`, needs no link. `measure` joins them where a log is too
-long to emulate whole.
+`Estimate`, from `experiment/estimate.py`, covers a whole log without a link. `measure` joins them
+where a log is too long to emulate whole.
 """
 
 from dataclasses import dataclass
@@ -54,9 +54,9 @@ class Figures:
     emulation: Emulation
     outcome: Outcome  # its link time and hits, from which savings are found
     timing: Timing
-    is_overloaded: bool
+    is_overloaded: bool  # far too slow. A link can also be neither this nor keep up
     keeps_up: bool  # the link carried the mean rate, and started 95% of the misses in time
-    least_rate: float  # an estimate of the link that it needs, which guides the search for that
+    least_rate: float  # in bit/s: a queue's guess at the link needed, where the search starts
 
 
 def measure(deployment: ByDeadline) -> Figures:
@@ -69,7 +69,9 @@ def measure(deployment: ByDeadline) -> Figures:
         queue = _queue_as_emulated(
             deployment, requests, emulation.busy_s * run.terms.bits_per_second
         )
-    elif not emulation.was_cut_short:
+    elif emulation.was_cut_short:  # its waits are endless, but stretches have no place in time
+        timing = timing._replace(link_use=_estimated_timing(inputs, run).link_use)
+    else:
         timing = _estimated_timing(inputs, run)
         if inputs.playback:  # the queue gives no start-up delays, but stretches hide an overload
             at_least_s = timing.wait_p95_s if run.overload else 0.0

@@ -1,4 +1,4 @@
-"""What the log itself shows, before any scheme is emulated."""
+"""What needs only the log: its bytes, its pace, how it fills LRU caches, and its periods."""
 
 from typing import NamedTuple
 
