@@ -137,7 +137,7 @@ def _cheapest(figures: Mapping[str, Figures]) -> str:
 
 
 def _tune_plain(name: str, inputs: Inputs) -> tuple[TunedScheme, float]:
-    """Tune a plain scheme, and estimate its cost without the wait. With no estimate, all tie at 0."""
+    """Tune a plain scheme, and estimate its cost at once. With no estimate, all tie at 0."""
     deployment = deploy_by_deadline(name, inputs.with_merging(False))
     cost = Estimate(deployment).outcome().cost if can_estimate(inputs) else 0.0
     return TunedScheme.of(deployment), cost
