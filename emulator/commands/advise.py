@@ -1,6 +1,7 @@
 """`clcd advise`."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -94,7 +95,7 @@ def advise(
         out=out,
         processes=jobs or available_cores(),
         is_brief=brief,
-        show_answer=(lambda content: None) if as_json else _show,
+        show_answer=(lambda content: None) if as_json else _show_first,
     )
     if as_json:
         terminal.say_json(content)
@@ -102,6 +103,11 @@ def advise(
         terminal.show_notes(content["notes"])
     else:
         terminal.say(f"Report: {out / 'report.html'}\nScenario: {out / 'scenario.toml'}")
+
+
+def _show_first(content: dict[str, Any]) -> None:
+    with suppress(BrokenPipeError):  # as after `| head`, which must not cost the report
+        _show(content)
 
 
 def _show(content: dict[str, Any]) -> None:

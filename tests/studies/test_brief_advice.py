@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -114,3 +115,22 @@ def test_only_a_brief_page_says_that_it_is(tmp_path):
         advise(tmp_path, LOG, **OPTIONS, brief=brief)
         page = (tmp_path / "out" / "report.html").read_text()
         assert ("This is the brief advice" in page, "Capacity:" in page) == (brief, not brief)
+
+
+def test_a_coded_scheme_is_tried_if_its_twin_catches_up_once_it_waits(tmp_path):
+    """Each new file comes 12 times in a moment. Only caches that change serve those at once."""
+    n = np.arange(600)
+    bursts = {"time": 40 * (n // 12) + 0.01 * n, "user": n % 4, "url": 1000 + n // 12}
+    log = pd.concat(map(pd.DataFrame, (busy_log(), bursts))).assign(bytes=12_000)
+    log["time"] = np.where(log["url"] >= 1000, log["time"] / 2000 * max(LOG["time"]), log["time"])
+    advice = advise(tmp_path, log.sort_values("time").to_dict("list"), **OPTIONS, brief=True)
+    assert any(note.startswith("clcd-stream") for note in advice["notes"])
+
+
+def test_a_reader_that_stops_at_the_verdict_does_not_cost_the_report(clcd, log_file, monkeypatch):
+    def closed(_):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("emulator.commands.advise._show", closed)
+    clcd(f"{COMMAND} --brief")
+    assert Path("out/advice.json").exists()

@@ -137,8 +137,8 @@ def _cheapest(figures: Mapping[str, Figures]) -> str:
 
 
 def _tune_plain(name: str, inputs: Inputs) -> tuple[TunedScheme, float]:
-    """Tune a plain scheme, and estimate its cost at once. With no estimate, all tie at 0."""
-    deployment = deploy_by_deadline(name, inputs.with_merging(False))
+    """Tune a plain scheme, and estimate its cost, with the wait unless it is LRU. Or else 0."""
+    deployment = deploy_by_deadline(name, inputs.for_scheme(name))
     cost = Estimate(deployment).outcome().cost if can_estimate(inputs) else 0.0
     return TunedScheme.of(deployment), cost
 
