@@ -150,7 +150,7 @@ def _repeats(rows: Ints, files: Ints, seconds: Floats, cached: Floats, wait_s: f
     waiting: dict[int, tuple[float, int]] = {}  # by file: until when, and for which row
     repeats, leaders = array("q"), array("q")
     for block in blocks(len(rows)):
-        own = rows[block]
+        own = _with_neighbours(rows[block], files, seconds, wait_s)
         columns = (own, files[own], seconds[own], cached[own] == 0)
         for row, file, time_s, is_whole in zip(*(each.tolist() for each in columns), strict=True):
             until_s, leader = waiting.get(file, (-1.0, 0))
@@ -160,3 +160,14 @@ def _repeats(rows: Ints, files: Ints, seconds: Floats, cached: Floats, wait_s: f
             elif is_whole:
                 waiting[file] = (time_s + wait_s, row)
     return Repeats(np.array(repeats, np.int64), np.array(leaders, np.int64))
+
+
+def _with_neighbours(rows: Ints, files: Ints, seconds: Floats, wait_s: float) -> Ints:
+    """Drop the rows that no request for their file comes near, so that the loop has few."""
+    times_s, order = seconds[rows], np.argsort(files[rows], kind="stable")
+    is_pair = (np.diff(files[rows[order]]) == 0) & (
+        times_s[order[1:]] <= times_s[order[:-1]] + wait_s
+    )
+    is_near = (times_s <= times_s[0] + wait_s) | (times_s + wait_s >= times_s[-1])  # another block
+    is_near[order[1:][is_pair]] = is_near[order[:-1][is_pair]] = True
+    return np.asarray(rows[is_near])

@@ -167,15 +167,15 @@ def hits_and_their_misses(keys: Ints, is_hit: Bools, is_sent: Bools) -> Repeats:
     To save memory, it looks back over only one block of requests, or a little more.
     """
     found = []
-    earlier_misses = np.zeros(0, np.int64)
+    earlier_misses = np.zeros(0, np.int32)
     for block in blocks(len(keys)):
-        own = block.start + np.flatnonzero(is_hit[block] | is_sent[block])
+        own = block.start + np.flatnonzero(is_hit[block] | is_sent[block]).astype(np.int32)
         rows = np.append(earlier_misses, own)
         rows = rows[np.argsort(keys[rows], kind="stable")]
         latest = rows[np.maximum.accumulate(np.where(is_sent[rows], np.arange(len(rows)), 0))]
         is_led = is_hit[rows] & is_sent[latest] & (keys[latest] == keys[rows])
         order = np.argsort(rows[is_led])
-        found.append(np.array([rows[is_led], latest[is_led]], np.int32)[:, order])
+        found.append(np.array([rows[is_led], latest[is_led]])[:, order])
         earlier_misses = own[is_sent[own]]
     return Repeats(*np.concatenate(found, axis=1))
 

@@ -1,5 +1,6 @@
 """Work in other processes on this machine: for sweeps, the paper's figures and advice."""
 
+import ctypes
 import gc
 import os
 import signal
@@ -49,6 +50,8 @@ class Workers(Generic[Shared]):
         self._processes = processes
         self._shared = shared
         self._parcel = Parcel(shared) if processes else None
+        if processes:
+            _hand_back_free_memory()
         self._started: list[loky.ProcessPoolExecutor] = []
         self._idle: list[loky.ProcessPoolExecutor] = []
 
@@ -143,6 +146,12 @@ class Batch(Generic[Shared]):
                 task.advance()
 
 
+def _hand_back_free_memory() -> None:
+    """glibc keeps what a long log's passing arrays took, while other processes need it."""
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def _worker_settings() -> dict[str, str]:
     settings = {name: os.environ.get(name, "1") for name in _THREAD_SETTINGS}
     # loky replaces a worker that has grown, and the new one would lack the shared value.
@@ -195,4 +204,5 @@ def _join_and_do(parcel: Parcel, job: Callable[[Any], Result]) -> Result:
 def _do(job: Callable[[Any], Result]) -> Result:
     result = job(_shared)
     gc.collect()
+    _hand_back_free_memory()
     return result

@@ -56,12 +56,12 @@ def _keys_for_advice(scenario: Scenario) -> dict[str, Any]:
     )
     if requests.trace and not requests.learn:
         names = [name for name in names if name in registry.with_changing_caches()]
-    keys: dict[str, Any] = {
-        "schemes": tuple(names),
-        **FIXED_KEYS,
-    }
+    keys: dict[str, Any] = {"schemes": tuple(names), **FIXED_KEYS}
     if scenario.link.client_rates:  # as shares, so that the saved scenario runs on any link
-        keys["link.client_rates"] = _rates_as_shares(scenario)
+        link_rate = units.bits_per_second(scenario.link.rate)
+        classes = link_classes(scenario.link, scenario.clients.count)
+        shares = (each.bits_per_second / link_rate for each in classes)
+        keys["link.client_rates"] = tuple(f"{100 * share:.12g}%" for share in shares)
     if requests.trace and requests.send_uncacheable is None:
         keys["requests.send_uncacheable"] = True
     if not requests.trace:
@@ -69,10 +69,3 @@ def _keys_for_advice(scenario: Scenario) -> dict[str, Any]:
     if "header_bytes" not in scenario.link.model_fields_set:
         keys["link.header_bytes"] = USUAL_HEADER_BYTES
     return keys
-
-
-def _rates_as_shares(scenario: Scenario) -> tuple[str, ...]:
-    """The rate of each class of clients, as a share of the link's."""
-    link_rate = units.bits_per_second(scenario.link.rate)
-    classes = link_classes(scenario.link, scenario.clients.count)
-    return tuple(f"{100 * each.bits_per_second / link_rate:.12g}%" for each in classes)
