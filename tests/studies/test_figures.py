@@ -54,10 +54,12 @@ def test_one_command_draws_schemes_and_the_limit_for_all(clcd, tmp_path):
     assert figure.axes[0].get_xlabel() == "cache size (files)"
     plan = emulator.plan(clients=4, cache=100, files=1000, zipf=0.8, scheme="decentralized")
     assert table["limit_rate"][1] == pytest.approx(plan.limit_rate)
-    # gcc serves two requests for a file at once, so the bound falls by the mean count of repeats.
+    # gcc serves two requests for a file at once, so the bound is that for merged repeats.
     weights = np.arange(1, 1001) ** -0.8
     repeats = 4 - (1 - (1 - weights / weights.sum()) ** 4).sum()
-    assert table["global_lower_bound"][1] == pytest.approx(plan.global_lower_bound - repeats)
+    merged = emulator.plan(clients=4, cache=100, files=1000, zipf=0.8, merge_repeats=True)
+    assert table["global_lower_bound"][1] == pytest.approx(merged.global_lower_bound)
+    assert plan.global_lower_bound - repeats < merged.global_lower_bound < plan.global_lower_bound
 
 
 @pytest.mark.long

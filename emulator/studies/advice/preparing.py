@@ -44,16 +44,15 @@ def prepare(scenario: Scenario) -> Inputs:
     if inputs.replay:
         return inputs.sampled(int(of_sample * pilot))
     inputs = inputs.changed({"rounds": ceil(most / scenario.asking_clients)})
-    inputs.notes.append(f"To save time, {request_count(inputs):,} of {total:,} requests are drawn.")
+    drawn = f"{request_count(inputs):,} of {total:,} requests"
+    inputs.notes.append(f"To save time, a sample is emulated: {drawn}.")
     return inputs
 
 
 def _keys_for_advice(scenario: Scenario) -> dict[str, Any]:
     requests = scenario.requests
-    # Today's first, then the other plain ones, and then the coded ones.
-    names = sorted(
-        registry.BY_DEADLINE, key=lambda n: (n != Lru.name, not registry.traits(n).is_plain)
-    )
+    plain_first = sorted(registry.BY_DEADLINE, key=lambda name: not registry.traits(name).is_plain)
+    names = list(dict.fromkeys([Lru.name, *plain_first]))
     if requests.trace and not requests.learn:
         names = [name for name in names if name in registry.with_changing_caches()]
     keys: dict[str, Any] = {"schemes": tuple(names), **FIXED_KEYS}
