@@ -72,7 +72,8 @@ def test_the_curve_is_corrected_by_the_error_at_your_own_size(monkeypatch):
 
 def test_a_longer_wait_gets_a_placement_for_more_partners():
     """At the user's wait hardly any request finds a partner, so its placement is plain."""
-    inputs = inputs_of(busy_log(), cache=30, link="10 Mbit/s", wait=0.001)
+    log = busy_log() | {"bytes": 60_000}  # so that headers do not eat what coding saves
+    inputs = inputs_of(log, cache=30, link="100 Mbit/s", wait=0.001)
     plain = deploy_by_deadline("uncoded", inputs)
     sharing = Option(Step.SHARING, TunedScheme.of(plain), 0.001, measure(plain), None)
     coded = TunedScheme.of(deploy_by_deadline("clcd-stream", inputs, Tuning(together=1)))

@@ -70,7 +70,7 @@ def test_the_link_named_carries_the_mean_rate_even_if_the_last_file_is_huge(tmp_
         assert mean_rate <= option["needed_bits_per_s"] <= 1.085 * mean_rate
 
 
-@pytest.mark.parametrize("sample", [None, 110])
+@pytest.mark.parametrize("sample", [None, 275])  # in fewer, a stretch is shorter than the wait
 def test_each_option_is_in_time_on_its_link_when_a_run_tunes_it_afresh(
     tmp_path, monkeypatch, sample
 ):
