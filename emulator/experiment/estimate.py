@@ -165,9 +165,8 @@ def _repeats(rows: Ints, files: Ints, seconds: Floats, cached: Floats, wait_s: f
 def _with_neighbours(rows: Ints, files: Ints, seconds: Floats, wait_s: float) -> Ints:
     """Drop the rows that no request for their file comes near, so that the loop has few."""
     times_s, order = seconds[rows], np.argsort(files[rows], kind="stable")
-    is_pair = (np.diff(files[rows[order]]) == 0) & (
-        times_s[order[1:]] <= times_s[order[:-1]] + wait_s
-    )
+    earlier, later = order[:-1], order[1:]
+    is_pair = (np.diff(files[rows[order]]) == 0) & (times_s[later] <= times_s[earlier] + wait_s)
     is_near = (times_s <= times_s[0] + wait_s) | (times_s + wait_s >= times_s[-1])  # another block
-    is_near[order[1:][is_pair]] = is_near[order[:-1][is_pair]] = True
+    is_near[earlier[is_pair]] = is_near[later[is_pair]] = True
     return np.asarray(rows[is_near])

@@ -111,7 +111,7 @@ class LinkQueue:
             waits_s = self._of_requests(queueing_s)
         latencies_s = self._latencies_s(waits_s, bits_per_second)
         of_misses = Waits(self.arrival_s, waits_s, latencies_s, self.bits)
-        of_hits = self._waiting_hits(waits_s, bits_per_second)
+        of_hits = self._waiting_hits(waits_s, latencies_s)
         if not len(of_hits.wait_s):
             return of_misses
         places = np.searchsorted(self.arrival_s, of_hits.arrival_s, side="right")
@@ -135,8 +135,8 @@ class LinkQueue:
         sending_s[self._repeats.rows] = sending_s[self._repeats.leaders]
         return np.asarray(waits_s + sending_s + self._delay_s)
 
-    def _waiting_hits(self, waits_s: Floats, bits_per_second: float) -> Waits:
-        done_s = self.arrival_s + self._latencies_s(waits_s, bits_per_second)
+    def _waiting_hits(self, waits_s: Floats, latencies_s: Floats) -> Waits:
+        done_s = self.arrival_s + latencies_s
         is_waiting = done_s[self._hit_leaders] > self._hit_arrival_s
         leaders, arrival_s = self._hit_leaders[is_waiting], self._hit_arrival_s[is_waiting]
         start_s = self.arrival_s[leaders] + waits_s[leaders]
@@ -152,7 +152,8 @@ class LinkQueue:
         for _ in range(_HALVINGS):
             middle = sqrt(too_slow * enough)
             waits_s = self._of_requests(_queueing_s(self._jobs, middle))
-            waits_s = np.append(waits_s, self._waiting_hits(waits_s, middle).wait_s)
+            of_hits = self._waiting_hits(waits_s, self._latencies_s(waits_s, middle))
+            waits_s = np.append(waits_s, of_hits.wait_s)
             if np.count_nonzero(waits_s <= limit_s) >= SHARE_IN_TIME * len(waits_s):
                 enough = middle
             else:

@@ -20,7 +20,7 @@ _NORMAL_95 = 1.96
 RateAndBound = tuple[float | None, float | None]  # in files; None where there is no formula
 
 
-class Estimate(NamedTuple):
+class SampledMean(NamedTuple):
     mean: float
     margin: float  # half its 95% interval
 
@@ -68,7 +68,7 @@ def limit(schemes: Sequence[Scheme]) -> float | None:
     return _totals([(rate, None) for rate in rates], less=_overheard(schemes, ranks))[0]
 
 
-def sampled(schemes: Sequence[Scheme], seed: int) -> Estimate | None:
+def sampled(schemes: Sequence[Scheme], seed: int) -> SampledMean | None:
     """From the formula for one round, on seeded demands. None without such a formula."""
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, 0, 2)))
     mean = variance = 0.0
@@ -82,7 +82,7 @@ def sampled(schemes: Sequence[Scheme], seed: int) -> Estimate | None:
         mean += groups * float(np.mean(rates))
         # The last term allows for demands that are too rare to have been drawn.
         variance += groups**2 * (np.var(rates) + 2 / SAMPLED_DEMANDS) / SAMPLED_DEMANDS
-    return Estimate(mean - _overheard(schemes), _NORMAL_95 * math.sqrt(variance))
+    return SampledMean(mean - _overheard(schemes), _NORMAL_95 * math.sqrt(variance))
 
 
 def _sampled_rates(scheme: Scheme, demands: list[Demand]) -> list[float] | None:

@@ -60,7 +60,7 @@ def bundled_log(path: Path) -> Path:
     """The path itself, unless it stands for the sample log that comes with the package."""
     if path.exists() or path.name != "sample-log":
         return path
-    return bundled()["replay"].with_name(SAMPLE_LOG)
+    return _bundled_inputs()["sample-log"]
 
 
 def _bundled_inputs() -> dict[str, Path]:
