@@ -179,6 +179,7 @@ def advise(
     cache: float | str | None = None,
     link: float | str | None = None,
     wait: float | str | None = None,
+    lifetime: float | str | None = None,
     playback: float | str | None = None,
     client_rates: Sequence[float | str] | str | None = None,
     client_shares: Sequence[float | str] | str | None = None,
@@ -189,10 +190,12 @@ def advise(
     client_column: str | int | None = None,
     size_column: str | int | None = None,
     size_rule: str | None = None,
+    size_unit: str | None = None,
     count_column: str | int | None = None,
     range_column: str | int | None = None,
     query: str | None = None,
     successful_only: bool = False,
+    where: Sequence[str] | str | None = None,
     time_format: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
@@ -216,7 +219,13 @@ def advise(
         question = Question.of_call(_sources(named), arguments, overrides or {})
         scenario, doubts = question.scenario(), question.warnings()
         content = advising.advise(
-            scenario, doubts, name="advice", out=folder, processes=jobs, is_brief=brief
+            scenario,
+            doubts,
+            name="advice",
+            out=folder,
+            processes=jobs,
+            is_brief=brief,
+            counts_caches=question.leaves_caches_open(),
         )
     return Advice(content)
 

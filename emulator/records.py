@@ -1,5 +1,6 @@
 """What a run writes down. The network writes these; the auditor and the reports read them."""
 
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -44,6 +45,9 @@ REQUEST = np.dtype(
         ("ready_s", "f8"),  # when it is whole, or when playback can start
         ("done_s", "f8"),
         ("last_lead_s", "f8"),  # how far into playback its last part is needed
+        ("first_sent_s", "f8"),  # when the first transmission that it needed began
+        ("relied_until_s", "f8"),  # the last time at which what it found cached had to be fresh
+        ("resent_bytes", "i8"),  # sent whole, since what it had found went stale while it waited
     ]
 )
 
@@ -64,7 +68,10 @@ NO_REQUEST = 0  # the link says so, and not the client
 
 
 class CacheChange(NamedTuple):
-    """All cache types now hold this file at this level; or one client's own part does."""
+    """All cache types now hold this file at this level; or one client's own part does.
+
+    If that is its level already, they have replaced a stale copy.
+    """
 
     lookups_before: int
     time_s: float
@@ -110,15 +117,18 @@ class LevelContents(NamedTuple):
 
     levels: Ints
     types: int
+    stale_s: Mapping[int, float] = {}  # by rank, for the cached files that expire
 
 
 class LruContents(NamedTuple):
     ranks: list[Ints]  # for each client, from the file that was used longest ago
+    stale_s: Sequence[Mapping[int, float]]  # for each client, by rank
 
 
 class TwoPartContents(NamedTuple):
     common: LevelContents
     own: list[Ints]  # the ranks in each client's own part
+    own_stale_s: Sequence[Mapping[int, float]]
 
 
 # What the caches hold when a run starts.

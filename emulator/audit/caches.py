@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from collections import OrderedDict, deque
 from itertools import pairwise
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
+from emulator.audit.freshness import LruAges, check_fresh, starting_ages
 from emulator.audit.terms import Terms
 from emulator.errors import CheckFailed
 from emulator.records import (
@@ -77,6 +79,9 @@ class Lookup(NamedTuple):
     level: float
     lookup_s: float
     done_s: float
+    number: int
+    first_sent_s: float
+    relied_until_s: float
 
 
 class LevelCheck(CacheCheck):
@@ -87,8 +92,9 @@ class LevelCheck(CacheCheck):
         self._requests = InOrder("lookup")
         self._changes: deque[CacheChange | Skip] = deque()
         self._needed_until_s: dict[tuple[int, int], float] = {}  # by file and level
-        self._copies: set[tuple[int, float]] = set()  # a file arrives whole at this time
-        self._start_from(contents)
+        # By a file and a time at which it arrives whole: when that copy goes stale.
+        self._copies: dict[tuple[int, float], float] = {}
+        self._start_from(contents, 0.0)
 
     def check(self, chunk: Chunk) -> None:
         self._changes += chunk.cache_changes
@@ -110,37 +116,46 @@ class LevelCheck(CacheCheck):
     def _check_lookup(self, row: Lookup) -> None:
         file, level = row.rank, int(row.level)
         if level == 0:
-            self._copies.add((file, row.done_s))
-        elif level != self._levels.item(file):
+            copy = (file, row.done_s)
+            self._copies[copy] = max(self._stale_s_of_copy(row), self._copies.get(copy, -inf))
+            return
+        if level != self._levels.item(file):
             raise CheckFailed(
                 f"a request counted on level {level} of file {file}, but the caches had level "
                 f"{self._levels[file]}"
             )
-        elif row.done_s > self._needed_until_s.get((file, level), 0.0):
+        check_fresh(row.number, file, row.relied_until_s, self._stale_s.get(file, inf))
+        if row.done_s > self._needed_until_s.get((file, level), 0.0):
             self._needed_until_s[file, level] = row.done_s
 
-    def _start_from(self, contents: Contents) -> None:
+    def _stale_s_of_copy(self, row: Lookup) -> float:
+        return row.first_sent_s + self._terms.lifetime_s(row.number)
+
+    def _start_from(self, contents: Contents, now_s: float) -> None:
         assert isinstance(contents, LevelContents)
         self._types = contents.types
         self._levels = contents.levels.copy()
         cached = np.flatnonzero(self._levels)
+        self._stale_s = starting_ages(self._terms, cached, contents.stale_s, now_s)
         sizes = self._terms.sizes[cached].astype(float)
         self._bytes_of_all_types = float(sizes @ self._levels[cached])
         self._check_room()
 
     def _apply(self, change: CacheChange | Skip) -> None:
         if isinstance(change, Skip):
-            self._start_from(change.contents)
+            self._start_from(change.contents, change.time_s)
             for (file, level), until_s in self._needed_until_s.items():
                 if until_s > change.time_s and self._levels.item(file) < level:
                     raise _demoted_too_soon(file, level, change.time_s)
             return
         file, before = change.rank, self._levels.item(change.rank)
-        if change.level > before and (file, change.time_s) not in self._copies:
-            raise CheckFailed(
-                f"a cache gained bytes of file {file} that it has not heard, from level {before} "
-                f"to {change.level}"
-            )
+        if change.level >= before:
+            if (file, change.time_s) not in self._copies:
+                raise CheckFailed(
+                    f"a cache gained bytes of file {file} that it has not heard, from level "
+                    f"{before} to {change.level}"
+                )
+            self._stale_s[file] = self._copies[file, change.time_s]
         for level in range(change.level + 1, before + 1):
             if self._needed_until_s.get((file, level), 0.0) > change.time_s:
                 raise _demoted_too_soon(file, level, change.time_s)
@@ -157,7 +172,9 @@ class LevelCheck(CacheCheck):
             raise _overfull(held, self._terms)
 
     def _forget_before(self, time_s: float) -> None:
-        self._copies = {(file, at_s) for file, at_s in self._copies if at_s >= time_s}
+        self._copies = {
+            (file, at_s): s for (file, at_s), s in self._copies.items() if at_s >= time_s
+        }
         needed = self._needed_until_s.items()
         self._needed_until_s = {key: until_s for key, until_s in needed if until_s >= time_s}
 
@@ -166,23 +183,34 @@ class TwoPartCheck(LevelCheck):
     """The same for the common part. An own part gains only files that its client was sent."""
 
     def __init__(self, terms: Terms, contents: TwoPartContents) -> None:
-        self._own_copies: set[tuple[int, int, float]] = set()  # a client has a file at this time
+        self._own_copies: dict[tuple[int, int, float], float] = {}  # likewise, for each client
         super().__init__(terms, contents)
 
     def _check_lookup(self, row: Lookup) -> None:
         if not row.level:
-            self._own_copies.add((row.client, row.rank, row.done_s))
-        has_just_heard_it = (row.client, row.rank, row.lookup_s) in self._own_copies
-        if row.level and (has_just_heard_it or row.rank in self._own[row.client - 1]):
+            copy = (row.client, row.rank, row.done_s)
+            self._own_copies[copy] = max(
+                self._stale_s_of_copy(row), self._own_copies.get(copy, -inf)
+            )
+            super()._check_lookup(row)
             return
-        super()._check_lookup(row)
+        just_heard = self._own_copies.get((row.client, row.rank, row.lookup_s))
+        own = [s for s in (just_heard, self._own[row.client - 1].get(row.rank)) if s is not None]
+        is_common = self._levels.item(row.rank) > 0
+        if own and (not is_common or row.relied_until_s <= max(own)):
+            check_fresh(row.number, row.rank, row.relied_until_s, max(own))
+        else:
+            super()._check_lookup(row)
 
-    def _start_from(self, contents: Contents) -> None:
+    def _start_from(self, contents: Contents, now_s: float) -> None:
         assert isinstance(contents, TwoPartContents)
-        self._own = [set(ranks.tolist()) for ranks in contents.own]
+        self._own = [  # for each client, by file: when it goes stale
+            dict.fromkeys(ranks.tolist(), inf) | starting_ages(self._terms, ranks, stale_s, now_s)
+            for ranks, stale_s in zip(contents.own, contents.own_stale_s, strict=True)
+        ]
         self._own_bytes = [int(self._terms.sizes[ranks].sum()) for ranks in contents.own]
         self._most_own_bytes = max(self._own_bytes)  # so far. The split never moves
-        super()._start_from(contents.common)
+        super()._start_from(contents.common, now_s)
 
     def _apply(self, change: CacheChange | Skip) -> None:
         if isinstance(change, Skip) or change.client == ALL_CLIENTS:
@@ -191,13 +219,14 @@ class TwoPartCheck(LevelCheck):
         file, place = change.rank, change.client - 1
         own = self._own[place]
         if not change.level and file in own:
-            own.remove(file)
+            del own[file]
             self._own_bytes[place] -= self._terms.sizes.item(file)
         elif change.level and (change.client, file, change.time_s) not in self._own_copies:
             raise CheckFailed(f"client {change.client} gained file {file}, which it was not sent")
-        elif change.level and file not in own:
-            own.add(file)
-            self._own_bytes[place] += self._terms.sizes.item(file)
+        elif change.level:
+            if file not in own:
+                self._own_bytes[place] += self._terms.sizes.item(file)
+            own[file] = self._own_copies[change.client, file, change.time_s]
             self._most_own_bytes = max(self._most_own_bytes, self._own_bytes[place])
             self._check_room()
 
@@ -206,7 +235,8 @@ class TwoPartCheck(LevelCheck):
 
     def _forget_before(self, time_s: float) -> None:
         super()._forget_before(time_s)
-        self._own_copies = {(k, file, at_s) for k, file, at_s in self._own_copies if at_s >= time_s}
+        copies = self._own_copies.items()
+        self._own_copies = {(k, file, at_s): s for (k, file, at_s), s in copies if at_s >= time_s}
 
 
 class LruCheck(CacheCheck):
@@ -215,15 +245,20 @@ class LruCheck(CacheCheck):
     def __init__(self, terms: Terms, contents: LruContents) -> None:
         self._terms = terms
         self._requests = InOrder("number")
-        self._skips: dict[int, Contents] = {}  # by the number of the next request
+        self._skips: dict[int, Skip] = {}  # by the number of the next request
+        self._ages = LruAges(terms, contents) if terms.content_expires else None
         self._start_from(contents)
 
     def check(self, chunk: Chunk) -> None:
         skips = (change for change in chunk.cache_changes if isinstance(change, Skip))
-        self._skips |= {skip.requests_before + 1: skip.contents for skip in skips}
+        self._skips |= {skip.requests_before + 1: skip for skip in skips}
+        pending = dict(self._skips)
         rows = self._requests.add(chunk.requests)
         columns = (rows["number"], rows["client"] - 1, rows["rank"])
         is_hit = np.fromiter(map(self._ask, *(c.tolist() for c in columns)), bool, len(rows))
+        if self._ages is not None:
+            self._ages.check(rows, is_hit, pending)
+            is_hit &= rows["level"] > 0  # it has found the other files that are held to be stale
         for row in rows[is_hit != (rows["level"] > 0)][:1]:
             found, expected = ("a hit", "misses") if row["level"] else ("a miss", "hits")
             raise CheckFailed(
@@ -244,7 +279,7 @@ class LruCheck(CacheCheck):
 
     def _ask(self, number: int, client: int, file: int) -> bool:
         if number in self._skips:
-            self._start_from(self._skips.pop(number))
+            self._start_from(self._skips.pop(number).contents)
         cache = self._caches.get(client)
         if cache is None:
             cache = OrderedDict.fromkeys(self._starting_ranks[client].tolist())

@@ -41,6 +41,7 @@ class BoundsCheck(LoadCheck):
         least = sizes * stream.floor(self._types, levels)
         self._floor_bytes += float(least[~self._may_be_overheard(chunk, least > 0)].sum())
         self._ceiling_bytes += float(sizes @ stream.ceiling(self._types, levels))
+        self._ceiling_bytes += float(chunk.requests["resent_bytes"].sum())
         self._slack_bytes += self._rounding(sizes[(levels > 0) & (levels < self._types)])
         self._carried_bytes += float(chunk.rounds["load_bytes"].sum())
         load = self._check_each_transmission(chunk, sizes) / self._unit_bytes

@@ -83,7 +83,7 @@ class ReceiverCheck:
             if change.client != ALL_CLIENTS:
                 continue
             assert self._levels is not None
-            if change.level > self._levels[change.rank]:
+            if change.level >= self._levels[change.rank]:  # a higher level, or a new copy
                 self._unexplained_gains.add((change.rank, change.time_s))
             self._levels[change.rank] = change.level
         self._not_heard_by_all.update(chunk.needs["request"][~need_is_for_all].tolist())

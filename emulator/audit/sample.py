@@ -17,7 +17,10 @@ class SampleCheck:
     def __init__(self, terms: Terms, contents: Contents) -> None:
         self._terms = terms
         self._is_lru = isinstance(contents, LruContents)
-        self._follows_popularity = False
+        # A copy's age is exact only if it is sent at once, and the log's own times are replayed.
+        self._is_inexact = terms.content_expires and (
+            terms.merge_repeats or not terms.has_own_times
+        )
         self._requests: list[Rows] = []
         self._rounds: list[Rows] = []
 
@@ -25,7 +28,7 @@ class SampleCheck:
         self._requests.append(chunk.requests)
         self._rounds.append(chunk.rounds)
         if chunk.cache_changes and not self._is_lru:
-            self._follows_popularity = True
+            self._is_inexact = True
 
     def check(self, claim: WholeLogClaim) -> None:
         """Call this once the run has ended."""
@@ -38,7 +41,7 @@ class SampleCheck:
 
     def _check_what_was_found(self, requests: Rows, claim: WholeLogClaim) -> None:
         found = requests["cached_share"]
-        if self._follows_popularity:
+        if self._is_inexact:
             is_wrong = found.mean() > claim.found.mean() + _MOST_LUCK
         else:
             is_wrong = not np.allclose(found, claim.found)

@@ -1,11 +1,12 @@
 """What the scenario allows. The auditor reads its keys for itself; only sizes come from the run."""
 
+import math
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import Ints
+from emulator.arrays import Floats, Ints
 from emulator.scenario import units
 from emulator.scenario.link_classes import link_classes
 from emulator.scenario.model import Scenario
@@ -20,7 +21,7 @@ class Terms:
     """`sizes` are in bytes, by rank.
 
     A cache that is given in files counts `bytes_a_file` for each. One that is given in per cent
-    is a share of `library_files`.
+    is a share of `library_files`. The logged lifetimes are those of the emulated requests.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class Terms:
         last_cacheable_rank: int,
         logged: Logged | None,
         is_sample: bool = False,
+        logged_lifetimes_s: Floats | None = None,
     ) -> None:
         self.is_sample = is_sample
         self.logged = logged
@@ -61,3 +63,16 @@ class Terms:
         if library.playback_rate is not None:
             self.played_bytes_per_s = units.bits_per_second(library.playback_rate) / 8
         self.segment_s = None if library.segment is None else units.seconds(library.segment)
+
+        given_s = units.lifetime_s(library.lifetime)
+        self.content_expires = given_s != math.inf
+        self.longest_lifetime_s = math.inf if given_s is None else given_s
+        self.has_own_times = scenario.requests.arrivals == "trace" and not scenario.requests.rate
+        self.held_s = self.window_s if self.merge_repeats else 0.0  # of a miss, for repeats
+        self._logged_lifetimes_s = logged_lifetimes_s if given_s is None else None
+
+    def lifetime_s(self, request: int) -> float:
+        """Of a copy that is sent for the request with this number."""
+        if self._logged_lifetimes_s is None:
+            return self.longest_lifetime_s
+        return self._logged_lifetimes_s.item(request - 1)

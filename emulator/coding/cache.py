@@ -1,5 +1,6 @@
 """A client's cache: its only way to the library."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, Protocol
@@ -8,6 +9,7 @@ import numpy as np
 
 from emulator.arrays import Bytes, Floats, Ints
 from emulator.coding import ranges
+from emulator.coding.freshness import Times
 from emulator.coding.holding import Copy, Holding
 from emulator.coding.library import Excerpt, Library
 from emulator.coding.placement import Placement
@@ -28,8 +30,12 @@ class Cache(ABC):
         """The sorted byte ranges of the file that are in the cache now."""
 
     @abstractmethod
-    def look_up(self, file: int) -> Holding | Copy:
+    def look_up(self, file: int, now_s: float) -> Holding | Copy:
         """What a new request for this file can count on, or the copy that it must wait for."""
+
+    def stale_s(self, file: int) -> float:
+        """When the part of this file that it holds goes stale."""
+        return math.inf
 
     def incoming_copy(self, file: int) -> Copy | None:
         """The copy that is to fill this cache, if it has admitted the file."""
@@ -39,7 +45,7 @@ class Cache(ABC):
         """The link has delivered this copy."""
         return None
 
-    def holding_after(self, copy: Copy) -> Holding:
+    def holding_after(self, copy: Copy, now_s: float) -> Holding:
         """What a request that waited for this copy can count on."""
         raise NotImplementedError("a cache that never changes awaits no copy")
 
@@ -95,18 +101,19 @@ class Caches(ABC):
         """Call this whenever the level of a file changes."""
         return None
 
-    def follow(self, files: Ints, clients: Ints) -> Floats:
+    def follow(self, files: Ints, clients: Ints, times: Times | None = None) -> Floats:
         """Take these requests as if each copy came at once. Returns the share that each had.
 
-        Only caches that deliver by deadline do. Those that change also `save` and `restore`.
+        With `times`, copies go stale. Only caches that deliver by deadline follow requests. Those
+        that change also `save` and `restore`, and their copies are as old after that as before.
         """
         raise NotImplementedError("caches for rounds follow no requests")
 
-    def save(self, files_to_come: Ints) -> Any:
+    def save(self, files_to_come: Ints, now_s: float) -> Any:
         """All that `restore` needs for the caches to go on from here, with these requests."""
         raise NotImplementedError("caches that never change need not be saved")
 
-    def restore(self, saved: Any) -> None:
+    def restore(self, saved: Any, now_s: float) -> None:
         """Go on from there, but for the files that open requests need."""
         raise NotImplementedError("caches that never change need not be restored")
 
@@ -131,7 +138,7 @@ class PlacedCache(Cache):
     def held(self, file: int) -> Ints:
         return self._placement.layout(file).held_bytes(self._member, self._file_bytes)
 
-    def look_up(self, file: int) -> Holding:
+    def look_up(self, file: int, now_s: float) -> Holding:
         return self._holdings[self._band_of(file)]
 
     def bands(self) -> Bands:

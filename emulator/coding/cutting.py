@@ -68,6 +68,10 @@ class Cutting:
         least = np.maximum(-(-sizes // USUAL_SEGMENTS), max(1, int(rate * _SHORTEST_SEGMENT_S)))
         return np.asarray(-(-least // self.packets) * self.packets)
 
+    def playing_s(self, size: int) -> float:
+        """How long a file of this size plays. It is 0 without playback."""
+        return size / self.playback.bytes_per_second if self.playback else 0.0
+
     def room(self, sizes: Ints, level: int) -> Ints:
         """The bytes that files of these sizes take at this level, in the type that holds most."""
         if level == 0:

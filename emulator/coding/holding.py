@@ -1,5 +1,6 @@
 """What a cache has of a file when that is asked for, and a copy that is on its way to it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -70,3 +71,10 @@ class Copy:
     keepers: list[int]  # a client for each cache that is to store it
     waiters: list[int] = field(default_factory=list)  # clients whose requests wait for that
     has_begun: bool = False  # the server has sent some of it
+    lifetime_s: float | None = None  # that of the request that fetches it, if content expires
+    stale_s: float = math.inf
+
+    def date(self, sent_s: float) -> None:
+        """Count its age from this time, unless it counts from an earlier one."""
+        if self.lifetime_s is not None:
+            self.stale_s = min(self.stale_s, sent_s + self.lifetime_s)

@@ -15,13 +15,19 @@ def advise(
         list[Path] | None,
         Argument(metavar="LOG", help="Logs, folders or archives; or one scenario."),
     ] = None,
-    clients: Annotated[int | None, Option(metavar="K", help="The number of caches.")] = None,
+    clients: Annotated[
+        int | None, Option(metavar="K", help="The number of caches. By default, as the log names.")
+    ] = None,
     cache: Annotated[
         str | None, Option(metavar="SIZE", help="Of each: '500 GB', '200 files' or 20%.")
     ] = None,
     link: Annotated[str | None, Option(metavar="RATE", help="Such as '100 Mbit/s'.")] = None,
     wait: Annotated[
         str | None, Option(metavar="TIME", help="How long a request may wait for partners.")
+    ] = None,
+    lifetime: Annotated[
+        str | None,
+        Option(metavar="TIME|logged", help="How long a copy stays fresh. For ever by default."),
     ] = None,
     playback: Annotated[
         str | None, Option(metavar="RATE", help="If files are played as they arrive.")
@@ -41,10 +47,12 @@ def advise(
     client_column: options.ClientColumn = None,
     size_column: options.SizeColumn = None,
     size_rule: options.SizeRule = None,
+    size_unit: options.SizeUnit = None,
     count_column: options.RepeatsColumn = None,
     range_column: options.RangeColumn = None,
     query: options.Query = None,
     successful_only: options.SuccessfulOnly = False,
+    where: options.Where = None,
     time_format: options.TimeFormat = None,
     separator: options.Separator = None,
     encoding: options.Encoding = None,
@@ -95,6 +103,7 @@ def advise(
         out=out,
         processes=jobs or available_cores(),
         is_brief=brief,
+        counts_caches=question.leaves_caches_open(),
         show_answer=(lambda content: None) if as_json else _show_first,
     )
     if as_json:
@@ -124,4 +133,6 @@ def _show(content: dict[str, Any]) -> None:
     terminal.show_table(f"{table.title} (* advised)", table.columns, marked, table.caption)
     for option in content["options"][1:]:
         terminal.say_prose(f"{advice_tables.title_of(option)}: deploy {option['to_deploy']}.")
+    for sentence in advice_tables.below_options(content):
+        terminal.say_prose(sentence)
     sys.stdout.flush()  # the side questions take longer still

@@ -69,6 +69,13 @@ SizeRule = Annotated[
         "or largest (one content). By default, as suits the column.",
     ),
 ]
+SizeUnit = Annotated[
+    str | None, Option(metavar="UNIT", help="Of a column of sizes that names none, as kB.")
+]
+Where = Annotated[
+    list[str] | None,
+    Option(metavar="COLUMN=VALUE", help="Keep only such lines; != leaves them out. May repeat."),
+]
 RepeatsColumn = Annotated[
     str | None, Option(metavar="C", help="A column that says how many requests a line stands for.")
 ]

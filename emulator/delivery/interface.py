@@ -1,5 +1,6 @@
 """What the server asks of any delivery, and what it gets to send."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,9 +18,10 @@ class Request:
     file: int  # by rank
     arrival_s: float
     turn: int = 0  # from 1 in lockstep
-    # The client adds these two, once it has looked in its cache.
+    # The client adds these three, once it has looked in its cache.
     holding: Holding = field(init=False)
     copy: Copy | None = None  # if the file is also to fill caches
+    stale_s: float = math.inf  # when the cached part that it counts on goes stale
 
 
 class Reception(NamedTuple):
@@ -74,6 +76,7 @@ class Part:
     stops: Sequence[int] = ()
     lead_s: float = 0.0  # how long after the start of playback it is needed
     is_last: bool = True
+    is_resent: bool = False  # it is a whole segment, in place of cached bytes that went stale
     sample: Sample | None = None
     # The link adds these four.
     timetable: Timetable = field(init=False)

@@ -8,7 +8,7 @@ from emulator.audit.terms import Logged, Terms
 from emulator.errors import CheckFailed
 from emulator.experiment.deployment import Deployment
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.link_queue import LinkQueue, Waits
+from emulator.experiment.link_queue import LinkQueue, Sendings, Waits
 from emulator.experiment.sample_ledger import SampleLedger
 from emulator.experiment.traffic import (
     is_lockstep,
@@ -38,6 +38,7 @@ def terms_of(inputs: Inputs) -> Terms:
         inputs.last_cacheable_rank,
         logged,
         is_sample=inputs.sample is not None,
+        logged_lifetimes_s=replay.lifetimes_s if replay else None,
     )
 
 
@@ -50,6 +51,7 @@ class AuditedRun:
     overload: Overload | None
     queue: LinkQueue | None = None  # of the whole log, once a sample at its times has run
     estimated_waits: Waits  # then, those that it gives on the run's link
+    estimated_sendings: Sendings
 
     def __init__(self, deployment: Deployment, replication: int, unit_bytes: float) -> None:
         inputs = deployment.inputs
@@ -109,7 +111,8 @@ class AuditedRun:
         # Stretches cannot show how long a queue grows, nor how often.
         self.backlog = Backlog(self.backlog.limit_s, self.setup.delivery.usual_queue)
         self.backlog.span_s = self.queue.span_s
-        self.estimated_waits = waits = self.queue.waits(self.terms.bits_per_second)
+        waits, self.estimated_sendings = self.queue.serve(self.terms.bits_per_second)
+        self.estimated_waits = waits
         for rows in blocks(len(waits.wait_s)):
             self.backlog.add_waits(
                 waits.arrival_s[rows], waits.arrival_s[rows] + waits.wait_s[rows]

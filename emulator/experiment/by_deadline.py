@@ -20,17 +20,18 @@ from emulator.coding.placement import Placement
 from emulator.delivery.deadline.deadline_scheme import Conditions, DeadlineScheme, FixedScheme
 from emulator.delivery.deadline.delivery import DeadlineDelivery
 from emulator.delivery.deadline.real_bytes import RealBytes
-from emulator.delivery.deadline.tuning import FULL_SEARCH, History, Past, Pilots, Search, Tuning
+from emulator.delivery.deadline.tuning import FULL_SEARCH, Past, Pilots, Search, Tuning
 from emulator.delivery.deadline.type_caches import TypeCaches
-from emulator.experiment import links, pilots
+from emulator.experiment import lifetimes, links, pilots
 from emulator.experiment.deployment import Deployment
-from emulator.experiment.following import Followed, Survey, survey
+from emulator.experiment.following import Circumstances, Followed, Survey, survey
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.pilots import Pilot
 from emulator.experiment.traffic import is_lockstep, mean_rate, users, window_s
 from emulator.network.network import Network, Setup
 from emulator.network.recorder import Recorder
 from emulator.reporting.measuring.dependence import Dependence
+from emulator.scenario import units
 from emulator.schemes import registry
 from emulator.workload.log_sample import Stretch
 from emulator.workload.replay import Replay
@@ -46,7 +47,8 @@ def deploy_by_deadline(
     followed: Followed | None = None,
 ) -> "ByDeadline":
     """With this tuning, or with the one that this search finds."""
-    scheme = registry.find_by_deadline(name)(_conditions(inputs))
+    lifetimes.check_lifetime(inputs)
+    scheme = registry.find_by_deadline(name)(conditions_of(inputs))
     if isinstance(scheme, FixedScheme):
         return WithFixedCaches(scheme, inputs, tuning, followed or Followed())
     return WithChangingCaches(scheme, inputs, tuning, followed or Followed())
@@ -68,7 +70,7 @@ class ByDeadline(Deployment):
         with progress.task(f"planning {self.name}"):
             self.tuning = tuning if isinstance(tuning, Tuning) else self._tune(tuning)
             # Filled now, so that a placement that cannot be is refused before any run.
-            has_run_before = self.tuning in followed.surveys
+            has_run_before = self._circumstances(self.tuning) in followed.surveys
             self._unused_caches = [] if has_run_before else [self._filled_caches()]
 
     def with_inputs(self, inputs: Inputs) -> Self:
@@ -100,11 +102,21 @@ class ByDeadline(Deployment):
     def _survey(self) -> Survey:
         log, surveys = self.inputs.replay, self.followed.surveys
         assert log is not None
-        if self.tuning not in surveys:
+        key = self._circumstances(self.tuning)
+        if key not in surveys:
+            times = lifetimes.times_of(self.inputs, log, log)
             stretches, types = self._stretches_to_restore, self.scheme.cutting.types
             with progress.task(f"following the log with {self.name}"):
-                surveys[self.tuning] = survey(self.starting_caches(), log, stretches, types)
-        return surveys[self.tuning]
+                surveys[key] = survey(self.starting_caches(), log, times, stretches, types)
+        return surveys[key]
+
+    def _circumstances(self, tuning: Tuning) -> Circumstances:
+        """The wait matters only to ages: of any copy if repeats are merged, and of coded files."""
+        inputs = self.inputs
+        is_coded = inputs.scenario.library.expires and tuning.together > 1
+        return Circumstances(
+            tuning, window_s(inputs) if is_coded else 0.0, lifetimes.held_s(inputs)
+        )
 
     def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
         scheme = self.scheme
@@ -161,24 +173,25 @@ class ByDeadline(Deployment):
         no_requests = np.zeros(0, np.int64)
         nothing = Past(np.zeros_like(self.past.weights), no_requests, no_requests)
         caches = self.scheme.fill_caches(tuning, nothing, self._library)
-        caches.restore(saved)
+        caches.restore(saved, now_s=0.0)
         return caches
 
     def _pilot_caches(self, tuning: Tuning, pilot: Pilot, place: int) -> Caches:
         if pilot.lead_in is None:
             return self.scheme.fill_caches(tuning, pilot.past, self._library)
-        known = self.followed.for_pilots
-        if (tuning, place) not in known:
+        known, key = self.followed.for_pilots, (self._circumstances(tuning), place)
+        if key not in known:
             caches = self.scheme.fill_caches(tuning, pilot.past, self._library)
-            caches.follow(pilot.lead_in.files, pilot.lead_in.clients)
-            known[tuning, place] = caches.save(pilot.replay.files)
-        return self._restored_caches(tuning, known[tuning, place])
+            times = lifetimes.times_of(self.inputs, pilot.lead_in, pilot.replay)
+            caches.follow(pilot.lead_in.files, pilot.lead_in.clients, times)
+            known[key] = caches.save(pilot.replay.files, now_s=0.0)
+        return self._restored_caches(tuning, known[key])
 
     def _tune(self, search: Search) -> Tuning:
         """A second scheme is tuned, which knows no size from the measured requests."""
         learner = self.with_inputs(self.inputs.as_learnt())
         learner.scheme = type(self.scheme)(
-            replace(_conditions(learner.inputs), half_life=search.half_life)
+            replace(conditions_of(learner.inputs), half_life=search.half_life)
         )
         get_pilots = cache(lambda: learner._pilots(search))
         tuning = learner.scheme.tune_partners(learner.scheme.tune(get_pilots), get_pilots)
@@ -198,6 +211,7 @@ class ByDeadline(Deployment):
             scenario.requests.merge_repeats,
             speeds,
             RealBytes(self._library, self._sampler(replication)),
+            scenario.library.expires,
         )
         return Setup(
             clients=range(scenario.clients.count),
@@ -207,6 +221,7 @@ class ByDeadline(Deployment):
             library=self._library,
             size_of=inputs.sizes.by_rank.item,
             reads_hits=scenario.verify == "all",
+            lifetimes=lifetimes.of_emulated_requests(inputs),
         )
 
     def _pilots(self, search: Search) -> Pilots | None:
@@ -220,7 +235,7 @@ class ByDeadline(Deployment):
             source = "requests of the learning part"
         else:
             runs = [pilots.drawn_pilot(inputs, count)]
-            history = History(runs[0].past, runs[0].replay.files, runs[0].replay.clients)
+            history = pilots.history_after(inputs, runs[0].past, runs[0].replay)
             source = "other requests"
         return Pilots(
             cache(lambda tuning: sum(self._busy_s(tuning, *run) for run in enumerate(runs))),
@@ -300,9 +315,7 @@ class WithChangingCaches(ByDeadline):
         return np.asarray(files.astype(np.int64) * self.inputs.scenario.clients.count + clients)
 
     def _learn(self) -> Past:
-        if self.inputs.scenario.requests.learn == 0:  # they start empty
-            return Past(np.zeros(len(self.inputs.sizes.by_rank)))
-        return pilots.past_of(self.inputs)
+        return pilots.past_for_changing_caches(self.inputs)
 
     def _logged_pilots(self, learnt: Replay, count: int) -> list[Pilot]:
         return pilots.pilots_for_changing_caches(self.inputs, learnt, count)
@@ -313,9 +326,9 @@ def collect_garbage(inputs: Inputs) -> None:
     gc.collect(2 if inputs.sample else 1)
 
 
-def _conditions(inputs: Inputs) -> Conditions:
+def conditions_of(inputs: Inputs) -> Conditions:
     scenario, setting = inputs.scenario, inputs.setting
-    clients = scenario.clients.count
+    clients, share = scenario.clients.count, scenario.placement.common_share
     return Conditions(
         clients=clients,
         group_size=setting.clients,
@@ -330,6 +343,9 @@ def _conditions(inputs: Inputs) -> Conditions:
         files_per_level=setting.sizes,
         requests_a_window=clients if is_lockstep(inputs) else window_s(inputs) * mean_rate(inputs),
         seed=scenario.seed,
+        common_share=None if share is None else float(units.cache_files(share, 1)),
+        window_s=window_s(inputs),
+        steady=lifetimes.steady_traffic(inputs),
     )
 
 

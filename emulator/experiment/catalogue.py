@@ -1,5 +1,6 @@
 """Which files there are, how popular each is, and who asked: from a table, a folder or a log."""
 
+import math
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,9 +10,11 @@ import numpy as np
 from emulator.errors import InputError
 from emulator.readers.opening.directory import list_files
 from emulator.readers.tables.popularity_table import TableOptions, read_popularity
+from emulator.reporting.text.quantities import counted
 from emulator.scenario.model import Library, Scenario
 from emulator.workload.popularity import Popularity
 from emulator.workload.request_log import RequestLog, SizeRule
+from emulator.workload.user_caches import edges_for, served_by
 
 if TYPE_CHECKING:  # this needs pandas, which a plan does not
     from emulator.workload.replay import Replay
@@ -28,6 +31,9 @@ class LogFacts:
     is_table_of_counts: bool = False
     joins_near_sizes: bool = False  # lines that only headers set apart are one content
     size_rule: SizeRule | None = None  # None unless the sizes are those of the log's lines
+    clients_named: int | None = None  # users, or the serving sites that were taken in their place
+    edge_column: str | None = None  # that names those sites
+    usual_lifetime_s: float = math.inf  # the median of those that its lines give
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,8 @@ class Catalogue:
     log: LogFacts = field(default_factory=LogFacts)
 
 
-def read_catalogue(scenario: Scenario, notes: list[str]) -> Catalogue:
+def read_catalogue(scenario: Scenario, notes: list[str], log: RequestLog | None) -> Catalogue:
+    """`log` is the scenario's, if that has been read already."""
     library = scenario.library
     if library.directory is not None:
         size_of = list_files(Path(library.directory))
@@ -53,7 +60,7 @@ def read_catalogue(scenario: Scenario, notes: list[str]) -> Catalogue:
         if given.sizes is not None:
             size_of = dict(zip(given.ids or (), given.sizes.tolist(), strict=True))
     if scenario.requests.trace is not None:
-        return _read_log(scenario, given, size_of, notes)
+        return _of_log(scenario, log or read_scenario_log(scenario), given, size_of, notes)
     return Catalogue(given or Popularity.zipf(library.files or 1, library.zipf or 0), None, size_of)
 
 
@@ -94,25 +101,41 @@ def _top_files(library: Library, popularity: Popularity, notes: list[str]) -> Po
     return popularity.top(kept)
 
 
-def _read_log(
-    scenario: Scenario, given: Popularity | None, given_sizes: dict[str, int], notes: list[str]
+def read_scenario_log(scenario: Scenario) -> RequestLog:
+    from emulator.readers.columns.roles import LogOptions
+    from emulator.readers.logs.reading import read_log
+    from emulator.workload.versions import split_versions
+
+    requests = scenario.requests
+    options = LogOptions(**{key.name: getattr(requests, key.name) for key in fields(LogOptions)})
+    return split_versions(read_log(requests.logs, options, scenario.library.has_logged_lifetimes))
+
+
+def _of_log(
+    scenario: Scenario,
+    log: RequestLog,
+    given: Popularity | None,
+    given_sizes: dict[str, int],
+    notes: list[str],
 ) -> Catalogue:
     import pyarrow
 
-    from emulator.readers.columns.roles import LogOptions
-    from emulator.readers.logs.reading import read_log
     from emulator.workload.replay import split_log
-    from emulator.workload.versions import split_versions
 
     requests = scenario.requests
     if scenario.library.zipf is not None:
         notes.append("library.zipf is not used: the popularity is learnt from the log.")
-    options = LogOptions(**{key.name: getattr(requests, key.name) for key in fields(LogOptions)})
-    log = split_versions(read_log(requests.logs, options))
     clients, most_files = scenario.clients.count, scenario.library.files
+    edges = edges_for(log, clients)
+    log = _with_warning_on_edges(log, clients) if edges is None else served_by(log, edges)
     replay, learnt_rows = split_log(log, clients, requests.learn, given, most_files, requests.limit)
     pyarrow.default_memory_pool().release_unused()  # reading took far more than is kept
     notes += log.notes
+    if edges is not None:
+        notes.append(
+            f"Each of the log's {clients:,} sites, in the column {edges.column}, has a cache of "
+            "its own. No other column is taken for the clients."
+        )
     if given or replay.past:
         notes.append(_learning_note(replay))
     notes += _arrival_notes(scenario, log, replay)
@@ -125,6 +148,9 @@ def _read_log(
         is_table_of_counts=log.is_table_of_counts,
         joins_near_sizes=log.size_rule is SizeRule.NEAR or has_parts_of_one_size,
         size_rule=None if log.sizes is None or given_sizes else log.size_rule,
+        clients_named=None if log.user is None else len(log.user_ids),
+        edge_column=edges.column if edges else None,
+        usual_lifetime_s=_usual_lifetime_s(log),
     )
     if log.sizes is None:
         return Catalogue(replay.popularity, replay, given_sizes, log=facts)
@@ -135,6 +161,27 @@ def _read_log(
         np.maximum.at(learnt, log.content[learnt_rows], log.logged_sizes[learnt_rows])
         learnt_size_of = dict(zip(log.content_ids, learnt.tolist(), strict=True))
     return Catalogue(replay.popularity, replay, size_of | given_sizes, learnt_size_of, facts)
+
+
+def _with_warning_on_edges(log: RequestLog, caches: int) -> RequestLog:
+    """For a log whose serving sites, if it names any, are not as many as the caches."""
+    if not log.edges:
+        return log
+    column, sites = log.edges[0].column, len(log.edges[0].ids)
+    warning = (
+        f"The column {column} names {counted(sites, 'serving site')}, but there "
+        f"{'is' if caches == 1 else 'are'} {counted(caches, 'cache')}, so it is not used. For a "
+        f"cache at each site, set clients.count (--clients) to {sites}."
+    )
+    return replace(
+        log, warnings=[*log.warnings, warning], notes=[*log.notes, f"Warning: {warning}"]
+    )
+
+
+def _usual_lifetime_s(log: RequestLog) -> float:
+    if log.lifetimes_s is None:
+        return math.inf
+    return float(np.median(log.lifetimes_s[np.isfinite(log.lifetimes_s)]))
 
 
 def _learning_note(replay: "Replay") -> str:

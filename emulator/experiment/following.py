@@ -8,6 +8,7 @@ import numpy as np
 
 from emulator.arrays import Ints
 from emulator.coding.cache import Caches
+from emulator.coding.freshness import Times
 from emulator.delivery.deadline.tuning import Tuning
 from emulator.workload.log_sample import Stretch
 from emulator.workload.replay import Replay
@@ -20,16 +21,26 @@ class Survey(NamedTuple):
     saved: list[Any]  # the caches at the start of each stretch of the sample, if they change
 
 
+class Circumstances(NamedTuple):
+    """All that may differ between two runs of one scheme's caches, and change what they hold."""
+
+    tuning: Tuning
+    window_s: float  # these two are 0 unless content expires
+    held_s: float
+
+
 @dataclass
 class Followed:
-    """What a scheme's caches have followed so far. It holds at any wait and rate of the link."""
+    """What a scheme's caches have followed so far. It holds at any rate of the link."""
 
-    surveys: dict[Tuning, Survey] = field(default_factory=dict)
+    surveys: dict[Circumstances, Survey] = field(default_factory=dict)
     # The caches as they were saved for each pilot run, by its place among them.
-    for_pilots: dict[tuple[Tuning, int], Any] = field(default_factory=dict)
+    for_pilots: dict[tuple[Circumstances, int], Any] = field(default_factory=dict)
 
 
-def survey(caches: Caches, log: Replay, stretches: Sequence[Stretch], types: int) -> Survey:
+def survey(
+    caches: Caches, log: Replay, times: Times | None, stretches: Sequence[Stretch], types: int
+) -> Survey:
     """Let the caches follow the log, and save them at the start of each of these stretches.
 
     A cache that has all of a file has it at level `types`.
@@ -37,14 +48,16 @@ def survey(caches: Caches, log: Replay, stretches: Sequence[Stretch], types: int
     levels = np.zeros(len(log.files), np.uint8)
 
     def follow(start: int, stop: int) -> None:
-        shares = caches.follow(log.files[start:stop], log.clients[start:stop])
-        levels[start:stop] = np.rint(shares * types)
+        rows = slice(start, stop)
+        shares = caches.follow(log.files[rows], log.clients[rows], times and times.part(rows))
+        levels[rows] = np.rint(shares * types)
 
     saved = {}
     followed = 0
     for stretch in sorted(stretches):
         follow(followed, stretch.start)
         followed = stretch.start
-        saved[stretch] = caches.save(log.files[stretch.rows])
+        now_s = times.seconds.item(stretch.start) if times else 0.0
+        saved[stretch] = caches.save(log.files[stretch.rows], now_s)
     follow(followed, len(levels))
     return Survey(levels, [saved[stretch] for stretch in stretches])

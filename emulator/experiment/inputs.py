@@ -21,6 +21,7 @@ from emulator.scenario.model import Scenario, with_keys
 from emulator.schemes import registry
 from emulator.workload.log_sample import LogSample, take_sample, take_sample_of_turns
 from emulator.workload.popularity import Popularity
+from emulator.workload.request_log import RequestLog
 
 if TYPE_CHECKING:
     from emulator.workload.replay import Replay
@@ -137,10 +138,18 @@ class Inputs:
 
 
 @progress.task("preparing the requests")
-def read_inputs(scenario: Scenario, emulated: bool = True, needs_one_size: bool = True) -> Inputs:
-    """`emulated` is False if only formulas are wanted. Schemes in rounds need one size."""
+def read_inputs(
+    scenario: Scenario,
+    emulated: bool = True,
+    needs_one_size: bool = True,
+    log: RequestLog | None = None,
+) -> Inputs:
+    """`emulated` is False if only formulas are wanted. Schemes in rounds need one size.
+
+    `log` is the scenario's, if that has been read already.
+    """
     notes = notes_on_classes(scenario)
-    catalogue = read_catalogue(scenario, notes)
+    catalogue = read_catalogue(scenario, notes, log)
     popularity, replay = catalogue.popularity, catalogue.replay
     if scenario.requests.demand is not None:
         check_demand(scenario.requests.demand, scenario.clients.count, popularity.files)

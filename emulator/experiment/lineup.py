@@ -23,10 +23,22 @@ MAX_ROUND_BYTES = 2 * 10**9
 def needs_rounds(choices: Sequence[Choice], scenario: Scenario) -> bool:
     """Whether some scheme works only in rounds. Those refuse playback and unequal sizes."""
     in_rounds = [choice for choice in choices if choice not in registry.BY_DEADLINE]
+    check_caches_can_be_renewed(choices, scenario)
     if in_rounds:
         _check_rounds_suffice(in_rounds[0], scenario)
     _check_something_is_learnt(choices, scenario)
     return bool(in_rounds)
+
+
+def check_caches_can_be_renewed(choices: Sequence[Choice], scenario: Scenario) -> None:
+    changing = registry.with_changing_caches() if scenario.library.expires else choices
+    for choice in (choice for choice in choices if choice not in changing):
+        if isinstance(choice, str) and choice not in registry.NAMES:
+            registry.find(choice)  # a misspelt name is the nearer cause
+        raise InputError(
+            f"{_name_of(choice)} fills its caches once, so it cannot replace a stale copy. Set "
+            f"schemes to some of {', '.join(map(str, changing))}, or leave out library.lifetime."
+        )
 
 
 def _name_of(choice: Choice) -> str:

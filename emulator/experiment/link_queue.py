@@ -34,7 +34,14 @@ class Waits(NamedTuple):
     arrival_s: Floats
     wait_s: Floats  # until it is sent
     latency_s: Floats  # until its file is whole
-    bits: Floats  # that are sent for it
+
+
+class Sendings(NamedTuple):
+    """What keeps the link busy, one after another."""
+
+    start_s: Floats
+    bits: Floats  # the link time of each, times the link's rate
+    bits_per_second: float
 
 
 class Jobs(NamedTuple):
@@ -101,16 +108,23 @@ class LinkQueue:
             ready_s = np.where(self._is_held[request], due_s, self.arrival_s[request])
         self._jobs = _by_deadline(Jobs(due_s, self.bits[request] * shares, request, ready_s))
 
-    def waits(self, bits_per_second: float) -> Waits:
-        """How long the requests wait on this link. In playback, the latest segment counts."""
+    def serve(self, bits_per_second: float) -> tuple[Waits, Sendings]:
+        """How long the requests wait on this link, and when it sends what."""
         jobs = self._jobs
         if jobs.ready_s is None:
-            waits_s = self._of_requests(_queueing_s(jobs, bits_per_second))
+            queueing_s = _queueing_s(jobs, bits_per_second)
+            sent = Sendings(jobs.due_s + queueing_s, jobs.bits, bits_per_second)
         else:
             queueing_s = _queueing_with_early_starts_s(jobs, jobs.ready_s, bits_per_second)
-            waits_s = self._of_requests(queueing_s)
+            start_s = jobs.due_s + queueing_s
+            order = np.argsort(start_s, kind="stable")
+            sent = Sendings(start_s[order], jobs.bits[order], bits_per_second)
+        return self._waits(self._of_requests(queueing_s), bits_per_second), sent
+
+    def _waits(self, waits_s: Floats, bits_per_second: float) -> Waits:
+        """Those of the misses, and of the hits that wait for them."""
         latencies_s = self._latencies_s(waits_s, bits_per_second)
-        of_misses = Waits(self.arrival_s, waits_s, latencies_s, self.bits)
+        of_misses = Waits(self.arrival_s, waits_s, latencies_s)
         of_hits = self._waiting_hits(waits_s, latencies_s)
         if not len(of_hits.wait_s):
             return of_misses
@@ -119,7 +133,10 @@ class LinkQueue:
         return Waits(*(np.insert(misses, places, hits) for misses, hits in pairs))
 
     def _of_requests(self, queueing_s: Floats) -> Floats:
-        """The wait of each request, from how long after its deadline each job starts."""
+        """The wait of each request, from how long after its deadline each job starts.
+
+        In playback, its latest segment counts.
+        """
         jobs, (repeats, leaders) = self._jobs, self._repeats
         waits_s = queueing_s
         if jobs.request is not None:
@@ -141,7 +158,7 @@ class LinkQueue:
         leaders, arrival_s = self._hit_leaders[is_waiting], self._hit_arrival_s[is_waiting]
         start_s = self.arrival_s[leaders] + waits_s[leaders]
         waits_s = np.maximum(0, start_s - arrival_s)
-        return Waits(arrival_s, waits_s, done_s[leaders] - arrival_s, np.zeros(len(leaders)))
+        return Waits(arrival_s, waits_s, done_s[leaders] - arrival_s)
 
     def least_rate(self, limit_s: float) -> float:
         """The slowest link that carries the mean rate, and on which few wait longer than this.

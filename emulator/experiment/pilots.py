@@ -9,6 +9,7 @@ from emulator.arrays import Ints
 from emulator.coding.cutting import Cutting
 from emulator.delivery.deadline.tuning import History, Past
 from emulator.experiment.inputs import Inputs
+from emulator.experiment.lifetimes import times_of
 from emulator.experiment.traffic import asking_clients, stretch_lengths
 from emulator.workload.log_sample import stretch_within
 from emulator.workload.replay import Replay
@@ -30,7 +31,15 @@ def past_of(inputs: Inputs) -> Past:
     weights = np.zeros(len(inputs.sizes.by_rank))
     weights[1 : inputs.setting.files + 1] = inputs.setting.popularity.weights
     learnt = learning_part(inputs)
-    return Past(weights, learnt.files, learnt.clients) if learnt else Past(weights)
+    if learnt is None or inputs.replay is None:
+        return Past(weights)
+    return Past(weights, learnt.files, learnt.clients, times_of(inputs, learnt, inputs.replay))
+
+
+def past_for_changing_caches(inputs: Inputs) -> Past:
+    if inputs.scenario.requests.learn == 0:  # they start empty
+        return Past(np.zeros(len(inputs.sizes.by_rank)))
+    return past_of(inputs)
 
 
 def learning_part(inputs: Inputs) -> Replay | None:
@@ -73,13 +82,22 @@ def drawn_pilot(inputs: Inputs, count: int) -> Pilot:
 def history_of(inputs: Inputs, learnt: Replay) -> History:
     """Caches are filled from the first half of the learning part, and follow all the rest."""
     half = len(learnt.files) // 2
-    return History(_start_of(inputs, learnt, half), learnt.files[half:], learnt.clients[half:])
+    rest = learnt.part(slice(half, None))
+    return history_after(inputs, _start_of(inputs, learnt, half, rest), rest)
+
+
+def history_after(inputs: Inputs, past: Past, requests: Replay) -> History:
+    """For tuning. No miss waits in it, so that what it finds holds for any wait."""
+    times = times_of(inputs, requests, requests)
+    past = past._replace(times=past.times and past.times._replace(held_s=0.0))
+    return History(past, requests.files, requests.clients, times and times._replace(held_s=0.0))
 
 
 def pilots_for_fixed_caches(inputs: Inputs, learnt: Replay, count: int) -> list[Pilot]:
     """They are filled from half of the learning part, and tried on stretches of the rest."""
     rows = np.concatenate(_stretches(learnt, count))
-    return [Pilot(_start_of(inputs, learnt, len(learnt.files) // 2), learnt.part(rows))]
+    replay = learnt.part(rows)
+    return [Pilot(_start_of(inputs, learnt, len(learnt.files) // 2, replay), replay)]
 
 
 def pilots_for_changing_caches(inputs: Inputs, learnt: Replay, count: int) -> list[Pilot]:
@@ -94,8 +112,8 @@ def pilots_for_changing_caches(inputs: Inputs, learnt: Replay, count: int) -> li
         start, stop = stretch.start, stretch.stop
         filled = max(start // 2, start - _LEAD_IN) if len(stretches) > 1 else start
         lead_in = learnt.part(slice(filled, start)) if filled < start else None
-        past = _start_of(inputs, learnt, filled)
-        found.append(Pilot(past, learnt.part(slice(start, stop)), lead_in))
+        replay = learnt.part(slice(start, stop))
+        found.append(Pilot(_start_of(inputs, learnt, filled, replay), replay, lead_in))
     return found
 
 
@@ -109,8 +127,10 @@ def _stretches(learnt: Replay, count: int) -> list[range]:
     return [stretch_within(own, count // _STRETCHES, n) for n, own in enumerate(slices)]
 
 
-def _start_of(inputs: Inputs, learnt: Replay, count: int) -> Past:
+def _start_of(inputs: Inputs, learnt: Replay, count: int, later: Replay) -> Past:
+    """The first so many requests of the learning part, on the clock of these later ones."""
     files = learnt.files[:count]
     weights = np.bincount(files, minlength=len(inputs.sizes.by_rank)).astype(float)
     weights[inputs.setting.files + 1 :] = 0
-    return Past(weights, files, learnt.clients[:count])
+    times = times_of(inputs, learnt, later)
+    return Past(weights, files, learnt.clients[:count], times and times.part(slice(count)))

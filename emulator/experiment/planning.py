@@ -169,7 +169,12 @@ class Plan:
 
 def inputs_for(keys: Mapping[str, Any], emulated: bool) -> Inputs:
     given = {key: value for key, value in keys.items() if value is not None}
-    return read_inputs(validate(scenario_files.override({}, given)), emulated)
+    scenario = validate(scenario_files.override({}, given))
+    if scenario.library.expires:
+        raise InputError(
+            "A plan fills its caches once, so it takes no library.lifetime. Leave it out."
+        )
+    return read_inputs(scenario, emulated)
 
 
 def plan_summary(plan: Plan) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from emulator.experiment.emulation import emulate
 from emulator.experiment.global_bound import global_bound
 from emulator.experiment.in_rounds import InRounds
 from emulator.experiment.inputs import Inputs, read_inputs
+from emulator.experiment.lifetimes import usual_lifetime_s
 from emulator.experiment.traffic import (
     is_lockstep,
     note_on_short_stretches,
@@ -179,5 +180,7 @@ def facts(inputs: Inputs, unit: float) -> Facts:
         speedup=scenario.requests.speedup if arrivals == "trace" else None,
         merge_repeats=setting.merge_repeats,
         playback_bits_per_s=8 * inputs.playback.bytes_per_second if inputs.playback else None,
+        lifetime_s=usual_lifetime_s(inputs) if scenario.library.expires else None,
+        lifetime_is_logged=scenario.library.has_logged_lifetimes,
         classes=[each._asdict() for each in terms.classes],
     )

@@ -1,9 +1,11 @@
 """A client: it owns a cache, asks for what that lacks, hears its parts, and decodes."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import simpy
 
+from emulator.arrays import Floats
 from emulator.coding.cache import Cache
 from emulator.coding.holding import Copy, Holding
 from emulator.delivery.interface import Part, Request, SentCopy
@@ -15,6 +17,13 @@ from emulator.network.link import ClientInbox
 from emulator.network.recorder import Recorder
 
 
+class Lifetimes(NamedTuple):
+    """For content that expires."""
+
+    by_request_s: Floats  # of a copy that is sent for each, in order of arrival
+    held_s: float  # how long a miss waits for repeats
+
+
 class Client:
     def __init__(
         self,
@@ -24,6 +33,7 @@ class Client:
         server: Inbox[Request],
         decoder: Decoder,
         recorder: Recorder,
+        lifetimes: Lifetimes | None,
     ) -> None:
         self._env = env
         self._cache = cache
@@ -31,6 +41,7 @@ class Client:
         self._server = server
         self._decoder = decoder
         self._recorder = recorder
+        self._lifetimes = lifetimes
         self._downloads: dict[Request, Download] = {}
         self._waiting_for: dict[Copy, list[Request]] = {}
 
@@ -50,14 +61,14 @@ class Client:
     def check_all_served(self) -> None:
         if self._downloads:
             request, download = self._downloads.popitem()
-            flaw = request.holding.flaw(download.parts)
+            flaw = download.flaw()
             raise _incomplete(request, flaw or "never heard the end")
         if self._waiting_for:
             _, requests = self._waiting_for.popitem()
             raise _incomplete(requests[0], "never heard the awaited copy")
 
     def _ask(self, request: Request) -> None:
-        found = self._cache.look_up(request.file)
+        found = self._cache.look_up(request.file, self._env.now)
         if isinstance(found, Copy):
             found.waiters.append(request.client)
             self._waiting_for.setdefault(found, []).append(request)
@@ -71,7 +82,10 @@ class Client:
         download = Download(request, self._recorder.note_lookup(request, now), now, [])
         self._server.put(request)
         if not holding.is_whole:
-            request.copy = self._cache.incoming_copy(request.file)
+            if holding.level:
+                request.stale_s = self._cache.stale_s(request.file)
+            else:
+                request.copy = self._copy_to_fetch(request)
             self._downloads[request] = download
             return
         download.parts += overheard
@@ -82,12 +96,25 @@ class Client:
             self._decoder.read_hit(request, self._cache)
         self._recorder.note_request(download, now)
 
+    def _copy_to_fetch(self, request: Request) -> Copy | None:
+        """The copy that caches want of the file, unless that has begun to leave."""
+        copy = self._cache.incoming_copy(request.file)
+        if copy is None or copy.has_begun:
+            return None
+        if self._lifetimes and copy.lifetime_s is None:
+            # As in HTTP, time in a queue counts as age. It may yet be sent before it is due.
+            copy.lifetime_s = self._lifetimes.by_request_s.item(request.number - 1)
+            copy.date(self._env.now + self._lifetimes.held_s)
+        return copy
+
     def _hear(self, part: Part) -> None:
         request = part.request
         download = self._downloads.get(request)
         if download is None:
             raise _incomplete(request, "got bytes after the end")
         download.parts.append(part)
+        if part.is_resent:
+            download.resent_bytes += part.stops[0] - part.starts[0]
         decoded_from = None
         if part.sample is None:
             download.is_decoded = False
@@ -101,7 +128,7 @@ class Client:
 
     def _finish(self, download: Download, last_part: Part) -> None:
         request = download.request
-        if flaw := request.holding.flaw(download.parts):
+        if flaw := download.flaw():
             raise _incomplete(request, flaw)
         del self._downloads[request]
         self._cache.release(request.file, request.holding, last_part.round)
@@ -110,7 +137,8 @@ class Client:
     def _resume_waiting(self, sent: SentCopy) -> None:
         """Go on with the requests that waited for a copy, which the caches now have."""
         for request in self._waiting_for.pop(sent.copy):
-            self._begin(request, self._cache.holding_after(sent.copy), sent.parts)
+            holding = self._cache.holding_after(sent.copy, self._env.now)
+            self._begin(request, holding, sent.parts)
 
 
 def _incomplete(request: Request, flaw: str) -> CheckFailed:

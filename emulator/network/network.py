@@ -9,7 +9,7 @@ from emulator.coding.cache import Caches
 from emulator.coding.library import Library
 from emulator.delivery.interface import Delivery
 from emulator.network.channel import Channel
-from emulator.network.client import Client
+from emulator.network.client import Client, Lifetimes
 from emulator.network.decoder import Decoder
 from emulator.network.inbox import Process
 from emulator.network.link import ClientInbox, Link
@@ -30,6 +30,7 @@ class Setup(NamedTuple):
     size_of: Callable[[int], int]  # the bytes of a file
     reads_hits: bool = False  # even a file that its cache serves whole is compared
     saved_caches: Sequence[Any] = ()  # for each stretch of a log's sample, if the caches change
+    lifetimes: Lifetimes | None = None
 
 
 class Network:
@@ -46,7 +47,15 @@ class Network:
         self.monitor = Monitor(self.link)
         self.server = Server(env, setup.delivery, self.link, self.monitor, advance)
         self._clients = [
-            Client(env, setup.caches.of_client(k), inbox, self.server.inbox, self.decoder, recorder)
+            Client(
+                env,
+                setup.caches.of_client(k),
+                inbox,
+                self.server.inbox,
+                self.decoder,
+                recorder,
+                setup.lifetimes,
+            )
             for k, inbox in self.inboxes.items()
         ]
         setup.caches.watch(self._note_cache_change)
@@ -67,7 +76,7 @@ class Network:
         """The caches become what the requests that are not emulated have made of them."""
         caches, saved = self._setup.caches, self._setup.saved_caches
         if saved:
-            caches.restore(saved[stretch])
+            caches.restore(saved[stretch], self.env.now)
             self.recorder.note_skip(requests_before, caches.contents(), self.env.now)
 
     def _note_cache_change(self, file: int, level: int, client: int = ALL_CLIENTS) -> None:

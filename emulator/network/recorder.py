@@ -79,12 +79,13 @@ class Recorder:
 
     def note_request(self, download: Download, done_s: float) -> None:
         request = download.request
-        arrival_s = start_s = ready_s = request.arrival_s
+        arrival_s = start_s = ready_s = first_sent_s = relied_until_s = request.arrival_s
         round_ = last_round = 0
         last_lead_s = 0.0
         if download.parts:
             slowest, last = download.slowest_part(), download.parts[-1]
             round_, last_round, last_lead_s = slowest.round, last.round, last.lead_s
+            first_sent_s, relied_until_s = download.parts[0].sent_s, download.relied_until_s()
             # A part with a lead is needed that much later, so it counts as that much earlier.
             if slowest.sent_s - slowest.lead_s > arrival_s:
                 start_s = slowest.sent_s - slowest.lead_s
@@ -108,6 +109,9 @@ class Recorder:
             ready_s,
             done_s,
             last_lead_s,
+            first_sent_s,
+            relied_until_s,
+            download.resent_bytes,
         )
 
     def note_heard(self, part: Part, decoded_from: Ints | None) -> None:

@@ -29,7 +29,7 @@ _LIST_KEYS = (
 )
 _LOG_KEYS = [
     *(f"{role}_column" for role in ("content", "time", "client", "size", "count", "range")),
-    *("time_format", "separator", "log_format", "size_rule"),
+    *("time_format", "separator", "log_format", "size_rule", "size_unit", "where"),
 ]
 # Setting a key from outside removes the keys of the file that it replaces.
 _REPLACES = {

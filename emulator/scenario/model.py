@@ -46,6 +46,11 @@ def _client_rate(value: units.Quantity) -> None:
     units.client_rate(value, link_rate=1e18)
 
 
+def _share_of_cache(value: units.Quantity) -> None:
+    if units.cache_files(value, 1) > 1:
+        raise ValueError(f'must lie between 0 and 1, not {value!r}. Write it as 0.5 or "50%"')
+
+
 def _one_cache_size(value: object) -> object:
     is_list = isinstance(value, str) and "," in value and not _THOUSANDS.fullmatch(value)
     if is_list or isinstance(value, list | tuple):
@@ -132,6 +137,15 @@ class Library(Table):
     directory: str | None = None
     playback_rate: Rate | None = None
     segment: Duration | None = None
+    lifetime: Annotated[Any, _readable_by(units.lifetime_s)] | None = None
+
+    @property
+    def expires(self) -> bool:
+        return units.lifetime_s(self.lifetime) != math.inf
+
+    @property
+    def has_logged_lifetimes(self) -> bool:
+        return units.lifetime_s(self.lifetime) is None
 
     @model_validator(mode="after")
     def _one_popularity(self) -> Self:
@@ -176,6 +190,7 @@ class Placement(Table):
     levels: Wholes | None = None
     sizes: Wholes | None = None
     cache_types: Count | None = None
+    common_share: Annotated[Any, _readable_by(_share_of_cache)] | None = None
     threshold: Whole | None = None
     plan: str | None = None
     packets: Count = DEFAULT_PACKETS
@@ -209,7 +224,9 @@ class Requests(Table):
     range_column: Column | None = None
     query: Annotated[Literal["keep", "drop"], AnyCase] | None = None
     size_rule: Annotated[Literal["exact", "near", "largest"], AnyCase] | None = None
+    size_unit: str | None = None
     successful_only: bool = False
+    where: Annotated[tuple[str, ...], BeforeValidator(_as_list)] | None = None
     send_uncacheable: bool | None = None
     time_format: str | None = None
     separator: str | None = None
@@ -285,6 +302,8 @@ class Scenario(Table):
             raise ValueError(
                 "library.size_column is for a table. For a log, use requests.size_column"
             )
+        if library.has_logged_lifetimes and requests.trace is None:
+            raise ValueError("library.lifetime can be logged only with a log. Give a time")
         if self.rounds * self.replications * count > MAX_REQUESTS:
             raise ValueError(f"A run is limited to {MAX_REQUESTS:.0e} requests. Lower rounds")
         return self

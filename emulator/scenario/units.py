@@ -30,9 +30,9 @@ _DURATIONS: dict[str, int | Fraction] = {
     "ns": Fraction(1, 10**9),
     **dict.fromkeys(["us", "µs", "μs"], Fraction(1, 10**6)),
     "ms": Fraction(1, 1000),
-    "min": 60,
-    **dict.fromkeys(["h", "hour"], 3600),
-    **dict.fromkeys(["d", "day"], 86400),
+    **dict.fromkeys(["min", "minute", "minutes"], 60),
+    **dict.fromkeys(["h", "hour", "hours"], 3600),
+    **dict.fromkeys(["d", "day", "days"], 86400),
 }
 _AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)\s*")
 
@@ -94,6 +94,17 @@ def seconds(value: Quantity) -> float:
     if amount > 10**9:
         raise ValueError(f"must be at most 1e9 s, not {value!r}")
     return float(amount)
+
+
+def lifetime_s(value: Quantity | None) -> float | None:
+    """Infinite for content that never expires, and None for the lifetimes that a log gives."""
+    word = str(value).strip().lower()
+    if value is None or word in ("never", "inf"):
+        return math.inf
+    if word == "logged":
+        return None
+    amount = _measure(value, _DURATIONS, '"5 min", with s, min, h or d; "logged"; or "never"')
+    return float(min(amount, Fraction(10**18)))
 
 
 def per_second(value: Quantity) -> float:

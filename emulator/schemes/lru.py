@@ -7,9 +7,11 @@ import numpy as np
 from emulator.arrays import Floats, Ints
 from emulator.coding.cache import Cache, Caches
 from emulator.coding.cutting import Cutting
+from emulator.coding.freshness import Times
 from emulator.coding.library import Library
 from emulator.delivery.deadline.deadline_scheme import ChangingScheme
-from emulator.delivery.deadline.own_caches import LruCache, follow_each
+from emulator.delivery.deadline.own_caches import LruCache, SavedCache, follow_each
+from emulator.delivery.deadline.steady_ages import lru_stays_s, steady_ages
 from emulator.delivery.deadline.tuning import Past, Tuning
 from emulator.delivery.traits import Look, Traits
 from emulator.errors import InputError
@@ -27,21 +29,22 @@ class LruCaches(Caches):
         return self._caches[client]
 
     def contents(self) -> Contents:
-        return LruContents([cache.ranks() for cache in self._caches])
+        ranks = [cache.ranks() for cache in self._caches]
+        return LruContents(ranks, [dict(cache.ages) for cache in self._caches])
 
-    def follow(self, files: Ints, clients: Ints) -> Floats:
-        return follow_each(self._caches, files, clients)
+    def follow(self, files: Ints, clients: Ints, times: Times | None = None) -> Floats:
+        return follow_each(self._caches, files, clients, times)
 
     def fills(self) -> Floats:
         """How full each client's cache is."""
         return np.array([cache.fill() for cache in self._caches])
 
-    def save(self, files_to_come: Ints) -> list[Ints]:
-        return [cache.ranks() for cache in self._caches]
+    def save(self, files_to_come: Ints, now_s: float) -> list[SavedCache]:
+        return [cache.save(set(), now_s) for cache in self._caches]
 
-    def restore(self, saved: list[Ints]) -> None:
-        for cache, ranks in zip(self._caches, saved, strict=True):
-            cache.restore(ranks)
+    def restore(self, saved: list[SavedCache], now_s: float) -> None:
+        for cache, own in zip(self._caches, saved, strict=True):
+            cache.restore(own, now_s)
 
 
 class Lru(ChangingScheme):
@@ -58,12 +61,25 @@ class Lru(ChangingScheme):
         each = [LruCache(library, given, client) for client in range(given.clients)]
         caches = LruCaches(each)
         if past.files is not None and past.clients is not None:
-            caches.follow(past.files, past.clients)
+            caches.follow(past.files, past.clients, past.times)
         else:
             for cache, ranks in zip(each, cycle(self._steady_states(past))):
                 for rank in ranks.tolist():
                     cache.take(rank)
+            self._age_as_after_long_use(each, past)
         return caches
+
+    def _age_as_after_long_use(self, caches: list[LruCache], past: Past) -> None:
+        given, files = self.conditions, np.flatnonzero(past.weights)
+        if given.steady is None or not len(files):
+            return
+        rates = np.zeros(len(past.weights))
+        rates[files] = given.steady.rates(past.weights, files) / given.clients
+        stays_s = lru_stays_s(rates, given.sizes, given.cache_bytes)
+        random = np.random.default_rng(np.random.SeedSequence(given.seed, spawn_key=(0, 0, 2)))
+        for cache in caches:
+            own = cache.ranks()
+            cache.ages = steady_ages(own, rates[own], given.steady.lifetime_s, stays_s[own], random)
 
     def _make_cutting(self) -> Cutting:
         return Cutting(1, self.conditions.playback)

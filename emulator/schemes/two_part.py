@@ -18,6 +18,9 @@ from emulator.ties import cheapest
 _COMMON_SHARES = (0.9, 0.75, 0.5, 0.25, 0.0)
 _UNTUNED_SHARE = 0.5
 _USUAL_OWN_HALF_LIFE = 32  # in requests for each file that a cache holds
+_NEAR_TIE = 0.01
+
+MissedBytes = Callable[[Tuning], float]
 
 
 class TwoPart(UncodedAdaptive):
@@ -37,35 +40,58 @@ class TwoPart(UncodedAdaptive):
         return is_lru or tuning.common_share == 1
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
-        all_common, trial = super().tune(pilots), pilots()
+        share, trial = self.conditions.common_share, pilots()
+        # Without a common part, any half-life will do for that.
+        all_common = Tuning(half_life=self._usual_half_life) if share == 0 else super().tune(pilots)
         if trial is None:
+            best = _split(all_common, _UNTUNED_SHARE, None)
+            if share is not None:
+                best = _split(all_common, share, self._usual_half_life)
             self.notes.append(
-                f"{self.name} has no earlier requests to tune on. Half of each cache is common, "
-                "and the rest keeps its latest files."
+                f"{self.name} has no earlier requests to tune on: {_described(best)}."
             )
-            return all_common._replace(common_share=_UNTUNED_SHARE)
+            return best
         missed_bytes = cache(partial(self._missed_bytes, trial.history))
-        best = self._best_split(all_common, missed_bytes)
-        if missed_bytes(best) >= (1 - MARGIN) * missed_bytes(all_common):
-            best = all_common
+        if share is None:
+            best = self._best_split(all_common, missed_bytes)
+        else:
+            best = self._refined(self._with_share(all_common, share, missed_bytes), missed_bytes)
         self.notes.append(
-            f"{self.name}: {_described(best)}. No other split that was tried missed clearly less "
-            f"on {len(trial.history.files):,} {trial.source}."
+            f"{self.name}: {_described(best)}. Nothing else that was tried missed clearly less on "
+            f"{len(trial.history.files):,} {trial.source}."
         )
         return best
 
-    def _best_split(self, all_common: Tuning, missed_bytes: Callable[[Tuning], float]) -> Tuning:
-        def split(share: float, own_half_life: float | None) -> Tuning:
-            return all_common._replace(common_share=share, own_half_life=own_half_life)
+    @property
+    def _usual_half_life(self) -> float:
+        return _USUAL_OWN_HALF_LIFE * self._files_held()
 
-        usual = _USUAL_OWN_HALF_LIFE * self._files_held()
+    def _best_split(self, all_common: Tuning, missed_bytes: MissedBytes) -> Tuning:
+        """Caches without a common part need no broadcast, and so win a near tie."""
+        all_own, best = self._with_share(all_common, 0, missed_bytes), all_common
         # If neither a small own part nor a whole one helps, one in between will not.
-        probes = [all_common, split(0.9, None), split(0.75, usual), split(0, None), split(0, usual)]
-        if cheapest(probes, missed_bytes) == all_common:
-            return all_common
-        splits = [split(share, own) for share in _COMMON_SHARES for own in (None, usual)]
-        best = cheapest(splits, missed_bytes)
-        others = [split(best.common_share, usual * factor) for factor in (1 / 8, 8)]
+        small_own_parts = [
+            _split(all_common, 0.9, None),
+            _split(all_common, 0.75, self._usual_half_life),
+        ]
+        if cheapest([all_common, *small_own_parts, all_own], missed_bytes) != all_common:
+            splits = [self._with_share(all_common, share, missed_bytes) for share in _COMMON_SHARES]
+            best = self._refined(cheapest(splits, missed_bytes), missed_bytes)
+        if missed_bytes(best) >= (1 - MARGIN) * missed_bytes(all_common):
+            best = all_common
+        if missed_bytes(all_own) <= (1 + _NEAR_TIE) * missed_bytes(best):
+            return self._refined(all_own, missed_bytes)
+        return best
+
+    def _with_share(self, all_common: Tuning, share: float, missed_bytes: MissedBytes) -> Tuning:
+        """The own part keeps its latest files or its most wanted ones, whichever misses less."""
+        splits = (_split(all_common, share, own) for own in (None, self._usual_half_life))
+        return cheapest(splits, missed_bytes)
+
+    def _refined(self, best: Tuning, missed_bytes: MissedBytes) -> Tuning:
+        """The same share, with the best of a few half-lives for each part."""
+        own_half_lives = (self._usual_half_life * factor for factor in (1 / 8, 8))
+        others = [best._replace(own_half_life=half_life) for half_life in own_half_lives]
         best = cheapest([best, *others], missed_bytes)
         others = [best._replace(half_life=best.half_life * factor) for factor in (1 / 3, 3)]
         return cheapest([best, *others], missed_bytes) if best.common_share else best
@@ -85,8 +111,13 @@ class TwoPart(UncodedAdaptive):
         own = [_own_part(library, for_own, k, tuning) for k in range(conditions.clients)]
         if past.files is not None and past.clients is not None and for_own.cache_bytes:
             is_left = (common.levels == 0)[past.files]
-            follow_each(own, past.files[is_left], past.clients[is_left])
+            times = past.times and past.times.part(is_left)
+            follow_each(own, past.files[is_left], past.clients[is_left], times)
         return TwoPartCaches(library, common, own)
+
+
+def _split(all_common: Tuning, share: float, own_half_life: float | None) -> Tuning:
+    return all_common._replace(common_share=share, own_half_life=own_half_life)
 
 
 def _own_part(library: Library, conditions: Conditions, client: int, tuning: Tuning) -> OwnCache:

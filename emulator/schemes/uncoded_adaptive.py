@@ -4,12 +4,15 @@ from collections.abc import Callable
 from functools import cache
 from math import sqrt
 
+import numpy as np
+
 from emulator.coding.cache import Caches
 from emulator.coding.library import Library
 from emulator.delivery.deadline.adaptive import AdaptiveCaches
 from emulator.delivery.deadline.deadline_scheme import ChangingScheme, Conditions
 from emulator.delivery.deadline.levels import worthwhile_steps
 from emulator.delivery.deadline.scores import Scores
+from emulator.delivery.deadline.steady_ages import steady_ages
 from emulator.delivery.deadline.tuning import History, Past, Pilots, Tuning, thinning
 from emulator.delivery.traits import Look, Traits
 from emulator.ties import cheapest
@@ -65,7 +68,18 @@ class UncodedAdaptive(ChangingScheme):
     ) -> AdaptiveCaches:
         steps = worthwhile_steps(self.cutting.types, tuning.together)
         scores = Scores(past, tuning.half_life, conditions.last_cacheable_rank)
-        return AdaptiveCaches(self.cutting, conditions, steps, scores, library)
+        caches = AdaptiveCaches(self.cutting, conditions, steps, scores, library)
+        if past.files is not None and past.clients is not None and past.times is not None:
+            caches.age_as_after(past.files, past.clients, past.times)
+        elif conditions.steady is not None and past.weights.any():
+            files = np.flatnonzero(caches.levels)
+            rates, lifetime_s = (
+                conditions.steady.rates(past.weights, files),
+                conditions.steady.lifetime_s,
+            )
+            seed = np.random.SeedSequence(conditions.seed, spawn_key=(0, 0, 2))
+            caches.ages = steady_ages(files, rates, lifetime_s, np.inf, np.random.default_rng(seed))
+        return caches
 
     def _files_held(self) -> float:
         sizes = self.conditions.sizes[1 : self.conditions.known_files + 1]

@@ -1,7 +1,6 @@
 """Split a log into a past to learn from and a future to replay."""
 
 from dataclasses import dataclass, replace
-from hashlib import blake2b
 from itertools import compress
 
 import numpy as np
@@ -10,6 +9,7 @@ from emulator.arrays import Bools, Floats, Ints
 from emulator.errors import InputError
 from emulator.workload.popularity import Popularity
 from emulator.workload.request_log import RequestLog
+from emulator.workload.user_caches import alphabetical, cache_of_users
 
 NOTHING_SEEN = "(no content that a cache can hold)"
 
@@ -27,7 +27,15 @@ class Replay:
     uncacheable: int = 0  # so many of the last ids are content that no cache can hold
     line_bytes: Ints | None = None  # what the log says that each request sent
     was_hit: Bools | None = None  # in the log's own cache
-    start_s: float = 0.0  # the log's own stamp of the first request
+    lifetimes_s: Floats | None = None  # that the log gives each response
+    origin_s: float = 0.0  # the log's own stamp of its earliest request
+    first_s: float = 0.0  # these two place the first of these requests in the whole log
+    first_row: int = 0
+
+    @property
+    def start_s(self) -> float:
+        """The log's own stamp of the first request."""
+        return self.origin_s + self.first_s
 
     @property
     def tied_share(self) -> float:
@@ -50,15 +58,18 @@ class Replay:
         if self.seconds is not None:
             first_s = float(self.seconds[rows][0])
             seconds = self.seconds[rows] - first_s
+        first_row = (rows.start or 0) if isinstance(rows, slice) else int(rows[0])
         return replace(
             self,
             files=self.files[rows],
             clients=self.clients[rows],
             seconds=seconds,
-            start_s=self.start_s + first_s,
+            first_s=self.first_s + first_s,
+            first_row=self.first_row + first_row,
             past=None,
             line_bytes=None if self.line_bytes is None else self.line_bytes[rows],
             was_hit=None if self.was_hit is None else self.was_hit[rows],
+            lifetimes_s=None if self.lifetimes_s is None else self.lifetimes_s[rows],
         )
 
 
@@ -101,7 +112,8 @@ def split_log(
     if log.user is None:
         caches = (np.arange(len(order)) - learned) % clients
     else:
-        caches = cache_of_users(log.user_ids, clients).astype(np.int32)[log.user[order]]
+        learnt = np.bincount(log.user[order[:learned]], minlength=len(log.user_ids))
+        caches = cache_of_users(log.user_ids, clients, learnt).astype(np.int32)[log.user[order]]
     seconds = None if log.seconds is None else log.seconds[order]
     whole = Replay(
         popularity,
@@ -110,7 +122,8 @@ def split_log(
         caches,
         seconds,
         uncacheable=len(uncacheable),
-        start_s=log.start_s,
+        lifetimes_s=None if log.lifetimes_s is None else log.lifetimes_s[order],
+        origin_s=log.start_s,
     )
     measured = slice(learned, most_requests and learned + most_requests)
     line_bytes = log.line_bytes()
@@ -123,14 +136,6 @@ def split_log(
     return future, order[:learned]
 
 
-def cache_of_users(user_ids: list[str], clients: int) -> Ints:
-    """A cache each if there are enough; otherwise by a hash of the id, the same on any machine."""
-    if len(user_ids) <= clients:
-        return _alphabetical(user_ids)
-    digests = (blake2b(name.encode(), digest_size=8).digest() for name in user_ids)
-    return np.array([int.from_bytes(digest) % clients for digest in digests], dtype=np.int32)
-
-
 def _time_order(log: RequestLog) -> Ints:
     """Requests at one instant are shuffled, whatever their order in the file."""
     if log.seconds is None:
@@ -139,15 +144,10 @@ def _time_order(log: RequestLog) -> Ints:
     is_tied = np.diff(log.seconds[order]) == 0
     places = np.flatnonzero(np.append(False, is_tied) | np.append(is_tied, False))
     rows = order[places]
-    ids = _alphabetical(log.content_ids)[log.content[rows]]
+    ids = alphabetical(log.content_ids)[log.content[rows]]
     if log.user is not None:
-        ids = ids * len(log.user_ids) + _alphabetical(log.user_ids)[log.user[rows]]
+        ids = ids * len(log.user_ids) + alphabetical(log.user_ids)[log.user[rows]]
     rows = rows[np.lexsort((ids, log.seconds[rows]))]
     # numpy keeps a bit generator's raw stream the same in every version, and on every machine.
     order[places] = rows[np.lexsort((np.random.PCG64(0).random_raw(len(rows)), log.seconds[rows]))]
     return order
-
-
-def _alphabetical(names: list[str]) -> Ints:
-    """Each name's place in sorted order."""
-    return np.argsort(sorted(range(len(names)), key=names.__getitem__))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,20 @@ class Obstacle(IntEnum):
     METHOD = 1  # it is not a read; a tunnel is one such
     STATUS = 2
     NO_BODY = 3  # status 304, or the method HEAD
-    MARKED = 4  # by its cache status, or by Cache-Control
+    PASSED = 4  # by its cache status
+    FORBIDDEN = 5  # by its Cache-Control
+
+
+class Edges(NamedTuple):
+    """The sites whose caches served the requests, as one column of the log names them."""
+
+    column: str
+    codes: Ints  # of each request
+    ids: list[str]
+
+
+def is_no_successful_read(obstacles: Ints) -> Bools:
+    return np.asarray((obstacles != Obstacle.NONE) & (obstacles < Obstacle.PASSED))
 
 
 def header_leeway(sizes: Ints) -> Floats:
@@ -59,6 +73,10 @@ class RequestLog:
     size_rule: SizeRule = SizeRule.LARGEST
     obstacles: Ints | None = None  # of each request; None if there is none
     was_hit: Bools | None = None  # of each request: the log's own cache served it
+    lifetimes_s: Floats | None = None  # of each request, as logged; infinite if none is given
+    edges: list[Edges] = field(default_factory=list)  # the likeliest first
+    unreadable_sizes: int = 0  # lines
+    unknown_sizes: int = 0  # those of them whose content has no size on another line either
 
     def line_bytes(self) -> Ints | None:
         """What each request sent: the size on its line, unless that is the file's own."""

@@ -142,7 +142,7 @@ def test_the_estimated_waits_are_those_of_a_first_come_queue():
             waits_s.append(max(0, free_s - time_s))
         free_s = max(free_s, time_s) + size / 100
     work = LinkQueue(arrival_s, bits, is_held=bits > 0, window_s=0)
-    assert work.waits(100).wait_s == pytest.approx(waits_s)
+    assert work.serve(100)[0].wait_s == pytest.approx(waits_s)
 
 
 def test_the_estimated_link_starts_95_of_100_requests_in_time():
@@ -466,7 +466,7 @@ def test_a_hit_waits_until_its_copy_starts_and_is_whole_when_that_arrives():
     arrival_s, bits = np.array([0.0, 1, 2, 5, 8]), np.array([40.0, 20, 0, 0, 0])
     hits = Repeats(np.array([2, 3, 4]), np.array([1, 1, 1]))
     work = LinkQueue(arrival_s, bits, is_held=bits > 0, window_s=0, hits=hits, delay_s=1)
-    waits = work.waits(10)
+    waits = work.serve(10)[0]
     assert waits.wait_s == pytest.approx([0, 3, 2, 0])
     assert waits.latency_s == pytest.approx([5, 6, 5, 2])
 

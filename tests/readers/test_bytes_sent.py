@@ -169,7 +169,7 @@ PASSES = "BYPASS pass pipe hitmiss HITPASS dynamic PRIVATE_NOSTORE CONFIG_NOCACH
 
 @pytest.mark.parametrize(
     ("words", "is_hit", "obstacle"),
-    [(HITS, True, Obstacle.NONE), (MISSES, False, Obstacle.NONE), (PASSES, False, Obstacle.MARKED)],
+    [(HITS, True, Obstacle.NONE), (MISSES, False, Obstacle.NONE), (PASSES, False, Obstacle.PASSED)],
 )
 def test_the_words_of_a_cache_status(words, is_hit, obstacle):
     rows = "".join(f"/a,{word}\n" for word in words.split())

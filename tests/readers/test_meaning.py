@@ -68,8 +68,7 @@ def test_partial_responses_request_the_bytes_that_they_logged(name, responses):
         is_uncacheable = log.is_uncacheable is not None and log.is_uncacheable[code]
         assert is_uncacheable == (status == 206 and not part)
     assert len(seen) == len(set(log.content_ids)) == len(log.content_ids)
-    sent = log.sizes[log.content] if name == "whole sizes" else log.logged_sizes
-    assert summarise_log(log, 1)[0]["requested_bytes"] == sent.sum()
+    assert summarise_log(log, 1)[0]["requested_bytes"] == log.logged_sizes.sum()
 
 
 def test_headers_in_the_size_do_not_part_a_range():

@@ -14,7 +14,8 @@ from emulator.readers.columns.roles import LogOptions
 from emulator.readers.logs.reading import read_log
 from emulator.readers.opening import text as text_reader
 from emulator.workload.log_summary import summarise_log
-from emulator.workload.replay import cache_of_users, split_log
+from emulator.workload.replay import split_log
+from emulator.workload.user_caches import cache_of_users
 from tests.helpers import shared_data
 
 START = 1_768_435_200  # 15 January 2026
@@ -145,8 +146,8 @@ def test_placement_never_sees_the_future(tmp_path):
 
 def test_a_user_keeps_its_cache_whoever_else_is_there():
     users = [f"user{n}" for n in range(7000)]
-    caches = cache_of_users(users, 7)
-    assert np.array_equal(cache_of_users(users[::-2], 7), caches[::-2])
+    caches = cache_of_users(users, 7, np.ones(7000, int))
+    assert np.array_equal(cache_of_users(users[::-2], 7, np.arange(3500)), caches[::-2])
     assert np.bincount(caches).min() > 900
 
 

@@ -88,7 +88,7 @@ def test_two_readings_are_asked_about(sizes):
     [
         *("request_bytes;response_bytes", "bytes_sent;body_bytes_sent", "bytes_in;bytes_out"),
         *("total_bytes;body_bytes", "request.bytes;response.bytes", "key_size;value_size"),
-        *("bytes_sent;object_size", "content_length;body_bytes_sent", "cs-bytes;sc-bytes"),
+        *("object_size;bytes_sent", "content_length;body_bytes_sent", "cs-bytes;sc-bytes"),
     ],
 )
 def test_names_that_settle_the_column(sizes, header):

@@ -161,8 +161,8 @@ def test_the_auditor_adds_up_both_parts(monkeypatch, learn):
 
 
 def test_the_auditor_fails_a_hit_on_a_file_that_neither_part_holds(monkeypatch):
-    def look_up(cache, file):
-        found = right(cache, file)
+    def look_up(cache, file, now_s):
+        found = right(cache, file, now_s)
         return cache._whole(file) if file % 7 == 0 and file not in cache.files else found
 
     right = OwnCache.look_up
@@ -202,7 +202,7 @@ def test_which_tunings_the_advice_need_not_try(share, own_half_life, is_twin):
 def test_the_auditor_holds_the_common_part_against_the_fullest_own_part():
     terms = SimpleNamespace(sizes=np.array([0, 6, 1, 6]), cache_bytes=10, last_cacheable_rank=3)
     empty = LevelContents(np.zeros(4, np.uint8), types=1)
-    check = cache_check(terms, TwoPartContents(empty, [np.array([1]), np.zeros(0, int)]))
+    check = cache_check(terms, TwoPartContents(empty, [np.array([1]), np.zeros(0, int)], [{}, {}]))
     requests = np.zeros(2, REQUEST)
     requests[["lookup", "client", "rank", "done_s"]] = [(1, 2, 2, 1.0), (2, 2, 3, 2.0)]
     changes = [CacheChange(2, 1.0, 2, 1, client=2), CacheChange(2, 2.0, 3, 1, ALL_CLIENTS)]

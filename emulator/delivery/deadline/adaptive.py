@@ -13,12 +13,14 @@ import numpy as np
 from emulator.arrays import Floats, Ints
 from emulator.coding.cache import Cache, OnChange
 from emulator.coding.cutting import Cutting
+from emulator.coding.freshness import Ages, Departures, Times, is_fresh
 from emulator.coding.holding import Copy, Holding
 from emulator.coding.library import Library
 from emulator.delivery.deadline.deadline_scheme import Conditions
 from emulator.delivery.deadline.levels import Step, fill
 from emulator.delivery.deadline.scores import Scores
 from emulator.delivery.deadline.type_caches import TypeCache, TypeCaches
+from emulator.records import LevelContents
 from emulator.workload.arrivals import one_by_one
 
 # A promotion sends the file whole, to all. It must promise to save this many times the extra cost.
@@ -49,6 +51,7 @@ class Saved(NamedTuple):
     levels: Ints
     scores: Floats
     free: int
+    ages: Ages  # from the time at which they were saved
 
 
 class AdaptiveCaches(TypeCaches):
@@ -69,6 +72,9 @@ class AdaptiveCaches(TypeCaches):
         sizes, room = conditions.sizes, conditions.cache_bytes
         levels = fill(np.frombuffer(scores.of_file), sizes, room, steps, cutting)
         super().__init__(cutting, sizes, levels, library)
+        self.ages = Ages()
+        self.has_room = room > 0
+        self._window_s = conditions.window_s
         self._types_in_use = min(conditions.clients, cutting.types)
         self._last_cacheable_rank = conditions.last_cacheable_rank
         self._classes = conditions.classes
@@ -94,17 +100,24 @@ class AdaptiveCaches(TypeCaches):
     def watch(self, on_change: OnChange) -> None:
         self._on_change = on_change
 
-    def look_up(self, file: int, cache_type: int, class_: int) -> Holding | Copy:
+    def contents(self) -> LevelContents:
+        return super().contents()._replace(stale_s=dict(self.ages))
+
+    def stale_s(self, file: int) -> float:
+        return self.ages.stale_s(file)
+
+    def look_up(self, file: int, cache_type: int, class_: int, now_s: float) -> Holding | Copy:
         self.count_request(file)
         holding = self.holding(file, cache_type)
-        if holding.is_whole or file > self._last_cacheable_rank:
+        is_stale = self._is_stale(file, now_s)
+        if (holding.is_whole and not is_stale) or file > self._last_cacheable_rank:
             return holding
         if copy := self.incoming_copy(file):
             # If caches keep only a share of the copy, it is best to hear all of it.
             can_join = not copy.is_kept_whole and not copy.has_begun
-            if not can_join:
+            if not can_join and is_fresh(copy.stale_s, now_s):
                 return copy
-        elif step := self._reserve_room(file, class_):
+        elif step := self._step_to_fill(file, class_, is_stale):
             is_whole = self._steps[step].level == self.cutting.types
             copy = Copy(file, is_whole, is_for_all=True, keepers=list(range(self._types_in_use)))
             self._admissions[file] = Admission(step, copy)
@@ -112,7 +125,20 @@ class AdaptiveCaches(TypeCaches):
             return self.cutting.holding(holding.size, 0, cache_type)
         return self.count_on(file, cache_type)
 
-    def follow(self, files: Ints, clients: Ints) -> Floats:
+    def holding_after(self, copy: Copy, cache_type: int, now_s: float) -> Holding:
+        """A request that waited for a copy has heard all of it only if caches keep all of it."""
+        is_heard = copy.is_kept_whole and self.levels.item(copy.file) == self.cutting.types
+        if not is_heard and self._is_stale(copy.file, now_s):
+            return self.cutting.holding(self.sizes.item(copy.file), 0, cache_type)
+        return self.count_on(copy.file, cache_type)
+
+    def follow(self, files: Ints, clients: Ints, times: Times | None = None) -> Floats:
+        if times is not None:
+            departures = Departures(times.held_s)
+            levels = (
+                self.take_at(*each, departures) for each in times.with_requests(files, clients)
+            )
+            return np.fromiter(levels, np.uint8, len(files)) / self.cutting.types
         types = self.cutting.types
         found = bytearray()  # the level that each request counts on
         for file, client in zip(one_by_one(files), one_by_one(clients), strict=True):
@@ -123,23 +149,47 @@ class AdaptiveCaches(TypeCaches):
             found.append(level)
         return np.frombuffer(found, np.uint8) / types
 
-    def promote_at_once(self, file: int, client: int) -> bool:
+    def take_at(
+        self, file: int, client: int, now_s: float, lifetime_s: float, departures: Departures
+    ) -> int:
+        """Follow one request for content that expires. Returns the level that it counts on."""
+        self.count_request(file)
+        level: int = self.levels.item(file)
+        is_stale = self._is_stale(file, now_s)
+        may_rise = level < self.cutting.types
+        if (may_rise and self.promote_at_once(file, client, is_stale)) or is_stale:
+            self.ages.renew(file, departures.sent_s(file, now_s) + lifetime_s)
+            return 0
+        return level
+
+    def age_as_after(self, files: Ints, clients: Ints, times: Times) -> None:
+        """Give the cached files the ages that they would have after these requests."""
+        departures, is_cached = Departures(times.held_s), (self.levels > 0)[files]
+        self.ages = Ages(dict.fromkeys(np.flatnonzero(self.levels).tolist(), -math.inf))
+        requests = times.part(is_cached).with_requests(files[is_cached], clients[is_cached])
+        for file, _, now_s, lifetime_s in requests:
+            if self._is_stale(file, now_s):
+                self.ages.renew(file, departures.sent_s(file, now_s) + lifetime_s)
+
+    def promote_at_once(self, file: int, client: int, is_stale: bool = False) -> bool:
         """Raise the file's level if that is worth it, as if its copy took no time."""
         if file > self._last_cacheable_rank or not self.sizes.item(file):
             return False
-        step = self._reserve_room(file, self._classes.of_client[client])
+        step = self._reserve_room(file, self._classes.of_client[client], is_stale)
         if step:
             self._promote(file, step)
         return bool(step)
 
-    def save(self, files_to_come: Ints) -> Saved:
+    def save(self, files_to_come: Ints, now_s: float) -> Saved:
         """Only the scores of these files, and of the cached ones, can matter."""
         files = np.union1d(np.flatnonzero(self.levels), files_to_come)
-        return Saved(files, self.levels[files], self._scores.save(files), self._free)
+        scores = self._scores.save(files)
+        return Saved(files, self.levels[files], scores, self._free, self.ages.later_by(-now_s))
 
-    def restore(self, saved: Saved) -> None:
-        """A file that is in use or on its way keeps its level, and others make room for it."""
+    def restore(self, saved: Saved, now_s: float) -> None:
+        """A file that is in use or on its way keeps its level and age, and others make room."""
         busy = {file: self._step_of[file] for file in (*self._in_use, *self._admissions)}
+        ages, self.ages = self.ages, saved.ages.later_by(now_s)
         self._scores.restore(saved.files, saved.scores, forget=busy)
         self.levels[:] = 0
         self.levels[saved.files] = saved.levels
@@ -151,6 +201,7 @@ class AdaptiveCaches(TypeCaches):
             reserved = self._admissions[file].step if file in self._admissions else step
             rooms = self._rooms(self.sizes.item(file))
             self._free -= rooms[reserved] - rooms[self._step_of[file]]
+            self.ages.renew(file, ages.stale_s(file))
             self._set_step(file, step)
         self._rebuild_heap()
         self._make_room(0, worth=math.inf, wanted=0)  # if the caches are now overfull
@@ -186,6 +237,7 @@ class AdaptiveCaches(TypeCaches):
         admission.kept_by.add(cache_type)
         if len(admission.kept_by) == self._types_in_use:
             del self._admissions[copy.file]
+            self.ages.renew(copy.file, copy.stale_s)
             self._promote(copy.file, admission.step)
 
     def count_request(self, file: int) -> None:
@@ -193,6 +245,21 @@ class AdaptiveCaches(TypeCaches):
         has_many_outdated = len(self._top_steps) > 4 * len(self._step_of)
         if self._scores.rescale_if_large() or has_many_outdated:
             self._rebuild_heap()
+
+    def _is_stale(self, file: int, now_s: float) -> bool:
+        """Whether a cached file is too old. A part of one must last until the request is due."""
+        stale_s = self.ages.get(file)
+        if stale_s is None or not self.sizes.item(file):
+            return False
+        needed_until_s = now_s
+        if self.levels.item(file) < self.cutting.types:
+            needed_until_s += self._window_s + self.cutting.playing_s(self.sizes.item(file))
+        return not is_fresh(stale_s, needed_until_s)
+
+    def _step_to_fill(self, file: int, class_: int, is_stale: bool) -> int | None:
+        """The step at which the caches want a copy: a higher one, or a stale file's own."""
+        higher = self._reserve_room(file, class_, is_stale)
+        return self._step_of[file] if is_stale and not higher else higher
 
     def _repays_broadcast(self, file: int, size: int, class_: int) -> bool:
         """Whether a higher level saves enough to pay for sending the whole file to every client.
@@ -215,8 +282,11 @@ class AdaptiveCaches(TypeCaches):
             gains.append(saving - price)
         return max(gains) / self._scores.weight > _PAYBACK * extra_cost
 
-    def _reserve_room(self, file: int, class_: int) -> int | None:
-        """For as many steps up as are worth it. Returns the highest, if there is any."""
+    def _reserve_room(self, file: int, class_: int, is_stale: bool) -> int | None:
+        """For as many steps up as are worth it. Returns the highest, if there is any.
+
+        A stale file is sent whole to all anyway, so its steps have no broadcast to repay.
+        """
         size, score = self.sizes.item(file), self._scores.of_file[file]
         rooms, first = self._rooms(size), self._step_of[file] + 1
         if first == len(self._steps):
@@ -228,7 +298,7 @@ class AdaptiveCaches(TypeCaches):
             least_worth, *_ = self._top_steps[0]
         if lacks_room and score * self._steps[first].worth <= least_worth:
             return None
-        if not self._repays_broadcast(file, size, class_):
+        if not is_stale and not self._repays_broadcast(file, size, class_):
             return None
         reached = None
         for step in range(first, len(self._steps)):
@@ -295,6 +365,8 @@ class AdaptiveCaches(TypeCaches):
         level = self._steps[step].level
         self._step_of[file] = step
         self.levels[file] = level
+        if not level:
+            self.ages.pop(file, None)
         self._on_change(file, level)
 
     def _rebuild_heap(self) -> None:
@@ -328,8 +400,8 @@ class AdaptiveCache(TypeCache):
         super().__init__(library, caches, cache_type)
         self._class = class_
 
-    def look_up(self, file: int) -> Holding | Copy:
-        return self._caches.look_up(file, self._type, self._class)
+    def look_up(self, file: int, now_s: float) -> Holding | Copy:
+        return self._caches.look_up(file, self._type, self._class, now_s)
 
     def incoming_copy(self, file: int) -> Copy | None:
         return self._caches.incoming_copy(file)
@@ -337,8 +409,8 @@ class AdaptiveCache(TypeCache):
     def keep(self, copy: Copy) -> None:
         self._caches.keep(copy, self._type)
 
-    def holding_after(self, copy: Copy) -> Holding:
-        return self._caches.count_on(copy.file, self._type)
+    def holding_after(self, copy: Copy, now_s: float) -> Holding:
+        return self._caches.holding_after(copy, self._type, now_s)
 
     def release(self, file: int, holding: Holding, round_: int) -> None:
         self._caches.release(file, holding, round_)

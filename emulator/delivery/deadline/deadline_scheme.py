@@ -13,6 +13,7 @@ from emulator.coding.cache import Caches
 from emulator.coding.cutting import Cutting, Playback
 from emulator.coding.library import GeneratedLibrary, Library
 from emulator.delivery.client_classes import ClientClasses
+from emulator.delivery.deadline.steady_ages import SteadyTraffic
 from emulator.delivery.deadline.tuning import MARGIN, History, Past, Pilots, Tuning, try_placements
 from emulator.delivery.deadline.type_caches import TypeCaches
 from emulator.errors import InputError
@@ -38,6 +39,9 @@ class Conditions:
     requests_a_window: float  # on average, from all clients
     seed: int
     half_life: float | None = None  # of adaptive scores, if an earlier search has found it
+    common_share: float | None = None  # of a cache in two parts, if the scenario fixes it
+    window_s: float = 0.0
+    steady: SteadyTraffic | None = None  # None if content never expires
 
 
 class DeadlineScheme(ABC):
@@ -84,11 +88,11 @@ class DeadlineScheme(ABC):
 
         Returns the file of each request that was followed, and the share of it that was cached.
         """
-        past, files, clients = history.of_one_file_in(one_in)
+        past, files, clients, times = history.of_one_file_in(one_in)
         smaller = self.with_cache(self.conditions.cache_bytes // one_in)
         never_read = GeneratedLibrary(0)
         caches = smaller.fill_caches(tuning.for_one_file_in(one_in), past, never_read)
-        return files, caches.follow(files, clients)
+        return files, caches.follow(files, clients, times)
 
     def with_cache(self, cache_bytes: int) -> Self:
         if cache_bytes == self.conditions.cache_bytes:

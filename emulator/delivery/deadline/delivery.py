@@ -1,12 +1,14 @@
 """Delivery by deadline: the request that is due first is sent, and others share its messages."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from operator import attrgetter
 
 from emulator.arrays import Ints
 from emulator.coding.cutting import Cutting, Piece, Segment
 from emulator.coding.holding import Copy
 from emulator.delivery.deadline.agenda import Agenda
+from emulator.delivery.deadline.expiring_jobs import ExpiringJobs
 from emulator.delivery.deadline.merging import MergingQueues
 from emulator.delivery.deadline.queues import Job, Messages, Queues
 from emulator.delivery.deadline.real_bytes import RealBytes
@@ -34,6 +36,7 @@ class DeadlineDelivery(Delivery):
         merge_repeats: bool,
         speed_of_client: Sequence[int],
         real_bytes: RealBytes,
+        content_expires: bool = False,
     ) -> None:
         self._cutting = cutting
         self._sizes = sizes
@@ -42,6 +45,7 @@ class DeadlineDelivery(Delivery):
         self._merge_repeats = merge_repeats
         self._real_bytes = real_bytes
         self._agenda = Agenda()
+        self._expiring = ExpiringJobs() if content_expires else None
         self._speed_of_client = speed_of_client
         queues = MergingQueues if merge_repeats else Queues
         self._queues = queues(cutting.types, speeds=max(speed_of_client) + 1)
@@ -67,10 +71,12 @@ class DeadlineDelivery(Delivery):
         return self._agenda.due_s()
 
     def take(self, now: float) -> Transmission:
+        if self._expiring:
+            self._resend(self._expiring.take_stale(now))
         due = self._agenda.pop(now)
-        messages = self._queues.send(due) if due.request.holding.level else self._send_whole(due)
+        messages = self._send_whole(due) if _NO_HOLDERS in due.unsent else self._queues.send(due)
         self._agenda.drop_sent()
-        sent = self._transmission(messages)
+        sent = self._transmission(messages, now)
         self._real_bytes.add_to(sent)
         return sent
 
@@ -92,7 +98,21 @@ class DeadlineDelivery(Delivery):
                 self._queues.add(job)
                 if job.unsent:  # or else all its pieces leave with earlier jobs
                     self._agenda.add_patient(job)
+                if self._expiring:
+                    self._expiring.add(job)
                 self._jobs_left[request] += 1
+
+    def _resend(self, stale: list[Job]) -> None:
+        """Queue the segments of these jobs whole, since their pieces can no longer be decoded."""
+        for job in stale:
+            self._queues.withdraw(job)
+            segments = self._cutting.segments(self._sizes.item(job.request.file))
+            length = segments[job.offset // segments[0].length].length
+            whole: dict[int, Piece] = {_NO_HOLDERS: (0, length, None)}
+            again = replace(job, unsent=whole, borrowed=0, followers=None, is_resent=True)
+            self._repeats.setdefault(self._repeat_key(again), []).append(again)
+            self._agenda.add_patient(again)
+        self._agenda.drop_sent()
 
     def _queue_whole(self, request: Request, segments: list[Segment]) -> None:
         """For a file that is not cached."""
@@ -138,7 +158,7 @@ class DeadlineDelivery(Delivery):
             messages.add_lane(job, start, stop)
         return messages
 
-    def _transmission(self, messages: Messages) -> Transmission:
+    def _transmission(self, messages: Messages, now: float) -> Transmission:
         offsets = messages.offsets
         sent = Transmission([], len(offsets) - 1, offsets[-1], offsets=offsets)
         ending = []
@@ -147,17 +167,20 @@ class DeadlineDelivery(Delivery):
             part = Part(job.request, last, offsets[last], lanes.messages, lanes.starts, lanes.stops)
             part.lead_s = job.lead_s
             part.is_last = False
+            part.is_resent = job.is_resent
             sent.parts.append(part)
             sent.lanes += len(lanes.messages)
             if job.is_served:
                 ending.append(part)
+                if self._expiring:
+                    self._expiring.remove(job)
         sent.requests = len(sent.parts)
         ending.sort(key=_MESSAGES)  # one request may have several segments among them
         for part in ending:
-            self._end_job(part, sent)
+            self._end_job(part, sent, now)
         return sent
 
-    def _end_job(self, part: Part, sent: Transmission) -> None:
+    def _end_job(self, part: Part, sent: Transmission, now: float) -> None:
         request = part.request
         self._jobs_left[request] -= 1
         if not self._jobs_left[request]:
@@ -166,6 +189,7 @@ class DeadlineDelivery(Delivery):
             sent.finished += 1
             self.waiting -= 1
         if request.copy and request in self._parts_of_copy:
+            request.copy.date(now)
             self._add_to_copy(request.copy, part, sent)
 
     def _add_to_copy(self, copy: Copy, part: Part, sent: Transmission) -> None:

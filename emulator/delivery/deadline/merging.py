@@ -31,6 +31,10 @@ class MergingQueues(Queues):
                 self._forget(job)
         return messages
 
+    def withdraw(self, job: Job) -> None:
+        super().withdraw(job)
+        self._forget(job)
+
     def _overhearers(self, due: Job, holders: int) -> list[Partner]:
         piece = due.unsent[holders]
         others = (job for job in self._jobs[_key(due)] if job is not due)

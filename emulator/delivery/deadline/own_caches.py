@@ -5,16 +5,23 @@ from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from heapq import heapify, heappop, heappush, heapreplace
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from emulator.arrays import Floats, Ints, blocks, run_edges
 from emulator.coding.cache import Cache
+from emulator.coding.freshness import Ages, Departures, Times, is_fresh
 from emulator.coding.holding import Copy, Holding, RangeHolding
 from emulator.coding.library import Library
 from emulator.delivery.deadline.deadline_scheme import Conditions
 from emulator.delivery.deadline.scores import LARGEST_WEIGHT, growth_of
+
+
+class SavedCache(NamedTuple):
+    ranks: Ints
+    ages: Ages  # from the time at which it was saved
+    scores: tuple[Ints, Floats] | None = None  # some files, and theirs
 
 
 class OwnCache(Cache):
@@ -23,6 +30,7 @@ class OwnCache(Cache):
     def __init__(self, library: Library, conditions: Conditions, client: int) -> None:
         super().__init__(library)
         self.files: OrderedDict[int, int] = OrderedDict()  # that it has admitted, and their sizes
+        self.ages = Ages()
         self.on_change: Callable[[int, int], None] | None = None  # the file, and 1 if it is held
         self._sizes = conditions.sizes
         self._size_of = conditions.sizes.item
@@ -35,17 +43,39 @@ class OwnCache(Cache):
     def take(self, file: int) -> bool:
         """Follow one request, and admit its file if that is worth it. Returns whether it hit."""
 
-    def save(self, files_to_come: set[int]) -> Any:
-        return self.ranks()
+    def take_at(self, file: int, now_s: float, lifetime_s: float, departures: Departures) -> bool:
+        """The same for content that expires. A stale file keeps its room, and is sent again."""
+        if self.take(file) and is_fresh(self.ages.stale_s(file), now_s):
+            return True
+        sent_s = departures.sent_s(file, now_s)
+        if file in self.files:
+            self.ages.renew(file, sent_s + lifetime_s)
+        return False
 
-    def restore(self, saved: Any) -> None:
-        sizes = self._sizes[saved]
-        self.files = OrderedDict(zip(saved.tolist(), sizes.tolist(), strict=True))
+    def save(self, files_to_come: set[int], now_s: float) -> SavedCache:
+        return SavedCache(self.ranks(), self.ages.later_by(-now_s))
+
+    def restore(self, saved: SavedCache, now_s: float) -> None:
+        sizes = self._sizes[saved.ranks]
+        self.files = OrderedDict(zip(saved.ranks.tolist(), sizes.tolist(), strict=True))
+        self.ages = saved.ages.later_by(now_s)
         self._free = self._room - int(sizes.sum())
-        self._incoming = {file: copy for file, copy in self._incoming.items() if file in self.files}
+        # A copy on its way would bring an age of its own, in place of the one that was saved.
+        self._incoming = {
+            file: copy
+            for file, copy in self._incoming.items()
+            if file in self.files and copy.lifetime_s is None
+        }
 
-    def look_up(self, file: int) -> Holding | Copy:
-        if self.take(file):
+    def has_fresh(self, file: int, now_s: float) -> bool:
+        """Whether it has a fresh copy of the file, or is about to."""
+        if file not in self.files:
+            return False
+        copy = self._incoming.get(file)
+        return is_fresh(copy.stale_s if copy else self.ages.stale_s(file), now_s)
+
+    def look_up(self, file: int, now_s: float) -> Holding | Copy:
+        if self.take(file) and self.has_fresh(file, now_s):
             return self._incoming.get(file) or self._whole(file)
         if file in self.files:
             self._incoming[file] = Copy(
@@ -60,10 +90,11 @@ class OwnCache(Cache):
     def keep(self, copy: Copy) -> None:
         if self._incoming.get(copy.file) is copy:
             del self._incoming[copy.file]
+            self.ages.renew(copy.file, copy.stale_s)
             if self.on_change:
                 self.on_change(copy.file, 1)
 
-    def holding_after(self, copy: Copy) -> Holding:
+    def holding_after(self, copy: Copy, now_s: float) -> Holding:
         return self._whole(copy.file)
 
     def held(self, file: int) -> Ints:
@@ -81,6 +112,7 @@ class OwnCache(Cache):
     def _note_dropped(self, file: int, size: int) -> None:
         self._free += size
         self._incoming.pop(file, None)
+        self.ages.pop(file, None)
         if self.on_change:
             self.on_change(file, 0)
 
@@ -137,14 +169,16 @@ class FavouritesCache(OwnCache):
             heappush(self._least_wanted, (score, file))
         return False
 
-    def save(self, files_to_come: set[int]) -> tuple[Ints, Ints, Floats]:
+    def save(self, files_to_come: set[int], now_s: float) -> SavedCache:
         scored = list(self.files.keys() | (self._scores.keys() & files_to_come))
         scores = np.array([self._scores[file] for file in scored]) / self._weight
-        return self.ranks(), np.array(scored, np.int32), scores
+        saved = super().save(files_to_come, now_s)
+        return saved._replace(scores=(np.array(scored, np.int32), scores))
 
-    def restore(self, saved: tuple[Ints, Ints, Floats]) -> None:
-        ranks, scored, scores = saved
-        super().restore(ranks)
+    def restore(self, saved: SavedCache, now_s: float) -> None:
+        assert saved.scores is not None
+        super().restore(saved, now_s)
+        scored, scores = saved.scores
         self._start_from(dict(zip(scored.tolist(), scores.tolist(), strict=True)))
 
     def _start_from(self, scores: dict[int, float]) -> None:
@@ -174,8 +208,17 @@ class FavouritesCache(OwnCache):
         return is_enough
 
 
-def follow_each(caches: Sequence[OwnCache], files: Ints, clients: Ints) -> Floats:
+def follow_each(
+    caches: Sequence[OwnCache], files: Ints, clients: Ints, times: Times | None
+) -> Floats:
     """Each cache takes the requests of its client. Returns 1 for each hit, and 0 for a miss."""
+    if times is not None:  # in order of time, since a miss may share another cache's copy
+        departures = Departures(times.held_s)
+        hits = (
+            caches[client].take_at(file, now_s, lifetime_s, departures)
+            for file, client, now_s, lifetime_s in times.with_requests(files, clients)
+        )
+        return np.fromiter(hits, float, len(files))
     shares = np.zeros(len(files))
     for block in blocks(len(files)):
         order = block.start + np.argsort(clients[block], kind="stable")

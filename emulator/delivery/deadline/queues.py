@@ -28,6 +28,7 @@ class Job:
     unsent: dict[int, Piece]  # by their holders
     borrowed: int = 0  # the unsent pieces that it will hear in the lanes of other jobs
     followers: "dict[int, list[Job]] | None" = None  # the jobs that borrow each of its pieces
+    is_resent: bool = False  # it takes the place of a job whose cached bytes went stale
 
     @property
     def is_served(self) -> bool:
@@ -114,6 +115,11 @@ class Queues:
                     self._send_front(job, piece_holders, length, messages)
         return messages
 
+    def withdraw(self, job: Job) -> None:
+        """Send no more of this job. Any that it lends pieces to must be withdrawn too."""
+        for holders in list(job.unsent):
+            self._remove_piece(job, holders)
+
     def _overhearers(self, due: Job, holders: int) -> list[Partner]:
         """The other jobs that a piece serves if it is sent alone."""
         return []
@@ -175,17 +181,20 @@ class Queues:
         elif later_ranges:
             job.unsent[holders] = later_ranges
         else:
-            del job.unsent[holders]
-            self.pieces -= 1
-            queue = self._queues[job.speed][job.cache_type][holders]
-            queue.remove(job)
-            if not queue:
-                self._flip_filled(job, self._sets.bit[holders])
+            self._remove_piece(job, holders)
         if job.followers:
             for follower in job.followers.get(holders, ()):
                 messages.add_lane(follower, start, start + length)
                 if holders not in job.unsent:
                     follower.borrowed -= 1
+
+    def _remove_piece(self, job: Job, holders: int) -> None:
+        del job.unsent[holders]
+        self.pieces -= 1
+        queue = self._queues[job.speed][job.cache_type][holders]
+        queue.remove(job)
+        if not queue:
+            self._flip_filled(job, self._sets.bit[holders])
 
 
 def _shortest_range(members: list[Partner]) -> int:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.arrays import Bools, Floats, Ints
+from emulator.coding.freshness import Times
 from emulator.ties import cheapest
 
 # A coded pilot must beat the plain one by this much, so that luck does not choose it.
@@ -31,13 +32,15 @@ class Past(NamedTuple):
     weights: Floats  # by rank, from an unused entry 0
     files: Ints | None = None  # from a log: its requests in order, and their clients
     clients: Ints | None = None
+    times: Times | None = None  # if content expires. They lie before 0
 
     def of_one_file_in(self, count: int) -> "Past":
         weights = self.weights * is_one_in(count, np.arange(len(self.weights)))
         if self.files is None or self.clients is None:
             return Past(weights)
         rows = is_one_in(count, self.files)
-        return Past(weights, self.files[rows], self.clients[rows])
+        times = self.times and self.times.part(rows)
+        return Past(weights, self.files[rows], self.clients[rows], times)
 
 
 class History(NamedTuple):
@@ -46,12 +49,14 @@ class History(NamedTuple):
     past: Past
     files: Ints
     clients: Ints
+    times: Times | None = None  # if content expires
 
     def of_one_file_in(self, count: int) -> "History":
         if count == 1:
             return self
         rows = is_one_in(count, self.files)
-        return History(self.past.of_one_file_in(count), self.files[rows], self.clients[rows])
+        times = self.times and self.times.part(rows)
+        return History(self.past.of_one_file_in(count), self.files[rows], self.clients[rows], times)
 
 
 class Tuning(NamedTuple):

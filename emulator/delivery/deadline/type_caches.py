@@ -1,5 +1,6 @@
 """Caches by type: all types hold a file at one level, and each holds its own share of it."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from emulator.arrays import Floats, Ints
 from emulator.coding.cache import Cache, Caches
 from emulator.coding.cutting import Cutting
+from emulator.coding.freshness import Times
 from emulator.coding.holding import Copy, Holding, RangeHolding
 from emulator.coding.library import Library
 from emulator.records import LevelContents
@@ -31,8 +33,11 @@ class TypeCaches(Caches):
     def contents(self) -> LevelContents:
         return LevelContents(self.levels.copy(), self.cutting.types)
 
-    def follow(self, files: Ints, clients: Ints) -> Floats:
+    def follow(self, files: Ints, clients: Ints, times: Times | None = None) -> Floats:
         return np.asarray(self.levels[files] / self.cutting.types)
+
+    def stale_s(self, file: int) -> float:
+        return math.inf
 
     def holding(self, file: int, cache_type: int) -> RangeHolding:
         return self.cutting.holding(self.sizes.item(file), self.levels.item(file), cache_type)
@@ -49,5 +54,8 @@ class TypeCache(Cache):
     def held(self, file: int) -> Ints:
         return held_ranges(self._caches.holding(file, self._type))
 
-    def look_up(self, file: int) -> Holding | Copy:
+    def stale_s(self, file: int) -> float:
+        return self._caches.stale_s(file)
+
+    def look_up(self, file: int, now_s: float) -> Holding | Copy:
         return self._caches.holding(file, self._type)

@@ -23,7 +23,9 @@ def bools(flags: pa.Array) -> Bools:
 
 def matches(cells: pa.Array, pattern: str) -> Bools:
     """For a column with few distinct cells, each of which is tried once."""
-    encoded = cells.fill_null("").dictionary_encode()
+    encoded = (
+        cells if pa.types.is_dictionary(cells.type) else cells.fill_null("").dictionary_encode()
+    )
     found = bools(pc.match_substring_regex(encoded.dictionary, pattern))
     return np.asarray(found[encoded.indices.to_numpy()])
 

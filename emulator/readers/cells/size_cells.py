@@ -3,7 +3,7 @@
 A cell such as 1.500 has two readings. As with counts, the rest of the column decides.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,11 @@ class SizeBlock(NamedTuple):
     sizes: Floats  # NaN where a cell is no size; with a decimal point where both styles fit
     proven: frozenset[str] = frozenset()  # the decimal marks that some cell needs
     doubt: _Doubt | None = None
+
+    def changed(self, change: Callable[[Floats], Floats]) -> "SizeBlock":
+        """The block with this change made to its sizes, in both of their readings."""
+        doubt = self.doubt and self.doubt._replace(with_comma=change(self.doubt.with_comma))
+        return self._replace(sizes=change(self.sizes), doubt=doubt)
 
 
 @np.errstate(over="ignore")  # an infinite size is no size

@@ -51,10 +51,10 @@ def split_unit(name: str) -> tuple[list[str], str | None]:
     return before + after, unit
 
 
-def bytes_a_unit(name: str) -> float:
-    """What a bare number counts, under this header."""
-    unit = split_unit(name)[1]
-    return 1.0 if unit is None else CELL_UNIT_BYTES[unit]
+def bytes_a_unit(name: str, usual: str | None = None) -> float:
+    """What a bare number counts under this header. If that names no unit, the usual one does."""
+    unit = split_unit(name)[1] or usual or "b"
+    return CELL_UNIT_BYTES[unit.strip().lower()]
 
 
 def has_unit(cell: str) -> bool:

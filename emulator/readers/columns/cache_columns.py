@@ -1,13 +1,15 @@
-"""What a log says of its own cache: which requests it served, and which it may not keep."""
+"""What a log says of its own caches: where they are, what they served, and what they may keep."""
 
 import re
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from emulator.arrays import Bools
-from emulator.readers.cells.arrow_cells import matches
-from emulator.readers.columns.column_names import CACHE_CONTROL_NAMES, CACHE_STATUS_NAMES
-from emulator.readers.columns.table_columns import PLACEHOLDER, Columns
+from emulator.arrays import Bools, Floats
+from emulator.readers.cells.arrow_cells import matches, renamed
+from emulator.readers.columns import column_names
+from emulator.readers.columns.table_columns import PLACEHOLDER, Columns, is_site
 
 # The words of nginx, Squid, Varnish, Fastly, Cloudflare, CloudFront, Akamai and Azure Front Door.
 # A hit's body came from the cache, even if the origin was asked whether it was still good.
@@ -19,16 +21,31 @@ _PASS = (
     r"|hit[-_]?(?:for[-_])?miss"
 )
 _FORBIDS = r"(?i)(?:^|[\s,;\"]|%20)(?:private(?:$|[^=])|no-store)"
+_RFC_9211 = r"[^;]*;(?:.*;)?\s*(?:hit\b|fwd=).*"  # a cache's name, and then its parameters
 _STATUS_WORD = re.compile(
-    rf"(?:TCP_\w+|(?:\w+_|refresh|by)?(?:{_HIT}|{_MISS}|{_PASS}))(?:/\d{{3}}|[-, ].*)?", re.I
+    rf"(?:TCP_\w+|(?:\w+_|refresh|by)?(?:{_HIT}|{_MISS}|{_PASS}))(?:/\d{{3}}|[-, ].*)?|{_RFC_9211}",
+    re.I,
 )
 # Without a name, a column of such words may be anything, unless these are among them.
-_SURE_WORD = re.compile(r"(?:TCP_\w*)?(?:hit|miss)\b|TCP_|bypass", re.I)
+_SURE_WORD = re.compile(rf"(?:TCP_\w*)?(?:hit|miss)\b|TCP_|bypass|{_RFC_9211}", re.I)
+# These turn a cell into the one word of the cache that is nearest to the client, in this order.
+_TO_LAST_WORD = [
+    (r'="[^"]*"', ""),  # a quoted parameter may hold commas
+    (r"^.*,\s*([^\s,])", r"\1"),
+    (r"^.*;\s*fwd=(?:bypass|method)\b.*", "pass"),
+    (r"^.*;\s*fwd=stale\b.*;\s*fwd-status=304\b.*", "revalidated"),
+    (r"^.*;\s*fwd=.*", "miss"),
+    (r"^.*;\s*hit(?:=\?1)?\s*(?:;.*)?$", "hit"),
+    (r" from .*", ""),  # a cache's name may hold any of the words
+]
+_MOST_EDGE_COLUMNS = 3
+_SECONDS = r"(?P<seconds>\d{1,18}(?:\.\d+)?)"
+_AGE_DIRECTIVES = ("s-maxage", "max-age")  # the first is for shared caches, and overrides the other
 
 
 def status(columns: Columns, taken: list[int], http_status: list[int]) -> list[int]:
     """By its name, or else by its words. Squid writes it with the HTTP status: TCP_HIT/200."""
-    for column in columns.named(CACHE_STATUS_NAMES, taken):
+    for column in columns.named(column_names.CACHE_STATUS_NAMES, taken):
         if any(map(_STATUS_WORD.fullmatch, columns.cells(column))):
             return [column]
     for column in [*http_status, *(c for c in range(columns.width) if c not in taken)]:
@@ -40,19 +57,67 @@ def status(columns: Columns, taken: list[int], http_status: list[int]) -> list[i
 
 
 def control(columns: Columns, taken: list[int]) -> list[int]:
-    found = columns.named_even_if_empty(CACHE_CONTROL_NAMES, taken)
+    """The response's Cache-Control."""
+    found = columns.named_even_if_empty(column_names.CACHE_CONTROL_NAMES, taken)
     return [column for column in found if not columns.parent(column).lower().startswith("req")][:1]
 
 
-def hits(statuses: pa.Array) -> Bools:
-    """Where several caches report, as in `MISS, HIT`, a hit counts unless another passed."""
-    return matches(statuses, f"(?i){_HIT}") & ~passes(statuses)
+def ttl(columns: Columns, taken: list[int]) -> list[int]:
+    """A column of lifetimes in seconds."""
+    return columns.named_even_if_empty(column_names.TTL_NAMES, taken)[:1]
 
 
-def passes(statuses: pa.Array) -> Bools:
-    return matches(statuses, f"(?i){_PASS}")
+def edges(columns: Columns, taken: list[int]) -> list[int]:
+    """The columns that may name the site whose cache served each line, the likeliest first."""
+    sure = columns.named(column_names.EDGE_NAMES, taken)
+    vague = [
+        column
+        for column in columns.named(column_names.VAGUE_EDGE_NAMES, taken)
+        if not columns.mostly(column, _STATUS_WORD.fullmatch)
+        if not columns.mostly(column, is_site) or columns.name(column).lower() != "site"
+    ]
+    found = [c for c in sure + vague if not column_names.NOT_THE_EDGE.search(columns.parent(c))]
+    return found[:_MOST_EDGE_COLUMNS]
+
+
+def last_words(statuses: pa.Array) -> pa.Array:
+    """Each line's status at the last cache in its list, which is the one that faced the client."""
+    encoded = statuses.fill_null("").dictionary_encode()
+    words = encoded.dictionary
+    for pattern, replacement in _TO_LAST_WORD:
+        words = pc.replace_substring_regex(words, f"(?i){pattern}", replacement)
+    return renamed(encoded, words)
+
+
+def hits(words: pa.Array) -> Bools:
+    return matches(words, f"(?i){_HIT}") & ~passes(words)
+
+
+def passes(words: pa.Array) -> Bools:
+    return matches(words, f"(?i){_PASS}")
 
 
 def forbids(cache_controls: pa.Array) -> Bools:
     """`private="Set-Cookie"` keeps only that header out of caches, and `no-cache` nothing."""
     return matches(cache_controls, _FORBIDS)
+
+
+def max_ages(cache_controls: pa.Array) -> Floats:
+    """The seconds for which each response is fresh in a shared cache. NaN if it does not say."""
+    shared, usual = (
+        _seconds(cache_controls, rf'(?i)(?:^|[\s,;"]|%20){directive}(?:=|%3D)"?{_SECONDS}')
+        for directive in _AGE_DIRECTIVES
+    )
+    return np.where(np.isnan(shared), usual, shared)
+
+
+def ttls(cells: pa.Array) -> Floats:
+    """The seconds in each cell, as in 300 or 300s. NaN for any other cell."""
+    return _seconds(cells, rf"^\s*{_SECONDS}\s*s?\s*$")
+
+
+def _seconds(cells: pa.Array, pattern: str) -> Floats:
+    encoded = cells.fill_null("").dictionary_encode()
+    found = pc.struct_field(pc.extract_regex(encoded.dictionary, pattern), "seconds")
+    seconds = found.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return np.asarray(seconds[encoded.indices.to_numpy()])

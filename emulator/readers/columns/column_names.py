@@ -60,10 +60,28 @@ STATUS_NAMES = [
     *("status", "statuscode", "scstatus", "downstreamstatus", "edgeresponsestatus", "httpstatus"),
     *("responsecode", "responsestatus", "response", "code"),
 ]
+# The site whose cache served a line. The code calls it an edge, since a site is also a web site.
+_EDGE_OWNERS = ("edge", "xedge", "server", "serving", "cache", "cdn", "fastly")
+_EDGE_PLACES = ("pop", "colo", "datacenter", "datacentre", "dc")
 EDGE_NAMES = [
-    *("xedgelocation", "edgecolocode", "edgecoloid", "edgelocation", "edge", "edgeid"),
-    *("pop", "colo"),
-    *("cache", "cacheid", "cachename", "node", "nodeid", "server", "serverid", "datacenter"),
+    stem + end
+    for stem in (
+        *(owner + place for owner in ("", *_EDGE_OWNERS) for place in _EDGE_PLACES),
+        *(owner + place for owner in _EDGE_OWNERS for place in ("location", "site", "region")),
+        *("edge", "pointofpresence"),
+    )
+    for end in ("", "code", "id", "name")
+]
+# These may as well be the one machine that wrote the log.
+VAGUE_EDGE_NAMES = [
+    *("site", "siteid", "cache", "cacheid", "cachename", "cachenode", "edgenode", "edgeserver"),
+    *("node", "nodeid", "server", "serverid"),
+]
+NOT_THE_EDGE = re.compile(r"upstream|backend|origin|shield|client|user|geo", re.I)
+SAMPLING_NAMES = [
+    stem + end
+    for stem in ("sample", "sampling")
+    for end in ("interval", "rate", "ratio", "factor", "weight", "percent", "percentage")
 ]
 REPEAT_NAMES = ["opcount", "count", "repeats", "requests", "hits", "views"]
 # Where these stand, the other names mean what nginx's variables do.
@@ -79,12 +97,18 @@ CACHE_STATUS_NAMES = [
     *("cachestatus", "upstreamcachestatus", "cachecachestatus", "cfcachestatus", "xcachestatus"),
     *("xedgeresulttype", "xedgeresponseresulttype", "xcache", "senthttpxcache", "cacheresult"),
     *("fastlyinfostate", "responsestate", "handling", "hitmiss", "respheadersxcache", "cache"),
+    *("senthttpcachestatus", "respheaderscachestatus", "responseheaderscachestatus"),
 ]
 # Of the response. What the client asked for, as in nginx's $http_cache_control, does not count.
 CACHE_CONTROL_NAMES = [
     *("cachecontrol", "senthttpcachecontrol", "upstreamhttpcachecontrol", "sccachecontrol"),
     *("respheaderscachecontrol", "responseheaderscachecontrol", "responsecachecontrol"),
     "downstreamcachecontrol",
+]
+TTL_NAMES = [
+    stem + unit
+    for stem in ("smaxage", "maxage", "ttl", "cachettl", "objttl", "edgettl", "timetolive")
+    for unit in ("", *UNIT_SPELLINGS["s"])
 ]
 
 # What completes a content's id.
@@ -128,8 +152,16 @@ _AMOUNT = "(?:size|bytes|length)"
 FILE_SIZE = rf"(?:{_FILES})(?:size|bytes)|(?:content|file|object)length"
 BARE_SIZE = "size|grösse|groesse|dateigrösse|taille|tamaño|tamanho|dimensione|размер"
 BODY_SIZE = rf"(?:{_RESPONSE})?(?:body|payload){_AMOUNT}(?:sent)?|downstreamcontentsize"
-SENT_SIZE = rf"(?:sc)?bytes|bytes(?:{_SENT})|(?:{_SENT}|{_RESPONSE}){_AMOUNT}"
-TOTAL_SIZE = rf"total(?:{_RESPONSE})?(?:size|bytes)(?:sent)?|senthttpcontentlength"
+SENT_SIZE = rf"(?:sc)?bytes|bytes(?:{_SENT})|(?:{_SENT}|{_RESPONSE}){_AMOUNT}|{_RESPONSE}written"
+TOTAL_SENT_SIZE = rf"total{_RESPONSE}(?:size|bytes)(?:sent)?|total(?:size|bytes)sent"
+READ_SIZE = rf"read{_AMOUNT}|bytesread"
+TOTAL_SIZE = "total(?:size|bytes)|senthttpcontentlength"
+# A column of numbers with such a word in its name may hold sizes, and one with the others does not.
+SIZE_HINTS = {"size", "bytes", "length", "len", "written", "sent", "read", "out", "volume"}
+NOT_AN_AMOUNT_WORDS = {
+    *("id", "port", "pid", "asn", "status", "code", "time", "duration", "elapsed", "latency"),
+    *("ms", "us", "ttl", "age", "rating", "year", "offset", "version", "index", "number"),
+}
 # Words for what is not the response, or not an amount.
 NOT_SIZE_WORDS = {
     *("request", "req", "cs", "in", "received", "recv", "read", "rx", "upload", "uploaded"),

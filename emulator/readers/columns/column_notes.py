@@ -5,14 +5,14 @@ import re
 from emulator.readers.cells.size_units import bytes_a_unit
 from emulator.readers.columns import id_columns, size_columns
 from emulator.readers.columns.column_names import (
-    EDGE_NAMES,
     METHOD_NAMES,
     REFERRER_NAMES,
     REPEAT_NAMES,
+    SAMPLING_NAMES,
     SERVER,
     STATUS_NAMES,
 )
-from emulator.readers.columns.roles import LogOptions, Roles
+from emulator.readers.columns.roles import AUTO, LogOptions, Roles, has_sizes
 from emulator.readers.columns.table_columns import (
     PLACEHOLDER,
     Columns,
@@ -23,25 +23,28 @@ from emulator.readers.columns.table_columns import (
 )
 
 _MOST_CANDIDATES = 5
+_FEW_PARTS = 0.05
+_UNSAMPLED = re.compile(r"1(?:\.0*)?|100 ?%|1[/:]1|-")
 
 
-def describe(columns: Columns, roles: Roles) -> str:
+def describe(columns: Columns, roles: Roles, options: LogOptions) -> str:
     parts = [
         f"content from {columns.labels(roles.content)}",
         *(f"sites from {columns.label(column)}" for column in roles.site),
         *([f"ranges from {columns.labels(roles.range)}"] if roles.range else []),
         f"clients from {columns.labels(roles.client)}" if roles.client else "no client column",
-        *(f"sizes from {_size_label(columns, column)}" for column in roles.size),
+        *(f"sizes from {_size_label(columns, column, options)}" for column in roles.size),
         *(f"cache statuses from {columns.label(column)}" for column in roles.cache_status),
         *(f"Cache-Control from {columns.label(column)}" for column in roles.cache_control),
+        *(f"TTLs from {columns.label(column)}" for column in roles.ttl),
         *(f"repeats from {columns.label(column)}" for column in roles.count),
         f"times from {columns.labels(roles.time)}" if roles.time else "no time column",
     ]
     return ", ".join(parts)
 
 
-def _size_label(columns: Columns, column: int) -> str:
-    unit = bytes_a_unit(columns.name(column))
+def _size_label(columns: Columns, column: int, options: LogOptions) -> str:
+    unit = bytes_a_unit(columns.name(column), options.size_unit)
     if unit == 1:
         return columns.label(column)
     return f"{columns.label(column)} in units of {unit:,.15g} bytes"
@@ -58,12 +61,12 @@ def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
                 f"{columns.label(found[0])} {has}: {key} = {found[0] + 1} ({flag}) {effect}."
             )
 
-    edges = [
-        c
-        for c in columns.named(EDGE_NAMES, roles.used)
-        if not columns.mostly(c, re.compile(r"(?i).*(hit|miss)").match)
-    ]
-    offer(edges, "may name an edge or a cache", "client_column", "gives each its own")
+    offer(
+        roles.edges,
+        "may name an edge or a cache",
+        "client_column",
+        "gives each its own, as does any run with just so many caches",
+    )
     others = [column for column in roles.used if column not in roles.site]
     sites = [c for c in columns.named(["host"], others) if len(set(columns.cells(c))) > 1]
     offer(
@@ -90,7 +93,66 @@ def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
     return notes
 
 
-def more_clients(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
+def warnings(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
+    """What the columns alone make doubtful."""
+    checks = (_unused_sizes, _unused_unit, _unplaced_parts, _sampling, _more_clients)
+    return [warning for check in checks for warning in check(columns, roles, options)]
+
+
+def _unused_sizes(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
+    if str(options.size_column).lower() != AUTO or has_sizes(columns, roles, options):
+        return []
+    taken = [*roles.used, *columns.named([*STATUS_NAMES, *SAMPLING_NAMES])]
+    found = size_columns.possible(columns, taken)[:_MOST_CANDIDATES]
+    if not found:
+        return []
+    return [
+        f"No column of sizes was found, so all contents count as equally large. They could be in "
+        f"{columns.labels(found, ' or ')}: say which with size_column (--size-column), or give "
+        "none."
+    ]
+
+
+def _unused_unit(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
+    if options.size_unit is None:
+        return []
+    if not roles.size:
+        return ["size_unit (--size-unit) is not used, since no column of sizes is read."]
+    size = roles.size[0]
+    if bytes_a_unit(columns.name(size), options.size_unit) == bytes_a_unit("", options.size_unit):
+        return []
+    return [f"size_unit (--size-unit) is not used, since {columns.label(size)} names its own unit."]
+
+
+def _unplaced_parts(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
+    """Where no status marks them, partial reads show only by how little they sent."""
+    if not roles.size or roles.range or roles.status:
+        return []
+    shares = size_columns.shares_of_file_sent(columns, roles.size[0])
+    parts = sum(0 < share < 1 for share in shares)
+    if parts <= _FEW_PARTS * len(shares):
+        return []
+    return [
+        f"Of the first lines, {parts / len(shares):.0%} read only a part of their file, and the "
+        "log does not say which. Reads of one file with one length count as the same part, which "
+        "may overstate what caches save. If the log has the ranges, give range_column "
+        "(--range-column)."
+    ]
+
+
+def _sampling(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
+    for column in columns.named(SAMPLING_NAMES):
+        rates = [cell for cell in columns.cells(column) if not _UNSAMPLED.fullmatch(cell)]
+        if rates:
+            return [
+                f"The log seems to be a sample, since {columns.label(column)} has {rates[0][:20]}. "
+                "The link that is needed, the hits and the partners of a request are then all "
+                "understated. Use a log of every request, even if it is of a shorter time."
+            ]
+    return []
+
+
+def _more_clients(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
     """A warning, if the clients seem to be proxies, and another column has those behind them."""
     if not roles.client or options.client_column is not None:
         return []
@@ -122,7 +184,7 @@ def possible_clients(columns: Columns, roles: Roles, options: LogOptions) -> lis
     if roles.client or options.client_column is not None:
         return []
     known = columns.named([*STATUS_NAMES, *METHOD_NAMES, *REFERRER_NAMES, *REPEAT_NAMES])
-    known += [column for column in roles.used if column not in roles.site]
+    known += [column for column in roles.used if column not in roles.site + roles.edges]
     known += [*size_columns.of_anything(columns), *columns.where(is_stamp)]
     found = []
     for column in range(columns.width):

@@ -1,10 +1,12 @@
 """Which column of a log holds what, by the columns' names and by their values."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from emulator.errors import InputError
+from emulator.readers.cells.size_units import CELL_UNIT_BYTES
 from emulator.readers.columns import cache_columns, id_columns, size_columns
 from emulator.readers.columns.column_names import (
     CLIENT_NAMES,
@@ -19,6 +21,7 @@ from emulator.readers.columns.column_names import (
     VAGUE_CONTENT_NAMES,
     VAGUE_TIME_NAMES,
 )
+from emulator.readers.columns.conditions import parse_condition
 from emulator.readers.columns.table_columns import (
     PLACEHOLDER,
     Column,
@@ -39,6 +42,8 @@ STATUS_END = r"(?:\.0+)?$"  # pandas saves 200 as 200.0 if a cell of the column 
 _ANY_STATUS = re.compile(r"(?:.*/)?\d{3}" + STATUS_END)
 _USUAL_STATUS = re.compile(r"(?:.*/)?(?:20[0-6]|30[0-8]|40\d|41[06]|429|499|50[0-4])" + STATUS_END)
 _CLOCK = re.compile(r"\d\d?:\d\d[\d:.,]*(?:Z| ?[AP]M)?")
+_CLOSED_RANGE = re.compile(r"\d-\d")
+_NEARLY_ALL = 0.9
 REQUEST_LINE = re.compile(r"[A-Z]{3,} \S+(?: HTTP/[\d.]+)?")
 
 
@@ -60,10 +65,18 @@ class LogOptions:
     query: str | None = None  # keep or drop; by default, as the content's column has it
     size_rule: str | None = None  # a SizeRule; by default, as suits the column
     send_uncacheable: bool | None = None
+    size_unit: str | None = None  # of a column of sizes that names none
+    where: Sequence[str] | None = None  # conditions on the lines to keep
 
     def __post_init__(self) -> None:
         if self.query not in (None, "keep", "drop"):
             raise InputError(f"query (--query) is '{self.query}'. Give keep or drop.")
+        if self.size_unit is not None and self.size_unit.strip().lower() not in CELL_UNIT_BYTES:
+            raise InputError(
+                f"size_unit (--size-unit) is '{self.size_unit}'. Give one such as B, kB, MB or KiB."
+            )
+        for condition in self.where or ():
+            parse_condition(condition)
         if self.size_rule not in (None, *SizeRule):
             raise InputError(
                 f"size_rule (--size-rule) is '{self.size_rule}'. Give one of {', '.join(SizeRule)}."
@@ -92,6 +105,8 @@ class Roles:
     sent: list[int] = field(default_factory=list)  # the bytes sent, if `size` is the file's
     cache_status: list[int] = field(default_factory=list)
     cache_control: list[int] = field(default_factory=list)
+    ttl: list[int] = field(default_factory=list)
+    edges: list[int] = field(default_factory=list)  # each may name the site that served a line
 
     @property
     def used(self) -> list[int]:
@@ -108,12 +123,14 @@ def is_header(line: str) -> bool:
     return not re.search(r"\d{4}", line) and len(words & {*usual_names(LogOptions())}) > 1
 
 
-def choose(columns: Columns, options: LogOptions, is_movielens: bool) -> Roles:
+def choose(
+    columns: Columns, options: LogOptions, is_movielens: bool, wants_lifetimes: bool = False
+) -> Roles:
     """Each guess takes only columns that are still free, and they come in this order.
 
     The columns that the user gave; the client; the content, by its name; the time; the range; the
     content, if only one column is left for it; the size; the method; the status; the cache's
-    columns; the query; the site.
+    columns; the query; the site; the edges.
     """
 
     def given(column: Column | None) -> list[int]:
@@ -159,14 +176,27 @@ def choose(columns: Columns, options: LogOptions, is_movielens: bool) -> Roles:
     roles.status = _status(columns, roles.used, options.minds_success)
     if options.send_uncacheable:
         roles.cache_status = cache_columns.status(columns, roles.used, roles.status)
+    if options.send_uncacheable or wants_lifetimes:
         roles.cache_control = cache_columns.control(columns, roles.used)
+        roles.ttl = cache_columns.ttl(columns, roles.used)
     if roles.size:
         roles.sent = size_columns.sent_beside(columns, roles.size[0], roles.used)
     if id_columns.holds_paths(columns, roles.content):
         roles.query = id_columns.query(columns, roles.used)
         if options.content_column is None:
             roles.site = id_columns.site(columns, roles.used)
+    if options.client_column is None:
+        roles.edges = cache_columns.edges(columns, roles.used)
     return roles
+
+
+def has_sizes(columns: Columns, roles: Roles, options: LogOptions) -> bool:
+    """Whether the lines give their bytes: in a column of sizes, or else by their ranges."""
+    if roles.size or not roles.range or str(options.size_column).lower() != AUTO:
+        return bool(roles.size)
+    rows = [row for row in columns.sample if len(row) > max(roles.range)]
+    ranges = ("-".join(row[column] for column in roles.range) for row in rows)
+    return sum(bool(_CLOSED_RANGE.search(each)) for each in ranges) > _NEARLY_ALL * len(rows)
 
 
 def has_unused_counts(columns: Columns, roles: Roles) -> bool:

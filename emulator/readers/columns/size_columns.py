@@ -2,25 +2,28 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from enum import IntEnum
 from typing import NamedTuple
 
 from emulator.errors import InputError
 from emulator.readers.cells.size_units import CELL_UNIT_BYTES, bytes_a_unit, has_unit, split_unit
 from emulator.readers.columns import column_names
-from emulator.readers.columns.table_columns import Columns, is_number, plain
+from emulator.readers.columns.table_columns import Columns, is_number, is_stamp, plain
 from emulator.workload.request_log import SizeRule
 
 
 class Kind(IntEnum):
-    """What a column measures, from the best for a content's size to the worst."""
+    """What a column measures, from the best for what a line sent to the worst."""
 
-    FILE = 0
-    SIZE = 1
-    BODY = 2
-    SENT = 3
-    TOTAL = 4
-    UNNAMED = 5  # only its unit says that it is a size
+    BODY = 0
+    SENT = 1
+    TOTAL_SENT = 2
+    READ = 3  # of the file, if its size stands beside it. A web server means the request's bytes
+    FILE = 4
+    SIZE = 5
+    TOTAL = 6
+    UNNAMED = 7  # only its unit says that it is a size
 
 
 class _Candidate(NamedTuple):
@@ -33,8 +36,13 @@ _NAMES = {
     Kind.SIZE: column_names.BARE_SIZE,
     Kind.BODY: column_names.BODY_SIZE,
     Kind.SENT: column_names.SENT_SIZE,
+    Kind.TOTAL_SENT: column_names.TOTAL_SENT_SIZE,
+    Kind.READ: column_names.READ_SIZE,
     Kind.TOTAL: column_names.TOTAL_SIZE,
 }
+_OF_FILES = (Kind.FILE, Kind.SIZE)
+_OF_RESPONSES = (Kind.BODY, Kind.SENT, Kind.TOTAL_SENT, Kind.READ, Kind.TOTAL)
+_MOST_OF_A_RATING = 10
 _AMOUNT_CELL = re.compile(r"[-+]?\.?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?([A-Za-z]*)")
 
 
@@ -45,8 +53,8 @@ def choose(columns: Columns, taken: Sequence[int]) -> list[int]:
         return []
     best = found[0].kind
     rivals = [column for kind, column in found if kind == best]
-    if best == Kind.SIZE:  # a bare `bytes` says no less than a bare `size`
-        rivals += [column for column in columns.named(["bytes"], taken) if column in _of(found)]
+    if rivals[0] in columns.named(["bytes"]):  # a bare `size` says no less
+        rivals = [column for kind, column in found if kind == Kind.SIZE] + rivals
     rivals.sort(key=lambda column: bytes_a_unit(columns.name(column)))  # the most exact first
     if not all(_agree(columns, rivals[0], other) for other in rivals[1:]):
         raise InputError(
@@ -63,10 +71,47 @@ def likely(columns: Columns, taken: Sequence[int]) -> list[int]:
 
 def sent_beside(columns: Columns, size: int, taken: Sequence[int]) -> list[int]:
     """The bytes that each response sent, where `size` is that of the whole file."""
-    if _kind(columns, size) not in (Kind.FILE, Kind.SIZE):
+    if _kind(columns, size) not in _OF_FILES:
         return []
-    sent = (Kind.BODY, Kind.SENT, Kind.TOTAL)
-    return [column for kind, column in _candidates(columns, taken) if kind in sent][:1]
+    return [column for kind, column in _candidates(columns, taken) if kind in _OF_RESPONSES][:1]
+
+
+def shares_of_file_sent(columns: Columns, sent: int) -> list[float]:
+    """For the first lines: the bytes sent over the file's own size, if the log has both."""
+    files = [column for kind, column in _candidates(columns, []) if kind in _OF_FILES]
+    if not files or _kind(columns, sent) not in _OF_RESPONSES:
+        return []
+    scale = bytes_a_unit(columns.name(sent)) / bytes_a_unit(columns.name(files[0]))
+    shares = []
+    for row in columns.sample:
+        with suppress(IndexError, ValueError, ZeroDivisionError):
+            shares.append(scale * float(row[sent]) / float(row[files[0]]))
+    return shares
+
+
+def counts_bytes_sent(columns: Columns, size: int, has_statuses: bool) -> bool:
+    """Whether the column gives a part's bytes, and not its file's, on a line with a range."""
+    kind = _kind(columns, size)
+    if kind == Kind.FILE:
+        return plain(columns.name(size)).endswith("contentlength")
+    return kind in _OF_RESPONSES or has_statuses
+
+
+def possible(columns: Columns, taken: Sequence[int]) -> list[int]:
+    """Free columns of numbers that could be sizes, though no name says so. Likeliest first."""
+    hinted, others = [], []
+    for column in columns.where(is_number):
+        words = {*split_unit(columns.name(column))[0], plain(columns.name(column))}
+        numbers = [int(cell) for cell in columns.cells(column) if re.fullmatch(r"\d{1,18}", cell)]
+        if column in taken or columns.numbers_rows(column) or columns.mostly(column, is_stamp):
+            continue
+        if words & column_names.NOT_AN_AMOUNT_WORDS:
+            continue
+        if words & column_names.SIZE_HINTS or split_unit(columns.name(column))[1]:
+            hinted.append(column)
+        elif max(numbers, default=0) > _MOST_OF_A_RATING:
+            others.append(column)
+    return hinted + others
 
 
 def rule_for(columns: Columns, size: int, is_of_responses: bool) -> SizeRule:
@@ -75,7 +120,8 @@ def rule_for(columns: Columns, size: int, is_of_responses: bool) -> SizeRule:
     is_own_size = kind == Kind.FILE or columns.name(size) == column_names.S3_OBJECT_SIZE
     if is_own_size or (kind == Kind.SIZE and not is_of_responses):
         return SizeRule.LARGEST
-    if size in columns.named(column_names.WITH_HEADERS_NAMES):
+    exceeds_files = any(share > 1 for share in shares_of_file_sent(columns, size))
+    if exceeds_files or size in columns.named(column_names.WITH_HEADERS_NAMES):
         return SizeRule.NEAR
     return SizeRule.EXACT
 
@@ -107,6 +153,8 @@ def _candidates(columns: Columns, taken: Sequence[int]) -> list[_Candidate]:
     )
     if columns.named(["bodybytessent"]):  # nginx's $content_length is the request's
         found = [c for c in found if plain(columns.name(c.column)) != "contentlength"]
+    if not any(_kind(columns, column) == Kind.FILE for column in range(columns.width)):
+        found = [c for c in found if c.kind != Kind.READ]
     above_zero = [c for c in found if re.search("[1-9]", "".join(_amounts(columns, c.column)))]
     return above_zero or found
 

@@ -73,9 +73,9 @@ def _leaves(value: dict[str, Any], path: Path) -> Iterator[tuple[Path, Any]]:
 
 
 def _text(value: Any) -> str:
-    """A list, as of a request's headers, stands for its first entry."""
+    """A list, as of a header's values, has commas between its entries, as HTTP has."""
     if isinstance(value, list):
-        value = value[0] if value else ""
+        return ", ".join(_text(entry) for entry in value if not isinstance(entry, list | None))
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**64:
         value = int(value)  # 7.0 and 7 are one id
     return str(value).encode(errors="backslashreplace").decode()
@@ -90,7 +90,7 @@ def _is_rounded(values: pa.Array) -> bool:
 
 def _cells(values: pa.Array) -> pa.Array:
     if pa.types.is_list(values.type):
-        return pc.binary_join(pc.list_slice(values, 0, 1), "")
+        return pc.binary_join(values, ", ")
     if pa.types.is_floating(values.type):
         whole = values.cast(pa.int64(), safe=False).cast(pa.string())
         return pc.if_else(pc.equal(pc.floor(values), values), whole, values.cast(pa.string()))

@@ -7,6 +7,7 @@ from typing import IO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow.parquet import ParquetFile
 
 from emulator.errors import InputError
@@ -86,8 +87,10 @@ def _text(column: pa.ChunkedArray) -> pa.Array:
     if pa.types.is_timestamp(cells.type):
         cells = cells.cast(pa.timestamp(cells.type.unit))  # as UTC
     try:
+        if pa.types.is_list(cells.type) or pa.types.is_large_list(cells.type):
+            return pc.binary_join(cells.cast(pa.list_(pa.string())), ", ")  # as a header's values
         return cells.cast(pa.string())
-    except pa.ArrowNotImplementedError:  # a list or a map
+    except pa.ArrowNotImplementedError:  # a map, or a list of records
         return pa.nulls(len(cells), pa.string())
     except pa.ArrowInvalid:  # bytes that are not text
         texts = [(cell or b"").decode(errors="backslashreplace") for cell in cells.to_pylist()]

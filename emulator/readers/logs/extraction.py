@@ -10,17 +10,18 @@ import pyarrow.compute as pc
 from emulator.arrays import Bools, Floats, Ints
 from emulator.readers.cells import time_cells
 from emulator.readers.cells.arrow_cells import bools, is_filled, joined, matches
-from emulator.readers.cells.size_cells import SizeBlock, read_sizes
-from emulator.readers.cells.size_units import bytes_a_unit
+from emulator.readers.cells.size_cells import SizeBlock
 from emulator.readers.cells.times import TimeReader
 from emulator.readers.columns import cache_columns
+from emulator.readers.columns.conditions import LineFilter
 from emulator.readers.columns.roles import REQUEST_LINE, STATUS_END, LogOptions, Roles
 from emulator.readers.columns.table_columns import Columns
 from emulator.readers.formats.blocks import Rows
 from emulator.readers.logs.content_ids import IdBlock, read_ids
+from emulator.readers.logs.line_sizes import SizeReader
 from emulator.readers.logs.partial_responses import PartialBlock, read_partial
 from emulator.readers.logs.user_ids import read_users
-from emulator.workload.request_log import Obstacle, SizeRule
+from emulator.workload.request_log import Obstacle, SizeRule, is_no_successful_read
 
 _READS = r"(?i)^(?:gets?|read|get[_-]?lease|lease[_-]?get)$"
 _SUCCESS = r"(?:^|/)2\d\d" + STATUS_END
@@ -36,9 +37,12 @@ class Batch(NamedTuple):
     partial: PartialBlock | None
     obstacles: Ints | None  # to caching each line; None if there is none
     was_hit: Bools | None  # in the log's own cache
+    lifetimes_s: Floats | None  # NaN where a line gives none; None if no line does
+    edges: dict[str, pa.DictionaryArray]  # by the name of each column that may hold them
     skipped: int
     first_skipped: int | None
-    filtered: int
+    filtered: int  # lines that are no successful reads, if those are left out
+    unwanted: int  # lines that `where` leaves out
 
     @property
     def length(self) -> int:
@@ -50,10 +54,11 @@ class Extractor:
         self, columns: Columns, roles: Roles, options: LogOptions, size_rule: SizeRule | None
     ) -> None:
         self._roles, self._options = roles, options
-        # By its name, the column has each file's own size, whatever was sent.
-        self._has_own_sizes = size_rule is SizeRule.LARGEST and options.size_rule is None
+        self.line_filter = LineFilter(columns, options.where or ())
+        self._sizes = SizeReader(columns, roles, options, size_rule) if size_rule else None
+        self._edges = {columns.name(column): column for column in roles.edges}
         # Without sizes, only a successful read can be weighed.
-        self._is_filtered = options.successful_only or (options.minds_success and not roles.size)
+        self._is_filtered = options.successful_only or (options.minds_success and not size_rule)
         first, header = roles.content[0], columns.header or []
         lines = [c for c in roles.content if columns.mostly(c, REQUEST_LINE.match)]
         is_sure = [
@@ -67,7 +72,6 @@ class Extractor:
         # Logs that were joined end to end repeat their header. With a time column, that line is
         # unreadable anyway.
         self._heading = header[first] if first < len(header) and not roles.time else None
-        self._units = {c: bytes_a_unit(columns.name(c)) for c in roles.size + roles.sent}
         self.times = None
         if roles.time:
             rows = (
@@ -80,10 +84,14 @@ class Extractor:
     def extract(self, rows: Rows) -> Batch:
         """Safe to call from several threads."""
         roles, cells = self._roles, dict(rows.cells)
-        obstacles = self._obstacles(cells, len(rows.lines))
+        is_chosen = self.line_filter.keeps(cells, len(rows.lines))
+        statuses = None
+        if roles.cache_status:
+            statuses = cache_columns.last_words(cells[roles.cache_status[0]])
+        obstacles = self._obstacles(cells, statuses, len(rows.lines))
         is_wanted = np.ones(len(rows.lines), bool)
         if self._is_filtered:
-            is_wanted = ~_is_no_successful_read(obstacles)
+            is_wanted = ~is_no_successful_read(obstacles)
         if self._request_line is not None:
             cells[self._request_line] = _second_word(cells[self._request_line])
         is_sound = is_filled(cells[roles.content[-1]]) | is_filled(cells[roles.content[0]])
@@ -96,8 +104,9 @@ class Extractor:
         if roles.count:
             repeats = _amounts(cells[roles.count[0]])
             is_sound &= (repeats >= 0) & (repeats == np.floor(repeats))
-        odd, filtered = np.flatnonzero(~is_sound), int((is_sound & ~is_wanted).sum())
-        kept = is_sound & is_wanted & (True if repeats is None else repeats > 0)
+        odd = np.flatnonzero(is_chosen & ~is_sound)
+        filtered = int((is_chosen & is_sound & ~is_wanted).sum())
+        kept = is_chosen & is_sound & is_wanted & (True if repeats is None else repeats > 0)
         lines = rows.lines
         if not kept.all():
             lines = _as_array(lines)[kept]
@@ -109,45 +118,36 @@ class Extractor:
         if roles.client:
             clients = read_users(joined([cells[column] for column in roles.client], " "))
         partial = read_partial(cells, roles)
-        was_hit = cache_columns.hits(cells[roles.cache_status[0]]) if roles.cache_status else None
         return Batch(
             content=read_ids(cells, roles, self._options.query),
             client=clients,
             times=times,
-            sizes=self._sizes(cells, partial, obstacles, lines),
+            sizes=self._sizes.read(cells, partial, obstacles, lines) if self._sizes else None,
             repeats=repeats,
             partial=partial,
             obstacles=obstacles if obstacles.any() else None,
-            was_hit=was_hit,
+            was_hit=None if statuses is None else cache_columns.hits(statuses)[kept],
+            lifetimes_s=self._lifetimes_s(cells),
+            edges={name: read_users(cells[column]) for name, column in self._edges.items()},
             skipped=len(odd),
             first_skipped=int(rows.lines[odd[0]]) if len(odd) else None,
             filtered=filtered,
+            unwanted=int((~is_chosen).sum()),
         )
 
-    def _sizes(
-        self,
-        cells: dict[int, pa.Array],
-        partial: PartialBlock | None,
-        obstacles: Ints,
-        lines: Sequence[int] | Ints,
-    ) -> SizeBlock | None:
-        """A file's own size is not what a part of it sent, nor what an error did."""
-        if not self._roles.size:
-            return None
-        size = self._roles.size[0]
-        lacks_file = _is_no_successful_read(obstacles)
-        if partial is not None:
-            lacks_file |= partial.is_partial
-        if self._roles.sent and lacks_file.any():
-            sent = self._roles.sent[0]
-            units = np.where(lacks_file, self._units[sent], self._units[size])
-            return read_sizes(pc.if_else(lacks_file, cells[sent], cells[size]), units, lines)
-        sizes = cells[size]
-        if self._has_own_sizes and obstacles.any():
-            sizes = pc.if_else(obstacles == Obstacle.NO_BODY, "0", sizes)
-        return read_sizes(sizes, self._units[size], lines)
+    def _lifetimes_s(self, cells: dict[int, pa.Array]) -> Floats | None:
+        """What each line's Cache-Control gives, or else its TTL. NaN where neither does."""
+        roles, found = self._roles, None
+        for column in roles.ttl:
+            found = cache_columns.ttls(cells[column])
+            if not roles.status:  # outside HTTP, as in memcached, 0 means that there is no TTL
+                found[found == 0] = np.nan
+        for column in roles.cache_control:
+            max_ages = cache_columns.max_ages(cells[column])
+            found = max_ages if found is None else np.where(np.isnan(max_ages), found, max_ages)
+        return None if found is None or np.isnan(found).all() else found
 
-    def _obstacles(self, cells: dict[int, pa.Array], count: int) -> Ints:
+    def _obstacles(self, cells: dict[int, pa.Array], statuses: pa.Array | None, count: int) -> Ints:
         """Why no cache may keep each line's response. A later reason replaces an earlier one."""
         roles, options = self._roles, self._options
         obstacles = np.zeros(count, np.uint8)
@@ -155,10 +155,10 @@ class Extractor:
             if roles.size and roles.status and options.size_rule != SizeRule.LARGEST:
                 obstacles[matches(cells[roles.status[0]], _NOT_MODIFIED)] = Obstacle.NO_BODY
             return obstacles
-        for column in roles.cache_status:
-            obstacles[cache_columns.passes(cells[column])] = Obstacle.MARKED
-        for column in roles.cache_control:
-            obstacles[cache_columns.forbids(cells[column])] = Obstacle.MARKED
+        for column in roles.cache_control if options.send_uncacheable else ():
+            obstacles[cache_columns.forbids(cells[column])] = Obstacle.FORBIDDEN
+        if statuses is not None:
+            obstacles[cache_columns.passes(statuses)] = Obstacle.PASSED
         for column in roles.status:
             obstacles[~matches(cells[column], _SUCCESS)] = Obstacle.STATUS
             obstacles[matches(cells[column], _NOT_MODIFIED)] = Obstacle.NO_BODY
@@ -170,10 +170,6 @@ class Extractor:
             obstacles[~bools(pc.starts_with(request_lines, "GET "))] = Obstacle.METHOD
             obstacles[bools(pc.starts_with(request_lines, "HEAD "))] = Obstacle.NO_BODY
         return obstacles
-
-
-def _is_no_successful_read(obstacles: Ints) -> Bools:
-    return np.asarray((obstacles != Obstacle.NONE) & (obstacles != Obstacle.MARKED))
 
 
 def _as_array(lines: Sequence[int] | Ints) -> Ints:

@@ -21,7 +21,8 @@ _OBSTACLES = {
     Obstacle.METHOD: "tunnels and methods other than GET",
     Obstacle.STATUS: "errors and redirects",
     Obstacle.NO_BODY: "responses without a body",
-    Obstacle.MARKED: "lines that the log marks as passed or private",
+    Obstacle.PASSED: "lines that the log marks as passed",
+    Obstacle.FORBIDDEN: "responses that are private or not to be stored",
 }
 
 
@@ -110,6 +111,7 @@ def doubts(log: RequestLog, files: Files, users: Users) -> list[str]:
     """Whole sentences, the gravest first."""
     found = [
         _missing_ranges(log),
+        _unreadable_sizes(log),
         _other_query_choice(files),
         _cut_queries(files),
         _no_repeats(log, files),
@@ -133,6 +135,17 @@ def _missing_ranges(log: RequestLog) -> str | None:
         "the log ($http_range in nginx, %{Range}i in Apache), or if it is there, name its "
         "range_column (--range-column)."
     )
+
+
+def _unreadable_sizes(log: RequestLog) -> str | None:
+    if not log.unreadable_sizes:
+        return None
+    said = f"The size cannot be read on {log.unreadable_sizes:,} of the lines."
+    if known := log.unreadable_sizes - log.unknown_sizes:
+        said += f" For {known:,}, another line gives the size of their content, and they cost that."
+    if log.unknown_sizes:
+        said += f" For {log.unknown_sizes:,}, no line gives it, so they cost nothing."
+    return said
 
 
 def _other_query_choice(files: Files) -> str | None:

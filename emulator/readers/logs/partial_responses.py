@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emulator.arrays import Bools, Ints
+from emulator.arrays import Bools, Floats, Ints
 from emulator.readers.cells.arrow_cells import (
     is_filled,
     joined,
@@ -20,11 +20,21 @@ from emulator.readers.columns.roles import STATUS_END, Roles
 from emulator.workload.request_log import header_leeway
 
 _AROUND_RANGE = r'(?i)^.*bytes(?:[= +]|%20|%3D)|/(?:\d+|\*)"?$|[ "]'
+_ENDS = r"^(?P<first>\d*)(?:\.0+)?-(?P<last>\d*)(?:\.0+)?$"
 
 
 class PartialBlock(NamedTuple):
     is_partial: Bools  # of each row
     ranges: pa.DictionaryArray  # of the partial rows; empty where the log gives none
+
+    def ends(self) -> tuple[Floats, Floats]:
+        """The first and the last byte of each range. NaN where it does not give one."""
+        found = pc.extract_regex(self.ranges.dictionary, _ENDS)
+        first, last = (
+            pc.if_else(is_filled(end), end, None).cast(pa.float64()).take(self.ranges.indices)
+            for end in (pc.struct_field(found, name) for name in ("first", "last"))
+        )
+        return first.to_numpy(zero_copy_only=False), last.to_numpy(zero_copy_only=False)
 
 
 class Contents(NamedTuple):

@@ -61,17 +61,23 @@ class _Section:
         return self.times is not None, self.batches[0].client is not None
 
 
-def read_log(paths: Sequence[Path], options: LogOptions) -> RequestLog:
+def read_log(
+    paths: Sequence[Path], options: LogOptions, wants_lifetimes: bool = False
+) -> RequestLog:
+    """Lifetimes are read if they are wanted, or if it matters what caches may keep."""
     with sources.opened(paths, is_log=True) as files, ThreadPoolExecutor(_THREADS) as pool:
-        reading = _Reading(options, pool)
+        reading = _Reading(options, wants_lifetimes, pool)
         for source in files:
             reading.read(source)
         return reading.finish(str(paths[0]))
 
 
 class _Reading:
-    def __init__(self, options: LogOptions, pool: ThreadPoolExecutor) -> None:
-        self._options, self._pool = options, pool
+    def __init__(
+        self, options: LogOptions, wants_lifetimes: bool, pool: ThreadPoolExecutor
+    ) -> None:
+        self._options, self._wants_lifetimes, self._pool = options, wants_lifetimes, pool
+        self._filtered_cells = ""  # some cells of the columns that `where` names
         self._sections: list[_Section] = []
         self._notes: list[str] = []
         self._passed_over: list[NotUnderstood] = []
@@ -116,6 +122,9 @@ class _Reading:
         if filtered := sum(batch.filtered for batch in batches):
             why = "" if self._options.successful_only else ", since no size says what they sent"
             notes.append(f"Left out {filtered:,} lines that are not successful GET requests{why}.")
+        if unwanted := sum(batch.unwanted for batch in batches):
+            conditions = " and ".join(self._options.where or ())
+            notes.append(f"Left out {unwanted:,} lines, to keep those where {conditions}.")
         if first:
             notes.append(skipped_note(first[0], total, first[2], len(sections) > 1))
         log = replace(log, skipped=total, first_skipped=first[2] if first else None)
@@ -138,7 +147,7 @@ class _Reading:
     def _read_section(self, source: sources.Source, layout: Layout) -> None:
         options, columns = self._options, layout.columns
         is_movielens = layout.kind == "::-separated" and columns.header is None
-        chosen = roles.choose(columns, options, is_movielens)
+        chosen = roles.choose(columns, options, is_movielens, self._wants_lifetimes)
         size_rule = _rule_of_column(layout, chosen, options)
         extractor = Extractor(columns, chosen, options, size_rule)
         notes = column_notes.offers(columns, chosen, options)
@@ -146,9 +155,11 @@ class _Reading:
             notes.append("no column of methods or statuses was found, so every line counts.")
         elif options.minds_success and not chosen.status:
             notes.append("no column of statuses was found, so every GET counts as successful.")
-        description = f"{layout.kind}; {column_notes.describe(columns, chosen)}"
-        batches = list(self._extract(source.name, layout.blocks(chosen.used), extractor))
-        if not any(batch.length or batch.filtered for batch in batches):
+        description = f"{layout.kind}; {column_notes.describe(columns, chosen, options)}"
+        self._filtered_cells = extractor.line_filter.examples()
+        blocks = layout.blocks(sorted({*chosen.used, *extractor.line_filter.used}))
+        batches = list(self._extract(source.name, blocks, extractor))
+        if not any(batch.length or batch.filtered or batch.unwanted for batch in batches):
             raise NotUnderstood(
                 f"{source.name} has no readable request ({description}). Check the columns. "
                 + OR_LOG_FORMAT
@@ -161,7 +172,7 @@ class _Reading:
             source.place,
             description,
             notes,
-            column_notes.more_clients(columns, chosen, options),
+            column_notes.warnings(columns, chosen, options),
             column_notes.possible_clients(columns, chosen, options),
             layout.title_lines,
             batches,
@@ -171,8 +182,8 @@ class _Reading:
         if extractor.times is not None:
             section.times, unit = np.zeros(0), "nothing"
             if any(batch.length for batch in batches):
-                blocks = [np.asarray(batch.times) for batch in batches]
-                section.times, section.ticks_a_second, unit = extractor.times.finish(blocks)
+                times = [np.asarray(batch.times) for batch in batches]
+                section.times, section.ticks_a_second, unit = extractor.times.finish(times)
             section.description += f", as {unit}"
             section.batches = [batch._replace(times=None) for batch in batches]
         self._sections.append(section)
@@ -233,7 +244,13 @@ class _Reading:
         if len(self._passed_over) > _FILES_NAMED:
             self._notes.append(f"Left out {len(self._passed_over) - _FILES_NAMED:,} more files.")
         alike = [section for section in self._sections if section.parts == best.parts]
-        if not any(batch.length for section in alike for batch in section.batches):
+        batches = [batch for section in alike for batch in section.batches]
+        if not any(batch.length or batch.filtered for batch in batches):
+            raise InputError(
+                f"No line of {name} meets where (--where). Check its values: in the first lines, "
+                f"{self._filtered_cells}."
+            )
+        if not any(batch.length for batch in batches):
             key = "successful_only" if self._options.successful_only else "send_uncacheable"
             raise InputError(f"{name} has no successful GET request. Set requests.{key} = false.")
         return alike
@@ -246,10 +263,13 @@ class _Reading:
 
 
 def _rule_of_column(layout: Layout, chosen: roles.Roles, options: LogOptions) -> SizeRule | None:
-    if not chosen.size:
+    """None if the lines give no sizes."""
+    if not roles.has_sizes(layout.columns, chosen, options):
         return None
     if options.size_rule is not None:
         return SizeRule(options.size_rule)
+    if not chosen.size:  # the ranges give them
+        return SizeRule.EXACT
     if layout.kind in vendors.COUNT_HEADERS:
         return SizeRule.NEAR
     columns = layout.columns

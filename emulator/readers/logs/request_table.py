@@ -3,14 +3,21 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from emulator.arrays import Floats, Ints
+from emulator.arrays import Bools, Floats, Ints
+from emulator.readers.columns.column_names import VAGUE_EDGE_NAMES
+from emulator.readers.columns.table_columns import plain
 from emulator.readers.logs.content_ids import Files
 from emulator.readers.logs.extraction import Batch
 from emulator.readers.logs.partial_responses import Contents, Ranges, gather_ranges, split_files
-from emulator.readers.logs.user_ids import Users
-from emulator.workload.request_log import RequestLog, SizeRule
+from emulator.readers.logs.user_ids import Users, gather_users
+from emulator.workload.request_log import (
+    Edges,
+    Obstacle,
+    RequestLog,
+    SizeRule,
+    is_no_successful_read,
+)
 
 _MOST_BYTES = 10**15
 
@@ -21,8 +28,9 @@ def requests_of(
     """The log without its notes and its skipped lines."""
     lines = _line_of_each_request(batches)
     contents = Contents(files.codes[lines], files.ids)
-    logged = _logged_sizes(batches, files, lines)
     ranges = gather_ranges([b.partial for b in batches], [b.length for b in batches])
+    logged, unreadable, unknown = _logged_sizes(batches, files, ranges)
+    logged = None if logged is None else logged[lines]
     if ranges is not None:
         ranges = ranges._replace(codes=ranges.codes[lines])
         contents = split_files(contents, ranges, logged)
@@ -30,8 +38,11 @@ def requests_of(
     if logged is not None:
         sizes = np.zeros(len(contents.ids), dtype=np.int64)
         np.maximum.at(sizes, contents.codes, logged)
-    obstacles = _of_all_lines([batch.obstacles for batch in batches], batches, np.uint8)
-    was_hit = _of_all_lines([batch.was_hit for batch in batches], batches, bool)
+    obstacles = _of_all_lines([batch.obstacles for batch in batches], batches, np.uint8(0))
+    was_hit = _of_all_lines([batch.was_hit for batch in batches], batches, np.False_)
+    if obstacles is not None and was_hit is not None:
+        _allow_what_was_hit(obstacles, was_hit, files)
+    lifetimes_s = _lifetimes_s(batches, files)
     return RequestLog(
         content=contents.codes,
         content_ids=contents.ids.to_pylist(),
@@ -49,6 +60,10 @@ def requests_of(
         size_rule=rule,
         obstacles=None if obstacles is None else obstacles[lines],
         was_hit=None if was_hit is None else was_hit[lines],
+        lifetimes_s=None if lifetimes_s is None else lifetimes_s[lines],
+        edges=_edges(batches, lines),
+        unreadable_sizes=unreadable,
+        unknown_sizes=unknown,
     )
 
 
@@ -60,29 +75,75 @@ def _line_of_each_request(batches: Sequence[Batch]) -> Ints | slice:
 
 
 def _of_all_lines(
-    blocks: Sequence[Ints | None], batches: Sequence[Batch], kind: DTypeLike
+    blocks: Sequence[Ints | None], batches: Sequence[Batch], missing: np.generic | float
 ) -> Ints | None:
-    """The blocks end to end, with zeros for a batch that has none. None if no batch has one."""
+    """The blocks end to end, with this value for a batch that has none. None if none has one."""
     if all(block is None for block in blocks):
         return None
     pairs = zip(blocks, batches, strict=True)
-    return np.concatenate([np.zeros(b.length, kind) if own is None else own for own, b in pairs])
+    return np.concatenate([np.full(b.length, missing) if own is None else own for own, b in pairs])
 
 
-def _logged_sizes(batches: Sequence[Batch], files: Files, lines: Ints | slice) -> Ints | None:
-    """In a file without sizes, a line has the largest that the other files give its id."""
+def _logged_sizes(
+    batches: Sequence[Batch], files: Files, ranges: Ranges | None
+) -> tuple[Ints | None, int, int]:
+    """The bytes of each line, how many lines give none, and how many of those then cost nothing.
+
+    Such a line has the largest size that the others give its file, or its range of that file.
+    """
     blocks = [None if batch.sizes is None else batch.sizes.sizes for batch in batches]
-    given = _of_all_lines(blocks, batches, float)
-    if given is None:
+    sizes = _of_all_lines(blocks, batches, np.nan)
+    if sizes is None:
+        return None, 0, 0
+    is_unreadable = ~((sizes >= 0) & (sizes < _MOST_BYTES))
+    unknown = 0
+    if is_unreadable.any():
+        sizes[is_unreadable] = np.nan
+        contents = files.codes
+        if ranges is not None:
+            pairs = files.codes.astype(np.int64) * (len(ranges.names) + 1) + ranges.codes
+            _, contents = np.unique(pairs, return_inverse=True)
+        _fill_from_other_lines(sizes, contents)
+        unknown = int(np.isnan(sizes).sum())
+        np.nan_to_num(sizes, copy=False)
+    return np.rint(sizes, out=sizes).astype(np.int64), int(is_unreadable.sum()), unknown
+
+
+def _lifetimes_s(batches: Sequence[Batch], files: Files) -> Floats | None:
+    """A line that gives none has the longest of its file's other lines, or else an endless one."""
+    lifetimes_s = _of_all_lines([batch.lifetimes_s for batch in batches], batches, np.nan)
+    if lifetimes_s is None:
         return None
-    given[~((given >= 0) & (given < _MOST_BYTES))] = 0
-    sizes: Ints = np.rint(given, out=given).astype(np.int64)
-    if any(block is None for block in blocks):
-        largest = np.zeros(len(files.ids), dtype=np.int64)
-        np.maximum.at(largest, files.codes, sizes)
-        is_unsized = np.repeat([block is None for block in blocks], [b.length for b in batches])
-        sizes[is_unsized] = largest[files.codes[is_unsized]]
-    return sizes[lines]
+    _fill_from_other_lines(lifetimes_s, files.codes)
+    return np.nan_to_num(lifetimes_s, copy=False, nan=np.inf)
+
+
+def _fill_from_other_lines(values: Floats, contents: Ints) -> None:
+    """Replace each NaN with the largest value of the same content, if that has any."""
+    is_missing = np.isnan(values)
+    if is_missing.any():
+        largest = np.full(contents.max() + 1, np.nan)
+        np.fmax.at(largest, contents, values)
+        values[is_missing] = largest[contents[is_missing]]
+
+
+def _allow_what_was_hit(obstacles: Ints, was_hit: Bools, files: Files) -> None:
+    """A file that the log's cache served can be cached, whatever its Cache-Control says."""
+    has_hit = np.zeros(len(files.ids), bool)
+    has_hit[files.codes[was_hit & ~is_no_successful_read(obstacles)]] = True
+    obstacles[(obstacles == Obstacle.FORBIDDEN) & has_hit[files.codes]] = Obstacle.NONE
+
+
+def _edges(batches: Sequence[Batch], lines: Ints | slice) -> list[Edges]:
+    """Those of the columns that every file has. Under a vague name, one value names no site."""
+    found = []
+    for name in batches[0].edges:
+        if all(name in batch.edges for batch in batches):
+            codes, ids, _ = gather_users([batch.edges[name] for batch in batches])
+            is_vague = plain(name.rpartition(".")[2]) in VAGUE_EDGE_NAMES
+            if codes is not None and (len(ids) > 1 or not is_vague):
+                found.append(Edges(name, codes[lines], list(ids)))
+    return found
 
 
 def _unranged_share(ranges: Ranges, logged: Ints | None) -> float:

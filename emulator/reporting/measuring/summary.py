@@ -38,6 +38,8 @@ class Facts:
     speedup: float | None = None  # of a log that is replayed at its own times
     merge_repeats: bool = False
     playback_bits_per_s: float | None = None
+    lifetime_s: float | None = None  # None if content never expires; of logged ones, the median
+    lifetime_is_logged: bool = False
     classes: list[dict[str, Any]] = field(default_factory=list)  # each one's clients, rate, loss
 
 

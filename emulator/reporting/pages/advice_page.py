@@ -50,6 +50,7 @@ def write(folder: Path, name: str, content: Content, scenario_toml: str) -> None
         figures=dict(zip(by_name, drawn(list(by_name.values()), folder), strict=True)),
         settings=advice_tables.settings(content),
         match=advice_tables.match(content),
+        billed_rates=advice_tables.billed_rates(content),
         worth_in_disk=advice_tables.worth_in_disk(content),
         tables=advice_tables.details(content),
         scenario=scenario_toml,
@@ -63,4 +64,8 @@ def first_screen(content: Content) -> str:
 
 
 def _of_first_screen(content: Content) -> dict[str, Any]:
-    return {"content": dict(content), "options": advice_tables.options_table(content)}
+    return {
+        "content": dict(content),
+        "options": advice_tables.options_table(content),
+        "below_options": advice_tables.below_options(content),
+    }

@@ -29,6 +29,7 @@ from emulator.reporting.text.quantities import (
 )
 
 _ADVISED, _OTHER = "#009E73", "#AAB4BE"
+_TODAYS_LINE = "#55606B"
 _LOOKS = {
     "today": Look("#004488", "^", "--"),
     "sharing": Look("#DDAA33", "s", "-."),
@@ -77,6 +78,11 @@ def plot_link_use(content: Content) -> Figure:
         if advised is not today:
             rates, label = use["advised_bits_per_s"], title_of(advised)
             keys.append(axes.stairs(rates, edges, color=_ADVISED, lw=1.6, label=label))
+        billed = {"today": (today, _TODAYS_LINE), advised["step"]: (advised, _ADVISED)}
+        for option, colour in billed.values():
+            if rate := option.get("p95_bits_per_s"):
+                label = f"{title_of(option)}, five-minute p95: {rate_text(rate)}"
+                keys.append(axes.axhline(rate, color=colour, ls="--", lw=1.2, label=label))
         link_rate = content["run"]["link_bits_per_s"]
         if max(use["today_bits_per_s"]) > link_rate / 2:  # or else it would flatten the rest
             keys.append(axes.axhline(link_rate, color="black", ls=":", lw=1, label="Your link"))

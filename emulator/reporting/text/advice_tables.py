@@ -7,6 +7,7 @@ from emulator.reporting.measuring.summary import Facts
 from emulator.reporting.text import wording
 from emulator.reporting.text.quantities import (
     NOTHING,
+    counted,
     in_one_unit,
     number,
     rate_text,
@@ -58,6 +59,51 @@ def options_table(content: Content) -> TextTable:
     if not run.sizes_differ:
         caption += f" Each file is taken to have {size_text(run.file_bytes)}."
     return _table("Your options", columns, caption)
+
+
+def below_options(content: Content) -> list[str]:
+    """The sentences that end the first screen."""
+    modelled = [_caches_text(content), wording.lifetime_text(Facts(**content["run"]))]
+    return list(filter(None, [_without_broadcast(content), " ".join(modelled).strip()]))
+
+
+def _without_broadcast(content: Content) -> str:
+    option = content.get("without_broadcast")  # an advice that was saved earlier has none
+    if option is None or not advised_option(content)["needs_broadcast"]:
+        return ""
+    if option["scheme"] == option_of(content, "today")["scheme"]:
+        return "Without a broadcast, no other cache did better than LRU."
+    needs = f", and need {link_needed(option)}" if option["needed_bits_per_s"] else ""
+    overload = " They overload your link." if option["overloaded"] else ""
+    return (
+        f"Without a broadcast, {option['to_deploy']} save {option['saving']:z.1%}{needs}.{overload}"
+    )
+
+
+def _caches_text(content: Content) -> str:
+    """How many of the log's clients became how many caches."""
+    named, caches = content.get("clients_in_log"), content["run"]["clients"]
+    if named is None:
+        return ""
+    who = counted(named, "client")
+    if content["site_column"]:
+        who = f"{counted(named, 'site')} ({content['site_column']})"
+    said = f"The log's {who} became {counted(min(named, caches), 'cache')}."
+    if content["caches_in_use"] < caches:
+        said += f" Only {content['caches_in_use']:,} of your {caches:,} got a measured request."
+    return said
+
+
+def billed_rates(content: Content) -> str:
+    """What each option's link would be billed by, if the log is long enough to say."""
+    options = [option for option in content["options"] if option.get("p95_bits_per_s") is not None]
+    if not options:
+        return ""
+    rates = (f"{rate_text(each['p95_bits_per_s'])} for {each['name']}" for each in options)
+    return (
+        "Links are often billed by the rate that 95% of five-minute periods stay under. That is "
+        f"{'; '.join(rates)}."
+    )
 
 
 def settings(content: Content) -> str:

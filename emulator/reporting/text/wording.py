@@ -40,7 +40,15 @@ def headline(run: Facts) -> str:
     sentences = [_clients_text(run), _requests_text(run), _link_text(run), _classes_text(run)]
     if playback := run.playback_bits_per_s:
         sentences.append(f"Files play at {rate_text(playback)}.")
-    return " ".join(filter(None, sentences))
+    return " ".join(filter(None, [*sentences, lifetime_text(run)]))
+
+
+def lifetime_text(run: Facts) -> str:
+    if run.lifetime_s is None:
+        return ""
+    if run.lifetime_is_logged:
+        return f"Copies expire as the log says: after {time_text(run.lifetime_s)} at the median."
+    return f"A copy expires after {time_text(run.lifetime_s)}."
 
 
 def _clients_text(run: Facts) -> str:

@@ -14,6 +14,7 @@ from emulator.reporting.saved.folder import staged
 from emulator.reporting.saved.scenario_copy import SCENARIO, keep_if_edited, write_scenario
 from emulator.scenario import files as scenario_files
 from emulator.scenario.model import Scenario, with_keys
+from emulator.schemes.two_part import TwoPart
 from emulator.studies.advice import caveats
 from emulator.studies.advice.choosing import Choice, choose_options
 from emulator.studies.advice.content import Content, content_of, plain_notes
@@ -37,16 +38,18 @@ def advise(
     out: Path | None,
     processes: int,
     is_brief: bool,
+    counts_caches: bool = False,
     show_answer: Callable[[Content], None] = lambda content: None,
 ) -> Content:
     """Work out the advice, and return the content of advice.json. With `out`, save the report.
 
-    `show_answer` gets the brief advice as soon as that is known.
+    `show_answer` gets the brief advice as soon as that is known. With `counts_caches`, the log
+    says how many caches there are, and not the scenario.
     """
     if out is not None:
         with staged(out, _FILES):  # a folder that cannot take the report is refused at once
             pass
-    inputs = prepare(scenario).without_ids()
+    inputs = prepare(scenario, counts_caches).without_ids()
     warnings = [*warnings, *caveats.about_the_log(inputs)]
     for note in [*plain_notes(inputs.notes), *(f"Warning: {warning}" for warning in warnings)]:
         progress.tell(note)
@@ -71,16 +74,22 @@ def advise(
 
 def _judged(inputs: Inputs, choice: Choice, warnings: list[str]) -> Findings:
     """The brief advice: the options, the one to take, and what the log says beside them."""
+    schemes = [
+        *choice.schemes.values(),
+        choice.options.caching.scheme,
+        choice.without_broadcast.scheme,
+    ]
     return Findings(
         inputs=inputs,
         options=choice.options,
         advised=advised_option(inputs, choice.options),
+        without_broadcast=choice.without_broadcast,
         side=SideAnswers(choice.options.rows()),
         activity=activity_of(inputs, cache_types(inputs)),
         logged=logged_bytes(inputs, inputs.replay),
         lru_fill=choice.lru_fill,
         warnings=warnings,
-        notes=[*inputs.notes, *(note for each in choice.schemes.values() for note in each.notes)],
+        notes=[*inputs.notes, *(note for each in schemes for note in each.notes)],
     )
 
 
@@ -108,6 +117,8 @@ def _scenario_of(found: Findings) -> Scenario:
     keys: dict[str, Any] = {"schemes": tuple(dict.fromkeys(names))}
     if not option.merges_repeats:
         keys |= {"requests.merge_repeats": False, "requests.unmerged": None}
+    if option.scheme.name == TwoPart.name and not option.scheme.tuning.common_share:
+        keys["placement.common_share"] = 0
     if option.wait_s != window_s(inputs):
         keys |= {"requests.window": option.wait_s, "requests.wait_limit": wait_limit_s(inputs)}
     return with_keys(inputs.scenario, keys)

@@ -12,6 +12,7 @@ from emulator.experiment.audited_run import terms_of
 from emulator.experiment.by_deadline import ByDeadline, collect_garbage, deploy_by_deadline
 from emulator.experiment.estimate import Estimate, lacking_of
 from emulator.experiment.inputs import Inputs
+from emulator.experiment.lifetimes import times_of
 from emulator.experiment.traffic import logged_seconds, request_count
 from emulator.schemes import registry
 from emulator.studies.advice.choosing import can_estimate
@@ -122,7 +123,7 @@ def _estimate(deployment: ByDeadline, own: ByDeadline) -> float:
     is_thinned = one_in > 1 and registry.traits(own.name).follows_popularity
     if not is_thinned or log is None or seconds is None:
         return Estimate(deployment).outcome().cost
-    history = History(deployment.past, log.files, log.clients)
+    history = History(deployment.past, log.files, log.clients, times_of(inputs, log, log))
     files, cached = deployment.scheme.follow(history, deployment.tuning, one_in)
     lacking = lacking_of(deployment, files, cached, seconds[is_one_in(one_in, log.files)])
     link_bits = 8 * one_in * lacking.with_headers(inputs).sum()

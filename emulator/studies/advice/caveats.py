@@ -2,14 +2,17 @@
 
 from emulator.experiment.audited_run import terms_of
 from emulator.experiment.inputs import Inputs
+from emulator.experiment.lifetimes import usual_lifetime_s
 from emulator.experiment.traffic import is_lockstep, note_on_short_stretches, request_count
-from emulator.reporting.text.quantities import size_text
+from emulator.reporting.text.quantities import size_text, time_text
 from emulator.studies.advice.findings import Findings
 from emulator.studies.advice.judgement import has_invented_clients
-from emulator.studies.advice.log_facts import LruFill
+from emulator.studies.advice.log_facts import LruFill, sent_with_logged_lifetimes, silent_shares
 from emulator.workload.request_log import SizeRule
 
 _CLOSE_HIT_RATIOS = 0.1
+_LIFETIMES_MATTER = 1.02  # times the bytes that LRU sends
+_LONG_SILENCE = 0.2  # of the log
 _SIZE_RULES = {
     SizeRule.EXACT: "A request costs the bytes on its line. Responses of one id that differ in "
     "size are different contents (--size-rule).",
@@ -32,8 +35,37 @@ def about_the_log(inputs: Inputs) -> list[str]:
             'requests.client_column (--client-column), or accept the dealing by giving "none".'
             + could_be
         )
+    warnings += _on_logged_lifetimes(inputs)
+    warnings += _on_silent_caches(inputs)
     warnings += note_on_short_stretches(inputs)
     return warnings
+
+
+def _on_logged_lifetimes(inputs: Inputs) -> list[str]:
+    sent = sent_with_logged_lifetimes(inputs)
+    if sent is None:
+        return []
+    lasting, expiring = sent
+    if expiring <= _LIFETIMES_MATTER * lasting:
+        return []
+    return [
+        "Here content never expires, but the log gives it lifetimes. With those, LRU would send "
+        f"about {size_text(expiring)} in place of {size_text(lasting)}. Add --lifetime logged."
+    ]
+
+
+def _on_silent_caches(inputs: Inputs) -> list[str]:
+    if inputs.replay is None or not inputs.log.names_clients:
+        return []
+    shares = silent_shares(inputs.replay)
+    silent = int((shares >= _LONG_SILENCE).sum())
+    if not silent:
+        return []
+    return [
+        f"{silent:,} of the {len(shares):,} caches {'is' if silent == 1 else 'are'} silent for "
+        f"long times while others are busy: for up to {shares.max():.0%} of the log. A cache that "
+        "is offline misses the broadcast. That is not modelled, and would shrink the savings."
+    ]
 
 
 def about_the_runs(found: Findings) -> list[str]:
@@ -49,8 +81,7 @@ def about_the_runs(found: Findings) -> list[str]:
     if own is not None and emulated is not None and abs(own - emulated) > _CLOSE_HIT_RATIOS:
         warnings.append(
             f"Your own cache served {own:.0%} of the bytes, and the emulated LRU serves "
-            f"{emulated:.0%}, so they are not alike: check --clients and --cache. Content that "
-            "expires also lowers a real cache's share."
+            f"{emulated:.0%}, so they are not alike: check --clients, --cache and --lifetime."
         )
     has_saving = any(options.gain(option, options.today).is_clear for option in options)
     if fill and fill.is_cold and has_saving:
@@ -71,7 +102,9 @@ def assumptions(found: Findings) -> list[str]:
         f"Each message has {size_text(terms_of(inputs).header_bytes)} of header "
         "(link.header_bytes). Coding sends more and smaller messages.",
         _on_clients(inputs),
-        "Content never expires or changes.",
+        "Every cache is always online. One that is off misses what is broadcast, and that is not "
+        "modelled.",
+        _on_lifetime(inputs),
         *_on_sizes(inputs),
         *_on_learning(inputs, found.lru_fill),
         *_on_requests(inputs),
@@ -103,6 +136,19 @@ def _on_clients(inputs: Inputs) -> str:
     )
 
 
+def _on_lifetime(inputs: Inputs) -> str:
+    library = inputs.scenario.library
+    if not library.expires:
+        return "Content never expires or changes (--lifetime)."
+    lifetime = time_text(usual_lifetime_s(inputs))
+    if library.has_logged_lifetimes:
+        lifetime = f"as long as its line in the log says (the median is {lifetime})"
+    return (
+        f"A copy is fresh for {lifetime}, and is then sent again in full. A real cache may instead "
+        "ask whether it is still good, at almost no cost. Caches that are filled once are left out."
+    )
+
+
 def _on_sizes(inputs: Inputs) -> list[str]:
     if inputs.sizes.differ:
         return [_SIZE_RULES[inputs.log.size_rule or SizeRule.LARGEST]]
@@ -130,6 +176,8 @@ def _on_requests(inputs: Inputs) -> list[str]:
         said.append("What no cache may keep is sent under every scheme, at once and unshared.")
     if replay is None:
         said.append("Requests are independent, popularity is steady, and all clients share it.")
+    elif inputs.log.edge_column:
+        said.append(f"The column {inputs.log.edge_column} names each request's cache.")
     elif inputs.log.names_clients:
         said.append(
             "A user's id picks its cache. If the log names the cache, give that as "

@@ -5,7 +5,7 @@ no estimate without a run, but does little better against another than its plain
 """
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 from emulator.delivery.deadline.tuning import FULL_SEARCH, Search
@@ -21,6 +21,7 @@ from emulator.schemes.uncoded import Uncoded
 from emulator.schemes.uncoded_adaptive import UncodedAdaptive
 from emulator.studies.advice.figures import Figures, measure
 from emulator.studies.advice.findings import LinkNeed, Option, Options, Step, TunedScheme
+from emulator.studies.advice.judgement import with_simplest_caching
 from emulator.studies.advice.link_needed import coded_link_need, link_need, on_link
 from emulator.studies.advice.log_facts import LruFill, lru_fill
 from emulator.studies.workers import Batch, Workers
@@ -45,6 +46,7 @@ class Choice(NamedTuple):
     """The options, and what the side questions can reuse."""
 
     options: Options
+    without_broadcast: Option
     schemes: dict[str, TunedScheme]  # all of them. A coded one that was not tried is untuned
     costs_with_wait: dict[str, float]  # of the plain ones
     coded: dict[str, Figures]  # of those that were not too far behind to be tried
@@ -52,10 +54,11 @@ class Choice(NamedTuple):
 
 
 def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
-    """Fill in all four options. Which of them to advise is left to `judgement.py`."""
+    """Fill in all four options. Which of them to advise is left to `advised_option`."""
     with Batch(workers, "tuning the caches") as batch:
         firsts = [UncodedAdaptive.name, Lru.name, *map(_twin, coded_names(inputs))]
         answers = {name: batch.add(partial(_tune_plain, name)) for name in dict.fromkeys(firsts)}
+        all_own = batch.add(_tune_own_caches)
         fill = batch.add(lru_fill)
     plain = {name: answer.result[0] for name, answer in answers.items()}
     rivals = _coded_rivals(inputs, {name: answer.result[1] for name, answer in answers.items()})
@@ -68,8 +71,10 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
         if not is_lockstep(inputs) and inputs.sample is None:
             early_need = batch.add(partial(_early_need, rivals[0], plain[_twin(rivals[0])]))
         tried = [batch.add(partial(_tune_and_measure, untuned[name])) for name in rivals]
-        of_plain = batch.add(partial(_plain_options, plain))
-    options, schemes, costs = of_plain.result
+        of_plain = batch.add(partial(_plain_options, plain, all_own.result))
+        unicast = batch.add(partial(_options_without_broadcast, plain, all_own.result))
+    today, without_broadcast = unicast.result
+    from_broadcast, sharing, schemes, costs = of_plain.result
     schemes |= untuned | {each.result[0].name: each.result[0] for each in tried}
     coded = {each.result[0].name: each.result[1] for each in tried}
     best = _cheapest({name: coded[name] for name in coded_names(inputs) if name in coded})
@@ -83,7 +88,9 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
             late_need = batch.add(lambda own: coded_link_need(scheme.deployed(own), guess))
         need = late_need.result
     coding = Option(Step.CODING, scheme, window_s(inputs), figures, need)
-    return Choice(Options(*options, coding), schemes, costs, coded, fill.result)
+    options = Options(today, from_broadcast, sharing, coding)
+    options = with_simplest_caching(inputs, options, without_broadcast)
+    return Choice(options, without_broadcast, schemes, costs, coded, fill.result)
 
 
 def coded_names(inputs: Inputs) -> list[str]:
@@ -103,17 +110,24 @@ def agrees_with_estimate(deployment: ByDeadline, figures: Figures) -> bool:
     return abs(error) <= _AGREEMENT * figures.outcome.cost
 
 
-def rank_plain(schemes: Sequence[TunedScheme], inputs: Inputs) -> Ranking:
+def rank_plain(
+    schemes: Sequence[TunedScheme], inputs: Inputs, known: Mapping[str, Figures] | None = None
+) -> Ranking:
     """Emulate the schemes that the estimate puts near the top, or all where it is wrong."""
     of_name = {scheme.name: scheme for scheme in schemes}
+
+    @cache
+    def figures_of(name: str) -> Figures:
+        return (known or {}).get(name) or measure(of_name[name].deployed(inputs))
+
     costs: dict[str, float] = {}
     if can_estimate(inputs):
         costs = {each.name: Estimate(each.deployed(inputs)).outcome().cost for each in schemes}
     close = [name for name in costs if costs[name] <= (1 + CLOSE_CALL) * min(costs.values())]
-    emulated = {name: measure(of_name[name].deployed(inputs)) for name in close}
+    emulated = {name: figures_of(name) for name in close}
     agree = (agrees_with_estimate(of_name[n].deployed(inputs), emulated[n]) for n in close)
     if not close or not all(agree):
-        emulated = {n: emulated.get(n) or measure(of_name[n].deployed(inputs)) for n in of_name}
+        emulated = {name: figures_of(name) for name in of_name}
     best = _cheapest(emulated)
     costs |= {name: figures.outcome.cost for name, figures in emulated.items()}
     return Ranking(of_name[best], emulated[best], costs)
@@ -143,6 +157,13 @@ def _tune_plain(name: str, inputs: Inputs) -> tuple[TunedScheme, float]:
     return TunedScheme.of(deployment), cost
 
 
+def _tune_own_caches(inputs: Inputs) -> TunedScheme:
+    """Tune `two-part` with no common part, and let it follow the log."""
+    own = inputs.with_merging(False).changed({"placement.common_share": 0})
+    scheme, _ = _tune_plain(TwoPart.name, own)
+    return scheme._replace(notes=[f"Without a broadcast, {note}" for note in scheme.notes])
+
+
 def _coded_rivals(inputs: Inputs, plain_costs: Mapping[str, float]) -> list[str]:
     """The coded schemes whose plain twins are not far behind, with the likeliest winner first."""
     costs = {name: plain_costs[_twin(name)] for name in reversed(coded_names(inputs))}
@@ -161,27 +182,55 @@ def _early_need(name: str, twin: TunedScheme, inputs: Inputs) -> LinkNeed | None
     return coded_link_need(roughly_tuned, rate)
 
 
-def _plain_options(
-    tuned: dict[str, TunedScheme], inputs: Inputs
-) -> tuple[tuple[Option, Option, Option], dict[str, TunedScheme], dict[str, float]]:
-    """The first three options, all the plain schemes, and the cost of each with the wait."""
-    untuned = tuned[UncodedAdaptive.name].as_scheme(TwoPart.name)
-    two_part = TunedScheme.of(untuned.retuned(inputs, FULL_SEARCH))
+def _options_without_broadcast(
+    tuned: dict[str, TunedScheme], all_own: TunedScheme, inputs: Inputs
+) -> tuple[Option, Option]:
+    """Today's LRU, and the best cache that needs neither a broadcast nor a wait."""
     lru, at_once = tuned[Lru.name], inputs.with_merging(False)
-    multicast = lru._replace(name=LruMulticast.name)  # the same caches
+    today = _option(Step.TODAY, lru, measure(lru.deployed(at_once)), at_once)
+    others = [tuned[Uncoded.name]] if Uncoded.name in tuned else []
+    if not TwoPart.duplicates_another_scheme(all_own.tuning):
+        others.append(all_own)
+    best, figures, _ = rank_plain([lru, *others], at_once, known={lru.name: today.figures})
+    if best is lru:
+        return today, today._replace(step=Step.CACHING)
+    return today, _option(Step.CACHING, best, figures, at_once)
+
+
+def _plain_options(
+    tuned: dict[str, TunedScheme], all_own: TunedScheme, inputs: Inputs
+) -> tuple[Option, Option, dict[str, TunedScheme], dict[str, float]]:
+    """The best caches that fill from a broadcast, and the best way to share repeats.
+
+    Also returns all the plain schemes, and the cost of each with the wait.
+    """
+    adaptive, at_once = tuned[UncodedAdaptive.name], inputs.with_merging(False)
+    two_part = TunedScheme.of(adaptive.as_scheme(TwoPart.name).retuned(inputs, FULL_SEARCH))
+    has_two_parts = 0 < two_part.tuning.common_share < 1
+    best, figures, costs = rank_plain(
+        [adaptive, two_part] if has_two_parts else [adaptive], at_once
+    )
+    caching = _option(Step.CACHING, best, figures, at_once)
+
+    # One tuning stands for two-part from here on.
+    if not has_two_parts or _cost(all_own, at_once) < costs[TwoPart.name]:
+        two_part = all_own
+    multicast = tuned[Lru.name]._replace(name=LruMulticast.name)  # the same caches
     schemes = tuned | {each.name: each for each in (two_part, multicast)}
-    names = [name for name in inputs.scenario.schemes if name in schemes]
+    names = [name for name in inputs.scenario.schemes if name in schemes and name != Lru.name]
     if TwoPart.duplicates_another_scheme(two_part.tuning):
         names.remove(TwoPart.name)
+    best, figures, costs = rank_plain([schemes[name] for name in names], inputs)
+    return caching, _option(Step.SHARING, best, figures, inputs), schemes, costs
 
-    def option(step: Step, scheme: TunedScheme, figures: Figures, own: Inputs) -> Option:
-        need = None if is_lockstep(own) else link_need(scheme.deployed(own), figures.least_rate)
-        return Option(step, scheme, window_s(own) if step is Step.SHARING else 0.0, figures, need)
 
-    today = option(Step.TODAY, lru, measure(lru.deployed(at_once)), at_once)
-    best, figures, _ = rank_plain([schemes[n] for n in names if n != LruMulticast.name], at_once)
-    caching = today._replace(step=Step.CACHING)
-    if best is not lru:
-        caching = option(Step.CACHING, best, figures, at_once)
-    best, figures, costs = rank_plain([schemes[n] for n in names if n != Lru.name], inputs)
-    return (today, caching, option(Step.SHARING, best, figures, inputs)), schemes, costs
+def _cost(scheme: TunedScheme, inputs: Inputs) -> float:
+    """The link time of a request under a plain scheme: estimated, where that can be done."""
+    if can_estimate(inputs):
+        return Estimate(scheme.deployed(inputs)).outcome().cost
+    return measure(scheme.deployed(inputs)).outcome.cost
+
+
+def _option(step: Step, scheme: TunedScheme, figures: Figures, inputs: Inputs) -> Option:
+    need = None if is_lockstep(inputs) else link_need(scheme.deployed(inputs), figures.least_rate)
+    return Option(step, scheme, window_s(inputs) if step is Step.SHARING else 0.0, figures, need)

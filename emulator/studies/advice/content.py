@@ -16,7 +16,8 @@ from emulator.studies.advice.findings import (
     Options,
     SchemeRow,
 )
-from emulator.studies.advice.log_facts import logged_bytes, periods_of
+from emulator.studies.advice.link_use import periods_of
+from emulator.studies.advice.log_facts import caches_in_use, logged_bytes
 from emulator.studies.advice.verdict import Verdict
 from emulator.version import __version__
 
@@ -33,12 +34,16 @@ def content_of(found: Findings) -> Content:
         "warnings": found.warnings + caveats.about_the_runs(found),
         "recommended": found.advised.scheme.name,
         "options": [_option(option, found) for option in options],
+        "without_broadcast": _without_broadcast(found),
         "best_unmerged": options.caching.scheme.name,
         "best_plain": options.sharing.scheme.name,
         "best_coded": options.coding.scheme.name,
         **_steps(options),
         "coding_with_slow_clients": slow and {"saving": slow.share, "saving_ci95": slow.interval},
         **_logged(found),
+        "caches_in_use": caches_in_use(inputs),
+        "clients_in_log": inputs.log.clients_named,
+        "site_column": inputs.log.edge_column,
         "lru_fill": found.lru_fill and found.lru_fill._asdict(),
         "requests_per_s": found.activity.requests_per_s,
         "mean_requests_per_s": mean_rate(inputs) or None,
@@ -71,9 +76,17 @@ def _option(option: Option, found: Findings) -> Content:
         "saving_ci95": found.options.saving(option.figures.outcome).interval,
         **_link_needed(option.need),
         "latency_p95_on_needed_link_s": option.need.latency_p95_s if option.need else None,
+        "p95_bits_per_s": option.figures.timing.billed_rate,
         "overloaded": option.figures.is_overloaded,
+        "needs_broadcast": option.needs_broadcast,
         "to_deploy": option.to_deploy,
     }
+
+
+def _without_broadcast(found: Findings) -> Content:
+    option = found.without_broadcast
+    labels = {"name": "caching without a broadcast", "advised": option is found.advised}
+    return _option(option, found) | labels
 
 
 def _steps(options: Options) -> Content:

@@ -16,13 +16,13 @@ from emulator.experiment.audited_run import AuditedRun
 from emulator.experiment.by_deadline import ByDeadline, collect_garbage
 from emulator.experiment.estimate import lacking_of, queue_of
 from emulator.experiment.inputs import Inputs
-from emulator.experiment.link_queue import LinkQueue
-from emulator.experiment.traffic import wait_limit_s
+from emulator.experiment.link_queue import LinkQueue, Sendings
+from emulator.experiment.traffic import is_lockstep, logged_seconds, wait_limit_s
 from emulator.records import Chunk
 from emulator.reporting.measuring.backlog import SHARE_IN_TIME, needs_link
 from emulator.reporting.measuring.ledger import Outcome
 from emulator.reporting.measuring.pairing import paired_saving
-from emulator.studies.advice.log_facts import periods_of
+from emulator.studies.advice.link_use import billed_rate, chart_rates
 
 _WORTH_HAVING = 0.005
 _NARROW = 0.02
@@ -34,6 +34,9 @@ class Timing(NamedTuple):
     latency_p95_s: float
     wait_p95_s: float  # of the requests that need the link
     link_use: list[float] | None = None  # in bit/s, for each period of a log
+    billed_rate: float | None = (
+        None  # the 95th percentile of five-minute rates, if there are enough
+    )
 
 
 class Emulation(NamedTuple):
@@ -70,7 +73,9 @@ def measure(deployment: ByDeadline) -> Figures:
             deployment, requests, emulation.busy_s * run.terms.bits_per_second
         )
     elif emulation.was_cut_short:  # its waits are endless, but stretches have no place in time
-        timing = timing._replace(link_use=_estimated_timing(inputs, run).link_use)
+        timing = _estimated_timing(inputs, run)._replace(
+            latency_p95_s=timing.latency_p95_s, wait_p95_s=timing.wait_p95_s
+        )
     else:
         timing = _estimated_timing(inputs, run)
         if inputs.playback:  # the queue gives no start-up delays, but stretches hide an overload
@@ -106,7 +111,9 @@ def _emulation(inputs: Inputs, run: AuditedRun, rounds: Rows, requests: Rows) ->
     rows = needs_link(requests)
     waits_s = requests["start_s"][rows] - requests["arrival_s"][rows]
     wait_p95_s = _p95(waits_s, "inverted_cdf", None if weights is None else weights[rows])
-    periods = periods_of(inputs)
+    rate = run.terms.bits_per_second
+    sent = Sendings(rounds["start_s"], rounds["busy_s"] * rate, rate)
+    span_s = 0.0 if is_lockstep(inputs) else float(requests["arrival_s"].max())
     return Emulation(
         bytes_sent=int(rounds["load_bytes"].sum()),
         busy_s=float(rounds["busy_s"].sum()),
@@ -114,7 +121,8 @@ def _emulation(inputs: Inputs, run: AuditedRun, rounds: Rows, requests: Rows) ->
         timing=Timing(
             latency_p95_s=_p95(latencies_s, "linear", weights),
             wait_p95_s=np.inf if run.users.were_stopped else wait_p95_s,
-            link_use=periods.rates_sent(rounds, run.terms.bits_per_second) if periods else None,
+            link_use=chart_rates(inputs, sent),
+            billed_rate=billed_rate(sent, span_s),
         ),
         is_coded=bool(((cached > 0) & (cached < 1)).any()),
         was_cut_short=run.users.were_stopped,
@@ -123,13 +131,14 @@ def _emulation(inputs: Inputs, run: AuditedRun, rounds: Rows, requests: Rows) ->
 
 def _estimated_timing(inputs: Inputs, run: AuditedRun) -> Timing:
     """The timing of the whole log, from the queue of its estimate."""
-    waits, periods = run.estimated_waits, periods_of(inputs)
+    waits, sent, seconds = run.estimated_waits, run.estimated_sendings, logged_seconds(inputs)
+    assert seconds is not None
     hits = run.outcome.requests - len(waits.latency_s)
-    start_s = waits.arrival_s + waits.wait_s
     return Timing(
         latency_p95_s=_p95(np.append(waits.latency_s, np.zeros(hits)), "linear"),
         wait_p95_s=_p95(waits.wait_s, "inverted_cdf"),
-        link_use=periods.rates_estimated(start_s, waits.bits) if periods else None,
+        link_use=chart_rates(inputs, sent),
+        billed_rate=billed_rate(sent, float(seconds[-1])),
     )
 
 

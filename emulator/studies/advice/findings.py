@@ -187,6 +187,7 @@ class Findings:
     inputs: Inputs
     options: Options
     advised: Option
+    without_broadcast: Option  # the best cache that needs no broadcast and no wait
     side: SideAnswers
     activity: Activity
     logged: LoggedBytes | None  # of all the measured lines

@@ -5,10 +5,12 @@ import math
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import logged_seconds, request_count
 from emulator.studies.advice.findings import Option, Options
+from emulator.ties import COST_TIE
 
 FEWEST_REQUESTS = 200
 GOOD_ENOUGH = 1.05  # times the link time of the best option
 WORTH_A_WAIT = 0.05  # of the link time of LRU
+NEAR_TIE = 0.01  # likewise
 _CLEARLY_LESS_LINK = 0.9
 
 
@@ -28,6 +30,23 @@ def advised_option(inputs: Inputs, options: Options) -> Option:
         for option in worthy
         if not any(_is_much_better(other, option, options) for other in worthy)
     )
+
+
+def with_simplest_caching(inputs: Inputs, options: Options, without_broadcast: Option) -> Options:
+    """Let caches that need no broadcast be the better caching, if they do about as well.
+
+    They do not take a near tie if it would then take a wait to be good enough.
+    """
+    from_broadcast, simpler = options.caching, options._replace(caching=without_broadcast)
+    if from_broadcast.figures.is_overloaded != without_broadcast.figures.is_overloaded:
+        return simpler if from_broadcast.figures.is_overloaded else options
+    if without_broadcast.cost <= (1 + COST_TIE) * from_broadcast.cost:
+        return simpler
+    is_lru = without_broadcast.scheme.name == options.today.scheme.name
+    if is_lru or options.gain(from_broadcast, without_broadcast).share > NEAR_TIE:
+        return options
+    needs_wait = [advised_option(inputs, each).merges_repeats for each in (options, simpler)]
+    return options if needs_wait == [False, True] else simpler
 
 
 def earns_its_wait(option: Option, options: Options) -> bool:

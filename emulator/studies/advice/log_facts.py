@@ -1,12 +1,14 @@
-"""What needs only the log: its bytes, its pace, how it fills LRU caches, and its periods."""
+"""What needs only the log: its bytes, its pace, its caches, and what LRU makes of it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import Floats, Ints, Rows, blocks
-from emulator.experiment.by_deadline import deploy_by_deadline
+from emulator.arrays import Floats, Ints, blocks, run_edges
+from emulator.delivery.deadline.tuning import Tuning, thinning
+from emulator.experiment.by_deadline import conditions_of, deploy_by_deadline
 from emulator.experiment.inputs import Inputs
+from emulator.experiment.pilots import history_after, past_for_changing_caches
 from emulator.experiment.traffic import is_lockstep, logged_seconds, mean_rate, window_s
 from emulator.schemes.lru import Lru, LruCaches
 from emulator.workload.replay import Replay
@@ -14,15 +16,8 @@ from emulator.workload.replay import Replay
 _NEIGHBOURS = 10
 _FULL = 0.9
 _STILL_FILLING = 1.02  # times what they held at the start
-_MOST_PERIODS = 120
-_MINUTE_S, _HOUR_S, _DAY_S = 60, 3600, 86_400
-_LENGTHS_S = (
-    *(0.1, 1, 5, 15),
-    *(_MINUTE_S * minutes for minutes in (1, 5, 15)),
-    *(_HOUR_S * hours for hours in (1, 2, 3, 6)),
-    *(_DAY_S * days for days in (1, 7)),
-)
-_CALENDAR_S = (6e8, 4e9)  # Unix times from 1989 to 2096
+_MOST_WATCHED = 500_000  # requests
+_UNLIKELY_GAP = 8  # times the usual gap between the requests of a cache
 
 
 class LoggedBytes(NamedTuple):
@@ -119,40 +114,51 @@ def lru_fill(inputs: Inputs) -> LruFill | None:
     return LruFill(float(np.mean(at_start[is_asked])), float(np.mean(at_end[is_asked])))
 
 
-class Periods(NamedTuple):
-    """Equal periods over all the measured requests, which begin on round times of the log."""
-
-    edges_s: Floats  # on the emulation's clock
-    length_s: float
-    start_s: float  # of the first, on the log's clock
-    is_dated: bool  # that is a Unix time
-
-    def rates_sent(self, rounds: Rows, bits_per_second: float) -> list[float]:
-        """The mean rate in each period, from the link's own records."""
-        busy_s = np.append(0, np.cumsum(rounds["busy_s"]))
-        times_s = np.column_stack([rounds["start_s"], rounds["start_s"] + rounds["busy_s"]])
-        so_far_s = np.column_stack([busy_s[:-1], busy_s[1:]])
-        at_edges_s = np.interp(self.edges_s, np.append(0, times_s), np.append(0, so_far_s))
-        return list((np.diff(at_edges_s) * bits_per_second / self.length_s).tolist())
-
-    def rates_estimated(self, start_s: Floats, bits: Floats) -> list[float]:
-        """The mean rate in each period, if each request's bits count at the time when it starts."""
-        span = (self.edges_s[0], self.edges_s[-1])
-        totals, _ = np.histogram(start_s, len(self.edges_s) - 1, span, weights=bits)
-        return list((totals / self.length_s).tolist())
+def caches_in_use(inputs: Inputs) -> int:
+    """How many caches get a measured request."""
+    if inputs.replay is None:
+        return inputs.scenario.asking_clients
+    return int(np.count_nonzero(np.bincount(inputs.replay.clients)))
 
 
-def periods_of(inputs: Inputs) -> Periods | None:
-    """The periods in which the link's use is shown. None without a log's times."""
-    seconds = logged_seconds(inputs)
-    if inputs.replay is None or seconds is None or not seconds[-1]:
+def silent_shares(log: Replay) -> Floats:
+    """For each cache, the share of the requests that came while it was oddly long without any.
+
+    Gaps are counted in requests, so that hours in which all caches are idle count for nothing.
+    """
+    clients = np.concatenate([log.past.clients, log.clients]) if log.past else log.clients
+    if len(clients) > _MOST_WATCHED:  # not every n-th, since caches may take turns
+        draws = np.random.PCG64(0).random_raw(_MOST_WATCHED) % len(clients)
+        clients = clients[np.sort(draws)]
+    rows = np.argsort(clients, kind="stable")
+    shares = []
+    for own in np.split(rows, run_edges(clients[rows])[1:-1]):
+        gaps = np.diff(own, prepend=-1, append=len(rows))
+        is_odd = gaps > _UNLIKELY_GAP * len(rows) / len(own)
+        shares.append(gaps[is_odd].sum() / len(rows))
+    return np.array(shares)
+
+
+def sent_with_logged_lifetimes(inputs: Inputs) -> tuple[float, float] | None:
+    """The bytes that LRU sends as it is, and if copies expired as the log says.
+
+    It is None unless the log gives lifetimes and times, and the scenario has no lifetime.
+    """
+    log = inputs.replay
+    if log is None or log.lifetimes_s is None or is_lockstep(inputs):
         return None
-    first_s = inputs.replay.start_s
-    if inputs.scenario.requests.speedup != 1 or not 0 <= first_s < _CALENDAR_S[1]:
-        first_s = 0.0
-    shortest_s = float(seconds[-1]) / _MOST_PERIODS
-    length_s = next((length for length in _LENGTHS_S if length >= shortest_s), shortest_s)
-    early_s = first_s % length_s
-    count = int((seconds[-1] + early_s) // length_s) + 1
-    edges_s = np.arange(count + 1.0) * length_s - early_s
-    return Periods(edges_s, length_s, first_s - early_s, first_s >= _CALENDAR_S[0])
+    if inputs.scenario.library.lifetime is not None:
+        return None
+    one_in = thinning(len(log.files), float(inputs.cache_bytes / inputs.sizes.typical))
+    as_it_is = inputs.with_merging(False)
+    expiring = as_it_is.changed({"library.lifetime": "logged"})
+    return _lru_bytes(as_it_is, log, one_in), _lru_bytes(expiring, log, one_in)
+
+
+def _lru_bytes(inputs: Inputs, log: Replay, one_in: int) -> float:
+    """Follow one file in so many, and scale what they miss to the bytes of all the requests."""
+    history = history_after(inputs, past_for_changing_caches(inputs), log)
+    files, cached = Lru(conditions_of(inputs)).follow(history, Tuning(), one_in)
+    sizes = inputs.sizes.by_rank.astype(float)
+    followed_bytes = max(1.0, sizes[files].sum())
+    return float((sizes[files] * (1 - cached)).sum() * sizes[log.files].sum() / followed_bytes)

@@ -7,33 +7,44 @@ from emulator.coding.cutting import Cutting
 from emulator.errors import InputError
 from emulator.experiment import lineup, pilots
 from emulator.experiment.by_deadline import USUAL_TYPES
+from emulator.experiment.catalogue import read_scenario_log
 from emulator.experiment.inputs import Inputs, read_inputs
+from emulator.experiment.lifetimes import check_lifetime
 from emulator.experiment.traffic import request_count
 from emulator.scenario import units
 from emulator.scenario.link_classes import link_classes
-from emulator.scenario.model import Scenario, with_keys
+from emulator.scenario.model import MAX_CLIENTS, Scenario, with_keys
 from emulator.schemes import registry
 from emulator.schemes.lru import Lru
 from emulator.studies.advice.question import FIXED_KEYS
+from emulator.workload.request_log import RequestLog
 
 USUAL_HEADER_BYTES = 64
+_MOST_CLIENTS_AS_CACHES = 100
 # These four are counted in pilot runs. A sample is shorter than the longest log that is emulated
 # whole, since most of the time then goes to following the log.
 _LONGEST_WHOLE, _SAMPLE = 20, 6.0
 _LONGEST_WHOLE_WITH_PLAYBACK, _SAMPLE_WITH_PLAYBACK = 6, 2.4
 
 
-def prepare(scenario: Scenario) -> Inputs:
-    """Read the inputs for all the schemes, and take a sample if the log is long."""
+def prepare(scenario: Scenario, counts_caches: bool = False) -> Inputs:
+    """Read the inputs for all the schemes, and take a sample if the log is long.
+
+    With `counts_caches`, the log says how many caches there are.
+    """
     scenario = with_keys(scenario, _keys_for_advice(scenario))
     needs_one_size = lineup.needs_rounds(scenario.schemes, scenario)
-    inputs = read_inputs(scenario, needs_one_size=needs_one_size)
-    if inputs.log.is_table_of_counts:
+    log = read_scenario_log(scenario) if scenario.requests.trace else None
+    if log and log.is_table_of_counts:
         raise InputError(
             "This is a table of counts, with a row for each content, and advice needs a log, with "
             "a row for each request. Give the table as library.popularity in a scenario, with "
             "requests.rate, or say that its rows repeat with --set requests.count_column=..."
         )
+    if log and counts_caches:
+        scenario = with_keys(scenario, {"clients.count": _caches_named(log)})
+    inputs = read_inputs(scenario, needs_one_size=needs_one_size, log=log)
+    check_lifetime(inputs)
     longest, of_sample = _LONGEST_WHOLE, _SAMPLE
     if inputs.playback:
         longest, of_sample = _LONGEST_WHOLE_WITH_PLAYBACK, _SAMPLE_WITH_PLAYBACK
@@ -49,11 +60,26 @@ def prepare(scenario: Scenario) -> Inputs:
     return inputs
 
 
+def _caches_named(log: RequestLog) -> int:
+    """As many as the log has serving sites, or clients if those are few."""
+    if log.edges and len(log.edges[0].ids) <= MAX_CLIENTS:
+        return len(log.edges[0].ids)
+    if 0 < len(log.user_ids) <= _MOST_CLIENTS_AS_CACHES:
+        return len(log.user_ids)
+    names = "no serving sites and no clients"
+    if log.user_ids:
+        names = f"no serving sites, and {len(log.user_ids):,} clients are too many for one each"
+    raise InputError(
+        f"Give --clients, the number of caches. The log names {names}. If a column names the "
+        "cache that served each line, give that as --client-column."
+    )
+
+
 def _keys_for_advice(scenario: Scenario) -> dict[str, Any]:
     requests = scenario.requests
     plain_first = sorted(registry.BY_DEADLINE, key=lambda name: not registry.traits(name).is_plain)
     names = list(dict.fromkeys([Lru.name, *plain_first]))
-    if requests.trace and not requests.learn:
+    if scenario.library.expires or (requests.trace and not requests.learn):
         names = [name for name in names if name in registry.with_changing_caches()]
     keys: dict[str, Any] = {"schemes": tuple(names), **FIXED_KEYS}
     if scenario.link.client_rates:  # as shares, so that the saved scenario runs on any link

@@ -18,6 +18,7 @@ KEY_OF_OPTION = {
     "clients": "clients.count",
     "link": "link.rate",
     "wait": "requests.window",
+    "lifetime": "library.lifetime",
     "playback": "library.playback_rate",
     "client_rates": "link.client_rates",
     "client_shares": "link.client_shares",
@@ -42,12 +43,13 @@ _PARSERS: dict[str, Callable[[Any], object]] = {
     "library.playback_rate": units.bits_per_second,
     "library.file_size": units.file_bytes,
     "library.zipf": float,
+    "library.lifetime": units.lifetime_s,
     "requests.window": units.seconds,
     "requests.warmup": float,
     "requests.rate": units.per_second,
     "clients.cache_size": units.cache_bytes,
 }
-_ALWAYS_NEEDED = ("clients", "cache", "link", "wait")
+_ALWAYS_NEEDED = ("cache", "link", "wait")
 _NEEDED_WITHOUT_A_LOG = ("files", "zipf", "file_size", "rate")
 _DRAWN_REQUESTS = 20_000
 _BARE_NUMBER = re.compile(r"\s*\d*\.?\d+\s*")
@@ -72,6 +74,7 @@ class Question:
         """Take the options from the arguments of a call, which are named as they are."""
         options = {name: arguments[name] for name in (*KEY_OF_OPTION, "cache")}
         options["successful_only"] = options["successful_only"] or None
+        options["where"] = options["where"] or None
         return cls(sources, options, settings)
 
     def keys(self) -> dict[str, str]:
@@ -82,6 +85,8 @@ class Question:
     def scenario(self) -> Scenario:
         base = self._base()
         changes = {key: self.options[name] for name, key in self.keys().items()}
+        if self.leaves_caches_open():
+            changes["clients.count"] = 1  # until the log has been read
         self._check_agreement()
         with self._speaking_of_options():
             _, scenario = scenario_files.load(base, changes | dict(self.settings))
@@ -113,6 +118,10 @@ class Question:
                 )
         return warnings
 
+    def leaves_caches_open(self) -> bool:
+        """Whether the log is to say how many caches there are."""
+        return bool(self.sources) and not self.is_scenario() and not self._is_given("clients")
+
     def is_scenario(self) -> bool:
         if len(self.sources) != 1:
             return False
@@ -127,7 +136,7 @@ class Question:
             return scenario_files.read(self.sources[0])[1]
         if not self.sources:
             self._require("Give a log, or", _NEEDED_WITHOUT_A_LOG)
-            self._require("Give", _ALWAYS_NEEDED)
+            self._require("Give", ("clients", *_ALWAYS_NEEDED))
             return {}
         self._require("Give", _ALWAYS_NEEDED)
         logs = list(map(str, self.sources))

@@ -3,10 +3,12 @@
 import numpy as np
 
 from emulator.experiment.audited_run import terms_of
+from emulator.experiment.estimate import Estimate
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import is_lockstep, unit_bytes, window_s
 from emulator.reporting.text.quantities import significant, size_text, time_text
 from emulator.schemes import registry
+from emulator.studies.advice.choosing import can_estimate
 from emulator.studies.advice.findings import Findings
 from emulator.studies.advice.log_facts import Activity
 
@@ -32,6 +34,8 @@ def why_coding_does_not_pay(found: Findings) -> str:
         return f"{uncacheable:.0%} of what the best plain scheme sends cannot be cached"
     if inputs.scenario.clients.count == 1:
         return "one client has no partners"
+    if (stale := _renewed_share(found)) > 0.5:
+        return _expiry(stale)
     is_coded = coding.figures.emulation.is_coded  # or else it has common caches of whole files
     beats_common_caches = is_coded or sharing.cost < _CLEARLY_LESS * coding.cost
     has_own_caches = not registry.traits(sharing.scheme.name).has_common_caches
@@ -66,6 +70,8 @@ def why_coding_does_not_pay(found: Findings) -> str:
         return f"there are too few partners ({_partners(inputs, activity)})"
     if not terms_of(inputs).is_ideal_link:
         return "a shared message goes at the pace of its slowest receiver, and must reach them all"
+    if stale > 0.2:
+        return _expiry(stale)
     if unseen > 0.2:
         return _unseen_content(unseen)
     if repeats > 0.2:
@@ -82,6 +88,22 @@ def why_coding_does_not_pay(found: Findings) -> str:
 def _partners(inputs: Inputs, activity: Activity) -> str:
     when = "at once" if is_lockstep(inputs) else f"within a wait of {time_text(window_s(inputs))}"
     return f"about {significant(activity.from_other_caches)} requests from other caches come {when}"
+
+
+def _renewed_share(found: Findings) -> float:
+    """The share of the best plain scheme's link time that it would not need if nothing expired."""
+    inputs, sharing = found.inputs, found.options.sharing
+    if not inputs.scenario.library.expires or not can_estimate(inputs):
+        return 0.0
+    lasting = sharing.scheme.for_other_caches().deployed(inputs.changed({"library.lifetime": None}))
+    return 1 - Estimate(lasting).outcome().cost / sharing.cost
+
+
+def _expiry(share: float) -> str:
+    return (
+        f"content expires, and must then cross the link whole ({share:.0%} of what the best plain "
+        "scheme sends)"
+    )
 
 
 def _repeats(share: float) -> str:

@@ -107,6 +107,8 @@ class Verdict:
         order = _ORDERS[advised.step]
         if advised.needs_broadcast:
             order += ", on a broadcast link"
+        if advised.step is Step.CODING and not self._inputs.scenario.library.expires:
+            order += ", for content that does not change"
         if advised.step is Step.TODAY:
             return f"{order}: no other option clearly saves enough to matter."
         reason = f"It takes {self._saving(advised)} less link time than today's LRU caches"

@@ -1,0 +1,85 @@
+"""No stale byte served a request, or decoded one. The checks of the caches call these.
+
+A request relies on its cache when it is looked up, and whenever the link begins to send it more of
+a file that is cached in part. Its partners cancel its lanes with that same file, at those same
+times. So if no request relied on a stale file, none was decoded with one.
+"""
+
+from collections.abc import Mapping, Sequence
+from math import inf
+from typing import NamedTuple
+
+from emulator.arrays import Bools, Ints, Rows
+from emulator.audit.terms import Terms
+from emulator.errors import CheckFailed
+from emulator.records import LruContents, Skip
+
+_ROUNDING_S = 1e-6
+
+
+def check_fresh(number: int, file: int, used_s: float, stale_s: float) -> None:
+    if used_s > stale_s + _ROUNDING_S:
+        raise CheckFailed(
+            f"request {number} relied on file {file} at {used_s:.9g} s, when its copy was stale"
+        )
+
+
+def starting_ages(
+    terms: Terms, files: Ints, stale_s: Mapping[int, float], now_s: float
+) -> dict[int, float]:
+    """When these cached files go stale: as the caches say, but no later than any copy could."""
+    if not terms.content_expires:
+        return {}
+    latest_s = now_s + terms.held_s + terms.longest_lifetime_s
+    with_bytes = files[terms.sizes[files] > 0]
+    return {file: min(stale_s.get(file, inf), latest_s) for file in with_bytes.tolist()}
+
+
+class Expiry(NamedTuple):
+    """A copy's age counts from when it was sent, or from when it was due if it had to queue."""
+
+    earliest_s: float
+    latest_s: float
+
+
+_LONG_AGO = Expiry(-inf, -inf)
+
+
+class LruAges:
+    """A file that an LRU cache holds is a hit while its copy is fresh, and then a miss."""
+
+    def __init__(self, terms: Terms, contents: LruContents) -> None:
+        self._terms = terms
+        self._start_from(contents.ranks, contents.stale_s, 0.0)
+
+    def check(self, requests: Rows, is_held: Bools, skips: Mapping[int, Skip]) -> None:
+        """`requests` are in order of arrival, and `skips` go by the number of the next one."""
+        columns = ["number", "client", "rank", "level", "arrival_s", "first_sent_s"]
+        for row, holds_file in zip(requests[columns].tolist(), is_held.tolist(), strict=True):
+            number, client, file, level, arrival_s, sent_s = row
+            if skip := skips.get(number):
+                assert isinstance(skip.contents, LruContents)
+                self._start_from(skip.contents.ranks, skip.contents.stale_s, skip.time_s)
+            expiry = self._expiries.get((client, file), _LONG_AGO)
+            if level:
+                check_fresh(number, file, arrival_s, expiry.latest_s)
+                continue
+            if holds_file and arrival_s < expiry.earliest_s - _ROUNDING_S:
+                raise CheckFailed(f"request {number} was a miss, though file {file} was fresh")
+            lifetime_s, due_s = self._terms.lifetime_s(number), arrival_s + self._terms.held_s
+            self._expiries[client, file] = Expiry(
+                min(sent_s, due_s) + lifetime_s, sent_s + lifetime_s
+            )
+        if len(requests):
+            self._forget_before(requests["arrival_s"][-1] - _ROUNDING_S)
+
+    def _start_from(
+        self, ranks: Sequence[Ints], stale_s: Sequence[Mapping[int, float]], now_s: float
+    ) -> None:
+        self._expiries: dict[tuple[int, int], Expiry] = {}  # by client and file
+        for client, (files, own) in enumerate(zip(ranks, stale_s, strict=True), start=1):
+            for file, at_s in starting_ages(self._terms, files, own, now_s).items():
+                self._expiries[client, file] = Expiry(at_s, at_s)
+
+    def _forget_before(self, time_s: float) -> None:
+        self._expiries = {key: e for key, e in self._expiries.items() if e.latest_s >= time_s}

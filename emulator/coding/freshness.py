@@ -1,0 +1,65 @@
+"""When cached copies go stale. A copy is fresh for one lifetime from when it was sent."""
+
+from collections.abc import Iterator
+from math import inf
+from typing import NamedTuple
+
+from emulator.arrays import Bools, Floats, Ints, blocks
+
+# A copy that is exactly one lifetime old is stale, however a log's times were rounded to floats.
+_ROUNDING_S = 5e-7
+
+
+def is_fresh(stale_s: float, time_s: float) -> bool:
+    """Whether a copy that goes stale at the first time may still be used at the second."""
+    return time_s < stale_s - _ROUNDING_S
+
+
+class Ages(dict[int, float]):
+    """The time at which each file of a cache goes stale. A file that is not listed never does."""
+
+    def stale_s(self, file: int) -> float:
+        return self.get(file, inf)
+
+    def renew(self, file: int, stale_s: float) -> None:
+        if stale_s < inf:
+            self[file] = stale_s
+        else:
+            self.pop(file, None)
+
+    def later_by(self, seconds: float) -> "Ages":
+        """The same ages on a clock that is so far ahead."""
+        return Ages({file: stale_s + seconds for file, stale_s in self.items()})
+
+
+class Times(NamedTuple):
+    """When some requests come, and the lifetime of a copy that is sent for each."""
+
+    seconds: Floats
+    lifetimes_s: Floats
+    held_s: float = 0.0  # how long a miss waits for repeats before it is sent
+
+    def part(self, rows: slice | Ints | Bools) -> "Times":
+        return self._replace(seconds=self.seconds[rows], lifetimes_s=self.lifetimes_s[rows])
+
+    def with_requests(self, files: Ints, clients: Ints) -> Iterator[tuple[int, int, float, float]]:
+        """The file, client, time and lifetime of each request."""
+        for block in blocks(len(files)):
+            columns = (files, clients, self.seconds, self.lifetimes_s)
+            yield from zip(*(column[block].tolist() for column in columns), strict=True)
+
+
+class Departures:
+    """When whole files leave the server, for caches that follow a log without a link."""
+
+    def __init__(self, held_s: float) -> None:
+        self._held_s = held_s
+        self._latest_s: dict[int, float] = {}  # by file
+
+    def sent_s(self, file: int, now_s: float) -> float:
+        """For a miss at this time. It shares a copy that is already waiting, if there is one."""
+        if not self._held_s:
+            return now_s
+        if self._latest_s.get(file, -inf) < now_s:
+            self._latest_s[file] = now_s + self._held_s
+        return self._latest_s[file]

@@ -1,0 +1,39 @@
+"""The waiting jobs that count on cached bytes which will go stale."""
+
+from heapq import heappop, heappush
+
+from emulator.coding.freshness import is_fresh
+from emulator.delivery.deadline.queues import Job
+
+
+class ExpiringJobs:
+    """A cache offers only bytes that last until a job is due. A queue can hold it for longer."""
+
+    def __init__(self) -> None:
+        self._jobs: dict[int, dict[Job, None]] = {}  # by file, in order
+        self._expiries: list[tuple[float, int]] = []  # a heap of times, each with its file
+        self._listed: set[tuple[float, int]] = set()
+
+    def add(self, job: Job) -> None:
+        request = job.request
+        self._jobs.setdefault(request.file, {})[job] = None
+        expiry = (request.stale_s, request.file)
+        if expiry not in self._listed:
+            self._listed.add(expiry)
+            heappush(self._expiries, expiry)
+
+    def remove(self, job: Job) -> None:
+        """It has been served."""
+        self._jobs.get(job.request.file, {}).pop(job, None)
+
+    def take_stale(self, now_s: float) -> list[Job]:
+        """All the jobs of each file that one of them finds stale, since they may share pieces."""
+        found: list[Job] = []
+        while self._expiries and not is_fresh(self._expiries[0][0], now_s):
+            expiry = heappop(self._expiries)
+            self._listed.remove(expiry)
+            _, file = expiry
+            jobs = self._jobs.get(file, {})
+            if not all(is_fresh(job.request.stale_s, now_s) for job in jobs):
+                found += self._jobs.pop(file)
+        return found
