@@ -64,7 +64,7 @@ class LruAges:
             if level:
                 check_fresh(number, file, arrival_s, expiry.latest_s)
                 continue
-            if holds_file and arrival_s < expiry.earliest_s - _ROUNDING_S:
+            if holds_file and arrival_s <= expiry.earliest_s:
                 raise CheckFailed(f"request {number} was a miss, though file {file} was fresh")
             lifetime_s, due_s = self._terms.lifetime_s(number), arrival_s + self._terms.held_s
             self._expiries[client, file] = Expiry(

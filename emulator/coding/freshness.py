@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from emulator.arrays import Bools, Floats, Ints, blocks
 
-# A copy that is exactly one lifetime old is stale, however a log's times were rounded to floats.
+# A copy that is exactly one lifetime old is fresh, however a log's times were rounded to floats.
 _ROUNDING_S = 5e-7
 
 
 def is_fresh(stale_s: float, time_s: float) -> bool:
-    """Whether a copy that goes stale at the first time may still be used at the second."""
-    return time_s < stale_s - _ROUNDING_S
+    """Whether a copy that goes stale after the first time may still be used at the second."""
+    return time_s <= stale_s + _ROUNDING_S
 
 
 class Ages(dict[int, float]):

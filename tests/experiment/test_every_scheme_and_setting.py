@@ -30,6 +30,7 @@ SETTINGS = {
     "playback": {"library.playback_rate": 9600, "library.segment": 1},
     "sizes": {"requests.size_column": "bytes", "library.file_size": None},
     "uneven": {"link.client_rates": ["50%", "100%"], "link.loss": "2%"},
+    "lifetime": {"library.lifetime": 40},
 }
 PAIRS = [pair for pair in combinations(SETTINGS, 2) if pair != ("lockstep", "poisson")]
 CASES = [
@@ -52,6 +53,13 @@ def write_log():
     log = {"time": random.exponential(1, 2 * REQUESTS).cumsum(), "url": files}
     log |= {"user": random.integers(4, size=2 * REQUESTS), "bytes": 1200 * (1 + files % 3)}
     pd.DataFrame(log).to_csv("log.csv", index=False)
+
+
+def refusal_of(name, settings):
+    needs_one_size = name not in registry.BY_DEADLINE and {"playback", "sizes"} & settings
+    if needs_one_size or ("lifetime" in settings and name not in registry.with_changing_caches()):
+        return r"Set schemes to some of .* or leave out"
+    return "these come in rounds" if {"lifetime", "lockstep"} <= settings else None
 
 
 def added_up(report):
@@ -82,8 +90,8 @@ def test_a_scheme_gives_the_figures_of_the_long_way_or_refuses(name, settings, s
     keys = {"schemes": name}
     for setting in settings:
         keys |= SETTINGS[setting]
-    if name not in registry.BY_DEADLINE and {"playback", "sizes"} & set(settings):
-        with pytest.raises(emulator.InputError, match=r"Set schemes to some of .* or leave out"):
+    if refusal := refusal_of(name, set(settings)):
+        with pytest.raises(emulator.InputError, match=refusal):
             emulator.run(SCENARIO, keys)
         return
 
@@ -97,6 +105,10 @@ def test_a_scheme_gives_the_figures_of_the_long_way_or_refuses(name, settings, s
     traits = registry.traits(name)
     # Caches that follow popularity act otherwise while a copy is on its way.
     leeway = 0.02 if traits.follows_popularity else 1e-9
+    if "lifetime" in settings and (
+        "poisson" in settings or "merged" in settings or traits.always_merges
+    ):
+        leeway = 0.02  # the caches follow the log at even times, or send no copy before it is due
     ratios = ["hit_ratio", "byte_hit_ratio"]
     assert list(sampled[ratios]) == pytest.approx(list(whole[ratios]), abs=leeway)
     assert gain(sampled) == pytest.approx(gain(whole), abs=4 * sampling_error(gain(whole)) + 1e-9)

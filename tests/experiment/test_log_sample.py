@@ -183,7 +183,7 @@ def test_events_follow_the_caches_across_the_gaps(short_pilots):
 def test_one_file_in_three_keeps_all_the_requests_of_each():
     files = np.array([1, 2, 4, 3, 1, 7])
     history = History(Past(np.ones(8), files[::-1], np.arange(6)), files, np.arange(6))
-    past, kept, clients = history.of_one_file_in(3)
+    past, kept, clients, _ = history.of_one_file_in(3)
     assert (kept.tolist(), past.files.tolist()) == ([1, 4, 1, 7], [7, 1, 4, 1])
     assert (clients.tolist(), past.clients.tolist()) == ([0, 2, 4, 5], [0, 1, 3, 5])
 

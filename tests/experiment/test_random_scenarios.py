@@ -8,7 +8,7 @@ import pytest
 
 import emulator
 from emulator.scenario.model import KEYS
-from emulator.schemes.registry import BUILT_IN, BY_DEADLINE
+from emulator.schemes.registry import BUILT_IN, BY_DEADLINE, with_changing_caches
 
 QUICK_SEEDS, ALL_SEEDS = 12, 150
 SEEDS = [
@@ -65,6 +65,12 @@ def draw_scenario(seed):
         draw_library(draw, clients, by_deadline)
     if by_deadline and draw.maybe("library.playback_rate", 8 * FILE_BYTES):
         draw.always("library.segment", 0.25, 0.5)
+    draw.maybe("placement.common_share", 0, "50%")
+    if by_deadline and draw.maybe("library.lifetime", 0, 2, 16, chance=0.5):
+        draw.always("schemes", draw.sample(with_changing_caches(), 2))
+    if "requests.trace" in draw.keys and "requests.log_format" not in draw.keys:
+        draw.maybe("requests.where", "user!=u3", ["status=200", "status=206"])
+        draw.maybe("requests.size_unit", "B")
     return draw.keys
 
 
@@ -203,7 +209,7 @@ def assert_same(report, other, time_factor=1, size_factor=1, rtol=1e-9):
 
 def check_time_scales(keys, report):
     rates = ["link.rate", "requests.rate", "requests.speedup", "library.playback_rate"]
-    times = ["link.delay", "requests.window", "library.segment"]
+    times = ["link.delay", "requests.window", "library.segment", "library.lifetime"]
     faster = scaled(keys, dict.fromkeys(rates, 4) | dict.fromkeys(times, 1 / 4))
     assert_same(report, emulator.run({}, faster), time_factor=1 / 4)
 

@@ -281,7 +281,7 @@ def test_the_note_gives_each_share_of_the_bytes_that_no_cache_may_keep():
     lines = {"method": ["GET", "POST", "GET", "GET"], "status": [200, 200, 404, 200]}
     lines["cache_status"] = ["MISS", "MISS", "MISS", "BYPASS"]
     notes = notes_on([400, 100, 200, 300], {"requests.send_uncacheable": True}, **lines)
-    assert re.search(r"bytes, 60% .*GET \(10%\).*redirects \(20%\).*private \(30%", notes)
+    assert re.search(r"bytes, 60% .*GET \(10%\).*redirects \(20%\).*passed \(30%", notes)
 
 
 def test_sizes_that_only_headers_set_apart_are_one_content_of_their_mean_size():

@@ -187,7 +187,7 @@ def test_an_own_part_starts_without_what_the_common_part_holds(monkeypatch):
     write_log(0.2)
     fix(monkeypatch, 0.5, 200)
     inputs = read_inputs(load(SCENARIO)[1], needs_one_size=False)
-    common, own = deploy_by_deadline("two-part", inputs).starting_caches().contents()
+    common, own, _ = deploy_by_deadline("two-part", inputs).starting_caches().contents()
     assert all(len(ranks) and not common.levels[ranks].any() for ranks in own)
 
 
@@ -201,6 +201,7 @@ def test_which_tunings_the_advice_need_not_try(share, own_half_life, is_twin):
 
 def test_the_auditor_holds_the_common_part_against_the_fullest_own_part():
     terms = SimpleNamespace(sizes=np.array([0, 6, 1, 6]), cache_bytes=10, last_cacheable_rank=3)
+    terms.content_expires, terms.lifetime_s = False, lambda request: np.inf
     empty = LevelContents(np.zeros(4, np.uint8), types=1)
     check = cache_check(terms, TwoPartContents(empty, [np.array([1]), np.zeros(0, int)], [{}, {}]))
     requests = np.zeros(2, REQUEST)

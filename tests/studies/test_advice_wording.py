@@ -80,7 +80,7 @@ def findings(lru=LRU, unmerged=AT_ONCE, plain=WAITING, coded=CODING, needs=(9e5,
     waits = [AtWait(wait_s, PLAIN, plain.outcome, coding) for wait_s, coding in at_waits]
     side = SideAnswers({}, waits, coding_with_slow_clients=Gain(0.07, 0))
     options = Options(*(Option(*row) for row in rows))
-    return Findings(None, options, None, side, None, None, None, [], [])
+    return Findings(None, options, None, options.caching, side, None, None, None, [], [])
 
 
 def overloaded(*needs):
@@ -142,7 +142,7 @@ def test_nothing_means_a_narrow_interval_under_two_points(share, margin, is_noth
 NO_WAIT = findings(plain=trial(45, 6), coded=trial(45))
 UNCLEAR_CACHING = findings(LRU, *[trial(42, spread=0.6)] * 3)
 SENTENCES = [
-    (findings(), "Use coded caching, on a broadcast link. It takes 60% less link time than today"),
+    (findings(), "broadcast link, for content that does not change. It takes 60% less link time"),
     (findings(), "requests wait up to 5 s. You need a link of 400 kbit/s (LRU needs 900 kbit/s)"),
     (findings(), "to start 95% of misses, with queueing, within 10 s."),
     (findings(), "Without a wait, better caching saves 10%, at a mean delay of 0.2 s."),

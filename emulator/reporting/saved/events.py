@@ -37,7 +37,10 @@ class EventLog(Observer):
     def see_skip(self, time_s: float) -> None:
         levels = self._caches.levels
         # Changes that make room come before those that fill it.
-        for is_changed in (levels < self._levels, levels > self._levels):
+        is_new = levels > self._levels
+        for file in np.flatnonzero((levels == self._levels) & (levels > 0)).tolist():
+            is_new[file] = self._caches.stale_s(file) < math.inf  # its age has changed
+        for is_changed in (levels < self._levels, is_new):
             for file in np.flatnonzero(is_changed).tolist():
                 self.see_cache_change(file, time_s)
 
@@ -71,7 +74,10 @@ class EventLog(Observer):
         self._levels[file] = self._caches.levels[file]
         types = range(self._caches.cutting.types)
         holds = [held_ranges(self._caches.holding(file, k)).tolist() for k in types]
-        self._write("cache", time_s, {"file": file, "holds": holds})
+        fields: dict[str, object] = {"file": file, "holds": holds}
+        if math.isfinite(stale_s := self._caches.stale_s(file)):
+            fields["stale_s"] = stale_s
+        self._write("cache", time_s, fields)
 
     def catch_up(self, now: float = math.inf) -> None:
         while self._leaving and self._leaving[0].time_s <= now:

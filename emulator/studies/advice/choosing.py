@@ -213,7 +213,8 @@ def _plain_options(
     caching = _option(Step.CACHING, best, figures, at_once)
 
     # One tuning stands for two-part from here on.
-    if not has_two_parts or _cost(all_own, at_once) < costs[TwoPart.name]:
+    tuned_cost = costs.get(TwoPart.name, costs[adaptive.name])
+    if not two_part.tuning.common_share or _cost(all_own, at_once) < tuned_cost:
         two_part = all_own
     multicast = tuned[Lru.name]._replace(name=LruMulticast.name)  # the same caches
     schemes = tuned | {each.name: each for each in (two_part, multicast)}
