@@ -3,12 +3,11 @@
 import numpy as np
 
 from emulator.experiment.audited_run import terms_of
-from emulator.experiment.estimate import Estimate
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import is_lockstep, unit_bytes, window_s
 from emulator.reporting.text.quantities import significant, size_text, time_text
 from emulator.schemes import registry
-from emulator.studies.advice.choosing import can_estimate
+from emulator.studies.advice.figures import measure
 from emulator.studies.advice.findings import Findings
 from emulator.studies.advice.log_facts import Activity
 
@@ -91,19 +90,16 @@ def _partners(inputs: Inputs, activity: Activity) -> str:
 
 
 def _renewed_share(found: Findings) -> float:
-    """The share of the best plain scheme's link time that it would not need if nothing expired."""
-    inputs, sharing = found.inputs, found.options.sharing
-    if not inputs.scenario.library.expires or not can_estimate(inputs):
+    """The share of LRU's link time that it would not need if nothing expired."""
+    inputs, today = found.inputs, found.options.today
+    if not inputs.scenario.library.expires or not today.cost:
         return 0.0
-    lasting = sharing.scheme.for_other_caches().deployed(inputs.changed({"library.lifetime": None}))
-    return 1 - Estimate(lasting).outcome().cost / sharing.cost
+    lasting = inputs.with_merging(False).changed({"library.lifetime": None, "verify": "none"})
+    return 1 - measure(today.scheme.for_other_caches().deployed(lasting)).outcome.cost / today.cost
 
 
 def _expiry(share: float) -> str:
-    return (
-        f"content expires, and must then cross the link whole ({share:.0%} of what the best plain "
-        "scheme sends)"
-    )
+    return f"content expires, and must then cross the link whole ({share:.0%} of what LRU sends)"
 
 
 def _repeats(share: float) -> str:
