@@ -225,7 +225,7 @@ def advise(
             out=folder,
             processes=jobs,
             is_brief=brief,
-            counts_caches=question.leaves_caches_open(),
+            caches_from_log=question.takes_caches_from_log(),
         )
     return Advice(content)
 

@@ -103,7 +103,7 @@ def advise(
         out=out,
         processes=jobs or available_cores(),
         is_brief=brief,
-        counts_caches=question.leaves_caches_open(),
+        caches_from_log=question.takes_caches_from_log(),
         show_answer=(lambda content: None) if as_json else _show_first,
     )
     if as_json:

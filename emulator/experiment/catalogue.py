@@ -7,17 +7,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emulator.arrays import Floats
 from emulator.errors import InputError
 from emulator.readers.opening.directory import list_files
 from emulator.readers.tables.popularity_table import TableOptions, read_popularity
 from emulator.reporting.text.quantities import counted
 from emulator.scenario.model import Library, Scenario
 from emulator.workload.popularity import Popularity
-from emulator.workload.request_log import RequestLog, SizeRule
+from emulator.workload.request_log import Edges, RequestLog, SizeRule
 from emulator.workload.user_caches import edges_for, served_by
 
 if TYPE_CHECKING:  # this needs pandas, which a plan does not
     from emulator.workload.replay import Replay
+
+
+_FEW = 0.05  # of the requests
 
 
 @dataclass(frozen=True)
@@ -127,21 +131,21 @@ def _of_log(
         notes.append("library.zipf is not used: the popularity is learnt from the log.")
     clients, most_files = scenario.clients.count, scenario.library.files
     edges = edges_for(log, clients)
-    log = _with_warning_on_edges(log, clients) if edges is None else served_by(log, edges)
+    warnings = [*_on_edges(log, edges, clients), *_on_missing_lifetimes(scenario, log)]
+    if edges is not None:
+        log = served_by(log, edges)
     replay, learnt_rows = split_log(log, clients, requests.learn, given, most_files, requests.limit)
     pyarrow.default_memory_pool().release_unused()  # reading took far more than is kept
     notes += log.notes
+    notes += [f"Warning: {warning}" for warning in warnings]
     if edges is not None:
-        notes.append(
-            f"Each of the log's {clients:,} sites, in the column {edges.column}, has a cache of "
-            "its own. No other column is taken for the clients."
-        )
+        notes.append(f"The column {edges.column} names each line's cache, so the users do not.")
     if given or replay.past:
         notes.append(_learning_note(replay))
     notes += _arrival_notes(scenario, log, replay)
     has_parts_of_one_size = log.size_rule is SizeRule.LARGEST and log.is_partial is not None
     facts = LogFacts(
-        warnings=tuple(log.warnings),
+        warnings=(*log.warnings, *warnings),
         names_clients=log.user is not None,
         possible_clients=tuple(log.possible_clients),
         unranged_share=log.unranged_share,
@@ -152,6 +156,8 @@ def _of_log(
         edge_column=edges.column if edges else None,
         usual_lifetime_s=_usual_lifetime_s(log),
     )
+    if facts.usual_lifetime_s == math.inf:  # only content that no cache may keep has a lifetime
+        replay = replace(replay, lifetimes_s=None)
     if log.sizes is None:
         return Catalogue(replay.popularity, replay, given_sizes, log=facts)
     size_of = dict(zip(log.content_ids, log.sizes.tolist(), strict=True))
@@ -163,25 +169,44 @@ def _of_log(
     return Catalogue(replay.popularity, replay, size_of | given_sizes, learnt_size_of, facts)
 
 
-def _with_warning_on_edges(log: RequestLog, caches: int) -> RequestLog:
-    """For a log whose serving sites, if it names any, are not as many as the caches."""
-    if not log.edges:
-        return log
-    column, sites = log.edges[0].column, len(log.edges[0].ids)
-    warning = (
-        f"The column {column} names {counted(sites, 'serving site')}, but there "
-        f"{'is' if caches == 1 else 'are'} {counted(caches, 'cache')}, so it is not used. For a "
-        f"cache at each site, set clients.count (--clients) to {sites}."
-    )
-    return replace(
-        log, warnings=[*log.warnings, warning], notes=[*log.notes, f"Warning: {warning}"]
-    )
+def _on_edges(log: RequestLog, used: Edges | None, caches: int) -> list[str]:
+    """A warning if the log's serving sites are not used, or if many lines name none."""
+    if used is None and log.edges:
+        column, sites = log.edges[0].column, len(log.edges[0].ids)
+        return [
+            f"The column {column} names {counted(sites, 'serving site')}, but there "
+            f"{'is' if caches == 1 else 'are'} {counted(caches, 'cache')}, so it is not used. For "
+            f"a cache at each site, set clients.count (--clients) to {sites}."
+        ]
+    if used is None or used.unnamed <= _FEW * len(used.codes):
+        return []
+    return [
+        f"{used.unnamed:,} lines have no serving site in the column {used.column}, and are dealt "
+        "to the others in turn. To leave them out, use where (--where)."
+    ]
+
+
+def _on_missing_lifetimes(scenario: Scenario, log: RequestLog) -> list[str]:
+    lifetimes_s = _cacheable_lifetimes_s(log) if scenario.library.has_logged_lifetimes else None
+    if lifetimes_s is None or (endless := np.isinf(lifetimes_s).sum()) <= _FEW * len(lifetimes_s):
+        return []
+    return [
+        f"The log gives no lifetime for {endless / len(lifetimes_s):.0%} of the requests that can "
+        "be cached, so their content never expires."
+    ]
 
 
 def _usual_lifetime_s(log: RequestLog) -> float:
-    if log.lifetimes_s is None:
+    lifetimes_s = _cacheable_lifetimes_s(log)
+    if lifetimes_s is None or np.isinf(lifetimes_s).all():
         return math.inf
-    return float(np.median(log.lifetimes_s[np.isfinite(log.lifetimes_s)]))
+    return float(np.median(lifetimes_s[np.isfinite(lifetimes_s)]))
+
+
+def _cacheable_lifetimes_s(log: RequestLog) -> Floats | None:
+    if log.lifetimes_s is None or log.is_uncacheable is None:
+        return log.lifetimes_s
+    return log.lifetimes_s[~log.is_uncacheable[log.content]]
 
 
 def _learning_note(replay: "Replay") -> str:

@@ -23,8 +23,8 @@ def check_lifetime(inputs: Inputs) -> None:
         )
     if library.has_logged_lifetimes and inputs.replay and inputs.replay.lifetimes_s is None:
         raise InputError(
-            "library.lifetime (--lifetime) is logged, but no line of the log has an s-maxage or a "
-            'max-age in its Cache-Control, or a TTL. Give a time, such as "1 h".'
+            "library.lifetime (--lifetime) is logged, but no line of the log has an s-maxage, a "
+            'max-age or a TTL for content that can be cached. Give a time, such as "1 h".'
         )
 
 
@@ -34,17 +34,19 @@ def held_s(inputs: Inputs) -> float:
     return window_s(inputs) if scenario.library.expires and scenario.requests.merge_repeats else 0.0
 
 
-def times_of(inputs: Inputs, part: Replay, zero: Replay) -> Times | None:
-    """The times of these requests, from the first of `zero`. None if nothing expires.
+def times_of(inputs: Inputs, part: Replay, origin: Replay) -> Times | None:
+    """The times of these requests, where `origin` begins at 0. None if nothing expires.
 
     Where a log's own times are not used, its requests are taken to come at their mean rate.
     """
     if not inputs.scenario.library.expires:
         return None
     if inputs.arrivals == "trace" and part.seconds is not None:
-        seconds = (part.seconds + (part.first_s - zero.first_s)) / inputs.scenario.requests.speedup
+        seconds = (
+            part.seconds + (part.first_s - origin.first_s)
+        ) / inputs.scenario.requests.speedup
     else:
-        rows = np.arange(len(part.files)) + (part.first_row - zero.first_row)
+        rows = np.arange(len(part.files)) + (part.first_row - origin.first_row)
         seconds = rows / mean_rate(inputs)
     return Times(seconds, _of_requests(inputs, part, len(part.files)), held_s(inputs))
 

@@ -43,16 +43,16 @@ class Download:
         )
 
 
-class Ranges(NamedTuple):
+class SomeBytes(NamedTuple):
     starts: Sequence[int]
     stops: Sequence[int]
 
 
-def _outside(given: ByteRanges, resent: list[Part]) -> Ranges:
+def _outside(given: ByteRanges, resent: list[Part]) -> SomeBytes:
     """Those of these ranges that lie in no segment that was sent again."""
     pairs = [
         (start, stop)
         for start, stop in zip(given.starts, given.stops, strict=True)
         if not any(part.starts[0] <= start < part.stops[0] for part in resent)
     ]
-    return Ranges([start for start, _ in pairs], [stop for _, stop in pairs])
+    return SomeBytes([start for start, _ in pairs], [stop for _, stop in pairs])

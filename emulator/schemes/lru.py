@@ -76,7 +76,7 @@ class Lru(ChangingScheme):
         rates = np.zeros(len(past.weights))
         rates[files] = given.steady.rates(past.weights, files) / given.clients
         stays_s = lru_stays_s(rates, given.sizes, given.cache_bytes)
-        random = np.random.default_rng(np.random.SeedSequence(given.seed, spawn_key=(0, 0, 2)))
+        random = given.steady.random(given.seed)
         for cache in caches:
             own = cache.ranks()
             cache.ages = steady_ages(own, rates[own], given.steady.lifetime_s, stays_s[own], random)

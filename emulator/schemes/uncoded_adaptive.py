@@ -71,14 +71,10 @@ class UncodedAdaptive(ChangingScheme):
         caches = AdaptiveCaches(self.cutting, conditions, steps, scores, library)
         if past.files is not None and past.clients is not None and past.times is not None:
             caches.age_as_after(past.files, past.clients, past.times)
-        elif conditions.steady is not None and past.weights.any():
-            files = np.flatnonzero(caches.levels)
-            rates, lifetime_s = (
-                conditions.steady.rates(past.weights, files),
-                conditions.steady.lifetime_s,
-            )
-            seed = np.random.SeedSequence(conditions.seed, spawn_key=(0, 0, 2))
-            caches.ages = steady_ages(files, rates, lifetime_s, np.inf, np.random.default_rng(seed))
+        elif (steady := conditions.steady) and past.weights.any():
+            files, random = np.flatnonzero(caches.levels), steady.random(conditions.seed)
+            rates = steady.rates(past.weights, files)
+            caches.ages = steady_ages(files, rates, steady.lifetime_s, np.inf, random)
         return caches
 
     def _files_held(self) -> float:

@@ -37,10 +37,13 @@ class Edges(NamedTuple):
     column: str
     codes: Ints  # of each request
     ids: list[str]
+    unnamed: int  # lines that name none, and are dealt to the others in turn
 
 
 def is_no_successful_read(obstacles: Ints) -> Bools:
-    return np.asarray((obstacles != Obstacle.NONE) & (obstacles < Obstacle.PASSED))
+    """Whether each line is something else than a read that got its content."""
+    is_marked = (obstacles == Obstacle.PASSED) | (obstacles == Obstacle.FORBIDDEN)
+    return np.asarray((obstacles != Obstacle.NONE) & ~is_marked)
 
 
 def header_leeway(sizes: Ints) -> Floats:

@@ -91,7 +91,13 @@ def test_headers_in_the_bytes_sent_do_not_part_a_file_whose_size_is_logged():
 
 
 def test_what_a_web_server_read_is_the_request():
-    assert costs("uri,bytes_read,size\n/a,7,500\n")[0] == [500]
+    assert costs("uri,bytes_read,size,content_length\n/a,7,500,500\n")[0] == [500]
+
+
+def test_a_column_that_is_0_on_most_successful_lines_is_not_what_they_sent():
+    lines = "uri,status,body_size,size\n/a,200,7,500\n" + "/a,200,0,500\n" * 2
+    assert costs(lines)[0] == [500] * 3
+    assert costs(lines.replace("200,0", "304,0"))[0] == [7, 0, 0]
 
 
 @pytest.mark.parametrize(
@@ -110,6 +116,21 @@ def test_an_unused_column_that_could_hold_sizes_is_named(header, cell, is_warned
 
 def test_a_rate_of_one_is_no_sample():
     assert not read("time,url,sample_rate\n1,/a,1\n5,/a,1.0\n").warnings
+    assert not read("time,url,sample_percent\n1,/a,100\n5,/a,100\n").warnings
+    assert read("time,url,sample_percent\n1,/a,1\n5,/a,1\n").warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "is_site"),
+    [
+        *(("x,server", "a,b", True), ("backend,server", "a,b", False), ("x,site", "a,b", True)),
+        *(("x,server", "a.org,b.org", False), ("x,cache", "HIT,MISS", False)),
+        *(("x,server.datacenter", "a,b", True), ("x,origin.pop", "a,b", False)),
+    ],
+)
+def test_which_columns_name_serving_sites(header, cells, is_site):
+    log = read(f"url,{header}\n" + "".join(f"/a,x,{cell}\n" for cell in cells.split(",")))
+    assert bool(log.edges) == is_site
 
 
 @pytest.mark.parametrize(
@@ -165,6 +186,7 @@ def test_the_lifetime_of_each_line():
         "/a,public,9": 9,
         "/a,-,-": 60,  # the longest of its content
         "/b,max-age=0,": 0,
+        "/d,no-cache,": 0,
         "/c,x-max-age=7,": math.inf,
     }
     text = "url,cache_control,ttl,status\n" + "".join(f"{line},200\n" for line in lines)
@@ -187,18 +209,30 @@ TIERS = "url,tier,status\n/a,Edge,200\n/b,shield,200\n/c,edge,404.0\n/d,,200\n,o
         (["tier!=shield", "tier!=other"], "acd"),
         (["tier=edge", "status!=404"], "a"),
         (["tier="], "d"),
+        (["tier=*e*", "tier!=o*"], "abc"),
     ],
 )
 def test_where_keeps_or_drops_lines(where, kept):
     log = read(TIERS, where=where)
     assert (ids(log), log.skipped) == ([f"/{name}" for name in kept], 0)
-    assert f"Left out {5 - len(kept)} lines, to keep those where" in " ".join(log.notes)
+    assert f"Left out {5 - len(kept)} lines by " in " ".join(log.notes)
+
+
+def test_a_value_that_no_line_has_is_warned_of():
+    (warning,) = read(TIERS, where=["tier!=sheild", "tier!=other"]).warnings
+    assert warning.startswith("No line has the value in tier!=sheild")
+
+
+def test_writes_can_be_left_out_of_a_web_server_s_log():
+    lines = web("/a") + web("/b").replace("GET", "POST")
+    assert ids(read(lines, where=["request!=POST *"])) == ["/a"]
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"where": ["tier"]}, "Write COLUMN=VALUE"),
+        ({"where": ["status<=404"]}, "no other comparison"),
         ({"where": ["!=edge"]}, "Write COLUMN=VALUE"),
         ({"where": ["teir=edge"]}, "no column 'teir'. Did you mean 'tier'"),
         ({"where": ["tier=e.ge"]}, r"No line .* column 2 \(tier\) has 'Edge', 'shield'"),

@@ -82,7 +82,7 @@ def test_the_one_machine_that_wrote_a_log_is_no_site():
     ("log", "names"),
     [
         (zipf_log(users=101), "101 clients are too many"),
-        (zipf_log().drop(columns="user"), "no clients"),
+        (zipf_log().drop(columns="user"), "or of clients is read"),
     ],
 )
 def test_without_clients_or_sites_the_user_is_asked(log, names):
@@ -99,7 +99,7 @@ def test_seven_clients_fill_six_caches_and_the_first_screen_says_so(clcd):
 
 def test_caches_without_a_client_are_told_of():
     advice = advise(zipf_log(users=3), clients=5)
-    said = "The log's 3 clients became 3 caches. Only 3 of your 5 got a measured request."
+    said = "The log's 3 clients became 3 caches. Only 3 of the 5 caches got a measured request."
     assert (advice["caches_in_use"], below_options(advice)[-1]) == (3, said)
 
 
@@ -138,6 +138,19 @@ def test_a_log_s_own_lifetimes_are_warned_of_and_can_be_used():
 def test_lifetimes_that_do_not_matter_or_were_declined_bring_no_warning(max_age, lifetime):
     log = zipf_log().assign(cache_control=f"max-age={max_age}")
     assert "lifetime" not in warned(advise(log, clients=4, lifetime=lifetime))
+
+
+def test_the_median_and_the_missing_lifetimes_are_those_of_what_can_be_cached():
+    headers = np.resize(["private, max-age=0"] * 3 + ["max-age=600", "public"], 1000)
+    log = zipf_log().assign(cache_control=headers, url=np.arange(1000) % 50)
+    advice = advise(log, clients=4, lifetime="logged")
+    assert advice["run"]["lifetime_s"] == 600
+    assert "no lifetime for 50% of the requests that can be cached" in warned(advice)
+
+
+def test_lines_without_a_site_are_warned_of():
+    log = zipf_log().assign(pop=["a", "b", "-", "a"] * 250)
+    assert "250 lines have no serving site" in warned(advise(log, clients=None))
 
 
 def test_only_without_a_lifetime_does_a_verdict_for_coding_say_that_content_must_last():

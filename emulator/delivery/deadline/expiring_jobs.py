@@ -29,10 +29,11 @@ class ExpiringJobs:
     def take_stale(self, now_s: float) -> list[Job]:
         """All the jobs of each file that one of them finds stale, since they may share pieces."""
         found: list[Job] = []
-        while self._expiries and not is_fresh(self._expiries[0][0], now_s):
-            expiry = heappop(self._expiries)
-            self._listed.remove(expiry)
-            _, file = expiry
+        while self._expiries:
+            stale_s, file = self._expiries[0]
+            if is_fresh(stale_s, now_s):
+                break
+            self._listed.remove(heappop(self._expiries))
             jobs = self._jobs.get(file, {})
             if not all(is_fresh(job.request.stale_s, now_s) for job in jobs):
                 found += self._jobs.pop(file)

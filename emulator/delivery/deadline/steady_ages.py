@@ -18,6 +18,10 @@ class SteadyTraffic(NamedTuple):
     requests_per_s: float  # from all clients
     lifetime_s: float
 
+    @staticmethod
+    def random(seed: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, 0, 3)))
+
     def rates(self, weights: Floats, files: Ints) -> Floats:
         """The requests a second for each of these files."""
         return np.asarray(self.requests_per_s * weights[files] / weights.sum())

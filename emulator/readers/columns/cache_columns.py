@@ -21,6 +21,7 @@ _PASS = (
     r"|hit[-_]?(?:for[-_])?miss"
 )
 _FORBIDS = r"(?i)(?:^|[\s,;\"]|%20)(?:private(?:$|[^=])|no-store)"
+_NO_CACHE = r"(?i)(?:^|[\s,;\"]|%20)no-cache(?:$|[^=])"  # it may be kept, but is stale at once
 _RFC_9211 = r"[^;]*;(?:.*;)?\s*(?:hit\b|fwd=).*"  # a cache's name, and then its parameters
 _STATUS_WORD = re.compile(
     rf"(?:TCP_\w+|(?:\w+_|refresh|by)?(?:{_HIT}|{_MISS}|{_PASS}))(?:/\d{{3}}|[-, ].*)?|{_RFC_9211}",
@@ -70,14 +71,19 @@ def ttl(columns: Columns, taken: list[int]) -> list[int]:
 def edges(columns: Columns, taken: list[int]) -> list[int]:
     """The columns that may name the site whose cache served each line, the likeliest first."""
     sure = columns.named(column_names.EDGE_NAMES, taken)
-    vague = [
-        column
-        for column in columns.named(column_names.VAGUE_EDGE_NAMES, taken)
-        if not columns.mostly(column, _STATUS_WORD.fullmatch)
-        if not columns.mostly(column, is_site) or columns.name(column).lower() != "site"
-    ]
+    vague = columns.named(column_names.VAGUE_EDGE_NAMES, taken)
+    vague = [column for column in vague if not _names_something_else(columns, column)]
     found = [c for c in sure + vague if not column_names.NOT_THE_EDGE.search(columns.parent(c))]
     return found[:_MOST_EDGE_COLUMNS]
+
+
+def _names_something_else(columns: Columns, column: int) -> bool:
+    """A `cache` may be a status, and a `site` or a `server` a web site or a proxy's backend."""
+    if column in columns.named(["server"]) and columns.named(["backend", "backendname"]):
+        return True
+    if column in columns.named(["site", "server"]) and columns.mostly(column, is_site):
+        return True
+    return columns.mostly(column, _STATUS_WORD.fullmatch)
 
 
 def last_words(statuses: pa.Array) -> pa.Array:
@@ -108,7 +114,8 @@ def max_ages(cache_controls: pa.Array) -> Floats:
         _seconds(cache_controls, rf'(?i)(?:^|[\s,;"]|%20){directive}(?:=|%3D)"?{_SECONDS}')
         for directive in _AGE_DIRECTIVES
     )
-    return np.where(np.isnan(shared), usual, shared)
+    given = np.where(np.isnan(shared), usual, shared)
+    return np.where(np.isnan(given) & matches(cache_controls, _NO_CACHE), 0, given)
 
 
 def ttls(cells: pa.Array) -> Floats:

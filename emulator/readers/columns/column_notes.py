@@ -24,7 +24,8 @@ from emulator.readers.columns.table_columns import (
 
 _MOST_CANDIDATES = 5
 _FEW_PARTS = 0.05
-_UNSAMPLED = re.compile(r"1(?:\.0*)?|100 ?%|1[/:]1|-")
+# All lines are logged, or it is the rate at which a sound was recorded.
+_NO_SAMPLING = re.compile(r"1(?:\.0*)?|100 ?%|1[/:]1|-|22050|44100|48000|96000")
 
 
 def describe(columns: Columns, roles: Roles, options: LogOptions) -> str:
@@ -61,12 +62,11 @@ def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
                 f"{columns.label(found[0])} {has}: {key} = {found[0] + 1} ({flag}) {effect}."
             )
 
-    offer(
-        roles.edges,
-        "may name an edge or a cache",
-        "client_column",
-        "gives each its own, as does any run with just so many caches",
-    )
+    notes += [
+        f"{columns.label(column)} may name an edge or a cache. It is used if it names as many as "
+        f"there are caches, or with client_column = {column + 1} (--client-column)."
+        for column in roles.edges[:1]
+    ]
     others = [column for column in roles.used if column not in roles.site]
     sites = [c for c in columns.named(["host"], others) if len(set(columns.cells(c))) > 1]
     offer(
@@ -142,7 +142,9 @@ def _unplaced_parts(columns: Columns, roles: Roles, options: LogOptions) -> list
 
 def _sampling(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
     for column in columns.named(SAMPLING_NAMES):
-        rates = [cell for cell in columns.cells(column) if not _UNSAMPLED.fullmatch(cell)]
+        rates = [cell for cell in columns.cells(column) if not _NO_SAMPLING.fullmatch(cell)]
+        if "percent" in columns.names[column]:
+            rates = [cell for cell in columns.cells(column) if not cell.startswith("100")]
         if rates:
             return [
                 f"The log seems to be a sample, since {columns.label(column)} has {rates[0][:20]}. "

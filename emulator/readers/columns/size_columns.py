@@ -48,7 +48,7 @@ _AMOUNT_CELL = re.compile(r"[-+]?\.?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?([A-Za-z]*)"
 
 def choose(columns: Columns, taken: Sequence[int]) -> list[int]:
     """The one column of sizes, if there is any."""
-    found = _candidates(columns, taken)
+    found = _without_sparse(columns, _candidates(columns, taken))
     if not found:
         return []
     best = found[0].kind
@@ -91,10 +91,9 @@ def shares_of_file_sent(columns: Columns, sent: int) -> list[float]:
 
 def counts_bytes_sent(columns: Columns, size: int, has_statuses: bool) -> bool:
     """Whether the column gives a part's bytes, and not its file's, on a line with a range."""
-    kind = _kind(columns, size)
-    if kind == Kind.FILE:
-        return plain(columns.name(size)).endswith("contentlength")
-    return kind in _OF_RESPONSES or has_statuses
+    if _is_file_size(columns, size):
+        return False
+    return has_statuses or _kind(columns, size) in (*_OF_RESPONSES, Kind.FILE)
 
 
 def possible(columns: Columns, taken: Sequence[int]) -> list[int]:
@@ -153,10 +152,29 @@ def _candidates(columns: Columns, taken: Sequence[int]) -> list[_Candidate]:
     )
     if columns.named(["bodybytessent"]):  # nginx's $content_length is the request's
         found = [c for c in found if plain(columns.name(c.column)) != "contentlength"]
-    if not any(_kind(columns, column) == Kind.FILE for column in range(columns.width)):
+    if not any(_is_file_size(columns, column) for column in range(columns.width)):
         found = [c for c in found if c.kind != Kind.READ]
     above_zero = [c for c in found if re.search("[1-9]", "".join(_amounts(columns, c.column)))]
     return above_zero or found
+
+
+def _without_sparse(columns: Columns, found: list[_Candidate]) -> list[_Candidate]:
+    """Drop those that are mostly 0 where another is not, as the size of a request's body is."""
+    rows = columns.sample
+    for status in columns.named(column_names.STATUS_NAMES)[:1]:
+        rows = [row for row in rows if status < len(row) and row[status].startswith("2")]
+    above_zero = [
+        sum(column < len(row) and bool(re.search("[1-9]", row[column])) for row in rows)
+        for _, column in found
+    ]
+    pairs = zip(found, above_zero, strict=True)
+    return [candidate for candidate, count in pairs if 2 * count >= max(above_zero)]
+
+
+def _is_file_size(columns: Columns, column: int) -> bool:
+    """Content-Length is not, since for a part of a file it is the part's."""
+    is_header = plain(columns.name(column)).endswith("contentlength")
+    return _kind(columns, column) == Kind.FILE and not is_header
 
 
 def _amounts(columns: Columns, column: int) -> list[str]:

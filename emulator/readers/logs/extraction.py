@@ -41,8 +41,8 @@ class Batch(NamedTuple):
     edges: dict[str, pa.DictionaryArray]  # by the name of each column that may hold them
     skipped: int
     first_skipped: int | None
-    filtered: int  # lines that are no successful reads, if those are left out
-    unwanted: int  # lines that `where` leaves out
+    unsuccessful: int  # lines that are no successful reads, if those are left out
+    excluded: int  # lines that `where` leaves out
 
     @property
     def length(self) -> int:
@@ -89,9 +89,7 @@ class Extractor:
         if roles.cache_status:
             statuses = cache_columns.last_words(cells[roles.cache_status[0]])
         obstacles = self._obstacles(cells, statuses, len(rows.lines))
-        is_wanted = np.ones(len(rows.lines), bool)
-        if self._is_filtered:
-            is_wanted = ~is_no_successful_read(obstacles)
+        is_unsuccessful = is_no_successful_read(obstacles) & self._is_filtered
         if self._request_line is not None:
             cells[self._request_line] = _second_word(cells[self._request_line])
         is_sound = is_filled(cells[roles.content[-1]]) | is_filled(cells[roles.content[0]])
@@ -105,8 +103,7 @@ class Extractor:
             repeats = _amounts(cells[roles.count[0]])
             is_sound &= (repeats >= 0) & (repeats == np.floor(repeats))
         odd = np.flatnonzero(is_chosen & ~is_sound)
-        filtered = int((is_chosen & is_sound & ~is_wanted).sum())
-        kept = is_chosen & is_sound & is_wanted & (True if repeats is None else repeats > 0)
+        kept = is_chosen & is_sound & ~is_unsuccessful & (True if repeats is None else repeats > 0)
         lines = rows.lines
         if not kept.all():
             lines = _as_array(lines)[kept]
@@ -131,8 +128,8 @@ class Extractor:
             edges={name: read_users(cells[column]) for name, column in self._edges.items()},
             skipped=len(odd),
             first_skipped=int(rows.lines[odd[0]]) if len(odd) else None,
-            filtered=filtered,
-            unwanted=int((~is_chosen).sum()),
+            unsuccessful=int((is_chosen & is_sound & is_unsuccessful).sum()),
+            excluded=int((~is_chosen).sum()),
         )
 
     def _lifetimes_s(self, cells: dict[int, pa.Array]) -> Floats | None:

@@ -13,6 +13,7 @@ from emulator.arrays import Floats
 from emulator.errors import InputError
 from emulator.readers.cells import size_cells
 from emulator.readers.columns import column_notes, id_columns, roles, size_columns
+from emulator.readers.columns.conditions import LineFilter
 from emulator.readers.columns.roles import LogOptions
 from emulator.readers.formats import vendors
 from emulator.readers.formats.blocks import Layout, Work
@@ -77,7 +78,7 @@ class _Reading:
         self, options: LogOptions, wants_lifetimes: bool, pool: ThreadPoolExecutor
     ) -> None:
         self._options, self._wants_lifetimes, self._pool = options, wants_lifetimes, pool
-        self._filtered_cells = ""  # some cells of the columns that `where` names
+        self._line_filters: list[LineFilter] = []
         self._sections: list[_Section] = []
         self._notes: list[str] = []
         self._passed_over: list[NotUnderstood] = []
@@ -119,17 +120,16 @@ class _Reading:
             next((row for row in skipped if row[1]), None),
         )
         notes = [*self._notes, *self._descriptions(sections)]
-        if filtered := sum(batch.filtered for batch in batches):
+        if filtered := sum(batch.unsuccessful for batch in batches):
             why = "" if self._options.successful_only else ", since no size says what they sent"
             notes.append(f"Left out {filtered:,} lines that are not successful GET requests{why}.")
-        if unwanted := sum(batch.unwanted for batch in batches):
-            conditions = " and ".join(self._options.where or ())
-            notes.append(f"Left out {unwanted:,} lines, to keep those where {conditions}.")
+        if excluded := sum(batch.excluded for batch in batches):
+            notes.append(f"Left out {excluded:,} lines by {'; '.join(self._options.where or ())}.")
         if first:
             notes.append(skipped_note(first[0], total, first[2], len(sections) > 1))
         log = replace(log, skipped=total, first_skipped=first[2] if first else None)
         about_columns = next((section.warnings for section in sections if section.warnings), [])
-        warnings = doubts(log, files, users) + about_columns
+        warnings = doubts(log, files, users) + about_columns + self._on_unfound_values()
         notes += remarks(log, files, users)
         if self._options.send_uncacheable:
             notes += on_obstacles(log)
@@ -156,10 +156,10 @@ class _Reading:
         elif options.minds_success and not chosen.status:
             notes.append("no column of statuses was found, so every GET counts as successful.")
         description = f"{layout.kind}; {column_notes.describe(columns, chosen, options)}"
-        self._filtered_cells = extractor.line_filter.examples()
+        self._line_filters.append(extractor.line_filter)
         blocks = layout.blocks(sorted({*chosen.used, *extractor.line_filter.used}))
         batches = list(self._extract(source.name, blocks, extractor))
-        if not any(batch.length or batch.filtered or batch.unwanted for batch in batches):
+        if not any(batch.length or batch.unsuccessful or batch.excluded for batch in batches):
             raise NotUnderstood(
                 f"{source.name} has no readable request ({description}). Check the columns. "
                 + OR_LOG_FORMAT
@@ -245,15 +245,25 @@ class _Reading:
             self._notes.append(f"Left out {len(self._passed_over) - _FILES_NAMED:,} more files.")
         alike = [section for section in self._sections if section.parts == best.parts]
         batches = [batch for section in alike for batch in section.batches]
-        if not any(batch.length or batch.filtered for batch in batches):
+        if not any(batch.length or batch.unsuccessful for batch in batches):
             raise InputError(
                 f"No line of {name} meets where (--where). Check its values: in the first lines, "
-                f"{self._filtered_cells}."
+                f"{self._line_filters[0].examples()}."
             )
         if not any(batch.length for batch in batches):
             key = "successful_only" if self._options.successful_only else "send_uncacheable"
             raise InputError(f"{name} has no successful GET request. Set requests.{key} = false.")
         return alike
+
+    def _on_unfound_values(self) -> list[str]:
+        """A misspelt value would otherwise leave the log unfiltered, in silence."""
+        found = {text for each in self._line_filters for text in each.found}
+        return [
+            f"No line has the value in {text} (--where). In the first lines, "
+            f"{self._line_filters[0].examples()}."
+            for text in self._options.where or ()
+            if text not in found
+        ]
 
     def _descriptions(self, sections: list[_Section]) -> Iterator[str]:
         for description, count in Counter(section.description for section in sections).items():

@@ -75,14 +75,11 @@ def plot_link_use(content: Content) -> Figure:
         edges = _date_axis(axes, edges_s) if use["is_dated"] else _time_axis(axes, edges_s)
         rates, label = use["today_bits_per_s"], title_of(today)
         keys: list[Artist] = [axes.stairs(rates, edges, fill=True, color=_OTHER, label=label)]
+        keys += _billed_line(axes, today, _TODAYS_LINE)
         if advised is not today:
             rates, label = use["advised_bits_per_s"], title_of(advised)
             keys.append(axes.stairs(rates, edges, color=_ADVISED, lw=1.6, label=label))
-        billed = {"today": (today, _TODAYS_LINE), advised["step"]: (advised, _ADVISED)}
-        for option, colour in billed.values():
-            if rate := option.get("p95_bits_per_s"):
-                label = f"{title_of(option)}, five-minute p95: {rate_text(rate)}"
-                keys.append(axes.axhline(rate, color=colour, ls="--", lw=1.2, label=label))
+            keys += _billed_line(axes, advised, _ADVISED)
         link_rate = content["run"]["link_bits_per_s"]
         if max(use["today_bits_per_s"]) > link_rate / 2:  # or else it would flatten the rest
             keys.append(axes.axhline(link_rate, color="black", ls=":", lw=1, label="Your link"))
@@ -91,6 +88,14 @@ def plot_link_use(content: Content) -> Figure:
         axes.set(xlim=edges[[0, -1]], ylim=(0, None), title="Use of the link")
         style.legend(figure, keys)
     return figure
+
+
+def _billed_line(axes: Axes, option: Content, colour: str) -> list[Artist]:
+    rate = option.get("p95_bits_per_s")
+    if not rate:
+        return []
+    label = f"its five-minute p95: {rate_text(rate)}"
+    return [axes.axhline(rate, color=colour, ls="--", lw=1.2, label=label)]
 
 
 def plot_cache_sizes(content: Content) -> Figure:

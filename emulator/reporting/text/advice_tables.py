@@ -72,7 +72,7 @@ def _without_broadcast(content: Content) -> str:
     if option is None or not advised_option(content)["needs_broadcast"]:
         return ""
     if option["scheme"] == option_of(content, "today")["scheme"]:
-        return "Without a broadcast, no other cache did better than LRU."
+        return "Without a broadcast, no cache that was tried did better than LRU."
     needs = f", and need {link_needed(option)}" if option["needed_bits_per_s"] else ""
     overload = " They overload your link." if option["overloaded"] else ""
     return (
@@ -90,7 +90,9 @@ def _caches_text(content: Content) -> str:
         who = f"{counted(named, 'site')} ({content['site_column']})"
     said = f"The log's {who} became {counted(min(named, caches), 'cache')}."
     if content["caches_in_use"] < caches:
-        said += f" Only {content['caches_in_use']:,} of your {caches:,} got a measured request."
+        said += (
+            f" Only {content['caches_in_use']:,} of the {caches:,} caches got a measured request."
+        )
     return said
 
 

@@ -38,18 +38,18 @@ def advise(
     out: Path | None,
     processes: int,
     is_brief: bool,
-    counts_caches: bool = False,
+    caches_from_log: bool = False,
     show_answer: Callable[[Content], None] = lambda content: None,
 ) -> Content:
     """Work out the advice, and return the content of advice.json. With `out`, save the report.
 
-    `show_answer` gets the brief advice as soon as that is known. With `counts_caches`, the log
+    `show_answer` gets the brief advice as soon as that is known. With `caches_from_log`, the log
     says how many caches there are, and not the scenario.
     """
     if out is not None:
         with staged(out, _FILES):  # a folder that cannot take the report is refused at once
             pass
-    inputs = prepare(scenario, counts_caches).without_ids()
+    inputs = prepare(scenario, caches_from_log).without_ids()
     warnings = [*warnings, *caveats.about_the_log(inputs)]
     for note in [*plain_notes(inputs.notes), *(f"Warning: {warning}" for warning in warnings)]:
         progress.tell(note)

@@ -42,6 +42,13 @@ class Ranking(NamedTuple):
     costs: dict[str, float]
 
 
+class PlainOptions(NamedTuple):
+    caching: Option  # with caches that fill from a broadcast
+    sharing: Option
+    schemes: dict[str, TunedScheme]  # all the plain ones
+    costs_with_wait: dict[str, float]
+
+
 class Choice(NamedTuple):
     """The options, and what the side questions can reuse."""
 
@@ -199,11 +206,8 @@ def _options_without_broadcast(
 
 def _plain_options(
     tuned: dict[str, TunedScheme], all_own: TunedScheme, inputs: Inputs
-) -> tuple[Option, Option, dict[str, TunedScheme], dict[str, float]]:
-    """The best caches that fill from a broadcast, and the best way to share repeats.
-
-    Also returns all the plain schemes, and the cost of each with the wait.
-    """
+) -> PlainOptions:
+    """Find the best caches that fill from a broadcast, and the best way to share repeats."""
     adaptive, at_once = tuned[UncodedAdaptive.name], inputs.with_merging(False)
     two_part = TunedScheme.of(adaptive.as_scheme(TwoPart.name).retuned(inputs, FULL_SEARCH))
     has_two_parts = 0 < two_part.tuning.common_share < 1
@@ -222,7 +226,7 @@ def _plain_options(
     if TwoPart.duplicates_another_scheme(two_part.tuning):
         names.remove(TwoPart.name)
     best, figures, costs = rank_plain([schemes[name] for name in names], inputs)
-    return caching, _option(Step.SHARING, best, figures, inputs), schemes, costs
+    return PlainOptions(caching, _option(Step.SHARING, best, figures, inputs), schemes, costs)
 
 
 def _cost(scheme: TunedScheme, inputs: Inputs) -> float:

@@ -27,10 +27,10 @@ _LONGEST_WHOLE, _SAMPLE = 20, 6.0
 _LONGEST_WHOLE_WITH_PLAYBACK, _SAMPLE_WITH_PLAYBACK = 6, 2.4
 
 
-def prepare(scenario: Scenario, counts_caches: bool = False) -> Inputs:
+def prepare(scenario: Scenario, caches_from_log: bool = False) -> Inputs:
     """Read the inputs for all the schemes, and take a sample if the log is long.
 
-    With `counts_caches`, the log says how many caches there are.
+    With `caches_from_log`, the log says how many caches there are.
     """
     scenario = with_keys(scenario, _keys_for_advice(scenario))
     needs_one_size = lineup.needs_rounds(scenario.schemes, scenario)
@@ -41,7 +41,7 @@ def prepare(scenario: Scenario, counts_caches: bool = False) -> Inputs:
             "a row for each request. Give the table as library.popularity in a scenario, with "
             "requests.rate, or say that its rows repeat with --set requests.count_column=..."
         )
-    if log and counts_caches:
+    if log and caches_from_log:
         scenario = with_keys(scenario, {"clients.count": _caches_named(log)})
     inputs = read_inputs(scenario, needs_one_size=needs_one_size, log=log)
     check_lifetime(inputs)
@@ -66,11 +66,11 @@ def _caches_named(log: RequestLog) -> int:
         return len(log.edges[0].ids)
     if 0 < len(log.user_ids) <= _MOST_CLIENTS_AS_CACHES:
         return len(log.user_ids)
-    names = "no serving sites and no clients"
+    names = "No column of serving sites or of clients is read"
     if log.user_ids:
-        names = f"no serving sites, and {len(log.user_ids):,} clients are too many for one each"
+        names = f"The log's {len(log.user_ids):,} clients are too many for one each"
     raise InputError(
-        f"Give --clients, the number of caches. The log names {names}. If a column names the "
+        f"Give --clients, the number of caches. {names}. If a column names the "
         "cache that served each line, give that as --client-column."
     )
 

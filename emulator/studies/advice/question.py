@@ -85,7 +85,7 @@ class Question:
     def scenario(self) -> Scenario:
         base = self._base()
         changes = {key: self.options[name] for name, key in self.keys().items()}
-        if self.leaves_caches_open():
+        if self.takes_caches_from_log():
             changes["clients.count"] = 1  # until the log has been read
         self._check_agreement()
         with self._speaking_of_options():
@@ -118,7 +118,7 @@ class Question:
                 )
         return warnings
 
-    def leaves_caches_open(self) -> bool:
+    def takes_caches_from_log(self) -> bool:
         """Whether the log is to say how many caches there are."""
         return bool(self.sources) and not self.is_scenario() and not self._is_given("clients")
 
