@@ -1,6 +1,7 @@
 """When cached copies go stale. A copy is fresh for one lifetime from when it was sent."""
 
 from collections.abc import Iterator
+from heapq import heappop, heappush
 from math import inf
 from typing import NamedTuple
 
@@ -18,14 +19,38 @@ def is_fresh(stale_s: float, time_s: float) -> bool:
 class Ages(dict[int, float]):
     """The time at which each file of a cache goes stale. A file that is not listed never does."""
 
+    _expiries: list[tuple[float, int]] | None = None  # a heap, once a cache has asked for the stale
+
+    @classmethod
+    def of(cls, files: Ints, stale_s: Floats) -> "Ages":
+        pairs = zip(files.tolist(), stale_s.tolist(), strict=True)
+        return cls({file: at_s for file, at_s in pairs if at_s < inf})
+
     def stale_s(self, file: int) -> float:
         return self.get(file, inf)
 
     def renew(self, file: int, stale_s: float) -> None:
-        if stale_s < inf:
-            self[file] = stale_s
-        else:
+        if stale_s == inf:
             self.pop(file, None)
+            return
+        self[file] = stale_s
+        if self._expiries is not None:
+            heappush(self._expiries, (stale_s, file))
+
+    def newly_stale(self, now_s: float) -> list[int]:
+        """The files that have gone stale since this was last asked."""
+        has_many_outdated = self._expiries and len(self._expiries) > 4 * len(self)
+        if self._expiries is None or has_many_outdated:
+            self._expiries = sorted((stale_s, file) for file, stale_s in self.items())
+        found = []
+        while self._expiries:
+            stale_s, file = self._expiries[0]
+            if is_fresh(stale_s, now_s):
+                break
+            heappop(self._expiries)
+            if self.get(file) == stale_s:
+                found.append(file)
+        return list(dict.fromkeys(found))
 
     def later_by(self, seconds: float) -> "Ages":
         """The same ages on a clock that is so far ahead."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from emulator.arrays import Floats
 from emulator.coding.freshness import Times
-from emulator.delivery.deadline.steady_ages import SteadyTraffic
+from emulator.delivery.deadline.starting_ages import SteadyTraffic
 from emulator.errors import InputError
 from emulator.experiment.inputs import Inputs
 from emulator.experiment.traffic import is_lockstep, mean_rate, request_count, window_s

@@ -7,11 +7,11 @@ import numpy as np
 from emulator.arrays import Floats, Ints
 from emulator.coding.cache import Cache, Caches
 from emulator.coding.cutting import Cutting
-from emulator.coding.freshness import Times
+from emulator.coding.freshness import Ages, Times
 from emulator.coding.library import Library
 from emulator.delivery.deadline.deadline_scheme import ChangingScheme
 from emulator.delivery.deadline.own_caches import LruCache, SavedCache, follow_each
-from emulator.delivery.deadline.steady_ages import lru_stays_s, steady_ages
+from emulator.delivery.deadline.starting_ages import lru_stays_s, steady_ages
 from emulator.delivery.deadline.tuning import Past, Tuning
 from emulator.delivery.traits import Look, Traits
 from emulator.errors import InputError
@@ -79,7 +79,8 @@ class Lru(ChangingScheme):
         random = given.steady.random(given.seed)
         for cache in caches:
             own = cache.ranks()
-            cache.ages = steady_ages(own, rates[own], given.steady.lifetime_s, stays_s[own], random)
+            stale_s = steady_ages(rates[own], given.steady.lifetime_s, stays_s[own], random)
+            cache.ages = Ages.of(own, stale_s)
 
     def _make_cutting(self) -> Cutting:
         return Cutting(1, self.conditions.playback)

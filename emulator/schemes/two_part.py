@@ -93,8 +93,11 @@ class TwoPart(UncodedAdaptive):
         own_half_lives = (self._usual_half_life * factor for factor in (1 / 8, 8))
         others = [best._replace(own_half_life=half_life) for half_life in own_half_lives]
         best = cheapest([best, *others], missed_bytes)
-        others = [best._replace(half_life=best.half_life * factor) for factor in (1 / 3, 3)]
-        return cheapest([best, *others], missed_bytes) if best.common_share else best
+        if best.common_share:
+            others = [best._replace(half_life=best.half_life * factor) for factor in (1 / 3, 3)]
+        elif own := best.own_half_life:
+            others = [best._replace(own_half_life=own * factor) for factor in (1 / 3, 3)]
+        return cheapest([best, *others], missed_bytes)
 
     def _make_cutting(self) -> Cutting:
         return Cutting(1, self.conditions.playback)

@@ -6,13 +6,14 @@ from math import sqrt
 
 import numpy as np
 
+from emulator.arrays import Floats
 from emulator.coding.cache import Caches
 from emulator.coding.library import Library
 from emulator.delivery.deadline.adaptive import AdaptiveCaches
 from emulator.delivery.deadline.deadline_scheme import ChangingScheme, Conditions
 from emulator.delivery.deadline.levels import worthwhile_steps
 from emulator.delivery.deadline.scores import Scores
-from emulator.delivery.deadline.steady_ages import steady_ages
+from emulator.delivery.deadline.starting_ages import ages_after, steady_ages
 from emulator.delivery.deadline.tuning import History, Past, Pilots, Tuning, thinning
 from emulator.delivery.traits import Look, Traits
 from emulator.ties import cheapest
@@ -68,14 +69,20 @@ class UncodedAdaptive(ChangingScheme):
     ) -> AdaptiveCaches:
         steps = worthwhile_steps(self.cutting.types, tuning.together)
         scores = Scores(past, tuning.half_life, conditions.last_cacheable_rank)
-        caches = AdaptiveCaches(self.cutting, conditions, steps, scores, library)
+        stale_s = self._starting_ages(past)
+        return AdaptiveCaches(self.cutting, conditions, steps, scores, stale_s, library)
+
+    def _starting_ages(self, past: Past) -> Floats | None:
+        """When the latest copy of each file goes stale, by rank. None if none does."""
         if past.files is not None and past.clients is not None and past.times is not None:
-            caches.age_as_after(past.files, past.clients, past.times)
-        elif (steady := conditions.steady) and past.weights.any():
-            files, random = np.flatnonzero(caches.levels), steady.random(conditions.seed)
-            rates = steady.rates(past.weights, files)
-            caches.ages = steady_ages(files, rates, steady.lifetime_s, np.inf, random)
-        return caches
+            return ages_after(past.files, past.clients, past.times, len(past.weights))
+        steady, files = self.conditions.steady, np.flatnonzero(past.weights)
+        if steady is None or not len(files):
+            return None
+        stale_s, rates = np.full(len(past.weights), -np.inf), steady.rates(past.weights, files)
+        random = steady.random(self.conditions.seed)
+        stale_s[files] = steady_ages(rates, steady.lifetime_s, np.inf, random)
+        return stale_s
 
     def _files_held(self) -> float:
         sizes = self.conditions.sizes[1 : self.conditions.known_files + 1]

@@ -148,6 +148,7 @@ def test_which_columns_name_serving_sites(header, cells, is_site):
         ("Edge; fwd=method", False, True),
         ("Edge; fwd=stale", False, False),
         ("Edge; fwd=stale; fwd-status=304", True, False),
+        ("Edge; fwd-status=304; fwd=stale", True, False),
         ("Origin; hit, Edge; fwd=vary-miss", False, False),
         ('Origin; fwd=bypass, Edge; hit; key="a, miss"', True, False),
         (["HIT", "MISS"], False, False),
@@ -187,6 +188,8 @@ def test_the_lifetime_of_each_line():
         "/a,-,-": 60,  # the longest of its content
         "/b,max-age=0,": 0,
         "/d,no-cache,": 0,
+        "/e,max-age=-1,": 0,
+        "/f,public,-1": math.inf,
         "/c,x-max-age=7,": math.inf,
     }
     text = "url,cache_control,ttl,status\n" + "".join(f"{line},200\n" for line in lines)

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 import emulator
 from emulator.coding.holding import Copy
-from emulator.delivery.deadline.adaptive import AdaptiveCaches
 from emulator.delivery.deadline.expiring_jobs import ExpiringJobs
-from emulator.delivery.deadline.own_caches import OwnCache
+from emulator.delivery.deadline.own_caches import FavouritesCache, OwnCache
 from emulator.delivery.deadline.tuning import Tuning
 from emulator.schemes import registry
+from emulator.schemes.uncoded_adaptive import UncodedAdaptive
 from emulator.workload.popularity import Popularity
 from tests.tunings import tuned_by
 
@@ -160,6 +160,23 @@ def test_one_broadcast_renews_every_cache():
     assert run(REPLAY, "uncoded-adaptive", keys).rounds["start_s"].tolist() == [0, 20]
 
 
+@pytest.mark.parametrize("tuning", [TWO_PARTS._replace(common_share=share) for share in (0, 1)])
+def test_a_stale_favourite_gives_its_room_to_a_file_that_is_wanted_less(tuning):
+    lines = {"time": [0, 1, 2, 3, 20, 21], "url": [1, 1, 1, 1, 2, 2], "user": 1, "bytes": 24_000}
+    pd.DataFrame(lines).to_csv("log.csv", index=False)
+    with tuned_by(tuning):
+        keys = {"schemes": "two-part", "library.lifetime": 10, "requests.learn": 0}
+        assert emulator.run(REPLAY, keys).rounds["start_s"].tolist() == [0, 20]
+
+
+def test_common_caches_start_with_what_is_fresh_and_not_with_a_stale_favourite():
+    lines = {"time": [0, 1, 2, 20, 21, 22, 23, 24], "url": [1, 1, 1, 2, 2, 2, 2, 2]}
+    pd.DataFrame(lines | {"user": 1, "bytes": 24_000}).to_csv("log.csv", index=False)
+    assert (
+        run(REPLAY, "uncoded-adaptive", {"library.lifetime": 10}).summary["hit_ratio"].item() == 1
+    )
+
+
 def stale_lanes(path, lifetime_s):
     """From events.jsonl: the lanes of coded messages, and those for a file whose copy was stale."""
     files, sizes, sent_s, stale_s, coded, stale = {}, {}, {}, {}, 0, 0
@@ -229,12 +246,13 @@ def test_the_auditor_fails_a_copy_that_lives_too_long(name, monkeypatch):
 
 
 def test_the_auditor_fails_a_stale_hit_in_an_own_part(monkeypatch):
+    monkeypatch.setattr(FavouritesCache, "_drop_stale", lambda *_: None)
     monkeypatch.setattr(OwnCache, "has_fresh", lambda cache, file, now_s: file in cache.files)
     fails_with("two-part", "when its copy was stale", {})
 
 
 def test_the_auditor_fails_caches_that_start_without_ages(monkeypatch):
-    monkeypatch.setattr(AdaptiveCaches, "age_as_after", lambda *_: None)
+    monkeypatch.setattr(UncodedAdaptive, "_starting_ages", lambda *_: None)
     fails_with("uncoded-adaptive", "when its copy was stale", {})
 
 

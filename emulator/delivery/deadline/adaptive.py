@@ -67,12 +67,18 @@ class AdaptiveCaches(TypeCaches):
         conditions: Conditions,
         steps: list[Step],
         scores: Scores,
+        stale_s: Floats | None,
         library: Library,
     ) -> None:
+        """`stale_s` says by rank when the latest copy of each file goes stale, if copies do."""
         sizes, room = conditions.sizes, conditions.cache_bytes
-        levels = fill(np.frombuffer(scores.of_file), sizes, room, steps, cutting)
+        weights = np.frombuffer(scores.of_file)
+        if stale_s is not None:
+            weights = weights * (stale_s >= 0)
+        levels = fill(weights, sizes, room, steps, cutting)
         super().__init__(cutting, sizes, levels, library)
-        self.ages = Ages()
+        cached = np.flatnonzero(levels)
+        self.ages = Ages() if stale_s is None else Ages.of(cached, stale_s[cached])
         self.has_room = room > 0
         self._window_s = conditions.window_s
         self._types_in_use = min(conditions.clients, cutting.types)
@@ -108,6 +114,8 @@ class AdaptiveCaches(TypeCaches):
 
     def look_up(self, file: int, cache_type: int, class_: int, now_s: float) -> Holding | Copy:
         self.count_request(file)
+        if self.ages:
+            self._drop_stale(now_s)
         holding = self.holding(file, cache_type)
         is_stale = self._is_stale(file, now_s)
         if (holding.is_whole and not is_stale) or file > self._last_cacheable_rank:
@@ -154,6 +162,7 @@ class AdaptiveCaches(TypeCaches):
     ) -> int:
         """Follow one request for content that expires. Returns the level that it counts on."""
         self.count_request(file)
+        self._drop_stale(now_s)
         level: int = self.levels.item(file)
         is_stale = self._is_stale(file, now_s)
         may_rise = level < self.cutting.types
@@ -161,15 +170,6 @@ class AdaptiveCaches(TypeCaches):
             self.ages.renew(file, departures.sent_s(file, now_s) + lifetime_s)
             return 0
         return level
-
-    def age_as_after(self, files: Ints, clients: Ints, times: Times) -> None:
-        """Give the cached files the ages that they would have after these requests."""
-        departures, is_cached = Departures(times.held_s), (self.levels > 0)[files]
-        self.ages = Ages(dict.fromkeys(np.flatnonzero(self.levels).tolist(), -math.inf))
-        requests = times.part(is_cached).with_requests(files[is_cached], clients[is_cached])
-        for file, _, now_s, lifetime_s in requests:
-            if self._is_stale(file, now_s):
-                self.ages.renew(file, departures.sent_s(file, now_s) + lifetime_s)
 
     def promote_at_once(self, file: int, client: int, is_stale: bool = False) -> bool:
         """Raise the file's level if that is worth it, as if its copy took no time."""
@@ -245,6 +245,13 @@ class AdaptiveCaches(TypeCaches):
         has_many_outdated = len(self._top_steps) > 4 * len(self._step_of)
         if self._scores.rescale_if_large() or has_many_outdated:
             self._rebuild_heap()
+
+    def _drop_stale(self, now_s: float) -> None:
+        """Free the room of stale files, which serve nothing, unless a request still holds them."""
+        for file in self.ages.newly_stale(now_s):
+            if file not in self._in_use and file not in self._admissions:
+                self._free += self._rooms(self.sizes.item(file))[self._step_of[file]]
+                self._set_step(file, 0)
 
     def _is_stale(self, file: int, now_s: float) -> bool:
         """Whether a cached file is too old. A part of one must last until the request is due."""

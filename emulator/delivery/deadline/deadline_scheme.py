@@ -13,7 +13,7 @@ from emulator.coding.cache import Caches
 from emulator.coding.cutting import Cutting, Playback
 from emulator.coding.library import GeneratedLibrary, Library
 from emulator.delivery.client_classes import ClientClasses
-from emulator.delivery.deadline.steady_ages import SteadyTraffic
+from emulator.delivery.deadline.starting_ages import SteadyTraffic
 from emulator.delivery.deadline.tuning import MARGIN, History, Past, Pilots, Tuning, try_placements
 from emulator.delivery.deadline.type_caches import TypeCaches
 from emulator.errors import InputError

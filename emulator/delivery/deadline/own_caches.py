@@ -44,7 +44,8 @@ class OwnCache(Cache):
         """Follow one request, and admit its file if that is worth it. Returns whether it hit."""
 
     def take_at(self, file: int, now_s: float, lifetime_s: float, departures: Departures) -> bool:
-        """The same for content that expires. A stale file keeps its room, and is sent again."""
+        """The same for content that expires. A stale file is sent again."""
+        self._drop_stale(now_s)
         if self.take(file) and is_fresh(self.ages.stale_s(file), now_s):
             return True
         sent_s = departures.sent_s(file, now_s)
@@ -75,6 +76,8 @@ class OwnCache(Cache):
         return is_fresh(copy.stale_s if copy else self.ages.stale_s(file), now_s)
 
     def look_up(self, file: int, now_s: float) -> Holding | Copy:
+        if self.ages:
+            self._drop_stale(now_s)
         if self.take(file) and self.has_fresh(file, now_s):
             return self._incoming.get(file) or self._whole(file)
         if file in self.files:
@@ -104,6 +107,10 @@ class OwnCache(Cache):
 
     def ranks(self) -> Ints:
         return np.fromiter(self.files, np.int32, len(self.files))
+
+    def _drop_stale(self, now_s: float) -> None:
+        """Unless a kind of cache says otherwise, a stale file keeps its room."""
+        return None
 
     def _whole(self, file: int) -> RangeHolding:
         size = self._size_of(file)
@@ -181,26 +188,38 @@ class FavouritesCache(OwnCache):
         scored, scores = saved.scores
         self._start_from(dict(zip(scored.tolist(), scores.tolist(), strict=True)))
 
+    def _drop_stale(self, now_s: float) -> None:
+        for file in self.ages.newly_stale(now_s):
+            self._note_dropped(file, self.files.pop(file))
+        if len(self._least_wanted) > 4 * len(self.files):  # it still lists those that were dropped
+            self._rebuild_heap()
+
     def _start_from(self, scores: dict[int, float]) -> None:
         self._scores = scores
         self._weight = 1.0
-        self._least_wanted = [(scores[file], file) for file in self.files]
+        self._rebuild_heap()
+
+    def _rebuild_heap(self) -> None:
+        self._least_wanted = [(self._scores[file], file) for file in self.files]
         heapify(self._least_wanted)
 
     def _make_room(self, size: int, score: float) -> bool:
         """Drop the least wanted files, but only if those that score less free enough."""
-        heap, less_wanted, freed = self._least_wanted, [], 0
+        heap, freed = self._least_wanted, 0
+        less_wanted: dict[int, float] = {}  # with their scores
         while self._free + freed < size:
             past_score, file = heap[0]
             if past_score >= score:
                 break
-            if past_score < self._scores[file]:
+            if file not in self.files or file in less_wanted:
+                heappop(heap)
+            elif past_score < self._scores[file]:
                 heapreplace(heap, (self._scores[file], file))
             else:
-                less_wanted.append(heappop(heap))
+                less_wanted[file], _ = heappop(heap)
                 freed += self.files[file]
         is_enough = self._free + freed >= size
-        for its_score, file in less_wanted:
+        for file, its_score in less_wanted.items():
             if is_enough:
                 self._note_dropped(file, self.files.pop(file))
             else:

@@ -34,13 +34,13 @@ _TO_LAST_WORD = [
     (r'="[^"]*"', ""),  # a quoted parameter may hold commas
     (r"^.*,\s*([^\s,])", r"\1"),
     (r"^.*;\s*fwd=(?:bypass|method)\b.*", "pass"),
-    (r"^.*;\s*fwd=stale\b.*;\s*fwd-status=304\b.*", "revalidated"),
+    (r"^.*;\s*(?:fwd=stale\b.*fwd-status=304|fwd-status=304\b.*fwd=stale)\b.*", "revalidated"),
     (r"^.*;\s*fwd=.*", "miss"),
     (r"^.*;\s*hit(?:=\?1)?\s*(?:;.*)?$", "hit"),
     (r" from .*", ""),  # a cache's name may hold any of the words
 ]
 _MOST_EDGE_COLUMNS = 3
-_SECONDS = r"(?P<seconds>\d{1,18}(?:\.\d+)?)"
+_SECONDS = r"(?P<seconds>-?\d{1,18}(?:\.\d+)?)"
 _AGE_DIRECTIVES = ("s-maxage", "max-age")  # the first is for shared caches, and overrides the other
 
 
@@ -114,13 +114,14 @@ def max_ages(cache_controls: pa.Array) -> Floats:
         _seconds(cache_controls, rf'(?i)(?:^|[\s,;"]|%20){directive}(?:=|%3D)"?{_SECONDS}')
         for directive in _AGE_DIRECTIVES
     )
-    given = np.where(np.isnan(shared), usual, shared)
+    given = np.maximum(np.where(np.isnan(shared), usual, shared), 0)
     return np.where(np.isnan(given) & matches(cache_controls, _NO_CACHE), 0, given)
 
 
 def ttls(cells: pa.Array) -> Floats:
-    """The seconds in each cell, as in 300 or 300s. NaN for any other cell."""
-    return _seconds(cells, rf"^\s*{_SECONDS}\s*s?\s*$")
+    """The seconds in each cell, as in 300 or 300s. NaN for any other, and for -1, which is none."""
+    seconds = _seconds(cells, rf"^\s*{_SECONDS}\s*s?\s*$")
+    return np.where(seconds < 0, np.nan, seconds)
 
 
 def _seconds(cells: pa.Array, pattern: str) -> Floats:

@@ -1,12 +1,12 @@
-"""The ages of cached copies after long use, for caches that have no log to learn from."""
+"""How old cached copies are when a run starts: as a log left them, or as after long use."""
 
-from math import sqrt
+from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from emulator.arrays import Floats, Ints
-from emulator.coding.freshness import Ages
+from emulator.coding.freshness import Departures, Times, is_fresh
 
 _MANY_CYCLES = 1000  # a file that has stayed for so many is at any point of its cycle
 _SHORTEST_STAY_S, _LONGEST_STAY_S = 1e-12, 1e24
@@ -27,21 +27,28 @@ class SteadyTraffic(NamedTuple):
         return np.asarray(self.requests_per_s * weights[files] / weights.sum())
 
 
+def ages_after(files: Ints, clients: Ints, times: Times, ranks: int) -> Floats:
+    """By rank: when each file goes stale after these requests, in a common cache with room."""
+    departures, stale_s = Departures(times.held_s), [-inf] * ranks
+    for file, _, now_s, lifetime_s in times.with_requests(files, clients):
+        if not is_fresh(stale_s[file], now_s):
+            stale_s[file] = departures.sent_s(file, now_s) + lifetime_s
+    return np.array(stale_s)
+
+
 def steady_ages(
-    files: Ints,
     rates: Floats,
     lifetime_s: float,
     stays_s: Floats | float,
     random: np.random.Generator,
-) -> Ages:
+) -> Floats:
     """Draw when each file goes stale, if it has been in the cache for so long on average.
 
     A file goes through cycles: it is fresh for a lifetime, and then stale until it is asked for.
     """
     cycles_s = lifetime_s + 1 / rates
-    cached_s = random.exponential(size=len(files)) * np.minimum(stays_s, _MANY_CYCLES * cycles_s)
-    stale_s = lifetime_s - cached_s % cycles_s
-    return Ages(zip(files.tolist(), stale_s.tolist(), strict=True))
+    cached_s = random.exponential(size=len(rates)) * np.minimum(stays_s, _MANY_CYCLES * cycles_s)
+    return np.asarray(lifetime_s - cached_s % cycles_s)
 
 
 def lru_stays_s(rates: Floats, sizes: Ints, room: int) -> Floats:
