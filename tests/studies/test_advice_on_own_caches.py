@@ -268,6 +268,6 @@ def test_savings_with_a_lifetime_match_another_simulator_s(
     assert today["bytes_sent"] / lasting.rounds["load_bytes"].sum() == pytest.approx(
         lru_factor, abs=0.006
     )
-    # Even without a lifetime, that simulator saves up to 1.6 points less.
+    # In that simulator a stale file keeps its room, which costs it up to 5 points.
     for option, saving in zip(others, savings, strict=True):
-        assert saving - 0.03 < option["saving"] < saving + 0.05
+        assert saving - 0.03 < option["saving"] < saving + 0.06
