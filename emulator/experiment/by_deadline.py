@@ -312,7 +312,11 @@ class WithChangingCaches(ByDeadline):
     def copy_keys(self, files: Ints, clients: Ints) -> Ints | None:
         if self.scheme.fills_from_broadcast(self.tuning):
             return files
-        return np.asarray(files.astype(np.int64) * self.inputs.scenario.clients.count + clients)
+        count = self.inputs.scenario.clients.count
+        # The narrowest integers that hold every key, since a long log has many millions.
+        keys = files.astype(np.min_scalar_type(len(self.inputs.sizes.by_rank) * (count + 1)))
+        keys *= count
+        return np.asarray(np.add(keys, clients, out=keys, casting="unsafe"))
 
     def _learn(self) -> Past:
         return pilots.past_for_changing_caches(self.inputs)

@@ -31,7 +31,8 @@ class Lacking(NamedTuple):
 
     def with_headers(self, inputs: Inputs) -> Floats:
         header_bytes = units.header_bytes(inputs.scenario.link.header_bytes)
-        return np.where(self.payload_bytes > 0, self.payload_bytes + header_bytes, 0)
+        is_sent = self.payload_bytes > 0
+        return np.add(self.payload_bytes, header_bytes, out=np.zeros(len(is_sent)), where=is_sent)
 
 
 class Prices(NamedTuple):
@@ -65,7 +66,9 @@ class Estimate:
 
     def payload_bytes(self) -> Floats:
         """What is sent for each request."""
-        return self._payload.of_a_byte[self.lacking.kinds] * self.lacking.payload_bytes
+        payload_bytes = self._payload.of_a_byte[self.lacking.kinds]
+        payload_bytes *= self.lacking.payload_bytes
+        return np.asarray(payload_bytes)
 
     def outcome(self) -> Outcome:
         sample, files, cached = self._inputs.sample, self._log.files, self.lacking.cached
@@ -89,7 +92,8 @@ class Estimate:
 
     def _busy_s(self) -> Floats:
         busy_s = self.lacking.with_headers(self._inputs)
-        busy_s *= self._time.of_a_byte[self.lacking.kinds]
+        for block in blocks(len(busy_s)):
+            busy_s[block] *= self._time.of_a_byte[self.lacking.kinds[block]]
         return busy_s
 
 
@@ -115,6 +119,7 @@ def queue_of(
         is_sent = bits > 0
         is_sent[lacking.repeats.rows] = True
         hits = hits_and_their_misses(keys, lacking.cached == 1, is_sent)
+    del keys  # they are as long as the log
     delay_s = units.seconds(inputs.scenario.link.delay)
     queue = LinkQueue(arrival_s, bits, is_held, window_s(inputs), lacking.repeats, hits, delay_s)
     if inputs.playback:

@@ -78,14 +78,16 @@ class LinkQueue:
         self.bits = bits[self._needs_link]
         self.span_s = float(arrival_s[-1])  # until the last request, or its last segment, is wanted
         self._is_held = is_held[self._needs_link]
-        self._held_s = np.where(self._is_held, window_s, 0.0)
-        rows = np.flatnonzero(self._needs_link)
-        self._repeats = Repeats(*(np.searchsorted(rows, each) for each in repeats))
-        self._hit_arrival_s = arrival_s[hits.rows]
-        self._hit_leaders = np.searchsorted(rows, hits.leaders).astype(np.int32)
-        self._jobs = Jobs(self.arrival_s + self._held_s, self.bits, None)
-        if (np.diff(self._jobs.due_s) < 0).any():
-            self._jobs = _by_deadline(self._jobs._replace(request=np.arange(len(rows))))
+        self._window_s = window_s
+        places = np.cumsum(self._needs_link, dtype=np.int32)  # of each row, among those kept
+        places -= 1
+        self._repeats = Repeats(places[repeats.rows], places[repeats.leaders])
+        self._all_arrival_s, self._hit_rows = arrival_s, hits.rows
+        self._hit_leaders = places[hits.leaders]
+        due_s = self.arrival_s + window_s * self._is_held if self._is_held.any() else self.arrival_s
+        self._jobs = Jobs(due_s, self.bits, None)
+        if (due_s[1:] < due_s[:-1]).any():
+            self._jobs = _by_deadline(self._jobs._replace(request=np.arange(len(due_s))))
 
     def cut_into_segments(self, sizes: Ints, cutting: Cutting) -> None:
         """In playback, each segment is due when it is to be played. `sizes` has every request's.
@@ -102,7 +104,7 @@ class LinkQueue:
         shares = np.minimum(step[request], sizes[request] - starts) / sizes[request]
         wanted_s = self.arrival_s[request] + starts / cutting.playback.bytes_per_second
         self.span_s = float(np.max(wanted_s, initial=self.span_s))
-        due_s = wanted_s + self._held_s[request]
+        due_s = wanted_s + self._window_s * self._is_held[request]
         ready_s = None
         if not self._is_held.all():
             ready_s = np.where(self._is_held[request], due_s, self.arrival_s[request])
@@ -142,7 +144,7 @@ class LinkQueue:
         if jobs.request is not None:
             waits_s = np.zeros(len(self.bits))
             np.maximum.at(waits_s, jobs.request, queueing_s)
-        waits_s += self._held_s
+        np.add(waits_s, self._window_s, out=waits_s, where=self._is_held)
         later_by_s = self.arrival_s[repeats] - self.arrival_s[leaders]
         waits_s[repeats] = np.maximum(0, waits_s[leaders] - later_by_s)
         return waits_s
@@ -150,15 +152,22 @@ class LinkQueue:
     def _latencies_s(self, waits_s: Floats, bits_per_second: float) -> Floats:
         sending_s = self.bits / bits_per_second
         sending_s[self._repeats.rows] = sending_s[self._repeats.leaders]
-        return np.asarray(waits_s + sending_s + self._delay_s)
+        sending_s += waits_s
+        sending_s += self._delay_s
+        return sending_s
 
     def _waiting_hits(self, waits_s: Floats, latencies_s: Floats) -> Waits:
-        done_s = self.arrival_s + latencies_s
-        is_waiting = done_s[self._hit_leaders] > self._hit_arrival_s
-        leaders, arrival_s = self._hit_leaders[is_waiting], self._hit_arrival_s[is_waiting]
+        is_waiting = np.zeros(len(self._hit_rows), bool)
+        for block in blocks(len(is_waiting)):
+            leaders = self._hit_leaders[block]
+            done_s = self.arrival_s[leaders] + latencies_s[leaders]
+            is_waiting[block] = done_s > self._all_arrival_s[self._hit_rows[block]]
+        leaders = self._hit_leaders[is_waiting]
+        arrival_s = self._all_arrival_s[self._hit_rows[is_waiting]]
+        done_s = self.arrival_s[leaders] + latencies_s[leaders]
         start_s = self.arrival_s[leaders] + waits_s[leaders]
         waits_s = np.maximum(0, start_s - arrival_s)
-        return Waits(arrival_s, waits_s, done_s[leaders] - arrival_s)
+        return Waits(arrival_s, waits_s, done_s - arrival_s)
 
     def least_rate(self, limit_s: float) -> float:
         """The slowest link that carries the mean rate, and on which few wait longer than this.
@@ -168,15 +177,18 @@ class LinkQueue:
         too_slow, enough = SLOWEST_LINK, FASTEST_LINK
         for _ in range(_HALVINGS):
             middle = sqrt(too_slow * enough)
-            waits_s = self._of_requests(_queueing_s(self._jobs, middle))
-            of_hits = self._waiting_hits(waits_s, self._latencies_s(waits_s, middle))
-            waits_s = np.append(waits_s, of_hits.wait_s)
-            if np.count_nonzero(waits_s <= limit_s) >= SHARE_IN_TIME * len(waits_s):
+            if self._is_in_time(middle, limit_s):
                 enough = middle
             else:
                 too_slow = middle
         mean_rate = float(self.bits.sum()) / self.span_s if self.span_s else 0.0
         return max(enough, mean_rate)
+
+    def _is_in_time(self, bits_per_second: float, limit_s: float) -> bool:
+        waits_s = self._of_requests(_queueing_s(self._jobs, bits_per_second))
+        of_hits = self._waiting_hits(waits_s, self._latencies_s(waits_s, bits_per_second))
+        in_time = sum(np.count_nonzero(each <= limit_s) for each in (waits_s, of_hits.wait_s))
+        return bool(in_time >= SHARE_IN_TIME * (len(waits_s) + len(of_hits.wait_s)))
 
 
 def hits_and_their_misses(keys: Ints, is_hit: Bools, is_sent: Bools) -> Repeats:
@@ -193,9 +205,9 @@ def hits_and_their_misses(keys: Ints, is_hit: Bools, is_sent: Bools) -> Repeats:
         latest = rows[np.maximum.accumulate(np.where(is_sent[rows], np.arange(len(rows)), 0))]
         is_led = is_hit[rows] & is_sent[latest] & (keys[latest] == keys[rows])
         order = np.argsort(rows[is_led])
-        found.append(np.array([rows[is_led], latest[is_led]])[:, order])
+        found.append(Repeats(rows[is_led][order], latest[is_led][order]))
         earlier_misses = own[is_sent[own]]
-    return Repeats(*np.concatenate(found, axis=1))
+    return Repeats(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _by_deadline(jobs: Jobs) -> Jobs:

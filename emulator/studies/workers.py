@@ -50,8 +50,6 @@ class Workers(Generic[Shared]):
         self._processes = processes
         self._shared = shared
         self._parcel = Parcel(shared) if processes else None
-        if processes:
-            _hand_back_free_memory()
         self._started: list[loky.ProcessPoolExecutor] = []
         self._idle: list[loky.ProcessPoolExecutor] = []
 
@@ -71,6 +69,7 @@ class Workers(Generic[Shared]):
         if not self._processes:
             yield from ((key, job(self._shared)) for key, job in jobs.items())
             return
+        _hand_back_free_memory()
         waiting = deque(jobs)
         running: dict[Future[Result], tuple[Key, loky.ProcessPoolExecutor]] = {}
 

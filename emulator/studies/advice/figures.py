@@ -84,8 +84,9 @@ def measure(deployment: ByDeadline) -> Figures:
     is_overloaded, span_s = run.overload is not None, run.backlog.span_s
     carries_mean_rate = not span_s or bool(run.outcome.busy_s.sum() <= span_s)
     keeps_up = timing.wait_p95_s <= limit_s and carries_mean_rate and not is_overloaded
-    least_rate = queue.least_rate(limit_s)
-    return Figures(emulation, run.outcome, timing, is_overloaded, keeps_up, least_rate)
+    outcome = run.outcome
+    del run  # its estimated waits are as long as the log
+    return Figures(emulation, outcome, timing, is_overloaded, keeps_up, queue.least_rate(limit_s))
 
 
 def _audited_run(deployment: ByDeadline) -> tuple[AuditedRun, Rows, Rows]:
@@ -134,8 +135,9 @@ def _estimated_timing(inputs: Inputs, run: AuditedRun) -> Timing:
     waits, sent, seconds = run.estimated_waits, run.estimated_sendings, logged_seconds(inputs)
     assert seconds is not None
     hits = run.outcome.requests - len(waits.latency_s)
+    latencies_s = np.pad(waits.latency_s, (0, hits))
     return Timing(
-        latency_p95_s=_p95(np.append(waits.latency_s, np.zeros(hits)), "linear"),
+        latency_p95_s=float(np.quantile(latencies_s, SHARE_IN_TIME, overwrite_input=True)),
         wait_p95_s=_p95(waits.wait_s, "inverted_cdf"),
         link_use=chart_rates(inputs, sent),
         billed_rate=billed_rate(sent, float(seconds[-1])),
