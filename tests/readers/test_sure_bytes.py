@@ -105,6 +105,7 @@ def test_a_column_that_is_0_on_most_successful_lines_is_not_what_they_sent():
     [
         *(("octets_written", 5, True), ("amount", 5000, True), ("bytes_read", 70, True)),
         *(("rating", 80, False), ("stars", 9, False), ("port", 5000, False), ("x", "abc", False)),
+        ("views", 5000, False),
     ],
 )
 def test_an_unused_column_that_could_hold_sizes_is_named(header, cell, is_warned_of):

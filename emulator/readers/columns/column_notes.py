@@ -5,6 +5,7 @@ import re
 from emulator.readers.cells.size_units import bytes_a_unit
 from emulator.readers.columns import id_columns, size_columns
 from emulator.readers.columns.column_names import (
+    COUNT_NAMES,
     METHOD_NAMES,
     REFERRER_NAMES,
     REPEAT_NAMES,
@@ -102,7 +103,7 @@ def warnings(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
 def _unused_sizes(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
     if str(options.size_column).lower() != AUTO or has_sizes(columns, roles, options):
         return []
-    taken = [*roles.used, *columns.named([*STATUS_NAMES, *SAMPLING_NAMES])]
+    taken = [*roles.used, *columns.named([*STATUS_NAMES, *SAMPLING_NAMES, *COUNT_NAMES])]
     found = size_columns.possible(columns, taken)[:_MOST_CANDIDATES]
     if not found:
         return []
