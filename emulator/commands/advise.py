@@ -133,6 +133,6 @@ def _show(content: dict[str, Any]) -> None:
     terminal.show_table(f"{table.title} (* advised)", table.columns, marked, table.caption)
     for option in content["options"][1:]:
         terminal.say_prose(f"{advice_tables.title_of(option)}: deploy {option['to_deploy']}.")
-    for sentence in advice_tables.below_options(content):
-        terminal.say_prose(sentence)
+    if sentences := advice_tables.below_options(content):
+        terminal.say_prose(" ".join(sentences))
     sys.stdout.flush()  # the side questions take longer still
