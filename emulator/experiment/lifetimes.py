@@ -59,10 +59,13 @@ def of_emulated_requests(inputs: Inputs) -> Lifetimes | None:
 
 
 def steady_traffic(inputs: Inputs) -> SteadyTraffic | None:
-    """What caches without a learning part take to have gone before. None if nothing expires."""
+    """The usual rate and lifetime. A learning part gives the rate. None if nothing expires."""
     if not inputs.scenario.library.expires:
         return None
-    return SteadyTraffic(mean_rate(inputs), usual_lifetime_s(inputs))
+    learnt = inputs.replay and inputs.replay.past
+    return SteadyTraffic(
+        mean_rate(inputs.replaying(learnt) if learnt else inputs), usual_lifetime_s(inputs)
+    )
 
 
 def usual_lifetime_s(inputs: Inputs) -> float:

@@ -177,6 +177,17 @@ def test_common_caches_start_with_what_is_fresh_and_not_with_a_stale_favourite()
     )
 
 
+def test_coded_caches_pay_for_no_rise_that_the_lifetime_is_too_short_to_repay():
+    """Stale files keep freeing room. To pay for each rise into it would undo what coding saves."""
+    keys = {"library.files": 200, "clients.cache_files": 40, "library.lifetime": 120, "rounds": 500}
+    keys |= {"requests.window": 8, "verify": "none", "schemes": "clcd-adaptive"}
+    sent = []
+    for together in (1, 4):
+        with tuned_by(Tuning(together, half_life=10**5)):
+            sent.append(emulator.run(DRAWN, keys).rounds["load_bytes"].sum())
+    assert sent[1] < sent[0]
+
+
 def stale_lanes(path, lifetime_s):
     """From events.jsonl: the lanes of coded messages, and those for a file whose copy was stale."""
     files, sizes, sent_s, stale_s, coded, stale = {}, {}, {}, {}, 0, 0

@@ -52,6 +52,7 @@ class Saved(NamedTuple):
     scores: Floats
     free: int
     ages: Ages  # from the time at which they were saved
+    has_dropped_stale: bool
 
 
 class AdaptiveCaches(TypeCaches):
@@ -79,6 +80,8 @@ class AdaptiveCaches(TypeCaches):
         super().__init__(cutting, sizes, levels, library)
         cached = np.flatnonzero(levels)
         self.ages = Ages() if stale_s is None else Ages.of(cached, stale_s[cached])
+        self._has_dropped_stale = False
+        self._steady = conditions.steady
         self.has_room = room > 0
         self._window_s = conditions.window_s
         self._types_in_use = min(conditions.clients, cutting.types)
@@ -184,7 +187,8 @@ class AdaptiveCaches(TypeCaches):
         """Only the scores of these files, and of the cached ones, can matter."""
         files = np.union1d(np.flatnonzero(self.levels), files_to_come)
         scores = self._scores.save(files)
-        return Saved(files, self.levels[files], scores, self._free, self.ages.later_by(-now_s))
+        ages = self.ages.later_by(-now_s)
+        return Saved(files, self.levels[files], scores, self._free, ages, self._has_dropped_stale)
 
     def restore(self, saved: Saved, now_s: float) -> None:
         """A file that is in use or on its way keeps its level and age, and others make room."""
@@ -195,6 +199,7 @@ class AdaptiveCaches(TypeCaches):
         self.levels[saved.files] = saved.levels
         self._step_of = self._steps_by_rank()
         self._free = saved.free
+        self._has_dropped_stale = saved.has_dropped_stale
         # The records take a skip as one change, and not file by file.
         on_change, self._on_change = self._on_change, _ignore_change
         for file, step in busy.items():
@@ -252,6 +257,7 @@ class AdaptiveCaches(TypeCaches):
             if file not in self._in_use and file not in self._admissions:
                 self._free += self._rooms(self.sizes.item(file))[self._step_of[file]]
                 self._set_step(file, 0)
+                self._has_dropped_stale = True
 
     def _is_stale(self, file: int, now_s: float) -> bool:
         """Whether a cached file is too old. A part of one must last until the request is due."""
@@ -280,14 +286,21 @@ class AdaptiveCaches(TypeCaches):
             return True
         score = self._scores.of_file[file]
         price_of_room = 0.0
-        if self._free < size and (cheapest := self._cheapest({})):
+        # The room of a stale file is only free until that file is sent again.
+        is_room_scarce = self._free < size or self._has_dropped_stale
+        if is_room_scarce and (cheapest := self._cheapest({})):
             price_of_room, _, _ = cheapest
         gains = []
         for higher in self._steps[self._step_of[file] :]:
             saving = score * (present.cost - higher.cost)
             price = price_of_room * (higher.level - present.level) / self.cutting.types
             gains.append(saving - price)
-        return max(gains) / self._scores.weight > _PAYBACK * extra_cost
+        gain = max(gains) / self._scores.weight
+        if self._has_dropped_stale and self._steady:  # it must repay before it goes stale
+            gain *= self._scores.share_of_latest(
+                self._steady.requests_per_s * self._steady.lifetime_s
+            )
+        return gain > _PAYBACK * extra_cost
 
     def _reserve_room(self, file: int, class_: int, is_stale: bool) -> int | None:
         """For as many steps up as are worth it. Returns the highest, if there is any.

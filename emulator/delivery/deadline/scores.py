@@ -40,6 +40,10 @@ class Scores:
         self.weight *= self._growth
         self.of_file[file] += self.weight
 
+    def share_of_latest(self, requests: float) -> float:
+        """About what share of a score comes from the latest so many requests, for any file."""
+        return min(1.0, requests * (self._growth - 1))
+
     def save(self, files: Ints) -> Floats:
         """Those of these files, where the latest request weighs 1."""
         return np.asarray(np.frombuffer(self.of_file)[files] / self.weight)

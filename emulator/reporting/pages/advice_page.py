@@ -67,5 +67,6 @@ def _of_first_screen(content: Content) -> dict[str, Any]:
     return {
         "content": dict(content),
         "options": advice_tables.options_table(content),
-        "below_options": advice_tables.below_options(content),
+        "what_was_modelled": advice_tables.what_was_modelled(content),
+        "without_broadcast": advice_tables.without_broadcast(content),
     }

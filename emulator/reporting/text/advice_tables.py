@@ -63,11 +63,15 @@ def options_table(content: Content) -> TextTable:
 
 def below_options(content: Content) -> list[str]:
     """The sentences that end the first screen."""
-    modelled = [_caches_text(content), wording.lifetime_text(Facts(**content["run"]))]
-    return list(filter(None, [_without_broadcast(content), " ".join(modelled).strip()]))
+    return list(filter(None, [without_broadcast(content), what_was_modelled(content)]))
 
 
-def _without_broadcast(content: Content) -> str:
+def what_was_modelled(content: Content) -> str:
+    return f"{_caches_text(content)} {wording.lifetime_text(Facts(**content['run']))}".strip()
+
+
+def without_broadcast(content: Content) -> str:
+    """The best cache that needs no broadcast, if the advised option needs one."""
     option = content.get("without_broadcast")  # an advice that was saved earlier has none
     if option is None or not advised_option(content)["needs_broadcast"]:
         return ""
