@@ -119,7 +119,8 @@ class OwnCache(Cache):
     def _note_dropped(self, file: int, size: int) -> None:
         self._free += size
         self._incoming.pop(file, None)
-        self.ages.pop(file, None)
+        if self.ages:
+            self.ages.pop(file, None)
         if self.on_change:
             self.on_change(file, 0)
 

@@ -164,10 +164,15 @@ def _tune_plain(name: str, inputs: Inputs) -> tuple[TunedScheme, float]:
     return TunedScheme.of(deployment), cost
 
 
-def _tune_own_caches(inputs: Inputs) -> TunedScheme:
-    """Tune `two-part` with no common part, and let it follow the log."""
+def _tune_own_caches(inputs: Inputs) -> TunedScheme | None:
+    """Tune `two-part` with no common part. None if that comes out as LRU."""
     own = inputs.with_merging(False).changed({"placement.common_share": 0})
-    scheme, _ = _tune_plain(TwoPart.name, own)
+    deployment = deploy_by_deadline(TwoPart.name, own)
+    if TwoPart.duplicates_another_scheme(deployment.tuning):
+        return None
+    if own.replay and (own.sample or can_estimate(own)):
+        deployment.cached_shares(own.replay)  # it follows the log here, once for two later jobs
+    scheme = TunedScheme.of(deployment)
     return scheme._replace(notes=[f"Without a broadcast, {note}" for note in scheme.notes])
 
 
@@ -190,13 +195,13 @@ def _early_need(name: str, twin: TunedScheme, inputs: Inputs) -> LinkNeed | None
 
 
 def _options_without_broadcast(
-    tuned: dict[str, TunedScheme], all_own: TunedScheme, inputs: Inputs
+    tuned: dict[str, TunedScheme], all_own: TunedScheme | None, inputs: Inputs
 ) -> tuple[Option, Option]:
     """Today's LRU, and the best cache that needs neither a broadcast nor a wait."""
     lru, at_once = tuned[Lru.name], inputs.with_merging(False)
     today = _option(Step.TODAY, lru, measure(lru.deployed(at_once)), at_once)
     others = [tuned[Uncoded.name]] if Uncoded.name in tuned else []
-    if not TwoPart.duplicates_another_scheme(all_own.tuning):
+    if all_own:
         others.append(all_own)
     best, figures, _ = rank_plain([lru, *others], at_once, known={lru.name: today.figures})
     if best is lru:
@@ -205,7 +210,7 @@ def _options_without_broadcast(
 
 
 def _plain_options(
-    tuned: dict[str, TunedScheme], all_own: TunedScheme, inputs: Inputs
+    tuned: dict[str, TunedScheme], all_own: TunedScheme | None, inputs: Inputs
 ) -> PlainOptions:
     """Find the best caches that fill from a broadcast, and the best way to share repeats."""
     adaptive, at_once = tuned[UncodedAdaptive.name], inputs.with_merging(False)
@@ -218,7 +223,7 @@ def _plain_options(
 
     # One tuning stands for two-part from here on.
     tuned_cost = costs.get(TwoPart.name, costs[adaptive.name])
-    if not two_part.tuning.common_share or _cost(all_own, at_once) < tuned_cost:
+    if all_own and (not two_part.tuning.common_share or _cost(all_own, at_once) < tuned_cost):
         two_part = all_own
     multicast = tuned[Lru.name]._replace(name=LruMulticast.name)  # the same caches
     schemes = tuned | {each.name: each for each in (two_part, multicast)}
