@@ -38,9 +38,10 @@ class Download:
         holding = self.request.holding
         if holding.is_whole or not holding.level:
             return self.request.arrival_s
-        return max(
-            (part.sent_s for part in self.parts if not part.is_resent), default=self.lookup_s
-        )
+        for part in reversed(self.parts):
+            if not part.is_resent:
+                return part.sent_s
+        return self.lookup_s
 
 
 class SomeBytes(NamedTuple):

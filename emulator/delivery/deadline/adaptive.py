@@ -120,7 +120,7 @@ class AdaptiveCaches(TypeCaches):
         if self.ages:
             self._drop_stale(now_s)
         holding = self.holding(file, cache_type)
-        is_stale = self._is_stale(file, now_s)
+        is_stale = file in self.ages and self._is_stale(file, now_s)
         if (holding.is_whole and not is_stale) or file > self._last_cacheable_rank:
             return holding
         if copy := self.incoming_copy(file):

@@ -24,6 +24,8 @@ class TwoPartCaches(Caches):
         self._own = own
 
     def of_client(self, client: int) -> Cache:
+        if not self._common.has_room:
+            return self._own[client]
         return TwoPartCache(self._library, self._common, self._own[client], client)
 
     def contents(self) -> Contents:
