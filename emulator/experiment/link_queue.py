@@ -84,7 +84,9 @@ class LinkQueue:
         self._repeats = Repeats(places[repeats.rows], places[repeats.leaders])
         self._all_arrival_s, self._hit_rows = arrival_s, hits.rows
         self._hit_leaders = places[hits.leaders]
-        due_s = self.arrival_s + window_s * self._is_held if self._is_held.any() else self.arrival_s
+        due_s = self.arrival_s
+        if self._is_held.any():
+            due_s = np.where(self._is_held, due_s + window_s, due_s)
         self._jobs = Jobs(due_s, self.bits, None)
         if (due_s[1:] < due_s[:-1]).any():
             self._jobs = _by_deadline(self._jobs._replace(request=np.arange(len(due_s))))
@@ -104,7 +106,7 @@ class LinkQueue:
         shares = np.minimum(step[request], sizes[request] - starts) / sizes[request]
         wanted_s = self.arrival_s[request] + starts / cutting.playback.bytes_per_second
         self.span_s = float(np.max(wanted_s, initial=self.span_s))
-        due_s = wanted_s + self._window_s * self._is_held[request]
+        due_s = np.where(self._is_held[request], wanted_s + self._window_s, wanted_s)
         ready_s = None
         if not self._is_held.all():
             ready_s = np.where(self._is_held[request], due_s, self.arrival_s[request])

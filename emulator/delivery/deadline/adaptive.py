@@ -75,7 +75,7 @@ class AdaptiveCaches(TypeCaches):
         sizes, room = conditions.sizes, conditions.cache_bytes
         weights = np.frombuffer(scores.of_file)
         if stale_s is not None:
-            weights = weights * (stale_s >= 0)
+            weights = np.where(stale_s >= 0, weights, 0)
         levels = fill(weights, sizes, room, steps, cutting)
         super().__init__(cutting, sizes, levels, library)
         cached = np.flatnonzero(levels)
