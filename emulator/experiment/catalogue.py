@@ -32,7 +32,6 @@ class LogFacts:
     names_clients: bool = True
     possible_clients: tuple[str, ...] = ()  # the columns that could name them, if none was found
     unranged_share: float = 0.0  # of the bytes: partial responses whose range is not logged
-    is_table_of_counts: bool = False
     joins_near_sizes: bool = False  # lines that only headers set apart are one content
     size_rule: SizeRule | None = None  # None unless the sizes are those of the log's lines
     clients_named: int | None = None  # users, or the serving sites that were taken in their place
@@ -149,7 +148,6 @@ def _of_log(
         names_clients=log.user is not None,
         possible_clients=tuple(log.possible_clients),
         unranged_share=log.unranged_share,
-        is_table_of_counts=log.is_table_of_counts,
         joins_near_sizes=log.size_rule is SizeRule.NEAR or has_parts_of_one_size,
         size_rule=None if log.sizes is None or given_sizes else log.size_rule,
         clients_named=None if log.user is None else len(log.user_ids),

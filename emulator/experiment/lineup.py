@@ -31,13 +31,15 @@ def needs_rounds(choices: Sequence[Choice], scenario: Scenario) -> bool:
 
 
 def check_caches_can_be_renewed(choices: Sequence[Choice], scenario: Scenario) -> None:
-    changing = registry.with_changing_caches() if scenario.library.expires else choices
+    if not scenario.library.expires:
+        return
+    changing = registry.with_changing_caches()
     for choice in (choice for choice in choices if choice not in changing):
         if isinstance(choice, str) and choice not in registry.NAMES:
             registry.find(choice)  # a misspelt name is the nearer cause
         raise InputError(
             f"{_name_of(choice)} fills its caches once, so it cannot replace a stale copy. Set "
-            f"schemes to some of {', '.join(map(str, changing))}, or leave out library.lifetime."
+            f"schemes to some of {', '.join(changing)}, or leave out library.lifetime."
         )
 
 

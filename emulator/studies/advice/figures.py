@@ -34,9 +34,7 @@ class Timing(NamedTuple):
     latency_p95_s: float
     wait_p95_s: float  # of the requests that need the link
     link_use: list[float] | None = None  # in bit/s, for each period of a log
-    billed_rate: float | None = (
-        None  # the 95th percentile of five-minute rates, if there are enough
-    )
+    billed_rate: float | None = None  # the 95th percentile of five-minute rates
 
 
 class Emulation(NamedTuple):
