@@ -1,12 +1,14 @@
 """Files with one layout share one choice of columns."""
 
 import io
+import json
 import sys
 import tarfile
 from pathlib import Path
 
 import pytest
 
+from emulator import InputError
 from emulator.readers.columns import roles
 from emulator.readers.columns.roles import LogOptions
 from emulator.readers.logs.reading import read_log
@@ -33,6 +35,43 @@ def test_a_column_that_starts_late_is_found_from_any_other_file(step):
     log = read(*[WITH_RANGES, RANGES_START_LATE][::step])
     assert ids(log)[400:] == ["/v [bytes 0-99]", "/v [bytes 0-99]", "/v [bytes 100-199]"]
     assert log.unranged_share == 0
+
+
+def as_json(**fields):
+    return json.dumps(fields) + "\n"
+
+
+def as_words(**fields):
+    return " ".join(f"{key}={value}" for key, value in fields.items()) + "\n"
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("line", [as_json, as_words])
+def test_a_key_that_starts_late_is_found_from_any_other_file(line, step):
+    ranged = line(time=1, range="bytes=0-99", url="/v", status=206, bytes=100)
+    late = line(time=2, url="/i", status=200, bytes=5) * 400 + ranged
+    assert ids(read(*[ranged, late][::step]))[400:] == ["/v [bytes 0-99]"] * 2
+
+
+def test_a_file_keeps_its_own_keys_where_another_has_better_ones():
+    old = as_json(time=1, url="/a", bytes_sent=700)
+    new = as_json(time=2, url="/b", bytes_sent=900, body_bytes_sent=500, status=200)
+    assert read(old, new).line_bytes().tolist() == [700, 500]
+
+
+def test_a_file_without_the_key_of_clients_is_still_refused():
+    with pytest.raises(InputError, match="has no clients"):
+        read(as_json(time=1, url="/a"), as_json(time=2, url="/a", user="u"))
+
+
+@pytest.mark.parametrize(
+    "later",
+    ['"GET /b HTTP/1.1" 200 7 rt=0.1', '"GET /b HTTP/1.1" 200 7', '"GET /b HTTP/1.1" 200 7 a b'],
+)
+def test_a_web_servers_file_is_read_the_same_whatever_came_before(later):
+    start = "10.0.0.1 - - [02/Mar/2026:08:00:00 +0000] "
+    log = read(start + '"GET /a HTTP/1.1" 200 5 cache=HIT\n', f"{start}{later}\n")
+    assert (ids(log), log.line_bytes().tolist()) == (["/a", "/b"], [5, 7])
 
 
 def test_it_is_found_after_many_files_that_lack_it():

@@ -1,6 +1,7 @@
 """Small operations on arrays of cells, and on their dictionaries."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +10,8 @@ import pyarrow.compute as pc
 from emulator.arrays import Bools, Floats, Ints
 from emulator.readers.columns.table_columns import PLACEHOLDER
 from emulator.readers.opening.text import one_spelling
+
+Values = TypeVar("Values", Bools, Floats)
 
 
 def joined(cells: Sequence[pa.Array], joint: str) -> pa.Array:
@@ -26,12 +29,16 @@ def floats(cells: pa.Array) -> Floats:
     return np.asarray(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
 
 
-def matches(cells: pa.Array, pattern: str) -> Bools:
-    """For a column with few distinct cells, each of which is tried once."""
+def by_distinct(cells: pa.Array, read: Callable[[pa.Array], Values]) -> Values:
+    """Read each distinct cell once, and return a value for every cell. A null is empty."""
     if not pa.types.is_dictionary(cells.type):
         cells = cells.fill_null("").dictionary_encode()
-    found = bools(pc.match_substring_regex(cells.dictionary, pattern))
-    return np.asarray(found[cells.indices.to_numpy()])
+    return cast(Values, read(cells.dictionary)[cells.indices.to_numpy()])
+
+
+def matches(cells: pa.Array, pattern: str) -> Bools:
+    """Return which cells match, in a column with few distinct ones."""
+    return by_distinct(cells, lambda distinct: bools(pc.match_substring_regex(distinct, pattern)))
 
 
 def is_filled(cells: pa.Array) -> Bools:

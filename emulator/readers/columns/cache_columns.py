@@ -53,12 +53,8 @@ def status(columns: Columns, taken: list[int], http_status: list[int]) -> list[i
     for column in columns.named(column_names.CACHE_STATUS_NAMES, taken):
         if any(map(_STATUS_WORD.fullmatch, columns.cells(column))):
             return [column]
-    for column in [*http_status, *(c for c in range(columns.width) if c not in taken)]:
-        cells = columns.values(column)
-        words = list(filter(_STATUS_WORD.fullmatch, cells))
-        if 2 * len(words) > len(cells) and any(map(_SURE_WORD.match, words)):
-            return [column]
-    return []
+    free = [column for column in range(columns.width) if column not in taken]
+    return columns.first_of_kind(http_status + free, _STATUS_WORD.fullmatch, _SURE_WORD.match)
 
 
 def edges(columns: Columns, taken: list[int]) -> list[int]:

@@ -15,14 +15,8 @@ def control(columns: Columns, taken: list[int]) -> list[int]:
     """The response's Cache-Control: by its name, or among the words that have none."""
     if named := _of_response(columns, column_names.CACHE_CONTROL_NAMES, taken):
         return named
-    for column in range(columns.width):
-        if column in taken or columns.name(column):
-            continue
-        cells = columns.values(column)
-        headers = list(filter(_DIRECTIVES.fullmatch, cells))
-        if 2 * len(headers) > len(cells) and any(map(_OF_A_RESPONSE.search, headers)):
-            return [column]
-    return []
+    unnamed = [c for c in range(columns.width) if c not in taken and not columns.name(c)]
+    return columns.first_of_kind(unnamed, _DIRECTIVES.fullmatch, _OF_A_RESPONSE.search)
 
 
 def edge_control(columns: Columns, taken: list[int]) -> list[int]:

@@ -91,6 +91,20 @@ class Columns:
         """The columns in which most cells pass the test."""
         return [index for index in range(self.width) if self.mostly(index, test)]
 
+    def first_of_kind(
+        self,
+        tried: Iterable[int],
+        fits: Callable[[str], object],
+        proves: Callable[[str], object],
+    ) -> list[int]:
+        """Find the first tried column in which most values fit, and one of those proves it."""
+        for column in tried:
+            values = self.values(column)
+            fitting = list(filter(fits, values))
+            if 2 * len(fitting) > len(values) and any(map(proves, fitting)):
+                return [column]
+        return []
+
     def client_addresses(self) -> list[int]:
         """The columns of addresses that are not those of servers."""
         return [c for c in self.where(is_address) if not self.mostly(c, is_server_address)]

@@ -1,9 +1,9 @@
 """What every format offers: its columns, and their cells as text, a block at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +21,7 @@ class Rows(NamedTuple):
 
 
 Work = Callable[[], list[Rows]]  # safe to call from any thread
+Key = TypeVar("Key", bound=Hashable)
 
 
 class Layout(ABC):
@@ -30,6 +31,16 @@ class Layout(ABC):
 
     @abstractmethod
     def blocks(self, wanted: Sequence[int]) -> Iterator[Work]: ...
+
+
+class KeyedLayout(Layout, Generic[Key]):
+    """A layout in which each line names its values, so the first lines may lack some columns."""
+
+    keys: Sequence[Key]  # of each column
+
+    @abstractmethod
+    def use_keys(self, keys: Sequence[Key]) -> None:
+        """Make these the columns, whether or not the first lines have them."""
 
 
 class TextLayout(Layout):

@@ -30,8 +30,10 @@ _COMMENT = re.compile(r"\([^()\n]*\)")
 _PUNCTUATION = re.compile(r"[,;](?= )")
 
 
-def layouts(source: Source, options: roles.LogOptions, notes: list[str]) -> Iterator[Layout]:
-    """One, unless the columns change within the file."""
+def layouts(
+    source: Source, options: roles.LogOptions, notes: list[str], previous: Layout | None
+) -> Iterator[Layout]:
+    """Yield a file's layout, or several if its columns change. `previous` is the last file's."""
     if options.log_format is not None and options.separator is not None:
         raise InputError("log_format (--log-format) and separator do not go together. Give one.")
     if parquet.fits(source.start):
@@ -42,13 +44,13 @@ def layouts(source: Source, options: roles.LogOptions, notes: list[str]) -> Iter
     else:
         text = Text(source, options.encoding)
         notes += text.notes
-        for layout in _of_text(text, options):
+        for layout in _of_text(text, options, previous):
             if isinstance(layout, MatchedLayout) and options.time_format is None:
                 layout.split_dates_from_times()
             yield layout
 
 
-def _of_text(text: Lines, options: roles.LogOptions) -> Iterator[Layout]:
+def _of_text(text: Lines, options: roles.LogOptions, previous: Layout | None) -> Iterator[Layout]:
     if options.separator is not None:
         yield Delimited(_table_shape(text, options), text.blocks())
     elif options.log_format is not None:
@@ -56,7 +58,7 @@ def _of_text(text: Lines, options: roles.LogOptions) -> Iterator[Layout]:
     elif w3c.fits(text := _unwrapped(text)):
         yield from w3c.sections(text)
     else:
-        yield _detected(text, options)
+        yield _detected(text, options, previous)
 
 
 def _unwrapped(text: Lines) -> Lines:
@@ -99,7 +101,7 @@ def _exact_or_padded(text: Lines, fields: list[Field]) -> Layout:
     return padded if padded is not None and exact.seems_padded else exact
 
 
-def _detected(text: Lines, options: roles.LogOptions) -> Layout:
+def _detected(text: Lines, options: roles.LogOptions, previous: Layout | None) -> Layout:
     lines = first_lines(text)
     objects = sum(bool(json_lines.fields_of(line)) for line in lines)
     is_unwrapped = isinstance(text, wrappers.Unwrapped)
@@ -111,7 +113,7 @@ def _detected(text: Lines, options: roles.LogOptions) -> Layout:
             "or give the layout of its lines with log_format (--log-format)."
         )
     if lines and ("=" in lines[0] or not roles.is_header(lines[0])):
-        known = known_format.layout(text, lines) or key_values.layout(text, lines)
+        known = known_format.layout(text, lines, previous) or key_values.layout(text, lines)
         if known is not None:
             return known
     return Delimited(_table_shape(text, options), text.blocks())

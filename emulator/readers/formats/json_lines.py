@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from emulator.readers.columns.table_columns import Columns
-from emulator.readers.formats.blocks import LineLayout
+from emulator.readers.formats.blocks import KeyedLayout, LineLayout
 from emulator.readers.formats.lines import Lines
 
 Path = tuple[str, ...]
@@ -17,41 +17,45 @@ Path = tuple[str, ...]
 _MOST_FIELDS, _MOST_DEPTH = 500, 6
 _EXACT_FLOATS = 2.0**53
 _ARROW_TYPES = {
+    frozenset(): pa.string(),
     frozenset({str}): pa.string(),
     frozenset({int}): pa.int64(),
     frozenset({list}): pa.list_(pa.string()),
 }
 
 
-class JsonLines(LineLayout):
+class JsonLines(LineLayout, KeyedLayout[Path]):
     kind = "JSON lines"
 
     def __init__(self, text: Lines, lines: list[str]) -> None:
-        self.text = text.blocks()
-        objects = [fields for line in lines if (fields := fields_of(line))]
-        paths = dict.fromkeys(path for fields in objects for path in fields)
-        self._paths = list(paths)[:_MOST_FIELDS]
-        kinds = (frozenset(type(o[path]) for o in objects if path in o) for path in self._paths)
+        self.text, self._source = text.blocks(), text.name
+        self._objects = [fields for line in lines if (fields := fields_of(line))]
+        paths = dict.fromkeys(path for fields in self._objects for path in fields)
+        self.use_keys(list(paths)[:_MOST_FIELDS])
+
+    def use_keys(self, keys: Sequence[Path]) -> None:
+        self.keys, objects = keys, self._objects
+        kinds = (frozenset(type(o[path]) for o in objects if path in o) for path in keys)
         self._types = [_ARROW_TYPES.get(kind, pa.float64()) for kind in kinds]
-        names = list(map(".".join, self._paths))
-        self.columns = Columns(text.name, len(names), names, list(map(self._row, objects)))
+        names = list(map(".".join, keys))
+        self.columns = Columns(self._source, len(names), names, list(map(self._row, objects)))
 
     def read_regular(self, text: bytes, wanted: Sequence[int]) -> list[pa.Array] | None:
-        schema = pa.schema(_struct({self._paths[c]: self._types[c] for c in wanted}))
+        schema = pa.schema(_struct({self.keys[c]: self._types[c] for c in wanted}))
         table = pyarrow.json.read_json(
             pa.BufferReader(text),
             pyarrow.json.ReadOptions(use_threads=False, block_size=len(text) + 1),
             pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore"),
         )
         rows = table.to_struct_array().combine_chunks()
-        columns = [pc.struct_field(rows, list(self._paths[c])) for c in wanted]
+        columns = [pc.struct_field(rows, list(self.keys[c])) for c in wanted]
         return None if any(map(_is_rounded, columns)) else list(map(_cells, columns))
 
     def read_lines(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
         return ((n, self._row(fields_of(line))) for n, line in enumerate(lines) if line.strip())
 
     def _row(self, fields: dict[Path, Any]) -> list[str]:
-        return [_text(fields.get(path, "")) for path in self._paths]
+        return [_text(fields.get(path, "")) for path in self.keys]
 
 
 def fields_of(line: str) -> dict[Path, Any]:

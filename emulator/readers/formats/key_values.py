@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from emulator.readers.columns.column_names import CONTENT_NAMES, SIZE_NAMES
 from emulator.readers.columns.table_columns import Columns, plain
 from emulator.readers.formats import matching
+from emulator.readers.formats.blocks import KeyedLayout
 from emulator.readers.formats.lines import LEAST_SHARE, Lines
 from emulator.readers.formats.matching import QUOTED
 from emulator.readers.formats.naming import named_by_cells
@@ -23,26 +24,29 @@ _MOST_BARE_WORDS = 12
 Place = str | int  # a key, or the number of a word among those that have none
 
 
-class KeyValues(matching.MatchedLayout):
+class KeyValues(matching.MatchedLayout, KeyedLayout[Place]):
     kind = "key=value words"
 
     def __init__(self, text: Lines, lines: list[str]) -> None:
-        self.text = text.blocks()
+        self.text, self._source, self._lines = text.blocks(), text.name, lines
         places = dict.fromkeys(place for line in lines for place in _places(line))
         kept = [place for place in places if isinstance(place, str) or place < _MOST_BARE_WORDS]
-        self._places = kept[:MOST_WORDS]
-        names = [place if isinstance(place, str) else "" for place in self._places]
-        columns = Columns(text.name, len(names), names, self.sample(lines, len(names)))
+        self.use_keys(kept[:MOST_WORDS])
+
+    def use_keys(self, keys: Sequence[Place]) -> None:
+        self.keys = keys
+        names = [place if isinstance(place, str) else "" for place in self.keys]
+        columns = Columns(self._source, len(names), names, self.sample(self._lines, len(names)))
         _name_numbers_after_request(columns, names)
         self.columns = named_by_cells(columns)
 
     def cells(self, lines: pa.Array, wanted: Sequence[int]) -> matching.Cells:
         others = lines
-        if any(isinstance(self._places[column], int) for column in wanted):
+        if any(isinstance(self.keys[column], int) for column in wanted):
             others = pc.replace_substring_regex(lines, _PAIR_OR_QUOTED, r"\1")
         cells = {}
         for column in wanted:
-            place = self._places[column]
+            place = self.keys[column]
             if isinstance(place, str):
                 key = matching.escaped(place)
                 pattern = rf'^(?:(?:[^"]|"{QUOTED}")*?\s)??{key}=(?P<c0>{_VALUE})(?:,?\s|,?$)'

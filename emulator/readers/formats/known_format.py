@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from emulator.readers.columns.column_names import CONTENT_NAMES, SIZE_NAMES
 from emulator.readers.columns.table_columns import Columns, plain
 from emulator.readers.formats import matching, vendors
+from emulator.readers.formats.blocks import Layout
 from emulator.readers.formats.lines import LEAST_SHARE, Lines
 from emulator.readers.formats.log_format import Field, fields_in
 from emulator.readers.formats.matching import GAP, QUOTED, Cells, group
@@ -69,6 +70,15 @@ class KnownFormat(matching.MatchedLayout):
         self._others = [shape for shape, _ in found[1:]]
         self._others += [replace(shape, after=self._usual.after) for shape in _vendors()]
 
+    def for_file(self, text: Lines, lines: list[str]) -> "KnownFormat | None":
+        """Return the layout of another file, if all its first lines have this one's usual shape."""
+        vendor = next(each for each in _vendors() if each.fields == self._usual.fields)
+        shape = replace(vendor, before=self._usual.before, after=self._usual.after)
+        if _grouped(lines, [vendor]) != [(shape, lines)]:
+            return None
+        named, columns = _with_names(text.name, shape, lines)
+        return KnownFormat(text, [(named, columns)]) if _is_log(named) else None
+
     def cells(self, lines: pa.Array, wanted: Sequence[int]) -> Cells:
         cells = self._usual.cells(lines, wanted)
         for shape in self._others:
@@ -87,8 +97,12 @@ class KnownFormat(matching.MatchedLayout):
         return cells
 
 
-def layout(text: Lines, lines: list[str]) -> KnownFormat | None:
-    groups = sorted(_grouped(lines), key=lambda pair: -len(pair[1]))
+def layout(text: Lines, lines: list[str], previous: Layout | None) -> KnownFormat | None:
+    """Find the vendor's layout of these lines. `previous` is that of the file before, if any."""
+    # Trying every vendor takes longer than reading a small file.
+    if isinstance(previous, KnownFormat) and (same := previous.for_file(text, lines)):
+        return same
+    groups = sorted(_grouped(lines, _vendors()), key=lambda pair: -len(pair[1]))
     if sum(len(own) for _, own in groups) < LEAST_SHARE * len(lines):
         return None
     found = [_with_names(text.name, shape, own) for shape, own in groups[:_MOST_SHAPES]]
@@ -110,11 +124,11 @@ def _vendors() -> list[_Shape]:
     return shapes
 
 
-def _grouped(lines: list[str]) -> list[tuple[_Shape, list[str]]]:
-    """The lines of each shape."""
+def _grouped(lines: list[str], tried: list[_Shape]) -> list[tuple[_Shape, list[str]]]:
+    """Group the lines by their shapes. Each takes the first of the tried layouts that fits it."""
     groups = []
     rest = [line for line in lines if ', request: "' not in line]  # that is nginx's error log
-    for vendor in _vendors():
+    for vendor in tried:
         if not rest:
             break
         middle = _pattern(vendor.fields, 0, [])
@@ -174,6 +188,7 @@ def _pattern(fields: Sequence[Field], first_column: int, wanted: Sequence[int]) 
     return "".join(parts)
 
 
+@cache
 def _literal(text: str) -> str:
     return matching.escaped(text).replace(" ", GAP)
 

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from emulator.arrays import Bools, Floats
 from emulator.readers.cells import size_cells
-from emulator.readers.cells.arrow_cells import floats, matches, without_placeholders
+from emulator.readers.cells.arrow_cells import by_distinct, floats, matches, without_placeholders
 from emulator.readers.columns.roles import Roles
 from emulator.readers.columns.table_columns import Columns
 
@@ -36,9 +36,10 @@ class LifetimeBlock(NamedTuple):
 class LifetimeReader:
     def __init__(self, columns: Columns, roles: Roles) -> None:
         self._roles = roles
-        numeric = [*roles.size, *roles.edge_ttl, *roles.ttl, *roles.age]
-        cells = [cell for column in numeric for cell in columns.cells(column)]
-        self._decimal_mark = size_cells.likely_decimal_mark(cells)
+        self._decimal_mark = "."
+        if in_seconds := [*roles.edge_ttl, *roles.ttl, *roles.age]:
+            cells = [cell for column in roles.size + in_seconds for cell in columns.cells(column)]
+            self._decimal_mark = size_cells.likely_decimal_mark(cells)
 
     def read(self, cells: Mapping[int, pa.Array]) -> LifetimeBlock:
         """Safe to call from several threads."""
@@ -48,12 +49,13 @@ class LifetimeReader:
             age_s = np.nan_to_num(self._seconds(cells[column]))
         by_precedence = [self._ttls(cells[column]) for column in roles.edge_ttl]
         if (header := self._header(cells)) is not None:
-            by_precedence.append(np.maximum(_max_ages(header) - age_s, 0))
+            by_precedence.append(np.maximum(by_distinct(header, _max_ages) - age_s, 0))
         by_precedence += [self._ttls(cells[column]) for column in roles.ttl]
         seconds = reduce(_or_else, by_precedence) if by_precedence else None
         if seconds is not None and np.isnan(seconds).all():
             seconds = None
-        return LifetimeBlock(seconds, _expiries(cells[roles.expires[0]]) if roles.expires else None)
+        expires_s = by_distinct(cells[roles.expires[0]], _expiries) if roles.expires else None
+        return LifetimeBlock(seconds, expires_s)
 
     def forbids(self, cells: Mapping[int, pa.Array], count: int) -> Bools:
         """Whether each response is private or not to be stored."""
@@ -76,9 +78,12 @@ class LifetimeReader:
 
     def _seconds(self, cells: pa.Array) -> Floats:
         """Read cells such as 300 or 300s. Any other is NaN, and so is -1, which means none."""
-        encoded = cells.fill_null("").dictionary_encode()
-        numbers = pc.replace_substring_regex(encoded.dictionary, r"^\s+|\s*s?\s*$", "")
-        seconds = size_cells.in_style(numbers, self._decimal_mark)[encoded.indices.to_numpy()]
+
+        def read(distinct: pa.Array) -> Floats:
+            numbers = pc.replace_substring_regex(distinct, r"^\s+|\s*s?\s*$", "")
+            return size_cells.in_style(numbers, self._decimal_mark)
+
+        seconds = by_distinct(cells, read)
         return np.where(seconds < 0, np.nan, seconds)
 
 
@@ -101,15 +106,12 @@ def _max_ages(headers: pa.Array) -> Floats:
 
 
 def _directive(headers: pa.Array, name: str) -> Floats:
-    encoded = headers.fill_null("").dictionary_encode()
-    found = pc.extract_regex(encoded.dictionary, rf'{_START}{name}(?:=|%3D)"?{_SECONDS}')
-    return np.asarray(floats(pc.struct_field(found, "seconds"))[encoded.indices.to_numpy()])
+    found = pc.extract_regex(headers, rf'{_START}{name}(?:=|%3D)"?{_SECONDS}')
+    return floats(pc.struct_field(found, "seconds"))
 
 
 def _expiries(cells: pa.Array) -> Floats:
-    encoded = without_placeholders(cells).dictionary_encode()
-    times_s = np.array([_expiry_s(text) for text in encoded.dictionary.to_pylist()], float)
-    return np.asarray(times_s[encoded.indices.to_numpy()])
+    return np.array([_expiry_s(text) for text in without_placeholders(cells).to_pylist()], float)
 
 
 def _expiry_s(text: str) -> float:

@@ -1,10 +1,9 @@
 """Read logs of any format, in any number of files, into one table of requests."""
 
-from collections import Counter, deque
-from collections.abc import Hashable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import chain, compress
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -12,102 +11,54 @@ import pyarrow as pa
 
 from emulator.arrays import Floats
 from emulator.errors import InputError
-from emulator.readers.cells import size_cells
 from emulator.readers.columns.conditions import LineFilter
 from emulator.readers.columns.roles import LogOptions
 from emulator.readers.columns.table_columns import Columns
-from emulator.readers.formats.blocks import Layout, Work
-from emulator.readers.formats.detect import layouts
 from emulator.readers.logs import file_names
 from emulator.readers.logs.content_ids import Files, gather_ids
-from emulator.readers.logs.extraction import Batch, Extractor
+from emulator.readers.logs.extraction import Batch
 from emulator.readers.logs.file_names import Names
+from emulator.readers.logs.file_reader import THREADS, FileReader
 from emulator.readers.logs.log_notes import doubts, on_obstacles, remarks, skipped_note
 from emulator.readers.logs.request_table import requests_of
 from emulator.readers.logs.section import Section
-from emulator.readers.logs.shared_layout import SharedLayout, layout_key
+from emulator.readers.logs.shared_layout import SharedLayout, SharedLayouts
 from emulator.readers.logs.user_ids import Users, gather_users
-from emulator.readers.opening import sources
-from emulator.readers.opening.text import OR_LOG_FORMAT, NotUnderstood
+from emulator.readers.opening.text import NotUnderstood
 from emulator.workload.request_log import FILE, FOLDER, RequestLog, SizeRule
 
-MAX_REQUESTS = 50_000_000
-MAX_ID_BYTES = 2 * 10**9
-_MOST_SKIPPED = 2_000_000
-_MOST_QUERY_BYTES = 10**8
 _NEARLY_ALL = 0.9
-_THREADS = 2
 _FILES_NAMED = 3
-# Spreadsheets that write decimal commas save with these separators.
-_LOCAL_KINDS = ("semicolon-", "tab-", "bar-", "space-", "delimited")
-_NO_IDS = pa.array([], pa.string())
-
 
 _Named = tuple[Section, Names]
-_Layouts = dict[Hashable, list[SharedLayout]]
 
 
 def read_log(
     paths: Sequence[Path], options: LogOptions, wants_lifetimes: bool = False
 ) -> RequestLog:
-    """Lifetimes are read if they are wanted, or if it matters what caches may keep."""
-    # A pipe cannot be read twice, so each file in it is judged alone.
-    shared: _Layouts | None = {} if all(p.is_file() or p.is_dir() for p in paths) else None
-    with ThreadPoolExecutor(_THREADS) as pool:
-        reading = _Reading(options, wants_lifetimes, pool, shared)
-        reading.read_all(paths)
-        have_changed = [each.choose_again() for each in chain(*(shared or {}).values())]
-        if any(have_changed):
-            reading = _Reading(options, wants_lifetimes, pool, shared)
-            reading.read_all(paths)
-        return reading.finish(str(paths[0]))
+    """Read a log. Lifetimes are read if they are wanted, or if it matters what caches may keep."""
+    can_read_twice = all(path.is_file() or path.is_dir() for path in paths)  # unlike a pipe
+    shared = SharedLayouts(options, wants_lifetimes, can_read_twice)
+    with ThreadPoolExecutor(THREADS) as pool:
+        reader = FileReader(options, shared, pool)
+        reader.read_all(paths)
+        if shared.choose_again():
+            reader = FileReader(options, shared, pool)
+            reader.read_all(paths)
+        return _Joiner(options, reader, pool).log(str(paths[0]))
 
 
-class _Reading:
-    def __init__(
-        self,
-        options: LogOptions,
-        wants_lifetimes: bool,
-        pool: ThreadPoolExecutor,
-        shared: _Layouts | None,
-    ) -> None:
-        """`shared` is filled by the first reading, and tells a second one how to read."""
-        self._options, self._wants_lifetimes, self._pool = options, wants_lifetimes, pool
-        self._shared = shared
-        self._is_first = not shared
-        self._line_filters: list[LineFilter] = []
-        self._sections: list[Section] = []
-        self._notes: list[str] = []
-        self._passed_over: list[NotUnderstood] = []
-        self._name_by_digest: dict[bytes, str] = {}
-        self._lines = self._skipped = self._id_bytes = self._query_bytes = 0.0
+class _Joiner:
+    """Joins the sections that were read into one log, with its notes and warnings."""
 
-    def read_all(self, paths: Sequence[Path]) -> None:
-        with sources.opened(paths, is_log=True) as files:
-            for source in files:
-                self._read(source)
+    def __init__(self, options: LogOptions, read: FileReader, pool: ThreadPoolExecutor) -> None:
+        self._options, self._pool = options, pool
+        self._sections = sorted(read.sections, key=lambda section: section.place)
+        self._notes, self._passed_over = read.notes, read.passed_over
+        self._line_filters = read.line_filters
+        self._name_filters: list[LineFilter] = []  # one, once the files have their names
 
-    def _read(self, source: sources.Source) -> None:
-        """A folder or an archive may hold other things too, and a rotated log may be empty."""
-        sections_before = len(self._sections)
-        try:
-            for layout in layouts(source, self._options, self._notes) if source.start else ():
-                self._read_section(source, layout)
-        except NotUnderstood as error:
-            if not source.is_found:
-                raise
-            self._passed_over.append(error)
-        if len(self._sections) == sections_before:
-            return
-        digest = source.digest()
-        if original := self._name_by_digest.get(digest):
-            del self._sections[sections_before:]
-            self._passed_over.append(NotUnderstood(f"{source.name} is a copy of {original}."))
-        else:
-            self._name_by_digest[digest] = source.name
-
-    def finish(self, name: str) -> RequestLog:
-        self._sections.sort(key=lambda section: section.place)
+    def log(self, name: str) -> RequestLog:
         named, excluded = self._wanted_files(name, self._alike_sections(name))
         sections = [section for section, _ in named]
         shared = list(dict.fromkeys(section.layout for section in sections))
@@ -123,7 +74,7 @@ class _Reading:
         users = naming.result()
         seconds, start_s = timing.result()
         log = requests_of(batches, files, users, seconds, start_s, _size_rule(sections))
-        notes = [*self._notes, *self._descriptions(sections)]
+        notes = [*self._notes, *_descriptions(sections)]
         if filtered := sum(batch.unsuccessful for batch in batches):
             why = "" if self._options.successful_only else ", since no size says what they sent"
             notes.append(f"Left out {filtered:,} lines that are not successful GET requests{why}.")
@@ -159,7 +110,7 @@ class _Reading:
         rows = [[each[FILE], each[FOLDER]] for each in names]
         conditions = [text for section in sections for text in section.layout.name_uses.where]
         by_name = LineFilter(Columns(name, 2, [FILE, FOLDER], rows), conditions)
-        self._line_filters.insert(0, by_name)
+        self._name_filters.append(by_name)
         cells = dict(enumerate(map(pa.array, zip(*rows, strict=True))))
         has_real_columns = np.array([not section.layout.name_uses.where for section in sections])
         is_wanted = by_name.keeps(cells, len(rows)) | has_real_columns
@@ -173,81 +124,11 @@ class _Reading:
         """Return whether the files overlap in time, and which of their names could be sites."""
         if self._options.client_column is not None or len(named) == 1:
             return False, []
-        spans = [span for section, _ in named if (span := section.span)]
+        timed = [(names, span) for section, names in named if (span := section.span)]
+        spans = [span for _, span in timed]
         if not spans or not file_names.do_overlap(spans):
             return False, []
-        timed_names = [names for section, names in named if section.span]
-        return True, file_names.kinds_that_name_sites(timed_names, spans)
-
-    def _read_section(self, source: sources.Source, layout: Layout) -> None:
-        shared = self._shared_layout(layout)
-        extractor = shared.extractor_for(layout.columns)
-        self._line_filters.append(extractor.line_filter)
-        blocks = layout.blocks(sorted({*shared.roles.used, *extractor.line_filter.used}))
-        batches = list(self._extract(source.name, blocks, extractor))
-        if not any(batch.length or batch.unsuccessful or batch.excluded for batch in batches):
-            raise NotUnderstood(
-                f"{source.name} has no readable request ({shared.description}). Check the "
-                f"columns. {OR_LOG_FORMAT}"
-            )
-        if shared.roles.size:
-            batches = _with_settled_sizes(batches, layout)
-        origin = (source.short_name, source.name, source.is_found, source.place)
-        section = Section(*origin, shared, layout.title_lines, batches)
-        if extractor.times is not None:
-            section.settle_times(extractor.times)
-        self._sections.append(section)
-
-    def _shared_layout(self, layout: Layout) -> SharedLayout:
-        known = {} if self._shared is None else self._shared
-        alike = known.setdefault(layout_key(layout), [])
-        shared = next((each for each in alike if each.fits(layout.columns)), None)
-        if shared is None:
-            shared = SharedLayout(layout, self._options, self._wants_lifetimes)
-            alike.append(shared)
-        if self._is_first:
-            shared.add(layout.columns)
-        return shared
-
-    def _extract(self, name: str, blocks: Iterator[Work], extractor: Extractor) -> Iterator[Batch]:
-        """In order, with a few blocks worked on ahead."""
-        ahead: deque[Future[list[Batch]]] = deque()
-
-        def extract(work: Work) -> list[Batch]:
-            return [extractor.extract(rows) for rows in work() if len(rows.lines)]
-
-        for work in blocks:
-            ahead.append(self._pool.submit(extract, work))
-            if len(ahead) > _THREADS:
-                yield from self._within_limits(name, ahead.popleft().result())
-        for future in ahead:
-            yield from self._within_limits(name, future.result())
-
-    def _within_limits(self, name: str, batches: list[Batch]) -> list[Batch]:
-        for batch in batches:
-            self._lines += batch.length if batch.repeats is None else batch.repeats.sum()
-            self._skipped += batch.skipped
-            self._id_bytes += batch.content.ids.dictionary.nbytes
-        if self._lines > MAX_REQUESTS:
-            raise InputError(f"{name} has over {MAX_REQUESTS:,} requests. Use a part of it.")
-        if self._skipped > _MOST_SKIPPED + 2 * self._lines:
-            raise InputError(
-                f"Most lines of {name} are unreadable. Check the separator and columns. "
-                + OR_LOG_FORMAT
-            )
-        if self._id_bytes > MAX_ID_BYTES:
-            raise InputError(f"{name} has over {MAX_ID_BYTES / 1e9:g} GB of ids. Use a part of it.")
-        return list(map(self._with_few_queries, batches))
-
-    def _with_few_queries(self, batch: Batch) -> Batch:
-        """Dropped queries are kept only to be counted, and signed ones would fill the memory."""
-        unused = batch.content.with_queries
-        if unused is None:
-            return batch
-        if self._query_bytes > _MOST_QUERY_BYTES:
-            return batch._replace(content=batch.content._replace(with_queries=_NO_IDS))
-        self._query_bytes += unused.nbytes
-        return batch
+        return True, file_names.kinds_that_name_sites([names for names, _ in timed], spans)
 
     def _alike_sections(self, name: str) -> list[Section]:
         if not self._sections:
@@ -280,13 +161,12 @@ class _Reading:
         )
 
     def _examples_for_where(self) -> str:
-        """The filter of the files' names comes first, and then that of the first file's lines."""
-        examples = (each.examples() for each in self._line_filters[:2])
+        examples = (each.examples() for each in self._name_filters + self._line_filters[:1])
         return "; ".join(dict.fromkeys(filter(None, examples)))
 
     def _on_unfound_values(self) -> list[str]:
         """A misspelt value would otherwise leave the log unfiltered, in silence."""
-        found = {text for each in self._line_filters for text in each.found}
+        found = {text for each in self._name_filters + self._line_filters for text in each.found}
         return [
             f"No line has the value in {text} (--where). In the first lines, "
             f"{self._examples_for_where()}."
@@ -294,27 +174,23 @@ class _Reading:
             if text not in found
         ]
 
-    def _descriptions(self, sections: list[Section]) -> Iterator[str]:
-        for description, count in Counter(section.description for section in sections).items():
-            first = next(section for section in sections if section.description == description)
-            name = f"{first.name} and {count - 1:,} more" if count > 1 else first.name
-            yield from (f"{name}: {note}" for note in [f"{description}.", *first.layout.notes])
+
+def _descriptions(sections: list[Section]) -> Iterator[str]:
+    """Say how the files were read, once for all that were read in the same way."""
+    of_layout = {layout: layout.description for layout in {each.layout for each in sections}}
+    alike: dict[str, list[Section]] = {}
+    for section in sections:
+        how = f", as {section.times_read_as}" if section.times_read_as else ""
+        alike.setdefault(of_layout[section.layout] + how, []).append(section)
+    for description, (first, *others) in alike.items():
+        name = f"{first.name} and {len(others):,} more" if others else first.name
+        yield from (f"{name}: {note}" for note in [f"{description}.", *first.layout.notes])
 
 
 def _size_rule(sections: list[Section]) -> SizeRule:
     """Where files differ, a rule that keeps to the bytes of every line."""
     rules = {section.layout.size_rule for section in sections}
     return next((r for r in (SizeRule.NEAR, SizeRule.EXACT) if r in rules), SizeRule.LARGEST)
-
-
-def _with_settled_sizes(batches: list[Batch], layout: Layout) -> list[Batch]:
-    blocks = [batch.sizes for batch in batches if batch.sizes is not None]
-    prefers_point = not layout.kind.startswith(_LOCAL_KINDS)
-    settled = size_cells.settle(blocks, layout.columns.source, prefers_point)
-    return [
-        batch._replace(sizes=size_cells.SizeBlock(sizes))
-        for batch, sizes in zip(batches, settled, strict=True)
-    ]
 
 
 def _seconds(sections: list[Section]) -> tuple[Floats | None, float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from emulator.readers.opening import sources
 class Section:
     """A file, or a stretch of one that has the same columns."""
 
-    name: str
     path: str
     is_found: bool
     place: sources.Place
@@ -31,9 +31,8 @@ class Section:
     time_warnings: Sequence[str] = ()
 
     @property
-    def description(self) -> str:
-        how = f", as {self.times_read_as}" if self.times_read_as else ""
-        return self.layout.description + how
+    def name(self) -> str:
+        return Path(self.path).name
 
     @property
     def parts(self) -> tuple[bool, bool]:

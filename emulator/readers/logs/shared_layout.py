@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from math import ceil
 from statistics import mode
 
@@ -12,7 +13,7 @@ from emulator.readers.columns import cache_columns, column_notes, id_columns, ro
 from emulator.readers.columns.roles import LogOptions, Roles
 from emulator.readers.columns.table_columns import Columns, is_address, is_number, is_stamp
 from emulator.readers.formats import vendors
-from emulator.readers.formats.blocks import Layout
+from emulator.readers.formats.blocks import KeyedLayout, Layout
 from emulator.readers.logs import file_names
 from emulator.readers.logs.extraction import Extractor
 from emulator.workload.request_log import SizeRule
@@ -20,12 +21,6 @@ from emulator.workload.request_log import SizeRule
 _ROWS_OF_A_LATER_FILE = 30
 _MOST_ROWS = 900
 _CELLS_JUDGED = 9
-
-
-def layout_key(layout: Layout) -> Hashable:
-    """What files of one layout have in common, apart from the kinds of their cells."""
-    columns = layout.columns
-    return layout.kind, columns.width, tuple(columns.names), tuple(columns.time_units.items())
 
 
 def _cell_kinds(columns: Columns) -> dict[int, str]:
@@ -56,6 +51,7 @@ class SharedLayout:
 
     def __init__(self, layout: Layout, options: LogOptions, wants_lifetimes: bool) -> None:
         self.kind = layout.kind
+        self.keys = layout.keys if isinstance(layout, KeyedLayout) else ()
         self.options, self.name_uses = file_names.split_options(options, layout.columns)
         self.columns = replace(layout.columns, sample=[])
         self._wants_lifetimes = wants_lifetimes
@@ -105,6 +101,21 @@ class SharedLayout:
                 self._use(chosen, self.columns)
                 return True
         return False
+
+    def finds_more_than(self, other: "SharedLayout") -> bool:
+        """Whether this has all the other's keys, uses those that it uses, and uses more."""
+        if self.kind != other.kind or not other.keys or not {*other.keys} <= {*self.keys}:
+            return False
+        return self._main_roles == other._main_roles and other._used_keys < self._used_keys
+
+    @property
+    def _used_keys(self) -> set[Hashable]:
+        return {self.keys[column] for column in self.roles.used}
+
+    @property
+    def _main_roles(self) -> list[bool]:
+        """Files that differ in having these are of different kinds."""
+        return [bool(role) for role in (self.roles.time, self.roles.client, self.roles.size)]
 
     @property
     def description(self) -> str:
@@ -166,3 +177,43 @@ class SharedLayout:
             return SizeRule.NEAR
         is_http = bool(chosen.status) or id_columns.holds_paths(columns, chosen.content)
         return size_columns.rule_for(columns, chosen.size[0], is_http and not chosen.sent)
+
+
+class SharedLayouts:
+    """The layouts of a log's files. A first reading gathers them, and a second only uses them."""
+
+    def __init__(self, options: LogOptions, wants_lifetimes: bool, can_read_twice: bool) -> None:
+        self._options, self._wants_lifetimes = options, wants_lifetimes
+        self._can_read_twice = can_read_twice
+        self._is_first_reading = True
+        self._by_key: dict[Hashable, list[SharedLayout]] = {}
+        self._replaced: dict[SharedLayout, SharedLayout] = {}  # by one with more keys
+
+    def of(self, layout: Layout) -> SharedLayout:
+        """Return what a file shares with others. Its layout may gain keys that those have."""
+        if not self._can_read_twice:  # a wrong first choice could not be put right
+            self._by_key.clear()
+        columns = layout.columns
+        key = layout.kind, columns.width, tuple(columns.names), tuple(columns.time_units.items())
+        alike = self._by_key.setdefault(key, [])
+        shared = next((each for each in alike if each.fits(columns)), None)
+        if shared is None:
+            shared = SharedLayout(layout, self._options, self._wants_lifetimes)
+            alike.append(shared)
+        if self._is_first_reading:
+            shared.add(columns)
+        if shared in self._replaced and isinstance(layout, KeyedLayout):
+            shared = self._replaced[shared]
+            layout.use_keys(shared.keys)
+        return shared
+
+    def choose_again(self) -> bool:
+        """Choose columns from all the files, and return whether they must be read again."""
+        self._is_first_reading = False
+        layouts = list(chain(*self._by_key.values()))
+        have_changed = [layout.choose_again() for layout in layouts]
+        by_use = sorted(layouts, key=lambda layout: -len(layout.roles.used))
+        for layout in layouts:
+            if wider := next((each for each in by_use if each.finds_more_than(layout)), None):
+                self._replaced[layout] = wider
+        return any(have_changed) or bool(self._replaced)

@@ -1,0 +1,142 @@
+"""Read each file of a log into sections, within the limits of size."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+import pyarrow as pa
+
+from emulator.errors import InputError
+from emulator.readers.cells import size_cells
+from emulator.readers.columns.conditions import LineFilter
+from emulator.readers.columns.roles import LogOptions
+from emulator.readers.formats.blocks import Layout, Work
+from emulator.readers.formats.detect import layouts
+from emulator.readers.logs.extraction import Batch, Extractor
+from emulator.readers.logs.section import Section
+from emulator.readers.logs.shared_layout import SharedLayouts
+from emulator.readers.opening import sources
+from emulator.readers.opening.text import OR_LOG_FORMAT, NotUnderstood
+
+MAX_REQUESTS = 50_000_000
+MAX_ID_BYTES = 2 * 10**9
+THREADS = 2
+_MOST_SKIPPED = 2_000_000
+_MOST_QUERY_BYTES = 10**8
+# Spreadsheets that write decimal commas save with these separators.
+_LOCAL_KINDS = ("semicolon-", "tab-", "bar-", "space-", "delimited")
+_NO_IDS = pa.array([], pa.string())
+
+
+class FileReader:
+    """One pass over the files of a log. Its public attributes hold what it has found."""
+
+    def __init__(
+        self, options: LogOptions, shared: SharedLayouts, pool: ThreadPoolExecutor
+    ) -> None:
+        self._options, self._shared, self._pool = options, shared, pool
+        self.sections: list[Section] = []
+        self.line_filters: list[LineFilter] = []
+        self.notes: list[str] = []
+        self.passed_over: list[NotUnderstood] = []
+        self._last_layout: Layout | None = None
+        self._name_by_digest: dict[bytes, str] = {}
+        self._lines = self._skipped = self._id_bytes = self._query_bytes = 0.0
+
+    def read_all(self, paths: Sequence[Path]) -> None:
+        with sources.opened(paths, is_log=True) as files:
+            for source in files:
+                self._read(source)
+
+    def _read(self, source: sources.Source) -> None:
+        """A folder or an archive may hold other things too, and a rotated log may be empty."""
+        if not source.start:
+            return
+        sections_before = len(self.sections)
+        try:
+            for layout in layouts(source, self._options, self.notes, self._last_layout):
+                self._read_section(source, layout)
+                self._last_layout = layout
+        except NotUnderstood as error:
+            if not source.is_found:
+                raise
+            self.passed_over.append(error)
+        if len(self.sections) == sections_before:
+            return
+        digest = source.digest()
+        if original := self._name_by_digest.get(digest):
+            del self.sections[sections_before:]
+            self.passed_over.append(NotUnderstood(f"{source.name} is a copy of {original}."))
+        else:
+            self._name_by_digest[digest] = source.name
+
+    def _read_section(self, source: sources.Source, layout: Layout) -> None:
+        shared = self._shared.of(layout)
+        extractor = shared.extractor_for(layout.columns)
+        self.line_filters.append(extractor.line_filter)
+        blocks = layout.blocks(sorted({*shared.roles.used, *extractor.line_filter.used}))
+        batches = list(self._extract(source.name, blocks, extractor))
+        if not any(batch.length or batch.unsuccessful or batch.excluded for batch in batches):
+            raise NotUnderstood(
+                f"{source.name} has no readable request ({shared.description}). Check the "
+                f"columns. {OR_LOG_FORMAT}"
+            )
+        if shared.roles.size:
+            batches = _with_settled_sizes(batches, layout)
+        section = Section(
+            source.name, source.is_found, source.place, shared, layout.title_lines, batches
+        )
+        if extractor.times is not None:
+            section.settle_times(extractor.times)
+        self.sections.append(section)
+
+    def _extract(self, name: str, blocks: Iterator[Work], extractor: Extractor) -> Iterator[Batch]:
+        """Yield the batches in order, while threads work on the next few blocks."""
+        ahead: deque[Future[list[Batch]]] = deque()
+
+        def extract(work: Work) -> list[Batch]:
+            return [extractor.extract(rows) for rows in work() if len(rows.lines)]
+
+        for work in blocks:
+            ahead.append(self._pool.submit(extract, work))
+            if len(ahead) > THREADS:
+                yield from self._within_limits(name, ahead.popleft().result())
+        for future in ahead:
+            yield from self._within_limits(name, future.result())
+
+    def _within_limits(self, name: str, batches: list[Batch]) -> list[Batch]:
+        for batch in batches:
+            self._lines += batch.length if batch.repeats is None else batch.repeats.sum()
+            self._skipped += batch.skipped
+            self._id_bytes += batch.content.ids.dictionary.nbytes
+        if self._lines > MAX_REQUESTS:
+            raise InputError(f"{name} has over {MAX_REQUESTS:,} requests. Use a part of it.")
+        if self._skipped > _MOST_SKIPPED + 2 * self._lines:
+            raise InputError(
+                f"Most lines of {name} are unreadable. Check the separator and columns. "
+                + OR_LOG_FORMAT
+            )
+        if self._id_bytes > MAX_ID_BYTES:
+            raise InputError(f"{name} has over {MAX_ID_BYTES / 1e9:g} GB of ids. Use a part of it.")
+        return list(map(self._with_few_queries, batches))
+
+    def _with_few_queries(self, batch: Batch) -> Batch:
+        """Dropped queries are kept only to be counted, and signed ones would fill the memory."""
+        unused = batch.content.with_queries
+        if unused is None:
+            return batch
+        if self._query_bytes > _MOST_QUERY_BYTES:
+            return batch._replace(content=batch.content._replace(with_queries=_NO_IDS))
+        self._query_bytes += unused.nbytes
+        return batch
+
+
+def _with_settled_sizes(batches: list[Batch], layout: Layout) -> list[Batch]:
+    blocks = [batch.sizes for batch in batches if batch.sizes is not None]
+    prefers_point = not layout.kind.startswith(_LOCAL_KINDS)
+    settled = size_cells.settle(blocks, layout.columns.source, prefers_point)
+    return [
+        batch._replace(sizes=size_cells.SizeBlock(sizes))
+        for batch, sizes in zip(batches, settled, strict=True)
+    ]
