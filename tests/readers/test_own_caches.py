@@ -207,3 +207,12 @@ def test_a_mismatch_of_the_fetched_bytes_names_its_likely_cause(changes, cause):
     assert any("caches revalidate" in each for each in advice["warnings"]) == (
         "lifetime" in changes
     )
+
+
+def test_an_expires_may_be_percent_encoded():
+    assert read(expires=IN_AN_HOUR.replace(" ", "%20")).lifetimes_s.tolist() == [3600]
+
+
+def test_apache_s_invalidations_are_statuses():
+    log = read_web_log('"cache hit"', *['"cache invalidated by POST"'] * 9)
+    assert log.was_hit.tolist() == [True] + [False] * 9

@@ -145,3 +145,34 @@ def test_the_files_of_an_archive_on_a_pipe_are_each_judged_alone(monkeypatch):
         archive.add("logs")
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(packed.getvalue())))
     assert ids(read_log([Path("-")], LogOptions(size_column="auto")))[-1] == "/v [bytes 100-199]"
+
+
+def test_files_whose_addresses_and_words_are_swapped_do_not_share():
+    log = read("1772438400,10.0.0.1,red\n" * 3, "1772438401,red,10.0.0.1\n" * 3)
+    assert (ids(log), log.user_ids) == (["red"] * 6, ["10.0.0.1"])
+
+
+def test_a_file_takes_the_keys_of_the_layout_that_finds_most():
+    base = {"time": 1, "url": "/v", "bytes": 100, "status": 206}
+    ranged = as_json(**base, range="bytes=0-99", query="a=1")
+    log = read(as_json(**base) * 400 + ranged, as_json(**base, query="a=1"), ranged, query="keep")
+    assert sum("[bytes 0-99]" in name for name in ids(log)) == 2
+
+
+def test_a_file_without_methods_keeps_its_lines_beside_one_with_them():
+    line = {"time": 1, "url": "/a", "bytes": 5, "status": 200}
+    log = read(as_json(**line, method="GET"), as_json(**line), successful_only=True)
+    assert len(log.content) == 2
+
+
+WEB_LINE = '10.0.0.1 - - [02/Mar/2026:08:00:00 +0000] "GET /a HTTP/1.1" 200 5\n'
+
+
+def test_a_later_file_keeps_its_web_sites():
+    log = read(WEB_LINE, WEB_LINE + f"a.org {WEB_LINE}b.org {WEB_LINE}" * 5)
+    assert {"a.org/a", "b.org/a"} <= set(ids(log))
+
+
+def test_a_later_file_keeps_sizes_that_the_first_lacks():
+    log = read(WEB_LINE.replace("200 5", "200 MISS").replace("/a", "/b"), WEB_LINE)
+    assert 5 in log.line_bytes()

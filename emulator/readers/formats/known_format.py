@@ -72,9 +72,12 @@ class KnownFormat(matching.MatchedLayout):
 
     def for_file(self, text: Lines, lines: list[str]) -> "KnownFormat | None":
         """Return the layout of another file, if all its first lines have this one's usual shape."""
-        vendor = next(each for each in _vendors() if each.fields == self._usual.fields)
+        place = [each.fields for each in _vendors()].index(self._usual.fields)
+        *earlier, vendor = _vendors()[: place + 1]
         shape = replace(vendor, before=self._usual.before, after=self._usual.after)
-        if _grouped(lines, [vendor]) != [(shape, lines)]:
+        if not shape.before:  # then only a layout that goes on from this one can fit better
+            earlier = [each for each in earlier if each.names[: len(shape.names)] == shape.names]
+        if _grouped(lines, [*earlier, vendor]) != [(shape, lines)]:
             return None
         named, columns = _with_names(text.name, shape, lines)
         return KnownFormat(text, [(named, columns)]) if _is_log(named) else None

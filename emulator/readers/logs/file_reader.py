@@ -72,7 +72,7 @@ class FileReader:
             self._name_by_digest[digest] = source.name
 
     def _read_section(self, source: sources.Source, layout: Layout) -> None:
-        shared = self._shared.of(layout)
+        shared = self._shared.add_file(layout)
         extractor = shared.extractor_for(layout.columns)
         self.line_filters.append(extractor.line_filter)
         blocks = layout.blocks(sorted({*shared.roles.used, *extractor.line_filter.used}))

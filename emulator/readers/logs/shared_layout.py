@@ -103,7 +103,7 @@ class SharedLayout:
         return False
 
     def finds_more_than(self, other: "SharedLayout") -> bool:
-        """Whether this has all the other's keys, uses those that it uses, and uses more."""
+        """Whether this has all the other's keys, and uses all that it uses and some besides."""
         if self.kind != other.kind or not other.keys or not {*other.keys} <= {*self.keys}:
             return False
         return self._main_roles == other._main_roles and other._used_keys < self._used_keys
@@ -114,8 +114,9 @@ class SharedLayout:
 
     @property
     def _main_roles(self) -> list[bool]:
-        """Files that differ in having these are of different kinds."""
-        return [bool(role) for role in (self.roles.time, self.roles.client, self.roles.size)]
+        """Say which it has of the roles in which an empty cell would change what a line means."""
+        main = ("time", "client", "size", "count", "method", "status", "cache_status")
+        return [bool(getattr(self.roles, role)) for role in main]
 
     @property
     def description(self) -> str:
@@ -189,8 +190,8 @@ class SharedLayouts:
         self._by_key: dict[Hashable, list[SharedLayout]] = {}
         self._replaced: dict[SharedLayout, SharedLayout] = {}  # by one with more keys
 
-    def of(self, layout: Layout) -> SharedLayout:
-        """Return what a file shares with others. Its layout may gain keys that those have."""
+    def add_file(self, layout: Layout) -> SharedLayout:
+        """Add a file to those of its layout, and return that. It may gain keys that others have."""
         if not self._can_read_twice:  # a wrong first choice could not be put right
             self._by_key.clear()
         columns = layout.columns
