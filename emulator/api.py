@@ -152,6 +152,7 @@ def advise(
     cache: float | str | None = None,
     link: float | str | None = None,
     wait: float | str | None = None,
+    max_delay: float | str | None = None,
     lifetime: float | str | None = None,
     playback: float | str | None = None,
     client_rates: Sequence[float | str] | str | None = None,

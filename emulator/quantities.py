@@ -74,6 +74,19 @@ def time_text(seconds: float) -> str:
     return f"{_three_digits(seconds * 1e6)} µs"
 
 
+def delay_text(seconds: float | None) -> str:
+    """Write a measured time no more exactly than people do: 64 ms, 263 ms, 5.3 s, 29 s, 11 min."""
+    if seconds is None:
+        return NOTHING
+    if seconds >= 119.5:
+        return time_text(60 * round(seconds / 60))
+    if seconds >= 9.95:
+        return f"{seconds:.0f} s"
+    if 0.0995 <= seconds < 0.9995:
+        return f"{seconds * 1e3:.0f} ms"
+    return time_text(float(f"{seconds:.2g}"))
+
+
 def in_one_unit(
     seconds: Sequence[float | None], margins_s: Sequence[float] | None = None
 ) -> list[str]:

@@ -124,6 +124,7 @@ class PrivateContents(NamedTuple):
     ranks: list[Ints]  # for each client; under LRU, from the file that was used longest ago
     stale_s: Sequence[Mapping[int, float]]  # for each client, by rank
     is_lru: bool = False  # the caches claim to be LRU, and their changes are not recorded
+    are_independent: bool = True  # what one holds depends on its own client's requests alone
 
 
 class TwoPartContents(NamedTuple):

@@ -21,7 +21,8 @@ class BoundsCheck(LoadCheck):
     """Both bounds come from the sizes and levels of the requests.
 
     `_formula` gives the payload of a transmission from the size of its file, or NaN. Unless
-    `_shares_copies`, a copy that fills a cache serves no other client's request.
+    `_shares_copies`, a copy that fills a cache serves no other client's request. With
+    `_has_common_parts`, all caches hold the same bytes, so a message serves only repeats.
     """
 
     _terms: Terms
@@ -29,6 +30,7 @@ class BoundsCheck(LoadCheck):
     _unit_bytes: float
     _formula: Callable[[Ints], Floats]
     _shares_copies: bool
+    _has_common_parts: bool = False
 
     def __post_init__(self) -> None:
         self._floor_bytes = 0.0
@@ -41,7 +43,8 @@ class BoundsCheck(LoadCheck):
     def check(self, chunk: Chunk) -> Prediction:
         levels = chunk.requests["level"]
         sizes = self._terms.sizes[chunk.requests["rank"]]
-        least = sizes * stream.floor(self._types, levels)
+        least_share = stream.ceiling if self._has_common_parts else stream.floor
+        least = sizes * least_share(self._types, levels)
         self._floor_bytes += float(least[~self._may_be_overheard(chunk, least > 0)].sum())
         self._ceiling_bytes += float(sizes @ stream.ceiling(self._types, levels))
         self._ceiling_bytes += float(chunk.requests["resent_bytes"].sum())
@@ -103,6 +106,8 @@ class BoundsCheck(LoadCheck):
         """How far whole bytes can move the load of these requests: a byte for each packet."""
         terms = self._terms
         packets = lcm(*(comb(self._types, level) for level in range(self._types + 1)))
+        if self._has_common_parts:
+            packets = self._types
         if terms.played_bytes_per_s is None:
             segments = np.where(sizes % packets == 0, 0, 1)
         elif terms.segment_s is None:

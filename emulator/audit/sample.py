@@ -16,8 +16,9 @@ _DOUBTFUL_COST = 2  # times its file: the most that a request's estimated cost c
 class SampleCheck:
     def __init__(self, terms: Terms, contents: Contents) -> None:
         self._terms = terms
-        # A private cache decides at once, so the link has no say in what it holds.
-        self._is_private = isinstance(contents, PrivateContents)
+        # A private cache decides at once, so the link has no say in what it holds. But caches that
+        # share counts may take simultaneous requests in another order.
+        self._is_private = isinstance(contents, PrivateContents) and contents.are_independent
         # A copy's age is exact only if it is sent at once, and the log's own times are replayed.
         has_exact_ages = terms.has_own_times and not terms.merge_repeats
         self._is_inexact = terms.content_expires and not has_exact_ages

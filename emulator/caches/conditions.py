@@ -25,5 +25,6 @@ class Conditions:
     seed: int
     half_life: float | None = None  # of adaptive scores, if an earlier search has found it
     common_share: float | None = None  # of a cache in two parts, if the scenario fixes it
+    partners: float | None = None  # m, if the scenario fixes it
     window_s: float = 0.0
     steady: SteadyTraffic | None = None  # None if content never expires

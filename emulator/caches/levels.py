@@ -42,18 +42,29 @@ def worthwhile_steps(
     return steps
 
 
+def even_steps(parts: int) -> list[Step]:
+    """Return every level as a step. Without XOR, each part of a file saves just its own bytes."""
+    steps = [Step(level, cost=1 - level / parts, worth=1.0) for level in range(1, parts + 1)]
+    return [Step(0, 1.0, np.inf), *steps]
+
+
 def fill(weights: Floats, sizes: Ints, room: int, steps: list[Step], cutting: Cutting) -> Ints:
     """Each file's level. The steps of all files are taken in order of worth, while they fit.
 
     A file's size cancels in the worth of its steps, and counts only against the room. Of steps
     that are worth the same, the lower goes first, and then that of the file with the lower rank.
+    But where all steps are worth the same, one file is made whole before the next is begun.
     """
     files = np.flatnonzero(weights > 0)
     room_at_step = np.stack([cutting.room(sizes[files], step.level) for step in steps])
     worth = rounded(np.outer([step.worth for step in steps[1:]], weights[files]))
-    order = np.argsort(-worth.ravel(), kind="stable")
-    needs = np.diff(room_at_step, axis=0).ravel()[order]
-    step_of, file_of = np.divmod(order, max(1, len(files)))
+    if steps[1].worth == steps[-1].worth:
+        file_of = np.argsort(-worth[0], kind="stable").repeat(len(worth))
+        step_of = np.tile(np.arange(len(worth)), len(files))
+    else:
+        order = np.argsort(-worth.ravel(), kind="stable")
+        step_of, file_of = np.divmod(order, max(1, len(files)))
+    needs = np.diff(room_at_step, axis=0)[step_of, file_of]
     steps_taken = np.zeros(len(files), dtype=np.int64)
     for _ in range(_MOST_PASSES):
         overflows = np.append(np.cumsum(needs) > room, True)

@@ -193,7 +193,7 @@ class PrivateCaches(ChangingCaches):
                 shares[own] = self.caches[clients[own[0]]].replay_as_lru(files[own].tolist())
         return shares
 
-    def save(self, files_to_come: Ints, now_s: float) -> PrivateSnapshot:
+    def save(self, files_to_come: Ints, now_s: float) -> Snapshot:
         to_come = set(files_to_come.tolist())
         return PrivateSnapshot([cache.save(to_come, now_s) for cache in self.caches])
 

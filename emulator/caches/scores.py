@@ -34,6 +34,7 @@ class Scores:
         self.of_file = array("d", scores.tobytes())  # a list would take four times the memory
         # A new request weighs ever more, which is the same as all old ones fading.
         self.weight = 1.0
+        self.rescalings = 0  # after each, an order that was made from the scores must be made again
         self._growth = growth_of(half_life)
 
     def count(self, file: int) -> None:
@@ -58,6 +59,7 @@ class Scores:
     def rescale(self) -> None:
         """Let the latest request weigh 1 again, to keep the scores within the range of floats."""
         np.frombuffer(self.of_file)[:] /= self.weight
+        self.rescalings += 1
         self.weight = 1.0
 
 

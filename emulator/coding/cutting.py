@@ -147,3 +147,21 @@ class Cutting:
         edges, holders = map(np.array, self.stretches(level))
         is_held = holders[:, None] >> np.arange(self.types) & 1
         return int((np.diff(edges * length // self.packets) @ is_held).max())
+
+
+class CommonCutting(Cutting):
+    """All caches keep the same bytes: at level t, the last t of a segment's equal parts.
+
+    What one cache lacks, all lack, so no two different pieces can ever be XORed.
+    """
+
+    def __init__(self, parts: int, playback: Playback | None) -> None:
+        super().__init__(parts, playback, is_nested=True)
+        self.packets = parts
+
+    def packets_at(self, levels: list[int]) -> int:
+        return self.packets if set(levels) - {self.types} else 1
+
+    def _stretches(self, level: int) -> Stretches:
+        no_type, every_type = 0, (1 << self.types) - 1
+        return Stretches([0, self.types - level, self.types], [no_type, every_type])

@@ -24,6 +24,13 @@ def advise(
     wait: Annotated[
         str | None, Option(metavar="TIME", help="How long a request may wait for partners.")
     ] = None,
+    max_delay: Annotated[
+        str | None,
+        Option(
+            metavar="TIME",
+            help="The link needed starts 95% of misses within this. Twice the wait by default.",
+        ),
+    ] = None,
     lifetime: Annotated[
         str | None,
         Option(metavar="TIME|logged", help="How long a copy stays fresh. For ever by default."),
@@ -112,6 +119,7 @@ def advise(
         terminal.show_notes(content["notes"])
     else:
         terminal.say(f"Report: {out / 'report.html'}\nScenario: {out / 'scenario.toml'}")
+        terminal.say(f"What to cache: {out / 'caches.csv'}")
 
 
 def _show(content: dict[str, Any]) -> None:
@@ -127,6 +135,9 @@ def _show(content: dict[str, Any]) -> None:
     ]
     terminal.show_table(f"{table.title} (* advised)", table.columns, marked, table.caption)
     for option in content["options"][1:]:
-        terminal.say_prose(f"{advice_tables.title_of(option)}: deploy {option['to_deploy']}.")
+        title, loading = advice_tables.title_of(option), advice_tables.loading(option)
+        terminal.say_prose(f"{title}: deploy {option['to_deploy']}. {loading}".strip())
+    if content["explanation"]:
+        terminal.say_prose(" ".join(content["explanation"]))
     if sentences := advice_tables.below_options(content):
         terminal.say_prose(" ".join(sentences))

@@ -20,6 +20,7 @@ class Traits:
     is_extension: bool = False  # it is not from the paper, but goes beyond it
     is_plain: bool = False  # it sends no XOR
     has_common_caches: bool = False  # all hold the same whole files
+    keeps_common_parts: bool = False  # all hold the same bytes, of some files only a part
     follows_popularity: bool = False
     always_merges: bool = False  # it merges repeats, whatever the scenario says
     overhears_repeats: bool = False  # even unmerged, a message may serve two requests for a file

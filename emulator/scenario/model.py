@@ -190,6 +190,7 @@ class Placement(Table):
     sizes: Wholes | None = None
     cache_types: Count | None = None
     common_share: Annotated[Any, _readable_by(_share_of_cache)] | None = None
+    partners: Annotated[Number, Field(ge=1)] | None = None
     threshold: Whole | None = None
     plan: str | None = None
     packets: Count = DEFAULT_PACKETS
@@ -211,6 +212,7 @@ class Requests(Table):
     rate: Annotated[Number, Field(ge=1e-9, le=1e9), BeforeValidator(_a_second)] | None = None
     window: Duration = "50 ms"
     wait_limit: Duration | None = None
+    max_delay: Duration | None = None
     warmup: Annotated[Number, Field(lt=1)] = 0.1
     queue_limit: Annotated[Count, Field(le=10**7)] = 200_000
     trace: Annotated[Any, PlainValidator(_paths)] | None = None
@@ -239,6 +241,13 @@ class Requests(Table):
     def logs(self) -> list[Path]:
         return list(map(Path, [self.trace] if isinstance(self.trace, str) else self.trace or ()))
 
+    def delay_limit_s(self, window_s: float) -> float:
+        """Return how long a request may wait to be sent without being late, with this window."""
+        if self.max_delay is not None:
+            return units.seconds(self.max_delay)
+        at_least_s = 0 if self.wait_limit is None else units.seconds(self.wait_limit)
+        return max(2 * window_s, window_s + 1, at_least_s)
+
     @model_validator(mode="before")
     @classmethod
     def _implied_arrivals(cls, given: object) -> object:
@@ -260,6 +269,20 @@ class Requests(Table):
             raise ValueError("Give requests.demand or requests.trace, not both")
         if self.demand is not None and not any(self.demand):
             raise ValueError("requests.demand has only idle clients. Let one ask for a file")
+        return self
+
+    @model_validator(mode="after")
+    def _limit_allows_the_wait(self) -> Self:
+        if self.max_delay is None:
+            return self
+        if self.wait_limit is not None:
+            raise ValueError("Give requests.max_delay or requests.wait_limit, not both")
+        if units.seconds(self.max_delay) < units.seconds(self.window):
+            raise ValueError(
+                f"requests.max_delay is {self.max_delay}, which is less than requests.window "
+                f"({self.window}), so every request that waits would be late. Raise the first, or "
+                "lower the second"
+            )
         return self
 
 

@@ -27,6 +27,8 @@ class ClcdAdaptive(UncodedAdaptive):
         if self.conditions.levels:
             self.notes.append(f"{self.name} chooses its own levels, and does not use those given.")
         plain = super().tune(pilots)
+        if partners := self._given_partners():
+            return plain._replace(together=partners)
         if types == 1:
             return plain
         if trial := pilots():

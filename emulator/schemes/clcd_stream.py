@@ -17,7 +17,7 @@ from emulator.ties import cheapest
 
 
 class ClcdStream(FixedScheme):
-    """Pilot runs choose the placement for the traffic, unless levels and sizes fix it."""
+    """Pilot runs choose the placement for the traffic, unless the scenario fixes it."""
 
     name = "clcd-stream"
     traits = Traits(
@@ -33,6 +33,8 @@ class ClcdStream(FixedScheme):
                 f"Levels {list(levels)} must fall from left to right, and lie between 1 and the "
                 f"{types} cache types of {self.name}, as in [2, 1]."
             )
+        if partners := self._given_partners():
+            return Tuning(together=partners)
         if self.conditions.files_per_level or types == 1 or (trial := pilots()) is None:
             return Tuning()
         if not levels:

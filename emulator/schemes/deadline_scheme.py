@@ -17,6 +17,7 @@ from emulator.caches.past import History, Past
 from emulator.coding.cutting import Cutting
 from emulator.coding.library import GeneratedLibrary, Library
 from emulator.errors import InputError
+from emulator.quantities import counted
 from emulator.schemes.tuning import MARGIN, Pilots, Tuning, try_placements
 from emulator.ties import COST_TIE, cheapest
 
@@ -36,7 +37,7 @@ class DeadlineScheme(ABC):
     def __init__(self, conditions: Conditions) -> None:
         self.conditions = conditions
         self.notes: list[str] = []
-        self.cutting = Cutting(self._checked_types(), conditions.playback, self.has_nested_levels)
+        self.cutting = self._new_cutting()
         self._check_segments()
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
@@ -113,6 +114,19 @@ class DeadlineScheme(ABC):
     def _most_pieces(self) -> int:
         """Of one segment."""
         return 1
+
+    def _new_cutting(self) -> Cutting:
+        return Cutting(self._checked_types(), self.conditions.playback, self.has_nested_levels)
+
+    def _given_partners(self) -> float | None:
+        """Return m, if the scenario fixes it."""
+        partners, types = self.conditions.partners, self.conditions.types
+        if partners is not None and partners > types:
+            raise InputError(
+                f"placement.partners is {partners:g}, but a message serves at most one request "
+                f"from each of the {counted(types, 'cache type')}. Give 1 to {types}."
+            )
+        return partners
 
     def _checked_types(self) -> int:
         if self.has_one_cache_type:

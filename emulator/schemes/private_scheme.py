@@ -29,13 +29,16 @@ class PrivateScheme(ChangingScheme):
     has_one_cache_type = True
 
     def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> PrivateCaches:
-        caches = PrivateCaches(library, self.conditions, self.policy.made_for, self.is_lru)
+        caches = self._empty_caches(tuning, past, library)
         if past.files is not None and past.clients is not None:
             caches.replay(past.files, past.clients, past.times)
         elif past.weights.any():
             self._start_as_after_long_use(caches, past)
             self._draw_ages(caches, past)
         return caches
+
+    def _empty_caches(self, tuning: Tuning, past: Past, library: Library) -> PrivateCaches:
+        return PrivateCaches(library, self.conditions, self.policy.made_for, self.is_lru)
 
     def _start_as_after_long_use(self, caches: PrivateCaches, past: Past) -> None:
         states = []

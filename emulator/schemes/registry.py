@@ -39,7 +39,10 @@ BY_DEADLINE = {
     "clcd-adaptive": "clcd_adaptive:ClcdAdaptive",
     "uncoded": "uncoded:UncodedByDeadline",
     "uncoded-adaptive": "uncoded_adaptive:UncodedAdaptive",
+    "uncoded-parts": "parts:UncodedParts",
+    "adaptive-parts": "parts:AdaptiveParts",
     "two-part": "two_part:TwoPart",
+    "shared-counts": "shared_counts:SharedCounts",
     "lru": "lru:Lru",
     "lru-multicast": "lru:LruMulticast",
 }

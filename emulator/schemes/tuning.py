@@ -38,11 +38,10 @@ class Search(NamedTuple):
 
     narrowings: int  # how often the search for m halves its step
     half_life: float | None = None  # of adaptive scores, if it is known already
-    least: float = 1  # these two bound m, if it is known to lie on one side of another's
-    most: float = inf
 
 
 FULL_SEARCH = Search(narrowings=2)
+QUICK_SEARCH = Search(narrowings=0)  # three values of m: 1, the number of types, and halfway
 
 
 class Pilots(NamedTuple):
@@ -63,15 +62,12 @@ def try_placements(pilots: Pilots, start: Tuning, types: int) -> dict[float, flo
 
     Returns the link's busy time for each m that was tried.
     """
-    least, most = pilots.search.least, min(pilots.search.most, types)
-    busy_s = {1.0: pilots.busy_s(start._replace(together=1.0))}
-    best, distance = (least + most) / 2, (most - least) / 2
-    finest = (types - 1) / 2 ** (1 + pilots.search.narrowings)
-    while True:
-        for together in map(float, (max(least, best - distance), best, min(most, best + distance))):
+    busy_s: dict[float, float] = {}
+    best, distance = (1 + types) / 2, (types - 1) / 2
+    for _ in range(1 + pilots.search.narrowings):
+        for together in map(float, (max(1, best - distance), best, min(types, best + distance))):
             if together not in busy_s:
                 busy_s[together] = pilots.busy_s(start._replace(together=together))
-        if distance <= finest:
-            return dict(sorted(busy_s.items()))
-        best = cheapest(sorted(m for m in busy_s if m >= least), busy_s.__getitem__)
+        best = cheapest(sorted(busy_s), busy_s.__getitem__)
         distance /= 2
+    return dict(sorted(busy_s.items()))

@@ -10,7 +10,7 @@ from emulator.arrays import Floats
 from emulator.caches.adaptive import AdaptiveCaches
 from emulator.caches.changing import ChangingCaches
 from emulator.caches.conditions import Conditions
-from emulator.caches.levels import worthwhile_steps
+from emulator.caches.levels import Step, worthwhile_steps
 from emulator.caches.past import History, Past
 from emulator.caches.scores import Scores
 from emulator.caches.starting_ages import ages_after, steady_ages
@@ -69,10 +69,13 @@ class UncodedAdaptive(ChangingScheme):
     def _adaptive_caches(
         self, conditions: Conditions, tuning: Tuning, past: Past, library: Library
     ) -> AdaptiveCaches:
-        steps = worthwhile_steps(self.cutting.types, tuning.together)
+        steps = self._steps(tuning)
         scores = Scores(past, tuning.half_life, conditions.last_cacheable_rank)
         stale_s = self._starting_ages(past)
         return AdaptiveCaches(self.cutting, conditions, steps, scores, stale_s, library)
+
+    def _steps(self, tuning: Tuning) -> list[Step]:
+        return worthwhile_steps(self.cutting.types, tuning.together)
 
     def _starting_ages(self, past: Past) -> Floats | None:
         """When the latest copy of each file goes stale, by rank. None if none does."""

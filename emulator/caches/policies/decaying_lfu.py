@@ -1,5 +1,6 @@
 """Least frequently used (LFU), with counts that decay."""
 
+from array import array
 from collections.abc import Iterable
 from functools import partial
 
@@ -7,35 +8,21 @@ import numpy as np
 
 from emulator.caches.eviction import EvictionQueue
 from emulator.caches.policies.policy import CachePolicy, PolicyMaker
-from emulator.caches.scores import LARGEST_WEIGHT, growth_of
+from emulator.caches.scores import LARGEST_WEIGHT, Scores, growth_of
 
 _HELD = 1  # the only step that a whole file has
 _WORTH_OF_STEPS = (0.0, 1.0)
 
 
-class DecayingLfuPolicy(CachePolicy):
-    """Keeps the files with the highest scores. A request counts half after `half_life` later ones.
+class ScoringPolicy(CachePolicy):
+    """Keeps the files with the highest scores.
 
     A file is admitted only if those that score less free enough room for it.
     """
 
     drops_stale_files = True
-
-    def __init__(
-        self, half_life: float, files: Iterable[int] = (), scores: Iterable[float] = ()
-    ) -> None:
-        self._half_life = half_life
-        self._growth = growth_of(half_life)
-        self._to_evict: list[int] = []
-        self._start_from(dict(zip(map(int, files), map(float, scores), strict=True)))
-
-    def on_request(self, file: int) -> None:
-        if not self._private_room.can_hold(file):
-            return
-        if self._weight > LARGEST_WEIGHT:
-            self._start_from({each: score / self._weight for each, score in self._scores.items()})
-        self._weight *= self._growth
-        self._scores[file] = self._scores.get(file, 0.0) + self._weight
+    _scores: "dict[int, float] | array[float]"  # by file
+    _to_evict: list[int]
 
     def admits(self, file: int, size: int) -> bool:
         needed, score = size - self._private_room.free, self._scores[file]
@@ -58,6 +45,37 @@ class DecayingLfuPolicy(CachePolicy):
         if len(self._queue.entries) > 4 * len(held):  # most entries are outdated
             self._rebuild_queue()
 
+    def _rebuild_queue(self) -> None:
+        held = self._private_room.files
+        self._queue = EvictionQueue(
+            [(self._scores[file], file, _HELD) for file in held],
+            _WORTH_OF_STEPS,
+            score_of=self._scores.__getitem__,
+            step_of=held.__contains__,
+            bytes_of_step=lambda file, step: held[file],
+        )
+
+
+class DecayingLfuPolicy(ScoringPolicy):
+    """Scores its own client's requests. One counts half after `half_life` later ones."""
+
+    _scores: dict[int, float]
+
+    def __init__(
+        self, half_life: float, files: Iterable[int] = (), scores: Iterable[float] = ()
+    ) -> None:
+        self._half_life = half_life
+        self._growth = growth_of(half_life)
+        self._start_from(dict(zip(map(int, files), map(float, scores), strict=True)))
+
+    def on_request(self, file: int) -> None:
+        if not self._private_room.can_hold(file):
+            return
+        if self._weight > LARGEST_WEIGHT:
+            self._start_from({each: score / self._weight for each, score in self._scores.items()})
+        self._weight *= self._growth
+        self._scores[file] = self._scores.get(file, 0.0) + self._weight
+
     def saved_state(self, files_to_come: set[int]) -> PolicyMaker:
         files = list(self._private_room.files.keys() | (self._scores.keys() & files_to_come))
         scores = np.array([self._scores[file] for file in files]) / self._weight
@@ -69,12 +87,27 @@ class DecayingLfuPolicy(CachePolicy):
         self._weight = 1.0  # of the latest request. Ever heavier requests let the old ones fade
         self._rebuild_queue()
 
+
+class SharedLfuPolicy(ScoringPolicy):
+    """Goes by the requests of all clients, which every cache's policy adds to the same scores."""
+
+    def __init__(self, scores: Scores) -> None:
+        self._shared = scores
+        self._scores = scores.of_file
+        self._rebuild_queue()
+
+    def on_request(self, file: int) -> None:
+        shared = self._shared
+        shared.count(file)
+        if shared.weight > LARGEST_WEIGHT:
+            shared.rescale()
+        if self._known_rescalings != shared.rescalings:
+            self._rebuild_queue()
+
+    def saved_state(self, files_to_come: set[int]) -> PolicyMaker:
+        """The scores are not its own, so the caches save them once for all."""
+        return partial(self.made_for, scores=self._shared)
+
     def _rebuild_queue(self) -> None:
-        held = self._private_room.files
-        self._queue = EvictionQueue(
-            [(self._scores[file], file, _HELD) for file in held],
-            _WORTH_OF_STEPS,
-            score_of=self._scores.__getitem__,
-            step_of=held.__contains__,
-            bytes_of_step=lambda file, step: held[file],
-        )
+        self._known_rescalings = self._shared.rescalings
+        super()._rebuild_queue()

@@ -74,7 +74,8 @@ class DeadlineDelivery(Delivery):
         if self._expiring:
             self._resend(self._expiring.take_stale(now))
         due = self._agenda.pop(now)
-        messages = self._send_whole(due) if _NO_HOLDERS in due.unsent else self._queues.send(due)
+        is_whole = due.is_resent or not due.request.holding.level
+        messages = self._send_whole(due) if is_whole else self._queues.send(due)
         self._agenda.drop_sent()
         sent = self._transmission(messages, now)
         self._real_bytes.add_to(sent)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import Floats, Ints, blocks
+from emulator.arrays import Bools, Floats, Ints, blocks
 from emulator.coding.cutting import Cutting
 from emulator.experiment.estimating.link_queue import (
     NO_REPEATS,
@@ -136,14 +136,15 @@ def lacking_of(
 ) -> Lacking:
     """What these requests lack, if they found these shares of their files.
 
-    One that can hear a whole copy that an earlier one waits for lacks nothing. In rounds,
+    One that can hear all that it lacks in an earlier one's message lacks nothing. In rounds,
     repeats share a message only by chance, which the sample's ratios take in.
     """
     inputs, repeats = deployment.inputs, NO_REPEATS
     waits_for_repeats = inputs.scenario.requests.merge_repeats and not deployment.works_in_rounds
     if seconds is not None and waits_for_repeats:
         may_merge = (cached < 1) & (files <= inputs.last_cacheable_rank)
-        repeats = _repeats(np.flatnonzero(may_merge), files, seconds, cached, window_s(inputs))
+        may_lead = may_merge if deployment.has_common_parts else cached == 0
+        repeats = _repeats(np.flatnonzero(may_merge), files, seconds, may_lead, window_s(inputs))
     payload_bytes = 1 - cached
     for block in blocks(len(files)):
         payload_bytes[block] *= inputs.sizes.by_rank[files[block]]
@@ -154,19 +155,19 @@ def lacking_of(
     return Lacking(cached, payload_bytes, kinds, repeats)
 
 
-def _repeats(rows: Ints, files: Ints, seconds: Floats, cached: Floats, wait_s: float) -> Repeats:
-    """Those of these rows that come while a whole copy of their file waits to be sent."""
+def _repeats(rows: Ints, files: Ints, seconds: Floats, may_lead: Bools, wait_s: float) -> Repeats:
+    """Return those of these rows that come while a request for their file waits, and may lead."""
     waiting: dict[int, tuple[float, int]] = {}  # by file: until when, and for which row
     repeats, leaders = array("q"), array("q")
     for block in blocks(len(rows)):
         own = _with_neighbours(rows[block], files, seconds, wait_s)
-        columns = (own, files[own], seconds[own], cached[own] == 0)
-        for row, file, time_s, is_whole in zip(*(each.tolist() for each in columns), strict=True):
+        columns = (own, files[own], seconds[own], may_lead[own])
+        for row, file, time_s, leads in zip(*(each.tolist() for each in columns), strict=True):
             until_s, leader = waiting.get(file, (-1.0, 0))
             if time_s <= until_s:
                 repeats.append(row)
                 leaders.append(leader)
-            elif is_whole:
+            elif leads:
                 waiting[file] = (time_s + wait_s, row)
     return Repeats(np.array(repeats, np.int64), np.array(leaders, np.int64))
 

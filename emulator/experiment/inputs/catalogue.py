@@ -35,6 +35,7 @@ class LogFacts:
     joins_near_sizes: bool = False  # lines that only headers set apart are one content
     size_rule: SizeRule | None = None  # None unless the sizes are those of the log's lines
     clients_named: int | None = None  # users, or the serving sites that were taken in their place
+    cache_names: tuple[str, ...] = ()  # in order, if each of those has a cache of its own
     edge_column: str | None = None  # that names those sites
     usual_lifetime_s: float = math.inf  # the median of those that its lines give
     revalidates: bool = False  # its caches renew a stale copy without fetching its body
@@ -152,6 +153,7 @@ def _of_log(
         joins_near_sizes=log.size_rule is SizeRule.NEAR or has_parts_of_one_size,
         size_rule=None if log.sizes is None or given_sizes else log.size_rule,
         clients_named=None if log.user is None else len(log.user_ids),
+        cache_names=tuple(sorted(log.user_ids)) if len(log.user_ids) <= clients else (),
         edge_column=edges.column if edges else None,
         usual_lifetime_s=_usual_lifetime_s(log),
         revalidates=log.revalidates,

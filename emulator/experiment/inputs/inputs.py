@@ -79,9 +79,22 @@ class Inputs:
 
     def for_scheme(self, name: str) -> "Inputs":
         """The inputs with repeats merged or not, as the scenario says for this scheme."""
-        requests = self.scenario.requests
+        requests, traits = self.scenario.requests, registry.traits(name)
         merges = requests.merge_repeats and name not in (requests.unmerged or ())
-        return self.with_merging(merges or registry.traits(name).always_merges)
+        if traits.keeps_common_parts and not merges:  # it has nothing to wait for
+            return self.sent_at_once()
+        return self.with_merging(merges or traits.always_merges)
+
+    def sent_at_once(self) -> "Inputs":
+        """Return the inputs in which no request is held or merged."""
+        return self.without_holding().with_merging(False)
+
+    def without_holding(self) -> "Inputs":
+        """Return the inputs with a window of 0, and the same limit on delay."""
+        requests = self.scenario.requests
+        limit_s = requests.delay_limit_s(units.seconds(requests.window))
+        keys = {"requests.window": 0.0, "requests.max_delay": limit_s, "requests.wait_limit": None}
+        return self.changed(keys)
 
     def with_merging(self, merges: bool) -> "Inputs":
         inputs = self.changed({"requests.merge_repeats": merges})

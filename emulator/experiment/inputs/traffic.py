@@ -17,6 +17,8 @@ from emulator.scenario import units
 from emulator.workload import arrivals
 from emulator.workload.replay import Replay
 
+_ROUNDING_S = 1e-6
+
 
 def logged_seconds(inputs: Inputs) -> Floats | None:
     """When the measured requests arrive, if a log's times say that."""
@@ -68,8 +70,12 @@ def window_s(inputs: Inputs) -> float:
 
 def wait_limit_s(inputs: Inputs) -> float:
     """A request that waits longer than this is late."""
-    own_s, given = window_s(inputs), inputs.scenario.requests.wait_limit
-    return max(2 * own_s, own_s + 1, 0 if given is None else units.seconds(given))
+    return inputs.scenario.requests.delay_limit_s(window_s(inputs))
+
+
+def late_after_s(inputs: Inputs) -> float:
+    """Return that limit for comparing. Rounding must not make a wait of just the window late."""
+    return max(wait_limit_s(inputs), window_s(inputs) + _ROUNDING_S)
 
 
 def mean_rate(inputs: Inputs) -> float:

@@ -19,6 +19,7 @@ from emulator.caches.cache import Caches, ReplayingCaches
 from emulator.caches.changing import ChangingCaches, Snapshot
 from emulator.caches.conditions import Conditions
 from emulator.caches.past import Past
+from emulator.coding.cutting import CommonCutting
 from emulator.coding.layout import LevelLayout
 from emulator.coding.placement import Placement
 from emulator.delivery.deadline.delivery import DeadlineDelivery
@@ -38,6 +39,7 @@ from emulator.experiment.planning.pilots import Pilot
 from emulator.metrics.dependence import Dependence
 from emulator.network.network import Network, Setup
 from emulator.network.recorder import Recorder
+from emulator.records import Contents
 from emulator.scenario import units
 from emulator.schemes import registry
 from emulator.schemes.deadline_scheme import ChangingScheme, DeadlineScheme, FixedScheme
@@ -72,6 +74,7 @@ class ByDeadline(Deployment):
     ) -> None:
         self.name = scheme.name
         self.scheme = scheme
+        self.has_common_parts = isinstance(scheme.cutting, CommonCutting)
         self.inputs = inputs
         self.notes = []
         self.replays = replays
@@ -104,6 +107,12 @@ class ByDeadline(Deployment):
     def cached_shares(self, log: Replay) -> Floats:
         return np.asarray(self._replayed_log().levels / self.scheme.cutting.types)
 
+    def final_contents(self) -> Contents:
+        """Return what the caches hold once they have followed the log, or without one, at first."""
+        if self.inputs.replay is None or isinstance(self.scheme, FixedScheme):
+            return self.starting_caches().contents()
+        return self._replayed_log().final_contents
+
     def _replayed_log(self) -> ReplayResult:
         log, sample, known = self.inputs.replay, self.inputs.sample, self.replays.of_log
         assert log is not None
@@ -124,7 +133,8 @@ class ByDeadline(Deployment):
     def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
         scheme = self.scheme
         types, shares_copies = scheme.cutting.types, not scheme.has_only_private_caches
-        return BoundsCheck(terms, types, unit_bytes, scheme.predicted_bytes, shares_copies)
+        formula = scheme.predicted_bytes
+        return BoundsCheck(terms, types, unit_bytes, formula, shares_copies, self.has_common_parts)
 
     @cached_property
     def theory(self) -> dict[str, Any]:
@@ -341,6 +351,7 @@ def conditions_of(inputs: Inputs) -> Conditions:
         requests_a_window=clients if is_lockstep(inputs) else window_s(inputs) * mean_rate(inputs),
         seed=scenario.seed,
         common_share=None if share is None else float(units.cache_files(share, 1)),
+        partners=scenario.placement.partners,
         window_s=window_s(inputs),
         steady=lifetimes.steady_traffic(inputs),
     )

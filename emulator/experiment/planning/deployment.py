@@ -28,6 +28,7 @@ class Deployment(ABC):
     inputs: Inputs
     notes: list[str]
     works_in_rounds: bool
+    has_common_parts = False  # requests for a file that is cached in part lack the same bytes
 
     @abstractmethod
     def setup(self, replication: int) -> Setup:

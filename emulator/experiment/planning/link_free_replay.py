@@ -10,6 +10,7 @@ from emulator.arrays import Ints
 from emulator.caches.cache import ReplayingCaches
 from emulator.caches.changing import ChangingCaches, Snapshot
 from emulator.caches.freshness import Times
+from emulator.records import Contents
 from emulator.schemes.tuning import Tuning
 from emulator.workload.log_sample import Stretch
 from emulator.workload.replay import Replay
@@ -20,6 +21,7 @@ class ReplayResult(NamedTuple):
 
     levels: Ints  # that each request found
     saved: list[Snapshot]  # the caches at the start of each stretch of the sample, if they change
+    final_contents: Contents
 
 
 class ReplayKey(NamedTuple):
@@ -59,4 +61,5 @@ def replay_log(
             now_s = times.seconds.item(stretch.start) if times else 0.0
             saved[stretch] = caches.save(log.files[stretch.rows], now_s)
     replay(replayed, len(levels))
-    return ReplayResult(levels, [saved[stretch] for stretch in stretches if saved])
+    snapshots = [saved[stretch] for stretch in stretches if saved]
+    return ReplayResult(levels, snapshots, caches.contents())

@@ -11,10 +11,10 @@ from emulator.experiment.estimating.sample_ledger import SampleLedger
 from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.inputs.traffic import (
     is_lockstep,
+    late_after_s,
     request_count,
     turn_count,
     users,
-    wait_limit_s,
 )
 from emulator.experiment.planning.deployment import Deployment
 from emulator.metrics.backlog import Backlog
@@ -58,7 +58,7 @@ class AuditedRun:
         self.setup = deployment.setup(replication)
         self.users = users(inputs, replication)
         self.terms = terms_of(inputs)
-        self.backlog = Backlog(wait_limit_s(inputs), self.setup.delivery.usual_queue)
+        self.backlog = Backlog(late_after_s(inputs), self.setup.delivery.usual_queue)
         self._deployment = deployment
         self._load_check = deployment.load_check(self.terms, unit_bytes)
         self._ledger: Ledger | SampleLedger

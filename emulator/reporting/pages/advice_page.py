@@ -13,6 +13,8 @@ from emulator.reporting.text.advice_tables import Content
 
 def pictures(content: Content) -> dict[str, Picture]:
     caption = "The advised option is green. Delays are on the link that you gave."
+    if content["run"]["arrivals"] != "rounds":
+        caption += f" {advice_tables.meaning_of_link_needed(content)}"
     found = {"saving": (plots.plot_options, caption)}
     if use := content["link_use"]:
         period = time_text(use["period_s"])
@@ -67,6 +69,7 @@ def _of_first_screen(content: Content) -> dict[str, Any]:
     return {
         "content": dict(content),
         "options": advice_tables.options_table(content),
+        "loading": list(map(advice_tables.loading, content["options"])),
         "what_was_modelled": advice_tables.what_was_modelled(content),
         "without_broadcast": advice_tables.without_broadcast(content),
     }

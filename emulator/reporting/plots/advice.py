@@ -14,9 +14,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from emulator.arrays import Floats
 from emulator.delivery.traits import Look
 from emulator.quantities import (
-    in_one_unit,
+    delay_text,
     rate_text,
     size_text,
+    time_text,
     time_unit,
 )
 from emulator.reporting.plots import style
@@ -43,7 +44,7 @@ def plot_options(content: Content) -> Figure:
     options = content["options"]
     panels = {
         "Link time saved": ("saving", [f"{option['saving']:z.0%}" for option in options]),
-        "Mean delay": ("latency_mean_s", in_one_unit([each["latency_mean_s"] for each in options])),
+        "Mean delay": ("latency_mean_s", [delay_text(each["latency_mean_s"]) for each in options]),
     }
     if any(option["needed_bits_per_s"] for option in options):
         panels["Link needed"] = ("needed_bits_per_s", list(map(link_needed, options)))
@@ -112,7 +113,7 @@ def plot_waiting(content: Content) -> Figure:
     keys = {"sharing": "plain_saving", "coding": "saving"}
     curves = {step: [wait[key] for wait in waits] for step, key in keys.items()}
     waits_s = [wait["wait_s"] for wait in waits]
-    labels = list(map(_label, in_one_unit(waits_s), (wait_s == own_s for wait_s in waits_s)))
+    labels = list(map(_label, map(time_text, waits_s), (wait_s == own_s for wait_s in waits_s)))
     return _plot_curves(content, curves, labels, "longest wait", "What waiting buys")
 
 

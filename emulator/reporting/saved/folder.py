@@ -39,7 +39,7 @@ def staged(out: Path, names: Sequence[str]) -> Iterator[Path]:
             return
         for name in written:
             _sync(folder / name)
-        with _uninterrupted():
+        with uninterrupted():
             _replace_all(folder, out, written, earlier)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
@@ -122,7 +122,7 @@ def _remove_abandoned(out: Path) -> None:
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
+def uninterrupted() -> Iterator[None]:
     """Hold back Ctrl-C and termination until the block has ended."""
     if threading.current_thread() is not threading.main_thread():
         yield

@@ -7,7 +7,7 @@ from emulator.metrics.summary import Facts
 from emulator.quantities import (
     NOTHING,
     counted,
-    in_one_unit,
+    delay_text,
     number,
     rate_text,
     significant,
@@ -39,26 +39,44 @@ def advised_option(content: Content) -> Content:
 
 def options_table(content: Content) -> TextTable:
     options, run = content["options"], Facts(**content["run"])
-    latency = wording.latency_name(run)
-    means, p95s = _delays(options)
     columns = {
         "option": list(map(title_of, options)),
         "saving": _savings(options, "saving"),
-        "mean delay": means,
-        "p95 delay": p95s,
+        "sent": [size_text(option["all_bytes_sent"]) for option in options],
+        "mean delay": _times(options, "latency_mean_s"),
+        "p95 delay": _p95_delays(options),
         "link needed": list(map(link_needed, options)),
-        "p95 on that link": _times(options, "latency_p95_on_needed_link_s"),
     }
     link = rate_text(run.link_bits_per_s)
-    caption = f"Delay: the {latency} on your link of {link}; 95% stay under the p95."
+    caption = (
+        "Saving: in the time for which the link is busy, against LRU. "
+        f"Delay: the {wording.latency_name(run)} on your link of {link}; 95% stay under the p95."
+    )
     if run.arrivals != "rounds":
-        limit = time_text(content["wait_limit_s"])
-        caption += (
-            f" Link needed: the slowest that starts 95% of the misses within {limit}, and its p95."
-        )
+        caption += f" {meaning_of_link_needed(content)}"
     if not run.sizes_differ:
         caption += f" Each file is taken to have {size_text(run.file_bytes)}."
     return table_of_columns("Your options", columns, caption)
+
+
+def meaning_of_link_needed(content: Content) -> str:
+    limit = time_text(content["wait_limit_s"])
+    return f"Link needed: the slowest that starts 95% of the misses within {limit} (--max-delay)."
+
+
+def loading(option: Content) -> str:
+    """Say what it takes to fill an option's caches in advance, if they are filled so."""
+    if not option.get("loading_bytes"):  # an advice that was saved earlier does not say
+        return ""
+    requests, seconds = option["loading_repaid_requests"], option["loading_repaid_s"]
+    repaid = "is never repaid"
+    if requests is not None:
+        repaid = f"the saving repays in {repayment_text(requests, seconds)}"
+    return f"Loading the caches takes {size_text(option['loading_bytes'])}, which {repaid}."
+
+
+def repayment_text(requests: int, seconds: float | None) -> str:
+    return counted(requests, "request") if seconds is None else delay_text(seconds)
 
 
 def below_options(content: Content) -> list[str]:
@@ -77,11 +95,14 @@ def without_broadcast(content: Content) -> str:
         return ""
     if option["scheme"] == option_of(content, "today")["scheme"]:
         return "Without a broadcast, no cache that was tried did better than LRU."
-    needs = f", and need {link_needed(option)}" if option["needed_bits_per_s"] else ""
+    if not option_of(content, "caching")["needs_broadcast"]:  # it is that option
+        return "Without a broadcast, use better caching, which needs none."
+    needs = f" on a link of {link_needed(option)}" if option["needed_bits_per_s"] else ""
     overload = " They overload your link." if option["overloaded"] else ""
     return (
-        f"Without a broadcast, {option['to_deploy']} save {option['saving']:z.1%}{needs}.{overload}"
-    )
+        f"Without a broadcast, you can save {option['saving']:z.1%}{needs}: deploy "
+        f"{option['to_deploy']}.{overload} {loading(option)}"
+    ).strip()
 
 
 def _caches_text(content: Content) -> str:
@@ -160,6 +181,8 @@ def worth_in_disk(content: Content) -> str:
 
 def details(content: Content) -> list[TextTable]:
     found = [_steps(content)]
+    if any(option["needed_bits_per_s"] for option in content["options"]):
+        found.append(_on_needed_links(content))
     if content["cache_sizes"]:  # or else it is a brief advice
         found = [_candidates(content), *found, _cache_sizes(content)]
     if content["waits"]:
@@ -184,15 +207,24 @@ def _savings(entries: Sequence[Content], key: str) -> list[str]:
 
 
 def _times(entries: Sequence[Content], key: str) -> list[str]:
-    return in_one_unit([entry[key] for entry in entries])
+    return [delay_text(entry[key]) for entry in entries]
 
 
-def _delays(entries: Sequence[Content]) -> tuple[list[str], list[str]]:
-    """The means and the p95s, in one unit. On an overloaded link, they grow with the log."""
-    keys = ("latency_mean_s", "latency_p95_s")
-    texts = in_one_unit([entry[key] for entry in entries for key in keys])
-    pairs = zip(texts[1::2], entries, strict=True)
-    return texts[::2], ["OVERLOADED" if entry["overloaded"] else p95 for p95, entry in pairs]
+def _p95_delays(entries: Sequence[Content]) -> list[str]:
+    """On an overloaded link, delays grow with the log, so none is given."""
+    pairs = zip(_times(entries, "latency_p95_s"), entries, strict=True)
+    return ["OVERLOADED" if entry["overloaded"] else p95 for p95, entry in pairs]
+
+
+def _on_needed_links(content: Content) -> TextTable:
+    options = content["options"]
+    columns = {
+        "option": list(map(title_of, options)),
+        "link needed": list(map(link_needed, options)),
+        "p95 delay": _times(options, "latency_p95_on_needed_link_s"),
+    }
+    caption = meaning_of_link_needed(content)
+    return table_of_columns("Delays on the link that each option needs", columns, caption)
 
 
 def _cache_sizes(content: Content) -> TextTable:
@@ -209,12 +241,11 @@ def _cache_sizes(content: Content) -> TextTable:
 
 def _candidates(content: Content) -> TextTable:
     entries = list(content["schemes"].values())
-    _, p95s = _delays(entries)
     columns = {
         "scheme": list(content["schemes"]),
         "sent": [size_text(entry["all_bytes_sent"]) for entry in entries],
         "saving": _savings(entries, "saving"),
-        "p95": p95s,
+        "p95": _p95_delays(entries),
         "link needed": list(map(link_needed, entries)),
         "capacity": [_capacity_text(entry["max_requests_per_s"]) for entry in entries],
     }
@@ -257,7 +288,7 @@ def _steps(content: Content) -> TextTable:
 def _waits(content: Content) -> TextTable:
     waits = content["waits"]
     columns = {
-        "wait": _times(waits, "wait_s"),
+        "wait": [time_text(wait["wait_s"]) for wait in waits],
         "sharing repeats": _savings(waits, "plain_saving"),
         "coding": _savings(waits, "saving"),
         "coding adds": [_points_interval_text(wait["saving_from_coding_ci95"]) for wait in waits],

@@ -312,7 +312,8 @@ def _table(title: str, cells: Mapping[str, list[str]], meanings: Mapping[str, st
 
 
 def _levels_text(scheme: str, levels: list[float]) -> str:
-    if registry.traits(scheme).has_common_caches and levels:
+    traits = registry.traits(scheme)
+    if (traits.has_common_caches or traits.keeps_common_parts) and levels:
         return "all"
     if len(levels) > 4:
         return f"{levels[0]:.4g}–{levels[-1]:.4g}"

@@ -6,27 +6,33 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from emulator import progress
 from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.inputs.traffic import request_count, wait_limit_s, window_s
 from emulator.experiment.planning.by_deadline import cache_types
-from emulator.reporting.saved.folder import staged
+from emulator.reporting.saved.folder import staged, uninterrupted
 from emulator.reporting.saved.scenario_copy import SCENARIO, keep_if_edited, write_scenario
+from emulator.reporting.saved.tables import to_csv
 from emulator.scenario import files as scenario_files
 from emulator.scenario.model import Scenario, with_keys
 from emulator.schemes.two_part import TwoPart
 from emulator.studies.advice import caveats
+from emulator.studies.advice.cache_contents import contents_table, loading_of
 from emulator.studies.advice.choosing import Choice, choose_options
 from emulator.studies.advice.content import Content, content_of, plain_notes
-from emulator.studies.advice.findings import Findings, SideAnswers
+from emulator.studies.advice.findings import WITHOUT_BROADCAST, Findings, SideAnswers
 from emulator.studies.advice.judgement import advised_option
 from emulator.studies.advice.log_facts import activity_of, logged_bytes
 from emulator.studies.advice.preparing import prepare
+from emulator.studies.advice.reasons import why_coding_does_not_pay
 from emulator.studies.advice.side_questions import answer_side_questions
 from emulator.studies.workers import Workers
 
 _PICTURES = ("saving.png", "link-use.png", "cache-sizes.png", "waiting.png")
-_FILES = ("advice.json", SCENARIO, "report.html", *_PICTURES)
+_CACHES = "caches.csv"
+_FILES = ("advice.json", SCENARIO, _CACHES, "report.html", *_PICTURES)
 _FEWEST_REQUESTS_FOR_PROCESSES = 1000  # fewer are done before a process has started
 
 
@@ -49,26 +55,34 @@ def advise(
     if out is not None:
         with staged(out, _FILES):  # a folder that cannot take the report is refused at once
             pass
-    inputs = prepare(scenario, caches_from_log).without_ids()
+    inputs = prepare(scenario, caches_from_log)
+    # Only caches.csv needs the ids, and they take far less memory in this form.
+    ids = None if inputs.ids is None else pa.array(inputs.ids, pa.large_string())
+    inputs = inputs.without_ids()
     warnings = [*warnings, *caveats.about_the_log(inputs)]
     for note in [*plain_notes(inputs.notes), *(f"Warning: {warning}" for warning in warnings)]:
         progress.tell(note)
     if processes <= 1 or request_count(inputs) < _FEWEST_REQUESTS_FOR_PROCESSES:
         processes = 0
-    brief = None
+    found = None
     try:
         with Workers(processes, inputs) as workers:
             choice = choose_options(inputs, workers)
-            found = brief = _judged(inputs, choice, warnings)
-            show_answer(content_of(brief))
+            brief = _judged(inputs, choice, warnings)
+            with uninterrupted():
+                found = brief
+                show_answer(content_of(brief))
             if not is_brief:
                 side = answer_side_questions(inputs, choice, brief.advised, workers)
                 found = replace(brief, side=side)
-        return _reported(found, name, out)
+        with uninterrupted():  # an import that is interrupted, as of matplotlib, cannot be repeated
+            unsaved, found = found, None
+            return _reported(unsaved, ids, name, out)
     except KeyboardInterrupt:
-        if brief is not None and out is not None:
-            _reported(brief, name, out)
-            progress.tell(f"The brief report is saved as {out / 'report.html'}.")
+        if found is not None and out is not None:
+            with uninterrupted():
+                _reported(found, ids, name, out)
+                progress.tell(f"The brief report is saved as {out / 'report.html'}.")
         raise
 
 
@@ -76,7 +90,10 @@ def _judged(inputs: Inputs, choice: Choice, warnings: list[str]) -> Findings:
     """The brief advice: the options, the one to take, and what the log says beside them."""
     caching_schemes = [choice.options.caching.scheme, choice.without_broadcast.scheme]
     schemes = [*choice.schemes.values(), *caching_schemes]
-    return Findings(
+    shown = {option.step.value: option for option in choice.options}
+    shown[WITHOUT_BROADCAST] = choice.without_broadcast
+    loading = {key: loading_of(each, choice.options.today, inputs) for key, each in shown.items()}
+    found = Findings(
         inputs=inputs,
         options=choice.options,
         advised=advised_option(inputs, choice.options),
@@ -87,10 +104,15 @@ def _judged(inputs: Inputs, choice: Choice, warnings: list[str]) -> Findings:
         lru_fill=choice.lru_fill,
         warnings=warnings,
         notes=[*inputs.notes, *(note for each in schemes for note in each.notes)],
+        without_holding=choice.without_holding,
+        partners_on_needed_link=choice.partners_on_needed_link,
+        revalidating=choice.revalidating,
+        loading={key: each for key, each in loading.items() if each},
     )
+    return replace(found, reason=why_coding_does_not_pay(found))
 
 
-def _reported(found: Findings, name: str, out: Path | None) -> Content:
+def _reported(found: Findings, ids: pa.Array | None, name: str, out: Path | None) -> Content:
     content = content_of(found)
     if out is None:
         return content
@@ -103,6 +125,7 @@ def _reported(found: Findings, name: str, out: Path | None) -> Content:
             progress.tell(note)
         write_scenario(folder, toml)
         (folder / "advice.json").write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
+        (folder / _CACHES).write_bytes(to_csv(contents_table(found.advised, found.inputs, ids)))
         advice_page.write(folder, name, content, toml)
     return content
 
@@ -117,5 +140,9 @@ def _scenario_of(found: Findings) -> Scenario:
     if option.scheme.name == TwoPart.name and not option.scheme.tuning.common_share:
         keys["placement.common_share"] = 0
     if option.wait_s != window_s(inputs):
-        keys |= {"requests.window": option.wait_s, "requests.wait_limit": wait_limit_s(inputs)}
+        keys["requests.window"] = option.wait_s
+        if inputs.scenario.requests.max_delay is None:
+            keys["requests.wait_limit"] = wait_limit_s(inputs)
+    if option.partners is not None:
+        keys["placement.partners"] = option.partners
     return with_keys(inputs.scenario, keys)

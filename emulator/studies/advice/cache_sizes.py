@@ -16,9 +16,10 @@ from emulator.experiment.planning.by_deadline import ByDeadline, collect_garbage
 from emulator.experiment.running.audited_run import terms_of
 from emulator.schemes import registry
 from emulator.schemes.tuning import thinning
-from emulator.studies.advice.choosing import can_estimate
+from emulator.studies.advice.fair_rivals import with_parts
 from emulator.studies.advice.figures import measure
-from emulator.studies.advice.findings import AtCacheSize, Option
+from emulator.studies.advice.findings import AtCacheSize, Option, TunedScheme
+from emulator.studies.advice.ranking import can_estimate
 from emulator.ties import rounded
 
 _PLAIN_FACTORS = (0.25, 0.5, 2, 4)  # times the user's cache
@@ -54,8 +55,7 @@ def coded_curve(coding: Option, sharing: Option, inputs: Inputs) -> Curve | None
 
 def plain_curve(option: Option, cost_to_match: float | None, inputs: Inputs) -> Curve:
     """Estimate a plain option with other caches, or emulate it where the estimate is wrong."""
-    inputs = inputs.with_merging(option.merges_repeats).changed({"verify": "none"})
-    own_size, own = inputs.cache_bytes, option.scheme.deployed(inputs)
+    own_size, own = inputs.cache_bytes, option.deployed(inputs.changed({"verify": "none"}))
     cost_at = partial(_cost, own, _correction_of_estimates(own, option.cost))
     costs = {own_size: option.cost}
     for size in {int(own_size * factor) for factor in _PLAIN_FACTORS} - {own_size}:
@@ -92,16 +92,17 @@ def _size_to_match(
 
 
 def _cost(own: ByDeadline, correction: float | None, cache_bytes: int) -> float:
-    inputs = own.inputs.with_cache(cache_bytes)
+    inputs, partners = own.inputs.with_cache(cache_bytes), own.tuning.together
     collect_garbage(inputs)
     # On a long log, tuning again would take longer than all the rest.
     if registry.traits(own.name).follows_popularity and inputs.sample is None:
-        other = deploy_by_deadline(own.name, inputs)
+        other = deploy_by_deadline(own.name, inputs.changed({"placement.partners": partners}))
     else:
         other = deploy_by_deadline(own.name, inputs, own.tuning)
+    rivals = [other, *(each.deployed(inputs) for each in with_parts(TunedScheme.of(other), inputs))]
     if correction is None:
-        return measure(other).outcome.cost
-    return correction * _estimate(other, own)
+        return min(measure(each).outcome.cost for each in rivals)
+    return correction * min(_estimate(each, own) for each in rivals)
 
 
 def _correction_of_estimates(own: ByDeadline, cost: float) -> float | None:

@@ -5,13 +5,15 @@ from emulator.experiment.inputs.lifetimes import usual_lifetime_s
 from emulator.experiment.inputs.traffic import is_lockstep, note_on_short_stretches, request_count
 from emulator.experiment.running.audited_run import terms_of
 from emulator.quantities import size_text, time_text
-from emulator.studies.advice.findings import Findings
+from emulator.studies.advice.findings import Findings, Step
 from emulator.studies.advice.judgement import has_invented_clients
 from emulator.studies.advice.log_facts import LruFill, sent_with_logged_lifetimes, silent_shares
 from emulator.workload.request_log import FILE, FOLDER, SizeRule
 
 _CLOSE_TO_FETCHED = 0.1  # of the bytes that the log's caches fetched
 _LIFETIMES_MATTER = 1.02  # times the bytes that LRU sends
+_NOTICEABLE = 0.005  # of the link time of LRU
+_ENOUGH_SAMPLED_MISSES = 500
 _LONG_SILENCE = 0.2  # of the log
 _REVALIDATION = (
     "The log shows that your caches revalidate: they renew a stale copy without its body. With a "
@@ -83,6 +85,8 @@ def about_the_runs(found: Findings) -> list[str]:
             "memory allows. If you set that limit, raise it."
         )
     warnings += _on_fetched_bytes(found)
+    warnings += _on_revalidation(found)
+    warnings += _on_small_sample(found)
     has_saving = any(options.gain(option, options.today).is_clear for option in options)
     if fill and fill.is_cold and has_saving:
         warnings.append(
@@ -91,6 +95,32 @@ def about_the_runs(found: Findings) -> list[str]:
             "savings would shrink."
         )
     return warnings
+
+
+def _on_revalidation(found: Findings) -> list[str]:
+    bound, advised = found.revalidating, found.advised
+    if bound is None:
+        return []
+    saving = found.options.saving(advised.figures.outcome).share
+    if bound.share <= saving + _NOTICEABLE:
+        return []
+    against = "" if advised.step is Step.TODAY else f", against {saving:z.0%} for {advised.name}"
+    return [
+        "Try revalidation first. If your LRU caches asked whether a stale copy is still good, and "
+        f"none had changed, they would save {bound.share:.1%}{against}."
+    ]
+
+
+def _on_small_sample(found: Findings) -> list[str]:
+    capped = (each for each in found.options if each.need and each.need.errs_high)
+    misses = min((each.figures.emulation.misses for each in capped), default=None)
+    if misses is None or misses >= _ENOUGH_SAMPLED_MISSES:
+        return []
+    return [
+        'The sample is too small for "at most" to hold, so a faster link may be needed: only '
+        f"{misses:,} of its requests needed the link, and that takes {_ENOUGH_SAMPLED_MISSES}. "
+        f"Raise requests.sample; {request_count(found.inputs)} emulates every request."
+    ]
 
 
 def _on_fetched_bytes(found: Findings) -> list[str]:
@@ -143,7 +173,9 @@ def assumptions(found: Findings) -> list[str]:
         *_on_learning(inputs, found.lru_fill),
         *_on_requests(inputs),
         "The server learns of every request, hits too, so adaptive caches follow all clients' "
-        "tastes.",
+        "tastes. Caches that share counts always have the latest, and the bytes of the list that "
+        "tells them are not counted.",
+        "What it takes to load caches in advance is given beside the saving, and not subtracted.",
     ]
 
 

@@ -8,6 +8,7 @@ from emulator.experiment.running.run import facts
 from emulator.studies.advice import caveats
 from emulator.studies.advice.figures import Figures
 from emulator.studies.advice.findings import (
+    WITHOUT_BROADCAST,
     AtCacheSize,
     AtWait,
     Findings,
@@ -28,18 +29,24 @@ Content = dict[str, Any]
 def content_of(found: Findings) -> Content:
     inputs, options, side, verdict = found.inputs, found.options, found.side, Verdict(found)
     slow = side.coding_with_slow_clients
+    plain_link, coded_link = found.without_holding
     return {
         "verdict": verdict.text,
         "explanation": verdict.explanation,
         "warnings": found.warnings + caveats.about_the_runs(found),
         "recommended": found.advised.scheme.name,
-        "options": [_option(option, found) for option in options],
+        "options": [_option(option, option.step.value, found) for option in options],
         "without_broadcast": _without_broadcast(found),
         "best_unmerged": options.caching.scheme.name,
         "best_plain": options.sharing.scheme.name,
         "best_coded": options.coding.scheme.name,
         **_steps(options),
         "coding_with_slow_clients": slow and {"saving": slow.share, "saving_ci95": slow.interval},
+        "least_plain_bits_per_s": plain_link and plain_link.bits_per_s,
+        "least_plain_is_at_most": plain_link is not None and plain_link.errs_high,
+        "coding_without_holding_bits_per_s": coded_link and coded_link.bits_per_s,
+        "partners_on_needed_link": options.coding.need and found.partners_on_needed_link,
+        "revalidation_saving": found.revalidating and found.revalidating.share,
         **_logged(found),
         "caches_in_use": caches_in_use(inputs),
         "clients_in_log": inputs.log.clients_named,
@@ -65,7 +72,8 @@ def plain_notes(notes: list[str]) -> list[str]:
     return [note for note in dict.fromkeys(notes) if not note.startswith("Warning: ")]
 
 
-def _option(option: Option, found: Findings) -> Content:
+def _option(option: Option, key: str, found: Findings) -> Content:
+    loading = found.loading.get(key)
     return {
         "step": option.step.value,
         "name": option.name,
@@ -80,13 +88,17 @@ def _option(option: Option, found: Findings) -> Content:
         "overloaded": option.figures.is_overloaded,
         "needs_broadcast": option.needs_broadcast,
         "to_deploy": option.to_deploy,
+        "partners": option.partners,
+        "loading_bytes": loading and loading.bytes_sent,
+        "loading_repaid_requests": loading and loading.repaid_requests,
+        "loading_repaid_s": loading and loading.repaid_s,
     }
 
 
 def _without_broadcast(found: Findings) -> Content:
     option = found.without_broadcast
     labels = {"name": "caching without a broadcast", "advised": option is found.advised}
-    return _option(option, found) | labels
+    return _option(option, WITHOUT_BROADCAST, found) | labels
 
 
 def _steps(options: Options) -> Content:

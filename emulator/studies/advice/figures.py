@@ -13,9 +13,9 @@ import numpy as np
 from emulator.arrays import Floats, Rows
 from emulator.audit.auditor import Prediction
 from emulator.experiment.estimating.estimate import lacking_of, queue_of
-from emulator.experiment.estimating.link_queue import LinkQueue, Sendings
+from emulator.experiment.estimating.link_queue import LinkQueue, Sendings, Waits
 from emulator.experiment.inputs.inputs import Inputs
-from emulator.experiment.inputs.traffic import is_lockstep, logged_seconds, wait_limit_s
+from emulator.experiment.inputs.traffic import is_lockstep, late_after_s, logged_seconds
 from emulator.experiment.planning.by_deadline import ByDeadline, collect_garbage
 from emulator.experiment.running.audited_run import AuditedRun
 from emulator.metrics.backlog import SHARE_IN_TIME, needs_link
@@ -46,6 +46,7 @@ class Emulation(NamedTuple):
     timing: Timing
     is_coded: bool  # some request found its file cached in part
     was_cut_short: bool = False  # arrivals were stopped
+    misses: int = 0  # the requests that needed the link
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Figures:
 
 def measure(deployment: ByDeadline) -> Figures:
     """Emulate a scheme under the auditor. If that is of a sample, join it with the estimate."""
-    inputs, limit_s = deployment.inputs, wait_limit_s(deployment.inputs)
+    inputs, limit_s = deployment.inputs, late_after_s(deployment.inputs)
     run, rounds, requests = _audited_run(deployment)
     emulation = _emulation(inputs, run, rounds, requests)
     timing, queue = emulation.timing, run.queue
@@ -124,6 +125,7 @@ def _emulation(inputs: Inputs, run: AuditedRun, rounds: Rows, requests: Rows) ->
         ),
         is_coded=bool(((cached > 0) & (cached < 1)).any()),
         was_cut_short=run.users.were_stopped,
+        misses=len(waits_s),
     )
 
 
@@ -131,14 +133,18 @@ def _estimated_timing(inputs: Inputs, run: AuditedRun) -> Timing:
     """The timing of the whole log, from the queue of its estimate."""
     waits, sent, seconds = run.estimated_waits, run.estimated_sendings, logged_seconds(inputs)
     assert seconds is not None
-    hits = run.outcome.requests - len(waits.latency_s)
-    latencies_s = np.pad(waits.latency_s, (0, hits))
     return Timing(
-        latency_p95_s=float(np.quantile(latencies_s, SHARE_IN_TIME, overwrite_input=True)),
+        latency_p95_s=estimated_latency_p95_s(waits, run.outcome.requests),
         wait_p95_s=_p95(waits.wait_s, "inverted_cdf"),
         link_use=chart_rates(inputs, sent),
         billed_rate=billed_rate(sent, float(seconds[-1])),
     )
+
+
+def estimated_latency_p95_s(waits: Waits, requests: int) -> float:
+    """Return the p95 of so many requests, of which those without a wait are hits."""
+    latencies_s = np.pad(waits.latency_s, (0, requests - len(waits.latency_s)))
+    return float(np.quantile(latencies_s, SHARE_IN_TIME, overwrite_input=True))
 
 
 def _p95(

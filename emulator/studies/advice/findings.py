@@ -9,9 +9,12 @@ from emulator.experiment.planning.by_deadline import ByDeadline, deploy_by_deadl
 from emulator.experiment.planning.link_free_replay import KeptReplays
 from emulator.metrics.ledger import Outcome
 from emulator.schemes import registry
-from emulator.schemes.tuning import Search, Tuning
+from emulator.schemes.shared_counts import SharedCounts
+from emulator.schemes.tuning import QUICK_SEARCH, Search, Tuning
 from emulator.studies.advice.figures import Figures, Gain, gain
 from emulator.studies.advice.log_facts import Activity, LoggedBytes, LruFill
+
+WITHOUT_BROADCAST = "without_broadcast"
 
 
 class TunedScheme(NamedTuple):
@@ -29,7 +32,7 @@ class TunedScheme(NamedTuple):
     def deployed(self, inputs: Inputs) -> ByDeadline:
         return deploy_by_deadline(self.name, inputs, self.tuning, self.replays)
 
-    def retuned(self, inputs: Inputs, search: Search) -> ByDeadline:
+    def retuned(self, inputs: Inputs, search: Search = QUICK_SEARCH) -> ByDeadline:
         """Deploy it with a new placement. Its half-life depends only on how popularity moves."""
         search = search._replace(half_life=self.tuning.half_life)
         return deploy_by_deadline(self.name, inputs, search, self.replays)
@@ -37,6 +40,10 @@ class TunedScheme(NamedTuple):
     def as_scheme(self, name: str) -> "TunedScheme":
         """Another scheme with the same half-life, whose placement is yet to be tuned."""
         return TunedScheme(name, self.tuning, KeptReplays(), [])
+
+    def keeps_whole_files(self, inputs: Inputs) -> bool:
+        """Return whether this coded scheme came out as plain caching, and so sends no XOR."""
+        return self.tuning.together == 1 and not inputs.setting.levels
 
     def for_other_caches(self) -> "TunedScheme":
         """Forget its replays: other sizes, or slow clients, change what caches admit."""
@@ -47,6 +54,13 @@ class LinkNeed(NamedTuple):
     bits_per_s: float  # 0 if no request needs the link
     latency_p95_s: float | None  # on that link, if it was run
     errs_high: bool = False  # it is an estimate, and a slower link may do
+
+
+class LinksWithoutHolding(NamedTuple):
+    """The links that are needed if no miss is held while the link is idle."""
+
+    plain: LinkNeed | None = None  # repeats are merged only in the queue
+    coding: LinkNeed | None = None  # 8% below that, if coding was tried on it and kept up
 
 
 class Step(StrEnum):
@@ -89,6 +103,13 @@ class Option(NamedTuple):
         return self.step in (Step.SHARING, Step.CODING)
 
     @property
+    def partners(self) -> float | None:
+        """The m that its placement is made for, if its scheme has one."""
+        traits = registry.traits(self.scheme.name)
+        has_one = traits.keeps_common_parts or not traits.is_plain
+        return self.scheme.tuning.together if has_one else None
+
+    @property
     def needs_broadcast(self) -> bool:
         return self.merges_repeats or self._share_from_broadcast > 0
 
@@ -102,16 +123,28 @@ class Option(NamedTuple):
             return f"multicast, and {self._caches or 'the LRU caches that you have'}"
         return self._caches or "nothing, since no other cache did better"
 
+    def deployed(self, inputs: Inputs) -> ByDeadline:
+        """Deploy its scheme, with the advice's wait only if this option has one."""
+        return self.scheme.deployed(inputs if self.merges_repeats else inputs.sent_at_once())
+
     @property
     def _caches(self) -> str | None:
         """Its caches in words, or None if they are LRU caches."""
         traits, share = registry.traits(self.scheme.name), self._share_from_broadcast
+        files = "files, or parts of them," if traits.keeps_common_parts else "files"
+        if self.scheme.name == SharedCounts.name:
+            return (
+                "caches that keep those of their own misses that are popular everywhere, by a "
+                "small list that the server sends now and then"
+            )
         if share == 1:
-            return "caches that keep popular files from a broadcast"
+            return f"caches that keep popular {files} from a broadcast"
         if share > 0:
             return f"caches that fill {share:.0%} of their room from a broadcast"
         if traits.follows_popularity:
             return "caches that each keep their own most wanted files"
+        if traits.keeps_common_parts:
+            return "caches loaded once with the popular files, or parts of them"
         return "caches loaded once with the popular files" if traits.has_common_caches else None
 
     @property
@@ -180,6 +213,14 @@ class SideAnswers:
     bytes_to_match_coding: int | None = None  # the cache with which sharing repeats does
 
 
+class Loading(NamedTuple):
+    """What it takes to fill caches in advance, and how soon their saving has repaid that."""
+
+    bytes_sent: int
+    repaid_requests: int | None  # None if it never is
+    repaid_s: float | None  # None also in lockstep
+
+
 @dataclass(frozen=True)
 class Findings:
     """The whole advice, before it is put into words and JSON."""
@@ -194,3 +235,8 @@ class Findings:
     lru_fill: LruFill | None
     warnings: list[str]  # on the question and the log
     notes: list[str]
+    without_holding: LinksWithoutHolding = field(default_factory=LinksWithoutHolding)
+    partners_on_needed_link: float | None = None  # the m with which coding's link was found
+    revalidating: Gain | None = None  # what LRU saves if stale copies cost nothing, with a lifetime
+    loading: dict[str, Loading] = field(default_factory=dict)  # by step, or WITHOUT_BROADCAST
+    reason: str = ""  # why coding does not pay, if it does not

@@ -4,7 +4,7 @@ import math
 
 from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.inputs.traffic import logged_seconds, request_count
-from emulator.studies.advice.findings import Option, Options
+from emulator.studies.advice.findings import LinkNeed, Option, Options
 from emulator.ties import COST_TIE
 
 FEWEST_REQUESTS = 200
@@ -12,6 +12,7 @@ GOOD_ENOUGH = 1.05  # times the link time of the best option
 WORTH_A_WAIT = 0.05  # of the link time of LRU
 NEAR_TIE = 0.01  # likewise
 _CLEARLY_LESS_LINK = 0.9
+SMALLER_LINK = 1.08  # the link of plain multicast, over one that is clearly smaller
 
 
 def advised_option(inputs: Inputs, options: Options) -> Option:
@@ -56,6 +57,11 @@ def earns_its_wait(option: Option, options: Options) -> bool:
 
 def needs_clearly_less_link(option: Option, other: Option) -> bool:
     return _needed_rate(option) < _CLEARLY_LESS_LINK * _needed_rate(other)
+
+
+def buys_smaller_link(coding: LinkNeed | None, plain: LinkNeed) -> bool:
+    """Return whether plain multicast needs 8% more link than coding does, or more."""
+    return coding is not None and coding.bits_per_s <= plain.bits_per_s / SMALLER_LINK
 
 
 def is_too_short(inputs: Inputs) -> bool:

@@ -1,22 +1,26 @@
 """The slowest link on which a scheme keeps up. An estimate guides a search by emulations."""
 
+from collections.abc import Iterable, Sequence
 from math import sqrt
 
 import numpy as np
 
+from emulator.experiment.estimating.estimate import Estimate
 from emulator.experiment.estimating.link_queue import FASTEST_LINK, SLOWEST_LINK
 from emulator.experiment.inputs.inputs import Inputs
+from emulator.experiment.inputs.traffic import is_lockstep, late_after_s, request_count
 from emulator.experiment.planning.by_deadline import ByDeadline
 from emulator.experiment.running.audited_run import terms_of
-from emulator.schemes.tuning import FULL_SEARCH
-from emulator.studies.advice.figures import measure
-from emulator.studies.advice.findings import LinkNeed, TunedScheme
+from emulator.schemes import registry
+from emulator.studies.advice.figures import Figures, estimated_latency_p95_s, measure
+from emulator.studies.advice.findings import LinkNeed, Option, TunedScheme
+from emulator.studies.advice.judgement import SMALLER_LINK
 
 _PRECISION = 1.085  # the link named, over one that is too slow: that one is 8% slower
+_CLOSE_PRECISION = 1.045  # for a link that is held against another
 _FIRST_STEP = 1.08
 # For the error of an estimate. A link that much faster is likely to do, and one step slower not.
 ALLOWANCE = sqrt(_FIRST_STEP)
-_SMALL_STEP = 1.03
 _SHORT_STEPS = 2  # after so many, the estimate is not to be trusted, and steps grow
 _MOST_RUNS = 24
 
@@ -26,8 +30,10 @@ def on_link(inputs: Inputs, bits_per_second: float) -> Inputs:
     return inputs.changed({"link.rate": bits_per_second, "verify": "none"})
 
 
-def link_need(deployment: ByDeadline, guess: float) -> LinkNeed | None:
-    """Find the slowest link that keeps up, to within 8%, from this rate. None if no link does.
+def link_need(
+    deployment: ByDeadline, guess: float, precision: float = _PRECISION
+) -> LinkNeed | None:
+    """Find the slowest link that keeps up, from this rate. None if no link does.
 
     A run at the returned rate kept up. For a sample at a log's times, that is by the estimate of
     the whole log's waits. Its queue brings no partners and may join segments, so it can err high.
@@ -35,7 +41,9 @@ def link_need(deployment: ByDeadline, guess: float) -> LinkNeed | None:
     inputs = deployment.inputs
     # On a slower link, more requests wait together, or segments are sent ahead.
     gains_from_a_queue = inputs.scenario.requests.merge_repeats or inputs.playback is not None
-    is_long_log = inputs.sample is not None and inputs.arrivals == "trace"
+    is_long_log = _is_long_log(inputs)
+    if is_long_log and _has_exact_estimate(deployment):
+        return _estimated_need(deployment)
     # No slower link is run if the guess is exact, or if the same queue would judge that run.
     is_exact = terms_of(inputs).is_ideal_link and not gains_from_a_queue
     trusts_guess = is_exact or (is_long_log and inputs.playback is None)
@@ -54,7 +62,7 @@ def link_need(deployment: ByDeadline, guess: float) -> LinkNeed | None:
             return LinkNeed(0.0, figures.timing.latency_p95_s)
         if trusts_guess and enough <= guess * _PRECISION:
             break
-        if too_slow == FASTEST_LINK or enough <= max(too_slow, SLOWEST_LINK) * _PRECISION:
+        if too_slow == FASTEST_LINK or enough <= max(too_slow, SLOWEST_LINK) * precision:
             break
         if enough == np.inf:
             rate = max(too_slow * step, ALLOWANCE * guess)
@@ -65,23 +73,80 @@ def link_need(deployment: ByDeadline, guess: float) -> LinkNeed | None:
     return need
 
 
-def coded_link_need(searched: ByDeadline, guess: float) -> LinkNeed | None:
-    """The same for a coded scheme, whose best placement depends on how busy the link is.
+def _has_exact_estimate(deployment: ByDeadline) -> bool:
+    """Return whether each byte that is lacking takes a known time, so that a run shows no more."""
+    inputs = deployment.inputs
+    is_plain = registry.traits(deployment.name).is_plain
+    sends_no_xor = is_plain or TunedScheme.of(deployment).keeps_whole_files(inputs)
+    return sends_no_xor and terms_of(inputs).is_ideal_link and inputs.playback is None
 
-    The link for this placement is raised until the one that `clcd run` tunes on it keeps up too.
-    A link that errs high has room for that already.
+
+def _estimated_need(deployment: ByDeadline) -> LinkNeed | None:
+    """Take a long log's link from the queue of its estimate, which would judge any run of it."""
+    inputs, queue = deployment.inputs, Estimate(deployment).queue()
+    assert queue is not None
+    if not queue.bits.any():
+        return LinkNeed(0.0, 0.0)
+    rate = ALLOWANCE * queue.least_rate(late_after_s(inputs))
+    if rate > FASTEST_LINK:
+        return None
+    waits, _ = queue.serve(rate)
+    latency_p95_s = estimated_latency_p95_s(waits, request_count(inputs))
+    return LinkNeed(rate, latency_p95_s, errs_high=inputs.scenario.requests.merge_repeats)
+
+
+def coded_link_need(
+    scheme: TunedScheme, figures: Figures, inputs: Inputs
+) -> tuple[LinkNeed | None, TunedScheme]:
+    """Find the link for a coded scheme that has these figures on the user's link.
+
+    A slow link's queue brings partners, so the scheme is tuned once more near the link that it
+    needs, and is returned with that placement. A long log's estimate could not show the gain.
     """
-    need, scheme, inputs = link_need(searched, guess), TunedScheme.of(searched), searched.inputs
-    if need is None or not need.bits_per_s or need.errs_high:
-        return need
-    rate, step = need.bits_per_s, _SMALL_STEP
-    while rate <= FASTEST_LINK:
-        deployment = scheme.retuned(on_link(inputs, rate), FULL_SEARCH)
-        if deployment.tuning == searched.tuning and rate == need.bits_per_s:
-            return need
-        figures = measure(deployment)
-        if figures.keeps_up:
-            return need._replace(bits_per_s=rate, latency_p95_s=figures.timing.latency_p95_s)
-        rate *= step
-        step *= step
-    return None
+    if is_lockstep(inputs):
+        return None, scheme
+    guess, retuned = figures.least_rate, scheme
+    if figures.outcome.cost and not _is_long_log(inputs):
+        near = on_link(inputs, min(max(guess, SLOWEST_LINK), FASTEST_LINK))
+        retuned = TunedScheme.of(scheme.retuned(near))
+    need = link_need(retuned.deployed(inputs), guess)
+    claims_own_link = need and need.bits_per_s <= terms_of(inputs).bits_per_second
+    if claims_own_link and not figures.keeps_up and retuned.tuning != scheme.tuning:
+        return link_need(scheme.deployed(inputs), guess), scheme  # or the two would disagree
+    return need, retuned
+
+
+def least_plain_link(sharing: Option, at_once: Sequence[Option], inputs: Inputs) -> LinkNeed | None:
+    """Find the link for plain multicast that never holds a miss while the link is idle.
+
+    It can also act as any of the options that send at once. A long log's estimate merges no repeats
+    in its queue, and so finds nothing better than those.
+    """
+    unmerged = _least(option.need for option in at_once)
+    merged = sharing.need
+    if unmerged and _is_long_log(inputs):
+        return unmerged._replace(errs_high=True)
+    if unmerged and sharing.wait_s:
+        a_step_below = unmerged.bits_per_s / (_FIRST_STEP * ALLOWANCE)
+        unheld = sharing.scheme.deployed(inputs.without_holding())
+        merged = link_need(unheld, a_step_below, _CLOSE_PRECISION)
+    return _least([unmerged, merged])
+
+
+def smaller_link_without_holding(
+    coded: TunedScheme, plain: LinkNeed, inputs: Inputs
+) -> LinkNeed | None:
+    """Run coding with a window of 0 on 8% less link than plain multicast. None if it fails."""
+    rate = max(SLOWEST_LINK, plain.bits_per_s / SMALLER_LINK)
+    figures = measure(coded.deployed(on_link(inputs.without_holding(), rate)))
+    if not figures.keeps_up:
+        return None
+    return LinkNeed(rate, figures.timing.latency_p95_s, errs_high=True)
+
+
+def _least(needs: Iterable[LinkNeed | None]) -> LinkNeed | None:
+    return min(filter(None, needs), key=lambda need: need.bits_per_s, default=None)
+
+
+def _is_long_log(inputs: Inputs) -> bool:
+    return inputs.sample is not None and inputs.arrivals == "trace"

@@ -151,6 +151,16 @@ def silent_shares(log: Replay) -> Floats:
     return np.array(shares)
 
 
+def repeats_at_one_cache(log: Replay) -> tuple[float, float]:
+    """Return the share of repeats that come from the cache that asked last, and that by chance."""
+    files, clients = log.files[:_MOST_WATCHED], log.clients[:_MOST_WATCHED]
+    rows = np.argsort(files, kind="stable")
+    is_repeat = np.diff(files[rows]) == 0
+    is_own = is_repeat & (np.diff(clients[rows]) == 0)
+    by_chance = ((np.bincount(clients) / len(clients)) ** 2).sum()
+    return float(is_own.sum() / max(1, is_repeat.sum())), float(by_chance)
+
+
 def sent_with_logged_lifetimes(inputs: Inputs) -> tuple[float, float] | None:
     """The bytes that LRU sends as it is, and if copies expired as the log says.
 

@@ -1,5 +1,7 @@
 """Why coding does not pay, where it does not."""
 
+from typing import Any
+
 import numpy as np
 
 from emulator.experiment.inputs.inputs import Inputs
@@ -7,21 +9,50 @@ from emulator.experiment.inputs.traffic import is_lockstep, unit_bytes, window_s
 from emulator.experiment.running.audited_run import terms_of
 from emulator.quantities import significant, size_text, time_text
 from emulator.schemes import registry
+from emulator.studies.advice.fair_rivals import without_xor
 from emulator.studies.advice.figures import measure
 from emulator.studies.advice.findings import Findings
-from emulator.studies.advice.log_facts import Activity
+from emulator.studies.advice.log_facts import Activity, repeats_at_one_cache
 
 _ENOUGH_PARTNERS = 3
-_CLEARLY_LESS = 0.98
+_CLEARLY_MORE_REPEATS = 0.05  # than chance gives, as a share of all repeats
+_IDEAL_LINK = {"link.client_rates": None, "link.client_shares": None, "link.loss": None}
 # A coded request takes about so many messages, where a plain one takes one.
 _CODED_MESSAGES = 10
 _USUAL_CODING_GAIN = 0.15  # headers that cost more than this share eat it up
 
 
 def why_coding_does_not_pay(found: Findings) -> str:
+    """Give a measured reason why coding loses or adds nothing. It is empty if neither is so."""
+    added = found.options.gain(found.options.coding, found.options.sharing)
+    if added.is_clear_loss:
+        return _why_it_loses(found)
+    return _why_it_adds_nothing(found) if added.is_nothing else ""
+
+
+def _why_it_loses(found: Findings) -> str:
+    """Split the loss into what its caches cost without XOR, and what XOR changes."""
+    (_, _, sharing, coding), saving = found.options, found.options.saving
+    unchecked = found.inputs.changed({"verify": "none"})
+    plain = coding.figures
+    if plain.emulation.is_coded:
+        plain = measure(without_xor(coding.scheme).deployed(unchecked))
+    from_caches = 100 * (saving(sharing.figures.outcome).share - saving(plain.outcome).share)
+    from_xor = 100 * (saving(plain.outcome).share - saving(coding.figures.outcome).share)
+    if from_xor > from_caches:
+        return f"its messages cost {from_xor:.1f} points more than its caches would without XOR"
+    if tastes := _tastes(found):
+        return tastes
+    worse = f"its caches do worse on these requests than the plain ones ({sharing.scheme.name})"
+    if from_xor >= 0:
+        return worse
+    return f"{worse}, by {from_caches:.1f} points, and XOR wins back only {-from_xor:.1f}"
+
+
+def _why_it_adds_nothing(found: Findings) -> str:
     """Name the first of the known obstacles that the measured requests show."""
     inputs, activity = found.inputs, found.activity
-    today, caching, sharing, coding = found.options
+    _, caching, sharing, coding = found.options
     sent_bytes = sharing.figures.outcome.payload_bytes.sum()
     if not sharing.figures.emulation.bytes_sent or not sent_bytes:
         return "the caches already serve every request"
@@ -30,13 +61,12 @@ def why_coding_does_not_pay(found: Findings) -> str:
         return f"{uncacheable:.0%} of what the best plain scheme sends cannot be cached"
     if inputs.scenario.clients.count == 1:
         return "one client has no partners"
-    if (stale := _renewed_share(found)) > 0.5:
+    stale = found.revalidating.share if found.revalidating else 0.0
+    if stale > 0.5:
         return _expiry(stale)
     is_coded = coding.figures.emulation.is_coded  # or else it has common caches of whole files
-    beats_common_caches = is_coded or sharing.cost < _CLEARLY_LESS * coding.cost
-    has_own_caches = not registry.traits(sharing.scheme.name).has_common_caches
-    if has_own_caches and beats_common_caches and today.figures.outcome.hits:
-        return "tastes differ from cache to cache, and coded caches must all follow one popularity"
+    if is_coded and (tastes := _tastes(found)):
+        return tastes
     repeats = 1 - sharing.cost / caching.cost
     if repeats > 0.5:
         return _repeats(repeats)
@@ -57,14 +87,15 @@ def why_coding_does_not_pay(found: Findings) -> str:
         )
     header_bytes = terms_of(inputs).header_bytes
     usual_bytes = _mean_cacheable_bytes(inputs)
-    if _CODED_MESSAGES * header_bytes > _USUAL_CODING_GAIN * usual_bytes:
+    has_large_headers = _CODED_MESSAGES * header_bytes > _USUAL_CODING_GAIN * usual_bytes
+    if has_large_headers and _would_code_with({"link.header_bytes": 0}, found):
         return (
             f"files of {size_text(usual_bytes)} are too small: coded messages are far smaller "
             f"still, and each has {size_text(header_bytes)} of header"
         )
     if activity.from_other_caches < _ENOUGH_PARTNERS:
         return f"there are too few partners ({_partners(inputs, activity)})"
-    if not terms_of(inputs).is_ideal_link:
+    if not terms_of(inputs).is_ideal_link and _would_code_with(_IDEAL_LINK, found):
         return "a shared message goes at the pace of its slowest receiver, and must reach them all"
     if stale > 0.2:
         return _expiry(stale)
@@ -76,8 +107,8 @@ def why_coding_does_not_pay(found: Findings) -> str:
         return "the coded placement that won its pilot runs did not win on the measured requests"
     hit_ratio = sharing.figures.outcome.hit_ratio
     return (
-        f"no coded placement beat whole files in pilot runs: {hit_ratio:.0%} of the requests "
-        f"are hits already, and too few of the rest are partners ({_partners(inputs, activity)})"
+        f"no coded placement beat whole files in pilot runs ({hit_ratio:.0%} of the requests are "
+        "hits already)"
     )
 
 
@@ -86,13 +117,27 @@ def _partners(inputs: Inputs, activity: Activity) -> str:
     return f"about {significant(activity.from_other_caches)} requests from other caches come {when}"
 
 
-def _renewed_share(found: Findings) -> float:
-    """The share of LRU's link time that it would not need if nothing expired."""
-    inputs, today = found.inputs, found.options.today
-    if not inputs.scenario.library.expires or not today.cost:
-        return 0.0
-    lasting = inputs.with_merging(False).changed({"library.lifetime": None, "verify": "none"})
-    return 1 - measure(today.scheme.for_other_caches().deployed(lasting)).outcome.cost / today.cost
+def _tastes(found: Findings) -> str:
+    """Say that tastes differ, if the log shows that, and caches of their own do best for them."""
+    log, best = found.inputs.replay, found.options.sharing.scheme.name
+    traits = registry.traits(best)
+    if log is None or traits.has_common_caches or traits.keeps_common_parts:
+        return ""
+    own, by_chance = repeats_at_one_cache(log)
+    if own <= by_chance + _CLEARLY_MORE_REPEATS:
+        return ""
+    return (
+        f"tastes differ from cache to cache ({own:.0%} of repeats come from the same cache, and "
+        f"chance gives {by_chance:.0%}), while coded caches all follow one popularity"
+    )
+
+
+def _would_code_with(keys: dict[str, Any], found: Findings) -> bool:
+    """Return whether pilot runs choose coding with these keys changed, and did not without."""
+    scheme = found.options.coding.scheme
+    if scheme.tuning.together > 1:
+        return False
+    return scheme.for_other_caches().retuned(found.inputs.changed(keys)).tuning.together > 1
 
 
 def _expiry(share: float) -> str:

@@ -14,8 +14,10 @@ from emulator.experiment.planning.by_deadline import ByDeadline
 from emulator.experiment.running.audited_run import terms_of
 from emulator.schemes import registry
 from emulator.schemes.lru import LruMulticast
-from emulator.schemes.tuning import Search
-from emulator.studies.advice import cache_sizes, choosing, findings
+from emulator.schemes.parts import AdaptiveParts, UncodedParts
+from emulator.schemes.shared_counts import SharedCounts
+from emulator.studies.advice import cache_sizes, choosing, findings, ranking
+from emulator.studies.advice.fair_rivals import against_coding_without_xor, may_win_without_xor
 from emulator.studies.advice.figures import Figures, Gain, gain, measure
 from emulator.studies.advice.findings import AtWait, LinkNeed, Option, SchemeRow, Step, TunedScheme
 from emulator.studies.advice.link_needed import ALLOWANCE, link_need, on_link
@@ -28,6 +30,7 @@ _LONG_LOG = 20_000  # requests. On fewer, even a scheme that is far behind is tr
 _CAPACITY_REQUESTS = 2000
 _RUNS_WHILE_RISING = 2
 _MOST_CAPACITY_RUNS = 6
+_LISTED_ONLY_IF_BEST = {LruMulticast.name, SharedCounts.name, UncodedParts.name, AdaptiveParts.name}
 
 
 def answer_side_questions(
@@ -37,8 +40,7 @@ def answer_side_questions(
     rivals = _plain_rivals(inputs, choice)
     known = {name: SchemeRow(figures, None) for name, figures in choice.coded.items()}
     known |= choice.options.rows()
-    # Sharing repeats with LRU caches is listed only if it is the best way to share them.
-    listed = {*choice.costs_with_wait, *choosing.coded_names(inputs)} - {LruMulticast.name}
+    listed = {*choice.costs_with_wait, *choosing.coded_names(inputs)} - _LISTED_ONLY_IF_BEST
     names = [name for name in inputs.scenario.schemes if name in listed or name in known]
     with Batch(workers, "other waits, caches and schemes") as batch:
         slow = None
@@ -71,7 +73,7 @@ def _plain_rivals(inputs: Inputs, choice: choosing.Choice) -> list[TunedScheme]:
     """The plain schemes that could be the best at another wait, or with slow clients."""
     most = np.inf
     if request_count(inputs) > _LONG_LOG:
-        most = choice.options.sharing.cost + choosing.FAR_BEHIND * choice.options.today.cost
+        most = choice.options.sharing.cost + ranking.FAR_BEHIND * choice.options.today.cost
     return [choice.schemes[name] for name, cost in choice.costs_with_wait.items() if cost <= most]
 
 
@@ -88,20 +90,19 @@ def _at_wait(
     sharing: Option, plain: Sequence[TunedScheme], coded: TunedScheme, wait_s: float, inputs: Inputs
 ) -> AtWait:
     """Emulate coding at this wait. Sharing repeats is estimated, unless it is a close call."""
-    waiting = inputs.changed({"requests.window": wait_s, "verify": "none"})
-    # A longer wait brings more partners, and so suits a placement that is made for more.
-    search = Search(narrowings=1, most=coded.tuning.together)
-    if wait_s > window_s(inputs):
-        search = Search(narrowings=1, least=coded.tuning.together)
-    coding = measure(coded.retuned(waiting, search))
+    keys = {"requests.window": wait_s, "requests.max_delay": None, "verify": "none"}
+    waiting = inputs.changed(keys)  # the user's limit on delay may be shorter than this wait
+    deployment = coded.retuned(waiting)
+    coding, coded = measure(deployment), TunedScheme.of(deployment)
     cost, as_emulated = coding.outcome.cost, sharing.scheme.deployed(inputs)
-    if coding.keeps_up and choosing.agrees_with_estimate(as_emulated, sharing.figures):
+    if coding.keeps_up and ranking.agrees_with_estimate(as_emulated, sharing.figures):
         outcomes = {each.name: Estimate(each.deployed(waiting)).outcome() for each in plain}
         best = cheapest(outcomes, lambda name: outcomes[name].cost)
-        if abs(outcomes[best].cost - cost) > choosing.CLOSE_CALL * cost:
+        is_close = abs(outcomes[best].cost - cost) <= ranking.CLOSE_CALL * cost
+        if not is_close and not may_win_without_xor(coded, outcomes[best].cost, waiting):
             return AtWait(wait_s, best, outcomes[best], coding)
-    ranking = choosing.rank_plain(plain, waiting)
-    return AtWait(wait_s, ranking.best.name, ranking.figures.outcome, coding)
+    scheme, figures, _ = _best_without_xor(plain, coded, waiting)
+    return AtWait(wait_s, scheme.name, figures.outcome, coding)
 
 
 def _with_slow_clients(
@@ -113,19 +114,27 @@ def _with_slow_clients(
     shares = (f"{slow}/{clients}", f"{clients - slow}/{clients}")
     classes = {"link.client_rates": (rate / 4, rate), "link.client_shares": shares}
     inputs = inputs.changed(classes | {"link.loss": None, "verify": "none"})
-    today = measure(lru.deployed(inputs.with_merging(False))).outcome
-    ranking = choosing.rank_plain([each.for_other_caches() for each in plain], inputs)
-    coding = measure(coded.for_other_caches().retuned(inputs, Search(narrowings=1))).outcome
-    return gain(coding, cheapest([today, ranking.figures.outcome], lambda each: each.cost), today)
+    today = measure(lru.deployed(inputs.sent_at_once())).outcome
+    deployment = coded.for_other_caches().retuned(inputs)
+    coding = measure(deployment).outcome
+    rivals = [each.for_other_caches() for each in plain]
+    sharing = _best_without_xor(rivals, TunedScheme.of(deployment), inputs).figures.outcome
+    return gain(coding, cheapest([today, sharing], lambda each: each.cost), today)
+
+
+def _best_without_xor(
+    plain: Sequence[TunedScheme], coded: TunedScheme, inputs: Inputs
+) -> ranking.Ranking:
+    return against_coding_without_xor(ranking.rank_plain(plain, inputs), coded, inputs)
 
 
 def _scheme_row(scheme: TunedScheme, known: SchemeRow | None, inputs: Inputs) -> SchemeRow:
-    """Complete a scheme's row. A coded one that was too far behind to try gets a quick tuning."""
+    """Complete a scheme's row. A coded one that was too far behind to try is tuned first."""
     inputs = inputs.for_scheme(scheme.name).changed({"verify": "none"})
     if known or registry.traits(scheme.name).is_plain:
         deployment = scheme.deployed(inputs)
     else:
-        deployment = scheme.retuned(inputs, Search(narrowings=0))
+        deployment = scheme.retuned(inputs)
     figures = known.figures if known else measure(deployment)
     need = known.need if known and known.need else _rough_need(deployment, figures)
     cost = figures.outcome.cost

@@ -1,13 +1,15 @@
 """The advice in words."""
 
-from emulator.experiment.inputs.traffic import request_count, stretch_s, wait_limit_s, window_s
+from emulator.experiment.inputs.traffic import request_count, stretch_s, window_s
 from emulator.experiment.running.audited_run import terms_of
-from emulator.quantities import in_one_unit, rate_text, time_text
+from emulator.quantities import rate_text, size_text, time_text
+from emulator.reporting.text.advice_tables import repayment_text
 from emulator.studies.advice.figures import Gain
 from emulator.studies.advice.findings import Findings, LinkNeed, Option, Step
 from emulator.studies.advice.judgement import (
     FEWEST_REQUESTS,
     WORTH_A_WAIT,
+    buys_smaller_link,
     earns_its_wait,
     has_invented_clients,
     has_single_time_stamp,
@@ -15,9 +17,8 @@ from emulator.studies.advice.judgement import (
     needs_clearly_less_link,
     saves_much_more,
 )
-from emulator.studies.advice.reasons import why_coding_does_not_pay
 
-MOST_WORDS = 70
+MOST_SENTENCES = 3
 MOST_UNRANGED = 0.2  # of the bytes: partial responses whose range the log does not give
 _ORDERS = {
     Step.TODAY: "Keep plain LRU caching",
@@ -28,42 +29,46 @@ _ORDERS = {
 
 
 class Verdict:
-    """Puts the findings into words: the first 70 as `text`, and the rest as `explanation`.
+    """Puts the findings into words: three sentences as `text`, and the rest as `explanation`.
 
-    `text` depends on no side question, so that it can be shown before those are answered.
+    Those three say what to do, what it saves, and what it costs. They depend on no side question,
+    so that they can be shown before those are answered.
     """
 
     def __init__(self, found: Findings) -> None:
-        self._inputs = inputs = found.inputs
+        self._inputs = found.inputs
         self._found = found
         self._options = found.options
-        self._advised = advised = found.advised
-        self.text = ""
-        self.explanation: list[str] = []
-        for sentence in filter(None, self._by_importance()):
-            longer = f"{self.text} {sentence}".strip()
-            if len(longer.split()) <= MOST_WORDS:
-                self.text = longer
-            else:
-                self.explanation.append(sentence)
-        if not is_too_short(inputs) and not advised.figures.is_overloaded:
-            more = [self._range_of_waits(), self._long_waits(), self._slow_clients()]
-            self.explanation += filter(None, more)
+        self._advised = found.advised
+        sentences = list(filter(None, [self._doubt_about_ranges(), *self._main_sentences()]))
+        self.text = " ".join(sentences[:MOST_SENTENCES])
+        self.explanation = [*sentences[MOST_SENTENCES:], *filter(None, self._further_sentences())]
 
-    def _by_importance(self) -> list[str]:
+    def _main_sentences(self) -> list[str]:
         if is_too_short(self._inputs):
-            return [self._doubt_about_ranges(), self._too_short()]
+            return [self._too_short()]
         if self._advised.figures.is_overloaded:
-            return [self._doubt_about_ranges(), *self._overload()]
+            return self._overload()
+        if self._advised.step is Step.TODAY:
+            order = f"{_ORDERS[Step.TODAY]}: no other option clearly saves enough to matter."
+            return [order, self._on_coding(), self._cost()]
+        return [self._order(), self._benefit(), self._cost()]
+
+    def _further_sentences(self) -> list[str]:
+        if is_too_short(self._inputs):
+            return []
+        if self._advised.figures.is_overloaded:
+            return ["A long queue merges repeats that a link that keeps up would not."]
         return [
-            self._doubt_about_ranges(),
-            self._choice(),
-            self._link(),
             self._faster_than_simpler(),
-            self._without_a_wait(),
             self._on_caching(),
             self._on_sharing(),
-            self._on_coding(),
+            "" if self._advised.step is Step.TODAY else self._on_coding(),
+            self._without_holding(),
+            self._revalidation(),
+            self._range_of_waits(),
+            self._long_waits(),
+            self._slow_clients(),
         ]
 
     def _saving(self, option: Option) -> str:
@@ -91,44 +96,78 @@ class Verdict:
         )
 
     def _overload(self) -> list[str]:
-        choice = f"None needs clearly less than {self._advised.name}."
         # Without a client column, coding is not judged, even where it seems to fit.
         which = "candidate" if self._options.coding.figures.is_overloaded else "plain candidate"
         link = rate_text(terms_of(self._inputs).bits_per_second)
         return [
-            f"No {which} can carry this traffic on {link}. {choice}",
-            self._link(),
+            f"No {which} can carry this traffic on {link}, and none needs clearly less than "
+            f"{self._advised.name}.",
+            self._cost(),
             "Run this again with such a --link before you trust the savings.",
-            "A long queue merges repeats that a link that keeps up would not.",
         ]
 
-    def _choice(self) -> str:
-        advised, today = self._advised, self._options.today
+    def _order(self) -> str:
+        advised = self._advised
         order = _ORDERS[advised.step]
         if advised.needs_broadcast:
             order += ", on a broadcast link"
         if advised.step is Step.CODING and not self._inputs.scenario.library.expires:
             order += ", for content that does not change"
-        if advised.step is Step.TODAY:
-            return f"{order}: no other option clearly saves enough to matter."
-        reason = f"It takes {self._saving(advised)} less link time than today's LRU caches"
-        if today.figures.is_overloaded and not self._options.gain(advised, today).is_clear:
-            reason = "It is the simplest that this link can carry"
-        if advised.wait_s:
-            reason += f", but requests wait up to {time_text(advised.wait_s)}"
-        return f"{order}. {reason}."
+        if self._found.reason and self._can_judge_coding:
+            order += ", and do not code"
+        return f"{order}."
 
-    def _link(self) -> str:
-        need, today = self._advised.need, self._options.today.need
-        if need is None:
-            return ""
-        if not need.bits_per_s:
+    def _benefit(self) -> str:
+        advised, today = self._advised, self._options.today
+        if today.figures.is_overloaded and not self._options.gain(advised, today).is_clear:
+            return "It is the simplest that this link can carry."
+        benefit = f"It takes {self._saving(advised)} less link time than today's LRU caches"
+        loading = self._found.loading.get(advised.step)
+        if loading and loading.bytes_sent and loading.repaid_requests is not None:
+            repaid = repayment_text(loading.repaid_requests, loading.repaid_s)
+            loaded = size_text(loading.bytes_sent)
+            benefit += f", which repays loading the caches ({loaded}) in {repaid}"
+        return f"{benefit}."
+
+    def _cost(self) -> str:
+        advised, today = self._advised, self._options.today
+        wait = f"requests wait up to {time_text(advised.wait_s)}" if advised.wait_s else ""
+        if advised.need is None:
+            return f"Its {wait}." if wait else ""
+        if not advised.need.bits_per_s:
             return "The caches serve every request, so any link will do."
-        sentence = f"You need a link of {_rate(need)}"
-        if today and self._advised.step is not Step.TODAY:
-            sentence += f" (LRU needs {_rate(today)})"
-        limit = time_text(wait_limit_s(self._inputs))
-        return f"{sentence} to start 95% of misses, with queueing, within {limit}."
+        subject = "LRU" if advised.step is Step.TODAY else "It"
+        cost = f"{subject} needs a link of {_rate(advised.need)}"
+        if today.need and advised.step is not Step.TODAY:
+            cost += f", against {_rate(today.need)} for LRU"
+        if wait:
+            cost += f", and {wait}"
+        plain, coding = self._found.without_holding
+        needs = (coding, self._options.coding.need)
+        if plain and self._can_judge_coding and not any(buys_smaller_link(n, plain) for n in needs):
+            verb = "may" if plain.errs_high else "does"
+            cost += f"; coding {verb} not buy a smaller link than plain multicast"
+        return f"{cost}."
+
+    @property
+    def _can_judge_coding(self) -> bool:
+        return not has_invented_clients(self._inputs)
+
+    def _without_holding(self) -> str:
+        plain, coding = self._found.without_holding
+        if plain is None or not plain.bits_per_s:
+            return ""
+        said = f"If no miss is held while the link is idle, plain multicast needs {_rate(plain)}"
+        if coding and self._can_judge_coding:
+            said += f", and coding {_rate(coding)}"
+        return f"{said}."
+
+    def _revalidation(self) -> str:
+        bound = self._found.revalidating
+        if bound is None:
+            return ""
+        saving = f"{bound.share:z.1%}"
+        return f"By revalidating stale copies, LRU would save {saving} if none had changed."
 
     def _faster_than_simpler(self) -> str:
         simpler = self._options[: self._options.index(self._advised)]
@@ -137,15 +176,7 @@ class Verdict:
             return ""
         need, name = min((each.need, each.name) for each in needing_less if each.need)
         verb = "may be" if self._advised.need.errs_high else "is"
-        return f"That {verb} a faster link than {name} needs: {_rate(need)}."
-
-    def _without_a_wait(self) -> str:
-        caching = self._options.caching
-        saves_clearly = self._options.gain(caching, self._options.today).is_clear
-        if not self._advised.wait_s or not saves_clearly or caching.figures.is_overloaded:
-            return ""
-        saving, delay = self._saving(caching), time_text(caching.figures.emulation.latency_mean_s)
-        return f"Without a wait, better caching saves {saving}, at a mean delay of {delay}."
+        return f"The advised link {verb} faster than the {_rate(need)} that {name} needs."
 
     def _on_caching(self) -> str:
         """Says why better caching is not advised, where it seems to save much more than LRU."""
@@ -174,7 +205,7 @@ class Verdict:
         advised, (_, _, sharing, coding) = self._advised, self._options
         if advised.step is Step.CODING:
             return ""
-        if has_invented_clients(self._inputs):
+        if not self._can_judge_coding:
             return "Coding cannot be judged without a client column (requests.client_column)."
         added = self._options.gain(coding, sharing)
         if added.is_clear:
@@ -186,7 +217,7 @@ class Verdict:
                 return self._too_little_for_a_wait(coding)
             lead = self._options.gain(coding, advised)
             return f"Coding's lead over {advised.name} is {_unclear(lead)}."
-        reason = why_coding_does_not_pay(self._found)
+        reason = self._found.reason
         if added.is_clear_loss:
             return f"Coding loses {-100 * added.share:.1f} points, because {reason}."
         if added.is_nothing:
@@ -202,9 +233,9 @@ class Verdict:
 
     def _range_of_waits(self) -> str:
         waits = self._found.side.waits
-        if not waits or has_invented_clients(self._inputs):
+        if not waits or not self._can_judge_coding:
             return ""
-        texts = in_one_unit([wait.wait_s for wait in waits])
+        texts = [time_text(wait.wait_s) for wait in waits]
         pairs = zip(texts, waits, strict=True)
         paying = [text for text, wait in pairs if wait.gain_from_coding(self._options).is_clear]
         tried = f"the waits tried, from {texts[0]} to {texts[-1]}"

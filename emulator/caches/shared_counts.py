@@ -1,0 +1,52 @@
+"""Private caches that fill from their own misses, but rank files by everyone's requests."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from emulator.arrays import Floats, Ints
+from emulator.caches.changing import ChangingCaches, Snapshot
+from emulator.caches.conditions import Conditions
+from emulator.caches.freshness import Ages, Times
+from emulator.caches.policies.decaying_lfu import SharedLfuPolicy
+from emulator.caches.private import PrivateCaches, PrivateState
+from emulator.caches.scores import Scores
+from emulator.coding.library import Library
+from emulator.records import PrivateContents
+
+
+@dataclass(frozen=True)
+class SharedCountsSnapshot(Snapshot):
+    held: list[tuple[Ints, Ages]]  # by client: the files, and their ages when they were saved
+    files: Ints  # whose scores can still matter
+    scores: Floats
+
+
+class SharedCountsCaches(PrivateCaches):
+    def __init__(self, library: Library, conditions: Conditions, scores: Scores) -> None:
+        self._scores = scores
+        self._make_policy = partial(SharedLfuPolicy.made_for, scores=scores)
+        super().__init__(library, conditions, self._make_policy)
+
+    def state_with(self, ranks: Ints, ages: Ages) -> PrivateState:
+        """Return the state of one of these caches that holds these files."""
+        return PrivateState(ranks, ages, self._make_policy)
+
+    def contents(self) -> PrivateContents:
+        return super().contents()._replace(are_independent=False)
+
+    def replay(self, files: Ints, clients: Ints, times: Times | None = None) -> Floats:
+        """Take the requests in their order, since each changes the scores of all caches."""
+        return ChangingCaches.replay(self, files, clients, times)
+
+    def save(self, files_to_come: Ints, now_s: float) -> Snapshot:
+        held = [(cache.ranks(), cache.ages.later_by(-now_s)) for cache in self.caches]
+        files = np.unique(np.concatenate([files_to_come, *(ranks for ranks, _ in held)]))
+        return SharedCountsSnapshot(held, files, self._scores.save(files))
+
+    def restore(self, saved: Snapshot, now_s: float) -> None:
+        assert isinstance(saved, SharedCountsSnapshot)
+        self._scores.restore(saved.files, saved.scores, forget=())
+        for cache, (ranks, ages) in zip(self.caches, saved.held, strict=True):
+            cache.restore(self.state_with(ranks, ages), now_s)

@@ -1,0 +1,79 @@
+"""`uncoded-parts` and `adaptive-parts`: plain caches that may keep a part of a file.
+
+They are the rivals of `clcd-stream` and `clcd-adaptive`. With `placement.partners` above 1, each
+keeps the same share of every file as its coded scheme does. But all caches keep the same bytes, so
+it sends no XOR, and never more than the coded scheme would without XOR.
+"""
+
+from collections.abc import Callable
+
+from emulator.arrays import Ints
+from emulator.caches.levels import Step, even_steps, fill, worthwhile_steps
+from emulator.caches.past import Past
+from emulator.coding.cutting import CommonCutting, Cutting
+from emulator.delivery.traits import Look, Traits
+from emulator.schemes.clcd_stream import ClcdStream
+from emulator.schemes.deadline_scheme import DeadlineScheme, FixedScheme
+from emulator.schemes.tuning import Pilots, Tuning
+from emulator.schemes.uncoded_adaptive import UncodedAdaptive
+
+_MOST_PARTS = 12
+
+
+class PartsScheme(DeadlineScheme):
+    """Cuts a file into up to 12 equal parts, of which each coded level is a whole number."""
+
+    @property
+    def _parts_a_coded_level(self) -> int:
+        return _MOST_PARTS // self._checked_types()
+
+    def _new_cutting(self) -> Cutting:
+        parts = self.conditions.types * self._parts_a_coded_level
+        return CommonCutting(parts, self.conditions.playback)
+
+
+class UncodedParts(PartsScheme, FixedScheme):
+    name = "uncoded-parts"
+    traits = Traits(
+        Look("#997700", "H", (0, (1, 2))),
+        meaning="Every cache holds the most popular files, and a part of one that does not fit.",
+        is_plain=True,
+        keeps_common_parts=True,
+    )
+
+    def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
+        """Let the coded scheme check the levels and the m that are given, but run no pilot."""
+        return ClcdStream(self.conditions).tune(lambda: None)
+
+    def place(self, tuning: Tuning, past: Past) -> Ints:
+        given = self.conditions
+        if tuning.together > 1 or given.levels:
+            return ClcdStream(given).place(tuning, past) * self._parts_a_coded_level
+        steps = even_steps(self.cutting.types)
+        return fill(past.weights, given.sizes, given.cache_bytes, steps, self.cutting)
+
+    def uses_given_placement(self) -> bool:
+        return bool(self.conditions.files_per_level)
+
+
+class AdaptiveParts(PartsScheme, UncodedAdaptive):
+    name = "adaptive-parts"
+    traits = Traits(
+        Look("#EE7733", "d", (0, (6, 2, 1, 2))),
+        meaning="All caches follow popularity, fill from the broadcast, and may keep parts.",
+        is_plain=True,
+        keeps_common_parts=True,
+        follows_popularity=True,
+    )
+
+    def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
+        """Take the half-life of `uncoded-adaptive`, as the coded scheme does."""
+        whole_files = UncodedAdaptive(self.conditions)
+        whole_files.notes = self.notes
+        return whole_files.tune(pilots)._replace(together=self._given_partners() or 1.0)
+
+    def _steps(self, tuning: Tuning) -> list[Step]:
+        if tuning.together == 1:
+            return even_steps(self.cutting.types)
+        coded = worthwhile_steps(self.conditions.types, tuning.together)
+        return [step._replace(level=step.level * self._parts_a_coded_level) for step in coded]

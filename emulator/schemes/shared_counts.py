@@ -1,0 +1,47 @@
+"""`shared-counts`: caches are told what is popular everywhere, and keep only their own misses."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from emulator.caches.freshness import Ages
+from emulator.caches.levels import fill, worthwhile_steps
+from emulator.caches.past import Past
+from emulator.caches.private import PrivateCaches, PrivateState
+from emulator.caches.scores import Scores
+from emulator.caches.shared_counts import SharedCountsCaches
+from emulator.coding.library import Library
+from emulator.delivery.traits import Look, Traits
+from emulator.schemes.private_scheme import PrivateScheme
+from emulator.schemes.tuning import Pilots, Tuning
+from emulator.schemes.uncoded_adaptive import UncodedAdaptive
+
+
+class SharedCounts(PrivateScheme):
+    """It has the scores of `uncoded-adaptive`, but needs no broadcast."""
+
+    name = "shared-counts"
+    traits = Traits(
+        Look("#33BBEE", "8", (0, (2, 1))),
+        meaning="Each cache keeps those of its own misses that are most popular everywhere.",
+        is_plain=True,
+    )
+
+    def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
+        from_broadcast = UncodedAdaptive(self.conditions)
+        from_broadcast.notes = self.notes
+        return from_broadcast.tune(pilots)
+
+    def _empty_caches(self, tuning: Tuning, past: Past, library: Library) -> PrivateCaches:
+        if past.files is not None:  # they are counted as the caches replay them
+            past = Past(np.zeros_like(past.weights))
+        scores = Scores(past, tuning.half_life, self.conditions.last_cacheable_rank)
+        return SharedCountsCaches(library, self.conditions, scores)
+
+    def _starting_states(self, caches: PrivateCaches, past: Past) -> Iterator[PrivateState]:
+        """After long use, every cache has been sent the most popular files."""
+        assert isinstance(caches, SharedCountsCaches)
+        given, steps = self.conditions, worthwhile_steps(types=1, together=1)
+        levels = fill(past.weights, given.sizes, given.cache_bytes, steps, self.cutting)
+        held = np.flatnonzero(levels * given.sizes)
+        yield caches.state_with(held[held <= given.last_cacheable_rank], Ages())

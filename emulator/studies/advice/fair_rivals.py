@@ -1,0 +1,71 @@
+"""The plain rivals that have what a coded scheme has but XOR: its caches, and parts of files."""
+
+import numpy as np
+
+from emulator.experiment.estimating.estimate import Estimate
+from emulator.experiment.inputs.inputs import Inputs
+from emulator.schemes import registry
+from emulator.schemes.parts import AdaptiveParts, UncodedParts
+from emulator.schemes.uncoded import Uncoded
+from emulator.schemes.uncoded_adaptive import UncodedAdaptive
+from emulator.studies.advice.figures import measure
+from emulator.studies.advice.findings import TunedScheme
+from emulator.studies.advice.ranking import FAR_BEHIND, Ranking, can_estimate, least_link_time
+
+_WITH_PARTS = {Uncoded.name: UncodedParts.name, UncodedAdaptive.name: AdaptiveParts.name}
+_LARGE_FILE = 0.01  # of a cache
+_FEW_BYTES = 0.005  # of all that is asked for
+
+
+def whole_file_twin(coded: str) -> str:
+    """Name the plain scheme whose caches are filled in the same way, but with whole files."""
+    return UncodedAdaptive.name if registry.traits(coded).follows_popularity else Uncoded.name
+
+
+def with_parts(scheme: TunedScheme, inputs: Inputs) -> list[TunedScheme]:
+    """Return this plain scheme as one that keeps parts of files, if there is one that may gain."""
+    if scheme.name not in _WITH_PARTS or not _parts_may_matter(inputs):
+        return []
+    return [scheme.as_scheme(_WITH_PARTS[scheme.name])]
+
+
+def without_xor(coded: TunedScheme) -> TunedScheme:
+    """Return the plain scheme whose caches keep the same share of each file as this coded one's."""
+    return coded.as_scheme(_WITH_PARTS[whole_file_twin(coded.name)])
+
+
+def against_coding_without_xor(plain: Ranking, coded: TunedScheme, inputs: Inputs) -> Ranking:
+    """Let the coded scheme without XOR take the place of the best plain one, if it does better."""
+    if not may_win_without_xor(coded, plain.figures.outcome.cost, inputs):
+        return plain
+    rival = without_xor(coded)
+    figures = measure(rival.deployed(inputs))
+    if least_link_time({"plain": plain.figures, "rival": figures}) == "plain":
+        return plain
+    return Ranking(rival, figures, plain.costs | {rival.name: figures.outcome.cost})
+
+
+def may_win_without_xor(coded: TunedScheme, plain_cost: float, inputs: Inputs) -> bool:
+    """Return whether the bytes that the coded caches lack may cost less than this without XOR."""
+    if coded.keeps_whole_files(inputs):
+        return False  # its plain twin has been tried
+    if not can_estimate(inputs):
+        return True
+    as_plain = coded.deployed(inputs)  # its caches may have followed the log already
+    as_plain.has_common_parts = True
+    return Estimate(as_plain).outcome().cost <= (1 + FAR_BEHIND) * plain_cost
+
+
+def _parts_may_matter(inputs: Inputs) -> bool:
+    """Parts gain at most one file's room, so they matter only where files are large for a cache."""
+    sizes, room = inputs.sizes, inputs.cache_bytes
+    if not room or (sizes.common and room % sizes.common == 0):
+        return False
+    requests = inputs.setting.popularity.weights
+    if inputs.replay:
+        requests = np.bincount(inputs.replay.files)[1 : inputs.last_cacheable_rank + 1].astype(
+            float
+        )
+    file_bytes = sizes.by_rank[1 : len(requests) + 1].astype(float)
+    asked_bytes = requests * file_bytes
+    return bool(asked_bytes[file_bytes > _LARGE_FILE * room].sum() > _FEW_BYTES * asked_bytes.sum())
