@@ -15,6 +15,7 @@ from emulator.experiment.planning.by_deadline import deploy_by_deadline
 from emulator.schemes import registry
 from emulator.schemes.lru import Lru, LruMulticast
 from emulator.schemes.shared_counts import SharedCounts
+from emulator.schemes.tuning import Tuning
 from emulator.schemes.two_part import TwoPart
 from emulator.schemes.uncoded import Uncoded
 from emulator.schemes.uncoded_adaptive import UncodedAdaptive
@@ -46,6 +47,8 @@ from emulator.studies.workers import Batch, Workers
 from emulator.ties import cheapest
 
 Schemes = dict[str, TunedScheme]  # by name
+# For each tuning that was tried without a wait: a link below that of plain multicast, or None.
+CodedTrials = dict[Tuning, LinkNeed | None]
 
 
 class Sharing(NamedTuple):
@@ -53,6 +56,7 @@ class Sharing(NamedTuple):
     costs: dict[str, float]  # of all the plain schemes, with the wait
     link_without_holding: LinkNeed | None
     at_once: Option | None  # its caches without a wait, if they are the coded scheme's
+    coded_trials: CodedTrials
 
 
 class Choice(NamedTuple):
@@ -102,13 +106,12 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
     coding = Option(Step.CODING, schemes[best], window_s(inputs), coded[best], need)
     schemes[sharing.scheme.name] = sharing.scheme
 
-    plain_link, coded_link = of_sharing.result.link_without_holding, None
-    may_buy_less = not for_slow_link.keeps_whole_files(inputs)
-    if plain_link and may_buy_less and not buys_smaller_link(need, plain_link):
+    plain_link, trials = of_sharing.result.link_without_holding, of_sharing.result.coded_trials
+    if for_slow_link.tuning not in trials:
         with Batch(workers, "trying coding without a wait") as batch:
-            job = partial(link_needed.smaller_link_without_holding, for_slow_link, plain_link)
-            unheld = batch.add(job)
-        coded_link = unheld.result
+            late = batch.add(partial(_coded_trials, for_slow_link, need, plain_link))
+        trials |= late.result
+    coded_link = next(filter(None, trials.values()), None)
     if same_caches := of_sharing.result.at_once:
         if same_caches.needs_broadcast:
             from_broadcast = _better(from_broadcast, same_caches)
@@ -228,7 +231,21 @@ def _sharing(
     same_caches = _at_once(ranking.best, inputs) if ranking.best.tuning.together > 1 else None
     unmerged = [*at_once, *filter(None, [same_caches])]
     least_link = link_needed.least_plain_link(option, unmerged, inputs)
-    return Sharing(option, ranking.costs, least_link, same_caches)
+    # Coding's link is not yet known, but a core is free now, and its estimate is seldom too low.
+    estimate = LinkNeed(link_needed.ALLOWANCE * of_coded.least_rate, None)
+    trials = _coded_trials(schemes[coded], estimate, least_link, inputs)
+    return Sharing(option, ranking.costs, least_link, same_caches, trials)
+
+
+def _coded_trials(
+    coded: TunedScheme, with_wait: LinkNeed | None, plain: LinkNeed | None, inputs: Inputs
+) -> CodedTrials:
+    """Try coding without holding, unless it needs less link than plain multicast even with it."""
+    if plain is None or coded.keeps_whole_files(inputs) or buys_smaller_link(with_wait, plain):
+        return {}
+    if not window_s(inputs):  # it holds nothing as it is
+        return {}
+    return {coded.tuning: link_needed.smaller_link_without_holding(coded, plain, inputs)}
 
 
 def _lru_without_lifetime(lru: TunedScheme, inputs: Inputs) -> Figures | None:

@@ -15,6 +15,7 @@ from emulator.schemes import registry
 from emulator.studies.advice.figures import Figures, estimated_latency_p95_s, measure
 from emulator.studies.advice.findings import LinkNeed, Option, TunedScheme
 from emulator.studies.advice.judgement import SMALLER_LINK
+from emulator.studies.advice.ranking import can_estimate
 
 _PRECISION = 1.085  # the link named, over one that is too slow: that one is 8% slower
 _CLOSE_PRECISION = 1.045  # for a link that is held against another
@@ -30,25 +31,31 @@ def on_link(inputs: Inputs, bits_per_second: float) -> Inputs:
     return inputs.changed({"link.rate": bits_per_second, "verify": "none"})
 
 
-def link_need(
-    deployment: ByDeadline, guess: float, precision: float = _PRECISION
-) -> LinkNeed | None:
-    """Find the slowest link that keeps up, from this rate. None if no link does.
+def link_need(deployment: ByDeadline, guess: float) -> LinkNeed | None:
+    """Find the slowest link that keeps up, to within 8%, from this rate. None if no link does.
 
-    A run at the returned rate kept up. For a sample at a log's times, that is by the estimate of
-    the whole log's waits. Its queue brings no partners and may join segments, so it can err high.
+    A run at the returned rate kept up, unless the estimate is exact. For a sample at a log's times,
+    that is by the estimate of the whole log's waits. Its queue brings no partners and may join
+    segments, so it can err high.
     """
+    if _needs_no_run(deployment):
+        return _estimated_need(deployment)
+    return _searched_need(deployment, ALLOWANCE * guess, _PRECISION, need=None)
+
+
+def _searched_need(
+    deployment: ByDeadline, rate: float, precision: float, need: LinkNeed | None
+) -> LinkNeed | None:
+    """Search by emulations from this rate. `need` is a link that is known to do, if any."""
     inputs = deployment.inputs
     # On a slower link, more requests wait together, or segments are sent ahead.
     gains_from_a_queue = inputs.scenario.requests.merge_repeats or inputs.playback is not None
     is_long_log = _is_long_log(inputs)
-    if is_long_log and _has_exact_estimate(deployment):
-        return _estimated_need(deployment)
     # No slower link is run if the guess is exact, or if the same queue would judge that run.
     is_exact = terms_of(inputs).is_ideal_link and not gains_from_a_queue
     trusts_guess = is_exact or (is_long_log and inputs.playback is None)
-    too_slow, enough, need = 0.0, np.inf, None
-    rate, step = ALLOWANCE * guess, _FIRST_STEP
+    too_slow, enough = 0.0, need.bits_per_s if need else np.inf
+    step = _FIRST_STEP
     for run in range(_MOST_RUNS):
         rate = min(max(rate, SLOWEST_LINK), FASTEST_LINK)
         figures = measure(deployment.with_inputs(on_link(inputs, rate)))
@@ -73,16 +80,20 @@ def link_need(
     return need
 
 
-def _has_exact_estimate(deployment: ByDeadline) -> bool:
-    """Return whether each byte that is lacking takes a known time, so that a run shows no more."""
+def _needs_no_run(deployment: ByDeadline) -> bool:
+    """Return whether a run on another link could show nothing that the estimate does not."""
     inputs = deployment.inputs
-    is_plain = registry.traits(deployment.name).is_plain
-    sends_no_xor = is_plain or TunedScheme.of(deployment).keeps_whole_files(inputs)
-    return sends_no_xor and terms_of(inputs).is_ideal_link and inputs.playback is None
+    if not can_estimate(inputs) or inputs.playback:
+        return False
+    if _is_long_log(inputs):  # the estimate judges its runs, which only show what XOR saves
+        is_plain = registry.traits(deployment.name).is_plain
+        return is_plain or TunedScheme.of(deployment).keeps_whole_files(inputs)
+    # A private cache decides at once, so it has the same misses on any link.
+    return deployment.scheme.has_only_private_caches and not inputs.scenario.requests.merge_repeats
 
 
 def _estimated_need(deployment: ByDeadline) -> LinkNeed | None:
-    """Take a long log's link from the queue of its estimate, which would judge any run of it."""
+    """Take the link from the queue of the estimate."""
     inputs, queue = deployment.inputs, Estimate(deployment).queue()
     assert queue is not None
     if not queue.bits.any():
@@ -123,14 +134,12 @@ def least_plain_link(sharing: Option, at_once: Sequence[Option], inputs: Inputs)
     in its queue, and so finds nothing better than those.
     """
     unmerged = _least(option.need for option in at_once)
-    merged = sharing.need
     if unmerged and _is_long_log(inputs):
         return unmerged._replace(errs_high=True)
     if unmerged and sharing.wait_s:
-        a_step_below = unmerged.bits_per_s / (_FIRST_STEP * ALLOWANCE)
         unheld = sharing.scheme.deployed(inputs.without_holding())
-        merged = link_need(unheld, a_step_below, _CLOSE_PRECISION)
-    return _least([unmerged, merged])
+        return _searched_need(unheld, unmerged.bits_per_s / _FIRST_STEP, _CLOSE_PRECISION, unmerged)
+    return _least([unmerged, None if sharing.wait_s else sharing.need])
 
 
 def smaller_link_without_holding(
