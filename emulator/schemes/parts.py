@@ -35,7 +35,7 @@ class PartsScheme(DeadlineScheme):
 class UncodedParts(PartsScheme, FixedScheme):
     name = "uncoded-parts"
     traits = Traits(
-        Look("#997700", "H", (0, (1, 2))),
+        Look("#664400", "H", (0, (1, 2))),
         meaning="Every cache holds the most popular files, and a part of one that does not fit.",
         is_plain=True,
         keeps_common_parts=True,
@@ -59,7 +59,7 @@ class UncodedParts(PartsScheme, FixedScheme):
 class AdaptiveParts(PartsScheme, UncodedAdaptive):
     name = "adaptive-parts"
     traits = Traits(
-        Look("#EE7733", "d", (0, (6, 2, 1, 2))),
+        Look("#FF9955", "d", (0, (6, 2, 1, 2))),
         meaning="All caches follow popularity, fill from the broadcast, and may keep parts.",
         is_plain=True,
         keeps_common_parts=True,

@@ -22,7 +22,7 @@ class SharedCounts(PrivateScheme):
 
     name = "shared-counts"
     traits = Traits(
-        Look("#33BBEE", "8", (0, (2, 1))),
+        Look("#22AACC", "8", (0, (2, 1))),
         meaning="Each cache keeps those of its own misses that are most popular everywhere.",
         is_plain=True,
     )

@@ -9,6 +9,7 @@ from matplotlib import dates
 
 import emulator
 from emulator.commands.advise import _show
+from emulator.quantities import delay_text
 from emulator.reporting.pages import advice_page
 from emulator.reporting.plots import advice as plots
 from emulator.reporting.text import advice_tables
@@ -113,21 +114,52 @@ def rows_of(table):
 def test_the_table_of_options():
     table = advice_tables.options_table(ADVICE)
     assert rows_of(table) == [
-        "option | saving | mean delay | p95 delay | link needed | p95 on that link",
-        "Today's LRU | 0.0% | 10 s | OVERLOADED | 900 kbit/s | 11 s",
-        "Better caching | 10.0% | 0.2 s | 0.8 s | 700 kbit/s | 12 s",
-        "Sharing repeats | 30.0% | 1.5 s | 6 s | any | 13 s",
-        "Coding | 60.0% | 1.75 s | 7 s | – | –",
+        "option | saving | sent | mean delay | p95 delay | link needed",
+        "Today's LRU | 0.0% | 5 MB | 10 s | OVERLOADED | 900 kbit/s",
+        "Better caching | 10.0% | 1 byte | 200 ms | 800 ms | 700 kbit/s",
+        "Sharing repeats | 30.0% | 3.4 MB | 1.5 s | 6 s | any",
+        "Coding | 60.0% | 1.8 MB | 1.8 s | 7 s | –",
     ]
     assert "your link of 1 Mbit/s" in table.caption
     assert "95% of the misses within 10 s" in table.caption
 
 
-def test_the_mean_and_the_p95_of_the_options_have_one_unit():
-    delays = [{"latency_mean_s": mean_s, "latency_p95_s": 8 * mean_s} for mean_s in (3, 3, 300, 9)]
-    options = [option | own for option, own in zip(ADVICE["options"], delays, strict=True)]
-    table = advice_tables.options_table(ADVICE | {"options": options})
-    assert table.rows[2][2:4] == ["300 s", "2,400 s"]
+@pytest.mark.parametrize(
+    ("seconds", "text"),
+    [
+        *[(0, "0 s"), (0.0000123, "12 µs"), (0.0637, "64 ms"), (0.0996, "100 ms")],
+        *[(0.2634, "263 ms"), (0.9996, "1 s"), (5.28, "5.3 s"), (29.16, "29 s"), (119, "119 s")],
+        *[(130, "2 min"), (690.5, "12 min"), (21_610, "6 h"), (4e5, "4 days 15 h")],
+    ],
+)
+def test_a_delay_is_written_as_people_write_it(seconds, text):
+    assert delay_text(seconds) == text
+
+
+def test_the_table_of_delays_on_the_links_that_are_needed():
+    table = advice_tables.details(ADVICE)[2]
+    assert rows_of(table)[1:3] == [
+        "Today's LRU | 900 kbit/s | 11 s",
+        "Better caching | 700 kbit/s | 12 s",
+    ]
+    assert "within 10 s" in table.caption
+
+
+@pytest.mark.parametrize(
+    ("requests", "seconds", "words"),
+    [
+        (900, 29.2, "takes 8 GB, which the saving repays in 29 s."),
+        (900, None, "takes 8 GB, which the saving repays in 900 requests."),
+        (None, None, "takes 8 GB, which is never repaid."),
+    ],
+)
+def test_the_cost_of_loading_stands_beside_its_option(capsys, requests, seconds, words):
+    loading = {"loading_repaid_requests": requests, "loading_repaid_s": seconds}
+    options = [*ADVICE["options"][:3], ADVICE["options"][3] | loading | {"loading_bytes": 8e9}]
+    _show(ADVICE | {"options": options})
+    said = f"parts for coding. Loading the caches {words}"
+    assert said in capsys.readouterr().out
+    assert said in emulator.Advice(ADVICE | {"options": options})._repr_html_()
 
 
 def test_the_table_of_schemes():
@@ -155,7 +187,7 @@ def test_the_table_of_steps():
 
 
 def test_the_table_of_cache_sizes():
-    assert rows_of(advice_tables.details(ADVICE)[2]) == [
+    assert rows_of(advice_tables.details(ADVICE)[3]) == [
         "each cache | LRU | sharing repeats | coding",
         "4 kB | -20.0% | 10.0% | 35.0%",
         "8 kB | 0.0% | 30.0% | 60.0%",
@@ -164,7 +196,7 @@ def test_the_table_of_cache_sizes():
 
 
 def test_the_table_of_waits():
-    assert rows_of(advice_tables.details(ADVICE)[3]) == [
+    assert rows_of(advice_tables.details(ADVICE)[4]) == [
         "wait | sharing repeats | coding | coding adds | coded p95",
         "1 s | 15.0% | 20.0% | -1.0 to 11.0 | 3 s",
         "5 s | 30.0% | 60.0% | 27.0 to 33.0 | 7 s",
@@ -203,7 +235,7 @@ def test_the_bars_show_each_option_s_saving_delay_and_link():
     panels = plots.plot_options(ADVICE).axes
     widths = [[bar.get_width() for bar in axes.patches] for axes in panels]
     assert widths == [[0, 0.1, 0.3, 0.6], [10, 0.2, 1.5, 1.75], [9e5, 7e5, 0, 0]]
-    assert [texts(axes.texts)[1] for axes in panels] == ["10%", "0.2 s", "700 kbit/s"]
+    assert [texts(axes.texts)[1] for axes in panels] == ["10%", "200 ms", "700 kbit/s"]
     colours = [bar.get_facecolor() for bar in panels[0].patches]
     assert colours[0] == colours[1] == colours[2] != colours[3]
 
@@ -242,8 +274,8 @@ def test_the_page_leads_with_the_decision_and_folds_the_rest_away(tmp_path):
     assert "<b>" not in page
     assert "<i>" not in page
     shown, _, folded = html.unescape(page).partition("<details>")
-    order = ["The <b>verdict", "A <i>doubt", "<table", "Coding <strong>(advised)", "<figure"]
-    order += ["A reason.", "When the link is busy", "How big a cache?", "How long a wait?"]
+    order = ["The <b>verdict", "A <i>doubt", "<table", "Coding <strong>(advised)", "A reason."]
+    order += ["<figure", "When the link is busy", "How big a cache?", "How long a wait?"]
     places = [shown.index(words) for words in order]
     assert places == sorted(places)
     assert shown.count("<table") == 1
@@ -254,9 +286,10 @@ def test_the_terminal_shows_the_decision_and_no_more(capsys):
     _show(ADVICE)
     out = capsys.readouterr().out
     assert out.startswith("The <b>verdict</b>.\nWarning: A <i>doubt</i>.\n")
-    assert re.search(r"Coding \* +60.0% +1.75 s", out)
+    assert re.search(r"Coding \* +60.0% +1.8 MB +1.8 s", out)
     assert "Sharing repeats: deploy parts for sharing." in out
-    assert len(out.splitlines()) <= 15
+    assert "A reason." in out
+    assert len(out.splitlines()) <= 17
 
 
 def test_a_notebook_shows_the_first_screen():

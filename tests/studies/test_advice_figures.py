@@ -197,7 +197,8 @@ def test_an_option_without_a_wait_has_all_of_the_limit_for_its_queue(tmp_path):
 
 
 def test_the_share_of_unseen_content_is_given_as_the_reason(favourites):
-    assert "must cross the link whole (100% of what" in favourites["verdict"]
+    assert favourites["verdict"].startswith("Use better caching with no wait, and do not code.")
+    assert "must cross the link whole (100% of what" in favourites["explanation"][0]
 
 
 def test_tastes_that_are_alike_draw_no_warning(favourites):

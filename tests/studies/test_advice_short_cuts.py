@@ -13,8 +13,8 @@ from emulator.experiment.estimating.estimate import Estimate
 from emulator.experiment.planning.by_deadline import deploy_by_deadline
 from emulator.reporting.pages.page import Picture, drawn
 from emulator.reporting.plots import style
-from emulator.schemes.tuning import Search, Tuning, try_placements
-from emulator.studies.advice import choosing, side_questions
+from emulator.schemes.tuning import FULL_SEARCH, QUICK_SEARCH, Tuning, try_placements
+from emulator.studies.advice import ranking, side_questions
 from emulator.studies.advice.cache_sizes import plain_curve
 from emulator.studies.advice.figures import measure
 from emulator.studies.advice.findings import Option, Step, TunedScheme
@@ -46,7 +46,7 @@ def bias_estimate(monkeypatch, name, factor):
 def test_an_estimate_that_errs_either_way_is_not_trusted(monkeypatch, factor, agrees):
     lru = deploy_by_deadline("lru", inputs_of(repeats_log()).with_merging(False))
     bias_estimate(monkeypatch, "lru", factor)
-    assert choosing.agrees_with_estimate(lru, measure(lru)) == agrees
+    assert ranking.agrees_with_estimate(lru, measure(lru)) == agrees
 
 
 def test_a_close_call_is_settled_by_emulation(monkeypatch):
@@ -55,9 +55,9 @@ def test_a_close_call_is_settled_by_emulation(monkeypatch):
     inputs = inputs_of(log, cache=2).with_merging(False)
     schemes = [TunedScheme.of(deploy_by_deadline(name, inputs)) for name in ("uncoded", "lru")]
     bias_estimate(monkeypatch, "lru", 1.008)
-    ranking = choosing.rank_plain(schemes, inputs)
-    assert ranking.best.name == "lru"
-    assert ranking.costs == pytest.approx({"uncoded": 0.1, "lru": 0.1 * 239 / 240})
+    found = ranking.rank_plain(schemes, inputs)
+    assert found.best.name == "lru"
+    assert found.costs == pytest.approx({"uncoded": 0.1, "lru": 0.1 * 239 / 240})
 
 
 def test_the_curve_is_corrected_by_the_error_at_your_own_size(monkeypatch):
@@ -79,7 +79,7 @@ def test_a_longer_wait_gets_a_placement_for_more_partners():
     coded = TunedScheme.of(deploy_by_deadline("clcd-stream", inputs, Tuning(together=1)))
     at_wait = side_questions._at_wait(sharing, [sharing.scheme], coded, 4, inputs)
     waiting = inputs.changed({"requests.window": 4})
-    afresh = measure(deploy_by_deadline("clcd-stream", waiting, Search(narrowings=1)))
+    afresh = measure(deploy_by_deadline("clcd-stream", waiting, QUICK_SEARCH))
     assert afresh.outcome.cost < 0.95 * measure(coded.deployed(waiting)).outcome.cost
     assert at_wait.coding.outcome.cost == pytest.approx(afresh.outcome.cost)
 
@@ -99,15 +99,12 @@ def test_the_estimate_shares_no_repeat_of_what_no_cache_may_keep(status, sent):
     assert estimate.outcome().busy_s.sum() == pytest.approx(0.1 * sent)
 
 
-def test_a_bounded_search_narrows_within_its_bounds_though_plain_caching_leads():
-    """Plain caching beats the first three that are tried, but not m = 8."""
-
-    def busy_s(tuning):
-        return 0.5 if tuning.together == 1 else abs(tuning.together - 8)
-
-    pilots = SimpleNamespace(busy_s=busy_s, search=Search(narrowings=2, least=5))
-    tried = try_placements(pilots, Tuning(), types=9)
-    assert tried == {1: 0.5, 5: 3, 6: 2, 7: 1, 8: 0, 9: 1}
+@pytest.mark.parametrize(
+    ("search", "tried"), [(QUICK_SEARCH, [1, 5, 9]), (FULL_SEARCH, [1, 5, 7, 8, 9])]
+)
+def test_the_quick_search_tries_three_placements_and_the_full_one_narrows(search, tried):
+    pilots = SimpleNamespace(busy_s=lambda tuning: abs(tuning.together - 8.2), search=search)
+    assert list(try_placements(pilots, Tuning(), types=9)) == tried
 
 
 def helper_that(fate):

@@ -9,12 +9,12 @@ from emulator.experiment.planning.link_free_replay import KeptReplays
 from emulator.metrics.ledger import Outcome
 from emulator.schemes.tuning import Tuning
 from emulator.studies.advice import caveats
-from emulator.studies.advice.choosing import _cheapest
 from emulator.studies.advice.figures import Emulation, Figures, Gain, Timing
 from emulator.studies.advice.findings import (
     AtWait,
     Findings,
     LinkNeed,
+    LinksWithoutHolding,
     Option,
     Options,
     SideAnswers,
@@ -32,6 +32,8 @@ from emulator.studies.advice.log_facts import (
 )
 from emulator.studies.advice.preparing import prepare
 from emulator.studies.advice.question import Question
+from emulator.studies.advice.ranking import least_link_time
+from emulator.studies.advice.reasons import why_coding_does_not_pay
 from emulator.studies.advice.verdict import Verdict
 
 PLAIN, CODED = "uncoded", "clcd-stream"
@@ -91,7 +93,8 @@ def overloaded(*needs):
 def verdict_on(inputs, found, activity=(1, 4, 2.5)):
     advised, logged = advised_option(inputs, found.options), logged_bytes(inputs, inputs.replay)
     found = replace(found, inputs=inputs, advised=advised, logged=logged)
-    return Verdict(replace(found, activity=Activity(*activity)))
+    found = replace(found, activity=Activity(*activity))
+    return Verdict(replace(found, reason=why_coding_does_not_pay(found)))
 
 
 def all_that_is_said(*given):
@@ -143,26 +146,27 @@ NO_WAIT = findings(plain=trial(45, 6), coded=trial(45))
 UNCLEAR_CACHING = findings(LRU, *[trial(42, spread=0.6)] * 3)
 SENTENCES = [
     (findings(), "broadcast link, for content that does not change. It takes 60% less link time"),
-    (findings(), "requests wait up to 5 s. You need a link of 400 kbit/s (LRU needs 900 kbit/s)"),
-    (findings(), "to start 95% of misses, with queueing, within 10 s."),
-    (findings(), "Without a wait, better caching saves 10%, at a mean delay of 0.2 s."),
+    (findings(), "link of 400 kbit/s, against 900 kbit/s for LRU, and requests wait up to 5 s."),
     (findings(), "from 1 s to 20 s, coding beats sharing repeats at 5 s and 20 s."),
     (findings(), "Coding adds 30.0 points to the saving of sharing repeats."),
     (findings(), "(here, one) had a quarter of the rate, coding would add 7.0 points."),
     (findings(needs=(9e5, 8e5, 6e5, 0)), "The caches serve every request, so any link will do."),
-    (findings(needs=(9e5, 3e5, 3.5e5, 4e5)), "faster link than better caching needs: 300 kbit/s."),
-    (findings(coded=WAITING), "multicast to share repeats, on a broadcast link. It takes 30%"),
+    (findings(needs=(9e5, 3e5, 3.5e5, 4e5)), "for LRU and 300 kbit/s for better caching, and"),
+    (
+        findings(coded=WAITING),
+        "multicast to share repeats, on a broadcast link; here coding adds nothing",
+    ),
     (findings(coded=WAITING), "At none of the waits tried, from 1 s to 20 s, does coding"),
     (findings(coded=WAITING), "nothing, because there are too few partners (about 2.50 requests"),
-    (findings(coded=trial(37)), "Coding loses 4.0 points"),
-    (findings(coded=trial(34)), "Coding would save 32%, too little more to be worth it."),
-    (findings(coded=trial(20, is_overloaded=True)), "Coding would save more, but it overloads"),
+    (findings(coded=trial(37)), "oding loses 4.0 points"),
+    (findings(coded=trial(34)), "; coding would save 32%, too little more to be worth it."),
+    (findings(coded=trial(20, is_overloaded=True)), "; coding would save more, but it overloads"),
     (findings(coded=trial(33, spread=0.3)), "unclear (4.0 points, give or take 9.5)"),
     (findings(plain=trial(9), coded=trial(9)), "sharing them already saves 80% of what is sent"),
-    (NO_WAIT, "Use better caching with no wait. It takes 10% less link time than today's LRU"),
-    (NO_WAIT, "caches. You need a link of 800 kbit/s (LRU needs 900 kbit/s) to start 95% of"),
+    (NO_WAIT, "). It takes 10% less link time than today's LRU"),
+    (NO_WAIT, "caches. It needs a link of 800 kbit/s, against 900 kbit/s for LRU."),
     (findings(LRU, trial(48.5, spread=0.1), trial(47), trial(47)), "It takes 3% less link time"),
-    (findings(LRU, LRU, LRU, LRU), "enough to matter. You need a link of 900 kbit/s to start"),
+    (findings(LRU, LRU, LRU, LRU), ". LRU needs a link of 900 kbit/s."),
     (findings(trial(50, is_overloaded=True), LRU, LRU, LRU), "simplest that this link can carry."),
     (
         findings(LRU, LRU, trial(45, spread=0.3), LRU),
@@ -187,9 +191,12 @@ SENTENCES = [
     ),
     (
         findings(LRU, trial(42, spread=0.3), LRU, trial(38)),
-        "Coding's lead over better caching is unclear (8.0 points, give or take 12.1).",
+        "coding's lead over better caching is unclear (8.0 points, give or take 12.1).",
     ),
-    (overloaded(9e6, 9e6, 8e6, 7e6), "on 1 Mbit/s. None needs clearly less than coding. You need"),
+    (
+        overloaded(9e6, 9e6, 8e6, 7e6),
+        "on 1 Mbit/s, and none needs clearly less than coding. It needs",
+    ),
 ]
 
 
@@ -199,33 +206,70 @@ def test_the_verdict_puts_each_figure_in_its_place(inputs, found, words):
 
 
 @pytest.mark.parametrize("found", [found for found, _ in SENTENCES], ids=range(len(SENTENCES)))
-def test_a_verdict_names_the_link_within_70_words(inputs, found):
+def test_a_verdict_names_the_link_within_three_sentences_and_70_words(inputs, found):
     verdict = verdict_on(inputs.changed({"requests.window": "160 min"}), found).text
     assert len(verdict.split()) <= 70
-    assert "need a link of" in verdict or "any link will do" in verdict
+    assert verdict.count(". ") <= 2
+    assert "needs a link of" in verdict or "any link will do" in verdict
 
 
 def test_sharing_is_not_credited_with_the_points_of_better_caching(inputs):
     assert "sharing repeats adds" not in all_that_is_said(inputs, UNCLEAR_CACHING)
 
 
-def test_better_caching_is_not_offered_where_it_overloads_the_link(inputs):
-    found = findings(unmerged=replace(AT_ONCE, is_overloaded=True))
-    assert "Without a wait" not in all_that_is_said(inputs, found)
+@pytest.mark.parametrize(
+    ("plain", "unheld", "words"),
+    [
+        (LinkNeed(4.4e5, 1), None, None),
+        (LinkNeed(4.3e5, 1), None, "; coding does not buy a smaller link than plain multicast."),
+        (LinkNeed(3e5, 1), None, "; coding does not buy a smaller link than plain multicast."),
+        (LinkNeed(4.3e5, 1), LinkNeed(4.3e5 / 1.08, 1), None),
+        (LinkNeed(4.3e5, 1, errs_high=True), None, "; coding may not buy a smaller link"),
+    ],
+)
+def test_the_verdict_says_if_coding_buys_no_smaller_link(inputs, plain, unheld, words):
+    """Coding needs 400 kbit/s with its wait."""
+    found = replace(findings(), without_holding=LinksWithoutHolding(plain, unheld))
+    text = verdict_on(inputs, found).text
+    assert words in text if words else "smaller link" not in text
+
+
+@pytest.mark.parametrize(("partners", "is_said"), [(1, False), (4, True)])
+def test_another_placement_for_the_link_that_is_needed_is_named(inputs, partners, is_said):
+    said = all_that_is_said(inputs, replace(findings(), partners_on_needed_link=partners))
+    assert (f"set placement.partners = {partners}." in said) == is_said
+
+
+@pytest.mark.parametrize(("bound", "count"), [(0.6, 0), (0.61, 1)])
+def test_revalidation_draws_a_warning_where_it_beats_the_advised_option(bound, count):
+    found = findings()
+    found = replace(found, advised=found.options.coding, revalidating=Gain(bound, 0))
+    warnings = caveats.about_the_runs(found)
+    assert [each.endswith("save 61.0%, against 60% for coding.") for each in warnings] == [
+        True
+    ] * count
+
+
+def test_a_reason_that_is_too_long_for_the_verdict_follows_it(inputs):
+    found = replace(findings(coded=WAITING), inputs=inputs, reason="of " + "many " * 40 + "words")
+    verdict = Verdict(replace(found, advised=found.options.sharing))
+    assert verdict.text.startswith(
+        "Use plain multicast to share repeats, on a broadcast link, and do not"
+    )
+    assert verdict.explanation[0].startswith("Here coding adds nothing, because of many")
 
 
 def test_a_link_that_errs_high_is_called_at_most(inputs):
     found = findings(needs=(9e5, 3e5, 6e5, 4e5))
     coding = found.options.coding._replace(need=LinkNeed(4e5, 9, errs_high=True))
     said = all_that_is_said(inputs, replace(found, options=found.options._replace(coding=coding)))
-    assert "a link of at most 400 kbit/s (LRU needs 900 kbit/s)" in said
-    assert "That may be a faster link than better caching needs" in said
+    assert "a link of at most 400 kbit/s, against 900 kbit/s for LRU" in said
 
 
 def test_that_a_simpler_option_needs_less_link_is_in_the_verdict_itself(inputs):
     slow = inputs.changed({"requests.window": "160 min"})
-    assert "a faster link than" in verdict_on(slow, findings(needs=(9e5, 3e5, 6e5, 4e5))).text
-    assert "a faster link than" not in verdict_on(slow, findings(needs=(9e5, 3.7e5, 6e5, 4e5))).text
+    assert "for better caching" in verdict_on(slow, findings(needs=(9e5, 3e5, 6e5, 4e5))).text
+    assert "for better caching" not in verdict_on(slow, findings(needs=(9e5, 3.7e5, 6e5, 4e5))).text
 
 
 @pytest.mark.parametrize(
@@ -261,8 +305,6 @@ def test_a_baseline_that_is_cold_draws_a_warning(found, fill, count):
     [
         (9000, "2 kB", (1, 4, 3), "a cache of 2 kB is smaller than every file (the smallest has 9"),
         (9000, 1, (1, 8, 1.5), "of the 8.00 other requests that come within a wait, 1.50 are from"),
-        (3000, 1, (1, 4, 3), "files of 3 kB are too small"),
-        (3000, 1, (1, 4, 3), "each has 64 bytes of header"),
     ],
 )
 def test_the_reason_against_coding_has_its_figures(tmp_path, size, cache, activity, words):
@@ -305,16 +347,28 @@ def test_caches_that_no_one_asks_do_not_count_as_cold(tmp_path):
 
 
 def test_of_one_kind_a_scheme_that_fits_the_link_goes_before_a_cheaper_one():
-    assert _cheapest({PLAIN: trial(30, is_overloaded=True), "two-part": WAITING}) == "two-part"
+    assert (
+        least_link_time({PLAIN: trial(30, is_overloaded=True), "two-part": WAITING}) == "two-part"
+    )
 
 
-def test_tastes_are_the_reason_where_a_cache_with_an_own_part_is_the_best(inputs):
-    lru = replace(LRU, outcome=LRU.outcome._replace(hits=50))
-    found = findings(lru, coded=trial(38))
-    sharing = found.options.sharing._replace(scheme=tuned("two-part"))
+@pytest.mark.parametrize(("files", "is_said"), [(9, False), (8, True)])
+def test_tastes_are_the_reason_only_where_the_log_shows_them(tmp_path, files, is_said):
+    """With eight files, each is asked for by one cache alone."""
+    inputs = inputs_of(tmp_path, [(n, n % 4, n % files, 9000) for n in range(400)])
+    whole_files = trial(38)
+    whole_files = replace(whole_files, emulation=whole_files.emulation._replace(is_coded=False))
+    found = findings(coded=whole_files)
     assert "tastes" not in all_that_is_said(inputs, found)
-    found = replace(found, options=found.options._replace(sharing=sharing))
-    assert "Coding loses 6.0 points, because tastes differ" in all_that_is_said(inputs, found)
+    sharing = found.options.sharing._replace(scheme=tuned("two-part"))
+    said = all_that_is_said(inputs, replace(found, options=found.options._replace(sharing=sharing)))
+    tastes = "tastes differ from cache to cache (100% of repeats come from the same cache, and"
+    reason = (
+        tastes
+        if is_said
+        else "its caches do worse on these requests than the plain ones (two-part)"
+    )
+    assert f"oding loses 6.0 points, because {reason}" in said
 
 
 @pytest.mark.parametrize("found", [found for found, _ in SENTENCES], ids=range(len(SENTENCES)))

@@ -1,6 +1,7 @@
 """The answer comes first, and estimates stand in for emulations only where they agree."""
 
 import json
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +9,12 @@ import pandas as pd
 import pytest
 
 import emulator
+from emulator.commands import advise as command
 from emulator.experiment.estimating.estimate import Estimate
 from emulator.experiment.planning.by_deadline import deploy_by_deadline
+from emulator.reporting.pages import advice_page
 from emulator.schemes.tuning import Tuning
-from emulator.studies.advice import advising, choosing
+from emulator.studies.advice import advising, ranking
 from emulator.studies.advice.figures import measure
 from emulator.studies.advice.findings import TunedScheme
 from emulator.studies.advice.preparing import prepare
@@ -65,6 +68,27 @@ def test_the_verdict_is_printed_first_and_ctrl_c_then_leaves_a_brief_report(
     assert emulator.run("out/scenario.toml").summary.index[0] == saved["recommended"]
 
 
+@pytest.mark.parametrize("moment", ["as the verdict is shown", "as the report is drawn"])
+def test_ctrl_c_after_a_brief_verdict_waits_until_the_report_is_saved(
+    clcd, log_file, monkeypatch, moment
+):
+    """As in an import that is interrupted, a second attempt to draw would fail."""
+    module, name = (command, "_show") if "verdict" in moment else (advice_page, "write")
+    original, calls = getattr(module, name), []
+
+    def interrupted(*given):
+        calls.append(1)
+        assert len(calls) == 1
+        signal.raise_signal(signal.SIGINT)
+        original(*given)
+
+    monkeypatch.setattr(module, name, interrupted)
+    result = clcd(f"{COMMAND} --brief --jobs 1")
+    assert result.status == 130
+    assert json.loads(Path("out/advice.json").read_text())["verdict"] in result.out
+    assert Path("out/report.html").exists()
+
+
 @pytest.mark.long
 def test_an_interrupted_advice_keeps_the_data_frame_that_its_report_needs(
     monkeypatch, short_pilots
@@ -98,8 +122,8 @@ def test_a_scheme_far_behind_is_emulated_only_if_the_estimate_is_wrong(
     schemes = [TunedScheme.of(deploy_by_deadline(name, inputs)) for name in ("lru", "uncoded")]
     names, busy_s = [], Estimate._busy_s
     monkeypatch.setattr(Estimate, "_busy_s", lambda self: error * busy_s(self))
-    monkeypatch.setattr(choosing, "measure", lambda each: names.append(each.name) or measure(each))
-    assert choosing.rank_plain(schemes, inputs).best.name == "uncoded"
+    monkeypatch.setattr(ranking, "measure", lambda each: names.append(each.name) or measure(each))
+    assert ranking.rank_plain(schemes, inputs).best.name == "uncoded"
     assert names == emulated
 
 

@@ -105,9 +105,9 @@ def test_the_option_without_a_broadcast_has_no_common_part_even_where_one_would_
     """All tastes are alike, and the lifetime rules out caches that are loaded once."""
     log = zipf_log(lines=800, files=60)
     advice = advise(log, clients=4, cache="10 files", wait=0, lifetime="1 d", out="out")
-    keys = {"schemes": "two-part", "placement.common_share": 0, "requests.merge_repeats": False}
-    sent = emulator.run("out/scenario.toml", keys).rounds["load_bytes"].sum()
-    assert advice["without_broadcast"]["bytes_sent"] == sent
+    keys = {"schemes": ["two-part", "shared-counts"], "placement.common_share": 0}
+    report = emulator.run("out/scenario.toml", keys | {"requests.merge_repeats": False})
+    assert advice["without_broadcast"]["bytes_sent"] == report.summary["bytes_sent"].min()
 
 
 def test_segments_that_leave_early_use_the_link_when_they_leave():

@@ -139,8 +139,8 @@ def coded_names(inputs: Inputs) -> list[str]:
 def _tune_and_measure(name: str, plain: Schemes, inputs: Inputs) -> tuple[TunedScheme, Figures]:
     twin = plain[whole_file_twin(name)]
     scheme = TunedScheme.of(twin.as_scheme(name).retuned(inputs))
-    if _acts_as_twin(scheme, inputs):
-        scheme = scheme._replace(replays=twin.replays)
+    if _acts_as_twin(scheme, inputs) and twin.name == UncodedAdaptive.name:
+        scheme = scheme._replace(replays=twin.replays)  # it has the same cache types, and so levels
     return scheme, measure(scheme.deployed(inputs))
 
 

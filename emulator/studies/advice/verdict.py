@@ -18,7 +18,7 @@ from emulator.studies.advice.judgement import (
     saves_much_more,
 )
 
-MOST_SENTENCES = 3
+MOST_SENTENCES, MOST_WORDS = 3, 70
 MOST_UNRANGED = 0.2  # of the bytes: partial responses whose range the log does not give
 _ORDERS = {
     Step.TODAY: "Keep plain LRU caching",
@@ -40,19 +40,26 @@ class Verdict:
         self._found = found
         self._options = found.options
         self._advised = found.advised
-        sentences = list(filter(None, [self._doubt_about_ranges(), *self._main_sentences()]))
+        on_coding, left_out = self._on_coding(), ""
+        sentences = self._main_sentences(on_coding)
+        if len(" ".join(sentences[:MOST_SENTENCES]).split()) > MOST_WORDS:
+            sentences, left_out = self._main_sentences(on_coding=""), on_coding
         self.text = " ".join(sentences[:MOST_SENTENCES])
-        self.explanation = [*sentences[MOST_SENTENCES:], *filter(None, self._further_sentences())]
+        further = filter(None, [left_out, *self._further_sentences()])
+        self.explanation = [*sentences[MOST_SENTENCES:], *further]
 
-    def _main_sentences(self) -> list[str]:
+    def _main_sentences(self, on_coding: str) -> list[str]:
+        """`on_coding` says why coding is not advised."""
         if is_too_short(self._inputs):
-            return [self._too_short()]
-        if self._advised.figures.is_overloaded:
-            return self._overload()
-        if self._advised.step is Step.TODAY:
+            sentences = [self._too_short()]
+        elif self._advised.figures.is_overloaded:
+            sentences = self._overload()
+        elif self._advised.step is Step.TODAY:
             order = f"{_ORDERS[Step.TODAY]}: no other option clearly saves enough to matter."
-            return [order, self._on_coding(), self._cost()]
-        return [self._order(), self._benefit(), self._cost()]
+            sentences = [order, on_coding, self._cost()]
+        else:
+            sentences = [self._order(on_coding), self._benefit(), self._cost()]
+        return list(filter(None, [self._doubt_about_ranges(), *sentences]))
 
     def _further_sentences(self) -> list[str]:
         if is_too_short(self._inputs):
@@ -60,10 +67,9 @@ class Verdict:
         if self._advised.figures.is_overloaded:
             return ["A long queue merges repeats that a link that keeps up would not."]
         return [
-            self._faster_than_simpler(),
             self._on_caching(),
             self._on_sharing(),
-            "" if self._advised.step is Step.TODAY else self._on_coding(),
+            self._placement_for_needed_link(),
             self._without_holding(),
             self._revalidation(),
             self._range_of_waits(),
@@ -106,13 +112,15 @@ class Verdict:
             "Run this again with such a --link before you trust the savings.",
         ]
 
-    def _order(self) -> str:
+    def _order(self, on_coding: str) -> str:
         advised = self._advised
         order = _ORDERS[advised.step]
         if advised.needs_broadcast:
             order += ", on a broadcast link"
         if advised.step is Step.CODING and not self._inputs.scenario.library.expires:
             order += ", for content that does not change"
+        if on_coding:
+            return f"{order}; {on_coding[0].lower()}{on_coding[1:]}"
         if self._found.reason and self._can_judge_coding:
             order += ", and do not code"
         return f"{order}."
@@ -130,7 +138,7 @@ class Verdict:
         return f"{benefit}."
 
     def _cost(self) -> str:
-        advised, today = self._advised, self._options.today
+        advised = self._advised
         wait = f"requests wait up to {time_text(advised.wait_s)}" if advised.wait_s else ""
         if advised.need is None:
             return f"Its {wait}." if wait else ""
@@ -138,8 +146,8 @@ class Verdict:
             return "The caches serve every request, so any link will do."
         subject = "LRU" if advised.step is Step.TODAY else "It"
         cost = f"{subject} needs a link of {_rate(advised.need)}"
-        if today.need and advised.step is not Step.TODAY:
-            cost += f", against {_rate(today.need)} for LRU"
+        if rivals := self._rivals_for_link():
+            cost += f", against {_listed(rivals)}"
         if wait:
             cost += f", and {wait}"
         plain, coding = self._found.without_holding
@@ -169,14 +177,27 @@ class Verdict:
         saving = f"{bound.share:z.1%}"
         return f"By revalidating stale copies, LRU would save {saving} if none had changed."
 
-    def _faster_than_simpler(self) -> str:
-        simpler = self._options[: self._options.index(self._advised)]
-        needing_less = [each for each in simpler if needs_clearly_less_link(each, self._advised)]
-        if not needing_less or self._advised.need is None:
+    def _rivals_for_link(self) -> list[str]:
+        """Give LRU's link, and that of a simpler option if it is clearly below the advised one."""
+        today, advised = self._options.today, self._advised
+        between = self._options[1 : self._options.index(advised)]
+        needing_less = [each for each in between if needs_clearly_less_link(each, advised)]
+        least = sorted((each.need, each.name) for each in needing_less if each.need)[:1]
+        of_lru = [(today.need, "LRU")] if today.need and advised.step is not Step.TODAY else []
+        return [f"{_rate(need)} for {name}" for need, name in [*of_lru, *least]]
+
+    def _placement_for_needed_link(self) -> str:
+        advised, partners = self._advised, self._found.partners_on_needed_link
+        if (
+            advised.step is not Step.CODING
+            or not advised.need
+            or partners in (None, advised.partners)
+        ):
             return ""
-        need, name = min((each.need, each.name) for each in needing_less if each.need)
-        verb = "may be" if self._advised.need.errs_high else "is"
-        return f"The advised link {verb} faster than the {_rate(need)} that {name} needs."
+        return (
+            "The saved scenario is tuned for your link. On the link that coding needs, set "
+            f"placement.partners = {partners:g}."
+        )
 
     def _on_caching(self) -> str:
         """Says why better caching is not advised, where it seems to save much more than LRU."""

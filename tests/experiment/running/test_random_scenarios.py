@@ -90,6 +90,7 @@ def draw_placement(draw, clients):
     elif draw.maybe("placement.levels", [2, 1], [1], [clients, 1], chance=0.15):
         draw.maybe("placement.sizes", [1, 1])
     draw.maybe("placement.cache_types", 1, 2, 3)
+    draw.maybe("placement.partners", 1, 1.5, 2, chance=0.2)
     draw.maybe("placement.threshold", 1, chance=0.1)
     if draw.maybe("placement.groups", [2, 5], chance=0.1):
         draw.maybe("placement.group_shares", ["70%", "30%"], chance=0.5)
@@ -99,7 +100,8 @@ def draw_requests(draw):
     draw.always("requests.window", 0, 0.5, 4)
     if draw.always("requests.merge_repeats", False, True):
         draw.maybe("requests.unmerged", draw.keys["schemes"][:1])
-    draw.maybe("requests.wait_limit", 0, chance=0.1)
+    if draw.maybe("requests.wait_limit", 0, chance=0.1) is None:
+        draw.maybe("requests.max_delay", 4, 30, chance=0.1)
     draw.maybe("requests.warmup", 0, 0.5)
     draw.maybe("requests.queue_limit", 3, chance=0.1)
     draw.maybe("requests.learn", 0, 0.25, chance=0.15)
