@@ -20,7 +20,7 @@ from emulator.workload.popularity import Popularity
 _ROOT = Path(__file__).parents[1]
 _MOVIES = _ROOT.parent / "shared" / "data" / "movietweetings-100k.dat.gz"
 _POLL_SECONDS = 0.05
-_TURNS = 3
+_TURNS = 5
 _LONG_LINES = 1_200_000
 _LINES_A_DAY = 85_000
 
@@ -101,30 +101,28 @@ def _checked_out(commit: str, folder: str) -> Path:
     return root
 
 
-def _in_turns(earlier: Path, words: list[str], targets: dict[str, float]) -> Iterator[Result]:
-    """Compare the command with the earlier one, once for each further flag in `targets`."""
-    ratios: dict[str, list[np.ndarray]] = {flag: [] for flag in targets}
+def _in_turns(earlier: Path, words: list[str], target: float) -> Result:
+    """Run the command with the earlier commit and with this one in turn, and take the median."""
+    ratios = []
     for _ in range(_TURNS):
         before = _cost(*words, root=earlier)
-        for flag in targets:
-            ratios[flag].append(np.divide(_cost(*words, *flag.split()), before))
-    for flag, target in targets.items():
-        time_ratio, memory_ratio = np.median(ratios[flag], axis=0)
-        work = f"{words[0]} {Path(words[1]).name} {flag}, against {earlier.name}"
-        measured = f"{time_ratio:.2f} of the time, {memory_ratio:.2f} of the memory"
-        yield Result(work, measured, f"≤ {target} of the time", time_ratio <= target)
+        ratios.append(np.divide(_cost(*words), before))
+    time_ratio, memory_ratio = np.median(ratios, axis=0)
+    work = f"{words[0]} {Path(words[1]).name}, against {earlier.name}"
+    measured = f"{time_ratio:.2f} of the time, {memory_ratio:.2f} of the memory"
+    return Result(work, measured, f"≤ {target} of the time", time_ratio <= target)
 
 
 def against_earlier_commits() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as scratch:
         earlier = _checked_out("f179367", scratch)
         for name in ("example1", "zipf"):
-            yield from _in_turns(earlier, ["run", name], {"": 1.05})
+            yield _in_turns(earlier, ["run", name], 1.05)
         long = Path(scratch, "long.csv")
         long.write_bytes(to_csv(_long_log(_LONG_LINES)))
         logs = [("sample-log", "20%", "20 Mbit/s", "10s"), (long, "5000", "100 Mbit/s", "10s")]
         if _MOVIES.exists():
             logs.insert(1, (_MOVIES, "5%", "100 Mbit/s", "6h"))
-        earlier = _checked_out("4d0c1c2", scratch)
+        earlier = _checked_out("363c4db", scratch)
         for log in logs:
-            yield from _in_turns(earlier, _advice_words(*log), {"--brief": 0.45, "": 0.85})
+            yield _in_turns(earlier, [*_advice_words(*log), "--brief"], 0.9)

@@ -48,7 +48,7 @@ def test_a_request_is_sent_just_the_part_that_no_cache_holds_and_at_once(name):
 
 def test_the_floor_of_plain_parts_is_all_that_they_lack():
     summary = emulator.run(DRAWN, {"schemes": "uncoded-parts"}).summary.iloc[0]
-    assert summary["lower_bound"] == pytest.approx(summary["measured_rate"])
+    assert summary["floor_per_request"] == summary["ceiling_per_request"] > 0
 
 
 def test_repeats_of_a_file_that_is_cached_in_part_share_one_message():
