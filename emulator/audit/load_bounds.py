@@ -105,9 +105,9 @@ class BoundsCheck(LoadCheck):
     def _rounding(self, sizes: Ints) -> float:
         """How far whole bytes can move the load of these requests: a byte for each packet."""
         terms = self._terms
+        if self._has_common_parts:  # a file is cut in one place
+            return float(len(sizes))
         packets = lcm(*(comb(self._types, level) for level in range(self._types + 1)))
-        if self._has_common_parts:
-            packets = self._types
         if terms.played_bytes_per_s is None:
             segments = np.where(sizes % packets == 0, 0, 1)
         elif terms.segment_s is None:

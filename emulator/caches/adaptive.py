@@ -73,7 +73,8 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         self._has_dropped_stale = False
         self._steady = conditions.steady
         self._window_s = conditions.window_s
-        self._keepers = list(range(min(conditions.clients, cutting.types)))  # one of each type
+        # One of each type.
+        self._keepers = list(range(min(conditions.clients, cutting.distinct_caches)))
         self._found = [Decision(level, is_common=True) for level in range(cutting.types + 1)]
         self._last_cacheable_rank = conditions.last_cacheable_rank
         self._classes = conditions.classes

@@ -53,18 +53,15 @@ def fill(weights: Floats, sizes: Ints, room: int, steps: list[Step], cutting: Cu
 
     A file's size cancels in the worth of its steps, and counts only against the room. Of steps
     that are worth the same, the lower goes first, and then that of the file with the lower rank.
-    But where all steps are worth the same, one file is made whole before the next is begun.
     """
+    if len(steps) > 2 and steps[1].worth == steps[-1].worth:
+        return _fill_file_by_file(weights, sizes, room, cutting)
     files = np.flatnonzero(weights > 0)
     room_at_step = np.stack([cutting.room(sizes[files], step.level) for step in steps])
     worth = rounded(np.outer([step.worth for step in steps[1:]], weights[files]))
-    if steps[1].worth == steps[-1].worth:
-        file_of = np.argsort(-worth[0], kind="stable").repeat(len(worth))
-        step_of = np.tile(np.arange(len(worth)), len(files))
-    else:
-        order = np.argsort(-worth.ravel(), kind="stable")
-        step_of, file_of = np.divmod(order, max(1, len(files)))
-    needs = np.diff(room_at_step, axis=0)[step_of, file_of]
+    order = np.argsort(-worth.ravel(), kind="stable")
+    needs = np.diff(room_at_step, axis=0).ravel()[order]
+    step_of, file_of = np.divmod(order, max(1, len(files)))
     steps_taken = np.zeros(len(files), dtype=np.int64)
     for _ in range(_MOST_PASSES):
         overflows = np.append(np.cumsum(needs) > room, True)
@@ -83,4 +80,19 @@ def fill(weights: Floats, sizes: Ints, room: int, steps: list[Step], cutting: Cu
             break
     levels = np.zeros(len(weights), dtype=np.uint8)
     levels[files] = np.array([step.level for step in steps])[steps_taken]
+    return levels
+
+
+def _fill_file_by_file(weights: Floats, sizes: Ints, room: int, cutting: Cutting) -> Ints:
+    """Where all parts are worth the same, take whole files, and then as many parts as still fit."""
+    files = np.flatnonzero(weights > 0)
+    files = files[np.argsort(-rounded(weights[files]), kind="stable")]
+    whole = int((np.cumsum(sizes[files]) <= room).sum())
+    levels = np.zeros(len(weights), dtype=np.uint8)
+    levels[files[:whole]] = cutting.types
+    room -= int(sizes[files[:whole]].sum())
+    for file in files[whole : whole + _MOST_PASSES].tolist():
+        size = sizes.item(file)
+        levels[file] = level = min(cutting.types, room * cutting.types // max(1, size))
+        room -= cutting.room_of_file(size, level)
     return levels

@@ -16,6 +16,7 @@ from emulator.coding.subsets import subsets
 
 USUAL_SEGMENTS = 20
 _SHORTEST_SEGMENT_S = 0.1
+NO_HOLDERS = 0
 
 # A range within a segment, and then the rest of the piece if it has more ranges.
 Piece = tuple[int, int, "Piece | None"]
@@ -46,6 +47,7 @@ class Cutting:
         self, types: int, playback: Playback | None = None, is_nested: bool = False
     ) -> None:
         self.types, self.playback, self._is_nested = types, playback, is_nested
+        self.distinct_caches = types
         self.packets = lcm(*(comb(types, level) for level in range(types + 1)))
         self.stretches = cache(self._stretches)
         self.segments = lru_cache(1024)(self._segments)
@@ -88,6 +90,10 @@ class Cutting:
             return int(self.room(np.array(size), level))
         whole, rest = divmod(size, self.packets)
         return whole * (self.packets * level // self.types) + self._most_of_remainder(rest, level)
+
+    def lacking(self, size: int, segment: Segment, level: int, cache_type: int) -> dict[int, Piece]:
+        """Return what this type lacks of one segment of a file, by the types that cache it."""
+        return self.pieces(segment.length, level, cache_type)
 
     def _stretches(self, level: int) -> Stretches:
         if self._is_nested:
@@ -150,18 +156,31 @@ class Cutting:
 
 
 class CommonCutting(Cutting):
-    """All caches keep the same bytes: at level t, the last t of a segment's equal parts.
+    """All caches keep the same bytes: at level t, the first t of a file's equal parts.
 
-    What one cache lacks, all lack, so no two different pieces can ever be XORed.
+    What one cache lacks, all lack, so no two different pieces can ever be XORed. In playback, the
+    start of a file is also what has least time to be shared with repeats.
     """
 
     def __init__(self, parts: int, playback: Playback | None) -> None:
-        super().__init__(parts, playback, is_nested=True)
-        self.packets = parts
+        super().__init__(1, playback)
+        self.types = self.packets = parts
 
     def packets_at(self, levels: list[int]) -> int:
         return self.packets if set(levels) - {self.types} else 1
 
-    def _stretches(self, level: int) -> Stretches:
-        no_type, every_type = 0, (1 << self.types) - 1
-        return Stretches([0, self.types - level, self.types], [no_type, every_type])
+    def room(self, sizes: Ints, level: int) -> Ints:
+        whole, rest = np.divmod(sizes, self.types)
+        return np.asarray(whole * level - (-rest * level // self.types))
+
+    def room_of_file(self, size: int, level: int) -> int:
+        return -(-size * level // self.types)
+
+    def lacking(self, size: int, segment: Segment, level: int, cache_type: int) -> dict[int, Piece]:
+        start = max(0, self.room_of_file(size, level) - segment.offset)
+        return {NO_HOLDERS: (start, segment.length, None)} if start < segment.length else {}
+
+    def _holding(self, size: int, level: int, cache_type: int) -> RangeHolding:
+        held = self.room_of_file(size, level)
+        starts, stops = ([0], [held]) if held else ([], [])
+        return RangeHolding(level, level / self.types, held == size, size, starts, stops)

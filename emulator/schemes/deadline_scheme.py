@@ -33,6 +33,7 @@ class DeadlineScheme(ABC):
     has_one_cache_type = False  # whatever number of types the scenario gives
     has_nested_levels = False  # a cache goes down a level by dropping bytes
     has_only_private_caches = False
+    needs_times = False  # its caches go by the times of requests, even if nothing expires
 
     def __init__(self, conditions: Conditions) -> None:
         self.conditions = conditions

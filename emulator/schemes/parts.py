@@ -17,11 +17,11 @@ from emulator.schemes.deadline_scheme import DeadlineScheme, FixedScheme
 from emulator.schemes.tuning import Pilots, Tuning
 from emulator.schemes.uncoded_adaptive import UncodedAdaptive
 
-_MOST_PARTS = 12
+_MOST_PARTS = 60
 
 
 class PartsScheme(DeadlineScheme):
-    """Cuts a file into up to 12 equal parts, of which each coded level is a whole number."""
+    """Cuts a file into up to 60 equal parts, of which each coded level is a whole number."""
 
     @property
     def _parts_a_coded_level(self) -> int:

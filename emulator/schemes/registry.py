@@ -39,6 +39,7 @@ BY_DEADLINE = {
     "clcd-adaptive": "clcd_adaptive:ClcdAdaptive",
     "uncoded": "uncoded:UncodedByDeadline",
     "uncoded-adaptive": "uncoded_adaptive:UncodedAdaptive",
+    "adaptive-multicast": "adaptive_multicast:AdaptiveMulticast",
     "uncoded-parts": "parts:UncodedParts",
     "adaptive-parts": "parts:AdaptiveParts",
     "two-part": "two_part:TwoPart",

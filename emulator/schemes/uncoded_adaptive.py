@@ -37,6 +37,7 @@ class UncodedAdaptive(ChangingScheme):
         has_common_caches=True,
         follows_popularity=True,
     )
+    caches_class = AdaptiveCaches
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
         if self.conditions.half_life is not None:
@@ -72,7 +73,7 @@ class UncodedAdaptive(ChangingScheme):
         steps = self._steps(tuning)
         scores = Scores(past, tuning.half_life, conditions.last_cacheable_rank)
         stale_s = self._starting_ages(past)
-        return AdaptiveCaches(self.cutting, conditions, steps, scores, stale_s, library)
+        return self.caches_class(self.cutting, conditions, steps, scores, stale_s, library)
 
     def _steps(self, tuning: Tuning) -> list[Step]:
         return worthwhile_steps(self.cutting.types, tuning.together)

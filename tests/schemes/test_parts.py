@@ -33,10 +33,10 @@ def test_files_are_made_whole_in_order_and_the_next_gets_the_room_that_is_left()
 
 @pytest.mark.parametrize("name", RIVALS.values())
 def test_a_request_is_sent_just_the_part_that_no_cache_holds_and_at_once(name):
-    """The caches hold file 1 and eleven twelfths of file 2."""
+    """The caches hold file 1 and 55 of the 60 parts of file 2."""
     report = emulator.run(DRAWN, {"schemes": name, "link.delay": 0})
     requests = report.requests
-    lacking = requests["bytes"] * (1 - requests["level"] / 12)
+    lacking = requests["bytes"] * (1 - requests["level"] / 60)
     assert report.rounds["load_bytes"].sum() == pytest.approx(lacking.sum())
     assert requests["wait_s"].max() < 0.001
     assert (report.rounds["messages"] == 1).all()
@@ -44,6 +44,20 @@ def test_a_request_is_sent_just_the_part_that_no_cache_holds_and_at_once(name):
         assert lacking.groupby(requests["rank"]).mean().tolist() == pytest.approx(
             [0, 100, 1200, 1200]
         )
+
+
+def test_in_playback_the_start_of_a_film_is_cached_and_repeats_share_the_rest():
+    """Half of a film of 12 s is cached. Both viewers come before the rest is due."""
+    log = {"time": [0, 1, 100, 105], "user": [0, 1, 0, 1], "url": "film"}
+    pd.DataFrame(log).to_csv("log.csv", index=False)
+    scenario = {
+        "schemes": "uncoded-parts",
+        "verify": "all",
+        "library": {"file_size": 1200, "playback_rate": 800, "segment": 1},
+        "clients": {"count": 2, "cache_size": 600},
+        "requests": {"trace": "log.csv", "window": 0, "merge_repeats": True},
+    }
+    assert emulator.run(scenario).rounds["load_bytes"].tolist() == [100] * 6
 
 
 def test_the_floor_of_plain_parts_is_all_that_they_lack():

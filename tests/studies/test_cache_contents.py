@@ -49,8 +49,8 @@ def test_common_caches_are_listed_once_and_each_is_loaded_on_its_own():
     log = few_files_log(zipf=0.8)
     advice, table = caches_of(log, cache=1.5, link=1e7, wait=0)
     assert table.to_numpy().tolist() == [
-        ["all", "1", 120_000, 120_000, 12],
-        ["all", "2", 120_000, 60_000, 6],
+        ["all", "1", 120_000, 120_000, 60],
+        ["all", "2", 120_000, 60_000, 30],
     ]
     today, caching, sharing, _ = advice["options"]
     assert today["loading_bytes"] is None

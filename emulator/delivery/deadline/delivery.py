@@ -5,7 +5,7 @@ from dataclasses import replace
 from operator import attrgetter
 
 from emulator.arrays import Ints
-from emulator.coding.cutting import Cutting, Piece, Segment
+from emulator.coding.cutting import NO_HOLDERS, Cutting, Piece, Segment
 from emulator.coding.holding import Copy
 from emulator.delivery.deadline.agenda import Agenda
 from emulator.delivery.deadline.expiring_jobs import ExpiringJobs
@@ -16,7 +16,6 @@ from emulator.delivery.interface import Delivery, Part, Request, SentCopy, Trans
 
 MAX_WAITING_PIECES = 10_000_000
 _PIECES_A_JOB = 8  # the memory of a job itself, in pieces
-_NO_HOLDERS = 0
 _MESSAGES = attrgetter("messages")
 
 
@@ -48,7 +47,7 @@ class DeadlineDelivery(Delivery):
         self._expiring = ExpiringJobs() if content_expires else None
         self._speed_of_client = speed_of_client
         queues = MergingQueues if merge_repeats else Queues
-        self._queues = queues(cutting.types, speeds=max(speed_of_client) + 1)
+        self._queues = queues(cutting.distinct_caches, speeds=max(speed_of_client) + 1)
         self._jobs_left: dict[Request, int] = {}
         self._repeats: dict[Hashable, list[Job]] = {}  # the uncached jobs that one message serves
         self._parts_of_copy: dict[Request, list[Part]] = {}  # by the request that fetches it
@@ -89,12 +88,13 @@ class DeadlineDelivery(Delivery):
 
     def _queue_pieces(self, request: Request, segments: list[Segment]) -> None:
         """For a file that is cached in part."""
-        cache_type = request.client % self._cutting.types
+        cache_type = request.client % self._cutting.distinct_caches
         speed = self._speed_of_client[request.client]
         due_s = request.arrival_s + self._window_s
-        for offset, length, lead_s in segments:
-            pieces = self._cutting.pieces(length, int(request.holding.level), cache_type)
-            if pieces:
+        size, level = self._sizes.item(request.file), int(request.holding.level)
+        for segment in segments:
+            offset, _, lead_s = segment
+            if pieces := self._cutting.lacking(size, segment, level, cache_type):
                 job = Job(request, cache_type, speed, offset, lead_s, due_s + lead_s, dict(pieces))
                 self._queues.add(job)
                 if job.unsent:  # or else all its pieces leave with earlier jobs
@@ -109,7 +109,7 @@ class DeadlineDelivery(Delivery):
             self._queues.withdraw(job)
             segments = self._cutting.segments(self._sizes.item(job.request.file))
             length = segments[job.offset // segments[0].length].length
-            whole: dict[int, Piece] = {_NO_HOLDERS: (0, length, None)}
+            whole: dict[int, Piece] = {NO_HOLDERS: (0, length, None)}
             again = replace(job, unsent=whole, borrowed=0, followers=None, is_resent=True)
             self._repeats.setdefault(self._repeat_key(again), []).append(again)
             self._agenda.add_patient(again)
@@ -117,12 +117,12 @@ class DeadlineDelivery(Delivery):
 
     def _queue_whole(self, request: Request, segments: list[Segment]) -> None:
         """For a file that is not cached."""
-        cache_type = request.client % self._cutting.types
+        cache_type = request.client % self._cutting.distinct_caches
         speed = self._speed_of_client[request.client]
         is_patient = self._waits_for_repeats(request, segments)
         due_s = request.arrival_s + self._window_s if is_patient else request.arrival_s
         for offset, length, lead_s in segments:
-            whole: dict[int, Piece] = {_NO_HOLDERS: (0, length, None)}
+            whole: dict[int, Piece] = {NO_HOLDERS: (0, length, None)}
             job = Job(request, cache_type, speed, offset, lead_s, due_s + lead_s, whole)
             self._repeats.setdefault(self._repeat_key(job), []).append(job)
             if is_patient:
@@ -151,7 +151,7 @@ class DeadlineDelivery(Delivery):
         return job
 
     def _send_whole(self, due: Job) -> Messages:
-        start, stop, _ = due.unsent[_NO_HOLDERS]
+        start, stop, _ = due.unsent[NO_HOLDERS]
         messages = Messages()
         messages.open(stop - start)
         for job in self._repeats.pop(self._repeat_key(due)):

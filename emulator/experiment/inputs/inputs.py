@@ -42,6 +42,7 @@ class Inputs:
     log: LogFacts
     notes: list[str]
     sample: LogSample | None = None  # which of them are emulated, if not all
+    needs_times: bool = False  # caches that replay a log get its times, even if nothing expires
 
     @property
     def last_cacheable_rank(self) -> int:

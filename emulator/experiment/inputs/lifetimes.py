@@ -36,11 +36,11 @@ def held_s(inputs: Inputs) -> float:
 
 
 def times_of(inputs: Inputs, part: Replay, origin: Replay) -> Times | None:
-    """The times of these requests, where `origin` begins at 0. None if nothing expires.
+    """The times of these requests, where `origin` begins at 0. None if no cache needs them.
 
     Where a log's own times are not used, its requests are taken to come at their mean rate.
     """
-    if not inputs.scenario.library.expires:
+    if not inputs.scenario.library.expires and not (inputs.needs_times and window_s(inputs)):
         return None
     if inputs.arrivals == "trace" and part.seconds is not None:
         speedup = inputs.scenario.requests.speedup

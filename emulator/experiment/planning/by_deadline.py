@@ -75,7 +75,7 @@ class ByDeadline(Deployment):
         self.name = scheme.name
         self.scheme = scheme
         self.has_common_parts = isinstance(scheme.cutting, CommonCutting)
-        self.inputs = inputs
+        self.inputs = replace(inputs, needs_times=scheme.needs_times)
         self.notes = []
         self.replays = replays
         self._library = inputs.library()  # made now, so that all copies of this share it
@@ -89,7 +89,7 @@ class ByDeadline(Deployment):
     def with_inputs(self, inputs: Inputs) -> Self:
         """The same tuned scheme, for other arrivals or another link."""
         other = copy(self)
-        other.inputs = inputs
+        other.inputs = replace(inputs, needs_times=self.scheme.needs_times)
         other._unused_caches = []
         return other
 
@@ -125,10 +125,11 @@ class ByDeadline(Deployment):
         return known[key]
 
     def _replay_key(self, tuning: Tuning) -> ReplayKey:
-        """The wait matters only to ages: of any copy if repeats are merged, and of coded files."""
+        """The wait matters to the ages of merged copies and of parts, and to repeats' scores."""
         inputs = self.inputs
-        is_coded = inputs.scenario.library.expires and tuning.together > 1
-        return ReplayKey(tuning, window_s(inputs) if is_coded else 0.0, lifetimes.held_s(inputs))
+        has_parts = tuning.together > 1 or self.has_common_parts
+        minds_wait = self.scheme.needs_times or (has_parts and inputs.scenario.library.expires)
+        return ReplayKey(tuning, window_s(inputs) if minds_wait else 0.0, lifetimes.held_s(inputs))
 
     def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
         scheme = self.scheme

@@ -28,7 +28,7 @@ class ReplayKey(NamedTuple):
     """All that may differ between two runs of one scheme's caches, and change what they hold."""
 
     tuning: Tuning
-    window_s: float  # these two are 0 unless content expires
+    window_s: float  # these two are 0 where they change nothing
     held_s: float
 
 

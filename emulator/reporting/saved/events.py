@@ -49,7 +49,7 @@ class EventLog(Observer):
         fields: dict[str, object] = {
             "request": request.number,
             "client": request.client + 1,
-            "cache_type": request.client % self._caches.cutting.types + 1,
+            "cache_type": request.client % self._caches.cutting.distinct_caches + 1,
             "file": request.file,
             "bytes": self._caches.sizes.item(request.file),
         }
@@ -72,7 +72,7 @@ class EventLog(Observer):
     def see_cache_change(self, file: int, time_s: float) -> None:
         self.catch_up(time_s)
         self._levels[file] = self._caches.levels[file]
-        types = range(self._caches.cutting.types)
+        types = range(self._caches.cutting.distinct_caches)
         holds = [held_ranges(self._caches.holding(file, k)).tolist() for k in types]
         fields: dict[str, object] = {"file": file, "holds": holds}
         if math.isfinite(stale_s := self._caches.stale_s(file)):

@@ -22,6 +22,7 @@ from emulator.schemes.uncoded_adaptive import UncodedAdaptive
 from emulator.studies.advice import link_needed
 from emulator.studies.advice.fair_rivals import (
     against_coding_without_xor,
+    made_for_a_wait,
     whole_file_twin,
     with_parts,
 )
@@ -79,6 +80,7 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
         firsts = [UncodedAdaptive.name, Lru.name, *map(whole_file_twin, coded_names(inputs))]
         answers = {name: batch.add(partial(_tune_plain, name)) for name in dict.fromkeys(firsts)}
         all_own = batch.add(_tune_own_caches)
+        for_wait = batch.add(made_for_a_wait)
         fill = batch.add(lru_fill)
     schemes = {name: answer.result[0] for name, answer in answers.items()}
     rivals = _coded_rivals(inputs, {name: answer.result[1] for name, answer in answers.items()})
@@ -90,7 +92,7 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
         broadcast = batch.add(partial(_caching_from_broadcast, schemes, all_own.result))
     today, without_broadcast, of_unicast = unicast.result
     from_broadcast, of_broadcast = broadcast.result
-    schemes |= of_unicast | of_broadcast | untuned
+    schemes |= of_unicast | of_broadcast | untuned | {each.name: each for each in for_wait.result}
     if without_broadcast.cost < from_broadcast.cost:  # so it may be the best to share repeats too
         schemes.setdefault(without_broadcast.scheme.name, without_broadcast.scheme)
     schemes |= {each.result[0].name: each.result[0] for each in tried}

@@ -1,10 +1,14 @@
-"""The plain rivals that have what a coded scheme has but XOR: its caches, and parts of files."""
+"""Plain rivals that have all that a coded scheme has but XOR: its caches, parts, and the wait."""
 
 import numpy as np
 
+from emulator.caches.multicast import RepeatFilter
 from emulator.experiment.estimating.estimate import Estimate
 from emulator.experiment.inputs.inputs import Inputs
+from emulator.experiment.inputs.traffic import logged_seconds, window_s
+from emulator.experiment.planning.by_deadline import deploy_by_deadline
 from emulator.schemes import registry
+from emulator.schemes.adaptive_multicast import AdaptiveMulticast
 from emulator.schemes.parts import AdaptiveParts, UncodedParts
 from emulator.schemes.uncoded import Uncoded
 from emulator.schemes.uncoded_adaptive import UncodedAdaptive
@@ -14,6 +18,8 @@ from emulator.studies.advice.ranking import FAR_BEHIND, Ranking, can_estimate, l
 
 _WITH_PARTS = {Uncoded.name: UncodedParts.name, UncodedAdaptive.name: AdaptiveParts.name}
 _LARGE_FILE = 0.01  # of a cache
+_FEW_REPEATS = 0.05  # of the requests
+_MOST_WATCHED = 100_000  # requests
 _FEW_BYTES = 0.005  # of all that is asked for
 
 
@@ -27,6 +33,21 @@ def with_parts(scheme: TunedScheme, inputs: Inputs) -> list[TunedScheme]:
     if scheme.name not in _WITH_PARTS or not _parts_may_matter(inputs):
         return []
     return [scheme.as_scheme(_WITH_PARTS[scheme.name])]
+
+
+def made_for_a_wait(inputs: Inputs) -> list[TunedScheme]:
+    """Tune `adaptive-multicast` if it may gain: if a wait holds many repeats, or many bytes."""
+    log, seconds = inputs.replay, logged_seconds(inputs)
+    if log is None or seconds is None or not window_s(inputs) or not inputs.cache_bytes:
+        return []
+    files, seconds = log.files[:_MOST_WATCHED], seconds[:_MOST_WATCHED]
+    repeats = 1 - RepeatFilter(window_s(inputs)).are_first(files, seconds).mean()
+    waiting = np.searchsorted(seconds, seconds + window_s(inputs)) - np.arange(len(files)) - 1
+    waiting_bytes = waiting.mean() * inputs.sizes.by_rank[files].mean()
+    if repeats < _FEW_REPEATS and waiting_bytes < _LARGE_FILE * inputs.cache_bytes:
+        return []
+    deployment = deploy_by_deadline(AdaptiveMulticast.name, inputs)
+    return [TunedScheme.of(deployment)]
 
 
 def without_xor(coded: TunedScheme) -> TunedScheme:
@@ -49,7 +70,7 @@ def may_win_without_xor(coded: TunedScheme, plain_cost: float, inputs: Inputs) -
     """Return whether the bytes that the coded caches lack may cost less than this without XOR."""
     if coded.keeps_whole_files(inputs):
         return False  # its plain twin has been tried
-    if not can_estimate(inputs):
+    if not can_estimate(inputs) or inputs.playback:  # an estimate merges no single segments
         return True
     as_plain = coded.deployed(inputs)  # its caches may have followed the log already
     as_plain.has_common_parts = True

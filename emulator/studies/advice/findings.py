@@ -9,6 +9,7 @@ from emulator.experiment.planning.by_deadline import ByDeadline, deploy_by_deadl
 from emulator.experiment.planning.link_free_replay import KeptReplays
 from emulator.metrics.ledger import Outcome
 from emulator.schemes import registry
+from emulator.schemes.adaptive_multicast import AdaptiveMulticast
 from emulator.schemes.shared_counts import SharedCounts
 from emulator.schemes.tuning import QUICK_SEARCH, Search, Tuning
 from emulator.studies.advice.figures import Figures, Gain, gain
@@ -137,6 +138,8 @@ class Option(NamedTuple):
                 "caches that keep those of their own misses that are popular everywhere, by a "
                 "small list that the server sends now and then"
             )
+        if self.scheme.name == AdaptiveMulticast.name:
+            return "caches that keep, from the broadcast, the files that would be sent most often"
         if share == 1:
             return f"caches that keep popular {files} from a broadcast"
         if share > 0:

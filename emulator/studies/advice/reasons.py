@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from emulator.experiment.inputs.inputs import Inputs
-from emulator.experiment.inputs.traffic import is_lockstep, unit_bytes, window_s
+from emulator.experiment.inputs.traffic import is_lockstep, mean_rate, unit_bytes, window_s
+from emulator.experiment.planning.by_deadline import cache_types
 from emulator.experiment.running.audited_run import terms_of
 from emulator.quantities import significant, size_text, time_text
 from emulator.schemes import registry
@@ -14,7 +15,8 @@ from emulator.studies.advice.figures import measure
 from emulator.studies.advice.findings import Findings
 from emulator.studies.advice.log_facts import Activity, repeats_at_one_cache
 
-_ENOUGH_PARTNERS = 3
+_ENOUGH_PARTNERS, _MANY_PARTNERS = 3, 30
+_NOTICEABLE_POINTS = 0.5
 _CLEARLY_MORE_REPEATS = 0.05  # than chance gives, as a share of all repeats
 _IDEAL_LINK = {"link.client_rates": None, "link.client_shares": None, "link.loss": None}
 # A coded request takes about so many messages, where a plain one takes one.
@@ -26,12 +28,12 @@ def why_coding_does_not_pay(found: Findings) -> str:
     """Give a measured reason why coding loses or adds nothing. It is empty if neither is so."""
     added = found.options.gain(found.options.coding, found.options.sharing)
     if added.is_clear_loss:
-        return _why_it_loses(found)
+        return _split_of_difference(found)
     return _why_it_adds_nothing(found) if added.is_nothing else ""
 
 
-def _why_it_loses(found: Findings) -> str:
-    """Split the loss into what its caches cost without XOR, and what XOR changes."""
+def _split_of_difference(found: Findings) -> str:
+    """Split coding's difference from sharing repeats into what its caches and XOR each change."""
     (_, _, sharing, coding), saving = found.options, found.options.saving
     unchecked = found.inputs.changed({"verify": "none"})
     plain = coding.figures
@@ -39,8 +41,10 @@ def _why_it_loses(found: Findings) -> str:
         plain = measure(without_xor(coding.scheme).deployed(unchecked))
     from_caches = 100 * (saving(sharing.figures.outcome).share - saving(plain.outcome).share)
     from_xor = 100 * (saving(plain.outcome).share - saving(coding.figures.outcome).share)
+    if max(from_xor, from_caches) < _NOTICEABLE_POINTS:
+        return f"XOR saves only {-from_xor:z.1f} points ({_partners(found.inputs, found.activity)})"
     if from_xor > from_caches:
-        return f"its messages cost {from_xor:.1f} points more than its caches would without XOR"
+        return "plain caches that keep the same share of each file do better without XOR"
     if tastes := _tastes(found):
         return tastes
     worse = f"its caches do worse on these requests than the plain ones ({sharing.scheme.name})"
@@ -50,8 +54,8 @@ def _why_it_loses(found: Findings) -> str:
 
 
 def _why_it_adds_nothing(found: Findings) -> str:
-    """Name the first of the known obstacles that the measured requests show."""
-    inputs, activity = found.inputs, found.activity
+    """Name an obstacle that takes most of the link time, or else what the runs show."""
+    inputs = found.inputs
     _, caching, sharing, coding = found.options
     sent_bytes = sharing.figures.outcome.payload_bytes.sum()
     if not sharing.figures.emulation.bytes_sent or not sent_bytes:
@@ -64,52 +68,48 @@ def _why_it_adds_nothing(found: Findings) -> str:
     stale = found.revalidating.share if found.revalidating else 0.0
     if stale > 0.5:
         return _expiry(stale)
-    is_coded = coding.figures.emulation.is_coded  # or else it has common caches of whole files
-    if is_coded and (tastes := _tastes(found)):
-        return tastes
     repeats = 1 - sharing.cost / caching.cost
     if repeats > 0.5:
         return _repeats(repeats)
-    sizes = inputs.sizes.by_rank[1 : inputs.last_cacheable_rank + 1]
-    smallest = int(sizes[sizes > 0].min()) if sizes.any() else 0
-    if inputs.cache_bytes < smallest:
-        return (
-            f"a cache of {size_text(inputs.cache_bytes)} is smaller than every file (the smallest "
-            f"has {size_text(smallest)})"
-        )
     unseen = min(1.0, _first_time_bytes(inputs) / sent_bytes)
     if unseen > 0.5:
         return _unseen_content(unseen)
+    if coding.figures.emulation.is_coded:
+        return _split_of_difference(found)
+    return _why_it_keeps_whole_files(found)
+
+
+def _why_it_keeps_whole_files(found: Findings) -> str:
+    """Name an obstacle without which pilot runs would choose a coded placement."""
+    inputs, activity, terms = found.inputs, found.activity, terms_of(found.inputs)
+    sizes = inputs.sizes.by_rank[1 : inputs.last_cacheable_rank + 1]
+    smallest = int(sizes[sizes > 0].min()) if sizes.any() else 0
+    if inputs.cache_bytes * cache_types(inputs) < smallest:  # it holds not even a coded share
+        return (
+            f"a cache of {size_text(inputs.cache_bytes)} is far smaller than every file (the "
+            f"smallest has {size_text(smallest)})"
+        )
+    usual_bytes = _mean_cacheable_bytes(inputs)
+    has_large_headers = _CODED_MESSAGES * terms.header_bytes > _USUAL_CODING_GAIN * usual_bytes
+    if has_large_headers and _would_code_with({"link.header_bytes": 0}, found):
+        return (
+            f"files of {size_text(usual_bytes)} are too small: coded messages are far smaller "
+            f"still, and each has {size_text(terms.header_bytes)} of header"
+        )
+    if not terms.is_ideal_link and _would_code_with(_IDEAL_LINK, found):
+        return "a shared message goes at the pace of its slowest receiver, and must reach them all"
+    if found.revalidating and _would_code_with({"library.lifetime": None}, found):
+        return _expiry(found.revalidating.share)
     if activity.others >= 1 and activity.from_other_caches < activity.others / 5:
         return (
             f"one cache asks at a time: of the {significant(activity.others)} other requests that "
             f"come within a wait, {significant(activity.from_other_caches)} are from other caches"
         )
-    header_bytes = terms_of(inputs).header_bytes
-    usual_bytes = _mean_cacheable_bytes(inputs)
-    has_large_headers = _CODED_MESSAGES * header_bytes > _USUAL_CODING_GAIN * usual_bytes
-    if has_large_headers and _would_code_with({"link.header_bytes": 0}, found):
-        return (
-            f"files of {size_text(usual_bytes)} are too small: coded messages are far smaller "
-            f"still, and each has {size_text(header_bytes)} of header"
-        )
-    if activity.from_other_caches < _ENOUGH_PARTNERS:
-        return f"there are too few partners ({_partners(inputs, activity)})"
-    if not terms_of(inputs).is_ideal_link and _would_code_with(_IDEAL_LINK, found):
-        return "a shared message goes at the pace of its slowest receiver, and must reach them all"
-    if stale > 0.2:
-        return _expiry(stale)
-    if unseen > 0.2:
-        return _unseen_content(unseen)
-    if repeats > 0.2:
-        return _repeats(repeats)
-    if is_coded:
-        return "the coded placement that won its pilot runs did not win on the measured requests"
-    hit_ratio = sharing.figures.outcome.hit_ratio
-    return (
-        f"no coded placement beat whole files in pilot runs ({hit_ratio:.0%} of the requests are "
-        "hits already)"
-    )
+    if activity.from_other_caches < _ENOUGH_PARTNERS and mean_rate(inputs):
+        longer_s = window_s(inputs) + _MANY_PARTNERS / mean_rate(inputs)
+        if _would_code_with({"requests.window": longer_s}, found):
+            return f"there are too few partners ({_partners(inputs, activity)})"
+    return f"no coded placement beat whole files in pilot runs ({_partners(inputs, activity)})"
 
 
 def _partners(inputs: Inputs, activity: Activity) -> str:
@@ -133,10 +133,8 @@ def _tastes(found: Findings) -> str:
 
 
 def _would_code_with(keys: dict[str, Any], found: Findings) -> bool:
-    """Return whether pilot runs choose coding with these keys changed, and did not without."""
+    """Return whether pilot runs choose coding with these keys changed."""
     scheme = found.options.coding.scheme
-    if scheme.tuning.together > 1:
-        return False
     return scheme.for_other_caches().retuned(found.inputs.changed(keys)).tuning.together > 1
 
 

@@ -13,6 +13,7 @@ from emulator.experiment.inputs.traffic import is_lockstep, mean_rate, request_c
 from emulator.experiment.planning.by_deadline import ByDeadline
 from emulator.experiment.running.audited_run import terms_of
 from emulator.schemes import registry
+from emulator.schemes.adaptive_multicast import AdaptiveMulticast
 from emulator.schemes.lru import LruMulticast
 from emulator.schemes.parts import AdaptiveParts, UncodedParts
 from emulator.schemes.shared_counts import SharedCounts
@@ -30,7 +31,8 @@ _LONG_LOG = 20_000  # requests. On fewer, even a scheme that is far behind is tr
 _CAPACITY_REQUESTS = 2000
 _RUNS_WHILE_RISING = 2
 _MOST_CAPACITY_RUNS = 6
-_LISTED_ONLY_IF_BEST = {LruMulticast.name, SharedCounts.name, UncodedParts.name, AdaptiveParts.name}
+_VARIANTS = (LruMulticast, AdaptiveMulticast, SharedCounts, UncodedParts, AdaptiveParts)
+_LISTED_ONLY_IF_BEST = {each.name for each in _VARIANTS}
 
 
 def answer_side_questions(
