@@ -26,5 +26,6 @@ class Conditions:
     half_life: float | None = None  # of adaptive scores, if an earlier search has found it
     common_share: float | None = None  # of a cache in two parts, if the scenario fixes it
     partners: float | None = None  # m, if the scenario fixes it
+    plain_partners: float | None = None  # likewise, for the plain schemes that keep parts
     window_s: float = 0.0
     steady: SteadyTraffic | None = None  # None if content never expires

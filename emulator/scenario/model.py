@@ -191,6 +191,7 @@ class Placement(Table):
     cache_types: Count | None = None
     common_share: Annotated[Any, _readable_by(_share_of_cache)] | None = None
     partners: Annotated[Number, Field(ge=1)] | None = None
+    plain_partners: Annotated[Number, Field(ge=1)] | None = None
     threshold: Whole | None = None
     plan: str | None = None
     packets: Count = DEFAULT_PACKETS

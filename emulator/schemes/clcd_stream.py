@@ -26,13 +26,18 @@ class ClcdStream(FixedScheme):
         is_extension=True,
     )
 
-    def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
+    def check_levels(self) -> None:
+        """Refuse levels that are given in the wrong order, or that the cache types cannot have."""
         levels, types = self.conditions.levels, self.cutting.types
         if levels and any(a <= b for a, b in pairwise((types + 1, *levels, 0))):
             raise InputError(
                 f"Levels {list(levels)} must fall from left to right, and lie between 1 and the "
                 f"{types} cache types of {self.name}, as in [2, 1]."
             )
+
+    def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
+        self.check_levels()
+        levels, types = self.conditions.levels, self.cutting.types
         if partners := self._given_partners():
             return Tuning(together=partners)
         if self.conditions.files_per_level or types == 1 or (trial := pilots()) is None:

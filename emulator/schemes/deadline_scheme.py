@@ -119,14 +119,18 @@ class DeadlineScheme(ABC):
     def _new_cutting(self) -> Cutting:
         return Cutting(self._checked_types(), self.conditions.playback, self.has_nested_levels)
 
-    def _given_partners(self) -> float | None:
-        """Return m, if the scenario fixes it."""
-        partners, types = self.conditions.partners, self.conditions.types
-        if partners is not None and partners > types:
+    def _given_partners(self, key: str = "partners") -> float | None:
+        """Return m, if this key of the scenario's placement fixes it."""
+        partners: float | None = getattr(self.conditions, key)
+        types = self.conditions.types
+        if partners is None:
+            return None
+        if partners > types:
             raise InputError(
-                f"placement.partners is {partners:g}, but a message serves at most one request "
+                f"placement.{key} is {partners:g}, but a message serves at most one request "
                 f"from each of the {counted(types, 'cache type')}. Give 1 to {types}."
             )
+        self.notes.append(f"{self.name} has the placement that placement.{key} fixes.")
         return partners
 
     def _checked_types(self) -> int:

@@ -1,8 +1,8 @@
 """`uncoded-parts` and `adaptive-parts`: plain caches that may keep a part of a file.
 
-They are the rivals of `clcd-stream` and `clcd-adaptive`. With `placement.partners` above 1, each
-keeps the same share of every file as its coded scheme does. But all caches keep the same bytes, so
-it sends no XOR, and never more than the coded scheme would without XOR.
+They are the rivals of `clcd-stream` and `clcd-adaptive`. With `placement.plain_partners` above 1,
+each keeps the same share of every file as its coded scheme does with that m. But all caches keep
+the same bytes, so it sends no XOR, and no more than the coded scheme would without XOR.
 """
 
 from collections.abc import Callable
@@ -27,6 +27,9 @@ class PartsScheme(DeadlineScheme):
     def _parts_a_coded_level(self) -> int:
         return _MOST_PARTS // self._checked_types()
 
+    def _plain_partners(self) -> float:
+        return self._given_partners("plain_partners") or 1.0
+
     def _new_cutting(self) -> Cutting:
         parts = self.conditions.types * self._parts_a_coded_level
         return CommonCutting(parts, self.conditions.playback)
@@ -42,8 +45,8 @@ class UncodedParts(PartsScheme, FixedScheme):
     )
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
-        """Let the coded scheme check the levels and the m that are given, but run no pilot."""
-        return ClcdStream(self.conditions).tune(lambda: None)
+        ClcdStream(self.conditions).check_levels()
+        return Tuning(together=self._plain_partners())
 
     def place(self, tuning: Tuning, past: Past) -> Ints:
         given = self.conditions
@@ -70,7 +73,7 @@ class AdaptiveParts(PartsScheme, UncodedAdaptive):
         """Take the half-life of `uncoded-adaptive`, as the coded scheme does."""
         whole_files = UncodedAdaptive(self.conditions)
         whole_files.notes = self.notes
-        return whole_files.tune(pilots)._replace(together=self._given_partners() or 1.0)
+        return whole_files.tune(pilots)._replace(together=self._plain_partners())
 
     def _steps(self, tuning: Tuning) -> list[Step]:
         if tuning.together == 1:

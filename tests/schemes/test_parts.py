@@ -91,7 +91,7 @@ def test_a_rival_sends_no_more_than_its_coded_scheme_with_xor_turned_off(
     scenario = {
         "schemes": [coded, RIVALS[coded]],
         "clients": {"count": clients, "cache_size": cache},
-        "placement": {"partners": 1 + share * (clients - 1)},
+        "placement": dict.fromkeys(["partners", "plain_partners"], 1 + share * (clients - 1)),
         "link": {"rate": 1e9, "delay": 0},
         "requests": {"trace": "log.csv", "size_column": "bytes", "window": wait_s},
     }
@@ -115,5 +115,6 @@ def test_given_partners_run_no_pilot_and_set_the_levels(name):
 
 @pytest.mark.parametrize("name", [*RIVALS, *RIVALS.values()])
 def test_more_partners_than_cache_types_are_refused(name):
-    with pytest.raises(emulator.InputError, match=r"partners is 4.5.*4 cache types. Give 1 to 4"):
-        emulator.run(DRAWN, {"schemes": name, "placement.partners": 4.5})
+    key = "partners" if name in RIVALS else "plain_partners"
+    with pytest.raises(emulator.InputError, match=rf"\.{key} is 4.5.*4 cache types. Give 1 to 4"):
+        emulator.run(DRAWN, {"schemes": name, f"placement.{key}": 4.5})

@@ -276,9 +276,10 @@ def test_the_row_of_your_own_wait_repeats_the_main_figures(coded):
 @pytest.mark.long
 def test_coding_with_slow_clients_is_that_of_a_run_with_one_at_a_quarter_rate(report, coded):
     keys = {"link.client_rates": "25%,100%", "link.client_shares": "25%,75%"}
+    keys["placement.partners"] = None
     with short_pilots():
         half_life = tuning_of(report / "scenario.toml", "uncoded-adaptive").half_life
-    with short_pilots(), tuned_by(Search(1, half_life)):  # as the advice searches
+    with short_pilots(), tuned_by(Search(0, half_life)):  # as the advice searches
         with_coding = rerun(report, coded["best_coded"], keys).summary["busy_s"].item()
     with tuned_by(Tuning(half_life=half_life)):
         lru, *plain = rerun(report, ["lru", "uncoded", "uncoded-adaptive"], keys).summary["busy_s"]

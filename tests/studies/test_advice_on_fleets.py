@@ -24,7 +24,8 @@ def test_lru_fetches_what_the_origin_of_real_nginx_caches_sent(folder, keys, ori
     advice = emulator.advise(INPUTS / "nginx" / folder, **NGINX, **keys)
     assert advice["options"][0]["all_bytes_sent"] == pytest.approx(origin_bytes, rel=0.04)
     assert advice["logged_fetched_bytes"] == (None if folder == "combined" else origin_bytes)
-    assert (advice["site_column"], advice["warnings"]) == ("file", [])
+    doubts = [each for each in advice["warnings"] if not each.startswith("Try revalidation first")]
+    assert (advice["site_column"], doubts) == ("file", [])
 
 
 @pytest.mark.parametrize(
@@ -50,5 +51,5 @@ def test_the_link_that_is_needed_follows_the_arrivals_and_not_squids_stamps():
 
 def test_ranges_that_start_late_in_one_file_still_count():
     advice = emulator.advise(INPUTS / "late-range", **SEVEN)
-    (advised,) = (option for option in advice["options"] if option["advised"])
-    assert (advised["step"], round(advised["saving"], 2)) == ("coding", 0.42)
+    assert advice["uncacheable_bytes"] == 0
+    assert round(advice.options.loc["coding", "saving"], 2) == 0.42

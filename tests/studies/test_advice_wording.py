@@ -57,7 +57,7 @@ def trial(busy_s, p95_s=1, spread=0, is_overloaded=False):
     """Its stretches take `spread` more and less than their mean, in turn."""
     stretches = busy_s / 20 * (1 + spread * np.resize([1, -1], 20))
     outcome, timing = Outcome(1000 * stretches, stretches, 200, 0, 1, 0), Timing(p95_s, p95_s - 0.5)
-    emulation = Emulation(1, busy_s, p95_s / 3, timing, is_coded=True)
+    emulation = Emulation(1, busy_s, p95_s / 3, timing, is_coded=False)
     return Figures(emulation, outcome, timing, is_overloaded, not is_overloaded, least_rate=1)
 
 
@@ -157,7 +157,7 @@ SENTENCES = [
         "multicast to share repeats, on a broadcast link; here coding adds nothing",
     ),
     (findings(coded=WAITING), "At none of the waits tried, from 1 s to 20 s, does coding"),
-    (findings(coded=WAITING), "nothing, because there are too few partners (about 2.50 requests"),
+    (findings(coded=WAITING), "whole files in pilot runs (about 2.50 requests from other"),
     (findings(coded=trial(37)), "oding loses 4.0 points"),
     (findings(coded=trial(34)), "; coding would save 32%, too little more to be worth it."),
     (findings(coded=trial(20, is_overloaded=True)), "; coding would save more, but it overloads"),
@@ -303,7 +303,7 @@ def test_a_baseline_that_is_cold_draws_a_warning(found, fill, count):
 @pytest.mark.parametrize(
     ("size", "cache", "activity", "words"),
     [
-        (9000, "2 kB", (1, 4, 3), "a cache of 2 kB is smaller than every file (the smallest has 9"),
+        (9000, "2 kB", (1, 4, 3), "a cache of 2 kB is far smaller than every file (the smallest"),
         (9000, 1, (1, 8, 1.5), "of the 8.00 other requests that come within a wait, 1.50 are from"),
     ],
 )
@@ -356,9 +356,7 @@ def test_of_one_kind_a_scheme_that_fits_the_link_goes_before_a_cheaper_one():
 def test_tastes_are_the_reason_only_where_the_log_shows_them(tmp_path, files, is_said):
     """With eight files, each is asked for by one cache alone."""
     inputs = inputs_of(tmp_path, [(n, n % 4, n % files, 9000) for n in range(400)])
-    whole_files = trial(38)
-    whole_files = replace(whole_files, emulation=whole_files.emulation._replace(is_coded=False))
-    found = findings(coded=whole_files)
+    found = findings(coded=trial(38))
     assert "tastes" not in all_that_is_said(inputs, found)
     sharing = found.options.sharing._replace(scheme=tuned("two-part"))
     said = all_that_is_said(inputs, replace(found, options=found.options._replace(sharing=sharing)))

@@ -146,7 +146,8 @@ def test_a_loss_is_split_into_what_the_caches_cost_and_what_xor_wins_back(tmp_pa
     options = {"cache": 3, "link": 1e7, "wait": 11, "brief": True}
     advice = advise(tmp_path, log, {"placement.partners": 4}, **options)
     keys = {"schemes": [advice["best_coded"], "uncoded-parts", "adaptive-parts"]}
-    keys |= {"placement.partners": 4, "requests.merge_repeats": True, "requests.window": 11}
+    keys |= {"placement.partners": 4, "placement.plain_partners": 4}
+    keys |= {"requests.merge_repeats": True, "requests.window": 11}
     busy_s = emulator.run(tmp_path / "out" / "scenario.toml", keys | {"requests.wait_limit": None})
     points = 100 * busy_s.summary["busy_s"] / advice.options.loc["today", "busy_s"]
     rival = "uncoded-parts" if advice["best_coded"] == "clcd-stream" else "adaptive-parts"
@@ -162,6 +163,15 @@ def test_headers_are_blamed_only_if_coding_would_pay_without_them(tmp_path, wait
     advice = advise(tmp_path, log, cache=30, link=1e8, wait=wait_s, brief=True)
     assert "coding adds nothing" in said(advice)
     assert ("files of 200 bytes are too small" in said(advice)) == is_said
+
+
+@pytest.mark.parametrize(("files", "zipf", "is_said"), [(100, 0.8, True), (4, 5, False)])
+def test_partners_are_blamed_only_if_coding_would_pay_with_more(tmp_path, files, zipf, is_said):
+    """With the steeper popularity, no wait makes it worth spreading the top file."""
+    log = few_files_log(files, zipf, lines=1200)
+    advice = advise(tmp_path, log, cache=files // 4, link=1e8, wait=0.01, brief=True)
+    assert "coding adds nothing" in said(advice)
+    assert ("there are too few partners" in said(advice)) == is_said
 
 
 def test_a_sample_of_a_coded_scheme_that_keeps_whole_files_has_the_figures_of_its_twin(tmp_path):

@@ -87,6 +87,7 @@ def test_each_option_is_in_time_on_its_link_with_the_placement_named(tmp_path, m
         keys["placement.partners"] = (
             advice["partners_on_needed_link"] if is_coded else option["partners"]
         )
+        keys["placement.plain_partners"] = option["partners"]
         keys |= {"requests.window": 2, "requests.sample": None, "verify": "none"}
         assert late_share(emulator.run(tmp_path / "out" / "scenario.toml", keys), 4) <= 0.05
         assert option["needed_is_at_most"] == (sample is not None and option["wait_s"] > 0)

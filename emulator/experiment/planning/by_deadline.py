@@ -353,6 +353,7 @@ def conditions_of(inputs: Inputs) -> Conditions:
         seed=scenario.seed,
         common_share=None if share is None else float(units.cache_files(share, 1)),
         partners=scenario.placement.partners,
+        plain_partners=scenario.placement.plain_partners,
         window_s=window_s(inputs),
         steady=lifetimes.steady_traffic(inputs),
     )

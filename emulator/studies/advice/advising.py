@@ -3,7 +3,9 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 import pyarrow as pa
@@ -22,7 +24,7 @@ from emulator.studies.advice import caveats
 from emulator.studies.advice.cache_contents import contents_table, loading_of
 from emulator.studies.advice.choosing import Choice, choose_options
 from emulator.studies.advice.content import Content, content_of, plain_notes
-from emulator.studies.advice.findings import WITHOUT_BROADCAST, Findings, SideAnswers
+from emulator.studies.advice.findings import WITHOUT_BROADCAST, Findings, SideAnswers, Step
 from emulator.studies.advice.judgement import advised_option
 from emulator.studies.advice.log_facts import activity_of, logged_bytes
 from emulator.studies.advice.preparing import prepare
@@ -31,6 +33,7 @@ from emulator.studies.advice.side_questions import answer_side_questions
 from emulator.studies.workers import Workers
 
 _PICTURES = ("saving.png", "link-use.png", "cache-sizes.png", "waiting.png")
+_PAGE_MODULE = "emulator.reporting.pages.advice_page"
 _CACHES = "caches.csv"
 _FILES = ("advice.json", SCENARIO, _CACHES, "report.html", *_PICTURES)
 _FEWEST_REQUESTS_FOR_PROCESSES = 1000  # fewer are done before a process has started
@@ -64,6 +67,8 @@ def advise(
         progress.tell(note)
     if processes <= 1 or request_count(inputs) < _FEWEST_REQUESTS_FOR_PROCESSES:
         processes = 0
+    if processes and out is not None:  # this process would only wait for the others
+        Thread(target=import_module, args=[_PAGE_MODULE]).start()
     found = None
     try:
         with Workers(processes, inputs) as workers:
@@ -143,6 +148,8 @@ def _scenario_of(found: Findings) -> Scenario:
         keys["requests.window"] = option.wait_s
         if inputs.scenario.requests.max_delay is None:
             keys["requests.wait_limit"] = wait_limit_s(inputs)
-    if option.partners is not None:
+    if option.step is Step.CODING:
         keys["placement.partners"] = option.partners
+    plain = found.options.sharing if option.step is Step.CODING else option
+    keys["placement.plain_partners"] = None if plain.partners == 1 else plain.partners
     return with_keys(inputs.scenario, keys)

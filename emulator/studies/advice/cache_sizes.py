@@ -96,7 +96,7 @@ def _cost(own: ByDeadline, correction: float | None, cache_bytes: int) -> float:
     collect_garbage(inputs)
     # On a long log, tuning again would take longer than all the rest.
     if registry.traits(own.name).follows_popularity and inputs.sample is None:
-        other = deploy_by_deadline(own.name, inputs.changed({"placement.partners": partners}))
+        other = deploy_by_deadline(own.name, inputs.changed({"placement.plain_partners": partners}))
     else:
         other = deploy_by_deadline(own.name, inputs, own.tuning)
     rivals = [other, *(each.deployed(inputs) for each in with_parts(TunedScheme.of(other), inputs))]

@@ -12,10 +12,10 @@ from emulator.experiment.estimating.estimate import Estimate
 from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.inputs.traffic import is_lockstep, window_s
 from emulator.experiment.planning.by_deadline import deploy_by_deadline
+from emulator.experiment.planning.pilots import learning_part
 from emulator.schemes import registry
 from emulator.schemes.lru import Lru, LruMulticast
 from emulator.schemes.shared_counts import SharedCounts
-from emulator.schemes.tuning import Tuning
 from emulator.schemes.two_part import TwoPart
 from emulator.schemes.uncoded import Uncoded
 from emulator.schemes.uncoded_adaptive import UncodedAdaptive
@@ -35,10 +35,11 @@ from emulator.studies.advice.findings import (
     Step,
     TunedScheme,
 )
-from emulator.studies.advice.judgement import buys_smaller_link, with_simplest_caching
-from emulator.studies.advice.log_facts import LruFill, lru_fill
+from emulator.studies.advice.judgement import NEAR_TIE, with_simplest_caching
+from emulator.studies.advice.log_facts import LruFill, lru_fill, repeats_at_one_cache
 from emulator.studies.advice.ranking import (
     FAR_BEHIND,
+    Ranking,
     can_estimate,
     least_link_time,
     plain_cost,
@@ -47,17 +48,16 @@ from emulator.studies.advice.ranking import (
 from emulator.studies.workers import Batch, Workers
 from emulator.ties import cheapest
 
+_ENOUGH_TO_SHOW_TASTES = 20_000  # requests
+_ABOUT_BY_CHANCE = 1.03
+
 Schemes = dict[str, TunedScheme]  # by name
-# For each tuning that was tried without a wait: a link below that of plain multicast, or None.
-CodedTrials = dict[Tuning, LinkNeed | None]
 
 
 class Sharing(NamedTuple):
-    option: Option
-    costs: dict[str, float]  # of all the plain schemes, with the wait
+    ranking: Ranking  # of the plain schemes, with the wait
     link_without_holding: LinkNeed | None
-    at_once: Option | None  # its caches without a wait, if they are the coded scheme's
-    coded_trials: CodedTrials
+    at_once: Option | None  # the best one's caches without a wait, if they are the coded scheme's
 
 
 class Choice(NamedTuple):
@@ -104,31 +104,27 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
         at_once = [from_broadcast, without_broadcast]
         of_sharing = batch.add(partial(_sharing, schemes, best, coded[best], at_once))
         lasting = batch.add(partial(_lru_without_lifetime, today.scheme))
-    (need, for_slow_link), sharing = of_coding.result, of_sharing.result.option
+    (need, for_slow_link), (ranking, plain_link, same_caches) = of_coding.result, of_sharing.result
+    schemes[ranking.best.name] = ranking.best
+    if same_caches and same_caches.needs_broadcast:
+        from_broadcast = _better(from_broadcast, same_caches)
+    elif same_caches:
+        without_broadcast = _better(without_broadcast, same_caches)
+
+    with Batch(workers, "comparing the links") as batch:
+        trial = partial(link_needed.smaller_link_without_holding, for_slow_link, need, plain_link)
+        unheld = batch.add(trial)
+        with_wait = batch.add(partial(_option, Step.SHARING, ranking.best, ranking.figures))
     coding = Option(Step.CODING, schemes[best], window_s(inputs), coded[best], need)
-    schemes[sharing.scheme.name] = sharing.scheme
-
-    plain_link, trials = of_sharing.result.link_without_holding, of_sharing.result.coded_trials
-    if for_slow_link.tuning not in trials:
-        with Batch(workers, "trying coding without a wait") as batch:
-            late = batch.add(partial(_coded_trials, for_slow_link, need, plain_link))
-        trials |= late.result
-    coded_link = next(filter(None, trials.values()), None)
-    if same_caches := of_sharing.result.at_once:
-        if same_caches.needs_broadcast:
-            from_broadcast = _better(from_broadcast, same_caches)
-        else:
-            without_broadcast = _better(without_broadcast, same_caches)
-
-    options = Options(today, from_broadcast, sharing, coding)
+    options = Options(today, from_broadcast, with_wait.result, coding)
     return Choice(
         options=with_simplest_caching(inputs, options, without_broadcast),
         without_broadcast=without_broadcast,
         schemes=schemes,
-        costs_with_wait=of_sharing.result.costs,
+        costs_with_wait=ranking.costs,
         coded=coded,
         lru_fill=fill.result,
-        without_holding=LinksWithoutHolding(plain_link, coded_link),
+        without_holding=LinksWithoutHolding(plain_link, unheld.result),
         partners_on_needed_link=for_slow_link.tuning.together,
         revalidating=options.saving(lasting.result.outcome) if lasting.result else None,
     )
@@ -159,7 +155,9 @@ def _tune_plain(name: str, inputs: Inputs) -> tuple[TunedScheme, float]:
 
 
 def _tune_own_caches(inputs: Inputs) -> TunedScheme | None:
-    """Tune `two-part` with no common part. None if that comes out as LRU."""
+    """Tune `two-part` with no common part. None if that comes out as LRU, or cannot help."""
+    if _own_parts_cannot_help(inputs):
+        return None
     own = inputs.with_merging(False).changed({"placement.common_share": 0})
     deployment = deploy_by_deadline(TwoPart.name, own)
     if TwoPart.duplicates_another_scheme(deployment.tuning):
@@ -168,6 +166,17 @@ def _tune_own_caches(inputs: Inputs) -> TunedScheme | None:
         deployment.cached_shares(own.replay)  # it follows the log here, once for two later jobs
     scheme = TunedScheme.of(deployment)
     return scheme._replace(notes=[f"Without a broadcast, {note}" for note in scheme.notes])
+
+
+def _own_parts_cannot_help(inputs: Inputs) -> bool:
+    """Return whether a long learning part shows that no cache has tastes or repeats of its own."""
+    learnt = learning_part(inputs)
+    if learnt is None or len(learnt.files) < _ENOUGH_TO_SHOW_TASTES:
+        return False
+    if inputs.scenario.clients.count == 1:  # all its repeats are its own
+        return False
+    own, by_chance = repeats_at_one_cache(learnt)
+    return own <= _ABOUT_BY_CHANCE * by_chance
 
 
 def _coded_rivals(inputs: Inputs, plain_costs: Mapping[str, float]) -> list[str]:
@@ -191,7 +200,12 @@ def _options_without_broadcast(
     parts = [each for whole in loaded for each in with_parts(whole, inputs)]
     shared_counts = tuned[UncodedAdaptive.name].as_scheme(SharedCounts.name)
     candidates = [lru, *loaded, *filter(None, [all_own]), shared_counts, *parts]
-    best, figures, _ = rank_plain(candidates, at_once, known={lru.name: today.figures})
+    known = {lru.name: today.figures}
+    best, figures, costs = rank_plain(candidates, at_once, known)
+    least, next_least, *_ = sorted(costs.values())
+    if best is shared_counts and next_least - least <= NEAR_TIE * today.cost:
+        simpler = [each for each in candidates if each is not shared_counts]  # they need no list
+        best, figures, _ = rank_plain(simpler, at_once, known)
     further = {each.name: each for each in parts}
     further[LruMulticast.name] = lru._replace(name=LruMulticast.name)  # the same caches
     if best is lru:
@@ -204,7 +218,9 @@ def _caching_from_broadcast(
 ) -> tuple[Option, Schemes]:
     """Return the best caches that fill from a broadcast, and the further schemes tried."""
     adaptive, at_once = tuned[UncodedAdaptive.name], inputs.sent_at_once()
-    two_part = TunedScheme.of(adaptive.as_scheme(TwoPart.name).retuned(inputs))
+    two_part = adaptive.as_scheme(TwoPart.name)  # all of it is common
+    if not _own_parts_cannot_help(inputs):
+        two_part = TunedScheme.of(two_part.retuned(inputs))
     has_two_parts = 0 < two_part.tuning.common_share < 1
     parts = with_parts(adaptive, inputs)
     candidates = [adaptive, two_part] if has_two_parts else [adaptive]
@@ -229,25 +245,10 @@ def _sharing(
     plain.sort(key=lambda each: registry.traits(each.name).keeps_common_parts)  # they lose a tie
     known = {whole_file_twin(coded): of_coded} if _acts_as_twin(schemes[coded], inputs) else {}
     ranking = against_coding_without_xor(rank_plain(plain, inputs, known), schemes[coded], inputs)
-    option = _option(Step.SHARING, ranking.best, ranking.figures, inputs)
     same_caches = _at_once(ranking.best, inputs) if ranking.best.tuning.together > 1 else None
-    unmerged = [*at_once, *filter(None, [same_caches])]
-    least_link = link_needed.least_plain_link(option, unmerged, inputs)
-    # Coding's link is not yet known, but a core is free now, and its estimate is seldom too low.
-    estimate = LinkNeed(link_needed.ALLOWANCE * of_coded.least_rate, None)
-    trials = _coded_trials(schemes[coded], estimate, least_link, inputs)
-    return Sharing(option, ranking.costs, least_link, same_caches, trials)
-
-
-def _coded_trials(
-    coded: TunedScheme, with_wait: LinkNeed | None, plain: LinkNeed | None, inputs: Inputs
-) -> CodedTrials:
-    """Try coding without holding, unless it needs less link than plain multicast even with it."""
-    if plain is None or coded.keeps_whole_files(inputs) or buys_smaller_link(with_wait, plain):
-        return {}
-    if not window_s(inputs):  # it holds nothing as it is
-        return {}
-    return {coded.tuning: link_needed.smaller_link_without_holding(coded, plain, inputs)}
+    unmerged = [option.need for option in (*at_once, same_caches) if option]
+    least_link = link_needed.least_plain_link(ranking.best, unmerged, inputs)
+    return Sharing(ranking, least_link, same_caches)
 
 
 def _lru_without_lifetime(lru: TunedScheme, inputs: Inputs) -> Figures | None:

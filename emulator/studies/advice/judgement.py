@@ -61,7 +61,9 @@ def needs_clearly_less_link(option: Option, other: Option) -> bool:
 
 def buys_smaller_link(coding: LinkNeed | None, plain: LinkNeed) -> bool:
     """Return whether plain multicast needs 8% more link than coding does, or more."""
-    return coding is not None and coding.bits_per_s <= plain.bits_per_s / SMALLER_LINK
+    if coding is None or not plain.bits_per_s:
+        return False
+    return coding.bits_per_s <= plain.bits_per_s / SMALLER_LINK
 
 
 def is_too_short(inputs: Inputs) -> bool:

@@ -1,6 +1,6 @@
 """The slowest link on which a scheme keeps up. An estimate guides a search by emulations."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from math import sqrt
 
 import numpy as np
@@ -8,13 +8,18 @@ import numpy as np
 from emulator.experiment.estimating.estimate import Estimate
 from emulator.experiment.estimating.link_queue import FASTEST_LINK, SLOWEST_LINK
 from emulator.experiment.inputs.inputs import Inputs
-from emulator.experiment.inputs.traffic import is_lockstep, late_after_s, request_count
+from emulator.experiment.inputs.traffic import (
+    is_lockstep,
+    late_after_s,
+    request_count,
+    stretch_lengths,
+)
 from emulator.experiment.planning.by_deadline import ByDeadline
 from emulator.experiment.running.audited_run import terms_of
 from emulator.schemes import registry
 from emulator.studies.advice.figures import Figures, estimated_latency_p95_s, measure
-from emulator.studies.advice.findings import LinkNeed, Option, TunedScheme
-from emulator.studies.advice.judgement import SMALLER_LINK
+from emulator.studies.advice.findings import LinkNeed, TunedScheme
+from emulator.studies.advice.judgement import SMALLER_LINK, buys_smaller_link
 from emulator.studies.advice.ranking import can_estimate
 
 _PRECISION = 1.085  # the link named, over one that is too slow: that one is 8% slower
@@ -85,6 +90,8 @@ def _needs_no_run(deployment: ByDeadline) -> bool:
     inputs = deployment.inputs
     if not can_estimate(inputs) or inputs.playback:
         return False
+    if sum(stretch_lengths(inputs)) > inputs.scenario.requests.queue_limit:
+        return False  # arrivals may be stopped
     if _is_long_log(inputs):  # the estimate judges its runs, which only show what XOR saves
         is_plain = registry.traits(deployment.name).is_plain
         return is_plain or TunedScheme.of(deployment).keeps_whole_files(inputs)
@@ -120,41 +127,45 @@ def coded_link_need(
     if figures.outcome.cost and not _is_long_log(inputs):
         near = on_link(inputs, min(max(guess, SLOWEST_LINK), FASTEST_LINK))
         retuned = TunedScheme.of(scheme.retuned(near))
-    need = link_need(retuned.deployed(inputs), guess)
+    # The guess knows of no partners that a queue brings, so the search starts a step below it.
+    need = link_need(retuned.deployed(inputs), guess / _FIRST_STEP)
     claims_own_link = need and need.bits_per_s <= terms_of(inputs).bits_per_second
     if claims_own_link and not figures.keeps_up and retuned.tuning != scheme.tuning:
         return link_need(scheme.deployed(inputs), guess), scheme  # or the two would disagree
     return need, retuned
 
 
-def least_plain_link(sharing: Option, at_once: Sequence[Option], inputs: Inputs) -> LinkNeed | None:
+def least_plain_link(
+    sharing: TunedScheme, unmerged: Iterable[LinkNeed | None], inputs: Inputs
+) -> LinkNeed | None:
     """Find the link for plain multicast that never holds a miss while the link is idle.
 
-    It can also act as any of the options that send at once. A long log's estimate merges no repeats
-    in its queue, and so finds nothing better than those.
+    It can also do as the options that merge nothing, whose links are given. A long log's estimate
+    merges no repeats in its queue, and so finds nothing better than those.
     """
-    unmerged = _least(option.need for option in at_once)
-    if unmerged and _is_long_log(inputs):
-        return unmerged._replace(errs_high=True)
-    if unmerged and sharing.wait_s:
-        unheld = sharing.scheme.deployed(inputs.without_holding())
-        return _searched_need(unheld, unmerged.bits_per_s / _FIRST_STEP, _CLOSE_PRECISION, unmerged)
-    return _least([unmerged, None if sharing.wait_s else sharing.need])
+    enough = min(filter(None, unmerged), key=lambda need: need.bits_per_s, default=None)
+    if enough is None or not enough.bits_per_s:
+        return enough
+    if _is_long_log(inputs):
+        return enough._replace(errs_high=True)
+    unheld = sharing.deployed(inputs.without_holding())
+    return _searched_need(unheld, enough.bits_per_s / _FIRST_STEP, _CLOSE_PRECISION, enough)
 
 
 def smaller_link_without_holding(
-    coded: TunedScheme, plain: LinkNeed, inputs: Inputs
+    coded: TunedScheme, with_wait: LinkNeed | None, plain: LinkNeed | None, inputs: Inputs
 ) -> LinkNeed | None:
-    """Run coding with a window of 0 on 8% less link than plain multicast. None if it fails."""
+    """Run coding with a window of 0, on 8% less link than plain multicast needs.
+
+    Return that link if it keeps up. It is not tried if coding needs so little even with its wait.
+    """
+    if plain is None or coded.keeps_whole_files(inputs) or buys_smaller_link(with_wait, plain):
+        return None
     rate = max(SLOWEST_LINK, plain.bits_per_s / SMALLER_LINK)
     figures = measure(coded.deployed(on_link(inputs.without_holding(), rate)))
     if not figures.keeps_up:
         return None
     return LinkNeed(rate, figures.timing.latency_p95_s, errs_high=True)
-
-
-def _least(needs: Iterable[LinkNeed | None]) -> LinkNeed | None:
-    return min(filter(None, needs), key=lambda need: need.bits_per_s, default=None)
 
 
 def _is_long_log(inputs: Inputs) -> bool:

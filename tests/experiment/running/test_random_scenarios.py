@@ -91,6 +91,7 @@ def draw_placement(draw, clients):
         draw.maybe("placement.sizes", [1, 1])
     draw.maybe("placement.cache_types", 1, 2, 3)
     draw.maybe("placement.partners", 1, 1.5, 2, chance=0.2)
+    draw.maybe("placement.plain_partners", 1, 2, chance=0.2)
     draw.maybe("placement.threshold", 1, chance=0.1)
     if draw.maybe("placement.groups", [2, 5], chance=0.1):
         draw.maybe("placement.group_shares", ["70%", "30%"], chance=0.5)
@@ -216,9 +217,10 @@ def check_time_scales(keys, report):
 
 
 def check_size_scales(keys, report):
-    """Where sizes are not in files. Repair is rounded to whole bytes, so it is left out."""
+    """Where sizes are not in files. Repair and uneven packets are rounded, and so left out."""
     is_in_files = {"library.directory", "library.size_column", "requests.size_column"} & {*keys}
-    if is_in_files or "link.loss" in keys:
+    packets = (entry["packets"] or 1 for entry in report.content["schemes"].values())
+    if is_in_files or "link.loss" in keys or any(FILE_BYTES % count for count in packets):
         return
     sizes = ["library.file_size", "clients.cache_size", "link.header_bytes", "link.packet_bytes"]
     larger = scaled(keys, dict.fromkeys([*sizes, "link.rate", "library.playback_rate"], 2))
