@@ -15,7 +15,7 @@ from emulator.delivery.traits import Look, Traits
 from emulator.schemes.clcd_stream import ClcdStream
 from emulator.schemes.deadline_scheme import DeadlineScheme, FixedScheme
 from emulator.schemes.tuning import Pilots, Tuning
-from emulator.schemes.uncoded_adaptive import UncodedAdaptive
+from emulator.schemes.uncoded_adaptive import UncodedAdaptive, usual_tuning
 
 _MOST_PARTS = 60
 
@@ -71,9 +71,7 @@ class AdaptiveParts(PartsScheme, UncodedAdaptive):
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
         """Take the half-life of `uncoded-adaptive`, as the coded scheme does."""
-        whole_files = UncodedAdaptive(self.conditions)
-        whole_files.notes = self.notes
-        return whole_files.tune(pilots)._replace(together=self._plain_partners())
+        return usual_tuning(self, pilots)._replace(together=self._plain_partners())
 
     def _steps(self, tuning: Tuning) -> list[Step]:
         if tuning.together == 1:

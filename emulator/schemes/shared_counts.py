@@ -14,7 +14,7 @@ from emulator.coding.library import Library
 from emulator.delivery.traits import Look, Traits
 from emulator.schemes.private_scheme import PrivateScheme
 from emulator.schemes.tuning import Pilots, Tuning
-from emulator.schemes.uncoded_adaptive import UncodedAdaptive
+from emulator.schemes.uncoded_adaptive import usual_tuning
 
 
 class SharedCounts(PrivateScheme):
@@ -28,9 +28,7 @@ class SharedCounts(PrivateScheme):
     )
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
-        from_broadcast = UncodedAdaptive(self.conditions)
-        from_broadcast.notes = self.notes
-        return from_broadcast.tune(pilots)
+        return usual_tuning(self, pilots)
 
     def _empty_caches(self, tuning: Tuning, past: Past, library: Library) -> PrivateCaches:
         if past.files is not None:  # they are counted as the caches replay them

@@ -19,7 +19,7 @@ def thinning(requests: int, files_held: float) -> int:
 
 
 class Tuning(NamedTuple):
-    together: float = 1.0  # m: placement is made as if so many requests shared messages
+    together: float = 1.0  # m, or `placement.partners`: as if so many requests shared messages
     half_life: float = inf  # of a request in a file's score, counted in requests
     minds_rates: bool = True  # a request that is due takes no partner slower than itself
     # Of a cache in two parts. The own part keeps its latest files, or with a half-life, counted in

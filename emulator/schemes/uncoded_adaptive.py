@@ -16,7 +16,7 @@ from emulator.caches.scores import Scores
 from emulator.caches.starting_ages import ages_after, steady_ages
 from emulator.coding.library import Library
 from emulator.delivery.traits import Look, Traits
-from emulator.schemes.deadline_scheme import ChangingScheme
+from emulator.schemes.deadline_scheme import ChangingScheme, DeadlineScheme
 from emulator.schemes.tuning import Pilots, Tuning, thinning
 from emulator.ties import cheapest
 
@@ -25,6 +25,13 @@ _HALF_LIVES = (2048, 512, 128, 32, 8, 2)
 _USUAL_HALF_LIFE = 32
 _SHORTEST = 100  # requests. Where content is short-lived, the search goes on down to about this
 _ENOUGH_TO_NARROW = 10_000  # on fewer requests, a finer choice would follow luck
+
+
+def usual_tuning(scheme: DeadlineScheme, pilots: Callable[[], Pilots | None]) -> Tuning:
+    """Tune `uncoded-adaptive` on behalf of another scheme, which takes its half-life and notes."""
+    usual = UncodedAdaptive(scheme.conditions)
+    usual.notes = scheme.notes
+    return usual.tune(pilots)
 
 
 class UncodedAdaptive(ChangingScheme):

@@ -234,6 +234,12 @@ def test_the_verdict_says_if_coding_buys_no_smaller_link(inputs, plain, unheld, 
     assert words in text if words else "smaller link" not in text
 
 
+def test_coding_buys_no_smaller_link_if_sharing_repeats_with_its_wait_needs_as_little(inputs):
+    links = LinksWithoutHolding(LinkNeed(8e5, 1))
+    found = replace(findings(needs=(9e5, 8e5, 4.2e5, 4e5)), without_holding=links)
+    assert "coding does not buy a smaller link" in verdict_on(inputs, found).text
+
+
 @pytest.mark.parametrize(("partners", "is_said"), [(1, False), (4, True)])
 def test_another_placement_for_the_link_that_is_needed_is_named(inputs, partners, is_said):
     said = all_that_is_said(inputs, replace(findings(), partners_on_needed_link=partners))

@@ -150,6 +150,6 @@ def _scenario_of(found: Findings) -> Scenario:
             keys["requests.wait_limit"] = wait_limit_s(inputs)
     if option.step is Step.CODING:
         keys["placement.partners"] = option.partners
-    plain = found.options.sharing if option.step is Step.CODING else option
-    keys["placement.plain_partners"] = None if plain.partners == 1 else plain.partners
+    else:
+        keys["placement.plain_partners"] = None if option.partners == 1 else option.partners
     return with_keys(inputs.scenario, keys)

@@ -77,20 +77,22 @@ class Choice(NamedTuple):
 def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
     """Fill in all four options. Which of them to advise is left to `advised_option`."""
     with Batch(workers, "tuning the caches") as batch:
-        firsts = [UncodedAdaptive.name, Lru.name, *map(whole_file_twin, coded_names(inputs))]
-        answers = {name: batch.add(partial(_tune_plain, name)) for name in dict.fromkeys(firsts)}
+        twins = dict.fromkeys([UncodedAdaptive.name, *map(whole_file_twin, coded_names(inputs))])
+        answers = {name: batch.add(partial(_tune_plain, name)) for name in twins}
+        of_lru = batch.add(_today)
         all_own = batch.add(_tune_own_caches)
         for_wait = batch.add(made_for_a_wait)
         fill = batch.add(lru_fill)
-    schemes = {name: answer.result[0] for name, answer in answers.items()}
-    rivals = _coded_rivals(inputs, {name: answer.result[1] for name, answer in answers.items()})
+    today, schemes = of_lru.result, {name: answer.result[0] for name, answer in answers.items()}
+    schemes[Lru.name] = today.scheme
+    rivals = _coded_rivals(inputs, {name: each.result[1] for name, each in answers.items()}, today)
 
     untuned = {name: schemes[whole_file_twin(name)].as_scheme(name) for name in coded_names(inputs)}
     with Batch(workers, "emulating the options") as batch:
         tried = [batch.add(partial(_tune_and_measure, name, schemes)) for name in rivals]
-        unicast = batch.add(partial(_options_without_broadcast, schemes, all_own.result))
+        unicast = batch.add(partial(_caching_without_broadcast, today, schemes, all_own.result))
         broadcast = batch.add(partial(_caching_from_broadcast, schemes, all_own.result))
-    today, without_broadcast, of_unicast = unicast.result
+    without_broadcast, of_unicast = unicast.result
     from_broadcast, of_broadcast = broadcast.result
     schemes |= of_unicast | of_broadcast | untuned | {each.name: each for each in for_wait.result}
     if without_broadcast.cost < from_broadcast.cost:  # so it may be the best to share repeats too
@@ -147,9 +149,16 @@ def _acts_as_twin(coded: TunedScheme, inputs: Inputs) -> bool:
     return coded.keeps_whole_files(inputs) and inputs.playback is None
 
 
+def _today(inputs: Inputs) -> Option:
+    at_once = inputs.sent_at_once()
+    deployment = deploy_by_deadline(Lru.name, at_once)
+    figures = measure(deployment)
+    return _option(Step.TODAY, TunedScheme.of(deployment), figures, at_once)
+
+
 def _tune_plain(name: str, inputs: Inputs) -> tuple[TunedScheme, float]:
-    """Tune a plain scheme, and estimate its cost, with the wait unless it is LRU. Or else 0."""
-    deployment = deploy_by_deadline(name, inputs.for_scheme(name))
+    """Tune a plain scheme, and estimate its cost with the wait. Without an estimate, that is 0."""
+    deployment = deploy_by_deadline(name, inputs)
     cost = Estimate(deployment).outcome().cost if can_estimate(inputs) else 0.0
     return TunedScheme.of(deployment), cost
 
@@ -179,23 +188,22 @@ def _own_parts_cannot_help(inputs: Inputs) -> bool:
     return own <= _ABOUT_BY_CHANCE * by_chance
 
 
-def _coded_rivals(inputs: Inputs, plain_costs: Mapping[str, float]) -> list[str]:
+def _coded_rivals(inputs: Inputs, plain_costs: Mapping[str, float], today: Option) -> list[str]:
     """The coded schemes whose plain twins are not far behind, with the likeliest winner first."""
     costs = {name: plain_costs[whole_file_twin(name)] for name in reversed(coded_names(inputs))}
     likeliest = cheapest(costs, costs.__getitem__)
-    most = costs.pop(likeliest) + FAR_BEHIND * plain_costs[Lru.name]
+    most = costs.pop(likeliest) + FAR_BEHIND * today.cost
     return [likeliest, *(name for name, cost in costs.items() if cost <= most)]
 
 
-def _options_without_broadcast(
-    tuned: Schemes, all_own: TunedScheme | None, inputs: Inputs
-) -> tuple[Option, Option, Schemes]:
-    """Return today's LRU, and the best cache that needs neither a broadcast nor a wait.
+def _caching_without_broadcast(
+    today: Option, tuned: Schemes, all_own: TunedScheme | None, inputs: Inputs
+) -> tuple[Option, Schemes]:
+    """Return the best cache that needs neither a broadcast nor a wait.
 
     Also return the further schemes that may be the best way to share repeats.
     """
-    lru, at_once = tuned[Lru.name], inputs.sent_at_once()
-    today = _option(Step.TODAY, lru, measure(lru.deployed(at_once)), at_once)
+    lru, at_once = today.scheme, inputs.sent_at_once()
     loaded = [tuned[Uncoded.name]] if Uncoded.name in tuned else []
     parts = [each for whole in loaded for each in with_parts(whole, inputs)]
     shared_counts = tuned[UncodedAdaptive.name].as_scheme(SharedCounts.name)
@@ -209,8 +217,8 @@ def _options_without_broadcast(
     further = {each.name: each for each in parts}
     further[LruMulticast.name] = lru._replace(name=LruMulticast.name)  # the same caches
     if best is lru:
-        return today, today._replace(step=Step.CACHING), further
-    return today, _option(Step.CACHING, best, figures, at_once), further
+        return today._replace(step=Step.CACHING), further
+    return _option(Step.CACHING, best, figures, at_once), further
 
 
 def _caching_from_broadcast(

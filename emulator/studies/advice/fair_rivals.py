@@ -14,11 +14,13 @@ from emulator.schemes.uncoded import Uncoded
 from emulator.schemes.uncoded_adaptive import UncodedAdaptive
 from emulator.studies.advice.figures import measure
 from emulator.studies.advice.findings import TunedScheme
-from emulator.studies.advice.ranking import FAR_BEHIND, Ranking, can_estimate, least_link_time
+from emulator.studies.advice.ranking import Ranking, can_estimate, least_link_time
 
 _WITH_PARTS = {Uncoded.name: UncodedParts.name, UncodedAdaptive.name: AdaptiveParts.name}
 _LARGE_FILE = 0.01  # of a cache
 _FEW_REPEATS = 0.05  # of the requests
+_FEW_WAITING_BYTES = 0.01  # of a cache
+_FAR_BEHIND = 1.1  # times the link time of the best plain scheme
 _MOST_WATCHED = 100_000  # requests
 _FEW_BYTES = 0.005  # of all that is asked for
 
@@ -44,7 +46,7 @@ def made_for_a_wait(inputs: Inputs) -> list[TunedScheme]:
     repeats = 1 - RepeatFilter(window_s(inputs)).are_first(files, seconds).mean()
     waiting = np.searchsorted(seconds, seconds + window_s(inputs)) - np.arange(len(files)) - 1
     waiting_bytes = waiting.mean() * inputs.sizes.by_rank[files].mean()
-    if repeats < _FEW_REPEATS and waiting_bytes < _LARGE_FILE * inputs.cache_bytes:
+    if repeats < _FEW_REPEATS and waiting_bytes < _FEW_WAITING_BYTES * inputs.cache_bytes:
         return []
     deployment = deploy_by_deadline(AdaptiveMulticast.name, inputs)
     return [TunedScheme.of(deployment)]
@@ -74,11 +76,11 @@ def may_win_without_xor(coded: TunedScheme, plain_cost: float, inputs: Inputs) -
         return True
     as_plain = coded.deployed(inputs)  # its caches may have followed the log already
     as_plain.has_common_parts = True
-    return Estimate(as_plain).outcome().cost <= (1 + FAR_BEHIND) * plain_cost
+    return Estimate(as_plain).outcome().cost <= _FAR_BEHIND * plain_cost
 
 
 def _parts_may_matter(inputs: Inputs) -> bool:
-    """Parts gain at most one file's room, so they matter only where files are large for a cache."""
+    """A part fills the room that whole files leave, which matters only if files are large."""
     sizes, room = inputs.sizes, inputs.cache_bytes
     if not room or (sizes.common and room % sizes.common == 0):
         return False

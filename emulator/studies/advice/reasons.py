@@ -41,9 +41,9 @@ def _split_of_difference(found: Findings) -> str:
         plain = measure(without_xor(coding.scheme).deployed(unchecked))
     from_caches = 100 * (saving(sharing.figures.outcome).share - saving(plain.outcome).share)
     from_xor = 100 * (saving(plain.outcome).share - saving(coding.figures.outcome).share)
-    if max(from_xor, from_caches) < _NOTICEABLE_POINTS:
+    if from_xor <= 0 and from_caches < _NOTICEABLE_POINTS:
         return f"XOR saves only {-from_xor:z.1f} points ({_partners(found.inputs, found.activity)})"
-    if from_xor > from_caches:
+    if from_xor > max(0, from_caches):
         return "plain caches that keep the same share of each file do better without XOR"
     if tastes := _tastes(found):
         return tastes
@@ -74,13 +74,13 @@ def _why_it_adds_nothing(found: Findings) -> str:
     unseen = min(1.0, _first_time_bytes(inputs) / sent_bytes)
     if unseen > 0.5:
         return _unseen_content(unseen)
-    if coding.figures.emulation.is_coded:
-        return _split_of_difference(found)
-    return _why_it_keeps_whole_files(found)
+    if coding.scheme.keeps_whole_files(inputs):
+        return _why_it_keeps_whole_files(found)
+    return _split_of_difference(found)
 
 
 def _why_it_keeps_whole_files(found: Findings) -> str:
-    """Name an obstacle without which pilot runs would choose a coded placement."""
+    """Name an obstacle that rules coding out, or without which pilot runs would choose it."""
     inputs, activity, terms = found.inputs, found.activity, terms_of(found.inputs)
     sizes = inputs.sizes.by_rank[1 : inputs.last_cacheable_rank + 1]
     smallest = int(sizes[sizes > 0].min()) if sizes.any() else 0
@@ -107,7 +107,7 @@ def _why_it_keeps_whole_files(found: Findings) -> str:
         )
     if activity.from_other_caches < _ENOUGH_PARTNERS and mean_rate(inputs):
         longer_s = window_s(inputs) + _MANY_PARTNERS / mean_rate(inputs)
-        if _would_code_with({"requests.window": longer_s}, found):
+        if _would_code_with({"requests.window": longer_s, "requests.max_delay": None}, found):
             return f"there are too few partners ({_partners(inputs, activity)})"
     return f"no coded placement beat whole files in pilot runs ({_partners(inputs, activity)})"
 

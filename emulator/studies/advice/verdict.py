@@ -150,12 +150,21 @@ class Verdict:
             cost += f", against {_listed(rivals)}"
         if wait:
             cost += f", and {wait}"
-        plain, coding = self._found.without_holding
-        needs = (coding, self._options.coding.need)
-        if plain and self._can_judge_coding and not any(buys_smaller_link(n, plain) for n in needs):
+        if (plain := self._plain_link_not_beaten()) and self._can_judge_coding:
             verb = "may" if plain.errs_high else "does"
             cost += f"; coding {verb} not buy a smaller link than plain multicast"
         return f"{cost}."
+
+    def _plain_link_not_beaten(self) -> LinkNeed | None:
+        """Return plain multicast's link, with or without the wait, unless coding's is smaller."""
+        plain, coding = self._found.without_holding
+        if plain is None:
+            return None
+        with_wait = self._options.sharing.need
+        if with_wait and with_wait.bits_per_s < plain.bits_per_s:
+            plain = with_wait
+        coded_needs = (coding, self._options.coding.need)
+        return None if any(buys_smaller_link(need, plain) for need in coded_needs) else plain
 
     @property
     def _can_judge_coding(self) -> bool:
