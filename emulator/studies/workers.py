@@ -66,6 +66,15 @@ class Workers(Generic[Shared]):
         if self._parcel:
             self._parcel.discard()
 
+    def shared_anew(self) -> Shared:
+        """Return the shared value with its large arrays mapped from the workers' file.
+
+        They then take memory only as far as they are read, so the caller should drop its own.
+        """
+        if self._parcel and os.name == "posix":  # elsewhere, a mapped file cannot be removed
+            self._shared = self._parcel.open()
+        return self._shared
+
     def as_they_end(
         self, jobs: Mapping[Key, Callable[[Shared], Result]]
     ) -> Generator[tuple[Key, Result | Died], None, None]:

@@ -67,19 +67,22 @@ def advise(
         progress.tell(note)
     if processes <= 1 or request_count(inputs) < _FEWEST_REQUESTS_FOR_PROCESSES:
         processes = 0
-    if processes and out is not None:  # this process would only wait for the others
+    # This process would only wait for the others. With a long log, the memory matters more.
+    if processes and out is not None and inputs.sample is None:
         Thread(target=import_module, args=[_PAGE_MODULE]).start()
     found = None
     try:
         with Workers(processes, inputs) as workers:
+            inputs = workers.shared_anew()
             choice = choose_options(inputs, workers)
-            brief = _judged(inputs, choice, warnings)
+            found = _judged(inputs, choice, warnings)
             with uninterrupted():
-                found = brief
-                show_answer(content_of(brief))
+                show_answer(content_of(found))
             if not is_brief:
-                side = answer_side_questions(inputs, choice, brief.advised, workers)
-                found = replace(brief, side=side)
+                inputs = workers.shared_anew()  # the verdict has read all of the log
+                found = replace(found, inputs=inputs)
+                side = answer_side_questions(inputs, choice, found.advised, workers)
+                found = replace(found, side=side)
         with uninterrupted():  # an import that is interrupted, as of matplotlib, cannot be repeated
             unsaved, found = found, None
             return _reported(unsaved, ids, name, out)
