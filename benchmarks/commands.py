@@ -20,7 +20,7 @@ from emulator.workload.popularity import Popularity
 _ROOT = Path(__file__).parents[1]
 _MOVIES = _ROOT.parent / "shared" / "data" / "movietweetings-100k.dat.gz"
 _POLL_SECONDS = 0.05
-_TURNS = 5
+_TURNS = 3
 _LONG_LINES = 1_200_000
 _LINES_A_DAY = 85_000
 

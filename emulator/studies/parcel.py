@@ -27,16 +27,26 @@ class Parcel:
         self._rest: bytes = cloudpickle.dumps(value, protocol=5, buffer_callback=is_small)
         self._places: list[slice] = []
         self._path: Path | None = None
+        self._mapping: mmap.mmap | None = None
         if arrays:
             self._write(arrays)
 
     def open(self) -> Any:
-        """A change to an array stays in the process that makes it."""
+        """A change to an array stays in the process that makes it, until it releases the pages."""
         if self._path is None:
             return pickle.loads(self._rest)
         with self._path.open("rb") as file:
-            mapped = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
+            self._mapping = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+        mapped = memoryview(self._mapping)
         return pickle.loads(self._rest, buffers=[mapped[place] for place in self._places])
+
+    def release_pages(self) -> None:
+        """Take what this process has read of the arrays out of its memory. It can read it again."""
+        if self._mapping is not None and hasattr(mmap, "MADV_DONTNEED"):
+            self._mapping.madvise(mmap.MADV_DONTNEED)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_mapping": None}  # each process has its own
 
     def discard(self) -> None:
         if self._path is not None:

@@ -66,7 +66,7 @@ class Workers(Generic[Shared]):
         if self._parcel:
             self._parcel.discard()
 
-    def shared_anew(self) -> Shared:
+    def mapped(self) -> Shared:
         """Return the shared value with its large arrays mapped from the workers' file.
 
         They then take memory only as far as they are read, so the caller should drop its own.
@@ -82,7 +82,7 @@ class Workers(Generic[Shared]):
         if not self.processes:
             yield from ((key, job(self._shared)) for key, job in jobs.items())
             return
-        _hand_back_free_memory()
+        _hand_back_free_memory(self._parcel)
         waiting = deque(jobs)
         running: dict[Future[Result], tuple[Key, loky.ProcessPoolExecutor]] = {}
 
@@ -178,8 +178,10 @@ def _has_semaphores() -> bool:
     return True
 
 
-def _hand_back_free_memory() -> None:
+def _hand_back_free_memory(parcel: Parcel | None) -> None:
     """glibc keeps what a long log's passing arrays took, while other processes need it."""
+    if parcel:
+        parcel.release_pages()
     with suppress(AttributeError, OSError, TypeError):  # another C library
         ctypes.CDLL(None).malloc_trim(0)
 
@@ -235,5 +237,5 @@ def _join_and_do(parcel: Parcel, job: Callable[[Any], Result]) -> Result:
 def _do(job: Callable[[Any], Result]) -> Result:
     result = job(_shared)
     gc.collect()
-    _hand_back_free_memory()
+    _hand_back_free_memory(_parcel)
     return result

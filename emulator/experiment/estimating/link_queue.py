@@ -84,9 +84,10 @@ class LinkQueue:
         self._repeats = Repeats(places[repeats.rows], places[repeats.leaders])
         self._all_arrival_s, self._hit_rows = arrival_s, hits.rows
         self._hit_leaders = places[hits.leaders]
+        del places  # it is as long as the log
         due_s = self.arrival_s
         if self._is_held.any():
-            due_s = np.where(self._is_held, due_s + window_s, due_s)
+            due_s = np.add(due_s, window_s, out=due_s.copy(), where=self._is_held)
         self._jobs = Jobs(due_s, self.bits, None)
         if (due_s[1:] < due_s[:-1]).any():
             self._jobs = _by_deadline(self._jobs._replace(request=np.arange(len(due_s))))

@@ -73,14 +73,12 @@ def advise(
     found = None
     try:
         with Workers(processes, inputs) as workers:
-            inputs = workers.shared_anew()
+            inputs = workers.mapped()
             choice = choose_options(inputs, workers)
             found = _judged(inputs, choice, warnings)
             with uninterrupted():
                 show_answer(content_of(found))
             if not is_brief:
-                inputs = workers.shared_anew()  # the verdict has read all of the log
-                found = replace(found, inputs=inputs)
                 side = answer_side_questions(inputs, choice, found.advised, workers)
                 found = replace(found, side=side)
         with uninterrupted():  # an import that is interrupted, as of matplotlib, cannot be repeated
