@@ -82,8 +82,6 @@ def may_win_without_xor(coded: TunedScheme, plain_cost: float, inputs: Inputs) -
 def _parts_may_matter(inputs: Inputs) -> bool:
     """A part fills the room that whole files leave, which matters only if files are large."""
     sizes, room = inputs.sizes, inputs.cache_bytes
-    if not room or (sizes.common and room % sizes.common == 0):
-        return False
     requests = inputs.setting.popularity.weights
     if inputs.replay:
         requests = np.bincount(inputs.replay.files)[1 : inputs.last_cacheable_rank + 1].astype(
@@ -91,4 +89,7 @@ def _parts_may_matter(inputs: Inputs) -> bool:
         )
     file_bytes = sizes.by_rank[1 : len(requests) + 1].astype(float)
     asked_bytes = requests * file_bytes
+    distinct = np.unique(file_bytes[asked_bytes > 0])
+    if not room or (len(distinct) == 1 and room % distinct[0] == 0):  # whole files leave no room
+        return False
     return bool(asked_bytes[file_bytes > _LARGE_FILE * room].sum() > _FEW_BYTES * asked_bytes.sum())
