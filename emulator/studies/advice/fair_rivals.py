@@ -16,7 +16,11 @@ from emulator.studies.advice.figures import measure
 from emulator.studies.advice.findings import TunedScheme
 from emulator.studies.advice.ranking import Ranking, can_estimate, least_link_time
 
-_WITH_PARTS = {Uncoded.name: UncodedParts.name, UncodedAdaptive.name: AdaptiveParts.name}
+_WITH_PARTS = {
+    Uncoded.name: UncodedParts.name,
+    UncodedAdaptive.name: AdaptiveParts.name,
+    AdaptiveMulticast.name: AdaptiveParts.name,
+}
 _LARGE_FILE = 0.01  # of a cache
 _FEW_REPEATS = 0.05  # of the requests
 _FEW_WAITING_BYTES = 0.01  # of a cache
