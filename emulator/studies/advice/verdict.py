@@ -58,7 +58,8 @@ class Verdict:
             order = f"{_ORDERS[Step.TODAY]}: no other option clearly saves enough to matter."
             sentences = [order, on_coding, self._cost()]
         else:
-            sentences = [self._order(on_coding), self._benefit(), self._cost()]
+            subject = self._advised.name.capitalize() if on_coding else "It"
+            sentences = [self._order(on_coding), self._benefit(subject), self._cost()]
         return list(filter(None, [self._doubt_about_ranges(), *sentences]))
 
     def _further_sentences(self) -> list[str]:
@@ -125,11 +126,11 @@ class Verdict:
             order += ", and do not code"
         return f"{order}."
 
-    def _benefit(self) -> str:
+    def _benefit(self, subject: str) -> str:
         advised, today = self._advised, self._options.today
         if today.figures.is_overloaded and not self._options.gain(advised, today).is_clear:
-            return "It is the simplest that this link can carry."
-        benefit = f"It takes {self._saving(advised)} less link time than today's LRU caches"
+            return f"{subject} is the simplest that this link can carry."
+        benefit = f"{subject} takes {self._saving(advised)} less link time than today's LRU caches"
         loading = self._found.loading.get(advised.step)
         if loading and loading.bytes_sent and loading.repaid_requests is not None:
             repaid = repayment_text(loading.repaid_requests, loading.repaid_s)
@@ -197,11 +198,8 @@ class Verdict:
 
     def _placement_for_needed_link(self) -> str:
         advised, partners = self._advised, self._found.partners_on_needed_link
-        if (
-            advised.step is not Step.CODING
-            or not advised.need
-            or partners in (None, advised.partners)
-        ):
+        is_the_same = partners in (None, advised.partners)
+        if advised.step is not Step.CODING or not advised.need or is_the_same:
             return ""
         return (
             "The saved scenario is tuned for your link. On the link that coding needs, set "
