@@ -165,7 +165,10 @@ SENTENCES = [
     (findings(plain=trial(9), coded=trial(9)), "sharing them already saves 80% of what is sent"),
     (NO_WAIT, "). Better caching takes 10% less link time than today's LRU"),
     (NO_WAIT, "caches. It needs a link of 800 kbit/s, against 900 kbit/s for LRU."),
-    (findings(LRU, trial(48.5, spread=0.1), trial(47), trial(47)), "Better caching takes 3% less link time"),
+    (
+        findings(LRU, trial(48.5, spread=0.1), trial(47), trial(47)),
+        "Better caching takes 3% less link time",
+    ),
     (findings(LRU, LRU, LRU, LRU), ". LRU needs a link of 900 kbit/s."),
     (findings(trial(50, is_overloaded=True), LRU, LRU, LRU), "simplest that this link can carry."),
     (
