@@ -36,13 +36,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PathLike = str | os.PathLike[str]
+Size = float | Fraction | str
+CacheGiven = Size | Sequence[Size] | Mapping[str, Size]  # one for all, by client, or by name
 SchemeGiven = PathLike | PlugIn | Iterable[Iterable[object]]
 
 
 def plan(
     *,
     clients: int,
-    cache: float | Fraction | str,
+    cache: CacheGiven,
     files: int | None = None,
     zipf: float | None = None,
     popularity: PathLike | Sequence[float] | Mapping[str, float] | pd.Series | None = None,
@@ -70,7 +72,7 @@ def check(
     *,
     clients: int | None = None,
     files: int | None = None,
-    cache: float | Fraction | str | None = None,
+    cache: CacheGiven | None = None,
     zipf: float = 0.8,
     levels: Sequence[int] | None = None,
     sizes: Sequence[int] | None = None,
@@ -149,7 +151,7 @@ def advise(
     overrides: Mapping[str, Any] | None = None,
     *,
     clients: int | None = None,
-    cache: float | str | None = None,
+    cache: CacheGiven | PathLike | None = None,
     link: float | str | None = None,
     wait: float | str | None = None,
     max_delay: float | str | None = None,

@@ -50,3 +50,9 @@ def running_start(lengths: Ints, *keys: Ints) -> Ints:
     result = np.empty_like(total[:-1])
     result[order] = total[:-1] - np.repeat(total[edges[:-1]], np.diff(edges))
     return result
+
+
+def rows_by_value(values: Ints, count: int) -> list[Ints]:
+    """Return the rows that have each value from 0 to count - 1, in rising order."""
+    ends = np.cumsum(np.bincount(values, minlength=count))
+    return np.split(np.argsort(values, kind="stable"), ends[:-1])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from decimal import Decimal
 
+_NAMES_SHOWN = 5
 NOTHING = "–"
 _HOUR_S = 3600
 _LEAST_AMOUNT = 0.1
@@ -138,6 +139,12 @@ def _three_digits(value: float) -> str:
 def counted(count: float, noun: str) -> str:
     written = f"{count:,}" if isinstance(count, int) else f"{count:,.10g}"
     return f"{written} {noun}" if count == 1 else f"{written} {noun}s"
+
+
+def some_names(names: Sequence[str]) -> str:
+    """Join the first few of these names with commas."""
+    more = ", …" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more
 
 
 def _unit(amount: float, units: list[str]) -> tuple[str, float]:

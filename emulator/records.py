@@ -78,6 +78,7 @@ class CacheChange(NamedTuple):
     rank: int
     level: int
     client: int  # from 1, or ALL_CLIENTS
+    group: int = 0  # whose cache types they are, if caches differ in size
 
 
 class Skip(NamedTuple):
@@ -120,6 +121,13 @@ class LevelContents(NamedTuple):
     stale_s: Mapping[int, float] = {}  # by rank, for the cached files that expire
 
 
+class GroupContents(NamedTuple):
+    """Caches of unequal sizes: what the cache types of each group hold."""
+
+    groups: list[LevelContents]
+    group_of_client: Ints
+
+
 class PrivateContents(NamedTuple):
     ranks: list[Ints]  # for each client; under LRU, from the file that was used longest ago
     stale_s: Sequence[Mapping[int, float]]  # for each client, by rank
@@ -128,12 +136,30 @@ class PrivateContents(NamedTuple):
 
 
 class TwoPartContents(NamedTuple):
-    common: LevelContents
+    common: LevelContents | GroupContents
     own: PrivateContents
 
 
 # What the caches hold when a run starts.
-Contents = PlacedContents | LevelContents | PrivateContents | TwoPartContents
+Contents = PlacedContents | LevelContents | GroupContents | PrivateContents | TwoPartContents
+
+
+def common_parts(contents: Contents) -> list[LevelContents]:
+    """Return what the cache types hold, by group. It is empty if the caches have no types."""
+    if isinstance(contents, TwoPartContents):
+        contents = contents.common
+    if isinstance(contents, GroupContents):
+        return contents.groups
+    return [contents] if isinstance(contents, LevelContents) else []
+
+
+def groups_of_clients(contents: Contents, clients: int) -> Ints:
+    """Return the group of each of so many clients, as `common_parts` lists them."""
+    if isinstance(contents, TwoPartContents):
+        contents = contents.common
+    if isinstance(contents, GroupContents):
+        return contents.group_of_client
+    return np.zeros(clients, np.int32)
 
 
 class LoadBounds(NamedTuple):

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections import OrderedDict, deque
-from itertools import pairwise
+from collections.abc import Iterable
+from itertools import pairwise, repeat
 from math import inf
 from typing import NamedTuple
 
@@ -16,12 +17,15 @@ from emulator.records import (
     CacheChange,
     Chunk,
     Contents,
+    GroupContents,
     InOrder,
     LevelContents,
     PlacedContents,
     PrivateContents,
     Skip,
     TwoPartContents,
+    common_parts,
+    groups_of_clients,
 )
 
 
@@ -37,7 +41,7 @@ def cache_check(terms: Terms, contents: Contents) -> CacheCheck:
     match contents:
         case PlacedContents():
             return PlacedCheck(terms, contents)
-        case LevelContents():
+        case LevelContents() | GroupContents():
             return LevelCheck(terms, contents)
         case PrivateContents(is_lru=True):
             return LruCheck(terms, contents)
@@ -50,13 +54,16 @@ class PlacedCheck(CacheCheck):
 
     def __init__(self, terms: Terms, contents: PlacedContents) -> None:
         self._contents = contents
-        for last_ranks, shares in contents.caches:
+        for cache, room in set(
+            zip(contents.cache_of_client.tolist(), terms.cache_files, strict=True)
+        ):
+            last_ranks, shares = contents.caches[cache]
             counts = [last - before for before, last in pairwise([0, *last_ranks])]
             held = sum(count * share for count, share in zip(counts, shares, strict=True))
-            if held > terms.cache_files:
+            if held > room:
                 raise CheckFailed(
                     f"a cache is overfull: it holds {float(held):g} files, and has room for "
-                    f"{float(terms.cache_files):g}"
+                    f"{float(room):g}"
                 )
 
     def check(self, chunk: Chunk) -> None:
@@ -84,6 +91,28 @@ class Lookup(NamedTuple):
     relied_until_s: float
 
 
+class _GroupCaches:
+    """The auditor's account of what the cache types of one group hold."""
+
+    def __init__(self, terms: Terms, contents: LevelContents, now_s: float) -> None:
+        self.types = contents.types
+        self.levels = contents.levels.copy()
+        cached = np.flatnonzero(self.levels)
+        self.stale_s = starting_ages(terms, cached, contents.stale_s, now_s)
+        self.bytes_of_all_types = float(terms.sizes[cached].astype(float) @ self.levels[cached])
+        self._room, self._own_bytes = inf, 0  # of the member that has had least room for them
+
+    def note_member(self, room: int, own_bytes: int) -> None:
+        """Note a member's size of cache, and how much of that its private part takes."""
+        if room - own_bytes < self._room - self._own_bytes:
+            self._room, self._own_bytes = room, own_bytes
+
+    def check_room(self) -> None:
+        held = self.bytes_of_all_types / self.types + self._own_bytes
+        if held > self._room * (1 + 1e-12) + 1:
+            raise _overfull(held, self._room)
+
+
 class LevelCheck(CacheCheck):
     """Replays the lookups and the changes of level, in the order in which they happened."""
 
@@ -91,7 +120,7 @@ class LevelCheck(CacheCheck):
         self._terms = terms
         self._requests = InOrder("lookup")
         self._changes: deque[CacheChange | Skip] = deque()
-        self._needed_until_s: dict[tuple[int, int], float] = {}  # by file and level
+        self._needed_until_s: dict[tuple[int, int, int], float] = {}  # by group, file and level
         # By a file and a time at which it arrives whole: when that copy goes stale.
         self._copies: dict[tuple[int, float], float] = {}
         self._start_from(contents, 0.0)
@@ -119,57 +148,56 @@ class LevelCheck(CacheCheck):
             copy = (file, row.done_s)
             self._copies[copy] = max(self._stale_s_of_copy(row), self._copies.get(copy, -inf))
             return
-        if level != self._levels.item(file):
+        group = self._group_of_client[row.client - 1]
+        caches = self._groups[group]
+        if level != caches.levels.item(file):
             raise CheckFailed(
                 f"a request counted on level {level} of file {file}, but the caches had level "
-                f"{self._levels[file]}"
+                f"{caches.levels[file]}"
             )
-        check_fresh(row.number, file, row.relied_until_s, self._stale_s.get(file, inf))
-        if row.done_s > self._needed_until_s.get((file, level), 0.0):
-            self._needed_until_s[file, level] = row.done_s
+        check_fresh(row.number, file, row.relied_until_s, caches.stale_s.get(file, inf))
+        if row.done_s > self._needed_until_s.get((group, file, level), 0.0):
+            self._needed_until_s[group, file, level] = row.done_s
 
     def _stale_s_of_copy(self, row: Lookup) -> float:
         return row.first_sent_s + self._terms.lifetime_s(row.number)
 
     def _start_from(self, contents: Contents, now_s: float) -> None:
-        assert isinstance(contents, LevelContents)
-        self._types = contents.types
-        self._levels = contents.levels.copy()
-        cached = np.flatnonzero(self._levels)
-        self._stale_s = starting_ages(self._terms, cached, contents.stale_s, now_s)
-        sizes = self._terms.sizes[cached].astype(float)
-        self._bytes_of_all_types = float(sizes @ self._levels[cached])
-        self._check_room()
+        rooms = self._terms.cache_bytes
+        self._groups = [_GroupCaches(self._terms, each, now_s) for each in common_parts(contents)]
+        self._group_of_client: list[int] = groups_of_clients(contents, len(rooms)).tolist()
+        members = zip(self._group_of_client, rooms, self._private_bytes(), strict=False)
+        for group, room, own_bytes in set(members):
+            self._groups[group].note_member(room, own_bytes)
+        for caches in self._groups:
+            caches.check_room()
+
+    def _private_bytes(self) -> Iterable[int]:
+        """Return what each client holds in a private part."""
+        return repeat(0)
 
     def _apply(self, change: CacheChange | Skip) -> None:
         if isinstance(change, Skip):
             self._start_from(change.contents, change.time_s)
-            for (file, level), until_s in self._needed_until_s.items():
-                if until_s > change.time_s and self._levels.item(file) < level:
+            for (group, file, level), until_s in self._needed_until_s.items():
+                if until_s > change.time_s and self._groups[group].levels.item(file) < level:
                     raise _demoted_too_soon(file, level, change.time_s)
             return
-        file, before = change.rank, self._levels.item(change.rank)
+        caches = self._groups[change.group]
+        file, before = change.rank, caches.levels.item(change.rank)
         if change.level >= before:
             if (file, change.time_s) not in self._copies:
                 raise CheckFailed(
                     f"a cache gained bytes of file {file} that it has not heard, from level "
                     f"{before} to {change.level}"
                 )
-            self._stale_s[file] = self._copies[file, change.time_s]
+            caches.stale_s[file] = self._copies[file, change.time_s]
         for level in range(change.level + 1, before + 1):
-            if self._needed_until_s.get((file, level), 0.0) > change.time_s:
+            if self._needed_until_s.get((change.group, file, level), 0.0) > change.time_s:
                 raise _demoted_too_soon(file, level, change.time_s)
-        self._levels[file] = change.level
-        self._bytes_of_all_types += self._terms.sizes.item(file) * (change.level - before)
-        self._check_room()
-
-    def _held_bytes(self) -> float:
-        return self._bytes_of_all_types / self._types
-
-    def _check_room(self) -> None:
-        held = self._held_bytes()
-        if held > self._terms.cache_bytes * (1 + 1e-12) + 1:
-            raise _overfull(held, self._terms)
+        caches.levels[file] = change.level
+        caches.bytes_of_all_types += self._terms.sizes.item(file) * (change.level - before)
+        caches.check_room()
 
     def _forget_before(self, time_s: float) -> None:
         copies = self._copies.items()
@@ -197,8 +225,10 @@ class PrivateCheck(LevelCheck):
             return
         just_heard = self._own_copies.get((row.client, row.rank, row.lookup_s))
         own = [s for s in (just_heard, self._own[row.client - 1].get(row.rank)) if s is not None]
-        is_common = self._levels.item(row.rank) > 0
-        if own and (not is_common or row.relied_until_s <= max(own)):
+        caches = self._groups[self._group_of_client[row.client - 1]]
+        is_common = caches.levels.item(row.rank) == row.level
+        is_whole = row.level == caches.types
+        if own and is_whole and (not is_common or row.relied_until_s <= max(own)):
             check_fresh(row.number, row.rank, row.relied_until_s, max(own))
         else:
             super()._check_lookup(row)
@@ -213,8 +243,10 @@ class PrivateCheck(LevelCheck):
             for ranks, stale_s in zip(contents.own.ranks, contents.own.stale_s, strict=True)
         ]
         self._own_bytes = [int(self._terms.sizes[ranks].sum()) for ranks in contents.own.ranks]
-        self._most_own_bytes = max(self._own_bytes)  # so far. The split never moves
         super()._start_from(contents.common, now_s)
+
+    def _private_bytes(self) -> Iterable[int]:
+        return self._own_bytes
 
     def _apply(self, change: CacheChange | Skip) -> None:
         if isinstance(change, Skip) or change.client == ALL_CLIENTS:
@@ -231,11 +263,10 @@ class PrivateCheck(LevelCheck):
             if file not in own:
                 self._own_bytes[place] += self._terms.sizes.item(file)
             own[file] = self._own_copies[change.client, file, change.time_s]
-            self._most_own_bytes = max(self._most_own_bytes, self._own_bytes[place])
-            self._check_room()
-
-    def _held_bytes(self) -> float:
-        return super()._held_bytes() + self._most_own_bytes
+            # The split between the two parts never moves, so the fullest so far counts.
+            caches = self._groups[self._group_of_client[place]]
+            caches.note_member(self._terms.cache_bytes[place], self._own_bytes[place])
+            caches.check_room()
 
     def _forget_before(self, time_s: float) -> None:
         super()._forget_before(time_s)
@@ -244,7 +275,7 @@ class PrivateCheck(LevelCheck):
 
 
 class LruCheck(CacheCheck):
-    """Runs an LRU cache of the scenario's size for each client. The hits must be the same."""
+    """Runs an LRU cache of its own size for each client. The hits must be the same."""
 
     def __init__(self, terms: Terms, contents: PrivateContents) -> None:
         self._terms = terms
@@ -267,7 +298,7 @@ class LruCheck(CacheCheck):
             found, expected = ("a hit", "misses") if row["level"] else ("a miss", "hits")
             raise CheckFailed(
                 f"request {row['number']} was {found}, where an LRU cache of "
-                f"{self._terms.cache_bytes:,} bytes {expected}"
+                f"{self._terms.cache_bytes[row['client'] - 1]:,} bytes {expected}"
             )
 
     def finish(self) -> None:
@@ -278,8 +309,9 @@ class LruCheck(CacheCheck):
         self._starting_ranks = contents.ranks
         self._caches: dict[int, OrderedDict[int, None]] = {}  # made at a client's first request
         self._held_bytes = [int(self._terms.sizes[ranks].sum()) for ranks in contents.ranks]
-        if max(self._held_bytes) > self._terms.cache_bytes:
-            raise _overfull(max(self._held_bytes), self._terms)
+        for held, room in zip(self._held_bytes, self._terms.cache_bytes, strict=True):
+            if held > room:
+                raise _overfull(held, room)
 
     def _ask(self, number: int, client: int, file: int) -> bool:
         if number in self._skips:
@@ -291,7 +323,7 @@ class LruCheck(CacheCheck):
         if file in cache:
             cache.move_to_end(file)
             return True
-        size_of, room = self._terms.sizes.item, self._terms.cache_bytes
+        size_of, room = self._terms.sizes.item, self._terms.cache_bytes[client]
         if 0 < size_of(file) <= room and file <= self._terms.last_cacheable_rank:
             cache[file] = None
             self._held_bytes[client] += size_of(file)
@@ -308,8 +340,7 @@ def _demoted_too_soon(file: int, level: int, time_s: float) -> CheckFailed:
     )
 
 
-def _overfull(held_bytes: float, terms: Terms) -> CheckFailed:
+def _overfull(held_bytes: float, room: float) -> CheckFailed:
     return CheckFailed(
-        f"a cache is overfull: it holds {held_bytes:,.0f} bytes, and has room for "
-        f"{terms.cache_bytes:,}"
+        f"a cache is overfull: it holds {held_bytes:,.0f} bytes, and has room for {room:,}"
     )

@@ -26,7 +26,7 @@ class BoundsCheck(LoadCheck):
     """
 
     _terms: Terms
-    _types: int
+    _types_by_client: Ints  # the number of cache types in each client's group
     _unit_bytes: float
     _formula: Callable[[Ints], Floats]
     _shares_copies: bool
@@ -44,11 +44,14 @@ class BoundsCheck(LoadCheck):
         levels = chunk.requests["level"]
         sizes = self._terms.sizes[chunk.requests["rank"]]
         least_share = stream.ceiling if self._has_common_parts else stream.floor
-        least = sizes * least_share(self._types, levels)
+        types = self._types_by_client[chunk.requests["client"] - 1].astype(np.int64)
+        least = sizes * least_share(types, levels)
         self._floor_bytes += float(least[~self._may_be_overheard(chunk, least > 0)].sum())
-        self._ceiling_bytes += float(sizes @ stream.ceiling(self._types, levels))
+        self._ceiling_bytes += float(sizes @ stream.ceiling(types, levels))
         self._ceiling_bytes += float(chunk.requests["resent_bytes"].sum())
-        self._slack_bytes += self._rounding(sizes[(levels > 0) & (levels < self._types)])
+        is_in_part = (levels > 0) & (levels < types)
+        for each in np.unique(types[is_in_part]).tolist():
+            self._slack_bytes += self._rounding(sizes[is_in_part & (types == each)], each)
         self._carried_bytes += float(chunk.rounds["load_bytes"].sum())
         load = self._check_each_transmission(chunk, sizes) / self._unit_bytes
         return Prediction(load, lower_bound=load)
@@ -102,12 +105,12 @@ class BoundsCheck(LoadCheck):
             )
         return predicted
 
-    def _rounding(self, sizes: Ints) -> float:
+    def _rounding(self, sizes: Ints, types: int) -> float:
         """How far whole bytes can move the load of these requests: a byte for each packet."""
         terms = self._terms
         if self._has_common_parts:  # a file is cut in one place
             return float(len(sizes))
-        packets = lcm(*(comb(self._types, level) for level in range(self._types + 1)))
+        packets = lcm(*(comb(types, level) for level in range(types + 1)))
         if terms.played_bytes_per_s is None:
             segments = np.where(sizes % packets == 0, 0, 1)
         elif terms.segment_s is None:

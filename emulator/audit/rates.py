@@ -10,7 +10,7 @@ from emulator.arrays import Bools, Floats, Ints
 from emulator.audit.repair import RepairCheck
 from emulator.audit.terms import Terms
 from emulator.errors import CheckFailed
-from emulator.records import ALL_CLIENTS, Chunk, Contents, LevelContents, Skip, TwoPartContents
+from emulator.records import ALL_CLIENTS, Chunk, Contents, Skip, common_parts
 
 _ROUNDING = 1e-12
 
@@ -74,7 +74,7 @@ class ReceiverCheck:
 
         Both records take that time from the same event, so the times are exactly equal.
         """
-        if self._levels is None:  # other caches gain only what their own client asked for
+        if not self._levels:  # other caches gain only what their own client asked for
             return
         for change in chunk.cache_changes:
             if isinstance(change, Skip):
@@ -82,10 +82,10 @@ class ReceiverCheck:
                 continue
             if change.client != ALL_CLIENTS:
                 continue
-            assert self._levels is not None
-            if change.level >= self._levels[change.rank]:  # a higher level, or a new copy
+            levels = self._levels[change.group]
+            if change.level >= levels[change.rank]:  # a higher level, or a new copy
                 self._unexplained_gains.add((change.rank, change.time_s))
-            self._levels[change.rank] = change.level
+            levels[change.rank] = change.level
         self._not_heard_by_all.update(chunk.needs["request"][~need_is_for_all].tolist())
         ended = chunk.requests[["number", "rank", "level", "done_s"]]
         for number, file, level, done_s in ended.tolist():
@@ -94,10 +94,8 @@ class ReceiverCheck:
             self._not_heard_by_all.discard(number)
 
 
-def _levels_of(contents: Contents) -> Ints | None:
-    if isinstance(contents, TwoPartContents):
-        contents = contents.common
-    return contents.levels.copy() if isinstance(contents, LevelContents) else None
+def _levels_of(contents: Contents) -> list[Ints]:
+    return [each.levels.copy() for each in common_parts(contents)]
 
 
 def _check_totals(chunk: Chunk, round_of: Ints) -> None:

@@ -8,16 +8,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import Floats, Ints, Rows, run_edges
+from emulator.arrays import Bools, Floats, Ints, Rows, rows_by_value, run_edges
 from emulator.audit.auditor import LoadCheck, Prediction
 from emulator.errors import CheckFailed
 from emulator.records import Chunk
 from emulator.theory.alike_demands import simplest_alike
 
 _CLIENTS_OF_DEMANDS_KEPT = 200_000
+_CLIENT = np.dtype(
+    [(name, "i8") for name in ("group", "member", "last_completed", "first_spare", "after_spare")]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,17 +35,37 @@ class Formula:
     band_bounds: Sequence[int] | None  # if it sees only the band of each file, and repeats
 
 
-class RoundCheck(LoadCheck):
-    """`formulas` has that of each group in turn. Only the last group may differ from the first."""
+class GroupClaim(NamedTuple):
+    """The clients of one group, its formula, and what each member holds in spare room."""
 
-    def __init__(self, formulas: Sequence[Formula], file_bytes: int, merge_repeats: bool) -> None:
-        self._groups = len(formulas)
-        self._usual = formulas[0]
-        self._last = formulas[-1]
+    formula: Formula
+    members: Sequence[int]
+    # For each member, a range of ranks that it holds whole, and a rank up to which it holds all.
+    spare_files: Sequence[tuple[range, int]]  # empty if no member has any
+
+
+class RoundCheck(LoadCheck):
+    """Checks each round against the sum of its groups' formulas. Groups are in sending order."""
+
+    def __init__(self, groups: Sequence[GroupClaim], file_bytes: int, merge_repeats: bool) -> None:
+        self._groups = len(groups)
         self._file_bytes = file_bytes
         self._merge_repeats = merge_repeats
-        remember = lru_cache(_CLIENTS_OF_DEMANDS_KEPT // self._usual.clients)
-        self._predict = {each: remember(each.predict) for each in (self._usual, self._last)}
+        self._formulas = list(dict.fromkeys(group.formula for group in groups))
+        clients = sum(formula.clients for formula in self._formulas)
+        remember = lru_cache(max(2, _CLIENTS_OF_DEMANDS_KEPT // clients))
+        self._predict = {each: remember(each.predict) for each in self._formulas}
+        number_of = {formula: number for number, formula in enumerate(self._formulas)}
+        self._formula_of_group = np.array([number_of[group.formula] for group in groups])
+        self._first_unicast_ranks = np.array([each.formula.first_unicast_rank for each in groups])
+        self._has_spare_files = any(group.spare_files for group in groups)
+        self._clients = np.zeros(sum(len(group.members) for group in groups), _CLIENT)
+        for number, group in enumerate(groups):
+            spare_files = group.spare_files or [(range(0), 0)] * len(group.members)
+            self._clients[list(group.members)] = [
+                (number, member, last_completed, uncached.start, uncached.stop)
+                for member, (uncached, last_completed) in enumerate(spare_files)
+            ]
 
     def check(self, chunk: Chunk) -> Prediction:
         rounds, requests = chunk.rounds, chunk.requests
@@ -53,6 +77,8 @@ class RoundCheck(LoadCheck):
         places = np.searchsorted(rounds["round"], round_of[in_round])
         load, lower_bound = self._sum_over_groups(len(rounds), places, clients, files).T
 
+        if self._has_spare_files:  # they could serve in XORs too, which the bound leaves out
+            lower_bound = np.full(len(rounds), np.nan)
         expected_bytes = load * self._file_bytes
         tolerance = rounds["slack_bytes"] + 1e-13 * expected_bytes
         for place in np.flatnonzero(np.abs(rounds["load_bytes"] - expected_bytes) > tolerance)[:1]:
@@ -61,7 +87,7 @@ class RoundCheck(LoadCheck):
         return Prediction(load, lower_bound)
 
     def _failure(self, row: Rows, clients: Ints, files: Ints, predicted: float) -> CheckFailed:
-        demand = np.bincount(clients, files, self._usual.clients).astype(int)
+        demand = np.bincount(clients, files, len(self._clients)).astype(int)
         return CheckFailed(
             f"round {row['round']}, demand {demand[:50].tolist()}: the link carried "
             f"{row['load_bytes'] / self._file_bytes:.9g} files, but the formula predicts "
@@ -70,29 +96,31 @@ class RoundCheck(LoadCheck):
 
     def _sum_over_groups(self, count: int, rounds: Ints, clients: Ints, files: Ints) -> Floats:
         """A row of load and bound for each of so many rounds."""
-        groups, members = np.divmod(clients, self._usual.clients)
+        groups, members = self._clients["group"][clients], self._clients["member"][clients]
+        if self._has_spare_files:
+            files = np.where(self._is_spare_hit(clients, files), 0, files)
         if self._merge_repeats and self._groups > 1:
             files = files.copy()
             files[self._overheard(rounds, groups, files)] = 0
-        # One demand for each group of each round in which someone asks.
-        keys, demand_of = np.unique(rounds * self._groups + groups, return_inverse=True)
-        demands = np.zeros((len(keys), self._usual.clients), dtype=np.int64)
-        demands[demand_of, members] = files
-        demand_round, demand_group = np.divmod(keys, self._groups)
-        is_last = demand_group == self._groups - 1
         sums = np.zeros((count, 2))
-        for formula, is_own in ((self._usual, ~is_last), (self._last, is_last)):
-            values = self._evaluate(formula, demands[is_own, : formula.clients])
-            np.add.at(sums, demand_round[is_own], values)
+        by_formula = rows_by_value(self._formula_of_group[groups], len(self._formulas))
+        for formula, rows in zip(self._formulas, by_formula, strict=True):
+            # One demand for each group of each round in which someone asks.
+            keys = rounds[rows] * self._groups + groups[rows]
+            keys, demand_of = np.unique(keys, return_inverse=True)
+            demands = np.zeros((len(keys), formula.clients), dtype=np.int64)
+            demands[demand_of, members[rows]] = files[rows]
+            np.add.at(sums, keys // self._groups, self._evaluate(formula, demands))
         return sums
+
+    def _is_spare_hit(self, clients: Ints, files: Ints) -> Bools:
+        own = self._clients[clients]
+        is_uncached = (own["first_spare"] <= files) & (files < own["after_spare"])
+        return np.asarray(is_uncached | (files <= own["last_completed"]))
 
     def _overheard(self, rounds: Ints, groups: Ints, files: Ints) -> Ints:
         """The requests for an uncached file that an earlier group of their round also wants."""
-        is_last = groups == self._groups - 1
-        first_uncached = np.where(
-            is_last, self._last.first_unicast_rank, self._usual.first_unicast_rank
-        )
-        rows = np.flatnonzero(files >= first_uncached)
+        rows = np.flatnonzero(files >= self._first_unicast_ranks[groups])
         rows = rows[np.lexsort((groups[rows], files[rows], rounds[rows]))]
         edges = run_edges(rounds[rows], files[rows])
         first_group = np.repeat(groups[rows][edges[:-1]], np.diff(edges))

@@ -1,6 +1,7 @@
 """What the scenario allows. The auditor reads its keys for itself; only sizes come from the run."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -8,8 +9,9 @@ import numpy as np
 
 from emulator.arrays import Floats, Ints
 from emulator.scenario import units
+from emulator.scenario.cache_sizes import size_of_each_client
 from emulator.scenario.link_classes import link_classes
-from emulator.scenario.model import Scenario
+from emulator.scenario.model import Clients, Scenario
 
 
 class Logged(NamedTuple):
@@ -34,6 +36,7 @@ class Terms:
         logged: Logged | None,
         is_sample: bool = False,
         logged_lifetimes_s: Floats | None = None,
+        cache_names: Sequence[str] = (),
     ) -> None:
         self.is_sample = is_sample
         self.logged = logged
@@ -51,12 +54,10 @@ class Terms:
         self.window_s = units.seconds(scenario.requests.window)
         self.merge_repeats = scenario.requests.merge_repeats
 
-        clients = scenario.clients
-        if clients.cache_size is None:
-            self.cache_files = units.cache_files(clients.cache_files or 0, library_files)
-        else:
-            self.cache_files = units.cache_bytes(clients.cache_size) / bytes_a_file
-        self.cache_bytes = int(self.cache_files * bytes_a_file)
+        # These two go by client, from 0.
+        self.cache_files, self.cache_bytes = _cache_sizes(
+            scenario.clients, cache_names, library_files, bytes_a_file
+        )
 
         library = scenario.library
         self.played_bytes_per_s: float | None = None
@@ -76,3 +77,18 @@ class Terms:
         if self._logged_lifetimes_s is None:
             return self.longest_lifetime_s
         return self._logged_lifetimes_s.item(request - 1)
+
+
+def _cache_sizes(
+    clients: Clients, names: Sequence[str], library_files: int, bytes_a_file: Fraction
+) -> tuple[list[Fraction], list[int]]:
+    """Return the size of each client's cache in files, and in bytes."""
+    given = size_of_each_client(clients.cache, clients.count, names)
+    files_of, bytes_of = {}, {}
+    for size in set(given):
+        if clients.cache_size is None:
+            files_of[size] = units.cache_files(size, library_files)
+        else:
+            files_of[size] = units.cache_bytes(size) / bytes_a_file
+        bytes_of[size] = int(files_of[size] * bytes_a_file)
+    return [files_of[size] for size in given], [bytes_of[size] for size in given]

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from typing import NamedTuple
@@ -73,8 +73,10 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         self._has_dropped_stale = False
         self._steady = conditions.steady
         self._window_s = conditions.window_s
-        # One of each type.
-        self._keepers = list(range(min(conditions.clients, cutting.distinct_caches)))
+        self.members = conditions.members or range(conditions.clients)
+        self._keepers = list(self.members[: cutting.distinct_caches])  # one of each type
+        self._share_of_clients = len(self.members) / len(conditions.classes.of_client)
+        self.sharing_scores: Sequence[AdaptiveCaches] = ()  # the caches of all size groups
         self._found = [Decision(level, is_common=True) for level in range(cutting.types + 1)]
         self._last_cacheable_rank = conditions.last_cacheable_rank
         self._classes = conditions.classes
@@ -95,8 +97,10 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         self._on_change: Callable[[int, int], None] = _ignore_change
         self._rebuild_queue()
 
-    def of_client(self, client: int) -> CachePart:
-        return self._by_type_and_class(client % self.types, self._classes.of_client[client])
+    def of_client(self, client: int) -> "AdaptiveCache":
+        """Return the cache of this client, counted among the members."""
+        link_class = self._classes.of_client[self.members[client]]
+        return self._by_type_and_class(client % self.types, link_class)
 
     def watch(self, on_change: OnChange) -> None:
         self._on_change = on_change
@@ -122,11 +126,19 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
             # If caches keep only a share of the copy, it is best to hear all of it.
             can_join = not copy.is_kept_whole and not copy.has_begun
             return _AWAITED if not can_join and is_fresh(copy.stale_s, now_s) else self._found[0]
-        step = self._reserve_room(file, class_, is_stale)
-        if not step and not is_stale:
-            return self._found[level]
-        self.reserved[file] = step or self._step_of[file]
-        return _KEPT
+        return _KEPT if self._admit(file, class_, is_stale) else self._found[level]
+
+    def overhear(self, file: int, class_: int, now_s: float) -> bool:
+        """Reserve room for a file that is sent whole to another group, if it is worth keeping."""
+        is_stale = False
+        if self.ages:
+            self._drop_stale(now_s)
+            is_stale = self._is_stale(file, now_s)
+        if self._step_of[file] == len(self._steps) - 1 and not is_stale:
+            return False
+        if file in self.reserved or file > self._last_cacheable_rank or not self.sizes.item(file):
+            return False
+        return self._admit(file, class_, is_stale, is_overheard=True)
 
     def commit(self, file: int, stale_s: float) -> None:
         step = self.reserved.pop(file)
@@ -202,7 +214,16 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         self._scores.count(file)
         if self._scores.weight > LARGEST_WEIGHT:
             self._scores.rescale()
-            self._rebuild_queue()
+            for caches in self.sharing_scores or [self]:
+                caches._rebuild_queue()
+
+    def _admit(self, file: int, class_: int, is_stale: bool, is_overheard: bool = False) -> bool:
+        """Reserve room for a copy, if the file is stale or worth a higher level."""
+        step = self._reserve_room(file, class_, is_stale, is_overheard)
+        if not step and not is_stale:
+            return False
+        self.reserved[file] = step or self._step_of[file]
+        return True
 
     def _drop_stale(self, now_s: float) -> None:
         """Free the room of stale files, which serve nothing, unless a request still holds them."""
@@ -226,13 +247,14 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         is_tiny = self.sizes.item(file) < self.cutting.packets
         return is_tiny and self.holding(file, cache_type).is_whole
 
-    def _repays_broadcast(self, file: int, size: int, class_: int) -> bool:
+    def _repays_broadcast(self, file: int, size: int, class_: int, is_overheard: bool) -> bool:
         """Whether a higher level saves enough to pay for sending the whole file to every client.
 
-        Without that, this request would cost only what it lacks, at the rate of its own class.
+        Without that, this request would cost only what it lacks, at the rate of its own class. One
+        that is overheard lacks the whole file.
         """
         present = self._steps[self._step_of[file]]
-        own_cost = present.cost * self._unicast_cost(class_)
+        own_cost = (1 if is_overheard else present.cost) * self._unicast_cost(class_)
         extra_cost = self._broadcast_cost(size) - own_cost
         if extra_cost <= 0:
             return True
@@ -240,18 +262,20 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         # The room of a stale file is only free until that file is sent again.
         is_room_scarce = self.room.free < size or self._has_dropped_stale
         price_of_room = self._queue.least_worth() if is_room_scarce else 0.0
-        share_in_time = 1.0
+        share_gaining = self._share_of_clients  # of the requests that the score counts
         if self._has_dropped_stale and self._steady:  # it must repay before it goes stale
             requests_a_lifetime = self._steady.requests_per_s * self._steady.lifetime_s
-            share_in_time = self._scores.share_of_latest(requests_a_lifetime)
+            share_gaining *= self._scores.share_of_latest(requests_a_lifetime)
         for level, cost, _ in self._steps[self._step_of[file] + 1 :]:
             saving = score * (present.cost - cost)
             price = price_of_room * (level - present.level) / self.types
-            if (saving - price) / self._scores.weight * share_in_time > _PAYBACK * extra_cost:
+            if (saving - price) / self._scores.weight * share_gaining > _PAYBACK * extra_cost:
                 return True
         return False
 
-    def _reserve_room(self, file: int, class_: int, is_stale: bool) -> int | None:
+    def _reserve_room(
+        self, file: int, class_: int, is_stale: bool, is_overheard: bool = False
+    ) -> int | None:
         """For as many steps up as are worth it. Returns the highest, if there is any.
 
         A stale file is sent whole to all anyway, so its steps have no broadcast to repay.
@@ -263,7 +287,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         lacks_room = self.room.free < rooms[first] - rooms[first - 1]
         if lacks_room and not self._queue.may_have_less_than(score * self._steps[first].worth):
             return None
-        if not is_stale and not self._repays_broadcast(file, size, class_):
+        if not is_stale and not self._repays_broadcast(file, size, class_, is_overheard):
             return None
         reached = None
         for step in range(first, len(self._steps)):
@@ -339,10 +363,10 @@ class AdaptiveCache(CachePart):
         super().__init__(library, caches.incoming)
         self._caches = caches
         self._type = cache_type
-        self._class = class_
+        self.link_class = class_
 
     def decide(self, file: int, now_s: float) -> Decision:
-        return self._caches.decide(file, self._type, self._class, now_s)
+        return self._caches.decide(file, self._type, self.link_class, now_s)
 
     def commit(self, file: int, stale_s: float) -> None:
         self._caches.commit(file, stale_s)

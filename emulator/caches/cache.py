@@ -78,8 +78,8 @@ class Cache(ABC):
 
 
 class OnChange(Protocol):
-    def __call__(self, file: int, level: int, client: int = ALL_CLIENTS) -> None:
-        """The file is now held at this level: by all, or by this client, counted from 1."""
+    def __call__(self, file: int, level: int, client: int = ALL_CLIENTS, group: int = 0) -> None:
+        """The file is now held at this level: by all of a group, or by one client, from 1."""
 
 
 class Caches(ABC):
@@ -101,6 +101,10 @@ class ReplayingCaches(Caches):
     """The caches of a scheme by deadline, which can also take a log's requests without a link."""
 
     types = 1  # a file that is cached whole has this level
+
+    def whole_levels(self, clients: Ints) -> Ints | int:
+        """Return the level at which each of these clients has a file whole."""
+        return self.types
 
     @abstractmethod
     def replay(self, files: Ints, clients: Ints, times: Times | None = None) -> Floats:

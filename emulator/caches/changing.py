@@ -51,6 +51,13 @@ class ChangingCache(Cache):
     def holding_after(self, copy: Copy, now_s: float) -> Holding:
         """Return what a request that waited for this copy can count on."""
 
+    def keep(self, copy: Copy) -> None:
+        """Hand the copy to the caches that expect it, once all its keepers have heard it."""
+        copy.times_kept += 1
+        if copy.times_kept == len(copy.keepers):
+            for store in copy.stores:
+                store.receive(copy)
+
 
 class CachePart(ChangingCache):
     """A private or a common cache, which may be all that a client has.
@@ -70,16 +77,25 @@ class CachePart(ChangingCache):
         if decision.awaits_copy:
             return self._incoming[file]
         if decision.is_kept:
-            self._incoming[file] = self._new_copy(file)
+            self.expect(file)
         return self._holding(file, decision.level)
 
     def incoming_copy(self, file: int) -> Copy | None:
         return self._incoming.get(file)
 
-    def keep(self, copy: Copy) -> None:
-        """Commit the copy once all its keepers have heard it, unless it is no longer wanted."""
-        copy.times_kept += 1
-        if self._incoming.get(copy.file) is copy and copy.times_kept == len(copy.keepers):
+    def expect(self, file: int, on_its_way: Copy | None = None) -> Copy:
+        """Return the copy that is to fill the reserved room: a new one, or this one."""
+        copy = self._new_copy(file)
+        if on_its_way is not None:
+            on_its_way.also_serve(copy)
+            copy = on_its_way
+        copy.stores.append(self)
+        self._incoming[file] = copy
+        return copy
+
+    def receive(self, copy: Copy) -> None:
+        """Commit a copy that has been delivered, unless it is no longer wanted."""
+        if self._incoming.get(copy.file) is copy:
             del self._incoming[copy.file]
             self.commit(copy.file, copy.stale_s)
 
@@ -123,4 +139,4 @@ class ChangingCaches(ReplayingCaches):
                 own.commit(file, departures.sent_s(file, now_s) + lifetime_s)
             elif departures.held_s and not decision.level and not decision.is_common:
                 departures.sent_s(file, now_s)  # another private cache may keep this copy
-        return np.frombuffer(levels, np.uint8) / self.types
+        return np.frombuffer(levels, np.uint8) / self.whole_levels(clients)

@@ -1,6 +1,6 @@
 """The level of each file, from its popularity and from how many requests share messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from math import comb, fsum
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from emulator.coding.cutting import Cutting
 from emulator.ties import rounded
 
 _MOST_PASSES = 30
+_MOST_LOOKED_AT = 10_000  # files, after the first that does not fit into spare room
 
 
 class Step(NamedTuple):
@@ -96,3 +97,27 @@ def _fill_file_by_file(weights: Floats, sizes: Ints, room: int, cutting: Cutting
         levels[file] = level = min(cutting.types, room * cutting.types // max(1, size))
         room -= cutting.room_of_file(size, level)
     return levels
+
+
+def fill_spare_rooms(
+    weights: Floats, sizes: Ints, levels: Ints, types: int, rooms: Ints
+) -> Iterator[Ints]:
+    """Yield the whole files that each of these rooms holds, beside caches with these levels.
+
+    The most wanted of the uncached files go first, and then those that are cached in part.
+    """
+    may_be_held = (weights > 0) & (sizes > 0) & (levels < types) & rooms.any()
+    files = np.flatnonzero(may_be_held).astype(np.int32)
+    files = files[np.lexsort((-rounded(weights[files]), levels[files] > 0))]
+    ends = np.append(0, np.cumsum(sizes[files]))
+    for room in rooms.tolist():
+        count = int(np.searchsorted(ends, room, side="right")) - 1
+        taken, rest = [files[:count]], files[count : count + _MOST_LOOKED_AT]
+        room -= ends.item(count)
+        # A file that does not fit is passed over.
+        while len(rest := rest[sizes[rest] <= room]):
+            count = int((np.cumsum(sizes[rest]) <= room).sum())
+            taken.append(rest[:count])
+            room -= int(sizes[rest[:count]].sum())
+            rest = rest[count:]
+        yield taken[0] if len(taken) == 1 else np.concatenate(taken)

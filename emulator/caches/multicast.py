@@ -40,11 +40,10 @@ class MulticastCaches(AdaptiveCaches):
         return RepeatFilter(self._window_s)
 
     def decide(self, file: int, cache_type: int, class_: int, now_s: float) -> Decision:
-        self._is_first = not self._window_s or self._repeats.is_first(file, now_s)
-        decision = super().decide(file, cache_type, class_, now_s)
-        if decision.is_kept:
-            self.reserved[file] = self._step_of[file]  # no room has been taken yet
-        return decision
+        first_group = self.sharing_scores[0] if self.sharing_scores else self
+        assert isinstance(first_group, MulticastCaches)  # repeats share a copy across groups too
+        self._is_first = not self._window_s or first_group._repeats.is_first(file, now_s)
+        return super().decide(file, cache_type, class_, now_s)
 
     def count_request(self, file: int) -> None:
         if self._is_first:
@@ -67,11 +66,19 @@ class MulticastCaches(AdaptiveCaches):
         self._repeats = RepeatFilter(self._window_s)
         super().restore(saved, now_s)
 
-    def _reserve_room(self, file: int, class_: int, is_stale: bool) -> int | None:
+    def _admit(self, file: int, class_: int, is_stale: bool, is_overheard: bool = False) -> bool:
+        is_admitted = super()._admit(file, class_, is_stale, is_overheard)
+        if is_admitted:
+            self.reserved[file] = self._step_of[file]  # no room has been taken yet
+        return is_admitted
+
+    def _reserve_room(
+        self, file: int, class_: int, is_stale: bool, is_overheard: bool = False
+    ) -> int | None:
         """Return the only step if the file is likely to be kept, but leave the room in use."""
         size, score = self.sizes.item(file), self._scores.of_file[file]
         if size > self.room.capacity:
             return None
         if self.room.free < size and self._queue.least_worth() >= score:
             return None
-        return 1 if is_stale or self._repays_broadcast(file, size, class_) else None
+        return 1 if is_stale or self._repays_broadcast(file, size, class_, is_overheard) else None

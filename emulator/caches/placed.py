@@ -40,20 +40,14 @@ class PlacedCache(Cache):
 
 
 class PlacedCaches(Caches):
-    """`placements` has that of each group in turn. Groups with one placement share its caches."""
+    """`places` has each client's placement and its number in that. Equal ones share a cache."""
 
-    def __init__(self, placements: Sequence[Placement], library: Library, file_bytes: int) -> None:
-        self._distinct: list[PlacedCache] = []
-        first_cache: dict[Placement, int] = {}
-        for placement in dict.fromkeys(placements):
-            first_cache[placement] = len(self._distinct)
-            for member in range(placement.clients):
-                self._distinct.append(PlacedCache(library, placement, member, file_bytes))
-        self._cache_of_client = [
-            first_cache[placement] + member
-            for placement in placements
-            for member in range(placement.clients)
-        ]
+    def __init__(
+        self, places: Sequence[tuple[Placement, int]], library: Library, file_bytes: int
+    ) -> None:
+        number_of = {place: number for number, place in enumerate(dict.fromkeys(places))}
+        self._distinct = [PlacedCache(library, *place, file_bytes) for place in number_of]
+        self._cache_of_client = [number_of[place] for place in places]
 
     def of_client(self, client: int) -> Cache:
         return self._distinct[self._cache_of_client[client]]

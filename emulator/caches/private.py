@@ -17,12 +17,24 @@ from emulator.caches.policies.policy import PolicyMaker
 from emulator.caches.room import PrivateRoom
 from emulator.coding.holding import Copy, Holding, RangeHolding
 from emulator.coding.library import Library
+from emulator.errors import InputError
 from emulator.records import PrivateContents
+
+MAX_STARTING_ENTRIES = 20_000_000
 
 _HIT = Decision(level=1)
 _AWAITED = Decision(level=1, awaits_copy=True)
 _MISS = Decision(level=0)
 _KEPT = Decision(level=0, is_kept=True)
+
+
+def check_starting_entries(entries: int, whose: str) -> None:
+    """Refuse private caches that would start with too many files in all to fit in memory."""
+    if entries > MAX_STARTING_ENTRIES:
+        raise InputError(
+            f"The full caches of {whose} would hold over {MAX_STARTING_ENTRIES:,} files. Use "
+            "fewer clients, or let them start empty with requests.learn = 0."
+        )
 
 
 class PrivateState(NamedTuple):
@@ -43,6 +55,7 @@ class PrivateCache(CachePart):
         self.room = PrivateRoom(conditions, client)
         self.ages = Ages()
         self.has_evicted = False
+        self.is_spare_room = False  # of a cache that is larger than others in its group
         self.on_change: Callable[[int, int], None] | None = None  # the file, and 1 if it is held
         self._sizes = conditions.sizes
         self._policy = make_policy(self.room)
@@ -89,6 +102,12 @@ class PrivateCache(CachePart):
                     self.has_evicted = True
         return hits
 
+    def on_held_in_common(self, file: int) -> None:
+        """Free the room of a file that the client's common part holds whole, in spare room."""
+        if self.is_spare_room and file in self.room.files:
+            self._drop(file)
+            self._policy.on_remove(file)
+
     def has_fresh(self, file: int, now_s: float) -> bool:
         """Whether it has a fresh copy of the file, or is about to."""
         if file in self._incoming:
@@ -128,7 +147,9 @@ class PrivateCache(CachePart):
     def _holding(self, file: int, level: int) -> RangeHolding:
         size = self.room.size_of(file)
         if level:
-            return RangeHolding(1, share=1.0, is_whole=True, size=size, starts=[0], stops=[size])
+            return RangeHolding(
+                level, share=1.0, is_whole=True, size=size, starts=[0], stops=[size]
+            )
         return RangeHolding(0, share=0.0, is_whole=size == 0, size=size, starts=[], stops=[])
 
     def _drop_stale(self, now_s: float) -> None:

@@ -17,7 +17,7 @@ class PrivateRoom(Room):
     """The room of one client's own cache. A user's policy is shown only `capacity` and `free`."""
 
     def __init__(self, conditions: Conditions, client: int) -> None:
-        super().__init__(conditions.cache_bytes)
+        super().__init__(conditions.room_of(client))
         self.client = client
         self.seed = conditions.seed
         self.size_of = conditions.sizes.item

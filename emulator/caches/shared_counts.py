@@ -24,10 +24,18 @@ class SharedCountsSnapshot(Snapshot):
 
 
 class SharedCountsCaches(PrivateCaches):
-    def __init__(self, library: Library, conditions: Conditions, scores: Scores) -> None:
+    """With `is_spare_room`, they lie beside adaptive caches, which count the requests for them."""
+
+    def __init__(
+        self, library: Library, conditions: Conditions, scores: Scores, is_spare_room: bool = False
+    ) -> None:
         self._scores = scores
-        self._make_policy = partial(SharedLfuPolicy.made_for, scores=scores)
+        self._make_policy = partial(
+            SharedLfuPolicy.made_for, scores=scores, counts_requests=not is_spare_room
+        )
         super().__init__(library, conditions, self._make_policy)
+        for cache in self.caches:
+            cache.is_spare_room = is_spare_room
 
     def state_with(self, ranks: Ints, ages: Ages) -> PrivateState:
         """Return the state of one of these caches that holds these files."""

@@ -1,6 +1,6 @@
 """Caches with a part that is the same at all clients, and a part that is each client's own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from emulator.arrays import Ints
 from emulator.caches.adaptive import AdaptiveCaches
@@ -30,7 +30,7 @@ class TwoPartCaches(ChangingCaches):
         own = self._own.of_client(client)
         if not self._common.room.capacity:
             return own
-        return TwoPartCache(self._library, self._common, own, client)
+        return TwoPartCache(self._library, self._common, self._common.of_client(client), own)
 
     def contents(self) -> TwoPartContents:
         return TwoPartContents(self._common.contents(), self._own.contents())
@@ -50,25 +50,28 @@ class TwoPartCaches(ChangingCaches):
 
 
 class TwoPartCache(ChangingCache):
-    """One client's two parts."""
+    """One client's two parts. `common` is its own view of `commons`."""
 
     def __init__(
-        self, library: Library, commons: AdaptiveCaches, own: PrivateCache, client: int
+        self, library: Library, commons: AdaptiveCaches, common: CachePart, own: PrivateCache
     ) -> None:
         super().__init__(library)
         self._commons = commons
-        self._common = commons.of_client(client)
+        self._common = common
         self._own = own
+        self._whole_level = commons.types
 
     def decide(self, file: int, now_s: float) -> Decision:
         commons = self._commons
-        if not commons.levels.item(file) and self._own.has_fresh(file, now_s):
+        if commons.levels.item(file) == self._whole_level:
+            self._own.on_held_in_common(file)
+        elif self._own.has_fresh(file, now_s):
             commons.count_request(file)  # nothing is sent, so the common part has no copy to take
-            return self._own.decide(file, now_s)
+            return self._decide_in_own_part(file, now_s)
         decision = self._common.decide(file, now_s)
         if commons.levels.item(file) or file in commons.reserved:
             return decision
-        return self._own.decide(file, now_s)
+        return self._decide_in_own_part(file, now_s)
 
     def commit(self, file: int, stale_s: float) -> None:
         self._part(file in self._commons.reserved).commit(file, stale_s)
@@ -78,16 +81,28 @@ class TwoPartCache(ChangingCache):
         return self._part(decision.is_common).answer(file, decision)
 
     def held(self, file: int) -> Ints:
-        return self._part(self._commons.levels.item(file) > 0).held(file)
+        own = self._own.held(file)
+        return own if len(own) else self._common.held(file)
+
+    def stale_s(self, file: int) -> float:
+        return self._common.stale_s(file)  # only that part can hold less than a whole file
 
     def incoming_copy(self, file: int) -> Copy | None:
         return self._common.incoming_copy(file) or self._own.incoming_copy(file)
 
-    def keep(self, copy: Copy) -> None:
-        self._part(copy.is_for_all).keep(copy)
-
     def holding_after(self, copy: Copy, now_s: float) -> Holding:
-        return self._part(copy.is_for_all).holding_after(copy, now_s)
+        if self._own not in copy.stores:
+            return self._common.holding_after(copy, now_s)
+        return replace(self._own.holding_after(copy, now_s), level=self._whole_level)
+
+    def release(self, file: int, holding: Holding, round_: int) -> None:
+        self._common.release(file, holding, round_)
+
+    def _decide_in_own_part(self, file: int, now_s: float) -> Decision:
+        decision = self._own.decide(file, now_s)
+        if decision.level and self._whole_level > 1:
+            return replace(decision, level=self._whole_level)
+        return decision
 
     def _part(self, is_common: bool) -> CachePart:
         return self._common if is_common else self._own

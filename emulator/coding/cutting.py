@@ -25,6 +25,7 @@ Piece = tuple[int, int, "Piece | None"]
 class Playback(NamedTuple):
     bytes_per_second: float
     segment_s: float | None  # None leaves it to the size of each file
+    segment_multiple: int | None = None  # in bytes. None takes the packets of the cutting
 
 
 class Segment(NamedTuple):
@@ -64,11 +65,12 @@ class Cutting:
         """Of all segments of a file but the last, which may be shorter."""
         if self.playback is None:
             return np.maximum(sizes, 1)
-        rate, seconds = self.playback
+        rate, seconds, multiple = self.playback
         if seconds is not None:
             return np.full_like(sizes, min(max(1, round(rate * seconds)), 2**62))
         least = np.maximum(-(-sizes // USUAL_SEGMENTS), max(1, int(rate * _SHORTEST_SEGMENT_S)))
-        return np.asarray(-(-least // self.packets) * self.packets)
+        multiple = multiple or self.packets
+        return np.asarray(-(-least // multiple) * multiple)
 
     def playing_s(self, size: int) -> float:
         """How long a file of this size plays. It is 0 without playback."""

@@ -61,6 +61,11 @@ class RangeHolding(Holding):
         return f"got {sum(stops) - sum(starts) - self.size} bytes too many"
 
 
+class CopyStore(Protocol):
+    def receive(self, copy: "Copy") -> None:
+        """Store this copy, which the link has delivered."""
+
+
 @dataclass(slots=True, eq=False)
 class Copy:
     """A file that caches have admitted. It crosses the link whole and uncoded, once."""
@@ -74,6 +79,13 @@ class Copy:
     has_begun: bool = False  # the server has sent some of it
     lifetime_s: float | None = None  # that of the request that fetches it, if content expires
     stale_s: float = math.inf
+    stores: list[CopyStore] = field(default_factory=list)  # the caches that expect it
+
+    def also_serve(self, other: "Copy") -> None:
+        """Take the place of another copy of the file, so that only one crosses the link."""
+        self.is_kept_whole &= other.is_kept_whole
+        self.is_for_all |= other.is_for_all
+        self.keepers = [*self.keepers, *other.keepers]
 
     def date(self, sent_s: float) -> None:
         """Count its age from this time, unless it counts from an earlier one."""

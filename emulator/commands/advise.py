@@ -18,7 +18,11 @@ def advise(
         int | None, Option(metavar="K", help="The number of caches. By default, as the log names.")
     ] = None,
     cache: Annotated[
-        str | None, Option(metavar="SIZE", help="Of each: '500 GB', '200 files' or 20%.")
+        str | None,
+        Option(
+            metavar="SIZE",
+            help="Of each: '500 GB', '200 files' or 20%. Or 'ams=20 GB,fra=50 GB', or a file.",
+        ),
     ] = None,
     link: Annotated[str | None, Option(metavar="RATE", help="Such as '100 Mbit/s'.")] = None,
     wait: Annotated[
@@ -134,6 +138,8 @@ def _show(content: dict[str, Any]) -> None:
         for row, option in zip(table.rows, content["options"], strict=True)
     ]
     terminal.show_table(f"{table.title} (* advised)", table.columns, marked, table.caption)
+    if by_size := advice_tables.size_table(content):
+        terminal.show_table(*by_size)
     for option in content["options"][1:]:
         title, loading = advice_tables.title_of(option), advice_tables.loading(option)
         terminal.say_prose(f"{title}: deploy {option['to_deploy']}. {loading}".strip())

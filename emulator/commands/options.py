@@ -32,7 +32,8 @@ GlobalBound = Annotated[
 ]
 Clients = Annotated[int | None, Option(metavar="K", help="The number of clients.")]
 Cache = Annotated[
-    str | None, Option(metavar="M", help="Each cache's size in files: 200, 12/7 or 20%.")
+    str | None,
+    Option(metavar="M", help="Each cache's size in files: 200, 12/7 or 20%; or a list, as 10,40."),
 ]
 Files = Annotated[int | None, Option(metavar="N", help="The number of files.")]
 Zipf = Annotated[
@@ -131,6 +132,13 @@ def with_flags(message: str, flags: dict[str, str]) -> str:
         message = message.replace(key, flag)
     message = message.replace("--cache, or cache_size. Add one", "--cache. Add it")
     return message.replace("raise cache_files", "raise --cache")
+
+
+def clients_in(cache: str | None) -> int | None:
+    """Return the number of sizes if --cache lists one for each client, and otherwise None."""
+    from emulator.scenario.cache_sizes import count_of_sizes
+
+    return count_of_sizes(cache)
 
 
 def require(**flags: object) -> None:

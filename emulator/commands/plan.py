@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from emulator.commands import options, terminal
-from emulator.quantities import large_count
+from emulator.quantities import large_count, some_names
 
 if TYPE_CHECKING:
     from emulator.experiment.planning.plan import Plan
+
+_GROUPS_SHOWN = 12
 
 
 def plan(
@@ -58,14 +60,16 @@ def plan(
     """
     from emulator.experiment.inputs.plan_file import PlanFile
     from emulator.experiment.planning import migration
+    from emulator.experiment.planning.global_bound import LOOSE_BOUND
     from emulator.experiment.planning.plan import Plan, plan_file, plan_summary
     from emulator.schemes import registry
 
     options.check_plot_path(plot)
     old = None if old_path is None else PlanFile.load(old_path)
     if old is not None:
+        migration.check_one_size(old)
         old_total = old.total_clients or old.clients
-        clients, cache = old_total if clients is None else clients, cache or old.cache_files
+        clients, cache = old_total if clients is None else clients, cache or str(old.cache_files)
         if group_size is None and old.clients < old_total:
             group_size = old.clients
         files = old.files if files is None and popularity is None else files
@@ -74,6 +78,8 @@ def plan(
         if levels is None and keeps_levels and old.whole_levels():
             levels = ",".join(map(str, old.levels))
             terminal.show_notes([f"Keeping the old plan's levels {levels}; --levels changes them."])
+    if clients is None:
+        clients = options.clients_in(cache)
     options.require(clients=clients, cache=cache)
     keys = options.scenario_keys(locals())
     with options.speaking_of_flags(options.PLAN_FLAGS):
@@ -83,6 +89,7 @@ def plan(
             content["global_lower_bound"] = found.global_lower_bound
             content["cut_set_bound"] = found.cut_set_bound
             content["peak_lower_bound"] = found.peak_lower_bound
+            terminal.show_notes([LOOSE_BOUND] if found.size_groups else [])
     terminal.show_notes([options.with_flags(note, options.PLAN_FLAGS) for note in found.notes])
     if old is not None:
         content["changes"] = migration.compare(old, plan_file(found))
@@ -112,17 +119,20 @@ def _show_plan(found: "Plan", content: dict[str, Any], merges_repeats: bool) -> 
         for band in found.table.itertuples()
     ]
     clients = f"{found.total_clients:,} clients"
-    if found.clients < found.total_clients:
-        clients += f" in groups of {found.clients:,}"
-    title = (
-        f"{found.scheme}: {clients}, each caching {content['cache_files']:,.6g} of "
-        f"{found.files:,} files"
-    )
+    if "group_size" in content:
+        clients += f" in groups of {content['group_size']:,}"
+    cached = _range_text(content["cache_files"] if found.size_groups else [content["cache_files"]])
+    title = f"{found.scheme}: {clients}, each caching {cached} of {found.files:,} files"
     if merges_repeats:
         title += ", with repeats merged"
     columns = ["level", "ranks", "files", "cached at each client", "requests"]
     is_split = (found.table["level"] % 1 != 0).any()
     caption = "A level that is not whole is a mean: parts of each file lie at different levels."
+    if found.size_groups:
+        _show_size_groups(found.size_groups)
+        columns = ["group", *columns]
+        numbered = zip(found.table["group"], rows, strict=True)
+        rows = [[str(group), *row] for group, row in numbered if group <= _GROUPS_SHOWN]
     terminal.show_table(title, columns, rows, caption if is_split else "", text_columns=0)
     terminal.say(f"\nPackets:      {large_count(found.packets)} a file")
     if found.rate is not None:
@@ -133,7 +143,8 @@ def _show_plan(found: "Plan", content: dict[str, Any], merges_repeats: bool) -> 
     if "limit_rate" in content:
         terminal.say(f"With ever more packets, decentralized nears {content['limit_rate']:.6f}.")
     if found.lower_bound is not None:
-        terminal.say(f"Lower bound:  {found.lower_bound:.6f} for this placement")
+        within = ", with any code within each group" if len(found.size_groups) > 1 else ""
+        terminal.say(f"Lower bound:  {found.lower_bound:.6f} for this placement{within}")
     if "global_lower_bound" in content:
         bound = content["global_lower_bound"]
         terminal.say(f"Global bound: {bound:.6f} for any uncoded placement{_gap(found, bound)}")
@@ -142,6 +153,31 @@ def _show_plan(found: "Plan", content: dict[str, Any], merges_repeats: bool) -> 
     if "cut_set_bound" in content:
         terminal.say(f"Peak bound:   {found.peak_lower_bound:.6f}, which no scheme's peak is below")
         terminal.say(f"Cut-set:      {found.cut_set_bound:.6f}, the classic bound on the peak")
+
+
+def _show_size_groups(groups: list[dict[str, Any]]) -> None:
+    rows = [
+        [
+            str(number),
+            some_names(list(map(str, sorted(group["members"])))),
+            group["scheme"],
+            _range_text(group["cache_files"]),
+            _range_text(group["spare_files"]),
+        ]
+        for number, group in enumerate(groups[:_GROUPS_SHOWN], start=1)
+    ]
+    caption = (
+        "Each group codes on its own, as if all had its smallest cache. Spare files: the further "
+        "whole files that a larger cache holds."
+    )
+    if len(groups) > len(rows):
+        caption += f" --json lists all {len(groups):,} groups."
+    columns = ["group", "clients", "scheme", "cache (files)", "spare files"]
+    terminal.show_table("Groups by cache size", columns, rows, caption, text_columns=3)
+
+
+def _range_text(amounts: list[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{each:,.6g}" for each in (min(amounts), max(amounts))))
 
 
 def _gap(found: "Plan", bound: float) -> str:

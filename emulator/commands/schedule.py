@@ -1,5 +1,6 @@
 """`clcd schedule`."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -62,7 +63,7 @@ def schedule(
       clcd schedule example1 --demand G,F,E,D,C,B,A --client 3
     """
     from emulator.experiment.planning import rounds_to_show
-    from emulator.experiment.planning.plan import Plan, round_listing
+    from emulator.experiment.planning.plan import Plan, round_listings
     from emulator.reporting.one_round.notation import parse_demand
     from emulator.schemes import from_array
     from emulator.schemes.registry import PAPERS_SCHEME
@@ -74,6 +75,8 @@ def schedule(
         kind = from_array.load(scheme)
         clients, files, cache = kind.fitted(clients, files, cache)
         asked = asked or [[1 + client % max(files, 1) for client in range(kind.array.shape[1])]]
+    if scenario is None and clients is None:
+        clients = options.clients_in(cache)
     keys = options.scenario_keys(locals())
     if scenario is None:
         options.require(clients=clients, files=files, demand=asked or None)
@@ -90,19 +93,27 @@ def schedule(
 
     with options.speaking_of_flags():
         plan = Plan(scheme or PAPERS_SCHEME, keys, emulated=True)
-    if client is not None and not 1 <= client <= plan.clients:
-        raise InputError(f"There is no client {client}. Give --client from 1 to {plan.clients}.")
-    listings = [
-        round_listing(plan, demand) for demand in asked or [list(rounds_to_show.first_demand(plan))]
+    shown = rounds_to_show.clients_shown(plan)
+    if client is not None and not 1 <= client <= shown:
+        raise InputError(f"There is no client {client}. Give --client from 1 to {shown}.")
+    rounds = [
+        round_listings(plan, demand)
+        for demand in asked or [list(rounds_to_show.first_demand(plan))]
     ]
     terminal.show_notes(plan.notes)
-    for listing in listings:
-        _show(plan, listing, client, page, as_json)
-        if listing.predicted not in (None, listing.schedule.load):
-            raise CheckFailed(
-                f"the messages carry {listing.schedule.load} files, but the formula predicts "
-                f"{listing.predicted}"
-            )
+    for groups in rounds:
+        if client is not None:
+            groups = [group for group in groups if client - 1 in group[0]]
+        elif page is not None:  # it has room for one group, and takes the largest
+            groups = [max(groups, key=lambda group: len(group[0]))]
+        for members, listing in groups:
+            member = None if client is None else members.index(client - 1) + 1
+            _show(plan, members, listing, member, page, as_json)
+            if listing.predicted not in (None, listing.schedule.load):
+                raise CheckFailed(
+                    f"the messages carry {listing.schedule.load} files, but the formula predicts "
+                    f"{listing.predicted}"
+                )
 
 
 def _cache_that_fits(keys: dict[str, Any]) -> str:
@@ -125,7 +136,12 @@ def _check_page(page: Path, demands: int, clients: int) -> None:
 
 
 def _show(
-    plan: "Plan", listing: "RoundListing", client: int | None, page: Path | None, as_json: bool
+    plan: "Plan",
+    members: Sequence[int],
+    listing: "RoundListing",
+    client: int | None,
+    page: Path | None,
+    as_json: bool,
 ) -> None:
     from emulator.experiment.planning.rounds_to_show import conventional_load
     from emulator.reporting.one_round import round_page
@@ -137,12 +153,18 @@ def _show(
     if page is not None or client is not None:  # both say that clients decode, so make sure
         check_decoding(listing.schedule, listing.demand, listing.placement)
     if page is not None:
-        conventional = conventional_load(plan, listing.demand)
+        conventional = conventional_load(plan, listing)
         round_page.write(page, plan.scheme, RoundStory(listing), conventional)
 
+    numbers = [member + 1 for member in members] if plan.size_groups else []
     if as_json:
-        terminal.say_json(listing.to_json())
+        terminal.say_json(listing.to_json() | ({"members": numbers} if numbers else {}))
         return
+    if numbers:
+        terminal.say_prose(
+            f"This group has the clients {', '.join(map(str, numbers))}, and numbers them from 1 "
+            "in that order. One that needs none of its messages is shown as idle."
+        )
     if client is not None:
         round_text.show_client(RoundStory(listing), client)
     elif page is None:

@@ -1,5 +1,6 @@
 """What each slice of the requests cost the link. It lets two schemes be compared in pairs."""
 
+from collections.abc import Sequence
 from math import ceil
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from emulator.arrays import Floats, Ints, Rows
 from emulator.delivery.interface import Request, Timetable, Transmission
+from emulator.metrics.by_size import Classes, Hits, added, hits_by_size
 from emulator.network.recorder import Observer
 
 SLICES = 20
@@ -21,6 +23,7 @@ class Outcome(NamedTuple):
     hits: float
     bytes_requested: float
     bytes_cached: float
+    by_size: Sequence[Hits] = ()  # if caches differ in size
 
     @property
     def cost(self) -> float:
@@ -45,7 +48,9 @@ def slice_starts(count: int) -> list[int]:
 class Ledger(Observer):
     """`count` is of the turns in lockstep, and otherwise of the requests. `sizes` are by rank."""
 
-    def __init__(self, count: int, sizes: Ints) -> None:
+    def __init__(self, count: int, sizes: Ints, size_classes: Classes = ()) -> None:
+        self._size_classes = size_classes
+        self._by_size: list[Hits] = []
         self._count = count
         self._sizes = sizes
         self._turn = 0  # the present one, in lockstep
@@ -72,6 +77,10 @@ class Ledger(Observer):
         self._hits += int((cached == 1).sum())
         self._bytes_requested += float(sizes.sum(dtype=float))
         self._bytes_cached += float((sizes * cached).sum())
+        by_size = hits_by_size(
+            self._size_classes, requests["client"] - 1, sizes.astype(float), cached
+        )
+        self._by_size = added(self._by_size, by_size)
 
     def outcome(self) -> Outcome:
         return Outcome(
@@ -81,6 +90,7 @@ class Ledger(Observer):
             self._hits,
             self._bytes_requested,
             self._bytes_cached,
+            self._by_size,
         )
 
     def _charge(self, number: int, payload_bytes: float, busy_s: float) -> None:

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from emulator.metrics.by_size import added
 from emulator.metrics.dependence import Dependence
 from emulator.metrics.run_notes import notes_on_results
 from emulator.metrics.savings import WithoutCache, baseline_among, measured_savings
 from emulator.metrics.statistics import BATCHES
-from emulator.metrics.summary import Facts, Latency, SchemeSummary, Summary
+from emulator.metrics.summary import Facts, Latency, SchemeSummary, SizeSummary, Summary
 from emulator.metrics.tally import Tally
 from emulator.version import __version__
 
@@ -32,9 +33,20 @@ def summarise(
         baseline=baseline_among(schemes),
         schemes=schemes,
         by_class={name: t.by_class.figures() for name, t in tallies.items() if t.by_class},
+        by_size={name: _by_size(t) for name, t in tallies.items() if t.latency_by_size},
         notes=notes,
     )
     return replace(summary, notes=[*notes, *notes_on_results(summary, tallies)])
+
+
+def _by_size(tally: Tally) -> list[SizeSummary]:
+    latencies = tally.latency_by_size
+    assert latencies is not None
+    by_size = added(*(outcome.by_size for outcome in tally.outcomes))
+    return [
+        SizeSummary(hits.hit_ratio, hits.byte_hit_ratio, *latencies.mean_and_p95_s(number))
+        for number, hits in enumerate(by_size)
+    ]
 
 
 def _without_cache(facts: Facts, tally: Tally) -> WithoutCache:

@@ -16,6 +16,18 @@ Interval = list[float] | None  # its two ends, at 95%
 
 
 @dataclass(frozen=True, kw_only=True)
+class SizeClass:
+    """The caches of one size or, where there are many sizes, of a range of them."""
+
+    clients: int
+    names: list[str]  # of the first few
+    smallest_bytes: int
+    largest_bytes: int
+    smallest_files: float
+    largest_files: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Facts:
     clients: int
     group_size: int
@@ -42,6 +54,13 @@ class Facts:
     lifetime_s: float | None = None  # None if content never expires; of logged ones, the median
     lifetime_is_logged: bool = False
     classes: list[dict[str, Any]] = field(default_factory=list)  # each one's clients, rate, loss
+    # Empty for one size. Otherwise cache_files and cache_bytes are means.
+    cache_sizes: list[SizeClass] = field(default_factory=list)
+
+    @staticmethod
+    def from_json(content: Mapping[str, Any]) -> "Facts":
+        sizes = [SizeClass(**each) for each in content.get("cache_sizes", [])]
+        return Facts(**{**content, "cache_sizes": sizes})
 
 
 @dataclass(frozen=True)
@@ -110,6 +129,16 @@ class ClassSummary:
     latency_p95_s: float | None
 
 
+@dataclass(frozen=True)
+class SizeSummary:
+    """What the clients with one size of cache got from a scheme."""
+
+    hit_ratio: float | None
+    byte_hit_ratio: float | None
+    latency_mean_s: float | None
+    latency_p95_s: float | None
+
+
 class Load(NamedTuple):
     predicted: float | None
     measured: float
@@ -125,6 +154,8 @@ class Summary:
     baseline: str
     schemes: dict[str, SchemeSummary]
     by_class: dict[str, list[ClassSummary]] = field(default_factory=dict)
+    by_size: dict[str, list[SizeSummary]] = field(default_factory=dict)  # as run.cache_sizes
+    size_groups: dict[str, list[int]] = field(default_factory=dict)  # each coded scheme's cut
     notes: list[str]
     global_lower_bound: float | None = None
     winner: str | None = None  # the scheme that `best` stands for

@@ -5,7 +5,7 @@ import pandas as pd
 
 from emulator.arrays import Floats
 from emulator.metrics.backlog import Backlog
-from emulator.metrics.by_class import ClassTally
+from emulator.metrics.by_class import ClassTally, LatencyTally
 from emulator.metrics.dependence import Dependence
 from emulator.metrics.first_transmissions import Timeline
 from emulator.metrics.ledger import Outcome
@@ -40,6 +40,7 @@ class Tally:
         self.overloads: set[Overload] = set()
         self.backlog = Backlog(np.inf)  # of the replication with the highest peak
         self.by_class: ClassTally | None = None  # None on an ideal link
+        self.latency_by_size: LatencyTally | None = None  # None if caches have one size
         self.outcomes: list[Outcome] = []
         self.is_sliced = False
         self.points: dict[float, float] = {}  # some rounds' measured load, by predicted load
@@ -55,6 +56,8 @@ class Tally:
         self._add_rounds(rounds, raw)
         if self.by_class:
             self.by_class.add(raw.messages, requests)
+        if self.latency_by_size:
+            self.latency_by_size.add(requests)
         is_warm = ~requests["warmup"].to_numpy()
         times = {key: requests[key].to_numpy()[is_warm] for key in _REQUEST_COLUMNS}
         for key, values in times.items():

@@ -75,5 +75,7 @@ class Network:
             caches.restore(saved[stretch], self.env.now)
             self.recorder.note_skip(requests_before, caches.contents(), self.env.now)
 
-    def _note_cache_change(self, file: int, level: int, client: int = ALL_CLIENTS) -> None:
-        self.recorder.note_cache_change(file, level, client, self.env.now)
+    def _note_cache_change(
+        self, file: int, level: int, client: int = ALL_CLIENTS, group: int = 0
+    ) -> None:
+        self.recorder.note_cache_change(file, level, client, group, self.env.now)

@@ -158,8 +158,10 @@ class Recorder:
             if observer.has_seen_enough():
                 self._observers = [other for other in self._observers if other is not observer]
 
-    def note_cache_change(self, file: int, level: int, client: int, time_s: float) -> None:
-        self._cache_changes.append(CacheChange(self._lookups, time_s, file, level, client))
+    def note_cache_change(
+        self, file: int, level: int, client: int, group: int, time_s: float
+    ) -> None:
+        self._cache_changes.append(CacheChange(self._lookups, time_s, file, level, client, group))
         for observer in self._observers:
             observer.see_cache_change(file, time_s)
 

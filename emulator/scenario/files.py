@@ -27,7 +27,7 @@ PATH_KEYS = ("library.popularity", "library.directory", "placement.plan", "reque
 _LIST_KEYS = (
     *("schemes", "requests.demand", "requests.unmerged"),
     *("link.client_rates", "link.client_shares", "link.loss"),
-    *(f"placement.{key}" for key in ("levels", "sizes", "groups", "group_shares")),
+    *(f"placement.{key}" for key in ("levels", "sizes", "size_groups", "groups", "group_shares")),
 )
 _LOG_KEYS = [
     *(f"{role}_column" for role in ("content", "time", "client", "size", "count", "range")),

@@ -4,12 +4,14 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from emulator.delivery.scheme import DEFAULT_PACKETS
+from emulator.quantities import counted
 from emulator.scenario import units
+from emulator.scenario.cache_sizes import GivenSizes, checked_sizes
 from emulator.scenario.link_classes import link_classes
 from emulator.schemes.registry import USUAL_LINEUP
 from emulator.workload.popularity import MAX_FILES
@@ -17,7 +19,6 @@ from emulator.workload.popularity import MAX_FILES
 FORMAT = 1
 MAX_CLIENTS = 100_000
 MAX_REQUESTS = 10**10
-_THOUSANDS = re.compile(r"\d{1,3}(,000)+\D*")
 
 
 def _true_number(value: object) -> object:
@@ -49,17 +50,6 @@ def _client_rate(value: units.Quantity) -> None:
 def _share_of_cache(value: units.Quantity) -> None:
     if units.cache_files(value, 1) > 1:
         raise ValueError(f'must lie between 0 and 1, not {value!r}. Write it as 0.5 or "50%"')
-
-
-def _one_cache_size(value: object) -> object:
-    is_list = isinstance(value, str) and "," in value and not _THOUSANDS.fullmatch(value)
-    if is_list or isinstance(value, list | tuple):
-        raise ValueError(
-            "must be one size: caches of unequal size are not modelled. Larger caches would help "
-            "plain caching in full and coding only in part, so the saving would be less than for "
-            "equal caches of the mean size. Try the smallest size and the mean"
-        )
-    return value
 
 
 def _paths(value: object) -> object:
@@ -101,6 +91,10 @@ def _readable_by(parse: Callable[[Any], object]) -> PlainValidator:
     return PlainValidator(check)
 
 
+def _sizes_readable_by(parse: Callable[[Any], object]) -> PlainValidator:
+    return PlainValidator(lambda value: checked_sizes(value, parse))
+
+
 Whole = Annotated[int, BeforeValidator(_true_number), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_true_number), Field(ge=1)]
 Number = Annotated[float, BeforeValidator(_true_number), Field(ge=0, allow_inf_nan=False)]
@@ -113,7 +107,6 @@ Share = Annotated[Any, _readable_by(lambda value: units.cache_files(value, 1))]
 ClientRate = Annotated[Any, _readable_by(_client_rate)]
 Loss = Annotated[Any, _readable_by(units.loss)]
 OneOrMore = BeforeValidator(_split_at_commas)
-OneCacheSize = BeforeValidator(_one_cache_size)
 AnyCase = BeforeValidator(_lower_case)
 
 
@@ -156,9 +149,16 @@ class Library(Table):
 
 class Clients(Table):
     count: Annotated[Count, Field(le=MAX_CLIENTS)]
-    cache_files: Annotated[Share, OneCacheSize] | None = None
-    cache_size: Annotated[Any, _readable_by(units.cache_bytes), OneCacheSize] | None = None
+    cache_files: (
+        Annotated[Any, _sizes_readable_by(lambda size: units.cache_files(size, 1))] | None
+    ) = None
+    cache_size: Annotated[Any, _sizes_readable_by(units.cache_bytes)] | None = None
     group_size: Count | None = None
+
+    @property
+    def cache(self) -> GivenSizes:
+        """The size or sizes, from whichever of the two keys is given."""
+        return cast(GivenSizes, self.cache_files if self.cache_size is None else self.cache_size)
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:
@@ -166,6 +166,12 @@ class Clients(Table):
             raise ValueError("The scenario needs clients.cache_files, or cache_size. Add one")
         if self.cache_files is not None and self.cache_size is not None:
             raise ValueError("Give clients.cache_files or clients.cache_size, not both")
+        if isinstance(self.cache, list) and len(self.cache) != self.count:
+            key = "clients.cache_files" if self.cache_size is None else "clients.cache_size"
+            raise ValueError(
+                f"{key} lists {counted(len(self.cache), 'size')}, but clients.count is "
+                f"{self.count}. Give a size for each client, or one for all"
+            )
         return self
 
 
@@ -192,6 +198,7 @@ class Placement(Table):
     common_share: Annotated[Any, _readable_by(_share_of_cache)] | None = None
     partners: Annotated[Number, Field(ge=1)] | None = None
     plain_partners: Annotated[Number, Field(ge=1)] | None = None
+    size_groups: Annotated[tuple[Count, ...], AsList, Field(min_length=1)] | None = None
     threshold: Whole | None = None
     plan: str | None = None
     packets: Count = DEFAULT_PACKETS

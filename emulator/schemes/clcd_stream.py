@@ -26,6 +26,8 @@ class ClcdStream(FixedScheme):
         is_extension=True,
     )
 
+    takes_levels = True
+
     def check_levels(self) -> None:
         """Refuse levels that are given in the wrong order, or that the cache types cannot have."""
         levels, types = self.conditions.levels, self.cutting.types
@@ -49,6 +51,7 @@ class ClcdStream(FixedScheme):
 
     def place(self, tuning: Tuning, past: Past) -> Ints:
         given = self.conditions
+        self.check_levels()  # a size group may have fewer cache types than the scheme as a whole
         if given.files_per_level:
             return self._given_levels(given.levels or (), given.files_per_level)
         steps = worthwhile_steps(self.cutting.types, tuning.together, given.levels)

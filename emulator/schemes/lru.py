@@ -25,15 +25,17 @@ class Lru(PrivateScheme):
     policy = LruPolicy
     is_lru = True
 
-    def _starting_states(self, caches: PrivateCaches, past: Past) -> Iterator[PrivateState]:
+    def _starting_states(
+        self, caches: PrivateCaches, past: Past, clients: list[int]
+    ) -> Iterator[PrivateState]:
         """After long use, the time since a file was asked for is exponential, by its popularity."""
         given, files = self.conditions, np.flatnonzero(past.weights)
-        random = np.random.default_rng(np.random.SeedSequence(given.seed, spawn_key=(0, 0, 1)))
-        files = files[given.sizes[files] <= given.cache_bytes]
-        for _ in range(min(given.clients, MOST_STARTING_STATES)):
+        random, room = self._random(1, clients), given.room_of(clients[0])
+        files = files[given.sizes[files] <= room]
+        for _ in range(min(len(clients), MOST_STARTING_STATES)):
             log_idle = np.log(random.exponential(size=len(files))) - np.log(past.weights[files])
             latest = files[np.argsort(log_idle)]
-            held = latest[np.cumsum(given.sizes[latest]) <= given.cache_bytes][::-1]
+            held = latest[np.cumsum(given.sizes[latest]) <= room][::-1]
             held = held[(given.sizes[held] > 0) & (held <= given.last_cacheable_rank)]
             yield PrivateState(held, Ages(), LruPolicy.made_for)
 

@@ -44,6 +44,8 @@ class UncodedParts(PartsScheme, FixedScheme):
         keeps_common_parts=True,
     )
 
+    takes_levels = True
+
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
         ClcdStream(self.conditions).check_levels()
         return Tuning(together=self._plain_partners())

@@ -1,6 +1,8 @@
 """A scheme that gives each client a private cache under one policy, and sends misses whole."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache, partial
 from itertools import cycle
 
 import numpy as np
@@ -8,16 +10,14 @@ import numpy as np
 from emulator.caches.freshness import Ages
 from emulator.caches.past import Past
 from emulator.caches.policies.policy import CachePolicy
-from emulator.caches.private import PrivateCaches, PrivateState
+from emulator.caches.private import PrivateCaches, PrivateState, check_starting_entries
 from emulator.caches.starting_ages import lru_stays_s, steady_ages
 from emulator.coding.library import Library
-from emulator.errors import InputError
 from emulator.schemes.deadline_scheme import ChangingScheme
 from emulator.schemes.tuning import Tuning
 from emulator.workload.popularity import Popularity
 
-MAX_STARTING_ENTRIES = 20_000_000
-MOST_STARTING_STATES = 32  # further clients repeat them
+MOST_STARTING_STATES = 32  # further clients with that size of cache repeat them
 _WARM_UP_A_FILE = 30  # requests for each file that a cache holds
 _SHORTEST_WARM_UP, _LONGEST_WARM_UP, _ALL_WARM_UPS = 2000, 500_000, 2_000_000
 
@@ -41,16 +41,19 @@ class PrivateScheme(ChangingScheme):
         return PrivateCaches(library, self.conditions, self.policy.made_for, self.is_lru)
 
     def _start_as_after_long_use(self, caches: PrivateCaches, past: Past) -> None:
-        states = []
-        for state in self._starting_states(caches, past):
-            states.append(state)
-            if len(state.ranks) * self.conditions.clients > MAX_STARTING_ENTRIES:
-                raise InputError(
-                    f"The full caches of {self.name} would hold over {MAX_STARTING_ENTRIES:,} "
-                    "files. Use fewer clients, or let them start empty with requests.learn = 0."
-                )
-        for cache, state in zip(caches.caches, cycle(states)):
-            cache.restore(state, now_s=0.0)
+        given = self.conditions
+        clients_by_room = defaultdict(list)
+        for client in range(given.clients):
+            clients_by_room[given.room_of(client)].append(client)
+        entries = 0
+        for clients in clients_by_room.values():
+            states = []
+            for state in self._starting_states(caches, past, clients):
+                states.append(state)
+                check_starting_entries(entries + len(state.ranks) * len(clients), self.name)
+            for client, state in zip(clients, cycle(states)):
+                caches.of_client(client).restore(state, now_s=0.0)
+                entries += len(state.ranks)
 
     def _draw_ages(self, caches: PrivateCaches, past: Past) -> None:
         """Make copies as old as an LRU cache's would be. A warm-up may be too short to show it."""
@@ -59,19 +62,30 @@ class PrivateScheme(ChangingScheme):
             return
         rates = np.zeros(len(past.weights))
         rates[files] = given.steady.rates(past.weights, files) / given.clients
-        stays_s = lru_stays_s(rates, given.sizes, given.cache_bytes)
+        stays_s_in = lru_cache(1)(partial(lru_stays_s, rates, given.sizes))
         random = given.steady.random(given.seed)
-        for cache in caches.caches:
-            own = cache.ranks()
+        for cache in sorted(caches.caches, key=lambda each: each.room.capacity):
+            own, stays_s = cache.ranks(), stays_s_in(cache.room.capacity)
             stale_s = steady_ages(rates[own], given.steady.lifetime_s, stays_s[own], random)
             cache.ages = Ages.of(own, stale_s)
 
-    def _starting_states(self, caches: PrivateCaches, past: Past) -> Iterator[PrivateState]:
-        """Warm up the first few caches, on requests that are drawn for this and not measured."""
+    def _starting_states(
+        self, caches: PrivateCaches, past: Past, clients: list[int]
+    ) -> Iterator[PrivateState]:
+        """Yield states for the first few of these clients, whose caches have one size.
+
+        They are warmed up on requests that are drawn for this, and not measured.
+        """
         given, popularity = self.conditions, Popularity(past.weights[1:])
-        count = int(_WARM_UP_A_FILE * self._files_held())
+        count = int(_WARM_UP_A_FILE * self._files_held(given.room_of(clients[0])))
         count = min(max(count, _SHORTEST_WARM_UP), _LONGEST_WARM_UP)
-        random = np.random.default_rng(np.random.SeedSequence(given.seed, spawn_key=(0, 0, 6)))
-        for client in range(min(given.clients, MOST_STARTING_STATES, _ALL_WARM_UPS // count)):
+        random = self._random(6, clients)
+        affordable = max(1, _ALL_WARM_UPS * len(clients) // given.clients // count)
+        for client in clients[: min(MOST_STARTING_STATES, affordable)]:
             caches.replay(popularity.draw(random, count), np.full(count, client))
             yield caches.of_client(client).save(set(), now_s=0.0)
+
+    def _random(self, purpose: int, clients: list[int]) -> np.random.Generator:
+        """Return a seeded source for the starting states of these clients alone."""
+        key = (0, 0, purpose, clients[0]) if clients[0] else (0, 0, purpose)
+        return np.random.default_rng(np.random.SeedSequence(self.conditions.seed, spawn_key=key))

@@ -36,10 +36,12 @@ class SharedCounts(PrivateScheme):
         scores = Scores(past, tuning.half_life, self.conditions.last_cacheable_rank)
         return SharedCountsCaches(library, self.conditions, scores)
 
-    def _starting_states(self, caches: PrivateCaches, past: Past) -> Iterator[PrivateState]:
+    def _starting_states(
+        self, caches: PrivateCaches, past: Past, clients: list[int]
+    ) -> Iterator[PrivateState]:
         """After long use, every cache has been sent the most popular files."""
         assert isinstance(caches, SharedCountsCaches)
         given, steps = self.conditions, worthwhile_steps(types=1, together=1)
-        levels = fill(past.weights, given.sizes, given.cache_bytes, steps, self.cutting)
+        levels = fill(past.weights, given.sizes, given.room_of(clients[0]), steps, self.cutting)
         held = np.flatnonzero(levels * given.sizes)
         yield caches.state_with(held[held <= given.last_cacheable_rank], Ages())

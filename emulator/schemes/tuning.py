@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from emulator.caches.past import History
 from emulator.ties import cheapest
+from emulator.workload.size_groups import Cut
 
 # A coded pilot must beat the plain one by this much, so that luck does not choose it.
 MARGIN = 0.005
@@ -26,6 +27,7 @@ class Tuning(NamedTuple):
     # the requests that reach it, its most wanted ones.
     common_share: float = 1.0
     own_half_life: float | None = None
+    size_groups: Cut = ()  # that it codes within, if caches differ in size
 
     def for_one_file_in(self, count: int) -> "Tuning":
         """Divide the half-lives by `count`, since a thinned log has so many times fewer lines."""

@@ -1,9 +1,12 @@
 """`two-part`: a share of each cache follows all clients, and the rest only its own."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, partial
 
+import numpy as np
+
+from emulator.caches.adaptive_groups import AdaptiveGroupCaches
+from emulator.caches.changing import ChangingCaches
 from emulator.caches.past import Past
 from emulator.caches.policies.decaying_lfu import DecayingLfuPolicy
 from emulator.caches.policies.lru import LruPolicy
@@ -101,19 +104,24 @@ class TwoPart(UncodedAdaptive):
             others = [best._replace(own_half_life=own * factor) for factor in (1 / 3, 3)]
         return cheapest([best, *others], missed_bytes)
 
-    def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> TwoPartCaches:
-        conditions = self.conditions
-        share_bytes = int(tuning.common_share * conditions.cache_bytes)
-        common_bytes = min(share_bytes, conditions.cache_bytes)  # a float may round a huge size up
-        for_common = replace(conditions, cache_bytes=common_bytes)
-        common = self._adaptive_caches(for_common, tuning, past, library)
-        for_own = replace(conditions, cache_bytes=conditions.cache_bytes - common_bytes)
-        own = PrivateCaches(library, for_own, _own_policy(tuning))
-        if past.files is not None and past.clients is not None and for_own.cache_bytes:
-            is_left = (common.levels == 0)[past.files]
+    def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> ChangingCaches:
+        if self.conditions.bytes_by_client and tuning.common_share == 1:
+            return super().fill_caches(tuning, past, library)
+        scores, stale_s = self._scores(tuning, past), self._starting_ages(past)
+        groups, for_own = self._common_caches(tuning, scores, stale_s, library, tuning.common_share)
+        own, cache_types = (
+            PrivateCaches(library, for_own, _own_policy(tuning)),
+            self.cache_types(tuning),
+        )
+        has_own_room = for_own.cache_bytes or any(for_own.bytes_by_client)
+        if past.files is not None and past.clients is not None and has_own_room:
+            is_uncached = np.array([caches.levels == 0 for caches in groups])
+            is_left = is_uncached[cache_types.group_of_client[past.clients], past.files]
             times = past.times and past.times.part(is_left)
             own.replay(past.files[is_left], past.clients[is_left], times)
-        return TwoPartCaches(library, common, own)
+        if self.conditions.bytes_by_client and tuning.common_share:
+            return AdaptiveGroupCaches(library, groups, cache_types, own)
+        return TwoPartCaches(library, groups[0], own)
 
 
 def _split(all_common: Tuning, share: float, own_half_life: float | None) -> Tuning:

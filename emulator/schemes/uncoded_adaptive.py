@@ -1,6 +1,7 @@
 """`uncoded-adaptive`: whole files in caches that follow popularity."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from math import sqrt
 
@@ -8,11 +9,13 @@ import numpy as np
 
 from emulator.arrays import Floats
 from emulator.caches.adaptive import AdaptiveCaches
+from emulator.caches.adaptive_groups import AdaptiveGroupCaches
 from emulator.caches.changing import ChangingCaches
 from emulator.caches.conditions import Conditions
 from emulator.caches.levels import Step, worthwhile_steps
 from emulator.caches.past import History, Past
 from emulator.caches.scores import Scores
+from emulator.caches.spare import spare_caches
 from emulator.caches.starting_ages import ages_after, steady_ages
 from emulator.coding.library import Library
 from emulator.delivery.traits import Look, Traits
@@ -69,18 +72,45 @@ class UncodedAdaptive(ChangingScheme):
         return Tuning(half_life=best)
 
     def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> ChangingCaches:
-        return self._adaptive_caches(self.conditions, tuning, past, library)
+        scores, stale_s = self._scores(tuning, past), self._starting_ages(past)
+        groups, spare = self._common_caches(tuning, scores, stale_s, library)
+        if not self.conditions.bytes_by_client:
+            return groups[0]
+        own = (
+            spare_caches(library, spare, groups, scores, stale_s)
+            if any(spare.bytes_by_client)
+            else None
+        )
+        return AdaptiveGroupCaches(library, groups, self.cache_types(tuning), own)
 
     def fills_from_broadcast(self, tuning: Tuning) -> bool:
         return tuning.common_share > 0
 
-    def _adaptive_caches(
-        self, conditions: Conditions, tuning: Tuning, past: Past, library: Library
-    ) -> AdaptiveCaches:
-        steps = self._steps(tuning)
-        scores = Scores(past, tuning.half_life, conditions.last_cacheable_rank)
-        stale_s = self._starting_ages(past)
-        return self.caches_class(self.cutting, conditions, steps, scores, stale_s, library)
+    def _scores(self, tuning: Tuning, past: Past) -> Scores:
+        return Scores(past, tuning.half_life, self.conditions.last_cacheable_rank)
+
+    def _common_caches(
+        self,
+        tuning: Tuning,
+        scores: Scores,
+        stale_s: Floats | None,
+        library: Library,
+        share: float = 1.0,
+    ) -> tuple[list[AdaptiveCaches], Conditions]:
+        """Fill this share of each group's caches. Also return conditions with the room left."""
+        caches, of_groups = [], []
+        for scheme, own_tuning in self.groups(tuning):
+            room = scheme.conditions.cache_bytes
+            if share < 1:
+                room = min(room, int(share * room))  # a float may round a huge size up
+            own = replace(scheme.conditions, cache_bytes=room)
+            steps = scheme._steps(own_tuning)
+            caches.append(self.caches_class(scheme.cutting, own, steps, scores, stale_s, library))
+            of_groups.append(own)
+        given = self.conditions
+        if given.bytes_by_client:
+            return caches, given.with_rooms(self._spare_bytes(of_groups))
+        return caches, replace(given, cache_bytes=given.cache_bytes - of_groups[0].cache_bytes)
 
     def _steps(self, tuning: Tuning) -> list[Step]:
         return worthwhile_steps(self.cutting.types, tuning.together)

@@ -21,12 +21,14 @@ from emulator.coding.schedule import Demand, Schedule
 from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.delivery.scheme import Setting
 from emulator.errors import CheckFailed
+from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.planning.best_scheme import deploy_in_rounds
 from emulator.experiment.planning.mean_check import check_mean
 from emulator.experiment.planning.plan import inputs_for
+from emulator.scenario.cache_sizes import count_of_sizes
 from emulator.schemes import from_array, registry
 from emulator.schemes.from_array import FromArray
-from emulator.schemes.plugins import PlugIn
+from emulator.schemes.plugins import Guarded, PlugIn
 from emulator.studies.array_figures import ArrayFigures, figures_of
 from emulator.studies.demands_to_try import demands_to_try
 
@@ -51,7 +53,7 @@ class Check:
     scheme: str
     clients: int
     files: int
-    cache: Fraction
+    cache: Fraction  # the mean, if caches differ in size
     demands: int  # or for a cache policy, requests
     is_policy: bool = False
     is_exhaustive: bool = False  # whether those were all the demands there are
@@ -72,12 +74,15 @@ def check(choice: str | PlugIn, keys: Mapping[str, Any], demands: int | None) ->
     if isinstance(choice, type) and issubclass(choice, FromArray):
         clients, files, cache = choice.fitted(clients, files, cache)
         usual_demands = min(usual_demands, max(_FEWEST_DEMANDS, _CELLS_IN_ALL // choice.array.size))
-    clients = _USUAL_CLIENTS if clients is None else clients
+    if clients is None:
+        clients = count_of_sizes(cache) or _USUAL_CLIENTS
     if files is None:  # enough for all requests to differ
         files = max(_USUAL_FILES, clients) if isinstance(clients, Integral) else _USUAL_FILES
     cache = _USUAL_CACHE if cache is None else cache
     sizes = dict(zip(_SIZE_KEYS, (clients, files, cache), strict=True))
     inputs = inputs_for({**keys, **sizes}, emulated=True)
+    if inputs.unequal_caches:
+        return _check_groups(choice, inputs, demands or usual_demands)
     if choice == registry.BEST:
         choice = deploy_in_rounds(choice, inputs).main.name
     return check_scheme(choice, inputs.setting, demands or usual_demands)
@@ -86,8 +91,37 @@ def check(choice: str | PlugIn, keys: Mapping[str, Any], demands: int | None) ->
 def _check_policy(choice: str | PlugIn, keys: Mapping[str, Any], requests: int) -> Check:
     from emulator.studies.policy_check import run_under_audit  # it needs pandas, which is slow
 
-    setting = inputs_for({**_SIZES_FOR_A_POLICY, **keys}, emulated=True).setting
-    return _passed(run_under_audit(choice, setting, requests), setting, requests, is_policy=True)
+    clients = count_of_sizes(keys.get("clients.cache_files")) or _USUAL_CLIENTS
+    inputs = inputs_for({**_SIZES_FOR_A_POLICY, "clients.count": clients, **keys}, emulated=True)
+    name = run_under_audit(choice, inputs, requests)
+    return _passed(name, inputs.setting, requests, is_policy=True)
+
+
+def _check_groups(choice: str | PlugIn, inputs: Inputs, most_demands: int) -> Check:
+    """Check the scheme of each group that is chosen for caches of unequal sizes."""
+    planned = deploy_in_rounds(choice, inputs)
+    if planned.cut and max(planned.cut) == 1:  # the scheme itself would go unchecked
+        one_group = inputs.changed({"placement.size_groups": (inputs.scenario.clients.count,)})
+        planned = deploy_in_rounds(choice, one_group)
+    checks = []
+    for scheme in planned.schemes:
+        is_plug_in = isinstance(scheme, Guarded | FromArray)
+        checks.append(
+            check_scheme(choice if is_plug_in else scheme.name, scheme.setting, most_demands)
+        )
+    weakest = min(checks, key=lambda each: (None, "sampled", "exact").index(each.mean))
+    return _passed(
+        planned.name,
+        inputs.setting,
+        sum(each.demands for each in checks),
+        is_exhaustive=all(each.is_exhaustive for each in checks),
+        has_formula=all(each.has_formula for each in checks),
+        mean=weakest.mean,
+        notes=[
+            *dict.fromkeys(note for each in checks for note in each.notes),
+            *(f"Each group is checked on its own. {note}" for note in planned.note_on_groups()),
+        ],
+    )
 
 
 def check_scheme(choice: str | PlugIn, setting: Setting, most_demands: int) -> Check:

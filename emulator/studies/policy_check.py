@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from emulator.delivery.scheme import Setting
+from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.running.run import Run
 from emulator.reporting.saved.tables import Sink
 from emulator.scenario import files as scenario_files
@@ -24,11 +24,17 @@ _CONDITIONS = (
 )
 
 
-def run_under_audit(choice: str | PlugIn, setting: Setting, requests: int) -> str:
+def run_under_audit(choice: str | PlugIn, inputs: Inputs, requests: int) -> str:
     """Replay a made-up log under each of the conditions, and return the policy's name.
 
     Raises CheckFailed if an audit fails.
     """
+    setting = inputs.setting
+    sizes = (
+        inputs.unequal_caches.files
+        if inputs.unequal_caches
+        else [setting.cache_files] * setting.clients
+    )
     random = np.random.default_rng(setting.seed)
     lines = 2 * requests  # the first half warms the caches up
     files = setting.popularity.draw(random, lines)
@@ -39,7 +45,7 @@ def run_under_audit(choice: str | PlugIn, setting: Setting, requests: int) -> st
         pd.DataFrame(log).to_csv(path, index=False)
         given = {"seed": setting.seed, "requests.trace": path, "requests.size_column": "bytes"}
         given["clients.count"] = setting.clients
-        given["clients.cache_size"] = int(setting.cache_files * _SIZES[1])
+        given["clients.cache_size"] = [int(files * _SIZES[1]) for files in sizes]
         for keys in _CONDITIONS:
             _, model = scenario_files.load({}, given | keys)
             run = Run(with_keys(model, {"schemes": ()}), [registry.find(choice)])

@@ -203,7 +203,9 @@ def test_which_tunings_the_advice_need_not_try(share, own_half_life, is_twin):
 
 
 def test_the_auditor_holds_the_common_part_against_the_fullest_own_part():
-    terms = SimpleNamespace(sizes=np.array([0, 6, 1, 6]), cache_bytes=10, last_cacheable_rank=3)
+    terms = SimpleNamespace(
+        sizes=np.array([0, 6, 1, 6]), cache_bytes=[10, 10], last_cacheable_rank=3
+    )
     terms.content_expires, terms.lifetime_s = False, lambda request: np.inf
     empty = LevelContents(np.zeros(4, np.uint8), types=1)
     own = PrivateContents([np.array([1]), np.zeros(0, int)], [{}, {}])

@@ -180,7 +180,8 @@ def test_the_facts_of_a_run_are_its_settings(replicated):
     expected |= {"lifetime_s": None, "lifetime_is_logged": False, "order": "steps"}
     slow = {"clients": 1, "bits_per_second": 48_000, "loss": 0.1}
     fast = {"clients": 3, "bits_per_second": 96_000, "loss": 0.2}
-    assert replicated.content["run"] == expected | {"tables": "csv", "classes": [slow, fast]}
+    expected |= {"tables": "csv", "classes": [slow, fast], "cache_sizes": []}
+    assert replicated.content["run"] == expected
 
 
 def test_with_no_baseline_savings_are_against_sending_every_file(tmp_path):

@@ -253,8 +253,6 @@ def test_a_plug_in_on_a_real_link_in_a_sweep(tutorial):
         ("link.loss=-1%", "cannot be negative"),
         ("link.loss=96%", "between 0 and 95%"),
         ("link.packet_bytes=0", "whole number of bytes"),
-        ("clients.cache_files=[100,200]", "caches of unequal size are not modelled"),
-        ("clients.cache_size=1GB,2GB", "caches of unequal size are not modelled"),
     ],
 )
 def test_refusals(clcd, setting, message):

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import emulator
+from emulator.delivery.rounds.client_group import consecutive_groups
 from emulator.experiment.planning.peak_loads import peak_load, worst_demand
 from emulator.schemes import registry
 from emulator.theory.peak_bounds import cut_set_bound, peak_lower_bound
@@ -43,7 +44,7 @@ def test_the_peak_is_the_largest_load_of_all_demands(name, files, eighths, zipf,
     cache = Fraction(files * eighths, 8)
     scheme = zipf_scheme(name, clients, files, cache, zipf, merge_repeats=merges)
     loads = map(scheme.rate, product(range(files + 1), repeat=clients))
-    assert peak_load([scheme]) == pytest.approx(float(max(loads)))
+    assert peak_load(consecutive_groups([scheme])) == pytest.approx(float(max(loads)))
 
 
 @pytest.mark.parametrize("merges", [False, True])
@@ -62,7 +63,7 @@ def test_the_peak_at_given_levels(name, levels, uncached, merges):
     files, sizes = len(levels) + 1 + uncached, (2, *[1] * (len(levels) - 1))
     scheme = zipf_scheme(name, 4, files, files, levels=levels, sizes=sizes, merge_repeats=merges)
     loads = map(scheme.rate, product(range(files + 1), repeat=4))
-    assert peak_load([scheme]) == pytest.approx(float(max(loads)))
+    assert peak_load(consecutive_groups([scheme])) == pytest.approx(float(max(loads)))
 
 
 @pytest.mark.parametrize("merges", [False, True])
@@ -142,7 +143,7 @@ def test_the_stronger_bound_follows_its_formula_and_is_within_the_proven_factor(
     bound = peak_lower_bound(clients, float(cache), files)
     assert bound == pytest.approx(float(max(bound_from_the_formula(clients, cache, files))))
     classic = zipf_scheme("centralized", clients, files, cache, merge_repeats=True, emulated=False)
-    assert bound - 1e-9 <= peak_load([classic]) <= 2.00884 * bound + 1e-9
+    assert bound - 1e-9 <= peak_load(consecutive_groups([classic])) <= 2.00884 * bound + 1e-9
 
 
 def test_the_cut_set_bound_counts_whole_rounds():
@@ -154,4 +155,4 @@ def test_the_cut_set_bound_counts_whole_rounds():
 def test_groups_that_overhear_have_a_peak_only_with_an_uncached_file_for_each_client(files, peak):
     """Four clients cannot cost four files if only three are uncached."""
     pair = zipf_scheme("uncoded", 2, files, 1, merge_repeats=True)
-    assert peak_load([pair, pair]) == peak
+    assert peak_load(consecutive_groups([pair, pair])) == peak

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import emulator
 from emulator.coding.layout import LevelLayout
 from emulator.delivery.families.by_level import GivenPlacement
+from emulator.delivery.rounds.client_group import consecutive_groups
 from emulator.experiment.planning import mean_loads
 from emulator.schemes.registry import create
 from emulator.theory.repeats import DistinctFiles
@@ -65,7 +66,7 @@ EXACT = ["uncoded", "conventional", "naive-sharing", "general-sharing"]
 @given(st.sampled_from(EXACT), st.integers(2, 4), WEIGHTS, st.fractions(0, 1, max_denominator=7))
 def test_the_exact_mean_is_that_of_all_demands(name, clients, weights, share):
     scheme = create(name, setting_of(clients, weights, share * len(weights)))
-    rate, bound = mean_loads.by_popularity([scheme])
+    rate, bound = mean_loads.by_popularity(consecutive_groups([scheme]))
     popularity = scheme.setting.popularity
     assert rate == pytest.approx(mean_over_all_demands(scheme.rate, clients, popularity), abs=1e-11)
     assert bound <= mean_over_all_demands(scheme.lower_bound, clients, popularity) + 1e-11
@@ -108,12 +109,12 @@ def test_groups_share_their_uncached_files(name):
     groups = [create(name, setting_of(k, weights, Fraction(1, 2))) for k in (3, 2)]
     assert groups[0].first_unicast_rank <= 4
     mean = mean_over_all_demands(
-        lambda demand: mean_loads.of_fixed_demand(groups, demand)[0],
+        lambda demand: mean_loads.of_fixed_demand(consecutive_groups(groups), demand)[0],
         5,
         groups[0].setting.popularity,
     )
-    exact, _ = mean_loads.by_popularity(groups)
-    estimate = mean_loads.sampled(groups, seed=1)
+    exact, _ = mean_loads.by_popularity(consecutive_groups(groups))
+    estimate = mean_loads.sampled(consecutive_groups(groups), seed=1)
     assert exact == (None if name == "clcd" else pytest.approx(mean, abs=1e-11))
     assert abs(estimate.mean - mean) < 1.5 * estimate.margin < 0.1
 
@@ -216,17 +217,19 @@ def test_the_mean_bound_of_two_levels_takes_the_less_cached_files_first():
         return sum(comb(4 - i, t) / comb(4, t) for i, t in enumerate(levels, start=1))
 
     mean = mean_over_all_demands(in_that_order, 4, setting.popularity)
-    assert mean_loads.by_popularity([scheme])[1] == pytest.approx(mean)
+    assert mean_loads.by_popularity(consecutive_groups([scheme]))[1] == pytest.approx(mean)
 
 
 def test_a_group_overhears_all_the_earlier_ones():
     group = create("uncoded", setting_of(2, [1, 1], Fraction(0)))
-    assert mean_loads.of_fixed_demand([group] * 3, (1, 1, 2, 2, 1, 1))[0] == 2
+    assert mean_loads.of_fixed_demand(consecutive_groups([group] * 3), (1, 1, 2, 2, 1, 1))[0] == 2
 
 
 def test_groups_that_share_one_sample_share_its_error():
     group = create("clcd", setting_of(3, [5, 4, 3, 3], Fraction(1)))
-    one, four = (mean_loads.sampled([group] * count, seed=1) for count in (1, 4))
+    one, four = (
+        mean_loads.sampled(consecutive_groups([group] * count), seed=1) for count in (1, 4)
+    )
     assert four.margin == pytest.approx(4 * one.margin)
 
 

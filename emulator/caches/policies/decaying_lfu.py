@@ -89,16 +89,21 @@ class DecayingLfuPolicy(ScoringPolicy):
 
 
 class SharedLfuPolicy(ScoringPolicy):
-    """Goes by the requests of all clients, which every cache's policy adds to the same scores."""
+    """Goes by the requests of all clients, which every cache's policy adds to the same scores.
 
-    def __init__(self, scores: Scores) -> None:
+    Without `counts_requests`, it only reads scores that other caches keep up to date.
+    """
+
+    def __init__(self, scores: Scores, counts_requests: bool = True) -> None:
+        self._counts_requests = counts_requests
         self._shared = scores
         self._scores = scores.of_file
         self._rebuild_queue()
 
     def on_request(self, file: int) -> None:
         shared = self._shared
-        shared.count(file)
+        if self._counts_requests:
+            shared.count(file)
         if shared.weight > LARGEST_WEIGHT:
             shared.rescale()
         if self._known_rescalings != shared.rescalings:
@@ -106,7 +111,7 @@ class SharedLfuPolicy(ScoringPolicy):
 
     def saved_state(self, files_to_come: set[int]) -> PolicyMaker:
         """The scores are not its own, so the caches save them once for all."""
-        return partial(self.made_for, scores=self._shared)
+        return partial(self.made_for, scores=self._shared, counts_requests=self._counts_requests)
 
     def _rebuild_queue(self) -> None:
         self._known_rescalings = self._shared.rescalings

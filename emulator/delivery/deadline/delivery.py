@@ -5,7 +5,8 @@ from dataclasses import replace
 from operator import attrgetter
 
 from emulator.arrays import Ints
-from emulator.coding.cutting import NO_HOLDERS, Cutting, Piece, Segment
+from emulator.coding.cache_types import CacheTypes
+from emulator.coding.cutting import NO_HOLDERS, Piece, Segment
 from emulator.coding.holding import Copy
 from emulator.delivery.deadline.agenda import Agenda
 from emulator.delivery.deadline.expiring_jobs import ExpiringJobs
@@ -28,7 +29,7 @@ class DeadlineDelivery(Delivery):
 
     def __init__(
         self,
-        cutting: Cutting,
+        cache_types: CacheTypes,
         sizes: Ints,
         last_cacheable_rank: int,
         window_s: float,
@@ -37,7 +38,10 @@ class DeadlineDelivery(Delivery):
         real_bytes: RealBytes,
         content_expires: bool = False,
     ) -> None:
-        self._cutting = cutting
+        self._cuttings = cache_types.cuttings
+        self._segments = self._cuttings[0].segments
+        self._group_of_client: list[int] = cache_types.group_of_client.tolist()
+        self._type_of_client: list[int] = cache_types.type_of_client.tolist()
         self._sizes = sizes
         self._last_cacheable_rank = last_cacheable_rank
         self._window_s = window_s
@@ -47,7 +51,9 @@ class DeadlineDelivery(Delivery):
         self._expiring = ExpiringJobs() if content_expires else None
         self._speed_of_client = speed_of_client
         queues = MergingQueues if merge_repeats else Queues
-        self._queues = queues(cutting.distinct_caches, speeds=max(speed_of_client) + 1)
+        speeds = max(speed_of_client) + 1
+        # Partners come from one group, so each group has queues of its own.
+        self._queues = [queues(cutting.distinct_caches, speeds) for cutting in self._cuttings]
         self._jobs_left: dict[Request, int] = {}
         self._repeats: dict[Hashable, list[Job]] = {}  # the uncached jobs that one message serves
         self._parts_of_copy: dict[Request, list[Part]] = {}  # by the request that fetches it
@@ -57,7 +63,7 @@ class DeadlineDelivery(Delivery):
         for request in requests:
             if request.holding.is_whole:
                 continue
-            segments = self._cutting.segments(self._sizes.item(request.file))
+            segments = self._segments(self._sizes.item(request.file))
             self._jobs_left[request] = 0
             if request.holding.level:
                 self._queue_pieces(request, segments)
@@ -74,7 +80,7 @@ class DeadlineDelivery(Delivery):
             self._resend(self._expiring.take_stale(now))
         due = self._agenda.pop(now)
         is_whole = due.is_resent or not due.request.holding.level
-        messages = self._send_whole(due) if is_whole else self._queues.send(due)
+        messages = self._send_whole(due) if is_whole else self._queues_of(due).send(due)
         self._agenda.drop_sent()
         sent = self._transmission(messages, now)
         self._real_bytes.add_to(sent)
@@ -84,19 +90,26 @@ class DeadlineDelivery(Delivery):
         return self._agenda.overdue_requests(now)
 
     def is_full(self) -> bool:
-        return self._queues.pieces + _PIECES_A_JOB * len(self._agenda) > MAX_WAITING_PIECES
+        pieces = sum(queues.pieces for queues in self._queues)
+        return pieces + _PIECES_A_JOB * len(self._agenda) > MAX_WAITING_PIECES
+
+    def _queues_of(self, job: Job) -> Queues:
+        return self._queues[self._group_of_client[job.request.client]]
 
     def _queue_pieces(self, request: Request, segments: list[Segment]) -> None:
         """For a file that is cached in part."""
-        cache_type = request.client % self._cutting.distinct_caches
+        cache_type, group = (
+            self._type_of_client[request.client],
+            self._group_of_client[request.client],
+        )
         speed = self._speed_of_client[request.client]
         due_s = request.arrival_s + self._window_s
         size, level = self._sizes.item(request.file), int(request.holding.level)
         for segment in segments:
             offset, _, lead_s = segment
-            if pieces := self._cutting.lacking(size, segment, level, cache_type):
+            if pieces := self._cuttings[group].lacking(size, segment, level, cache_type):
                 job = Job(request, cache_type, speed, offset, lead_s, due_s + lead_s, dict(pieces))
-                self._queues.add(job)
+                self._queues[group].add(job)
                 if job.unsent:  # or else all its pieces leave with earlier jobs
                     self._agenda.add_patient(job)
                 if self._expiring:
@@ -106,8 +119,8 @@ class DeadlineDelivery(Delivery):
     def _resend(self, stale: list[Job]) -> None:
         """Queue the segments of these jobs whole, since their pieces can no longer be decoded."""
         for job in stale:
-            self._queues.withdraw(job)
-            segments = self._cutting.segments(self._sizes.item(job.request.file))
+            self._queues_of(job).withdraw(job)
+            segments = self._segments(self._sizes.item(job.request.file))
             length = segments[job.offset // segments[0].length].length
             whole: dict[int, Piece] = {NO_HOLDERS: (0, length, None)}
             again = replace(job, unsent=whole, borrowed=0, followers=None, is_resent=True)
@@ -117,7 +130,7 @@ class DeadlineDelivery(Delivery):
 
     def _queue_whole(self, request: Request, segments: list[Segment]) -> None:
         """For a file that is not cached."""
-        cache_type = request.client % self._cutting.distinct_caches
+        cache_type = self._type_of_client[request.client]
         speed = self._speed_of_client[request.client]
         is_patient = self._waits_for_repeats(request, segments)
         due_s = request.arrival_s + self._window_s if is_patient else request.arrival_s

@@ -1,35 +1,42 @@
 """One round as a transmission: the messages of each group of clients."""
 
-from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from collections.abc import Mapping, Sequence
 from operator import attrgetter
 
 from emulator.coding import codec
 from emulator.coding.library import Library
 from emulator.delivery.byte_sampler import Sampler
 from emulator.delivery.interface import Part, Request, Sample, Transmission
+from emulator.delivery.rounds.client_group import ClientGroup
 from emulator.delivery.rounds.interleaving import interleave
 from emulator.delivery.rounds.round_transmission import RoundTransmission
 from emulator.delivery.rounds.scheduler import Scheduler, Service
+from emulator.delivery.scheme import Scheme
+from emulator.workload.size_groups import group_of_each_client
 
 _IS_NEW = attrgetter("is_new")
 
 
 class Groups:
-    """`schedulers` has that of each group in turn. Only the last group may be smaller."""
+    """Serves the groups of a round one after another. `schedulers` has that of each scheme."""
 
-    def __init__(self, schedulers: Sequence[Scheduler], library: Library, sampler: Sampler) -> None:
+    def __init__(
+        self,
+        groups: Sequence[ClientGroup],
+        schedulers: Mapping[Scheme, Scheduler],
+        library: Library,
+        sampler: Sampler,
+    ) -> None:
+        self._groups = groups
         self._schedulers = schedulers
         self._library = library
         self._sampler = sampler
-        setting = schedulers[0].scheme.setting
-        self._group_size = setting.clients
-        self._merges_across_groups = setting.merge_repeats and len(schedulers) > 1
-        self._times = schedulers[0].times
-        edges = [0, *accumulate(each.scheme.setting.clients for each in schedulers)]
-        self._members = [range(start, stop) for start, stop in pairwise(edges)]
-        self.clients = edges[-1]
-        self._first_unicast_ranks = [each.scheme.first_unicast_rank for each in schedulers]
+        first_scheme = groups[0].scheme
+        self._merges_across_groups = first_scheme.setting.merge_repeats and len(groups) > 1
+        self._times = schedulers[first_scheme].times
+        self._group_of: list[int] = group_of_each_client([g.members for g in groups]).tolist()
+        self.clients = len(self._group_of)
+        self._first_unicast_ranks = [group.scheme.first_unicast_rank for group in groups]
 
     def serve(self, requests: dict[int, Request]) -> Transmission:
         """The round for these requests, by client."""
@@ -40,37 +47,41 @@ class Groups:
         sent.is_verified = self._sampler.picks(has_new_schedule)
         sent.services = services
         sent.leader_of = leader_of
-        for first_client, service in services.items():
-            self._append(sent, service, first_client, requests)
+        for members, service in services.items():
+            self._append(sent, service, members, requests)
         if leader_of:
             self._add_listeners(sent, leader_of)
-        if self._times and len(self._schedulers) > 1:
+        if self._times and len(self._groups) > 1:
             interleave(sent, self._times)
         if sent.is_verified:
             self._add_real_bytes(sent)
         sent.finished = len(sent.parts)
         return sent
 
-    def _services(self, requests: dict[int, Request]) -> dict[int, Service]:
-        """How each group in which someone asks is served, by its first client."""
-        if len(self._schedulers) == 1:
+    def _services(self, requests: dict[int, Request]) -> dict[Sequence[int], Service]:
+        """How each group in which someone asks is served, by its members."""
+        if len(self._groups) == 1:
             asking_groups = [0]
         else:
-            asking_groups = sorted({client // self._group_size for client in requests})
+            asking_groups = sorted({self._group_of[client] for client in requests})
         services = {}
-        for group in asking_groups:
-            members = self._members[group]
-            demand = tuple([requests[k].file if k in requests else 0 for k in members])
-            services[members.start] = self._schedulers[group].serve(demand, members.start)
+        for group in map(self._groups.__getitem__, asking_groups):
+            asked = tuple([requests[k].file if k in requests else 0 for k in group.members])
+            demand = group.without_spare_hits(asked)
+            services[group.members] = self._schedulers[group.scheme].serve(demand, group.members)
         return services
 
     def _append(
-        self, sent: Transmission, service: Service, first_client: int, requests: dict[int, Request]
+        self,
+        sent: Transmission,
+        service: Service,
+        members: Sequence[int],
+        requests: dict[int, Request],
     ) -> None:
         """Put one group's messages behind those that the transmission has."""
         lengths = service.lengths
         for place, messages, payload_bytes in lengths.awaited:
-            request = requests[first_client + service.names[place]]
+            request = requests[members[service.names[place]]]
             if request.holding.is_whole:
                 continue
             if messages:
@@ -90,11 +101,13 @@ class Groups:
             for framing, service in zip(framings, sent.services.values(), strict=True)
         ]
         sent.payload_bytes = sum(len(payload.data) for payload in payloads)
-        place_of_group = {first_client: place for place, first_client in enumerate(sent.services)}
+        place_and_member = {
+            client: (place, member)
+            for place, members in enumerate(sent.services)
+            for member, client in enumerate(members)
+        }
         for part in sent.parts:
-            client = sent.leader_of.get(part.request, part.request).client
-            member = client % self._group_size
-            place = place_of_group[client - member]
+            place, member = place_and_member[sent.leader_of.get(part.request, part.request).client]
             part.sample = Sample(payloads[place], [member], numbers[place], offsets)
 
     def _take_listeners(self, requests: dict[int, Request]) -> dict[Request, Request]:
@@ -104,12 +117,12 @@ class Groups:
         """
         first_to_ask: dict[int, Request] = {}
         leader_of = {}
-        for client, request in sorted(requests.items()):
-            group = client // self._group_size
-            if request.file < self._first_unicast_ranks[group]:
+        for client in sorted(requests, key=lambda client: (self._group_of[client], client)):
+            request, group = requests[client], self._group_of[client]
+            if request.file < self._first_unicast_ranks[group] or request.holding.is_whole:
                 continue
             leader = first_to_ask.setdefault(request.file, request)
-            if leader.client // self._group_size < group:
+            if self._group_of[leader.client] < group:
                 leader_of[requests.pop(client)] = leader
         return leader_of
 

@@ -14,7 +14,7 @@ from emulator.delivery.rounds.scheduler import Service
 
 @dataclass(slots=True, eq=False)
 class RoundTransmission(Transmission):
-    services: dict[int, Service] = field(init=False)  # by the first client of each group
+    services: dict[Sequence[int], Service] = field(init=False)  # by the members of each group
     leader_of: dict[Request, Request] = field(init=False)  # those who overhear another group
     # Count the messages from 0, group after group. If groups take turns, they leave in this order.
     interleaving: Sequence[range] = ()
@@ -50,9 +50,9 @@ class RoundTransmission(Transmission):
         numbers_by_group, payload_offsets = self.numbering(framings)
         needed_by: dict[int, Collection[int]] = {}
         groups = zip(self.services, framings, numbers_by_group, strict=True)
-        for first_client, framing, numbers in groups:
+        for members, framing, numbers in groups:
             for member, messages in framing.messages_needed().items():
-                needed_by[first_client + member] = numbers[messages].tolist()
+                needed_by[members[member]] = numbers[messages].tolist()
         for listener, leader in self.leader_of.items():
             needed_by[listener.client] = needed_by[leader.client]
         return Reception(payload_offsets.tolist(), needed_by)

@@ -148,8 +148,8 @@ class Scheduler:
         limit = SCHEDULE_BYTES if self._is_symmetric else _ASYMMETRIC_SCHEDULE_BYTES
         self._templates: LRUCache[Hashable, Template] = LRUCache(limit, lambda kept: kept.nbytes)
 
-    def serve(self, demand: Demand, first_client: int = 0) -> Service:
-        """Return the service of this demand, for the group that starts with this client."""
+    def serve(self, demand: Demand, members: Sequence[int] = ()) -> Service:
+        """Return the service of this demand, for a group of these clients, or of the first."""
         key, names = self._standard_form(demand)
         try:
             template = self._templates[key]
@@ -158,7 +158,7 @@ class Scheduler:
             template = self._build(key, tuple(demand[client] for client in names))
             is_new = True
         if self.times and self.times.depend_on_receivers:
-            classes = self.times.classes_of([first_client + name for name in names])
+            classes = self.times.classes_of([members[name] for name in names] if members else names)
             template = self._for_classes(key, template, classes)
         return Service(demand, template.lengths(names), is_new, names, template)
 

@@ -20,6 +20,7 @@ from emulator.experiment.estimating.link_queue import (
 from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.inputs.traffic import logged_seconds, window_s
 from emulator.experiment.planning.deployment import Deployment
+from emulator.metrics.by_size import hits_by_size
 from emulator.metrics.ledger import Outcome, slice_starts
 from emulator.scenario import units
 
@@ -67,7 +68,9 @@ class Estimate:
         self._payload, self._time = prices or face_values(inputs)
         self._seconds = logged_seconds(inputs)
         cached = deployment.cached_shares(self._log)
-        self.lacking = lacking_of(deployment, self._log.files, cached, self._seconds)
+        self.lacking = lacking_of(
+            deployment, self._log.files, self._log.clients, cached, self._seconds
+        )
 
     def payload_bytes(self) -> Floats:
         """What is sent for each request."""
@@ -82,9 +85,10 @@ class Estimate:
         busy_s = np.add.reduceat(self._busy_s(), starts) + self._time.of_slices
         sizes = self._inputs.sizes.by_rank.astype(float)[files]
         requested = sizes.sum()
+        by_size = hits_by_size(self._inputs.size_classes, self._log.clients, sizes, cached)
         found = np.multiply(sizes, cached, out=sizes).sum()
         hits = int((cached == 1).sum())
-        return Outcome(payload_bytes, busy_s, len(files), hits, requested, found)
+        return Outcome(payload_bytes, busy_s, len(files), hits, requested, found, by_size)
 
     def queue(self) -> LinkQueue | None:
         """The queue that they make, if they come at a log's times."""
@@ -132,7 +136,7 @@ def queue_of(
 
 
 def lacking_of(
-    deployment: Deployment, files: Ints, cached: Floats, seconds: Floats | None
+    deployment: Deployment, files: Ints, clients: Ints, cached: Floats, seconds: Floats | None
 ) -> Lacking:
     """What these requests lack, if they found these shares of their files.
 
@@ -144,7 +148,15 @@ def lacking_of(
     if seconds is not None and waits_for_repeats:
         may_merge = (cached < 1) & (files <= inputs.last_cacheable_rank)
         may_lead = may_merge if deployment.has_common_parts else cached == 0
-        repeats = _repeats(np.flatnonzero(may_merge), files, seconds, may_lead, window_s(inputs))
+        rows, groups = np.flatnonzero(may_merge), deployment.group_of_client()
+        if groups is None:
+            repeats = _repeats(rows, files, seconds, may_lead, window_s(inputs))
+        else:
+            keys = files.astype(np.int64) * (groups.max() + 1) + groups[clients]
+            within = _repeats(rows, keys, seconds, may_lead, window_s(inputs))
+            is_whole = may_merge & (cached == 0)
+            across = _repeats(np.flatnonzero(is_whole), files, seconds, is_whole, window_s(inputs))
+            repeats = _joined(across, within, cached)
     payload_bytes = 1 - cached
     for block in blocks(len(files)):
         payload_bytes[block] *= inputs.sizes.by_rank[files[block]]
@@ -170,6 +182,18 @@ def _repeats(rows: Ints, files: Ints, seconds: Floats, may_lead: Bools, wait_s: 
             elif leads:
                 waiting[file] = (time_s + wait_s, row)
     return Repeats(np.array(repeats, np.int64), np.array(leaders, np.int64))
+
+
+def _joined(whole: Repeats, within_groups: Repeats, cached: Floats) -> Repeats:
+    """Join the repeats of whole files, which all groups share, with those of parts in a group."""
+    is_in_part = cached[within_groups.rows] > 0
+    leaders = within_groups.leaders[is_in_part]
+    # A part's leader may itself hear another group's copy.
+    is_led = np.isin(leaders, whole.rows)
+    leaders[is_led] = whole.leaders[np.searchsorted(whole.rows, leaders[is_led])]
+    rows = np.append(whole.rows, within_groups.rows[is_in_part])
+    order = np.argsort(rows)
+    return Repeats(rows[order], np.append(whole.leaders, leaders)[order])
 
 
 def _with_neighbours(rows: Ints, files: Ints, seconds: Floats, wait_s: float) -> Ints:

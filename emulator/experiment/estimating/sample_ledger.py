@@ -43,7 +43,9 @@ class SampleLedger(Observer):
         served = np.concatenate(self._served)  # fewer than all, if the queue overflowed
         served = served.take(np.argsort(served["number"]))
         seconds = None if logged_seconds(inputs) is None else served["arrival_s"]
-        own = lacking_of(deployment, served["rank"], served["cached_share"], seconds)
+        own = lacking_of(
+            deployment, served["rank"], served["client"] - 1, served["cached_share"], seconds
+        )
         payload, time = face_values(inputs)
         payload = self._prices(self._payload_bytes, own.payload_bytes, own.kinds, payload)
         time = self._prices(self._busy_s, own.with_headers(inputs), own.kinds, time)

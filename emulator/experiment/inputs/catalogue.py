@@ -9,9 +9,11 @@ import numpy as np
 
 from emulator.arrays import Floats
 from emulator.errors import InputError
+from emulator.experiment.inputs.cache_sizes import sites_named
 from emulator.experiment.inputs.site_notes import on_used_sites, site_warnings
 from emulator.readers.opening.directory import list_files
 from emulator.readers.tables.popularity_table import TableOptions, read_popularity
+from emulator.scenario.cache_sizes import wrong_count
 from emulator.scenario.model import Library, Scenario
 from emulator.workload.popularity import Popularity
 from emulator.workload.request_log import RequestLog, SizeRule
@@ -131,7 +133,10 @@ def _of_log(
     if scenario.library.zipf is not None:
         notes.append("library.zipf is not used: the popularity is learnt from the log.")
     clients, most_files = scenario.clients.count, scenario.library.files
-    edges = edges_for(log, clients)
+    sizes = scenario.clients.cache
+    edges = sites_named(list(sizes), log) if isinstance(sizes, dict) else edges_for(log, clients)
+    if isinstance(sizes, dict) and len(sizes) != clients:
+        raise wrong_count(len(sizes), clients)
     warnings = [*site_warnings(log, edges, clients), *_on_missing_lifetimes(scenario, log)]
     if edges is not None:
         log = served_by(log, edges)

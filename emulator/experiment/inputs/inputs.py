@@ -11,11 +11,21 @@ from emulator.coding.cutting import Playback
 from emulator.coding.library import DiskLibrary, GeneratedLibrary, Library
 from emulator.delivery.scheme import Setting
 from emulator.errors import InputError
+from emulator.experiment.inputs.cache_sizes import (
+    LARGEST_CACHE_BYTES,
+    CacheSizes,
+    cache_files_given,
+    note_on_order_of_sizes,
+)
 from emulator.experiment.inputs.catalogue import LogFacts, read_catalogue
 from emulator.experiment.inputs.file_sizes import DEFAULT_FILE_SIZE, FileSizes, file_sizes
 from emulator.experiment.inputs.links import notes_on_classes
 from emulator.experiment.inputs.plan_file import PlanFile
-from emulator.experiment.inputs.saved_plan import placed_as_planned, ranked_as_planned
+from emulator.experiment.inputs.saved_plan import (
+    check_groups_fit,
+    placed_as_planned,
+    ranked_as_planned,
+)
 from emulator.scenario import units
 from emulator.scenario.model import Scenario, with_keys
 from emulator.schemes import registry
@@ -26,23 +36,32 @@ from emulator.workload.request_log import RequestLog
 if TYPE_CHECKING:
     from emulator.workload.replay import Replay
 
-_LARGEST_CACHE_BYTES = 2**62
-
 
 @dataclass(frozen=True)
 class Inputs:
     scenario: Scenario  # with the file size filled in, if there is a common one
-    setting: Setting  # for one full group
+    setting: Setting  # for one full group. If caches differ in size, it has their mean
     plan: PlanFile | None
     replay: "Replay | None"  # all the measured requests of a log
     ids: Sequence[str] | None  # by rank; None where files have no names
     sizes: FileSizes
     library_files: int  # what a cache in per cent is a share of
-    cache_bytes: int
+    cache_bytes: int  # likewise the mean
     log: LogFacts
     notes: list[str]
     sample: LogSample | None = None  # which of them are emulated, if not all
     needs_times: bool = False  # caches that replay a log get its times, even if nothing expires
+    unequal_caches: CacheSizes | None = None  # None if all have one size
+
+    @property
+    def distinct_cache_bytes(self) -> list[int]:
+        """The sizes that caches have, from the smallest up."""
+        return sorted(set(self.unequal_caches.bytes)) if self.unequal_caches else [self.cache_bytes]
+
+    @property
+    def size_classes(self) -> list[list[int]]:
+        """The clients of each size of cache, for results by size. Empty if all have one size."""
+        return self.unequal_caches.classes if self.unequal_caches else []
 
     @property
     def last_cacheable_rank(self) -> int:
@@ -74,6 +93,11 @@ class Inputs:
         segment_s = None if library.segment is None else units.seconds(library.segment)
         return Playback(units.bits_per_second(library.playback_rate) / 8, segment_s)
 
+    def client_name(self, client: int) -> str:
+        """Return the log's name for this client's cache if it has one, or its number from 1."""
+        names = self.log.cache_names
+        return names[client] if client < len(names) else str(client + 1)
+
     def changed(self, keys: Mapping[str, Any]) -> "Inputs":
         """The inputs with these keys of the scenario changed. No file is read again."""
         return replace(self, scenario=with_keys(self.scenario, keys))
@@ -102,11 +126,26 @@ class Inputs:
         return replace(inputs, setting=replace(self.setting, merge_repeats=merges))
 
     def with_cache(self, cache_bytes: int) -> "Inputs":
-        cache_bytes = min(cache_bytes, _LARGEST_CACHE_BYTES)
-        inputs = self.changed({"clients.cache_size": cache_bytes, "clients.cache_files": None})
-        cache_files = min(cache_bytes / self.sizes.typical, Fraction(self.setting.files))
-        setting = replace(self.setting, cache_files=cache_files)
-        return replace(inputs, cache_bytes=cache_bytes, setting=setting)
+        """Return the inputs with all caches scaled together, so that this is their mean size."""
+        if self.unequal_caches is None:
+            return self.with_caches([cache_bytes])
+        own = self.unequal_caches.bytes
+        total, wanted = sum(own), cache_bytes * len(own)
+        scaled = self.with_caches([size * wanted // max(1, total) for size in own])
+        return replace(scaled, cache_bytes=min(cache_bytes, LARGEST_CACHE_BYTES))
+
+    def with_caches(self, sizes: Sequence[int]) -> "Inputs":
+        """Return the inputs with caches of these sizes in bytes: one for all, or one for each."""
+        typical = self.sizes.typical
+        caches = CacheSizes.of([size / typical for size in sizes], typical, self.setting.files)
+        differ = len(set(caches.bytes)) > 1
+        given = list(caches.bytes) if differ else caches.mean_bytes
+        return replace(
+            self.changed({"clients.cache_size": given, "clients.cache_files": None}),
+            setting=replace(self.setting, cache_files=caches.mean_files),
+            cache_bytes=caches.mean_bytes,
+            unequal_caches=caches if differ else None,
+        )
 
     def sampled(self, count: int) -> "Inputs":
         """The inputs with a sample of about so many of the log's measured requests."""
@@ -179,13 +218,24 @@ def read_inputs(
         raise InputError(f"The plan lists '{min(gone)}', which is not in the folder. Plan again.")
 
     sizes = file_sizes(scenario.library, catalogue, ids, needs_one_size, notes)
-    cache_files = _cache_files(scenario, library_files, sizes)
     most_files = max(catalogue.popularity.files, library_files)
-    if cache_files > most_files:
-        notes.append(f"The cache is larger than the library, so it holds all {most_files:,} files.")
-    setting = _setting(scenario, popularity, min(cache_files, Fraction(most_files)), emulated)
-    if plan:
-        setting = placed_as_planned(plan, str(scenario.placement.plan), setting, notes)
+    names = catalogue.log.cache_names
+    cache_files = cache_files_given(scenario.clients, names, library_files, sizes.typical)
+    caches = CacheSizes.of(cache_files, sizes.typical, most_files)
+    differ = len(cache_files) > 1
+    if max(cache_files) > most_files:
+        cache = "A cache" if differ else "The cache"
+        notes.append(f"{cache} is larger than the library, so it holds all {most_files:,} files.")
+    if differ:
+        _check_keys_for_unequal_caches(scenario)
+        notes += note_on_order_of_sizes(scenario.clients, names)
+    setting = _setting(scenario, popularity, caches.mean_files, emulated)
+    if plan and plan.groups:
+        check_groups_fit(plan, str(scenario.placement.plan), caches)
+    elif plan:
+        smallest = replace(setting, cache_files=min(caches.files))
+        planned = placed_as_planned(plan, str(scenario.placement.plan), smallest, notes)
+        setting = replace(planned, cache_files=caches.mean_files)
     inputs = Inputs(
         scenario=_with_file_size(scenario, sizes),
         setting=setting,
@@ -194,9 +244,10 @@ def read_inputs(
         ids=ids,
         sizes=sizes,
         library_files=library_files,
-        cache_bytes=min(int(cache_files * sizes.typical), _LARGEST_CACHE_BYTES),
+        cache_bytes=caches.mean_bytes,
         log=catalogue.log,
         notes=notes,
+        unequal_caches=caches if differ else None,
     )
     count = scenario.requests.sample
     if replay is None or count is None or count >= len(replay.files):
@@ -223,11 +274,18 @@ def check_demand(demand: Sequence[int], clients: int, files: int) -> None:
             )
 
 
-def _cache_files(scenario: Scenario, library_files: int, sizes: FileSizes) -> Fraction:
-    clients = scenario.clients
-    if clients.cache_size is None:
-        return units.cache_files(clients.cache_files or 0, library_files)
-    return units.cache_bytes(clients.cache_size) / sizes.typical
+def _check_keys_for_unequal_caches(scenario: Scenario) -> None:
+    cut, clients = scenario.placement.size_groups, scenario.clients.count
+    if cut and sum(cut) != clients:
+        raise InputError(
+            f"placement.size_groups adds up to {sum(cut)} clients, but there are {clients}. List "
+            "the number of clients in each group, from the smallest caches up."
+        )
+    if scenario.events:
+        raise InputError(
+            "events.jsonl lists what each cache type holds, so it needs caches of one size. Set "
+            "events = false, or give one size."
+        )
 
 
 def _setting(

@@ -1,11 +1,14 @@
 """Run with a saved plan: its files rank first, and are cached as it says."""
 
 from dataclasses import replace
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from emulator.delivery.scheme import Setting
 from emulator.errors import InputError
-from emulator.experiment.inputs.plan_file import PlanFile
+from emulator.experiment.inputs.cache_sizes import CacheSizes
+from emulator.experiment.inputs.plan_file import PlanFile, SavedPlacement
+from emulator.quantities import some_names
 from emulator.workload.popularity import Popularity
 
 if TYPE_CHECKING:
@@ -24,6 +27,15 @@ def ranked_as_planned(
     return popularity, replay.ranked_as(popularity) if replay else None
 
 
+def check_groups_fit(plan: PlanFile, path: str, caches: CacheSizes) -> None:
+    """Refuse a plan for caches of unequal sizes, unless the scenario has those sizes."""
+    if sorted(map(Fraction, plan.cache_files)) != sorted(caches.files):
+        raise InputError(
+            f"{path} is a plan for caches of {some_names(plan.cache_files)} files, and the "
+            "scenario has other sizes. Give those sizes, or plan again."
+        )
+
+
 def placed_as_planned(plan: PlanFile, path: str, setting: Setting, notes: list[str]) -> Setting:
     if plan.clients != setting.clients:
         raise InputError(
@@ -36,6 +48,11 @@ def placed_as_planned(plan: PlanFile, path: str, setting: Setting, notes: list[s
             f"The plan fills only {float(used):,.6g} files of a cache of "
             f"{float(setting.cache_files):,.6g}. Plan again to compare it with other schemes."
         )
+    return with_planned_levels(plan, setting)
+
+
+def with_planned_levels(plan: SavedPlacement, setting: Setting) -> Setting:
+    """Return the setting with the plan's levels and sizes, if its scheme takes those."""
     placement = plan.whole_levels()
     if placement is None:
         return setting

@@ -1,10 +1,9 @@
 """Say what was taken for a log's serving sites, and warn where they may have been missed."""
 
-from emulator.quantities import counted
+from emulator.quantities import counted, some_names
 from emulator.workload.request_log import Edges, RequestLog
 
 _FEW = 0.05  # of the requests
-_NAMES_SHOWN = 5
 
 
 def on_used_sites(used: Edges) -> str:
@@ -12,7 +11,8 @@ def on_used_sites(used: Edges) -> str:
         return f"The column {used.column} names each line's cache, so the users do not."
     return (
         f"The log's {used.column}s cover the same hours, and have as many names as there are "
-        f"caches, so those are taken for the sites, in place of the users: {_some_names(used)}."
+        f"caches, so those are taken for the sites, in place of the users: "
+        f"{some_names(sorted(used.ids))}."
     )
 
 
@@ -43,18 +43,12 @@ def site_warnings(log: RequestLog, used: Edges | None, caches: int) -> list[str]
 def on_overlapping_files(log: RequestLog) -> str:
     """Say how to take a log's files or folders for its sites."""
     ways = [
-        f"--client-column {each.column} --clients {len(each.ids)} ({_some_names(each)})"
+        f"--client-column {each.column} --clients {len(each.ids)} ({some_names(sorted(each.ids))})"
         for each in log.edges
         if not each.is_column
     ]
     how = " or ".join(ways) or "--client-column file or --client-column folder"
     return f"The log's files cover the same hours. If they come from different sites, give {how}."
-
-
-def _some_names(edges: Edges) -> str:
-    names = sorted(edges.ids)
-    more = ", …" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(names[:_NAMES_SHOWN]) + more
 
 
 def _on_unnamed(used: Edges) -> list[str]:

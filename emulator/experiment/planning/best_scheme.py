@@ -15,7 +15,7 @@ _WORTH_A_NOTE = 0.01
 
 def deploy_in_rounds(choice: str | PlugIn, inputs: Inputs) -> InRounds:
     """Plan a scheme. For `best`, that is the winner under the name `best`."""
-    if choice != registry.BEST:
+    if choice != registry.BEST or inputs.unequal_caches:  # then each size group has a winner
         return InRounds(choice, inputs)
     planned, refusals = _plan_each(registry.CANDIDATES_FOR_BEST, inputs)
     if not planned:
@@ -31,7 +31,7 @@ def deploy_in_rounds(choice: str | PlugIn, inputs: Inputs) -> InRounds:
 def note_on_winner(deployment: InRounds) -> list[str]:
     if deployment.name != registry.BEST:
         return []
-    return [f"best is {deployment.main.name} here: of the schemes tried, it has the least load."]
+    return [f"best is {deployment.winner} here: of the schemes tried, it has the least load."]
 
 
 def note_on_better_scheme(deployment: InRounds) -> list[str]:

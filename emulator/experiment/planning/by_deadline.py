@@ -14,10 +14,12 @@ from emulator.arrays import Floats, Ints, Rows, run_edges
 from emulator.audit.auditor import LoadCheck
 from emulator.audit.load_bounds import BoundsCheck
 from emulator.audit.terms import Terms
+from emulator.caches.adaptive_groups import AdaptiveGroupCaches
 from emulator.caches.by_type import TypeCaches
 from emulator.caches.cache import Caches, ReplayingCaches
 from emulator.caches.changing import ChangingCaches, Snapshot
 from emulator.caches.conditions import Conditions
+from emulator.caches.fixed_groups import FixedGroupCaches
 from emulator.caches.past import Past
 from emulator.coding.cutting import CommonCutting
 from emulator.coding.layout import LevelLayout
@@ -45,6 +47,7 @@ from emulator.schemes import registry
 from emulator.schemes.deadline_scheme import ChangingScheme, DeadlineScheme, FixedScheme
 from emulator.schemes.tuning import FULL_SEARCH, Pilots, Search, Tuning
 from emulator.workload.replay import Replay
+from emulator.workload.size_groups import Cut
 
 USUAL_TYPES = 7
 MOST_TYPES_BY_DEFAULT = 10
@@ -85,6 +88,15 @@ class ByDeadline(Deployment):
             # Filled now, so that a placement that cannot be is refused before any run.
             has_run_before = self._replay_key(self.tuning) in replays.of_log
             self._unused_caches = [] if has_run_before else [self._filled_caches()]
+        self.cache_types = scheme.cache_types(self.tuning)
+        self.notes += self.note_on_groups()
+
+    @property
+    def cut(self) -> Cut:
+        return () if registry.traits(self.name).is_plain else self.tuning.size_groups
+
+    def group_of_client(self) -> Ints | None:
+        return self.cache_types.group_of_client if len(self.cache_types.members) > 1 else None
 
     def with_inputs(self, inputs: Inputs) -> Self:
         """The same tuned scheme, for other arrivals or another link."""
@@ -105,6 +117,10 @@ class ByDeadline(Deployment):
         return self._unused_caches.pop() if self._unused_caches else self._filled_caches()
 
     def cached_shares(self, log: Replay) -> Floats:
+        if self.inputs.unequal_caches:
+            return np.asarray(
+                self._replayed_log().levels / self.cache_types.whole_levels[log.clients]
+            )
         return np.asarray(self._replayed_log().levels / self.scheme.cutting.types)
 
     def final_contents(self) -> Contents:
@@ -133,13 +149,13 @@ class ByDeadline(Deployment):
 
     def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
         scheme = self.scheme
-        types, shares_copies = scheme.cutting.types, not scheme.has_only_private_caches
+        types, shares_copies = self.cache_types.whole_levels, not scheme.has_only_private_caches
         formula = scheme.predicted_bytes
         return BoundsCheck(terms, types, unit_bytes, formula, shares_copies, self.has_common_parts)
 
     @cached_property
     def theory(self) -> dict[str, Any]:
-        """Caches that change are described as they start."""
+        """Caches that change are described as they start, and size groups by their first."""
         cached = self._starting_levels[self._starting_levels > 0]
         is_placed = self.inputs.setting.emulated or self.scheme.can_place_without_pilots()
         if not is_placed:
@@ -149,7 +165,9 @@ class ByDeadline(Deployment):
         return {
             "levels": self.scheme.reported_levels(levels[::-1]).tolist(),
             "sizes": files_per_level[::-1].tolist(),
-            "packets": self.scheme.cutting.packets_at(levels.tolist()) if is_placed else None,
+            "packets": self.cache_types.cuttings[0].packets_at(levels.tolist())
+            if is_placed
+            else None,
             "planned_rate": rate,
             "lower_bound": rate,
         }
@@ -180,6 +198,8 @@ class ByDeadline(Deployment):
     @cached_property
     def _starting_levels(self) -> Ints:
         caches = self._unused_caches[0] if self._unused_caches else self._filled_caches()
+        if isinstance(caches, FixedGroupCaches | AdaptiveGroupCaches):
+            caches = caches.groups[0]
         if isinstance(caches, TypeCaches):
             return caches.levels.astype(np.int64)
         return np.zeros(1, dtype=np.int64)
@@ -210,7 +230,8 @@ class ByDeadline(Deployment):
         conditions = replace(conditions_of(learner.inputs), half_life=search.half_life)
         learner.scheme = type(self.scheme)(conditions)
         get_pilots = cache(lambda: learner._pilots(search))
-        tuning = learner.scheme.tune_partners(learner.scheme.tune(get_pilots), get_pilots)
+        tuning = learner.scheme.tune_groups(learner.scheme.tune(get_pilots), get_pilots)
+        tuning = learner.scheme.tune_partners(tuning, get_pilots)
         self.notes += learner.scheme.notes
         return tuning
 
@@ -220,7 +241,7 @@ class ByDeadline(Deployment):
         if tuning.minds_rates:
             speeds = self.scheme.conditions.classes.speed_of_client
         delivery = DeadlineDelivery(
-            self.scheme.cutting,
+            self.scheme.cache_types(tuning),
             inputs.sizes.by_rank,
             self.scheme.conditions.last_cacheable_rank,
             window_s(inputs),
@@ -258,7 +279,7 @@ class ByDeadline(Deployment):
         setup = self.with_inputs(inputs)._setup_with(caches, tuning, 0)
         # Few clients of a crowd ask in so short a run, so the others get no process. But a copy
         # for all caches is handed to the first client of each cache type, which must exist.
-        keepers = np.arange(min(self.scheme.cutting.types, inputs.scenario.clients.count))
+        keepers = self.scheme.cache_types(tuning).one_of_each_type()
         setup = setup._replace(clients=np.union1d(keepers, pilot.replay.clients).tolist())
         keeps_nothing = Recorder(lambda chunk: None, observers=())
         network = Network(setup, keeps_nothing, lambda served: None)
@@ -271,7 +292,7 @@ class WithFixedCaches(ByDeadline):
     def placement(self) -> Placement:
         levels = self._starting_levels[1 : self.inputs.setting.files + 1]
         levels = self.scheme.reported_levels(levels)
-        holders = self.scheme.reported_levels(np.array(self.scheme.cutting.types)).item()
+        holders = self.scheme.reported_levels(np.array(self.cache_types.cuttings[0].types)).item()
         edges = run_edges(levels)
         band_levels = levels[edges[:-1]].tolist()
         layouts = {level: LevelLayout.whole(holders, level) for level in set(band_levels)}
@@ -296,12 +317,20 @@ class WithFixedCaches(ByDeadline):
         if inputs.sizes.differ:
             return None
         levels = self._starting_levels[1 : inputs.setting.files + 1]
-        merges, clients = scenario.requests.merge_repeats, scenario.clients.count
-        if scenario.requests.demand is None:
+        merges, demand = scenario.requests.merge_repeats, scenario.requests.demand
+        clients: Ints | int = scenario.clients.count
+        if inputs.unequal_caches:  # only the requests that find nothing cached are counted
+            caches = self._filled_caches()
+            assert isinstance(caches, FixedGroupCaches)
+            levels, clients = np.zeros_like(levels), caches.clients_without()[1 : len(levels) + 1]
+            if demand is not None:
+                files = np.array(demand)
+                demand = tuple(files[caches.replay(files, np.arange(len(files))) == 0].tolist())
+        if demand is None:
             chances = np.diff(inputs.setting.popularity.cumulative)
             asked = 1 - (1 - chances) ** clients if merges else clients * chances
         else:
-            counts = np.bincount(scenario.requests.demand, minlength=len(levels) + 1)[1:]
+            counts = np.bincount(np.array(demand, np.int64), minlength=len(levels) + 1)[1:]
             asked = (counts > 0 if merges else counts).astype(float)
         return self.scheme.planned_rate(levels, asked)
 
@@ -315,7 +344,10 @@ class WithChangingCaches(ByDeadline):
 
     def copy_keys(self, files: Ints, clients: Ints) -> Ints | None:
         if self.scheme.fills_from_broadcast(self.tuning):
-            return files
+            groups = self.group_of_client()
+            if groups is None:
+                return files
+            clients = groups[clients]
         count = self.inputs.scenario.clients.count
         # The narrowest integers that hold every key, since a long log has many millions.
         keys = files.astype(np.min_scalar_type(len(self.inputs.sizes.by_rank) * (count + 1)))
@@ -356,6 +388,8 @@ def conditions_of(inputs: Inputs) -> Conditions:
         plain_partners=scenario.placement.plain_partners,
         window_s=window_s(inputs),
         steady=lifetimes.steady_traffic(inputs),
+        bytes_by_client=inputs.unequal_caches.bytes if inputs.unequal_caches else (),
+        size_groups=scenario.placement.size_groups or (),
     )
 
 

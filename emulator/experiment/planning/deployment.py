@@ -18,9 +18,11 @@ from emulator.delivery.byte_sampler import Sampler
 from emulator.delivery.interface import Delivery
 from emulator.experiment.inputs import links
 from emulator.experiment.inputs.inputs import Inputs
+from emulator.experiment.planning.group_text import describe_groups
 from emulator.metrics.dependence import Dependence
 from emulator.network.network import Setup
 from emulator.workload.replay import Replay
+from emulator.workload.size_groups import Cut
 
 
 class Deployment(ABC):
@@ -49,6 +51,21 @@ class Deployment(ABC):
     @abstractmethod
     def cached_shares(self, log: Replay) -> Floats:
         """The share of its file that each request of the whole log finds in its cache."""
+
+    @property
+    @abstractmethod
+    def cut(self) -> Cut:
+        """How many clients are in each size group. Empty for one size, and for plain caches."""
+
+    def note_on_groups(self) -> list[str]:
+        """Say which groups it codes within, if caches differ in size."""
+        if not self.cut:
+            return []
+        return [f"{self.name} {describe_groups(self.inputs, self.cut)}"]
+
+    def group_of_client(self) -> Ints | None:
+        """Return each client's group, if groups cache different parts of files by deadline."""
+        return None
 
     def copy_keys(self, files: Ints, clients: Ints) -> Ints | None:
         """Which requests would wait for one copy: those with equal keys. None for fixed caches."""

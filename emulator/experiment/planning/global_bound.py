@@ -14,6 +14,11 @@ from emulator.schemes import registry
 from emulator.theory.repeats import least_load_of_equals, mean_distinct
 from emulator.workload.popularity import Popularity
 
+LOOSE_BOUND = (
+    "The bounds over all schemes use only the mean size of the caches. They are true for unequal "
+    "sizes, but loose: the least possible load may be well above them."
+)
+
 
 def objection(scenario: Scenario) -> str | None:
     """Why this scenario has no such bound, if it has none."""

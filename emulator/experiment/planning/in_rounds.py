@@ -1,21 +1,20 @@
 """A scheme that works in rounds, made ready for all the groups of a scenario."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from emulator import progress
-from emulator.arrays import Floats, Ints, Rows
+from emulator.arrays import Floats, Ints, Rows, rows_by_value
 from emulator.audit.auditor import LoadCheck
-from emulator.audit.round_loads import Formula, RoundCheck
+from emulator.audit.round_loads import Formula, GroupClaim, RoundCheck
 from emulator.audit.terms import Terms
 from emulator.caches.placed import PlacedCaches
 from emulator.coding.placement import Placement
-from emulator.delivery.families.by_level import GivenPlacement
+from emulator.coding.spare_files import NO_SPARE_FILES, PlacementWithSpareFiles
 from emulator.delivery.families.levelled import LevelScheme
 from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.delivery.interface import Delivery
@@ -23,22 +22,22 @@ from emulator.delivery.limits import MAX_RANGES
 from emulator.delivery.rounds.batching import BatchedRounds, LockstepRounds
 from emulator.delivery.rounds.groups import Groups
 from emulator.delivery.rounds.scheduler import Scheduler
-from emulator.delivery.scheme import Scheme, Setting
-from emulator.errors import InputError
+from emulator.delivery.scheme import Scheme
 from emulator.experiment.inputs import links
 from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.inputs.traffic import is_lockstep, window_s
 from emulator.experiment.planning import mean_loads
 from emulator.experiment.planning.deployment import Deployment
 from emulator.experiment.planning.mean_check import MeanCheck, check_mean
+from emulator.experiment.planning.round_groups import all_groups, plan_groups
 from emulator.metrics.dependence import Dependence
 from emulator.network.network import Setup
 from emulator.schemes import registry
 from emulator.schemes.decentralized import Decentralized
 from emulator.schemes.from_array import FromArray
 from emulator.schemes.plugins import Guarded, PlugIn
-from emulator.schemes.uncoded import Uncoded
 from emulator.workload.replay import Replay
+from emulator.workload.size_groups import Cut
 
 _FAR_ABOVE = 1.15
 _PACKETS_A_SET = 100
@@ -46,21 +45,51 @@ _MOST_PACKETS_REPORTED = 10**300  # tables and plots hold them as floats
 
 
 class InRounds(Deployment):
-    """`schemes` holds the scheme of each group in turn. A smaller last group has its own plan."""
+    """A scheme in rounds, planned for each group of clients. `main` serves the first group."""
 
     works_in_rounds = True
 
     def __init__(self, choice: str | PlugIn, inputs: Inputs) -> None:
         self.inputs = inputs
-        self.notes = []
         self._choice = choice
         with progress.task(f"planning {getattr(choice, '__name__', choice)}"):
-            self.schemes = self._plan(inputs.setting)
-        self.main = self.schemes[0]
-        self.notes = [*self.main.notes, *self.notes, *self._note_on_unused_room()]
+            self.name, self.size_groups, notes = plan_groups(choice, inputs, inputs.setting)
+        self.groups = all_groups(self.size_groups)
+        self.main = self.groups[0].scheme
+        of_groups = [note for each in self.size_groups for note in each.notes]
+        self.notes = list(dict.fromkeys([*of_groups, *notes, *self._note_on_room()]))
         self._schedulers: dict[Scheme, Scheduler] = {}
         self._earlier_packets = 1  # of the placements that it no longer has
         self._round_check: RoundCheck | None = None
+
+    @property
+    def schemes(self) -> list[Scheme]:
+        """The schemes of the groups, each once."""
+        return list(dict.fromkeys(group.scheme for group in self.groups))
+
+    @property
+    def winner(self) -> str:
+        """The scheme that `best` stands for. Size groups may each have another."""
+        return " + ".join(dict.fromkeys(each.scheme.name for each in self.size_groups))
+
+    @property
+    def cut(self) -> Cut:
+        stands_for = self.winner if self.name == registry.BEST else self.name
+        if self.inputs.unequal_caches is None or registry.traits(stands_for).is_plain:
+            return ()
+        return tuple(len(each.members) for each in self.size_groups)
+
+    def places(self) -> list[tuple[Placement, int]]:
+        """Return each client's placement, with its spare files, and its number within that."""
+        with_spare_files = cache(PlacementWithSpareFiles)
+        place_of = {}
+        for group in self.groups:
+            shared = group.scheme.placement
+            for member, client in enumerate(group.members):
+                spare = group.spare_files_of(member)
+                own = shared if spare == NO_SPARE_FILES else with_spare_files(shared, spare)
+                place_of[client] = own, member
+        return [place_of[client] for client in range(len(place_of))]
 
     def setup(self, replication: int) -> Setup:
         inputs, scenario = self.inputs, self.inputs.scenario
@@ -68,32 +97,34 @@ class InRounds(Deployment):
             self._place_again(replication)
         if not self._schedulers:
             times = links.times_for_ordering(scenario)
-            for scheme in dict.fromkeys(self.schemes):
+            for scheme in self.schemes:
                 self._schedulers[scheme] = Scheduler(scheme, inputs.file_bytes, times)
-        schedulers = [self._schedulers[scheme] for scheme in self.schemes]
-        groups = Groups(schedulers, self._library, self._sampler(replication))
+        groups = Groups(self.groups, self._schedulers, self._library, self._sampler(replication))
         delivery: Delivery
         if is_lockstep(inputs):
             delivery = LockstepRounds(groups)
         else:
             delivery = BatchedRounds(groups, window_s(inputs))
-        placements = [scheme.placement for scheme in self.schemes]
-        caches = PlacedCaches(placements, self._library, inputs.file_bytes)
+        caches = PlacedCaches(self.places(), self._library, inputs.file_bytes)
         return self._network_setup(caches, delivery, lambda file: inputs.file_bytes, replication)
 
     def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
         if self._round_check is None:  # it remembers its predictions, so replications share it
-            formula_of = {scheme: _formula(scheme) for scheme in dict.fromkeys(self.schemes)}
-            formulas = [formula_of[scheme] for scheme in self.schemes]
-            self._round_check = RoundCheck(formulas, self.inputs.file_bytes, terms.merge_repeats)
+            formula_of = {scheme: _formula(scheme) for scheme in self.schemes}
+            claims = [
+                GroupClaim(formula_of[group.scheme], group.members, group.spare_files)
+                for group in self.groups
+            ]
+            self._round_check = RoundCheck(claims, self.inputs.file_bytes, terms.merge_repeats)
         return self._round_check
 
     def cached_shares(self, log: Replay) -> Floats:
-        first, last = self.schemes[0].placement, self.schemes[-1].placement
-        files, clients = log.files, log.clients
-        is_in_last = clients >= self.inputs.scenario.clients.count - last.clients
-        shares = first.levels(files) / first.clients
-        shares[is_in_last] = last.levels(files[is_in_last]) / last.clients
+        placements = [placement for placement, _ in self.places()]
+        number_of = {each: number for number, each in enumerate(dict.fromkeys(placements))}
+        numbers = np.array([number_of[each] for each in placements], np.int32)[log.clients]
+        shares = np.zeros(len(log.files))
+        for placement, rows in zip(number_of, rows_by_value(numbers, len(number_of)), strict=True):
+            shares[rows] = placement.levels(log.files[rows]) / placement.clients
         return shares
 
     @cached_property
@@ -101,9 +132,9 @@ class InRounds(Deployment):
         demand = self.inputs.scenario.requests.demand
         if demand is None:
             with progress.task(f"averaging the load of {self.name}"):
-                rate, bound = mean_loads.by_popularity(self.schemes)
+                rate, bound = mean_loads.by_popularity(self.groups)
         else:
-            rate, bound = mean_loads.of_fixed_demand(self.schemes, demand)
+            rate, bound = mean_loads.of_fixed_demand(self.groups, demand)
         packets = max(scheme.placement.packets for scheme in self.schemes)
         figures: dict[str, Any] = {"packets": packets, "planned_rate": rate, "lower_bound": bound}
         if packets > _MOST_PACKETS_REPORTED:
@@ -116,8 +147,9 @@ class InRounds(Deployment):
         if self.inputs.scenario.requests.demand is not None:
             return {}
         if self.name == Decentralized.name:
-            return {"limit_rate": mean_loads.limit(self.schemes)}
-        found = mean_loads.sampled(self.schemes, self.inputs.scenario.seed)
+            limit = mean_loads.limit(self.groups)
+            return {} if limit is None else {"limit_rate": limit}
+        found = mean_loads.sampled(self.groups, self.inputs.scenario.seed)
         return {"sampled_rate": found.mean, "sampled_rate_ci95": found.interval} if found else {}
 
     def check_predicted_mean(self) -> MeanCheck:
@@ -127,13 +159,17 @@ class InRounds(Deployment):
         """
         is_emulated = self.inputs.setting.emulated
         has_fixed_demand = self.inputs.scenario.requests.demand is not None
-        if has_fixed_demand or not (is_emulated or isinstance(self.main, Guarded)):
+        if has_fixed_demand or not (
+            is_emulated or any(isinstance(s, Guarded) for s in self.schemes)
+        ):
             return MeanCheck()
-        checks = [check_mean(scheme, is_emulated) for scheme in dict.fromkeys(self.schemes)]
+        checks = [check_mean(scheme, is_emulated) for scheme in self.schemes]
+        if any(group.spare_files for group in self.groups):  # those checks leave them out
+            checks.append(MeanCheck())
         return next((check for check in checks if not check.method), checks[0])
 
     def notes_on(self, mean_load: float) -> list[str]:
-        inputs, setting = self.inputs, self.inputs.setting
+        inputs, setting = self.inputs, self.main.setting
         if self.name != Decentralized.name or inputs.replay or not is_lockstep(inputs):
             return []
         if mean_load <= _FAR_ABOVE * self.estimates.get("limit_rate", math.inf):
@@ -155,17 +191,17 @@ class InRounds(Deployment):
 
     def follows_plan(self) -> bool:
         plan = self.inputs.plan
-        if isinstance(self.main, LevelScheme | Guarded) and self.inputs.setting.levels:
+        if any(isinstance(s, LevelScheme | Guarded) and s.setting.levels for s in self.schemes):
             return True
-        return plan is not None and plan.scheme == self.main.name
+        return plan is not None and plan.scheme in (self.name, self.main.name)
 
     def dependence(self) -> Dependence:
-        if isinstance(self.main, SymmetricScheme | FromArray):
+        if all(isinstance(scheme, SymmetricScheme | FromArray) for scheme in self.schemes):
             return Dependence.NONE
         return Dependence.RANDOM_PLACEMENT
 
     def reported_levels(self, requests: Rows) -> Floats | Ints:
-        layouts = self.schemes[0].placement.layouts + self.schemes[-1].placement.layouts
+        layouts = (layout for scheme in self.schemes for layout in scheme.placement.layouts)
         if all(layout.level.is_integer() for layout in layouts):
             return np.asarray(requests["level"], dtype=np.int64)
         return np.asarray(requests["level"])
@@ -184,7 +220,9 @@ class InRounds(Deployment):
         present = (scheduler.packets for scheduler in self._schedulers.values())
         return math.lcm(self._earlier_packets, *present)
 
-    def _note_on_unused_room(self) -> list[str]:
+    def _note_on_room(self) -> list[str]:
+        if self.inputs.unequal_caches:
+            return self.note_on_groups()
         usages, room = self.main.placement.usages, self.inputs.setting.cache_files
         used = max(usages)
         is_given = self.inputs.setting.sizes or self.inputs.plan
@@ -201,37 +239,13 @@ class InRounds(Deployment):
 
     def _place_again(self, replication: int) -> None:
         seed = np.random.SeedSequence(self.inputs.scenario.seed, spawn_key=(replication, 4))
-        self.schemes = self._plan(replace(self.inputs.setting, seed=int(seed.generate_state(1)[0])))
+        setting = replace(self.inputs.setting, seed=int(seed.generate_state(1)[0]))
+        self.groups = all_groups(
+            plan_groups(self._choice, self.inputs, setting, self.cut).size_groups
+        )
         self._earlier_packets = self.packets()
         self._schedulers = {}
         self._round_check = None
-
-    def _plan(self, setting: Setting) -> list[Scheme]:
-        plan = self.inputs.plan
-        main: Scheme
-        if plan and plan.scheme == self._choice and registry.traits(plan.scheme).splits_files:
-            main = GivenPlacement(setting, plan.scheme, plan.placement())
-        else:
-            main = registry.create(self._choice, setting)
-        self.name = main.name
-        full_groups, rest = divmod(self.inputs.scenario.clients.count, setting.clients)
-        schemes = [main] * full_groups
-        if rest:
-            schemes.append(self._last_group(self._choice, replace(setting, clients=rest)))
-        return schemes
-
-    def _last_group(self, choice: str | PlugIn, setting: Setting) -> Scheme:
-        with suppress(InputError):
-            return registry.create(choice, setting)
-        if setting.clients == 1:
-            self.notes.append(f"{self.name}: the last group, of one client, caches as uncoded.")
-            return registry.create(Uncoded.name, setting)
-        self.notes.append(
-            f"{self.name}: the last group of {setting.clients} has its own placement."
-        )
-        with suppress(InputError):
-            return registry.create(choice, replace(setting, sizes=None))
-        return registry.create(choice, replace(setting, levels=None, sizes=None, threshold=None))
 
 
 def describe_placement(scheme: Scheme) -> dict[str, list[float]]:

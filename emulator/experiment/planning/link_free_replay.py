@@ -50,7 +50,7 @@ def replay_log(
     def replay(start: int, stop: int) -> None:
         rows = slice(start, stop)
         shares = caches.replay(log.files[rows], log.clients[rows], times and times.part(rows))
-        levels[rows] = np.rint(shares * caches.types)
+        levels[rows] = np.rint(shares * caches.whole_levels(log.clients[rows]))
 
     saved = {}
     replayed = 0

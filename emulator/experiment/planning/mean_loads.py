@@ -1,17 +1,22 @@
-"""The load that formulas give for a full round. `schemes` is a list with one for each group."""
+"""The load that formulas give for a full round of all groups of clients."""
 
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from emulator.arrays import Floats, Ints
 from emulator.coding.schedule import Demand
 from emulator.delivery.families.random_placement import RandomScheme
 from emulator.delivery.families.symmetric import SymmetricScheme
+from emulator.delivery.rounds.client_group import ClientGroup
 from emulator.delivery.rounds.round import Round
 from emulator.delivery.scheme import Scheme
+from emulator.experiment.planning.spare_hits import mean_with_spare_hits
 from emulator.theory.repeats import mean_distinct
 
 SAMPLED_DEMANDS = 2000
@@ -21,6 +26,8 @@ RateAndBound = tuple[float | None, float | None]  # in files; None where there i
 
 
 class SampledMean(NamedTuple):
+    """A mean load that is estimated from seeded demands."""
+
     mean: float
     margin: float  # half its 95% interval
 
@@ -30,79 +37,79 @@ class SampledMean(NamedTuple):
 
 
 def of_demand(scheme: Scheme, demand: Demand) -> RateAndBound:
-    """For one group."""
+    """Return the load of one group for this demand, and its lower bound."""
     rate = scheme.rate(demand)
     bound = float(scheme.lower_bound(demand)) if isinstance(scheme, SymmetricScheme) else None
     return None if rate is None else float(rate), bound
 
 
-def of_fixed_demand(schemes: Sequence[Scheme], demand: Demand) -> RateAndBound:
-    step, of_groups = schemes[0].setting.clients, []
+def demands_of_groups(groups: Sequence[ClientGroup], demand: Demand) -> list[Demand]:
+    """Split a demand of all clients into what each group's scheme must serve."""
+    demands = []
     sent: set[int] = set()  # the uncached files that a later group can overhear
-    for group, scheme in enumerate(schemes):
-        own = demand[group * step : (group + 1) * step]
-        uncached = {file for file in own if file >= scheme.first_unicast_rank}
-        if scheme.setting.merge_repeats:
+    for group in groups:
+        own = group.without_spare_hits(tuple(demand[client] for client in group.members))
+        uncached = {file for file in own if file >= group.scheme.first_unicast_rank}
+        if group.scheme.setting.merge_repeats:
             overheard = uncached & sent
             own = tuple(0 if file in overheard else file for file in own)
-        of_groups.append(of_demand(scheme, own))
+        demands.append(own)
         sent |= uncached
+    return demands
+
+
+def of_fixed_demand(groups: Sequence[ClientGroup], demand: Demand) -> RateAndBound:
+    """Return the load of all groups for this demand of all clients, and its lower bound."""
+    of_groups = []
+    for group, own in zip(groups, demands_of_groups(groups, demand), strict=True):
+        rate, bound = of_demand(group.scheme, own)
+        of_groups.append((rate, None if group.spare_files else bound))
     return _totals(of_groups, less=0.0)
 
 
-def by_popularity(schemes: Sequence[Scheme]) -> RateAndBound:
-    distinct = dict.fromkeys(schemes)
-    known = {each: (predicted_mean(each), _mean_lower_bound(each)) for each in distinct}
-    return _totals([known[scheme] for scheme in schemes], less=_overheard(schemes))
+def by_popularity(groups: Sequence[ClientGroup]) -> RateAndBound:
+    """Return the mean load of all groups, and its lower bound.
+
+    Spare files could serve in XORs too, so a group that has them has no lower bound.
+    """
+    mean_of, bound_of = cache(predicted_mean), cache(_mean_lower_bound)
+    of_groups = []
+    for group in groups:
+        scheme = group.scheme
+        rate = mean_with_spare_hits(group) if group.has_spare_coded_files else mean_of(scheme)
+        of_groups.append((rate, None if group.spare_files else bound_of(scheme)))
+    return _totals(of_groups, less=_unicasts_saved(groups))
 
 
-def limit(schemes: Sequence[Scheme]) -> float | None:
-    """Of `decentralized`, as packets grow. A last group of one client caches as `uncoded` does."""
-    rate_of = {
-        s: s.limit_rate() if isinstance(s, RandomScheme) else predicted_mean(s)
-        for s in set(schemes)
-    }
-    rates = [rate_of[scheme] for scheme in schemes]
-    ranks = [
-        s.first_unicast_rank_in_the_limit if isinstance(s, RandomScheme) else s.first_unicast_rank
-        for s in schemes
-    ]
-    return _totals([(rate, None) for rate in rates], less=_overheard(schemes, ranks))[0]
+def limit(groups: Sequence[ClientGroup]) -> float | None:
+    """Return the load of `decentralized` as packets grow. It has no formula with spare files."""
+    if any(group.spare_files for group in groups):
+        return None
+    rate_of = cache(_limit_of)
+    ranks: Counter[tuple[int, int]] = Counter()
+    for scheme, count in Counter(group.scheme for group in groups).items():
+        first = scheme.first_unicast_rank
+        if isinstance(scheme, RandomScheme):
+            first = scheme.first_unicast_rank_in_the_limit
+        ranks[first, scheme.setting.clients] += count
+    less = 0.0
+    if groups[0].scheme.setting.merge_repeats and len(groups) > 1:
+        less = _saved_by_merging(ranks, _clients_by_rank(ranks), groups[0].scheme)
+    return _totals([(rate_of(group.scheme), None) for group in groups], less)[0]
 
 
-def sampled(schemes: Sequence[Scheme], seed: int) -> SampledMean | None:
-    """From the formula for one round, on seeded demands. None without such a formula."""
-    random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, 0, 2)))
+def sampled(groups: Sequence[ClientGroup], seed: int) -> SampledMean | None:
+    """Estimate the mean load from the formula for one round. None without such a formula."""
+    random = _random(seed)
     mean = variance = 0.0
-    for scheme, groups in Counter(schemes).items():
-        setting = scheme.setting
-        files = setting.popularity.draw(random, SAMPLED_DEMANDS * setting.clients)
-        demands = list(map(tuple, files.reshape(SAMPLED_DEMANDS, -1).tolist()))
-        rates = _sampled_rates(scheme, demands)
+    for own in _by_scheme(groups):
+        rates = _sampled_rates(own, random)
         if rates is None:
             return None
-        mean += groups * float(np.mean(rates))
+        mean += len(own) * float(np.mean(rates))
         # The last term allows for demands that are too rare to have been drawn.
-        variance += groups**2 * (np.var(rates) + 2 / SAMPLED_DEMANDS) / SAMPLED_DEMANDS
-    return SampledMean(mean - _overheard(schemes), _NORMAL_95 * math.sqrt(variance))
-
-
-def _sampled_rates(scheme: Scheme, demands: list[Demand]) -> list[float] | None:
-    if isinstance(scheme, SymmetricScheme) and (unmerged := scheme.average_rate()) is not None:
-        # Only what merging saves on cached files is sampled. The rest has an exact mean.
-        clients, placement = scheme.setting.clients, scheme.placement
-        uncached = np.diff(scheme.setting.popularity.cumulative[placement.cached_files :])
-        repeats = clients * uncached.sum() - mean_distinct(clients, uncached)
-        rates = []
-        for demand in demands:
-            apart, merged = (Round(demand, placement, merges) for merges in (False, True))
-            saved = scheme.coded_rate(apart) + merged.leading(merged.uncached) - scheme.rate(demand)
-            rates.append(unmerged - float(repeats) - float(saved))
-        return rates
-    if scheme.rate(demands[0]) is None:
-        return None
-    found = [scheme.rate(demand) for demand in demands]
-    return None if None in found else [float(rate or 0) for rate in found]
+        variance += len(own) ** 2 * (np.var(rates) + 2 / SAMPLED_DEMANDS) / SAMPLED_DEMANDS
+    return SampledMean(mean - _unicasts_saved(groups), _NORMAL_95 * math.sqrt(variance))
 
 
 def predicted_mean(scheme: Scheme) -> float | None:
@@ -110,6 +117,100 @@ def predicted_mean(scheme: Scheme) -> float | None:
     if isinstance(scheme, SymmetricScheme) and scheme.setting.merge_repeats:
         return scheme.average_merged_rate()
     return scheme.average_rate()
+
+
+class LoadsForChoosing:
+    """Predicts the loads by which ways of grouping clients are compared.
+
+    It takes a formula, a limit or a sample, whichever a scheme has, and remembers what it finds.
+    """
+
+    def __init__(self, demand: Demand | None, seed: int) -> None:
+        self._demand, self._seed = demand, seed
+        self._of_scheme = cache(self._total_of_one_scheme)
+
+    def of(self, groups: Sequence[ClientGroup]) -> float:
+        """Return the load of these groups. It is infinite if nothing predicts it."""
+        rate = of_fixed_demand(groups, self._demand)[0] if self._demand else None
+        if rate is not None:
+            return rate
+        return math.fsum(map(self._of_scheme, _by_scheme(groups))) - _unicasts_saved(groups)
+
+    def _total_of_one_scheme(self, groups: tuple[ClientGroup, ...]) -> float:
+        scheme = groups[0].scheme
+        if isinstance(scheme, RandomScheme):
+            return len(groups) * scheme.limit_rate()
+        usual = predicted_mean(scheme)
+        means = [mean_with_spare_hits(g) if g.has_spare_coded_files else usual for g in groups]
+        total, _ = _totals([(mean, None) for mean in means], less=0.0)
+        if total is not None:
+            return total
+        rates = _sampled_rates(groups, _random(self._seed))
+        return math.inf if rates is None else len(groups) * float(np.mean(rates))
+
+
+def _random(seed: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, 0, 2)))
+
+
+def _by_scheme(groups: Iterable[ClientGroup]) -> list[tuple[ClientGroup, ...]]:
+    found = defaultdict(list)
+    for group in groups:
+        found[group.scheme].append(group)
+    return list(map(tuple, found.values()))
+
+
+def _limit_of(scheme: Scheme) -> float | None:
+    """A group of one client caches as `uncoded` does, and its mean is its limit."""
+    return scheme.limit_rate() if isinstance(scheme, RandomScheme) else predicted_mean(scheme)
+
+
+def _sampled_rates(
+    groups: Sequence[ClientGroup], random: np.random.Generator
+) -> list[float] | None:
+    """Return loads whose mean estimates that of one of these groups, which share a scheme."""
+    scheme = groups[0].scheme
+    setting = scheme.setting
+    files = setting.popularity.draw(random, SAMPLED_DEMANDS * setting.clients)
+    files = files.reshape(SAMPLED_DEMANDS, -1)
+    has_spare_hits = any(group.has_spare_coded_files for group in groups)
+    if has_spare_hits:
+        _make_spare_hits_idle(files, groups, random)
+    demands = list(map(tuple, files.tolist()))
+    if isinstance(scheme, SymmetricScheme) and not has_spare_hits:
+        return _sampled_merged_rates(scheme, demands)
+    if scheme.rate(demands[0]) is None:
+        return None
+    found = [scheme.rate(demand) for demand in demands]
+    return None if None in found else [float(rate or 0) for rate in found]
+
+
+def _sampled_merged_rates(scheme: SymmetricScheme, demands: list[Demand]) -> list[float]:
+    """Sample only what merging saves on cached files. The rest has an exact mean."""
+    clients, placement, unmerged = scheme.setting.clients, scheme.placement, scheme.average_rate()
+    if unmerged is None:
+        return [float(scheme.rate(demand)) for demand in demands]
+    uncached = np.diff(scheme.setting.popularity.cumulative[placement.cached_files :])
+    repeats = clients * uncached.sum() - mean_distinct(clients, uncached)
+    rates = []
+    for demand in demands:
+        apart, merged = (Round(demand, placement, merges) for merges in (False, True))
+        saved = scheme.coded_rate(apart) + merged.leading(merged.uncached) - scheme.rate(demand)
+        rates.append(unmerged - float(repeats) - float(saved))
+    return rates
+
+
+def _make_spare_hits_idle(
+    demands: Ints, groups: Sequence[ClientGroup], random: np.random.Generator
+) -> None:
+    """Give each demand to a random group. Hits on unicast files are left to `_unicasts_saved`."""
+    owners = random.integers(len(groups), size=len(demands))
+    may_be_coded = demands < groups[0].scheme.first_unicast_rank
+    for owner in np.unique(owners).tolist():
+        rows = np.flatnonzero(owners == owner)
+        for member, spare in enumerate(groups[owner].spare_files):
+            is_hit = spare.holds_each(demands[rows, member]) & may_be_coded[rows, member]
+            demands[rows[is_hit], member] = 0
 
 
 def _mean_lower_bound(scheme: Scheme) -> float | None:
@@ -120,31 +221,54 @@ def _mean_lower_bound(scheme: Scheme) -> float | None:
     return scheme.average_lower_bound()
 
 
-def _overheard(schemes: Sequence[Scheme], first_ranks: Sequence[int] = ()) -> float:
-    """The mean load that groups save by hearing one another's uncached files.
+def _unicasts_saved(groups: Sequence[ClientGroup]) -> float:
+    """Return the mean number of whole files that the groups' own formulas count, but are not sent.
 
-    Those start at each scheme's own rank, unless `first_ranks` gives another.
+    Either spare room holds them, or with merged repeats, another group's copy is overheard.
     """
-    if len(schemes) == 1 or not schemes[0].setting.merge_repeats:
+    first_scheme = groups[0].scheme
+    if len(groups) == 1 and not groups[0].spare_files:
         return 0.0
-    chances = np.diff(schemes[0].setting.popularity.cumulative)
-    ranks = first_ranks or [each.first_unicast_rank for each in schemes]
-    kinds = Counter((rank - 1, s.setting.clients) for rank, s in zip(ranks, schemes, strict=True))
+    of_groups = Counter((g.scheme.first_unicast_rank, len(g.members)) for g in groups)
+    of_clients = Counter(rank for group in groups for rank in group.first_unicast_ranks)
+    if first_scheme.setting.merge_repeats:
+        return _saved_by_merging(of_groups, of_clients, first_scheme)
+    cumulative = first_scheme.setting.popularity.cumulative
+    of_clients.subtract(_clients_by_rank(of_groups))
+    return math.fsum(count * cumulative.item(rank - 1) for rank, count in of_clients.items())
+
+
+def _clients_by_rank(of_groups: Counter[tuple[int, int]]) -> Counter[int]:
+    found: Counter[int] = Counter()
+    for (rank, clients), groups in of_groups.items():
+        found[rank] += groups * clients
+    return found
+
+
+def _saved_by_merging(
+    of_groups: Counter[tuple[int, int]], of_clients: Counter[int], scheme: Scheme
+) -> float:
+    """Return the distinct unicast files of each group, less those of all clients together.
+
+    `of_groups` counts the groups by their first unicast rank and their number of clients.
+    `of_clients` counts the clients by their first unicast rank.
+    """
+    chances: Floats = np.diff(scheme.setting.popularity.cumulative)
     apart = sum(
-        n * mean_distinct(clients, chances[first:]) for (first, clients), n in kinds.items()
+        groups * mean_distinct(clients, chances[rank - 1 :])
+        for (rank, clients), groups in of_groups.items()
     )
-    together = 0.0
-    firsts = sorted({first for first, _ in kinds})
-    for start, stop in zip(firsts, [*firsts[1:], len(chances)], strict=True):
-        asking = sum(n * clients for (first, clients), n in kinds.items() if first <= start)
-        together += mean_distinct(asking, chances[start:stop])
+    together, asking = 0.0, 0
+    for rank, next_rank in pairwise([*sorted(of_clients), len(chances) + 1]):
+        asking += of_clients[rank]
+        together += mean_distinct(asking, chances[rank - 1 : next_rank - 1])
     return apart - together
 
 
 def _totals(of_groups: Sequence[RateAndBound], less: float) -> RateAndBound:
     def total(values: Sequence[float | None]) -> float | None:
         known = [value for value in values if value is not None]
-        return math.fsum(known) - less if len(known) == len(values) else None
+        return max(0.0, math.fsum(known) - less) if len(known) == len(values) else None
 
     rates, bounds = zip(*of_groups, strict=True)
     return total(rates), total(bounds)

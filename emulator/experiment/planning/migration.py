@@ -15,9 +15,19 @@ from emulator.errors import InputError
 from emulator.experiment.inputs.plan_file import PlanFile
 
 
+def check_one_size(plan: PlanFile) -> None:
+    """Refuse a plan for caches of unequal sizes, whose clients may change their groups."""
+    if plan.groups:
+        raise InputError(
+            "Only plans for caches of one size can be compared, since clients may otherwise "
+            "change their groups. Leave out --from."
+        )
+
+
 @progress.task("comparing the plans")
 def compare(old: PlanFile, new: PlanFile) -> dict[str, Any]:
     """Amounts are in files. `moves` groups the files by their old and new level."""
+    check_one_size(new)
     if old.clients != new.clients:
         raise InputError(
             f"The old plan is for {old.clients} clients and the new one for {new.clients}. "

@@ -8,6 +8,7 @@ from emulator.coding.schedule import Demand
 from emulator.delivery.families.by_level import DeliveryByLevel
 from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.delivery.limits import MAX_CODED_CLIENTS
+from emulator.delivery.rounds.client_group import ClientGroup
 from emulator.delivery.scheme import Scheme
 from emulator.schemes.clcd_multilevel import ClcdMultilevel
 from emulator.schemes.from_array import FromArray
@@ -16,8 +17,11 @@ _IDLE = range(1)
 _MOST_DEMANDS = 10_000  # whose loads are compared; with more, no peak is given
 
 
-def peak_load(schemes: Sequence[Scheme]) -> float | None:
-    """The peak of all groups, each of which has a scheme here. None if no formula gives it."""
+def peak_load(client_groups: Sequence[ClientGroup]) -> float | None:
+    """The peak of all groups together. None if no formula gives it."""
+    if any(group.spare_files for group in client_groups):
+        return _peak_with_spare_files(client_groups)
+    schemes = [group.scheme for group in client_groups]
     if _groups_must_share_files(schemes):
         return None
     total = 0.0
@@ -46,6 +50,13 @@ def worst_demand(scheme: Scheme) -> Demand | None:
     if len(demands) > most:
         return None
     return max(demands, key=lambda demand: scheme.rate(demand) or 0)
+
+
+def _peak_with_spare_files(groups: Sequence[ClientGroup]) -> float | None:
+    """Return a file for each client, if enough files are in no cache. Otherwise it is unknown."""
+    setting, clients = groups[0].scheme.setting, sum(len(group.members) for group in groups)
+    in_no_cache = setting.files + 1 - max(max(group.first_unicast_ranks) for group in groups)
+    return float(clients) if in_no_cache >= (clients if setting.merge_repeats else 1) else None
 
 
 def _uncached_files(scheme: Scheme) -> range:

@@ -10,6 +10,7 @@ import numpy as np
 from emulator.coding.schedule import Demand
 from emulator.delivery.families.by_level import GivenPlacement
 from emulator.experiment.planning.plan import Plan, scheme_of
+from emulator.reporting.one_round.notation import RoundListing
 from emulator.scenario import files as scenario_files
 from emulator.scenario.model import TABLES
 from emulator.schemes import registry
@@ -34,19 +35,27 @@ def group_size(keys: Mapping[str, Any]) -> int:
     return int(min(clients, keys.get("clients.group_size", clients)))
 
 
+def clients_shown(plan: Plan) -> int:
+    """Return the clients of a shown round: those of one group, or all if their caches differ."""
+    return plan.total_clients if plan.size_groups else plan.clients
+
+
 def first_demand(plan: Plan) -> Demand:
-    """Of the first group: the scenario's own demand, or else one that is drawn from its seed."""
+    """Return the scenario's own demand of those clients, or one that is drawn from its seed."""
     scheme, inputs = scheme_of(plan)
     if inputs.scenario.requests.demand:
-        return inputs.scenario.requests.demand[: plan.clients]
+        return inputs.scenario.requests.demand[: clients_shown(plan)]
     random = np.random.default_rng(inputs.scenario.seed)
-    return tuple(scheme.setting.popularity.draw(random, plan.clients).tolist())
+    return tuple(scheme.setting.popularity.draw(random, clients_shown(plan)).tolist())
 
 
-def conventional_load(plan: Plan, demand: Demand) -> Fraction | None:
+def conventional_load(plan: Plan, listing: RoundListing) -> Fraction | None:
     """If each level were coded on its own, from the same caches. None if those have no levels."""
     scheme, _ = scheme_of(plan)
-    if scheme.placement.level_bands() is None:
+    placement = listing.placement
+    if placement.level_bands() is None:
         return None
-    setting = replace(scheme.setting, emulated=False)
-    return GivenPlacement(setting, Conventional.name, scheme.placement).rate(demand)
+    setting = replace(
+        scheme.setting, clients=placement.clients, cache_files=placement.usage(0), emulated=False
+    )
+    return GivenPlacement(setting, Conventional.name, placement).rate(listing.demand)

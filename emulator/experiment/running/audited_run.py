@@ -39,6 +39,7 @@ def terms_of(inputs: Inputs) -> Terms:
         logged,
         is_sample=inputs.sample is not None,
         logged_lifetimes_s=replay.lifetimes_s if replay else None,
+        cache_names=inputs.log.cache_names,
     )
 
 
@@ -64,7 +65,7 @@ class AuditedRun:
         self._ledger: Ledger | SampleLedger
         if inputs.sample is None:
             count = turn_count(inputs) if is_lockstep(inputs) else request_count(inputs)
-            self._ledger = Ledger(count, inputs.sizes.by_rank)
+            self._ledger = Ledger(count, inputs.sizes.by_rank, inputs.size_classes)
         else:
             self._ledger = SampleLedger(deployment, inputs.sample)
 

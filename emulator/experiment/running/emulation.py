@@ -10,12 +10,13 @@ from emulator.audit.auditor import Prediction
 from emulator.experiment.inputs.traffic import is_lockstep, window_s
 from emulator.experiment.planning.deployment import Deployment
 from emulator.experiment.running.audited_run import AuditedRun, terms_of
-from emulator.metrics.by_class import ClassTally
+from emulator.metrics.by_class import ClassTally, LatencyTally
 from emulator.metrics.tally import Tally
 from emulator.network.recorder import Observer
 from emulator.records import Chunk
 from emulator.reporting.saved.events import EventLog
 from emulator.reporting.saved.tables import Sink
+from emulator.workload.size_groups import group_of_each_client
 
 
 def emulate(
@@ -31,6 +32,8 @@ def emulate(
     terms = terms_of(inputs)
     if not terms.is_ideal_link:
         tally.by_class = ClassTally([each.clients for each in terms.classes])
+    if classes := inputs.size_classes:
+        tally.latency_by_size = LatencyTally(group_of_each_client(classes), len(classes))
     for number in range(1, inputs.scenario.replications + 1):
         Replication(deployment, number, tally, sink).run(advance, events)
     tally.packets = deployment.packets()

@@ -20,13 +20,13 @@ from emulator.experiment.inputs.traffic import (
 )
 from emulator.experiment.planning import lineup
 from emulator.experiment.planning.best_scheme import note_on_better_scheme, note_on_winner
-from emulator.experiment.planning.global_bound import global_bound
+from emulator.experiment.planning.global_bound import LOOSE_BOUND, global_bound
 from emulator.experiment.planning.in_rounds import InRounds
 from emulator.experiment.planning.mean_check import MeanCheck
 from emulator.experiment.running.audited_run import terms_of
 from emulator.experiment.running.emulation import emulate
 from emulator.metrics.summarising import summarise
-from emulator.metrics.summary import Facts, Summary
+from emulator.metrics.summary import Facts, SizeClass, Summary
 from emulator.metrics.tally import Tally
 from emulator.reporting.plots.plot_list import Plots, plots_of_run
 from emulator.reporting.saved.events import EventLog
@@ -44,6 +44,7 @@ if TYPE_CHECKING:
 
 MAX_ROWS_IN_MEMORY = 50_000_000
 EVENTS = "events.jsonl"
+_NAMES_SAVED = 100  # of the clients in one size class
 _PLOTS = ("load", "latency", "tradeoff", "timeline", "placement", "packets")
 
 
@@ -63,7 +64,7 @@ class Run:
         if len(self.theory) < len(choices):
             raise InputError("Two schemes have the same name. Give each class its own `name`.")
         self.notes = self._notes()
-        self.winner = next((d.main.name for d in self._in_rounds if d.name == registry.BEST), None)
+        self.winner = next((d.winner for d in self._in_rounds if d.name == registry.BEST), None)
         self.tallies: dict[str, Tally] = {}
 
     def measure(self, sink: Sink, events: EventLog | None = None) -> Summary:
@@ -87,6 +88,7 @@ class Run:
             summary.notes.append(
                 f"{EVENTS} stays empty: it is for clcd-stream and the adaptive schemes."
             )
+        summary.size_groups.update({d.name: list(d.cut) for d in self.deployments if d.cut})
         return replace(summary, global_lower_bound=self.global_bound, winner=self.winner)
 
     def check_predicted_means(self) -> dict[str, MeanCheck]:
@@ -148,6 +150,8 @@ class Run:
             notes += deployment.notes
         if any(registry.codes_by_deadline(each.name) for each in self.deployments):
             notes += note_on_short_stretches(self.inputs)
+        if self.global_bound is not None and self.inputs.unequal_caches:
+            notes.append(LOOSE_BOUND)
         unplanned = [each.name for each in self.deployments if not each.follows_plan()]
         if self.inputs.plan and unplanned:
             notes.append(
@@ -195,4 +199,18 @@ def facts(inputs: Inputs, unit: float) -> Facts:
         lifetime_s=usual_lifetime_s(inputs) if scenario.library.expires else None,
         lifetime_is_logged=scenario.library.has_logged_lifetimes,
         classes=[each._asdict() for each in terms.classes],
+        cache_sizes=[_size_class(inputs, members) for members in inputs.size_classes],
+    )
+
+
+def _size_class(inputs: Inputs, members: list[int]) -> SizeClass:
+    caches = inputs.unequal_caches
+    assert caches is not None
+    return SizeClass(
+        clients=len(members),
+        names=[inputs.client_name(client) for client in sorted(members)[:_NAMES_SAVED]],
+        smallest_bytes=caches.bytes[members[0]],
+        largest_bytes=caches.bytes[members[-1]],
+        smallest_files=float(caches.files[members[0]]),
+        largest_files=float(caches.files[members[-1]]),
     )

@@ -13,9 +13,8 @@ from emulator.readers.cells.size_units import bytes_a_unit
 from emulator.readers.columns import size_columns
 from emulator.readers.columns.column_names import CONTENT_NAMES, COUNT_NAMES
 from emulator.readers.columns.table_columns import Column, Columns, is_number, is_stamp
-from emulator.readers.opening import sources
 from emulator.readers.opening.text import one_spelling
-from emulator.readers.tables.table_rows import Table, is_total, table_of, totals
+from emulator.readers.tables.table_rows import Table, is_total, only_table, totals
 from emulator.workload.popularity import MAX_FILES, Popularity
 
 _NOT_COUNTS = ["status", "rank", "year", "duration", "time", "timestamp", "requesttime"]
@@ -43,16 +42,7 @@ class _Entry(NamedTuple):
 def read_popularity(path: Path, options: TableOptions) -> tuple[Popularity, list[str]]:
     """The popularity, and notes on how the table was read."""
     given = [options.content_column, options.count_column, options.size_column]
-    with sources.opened([path]) as files:
-        source = next(files, None)
-        if source is None:
-            raise InputError(f"{path} is empty. Give a file with content.")
-        table = table_of(source, given, options.separator, options.encoding)
-        if other := next(files, None):
-            raise InputError(
-                f"{path} holds several files, such as {source.short_name} and "
-                f"{other.short_name}. Give the one with the table."
-            )
+    table = only_table(path, given, options.separator, options.encoding)
     columns, notes = table.columns, list[str]()
     size = None if options.size_column is None else columns.find(options.size_column)
     content, count = _choose_columns(table, options, size)

@@ -4,11 +4,13 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from itertools import islice
+from pathlib import Path
 from typing import NamedTuple
 
 from emulator.errors import InputError
 from emulator.readers.columns.column_names import CONTENT_NAMES, COUNT_NAMES
 from emulator.readers.columns.table_columns import Column, Columns, is_number, plain
+from emulator.readers.opening import sources
 from emulator.readers.opening.sources import Source
 from emulator.readers.opening.text import Text
 from emulator.readers.tables.table_shape import SAMPLE_LINES, sniff
@@ -27,6 +29,26 @@ class Table(NamedTuple):
     rows: Iterable[tuple[int, list[str]]]  # each one's line and cells
     separator: str
     notes: list[str]
+
+
+def only_table(
+    path: Path,
+    given: Sequence[Column | None],
+    separator: str | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """Open the one table that a file or an archive holds. `given` are likely names of columns."""
+    with sources.opened([path]) as files:
+        source = next(files, None)
+        if source is None:
+            raise InputError(f"{path} is empty. Give a file with content.")
+        table = table_of(source, given, separator, encoding)
+        if other := next(files, None):
+            raise InputError(
+                f"{path} holds several files, such as {source.short_name} and "
+                f"{other.short_name}. Give the one with the table."
+            )
+    return table
 
 
 def table_of(

@@ -69,6 +69,7 @@ def _of_first_screen(content: Content) -> dict[str, Any]:
     return {
         "content": dict(content),
         "options": advice_tables.options_table(content),
+        "by_size": advice_tables.size_table(content),
         "loading": list(map(advice_tables.loading, content["options"])),
         "what_was_modelled": advice_tables.what_was_modelled(content),
         "without_broadcast": advice_tables.without_broadcast(content),

@@ -105,7 +105,10 @@ def plot_cache_sizes(content: Content) -> Figure:
     curves = {step: [size[key] for size in sizes] for step, key in keys.items()}
     labels = [_label(size_text(size["cache_bytes"]), size["cache_bytes"] == own) for size in sizes]
     title = "What another cache would save"
-    return _plot_curves(content, curves, labels, "size of each cache", title)
+    quantity = "size of each cache"
+    if content["run"].get("cache_sizes"):
+        quantity = "mean size of the caches, all scaled together"
+    return _plot_curves(content, curves, labels, quantity, title)
 
 
 def plot_waiting(content: Content) -> Figure:

@@ -226,7 +226,8 @@ def _caption(figure: FigureWithLegend, table: pd.DataFrame, parts: list[str]) ->
     panels = table["panel"].nunique()
     if panels > _MOST_PANELS:
         parts = [*parts, f"the first {_MOST_PANELS} of {panels} panels"]
-    setting = style.setting_text(*(_if_constant(table, key) for key in _SETTING_COLUMNS))
+    clients, files, cache_files = (_if_constant(table, key) for key in _SETTING_COLUMNS)
+    setting = style.setting_text(clients, files, cache_files, "largest_cache_files" in table)
     figure.suptitle("; ".join(filter(None, [setting, *parts])), fontsize=9, color="#444444")
     figure.fit_texts()
 

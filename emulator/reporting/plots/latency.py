@@ -59,6 +59,8 @@ def plot_load_and_latency(summary: Summary) -> Figure:
     run = summary.run
     rows = [{"scheme": name} | flatten(asdict(entry)) for name, entry in summary.schemes.items()]
     setting = {"clients": run.clients, "files": run.files, "cache_files": run.cache_files}
+    if run.cache_sizes:
+        setting["largest_cache_files"] = run.cache_sizes[-1].largest_files
     table = pd.DataFrame(rows).assign(panel="", order=summary.order, **setting)
     table["latency_mean_s"] = table["latency_mean_s"].astype(float)
     latency = latency_quantity(report_time_unit(summary), latency_name(run))

@@ -56,7 +56,7 @@ def plot_packets(summary: Summary) -> Figure:
 def _caption(figure: Figure, summary: Summary) -> None:
     run = summary.run
     cache_files = None if run.sizes_differ else run.cache_files
-    text = style.setting_text(run.clients, run.files, cache_files)
+    text = style.setting_text(run.clients, run.files, cache_files, bool(run.cache_sizes))
     figure.suptitle(text, fontsize=9, color="#444444")
 
 

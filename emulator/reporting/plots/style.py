@@ -86,9 +86,12 @@ def line(look: Look) -> dict[str, Any]:
     return {"color": look.colour, "ls": look.dashes, "zorder": 2 if look.dashes == "-" else 2.1}
 
 
-def setting_text(clients: float | None, files: float | None, cache_files: float | None) -> str:
-    """K, N and M, for a caption. What is None is left out."""
-    parts = (("K", clients, "clients"), ("N", files, "files"), ("M", cache_files, "files a cache"))
+def setting_text(
+    clients: float | None, files: float | None, cache_files: float | None, is_mean: bool = False
+) -> str:
+    """K, N and M, for a caption. What is None is left out. With `is_mean`, caches differ."""
+    in_a_cache = "files a cache on average" if is_mean else "files a cache"
+    parts = (("K", clients, "clients"), ("N", files, "files"), ("M", cache_files, in_a_cache))
     return ", ".join(f"{name} = {n:,.7g} {unit}" for name, n, unit in parts if n is not None)
 
 

@@ -20,6 +20,16 @@ class Advice(dict[str, Any]):
         return pd.DataFrame(self["cache_sizes"])
 
     @property
+    def by_size(self) -> pd.DataFrame:
+        """One row for each option and size of cache. It is empty if all caches have one size."""
+        sizes = self["run"].get("cache_sizes", [])
+        return pd.DataFrame(
+            {"step": option["step"], **size, **entry}
+            for option in self["options"]
+            for size, entry in zip(sizes, option.get("by_size", []), strict=True)
+        )
+
+    @property
     def waits(self) -> pd.DataFrame:
         return pd.DataFrame(self["waits"])
 

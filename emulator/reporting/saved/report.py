@@ -59,6 +59,16 @@ class Report:
         return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="scheme"))
 
     @cached_property
+    def by_size(self) -> pd.DataFrame:
+        """One row for each scheme and size of cache. It is empty if all caches have one size."""
+        sizes = self.content["run"].get("cache_sizes", [])
+        return pd.DataFrame(
+            {"scheme": name, **size, **entry}
+            for name, entries in self.content.get("by_size", {}).items()
+            for size, entry in zip(sizes, entries, strict=True)
+        )
+
+    @cached_property
     def rounds(self) -> pd.DataFrame:
         return self._table("rounds")
 

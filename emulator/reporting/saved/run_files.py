@@ -23,6 +23,9 @@ def _captions(summary: Summary, tallies: Mapping[str, Tally]) -> dict[str, str]:
     latency = "A curve further left is quicker."
     if any(entry.wait_s for entry in summary.schemes.values()):
         latency += " The hatched part of a bar is waiting, for partners or for the link."
+    placement = "The higher the line, the more of a file each cache holds. 0 is none."
+    if summary.run.cache_sizes:
+        placement += " It shows the group with the smallest caches."
     return {
         "load": load,
         "latency": latency,
@@ -33,7 +36,7 @@ def _captions(summary: Summary, tallies: Mapping[str, Tally]) -> dict[str, str]:
             "Only the start of the run, so compare schemes by the tables. The top row is the link, "
             "and each other row a client that asked."
         ),
-        "placement": "The higher the line, the more of a file each cache holds. 0 is none.",
+        "placement": placement,
     }
 
 

@@ -12,6 +12,7 @@ from emulator.quantities import (
     rate_text,
     significant,
     size_text,
+    some_names,
     time_text,
 )
 from emulator.reporting.text import wording
@@ -38,7 +39,7 @@ def advised_option(content: Content) -> Content:
 
 
 def options_table(content: Content) -> TextTable:
-    options, run = content["options"], Facts(**content["run"])
+    options, run = content["options"], Facts.from_json(content["run"])
     columns = {
         "option": list(map(title_of, options)),
         "saving": _savings(options, "saving"),
@@ -57,6 +58,29 @@ def options_table(content: Content) -> TextTable:
     if not run.sizes_differ:
         caption += f" Each file is taken to have {size_text(run.file_bytes)}."
     return table_of_columns("Your options", columns, caption)
+
+
+def size_table(content: Content) -> TextTable | None:
+    """Compare the advised option with today's for each size of cache. None if all have one size."""
+    run = Facts.from_json(content["run"])
+    if not run.cache_sizes:
+        return None
+    columns = {
+        "cache": [wording.bytes_range_text([each]) for each in run.cache_sizes],
+        "clients": [some_names(each.names) for each in run.cache_sizes],
+    }
+    today, advised = option_of(content, "today"), advised_option(content)
+    shown = {"LRU": today} if advised["step"] == "today" else {"LRU": today, "advised": advised}
+    for label, option in shown.items():
+        sizes = option["by_size"]
+        columns[f"{label} hits"] = [number(each["hit_ratio"], ".1%") for each in sizes]
+        columns[f"{label} byte hits"] = [number(each["byte_hit_ratio"], ".1%") for each in sizes]
+        columns[f"{label} delay"] = _times(sizes, "latency_mean_s")
+    caption = (
+        "Hits: requests that their own cache served whole. Byte hits: requested bytes that it "
+        f"held. Delay: the mean {wording.latency_name(run)}."
+    )
+    return table_of_columns("By size of cache", columns, caption)._replace(text_columns=2)
 
 
 def meaning_of_link_needed(content: Content) -> str:
@@ -85,7 +109,9 @@ def below_options(content: Content) -> list[str]:
 
 
 def what_was_modelled(content: Content) -> str:
-    return f"{_caches_text(content)} {wording.lifetime_text(Facts(**content['run']))}".strip()
+    return (
+        f"{_caches_text(content)} {wording.lifetime_text(Facts.from_json(content['run']))}".strip()
+    )
 
 
 def without_broadcast(content: Content) -> str:
@@ -134,7 +160,7 @@ def billed_rates(content: Content) -> str:
 
 
 def settings(content: Content) -> str:
-    return wording.headline(Facts(**content["run"]))
+    return wording.headline(Facts.from_json(content["run"]))
 
 
 def match(content: Content) -> str:
@@ -170,13 +196,21 @@ def worth_in_disk(content: Content) -> str:
         return ""
     if to_match is None:
         largest = content["cache_sizes"][-1]["cache_bytes"]
-        return f"Without coding, even caches of {size_text(largest)} do not match what it saves."
+        return f"Without coding, even {_caches_of(largest, content)} do not match what it saves."
     if to_match <= (1 + _ABOUT_EQUAL) * own:
         return "Coding is worth no disk here: sharing repeats matches it with the caches you have."
     return (
         f"Coding is worth {to_match / own - 1:.0%} more disk: to match it, sharing repeats needs "
-        f"caches of {size_text(to_match)} in place of {size_text(own)}."
+        f"{_caches_of(to_match, content)} in place of {size_text(own)}."
     )
+
+
+def _caches_of(size: int, content: Content) -> str:
+    return f"caches of {size_text(size)}{' on average' if has_unequal_caches(content) else ''}"
+
+
+def has_unequal_caches(content: Content) -> bool:
+    return bool(content["run"].get("cache_sizes"))  # an advice that was saved earlier does not say
 
 
 def details(content: Content) -> list[TextTable]:
@@ -230,12 +264,16 @@ def _on_needed_links(content: Content) -> TextTable:
 def _cache_sizes(content: Content) -> TextTable:
     sizes = content["cache_sizes"]
     columns = {
-        "each cache": [size_text(size["cache_bytes"]) for size in sizes],
+        "mean cache" if has_unequal_caches(content) else "each cache": [
+            size_text(size["cache_bytes"]) for size in sizes
+        ],
         "LRU": _savings(sizes, "lru_saving"),
         "sharing repeats": _savings(sizes, "plain_saving"),
         "coding": _savings(sizes, "saving"),
     }
     caption = "Savings against LRU with the cache that you gave."
+    if has_unequal_caches(content):
+        caption += " All caches are scaled together."
     return table_of_columns("What another cache would save", columns, caption)
 
 

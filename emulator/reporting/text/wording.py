@@ -1,6 +1,6 @@
 """A run's summary as cells of text, for the terminal and the page alike."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ from emulator.metrics.summary import (
     NOTABLE_ROUNDING,
     Facts,
     Interval,
+    SizeClass,
     Summary,
     load_keys,
 )
@@ -26,6 +27,10 @@ from emulator.quantities import (
 )
 from emulator.schemes import registry
 
+_MEANINGS_OF_HITS = {
+    "hits": "requests that their own cache served whole",
+    "byte hits": "requested bytes that it held",
+}
 _ORDER_SENTENCES = {
     "steps": (
         'A round\'s messages were sent as each scheme lists them (link.order = "steps"); '
@@ -71,10 +76,26 @@ def _clients_text(run: Facts) -> str:
     library = counted(run.files, "file")
     size = size_text(run.file_bytes)
     if run.sizes_differ:
-        cached = f"{size_text(run.cache_bytes)} of {library}; the mean request is {size}"
+        in_bytes = (
+            bytes_range_text(run.cache_sizes) if run.cache_sizes else size_text(run.cache_bytes)
+        )
+        cached = f"{in_bytes} of {library}; the mean request is {size}"
+    elif run.cache_sizes:
+        cached = f"{_files_range_text(run.cache_sizes)} of {library} of {size}"
     else:
         cached = f"{round(run.cache_files, 2):,.10g} of {library} of {size}"
     return f"{clients}, each caching {cached}."
+
+
+def bytes_range_text(classes: Sequence[SizeClass]) -> str:
+    """Return the size of these caches, or the range of their sizes."""
+    ends = (classes[0].smallest_bytes, classes[-1].largest_bytes)
+    return " to ".join(dict.fromkeys(map(size_text, ends)))
+
+
+def _files_range_text(classes: Sequence[SizeClass]) -> str:
+    ends = (classes[0].smallest_files, classes[-1].largest_files)
+    return " to ".join(dict.fromkeys(f"{round(files, 2):,.10g}" for files in ends))
 
 
 def _requests_text(run: Facts) -> str:
@@ -152,6 +173,8 @@ def load_table(summary: Summary) -> TextTable:
         "link saving": "in link time, so headers, repair and slow clients count",
         "saving": f"in load, as measured against {summary.baseline}",
     }
+    if summary.run.cache_sizes:
+        meanings["levels"] += ", in the group with the smallest caches"
     table = _table(f"Load ({unit})", cells, meanings)
     caption = table.caption
     if summary.global_lower_bound is not None:
@@ -165,7 +188,8 @@ def load_table(summary: Summary) -> TextTable:
 def bound_meaning(summary: Summary) -> str:
     floor = "the load if every message served as many requests as those caches allow"
     repeats = "" if summary.run.merge_repeats else ", if repeats are served apart"
-    within = " within each group" if summary.run.group_size < summary.run.clients else ""
+    has_groups = summary.run.group_size < summary.run.clients or summary.run.cache_sizes
+    within = " within each group" if has_groups else ""
     any_code = (
         f"the least that any code{within} needs with those caches in the long run{repeats}; one "
         "run can fall below it by chance"
@@ -186,10 +210,8 @@ def traffic_table(summary: Summary) -> TextTable:
         "byte hits": [number(entry.byte_hit_ratio, ".1%") for entry in entries],
         "served at once": [number(entry.lanes_per_message, ".2f") for entry in entries],
     }
-    meanings = {
-        "hits": "requests that their own cache served whole",
-        "byte hits": "requested bytes that it held",
-        "served at once": "the requests that one message serves, on average",
+    meanings = _MEANINGS_OF_HITS | {
+        "served at once": "the requests that one message serves, on average"
     }
     return _table("Bytes", cells, meanings)
 
@@ -268,10 +290,36 @@ def class_table(summary: Summary) -> TextTable:
     return TextTable("Classes of clients", columns, rows, caption, text_columns=2)
 
 
+def size_table(summary: Summary) -> TextTable:
+    """Return the hits and the latency of each scheme, for each size of cache."""
+    run = summary.run
+    names = [name for name in summary.by_size for _ in run.cache_sizes]
+    classes = run.cache_sizes * len(summary.by_size)
+    entries = list(chain.from_iterable(summary.by_size.values()))
+    sizes = [f"{_files_range_text([each])} files" for each in classes]
+    if run.sizes_differ:
+        sizes = [bytes_range_text([each]) for each in classes]
+    cells = {
+        "scheme": names,
+        "cache": sizes,
+        "clients": [f"{each.clients:,}" for each in classes],
+        "hits": [number(entry.hit_ratio, ".1%") for entry in entries],
+        "byte hits": [number(entry.byte_hit_ratio, ".1%") for entry in entries],
+        **_times(
+            mean=[(entry.latency_mean_s, None) for entry in entries],
+            p95=[(entry.latency_p95_s, None) for entry in entries],
+        ),
+    }
+    meanings = _MEANINGS_OF_HITS | {"mean": f"the {latency_name(run)} of those clients"}
+    return _table("By size of cache", cells, meanings)
+
+
 def run_tables(summary: Summary) -> list[TextTable]:
     tables = [load_table(summary), latency_table(summary)]
     if any(entry.is_by_deadline for entry in summary.schemes.values()):
         tables.insert(1, traffic_table(summary))
+    if summary.by_size:
+        tables.append(size_table(summary))
     if summary.by_class:
         tables.append(class_table(summary))
     return tables if summary.run.arrivals == "rounds" else [*tables, queue_table(summary)]

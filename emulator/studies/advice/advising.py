@@ -153,4 +153,6 @@ def _scenario_of(found: Findings) -> Scenario:
         keys["placement.partners"] = option.partners
     else:
         keys["placement.plain_partners"] = None if option.partners == 1 else option.partners
+    if size_groups := option.scheme.tuning.size_groups:
+        keys["placement.size_groups"] = size_groups
     return with_keys(inputs.scenario, keys)

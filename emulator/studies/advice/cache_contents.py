@@ -1,7 +1,7 @@
 """What an option's caches hold: the rows of caches.csv, and the cost of loading them in advance."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import ceil
 
 import numpy as np
@@ -12,7 +12,7 @@ from emulator.arrays import Ints
 from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.inputs.traffic import mean_rate, request_count
 from emulator.experiment.planning.by_deadline import ByDeadline
-from emulator.records import Contents, LevelContents, PrivateContents, TwoPartContents
+from emulator.records import Contents, PrivateContents, TwoPartContents, common_parts
 from emulator.schemes import registry
 from emulator.studies.advice.findings import Loading, Option
 from emulator.workload.replay import NOTHING_SEEN
@@ -27,13 +27,19 @@ def loading_of(option: Option, today: Option, inputs: Inputs) -> Loading | None:
     """
     if registry.has_changing_caches(option.scheme.name):
         return None
-    contents = option.deployed(inputs).final_contents()
-    assert isinstance(contents, LevelContents)
-    shares = contents.levels / contents.types
-    if registry.codes_by_deadline(option.scheme.name):
-        shares = np.ceil(shares)  # the cache types hold all of a file between them
-    copies = 1 if option.needs_broadcast else inputs.scenario.clients.count
-    loaded = copies * round(float((shares * inputs.sizes.by_rank).sum()))
+    deployment = option.deployed(inputs)
+    contents, sizes = deployment.final_contents(), inputs.sizes.by_rank
+    in_any_cache, in_all_caches = np.zeros(len(sizes)), 0.0
+    for part, members in zip(common_parts(contents), deployment.cache_types.members, strict=True):
+        shares = part.levels / part.types
+        in_all_caches += len(members) * round(float((shares * sizes).sum()))
+        if registry.codes_by_deadline(option.scheme.name):
+            shares = np.ceil(shares)  # the cache types hold all of a file between them
+        in_any_cache = np.maximum(in_any_cache, shares)
+    for spare_files in _private_files(contents):
+        in_all_caches += float(sizes[spare_files].sum())
+        in_any_cache[spare_files] = 1
+    loaded = round(float((in_any_cache * sizes).sum()) if option.needs_broadcast else in_all_caches)
     saved = today.figures.outcome.payload_bytes.sum() - option.figures.outcome.payload_bytes.sum()
     if round(saved) <= 0:
         return Loading(loaded, None, None)
@@ -52,30 +58,31 @@ def contents_table(option: Option, inputs: Inputs, ids: pa.Array | None) -> pd.D
     return table[(table["cached_bytes"] > 0) & (table["content"] != NOTHING_SEEN)]
 
 
+def _private_files(contents: Contents) -> list[Ints]:
+    """Return the files that each client holds on its own, if the caches have private parts."""
+    if isinstance(contents, TwoPartContents):
+        contents = contents.own
+    return contents.ranks if isinstance(contents, PrivateContents) else []
+
+
 def _tables(contents: Contents, deployment: ByDeadline) -> Iterator[pd.DataFrame]:
-    match contents:
-        case LevelContents():
-            yield from _of_cache_types(contents.levels, deployment)
-        case PrivateContents():
-            yield from _of_private_caches(contents.ranks, deployment.inputs)
-        case TwoPartContents():
-            yield from _of_cache_types(contents.common.levels, deployment)
-            yield from _of_private_caches(contents.own.ranks, deployment.inputs)
+    for group, part in enumerate(common_parts(contents)):
+        yield from _of_cache_types(part.levels, group, deployment)
+    yield from _of_private_caches(_private_files(contents), deployment.inputs)
 
 
-def _of_cache_types(levels: Ints, deployment: ByDeadline) -> Iterator[pd.DataFrame]:
-    inputs, cutting = deployment.inputs, deployment.scheme.cutting
+def _of_cache_types(levels: Ints, group: int, deployment: ByDeadline) -> Iterator[pd.DataFrame]:
+    inputs, cutting = deployment.inputs, deployment.cache_types.cuttings[group]
+    members = deployment.cache_types.members[group]
     files = np.flatnonzero(levels)
     own_levels = levels[files].astype(np.int64)
     sizes = inputs.sizes.by_rank[files]
     reported = deployment.scheme.reported_levels(own_levels)
-    clients = inputs.scenario.clients.count
-    labels = [_cache_name(client, inputs) for client in range(min(clients, cutting.types))]
-    if deployment.has_common_parts or (own_levels == cutting.types).all():
-        labels = [EVERY_CACHE]
-    elif clients > cutting.types:
-        labels = [f"type {number}" for number in range(1, cutting.types + 1)]
-    for cache_type, label in enumerate(labels):
+    types = 1 if (own_levels == cutting.types).all() else cutting.distinct_caches
+    for cache_type in range(min(types, len(members))):
+        label = _label(members[cache_type::types], inputs)
+        if 1 < types < len(members) and not inputs.unequal_caches:
+            label = f"type {cache_type + 1}"
         pairs = zip(sizes.tolist(), own_levels.tolist(), strict=True)
         holdings = (cutting.holding(size, level, cache_type) for size, level in pairs)
         held = np.array([sum(each.stops) - sum(each.starts) for each in holdings], np.int64)
@@ -88,16 +95,15 @@ def _of_private_caches(ranks: list[Ints], inputs: Inputs) -> Iterator[pd.DataFra
         clients_by_files[np.sort(own).astype(np.int64).tobytes()].append(client)
     for packed, clients in clients_by_files.items():
         files = np.frombuffer(packed, np.int64)
-        label = ", ".join(_cache_name(client, inputs) for client in clients)
-        if len(clients) == len(ranks) > 1:
-            label = EVERY_CACHE
+        label = inputs.client_name(0) if len(ranks) == 1 else _label(clients, inputs)
         yield _table(label, files, inputs.sizes.by_rank[files], np.ones_like(files))
 
 
-def _cache_name(client: int, inputs: Inputs) -> str:
-    """Return the log's name for this cache if it has one, or else its number from 1."""
-    names = inputs.log.cache_names
-    return names[client] if client < len(names) else str(client + 1)
+def _label(clients: Sequence[int], inputs: Inputs) -> str:
+    """Name the caches that hold the same."""
+    if len(clients) == inputs.scenario.clients.count:
+        return EVERY_CACHE
+    return ", ".join(map(inputs.client_name, sorted(clients)))
 
 
 def _table(label: str, files: Ints, cached_bytes: Ints, levels: Ints) -> pd.DataFrame:

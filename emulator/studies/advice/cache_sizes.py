@@ -96,7 +96,11 @@ def _cost(own: ByDeadline, correction: float | None, cache_bytes: int) -> float:
     collect_garbage(inputs)
     # On a long log, tuning again would take longer than all the rest.
     if registry.traits(own.name).follows_popularity and inputs.sample is None:
-        other = deploy_by_deadline(own.name, inputs.changed({"placement.plain_partners": partners}))
+        keys = {
+            "placement.plain_partners": partners,
+            "placement.size_groups": own.tuning.size_groups,
+        }
+        other = deploy_by_deadline(own.name, inputs.changed(keys))
     else:
         other = deploy_by_deadline(own.name, inputs, own.tuning)
     rivals = [other, *(each.deployed(inputs) for each in with_parts(TunedScheme.of(other), inputs))]
@@ -127,6 +131,7 @@ def _estimate(deployment: ByDeadline, own: ByDeadline) -> float:
         return Estimate(deployment).outcome().cost
     history = History(deployment.past, log.files, log.clients, times_of(inputs, log, log))
     files, cached = deployment.scheme.replay(history, deployment.tuning, one_in)
-    lacking = lacking_of(deployment, files, cached, seconds[is_one_in(one_in, log.files)])
+    rows = is_one_in(one_in, log.files)
+    lacking = lacking_of(deployment, files, log.clients[rows], cached, seconds[rows])
     link_bits = 8 * one_in * lacking.with_headers(inputs).sum()
     return float(link_bits / terms_of(inputs).bits_per_second / len(log.files))

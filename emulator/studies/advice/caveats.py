@@ -168,6 +168,7 @@ def assumptions(found: Findings) -> list[str]:
         _on_clients(inputs),
         "Every cache is always online. One that is off misses what is broadcast, and that is not "
         "modelled.",
+        *_on_unequal_caches(inputs),
         _on_lifetime(inputs),
         *_on_sizes(inputs),
         *_on_learning(inputs, found.lru_fill),
@@ -200,6 +201,15 @@ def _on_clients(inputs: Inputs) -> str:
         "A message goes at the rate of its slowest receiver. Packets are lost independently, and "
         "repaired at once. Clients fill the classes in order, whatever they ask for."
     )
+
+
+def _on_unequal_caches(inputs: Inputs) -> list[str]:
+    if inputs.unequal_caches is None:
+        return []
+    return [
+        "Caches differ in size, and coding works within groups, as if each member had the group's "
+        "smallest cache. Coding across sizes is not modelled, and could save more."
+    ]
 
 
 def _on_lifetime(inputs: Inputs) -> str:

@@ -1,5 +1,6 @@
 """From the findings to the content of advice.json."""
 
+from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
@@ -62,7 +63,7 @@ def content_of(found: Findings) -> Content:
         "link_use": _link_use(found),
         "assumptions": caveats.assumptions(found),
         "notes": plain_notes(found.notes),
-        "run": vars(facts(inputs, unit_bytes(inputs.replaying(inputs.replay)))),
+        "run": asdict(facts(inputs, unit_bytes(inputs.replaying(inputs.replay)))),
         "format": FORMAT,
         "version": __version__,
     }
@@ -89,10 +90,20 @@ def _option(option: Option, key: str, found: Findings) -> Content:
         "needs_broadcast": option.needs_broadcast,
         "to_deploy": option.to_deploy,
         "partners": option.partners,
+        "size_groups": list(option.scheme.tuning.size_groups) or None,
+        "by_size": _by_size(option.figures),
         "loading_bytes": loading and loading.bytes_sent,
         "loading_repaid_requests": loading and loading.repaid_requests,
         "loading_repaid_s": loading and loading.repaid_s,
     }
+
+
+def _by_size(figures: Figures) -> list[Content]:
+    pairs = zip(figures.outcome.by_size, figures.emulation.latency_by_size_s, strict=True)
+    return [
+        {"hit_ratio": hits.hit_ratio, "byte_hit_ratio": hits.byte_hit_ratio, "latency_mean_s": mean}
+        for hits, mean in pairs
+    ]
 
 
 def _without_broadcast(found: Findings) -> Content:

@@ -44,13 +44,14 @@ def with_parts(scheme: TunedScheme, inputs: Inputs) -> list[TunedScheme]:
 def made_for_a_wait(inputs: Inputs) -> list[TunedScheme]:
     """Tune `adaptive-multicast` if it may gain: if a wait holds many repeats, or many bytes."""
     log, seconds = inputs.replay, logged_seconds(inputs)
-    if log is None or seconds is None or not window_s(inputs) or not inputs.cache_bytes:
+    room = next(filter(None, inputs.distinct_cache_bytes), 0)  # the smallest that holds anything
+    if log is None or seconds is None or not window_s(inputs) or not room:
         return []
     files, seconds = log.files[:_MOST_WATCHED], seconds[:_MOST_WATCHED]
     repeats = 1 - RepeatFilter(window_s(inputs)).are_first(files, seconds).mean()
     waiting = np.searchsorted(seconds, seconds + window_s(inputs)) - np.arange(len(files)) - 1
     waiting_bytes = waiting.mean() * inputs.sizes.by_rank[files].mean()
-    if repeats < _FEW_REPEATS and waiting_bytes < _FEW_WAITING_BYTES * inputs.cache_bytes:
+    if repeats < _FEW_REPEATS and waiting_bytes < _FEW_WAITING_BYTES * room:
         return []
     deployment = deploy_by_deadline(AdaptiveMulticast.name, inputs)
     return [TunedScheme.of(deployment)]
@@ -85,7 +86,7 @@ def may_win_without_xor(coded: TunedScheme, plain_cost: float, inputs: Inputs) -
 
 def _parts_may_matter(inputs: Inputs) -> bool:
     """A part fills the room that whole files leave, which matters only if files are large."""
-    sizes, room = inputs.sizes, inputs.cache_bytes
+    sizes, rooms = inputs.sizes, list(filter(None, inputs.distinct_cache_bytes))
     requests = inputs.setting.popularity.weights
     if inputs.replay:
         requests = np.bincount(inputs.replay.files)[1 : inputs.last_cacheable_rank + 1].astype(
@@ -94,6 +95,10 @@ def _parts_may_matter(inputs: Inputs) -> bool:
     file_bytes = sizes.by_rank[1 : len(requests) + 1].astype(float)
     asked_bytes = requests * file_bytes
     distinct = np.unique(file_bytes[asked_bytes > 0])
-    if not room or (len(distinct) == 1 and room % distinct[0] == 0):  # whole files leave no room
+    if len(distinct) == 1:  # whole files may leave no room
+        rooms = [room for room in rooms if room % distinct[0]]
+    if not rooms:
         return False
-    return bool(asked_bytes[file_bytes > _LARGE_FILE * room].sum() > _FEW_BYTES * asked_bytes.sum())
+    return bool(
+        asked_bytes[file_bytes > _LARGE_FILE * rooms[0]].sum() > _FEW_BYTES * asked_bytes.sum()
+    )

@@ -5,6 +5,7 @@ There are two ways to get a figure. An `Emulation` is what the link carried in a
 where a log is too long to emulate whole.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -19,6 +20,7 @@ from emulator.experiment.inputs.traffic import is_lockstep, late_after_s, logged
 from emulator.experiment.planning.by_deadline import ByDeadline, collect_garbage
 from emulator.experiment.running.audited_run import AuditedRun
 from emulator.metrics.backlog import SHARE_IN_TIME, needs_link
+from emulator.metrics.by_size import means_by_size
 from emulator.metrics.ledger import Outcome
 from emulator.metrics.pairing import paired_saving
 from emulator.records import Chunk
@@ -47,6 +49,7 @@ class Emulation(NamedTuple):
     is_coded: bool  # some request found its file cached in part
     was_cut_short: bool = False  # arrivals were stopped
     misses: int = 0  # the requests that needed the link
+    latency_by_size_s: Sequence[float | None] = ()  # the mean for each size of cache
 
 
 @dataclass(frozen=True)
@@ -126,6 +129,9 @@ def _emulation(inputs: Inputs, run: AuditedRun, rounds: Rows, requests: Rows) ->
         is_coded=bool(((cached > 0) & (cached < 1)).any()),
         was_cut_short=run.users.were_stopped,
         misses=len(waits_s),
+        latency_by_size_s=means_by_size(
+            inputs.size_classes, requests["client"] - 1, latencies_s, weights
+        ),
     )
 
 
@@ -159,11 +165,11 @@ def _p95(
 
 def _queue_as_emulated(deployment: ByDeadline, requests: Rows, link_bits: float) -> LinkQueue:
     """The queue of these requests, if they share the link's work by the bytes that they lacked."""
-    files, arrival_s = requests["rank"], requests["arrival_s"]
-    lacking = lacking_of(deployment, files, requests["cached_share"], arrival_s)
+    files, clients, arrival_s = requests["rank"], requests["client"] - 1, requests["arrival_s"]
+    lacking = lacking_of(deployment, files, clients, requests["cached_share"], arrival_s)
     bits = lacking.with_headers(deployment.inputs)
     bits *= link_bits / max(1, bits.sum())
-    return queue_of(deployment, files, requests["client"], arrival_s, lacking, bits)
+    return queue_of(deployment, files, clients, arrival_s, lacking, bits)
 
 
 class Gain(NamedTuple):

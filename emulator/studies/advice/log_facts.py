@@ -114,7 +114,7 @@ def lru_fill(inputs: Inputs) -> LruFill | None:
         has_room = (_fills(caches) < 1)[clients]  # a full cache stays full
         caches.replay(files[has_room], clients[has_room])
     at_end = _fills(caches)
-    is_asked = at_end > 0
+    is_asked = (at_end > 0) & [each.room.capacity > 0 for each in caches.caches]
     if not is_asked.any():
         return None
     return LruFill(float(np.mean(at_start[is_asked])), float(np.mean(at_end[is_asked])))
@@ -123,7 +123,8 @@ def lru_fill(inputs: Inputs) -> LruFill | None:
 def _fills(caches: PrivateCaches) -> Floats:
     """Return the share of each cache that is used. One that has had to evict counts as full."""
     unused = [0 if each.has_evicted else each.room.free for each in caches.caches]
-    return np.asarray(1 - np.array(unused) / caches.of_client(0).room.capacity)
+    rooms = [max(1, each.room.capacity) for each in caches.caches]
+    return np.asarray(1 - np.array(unused) / rooms)
 
 
 def caches_in_use(inputs: Inputs) -> int:

@@ -12,6 +12,7 @@ from emulator.experiment.inputs.site_notes import on_overlapping_files
 from emulator.experiment.inputs.traffic import request_count
 from emulator.experiment.planning import lineup, pilots
 from emulator.experiment.planning.by_deadline import USUAL_TYPES
+from emulator.quantities import counted, some_names
 from emulator.scenario import units
 from emulator.scenario.link_classes import link_classes
 from emulator.scenario.model import MAX_CLIENTS, Scenario, with_keys
@@ -19,6 +20,7 @@ from emulator.schemes import registry
 from emulator.schemes.lru import Lru
 from emulator.studies.advice.question import FIXED_KEYS
 from emulator.workload.request_log import RequestLog
+from emulator.workload.user_caches import edges_for
 
 USUAL_HEADER_BYTES = 64
 _MOST_CLIENTS_AS_CACHES = 100
@@ -42,7 +44,9 @@ def prepare(scenario: Scenario, caches_from_log: bool = False) -> Inputs:
             "a row for each request. Give the table as library.popularity in a scenario, with "
             "requests.rate, or say that its rows repeat with --set requests.count_column=..."
         )
-    if log and caches_from_log:
+    if log and caches_from_log and isinstance(scenario.clients.cache, list):
+        _check_list_fits(scenario.clients.count, log)
+    elif log and caches_from_log and not isinstance(scenario.clients.cache, dict):
         scenario = with_keys(scenario, {"clients.count": _caches_named(log)})
     inputs = read_inputs(scenario, needs_one_size=needs_one_size, log=log)
     check_lifetime(inputs)
@@ -74,6 +78,18 @@ def _caches_named(log: RequestLog) -> int:
     if log.files_overlap:
         hint = on_overlapping_files(log)
     raise InputError(f"Give --clients, the number of caches. {names}. {hint}")
+
+
+def _check_list_fits(sizes: int, log: RequestLog) -> None:
+    """Refuse a list of so many cache sizes, if the log names another number of caches."""
+    if edges_for(log, sizes) or len(log.user_ids) == sizes:
+        return
+    names = [*(edges.ids for edges in log.edges), log.user_ids][0]
+    if log.edges or 0 < len(names) <= _MOST_CLIENTS_AS_CACHES:
+        raise InputError(
+            f"--cache lists {counted(sizes, 'size')}, but the log names {len(names):,} sites or "
+            f"clients: {some_names(sorted(names))}. Give a size for each, or --clients {sizes}."
+        )
 
 
 def _keys_for_advice(scenario: Scenario) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """From what the user gave, as options or as arguments, to a scenario."""
 
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -9,8 +10,10 @@ from typing import Any, Self
 
 from emulator.errors import InputError
 from emulator.readers.columns.roles import LogOptions
+from emulator.readers.tables.size_table import read_cache_sizes
 from emulator.scenario import files as scenario_files
 from emulator.scenario import units
+from emulator.scenario.cache_sizes import count_of_sizes, sizes_by_name, split_sizes
 from emulator.scenario.model import Scenario
 
 READING_OPTIONS = [key.name for key in fields(LogOptions) if key.name != "send_uncacheable"]
@@ -55,6 +58,7 @@ _ALWAYS_NEEDED = ("cache", "link", "wait")
 _NEEDED_WITHOUT_A_LOG = ("files", "zipf", "file_size", "rate")
 _DRAWN_REQUESTS = 20_000
 _BARE_NUMBER = re.compile(r"\s*\d*\.?\d+\s*")
+_ONE_SIZE = re.compile(r"\s*[\d./]+\s*([kMGT]?i?B|files?|%)?\s*", re.IGNORECASE)
 _LEAST_LIKELY_LINK = 100_000
 
 
@@ -77,6 +81,7 @@ class Question:
         options = {name: arguments[name] for name in (*KEY_OF_OPTION, "cache")}
         options["successful_only"] = options["successful_only"] or None
         options["where"] = options["where"] or None
+        options["cache"] = _cache_sizes(options["cache"])
         return cls(sources, options, settings)
 
     def keys(self) -> dict[str, str]:
@@ -87,8 +92,9 @@ class Question:
     def scenario(self) -> Scenario:
         base = self._base()
         changes = {key: self.options[name] for name, key in self.keys().items()}
-        if self.takes_caches_from_log():
-            changes["clients.count"] = 1  # until the log has been read
+        if not self._is_given("clients") and not self.is_scenario():
+            # With a log, this holds only until that has been read.
+            changes["clients.count"] = self._count_of_sizes() or 1
         self._check_agreement()
         with self._speaking_of_options():
             _, scenario = scenario_files.load(base, changes | dict(self.settings))
@@ -138,7 +144,10 @@ class Question:
             return scenario_files.read(self.sources[0])[1]
         if not self.sources:
             self._require("Give a log, or", _NEEDED_WITHOUT_A_LOG)
-            self._require("Give", ("clients", *_ALWAYS_NEEDED))
+            counted_by_sizes = self._count_of_sizes() is not None
+            self._require(
+                "Give", _ALWAYS_NEEDED if counted_by_sizes else ("clients", *_ALWAYS_NEEDED)
+            )
             return {}
         self._require("Give", _ALWAYS_NEEDED)
         logs = list(map(str, self.sources))
@@ -153,10 +162,24 @@ class Question:
         is_set = any(key in self.settings for key in _keys_of(name))
         return is_set or self.options.get(name) is not None
 
+    def _count_of_sizes(self) -> int | None:
+        given = [self.options["cache"], *map(self.settings.get, CACHE_KEYS)]
+        return next(filter(None, map(count_of_sizes, given)), None)
+
     def _cache_key(self) -> str:
-        cache = str(self.options["cache"]).rstrip()
-        is_in_bytes = cache[-1:].isalpha() and not cache.endswith(("file", "files"))
-        return "clients.cache_size" if is_in_bytes else "clients.cache_files"
+        cache = self.options["cache"]
+        sizes = cache.values() if isinstance(cache, dict) else cache
+        texts = [
+            str(size).strip() for size in (sizes if isinstance(cache, dict | list) else [cache])
+        ]
+        in_bytes = [text for text in texts if _is_in_bytes(text)]
+        in_files = [text for text in texts if not _is_in_bytes(text) and text != "0"]
+        if in_bytes and in_files:
+            raise InputError(
+                f"--cache has sizes in bytes ({in_bytes[0]}) and others ({in_files[0]}). Give all "
+                "in bytes, or all in files or per cent."
+            )
+        return "clients.cache_size" if in_bytes else "clients.cache_files"
 
     def _check_agreement(self) -> None:
         for name, own_key in self.keys().items():
@@ -184,6 +207,29 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def _cache_sizes(given: object) -> object:
+    """Return --cache as one size, a list or a table. The name of a file stands for its table."""
+    rows = None
+    if isinstance(given, os.PathLike) or (isinstance(given, str) and _is_file_name(given)):
+        rows = read_cache_sizes(Path(given).expanduser())
+    try:
+        return sizes_by_name(rows) if rows else split_sizes(given)
+    except ValueError as error:
+        raise InputError(f"--cache {error}.") from None
+
+
+def _is_file_name(text: str) -> bool:
+    """Whether this text names a file. A size is a size, even if a file has that name."""
+    if _ONE_SIZE.fullmatch(text):
+        return False
+    has_ending = "=" not in text and re.search(r"\.[a-z]{2,4}$", text, re.IGNORECASE)
+    return bool(has_ending) or os.path.exists(text)
+
+
+def _is_in_bytes(size: str) -> bool:
+    return size[-1:].isalpha() and not size.endswith(("file", "files"))
+
+
 def _keys_of(name: str) -> Sequence[str]:
     return CACHE_KEYS if name == "cache" else [KEY_OF_OPTION[name]]
 
@@ -191,6 +237,11 @@ def _keys_of(name: str) -> Sequence[str]:
 def _meaning(key: str, value: Any) -> object:
     """A key's value, whichever way it was written."""
     parse = _PARSERS.get(key)
+    if key in CACHE_KEYS and (count_of_sizes(value) or 1) > 1:
+        parse, value = None, split_sizes(value)
+        value = (
+            sorted(f"{n}={size}" for n, size in value.items()) if isinstance(value, dict) else value
+        )
     with suppress(ValueError):  # the scenario's own check says what is wrong
         if parse:
             return parse(value)

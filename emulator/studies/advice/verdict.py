@@ -1,6 +1,7 @@
 """The advice in words."""
 
 from emulator.experiment.inputs.traffic import request_count, stretch_s, window_s
+from emulator.experiment.planning.group_text import describe_groups
 from emulator.experiment.running.audited_run import terms_of
 from emulator.quantities import rate_text, size_text, time_text
 from emulator.reporting.text.advice_tables import repayment_text
@@ -70,6 +71,7 @@ class Verdict:
         return [
             self._on_caching(),
             self._on_sharing(),
+            self._size_groups(),
             self._placement_for_needed_link(),
             self._without_holding(),
             self._revalidation(),
@@ -77,6 +79,12 @@ class Verdict:
             self._long_waits(),
             self._slow_clients(),
         ]
+
+    def _size_groups(self) -> str:
+        cut = self._options.coding.scheme.tuning.size_groups
+        if not cut or not self._can_judge_coding:
+            return ""
+        return f"The coded scheme {describe_groups(self._inputs, cut)}"
 
     def _saving(self, option: Option) -> str:
         return f"{self._options.gain(option, self._options.today).share:z.0%}"

@@ -189,7 +189,7 @@ def _gather(result: SweepResult, grid: Sequence[Changes], points: list[list[Outc
         result.failures += [(changes, failure) for failure in failures]
         result.done += 1
         outcome, *bounds = (outcome for outcome in outcomes if isinstance(outcome, dict))
-        notes |= dict.fromkeys(outcome["notes"])
+        notes |= dict.fromkeys(note for each in (outcome, *bounds) for note in each["notes"])
         point = {key: _cell(value) for key, value in changes.items()}
         for name, entry in outcome["schemes"].items():
             results = {"scheme": name, "arrivals": outcome["run"]["arrivals"], **flatten(entry)}
@@ -205,6 +205,8 @@ def _gather(result: SweepResult, grid: Sequence[Changes], points: list[list[Outc
 
 
 def _cell(value: object) -> object:
+    if isinstance(value, Mapping):
+        value = [f"{name}={entry}" for name, entry in value.items()]
     if isinstance(value, list | tuple):
         return " ".join(map(str, value))
     return str(value) if isinstance(value, Path) else value

@@ -10,7 +10,7 @@ from emulator.errors import CheckFailed, InputError
 from emulator.experiment.inputs.inputs import read_inputs
 from emulator.experiment.inputs.traffic import is_lockstep
 from emulator.experiment.planning.deployment import Deployment
-from emulator.experiment.planning.global_bound import global_bound
+from emulator.experiment.planning.global_bound import LOOSE_BOUND, global_bound
 from emulator.experiment.planning.in_rounds import InRounds
 from emulator.experiment.planning.peak_loads import peak_load
 from emulator.experiment.running.run import Run
@@ -51,7 +51,8 @@ def bound_of(scenario: Scenario) -> dict[str, Any]:
         "cut_set_bound": cut_set_bound(*sizes),
         "peak_lower_bound": peak_lower_bound(*sizes),
     }
-    return {"run": {}, "schemes": {}, "notes": [], "bounds": bounds}
+    notes = [LOOSE_BOUND] if inputs.unequal_caches else []
+    return {"run": {}, "schemes": {}, "notes": notes, "bounds": bounds}
 
 
 def rows_and_failures(
@@ -133,10 +134,12 @@ def _further_columns(run: Run, deployment: Deployment) -> dict[str, Any]:
     """The peak load, the winner of `best`, and the settings for the figures' captions."""
     setting, clients = run.inputs.setting, run.inputs.scenario.clients.count
     cache_files = float(setting.cache_files)
-    peak = plain_peak = None
+    caches, peak, plain_peak = run.inputs.unequal_caches, None, None
     if isinstance(deployment, InRounds) and run.inputs.replay is None:  # a log has unseen files
-        peak = peak_load(deployment.schemes)
+        peak = peak_load(deployment.groups)
         plain_peak = plain_peak_load(clients, cache_files, setting.files, setting.merge_repeats)
+        if caches and setting.merge_repeats and clients > setting.files:
+            plain_peak = None  # it would depend on which clients ask for the distinct files
     columns: dict[str, Any] = {
         "peak_load": peak,
         "plain_peak_load": plain_peak,
@@ -144,6 +147,10 @@ def _further_columns(run: Run, deployment: Deployment) -> dict[str, Any]:
         "files": setting.files,
         "cache_files": cache_files,
     }
+    if caches:
+        columns["smallest_cache_files"] = float(min(caches.files))
+        columns["largest_cache_files"] = float(max(caches.files))
+        columns["size_groups"] = " ".join(map(str, deployment.cut)) or None
     if deployment.works_in_rounds and setting.emulated:
         columns["order"] = run.inputs.scenario.link.order
     if deployment.name == registry.BEST:

@@ -11,8 +11,8 @@ from emulator.scenario.model import KEYS
 from emulator.schemes.registry import BUILT_IN, BY_DEADLINE, with_changing_caches
 from tests.helpers import mostly_long
 
-ALL_SEEDS = 150
-SEEDS = mostly_long(range(ALL_SEEDS), quick=range(3))
+SEEDS_WITH_ONE_SIZE, ALL_SEEDS = 150, 250
+SEEDS = mostly_long(range(ALL_SEEDS), quick=[0, 1, 2, SEEDS_WITH_ONE_SIZE])
 # Every number of packets that so few clients can have divides it, so nothing is rounded.
 FILE_BYTES = 50_400
 FILES = 12
@@ -70,7 +70,22 @@ def draw_scenario(seed):
         draw.maybe("requests.where", "user!=u3", ["status=200", "status=206"])
         draw.maybe("requests.size_unit", "B")
     draw.always("link.order", "steps", "soonest")
+    if seed >= SEEDS_WITH_ONE_SIZE:
+        draw_cache_sizes(draw, clients)
     return draw.keys
+
+
+def draw_cache_sizes(draw, clients):
+    """From nothing to the whole library, with sizes that repeat or with each its own."""
+    sizes = draw.sample(range(FILES + 1), clients)
+    if draw.random() < 0.5:
+        sizes = [draw.choice(sizes[:2]) for _ in sizes]
+    draw.keys.pop("events", None)
+    if draw.keys.pop("clients.cache_size", None):
+        draw.always("clients.cache_size", [files * FILE_BYTES for files in sizes])
+    else:
+        draw.always("clients.cache_files", sizes)
+    draw.maybe("placement.size_groups", [clients], [1, clients - 1], chance=0.5)
 
 
 def draw_link(draw):
@@ -187,7 +202,10 @@ def _tiny_pilots(monkeypatch):
 
 
 def scaled(keys, factors):
-    return keys | {key: keys[key] * factor for key, factor in factors.items() if key in keys}
+    def times(value, factor):
+        return [each * factor for each in value] if isinstance(value, list) else value * factor
+
+    return keys | {key: times(keys[key], factor) for key, factor in factors.items() if key in keys}
 
 
 def assert_same(report, other, time_factor=1, size_factor=1, rtol=1e-9):

@@ -1,0 +1,97 @@
+"""Fixed caches of unequal sizes: each group has its own, and spare room holds whole files."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from emulator.arrays import Floats, Ints, rows_by_value
+from emulator.caches.by_type import TypeCaches, held_ranges
+from emulator.caches.cache import Cache, ReplayingCaches
+from emulator.caches.freshness import Times
+from emulator.caches.levels import fill_spare_rooms
+from emulator.coding.cache_types import CacheTypes
+from emulator.coding.holding import RangeHolding
+from emulator.coding.library import Library
+from emulator.records import Contents, GroupContents, PrivateContents, TwoPartContents
+
+
+class FixedGroupCaches(ReplayingCaches):
+    """`groups` has the caches of each group, and `spare_bytes` each client's room beyond those."""
+
+    def __init__(
+        self,
+        library: Library,
+        groups: Sequence[TypeCaches],
+        cache_types: CacheTypes,
+        spare_bytes: Sequence[int],
+        weights: Floats,
+    ) -> None:
+        self.groups = groups
+        self._library = library
+        self._cache_types = cache_types
+        # Clients with equal caches in one group hold the same spare files, and share an entry.
+        self._spare_files: list[tuple[TypeCaches, Ints]] = []
+        self._entry_of_client = np.zeros(len(spare_bytes), np.int32)
+        for caches, members in zip(groups, cache_types.members, strict=True):
+            rooms, entries = np.unique([spare_bytes[k] for k in members], return_inverse=True)
+            self._entry_of_client[members] = len(self._spare_files) + entries
+            filled = fill_spare_rooms(weights, caches.sizes, caches.levels, caches.types, rooms)
+            self._spare_files += [(caches, files) for files in filled]
+        self._spare_set = cache(lambda entry: frozenset(self._spare_files[entry][1].tolist()))
+
+    def of_client(self, client: int) -> Cache:
+        entry = self._entry_of_client.item(client)
+        caches, _ = self._spare_files[entry]
+        cache_type = self._cache_types.type_of_client.item(client)
+        return _CacheWithSpareFiles(self._library, caches, cache_type, self._spare_set(entry))
+
+    def whole_levels(self, clients: Ints) -> Ints:
+        return self._cache_types.whole_levels[clients]
+
+    def contents(self) -> Contents:
+        of_groups = [caches.contents() for caches in self.groups]
+        common = GroupContents(of_groups, self._cache_types.group_of_client)
+        if not any(len(files) for _, files in self._spare_files):
+            return common
+        ranks = [self._spare_files[entry][1] for entry in self._entry_of_client.tolist()]
+        return TwoPartContents(common, PrivateContents(ranks, [{}] * len(ranks)))
+
+    def replay(self, files: Ints, clients: Ints, times: Times | None = None) -> Floats:
+        shares = np.empty(len(files))
+        by_entry = rows_by_value(self._entry_of_client[clients], len(self._spare_files))
+        for (caches, spare), rows in zip(self._spare_files, by_entry, strict=True):
+            own = files[rows]
+            shares[rows] = np.where(np.isin(own, spare), 1, caches.levels[own] / caches.types)
+        return shares
+
+    def clients_without(self) -> Ints:
+        """Return, by rank, how many clients hold nothing of each file."""
+        counts = np.zeros(len(self.groups[0].levels), np.int64)
+        for caches, members in zip(self.groups, self._cache_types.members, strict=True):
+            counts += len(members) * (caches.levels == 0)
+        clients_of_entry = np.bincount(self._entry_of_client).tolist()
+        for (caches, spare), clients in zip(self._spare_files, clients_of_entry, strict=True):
+            counts[spare[caches.levels[spare] == 0]] -= clients
+        return counts
+
+
+class _CacheWithSpareFiles(Cache):
+    """One client's cache: what its type holds, and some whole files."""
+
+    def __init__(
+        self, library: Library, caches: TypeCaches, cache_type: int, spare: frozenset[int]
+    ) -> None:
+        super().__init__(library)
+        self._caches = caches
+        self._type = cache_type
+        self._spare = spare
+
+    def held(self, file: int) -> Ints:
+        return held_ranges(self.look_up(file, now_s=0.0))
+
+    def look_up(self, file: int, now_s: float) -> RangeHolding:
+        caches = self._caches
+        if file in self._spare:
+            return caches.cutting.holding(caches.sizes.item(file), caches.types, self._type)
+        return caches.holding(file, self._type)

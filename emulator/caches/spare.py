@@ -1,0 +1,42 @@
+"""The spare room of adaptive caches, in which each client keeps whole files of its own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emulator.arrays import Floats
+from emulator.caches.adaptive import AdaptiveCaches
+from emulator.caches.conditions import Conditions
+from emulator.caches.freshness import Ages
+from emulator.caches.levels import fill_spare_rooms
+from emulator.caches.private import check_starting_entries
+from emulator.caches.scores import Scores
+from emulator.caches.shared_counts import SharedCountsCaches
+from emulator.coding.library import Library
+
+
+def spare_caches(
+    library: Library,
+    conditions: Conditions,
+    groups: Sequence[AdaptiveCaches],
+    scores: Scores,
+    stale_s: Floats | None,
+) -> SharedCountsCaches:
+    """Return private caches with the sizes in `conditions`, which go by the groups' own scores.
+
+    Each starts with the best files that its group's caches lack, and then fills from its misses.
+    """
+    caches = SharedCountsCaches(library, conditions, scores, is_spare_room=True)
+    weights = np.frombuffer(scores.of_file)
+    if stale_s is not None:
+        weights = np.where(stale_s >= 0, weights, 0)
+    entries = 0
+    for group in groups:
+        rooms = np.array([conditions.room_of(client) for client in group.members])
+        filled = fill_spare_rooms(weights, group.sizes, group.levels, group.types, rooms)
+        for client, files in zip(group.members, filled, strict=True):
+            entries += len(files)
+            check_starting_entries(entries, "spare room")
+            ages = Ages() if stale_s is None else Ages.of(files, stale_s[files])
+            caches.of_client(client).restore(caches.state_with(files, ages), now_s=0.0)
+    return caches

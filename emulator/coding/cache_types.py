@@ -1,0 +1,33 @@
+"""Which group each client codes in, and which cache type it has there."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emulator.coding.cutting import Cutting
+
+
+class CacheTypes:
+    """The group and the cache type of each client. Caches of one size are all in one group.
+
+    The members of a group take its cache types in turn. All groups cut files into equal segments.
+    """
+
+    def __init__(self, cuttings: Sequence[Cutting], members: Sequence[Sequence[int]]) -> None:
+        self.cuttings = cuttings  # these two by group
+        self.members = members
+        clients = sum(map(len, members))
+        self.group_of_client = np.zeros(clients, np.int32)
+        self.member_of_client = np.zeros(clients, np.int32)  # its number within its group
+        for group, own in enumerate(members):
+            self.group_of_client[own] = group
+            self.member_of_client[own] = np.arange(len(own))
+        distinct = np.array([cutting.distinct_caches for cutting in cuttings])
+        self.type_of_client = self.member_of_client % distinct[self.group_of_client]
+        # The level at which each client has a file whole.
+        self.whole_levels = np.array([c.types for c in cuttings], np.uint8)[self.group_of_client]
+
+    def one_of_each_type(self) -> list[int]:
+        """Return the first client of each cache type, in every group."""
+        pairs = zip(self.cuttings, self.members, strict=True)
+        return [client for cutting, own in pairs for client in own[: cutting.distinct_caches]]

@@ -1,0 +1,78 @@
+"""The whole files that a client adds to its group's placement, if its cache has spare room."""
+
+from fractions import Fraction
+from itertools import pairwise
+from math import floor
+from typing import NamedTuple
+
+from emulator.arrays import Bools, Ints
+from emulator.coding.layout import Layout, LevelLayout
+from emulator.coding.placement import Placement
+
+
+class SpareFiles(NamedTuple):
+    """The ranks that one client holds whole, beyond what its group's placement gives it."""
+
+    uncached: range = range(0)  # of which the placement caches nothing
+    last_completed: int = 0  # up to this rank, it adds the parts that the placement leaves out
+
+    def holds(self, file: int) -> bool:
+        return file <= self.last_completed or file in self.uncached
+
+    def added_to(self, placement: Placement, member: int) -> int:
+        """Return how many of them the placement does not give this member whole anyway."""
+        completed = 0
+        for before, (files, layout) in zip(placement.bounds, placement.bands, strict=False):
+            if layout.share(member) < 1:
+                completed += min(files, max(0, self.last_completed - before))
+        return len(self.uncached) + completed
+
+    def holds_each(self, files: Ints) -> Bools:
+        is_uncached = (self.uncached.start <= files) & (files < self.uncached.stop)
+        return is_uncached | (files <= self.last_completed)
+
+
+NO_SPARE_FILES = SpareFiles()
+
+
+def fill_spare_room(
+    placement: Placement, member: int, cache_files: Fraction, files: int, may_complete: bool
+) -> SpareFiles:
+    """Fill the rest of this member's cache, from a library of so many files.
+
+    The most popular uncached files come first, since each saves a whole file. If all of those fit,
+    and `may_complete`, the most popular of the files that are cached in part are made whole.
+    """
+    room, first = cache_files - placement.usages[member], placement.first_uncached_rank
+    uncached = range(first, min(first + floor(room), files + 1))
+    room -= len(uncached)
+    last_completed = 0
+    if may_complete and uncached.stop > files:
+        for before, (count, layout) in zip(placement.bounds, placement.bands, strict=False):
+            lacking = 1 - layout.share(member)
+            if not lacking or not count or before + 1 >= first:
+                continue
+            fitting = min(count, floor(room / lacking))
+            room -= fitting * lacking
+            if fitting:
+                last_completed = before + fitting
+            if fitting < count:
+                break
+    return SpareFiles(uncached, last_completed)
+
+
+class PlacementWithSpareFiles(Placement):
+    """A group's placement as one member has it, with that member's spare files whole."""
+
+    def __init__(self, shared: Placement, spare: SpareFiles) -> None:
+        self._shared, self._spare = shared, spare
+        self._whole = LevelLayout.whole(shared.clients, shared.clients)
+        ends = {spare.last_completed, spare.uncached.start - 1, spare.uncached.stop - 1}
+        bands: list[tuple[int, Layout]] = []
+        for before, last in pairwise(sorted({*shared.bounds, *ends} - {-1})):
+            layout = self._whole if spare.holds(last) else shared.layouts[shared.band_of(last)]
+            bands.append((last - before, layout))
+        super().__init__(bands or shared.bands)
+
+    def layout(self, file: int) -> Layout:
+        return self._whole if file and self._spare.holds(file) else self._shared.layout(file)

@@ -1,0 +1,54 @@
+"""The mean load of a group in which spare room makes some of the coded files whole."""
+
+import math
+from collections import defaultdict
+from functools import lru_cache
+from itertools import pairwise
+
+from emulator.coding.schedule import Demand
+from emulator.delivery.families.symmetric import SymmetricScheme
+from emulator.delivery.rounds.client_group import ClientGroup
+from emulator.theory.average import vector_count
+
+_MOST_DEMANDS = 2000  # that are added up. With more, a sample is quicker
+
+
+def mean_with_spare_hits(group: ClientGroup) -> float | None:
+    """Return the group's mean load, or None if it must be sampled.
+
+    A member whose spare room holds its file is idle. The load depends only on how many ask in each
+    band, so this adds up those counts, with chances that differ from member to member. As in the
+    scheme's own mean, each request for an uncached file counts as one file.
+    """
+    scheme = group.scheme
+    if not isinstance(scheme, SymmetricScheme) or scheme.setting.merge_repeats:
+        return None
+    clients, cumulative = scheme.setting.clients, scheme.setting.popularity.cumulative
+    edges = sorted({edge for edge in scheme.placement.bounds if edge < scheme.first_unicast_rank})
+    if vector_count(clients, len(edges)) > _MOST_DEMANDS:
+        return None
+    chance_of: dict[Demand, float] = {(): 1.0}  # by sorted demand, with one file for each band
+    for spare in group.spare_files:
+        own = {}
+        for before, last in pairwise(edges):
+            if spare.last_completed < last:
+                own[last] = float(cumulative[last] - cumulative[max(before, spare.last_completed)])
+        own[0] = 1 - math.fsum(own.values())
+        chance_of = _with_another_client(chance_of, own)
+    coded = math.fsum(chance * _rate(scheme, demand) for demand, chance in chance_of.items())
+    return coded + clients * (1 - float(cumulative[edges[-1]]))
+
+
+def _with_another_client(
+    chance_of: dict[Demand, float], own: dict[int, float]
+) -> dict[Demand, float]:
+    longer: dict[Demand, float] = defaultdict(float)
+    for demand, chance in chance_of.items():
+        for file, its_chance in own.items():
+            longer[tuple(sorted((*demand, file)))] += chance * its_chance
+    return longer
+
+
+@lru_cache(_MOST_DEMANDS)
+def _rate(scheme: SymmetricScheme, demand: Demand) -> float:
+    return float(scheme.rate(demand))

@@ -1,0 +1,94 @@
+"""Read a table of sites and the sizes of their caches, as a spreadsheet saves it."""
+
+import re
+from pathlib import Path
+
+from emulator.errors import InputError
+from emulator.readers.cells.counts import parse_counts
+from emulator.readers.cells.size_units import CELL_UNIT_BYTES, split_unit
+from emulator.readers.columns.table_columns import Columns
+from emulator.readers.tables.table_rows import is_total, only_table
+
+_SITE_NAMES = ["site", "client", "name", "pop", "edge", "node", "host", "server", "location"]
+_SIZE_NAMES = ["cache", "size", "disk", "capacity", "storage"]
+_SIZE = re.compile(r"(\d[\d.,'’\s]*(?:[eE][-+]?\d+)?)\s*([^\W\d]*|%)")
+_SHARE_UNITS = ("%", "file", "files")
+_EXAMPLE = "Give two columns, as in site,cache and ams,20 GB."
+
+
+def read_cache_sizes(path: Path) -> list[tuple[str, str]]:
+    """Return each site and its size, which is written in bytes, in files or in per cent."""
+    table = only_table(path, [*_SITE_NAMES, *_SIZE_NAMES])
+    columns = table.columns
+    size_column = _size_column(columns)
+    site_column = _site_column(columns, size_column)
+    lines, sites, sizes = [], [], []
+    for line, cells in table.rows:
+        cells = [cell.strip() for cell in cells] + [""] * columns.width
+        site, size = cells[site_column], _SIZE.fullmatch(cells[size_column])
+        is_header_again = cells[: columns.width] == columns.header
+        if not any(cells) or site.startswith("#") or is_header_again or _is_total(site):
+            continue
+        if not site or size is None or any(cells[columns.width :]):
+            raise InputError(f"{path}, line {line}, is not a site and a size. {_EXAMPLE}")
+        lines.append(line)
+        sites.append(site)
+        sizes.append(size)
+    if not sites:
+        raise InputError(f"{path} lists no site. {_EXAMPLE}")
+    amounts = parse_counts([size[1] for size in sizes], lines, str(path), table.separator == ",")
+    usual_unit = _unit_of_header(columns, size_column)
+    return [
+        (site, _written(amount, size[2].lower() or usual_unit, f"{path}, line {line},"))
+        for site, amount, size, line in zip(sites, amounts, sizes, lines, strict=True)
+    ]
+
+
+def _is_total(name: str) -> bool:
+    return is_total(name) and name.casefold().endswith(("total", "sum"))
+
+
+def _size_column(columns: Columns) -> int:
+    """Find the column of sizes: by its name, by its unit, or as the only one that has numbers."""
+    numeric = [
+        index
+        for index in range(columns.width)
+        if 2 * sum(map(bool, map(_SIZE.fullmatch, columns.cells(index))))
+        > len(columns.cells(index))
+    ]
+    names = columns.names + [""] * columns.width
+    named = [index for index in numeric if any(word in names[index] for word in _SIZE_NAMES)]
+    with_unit = [index for index in numeric if _unit_of_header(columns, index)]
+    is_pair = columns.width == 2 and len(numeric) == 2  # the sites have numbers for names
+    found = named or with_unit or (numeric[1:] if is_pair else numeric)
+    if len(found) != 1 or columns.width < 2:
+        raise InputError(f"{columns.source} has no one column of cache sizes. {_EXAMPLE}")
+    return found[0]
+
+
+def _site_column(columns: Columns, size_column: int) -> int:
+    filled = [index for index in range(columns.width) if columns.cells(index)]
+    others = [index for index in filled if index != size_column]
+    if not others:
+        raise InputError(f"{columns.source} has no column of sites. {_EXAMPLE}")
+    return [*columns.named(_SITE_NAMES, taken=[size_column]), *others][0]
+
+
+def _unit_of_header(columns: Columns, index: int) -> str:
+    """Return the unit that the column's name gives its bare numbers, or an empty string."""
+    name = columns.header[index] if columns.header and index < len(columns.header) else ""
+    words, unit = split_unit(name)
+    return unit or next((each for each in _SHARE_UNITS if each in words or each in name[-2:]), "")
+
+
+def _written(amount: float, unit: str, where: str) -> str:
+    if unit in _SHARE_UNITS:
+        return f"{amount:.15g}{'%' if unit == '%' else ' files'}"
+    if unit in CELL_UNIT_BYTES:
+        return f"{amount * CELL_UNIT_BYTES[unit]:.0f} B"
+    if not amount and not unit:
+        return "0"
+    problem = f"has the unknown unit '{unit}'" if unit else "has a size without a unit"
+    raise InputError(
+        f"{where} {problem}. Write it as 20 GB, 200 files or 5%, or name the column cache (GB)."
+    )
