@@ -86,7 +86,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         self._steps = steps
         self._step_of = self._steps_by_rank()
         self._scores = scores
-        self._rooms = lru_cache(1 << 16)(self._room_at_each_step)
+        self._rooms = cutting.rooms_at(tuple(step.level for step in steps))
         self.room = Room(room)
         used = (cutting.room(sizes[levels == step.level], step.level) for step in steps[1:])
         self.room.free -= sum(int(taken.sum()) for taken in used)
@@ -289,17 +289,28 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
             return None
         if not is_stale and not self._repays_broadcast(file, size, class_, is_overheard):
             return None
+        top = len(self._steps) - 1
+        if first < top and self._steps[first].worth == self._steps[top].worth:
+            # Steps of equal worth are quicker to take at once, if all of them can be taken.
+            needed, worth = rooms[top] - rooms[first - 1], score * self._steps[top].worth
+            if rooms[top] <= self.room.capacity and self._take_room(needed, worth, file):
+                return top
         reached = None
         for step in range(first, len(self._steps)):
             needed = rooms[step] - rooms[step - 1]
             if rooms[step] > self.room.capacity:
                 break
-            worth = score * self._steps[step].worth
-            if self.room.free < needed and not self._make_room(needed, worth, file):
+            if not self._take_room(needed, score * self._steps[step].worth, file):
                 break
-            self.room.free -= needed
             reached = step
         return reached
+
+    def _take_room(self, needed: int, worth: float, file: int) -> bool:
+        """Reserve so many bytes for this file, if they are free or hold what is worth less."""
+        if self.room.free < needed and not self._make_room(needed, worth, file):
+            return False
+        self.room.free -= needed
+        return True
 
     def _make_room(self, needed: int, worth: float, wanted: int) -> bool:
         """Undo the cheapest steps that are worth less than this, but only if that frees enough."""
@@ -349,9 +360,6 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         step_at_level = np.zeros(self.types + 1, np.uint8)
         step_at_level[[step.level for step in self._steps]] = range(len(self._steps))
         return bytearray(step_at_level[self.levels])
-
-    def _room_at_each_step(self, size: int) -> list[int]:
-        return [self.cutting.room_of_file(size, step.level) for step in self._steps]
 
 
 class AdaptiveCache(CachePart):

@@ -65,6 +65,10 @@ class EvictionQueue:
                 put_back.append(cheapest)
                 continue
             needed -= self.bytes_of_step(file, step)
+            # Its lower steps of equal worth would come next, so they need not go through the heap.
+            while needed > 0 and self.worth_of_steps[step - 1] == self.worth_of_steps[step]:
+                step -= 1
+                needed -= self.bytes_of_step(file, step)
             lowered[file] = step - 1
             if lowered[file]:
                 self.push(file, lowered[file])

@@ -3,6 +3,7 @@
 A set of cache types is a bit mask. At level t, each set of t types caches one piece of a segment.
 """
 
+from collections.abc import Callable
 from functools import cache, lru_cache, partial
 from math import comb, lcm
 from typing import NamedTuple
@@ -54,6 +55,7 @@ class Cutting:
         self.segments = lru_cache(1024)(self._segments)
         self.pieces = lru_cache(2048)(self._pieces)
         self.holding = lru_cache(512)(self._holding)
+        self.rooms_at = lru_cache(4)(self._rooms_at)
         self._most_of_remainder = cache(self._most_of_short_segment)
 
     def packets_at(self, levels: list[int]) -> int:
@@ -96,6 +98,10 @@ class Cutting:
     def lacking(self, size: int, segment: Segment, level: int, cache_type: int) -> dict[int, Piece]:
         """Return what this type lacks of one segment of a file, by the types that cache it."""
         return self.pieces(segment.length, level, cache_type)
+
+    def _rooms_at(self, levels: tuple[int, ...]) -> Callable[[int], list[int]]:
+        """Return a function from a file's size to its room at each of these levels."""
+        return lru_cache(1 << 16)(lambda size: [self.room_of_file(size, level) for level in levels])
 
     def _stretches(self, level: int) -> Stretches:
         if self._is_nested:

@@ -40,6 +40,7 @@ class Search(NamedTuple):
 
     narrowings: int  # how often the search for m halves its step
     half_life: float | None = None  # of adaptive scores, if it is known already
+    size_groups: Cut = ()  # likewise
 
 
 FULL_SEARCH = Search(narrowings=2)

@@ -56,7 +56,13 @@ class UncodedAdaptive(ChangingScheme):
         trial = pilots()
         if trial is None:
             return Tuning(half_life=_USUAL_HALF_LIFE * files_held)
-        missed_bytes = cache(lambda life: self._missed_bytes(trial.history, Tuning(half_life=life)))
+        # The best half-life changes little with the size, so the mean size stands for all.
+        usual = self
+        if self.conditions.bytes_by_client:
+            usual = type(self)(replace(self.conditions, bytes_by_client=()))
+        missed_bytes = cache(
+            lambda life: usual._missed_bytes(trial.history, Tuning(half_life=life))
+        )
         best = cheapest((factor * files_held for factor in _HALF_LIVES), missed_bytes)
         is_shortest = best == min(_HALF_LIVES) * files_held
         while is_shortest and best > _SHORTEST and missed_bytes(best / 4) < missed_bytes(best):

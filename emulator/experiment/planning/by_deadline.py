@@ -228,6 +228,7 @@ class ByDeadline(Deployment):
         """A second scheme is tuned, which knows no size from the measured requests."""
         learner = self.with_inputs(self.inputs.as_learnt())
         conditions = replace(conditions_of(learner.inputs), half_life=search.half_life)
+        conditions = replace(conditions, size_groups=conditions.size_groups or search.size_groups)
         learner.scheme = type(self.scheme)(conditions)
         get_pilots = cache(lambda: learner._pilots(search))
         tuning = learner.scheme.tune_groups(learner.scheme.tune(get_pilots), get_pilots)

@@ -34,8 +34,10 @@ class TunedScheme(NamedTuple):
         return deploy_by_deadline(self.name, inputs, self.tuning, self.replays)
 
     def retuned(self, inputs: Inputs, search: Search = QUICK_SEARCH) -> ByDeadline:
-        """Deploy it with a new placement. Its half-life depends only on how popularity moves."""
-        search = search._replace(half_life=self.tuning.half_life)
+        """Deploy it with a new placement, but with the half-life and size groups that it has."""
+        search = search._replace(
+            half_life=self.tuning.half_life, size_groups=self.tuning.size_groups
+        )
         return deploy_by_deadline(self.name, inputs, search, self.replays)
 
     def as_scheme(self, name: str) -> "TunedScheme":

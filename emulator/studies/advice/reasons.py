@@ -101,8 +101,6 @@ def _why_it_keeps_whole_files(found: Findings) -> str:
         return "a shared message goes at the pace of its slowest receiver, and must reach them all"
     if found.revalidating and _would_code_with({"library.lifetime": None}, found):
         return _expiry(found.revalidating.share)
-    if inputs.unequal_caches and _would_code_on(inputs.with_caches([inputs.cache_bytes]), found):
-        return "the caches differ too much in size for groups that code well"
     if activity.others >= 1 and activity.from_other_caches < activity.others / 5:
         return (
             f"one cache asks at a time: of the {significant(activity.others)} other requests that "
@@ -137,11 +135,8 @@ def _tastes(found: Findings) -> str:
 
 def _would_code_with(keys: dict[str, Any], found: Findings) -> bool:
     """Return whether pilot runs choose coding with these keys changed."""
-    return _would_code_on(found.inputs.changed(keys), found)
-
-
-def _would_code_on(inputs: Inputs, found: Findings) -> bool:
-    return found.options.coding.scheme.for_other_caches().retuned(inputs).tuning.together > 1
+    scheme = found.options.coding.scheme
+    return scheme.for_other_caches().retuned(found.inputs.changed(keys)).tuning.together > 1
 
 
 def _expiry(share: float) -> str:
