@@ -27,6 +27,8 @@ BENCHMARKS = {
     "clients": scale.many_clients,
     "schemes": scale.many_schemes,
     "advise": commands.long_logs,
+    "sizes": scale.many_cache_sizes,
+    "advise-sizes": commands.three_cache_sizes,
     "sweep": scale.parallel_sweep,
     "reproduce": scale.reproduction,
 }

@@ -93,6 +93,24 @@ def long_logs() -> Iterator[Result]:
     yield Result("advise, ten times the lines", measured, "≤ 5 and < 2000 MB", is_met)
 
 
+def three_cache_sizes() -> Iterator[Result]:
+    """The brief advice for three sizes of cache, in turns against their mean size."""
+    with tempfile.TemporaryDirectory() as scratch:
+        long = Path(scratch, "long.csv")
+        long.write_bytes(to_csv(_long_log(_LONG_LINES)))
+        for log, mean, link in (("sample-log", 200, "20 Mbit/s"), (long, 5000, "100 Mbit/s")):
+            three = ",".join(str(mean * half // 2) for half in (1, 1, 2, 2, 2, 3, 3))
+            ratios = []
+            for _ in range(_TURNS):
+                of_one, of_three = (
+                    _cost(*_advice_words(log, cache, link, "10s"), "--brief").seconds
+                    for cache in (str(mean), three)
+                )
+                ratios.append(of_three / of_one)
+            ratio, work = np.median(ratios), f"advise {Path(log).name}, three sizes against one"
+            yield Result(work, f"{ratio:.2f} times the time", "≤ 1.5", ratio <= 1.5)
+
+
 def _checked_out(commit: str, folder: str) -> Path:
     root = Path(folder, commit)
     subprocess.run(["git", "clone", "-q", _ROOT, root], check=True)

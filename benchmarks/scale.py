@@ -8,6 +8,8 @@ from pathlib import Path
 
 from benchmarks.harness import Result, saved_run, seconds
 
+_NOISE = 1.15  # two ratios that differ by less are taken to be equal
+
 
 def _saved_run(scenario: str, changes: dict[str, object]) -> dict[str, float]:
     return saved_run(scenario, changes | {"schemes": "clcd"})
@@ -32,6 +34,39 @@ def many_clients() -> Iterator[Result]:
         run = _saved_run("zipf", changes)
         measured = f"{run['seconds']:.1f} s, {run['megabytes']:.0f} MB"
         yield Result(f"1000 rounds, {clients} clients in groups of {group}", measured)
+
+
+def many_cache_sizes() -> Iterator[Result]:
+    """How a run grows from 70 to 700 caches: of one size, of three, and all different."""
+    layouts = {
+        "one size": lambda clients: 200,
+        "three sizes": lambda clients: [(100, 200, 400)[k % 3] for k in range(clients)],
+        "all sizes different": lambda clients: [
+            f"{100 + 300 * k / clients}" for k in range(clients)
+        ],
+    }
+    runs = {
+        "in rounds": ("zipf", {"schemes": "clcd,uncoded", "clients.group_size": 7, "rounds": 200}),
+        "by deadline": ("zipf", {"schemes": "clcd-adaptive,lru,uncoded", "rounds": 40}),
+    }
+    for kind, (scenario, changes) in runs.items():
+        usual = (0.0, 0.0)
+        for name, sizes in layouts.items():
+            few, many = (
+                saved_run(scenario, changes | {"clients.count": n, "clients.cache_files": sizes(n)})
+                for n in (70, 700)
+            )
+            time, memory = (many[key] / few[key] for key in ("seconds", "megabytes"))
+            measured = (
+                f"{time:.1f} times the time ({many['seconds']:.0f} s), {memory:.2f} the memory"
+            )
+            work = f"700 against 70 caches {kind}, {name}"
+            if name == "one size":
+                usual = time, memory
+                yield Result(work, measured)
+            else:
+                is_met = time <= _NOISE * usual[0] and memory <= _NOISE * usual[1]
+                yield Result(work, measured, "as with one size", is_met)
 
 
 def many_schemes() -> Iterator[Result]:

@@ -56,13 +56,7 @@ class UncodedAdaptive(ChangingScheme):
         trial = pilots()
         if trial is None:
             return Tuning(half_life=_USUAL_HALF_LIFE * files_held)
-        # The best half-life changes little with the size, so the mean size stands for all.
-        usual = self
-        if self.conditions.bytes_by_client:
-            usual = type(self)(replace(self.conditions, bytes_by_client=()))
-        missed_bytes = cache(
-            lambda life: usual._missed_bytes(trial.history, Tuning(half_life=life))
-        )
+        missed_bytes = cache(lambda life: self._missed_bytes(trial.history, Tuning(half_life=life)))
         best = cheapest((factor * files_held for factor in _HALF_LIVES), missed_bytes)
         is_shortest = best == min(_HALF_LIVES) * files_held
         while is_shortest and best > _SHORTEST and missed_bytes(best / 4) < missed_bytes(best):
@@ -135,6 +129,7 @@ class UncodedAdaptive(ChangingScheme):
 
     def _missed_bytes(self, history: History, tuning: Tuning) -> float:
         """Whole files wait for nothing, so this needs no link. A long history is thinned."""
-        one_in = thinning(len(history.files), self._files_held())
+        groups = len(self.groups(tuning)) if tuning.common_share else 1  # each sees every miss
+        one_in = thinning(groups * len(history.files), self._files_held())
         files, cached = self.replay(history, tuning, one_in)
         return float((self.conditions.sizes[files] * (1 - cached)).sum())

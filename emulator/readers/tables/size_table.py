@@ -30,13 +30,17 @@ def read_cache_sizes(path: Path) -> list[tuple[str, str]]:
         if not any(cells) or site.startswith("#") or is_header_again or _is_total(site):
             continue
         if not site or size is None or any(cells[columns.width :]):
-            raise InputError(f"{path}, line {line}, is not a site and a size. {_EXAMPLE}")
+            found = ", ".join(filter(None, cells))
+            raise InputError(
+                f"{path}, line {line}, is not a site and a size: {found!r}. {_EXAMPLE}"
+            )
         lines.append(line)
         sites.append(site)
         sizes.append(size)
     if not sites:
         raise InputError(f"{path} lists no site. {_EXAMPLE}")
-    amounts = parse_counts([size[1] for size in sizes], lines, str(path), table.separator == ",")
+    numbers = [size[1].strip() for size in sizes]
+    amounts = parse_counts(numbers, lines, str(path), table.separator == ",")
     usual_unit = _unit_of_header(columns, size_column)
     return [
         (site, _written(amount, size[2].lower() or usual_unit, f"{path}, line {line},"))

@@ -21,7 +21,8 @@ _WITH_PARTS = {
     UncodedAdaptive.name: AdaptiveParts.name,
     AdaptiveMulticast.name: AdaptiveParts.name,
 }
-_LARGE_FILE = 0.01  # of a cache
+_LARGE_FILE = 0.01  # of a cache of the mean size
+_LARGE_IN_THE_SMALLEST = 0.1  # of the smallest cache
 _FEW_REPEATS = 0.05  # of the requests
 _FEW_WAITING_BYTES = 0.01  # of a cache
 _FAR_BEHIND = 1.1  # times the link time of the best plain scheme
@@ -99,6 +100,5 @@ def _parts_may_matter(inputs: Inputs) -> bool:
         rooms = [room for room in rooms if room % distinct[0]]
     if not rooms:
         return False
-    return bool(
-        asked_bytes[file_bytes > _LARGE_FILE * rooms[0]].sum() > _FEW_BYTES * asked_bytes.sum()
-    )
+    large_bytes = min(_LARGE_FILE * inputs.cache_bytes, _LARGE_IN_THE_SMALLEST * rooms[0])
+    return bool(asked_bytes[file_bytes > large_bytes].sum() > _FEW_BYTES * asked_bytes.sum())

@@ -174,7 +174,7 @@ class Question:
         ]
         in_bytes = [text for text in texts if _is_in_bytes(text)]
         in_files = [text for text in texts if not _is_in_bytes(text) and text != "0"]
-        if in_bytes and in_files:
+        if in_bytes and in_files and _ONE_SIZE.fullmatch(in_bytes[0]):
             raise InputError(
                 f"--cache has sizes in bytes ({in_bytes[0]}) and others ({in_files[0]}). Give all "
                 "in bytes, or all in files or per cent."
