@@ -202,7 +202,9 @@ def advise(cache, **options):
 def test_the_advice_gives_results_contents_and_a_scenario_for_each_size():
     log = write_log(6, files=200, lines=10_000, sizes=np.full(200, 84_000))
     room_of = {f"u{k:02}": 84_000 * (2 if k in (1, 4) else 74) for k in range(6)}
-    advice = advise({site: f"{room} B" for site, room in room_of.items()}, wait=10, brief=False)
+    advice = advise(
+        {site: f"{room} B" for site, room in room_of.items()}, link="10 Mbit/s", brief=False
+    )
     today, *_, coding = advice["options"]
     assert today["all_bytes_sent"] == lru_bytes(log, room_of)
     assert coding["advised"]
