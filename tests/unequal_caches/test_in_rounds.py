@@ -237,3 +237,18 @@ def test_the_commands_show_the_groups(clcd):
     assert "By size of cache" in clcd(f"{line} --set schemes=uncoded --out out").out
     assert "By size of cache" in Path("out/report.html").read_text()
     assert len(emulator.load_report("out").by_size) == 2
+
+
+def test_a_new_schedule_gets_real_bytes_only_in_the_groups_of_its_size():
+    def decoded_and_sent(verify):
+        keys = {"placement__size_groups": [3, 3], "rounds": 60}
+        report = run([2, 2, 2, 4, 4, 4], "clcd", files=12, verify=verify, **keys)
+        verified_rounds = report.rounds.query("verified")["round"]
+        waiting = report.requests.query("latency_s > 0")["round"].isin(verified_rounds).sum()
+        return report.summary["files_verified"].item(), waiting, report.rounds["load"].tolist()
+
+    decoded, waiting, loads = decoded_and_sent("first")
+    all_decoded, all_waiting, all_loads = decoded_and_sent("all")
+    assert 0 < decoded < waiting
+    assert all_decoded >= all_waiting
+    assert loads == all_loads

@@ -43,8 +43,7 @@ class Groups:
         sent = RoundTransmission([], requests=len(requests))
         leader_of = self._take_listeners(requests) if self._merges_across_groups else {}
         services = self._services(requests)
-        has_new_schedule = any(map(_IS_NEW, services.values()))
-        sent.is_verified = self._sampler.picks(has_new_schedule)
+        sent.is_verified = self._sampler.picks(any(map(_IS_NEW, services.values())))
         sent.services = services
         sent.leader_of = leader_of
         for members, service in services.items():
@@ -93,14 +92,14 @@ class Groups:
         sent.slack_bytes += lengths.slack_bytes
 
     def _add_real_bytes(self, sent: RoundTransmission) -> None:
-        """Encode each group's messages, and give each part the bytes that it is to decode."""
-        framings = sent.framings()
+        """Encode the groups' messages, and give each part the bytes that it is to decode."""
+        framings, services = sent.framings(), list(sent.services.values())
         numbers, offsets = sent.numbering(framings)
-        payloads = [
-            codec.encode_round(framing, service.demand, self._library)
-            for framing, service in zip(framings, sent.services.values(), strict=True)
-        ]
-        sent.payload_bytes = sum(len(payload.data) for payload in payloads)
+        payloads = {}
+        for place in self._places_to_verify(sent):
+            service = services[place]
+            payloads[place] = codec.encode_round(framings[place], service.demand, self._library)
+            sent.payload_bytes += len(payloads[place].data) - service.lengths.payload_bytes
         place_and_member = {
             client: (place, member)
             for place, members in enumerate(sent.services)
@@ -108,7 +107,20 @@ class Groups:
         }
         for part in sent.parts:
             place, member = place_and_member[sent.leader_of.get(part.request, part.request).client]
-            part.sample = Sample(payloads[place], [member], numbers[place], offsets)
+            if place in payloads:
+                part.sample = Sample(payloads[place], [member], numbers[place], offsets)
+
+    def _places_to_verify(self, sent: RoundTransmission) -> list[int]:
+        """Return the places, among the round's services, of the groups that get real bytes.
+
+        A round that was picked for a new schedule needs them only for that schedule's cache size.
+        """
+        groups = (self._groups[self._group_of[members[0]]] for members in sent.services)
+        sizes = [group.scheme.setting.cache_files for group in groups]
+        services = zip(sizes, sent.services.values(), strict=True)
+        new_sizes = {size for size, service in services if service.is_new}
+        takes_all = self._sampler.verify == "all" or not new_sizes
+        return [place for place, size in enumerate(sizes) if takes_all or size in new_sizes]
 
     def _take_listeners(self, requests: dict[int, Request]) -> dict[Request, Request]:
         """Take out those who can overhear an earlier group's copy of an uncached file.
