@@ -98,7 +98,7 @@ def three_cache_sizes() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as scratch:
         long = Path(scratch, "long.csv")
         long.write_bytes(to_csv(_long_log(_LONG_LINES)))
-        for log, mean, link in (("sample-log", 200, "20 Mbit/s"), (long, 5000, "100 Mbit/s")):
+        for log, mean, link in (("sample-log", 40, "20 Mbit/s"), (long, 5000, "100 Mbit/s")):
             three = ",".join(str(mean * half // 2) for half in (1, 1, 2, 2, 2, 3, 3))
             ratios = []
             for _ in range(_TURNS):

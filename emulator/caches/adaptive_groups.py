@@ -103,7 +103,7 @@ class OverheardCache(ChangingCache):
         decision = self._cache.decide(file, now_s)
         if decision.level or decision.awaits_copy:
             return decision
-        self._keeping = [*self._groups_that_keep(file, now_s)]
+        self._keeping = [*self._offer_to_other_groups(file, now_s)]
         if decision.is_kept:
             self._keeping.append(self._cache)
         return _OVERHEARD if self._keeping else decision
@@ -117,7 +117,8 @@ class OverheardCache(ChangingCache):
         if isinstance(found, Copy) or found.level:
             return found
         copy = self._cache.incoming_copy(file)
-        for group in self._groups_that_keep(file, now_s):
+        for group in self._offer_to_other_groups(file, now_s):
+            # A group's caches change together, so any member can stand for them.
             if copy is None or copy.has_begun:
                 copy = self._copy_for_others = group.of_client(0).expect(file)
             else:
@@ -140,6 +141,6 @@ class OverheardCache(ChangingCache):
     def release(self, file: int, holding: Holding, round_: int) -> None:
         self._cache.release(file, holding, round_)
 
-    def _groups_that_keep(self, file: int, now_s: float) -> list[AdaptiveCaches]:
-        """Offer the file to the other groups. Those that want it reserve the room."""
+    def _offer_to_other_groups(self, file: int, now_s: float) -> list[AdaptiveCaches]:
+        """Offer the file to the other groups, and return those that reserved room for it."""
         return [each for each in self._other_groups if each.overhear(file, self._link_class, now_s)]

@@ -17,9 +17,10 @@ class SpareFiles(NamedTuple):
     last_completed: int = 0  # up to this rank, it adds the parts that the placement leaves out
 
     def holds(self, file: int) -> bool:
+        """Return whether this rank is held. Rank 0, an idle client, needs nothing and counts."""
         return file <= self.last_completed or file in self.uncached
 
-    def added_to(self, placement: Placement, member: int) -> int:
+    def count_beyond(self, placement: Placement, member: int) -> int:
         """Return how many of them the placement does not give this member whole anyway."""
         completed = 0
         for before, (files, layout) in zip(placement.bounds, placement.bands, strict=False):
@@ -50,7 +51,8 @@ def fill_spare_room(
     if may_complete and uncached.stop > files:
         for before, (count, layout) in zip(placement.bounds, placement.bands, strict=False):
             lacking = 1 - layout.share(member)
-            if not lacking or not count or before + 1 >= first:
+            is_uncached_band = before + 1 >= first
+            if not lacking or not count or is_uncached_band:
                 continue
             fitting = min(count, floor(room / lacking))
             room -= fitting * lacking
@@ -68,8 +70,9 @@ class PlacementWithSpareFiles(Placement):
         self._shared, self._spare = shared, spare
         self._whole = LevelLayout.whole(shared.clients, shared.clients)
         ends = {spare.last_completed, spare.uncached.start - 1, spare.uncached.stop - 1}
+        ends.discard(-1)  # the ends of an empty range
         bands: list[tuple[int, Layout]] = []
-        for before, last in pairwise(sorted({*shared.bounds, *ends} - {-1})):
+        for before, last in pairwise(sorted({*shared.bounds, *ends})):
             layout = self._whole if spare.holds(last) else shared.layouts[shared.band_of(last)]
             bands.append((last - before, layout))
         super().__init__(bands or shared.bands)

@@ -167,7 +167,7 @@ def _show_size_groups(groups: list[dict[str, Any]]) -> None:
         for number, group in enumerate(groups[:_GROUPS_SHOWN], start=1)
     ]
     caption = (
-        "Each group codes on its own, as if all had its smallest cache. Spare files: the further "
+        "Each group is planned on its own, for its smallest cache. Spare files: the further "
         "whole files that a larger cache holds."
     )
     if len(groups) > len(rows):

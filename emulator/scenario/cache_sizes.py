@@ -118,7 +118,9 @@ def name_key(name: str) -> str:
 def _split_text(text: str) -> str | list[str] | dict[str, str]:
     if not re.search("[,=]", text) or _THOUSANDS.fullmatch(text):
         return text
-    entries = [entry.strip() for entry in text.strip().strip("[]{}").split(",") if entry.strip()]
+    entries = [entry.strip() for entry in text.strip().strip("[]{}").rstrip(", ").split(",")]
+    if not all(entries):
+        raise ValueError("has a comma with no size before it. Write 0 for a client without a cache")
     if "=" not in text:
         _check_units(entries)
         return entries

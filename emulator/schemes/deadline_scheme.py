@@ -60,7 +60,7 @@ class DeadlineScheme(ABC):
         return Tuning()
 
     def tune_groups(self, tuning: Tuning, pilots: Callable[[], Pilots | None]) -> Tuning:
-        """Where caches differ in size, choose the groups for an m that no pilot run has chosen."""
+        """Choose the size groups, if the scenario has fixed only the number of partners."""
         if tuning.size_groups or not self.conditions.bytes_by_client or self._is_plain(tuning):
             return tuning
         is_coded = self._most_pieces() > 1
@@ -182,7 +182,8 @@ class DeadlineScheme(ABC):
             return tuning
         if pilots is None or given.size_groups or (self.takes_levels and given.levels):
             return tuning._replace(size_groups=self._cut(tuning))
-        cuts = cuts_to_try(given.bytes_by_client, edges=2 if pilots.search.narrowings else 1)
+        is_thorough = pilots.search.narrowings > 0  # the advice's quick search has none
+        cuts = cuts_to_try(given.bytes_by_client, edges=2 if is_thorough else 1)
         # Groups of one are plain caching, which the search for m tries.
         tunings = [tuning._replace(size_groups=cut) for cut in cuts if max(cut) > 1]
         return cheapest(tunings, pilots.busy_s)

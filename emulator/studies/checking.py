@@ -70,12 +70,14 @@ def check(choice: str | PlugIn, keys: Mapping[str, Any], demands: int | None) ->
     if choice not in registry.NAMES and registry.by_deadline(registry.resolved(choice)):
         return _check_policy(choice, keys, demands or _USUAL_DEMANDS)
     clients, files, cache = map(keys.get, _SIZE_KEYS)
+    if clients is None:
+        clients = count_of_sizes(cache)
     usual_demands = _USUAL_DEMANDS
     if isinstance(choice, type) and issubclass(choice, FromArray):
         clients, files, cache = choice.fitted(clients, files, cache)
         usual_demands = min(usual_demands, max(_FEWEST_DEMANDS, _CELLS_IN_ALL // choice.array.size))
     if clients is None:
-        clients = count_of_sizes(cache) or _USUAL_CLIENTS
+        clients = _USUAL_CLIENTS
     if files is None:  # enough for all requests to differ
         files = max(_USUAL_FILES, clients) if isinstance(clients, Integral) else _USUAL_FILES
     cache = _USUAL_CACHE if cache is None else cache

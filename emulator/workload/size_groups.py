@@ -46,7 +46,7 @@ def size_classes(sizes: Sizes) -> Cut:
 
 
 def cuts_to_try(sizes: Sizes, edges: int) -> list[Cut]:
-    """Return one group for all, the cuts at any of so many best edges, and the size classes."""
+    """Return a cut for every subset of the `edges` best boundaries, and then the size classes."""
     best = _best_edges(sizes, edges)
     choices = (chosen for count in range(len(best) + 1) for chosen in combinations(best, count))
     cuts = [_cut_at(chosen, len(sizes)) for chosen in choices]
@@ -71,6 +71,7 @@ def _best_edges(sizes: Sizes, most: int) -> list[int]:
         edges = np.array([0, *sorted(chosen), len(sizes)])
         after = np.searchsorted(edges, candidates)
         starts, stops = edges[after - 1], edges[after]
+        # From the candidate to its group's end, each client uses `growth` more of its own cache.
         growth = in_order[candidates] - in_order[starts]
         gains = growth * (inverses_from[candidates] - inverses_from[stops])
         best = int(np.argmax(rounded(gains)))

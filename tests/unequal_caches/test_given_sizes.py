@@ -98,6 +98,7 @@ def test_a_bad_spreadsheet_is_refused(clcd, text, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ("--cache 2,,5,9", "has a comma with no size before it"),
         ("--cache ams=2,fra=5", "No cache size is given for lhr"),
         ("--cache ams=2,fra=5,lhr=1,cdg=3", "given for cdg, but the log's sites (site) are ams,"),
         ("--cache ams=2,fra=5,AMS=1", "names 'ams' twice"),

@@ -188,8 +188,10 @@ def test_a_saved_plan_runs_as_it_was_planned(scheme):
     report = run(sizes, found.scheme, files=12, **keys)
     assert report.content["size_groups"] == {found.scheme: [3, 2]}
     assert report.content["schemes"][found.scheme]["sizes"] == found.sizes
-    with pytest.raises(emulator.InputError, match="caches of 6, 1, 1, 6, 2 files, and the scen"):
+    with pytest.raises(emulator.InputError, match=r"1 × 2 files, 2 × 6 files, but .* 1 × 3 files"):
         run([6, 1, 1, 6, 3], found.scheme, files=12, **keys)
+    with pytest.raises(emulator.InputError, match=r"groups of \[3, 2\] clients, but placement"):
+        run(sizes, found.scheme, files=12, placement__size_groups=[2, 3], **keys)
 
 
 def test_plans_for_unequal_caches_are_not_compared(clcd):

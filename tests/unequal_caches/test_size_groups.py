@@ -48,7 +48,7 @@ def test_spare_room_takes_uncached_files_and_then_completes_others():
     assert spare(7) == SpareFiles(range(7, 10), 0)
     assert spare(8) == SpareFiles(range(7, 10), 4)
     assert spare(9) == SpareFiles(range(7, 10), 6)
-    assert spare(8).added_to(two_levels(), 0) == 5
+    assert spare(8).count_beyond(two_levels(), 0) == 5
     assert PlacementWithSpareFiles(two_levels(), spare(8)).usage(0) == 8
 
 

@@ -113,7 +113,8 @@ class Groups:
     def _places_to_verify(self, sent: RoundTransmission) -> list[int]:
         """Return the places, among the round's services, of the groups that get real bytes.
 
-        A round that was picked for a new schedule needs them only for that schedule's cache size.
+        In a round with new schedules, those are the groups with the same cache sizes as theirs.
+        In a sampled round, or if every round is verified, they are all the groups.
         """
         groups = (self._groups[self._group_of[members[0]]] for members in sent.services)
         sizes = [group.scheme.setting.cache_files for group in groups]

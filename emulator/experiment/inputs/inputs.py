@@ -231,7 +231,7 @@ def read_inputs(
         notes += note_on_order_of_sizes(scenario.clients, names)
     setting = _setting(scenario, popularity, caches.mean_files, emulated)
     if plan and plan.groups:
-        check_groups_fit(plan, str(scenario.placement.plan), caches)
+        check_groups_fit(plan, str(scenario.placement.plan), caches, scenario.placement.size_groups)
     elif plan:
         smallest = replace(setting, cache_files=min(caches.files))
         planned = placed_as_planned(plan, str(scenario.placement.plan), smallest, notes)

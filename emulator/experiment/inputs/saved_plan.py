@@ -1,5 +1,7 @@
 """Run with a saved plan: its files rank first, and are cached as it says."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
@@ -8,7 +10,7 @@ from emulator.delivery.scheme import Setting
 from emulator.errors import InputError
 from emulator.experiment.inputs.cache_sizes import CacheSizes
 from emulator.experiment.inputs.plan_file import PlanFile, SavedPlacement
-from emulator.quantities import some_names
+from emulator.quantities import counted, some_names
 from emulator.workload.popularity import Popularity
 
 if TYPE_CHECKING:
@@ -27,13 +29,29 @@ def ranked_as_planned(
     return popularity, replay.ranked_as(popularity) if replay else None
 
 
-def check_groups_fit(plan: PlanFile, path: str, caches: CacheSizes) -> None:
-    """Refuse a plan for caches of unequal sizes, unless the scenario has those sizes."""
-    if sorted(map(Fraction, plan.cache_files)) != sorted(caches.files):
+def check_groups_fit(
+    plan: PlanFile, path: str, caches: CacheSizes, given_cut: tuple[int, ...] | None
+) -> None:
+    """Refuse a plan for caches of unequal sizes, unless the scenario has its sizes and groups."""
+    planned = list(map(Fraction, plan.cache_files))
+    if sorted(planned) != sorted(caches.files):
         raise InputError(
-            f"{path} is a plan for caches of {some_names(plan.cache_files)} files, and the "
-            "scenario has other sizes. Give those sizes, or plan again."
+            f"{path} is a plan for {_sizes_text(planned)}, but the scenario has "
+            f"{_sizes_text(caches.files)}. Give the plan's sizes, or plan again."
         )
+    cut = tuple(len(group.members) for group in plan.groups)
+    if given_cut and given_cut != cut:
+        raise InputError(
+            f"{path} has size groups of {list(cut)} clients, but placement.size_groups is "
+            f"{list(given_cut)}. Leave that key out, or plan again."
+        )
+
+
+def _sizes_text(sizes: Sequence[Fraction]) -> str:
+    if len(sizes) == 1:
+        return f"caches of {counted(float(sizes[0]), 'file')}"
+    counts = sorted(Counter(sizes).items())
+    return some_names([f"{n} × {counted(float(size), 'file')}" for size, n in counts])
 
 
 def placed_as_planned(plan: PlanFile, path: str, setting: Setting, notes: list[str]) -> Setting:

@@ -8,7 +8,7 @@ _FEW = 0.05  # of the requests
 
 def on_used_sites(used: Edges) -> str:
     if used.is_column:
-        return f"The column {used.column} names each line's cache, so the users do not."
+        return f"The column {used.column} names each line's cache, so any users are ignored."
     return (
         f"The log's {used.column}s cover the same hours, and have as many names as there are "
         f"caches, so those are taken for the sites, in place of the users: "

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from emulator.experiment.inputs.inputs import Inputs
-from emulator.quantities import size_text, some_names
+from emulator.quantities import counted, size_text, some_names
 from emulator.workload.size_groups import MOST_SIZE_CLASSES, Cut, members_of
 
 
@@ -38,5 +38,5 @@ def name_clients(inputs: Inputs, clients: Sequence[int]) -> str:
 def _size(inputs: Inputs, client: int) -> str:
     assert inputs.unequal_caches is not None
     if inputs.scenario.clients.cache_size is None and not inputs.sizes.differ:
-        return f"{float(inputs.unequal_caches.files[client]):,.6g} files"
+        return counted(float(f"{float(inputs.unequal_caches.files[client]):.6g}"), "file")
     return size_text(inputs.unequal_caches.bytes[client])

@@ -267,7 +267,7 @@ def _bands(scheme: Scheme) -> list[dict[str, float]]:
 
 def _describe_group(size_group: SizeGroup, cache_files: Sequence[Fraction]) -> dict[str, Any]:
     spare_files = [
-        group.spare_files_of(member).added_to(group.scheme.placement, member)
+        group.spare_files_of(member).count_beyond(group.scheme.placement, member)
         for group in size_group.groups
         for member in range(len(group.members))
     ]

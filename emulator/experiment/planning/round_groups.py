@@ -16,9 +16,10 @@ from emulator.delivery.rounds.client_group import ClientGroup, consecutive_group
 from emulator.delivery.scheme import Scheme, Setting
 from emulator.errors import InputError
 from emulator.experiment.inputs.inputs import Inputs
-from emulator.experiment.inputs.plan_file import SavedPlacement
+from emulator.experiment.inputs.plan_file import PlanFile, SavedPlacement
 from emulator.experiment.inputs.saved_plan import with_planned_levels
 from emulator.experiment.planning.mean_loads import LoadsForChoosing
+from emulator.quantities import counted
 from emulator.schemes import registry
 from emulator.schemes.plugins import PlugIn
 from emulator.schemes.uncoded import Uncoded
@@ -29,7 +30,10 @@ _EDGES_TRIED = 2  # so that every cut of three sizes is tried
 
 
 class SizeGroup(NamedTuple):
-    """Clients that are planned for one cache size. With a group size, they form several groups."""
+    """Clients that are planned for one cache size.
+
+    They code together as one `ClientGroup`, unless `clients.group_size` splits them into several.
+    """
 
     groups: list[ClientGroup]
     notes: list[str]
@@ -105,11 +109,13 @@ class _CutSearch:
         (self._in_order,) = members_of((len(self._sizes),), self._sizes)
         self._loads = LoadsForChoosing(inputs.scenario.requests.demand, setting.seed)
         self._size_group = cache(self._plan_size_group)
-        self._refusals: dict[str | PlugIn, InputError] = {}  # the first of each scheme
-        self._name = registry.BEST if choice == registry.BEST else ""
+        self._refusal = ""  # the first group that a scheme could not be planned for, and why
+        self._is_best = choice == registry.BEST
+        self._name = str(getattr(choice, "__name__", choice))  # until the scheme gives its own
+        self._was_planned = False  # for at least one group
 
     def run(self, cut: Cut) -> Grouping:
-        choices = registry.CANDIDATES_FOR_BEST if self._choice == registry.BEST else [self._choice]
+        choices = registry.CANDIDATES_FOR_BEST if self._is_best else [self._choice]
         planners: list[Callable[[range], SizeGroup | None]] = []
         planners += [partial(self._size_group, each) for each in choices]
         if len(choices) > 1:
@@ -121,14 +127,12 @@ class _CutSearch:
                 size_groups = list(filter(None, map(planner, places)))
                 if len(size_groups) == len(each):
                     candidates.append(size_groups)
-        if not candidates or (self._refusals and not self._name):
-            refusal = next(iter(self._refusals.values()))
-            raise InputError(f"{refusal} A group caches as if all had its smallest cache.")
+        if not candidates or (self._refusal and not self._was_planned and not self._is_best):
+            raise InputError(f"{self._refusal} To choose other groups, set placement.size_groups.")
         best = least_load(candidates, self._load)
         if self._load(best) == math.inf:  # with no formula, the last cut leaves least room spare
             best = candidates[-1]
-        name = self._name or str(getattr(self._choice, "__name__", self._choice))
-        return Grouping(name, best, self._note_on_refusals())
+        return Grouping(self._name, best, self._note_on_refusals())
 
     def _cuts(self) -> list[Cut]:
         plan, given = self._inputs.plan, self._inputs.scenario.placement.size_groups
@@ -162,42 +166,46 @@ class _CutSearch:
             clients=min(len(clients), self._setting.clients),
             cache_files=self._sizes[clients[0]],
         )
-        plan = self._saved_placement(places, setting)
-        if plan and plan is not self._inputs.plan:  # a plan for one size is in the setting already
+        whole_plan = self._inputs.plan
+        plan: SavedPlacement | None = whole_plan  # one for equal caches is in the setting already
+        if whole_plan and whole_plan.groups:
+            plan = _saved_group(whole_plan, places, setting)
             setting = with_planned_levels(plan, setting)
-            if self._inputs.plan and self._inputs.plan.scheme == self._choice:
+            if whole_plan.scheme == self._choice:  # a plan of `best` has a scheme for each group
                 choice = plan.scheme
         try:
             schemes, notes = _schemes_for(choice, setting, len(clients), plan)
         except InputError as error:
-            self._refusals.setdefault(choice, error)
+            self._refusal = self._refusal or (
+                f"For a size group of {counted(len(clients), 'client')} whose smallest cache is "
+                f"{counted(float(setting.cache_files), 'file')}: {error}"
+            )
             return None
-        if choice == self._choice:
-            self._name = self._name or schemes[0].name
+        if choice == self._choice and not self._was_planned:
+            self._name, self._was_planned = schemes[0].name, True
         groups = []
         for each in consecutive_groups(schemes):
             members = tuple(clients[place] for place in each.members)
             groups.append(_with_spare_files(each.scheme, members, self._sizes))
         return SizeGroup(groups, notes)
 
-    def _saved_placement(self, places: range, setting: Setting) -> SavedPlacement | None:
-        plan = self._inputs.plan
-        if plan is None or not plan.groups:
-            return plan
-        starts = [0, *accumulate(len(group.members) for group in plan.groups)]
-        saved = plan.groups[starts.index(places.start)]
-        if saved.clients != setting.clients:
-            raise InputError(
-                f"The plan has a group of {saved.clients} clients, but here it has "
-                f"{setting.clients}. Plan again, or change clients.group_size."
-            )
-        return saved
-
     def _note_on_refusals(self) -> list[str]:
-        if not self._refusals:
+        if not self._refusal:
             return []
-        refusal = next(iter(self._refusals.values()))
-        return [f"{self._name} could not try all groups, and some may do better. {refusal}"]
+        reason = self._refusal.partition(". ")[0].rstrip(".")  # its remedy is for the whole run
+        return [f"{self._name} could not try every way of grouping the clients. {reason}."]
+
+
+def _saved_group(plan: PlanFile, places: range, setting: Setting) -> SavedPlacement:
+    """Return the plan's placement for the clients at these places in the order of size."""
+    starts = [0, *accumulate(len(group.members) for group in plan.groups)]
+    saved = plan.groups[starts.index(places.start)]
+    if saved.clients != setting.clients:
+        raise InputError(
+            f"The plan has a group of {saved.clients} clients, but here it has "
+            f"{setting.clients}. Plan again, or change clients.group_size."
+        )
+    return saved
 
 
 def _with_spare_files(

@@ -215,7 +215,7 @@ def _cache_sizes(given: object) -> object:
     try:
         return sizes_by_name(rows) if rows else split_sizes(given)
     except ValueError as error:
-        raise InputError(f"--cache {error}.") from None
+        raise InputError(f"{given if rows else '--cache'} {error}.") from None
 
 
 def _is_file_name(text: str) -> bool:
