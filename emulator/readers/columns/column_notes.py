@@ -84,8 +84,7 @@ def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
                 f"{columns.label(site)} names several sites: content_column = {both} "
                 "(--content-column) keeps their contents apart."
             )
-    candidates = possible_clients(columns, roles, options)
-    if candidates and not roles.edges:  # serving sites have a note or a warning of their own
+    if candidates := possible_clients(columns, roles, options):
         notes.append(
             f"no client column was found. It could be {' or '.join(candidates)}: say which with "
             "client_column (--client-column)."
