@@ -256,7 +256,7 @@ class DeadlineScheme(ABC):
                 f"{pilots}, no coded placement sent clearly less: too few requests for cached "
                 "files wait together."
             )
-            return plain
+            return plain._replace(groups_if_coded=coded.size_groups)
         types = f"up to {self.cutting.types}" if len(coded.size_groups) > 1 else self.cutting.types
         self.notes.append(
             f"{self.name}: the caches form {types} types, which store different parts "

@@ -28,6 +28,7 @@ class Tuning(NamedTuple):
     common_share: float = 1.0
     own_half_life: float | None = None
     size_groups: Cut = ()  # that it codes within, if caches differ in size
+    groups_if_coded: Cut = ()  # the best that were tried, if plain caching beat them all
 
     def for_one_file_in(self, count: int) -> "Tuning":
         """Divide the half-lives by `count`, since a thinned log has so many times fewer lines."""

@@ -35,9 +35,8 @@ class TunedScheme(NamedTuple):
 
     def retuned(self, inputs: Inputs, search: Search = QUICK_SEARCH) -> ByDeadline:
         """Deploy it with a new placement, but with the half-life and size groups that it has."""
-        search = search._replace(
-            half_life=self.tuning.half_life, size_groups=self.tuning.size_groups
-        )
+        groups = self.tuning.size_groups or self.tuning.groups_if_coded
+        search = search._replace(half_life=self.tuning.half_life, size_groups=groups)
         return deploy_by_deadline(self.name, inputs, search, self.replays)
 
     def as_scheme(self, name: str) -> "TunedScheme":
