@@ -10,9 +10,14 @@ import pytest
 
 import emulator
 from emulator.caches.conditions import Conditions
+from emulator.caches.levels import fill_spare_rooms
 from emulator.schemes.registry import BY_DEADLINE, with_changing_caches
+from emulator.studies.advice.cache_contents import contents_table, loading_of
+from emulator.studies.advice.findings import Option, Step
 from emulator.workload.popularity import Popularity
 from tests.helpers import ROOT, made_log, mostly_long
+from tests.studies.test_advice_short_cuts import inputs_of
+from tests.studies.test_advice_wording import findings, trial, tuned
 
 pytestmark = pytest.mark.usefixtures("short_pilots")
 
@@ -97,6 +102,25 @@ def test_each_size_keeps_what_is_sent_to_another(scheme):
     assert report.by_size["hit_ratio"].tolist() == [0, 1]
 
 
+def test_without_a_link_the_size_that_asks_keeps_a_file_that_another_keeps_too():
+    lines = np.arange(100)
+    log = {"time": lines, "user": lines % 2, "url": lines}
+    inputs = inputs_of(log, clients=2, cache="100 kB,200 kB")
+    option = Option(Step.CACHING, tuned("uncoded-adaptive", half_life=100), 0, trial(20), None)
+    assert contents_table(option, inputs, None).groupby("cache").size().tolist() == [100, 100]
+
+
+def test_rescaling_the_shared_scores_changes_no_groups_hits(monkeypatch):
+    write_log(2, drifts=True, lines=600)
+
+    def levels():
+        return run([4200, 8400], "uncoded-adaptive").requests["level"].tolist()
+
+    usual = levels()
+    monkeypatch.setattr("emulator.caches.adaptive.LARGEST_WEIGHT", 2)
+    assert levels() == usual
+
+
 def test_adaptive_caches_of_one_size_do_as_if_all_had_it():
     """Every group hears every whole file, so the other sizes take little from it."""
     write_log(6, drifts=True, lines=4000)
@@ -147,6 +171,16 @@ def test_the_auditor_holds_each_cache_to_its_own_size(scheme, monkeypatch):
     monkeypatch.setattr(Conditions, "__init__", with_a_larger_first_cache)
     with pytest.raises(emulator.CheckFailed, match="has room for 4,200"):
         run([4200, 16_800], scheme)
+
+
+def test_the_auditor_holds_spare_room_to_what_is_left_of_its_cache(monkeypatch):
+    def with_a_file_more(weights, sizes, levels, types, rooms):
+        return fill_spare_rooms(weights, sizes, levels, types, rooms + 840 * (rooms > 0))
+
+    write_log(2, lines=400)
+    monkeypatch.setattr("emulator.caches.fixed_groups.fill_spare_rooms", with_a_file_more)
+    with pytest.raises(emulator.CheckFailed, match="holds 9,240 bytes, and has room for 8,400"):
+        run([4200, 8400], "clcd-stream", placement__partners=2, placement__size_groups=[2])
 
 
 @pytest.mark.parametrize("seed", mostly_long(range(60), quick=range(2)))
@@ -233,6 +267,18 @@ def test_loading_counts_each_caches_own_files():
     advice = emulator.advise("log.csv", keys, cache="2,4,9", link="1 Mbit/s", wait=0, brief=True)
     option = advice["without_broadcast"]
     assert (option["scheme"], option["loading_bytes"]) == ("uncoded", 840 * 15)
+
+
+def test_contents_and_loading_follow_each_groups_members_and_spare_files():
+    files_of = {"u00": 20, "u01": 2, "u02": 6, "u03": 2}
+    inputs = inputs_of(write_log(4).to_dict("list"), cache=list(files_of.values()))
+    scheme = tuned("clcd-stream", together=4, size_groups=(2, 2))
+    option = Option(Step.CODING, scheme, 1, trial(20), None)
+    table = contents_table(option, inputs, None)
+    for site, files in files_of.items():
+        assert table["cached_bytes"][table["cache"].str.contains(site)].sum() == 840 * files
+    broadcast = loading_of(option, findings().options.today, inputs)
+    assert broadcast[0] == 840 * table["content"].nunique()
 
 
 @pytest.mark.long

@@ -50,6 +50,12 @@ def test_each_way_to_give_sizes_reaches_the_right_site(cache):
     assert bytes_by_site(cache) == {"ams": 2000, "fra": 5000, "lhr": 9000}
 
 
+def test_a_name_matches_however_its_accent_is_encoded():
+    pd.read_csv("log.csv").replace("lhr", "z\u00fcrich").to_csv("log.csv", index=False)
+    found = bytes_by_site("zu\u0308rich=9 kB,ams=2 kB,fra=5 kB")
+    assert found == {"ams": 2000, "fra": 5000, "z\u00fcrich": 9000}
+
+
 def test_a_table_finds_sites_that_are_files():
     Path("logs").mkdir()
     for site, lines in pd.read_csv("log.csv").groupby("site"):
@@ -62,6 +68,7 @@ def test_a_table_finds_sites_that_are_files():
     ("text", "encoding"),
     [
         ("site,cache\nams,1.5 GB\nzürich,20 GB\n", "utf-8"),
+        ("site,cache (GB)\nams,1500 MB\nzürich,20\n", "utf-8"),
         ("ams,1.5 GB\nzürich,20 GB\n", "utf-8-sig"),
         ("Our disks\n\nSite;Disk (GB)\r\nams;1,5\r\n;\r\nzürich;20\r\nTotal;21,5\r\n", "cp1252"),
         ("size_mb\tracks\tPoP\n1500\t2\tams\n20000\t3\tzürich\n", "utf-16"),

@@ -140,6 +140,12 @@ def test_the_predicted_mean_is_the_mean_of_all_schedules(case):
     assert merges or found.rate_ci95 is None
 
 
+def test_a_sampled_mean_counts_spare_hits_on_coded_and_uncached_files_once():
+    found = plan([1, "9/2"], "clcd", files=5, cut=[2], merge_repeats=True)
+    low, high = found.rate_ci95
+    assert found.rate == pytest.approx(mean_of_all_schedules(found, 2, 5), abs=high - low)
+
+
 def test_the_cut_with_the_least_load_is_chosen_and_named():
     sizes = [10, 40, 10, 41, 11, 40]
     by_cut = {
@@ -149,6 +155,11 @@ def test_the_cut_with_the_least_load_is_chosen_and_named():
     assert found.rate == min(by_cut.values()) == by_cut[3, 3] < by_cut[6,]
     assert [group["members"] for group in found.size_groups] == [[1, 3, 5], [2, 6, 4]]
     assert "clients 1, 3, 5 at 10 files; clients 2, 4, 6 at 40 files." in " ".join(found.notes)
+
+
+def test_three_clusters_of_near_sizes_become_three_groups():
+    found = plan([10, 10, 11, 40, 40, 41, 95, 95, 96], "centralized", zipf=0)
+    assert [group["members"] for group in found.size_groups] == [[1, 2, 3], [4, 5, 6], [7, 8, 9]]
 
 
 def test_spare_files_leave_no_bound_for_the_placement_and_seldom_a_peak():
@@ -192,6 +203,18 @@ def test_a_saved_plan_runs_as_it_was_planned(scheme):
         run([6, 1, 1, 6, 3], found.scheme, files=12, **keys)
     with pytest.raises(emulator.InputError, match=r"groups of \[3, 2\] clients, but placement"):
         run(sizes, found.scheme, files=12, placement__size_groups=[2, 3], **keys)
+
+
+def test_a_saved_plan_keeps_the_scheme_of_each_group():
+    """Under the new popularity, `best` would choose plain caching for both groups."""
+    sizes = [1, 4, 4, 4]
+    found = plan(sizes, "best", files=12, zipf=0.1, cut=[1, 3])
+    assert found.scheme == "best"
+    found.save("plan.json")
+    keys = {"placement__plan": "plan.json", "library__zipf": 3, "rounds": 2}
+    report = run(sizes, "best", files=12, **keys)
+    alone, three_coded = 1 - Popularity.zipf(12, 3).cumulative[1], 1
+    assert report.summary["planned_rate"].item() == pytest.approx(alone + three_coded)
 
 
 def test_plans_for_unequal_caches_are_not_compared(clcd):
@@ -254,3 +277,23 @@ def test_a_new_schedule_gets_real_bytes_only_in_the_groups_of_its_size():
     assert 0 < decoded < waiting
     assert all_decoded >= all_waiting
     assert loads == all_loads
+
+
+def test_a_sampled_round_gets_real_bytes_though_no_schedule_is_new():
+    keys = {"placement__size_groups": [2, 2], "requests__demand": [5, 6, 5, 6]}
+    report = run([1, 1, 2, 2], "centralized", verify="sample", **keys)
+    verified_rounds = report.rounds["verified"].sum()
+    assert 1 < verified_rounds < 20
+    assert report.summary["files_verified"].item() == 4 * verified_rounds
+
+
+def test_a_later_group_overhears_an_earlier_one_whatever_their_clients_numbers():
+    keys = {"placement__size_groups": [1, 1], "requests__merge_repeats": True, "rounds": 2}
+    report = run([2, 1], "uncoded", requests__demand=[6, 6], **keys)
+    assert report.rounds["load"].tolist() == [1, 1]
+
+
+def test_a_file_that_is_cached_in_part_is_a_hit_only_by_bytes():
+    by_size = run([2, 3, 2, 3, 2], "centralized", placement__size_groups=[3, 2]).by_size
+    assert by_size["hit_ratio"].tolist() == [0, 0]
+    assert by_size["byte_hit_ratio"].tolist() == pytest.approx([2 / 6, 3 / 6])
