@@ -72,7 +72,7 @@ def clcd(monkeypatch, capsys):
 @pytest.fixture
 def tutorial(tmp_path):
     """The tutorial's scheme, saved as my_scheme.py."""
-    page = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "guides" / "add-a-scheme.md").read_text(encoding="utf-8")
     path = tmp_path / "my_scheme.py"
     path.write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     return path

@@ -1,4 +1,4 @@
-"""The summary of a run. docs/reports.md says what each figure is.
+"""The summary of a run. docs/reference/reports.md says what each figure is.
 
 A field has a default if reports that were saved earlier lack it.
 """

@@ -2,7 +2,7 @@
 
 Put the files in a fixed order, and take one client for each distinct file that is asked for. That
 gives each bit a cost that depends on its level alone. Any mixture of orders gives a true bound, and
-a linear program finds the best mixture of those that are tried. See docs/paper.md.
+a linear program finds the best mixture of those that are tried. See docs/background/bounds.md.
 """
 
 import numpy as np

@@ -25,7 +25,7 @@ def plain_peak_load(clients: int, cache_files: float, files: int, merge_repeats:
 
 
 def _yu_bound(clients: int, cache_files: float, files: int) -> float:
-    """Return the bound of Yu, Maddah-Ali and Avestimehr. docs/schemes.md gives its formula.
+    """Return the bound of Yu, Maddah-Ali and Avestimehr. See docs/background/bounds.md.
 
     Let u = s (s - 1) / 2 + α s. The bound is linear in u between the values at which s or ℓ
     changes, so it is largest at one of those.

@@ -1,4 +1,4 @@
-"""Cache policies of a user's own, as docs/policies.md describes them."""
+"""Cache policies of a user's own, as docs/guides/add-a-policy.md describes them."""
 
 import re
 import sys
@@ -18,7 +18,7 @@ from emulator.caches.room import PrivateRoom
 from emulator.workload.popularity import Popularity
 from tests.helpers import ROOT
 
-PAGE = (ROOT / "docs" / "policies.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "guides" / "add-a-policy.md").read_text(encoding="utf-8")
 FIFO = "fifo.py:Fifo"
 ROOM = 12_000
 LOGGED = {

@@ -14,7 +14,7 @@ def edit(path, old, new):
 
 @pytest.mark.long
 def test_the_tutorials_commands_work(clcd, tutorial):
-    page = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "guides" / "add-a-scheme.md").read_text(encoding="utf-8")
     results = [clcd(line) for line in re.findall(r"^clcd (.*)", page, re.MULTILINE)]
     assert [result.status for result in results] == [0] * 6
     assert "passes all 1,296 demands" in results[3].out

@@ -1,7 +1,7 @@
 """Check a scheme's predicted mean load against the loads of single demands.
 
 Where the demands are few, their exact mean is worked out. Otherwise demands are drawn by
-popularity until they confirm the prediction or refute it. docs/plugins.md gives the guarantees.
+popularity until they confirm the prediction or refute it. docs/background/checks.md has more.
 """
 
 import math
