@@ -208,7 +208,7 @@ def advise(
 
 def sweep_figures(table: pd.DataFrame) -> dict[str, "Figure"]:
     """The plots of a sweep's table, or of some of its rows, by their names."""
-    from emulator.studies.sweeps.figures import figures_of
+    from emulator.studies.sweeps.plots import figures_of
 
     if table.empty or "scheme" not in table.columns[1:] or "arrivals" not in table:
         raise InputError("sweep_figures needs the table that sweep returns, or sweep.csv.")

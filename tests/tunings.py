@@ -17,7 +17,7 @@ def tuning_of(scenario, scheme):
 def tuned_by(tuning):
     """Within it, runs take this `Tuning`, or the one that this `Search` finds."""
     deploy = partial(deploy_by_deadline, tuning=tuning)
-    return patch("emulator.experiment.planning.lineup.deploy_by_deadline", deploy)
+    return patch("emulator.experiment.planning.deploying.deploy_by_deadline", deploy)
 
 
 def short_pilots():

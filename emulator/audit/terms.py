@@ -11,7 +11,7 @@ from emulator.arrays import Floats, Ints
 from emulator.scenario import units
 from emulator.scenario.cache_sizes import size_of_each_client
 from emulator.scenario.link_classes import link_classes
-from emulator.scenario.model import Clients, Scenario
+from emulator.scenario.model import ClientsSection, Scenario
 
 
 class Logged(NamedTuple):
@@ -80,7 +80,7 @@ class Terms:
 
 
 def _cache_sizes(
-    clients: Clients, names: Sequence[str], library_files: int, bytes_a_file: Fraction
+    clients: ClientsSection, names: Sequence[str], library_files: int, bytes_a_file: Fraction
 ) -> tuple[list[Fraction], list[int]]:
     """Return the size of each client's cache in files, and in bytes."""
     given = size_of_each_client(clients.cache, clients.count, names)

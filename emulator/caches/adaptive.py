@@ -16,7 +16,7 @@ from emulator.caches.changing import CachePart, ChangingCaches, Decision, Snapsh
 from emulator.caches.conditions import Conditions
 from emulator.caches.eviction import EvictionQueue
 from emulator.caches.freshness import Ages, is_fresh
-from emulator.caches.levels import Step, fill
+from emulator.caches.levels import LevelStep, fill
 from emulator.caches.room import Room
 from emulator.caches.scores import LARGEST_WEIGHT, Scores
 from emulator.coding.cutting import Cutting
@@ -56,7 +56,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         self,
         cutting: Cutting,
         conditions: Conditions,
-        steps: list[Step],
+        steps: list[LevelStep],
         scores: Scores,
         stale_s: Floats | None,
         library: Library,

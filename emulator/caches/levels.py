@@ -14,7 +14,7 @@ _MOST_PASSES = 30
 _MOST_LOOKED_AT = 10_000  # files, after the first that does not fit into spare room
 
 
-class Step(NamedTuple):
+class LevelStep(NamedTuple):
     """A level that is worth caching at, reached from the step below."""
 
     level: int
@@ -24,12 +24,12 @@ class Step(NamedTuple):
 
 def worthwhile_steps(
     types: int, together: float, allowed: Iterable[int] | None = None
-) -> list[Step]:
+) -> list[LevelStep]:
     """The lower convex hull of c(t), if `together` requests (m) were always served at once."""
     together = float(rounded(together))
     # The i-th of those requests counts in full, in part, or not at all.
     weights = np.clip(together - np.arange(types), 0, 1) / together
-    steps = [Step(0, 1.0, np.inf)]
+    steps = [LevelStep(0, 1.0, np.inf)]
     for level in sorted(allowed or range(1, types + 1)):
         unknown = [comb(types - i, level) / comb(types, level) for i in range(1, types + 1)]
         cost = fsum(weights * unknown)  # a dot product would differ between processors
@@ -39,17 +39,17 @@ def worthwhile_steps(
             if worth < below.worth - 1e-9:
                 break
             steps.pop()
-        steps.append(Step(level, cost, worth))
+        steps.append(LevelStep(level, cost, worth))
     return steps
 
 
-def even_steps(parts: int) -> list[Step]:
+def even_steps(parts: int) -> list[LevelStep]:
     """Return every level as a step. Without XOR, each part of a file saves just its own bytes."""
-    steps = [Step(level, cost=1 - level / parts, worth=1.0) for level in range(1, parts + 1)]
-    return [Step(0, 1.0, np.inf), *steps]
+    steps = [LevelStep(level, cost=1 - level / parts, worth=1.0) for level in range(1, parts + 1)]
+    return [LevelStep(0, 1.0, np.inf), *steps]
 
 
-def fill(weights: Floats, sizes: Ints, room: int, steps: list[Step], cutting: Cutting) -> Ints:
+def fill(weights: Floats, sizes: Ints, room: int, steps: list[LevelStep], cutting: Cutting) -> Ints:
     """Each file's level. The steps of all files are taken in order of worth, while they fit.
 
     A file's size cancels in the worth of its steps, and counts only against the room. Of steps

@@ -7,7 +7,7 @@ from emulator.quantities import counted
 
 if TYPE_CHECKING:
     from emulator.reporting.one_round.notation import RoundListing
-    from emulator.reporting.one_round.round_story import Message, RoundStory
+    from emulator.reporting.one_round.round_story import RoundStory, ShownMessage
 
 _LINE_WIDTH = 78
 _MOST_NAMES = 40
@@ -72,7 +72,7 @@ def _cached(story: "RoundStory", client: int, file: int) -> str:
     return " ".join(names) or "nothing"
 
 
-def _decoding(message: "Message", client: int) -> str:
+def _decoding(message: "ShownMessage", client: int) -> str:
     own = next(term for term in message.terms if term.client == client)
     others = [term.name for term in message.terms if term.client != client]
     label = f"Message {message.number}"

@@ -12,7 +12,7 @@ _ROUNDS_KEPT = 4
 _CLIENTS_KEPT = 16
 
 
-class Span(NamedTuple):
+class NamedInterval(NamedTuple):
     name: str
     start_s: float
     seconds: float
@@ -37,7 +37,7 @@ class Shared(NamedTuple):
 
 class Timeline(Observer):
     def __init__(self) -> None:
-        self.steps: list[Span] = []
+        self.steps: list[NamedInterval] = []
         self.requests: list[Served] = []
         self.shared: list[Shared] = []
         self._transmissions = 0
@@ -68,5 +68,5 @@ class Timeline(Observer):
         begin_s = 0.0
         for step, messages, payload_bytes in sent.step_ends():
             end_s = timetable.seconds(messages, payload_bytes)
-            self.steps.append(Span(step, start_s + begin_s, end_s - begin_s))
+            self.steps.append(NamedInterval(step, start_s + begin_s, end_s - begin_s))
             begin_s = end_s

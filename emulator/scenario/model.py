@@ -110,11 +110,11 @@ OneOrMore = BeforeValidator(_split_at_commas)
 AnyCase = BeforeValidator(_lower_case)
 
 
-class Table(BaseModel):
+class StrictModel(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class Library(Table):
+class LibrarySection(StrictModel):
     files: Annotated[Count, Field(le=MAX_FILES)] | None = None
     file_size: Annotated[Any, _readable_by(units.file_bytes)] | None = None
     zipf: Annotated[Number, Field(le=100)] | None = None
@@ -147,7 +147,7 @@ class Library(Table):
         return self
 
 
-class Clients(Table):
+class ClientsSection(StrictModel):
     count: Annotated[Count, Field(le=MAX_CLIENTS)]
     cache_files: (
         Annotated[Any, _sizes_readable_by(lambda size: units.cache_files(size, 1))] | None
@@ -175,7 +175,7 @@ class Clients(Table):
         return self
 
 
-class Link(Table):
+class LinkSection(StrictModel):
     rate: Rate = "100 Mbit/s"
     delay: Duration = "20 ms"
     header_bytes: Annotated[Any, _readable_by(units.header_bytes)] = 0
@@ -191,7 +191,7 @@ class Link(Table):
         return self
 
 
-class Placement(Table):
+class PlacementSection(StrictModel):
     levels: Wholes | None = None
     sizes: Wholes | None = None
     cache_types: Count | None = None
@@ -212,7 +212,7 @@ class Placement(Table):
         return self
 
 
-class Requests(Table):
+class RequestsSection(StrictModel):
     arrivals: Annotated[Literal["rounds", "poisson", "trace"], AnyCase] = "rounds"
     demand: Wholes | None = None
     merge_repeats: bool = False
@@ -294,7 +294,7 @@ class Requests(Table):
         return self
 
 
-class Scenario(Table):
+class Scenario(StrictModel):
     format: Literal[1] = 1
     seed: Annotated[Whole, Field(lt=2**63)] = 1
     rounds: Count = 1000
@@ -304,11 +304,11 @@ class Scenario(Table):
     tables: Annotated[Literal["csv", "parquet"], AnyCase] = "csv"
     events: bool = False
     global_bound: bool = False
-    library: Library = Library()
-    clients: Clients
-    link: Link = Link()
-    placement: Placement = Placement()
-    requests: Requests = Requests()
+    library: LibrarySection = LibrarySection()
+    clients: ClientsSection
+    link: LinkSection = LinkSection()
+    placement: PlacementSection = PlacementSection()
+    requests: RequestsSection = RequestsSection()
 
     @property
     def asking_clients(self) -> int:
@@ -337,12 +337,12 @@ class Scenario(Table):
         return self
 
 
-TABLES: dict[str, type[Table]] = {
-    "library": Library,
-    "clients": Clients,
-    "link": Link,
-    "placement": Placement,
-    "requests": Requests,
+TABLES: dict[str, type[StrictModel]] = {
+    "library": LibrarySection,
+    "clients": ClientsSection,
+    "link": LinkSection,
+    "placement": PlacementSection,
+    "requests": RequestsSection,
 }
 KEYS = [key for key in Scenario.model_fields if key not in TABLES]
 KEYS += [f"{name}.{key}" for name, table in TABLES.items() for key in table.model_fields]

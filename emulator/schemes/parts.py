@@ -8,7 +8,7 @@ the same bytes, so it sends no XOR, and no more than the coded scheme would with
 from collections.abc import Callable
 
 from emulator.arrays import Ints
-from emulator.caches.levels import Step, even_steps, fill, worthwhile_steps
+from emulator.caches.levels import LevelStep, even_steps, fill, worthwhile_steps
 from emulator.caches.past import Past
 from emulator.coding.cutting import CommonCutting, Cutting
 from emulator.delivery.traits import Look, Traits
@@ -75,7 +75,7 @@ class AdaptiveParts(PartsScheme, UncodedAdaptive):
         """Take the half-life of `uncoded-adaptive`, as the coded scheme does."""
         return usual_tuning(self, pilots)._replace(together=self._plain_partners())
 
-    def _steps(self, tuning: Tuning) -> list[Step]:
+    def _steps(self, tuning: Tuning) -> list[LevelStep]:
         if tuning.together == 1:
             return even_steps(self.cutting.types)
         coded = worthwhile_steps(self.conditions.types, tuning.together)

@@ -12,7 +12,7 @@ from emulator.caches.adaptive import AdaptiveCaches
 from emulator.caches.adaptive_groups import AdaptiveGroupCaches
 from emulator.caches.changing import ChangingCaches
 from emulator.caches.conditions import Conditions
-from emulator.caches.levels import Step, worthwhile_steps
+from emulator.caches.levels import LevelStep, worthwhile_steps
 from emulator.caches.past import History, Past
 from emulator.caches.scores import Scores
 from emulator.caches.spare import spare_caches
@@ -112,7 +112,7 @@ class UncodedAdaptive(ChangingScheme):
             return caches, given.with_rooms(self._spare_bytes(of_groups))
         return caches, replace(given, cache_bytes=given.cache_bytes - of_groups[0].cache_bytes)
 
-    def _steps(self, tuning: Tuning) -> list[Step]:
+    def _steps(self, tuning: Tuning) -> list[LevelStep]:
         return worthwhile_steps(self.cutting.types, tuning.together)
 
     def _starting_ages(self, past: Past) -> Floats | None:

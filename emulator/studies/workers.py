@@ -18,7 +18,7 @@ import psutil
 
 from emulator import progress
 from emulator.errors import InputError
-from emulator.studies.parcel import Parcel
+from emulator.studies.mapped_value import MappedValue
 
 Shared = TypeVar("Shared")
 Key = TypeVar("Key", bound=Hashable)
@@ -29,7 +29,7 @@ _SAFE_PATH = "PYTHONSAFEPATH"  # keeps a new Python from importing modules of th
 _PARENT_POLL_SECONDS = 0.2
 _ENVIRONMENT_LOCK = threading.Lock()
 _shared: Any = None  # in a worker: what all its jobs are given
-_parcel: Parcel | None = None  # and what that came in
+_parcel: MappedValue | None = None  # and what that came in
 
 
 class Died:
@@ -53,7 +53,7 @@ class Workers(Generic[Shared]):
     def __init__(self, processes: int, shared: Shared) -> None:
         self.processes = processes if processes and _has_semaphores() else 0
         self._shared = shared
-        self._parcel = Parcel(shared) if self.processes else None
+        self._parcel = MappedValue(shared) if self.processes else None
         self._started: list[loky.ProcessPoolExecutor] = []
         self._idle: list[loky.ProcessPoolExecutor] = []
 
@@ -126,7 +126,7 @@ class Answer(Generic[Result]):
     result: Result  # once its batch has ended
 
 
-class Batch(Generic[Shared]):
+class JobBatch(Generic[Shared]):
     """Jobs that need nothing from one another. They are done when the `with` block ends.
 
     They start in the order in which they were added, so add the longest first.
@@ -178,7 +178,7 @@ def _has_semaphores() -> bool:
     return True
 
 
-def _hand_back_free_memory(parcel: Parcel | None) -> None:
+def _hand_back_free_memory(parcel: MappedValue | None) -> None:
     """glibc keeps what a long log's passing arrays took, while other processes need it."""
     if parcel:
         parcel.release_pages()
@@ -224,7 +224,7 @@ def _follow_parent(parent_id: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _join_and_do(parcel: Parcel, job: Callable[[Any], Result]) -> Result:
+def _join_and_do(parcel: MappedValue, job: Callable[[Any], Result]) -> Result:
     global _parcel, _shared
     _parcel = parcel
     _shared = parcel.open()

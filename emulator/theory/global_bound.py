@@ -1,4 +1,4 @@
-"""A lower bound on the mean load of every uncoded placement, with any code. See docs/background/bounds.md.
+"""A lower bound on the mean load of every uncoded placement, with any code.
 
 A *rule* puts the K requests in an order, by their files alone. It is kept as the chance that each
 place holds a request of each band of files. Any mixture of rules gives a true bound, so the search

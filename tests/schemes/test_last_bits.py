@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from emulator import ties
 from emulator.caches.conditions import Conditions
-from emulator.caches.levels import Step, fill, worthwhile_steps
+from emulator.caches.levels import LevelStep, fill, worthwhile_steps
 from emulator.caches.past import Past
 from emulator.coding.cutting import Cutting
 from emulator.coding.library import GeneratedLibrary
@@ -115,7 +115,7 @@ def test_last_bits_of_the_steps_do_not_move_the_levels(weights, types, share, se
         return fill(weights, sizes, int(share * sizes.sum()), steps, Cutting(types)).tolist()
 
     steps = worthwhile_steps(types, together=types)
-    others = [Step(x.level, x.cost, moved(x.worth, seed + x.level)) for x in steps[1:]]
+    others = [LevelStep(x.level, x.cost, moved(x.worth, seed + x.level)) for x in steps[1:]]
     assert levels([steps[0], *others]) == levels(steps)
 
 

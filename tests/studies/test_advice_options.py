@@ -13,8 +13,8 @@ import emulator
 from emulator.experiment.planning.by_deadline import deploy_by_deadline
 from emulator.schemes.tuning import Tuning
 from emulator.studies.advice.cache_sizes import plain_curve
-from emulator.studies.advice.figures import measure
-from emulator.studies.advice.findings import Option, Step, TunedScheme
+from emulator.studies.advice.findings import Option, OptionKind, TunedScheme
+from emulator.studies.advice.metrics import measure
 from emulator.studies.advice.preparing import prepare
 from emulator.studies.advice.question import Question
 from emulator.workload.popularity import Popularity
@@ -214,7 +214,7 @@ def test_one_file_in_three_gives_the_plain_curve_of_a_long_log(monkeypatch):
     monkeypatch.setattr("emulator.schemes.tuning._FEWEST_HELD", 5)
     tuning = Tuning(half_life=1000)
     deployment = deploy_by_deadline("uncoded-adaptive", inputs, tuning)
-    option = Option(Step.SHARING, TunedScheme.of(deployment), 1, measure(deployment), None)
+    option = Option(OptionKind.SHARING, TunedScheme.of(deployment), 1, measure(deployment), None)
     monkeypatch.setattr("emulator.studies.advice.cache_sizes.measure", None)  # it needs no network
     for size, cost in plain_curve(option, None, inputs).costs.items():
         other = deploy_by_deadline("uncoded-adaptive", inputs.with_cache(size), tuning)

@@ -16,8 +16,8 @@ from emulator.reporting.plots import style
 from emulator.schemes.tuning import FULL_SEARCH, QUICK_SEARCH, Tuning, try_placements
 from emulator.studies.advice import ranking, side_questions
 from emulator.studies.advice.cache_sizes import plain_curve
-from emulator.studies.advice.figures import measure
-from emulator.studies.advice.findings import Option, Step, TunedScheme
+from emulator.studies.advice.findings import Option, OptionKind, TunedScheme
+from emulator.studies.advice.metrics import measure
 from emulator.studies.advice.preparing import prepare
 from emulator.studies.advice.question import Question
 from tests.studies.test_advice_figures import LINK, advise, busy_log, repeats_log
@@ -64,7 +64,7 @@ def test_the_curve_is_corrected_by_the_error_at_your_own_size(monkeypatch):
     """Each client asks for its own six files in turn, so fewer than six give no hit."""
     inputs = inputs_of({"time": 10 * N, "user": N % 4, "url": N % 24}, cache=4)
     lru = deploy_by_deadline("lru", inputs.with_merging(False))
-    today = Option(Step.TODAY, TunedScheme.of(lru), 0, measure(lru), None)
+    today = Option(OptionKind.TODAY, TunedScheme.of(lru), 0, measure(lru), None)
     bias_estimate(monkeypatch, "lru", 1.02)
     by_hand = {936 * files: 0.1 * (files < 6) for files in (1, 2, 4, 8, 16)}
     assert plain_curve(today, None, inputs).costs == pytest.approx(by_hand)
@@ -75,7 +75,7 @@ def test_a_longer_wait_gets_a_placement_for_more_partners():
     log = busy_log() | {"bytes": 60_000}  # so that headers do not eat what coding saves
     inputs = inputs_of(log, cache=30, link="100 Mbit/s", wait=0.001)
     plain = deploy_by_deadline("uncoded", inputs)
-    sharing = Option(Step.SHARING, TunedScheme.of(plain), 0.001, measure(plain), None)
+    sharing = Option(OptionKind.SHARING, TunedScheme.of(plain), 0.001, measure(plain), None)
     coded = TunedScheme.of(deploy_by_deadline("clcd-stream", inputs, Tuning(together=1)))
     at_wait = side_questions._at_wait(sharing, [sharing.scheme], coded, 4, inputs)
     waiting = inputs.changed({"requests.window": 4})

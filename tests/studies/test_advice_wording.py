@@ -9,16 +9,15 @@ from emulator.experiment.planning.link_free_replay import KeptReplays
 from emulator.metrics.ledger import Outcome
 from emulator.schemes.tuning import Tuning
 from emulator.studies.advice import caveats
-from emulator.studies.advice.figures import Emulation, Figures, Gain, Timing
 from emulator.studies.advice.findings import (
     AtWait,
     Findings,
     LinkNeed,
     LinksWithoutHolding,
     Option,
+    OptionKind,
     Options,
     SideAnswers,
-    Step,
     TunedScheme,
 )
 from emulator.studies.advice.judgement import advised_option
@@ -30,6 +29,7 @@ from emulator.studies.advice.log_facts import (
     logged_bytes,
     lru_fill,
 )
+from emulator.studies.advice.metrics import Emulation, Gain, Metrics, Timing
 from emulator.studies.advice.preparing import prepare
 from emulator.studies.advice.question import Question
 from emulator.studies.advice.ranking import least_link_time
@@ -58,7 +58,7 @@ def trial(busy_s, p95_s=1, spread=0, is_overloaded=False):
     stretches = busy_s / 20 * (1 + spread * np.resize([1, -1], 20))
     outcome, timing = Outcome(1000 * stretches, stretches, 200, 0, 1, 0), Timing(p95_s, p95_s - 0.5)
     emulation = Emulation(1, busy_s, p95_s / 3, timing, is_coded=False)
-    return Figures(emulation, outcome, timing, is_overloaded, not is_overloaded, least_rate=1)
+    return Metrics(emulation, outcome, timing, is_overloaded, not is_overloaded, least_rate=1)
 
 
 def tuned(name, **tuning):
@@ -71,7 +71,7 @@ LRU, AT_ONCE, WAITING, CODING = trial(50, 0.7), trial(45, 0.6), trial(35, 6), tr
 def findings(lru=LRU, unmerged=AT_ONCE, plain=WAITING, coded=CODING, needs=(9e5, 8e5, 6e5, 4e5)):
     """They lack the inputs, and what follows from those."""
     rows = zip(
-        Step,
+        OptionKind,
         map(tuned, ("lru", PLAIN, PLAIN, CODED)),
         (0, 0, 5, 5),
         (lru, unmerged, plain, coded),
@@ -292,7 +292,7 @@ def test_that_a_simpler_option_needs_less_link_is_in_the_verdict_itself(inputs):
     ],
 )
 def test_what_better_caching_takes(scheme, share, to_deploy, needs_broadcast):
-    option = Option(Step.CACHING, tuned(scheme, common_share=share), 0, LRU, None)
+    option = Option(OptionKind.CACHING, tuned(scheme, common_share=share), 0, LRU, None)
     assert (option.to_deploy, option.needs_broadcast) == (to_deploy, needs_broadcast)
 
 

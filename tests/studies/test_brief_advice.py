@@ -15,8 +15,8 @@ from emulator.experiment.planning.by_deadline import deploy_by_deadline
 from emulator.reporting.pages import advice_page
 from emulator.schemes.tuning import Tuning
 from emulator.studies.advice import advising, ranking
-from emulator.studies.advice.figures import measure
 from emulator.studies.advice.findings import TunedScheme
+from emulator.studies.advice.metrics import measure
 from emulator.studies.advice.preparing import prepare
 from emulator.studies.advice.question import Question
 from tests.helpers import mostly_long, with_no_reader

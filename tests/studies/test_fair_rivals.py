@@ -14,7 +14,7 @@ from emulator.delivery.deadline.queues import Queues
 from emulator.experiment.estimating.estimate import Estimate
 from emulator.experiment.planning.by_deadline import deploy_by_deadline
 from emulator.schemes.tuning import Tuning
-from emulator.studies.advice.figures import measure
+from emulator.studies.advice.metrics import measure
 from emulator.studies.advice.preparing import prepare
 from emulator.studies.advice.question import Question
 from emulator.workload.popularity import Popularity

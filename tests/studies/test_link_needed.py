@@ -7,7 +7,7 @@ import pytest
 import emulator
 from emulator.experiment.planning.by_deadline import deploy_by_deadline
 from emulator.studies.advice import link_needed
-from emulator.studies.advice.figures import measure
+from emulator.studies.advice.metrics import measure
 from emulator.studies.advice.preparing import prepare
 from emulator.studies.advice.question import Question
 from tests.helpers import ROOT

@@ -12,9 +12,9 @@ from emulator.metrics.ledger import Outcome
 from emulator.scenario.files import load
 from emulator.schemes.tuning import Tuning
 from emulator.schemes.two_part import TwoPart
-from emulator.studies.advice.figures import Figures
-from emulator.studies.advice.findings import Option, Options, Step, TunedScheme
+from emulator.studies.advice.findings import Option, OptionKind, Options, TunedScheme
 from emulator.studies.advice.judgement import with_simplest_caching
+from emulator.studies.advice.metrics import Metrics
 from emulator.workload.request_log import Obstacle
 from emulator.workload.user_caches import cache_of_users
 from tests.readers.test_formats import read
@@ -47,7 +47,7 @@ def option(step, scheme, cost, is_overloaded=False):
     """Every slice of the log costs the same, so each difference is clear."""
     slices = np.full(20, float(cost))
     outcome = Outcome(slices, slices, requests=500, hits=0, bytes_requested=0, bytes_cached=0)
-    figures = Figures(None, outcome, None, is_overloaded, not is_overloaded, least_rate=0)
+    figures = Metrics(None, outcome, None, is_overloaded, not is_overloaded, least_rate=0)
     return Option(step, TunedScheme(scheme, Tuning(), KeptReplays(), []), 0, figures, None)
 
 
@@ -56,14 +56,14 @@ def better_caching(own_cost, cost_with_wait=80, overloaded=None):
     zipf_log().to_csv("log.csv", index=False)
     inputs = read_inputs(load(REPLAY)[1], needs_one_size=False)
     common, own = (
-        option(Step.CACHING, name, cost, is_overloaded=name == overloaded)
+        option(OptionKind.CACHING, name, cost, is_overloaded=name == overloaded)
         for name, cost in (("uncoded-adaptive", 80), ("two-part", own_cost))
     )
     options = Options(
-        option(Step.TODAY, "lru", 100),
+        option(OptionKind.TODAY, "lru", 100),
         common,
-        option(Step.SHARING, "uncoded-adaptive", cost_with_wait),
-        option(Step.CODING, "clcd-adaptive", cost_with_wait),
+        option(OptionKind.SHARING, "uncoded-adaptive", cost_with_wait),
+        option(OptionKind.CODING, "clcd-adaptive", cost_with_wait),
     )
     return with_simplest_caching(inputs, options, own).caching.scheme.name
 

@@ -111,7 +111,7 @@ def test_a_log_that_grows_during_a_sweep_is_read_once(tmp_path, monkeypatch):
 
 
 def test_a_worker_with_other_code_does_no_work(monkeypatch):
-    job = points.Job({"schemes": ["uncoded"]}, "measure", points.fingerprint(["uncoded"]))
+    job = points.PointJob({"schemes": ["uncoded"]}, "measure", points.fingerprint(["uncoded"]))
     monkeypatch.setattr(points, "_OWN_CODE", "edited")
     assert "other code" in work_elsewhere(job, []).message
 

@@ -13,9 +13,9 @@ from emulator.experiment.planning.by_deadline import deploy_by_deadline
 from emulator.schemes.tuning import Tuning
 from emulator.studies.advice import caveats, choosing, fair_rivals, link_needed, reasons
 from emulator.studies.advice.cache_contents import loading_of
-from emulator.studies.advice.figures import Gain, measure
-from emulator.studies.advice.findings import LinkNeed, Option, Options, Step
+from emulator.studies.advice.findings import LinkNeed, Option, OptionKind, Options
 from emulator.studies.advice.log_facts import Activity
+from emulator.studies.advice.metrics import Gain, measure
 from emulator.studies.advice.preparing import prepare
 from emulator.studies.advice.question import Question
 from tests.schemes import test_shared_counts as shared_counts
@@ -95,7 +95,7 @@ def test_many_waiting_bytes_call_for_adaptive_multicast_even_without_repeats():
 
 
 def test_loading_is_never_repaid_by_caches_that_send_more_than_today():
-    worse = Option(Step.CACHING, tuned("uncoded"), 0, trial(60), None)
+    worse = Option(OptionKind.CACHING, tuned("uncoded"), 0, trial(60), None)
     loading = loading_of(worse, findings().options.today, inputs_of(few_files_log(), cache=1))
     assert tuple(loading) == (4 * 120_000, None, None)
 
@@ -117,9 +117,9 @@ def test_expiry_is_blamed_only_if_coding_would_pay_without_it(monkeypatch, would
 
 def test_the_option_with_the_fewest_misses_decides_if_the_sample_is_small():
     def capped(option, misses):
-        emulation = option.figures.emulation._replace(misses=misses)
-        figures = replace(option.figures, emulation=emulation)
-        return option._replace(figures=figures, need=LinkNeed(1e6, 1, errs_high=True))
+        emulation = option.metrics.emulation._replace(misses=misses)
+        metrics = replace(option.metrics, emulation=emulation)
+        return option._replace(metrics=metrics, need=LinkNeed(1e6, 1, errs_high=True))
 
     options = Options(*map(capped, findings().options, (900, 800, 499, 700)))
     found = SimpleNamespace(options=options, inputs=inputs_of(few_files_log()))

@@ -13,7 +13,7 @@ from emulator.delivery.cross_level.common import TwoLevelRound
 from emulator.delivery.rounds.round import Round
 
 
-class Block(NamedTuple):
+class DecomposableSets(NamedTuple):
     """The decomposable sets with one count of high-level members: each high part with each rest."""
 
     members: int
@@ -41,7 +41,7 @@ class Decomposable(TwoLevelRound):
         for members in range(max(1, level + 1 - len(others)), min(level, len(self.high)) + 1):
             parts, rests = choose(self.high, members), choose(others, level + 1 - members)
             rests = rests[self.is_low[rests[:, 0]]]
-            self.blocks.append(Block(members, len(parts), rests))
+            self.blocks.append(DecomposableSets(members, len(parts), rests))
             sets.append(product(parts, rests))
         self.sets = np.vstack(sets).astype(np.int16)
         self.lane_set, self._lane_column = np.nonzero(np.isin(self.sets, self.high))

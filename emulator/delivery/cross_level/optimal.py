@@ -13,7 +13,7 @@ from emulator.arrays import Ints, offsets
 from emulator.coding.schedule import ScheduleBuilder
 from emulator.coding.transport import transport
 from emulator.delivery.cross_level.balance import fill, spread
-from emulator.delivery.cross_level.decomposition import Block, Decomposable, Pairings
+from emulator.delivery.cross_level.decomposition import Decomposable, DecomposableSets, Pairings
 from emulator.delivery.rounds.round import Round
 
 SOLVER_SECONDS = 10.0
@@ -72,7 +72,9 @@ def _quotas(sets: Decomposable) -> list[int]:
     return quotas
 
 
-def _choose(sets: Decomposable, block: Block, quota: int, random: np.random.Generator) -> Ints:
+def _choose(
+    sets: Decomposable, block: DecomposableSets, quota: int, random: np.random.Generator
+) -> Ints:
     """Spread a quota evenly over the high parts, and over the rests with most low-level members.
 
     Those leave the flow the most freedom. Each part starts where the one before it stopped.

@@ -5,13 +5,13 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import NamedTuple
 
-from emulator.delivery.deadline.queues import Job
+from emulator.delivery.deadline.queues import SegmentJob
 
 
 class Entry(NamedTuple):
     due_s: float
     order: int  # of arrival, which settles ties
-    job: Job
+    job: SegmentJob
 
 
 class Agenda:
@@ -25,10 +25,10 @@ class Agenda:
     def __len__(self) -> int:
         return len(self._patient) + len(self._eager)
 
-    def add_patient(self, job: Job) -> None:
+    def add_patient(self, job: SegmentJob) -> None:
         heappush(self._patient, Entry(job.due_s, next(self._order), job))
 
-    def add_eager(self, job: Job) -> None:
+    def add_eager(self, job: SegmentJob) -> None:
         heappush(self._eager, Entry(job.due_s, next(self._order), job))
 
     def due_s(self) -> float:
@@ -38,7 +38,7 @@ class Agenda:
             return self._patient[0].due_s
         return math.inf
 
-    def pop(self, now: float) -> Job:
+    def pop(self, now: float) -> SegmentJob:
         is_patient_due = self._patient and self._patient[0].due_s <= now
         if not self._eager or (is_patient_due and self._patient[0] < self._eager[0]):
             return heappop(self._patient).job

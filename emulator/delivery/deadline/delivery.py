@@ -11,7 +11,7 @@ from emulator.coding.holding import Copy
 from emulator.delivery.deadline.agenda import Agenda
 from emulator.delivery.deadline.expiring_jobs import ExpiringJobs
 from emulator.delivery.deadline.merging import MergingQueues
-from emulator.delivery.deadline.queues import Job, Messages, Queues
+from emulator.delivery.deadline.queues import Messages, Queues, SegmentJob
 from emulator.delivery.deadline.real_bytes import RealBytes
 from emulator.delivery.interface import Delivery, Part, Request, SentCopy, Transmission
 
@@ -55,7 +55,9 @@ class DeadlineDelivery(Delivery):
         # Partners come from one group, so each group has queues of its own.
         self._queues = [queues(cutting.distinct_caches, speeds) for cutting in self._cuttings]
         self._jobs_left: dict[Request, int] = {}
-        self._repeats: dict[Hashable, list[Job]] = {}  # the uncached jobs that one message serves
+        self._repeats: dict[
+            Hashable, list[SegmentJob]
+        ] = {}  # the uncached jobs that one message serves
         self._parts_of_copy: dict[Request, list[Part]] = {}  # by the request that fetches it
         self._copies: set[Copy] = set()  # that some request fetches
 
@@ -93,7 +95,7 @@ class DeadlineDelivery(Delivery):
         pieces = sum(queues.pieces for queues in self._queues)
         return pieces + _PIECES_A_JOB * len(self._agenda) > MAX_WAITING_PIECES
 
-    def _queues_of(self, job: Job) -> Queues:
+    def _queues_of(self, job: SegmentJob) -> Queues:
         return self._queues[self._group_of_client[job.request.client]]
 
     def _queue_pieces(self, request: Request, segments: list[Segment]) -> None:
@@ -108,7 +110,9 @@ class DeadlineDelivery(Delivery):
         for segment in segments:
             offset, _, lead_s = segment
             if pieces := self._cuttings[group].lacking(size, segment, level, cache_type):
-                job = Job(request, cache_type, speed, offset, lead_s, due_s + lead_s, dict(pieces))
+                job = SegmentJob(
+                    request, cache_type, speed, offset, lead_s, due_s + lead_s, dict(pieces)
+                )
                 self._queues[group].add(job)
                 if job.unsent:  # or else all its pieces leave with earlier jobs
                     self._agenda.add_patient(job)
@@ -116,7 +120,7 @@ class DeadlineDelivery(Delivery):
                     self._expiring.add(job)
                 self._jobs_left[request] += 1
 
-    def _resend(self, stale: list[Job]) -> None:
+    def _resend(self, stale: list[SegmentJob]) -> None:
         """Queue the segments of these jobs whole, since their pieces can no longer be decoded."""
         for job in stale:
             self._queues_of(job).withdraw(job)
@@ -136,7 +140,7 @@ class DeadlineDelivery(Delivery):
         due_s = request.arrival_s + self._window_s if is_patient else request.arrival_s
         for offset, length, lead_s in segments:
             whole: dict[int, Piece] = {NO_HOLDERS: (0, length, None)}
-            job = Job(request, cache_type, speed, offset, lead_s, due_s + lead_s, whole)
+            job = SegmentJob(request, cache_type, speed, offset, lead_s, due_s + lead_s, whole)
             self._repeats.setdefault(self._repeat_key(job), []).append(job)
             if is_patient:
                 self._agenda.add_patient(job)
@@ -155,7 +159,7 @@ class DeadlineDelivery(Delivery):
     def _may_merge(self, request: Request) -> bool:
         return self._merge_repeats and request.file <= self._last_cacheable_rank
 
-    def _repeat_key(self, job: Job) -> Hashable:
+    def _repeat_key(self, job: SegmentJob) -> Hashable:
         """Uncached jobs with equal keys share one message."""
         if self._may_merge(job.request):
             return job.request.file, job.offset
@@ -163,7 +167,7 @@ class DeadlineDelivery(Delivery):
             return job.request.copy, job.offset
         return job
 
-    def _send_whole(self, due: Job) -> Messages:
+    def _send_whole(self, due: SegmentJob) -> Messages:
         start, stop, _ = due.unsent[NO_HOLDERS]
         messages = Messages()
         messages.open(stop - start)

@@ -16,7 +16,7 @@ _DUE = attrgetter("due_s")
 
 
 @dataclass(slots=True, eq=False)
-class Job:
+class SegmentJob:
     """One segment of one request, which waits to be sent."""
 
     request: Request
@@ -27,7 +27,8 @@ class Job:
     due_s: float
     unsent: dict[int, Piece]  # by their holders
     borrowed: int = 0  # the unsent pieces that it will hear in the lanes of other jobs
-    followers: "dict[int, list[Job]] | None" = None  # the jobs that borrow each of its pieces
+    # The jobs that borrow each of its pieces.
+    followers: "dict[int, list[SegmentJob]] | None" = None
     is_resent: bool = False  # it takes the place of a job whose cached bytes went stale
 
     @property
@@ -35,7 +36,7 @@ class Job:
         return not self.unsent and not self.borrowed
 
 
-Partner = tuple[Job, int]  # a job, and the holders of the piece that it gives
+Partner = tuple[SegmentJob, int]  # a job, and the holders of the piece that it gives
 
 
 @dataclass(slots=True, eq=False)
@@ -54,12 +55,12 @@ class Messages:
 
     def __init__(self) -> None:
         self.offsets = [0]  # the payload up to each message
-        self.lanes: dict[Job, Lanes] = {}
+        self.lanes: dict[SegmentJob, Lanes] = {}
 
     def open(self, length: int) -> None:
         self.offsets.append(self.offsets[-1] + length)
 
-    def add_lane(self, job: Job, start: int, stop: int) -> None:
+    def add_lane(self, job: SegmentJob, start: int, stop: int) -> None:
         """The newest message carries these bytes of the job's segment."""
         lanes = self.lanes.get(job)
         if lanes is None:
@@ -79,14 +80,14 @@ class Queues:
         self.pieces = 0
         self._sets = type_sets(types)
         # These three go by speed, and then by type.
-        self._queues: list[list[dict[int, deque[Job]]]] = [
+        self._queues: list[list[dict[int, deque[SegmentJob]]]] = [
             [defaultdict(deque) for _ in range(types)] for _ in range(speeds)
         ]
         self._filled = [[0] * types for _ in range(speeds)]  # a bit for each queue that has a job
         self._filled_or_faster = [[0] * types for _ in range(speeds)]
         self._filled_or_faster[-1] = self._filled[-1]
 
-    def add(self, job: Job) -> None:
+    def add(self, job: SegmentJob) -> None:
         queues = self._queues[job.speed][job.cache_type]
         newly_filled = 0
         for holders in job.unsent:
@@ -101,7 +102,7 @@ class Queues:
         self.pieces += len(job.unsent)
         self._flip_filled(job, newly_filled)
 
-    def send(self, due: Job) -> Messages:
+    def send(self, due: SegmentJob) -> Messages:
         """Send all that is left of the job that is due first, each piece with its partners."""
         messages = Messages()
         for holders in list(due.unsent):
@@ -115,16 +116,16 @@ class Queues:
                     self._send_front(job, piece_holders, length, messages)
         return messages
 
-    def withdraw(self, job: Job) -> None:
+    def withdraw(self, job: SegmentJob) -> None:
         """Send no more of this job. Any that it lends pieces to must be withdrawn too."""
         for holders in list(job.unsent):
             self._remove_piece(job, holders)
 
-    def _overhearers(self, due: Job, holders: int) -> list[Partner]:
+    def _overhearers(self, due: SegmentJob, holders: int) -> list[Partner]:
         """The other jobs that a piece serves if it is sent alone."""
         return []
 
-    def _partners(self, due: Job, holders: int) -> list[Partner]:
+    def _partners(self, due: SegmentJob, holders: int) -> list[Partner]:
         """As many as can still decode the message, and none that would slow it down.
 
         Among equally many, the slowest go, and then those due soonest. Each gives the piece that
@@ -163,7 +164,7 @@ class Queues:
             total_due_s += queue[0].due_s
         return partners, (total_speed, total_due_s)
 
-    def _flip_filled(self, job: Job, bits: int) -> None:
+    def _flip_filled(self, job: SegmentJob, bits: int) -> None:
         """These queues of the job's speed and type have just got a job, or lost their last."""
         cache_type, filled, or_faster = job.cache_type, self._filled, self._filled_or_faster
         filled[job.speed][cache_type] ^= bits
@@ -172,7 +173,7 @@ class Queues:
                 faster = or_faster[speed + 1]
                 or_faster[speed][cache_type] = filled[speed][cache_type] | faster[cache_type]
 
-    def _send_front(self, job: Job, holders: int, length: int, messages: Messages) -> None:
+    def _send_front(self, job: SegmentJob, holders: int, length: int, messages: Messages) -> None:
         """Put so much of the front of a piece into the newest message."""
         start, stop, later_ranges = job.unsent[holders]
         messages.add_lane(job, start, start + length)
@@ -188,7 +189,7 @@ class Queues:
                 if holders not in job.unsent:
                     follower.borrowed -= 1
 
-    def _remove_piece(self, job: Job, holders: int) -> None:
+    def _remove_piece(self, job: SegmentJob, holders: int) -> None:
         del job.unsent[holders]
         self.pieces -= 1
         queue = self._queues[job.speed][job.cache_type][holders]

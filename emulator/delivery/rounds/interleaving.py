@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from emulator.delivery.interface import Part
-from emulator.delivery.rounds.least_latency import Block
+from emulator.delivery.rounds.least_latency import MessageBlock
 from emulator.delivery.rounds.message_times import MessageTimes
 from emulator.delivery.rounds.round_transmission import RoundTransmission
 
@@ -14,7 +14,7 @@ from emulator.delivery.rounds.round_transmission import RoundTransmission
 class _PlacedBlock(NamedTuple):
     """A block, and where it lies while each group's messages follow those of the group before."""
 
-    block: Block
+    block: MessageBlock
     messages: range
     payload_bytes: range
 

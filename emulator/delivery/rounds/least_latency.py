@@ -26,7 +26,7 @@ class Needs(NamedTuple):
     messages: Ints
 
 
-class Block(NamedTuple):
+class MessageBlock(NamedTuple):
     """Messages that a best order keeps together, whatever it sends for other clients."""
 
     messages: Ints
@@ -39,7 +39,7 @@ class Block(NamedTuple):
         return self.seconds / self.clients if self.clients else math.inf
 
 
-def blocks_in_best_order(needs: Needs, seconds: Floats) -> list[Block]:
+def blocks_in_best_order(needs: Needs, seconds: Floats) -> list[MessageBlock]:
     """Return all messages as blocks, in the order in which to send them.
 
     `seconds` has the time that each message takes. Messages that no client needs come last.
@@ -49,7 +49,7 @@ def blocks_in_best_order(needs: Needs, seconds: Floats) -> list[Block]:
         blocks += _blocks_of(clients, messages, seconds)
     unneeded = np.setdiff1d(np.arange(len(seconds)), needs.messages)
     if len(unneeded):
-        blocks.append(Block(unneeded, math.fsum(seconds[unneeded]), clients=0))
+        blocks.append(MessageBlock(unneeded, math.fsum(seconds[unneeded]), clients=0))
     return sorted(blocks, key=attrgetter("seconds_a_client"))
 
 
@@ -71,20 +71,20 @@ def _independent_sets(needs: Needs, message_count: int) -> Iterator[Needs]:
         yield Needs(needs.clients[rows], needs.messages[rows])
 
 
-def _blocks_of(clients: Ints, messages: Ints, seconds: Floats) -> list[Block]:
+def _blocks_of(clients: Ints, messages: Ints, seconds: Floats) -> list[MessageBlock]:
     """Return the blocks of one independent set of clients, in their order."""
     if clients.min() == clients.max():
-        return [Block(np.sort(messages), math.fsum(seconds[messages]), clients=1)]
+        return [MessageBlock(np.sort(messages), math.fsum(seconds[messages]), clients=1)]
     # The searches number the set's clients and messages from 0.
     own_messages, renumbered = np.unique(messages, return_inverse=True)
     needs = Needs(np.unique(clients, return_inverse=True)[1], renumbered)
     own_seconds = seconds[own_messages]
     finishing_order = _finishing_order(needs, own_seconds)
     turn_of_message = _turn_of_each_message(needs, finishing_order)
-    blocks: list[Block] = []
+    blocks: list[MessageBlock] = []
     for turn in range(len(finishing_order)):
         sent = own_messages[turn_of_message == turn]
-        block = Block(sent, math.fsum(seconds[sent]), clients=1)
+        block = MessageBlock(sent, math.fsum(seconds[sent]), clients=1)
         # Smith's rule would put it before the last block, which it needs. So the two join.
         while blocks and block.seconds_a_client <= blocks[-1].seconds_a_client:
             block = _joined(blocks.pop(), block)
@@ -92,9 +92,9 @@ def _blocks_of(clients: Ints, messages: Ints, seconds: Floats) -> list[Block]:
     return blocks
 
 
-def _joined(first: Block, second: Block) -> Block:
+def _joined(first: MessageBlock, second: MessageBlock) -> MessageBlock:
     messages = np.concatenate([first.messages, second.messages])
-    return Block(messages, first.seconds + second.seconds, first.clients + second.clients)
+    return MessageBlock(messages, first.seconds + second.seconds, first.clients + second.clients)
 
 
 def _finishing_order(needs: Needs, seconds: Floats) -> Ints:

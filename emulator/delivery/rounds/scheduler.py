@@ -16,7 +16,7 @@ from cachetools import LRUCache
 from emulator.coding.framing import Framing
 from emulator.coding.schedule import Demand, Schedule
 from emulator.delivery.families.symmetric import SymmetricScheme
-from emulator.delivery.rounds.least_latency import Block, Needs, blocks_in_best_order
+from emulator.delivery.rounds.least_latency import MessageBlock, Needs, blocks_in_best_order
 from emulator.delivery.rounds.message_times import MessageTimes
 from emulator.delivery.scheme import Scheme
 
@@ -63,7 +63,7 @@ class Template:
         demand: Demand,
         file_bytes: int,
         schedule: Schedule,
-        blocks: Sequence[Block] = (),
+        blocks: Sequence[MessageBlock] = (),
     ) -> None:
         self.schedule = schedule
         self.demand = demand

@@ -9,7 +9,7 @@ from emulator.errors import InputError
 from emulator.quantities import some_names
 from emulator.scenario import units
 from emulator.scenario.cache_sizes import check_names, name_key, size_of_each_client
-from emulator.scenario.model import Clients
+from emulator.scenario.model import ClientsSection
 from emulator.workload.request_log import Edges, RequestLog
 from emulator.workload.size_groups import members_of, size_classes
 
@@ -46,7 +46,7 @@ class CacheSizes:
 
 
 def cache_files_given(
-    clients: Clients, names: Sequence[str], library_files: int, bytes_a_file: Fraction
+    clients: ClientsSection, names: Sequence[str], library_files: int, bytes_a_file: Fraction
 ) -> list[Fraction]:
     """Return the files that each client's cache has room for, or one entry if all are equal."""
     given = size_of_each_client(clients.cache, clients.count, names)
@@ -59,7 +59,7 @@ def cache_files_given(
     return [files[size] for size in given]
 
 
-def note_on_order_of_sizes(clients: Clients, names: Sequence[str]) -> list[str]:
+def note_on_order_of_sizes(clients: ClientsSection, names: Sequence[str]) -> list[str]:
     """Say which of a log's names gets which size, if the sizes are a list."""
     if not names or not isinstance(clients.cache, list):
         return []

@@ -14,7 +14,7 @@ from emulator.experiment.inputs.site_notes import on_used_sites, site_warnings
 from emulator.readers.opening.directory import list_files
 from emulator.readers.tables.popularity_table import TableOptions, read_popularity
 from emulator.scenario.cache_sizes import wrong_count
-from emulator.scenario.model import Library, Scenario
+from emulator.scenario.model import LibrarySection, Scenario
 from emulator.workload.popularity import Popularity
 from emulator.workload.request_log import RequestLog, SizeRule
 from emulator.workload.user_caches import edges_for, served_by
@@ -71,7 +71,7 @@ def read_catalogue(scenario: Scenario, notes: list[str], log: RequestLog | None)
     return Catalogue(given or Popularity.zipf(library.files or 1, library.zipf or 0), None, size_of)
 
 
-def _given_popularity(library: Library, notes: list[str]) -> Popularity | None:
+def _given_popularity(library: LibrarySection, notes: list[str]) -> Popularity | None:
     if library.popularity is None:
         return None
     if isinstance(library.popularity, dict):
@@ -84,7 +84,9 @@ def _given_popularity(library: Library, notes: list[str]) -> Popularity | None:
     return popularity
 
 
-def _popularity_of_folder(library: Library, names: list[str], notes: list[str]) -> Popularity:
+def _popularity_of_folder(
+    library: LibrarySection, names: list[str], notes: list[str]
+) -> Popularity:
     given = _given_popularity(library, notes)
     if given is None:
         if library.zipf is None:
@@ -100,7 +102,7 @@ def _popularity_of_folder(library: Library, names: list[str], notes: list[str]) 
     return given
 
 
-def _top_files(library: Library, popularity: Popularity, notes: list[str]) -> Popularity:
+def _top_files(library: LibrarySection, popularity: Popularity, notes: list[str]) -> Popularity:
     if library.files is None or library.files == popularity.files:
         return popularity
     kept = min(popularity.files, library.files)

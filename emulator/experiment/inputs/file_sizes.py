@@ -14,7 +14,7 @@ from emulator.arrays import Ints
 from emulator.experiment.inputs.catalogue import Catalogue
 from emulator.quantities import size_text
 from emulator.scenario import units
-from emulator.scenario.model import Library
+from emulator.scenario.model import LibrarySection
 
 DEFAULT_FILE_SIZE = "1.05 MB"
 
@@ -31,7 +31,7 @@ class FileSizes:
 
 
 def file_sizes(
-    library: Library,
+    library: LibrarySection,
     catalogue: Catalogue,
     ids: Sequence[str] | None,
     needs_one_size: bool,

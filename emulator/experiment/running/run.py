@@ -18,7 +18,7 @@ from emulator.experiment.inputs.traffic import (
     unit_bytes,
     window_s,
 )
-from emulator.experiment.planning import lineup
+from emulator.experiment.planning import deploying
 from emulator.experiment.planning.best_scheme import note_on_better_scheme, note_on_winner
 from emulator.experiment.planning.global_bound import LOOSE_BOUND, global_bound
 from emulator.experiment.planning.in_rounds import InRounds
@@ -56,10 +56,10 @@ class Run:
     ) -> None:
         given: list[str | PlugIn] = [*dict.fromkeys(scenario.schemes), *extra_schemes]
         choices = list(map(registry.resolved, given))
-        needs_one_size = lineup.needs_rounds(choices, scenario)
+        needs_one_size = deploying.needs_rounds(choices, scenario)
         self.inputs = inputs = read_inputs(scenario, emulated, needs_one_size)
         self.global_bound = global_bound(inputs) if scenario.global_bound else None
-        self.deployments = lineup.deploy(choices, inputs)
+        self.deployments = deploying.deploy(choices, inputs)
         self.theory = {deployment.name: deployment.theory for deployment in self.deployments}
         if len(self.theory) < len(choices):
             raise InputError("Two schemes have the same name. Give each class its own `name`.")

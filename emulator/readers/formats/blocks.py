@@ -24,7 +24,7 @@ Work = Callable[[], list[Rows]]  # safe to call from any thread
 Key = TypeVar("Key", bound=Hashable)
 
 
-class Layout(ABC):
+class LogLayout(ABC):
     kind: str
     columns: Columns
     title_lines: Sequence[int] = ()
@@ -33,7 +33,7 @@ class Layout(ABC):
     def blocks(self, wanted: Sequence[int]) -> Iterator[Work]: ...
 
 
-class KeyedLayout(Layout, Generic[Key]):
+class KeyedLayout(LogLayout, Generic[Key]):
     """A layout in which each line names its values, so the first lines may lack some columns."""
 
     keys: Sequence[Key]  # of each column
@@ -43,7 +43,7 @@ class KeyedLayout(Layout, Generic[Key]):
         """Make these the columns, whether or not the first lines have them."""
 
 
-class TextLayout(Layout):
+class TextLayout(LogLayout):
     text: Iterable[bytes]
     first_line = 1
 

@@ -15,7 +15,7 @@ from emulator.readers.formats import (
     w3c,
     wrappers,
 )
-from emulator.readers.formats.blocks import Layout
+from emulator.readers.formats.blocks import LogLayout
 from emulator.readers.formats.delimited import Delimited
 from emulator.readers.formats.given_format import GivenFormat
 from emulator.readers.formats.lines import Lines, first_lines
@@ -31,8 +31,8 @@ _PUNCTUATION = re.compile(r"[,;](?= )")
 
 
 def layouts(
-    source: Source, options: roles.LogOptions, notes: list[str], previous: Layout | None
-) -> Iterator[Layout]:
+    source: Source, options: roles.LogOptions, notes: list[str], previous: LogLayout | None
+) -> Iterator[LogLayout]:
     """Yield a file's layout, or several if its columns change. `previous` is the last file's."""
     if options.log_format is not None and options.separator is not None:
         raise InputError("log_format (--log-format) and separator do not go together. Give one.")
@@ -50,7 +50,9 @@ def layouts(
             yield layout
 
 
-def _of_text(text: Lines, options: roles.LogOptions, previous: Layout | None) -> Iterator[Layout]:
+def _of_text(
+    text: Lines, options: roles.LogOptions, previous: LogLayout | None
+) -> Iterator[LogLayout]:
     if options.separator is not None:
         yield Delimited(_table_shape(text, options), text.blocks())
     elif options.log_format is not None:
@@ -71,7 +73,7 @@ def _unwrapped(text: Lines) -> Lines:
     return outer if inner is outer else wrappers.without_json_prefix(inner)
 
 
-def _given(text: Lines, log_format: str) -> Layout:
+def _given(text: Lines, log_format: str) -> LogLayout:
     """The format may or may not cover a wrapper."""
     fields = fields_in(log_format)
     if '"log"' not in fields[0].before:
@@ -84,7 +86,7 @@ def _given(text: Lines, log_format: str) -> Layout:
         raise
 
 
-def _exact_or_padded(text: Lines, fields: list[Field]) -> Layout:
+def _exact_or_padded(text: Lines, fields: list[Field]) -> LogLayout:
     lines = first_lines(text)
     if not lines:
         raise NotUnderstood(f"{text.name} starts with {SAMPLE_LINES} empty lines. Remove them.")
@@ -101,7 +103,7 @@ def _exact_or_padded(text: Lines, fields: list[Field]) -> Layout:
     return padded if padded is not None and exact.seems_padded else exact
 
 
-def _detected(text: Lines, options: roles.LogOptions, previous: Layout | None) -> Layout:
+def _detected(text: Lines, options: roles.LogOptions, previous: LogLayout | None) -> LogLayout:
     lines = first_lines(text)
     objects = sum(bool(json_lines.fields_of(line)) for line in lines)
     is_unwrapped = isinstance(text, wrappers.Unwrapped)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from emulator.readers.columns.column_names import CONTENT_NAMES, SIZE_NAMES
 from emulator.readers.columns.table_columns import Columns, plain
 from emulator.readers.formats import matching, vendors
-from emulator.readers.formats.blocks import Layout
+from emulator.readers.formats.blocks import LogLayout
 from emulator.readers.formats.lines import LEAST_SHARE, Lines
 from emulator.readers.formats.log_format import Field, fields_in
 from emulator.readers.formats.matching import GAP, QUOTED, Cells, group
@@ -100,7 +100,7 @@ class KnownFormat(matching.MatchedLayout):
         return cells
 
 
-def layout(text: Lines, lines: list[str], previous: Layout | None) -> KnownFormat | None:
+def layout(text: Lines, lines: list[str], previous: LogLayout | None) -> KnownFormat | None:
     """Find the vendor's layout of these lines. `previous` is that of the file before, if any."""
     # Trying every vendor takes longer than reading a small file.
     if isinstance(previous, KnownFormat) and (same := previous.for_file(text, lines)):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from emulator.errors import InputError
 from emulator.readers.columns.table_columns import Columns
-from emulator.readers.formats.blocks import BATCH_ROWS, Layout, Rows, Work
+from emulator.readers.formats.blocks import BATCH_ROWS, LogLayout, Rows, Work
 from emulator.readers.opening.sources import Source
 
 RECORD = np.dtype([("timestamp", "<u4"), ("obj_id", "<u8"), ("obj_size", "<u4"), ("next", "<i8")])
@@ -27,7 +27,7 @@ def fits(source: Source) -> bool:
     return bool(is_next.all() and not is_text and is_plausible)
 
 
-class OracleGeneral(Layout):
+class OracleGeneral(LogLayout):
     kind = "an oracleGeneral trace"
 
     def __init__(self, source: Source) -> None:

@@ -12,7 +12,7 @@ from pyarrow.parquet import ParquetFile
 
 from emulator.errors import InputError
 from emulator.readers.columns.table_columns import Columns
-from emulator.readers.formats.blocks import BATCH_ROWS, Layout, Rows, Work
+from emulator.readers.formats.blocks import BATCH_ROWS, LogLayout, Rows, Work
 from emulator.readers.opening.text import NotUnderstood
 from emulator.readers.tables.table_shape import SAMPLE_LINES
 
@@ -23,7 +23,7 @@ def fits(start: bytes) -> bool:
     return start.startswith(b"PAR1") and not start[4:5].isalnum()
 
 
-class Parquet(Layout):
+class Parquet(LogLayout):
     kind = "Parquet"
 
     def __init__(self, name: str, stream: IO[bytes]) -> None:

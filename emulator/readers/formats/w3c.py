@@ -17,7 +17,7 @@ def fits(text: Lines) -> bool:
     return _FIELDS.search(text.head[:20_000].encode()) is not None
 
 
-class Section(Delimited):
+class W3cLayout(Delimited):
     """Any line may quote a field. A record is one line, so a stray quotation mark joins none."""
 
     def cut(self, text: bytes, near: int) -> int:
@@ -50,7 +50,7 @@ def sections(text: Lines) -> Iterator[Delimited]:
         sample = [_split(row, dialect, len(fields)) for row in lines]
         columns = Columns(text.name, len(fields), fields, sample)
         blocks = chain([first], (block for _, _, block in filled))
-        yield Section(TableShape(columns, dialect, len(fields), [], 0), blocks, "a W3C log", line)
+        yield W3cLayout(TableShape(columns, dialect, len(fields), [], 0), blocks, "a W3C log", line)
 
 
 def _stretches(text: Lines) -> Iterator[tuple[list[str], int, bytes]]:

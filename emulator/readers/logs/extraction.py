@@ -40,7 +40,7 @@ class StatusBlock(NamedTuple):
     refetches: int  # of stale copies
 
 
-class Batch(NamedTuple):
+class ExtractedLines(NamedTuple):
     content: IdBlock
     client: pa.DictionaryArray | None
     times: Floats | None  # a row for each format in play
@@ -103,7 +103,7 @@ class Extractor:
         rows = (row for row in columns.sample if len(row) > max(time) and row[time[0]])
         return [" ".join(row[column] for column in time) for row in rows]
 
-    def extract(self, rows: Rows) -> Batch:
+    def extract(self, rows: Rows) -> ExtractedLines:
         """Safe to call from several threads."""
         roles, cells = self._roles, dict(rows.cells)
         is_chosen = self.line_filter.keeps(cells, len(rows.lines))
@@ -146,7 +146,7 @@ class Extractor:
                 revalidations=int(cache_columns.revalidations(statuses)[kept].sum()),
                 refetches=int(cache_columns.refetches(statuses)[kept].sum()),
             )
-        return Batch(
+        return ExtractedLines(
             content=read_ids(cells, roles, self._options.query),
             client=clients,
             times=times,

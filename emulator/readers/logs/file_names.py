@@ -17,7 +17,7 @@ from emulator.readers.cells.arrow_cells import joined, renamed
 from emulator.readers.columns.conditions import parse_condition
 from emulator.readers.columns.roles import LogOptions
 from emulator.readers.columns.table_columns import Column, Columns, plain
-from emulator.readers.logs.extraction import Batch
+from emulator.readers.logs.extraction import ExtractedLines
 from emulator.readers.opening.sources import rotation_order
 from emulator.workload.request_log import FILE, FOLDER
 
@@ -40,7 +40,7 @@ class NameUses(NamedTuple):
     where: list[str]  # whole conditions
 
 
-class Span(NamedTuple):
+class TimeSpan(NamedTuple):
     """The times of the first and the last line of some files."""
 
     start_s: float
@@ -104,16 +104,16 @@ def _shared_length(lists: list[list[str]]) -> int:
     return len(list(takewhile(lambda words: len(words) == 1, spellings)))
 
 
-def do_overlap(spans: Sequence[Span]) -> bool:
+def do_overlap(spans: Sequence[TimeSpan]) -> bool:
     """Whether files cover the same hours, as those of one site's rotated log do not."""
     return sum(span.length_s for span in spans) > _LEAST_OVERLAP * _whole(spans).length_s
 
 
-def kinds_that_name_sites(names: Sequence[Names], spans: Sequence[Span]) -> list[str]:
+def kinds_that_name_sites(names: Sequence[Names], spans: Sequence[TimeSpan]) -> list[str]:
     """Return those of `folder` and `file` that have several names, all in use at one time."""
     kinds = []
     for kind in (FOLDER, FILE):
-        by_name: dict[str, list[Span]] = {}
+        by_name: dict[str, list[TimeSpan]] = {}
         for own, span in zip(names, spans, strict=True):
             by_name.setdefault(own[kind].casefold(), []).append(span)
         sites = list(map(_whole, by_name.values()))
@@ -124,11 +124,13 @@ def kinds_that_name_sites(names: Sequence[Names], spans: Sequence[Span]) -> list
     return kinds
 
 
-def _whole(spans: Sequence[Span]) -> Span:
-    return Span(min(span.start_s for span in spans), max(span.end_s for span in spans))
+def _whole(spans: Sequence[TimeSpan]) -> TimeSpan:
+    return TimeSpan(min(span.start_s for span in spans), max(span.end_s for span in spans))
 
 
-def with_names(batch: Batch, names: Names, uses: NameUses, site_kinds: list[str]) -> Batch:
+def with_names(
+    batch: ExtractedLines, names: Names, uses: NameUses, site_kinds: list[str]
+) -> ExtractedLines:
     """Put its file's names before the batch's clients and ids, and among its serving sites."""
 
     def on_every_line(name: str) -> pa.DictionaryArray:

@@ -11,10 +11,10 @@ from emulator.errors import InputError
 from emulator.readers.cells import size_cells
 from emulator.readers.columns.conditions import LineFilter
 from emulator.readers.columns.roles import LogOptions
-from emulator.readers.formats.blocks import Layout, Work
+from emulator.readers.formats.blocks import LogLayout, Work
 from emulator.readers.formats.detect import layouts
-from emulator.readers.logs.extraction import Batch, Extractor
-from emulator.readers.logs.section import Section
+from emulator.readers.logs.extraction import ExtractedLines, Extractor
+from emulator.readers.logs.section import LogSection
 from emulator.readers.logs.shared_layout import SharedLayouts
 from emulator.readers.opening import sources
 from emulator.readers.opening.text import OR_LOG_FORMAT, NotUnderstood
@@ -36,11 +36,11 @@ class FileReader:
         self, options: LogOptions, shared: SharedLayouts, pool: ThreadPoolExecutor
     ) -> None:
         self._options, self._shared, self._pool = options, shared, pool
-        self.sections: list[Section] = []
+        self.sections: list[LogSection] = []
         self.line_filters: list[LineFilter] = []
         self.notes: list[str] = []
         self.passed_over: list[NotUnderstood] = []
-        self._last_layout: Layout | None = None
+        self._last_layout: LogLayout | None = None
         self._name_by_digest: dict[bytes, str] = {}
         self._lines = self._skipped = self._id_bytes = self._query_bytes = 0.0
 
@@ -71,7 +71,7 @@ class FileReader:
         else:
             self._name_by_digest[digest] = source.name
 
-    def _read_section(self, source: sources.Source, layout: Layout) -> None:
+    def _read_section(self, source: sources.Source, layout: LogLayout) -> None:
         shared = self._shared.add_file(layout)
         extractor = shared.extractor_for(layout.columns)
         self.line_filters.append(extractor.line_filter)
@@ -84,18 +84,20 @@ class FileReader:
             )
         if shared.roles.size:
             batches = _with_settled_sizes(batches, layout)
-        section = Section(
+        section = LogSection(
             source.name, source.is_found, source.place, shared, layout.title_lines, batches
         )
         if extractor.times is not None:
             section.settle_times(extractor.times)
         self.sections.append(section)
 
-    def _extract(self, name: str, blocks: Iterator[Work], extractor: Extractor) -> Iterator[Batch]:
+    def _extract(
+        self, name: str, blocks: Iterator[Work], extractor: Extractor
+    ) -> Iterator[ExtractedLines]:
         """Yield the batches in order, while threads work on the next few blocks."""
-        ahead: deque[Future[list[Batch]]] = deque()
+        ahead: deque[Future[list[ExtractedLines]]] = deque()
 
-        def extract(work: Work) -> list[Batch]:
+        def extract(work: Work) -> list[ExtractedLines]:
             return [extractor.extract(rows) for rows in work() if len(rows.lines)]
 
         for work in blocks:
@@ -105,7 +107,7 @@ class FileReader:
         for future in ahead:
             yield from self._within_limits(name, future.result())
 
-    def _within_limits(self, name: str, batches: list[Batch]) -> list[Batch]:
+    def _within_limits(self, name: str, batches: list[ExtractedLines]) -> list[ExtractedLines]:
         for batch in batches:
             self._lines += batch.length if batch.repeats is None else batch.repeats.sum()
             self._skipped += batch.skipped
@@ -121,7 +123,7 @@ class FileReader:
             raise InputError(f"{name} has over {MAX_ID_BYTES / 1e9:g} GB of ids. Use a part of it.")
         return list(map(self._with_few_queries, batches))
 
-    def _with_few_queries(self, batch: Batch) -> Batch:
+    def _with_few_queries(self, batch: ExtractedLines) -> ExtractedLines:
         """Dropped queries are kept only to be counted, and signed ones would fill the memory."""
         unused = batch.content.with_queries
         if unused is None:
@@ -132,7 +134,7 @@ class FileReader:
         return batch
 
 
-def _with_settled_sizes(batches: list[Batch], layout: Layout) -> list[Batch]:
+def _with_settled_sizes(batches: list[ExtractedLines], layout: LogLayout) -> list[ExtractedLines]:
     blocks = [batch.sizes for batch in batches if batch.sizes is not None]
     prefers_point = not layout.kind.startswith(_LOCAL_KINDS)
     settled = size_cells.settle(blocks, layout.columns.source, prefers_point)

@@ -5,7 +5,7 @@ import pyarrow.compute as pc
 
 from emulator.readers.cells.arrow_cells import bools, may_contain
 from emulator.readers.logs.content_ids import Files
-from emulator.readers.logs.user_ids import Users
+from emulator.readers.logs.user_ids import UserIds
 from emulator.readers.opening.text import OR_LOG_FORMAT
 from emulator.workload.request_log import Obstacle, RequestLog, SizeRule, header_leeway
 
@@ -32,7 +32,7 @@ def skipped_note(name: str, count: int, first_line: int, is_one_of_many: bool) -
     return f"Skipped {lines} of {name}." if is_one_of_many else f"{name}: skipped {lines}."
 
 
-def remarks(log: RequestLog, files: Files, users: Users) -> list[str]:
+def remarks(log: RequestLog, files: Files, users: UserIds) -> list[str]:
     notes = []
     if files.sites > 1:
         notes.append(
@@ -109,7 +109,7 @@ def _several_sizes(log: RequestLog) -> str | None:
     return f"{opening} If an id is always one file, set size_rule to largest (--size-rule largest)."
 
 
-def doubts(log: RequestLog, files: Files, users: Users) -> list[str]:
+def doubts(log: RequestLog, files: Files, users: UserIds) -> list[str]:
     """Whole sentences, the gravest first."""
     found = [
         _missing_ranges(log),
@@ -243,7 +243,7 @@ def _many_skipped(log: RequestLog) -> str | None:
     )
 
 
-def _many_anonymous(users: Users) -> str | None:
+def _many_anonymous(users: UserIds) -> str | None:
     if users.codes is None or users.anonymous <= _MANY_ANONYMOUS * len(users.codes):
         return None
     return (

@@ -16,21 +16,21 @@ from emulator.readers.columns.roles import LogOptions
 from emulator.readers.columns.table_columns import Columns
 from emulator.readers.logs import file_names
 from emulator.readers.logs.content_ids import Files, gather_ids
-from emulator.readers.logs.extraction import Batch
+from emulator.readers.logs.extraction import ExtractedLines
 from emulator.readers.logs.file_names import Names
 from emulator.readers.logs.file_reader import THREADS, FileReader
 from emulator.readers.logs.log_notes import doubts, on_obstacles, remarks, skipped_note
 from emulator.readers.logs.request_table import requests_of
-from emulator.readers.logs.section import Section
+from emulator.readers.logs.section import LogSection
 from emulator.readers.logs.shared_layout import SharedLayout, SharedLayouts
-from emulator.readers.logs.user_ids import Users, gather_users
+from emulator.readers.logs.user_ids import UserIds, gather_users
 from emulator.readers.opening.text import NotUnderstood
 from emulator.workload.request_log import FILE, FOLDER, RequestLog, SizeRule
 
 _NEARLY_ALL = 0.9
 _FILES_NAMED = 3
 
-_Named = tuple[Section, Names]
+_Named = tuple[LogSection, Names]
 
 
 def read_log(
@@ -104,7 +104,7 @@ class _Joiner:
             unused_value_counts=_value_counts(shared),
         )
 
-    def _wanted_files(self, name: str, sections: list[Section]) -> tuple[list[_Named], int]:
+    def _wanted_files(self, name: str, sections: list[LogSection]) -> tuple[list[_Named], int]:
         """Return the sections whose names meet `where`, and how many lines the others have."""
         names = file_names.names_of([section.path for section in sections])
         rows = [[each[FILE], each[FOLDER]] for each in names]
@@ -130,7 +130,7 @@ class _Joiner:
             return False, []
         return True, file_names.kinds_that_name_sites([names for names, _ in timed], spans)
 
-    def _alike_sections(self, name: str) -> list[Section]:
+    def _alike_sections(self, name: str) -> list[LogSection]:
         if not self._sections:
             if self._passed_over:
                 raise self._passed_over[0]
@@ -175,10 +175,10 @@ class _Joiner:
         ]
 
 
-def _descriptions(sections: list[Section]) -> Iterator[str]:
+def _descriptions(sections: list[LogSection]) -> Iterator[str]:
     """Say how the files were read, once for all that were read in the same way."""
     of_layout = {layout: layout.description for layout in {each.layout for each in sections}}
-    alike: dict[str, list[Section]] = {}
+    alike: dict[str, list[LogSection]] = {}
     for section in sections:
         how = f", as {section.times_read_as}" if section.times_read_as else ""
         alike.setdefault(of_layout[section.layout] + how, []).append(section)
@@ -187,13 +187,13 @@ def _descriptions(sections: list[Section]) -> Iterator[str]:
         yield from (f"{name}: {note}" for note in [f"{description}.", *first.layout.notes])
 
 
-def _size_rule(sections: list[Section]) -> SizeRule:
+def _size_rule(sections: list[LogSection]) -> SizeRule:
     """Where files differ, a rule that keeps to the bytes of every line."""
     rules = {section.layout.size_rule for section in sections}
     return next((r for r in (SizeRule.NEAR, SizeRule.EXACT) if r in rules), SizeRule.LARGEST)
 
 
-def _seconds(sections: list[Section]) -> tuple[Floats | None, float]:
+def _seconds(sections: list[LogSection]) -> tuple[Floats | None, float]:
     """Since the earliest, and that one's own. Ticks are subtracted first, to keep them exact."""
     timed = [(s.times, s.ticks_a_second) for s in sections if s.times is not None and len(s.times)]
     if not timed:
@@ -215,13 +215,13 @@ def _value_counts(shared: list[SharedLayout]) -> dict[str, int]:
     return {label: len(own) for label, own in values.items() if len(own) > 1}
 
 
-def _users(batches: list[Batch], are_sites: bool) -> Users:
+def _users(batches: list[ExtractedLines], are_sites: bool) -> UserIds:
     if batches[0].client is None:
-        return Users()
+        return UserIds()
     return gather_users([batch.client for batch in batches], are_sites)
 
 
-def _is_table_of_counts(sections: list[Section], files: Files) -> bool:
+def _is_table_of_counts(sections: list[LogSection], files: Files) -> bool:
     """A table may repeat a few ids, as when two videos have one title."""
     if not all(each.times is None and each.layout.has_unused_counts for each in sections):
         return False

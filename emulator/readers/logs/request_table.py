@@ -9,10 +9,10 @@ from emulator.readers.cells.arrow_cells import unified
 from emulator.readers.columns.column_names import VAGUE_EDGE_NAMES
 from emulator.readers.columns.table_columns import plain
 from emulator.readers.logs.content_ids import Files
-from emulator.readers.logs.extraction import Batch, StatusBlock
+from emulator.readers.logs.extraction import ExtractedLines, StatusBlock
 from emulator.readers.logs.line_lifetimes import or_until_expiry
 from emulator.readers.logs.partial_responses import Contents, Ranges, split_files
-from emulator.readers.logs.user_ids import Users, gather_users
+from emulator.readers.logs.user_ids import UserIds, gather_users
 from emulator.workload.request_log import (
     Edges,
     Obstacle,
@@ -25,9 +25,9 @@ _MOST_BYTES = 10**15
 
 
 def requests_of(
-    batches: Sequence[Batch],
+    batches: Sequence[ExtractedLines],
     files: Files,
-    users: Users,
+    users: UserIds,
     seconds: Floats | None,
     start_s: float,
     rule: SizeRule,
@@ -78,7 +78,7 @@ def requests_of(
     )
 
 
-def _line_of_each_request(batches: Sequence[Batch]) -> Ints | slice:
+def _line_of_each_request(batches: Sequence[ExtractedLines]) -> Ints | slice:
     if batches[0].repeats is None:
         return slice(None)
     repeats = np.concatenate([np.asarray(batch.repeats) for batch in batches]).astype(np.int64)
@@ -86,7 +86,7 @@ def _line_of_each_request(batches: Sequence[Batch]) -> Ints | slice:
 
 
 def _of_all_lines(
-    blocks: Sequence[Ints | None], batches: Sequence[Batch], missing: np.generic | float
+    blocks: Sequence[Ints | None], batches: Sequence[ExtractedLines], missing: np.generic | float
 ) -> Ints | None:
     """The blocks end to end, with this value for a batch that has none. None if none has one."""
     if all(block is None for block in blocks):
@@ -95,7 +95,7 @@ def _of_all_lines(
     return np.concatenate([np.full(b.length, missing) if own is None else own for own, b in pairs])
 
 
-def _ranges(batches: Sequence[Batch]) -> Ranges | None:
+def _ranges(batches: Sequence[ExtractedLines]) -> Ranges | None:
     """None if no line is partial."""
     marks = [None if batch.partial is None else batch.partial.is_partial for batch in batches]
     is_partial = _of_all_lines(marks, batches, np.False_)
@@ -107,7 +107,10 @@ def _ranges(batches: Sequence[Batch]) -> Ranges | None:
 
 
 def _logged_sizes(
-    batches: Sequence[Batch], files: Files, ranges: Ranges | None, is_unsent_fetch: Bools | None
+    batches: Sequence[ExtractedLines],
+    files: Files,
+    ranges: Ranges | None,
+    is_unsent_fetch: Bools | None,
 ) -> tuple[Ints | None, int, int]:
     """The bytes of each line, how many lines give none, and how many of those then cost nothing.
 
@@ -139,7 +142,7 @@ def _revalidates(statuses: list[StatusBlock]) -> bool:
 
 
 def _lifetimes_s(
-    batches: Sequence[Batch], files: Files, seconds: Floats | None, start_s: float
+    batches: Sequence[ExtractedLines], files: Files, seconds: Floats | None, start_s: float
 ) -> Floats | None:
     """A line that gives none has the longest of its file's other lines, or else an endless one."""
     lifetimes_s = _of_all_lines([batch.lifetimes.seconds for batch in batches], batches, np.nan)
@@ -167,7 +170,7 @@ def _allow_what_was_hit(obstacles: Ints, was_hit: Bools, files: Files) -> None:
     obstacles[(obstacles == Obstacle.FORBIDDEN) & has_hit[files.codes]] = Obstacle.NONE
 
 
-def _edges(batches: Sequence[Batch], lines: Ints | slice) -> list[Edges]:
+def _edges(batches: Sequence[ExtractedLines], lines: Ints | slice) -> list[Edges]:
     """Those of the columns that every file has. Under a vague name, one value names no site."""
     found = []
     for name in batches[0].edges:

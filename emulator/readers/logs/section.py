@@ -8,15 +8,15 @@ import numpy as np
 
 from emulator.arrays import Floats
 from emulator.readers.cells.times import TimeReader
-from emulator.readers.logs.extraction import Batch
-from emulator.readers.logs.file_names import Span
+from emulator.readers.logs.extraction import ExtractedLines
+from emulator.readers.logs.file_names import TimeSpan
 from emulator.readers.logs.line_times import arrival_times, on_repeated_hour
 from emulator.readers.logs.shared_layout import SharedLayout
 from emulator.readers.opening import sources
 
 
 @dataclass
-class Section:
+class LogSection:
     """A file, or a stretch of one that has the same columns."""
 
     path: str
@@ -24,7 +24,7 @@ class Section:
     place: sources.Place
     layout: SharedLayout
     title_lines: Sequence[int]
-    batches: list[Batch]
+    batches: list[ExtractedLines]
     times_read_as: str | None = None
     times: Floats | None = None
     ticks_a_second: float = 1
@@ -40,10 +40,12 @@ class Section:
         return self.times is not None, has_clients
 
     @property
-    def span(self) -> Span | None:
+    def span(self) -> TimeSpan | None:
         if self.times is None or not len(self.times):
             return None
-        return Span(self.times.min() / self.ticks_a_second, self.times.max() / self.ticks_a_second)
+        return TimeSpan(
+            self.times.min() / self.ticks_a_second, self.times.max() / self.ticks_a_second
+        )
 
     @property
     def skipped(self) -> int:

@@ -13,7 +13,7 @@ from emulator.readers.columns import cache_columns, column_notes, id_columns, ro
 from emulator.readers.columns.roles import LogOptions, Roles
 from emulator.readers.columns.table_columns import Columns, is_address, is_number, is_stamp
 from emulator.readers.formats import vendors
-from emulator.readers.formats.blocks import KeyedLayout, Layout
+from emulator.readers.formats.blocks import KeyedLayout, LogLayout
 from emulator.readers.logs import file_names
 from emulator.readers.logs.extraction import Extractor
 from emulator.workload.request_log import SizeRule
@@ -49,7 +49,7 @@ class SharedLayout:
     `columns` has rows of all the files, and the notes are made from those.
     """
 
-    def __init__(self, layout: Layout, options: LogOptions, wants_lifetimes: bool) -> None:
+    def __init__(self, layout: LogLayout, options: LogOptions, wants_lifetimes: bool) -> None:
         self.kind = layout.kind
         self.keys = layout.keys if isinstance(layout, KeyedLayout) else ()
         self.options, self.name_uses = file_names.split_options(options, layout.columns)
@@ -190,7 +190,7 @@ class SharedLayouts:
         self._by_key: dict[Hashable, list[SharedLayout]] = {}
         self._replaced: dict[SharedLayout, SharedLayout] = {}  # by one with more keys
 
-    def add_file(self, layout: Layout) -> SharedLayout:
+    def add_file(self, layout: LogLayout) -> SharedLayout:
         """Add a file to those of its layout, and return that. It may gain keys that others have."""
         if not self._can_read_twice:  # a wrong first choice could not be put right
             self._by_key.clear()

@@ -18,7 +18,7 @@ _ADDRESS = (
 )
 
 
-class Users(NamedTuple):
+class UserIds(NamedTuple):
     codes: Ints | None = None  # None if no line names a user
     ids: Sequence[str] = ()
     anonymous: int = 0  # lines that name none
@@ -31,7 +31,7 @@ def read_users(cells: pa.Array) -> pa.DictionaryArray:
     return renamed(users, pc.replace_substring_regex(users.dictionary, _ADDRESS, r"\1\2\3\4"))
 
 
-def gather_users(blocks: Sequence[pa.DictionaryArray], are_sites: bool = False) -> Users:
+def gather_users(blocks: Sequence[pa.DictionaryArray], are_sites: bool = False) -> UserIds:
     """Lines without a user are dealt to the others in turn. As one user they would fill a cache."""
     codes, ids = unified(blocks)
     if are_sites:
@@ -39,13 +39,13 @@ def gather_users(blocks: Sequence[pa.DictionaryArray], are_sites: bool = False) 
     # An id of several columns has spaces between their cells.
     is_named = bools(pc.not_equal(pc.ascii_trim(ids, PLACEHOLDER + " "), ""))
     if is_named.all():
-        return Users(codes, ids.to_pylist())
+        return UserIds(codes, ids.to_pylist())
     if not is_named.any():
-        return Users(anonymous=len(codes))
+        return UserIds(anonymous=len(codes))
     anonymous = np.flatnonzero(~is_named[codes])
     codes = (np.cumsum(is_named, dtype=np.int32) - 1)[codes]
     codes[anonymous] = np.arange(len(anonymous)) % is_named.sum()
-    return Users(codes, ids.filter(pa.array(is_named)).to_pylist(), len(anonymous))
+    return UserIds(codes, ids.filter(pa.array(is_named)).to_pylist(), len(anonymous))
 
 
 def _in_one_case(codes: Ints, ids: pa.Array) -> tuple[Ints, pa.Array]:

@@ -20,7 +20,7 @@ class Term(NamedTuple):
     is_skipped: bool  # its client cannot cancel the other lanes
 
 
-class Message(NamedTuple):
+class ShownMessage(NamedTuple):
     number: int | None  # from 1; None if it is not sent
     step: str
     terms: list[Term]
@@ -58,19 +58,23 @@ class RoundStory:
         return Fraction(lacking, self.packets)
 
     @cached_property
-    def messages(self) -> list[Message]:
+    def messages(self) -> list[ShownMessage]:
         """In the order of sending. One that is rebuilt follows the last message that it needs."""
-        rebuilt_after: dict[int, list[Message]] = defaultdict(list)
+        rebuilt_after: dict[int, list[ShownMessage]] = defaultdict(list)
         schedule = self.listing.schedule
         for index in range(schedule.sent, len(schedule.message_step)):
             sources = (schedule.recipes[schedule.recipes[:, 0] == index, 1] + 1).tolist()
-            message = Message(None, self.listing.step_title(index), self._terms(index), 0, sources)
+            message = ShownMessage(
+                None, self.listing.step_title(index), self._terms(index), 0, sources
+            )
             rebuilt_after[max(sources, default=0)].append(message)
         messages = rebuilt_after[0]
         for index in range(schedule.sent):
             terms = self._terms(index)
             longest = max(sum(stop - start for start, stop in term.ranges) for term in terms)
-            messages.append(Message(index + 1, self.listing.step_title(index), terms, longest, []))
+            messages.append(
+                ShownMessage(index + 1, self.listing.step_title(index), terms, longest, [])
+            )
             messages += rebuilt_after[index + 1]
         return messages
 

@@ -24,7 +24,7 @@ from emulator.studies.advice import caveats
 from emulator.studies.advice.cache_contents import contents_table, loading_of
 from emulator.studies.advice.choosing import Choice, choose_options
 from emulator.studies.advice.content import Content, content_of, plain_notes
-from emulator.studies.advice.findings import WITHOUT_BROADCAST, Findings, SideAnswers, Step
+from emulator.studies.advice.findings import WITHOUT_BROADCAST, Findings, OptionKind, SideAnswers
 from emulator.studies.advice.judgement import advised_option
 from emulator.studies.advice.log_facts import activity_of, logged_bytes
 from emulator.studies.advice.preparing import prepare
@@ -149,7 +149,7 @@ def _scenario_of(found: Findings) -> Scenario:
         keys["requests.window"] = option.wait_s
         if inputs.scenario.requests.max_delay is None:
             keys["requests.wait_limit"] = wait_limit_s(inputs)
-    if option.step is Step.CODING:
+    if option.step is OptionKind.CODING:
         keys["placement.partners"] = option.partners
     else:
         keys["placement.plain_partners"] = None if option.partners == 1 else option.partners

@@ -40,7 +40,7 @@ def loading_of(option: Option, today: Option, inputs: Inputs) -> Loading | None:
         in_all_caches += float(sizes[spare_files].sum())
         in_any_cache[spare_files] = 1
     loaded = round(float((in_any_cache * sizes).sum()) if option.needs_broadcast else in_all_caches)
-    saved = today.figures.outcome.payload_bytes.sum() - option.figures.outcome.payload_bytes.sum()
+    saved = today.metrics.outcome.payload_bytes.sum() - option.metrics.outcome.payload_bytes.sum()
     if round(saved) <= 0:
         return Loading(loaded, None, None)
     requests, rate = ceil(loaded * request_count(inputs) / round(saved)), mean_rate(inputs)

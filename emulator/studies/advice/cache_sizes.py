@@ -17,8 +17,8 @@ from emulator.experiment.running.audited_run import terms_of
 from emulator.schemes import registry
 from emulator.schemes.tuning import thinning
 from emulator.studies.advice.fair_rivals import with_parts
-from emulator.studies.advice.figures import measure
 from emulator.studies.advice.findings import AtCacheSize, Option, TunedScheme
+from emulator.studies.advice.metrics import measure
 from emulator.studies.advice.ranking import can_estimate
 from emulator.ties import rounded
 
@@ -43,7 +43,7 @@ def joined(today: Curve, sharing: Curve, coding: Curve | None) -> list[AtCacheSi
 
 def coded_curve(coding: Option, sharing: Option, inputs: Inputs) -> Curve | None:
     """Emulate coding with other caches, as tuned at the user's. None if it only shares repeats."""
-    if not coding.figures.emulation.is_coded and coding.cost == sharing.cost:
+    if not coding.metrics.emulation.is_coded and coding.cost == sharing.cost:
         return None
     costs, scheme = {inputs.cache_bytes: coding.cost}, coding.scheme
     is_placement_given = inputs.plan or inputs.setting.sizes

@@ -5,7 +5,7 @@ from emulator.experiment.inputs.lifetimes import usual_lifetime_s
 from emulator.experiment.inputs.traffic import is_lockstep, note_on_short_stretches, request_count
 from emulator.experiment.running.audited_run import terms_of
 from emulator.quantities import size_text, time_text
-from emulator.studies.advice.findings import Findings, Step
+from emulator.studies.advice.findings import Findings, OptionKind
 from emulator.studies.advice.judgement import has_invented_clients
 from emulator.studies.advice.log_facts import LruFill, sent_with_logged_lifetimes, silent_shares
 from emulator.workload.request_log import FILE, FOLDER, SizeRule
@@ -79,7 +79,7 @@ def _on_silent_caches(inputs: Inputs) -> list[str]:
 def about_the_runs(found: Findings) -> list[str]:
     """The warnings that the options' emulations bring."""
     warnings, options, fill = [], found.options, found.lru_fill
-    if any(option.figures.emulation.was_cut_short for option in options):
+    if any(option.metrics.emulation.was_cut_short for option in options):
         warnings.append(
             "Some runs were cut short, because more requests waited than requests.queue_limit or "
             "memory allows. If you set that limit, raise it."
@@ -101,10 +101,12 @@ def _on_revalidation(found: Findings) -> list[str]:
     bound, advised = found.revalidating, found.advised
     if bound is None:
         return []
-    saving = found.options.saving(advised.figures.outcome).share
+    saving = found.options.saving(advised.metrics.outcome).share
     if bound.share <= saving + _NOTICEABLE:
         return []
-    against = "" if advised.step is Step.TODAY else f", against {saving:z.0%} for {advised.name}"
+    against = (
+        "" if advised.step is OptionKind.TODAY else f", against {saving:z.0%} for {advised.name}"
+    )
     return [
         "Try revalidation first. If your LRU caches asked whether a stale copy is still good, and "
         f"none had changed, they would save {bound.share:.1%}{against}."
@@ -113,7 +115,7 @@ def _on_revalidation(found: Findings) -> list[str]:
 
 def _on_small_sample(found: Findings) -> list[str]:
     capped = (each for each in found.options if each.need and each.need.errs_high)
-    misses = min((each.figures.emulation.misses for each in capped), default=None)
+    misses = min((each.metrics.emulation.misses for each in capped), default=None)
     if misses is None or misses >= _ENOUGH_SAMPLED_MISSES:
         return []
     return [
@@ -126,7 +128,7 @@ def _on_small_sample(found: Findings) -> list[str]:
 def _on_fetched_bytes(found: Findings) -> list[str]:
     """Warn if the emulated LRU does not fetch what the log's own caches did."""
     fetched = found.logged.fetched if found.logged else None
-    emulated = float(found.options.today.figures.outcome.payload_bytes.sum())
+    emulated = float(found.options.today.metrics.outcome.payload_bytes.sum())
     if fetched is None or abs(emulated - fetched) <= _CLOSE_TO_FETCHED * fetched:
         return []
     cause = _why_more(found) if emulated > fetched else _why_less(found.inputs)

@@ -26,17 +26,17 @@ from emulator.studies.advice.fair_rivals import (
     whole_file_twin,
     with_parts,
 )
-from emulator.studies.advice.figures import Figures, Gain, measure
 from emulator.studies.advice.findings import (
     LinkNeed,
     LinksWithoutHolding,
     Option,
+    OptionKind,
     Options,
-    Step,
     TunedScheme,
 )
 from emulator.studies.advice.judgement import NEAR_TIE, with_simplest_caching
 from emulator.studies.advice.log_facts import LruFill, lru_fill, repeats_at_one_cache
+from emulator.studies.advice.metrics import Gain, Metrics, measure
 from emulator.studies.advice.ranking import (
     FAR_BEHIND,
     Ranking,
@@ -45,7 +45,7 @@ from emulator.studies.advice.ranking import (
     plain_cost,
     rank_plain,
 )
-from emulator.studies.workers import Batch, Workers
+from emulator.studies.workers import JobBatch, Workers
 from emulator.ties import cheapest
 
 _ENOUGH_TO_SHOW_TASTES = 20_000  # requests
@@ -67,7 +67,7 @@ class Choice(NamedTuple):
     without_broadcast: Option
     schemes: Schemes  # all of them. A coded one that was not tried is untuned
     costs_with_wait: dict[str, float]  # of the plain ones
-    coded: dict[str, Figures]  # of those that were not too far behind to be tried
+    coded: dict[str, Metrics]  # of those that were not too far behind to be tried
     lru_fill: LruFill | None
     without_holding: LinksWithoutHolding
     partners_on_needed_link: float
@@ -76,7 +76,7 @@ class Choice(NamedTuple):
 
 def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
     """Fill in all four options. Which of them to advise is left to `advised_option`."""
-    with Batch(workers, "tuning the caches") as batch:
+    with JobBatch(workers, "tuning the caches") as batch:
         twins = dict.fromkeys([UncodedAdaptive.name, *map(whole_file_twin, coded_names(inputs))])
         answers = {name: batch.add(partial(_tune_plain, name)) for name in twins}
         of_lru = batch.add(_today)
@@ -88,7 +88,7 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
     rivals = _coded_rivals(inputs, {name: each.result[1] for name, each in answers.items()}, today)
 
     untuned = {name: schemes[whole_file_twin(name)].as_scheme(name) for name in coded_names(inputs)}
-    with Batch(workers, "emulating the options") as batch:
+    with JobBatch(workers, "emulating the options") as batch:
         tried = [batch.add(partial(_tune_and_measure, name, schemes)) for name in rivals]
         unicast = batch.add(partial(_caching_without_broadcast, today, schemes, all_own.result))
         broadcast = batch.add(partial(_caching_from_broadcast, schemes, all_own.result))
@@ -101,7 +101,7 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
     coded = {each.result[0].name: each.result[1] for each in tried}
     best = least_link_time({name: coded[name] for name in coded_names(inputs) if name in coded})
 
-    with Batch(workers, "finding the links") as batch:
+    with JobBatch(workers, "finding the links") as batch:
         of_coding = batch.add(partial(link_needed.coded_link_need, schemes[best], coded[best]))
         at_once = [from_broadcast, without_broadcast]
         of_sharing = batch.add(partial(_sharing, schemes, best, coded[best], at_once))
@@ -113,11 +113,11 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
     elif same_caches:
         without_broadcast = _better(without_broadcast, same_caches)
 
-    with Batch(workers, "comparing the links") as batch:
+    with JobBatch(workers, "comparing the links") as batch:
         trial = partial(link_needed.smaller_link_without_holding, for_slow_link, need, plain_link)
         unheld = batch.add(trial)
-        with_wait = batch.add(partial(_option, Step.SHARING, ranking.best, ranking.figures))
-    coding = Option(Step.CODING, schemes[best], window_s(inputs), coded[best], need)
+        with_wait = batch.add(partial(_option, OptionKind.SHARING, ranking.best, ranking.metrics))
+    coding = Option(OptionKind.CODING, schemes[best], window_s(inputs), coded[best], need)
     options = Options(today, from_broadcast, with_wait.result, coding)
     return Choice(
         options=with_simplest_caching(inputs, options, without_broadcast),
@@ -136,7 +136,7 @@ def coded_names(inputs: Inputs) -> list[str]:
     return [name for name in inputs.scenario.schemes if not registry.traits(name).is_plain]
 
 
-def _tune_and_measure(name: str, plain: Schemes, inputs: Inputs) -> tuple[TunedScheme, Figures]:
+def _tune_and_measure(name: str, plain: Schemes, inputs: Inputs) -> tuple[TunedScheme, Metrics]:
     twin = plain[whole_file_twin(name)]
     scheme = TunedScheme.of(twin.as_scheme(name).retuned(inputs))
     if _acts_as_twin(scheme, inputs) and twin.name == UncodedAdaptive.name:
@@ -152,8 +152,8 @@ def _acts_as_twin(coded: TunedScheme, inputs: Inputs) -> bool:
 def _today(inputs: Inputs) -> Option:
     at_once = inputs.sent_at_once()
     deployment = deploy_by_deadline(Lru.name, at_once)
-    figures = measure(deployment)
-    return _option(Step.TODAY, TunedScheme.of(deployment), figures, at_once)
+    metrics = measure(deployment)
+    return _option(OptionKind.TODAY, TunedScheme.of(deployment), metrics, at_once)
 
 
 def _tune_plain(name: str, inputs: Inputs) -> tuple[TunedScheme, float]:
@@ -208,17 +208,17 @@ def _caching_without_broadcast(
     parts = [each for whole in loaded for each in with_parts(whole, inputs)]
     shared_counts = tuned[UncodedAdaptive.name].as_scheme(SharedCounts.name)
     candidates = [lru, *loaded, *filter(None, [all_own]), shared_counts, *parts]
-    known = {lru.name: today.figures}
-    best, figures, costs = rank_plain(candidates, at_once, known)
+    known = {lru.name: today.metrics}
+    best, metrics, costs = rank_plain(candidates, at_once, known)
     least, next_least, *_ = sorted(costs.values())
     if best is shared_counts and next_least - least <= NEAR_TIE * today.cost:
         simpler = [each for each in candidates if each is not shared_counts]  # they need no list
-        best, figures, _ = rank_plain(simpler, at_once, known)
+        best, metrics, _ = rank_plain(simpler, at_once, known)
     further = {each.name: each for each in parts}
     further[LruMulticast.name] = lru._replace(name=LruMulticast.name)  # the same caches
     if best is lru:
-        return today._replace(step=Step.CACHING), further
-    return _option(Step.CACHING, best, figures, at_once), further
+        return today._replace(step=OptionKind.CACHING), further
+    return _option(OptionKind.CACHING, best, metrics, at_once), further
 
 
 def _caching_from_broadcast(
@@ -232,7 +232,7 @@ def _caching_from_broadcast(
     has_two_parts = 0 < two_part.tuning.common_share < 1
     parts = with_parts(adaptive, inputs)
     candidates = [adaptive, two_part] if has_two_parts else [adaptive]
-    best, figures, costs = rank_plain([*candidates, *parts], at_once)
+    best, metrics, costs = rank_plain([*candidates, *parts], at_once)
 
     # One tuning stands for two-part from here on.
     tuned_cost = costs.get(TwoPart.name, costs[adaptive.name])
@@ -241,11 +241,11 @@ def _caching_from_broadcast(
     further = {each.name: each for each in parts}
     if not TwoPart.duplicates_another_scheme(two_part.tuning):
         further[TwoPart.name] = two_part
-    return _option(Step.CACHING, best, figures, at_once), further
+    return _option(OptionKind.CACHING, best, metrics, at_once), further
 
 
 def _sharing(
-    schemes: Schemes, coded: str, of_coded: Figures, at_once: list[Option], inputs: Inputs
+    schemes: Schemes, coded: str, of_coded: Metrics, at_once: list[Option], inputs: Inputs
 ) -> Sharing:
     """Find the best way to share repeats without XOR, and the least link for plain multicast."""
     names = [name for name in inputs.scenario.schemes if name in schemes and name != Lru.name]
@@ -259,7 +259,7 @@ def _sharing(
     return Sharing(ranking, least_link, same_caches)
 
 
-def _lru_without_lifetime(lru: TunedScheme, inputs: Inputs) -> Figures | None:
+def _lru_without_lifetime(lru: TunedScheme, inputs: Inputs) -> Metrics | None:
     """Emulate LRU as if every stale copy were revalidated for free. None if none goes stale."""
     if not inputs.scenario.library.expires:
         return None
@@ -269,16 +269,18 @@ def _lru_without_lifetime(lru: TunedScheme, inputs: Inputs) -> Figures | None:
 
 def _at_once(scheme: TunedScheme, inputs: Inputs) -> Option:
     at_once = inputs.sent_at_once()
-    return _option(Step.CACHING, scheme, measure(scheme.deployed(at_once)), at_once)
+    return _option(OptionKind.CACHING, scheme, measure(scheme.deployed(at_once)), at_once)
 
 
 def _better(first: Option, second: Option) -> Option:
-    is_first = least_link_time({"first": first.figures, "second": second.figures}) == "first"
+    is_first = least_link_time({"first": first.metrics, "second": second.metrics}) == "first"
     return first if is_first else second
 
 
-def _option(step: Step, scheme: TunedScheme, figures: Figures, inputs: Inputs) -> Option:
+def _option(step: OptionKind, scheme: TunedScheme, metrics: Metrics, inputs: Inputs) -> Option:
     need = None
     if not is_lockstep(inputs):
-        need = link_needed.link_need(scheme.deployed(inputs), figures.least_rate)
-    return Option(step, scheme, window_s(inputs) if step is Step.SHARING else 0.0, figures, need)
+        need = link_needed.link_need(scheme.deployed(inputs), metrics.least_rate)
+    return Option(
+        step, scheme, window_s(inputs) if step is OptionKind.SHARING else 0.0, metrics, need
+    )

@@ -7,7 +7,6 @@ from typing import Any
 from emulator.experiment.inputs.traffic import mean_rate, request_count, unit_bytes, wait_limit_s
 from emulator.experiment.running.run import facts
 from emulator.studies.advice import caveats
-from emulator.studies.advice.figures import Figures
 from emulator.studies.advice.findings import (
     WITHOUT_BROADCAST,
     AtCacheSize,
@@ -20,6 +19,7 @@ from emulator.studies.advice.findings import (
 )
 from emulator.studies.advice.link_use import periods_of
 from emulator.studies.advice.log_facts import caches_in_use, logged_bytes
+from emulator.studies.advice.metrics import Metrics
 from emulator.studies.advice.verdict import Verdict
 from emulator.version import __version__
 
@@ -81,25 +81,25 @@ def _option(option: Option, key: str, found: Findings) -> Content:
         "scheme": option.scheme.name,
         "advised": option.step is found.advised.step,
         "wait_s": option.wait_s,
-        **_figures(option.figures, found.options),
-        "saving_ci95": found.options.saving(option.figures.outcome).interval,
+        **_metrics_content(option.metrics, found.options),
+        "saving_ci95": found.options.saving(option.metrics.outcome).interval,
         **_link_needed(option.need),
         "latency_p95_on_needed_link_s": option.need.latency_p95_s if option.need else None,
-        "p95_bits_per_s": option.figures.timing.billed_rate,
-        "overloaded": option.figures.is_overloaded,
+        "p95_bits_per_s": option.metrics.timing.billed_rate,
+        "overloaded": option.metrics.is_overloaded,
         "needs_broadcast": option.needs_broadcast,
         "to_deploy": option.to_deploy,
         "partners": option.partners,
         "size_groups": list(option.scheme.tuning.size_groups) or None,
-        "by_size": _by_size(option.figures),
+        "by_size": _by_size(option.metrics),
         "loading_bytes": loading and loading.bytes_sent,
         "loading_repaid_requests": loading and loading.repaid_requests,
         "loading_repaid_s": loading and loading.repaid_s,
     }
 
 
-def _by_size(figures: Figures) -> list[Content]:
-    pairs = zip(figures.outcome.by_size, figures.emulation.latency_by_size_s, strict=True)
+def _by_size(metrics: Metrics) -> list[Content]:
+    pairs = zip(metrics.outcome.by_size, metrics.emulation.latency_by_size_s, strict=True)
     return [
         {"hit_ratio": hits.hit_ratio, "byte_hit_ratio": hits.byte_hit_ratio, "latency_mean_s": mean}
         for hits, mean in pairs
@@ -143,10 +143,10 @@ def _logged(found: Findings) -> Content:
 
 def _scheme(row: SchemeRow, options: Options) -> Content:
     return {
-        **_figures(row.figures, options),
+        **_metrics_content(row.metrics, options),
         **_link_needed(row.need),
         "max_requests_per_s": row.max_requests_per_s,
-        "overloaded": row.figures.is_overloaded,
+        "overloaded": row.metrics.is_overloaded,
     }
 
 
@@ -157,16 +157,16 @@ def _link_needed(need: LinkNeed | None) -> Content:
     }
 
 
-def _figures(figures: Figures, options: Options) -> Content:
+def _metrics_content(metrics: Metrics, options: Options) -> Content:
     return {
-        "bytes_sent": figures.emulation.bytes_sent,
-        "all_bytes_sent": round(figures.outcome.payload_bytes.sum()),
-        "busy_s": figures.emulation.busy_s,
-        "saving": options.saving(figures.outcome).share,
-        "hit_ratio": figures.outcome.hit_ratio,
-        "byte_hit_ratio": figures.outcome.byte_hit_ratio,
-        "latency_mean_s": figures.emulation.latency_mean_s,
-        "latency_p95_s": figures.timing.latency_p95_s,
+        "bytes_sent": metrics.emulation.bytes_sent,
+        "all_bytes_sent": round(metrics.outcome.payload_bytes.sum()),
+        "busy_s": metrics.emulation.busy_s,
+        "saving": options.saving(metrics.outcome).share,
+        "hit_ratio": metrics.outcome.hit_ratio,
+        "byte_hit_ratio": metrics.outcome.byte_hit_ratio,
+        "latency_mean_s": metrics.emulation.latency_mean_s,
+        "latency_p95_s": metrics.timing.latency_p95_s,
     }
 
 
@@ -174,7 +174,7 @@ def _wait(wait: AtWait, options: Options) -> Content:
     added = wait.gain_from_coding(options)
     return {
         "wait_s": wait.wait_s,
-        **_figures(wait.coding, options),
+        **_metrics_content(wait.coding, options),
         "plain_scheme": wait.sharing_scheme,
         "plain_saving": options.saving(wait.sharing).share,
         "saving_from_coding_ci95": added.interval,
@@ -202,6 +202,6 @@ def _link_use(found: Findings) -> Content | None:
         "start_s": periods.start_s,
         "is_dated": periods.is_dated,
         "period_s": periods.length_s,
-        "today_bits_per_s": found.options.today.figures.timing.link_use,
-        "advised_bits_per_s": found.advised.figures.timing.link_use,
+        "today_bits_per_s": found.options.today.metrics.timing.link_use,
+        "advised_bits_per_s": found.advised.metrics.timing.link_use,
     }

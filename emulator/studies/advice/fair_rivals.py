@@ -12,8 +12,8 @@ from emulator.schemes.adaptive_multicast import AdaptiveMulticast
 from emulator.schemes.parts import AdaptiveParts, UncodedParts
 from emulator.schemes.uncoded import Uncoded
 from emulator.schemes.uncoded_adaptive import UncodedAdaptive
-from emulator.studies.advice.figures import measure
 from emulator.studies.advice.findings import TunedScheme
+from emulator.studies.advice.metrics import measure
 from emulator.studies.advice.ranking import Ranking, can_estimate, least_link_time
 
 _WITH_PARTS = {
@@ -65,13 +65,13 @@ def without_xor(coded: TunedScheme) -> TunedScheme:
 
 def against_coding_without_xor(plain: Ranking, coded: TunedScheme, inputs: Inputs) -> Ranking:
     """Let the coded scheme without XOR take the place of the best plain one, if it does better."""
-    if not may_win_without_xor(coded, plain.figures.outcome.cost, inputs):
+    if not may_win_without_xor(coded, plain.metrics.outcome.cost, inputs):
         return plain
     rival = without_xor(coded)
-    figures = measure(rival.deployed(inputs))
-    if least_link_time({"plain": plain.figures, "rival": figures}) == "plain":
+    metrics = measure(rival.deployed(inputs))
+    if least_link_time({"plain": plain.metrics, "rival": metrics}) == "plain":
         return plain
-    return Ranking(rival, figures, plain.costs | {rival.name: figures.outcome.cost})
+    return Ranking(rival, metrics, plain.costs | {rival.name: metrics.outcome.cost})
 
 
 def may_win_without_xor(coded: TunedScheme, plain_cost: float, inputs: Inputs) -> bool:

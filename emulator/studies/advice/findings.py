@@ -12,8 +12,8 @@ from emulator.schemes import registry
 from emulator.schemes.adaptive_multicast import AdaptiveMulticast
 from emulator.schemes.shared_counts import SharedCounts
 from emulator.schemes.tuning import QUICK_SEARCH, Search, Tuning
-from emulator.studies.advice.figures import Figures, Gain, gain
 from emulator.studies.advice.log_facts import Activity, LoggedBytes, LruFill
+from emulator.studies.advice.metrics import Gain, Metrics, gain
 
 WITHOUT_BROADCAST = "without_broadcast"
 
@@ -65,7 +65,7 @@ class LinksWithoutHolding(NamedTuple):
     coding: LinkNeed | None = None  # 8% below that, if coding was tried on it and kept up
 
 
-class Step(StrEnum):
+class OptionKind(StrEnum):
     """The four things that a user can do, from the simplest to the most involved."""
 
     TODAY = "today"
@@ -75,26 +75,26 @@ class Step(StrEnum):
 
 
 _NAMES = {
-    Step.TODAY: "today's LRU",
-    Step.CACHING: "better caching",
-    Step.SHARING: "sharing repeats",
-    Step.CODING: "coding",
+    OptionKind.TODAY: "today's LRU",
+    OptionKind.CACHING: "better caching",
+    OptionKind.SHARING: "sharing repeats",
+    OptionKind.CODING: "coding",
 }
 
 
 class Option(NamedTuple):
     """The best scheme for one step, and its figures on the user's link."""
 
-    step: Step
+    step: OptionKind
     scheme: TunedScheme
     wait_s: float
-    figures: Figures
+    metrics: Metrics
     need: LinkNeed | None  # None in lockstep, or if no link would do
 
     @property
     def cost(self) -> float:
         """The link time of a request."""
-        return self.figures.outcome.cost
+        return self.metrics.outcome.cost
 
     @property
     def name(self) -> str:
@@ -102,7 +102,7 @@ class Option(NamedTuple):
 
     @property
     def merges_repeats(self) -> bool:
-        return self.step in (Step.SHARING, Step.CODING)
+        return self.step in (OptionKind.SHARING, OptionKind.CODING)
 
     @property
     def partners(self) -> float | None:
@@ -117,11 +117,11 @@ class Option(NamedTuple):
 
     @property
     def to_deploy(self) -> str:
-        if self.step is Step.TODAY:
+        if self.step is OptionKind.TODAY:
             return "nothing"
-        if self.step is Step.CODING:
+        if self.step is OptionKind.CODING:
             return "XOR multicast, and caches that keep parts of files and decode"
-        if self.step is Step.SHARING:
+        if self.step is OptionKind.SHARING:
             return f"multicast, and {self._caches or 'the LRU caches that you have'}"
         return self._caches or "nothing, since no other cache did better"
 
@@ -165,22 +165,22 @@ class Options(NamedTuple):
     coding: Option
 
     def gain(self, option: Option, against: Option) -> Gain:
-        return gain(option.figures.outcome, against.figures.outcome, self.today.figures.outcome)
+        return gain(option.metrics.outcome, against.metrics.outcome, self.today.metrics.outcome)
 
     def rows(self) -> dict[str, "SchemeRow"]:
         """The rows of the options' own schemes, which need no side question."""
         shown = (self.today, self.sharing, self.coding)
-        return {each.scheme.name: SchemeRow(each.figures, each.need) for each in shown}
+        return {each.scheme.name: SchemeRow(each.metrics, each.need) for each in shown}
 
     def saving(self, outcome: Outcome) -> Gain:
         """What this outcome saves against today's LRU."""
-        return gain(outcome, self.today.figures.outcome, self.today.figures.outcome)
+        return gain(outcome, self.today.metrics.outcome, self.today.metrics.outcome)
 
 
 class SchemeRow(NamedTuple):
     """One scheme that was tried: `lru` at once, or any other with the wait."""
 
-    figures: Figures
+    metrics: Metrics
     need: LinkNeed | None
     max_requests_per_s: float | None = None
 
@@ -191,10 +191,10 @@ class AtWait(NamedTuple):
     wait_s: float
     sharing_scheme: str
     sharing: Outcome
-    coding: Figures
+    coding: Metrics
 
     def gain_from_coding(self, options: Options) -> Gain:
-        return gain(self.coding.outcome, self.sharing, options.today.figures.outcome)
+        return gain(self.coding.outcome, self.sharing, options.today.metrics.outcome)
 
 
 class AtCacheSize(NamedTuple):

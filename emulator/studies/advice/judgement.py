@@ -22,7 +22,7 @@ def advised_option(inputs: Inputs, options: Options) -> Option:
     judged = list(options)
     if has_invented_clients(inputs):
         judged.pop()  # coding
-    carried = [option for option in judged if not option.figures.is_overloaded]
+    carried = [option for option in judged if not option.metrics.is_overloaded]
     if not carried:
         return _least_demanding(judged)
     worthy = [option for option in carried if earns_its_wait(option, options)] or carried
@@ -35,8 +35,8 @@ def with_simplest_caching(inputs: Inputs, options: Options, without_broadcast: O
     They do not take a near tie if it would then take a wait to be good enough.
     """
     from_broadcast, simpler = options.caching, options._replace(caching=without_broadcast)
-    if from_broadcast.figures.is_overloaded != without_broadcast.figures.is_overloaded:
-        return simpler if from_broadcast.figures.is_overloaded else options
+    if from_broadcast.metrics.is_overloaded != without_broadcast.metrics.is_overloaded:
+        return simpler if from_broadcast.metrics.is_overloaded else options
     if without_broadcast.cost <= (1 + COST_TIE) * from_broadcast.cost:
         return simpler
     is_lru = without_broadcast.scheme.name == options.today.scheme.name

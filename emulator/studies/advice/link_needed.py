@@ -17,9 +17,9 @@ from emulator.experiment.inputs.traffic import (
 from emulator.experiment.planning.by_deadline import ByDeadline
 from emulator.experiment.running.audited_run import terms_of
 from emulator.schemes import registry
-from emulator.studies.advice.figures import Figures, estimated_latency_p95_s, measure
 from emulator.studies.advice.findings import LinkNeed, TunedScheme
 from emulator.studies.advice.judgement import SMALLER_LINK, buys_smaller_link
+from emulator.studies.advice.metrics import Metrics, estimated_latency_p95_s, measure
 from emulator.studies.advice.ranking import can_estimate
 
 _PRECISION = 1.085  # the link named, over one that is too slow: that one is 8% slower
@@ -63,15 +63,15 @@ def _searched_need(
     step = _FIRST_STEP
     for run in range(_MOST_RUNS):
         rate = min(max(rate, SLOWEST_LINK), FASTEST_LINK)
-        figures = measure(deployment.with_inputs(on_link(inputs, rate)))
-        guess = figures.least_rate
-        if figures.keeps_up:
+        metrics = measure(deployment.with_inputs(on_link(inputs, rate)))
+        guess = metrics.least_rate
+        if metrics.keeps_up:
             enough = rate
-            need = LinkNeed(rate, figures.timing.latency_p95_s, is_long_log and gains_from_a_queue)
+            need = LinkNeed(rate, metrics.timing.latency_p95_s, is_long_log and gains_from_a_queue)
         else:
             too_slow = rate
-        if not figures.outcome.cost:
-            return LinkNeed(0.0, figures.timing.latency_p95_s)
+        if not metrics.outcome.cost:
+            return LinkNeed(0.0, metrics.timing.latency_p95_s)
         if trusts_guess and enough <= guess * _PRECISION:
             break
         if too_slow == FASTEST_LINK or enough <= max(too_slow, SLOWEST_LINK) * precision:
@@ -114,7 +114,7 @@ def _estimated_need(deployment: ByDeadline) -> LinkNeed | None:
 
 
 def coded_link_need(
-    scheme: TunedScheme, figures: Figures, inputs: Inputs
+    scheme: TunedScheme, metrics: Metrics, inputs: Inputs
 ) -> tuple[LinkNeed | None, TunedScheme]:
     """Find the link for a coded scheme that has these figures on the user's link.
 
@@ -123,14 +123,14 @@ def coded_link_need(
     """
     if is_lockstep(inputs):
         return None, scheme
-    guess, retuned = figures.least_rate, scheme
-    if figures.outcome.cost and not _is_long_log(inputs):
+    guess, retuned = metrics.least_rate, scheme
+    if metrics.outcome.cost and not _is_long_log(inputs):
         near = on_link(inputs, min(max(guess, SLOWEST_LINK), FASTEST_LINK))
         retuned = TunedScheme.of(scheme.retuned(near))
     # The guess knows of no partners that a queue brings, so the search starts a step below it.
     need = link_need(retuned.deployed(inputs), guess / _FIRST_STEP)
     claims_own_link = need and need.bits_per_s <= terms_of(inputs).bits_per_second
-    if claims_own_link and not figures.keeps_up and retuned.tuning != scheme.tuning:
+    if claims_own_link and not metrics.keeps_up and retuned.tuning != scheme.tuning:
         return link_need(scheme.deployed(inputs), guess), scheme  # or the two would disagree
     return need, retuned
 
@@ -162,10 +162,10 @@ def smaller_link_without_holding(
     if plain is None or coded.keeps_whole_files(inputs) or buys_smaller_link(with_wait, plain):
         return None
     rate = max(SLOWEST_LINK, plain.bits_per_s / SMALLER_LINK)
-    figures = measure(coded.deployed(on_link(inputs.without_holding(), rate)))
-    if not figures.keeps_up:
+    metrics = measure(coded.deployed(on_link(inputs.without_holding(), rate)))
+    if not metrics.keeps_up:
         return None
-    return LinkNeed(rate, figures.timing.latency_p95_s, errs_high=True)
+    return LinkNeed(rate, metrics.timing.latency_p95_s, errs_high=True)
 
 
 def _is_long_log(inputs: Inputs) -> bool:

@@ -10,7 +10,7 @@ from emulator.experiment.inputs.inputs import Inputs, read_inputs
 from emulator.experiment.inputs.lifetimes import check_lifetime
 from emulator.experiment.inputs.site_notes import on_overlapping_files
 from emulator.experiment.inputs.traffic import request_count
-from emulator.experiment.planning import lineup, pilots
+from emulator.experiment.planning import deploying, pilots
 from emulator.experiment.planning.by_deadline import USUAL_TYPES
 from emulator.quantities import counted, some_names
 from emulator.scenario import units
@@ -36,7 +36,7 @@ def prepare(scenario: Scenario, caches_from_log: bool = False) -> Inputs:
     With `caches_from_log`, the log says how many caches there are.
     """
     scenario = with_keys(scenario, _keys_for_advice(scenario))
-    needs_one_size = lineup.needs_rounds(scenario.schemes, scenario)
+    needs_one_size = deploying.needs_rounds(scenario.schemes, scenario)
     log = read_scenario_log(scenario) if scenario.requests.trace else None
     if log and log.is_table_of_counts:
         raise InputError(

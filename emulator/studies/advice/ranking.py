@@ -9,8 +9,8 @@ from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.inputs.traffic import logged_seconds
 from emulator.experiment.planning.by_deadline import ByDeadline
 from emulator.experiment.running.audited_run import terms_of
-from emulator.studies.advice.figures import Figures, measure
 from emulator.studies.advice.findings import TunedScheme
+from emulator.studies.advice.metrics import Metrics, measure
 from emulator.ties import cheapest
 
 # These three are shares of link time.
@@ -23,7 +23,7 @@ class Ranking(NamedTuple):
     """The best of some schemes, with its figures, and the link time of a request under each."""
 
     best: TunedScheme
-    figures: Figures
+    metrics: Metrics
     costs: dict[str, float]
 
 
@@ -32,41 +32,41 @@ def can_estimate(inputs: Inputs) -> bool:
     return logged_seconds(inputs) is not None and terms_of(inputs).is_ideal_link
 
 
-def agrees_with_estimate(deployment: ByDeadline, figures: Figures) -> bool:
+def agrees_with_estimate(deployment: ByDeadline, metrics: Metrics) -> bool:
     """Whether the estimate of a plain scheme bears out these figures of its emulation."""
-    if figures.is_overloaded or not can_estimate(deployment.inputs):
+    if metrics.is_overloaded or not can_estimate(deployment.inputs):
         return False
-    error = Estimate(deployment).outcome().cost - figures.outcome.cost
-    return abs(error) <= _AGREEMENT * figures.outcome.cost
+    error = Estimate(deployment).outcome().cost - metrics.outcome.cost
+    return abs(error) <= _AGREEMENT * metrics.outcome.cost
 
 
 def rank_plain(
-    schemes: Sequence[TunedScheme], inputs: Inputs, known: Mapping[str, Figures] | None = None
+    schemes: Sequence[TunedScheme], inputs: Inputs, known: Mapping[str, Metrics] | None = None
 ) -> Ranking:
     """Emulate the schemes that the estimate puts near the top, or all where it is wrong."""
     of_name = {scheme.name: scheme for scheme in schemes}
 
     @cache
-    def figures_of(name: str) -> Figures:
+    def metrics_of(name: str) -> Metrics:
         return (known or {}).get(name) or measure(of_name[name].deployed(inputs))
 
     costs: dict[str, float] = {}
     if can_estimate(inputs):
         costs = {each.name: Estimate(each.deployed(inputs)).outcome().cost for each in schemes}
     close = [name for name in costs if costs[name] <= (1 + CLOSE_CALL) * min(costs.values())]
-    emulated = {name: figures_of(name) for name in close}
+    emulated = {name: metrics_of(name) for name in close}
     agree = (agrees_with_estimate(of_name[n].deployed(inputs), emulated[n]) for n in close)
     if not close or not all(agree):
-        emulated = {name: figures_of(name) for name in of_name}
+        emulated = {name: metrics_of(name) for name in of_name}
     best = least_link_time(emulated)
-    costs |= {name: figures.outcome.cost for name, figures in emulated.items()}
+    costs |= {name: metrics.outcome.cost for name, metrics in emulated.items()}
     return Ranking(of_name[best], emulated[best], costs)
 
 
-def least_link_time(figures: Mapping[str, Figures]) -> str:
+def least_link_time(metrics: Mapping[str, Metrics]) -> str:
     """Pick the scheme with the least link time, among those that the link can carry if any."""
-    carried = [name for name in figures if not figures[name].is_overloaded]
-    return cheapest(carried or figures, lambda name: figures[name].outcome.cost)
+    carried = [name for name in metrics if not metrics[name].is_overloaded]
+    return cheapest(carried or metrics, lambda name: metrics[name].outcome.cost)
 
 
 def plain_cost(scheme: TunedScheme, inputs: Inputs) -> float:

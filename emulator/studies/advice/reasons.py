@@ -11,9 +11,9 @@ from emulator.experiment.running.audited_run import terms_of
 from emulator.quantities import significant, size_text, time_text
 from emulator.schemes import registry
 from emulator.studies.advice.fair_rivals import without_xor
-from emulator.studies.advice.figures import measure
 from emulator.studies.advice.findings import Findings
 from emulator.studies.advice.log_facts import Activity, repeats_at_one_cache
+from emulator.studies.advice.metrics import measure
 
 _ENOUGH_PARTNERS, _MANY_PARTNERS = 3, 30
 _NOTICEABLE_POINTS = 0.5
@@ -36,11 +36,11 @@ def _split_of_difference(found: Findings) -> str:
     """Split coding's difference from sharing repeats into what its caches and XOR each change."""
     (_, _, sharing, coding), saving = found.options, found.options.saving
     unchecked = found.inputs.changed({"verify": "none"})
-    plain = coding.figures
+    plain = coding.metrics
     if plain.emulation.is_coded:
         plain = measure(without_xor(coding.scheme).deployed(unchecked))
-    from_caches = 100 * (saving(sharing.figures.outcome).share - saving(plain.outcome).share)
-    from_xor = 100 * (saving(plain.outcome).share - saving(coding.figures.outcome).share)
+    from_caches = 100 * (saving(sharing.metrics.outcome).share - saving(plain.outcome).share)
+    from_xor = 100 * (saving(plain.outcome).share - saving(coding.metrics.outcome).share)
     if from_xor <= 0 and from_caches < _NOTICEABLE_POINTS:
         return f"XOR saves only {-from_xor:z.1f} points ({_partners(found.inputs, found.activity)})"
     if from_xor > max(0, from_caches):
@@ -57,8 +57,8 @@ def _why_it_adds_nothing(found: Findings) -> str:
     """Name an obstacle that takes most of the link time, or else what the runs show."""
     inputs = found.inputs
     _, caching, sharing, coding = found.options
-    sent_bytes = sharing.figures.outcome.payload_bytes.sum()
-    if not sharing.figures.emulation.bytes_sent or not sent_bytes:
+    sent_bytes = sharing.metrics.outcome.payload_bytes.sum()
+    if not sharing.metrics.emulation.bytes_sent or not sent_bytes:
         return "the caches already serve every request"
     uncacheable = min(1.0, found.logged.uncacheable / sent_bytes) if found.logged else 0.0
     if uncacheable > 0.5:

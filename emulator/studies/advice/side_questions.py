@@ -19,10 +19,17 @@ from emulator.schemes.parts import AdaptiveParts, UncodedParts
 from emulator.schemes.shared_counts import SharedCounts
 from emulator.studies.advice import cache_sizes, choosing, findings, ranking
 from emulator.studies.advice.fair_rivals import against_coding_without_xor, may_win_without_xor
-from emulator.studies.advice.figures import Figures, Gain, gain, measure
-from emulator.studies.advice.findings import AtWait, LinkNeed, Option, SchemeRow, Step, TunedScheme
+from emulator.studies.advice.findings import (
+    AtWait,
+    LinkNeed,
+    Option,
+    OptionKind,
+    SchemeRow,
+    TunedScheme,
+)
 from emulator.studies.advice.link_needed import ALLOWANCE, link_need, on_link
-from emulator.studies.workers import Batch, Workers
+from emulator.studies.advice.metrics import Gain, Metrics, gain, measure
+from emulator.studies.workers import JobBatch, Workers
 from emulator.ties import cheapest
 
 _OTHER_WAITS = (0.25, 4, 16)  # times the user's own
@@ -40,13 +47,13 @@ def answer_side_questions(
 ) -> findings.SideAnswers:
     today, _, sharing, coding = choice.options
     rivals = _plain_rivals(inputs, choice)
-    known = {name: SchemeRow(figures, None) for name, figures in choice.coded.items()}
+    known = {name: SchemeRow(metrics, None) for name, metrics in choice.coded.items()}
     known |= choice.options.rows()
     listed = {*choice.costs_with_wait, *choosing.coded_names(inputs)} - _LISTED_ONLY_IF_BEST
     names = [name for name in inputs.scenario.schemes if name in listed or name in known]
-    with Batch(workers, "other waits, caches and schemes") as batch:
+    with JobBatch(workers, "other waits, caches and schemes") as batch:
         slow = None
-        if advised.step is Step.CODING and terms_of(inputs).is_ideal_link:
+        if advised.step is OptionKind.CODING and terms_of(inputs).is_ideal_link:
             slow = batch.add(partial(_with_slow_clients, today.scheme, rivals, coding.scheme))
         at_wait = partial(_at_wait, sharing, rivals, coding.scheme)
         at_waits = [batch.add(partial(at_wait, wait_s)) for wait_s in _other_waits(inputs)]
@@ -60,7 +67,7 @@ def answer_side_questions(
 
     waits = [answer.result for answer in at_waits]
     if waits:
-        own = AtWait(window_s(inputs), sharing.scheme.name, sharing.figures.outcome, coding.figures)
+        own = AtWait(window_s(inputs), sharing.scheme.name, sharing.metrics.outcome, coding.metrics)
         waits = sorted([*waits, own], key=lambda wait: wait.wait_s)
     return findings.SideAnswers(
         schemes={name: rows[name].result for name in names},
@@ -97,14 +104,14 @@ def _at_wait(
     deployment = coded.retuned(waiting)
     coding, coded = measure(deployment), TunedScheme.of(deployment)
     cost, as_emulated = coding.outcome.cost, sharing.scheme.deployed(inputs)
-    if coding.keeps_up and ranking.agrees_with_estimate(as_emulated, sharing.figures):
+    if coding.keeps_up and ranking.agrees_with_estimate(as_emulated, sharing.metrics):
         outcomes = {each.name: Estimate(each.deployed(waiting)).outcome() for each in plain}
         best = cheapest(outcomes, lambda name: outcomes[name].cost)
         is_close = abs(outcomes[best].cost - cost) <= ranking.CLOSE_CALL * cost
         if not is_close and not may_win_without_xor(coded, outcomes[best].cost, waiting):
             return AtWait(wait_s, best, outcomes[best], coding)
-    scheme, figures, _ = _best_without_xor(plain, coded, waiting)
-    return AtWait(wait_s, scheme.name, figures.outcome, coding)
+    scheme, metrics, _ = _best_without_xor(plain, coded, waiting)
+    return AtWait(wait_s, scheme.name, metrics.outcome, coding)
 
 
 def _with_slow_clients(
@@ -120,7 +127,7 @@ def _with_slow_clients(
     deployment = coded.for_other_caches().retuned(inputs)
     coding = measure(deployment).outcome
     rivals = [each.for_other_caches() for each in plain]
-    sharing = _best_without_xor(rivals, TunedScheme.of(deployment), inputs).figures.outcome
+    sharing = _best_without_xor(rivals, TunedScheme.of(deployment), inputs).metrics.outcome
     return gain(coding, cheapest([today, sharing], lambda each: each.cost), today)
 
 
@@ -137,19 +144,19 @@ def _scheme_row(scheme: TunedScheme, known: SchemeRow | None, inputs: Inputs) ->
         deployment = scheme.deployed(inputs)
     else:
         deployment = scheme.retuned(inputs)
-    figures = known.figures if known else measure(deployment)
-    need = known.need if known and known.need else _rough_need(deployment, figures)
-    cost = figures.outcome.cost
-    return SchemeRow(figures, need, _capacity(deployment, cost) if cost else None)
+    metrics = known.metrics if known else measure(deployment)
+    need = known.need if known and known.need else _rough_need(deployment, metrics)
+    cost = metrics.outcome.cost
+    return SchemeRow(metrics, need, _capacity(deployment, cost) if cost else None)
 
 
-def _rough_need(deployment: ByDeadline, figures: Figures) -> LinkNeed | None:
+def _rough_need(deployment: ByDeadline, metrics: Metrics) -> LinkNeed | None:
     """Estimate the link of a scheme that is no option, unless a long queue has flattered it."""
     if is_lockstep(deployment.inputs):
         return None
-    if not figures.keeps_up or not figures.outcome.cost:
-        return link_need(deployment, figures.least_rate)
-    rate = min(ALLOWANCE * figures.least_rate, terms_of(deployment.inputs).bits_per_second)
+    if not metrics.keeps_up or not metrics.outcome.cost:
+        return link_need(deployment, metrics.least_rate)
+    rate = min(ALLOWANCE * metrics.least_rate, terms_of(deployment.inputs).bits_per_second)
     return LinkNeed(rate, None, errs_high=True)
 
 

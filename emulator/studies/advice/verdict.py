@@ -5,8 +5,7 @@ from emulator.experiment.planning.group_text import describe_groups
 from emulator.experiment.running.audited_run import terms_of
 from emulator.quantities import rate_text, size_text, time_text
 from emulator.reporting.text.advice_tables import repayment_text
-from emulator.studies.advice.figures import Gain
-from emulator.studies.advice.findings import Findings, LinkNeed, Option, Step
+from emulator.studies.advice.findings import Findings, LinkNeed, Option, OptionKind
 from emulator.studies.advice.judgement import (
     FEWEST_REQUESTS,
     WORTH_A_WAIT,
@@ -18,14 +17,15 @@ from emulator.studies.advice.judgement import (
     needs_clearly_less_link,
     saves_much_more,
 )
+from emulator.studies.advice.metrics import Gain
 
 MOST_SENTENCES, MOST_WORDS = 3, 70
 MOST_UNRANGED = 0.2  # of the bytes: partial responses whose range the log does not give
 _ORDERS = {
-    Step.TODAY: "Keep plain LRU caching",
-    Step.CACHING: "Use better caching with no wait",
-    Step.SHARING: "Use plain multicast to share repeats",
-    Step.CODING: "Use coded caching",
+    OptionKind.TODAY: "Keep plain LRU caching",
+    OptionKind.CACHING: "Use better caching with no wait",
+    OptionKind.SHARING: "Use plain multicast to share repeats",
+    OptionKind.CODING: "Use coded caching",
 }
 
 
@@ -53,10 +53,10 @@ class Verdict:
         """`on_coding` says why coding is not advised."""
         if is_too_short(self._inputs):
             sentences = [self._too_short()]
-        elif self._advised.figures.is_overloaded:
+        elif self._advised.metrics.is_overloaded:
             sentences = self._overload()
-        elif self._advised.step is Step.TODAY:
-            order = f"{_ORDERS[Step.TODAY]}: no other option clearly saves enough to matter."
+        elif self._advised.step is OptionKind.TODAY:
+            order = f"{_ORDERS[OptionKind.TODAY]}: no other option clearly saves enough to matter."
             sentences = [order, on_coding, self._cost()]
         else:
             subject = self._advised.name.capitalize() if on_coding else "It"
@@ -66,7 +66,7 @@ class Verdict:
     def _further_sentences(self) -> list[str]:
         if is_too_short(self._inputs):
             return []
-        if self._advised.figures.is_overloaded:
+        if self._advised.metrics.is_overloaded:
             return ["A long queue merges repeats that a link that keeps up would not."]
         return [
             self._on_caching(),
@@ -112,7 +112,7 @@ class Verdict:
 
     def _overload(self) -> list[str]:
         # Without a client column, coding is not judged, even where it seems to fit.
-        which = "candidate" if self._options.coding.figures.is_overloaded else "plain candidate"
+        which = "candidate" if self._options.coding.metrics.is_overloaded else "plain candidate"
         link = rate_text(terms_of(self._inputs).bits_per_second)
         return [
             f"No {which} can carry this traffic on {link}, and none needs clearly less than "
@@ -126,7 +126,7 @@ class Verdict:
         order = _ORDERS[advised.step]
         if advised.needs_broadcast:
             order += ", on a broadcast link"
-        if advised.step is Step.CODING and not self._inputs.scenario.library.expires:
+        if advised.step is OptionKind.CODING and not self._inputs.scenario.library.expires:
             order += ", for content that does not change"
         if on_coding:
             return f"{order}; {on_coding[0].lower()}{on_coding[1:]}"
@@ -136,7 +136,7 @@ class Verdict:
 
     def _benefit(self, subject: str) -> str:
         advised, today = self._advised, self._options.today
-        if today.figures.is_overloaded and not self._options.gain(advised, today).is_clear:
+        if today.metrics.is_overloaded and not self._options.gain(advised, today).is_clear:
             return f"{subject} is the simplest that this link can carry."
         benefit = f"{subject} takes {self._saving(advised)} less link time than today's LRU caches"
         loading = self._found.loading.get(advised.step)
@@ -153,7 +153,7 @@ class Verdict:
             return f"Its {wait}." if wait else ""
         if not advised.need.bits_per_s:
             return "The caches serve every request, so any link will do."
-        subject = "LRU" if advised.step is Step.TODAY else "It"
+        subject = "LRU" if advised.step is OptionKind.TODAY else "It"
         cost = f"{subject} needs a link of {_rate(advised.need)}"
         if rivals := self._rivals_for_link():
             cost += f", against {_listed(rivals)}"
@@ -201,13 +201,15 @@ class Verdict:
         between = self._options[1 : self._options.index(advised)]
         needing_less = [each for each in between if needs_clearly_less_link(each, advised)]
         least = sorted((each.need, each.name) for each in needing_less if each.need)[:1]
-        of_lru = [(today.need, "LRU")] if today.need and advised.step is not Step.TODAY else []
+        of_lru = (
+            [(today.need, "LRU")] if today.need and advised.step is not OptionKind.TODAY else []
+        )
         return [f"{_rate(need)} for {name}" for need, name in [*of_lru, *least]]
 
     def _placement_for_needed_link(self) -> str:
         advised, partners = self._advised, self._found.partners_on_needed_link
         is_the_same = partners in (None, advised.partners)
-        if advised.step is not Step.CODING or not advised.need or is_the_same:
+        if advised.step is not OptionKind.CODING or not advised.need or is_the_same:
             return ""
         return (
             "The saved scenario is tuned for your link. On the link that coding needs, set "
@@ -217,9 +219,9 @@ class Verdict:
     def _on_caching(self) -> str:
         """Says why better caching is not advised, where it seems to save much more than LRU."""
         today, caching = self._options.today, self._options.caching
-        if self._advised.step is not Step.TODAY or not saves_much_more(caching, today):
+        if self._advised.step is not OptionKind.TODAY or not saves_much_more(caching, today):
             return ""
-        if caching.figures.is_overloaded:
+        if caching.metrics.is_overloaded:
             return "Better caching would save more, but it overloads this link."
         return f"What better caching saves is {_unclear(self._options.gain(caching, today))}."
 
@@ -228,7 +230,7 @@ class Verdict:
         advised, (_, caching, sharing, _) = self._advised, self._options
         if advised.merges_repeats or not saves_much_more(sharing, caching):
             return ""
-        if sharing.figures.is_overloaded:
+        if sharing.metrics.is_overloaded:
             return "Sharing repeats would save more, but it overloads this link."
         added = self._options.gain(sharing, caching)
         if not added.is_clear:
@@ -239,13 +241,13 @@ class Verdict:
 
     def _on_coding(self) -> str:
         advised, (_, _, sharing, coding) = self._advised, self._options
-        if advised.step is Step.CODING:
+        if advised.step is OptionKind.CODING:
             return ""
         if not self._can_judge_coding:
             return "Coding cannot be judged without a client column (requests.client_column)."
         added = self._options.gain(coding, sharing)
         if added.is_clear:
-            if coding.figures.is_overloaded:
+            if coding.metrics.is_overloaded:
                 return "Coding would save more, but it overloads this link."
             if not saves_much_more(coding, advised):
                 return f"Coding would save {self._saving(coding)}, too little more to be worth it."

@@ -15,7 +15,7 @@ from emulator.errors import InputError
 from emulator.readers.opening.directory import list_files
 from emulator.scenario.files import map_paths
 from emulator.studies.sweeps.point_rows import Failure
-from emulator.studies.sweeps.points import Job, Outcome, Outcomes, with_original_paths, work
+from emulator.studies.sweeps.points import Outcome, Outcomes, PointJob, with_original_paths, work
 
 CONNECT_SECONDS = 5
 PATIENCE_SECONDS = 60
@@ -25,7 +25,7 @@ _ENDED = ("finished", "error")
 Packed = bytes | dict[str, bytes]  # a file's content, or a folder's
 
 
-def work_on_cluster(jobs: Mapping[str, Job], address: str) -> Outcomes:
+def work_on_cluster(jobs: Mapping[str, PointJob], address: str) -> Outcomes:
     try:
         from distributed import Client
     except ImportError:
@@ -55,7 +55,7 @@ def _without_tracebacks() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def _outcomes(client: Any, jobs: Mapping[str, Job], address: str) -> Outcomes:
+def _outcomes(client: Any, jobs: Mapping[str, PointJob], address: str) -> Outcomes:
     with client:
         pending = _submit(client, jobs)
         last_seen = time.monotonic()
@@ -81,7 +81,7 @@ def _outcomes(client: Any, jobs: Mapping[str, Job], address: str) -> Outcomes:
                 )
 
 
-def _submit(client: Any, jobs: Mapping[str, Job]) -> dict[Any, str]:
+def _submit(client: Any, jobs: Mapping[str, PointJob]) -> dict[Any, str]:
     # Files go as tasks, which the scheduler can repeat for a new worker; scattered data it cannot.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -111,7 +111,7 @@ def _outcome(future: Any) -> Outcome | None:
     return outcome
 
 
-def work_elsewhere(job: Job, paths: list[str], *inputs: Packed) -> Outcome:
+def work_elsewhere(job: PointJob, paths: list[str], *inputs: Packed) -> Outcome:
     """Work on a machine that has none of the job's files, from the copies that came with it."""
     with tempfile.TemporaryDirectory(prefix="clcd-") as scratch:
         copies = {path: Path(scratch, str(n), Path(path).name) for n, path in enumerate(paths)}
@@ -124,7 +124,7 @@ def work_elsewhere(job: Job, paths: list[str], *inputs: Packed) -> Outcome:
     return with_original_paths(originals, outcome)
 
 
-def input_paths(job: Job) -> list[str]:
+def input_paths(job: PointJob) -> list[str]:
     paths: dict[str, str] = {}
     map_paths(job.scenario, lambda path: paths.setdefault(path, path))
     return list(paths)

@@ -23,10 +23,10 @@ from emulator.schemes.uncoded import Uncoded
 from emulator.studies.sweeps.cluster import work_on_cluster
 from emulator.studies.sweeps.point_rows import Failure
 from emulator.studies.sweeps.points import (
-    Job,
     Kind,
     Outcome,
     Outcomes,
+    PointJob,
     failures_in,
     fingerprint,
     pickled,
@@ -34,7 +34,7 @@ from emulator.studies.sweeps.points import (
     with_original_paths,
     work,
 )
-from emulator.studies.sweeps.store import Snapshot, Store
+from emulator.studies.sweeps.store import InputCopies, Store
 from emulator.studies.workers import Died, Workers
 
 MAX_POINTS = 100_000
@@ -95,9 +95,9 @@ def run_grid(
     study: Study, grid: Sequence[Changes], store: Store, workforce: Workforce
 ) -> SweepResult:
     """Work out the points that the store lacks, saving each as it ends."""
-    points, jobs, outcomes = list[list[str]](), dict[str, Job](), dict[str, Outcome]()
+    points, jobs, outcomes = list[list[str]](), dict[str, PointJob](), dict[str, Outcome]()
     with tempfile.TemporaryDirectory(prefix="clcd-") as scratch:
-        snapshot = Snapshot(Path(scratch))
+        snapshot = InputCopies(Path(scratch))
         classes = pickled(study.extra_schemes)
         code_of = cache(fingerprint)
         with progress.task("preparing the points", len(grid)) as task:
@@ -132,15 +132,15 @@ def run_grid(
 def _jobs(
     study: Study,
     changes: Changes,
-    snapshot: Snapshot,
+    snapshot: InputCopies,
     classes: bytes,
     code_of: Callable[[tuple[str, ...]], str],
-) -> dict[str, Job]:
+) -> dict[str, PointJob]:
     """The point, and its global bound: a job of its own, which points of one setting share."""
     scenario = validate(scenario_files.override(study.base, changes))
     data = scenario_files.map_paths(scenario_files.to_data(scenario), snapshot.copy_of)
     kind: Kind = "predict" if study.predict_only else "measure"
-    jobs = [Job(data | {"global_bound": False}, kind, code_of(scenario.schemes), classes)]
+    jobs = [PointJob(data | {"global_bound": False}, kind, code_of(scenario.schemes), classes)]
     if scenario.global_bound:
         if reason := objection(scenario):
             raise InputError(reason)
@@ -154,11 +154,11 @@ def _jobs(
             setting["library"].pop("file_size", None)
         plan_only = {key: value for key, value in data["placement"].items() if key == "plan"}
         setting["placement"] = plan_only
-        jobs.append(Job(setting, "bound", code_of(())))
+        jobs.append(PointJob(setting, "bound", code_of(())))
     return {snapshot.key(job): job for job in jobs}
 
 
-def _work(jobs: Mapping[str, Job], workforce: Workforce) -> Outcomes:
+def _work(jobs: Mapping[str, PointJob], workforce: Workforce) -> Outcomes:
     if workforce.scheduler is not None:
         yield from work_on_cluster(jobs, workforce.scheduler)
         return
@@ -175,7 +175,7 @@ def _work(jobs: Mapping[str, Job], workforce: Workforce) -> Outcomes:
             yield key, _DIED if isinstance(outcome, Died) else outcome
 
 
-def _work_on(job: Job, _: None) -> Outcome:
+def _work_on(job: PointJob, _: None) -> Outcome:
     return work(job)
 
 

@@ -24,7 +24,7 @@ _SOURCES = sorted(Path(__file__).parents[2].rglob("*.py"))
 _OWN_CODE = sha256(b"".join(p.read_bytes().replace(b"\r", b"") for p in _SOURCES)).hexdigest()
 
 
-class Job(NamedTuple):
+class PointJob(NamedTuple):
     scenario: Data
     kind: Kind
     code: str  # the fingerprint of the code that its result is saved under
@@ -71,7 +71,7 @@ def pickled(classes: Sequence[plugins.PlugIn]) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def work(job: Job) -> Outcome:
+def work(job: PointJob) -> Outcome:
     """Never raises, so that one point cannot stop the others."""
     try:
         if fingerprint(job.scenario["schemes"]) != job.code:

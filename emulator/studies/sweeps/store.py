@@ -14,10 +14,10 @@ from emulator.readers.opening.directory import list_files
 from emulator.readers.opening.sources import STANDARD_INPUT
 from emulator.reporting.saved.folder import write_atomically
 from emulator.scenario.files import map_paths
-from emulator.studies.sweeps.points import Job
+from emulator.studies.sweeps.points import PointJob
 
 
-class Snapshot:
+class InputCopies:
     """Each input is read once, so all points see the same data even if a log grows meanwhile."""
 
     def __init__(self, folder: Path) -> None:
@@ -36,7 +36,7 @@ class Snapshot:
             self._copies[path], self.originals[str(copy)] = str(copy), path
         return self._copies[path]
 
-    def key(self, job: Job) -> str:
+    def key(self, job: PointJob) -> str:
         """Names everything that the job's result depends on."""
         scenario = map_paths(job.scenario, lambda copy: self._digests.get(copy, ""))
         parts = [scenario, job.kind, job.code, sha256(job.classes).hexdigest()]

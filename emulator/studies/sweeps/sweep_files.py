@@ -32,8 +32,8 @@ def sweep(
 @progress.task("drawing the plots")
 def _plot(folder: Path, result: SweepResult) -> None:
     from emulator.reporting.plots import style
-    from emulator.studies.sweeps import figures
+    from emulator.studies.sweeps import plots
 
-    result.notes += figures.notes_on(result.table)
-    for name, figure in figures.figures_of(result.table).items():
+    result.notes += plots.notes_on(result.table)
+    for name, figure in plots.figures_of(result.table).items():
         style.save(figure, folder / f"{name}.png", folder / f"{name}.pdf")

@@ -18,7 +18,7 @@ from emulator.experiment.running.run import Run
 from emulator.metrics.ledger import shares_of
 from emulator.reporting.saved.tables import Sink
 from emulator.scenario.files import load
-from emulator.studies.advice.figures import measure
+from emulator.studies.advice.metrics import measure
 from emulator.workload.arrivals import logged_rounds
 from emulator.workload.log_sample import take_sample, take_sample_of_turns
 from emulator.workload.popularity import Popularity

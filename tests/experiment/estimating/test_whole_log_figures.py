@@ -22,8 +22,8 @@ from emulator.metrics.ledger import Outcome
 from emulator.metrics.pairing import paired_saving
 from emulator.scenario.files import load
 from emulator.schemes.tuning import Tuning
-from emulator.studies.advice.figures import measure
 from emulator.studies.advice.log_facts import logged_bytes
+from emulator.studies.advice.metrics import measure
 from emulator.workload import versions
 from emulator.workload.log_sample import take_sample
 from emulator.workload.popularity import Popularity

@@ -53,7 +53,7 @@ class Emulation(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Figures:
+class Metrics:
     """A scheme on all the measured requests. After a sample, only `emulation` is no estimate."""
 
     emulation: Emulation
@@ -64,7 +64,7 @@ class Figures:
     least_rate: float  # in bit/s: a queue's guess at the link needed, where the search starts
 
 
-def measure(deployment: ByDeadline) -> Figures:
+def measure(deployment: ByDeadline) -> Metrics:
     """Emulate a scheme under the auditor. If that is of a sample, join it with the estimate."""
     inputs, limit_s = deployment.inputs, late_after_s(deployment.inputs)
     run, rounds, requests = _audited_run(deployment)
@@ -87,7 +87,7 @@ def measure(deployment: ByDeadline) -> Figures:
     keeps_up = timing.wait_p95_s <= limit_s and carries_mean_rate and not is_overloaded
     outcome = run.outcome
     del run  # its estimated waits are as long as the log
-    return Figures(emulation, outcome, timing, is_overloaded, keeps_up, queue.least_rate(limit_s))
+    return Metrics(emulation, outcome, timing, is_overloaded, keeps_up, queue.least_rate(limit_s))
 
 
 def _audited_run(deployment: ByDeadline) -> tuple[AuditedRun, Rows, Rows]:

@@ -12,7 +12,7 @@ import cloudpickle
 _LARGE_BYTES = 10**6
 
 
-class Parcel:
+class MappedValue:
     """The arrays lie in a temporary file until `discard` is called."""
 
     def __init__(self, value: object) -> None:
