@@ -22,6 +22,7 @@ Data = dict[str, Any]
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 SAMPLE_LOG = "sample-log.csv.gz"
+_SAMPLE_SITES = "sample-sites"  # a folder with a log for each site
 _FILE_URI = "file://"
 PATH_KEYS = ("library.popularity", "library.directory", "placement.plan", "requests.trace")
 _LIST_KEYS = (
@@ -59,15 +60,20 @@ def bundled() -> dict[str, Path]:
 
 
 def bundled_log(path: Path) -> Path:
-    """The path itself, unless it stands for the sample log that comes with the package."""
-    if path.exists() or path.name != "sample-log":
+    """Return the bundled log that this path names, unless a file of that name exists."""
+    if path.exists() or path.name not in ("sample-log", _SAMPLE_SITES):
         return path
-    return _bundled_inputs()["sample-log"]
+    return _bundled_inputs()[path.name]
 
 
 def _bundled_inputs() -> dict[str, Path]:
-    """The files that come with the package, by the names that stand for them on any machine."""
-    return {EXAMPLE.name: EXAMPLE, "sample-log": bundled()["replay"].with_name(SAMPLE_LOG)}
+    """Return the files that come with the package, by their names on any machine."""
+    folder = bundled()["replay"].parent
+    return {
+        EXAMPLE.name: EXAMPLE,
+        "sample-log": folder / SAMPLE_LOG,
+        _SAMPLE_SITES: folder / _SAMPLE_SITES,
+    }
 
 
 def _located(name: str, folder: Path) -> Path:
