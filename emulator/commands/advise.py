@@ -15,16 +15,19 @@ def advise(
         Argument(metavar="LOG", help="Logs, folders or archives; or one scenario."),
     ] = None,
     clients: Annotated[
-        int | None, Option(metavar="K", help="The number of caches. By default, as the log names.")
+        int | None, Option(metavar="K", help="The number of caches, or of the log's sites.")
     ] = None,
     cache: Annotated[
         str | None,
         Option(
             metavar="SIZE",
-            help="Of each: '500 GB', '200 files' or 20%. Or 'ams=20 GB,fra=50 GB', or a file.",
+            help="Each cache's size: '500 GB', '200 files' or 20%. For a size at each site, give "
+            "'ams=20 GB,fra=50 GB' or a file of sites and sizes.",
         ),
     ] = None,
-    link: Annotated[str | None, Option(metavar="RATE", help="Such as '100 Mbit/s'.")] = None,
+    link: Annotated[
+        str | None, Option(metavar="RATE", help="The link's rate, as in '100 Mbit/s'.")
+    ] = None,
     wait: Annotated[
         str | None, Option(metavar="TIME", help="How long a request may wait for partners.")
     ] = None,
@@ -40,16 +43,20 @@ def advise(
         Option(metavar="TIME|logged", help="How long a copy stays fresh. For ever by default."),
     ] = None,
     playback: Annotated[
-        str | None, Option(metavar="RATE", help="If files are played as they arrive.")
+        str | None,
+        Option(metavar="RATE", help="The bit rate of files that are played as they arrive."),
     ] = None,
     client_rates: Annotated[
-        str | None, Option(metavar="RATES", help="Of each class of clients, as 10%,100%.")
+        str | None,
+        Option(metavar="RATES", help="The rate of each class of clients, as in 10%,100%."),
     ] = None,
     client_shares: Annotated[
-        str | None, Option(metavar="SHARES", help="Of the clients in each class. Equal by default.")
+        str | None,
+        Option(metavar="SHARES", help="Each class's share of the clients. Equal by default."),
     ] = None,
     loss: Annotated[
-        str | None, Option(metavar="SHARE", help="Of packets, as 2%; or one for each class.")
+        str | None,
+        Option(metavar="SHARE", help="The share of packets lost, as in 2%, or one for each class."),
     ] = None,
     log_format: options.LogFormat = None,
     content_column: options.ContentColumn = None,
@@ -90,8 +97,9 @@ def advise(
     The report goes to reports/<name>-advice/, or to --out.
 
     \b
-    Example:
+    Examples:
       clcd advise sample-log --clients 7 --cache 20% --link "20 Mbit/s" --wait 10s
+      clcd advise sample-sites --clients 4 --cache 50MB --link 20Mbit/s --wait 10s
     """
     arguments = dict(locals())
     from emulator.studies.advice.question import Question

@@ -28,10 +28,12 @@ def check(
             min=1,
             max=10**7,
             metavar="D",
-            help="Try all if there are at most so many; else a sample.",
+            help="The most demands to try. If there are more, they are sampled.",
         ),
     ] = None,
-    seed: Annotated[int, Option(metavar="S", help="For the sample and for random placement.")] = 1,
+    seed: Annotated[
+        int, Option(metavar="S", help="The seed of the sample and of random placement.")
+    ] = 1,
 ) -> None:
     """Test a scheme's caches, decoding and formulas, or a cache policy.
 

@@ -24,7 +24,8 @@ Settings = Annotated[
 ]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder for the results.")]
 Jobs = Annotated[
-    int | None, Option(min=1, metavar="J", help="Processes; one for each core by default.")
+    int | None,
+    Option(min=1, metavar="J", help="The number of processes. One for each core by default."),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON only.")]
 GlobalBound = Annotated[
@@ -73,7 +74,7 @@ SizeRule = Annotated[
     ),
 ]
 SizeUnit = Annotated[
-    str | None, Option(metavar="UNIT", help="Of a column of sizes that names none, as kB.")
+    str | None, Option(metavar="UNIT", help="The unit of sizes that name none, as in kB.")
 ]
 Where = Annotated[
     list[str] | None,
@@ -101,7 +102,9 @@ Separator = Annotated[
     str | None,
     Option(metavar="S", help="comma, semicolon, tab, space, ::, or none. Detected by default."),
 ]
-Encoding = Annotated[str | None, Option(metavar="E", help="Such as cp1252. Detected by default.")]
+Encoding = Annotated[
+    str | None, Option(metavar="E", help="The text's encoding, as in cp1252. Detected by default.")
+]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a plot: .png, .pdf or .svg.")]
 
 PLAN_FLAGS = {key: "--" + name.replace("_", "-") for name, key in KEY_OF_OPTION.items()}

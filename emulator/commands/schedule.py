@@ -31,7 +31,7 @@ def schedule(
         ),
     ] = None,
     client: Annotated[
-        int | None, Option(metavar="K", help="Tell the round as this client lives it.")
+        int | None, Option(metavar="K", help="Show how this client decodes its file.")
     ] = None,
     page: Annotated[
         Path | None, Option(metavar="FILE", help="Write a page that steps through the round.")

@@ -29,9 +29,11 @@ def sweep(
     ],
     settings: options.Settings = None,
     out: options.Out = None,
-    replications: Annotated[int | None, Option(metavar="R", help="Of each point.")] = None,
+    replications: Annotated[
+        int | None, Option(metavar="R", help="The number of runs of each point.")
+    ] = None,
     predict_only: Annotated[
-        bool, Option("--predict-only", help="Formulas alone, in seconds.")
+        bool, Option("--predict-only", help="Use the formulas alone, which takes seconds.")
     ] = False,
     global_bound: options.GlobalBound = False,
     jobs: options.Jobs = None,
