@@ -1,12 +1,13 @@
 """Run the benchmarks that are named, or all of them, and print a Markdown table."""
 
+import argparse
 import sys
+from itertools import chain
 
 from benchmarks import commands, logs, lru, network, nginx, planning, scale, stream
 
 BENCHMARKS = {
     "waits": commands.waits,
-    "turns": commands.against_earlier_commits,
     "round": network.round_cost,
     "order": network.soonest_order,
     "mean": planning.mean_check,
@@ -34,20 +35,27 @@ BENCHMARKS = {
 }
 
 
-def main(names: list[str]) -> int:
-    if not set(names) <= set(BENCHMARKS):
-        print(f"Choose from: {' '.join(BENCHMARKS)}", file=sys.stderr)
-        return 2
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=" ".join(BENCHMARKS))
+    parser.add_argument("--against", metavar="COMMIT", help="compare whole commands with a commit")
+    given = parser.parse_args()
+    if not set(given.names) <= set(BENCHMARKS):
+        parser.error(f"choose from: {' '.join(BENCHMARKS)}")
+    names = given.names if given.names or given.against else list(BENCHMARKS)
+    runs = [BENCHMARKS[name]() for name in names]
+    if given.against:
+        runs.append(commands.against_commit(given.against))
+
     print("| Work | Measured | Target |\n| --- | --- | --- |")
     misses = 0
-    for name in names or BENCHMARKS:
-        for result in BENCHMARKS[name]():
-            is_missed = result.is_met is not None and not result.is_met
-            misses += is_missed
-            target = f"{result.target} **missed**" if is_missed else result.target
-            print(f"| {result.work} | {result.measured} | {target} |", flush=True)
+    for result in chain.from_iterable(runs):
+        is_missed = result.is_met is not None and not result.is_met
+        misses += is_missed
+        target = f"{result.target} **missed**" if is_missed else result.target
+        print(f"| {result.work} | {result.measured} | {target} |", flush=True)
     return 1 if misses else 0
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

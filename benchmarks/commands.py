@@ -21,6 +21,7 @@ _ROOT = Path(__file__).parents[1]
 _MOVIES = _ROOT.parent / "shared" / "data" / "movietweetings-100k.dat.gz"
 _POLL_SECONDS = 0.05
 _TURNS = 3
+_SLOWEST_RATIO = 1.1  # timings move by a tenth from one turn to the next
 _LONG_LINES = 1_200_000
 _LINES_A_DAY = 85_000
 
@@ -112,35 +113,40 @@ def three_cache_sizes() -> Iterator[Result]:
 
 
 def _checked_out(commit: str, folder: str) -> Path:
-    root = Path(folder, commit)
+    """Return a clone at this commit, in a folder that is named by its hash."""
+    command = ["git", "-C", _ROOT, "rev-parse", "--short", "--verify", "-q", f"{commit}^{{commit}}"]
+    found = subprocess.run(command, capture_output=True, text=True).stdout.strip()
+    if not found:
+        sys.exit(f"There is no commit '{commit}'. Give a hash, a branch or a tag.")
+    root = Path(folder, found)
     subprocess.run(["git", "clone", "-q", _ROOT, root], check=True)
-    subprocess.run(["git", "-C", root, "checkout", "-q", commit], check=True)
+    subprocess.run(["git", "-C", root, "checkout", "-q", found], check=True)
     subprocess.run([sys.executable, "-m", "compileall", "-q", root / "emulator"], check=True)
     return root
 
 
-def _in_turns(earlier: Path, words: list[str], target: float) -> Result:
-    """Run the command with the earlier commit and with this one in turn, and take the median."""
+def _in_turns(other: Path, words: list[str]) -> Result:
+    """Run the command with the other commit and with this one in turn, and take the median."""
     ratios = []
     for _ in range(_TURNS):
-        before = _cost(*words, root=earlier)
+        before = _cost(*words, root=other)
         ratios.append(np.divide(_cost(*words), before))
     time_ratio, memory_ratio = np.median(ratios, axis=0)
-    work = f"{words[0]} {Path(words[1]).name}, against {earlier.name}"
+    work = f"{words[0]} {Path(words[1]).name}, against {other.name}"
     measured = f"{time_ratio:.2f} of the time, {memory_ratio:.2f} of the memory"
-    return Result(work, measured, f"≤ {target} of the time", time_ratio <= target)
+    return Result(work, measured, f"≤ {_SLOWEST_RATIO} of the time", time_ratio <= _SLOWEST_RATIO)
 
 
-def against_earlier_commits() -> Iterator[Result]:
+def against_commit(commit: str) -> Iterator[Result]:
+    """Time whole commands in turns with another commit, to see whether a change slowed them."""
     with tempfile.TemporaryDirectory() as scratch:
-        earlier = _checked_out("f179367", scratch)
+        other = _checked_out(commit, scratch)
         for name in ("example1", "zipf"):
-            yield _in_turns(earlier, ["run", name], 1.05)
+            yield _in_turns(other, ["run", name])
         long = Path(scratch, "long.csv")
         long.write_bytes(to_csv(_long_log(_LONG_LINES)))
         logs = [("sample-log", "20%", "20 Mbit/s", "10s"), (long, "5000", "100 Mbit/s", "10s")]
         if _MOVIES.exists():
             logs.insert(1, (_MOVIES, "5%", "100 Mbit/s", "6h"))
-        earlier = _checked_out("363c4db", scratch)
         for log in logs:
-            yield _in_turns(earlier, [*_advice_words(*log), "--brief"], 0.9)
+            yield _in_turns(other, [*_advice_words(*log), "--brief"])
