@@ -1,1 +1,1 @@
-"""Estimates the figures of a whole log from a sample of it."""
+"""Estimates the link time and waits of a whole log, from a sample of it or with no emulation."""

@@ -1,7 +1,12 @@
-"""What a scheme takes for a whole log, without emulating all of it.
+"""Estimates what a scheme costs on a whole log, without emulating all of it.
 
-The caches follow every request without a link, so it is known what each one lacks. Those bytes are
-priced in payload and in link time, and a queue then gives the waits.
+The log is replayed through the caches without a link, as if each copy arrived at once. That gives
+the bytes that each request *lacks*: those that its cache does not hold, and that it cannot share
+with an earlier repeat. A *price* turns each lacking byte into payload or link time, and a
+`LinkQueue` with those costs gives the waits. This is about a hundred times quicker than emulating.
+
+A *row* is the index of a request in the log, from 0. Files are given by rank, and clients count
+from 0.
 """
 
 from array import array
@@ -24,48 +29,50 @@ from emulator.metrics.by_size import hits_by_size
 from emulator.metrics.ledger import Outcome, slice_starts
 from emulator.scenario import units
 
-KINDS = _WHOLE, _CODED = 0, 1  # a request finds none of its file cached, or some
+KINDS = _WHOLE, _CODED = 0, 1  # the kinds of request: it finds none of its file cached, or some
 
 
 class Lacking(NamedTuple):
-    """What each request needs of the link, before coding saves anything."""
+    """Holds what each request needs from the link, before coding saves anything."""
 
-    cached: Floats  # the share of its file that it found
-    payload_bytes: Floats
-    kinds: Ints
+    cached: Floats  # the share of its file that it found in its cache
+    payload_bytes: Floats  # the bytes that it lacks; 0 for a hit or a merged repeat
+    kinds: Ints  # _WHOLE or _CODED, which selects its price
     repeats: Repeats
 
     def with_headers(self, inputs: Inputs) -> Floats:
+        """Return each request's lacking bytes plus one header, or 0 if it lacks nothing."""
         header_bytes = units.header_bytes(inputs.scenario.link.header_bytes)
         is_sent = self.payload_bytes > 0
         return np.add(self.payload_bytes, header_bytes, out=np.zeros(len(is_sent)), where=is_sent)
 
 
 class Prices(NamedTuple):
-    """What the link carries, in payload or in link time, for the bytes that requests lack."""
+    """Holds what a lacking byte costs the link, either in payload bytes or in seconds."""
 
-    of_a_byte: Floats  # by kind
-    of_slices: Floats | float = 0.0  # what each slice of the log bears beyond that
+    per_byte: Floats  # by kind of request
+    # Each slice of the log also costs its residual: what its stretch cost beyond those prices.
+    of_slices: Floats | float = 0.0
 
 
-def face_values(inputs: Inputs) -> tuple[Prices, Prices]:
-    """The prices in payload and in link time, if bytes are sent as they are on an ideal link."""
+def uncoded_prices(inputs: Inputs) -> tuple[Prices, Prices]:
+    """Return the prices in payload and in link time of bytes sent uncoded on an ideal link."""
     seconds_a_byte = 8 / units.bits_per_second(inputs.scenario.link.rate)
     return Prices(np.ones(len(KINDS))), Prices(np.full(len(KINDS), seconds_a_byte))
 
 
 class Estimate:
-    """All the measured requests, at these prices in payload and in link time.
+    """Estimates the cost of all the measured requests of a log, and the queue that they form.
 
-    Face values, the default, hold for a scheme that sends no XOR. A coded one needs the prices that
-    an emulated sample shows.
+    `prices` is a pair: the prices in payload and in link time. The default suits a scheme that
+    sends no XOR on an ideal link. Any other needs the prices that `SampleLedger` finds.
     """
 
     def __init__(self, deployment: Deployment, prices: tuple[Prices, Prices] | None = None) -> None:
         inputs = deployment.inputs
         assert inputs.replay is not None
         self._deployment, self._inputs, self._log = deployment, inputs, inputs.replay
-        self._payload, self._time = prices or face_values(inputs)
+        self._payload, self._time = prices or uncoded_prices(inputs)
         self._seconds = logged_seconds(inputs)
         cached = deployment.cached_shares(self._log)
         self.lacking = lacking_of(
@@ -73,12 +80,13 @@ class Estimate:
         )
 
     def payload_bytes(self) -> Floats:
-        """What is sent for each request."""
-        payload_bytes = self._payload.of_a_byte[self.lacking.kinds]
+        """Return the estimated payload that the link carries for each request."""
+        payload_bytes = self._payload.per_byte[self.lacking.kinds]
         payload_bytes *= self.lacking.payload_bytes
         return np.asarray(payload_bytes)
 
     def outcome(self) -> Outcome:
+        """Return the payload and link time of each slice of the log, and the hits of all slices."""
         sample, files, cached = self._inputs.sample, self._log.files, self.lacking.cached
         starts = sample.slice_starts if sample else slice_starts(len(files))
         payload_bytes = np.add.reduceat(self.payload_bytes(), starts) + self._payload.of_slices
@@ -91,7 +99,7 @@ class Estimate:
         return Outcome(payload_bytes, busy_s, len(files), hits, requested, found, by_size)
 
     def queue(self) -> LinkQueue | None:
-        """The queue that they make, if they come at a log's times."""
+        """Return the link's queue for these requests, or None unless they come at a log's times."""
         if self._seconds is None:
             return None
         log, bits = self._log, self._busy_s()
@@ -99,9 +107,10 @@ class Estimate:
         return queue_of(self._deployment, log.files, log.clients, self._seconds, self.lacking, bits)
 
     def _busy_s(self) -> Floats:
+        """Return the link time of each request, with its header."""
         busy_s = self.lacking.with_headers(self._inputs)
         for block in blocks(len(busy_s)):
-            busy_s[block] *= self._time.of_a_byte[self.lacking.kinds[block]]
+            busy_s[block] *= self._time.per_byte[self.lacking.kinds[block]]
         return busy_s
 
 
@@ -113,7 +122,11 @@ def queue_of(
     lacking: Lacking,
     bits: Floats,
 ) -> LinkQueue:
-    """The queue that these requests make, if each takes the link for so many bits."""
+    """Build the link's queue for these requests. `bits` is each one's link time times the rate.
+
+    A request is held for the window if waiting can gain it something: always in rounds, if its file
+    is cacheable when repeats are merged, and otherwise if it found a part of its file cached.
+    """
     inputs = deployment.inputs
     if deployment.works_in_rounds:
         is_held = np.ones(len(files), bool)
@@ -127,7 +140,7 @@ def queue_of(
         is_sent = bits > 0
         is_sent[lacking.repeats.rows] = True
         hits = hits_and_their_misses(keys, lacking.cached == 1, is_sent)
-    del keys  # they are as long as the log
+    del keys  # to free an array as long as the log
     delay_s = units.seconds(inputs.scenario.link.delay)
     queue = LinkQueue(arrival_s, bits, is_held, window_s(inputs), lacking.repeats, hits, delay_s)
     if inputs.playback:
@@ -138,10 +151,13 @@ def queue_of(
 def lacking_of(
     deployment: Deployment, files: Ints, clients: Ints, cached: Floats, seconds: Floats | None
 ) -> Lacking:
-    """What these requests lack, if they found these shares of their files.
+    """Work out what each request lacks, given the share of its file that it found `cached`.
 
-    One that can hear all that it lacks in an earlier one's message lacks nothing. In rounds,
-    repeats share a message only by chance, which the sample's ratios take in.
+    `seconds` holds the arrival times, if there are any. A repeat lacks nothing if an earlier
+    request that is still waiting is sent all that the repeat needs. That holds if the earlier one
+    needs the whole file, or if their caches hold the same part of it.
+
+    In rounds, repeats share a message only by chance, which the prices from a sample include.
     """
     inputs, repeats = deployment.inputs, NO_REPEATS
     waits_for_repeats = inputs.scenario.requests.merge_repeats and not deployment.works_in_rounds
@@ -150,13 +166,15 @@ def lacking_of(
         may_lead = may_merge if deployment.has_common_parts else cached == 0
         rows, groups = np.flatnonzero(may_merge), deployment.group_of_client()
         if groups is None:
-            repeats = _repeats(rows, files, seconds, may_lead, window_s(inputs))
+            repeats = _find_repeats(rows, files, seconds, may_lead, window_s(inputs))
         else:
             keys = files.astype(np.int64) * (groups.max() + 1) + groups[clients]
-            within = _repeats(rows, keys, seconds, may_lead, window_s(inputs))
+            within = _find_repeats(rows, keys, seconds, may_lead, window_s(inputs))
             is_whole = may_merge & (cached == 0)
-            across = _repeats(np.flatnonzero(is_whole), files, seconds, is_whole, window_s(inputs))
-            repeats = _joined(across, within, cached)
+            across = _find_repeats(
+                np.flatnonzero(is_whole), files, seconds, is_whole, window_s(inputs)
+            )
+            repeats = _combine_repeats(across, within, cached)
     payload_bytes = 1 - cached
     for block in blocks(len(files)):
         payload_bytes[block] *= inputs.sizes.by_rank[files[block]]
@@ -167,8 +185,14 @@ def lacking_of(
     return Lacking(cached, payload_bytes, kinds, repeats)
 
 
-def _repeats(rows: Ints, files: Ints, seconds: Floats, may_lead: Bools, wait_s: float) -> Repeats:
-    """Return those of these rows that come while a request for their file waits, and may lead."""
+def _find_repeats(
+    rows: Ints, files: Ints, seconds: Floats, may_lead: Bools, wait_s: float
+) -> Repeats:
+    """Return the `rows` that arrive within `wait_s` of a leader for the same file.
+
+    A request becomes a leader if `may_lead` allows it and no leader for its file is still waiting.
+    `files` may be any keys that are equal for the requests that can share a copy.
+    """
     waiting: dict[int, tuple[float, int]] = {}  # by file: until when, and for which row
     repeats, leaders = array("q"), array("q")
     for block in blocks(len(rows)):
@@ -184,8 +208,11 @@ def _repeats(rows: Ints, files: Ints, seconds: Floats, may_lead: Bools, wait_s: 
     return Repeats(np.array(repeats, np.int64), np.array(leaders, np.int64))
 
 
-def _joined(whole: Repeats, within_groups: Repeats, cached: Floats) -> Repeats:
-    """Join the repeats of whole files, which all groups share, with those of parts in a group."""
+def _combine_repeats(whole: Repeats, within_groups: Repeats, cached: Floats) -> Repeats:
+    """Combine the repeats of uncached files with the repeats of partly cached ones.
+
+    A whole copy serves all size groups, but a part serves only the group that lacks that part.
+    """
     is_in_part = cached[within_groups.rows] > 0
     leaders = within_groups.leaders[is_in_part]
     # A part's leader may itself hear another group's copy.
@@ -197,10 +224,14 @@ def _joined(whole: Repeats, within_groups: Repeats, cached: Floats) -> Repeats:
 
 
 def _with_neighbours(rows: Ints, files: Ints, seconds: Floats, wait_s: float) -> Ints:
-    """Drop the rows that no request for their file comes near, so that the loop has few."""
+    """Return the rows that may have another request for their file within `wait_s`.
+
+    This only saves time, by shortening the caller's Python loop. Rows near either end are always
+    kept, because their neighbour may be in another block.
+    """
     times_s, order = seconds[rows], np.argsort(files[rows], kind="stable")
     earlier, later = order[:-1], order[1:]
     is_pair = (np.diff(files[rows[order]]) == 0) & (times_s[later] <= times_s[earlier] + wait_s)
-    is_near = (times_s <= times_s[0] + wait_s) | (times_s + wait_s >= times_s[-1])  # another block
+    is_near = (times_s <= times_s[0] + wait_s) | (times_s + wait_s >= times_s[-1])
     is_near[earlier[is_pair]] = is_near[later[is_pair]] = True
     return np.asarray(rows[is_near])

@@ -1,6 +1,11 @@
-"""A quick estimate of waits: a queue in order of deadlines, in which each request has a known cost.
+"""Estimates waits quickly, by a queue in order of deadlines in which each request has a known cost.
 
-It gives the waits of an `Estimate`, and guides the search for the link that is needed.
+The queue gives the waits of an `Estimate`, and guides the search for the link that is needed. Costs
+are fixed, whereas a real queue brings more partners as it grows. The waits of a scheme that codes
+or merges repeats can therefore be too long.
+
+A *row* is the index of a request among all that were given, from 0. A request's *leader* is the
+earlier request whose copy it also receives.
 """
 
 from heapq import heappop, heappush
@@ -13,13 +18,13 @@ from emulator.arrays import Bools, Floats, Ints, blocks, spans
 from emulator.coding.cutting import Cutting
 from emulator.metrics.backlog import SHARE_IN_TIME
 
-SLOWEST_LINK, FASTEST_LINK = 1.0, 1e18
-_HALVINGS = 14
+SLOWEST_LINK, FASTEST_LINK = 1.0, 1e18  # in bit/s: the range in which a link is searched for
+_HALVINGS = 14  # of that range on a logarithmic scale, which finds a rate to within 0.3%
 _MOST_JOBS = 5_000_000  # beyond that, neighbouring segments are queued as one, to save memory
 
 
 class Repeats(NamedTuple):
-    """Requests that hear the copy that is sent for an earlier one, their leader. Both are rows."""
+    """Pairs the requests that receive an earlier request's copy with those leaders, by row."""
 
     rows: Ints
     leaders: Ints
@@ -29,7 +34,7 @@ NO_REPEATS = Repeats(np.zeros(0, np.int64), np.zeros(0, np.int64))
 
 
 class Waits(NamedTuple):
-    """Of the requests that need the link, in order of arrival."""
+    """Holds the arrival time and delays of each request that needs the link, in arrival order."""
 
     arrival_s: Floats
     wait_s: Floats  # until it is sent
@@ -37,7 +42,7 @@ class Waits(NamedTuple):
 
 
 class Sendings(NamedTuple):
-    """What keeps the link busy, one after another."""
+    """Holds the start and size of each transmission, in the order in which the link sends them."""
 
     start_s: Floats
     bits: Floats  # the link time of each, times the link's rate
@@ -45,20 +50,24 @@ class Sendings(NamedTuple):
 
 
 class Jobs(NamedTuple):
-    """What the link must send: whole requests, or their segments."""
+    """Holds what the link must send, in order of deadlines. A job is a request or a segment."""
 
     due_s: Floats
     bits: Floats
-    request: Ints | None  # the place of each job's request; None if job n is request n
+    request: Ints | None  # each job's index in `LinkQueue.arrival_s`; None if job n is request n
     ready_s: Floats | None = None  # from when each may be sent, if some may before they are due
 
 
 class LinkQueue:
-    """All that some requests ask of the link. Only those that need it have a wait.
+    """Models the link as a single server of requests whose costs are known, at any rate.
 
-    `bits` is each request's link time, times the link's full rate. One that `is_held` waits for
-    partners for the whole window, and only then joins the queue. `hits` are led by the misses that
-    fetched their files: a hit needs the link too if that copy is still on its way.
+    `bits` is each request's link time, times the link's full rate. A request that `is_held` waits
+    for partners for the whole window, and only then joins the queue. `hits` pairs each hit with the
+    miss that fetched its file, because a hit waits too if that copy is still on its way. `delay_s`
+    is the link's propagation delay.
+
+    The attributes `arrival_s` and `bits` cover only the requests that are sent something or are
+    merged repeats.
     """
 
     def __init__(
@@ -79,12 +88,12 @@ class LinkQueue:
         self.span_s = float(arrival_s[-1])  # until the last request, or its last segment, is wanted
         self._is_held = is_held[self._needs_link]
         self._window_s = window_s
-        places = np.cumsum(self._needs_link, dtype=np.int32)  # of each row, among those kept
+        places = np.cumsum(self._needs_link, dtype=np.int32)  # each row's index once filtered
         places -= 1
         self._repeats = Repeats(places[repeats.rows], places[repeats.leaders])
         self._all_arrival_s, self._hit_rows = arrival_s, hits.rows
         self._hit_leaders = places[hits.leaders]
-        del places  # it is as long as the log
+        del places  # to free an array as long as the log
         due_s = self.arrival_s
         if self._is_held.any():
             due_s = np.add(due_s, window_s, out=due_s.copy(), where=self._is_held)
@@ -93,9 +102,10 @@ class LinkQueue:
             self._jobs = _by_deadline(self._jobs._replace(request=np.arange(len(due_s))))
 
     def cut_into_segments(self, sizes: Ints, cutting: Cutting) -> None:
-        """In playback, each segment is due when it is to be played. `sizes` has every request's.
+        """Make each segment of a film a job of its own, which is due when it is to be played.
 
-        The segments of a request that is not held may leave early, whenever nothing else is due.
+        `sizes` has the file size of every request, hits included. A held request's segments are due
+        one window later. Those of any other request may leave early, if nothing else is due.
         """
         assert cutting.playback is not None
         sizes = sizes[self._needs_link]
@@ -114,7 +124,7 @@ class LinkQueue:
         self._jobs = _by_deadline(Jobs(due_s, self.bits[request] * shares, request, ready_s))
 
     def serve(self, bits_per_second: float) -> tuple[Waits, Sendings]:
-        """How long the requests wait on this link, and when it sends what."""
+        """Run the queue at this rate, and return the requests' waits and the transmissions."""
         jobs = self._jobs
         if jobs.ready_s is None:
             queueing_s = _queueing_s(jobs, bits_per_second)
@@ -124,10 +134,10 @@ class LinkQueue:
             start_s = jobs.due_s + queueing_s
             order = np.argsort(start_s, kind="stable")
             sent = Sendings(start_s[order], jobs.bits[order], bits_per_second)
-        return self._waits(self._of_requests(queueing_s), bits_per_second), sent
+        return self._waits(self._request_waits_s(queueing_s), bits_per_second), sent
 
     def _waits(self, waits_s: Floats, bits_per_second: float) -> Waits:
-        """Those of the misses, and of the hits that wait for them."""
+        """Merge the misses' waits with those of the hits that wait for them, in arrival order."""
         latencies_s = self._latencies_s(waits_s, bits_per_second)
         of_misses = Waits(self.arrival_s, waits_s, latencies_s)
         of_hits = self._waiting_hits(waits_s, latencies_s)
@@ -137,10 +147,10 @@ class LinkQueue:
         pairs = zip(of_misses, of_hits, strict=True)
         return Waits(*(np.insert(misses, places, hits) for misses, hits in pairs))
 
-    def _of_requests(self, queueing_s: Floats) -> Floats:
-        """The wait of each request, from how long after its deadline each job starts.
+    def _request_waits_s(self, queueing_s: Floats) -> Floats:
+        """Return each request's wait, given how long after its deadline each job starts.
 
-        In playback, its latest segment counts.
+        In playback, the most delayed segment counts. A repeat is sent when its leader is.
         """
         jobs, (repeats, leaders) = self._jobs, self._repeats
         waits_s = queueing_s
@@ -153,6 +163,7 @@ class LinkQueue:
         return waits_s
 
     def _latencies_s(self, waits_s: Floats, bits_per_second: float) -> Floats:
+        """Return each request's wait, plus the time to send its copy and the link's delay."""
         sending_s = self.bits / bits_per_second
         sending_s[self._repeats.rows] = sending_s[self._repeats.leaders]
         sending_s += waits_s
@@ -160,6 +171,7 @@ class LinkQueue:
         return sending_s
 
     def _waiting_hits(self, waits_s: Floats, latencies_s: Floats) -> Waits:
+        """Return the waits of the hits that arrive while their file is still on its way."""
         is_waiting = np.zeros(len(self._hit_rows), bool)
         for block in blocks(len(is_waiting)):
             leaders = self._hit_leaders[block]
@@ -173,9 +185,10 @@ class LinkQueue:
         return Waits(arrival_s, waits_s, done_s - arrival_s)
 
     def least_rate(self, limit_s: float) -> float:
-        """The slowest link that carries the mean rate, and on which few wait longer than this.
+        """Return the lowest rate, in bit/s, at which 95% of the waits are at most `limit_s`.
 
-        To be quick, it sends no segment early. So in playback a slower link may do.
+        The result is never below the mean rate of the traffic. To be quick, the search sends no
+        segment early, so in playback a slower link may do.
         """
         too_slow, enough = SLOWEST_LINK, FASTEST_LINK
         for _ in range(_HALVINGS):
@@ -188,16 +201,18 @@ class LinkQueue:
         return max(enough, mean_rate)
 
     def _is_in_time(self, bits_per_second: float, limit_s: float) -> bool:
-        waits_s = self._of_requests(_queueing_s(self._jobs, bits_per_second))
+        """Return whether 95% of the requests that need the link start within `limit_s`."""
+        waits_s = self._request_waits_s(_queueing_s(self._jobs, bits_per_second))
         of_hits = self._waiting_hits(waits_s, self._latencies_s(waits_s, bits_per_second))
         in_time = sum(np.count_nonzero(each <= limit_s) for each in (waits_s, of_hits.wait_s))
         return bool(in_time >= SHARE_IN_TIME * (len(waits_s) + len(of_hits.wait_s)))
 
 
 def hits_and_their_misses(keys: Ints, is_hit: Bools, is_sent: Bools) -> Repeats:
-    """Each hit, led by the latest request with the same key that was sent something.
+    """Pair each hit with the latest earlier request of the same key that was sent something.
 
-    To save memory, it looks back over only one block of requests, or a little more.
+    Requests with equal `keys` would wait for the same copy. To save memory, the search covers only
+    the hit's own block of requests and the block before it.
     """
     found = []
     earlier_misses = np.zeros(0, np.int32)
@@ -221,7 +236,7 @@ def _by_deadline(jobs: Jobs) -> Jobs:
 
 
 def _queueing_s(jobs: Jobs, bits_per_second: float) -> Floats:
-    """How long after its deadline each job starts, by Lindley's recursion."""
+    """Return how long after its deadline each job starts, by Lindley's recursion."""
     # In place, since a long log has many millions of requests.
     slack_s = np.cumsum(jobs.bits)
     slack_s -= jobs.bits
@@ -233,7 +248,11 @@ def _queueing_s(jobs: Jobs, bits_per_second: float) -> Floats:
 
 
 def _queueing_with_early_starts_s(jobs: Jobs, ready_s: Floats, bits_per_second: float) -> Floats:
-    """The same where a job may leave once it is ready: earliest deadline first, job by job."""
+    """Return how long after its deadline each job starts, if it may leave from `ready_s` on.
+
+    The link always takes the ready job with the earliest deadline, and finishes it. The result is
+    negative for a job that starts early.
+    """
     order = np.argsort(ready_s, kind="stable")
     start_s = np.empty(len(order))
     # These views are read far faster than arrays, and take less memory than lists.

@@ -1,13 +1,22 @@
-"""What the link carried for the stretches of a sample, and so for the whole log.
+"""Records what the link carried for a sample of a log, and extends that to the whole log.
 
-The stretches show what it carries for each byte that is lacking: a ratio estimator.
+This is a ratio estimator. The stretches show what the link carries for each byte that a request
+lacks: about one byte if the file is sent whole, and less if it is coded. Those two ratios, the
+`Prices`, are applied to all requests. A stretch counts for as many requests as it stands for, so
+the busiest stretch counts only for itself.
 """
 
 import numpy as np
 
 from emulator.arrays import Floats, Ints, Rows
 from emulator.delivery.interface import Timetable, Transmission
-from emulator.experiment.estimating.estimate import KINDS, Estimate, Prices, face_values, lacking_of
+from emulator.experiment.estimating.estimate import (
+    KINDS,
+    Estimate,
+    Prices,
+    lacking_of,
+    uncoded_prices,
+)
 from emulator.experiment.inputs.traffic import logged_seconds
 from emulator.experiment.planning.deployment import Deployment
 from emulator.metrics.ledger import shares_of
@@ -17,7 +26,7 @@ from emulator.workload.log_sample import LogSample
 
 
 class SampleLedger(Observer):
-    """What the link carried for each request of a sample."""
+    """Adds up the payload and link time that each emulated request of a sample cost."""
 
     def __init__(self, deployment: Deployment, sample: LogSample) -> None:
         self._deployment = deployment
@@ -29,16 +38,21 @@ class SampleLedger(Observer):
         self._served: list[Rows] = []
 
     def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
+        """Charge each request that the transmission serves with its share of the cost."""
         busy_s = timetable.seconds(sent.messages, sent.payload_bytes)
         for request, share in shares_of(sent):
             self._payload_bytes[request.number - 1] += share * sent.payload_bytes
             self._busy_s[request.number - 1] += share * busy_s
 
     def see_served(self, requests: Rows) -> None:
+        """Keep the records of these requests, which say what each found in its cache."""
         self._served.append(requests)
 
     def whole_log(self) -> tuple[Estimate, WholeLogClaim]:
-        """Once the run has ended: the estimate, and what it claims, for the auditor."""
+        """Return the estimate for the whole log, and what it says of the emulated requests.
+
+        Call this after the run has ended. The auditor checks the second result against the records.
+        """
         deployment, inputs = self._deployment, self._deployment.inputs
         served = np.concatenate(self._served)  # fewer than all, if the queue overflowed
         served = served.take(np.argsort(served["number"]))
@@ -46,7 +60,7 @@ class SampleLedger(Observer):
         own = lacking_of(
             deployment, served["rank"], served["client"] - 1, served["cached_share"], seconds
         )
-        payload, time = face_values(inputs)
+        payload, time = uncoded_prices(inputs)
         payload = self._prices(self._payload_bytes, own.payload_bytes, own.kinds, payload)
         time = self._prices(self._busy_s, own.with_headers(inputs), own.kinds, time)
 
@@ -57,11 +71,14 @@ class SampleLedger(Observer):
         return estimate, WholeLogClaim(cached, self._stretch_of, self._weights, charged)
 
     def _prices(self, costs: list[float], lacking: Floats, kinds: Ints, usual: Prices) -> Prices:
-        """What the sample cost for each byte that it lacked, or the usual if it lacked none.
+        """Return the sample's cost for each lacking byte, by kind, and each slice's residual.
 
-        A slice also bears what its stretch cost beyond those prices. That sets the slices apart by
-        as much as sampling can err, so intervals include that. It adds up to nothing, unless
-        requests of a kind that lacked no bytes had a cost.
+        `costs`, `lacking` and `kinds` go by emulated request. A kind that lacked no bytes keeps its
+        `usual` price.
+
+        A slice's residual is what its stretches cost beyond those prices. Residuals make the slices
+        differ by as much as sampling can err, so confidence intervals include that error. They add
+        up to zero, unless requests of a kind that lacked no bytes had a cost.
         """
         stretches = self._sample.stretches
         cells = (self._stretch_of[: len(kinds)], kinds)
@@ -70,9 +87,9 @@ class SampleLedger(Observer):
         np.add.at(lacked, cells, lacking)
         carried *= self._weights[:, None]
         lacked *= self._weights[:, None]
-        of_a_byte, all_lacked = usual.of_a_byte.copy(), lacked.sum(axis=0)
-        np.divide(carried.sum(axis=0), all_lacked, out=of_a_byte, where=all_lacked > 0)
-        beyond = (carried - lacked * of_a_byte).sum(axis=1)
+        per_byte, all_lacked = usual.per_byte.copy(), lacked.sum(axis=0)
+        np.divide(carried.sum(axis=0), all_lacked, out=per_byte, where=all_lacked > 0)
+        beyond = (carried - lacked * per_byte).sum(axis=1)
         slices = [stretch.slice_ for stretch in stretches]
         of_slices = np.bincount(slices, beyond, len(self._sample.slice_starts))
-        return Prices(of_a_byte, of_slices.astype(float))
+        return Prices(per_byte, of_slices.astype(float))
