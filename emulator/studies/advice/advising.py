@@ -1,4 +1,4 @@
-"""The steps of the advice, from a scenario to its report."""
+"""Takes the steps of the advice, from a scenario to its report."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -52,8 +52,11 @@ def advise(
 ) -> Content:
     """Work out the advice, and return the content of advice.json. With `out`, save the report.
 
-    `show_answer` gets the brief advice as soon as that is known. With `caches_from_log`, the log
-    says how many caches there are, and not the scenario.
+    `name` is the report's title, and `warnings` are those on the user's question. `show_answer`
+    gets the brief advice as soon as that is known, and `is_brief` skips the side questions. With
+    `caches_from_log`, the log says how many caches there are, and not the scenario.
+
+    If Ctrl-C interrupts the side questions, the brief report is still saved.
     """
     if out is not None:
         with staged(out, _FILES):  # a folder that cannot take the report is refused at once
@@ -67,7 +70,8 @@ def advise(
         progress.tell(note)
     if processes <= 1 or request_count(inputs) < _FEWEST_REQUESTS_FOR_PROCESSES:
         processes = 0
-    # This process would only wait for the others. With a long log, the memory matters more.
+    # Import the page's slow modules while this process only waits for its workers. With a long
+    # log, the memory that they take matters more.
     if processes and out is not None and inputs.sample is None:
         Thread(target=import_module, args=[_PAGE_MODULE]).start()
     found = None
@@ -75,7 +79,7 @@ def advise(
         with Workers(processes, inputs) as workers:
             inputs = workers.mapped()
             choice = choose_options(inputs, workers)
-            found = _judged(inputs, choice, warnings)
+            found = _brief_findings(inputs, choice, warnings)
             with uninterrupted():
                 show_answer(content_of(found))
             if not is_brief:
@@ -83,17 +87,17 @@ def advise(
                 found = replace(found, side=side)
         with uninterrupted():  # an import that is interrupted, as of matplotlib, cannot be repeated
             unsaved, found = found, None
-            return _reported(unsaved, ids, name, out)
+            return _report(unsaved, ids, name, out)
     except KeyboardInterrupt:
         if found is not None and out is not None:
             with uninterrupted():
-                _reported(found, ids, name, out)
+                _report(found, ids, name, out)
                 progress.tell(f"The brief report is saved as {out / 'report.html'}.")
         raise
 
 
-def _judged(inputs: Inputs, choice: Choice, warnings: list[str]) -> Findings:
-    """The brief advice: the options, the one to take, and what the log says beside them."""
+def _brief_findings(inputs: Inputs, choice: Choice, warnings: list[str]) -> Findings:
+    """Return the brief advice: the options, the one to take, and the facts about the log."""
     caching_schemes = [choice.options.caching.scheme, choice.without_broadcast.scheme]
     schemes = [*choice.schemes.values(), *caching_schemes]
     shown = {option.step.value: option for option in choice.options}
@@ -118,7 +122,8 @@ def _judged(inputs: Inputs, choice: Choice, warnings: list[str]) -> Findings:
     return replace(found, reason=why_coding_does_not_pay(found))
 
 
-def _reported(found: Findings, ids: pa.Array | None, name: str, out: Path | None) -> Content:
+def _report(found: Findings, ids: pa.Array | None, name: str, out: Path | None) -> Content:
+    """Return the content of advice.json, and save the report's files in `out` if it is given."""
     content = content_of(found)
     if out is None:
         return content
@@ -137,7 +142,10 @@ def _reported(found: Findings, ids: pa.Array | None, name: str, out: Path | None
 
 
 def _scenario_of(found: Findings) -> Scenario:
-    """The scenario that runs the advised option beside today's."""
+    """Return a scenario that runs the advised option beside today's LRU.
+
+    It fixes m and the size groups, because `clcd run` searches more finely and could choose others.
+    """
     option, inputs = found.advised, found.inputs
     names = (option.scheme.name, found.options.today.scheme.name)
     keys: dict[str, Any] = {"schemes": tuple(dict.fromkeys(names))}

@@ -1,4 +1,4 @@
-"""What an option's caches hold: the rows of caches.csv, and the cost of loading them in advance."""
+"""Lists what an option's caches hold, for caches.csv, and finds the cost of loading them."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -17,13 +17,15 @@ from emulator.schemes import registry
 from emulator.studies.advice.findings import Loading, Option
 from emulator.workload.replay import NOTHING_SEEN
 
-EVERY_CACHE = "all"
+EVERY_CACHE = "all"  # the label in caches.csv for content that all caches hold alike
 
 
 def loading_of(option: Option, today: Option, inputs: Inputs) -> Loading | None:
     """Work out what it takes to fill the option's caches. None unless they are filled in advance.
 
-    A broadcast sends each byte once that any cache keeps. Without one, each cache is sent its own.
+    A broadcast sends once each byte that any cache keeps. Without one, each cache is sent its own.
+    The option's saving in payload against `today` repays that, at the mean rate of the measured
+    requests. Caches that change need no loading, since they fill from the learning part.
     """
     if registry.has_changing_caches(option.scheme.name):
         return None
@@ -48,7 +50,11 @@ def loading_of(option: Option, today: Option, inputs: Inputs) -> Loading | None:
 
 
 def contents_table(option: Option, inputs: Inputs, ids: pa.Array | None) -> pd.DataFrame:
-    """List what the option's caches hold at the end. `ids` goes by rank, from the first."""
+    """Return the rows of caches.csv: what the option's caches hold after the whole log.
+
+    Without a log, it lists what they start with. Stale LRU copies are listed too, since they keep
+    their room. `ids[0]` is the id of rank 1, and without `ids` a content is named by its rank.
+    """
     deployment = option.deployed(inputs)
     table = pd.concat(_tables(deployment.final_contents(), deployment), ignore_index=True)
     ranks = table["content"].to_numpy()
@@ -59,19 +65,24 @@ def contents_table(option: Option, inputs: Inputs, ids: pa.Array | None) -> pd.D
 
 
 def _private_files(contents: Contents) -> list[Ints]:
-    """Return the files that each client holds on its own, if the caches have private parts."""
+    """Return the ranks that each client holds on its own, or nothing if no part is private."""
     if isinstance(contents, TwoPartContents):
         contents = contents.own
     return contents.ranks if isinstance(contents, PrivateContents) else []
 
 
 def _tables(contents: Contents, deployment: ByDeadline) -> Iterator[pd.DataFrame]:
+    """Yield the rows for the cache types of each size group, and then for the private caches."""
     for group, part in enumerate(common_parts(contents)):
-        yield from _of_cache_types(part.levels, group, deployment)
-    yield from _of_private_caches(_private_files(contents), deployment.inputs)
+        yield from _cache_type_tables(part.levels, group, deployment)
+    yield from _private_cache_tables(_private_files(contents), deployment.inputs)
 
 
-def _of_cache_types(levels: Ints, group: int, deployment: ByDeadline) -> Iterator[pd.DataFrame]:
+def _cache_type_tables(levels: Ints, group: int, deployment: ByDeadline) -> Iterator[pd.DataFrame]:
+    """Yield a table for each cache type of a size group. `levels` gives the level by rank.
+
+    If all types hold the same whole files, they share one table.
+    """
     inputs, cutting = deployment.inputs, deployment.cache_types.cuttings[group]
     members = deployment.cache_types.members[group]
     files = np.flatnonzero(levels)
@@ -89,7 +100,8 @@ def _of_cache_types(levels: Ints, group: int, deployment: ByDeadline) -> Iterato
         yield _table(label, files, held, reported)
 
 
-def _of_private_caches(ranks: list[Ints], inputs: Inputs) -> Iterator[pd.DataFrame]:
+def _private_cache_tables(ranks: list[Ints], inputs: Inputs) -> Iterator[pd.DataFrame]:
+    """Yield a table for each distinct set of files. `ranks` has the files of each client."""
     clients_by_files = defaultdict(list)
     for client, own in enumerate(ranks):
         clients_by_files[np.sort(own).astype(np.int64).tobytes()].append(client)
@@ -100,7 +112,7 @@ def _of_private_caches(ranks: list[Ints], inputs: Inputs) -> Iterator[pd.DataFra
 
 
 def _label(clients: Sequence[int], inputs: Inputs) -> str:
-    """Name the caches that hold the same."""
+    """Return the label for these clients' caches: "all", or their names joined by commas."""
     if len(clients) == inputs.scenario.clients.count:
         return EVERY_CACHE
     return ", ".join(map(inputs.client_name, sorted(clients)))

@@ -1,4 +1,8 @@
-"""The link time of an option with other caches, and the cache at which it matches coding."""
+"""Finds the options' costs with other cache sizes, and the size at which sharing matches coding.
+
+A *cost* is the mean link time of a request, in seconds. Unequal caches are scaled together, and
+their size is the mean.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,26 +27,36 @@ from emulator.studies.advice.ranking import can_estimate
 from emulator.ties import rounded
 
 _PLAIN_FACTORS = (0.25, 0.5, 2, 4)  # times the user's cache
-_CODED_FACTORS = (2, 0.5)
+_CODED_FACTORS = (2, 0.5)  # likewise; there are fewer, since each takes an emulation
 _FEWEST_ESTIMATED = 2000  # on fewer requests an estimate is rough, and emulating is quick
-_MOST_ERROR = 0.03  # of the estimate, at the user's own size
-_TOLERANCE = 0.01  # link times that are this close match
-_MOST_NARROWINGS = 4
+_MOST_ERROR = 0.03  # the share by which an estimate or a matching size's cost may be off
+_TOLERANCE = 0.01  # two costs match if they differ by at most this share
+_MOST_NARROWINGS = 4  # further sizes that the search for a matching cost may try
 
 
 class Curve(NamedTuple):
+    """Holds an option's cost at several cache sizes."""
+
     costs: dict[int, float]  # the link time of a request, by the bytes of a cache
-    size_to_match: int | None = None
+    size_to_match: int | None = None  # the bytes of a cache with which it costs what coding does
 
 
 def joined(today: Curve, sharing: Curve, coding: Curve | None) -> list[AtCacheSize]:
+    """Combine the three curves into a row for each size that both plain curves have.
+
+    If `coding` is None, coding only shares repeats, and gets the costs of `sharing`.
+    """
     of_coding = (coding or sharing).costs
     sizes = sorted(today.costs.keys() & sharing.costs.keys())
     return [AtCacheSize(x, today.costs[x], sharing.costs[x], of_coding.get(x)) for x in sizes]
 
 
 def coded_curve(coding: Option, sharing: Option, inputs: Inputs) -> Curve | None:
-    """Emulate coding with other caches, as tuned at the user's. None if it only shares repeats."""
+    """Emulate coding with half and double the cache. Return None if it only shares repeats.
+
+    The scheme keeps the tuning of the user's size, which may understate its saving a little. Only
+    the user's size is given if a plan or `placement.sizes` fixes the placement.
+    """
     if not coding.metrics.emulation.is_coded and coding.cost == sharing.cost:
         return None
     costs, scheme = {inputs.cache_bytes: coding.cost}, coding.scheme
@@ -54,9 +68,13 @@ def coded_curve(coding: Option, sharing: Option, inputs: Inputs) -> Curve | None
 
 
 def plain_curve(option: Option, cost_to_match: float | None, inputs: Inputs) -> Curve:
-    """Estimate a plain option with other caches, or emulate it where the estimate is wrong."""
+    """Return a plain option's costs with a quarter to four times the user's cache.
+
+    They are estimated if the estimate is within 3% at the user's size, and otherwise emulated. With
+    `cost_to_match`, the curve also has the size at which the option costs that much.
+    """
     own_size, own = inputs.cache_bytes, option.deployed(inputs.changed({"verify": "none"}))
-    cost_at = partial(_cost, own, _correction_of_estimates(own, option.cost))
+    cost_at = partial(_cost_at_size, own, _correction_of_estimates(own, option.cost))
     costs = {own_size: option.cost}
     for size in {int(own_size * factor) for factor in _PLAIN_FACTORS} - {own_size}:
         with suppress(InputError):  # such caches are past a limit
@@ -71,7 +89,11 @@ def plain_curve(option: Option, cost_to_match: float | None, inputs: Inputs) -> 
 def _size_to_match(
     cost: float, costs: dict[int, float], cost_at: Callable[[int], float]
 ) -> int | None:
-    """Find the cache that takes so little link time, by regula falsi. None if none does."""
+    """Find the cache size, in bytes, at which the link time of a request falls to `cost`.
+
+    The search is regula falsi, from the known `costs` by size, and `cost_at` tries a new size. The
+    result is None if no known size is large enough.
+    """
     enough = min((size for size in costs if costs[size] <= cost), default=None)
     too_small = max((size for size in costs if 0 < size < (enough or 0)), default=None)
     if enough is None or too_small is None:
@@ -91,7 +113,12 @@ def _size_to_match(
     return too_small if is_near else enough
 
 
-def _cost(own: ByDeadline, correction: float | None, cache_bytes: int) -> float:
+def _cost_at_size(own: ByDeadline, correction: float | None, cache_bytes: int) -> float:
+    """Return the cost of a plain scheme with caches of `cache_bytes`, keeping parts if that helps.
+
+    `own` is the scheme at the user's size. The estimate is multiplied by `correction`, and if that
+    is None, the scheme is emulated.
+    """
     inputs, partners = own.inputs.with_cache(cache_bytes), own.tuning.together
     collect_garbage(inputs)
     # On a long log, tuning again would take longer than all the rest.
@@ -106,23 +133,31 @@ def _cost(own: ByDeadline, correction: float | None, cache_bytes: int) -> float:
     rivals = [other, *(each.deployed(inputs) for each in with_parts(TunedScheme.of(other), inputs))]
     if correction is None:
         return min(measure(each).outcome.cost for each in rivals)
-    return correction * min(_estimate(each, own) for each in rivals)
+    return correction * min(_estimated_cost(each, own) for each in rivals)
 
 
 def _correction_of_estimates(own: ByDeadline, cost: float) -> float | None:
-    """The emulated cost over the estimated one, at the user's size. None if they disagree."""
+    """Return the emulated `cost` divided by the estimated one, at the user's cache size.
+
+    The result is None if there is no estimate to trust, or the two differ by over 3%.
+    """
     # Only caches that follow popularity act otherwise while copies are on their way.
     is_inexact = registry.traits(own.name).follows_popularity
     if not can_estimate(own.inputs):
         return None
     if is_inexact and request_count(own.inputs) < _FEWEST_ESTIMATED:
         return None
-    estimate = _estimate(own, own)
+    estimate = _estimated_cost(own, own)
     return cost / estimate if estimate and abs(cost / estimate - 1) <= _MOST_ERROR else None
 
 
-def _estimate(deployment: ByDeadline, own: ByDeadline) -> float:
-    """The link time of a request. Adaptive caches are slow to follow, so their log is thinned."""
+def _estimated_cost(deployment: ByDeadline, own: ByDeadline) -> float:
+    """Estimate the cost of `deployment`. `own` is the same option at the user's cache size.
+
+    Caches that follow popularity are slow to replay. On a long log they therefore get only the
+    requests for one file in a few, in a cache that much smaller. `own` sets that ratio, so that it
+    is the same for all sizes.
+    """
     inputs, log, seconds = own.inputs, own.inputs.replay, logged_seconds(own.inputs)
     files_held = float(inputs.cache_bytes / inputs.sizes.typical) / 2  # smaller ones are tried too
     one_in = thinning(request_count(inputs), files_held)

@@ -1,4 +1,4 @@
-"""What stands beside a verdict: the warnings, and the assumptions that it rests on."""
+"""Writes what stands beside a verdict: the warnings, and the assumptions that it rests on."""
 
 from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.inputs.lifetimes import usual_lifetime_s
@@ -10,11 +10,11 @@ from emulator.studies.advice.judgement import has_invented_clients
 from emulator.studies.advice.log_facts import LruFill, sent_with_logged_lifetimes, silent_shares
 from emulator.workload.request_log import FILE, FOLDER, SizeRule
 
-_CLOSE_TO_FETCHED = 0.1  # of the bytes that the log's caches fetched
-_LIFETIMES_MATTER = 1.02  # times the bytes that LRU sends
-_NOTICEABLE = 0.005  # of the link time of LRU
-_ENOUGH_SAMPLED_MISSES = 500
-_LONG_SILENCE = 0.2  # of the log
+_CLOSE_TO_FETCHED = 0.1  # the share by which emulated LRU may differ from the log's own caches
+_LIFETIMES_MATTER = 1.02  # warn if logged lifetimes multiply LRU's bytes by more than this
+_NOTICEABLE = 0.005  # the lead at which revalidation gets a warning, as a share of LRU's link time
+_ENOUGH_SAMPLED_MISSES = 500  # fewer emulated misses cannot bear out an "at most"
+_LONG_SILENCE = 0.2  # warn if a cache's long gaps make up this share of the log's requests
 _REVALIDATION = (
     "The log shows that your caches revalidate: they renew a stale copy without its body. With a "
     "lifetime, the emulation sends the body again, which overstates bytes. Leave out --lifetime."
@@ -30,7 +30,7 @@ _SIZE_RULES = {
 
 
 def about_the_log(inputs: Inputs) -> list[str]:
-    """The warnings that are known as soon as the log is read."""
+    """Return the warnings that are known as soon as the log is read."""
     warnings = list(inputs.log.warnings)
     if has_invented_clients(inputs):
         candidates = inputs.log.possible_clients
@@ -48,6 +48,11 @@ def about_the_log(inputs: Inputs) -> list[str]:
 
 
 def _on_logged_lifetimes(inputs: Inputs) -> list[str]:
+    """Warn if the scenario's lifetime, or its lack of one, does not suit the log.
+
+    Either the log's caches revalidate although a lifetime is given, or none is given although the
+    log's own lifetimes would make LRU send over 2% more, by an estimate.
+    """
     if inputs.log.revalidates:
         return [_REVALIDATION] if inputs.scenario.library.expires else []
     sent = sent_with_logged_lifetimes(inputs)
@@ -63,6 +68,7 @@ def _on_logged_lifetimes(inputs: Inputs) -> list[str]:
 
 
 def _on_silent_caches(inputs: Inputs) -> list[str]:
+    """Warn of caches that get no requests for long spells, and so may be offline."""
     if inputs.replay is None or not inputs.log.names_clients:
         return []
     shares = silent_shares(inputs.replay)
@@ -77,7 +83,7 @@ def _on_silent_caches(inputs: Inputs) -> list[str]:
 
 
 def about_the_runs(found: Findings) -> list[str]:
-    """The warnings that the options' emulations bring."""
+    """Return the warnings that are known only after the options have been emulated."""
     warnings, options, fill = [], found.options, found.lru_fill
     if any(option.metrics.emulation.was_cut_short for option in options):
         warnings.append(
@@ -98,6 +104,7 @@ def about_the_runs(found: Findings) -> list[str]:
 
 
 def _on_revalidation(found: Findings) -> list[str]:
+    """Warn if LRU with free revalidation would beat the advised option by over half a point."""
     bound, advised = found.revalidating, found.advised
     if bound is None:
         return []
@@ -114,6 +121,7 @@ def _on_revalidation(found: Findings) -> list[str]:
 
 
 def _on_small_sample(found: Findings) -> list[str]:
+    """Warn if an option's link is marked "at most", but its run had too few misses to show it."""
     capped = (each for each in found.options if each.need and each.need.errs_high)
     misses = min((each.metrics.emulation.misses for each in capped), default=None)
     if misses is None or misses >= _ENOUGH_SAMPLED_MISSES:
@@ -126,7 +134,7 @@ def _on_small_sample(found: Findings) -> list[str]:
 
 
 def _on_fetched_bytes(found: Findings) -> list[str]:
-    """Warn if the emulated LRU does not fetch what the log's own caches did."""
+    """Warn if the emulated LRU caches and the log's own differ by over a tenth in bytes fetched."""
     fetched = found.logged.fetched if found.logged else None
     emulated = float(found.options.today.metrics.outcome.payload_bytes.sum())
     if fetched is None or abs(emulated - fetched) <= _CLOSE_TO_FETCHED * fetched:
@@ -140,6 +148,7 @@ def _on_fetched_bytes(found: Findings) -> list[str]:
 
 
 def _why_more(found: Findings) -> str:
+    """Return the likeliest reason why the emulated LRU fetches more than the user's caches did."""
     inputs, fill = found.inputs, found.lru_fill
     if inputs.scenario.library.expires and inputs.log.revalidates:
         return "yours revalidate: leave out --lifetime"
@@ -154,12 +163,14 @@ def _why_more(found: Findings) -> str:
 
 
 def _why_less(inputs: Inputs) -> str:
+    """Return the likeliest reason why the emulated LRU fetches less than the user's caches did."""
     if not inputs.scenario.library.expires and not inputs.log.revalidates:
         return "copies in yours expire: add --lifetime. They may also be smaller than --cache"
     return "yours are smaller or more than --cache and --clients say, or do not keep every miss"
 
 
 def assumptions(found: Findings) -> list[str]:
+    """Return the assumptions of the model that apply to this advice, as text for the user."""
     inputs = found.inputs
     return [
         *_on_sampling(inputs),
@@ -247,6 +258,7 @@ def _on_learning(inputs: Inputs, fill: LruFill | None) -> list[str]:
 
 
 def _on_requests(inputs: Inputs) -> list[str]:
+    """Say which requests count, and how they are assigned to caches."""
     replay, said = inputs.replay, []
     if replay and inputs.scenario.requests.successful_only:
         said.append("Only successful GET requests count, where the log tells them apart.")

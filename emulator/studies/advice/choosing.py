@@ -1,7 +1,10 @@
-"""Find the best scheme for each option, emulate it, and search for the link that it needs.
+"""Finds the best scheme for each option, emulates it, and searches for the link that it needs.
 
-A coded scheme has no estimate without a run, but does little better against another coded scheme
-than its plain twin does.
+A coded scheme cannot be estimated without a run. Its *twin*, the plain scheme that fills its caches
+in the same way, can be. A coded scheme does little better against another than their twins do
+against each other, so the twins decide which coded schemes are worth trying.
+
+Functions that run as jobs of a `JobBatch` take `inputs` last, because the worker supplies it.
 """
 
 from collections.abc import Mapping
@@ -48,34 +51,40 @@ from emulator.studies.advice.ranking import (
 from emulator.studies.workers import JobBatch, Workers
 from emulator.ties import cheapest
 
-_ENOUGH_TO_SHOW_TASTES = 20_000  # requests
-_ABOUT_BY_CHANCE = 1.03
+_ENOUGH_TO_SHOW_TASTES = 20_000  # requests in the learning part
+_ABOUT_BY_CHANCE = 1.03  # a share of repeats up to this multiple of chance counts as chance
 
 Schemes = dict[str, TunedScheme]  # by name
 
 
 class Sharing(NamedTuple):
+    """Holds the results of the search for the best way to share repeats without XOR."""
+
     ranking: Ranking  # of the plain schemes, with the wait
-    link_without_holding: LinkNeed | None
-    at_once: Option | None  # the best one's caches without a wait, if they are the coded scheme's
+    link_without_holding: LinkNeed | None  # for the best of them, if it merges only in the queue
+    at_once: Option | None  # the best one's caches without a wait, if their m is above 1
 
 
 class Choice(NamedTuple):
-    """The options, and what the side questions can reuse."""
+    """Holds the four options, and the intermediate results that the side questions reuse."""
 
     options: Options
-    without_broadcast: Option
+    without_broadcast: Option  # the best cache that needs no broadcast and no wait
     schemes: Schemes  # all of them. A coded one that was not tried is untuned
-    costs_with_wait: dict[str, float]  # of the plain ones
-    coded: dict[str, Metrics]  # of those that were not too far behind to be tried
+    costs_with_wait: dict[str, float]  # the link time of a request under each plain scheme
+    coded: dict[str, Metrics]  # of the coded schemes that were tried
     lru_fill: LruFill | None
     without_holding: LinksWithoutHolding
-    partners_on_needed_link: float
-    revalidating: Gain | None
+    partners_on_needed_link: float  # the m with which coding's link was found
+    revalidating: Gain | None  # what LRU saves if stale copies cost nothing, with a lifetime
 
 
 def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
-    """Fill in all four options. Which of them to advise is left to `advised_option`."""
+    """Find the scheme, results and needed link of all four options.
+
+    The work has four batches of parallel jobs, and each needs the results of the one before. Which
+    option to advise is left to `advised_option`.
+    """
     with JobBatch(workers, "tuning the caches") as batch:
         twins = dict.fromkeys([UncodedAdaptive.name, *map(whole_file_twin, coded_names(inputs))])
         answers = {name: batch.add(partial(_tune_plain, name)) for name in twins}
@@ -104,7 +113,7 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
     with JobBatch(workers, "finding the links") as batch:
         of_coding = batch.add(partial(link_needed.coded_link_need, schemes[best], coded[best]))
         at_once = [from_broadcast, without_broadcast]
-        of_sharing = batch.add(partial(_sharing, schemes, best, coded[best], at_once))
+        of_sharing = batch.add(partial(_best_sharing, schemes, best, coded[best], at_once))
         lasting = batch.add(partial(_lru_without_lifetime, today.scheme))
     (need, for_slow_link), (ranking, plain_link, same_caches) = of_coding.result, of_sharing.result
     schemes[ranking.best.name] = ranking.best
@@ -133,10 +142,12 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
 
 
 def coded_names(inputs: Inputs) -> list[str]:
+    """Return the names of the scenario's schemes that may send XORs."""
     return [name for name in inputs.scenario.schemes if not registry.traits(name).is_plain]
 
 
 def _tune_and_measure(name: str, plain: Schemes, inputs: Inputs) -> tuple[TunedScheme, Metrics]:
+    """Tune the coded scheme `name`, starting from its twin's tuning in `plain`, and emulate it."""
     twin = plain[whole_file_twin(name)]
     scheme = TunedScheme.of(twin.as_scheme(name).retuned(inputs))
     if _acts_as_twin(scheme, inputs) and twin.name == UncodedAdaptive.name:
@@ -145,11 +156,15 @@ def _tune_and_measure(name: str, plain: Schemes, inputs: Inputs) -> tuple[TunedS
 
 
 def _acts_as_twin(coded: TunedScheme, inputs: Inputs) -> bool:
-    """Return whether it does just what its plain twin does. In playback, their segments differ."""
+    """Return whether a coded scheme sends just what its plain twin does.
+
+    It does if it keeps whole files, except in playback, where their segments differ.
+    """
     return coded.keeps_whole_files(inputs) and inputs.playback is None
 
 
 def _today(inputs: Inputs) -> Option:
+    """Emulate LRU with no wait and no merging, and return it as the first option."""
     at_once = inputs.sent_at_once()
     deployment = deploy_by_deadline(Lru.name, at_once)
     metrics = measure(deployment)
@@ -164,7 +179,10 @@ def _tune_plain(name: str, inputs: Inputs) -> tuple[TunedScheme, float]:
 
 
 def _tune_own_caches(inputs: Inputs) -> TunedScheme | None:
-    """Tune `two-part` with no common part. None if that comes out as LRU, or cannot help."""
+    """Tune `two-part` with no common part, so that it needs no broadcast.
+
+    The result is None if that comes out as LRU, or if private caches cannot help.
+    """
     if _own_parts_cannot_help(inputs):
         return None
     own = inputs.with_merging(False).changed({"placement.common_share": 0})
@@ -172,13 +190,17 @@ def _tune_own_caches(inputs: Inputs) -> TunedScheme | None:
     if TwoPart.duplicates_another_scheme(deployment.tuning):
         return None
     if own.replay and (own.sample or can_estimate(own)):
-        deployment.cached_shares(own.replay)  # it follows the log here, once for two later jobs
+        deployment.cached_shares(own.replay)  # replay the log once, for two later jobs to reuse
     scheme = TunedScheme.of(deployment)
     return scheme._replace(notes=[f"Without a broadcast, {note}" for note in scheme.notes])
 
 
 def _own_parts_cannot_help(inputs: Inputs) -> bool:
-    """Return whether a long learning part shows that no cache has tastes or repeats of its own."""
+    """Return whether a long learning part shows that no cache has tastes or repeats of its own.
+
+    That is so if repeats come from the same cache about as often as chance would give. `two-part`
+    is then not tuned.
+    """
     learnt = learning_part(inputs)
     if learnt is None or len(learnt.files) < _ENOUGH_TO_SHOW_TASTES:
         return False
@@ -189,7 +211,10 @@ def _own_parts_cannot_help(inputs: Inputs) -> bool:
 
 
 def _coded_rivals(inputs: Inputs, plain_costs: Mapping[str, float], today: Option) -> list[str]:
-    """The coded schemes whose plain twins are not far behind, with the likeliest winner first."""
+    """Return the coded schemes that are worth trying, with the likeliest winner first.
+
+    A scheme is left out if its twin is over 10 points behind the best twin, by `plain_costs`.
+    """
     costs = {name: plain_costs[whole_file_twin(name)] for name in reversed(coded_names(inputs))}
     likeliest = cheapest(costs, costs.__getitem__)
     most = costs.pop(likeliest) + FAR_BEHIND * today.cost
@@ -201,7 +226,9 @@ def _caching_without_broadcast(
 ) -> tuple[Option, Schemes]:
     """Return the best cache that needs neither a broadcast nor a wait.
 
-    Also return the further schemes that may be the best way to share repeats.
+    `all_own` is `two-part` with no common part, if that was tuned. `shared-counts` must lead by
+    over a point, because it needs a list from the server. The second result holds further schemes
+    that may be the best way to share repeats.
     """
     lru, at_once = today.scheme, inputs.sent_at_once()
     loaded = [tuned[Uncoded.name]] if Uncoded.name in tuned else []
@@ -224,7 +251,11 @@ def _caching_without_broadcast(
 def _caching_from_broadcast(
     tuned: Schemes, all_own: TunedScheme | None, inputs: Inputs
 ) -> tuple[Option, Schemes]:
-    """Return the best caches that fill from a broadcast, and the further schemes tried."""
+    """Return the best caches that fill from a broadcast, with no wait.
+
+    `all_own` is `two-part` with no common part, if that was tuned. The second result holds further
+    schemes that may be the best way to share repeats.
+    """
     adaptive, at_once = tuned[UncodedAdaptive.name], inputs.sent_at_once()
     two_part = adaptive.as_scheme(TwoPart.name)  # all of it is common
     if not _own_parts_cannot_help(inputs):
@@ -234,7 +265,7 @@ def _caching_from_broadcast(
     candidates = [adaptive, two_part] if has_two_parts else [adaptive]
     best, metrics, costs = rank_plain([*candidates, *parts], at_once)
 
-    # One tuning stands for two-part from here on.
+    # Schemes are kept by name, so only the better of the two tunings of `two-part` goes on.
     tuned_cost = costs.get(TwoPart.name, costs[adaptive.name])
     if all_own and (not two_part.tuning.common_share or plain_cost(all_own, at_once) < tuned_cost):
         two_part = all_own
@@ -244,16 +275,23 @@ def _caching_from_broadcast(
     return _option(OptionKind.CACHING, best, metrics, at_once), further
 
 
-def _sharing(
+def _best_sharing(
     schemes: Schemes, coded: str, of_coded: Metrics, at_once: list[Option], inputs: Inputs
 ) -> Sharing:
-    """Find the best way to share repeats without XOR, and the least link for plain multicast."""
+    """Find the best way to share repeats without XOR, and the least link for plain multicast.
+
+    `coded` names the best coded scheme, whose caches are also tried without XOR, and `of_coded`
+    holds its results. `at_once` holds the options without a wait, whose links plain multicast can
+    always match.
+    """
     names = [name for name in inputs.scenario.schemes if name in schemes and name != Lru.name]
     plain = [schemes[name] for name in names if registry.traits(name).is_plain]
-    plain.sort(key=lambda each: registry.traits(each.name).keeps_common_parts)  # they lose a tie
+    plain.sort(key=lambda each: registry.traits(each.name).keeps_common_parts)  # parts lose a tie
     known = {whole_file_twin(coded): of_coded} if _acts_as_twin(schemes[coded], inputs) else {}
     ranking = against_coding_without_xor(rank_plain(plain, inputs, known), schemes[coded], inputs)
-    same_caches = _at_once(ranking.best, inputs) if ranking.best.tuning.together > 1 else None
+    same_caches = (
+        _option_without_wait(ranking.best, inputs) if ranking.best.tuning.together > 1 else None
+    )
     unmerged = [option.need for option in (*at_once, same_caches) if option]
     least_link = link_needed.least_plain_link(ranking.best, unmerged, inputs)
     return Sharing(ranking, least_link, same_caches)
@@ -267,17 +305,20 @@ def _lru_without_lifetime(lru: TunedScheme, inputs: Inputs) -> Metrics | None:
     return measure(lru.for_other_caches().deployed(lasting))
 
 
-def _at_once(scheme: TunedScheme, inputs: Inputs) -> Option:
+def _option_without_wait(scheme: TunedScheme, inputs: Inputs) -> Option:
+    """Emulate a scheme with no wait and no merging, as a candidate for better caching."""
     at_once = inputs.sent_at_once()
     return _option(OptionKind.CACHING, scheme, measure(scheme.deployed(at_once)), at_once)
 
 
 def _better(first: Option, second: Option) -> Option:
+    """Return the option with less link time, preferring one that does not overload the link."""
     is_first = least_link_time({"first": first.metrics, "second": second.metrics}) == "first"
     return first if is_first else second
 
 
 def _option(step: OptionKind, scheme: TunedScheme, metrics: Metrics, inputs: Inputs) -> Option:
+    """Make an option of a plain scheme and its results, by finding the link that it needs."""
     need = None
     if not is_lockstep(inputs):
         need = link_needed.link_need(scheme.deployed(inputs), metrics.least_rate)

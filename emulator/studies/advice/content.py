@@ -1,4 +1,4 @@
-"""From the findings to the content of advice.json."""
+"""Turns the findings into the content of advice.json, from which the report is also drawn."""
 
 from dataclasses import asdict
 from itertools import pairwise
@@ -23,11 +23,12 @@ from emulator.studies.advice.metrics import Metrics
 from emulator.studies.advice.verdict import Verdict
 from emulator.version import __version__
 
-FORMAT = 1
+FORMAT = 1  # the version of the layout of advice.json
 Content = dict[str, Any]
 
 
 def content_of(found: Findings) -> Content:
+    """Return the content of advice.json, as plain values that JSON can hold."""
     inputs, options, side, verdict = found.inputs, found.options, found.side, Verdict(found)
     slow = side.coding_with_slow_clients
     plain_link, coded_link = found.without_holding
@@ -70,10 +71,12 @@ def content_of(found: Findings) -> Content:
 
 
 def plain_notes(notes: list[str]) -> list[str]:
+    """Return the notes without duplicates, and without those that are warnings."""
     return [note for note in dict.fromkeys(notes) if not note.startswith("Warning: ")]
 
 
 def _option(option: Option, key: str, found: Findings) -> Content:
+    """Return an option's row. `key` is its key in `found.loading`."""
     loading = found.loading.get(key)
     return {
         "step": option.step.value,
@@ -99,6 +102,7 @@ def _option(option: Option, key: str, found: Findings) -> Content:
 
 
 def _by_size(metrics: Metrics) -> list[Content]:
+    """Return the hit ratios and mean latency for each size of cache, if sizes differ."""
     pairs = zip(metrics.outcome.by_size, metrics.emulation.latency_by_size_s, strict=True)
     return [
         {"hit_ratio": hits.hit_ratio, "byte_hit_ratio": hits.byte_hit_ratio, "latency_mean_s": mean}
@@ -107,12 +111,14 @@ def _by_size(metrics: Metrics) -> list[Content]:
 
 
 def _without_broadcast(found: Findings) -> Content:
+    """Return the row of the best cache that needs no broadcast, with an option's keys."""
     option = found.without_broadcast
     labels = {"name": "caching without a broadcast", "advised": option is found.advised}
     return _option(option, WITHOUT_BROADCAST, found) | labels
 
 
 def _steps(options: Options) -> Content:
+    """Return what each option saves over the one before it, with its 95% interval."""
     content: Content = {}
     for before, option in pairwise(options):
         added = options.gain(option, before)
@@ -122,7 +128,11 @@ def _steps(options: Options) -> Content:
 
 
 def _logged(found: Findings) -> Content:
-    """What the log says was sent. The first two are of the emulated lines, as `bytes_sent` is."""
+    """Return the keys that say what the log itself sent and fetched.
+
+    `logged_bytes` and `uncacheable_bytes` cover only the emulated lines, as `bytes_sent` does. The
+    others cover all the measured lines.
+    """
     inputs, whole, sample = found.inputs, found.logged, None
     emulated = logged_bytes(inputs, inputs.emulated_requests())
     if whole and inputs.sample:
@@ -158,6 +168,7 @@ def _link_needed(need: LinkNeed | None) -> Content:
 
 
 def _metrics_content(metrics: Metrics, options: Options) -> Content:
+    """Return the keys that options, schemes and other waits have in common."""
     return {
         "bytes_sent": metrics.emulation.bytes_sent,
         "all_bytes_sent": round(metrics.outcome.payload_bytes.sum()),
@@ -171,6 +182,7 @@ def _metrics_content(metrics: Metrics, options: Options) -> Content:
 
 
 def _wait(wait: AtWait, options: Options) -> Content:
+    """Return the row for one wait: coding's results, and how they compare with sharing repeats."""
     added = wait.gain_from_coding(options)
     return {
         "wait_s": wait.wait_s,
@@ -183,6 +195,8 @@ def _wait(wait: AtWait, options: Options) -> Content:
 
 
 def _cache_size(size: AtCacheSize, today: Option) -> Content:
+    """Return the row for one cache size. Savings are against LRU with the user's own cache."""
+
     def saving(cost: float) -> float:
         return (today.cost - cost) / today.cost if today.cost else 0.0
 
@@ -195,6 +209,7 @@ def _cache_size(size: AtCacheSize, today: Option) -> Content:
 
 
 def _link_use(found: Findings) -> Content | None:
+    """Return the data for the chart of the link's use, or None without a log's times."""
     periods = periods_of(found.inputs)
     if periods is None:
         return None

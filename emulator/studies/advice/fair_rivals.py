@@ -1,4 +1,8 @@
-"""Plain rivals that have all that a coded scheme has but XOR: its caches, parts, and the wait."""
+"""Builds plain rivals that have everything that a coded scheme has except XOR.
+
+A rival may keep parts of files, suit its caches to the wait, or copy the coded scheme's caches.
+Whatever lead coding keeps is then due to XOR. Each rival is tried only where it may gain.
+"""
 
 import numpy as np
 
@@ -16,18 +20,20 @@ from emulator.studies.advice.findings import TunedScheme
 from emulator.studies.advice.metrics import measure
 from emulator.studies.advice.ranking import Ranking, can_estimate, least_link_time
 
+# For each plain scheme that keeps whole files, this names one that may keep parts.
 _WITH_PARTS = {
     Uncoded.name: UncodedParts.name,
     UncodedAdaptive.name: AdaptiveParts.name,
     AdaptiveMulticast.name: AdaptiveParts.name,
 }
-_LARGE_FILE = 0.01  # of a cache of the mean size
-_LARGE_IN_THE_SMALLEST = 0.1  # of the smallest cache
-_FEW_REPEATS = 0.05  # of the requests
-_FEW_WAITING_BYTES = 0.01  # of a cache
-_FAR_BEHIND = 1.1  # times the link time of the best plain scheme
-_MOST_WATCHED = 100_000  # requests
-_FEW_BYTES = 0.005  # of all that is asked for
+_LARGE_FILE = 0.01  # a file is large if it exceeds this share of a cache of the mean size
+_LARGE_IN_THE_SMALLEST = 0.1  # or this share of the smallest cache
+_FEW_REPEATS = 0.05  # of the requests: fewer repeats within a wait do not matter
+_FEW_WAITING_BYTES = 0.01  # of the smallest cache: fewer bytes within a wait do not matter
+_FAR_BEHIND = 1.1  # a rival is not emulated if its estimate exceeds this times the best plain cost
+# Repeats and waiting bytes are counted in at most this many of the first measured requests.
+_MOST_WATCHED = 100_000
+_FEW_BYTES = 0.005  # of the requested bytes: large files matter only above this share
 
 
 def whole_file_twin(coded: str) -> str:
@@ -36,14 +42,21 @@ def whole_file_twin(coded: str) -> str:
 
 
 def with_parts(scheme: TunedScheme, inputs: Inputs) -> list[TunedScheme]:
-    """Return this plain scheme as one that keeps parts of files, if there is one that may gain."""
+    """Return the variant of a plain scheme that keeps parts of files, as a list of one.
+
+    The list is empty if the scheme has no such variant, or if parts cannot matter.
+    """
     if scheme.name not in _WITH_PARTS or not _parts_may_matter(inputs):
         return []
     return [scheme.as_scheme(_WITH_PARTS[scheme.name])]
 
 
 def made_for_a_wait(inputs: Inputs) -> list[TunedScheme]:
-    """Tune `adaptive-multicast` if it may gain: if a wait holds many repeats, or many bytes."""
+    """Return `adaptive-multicast`, tuned, as a list of one. The list is empty if it cannot gain.
+
+    It may gain on a log with times, if 5% of the requests are repeats within a wait, or if the
+    requests of one wait add up to 1% of the smallest cache.
+    """
     log, seconds = inputs.replay, logged_seconds(inputs)
     room = next(filter(None, inputs.distinct_cache_bytes), 0)  # the smallest that holds anything
     if log is None or seconds is None or not window_s(inputs) or not room:
@@ -64,7 +77,7 @@ def without_xor(coded: TunedScheme) -> TunedScheme:
 
 
 def against_coding_without_xor(plain: Ranking, coded: TunedScheme, inputs: Inputs) -> Ranking:
-    """Let the coded scheme without XOR take the place of the best plain one, if it does better."""
+    """Return the ranking, with the coded scheme's caches in first place if they win without XOR."""
     if not may_win_without_xor(coded, plain.metrics.outcome.cost, inputs):
         return plain
     rival = without_xor(coded)
@@ -75,7 +88,11 @@ def against_coding_without_xor(plain: Ranking, coded: TunedScheme, inputs: Input
 
 
 def may_win_without_xor(coded: TunedScheme, plain_cost: float, inputs: Inputs) -> bool:
-    """Return whether the bytes that the coded caches lack may cost less than this without XOR."""
+    """Return whether the coded scheme's caches are worth emulating without XOR.
+
+    They are not if they hold whole files, or if their estimate is over 10% above `plain_cost`, the
+    link time of a request under the best plain scheme.
+    """
     if coded.keeps_whole_files(inputs):
         return False  # its plain twin has been tried
     if not can_estimate(inputs) or inputs.playback:  # an estimate merges no single segments
@@ -86,7 +103,11 @@ def may_win_without_xor(coded: TunedScheme, plain_cost: float, inputs: Inputs) -
 
 
 def _parts_may_matter(inputs: Inputs) -> bool:
-    """A part fills the room that whole files leave, which matters only if files are large."""
+    """Return whether a plain cache could gain by keeping a part of a file.
+
+    A part fills the room that whole files leave. That matters only if large files make up over 0.5%
+    of the requested bytes, and equal files do not fill every cache exactly.
+    """
     sizes, rooms = inputs.sizes, list(filter(None, inputs.distinct_cache_bytes))
     requests = inputs.setting.popularity.weights
     if inputs.replay:

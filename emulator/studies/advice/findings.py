@@ -1,4 +1,4 @@
-"""What the advice finds: the four options, and the answers to the side questions."""
+"""Defines the records of what the advice finds: the four options, and the side answers."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -15,32 +15,37 @@ from emulator.schemes.tuning import QUICK_SEARCH, Search, Tuning
 from emulator.studies.advice.log_facts import Activity, LoggedBytes, LruFill
 from emulator.studies.advice.metrics import Gain, Metrics, gain
 
-WITHOUT_BROADCAST = "without_broadcast"
+WITHOUT_BROADCAST = "without_broadcast"  # the key of the best cache that needs no broadcast
 
 
 class TunedScheme(NamedTuple):
-    """A scheme with its tuning. Unlike a deployment, it is small enough to send to a worker."""
+    """Holds a scheme's name and tuning. Unlike a deployment, it is cheap to send to a worker."""
 
     name: str
     tuning: Tuning
-    replays: KeptReplays
+    replays: KeptReplays  # the results of replaying the log through its caches, kept for reuse
     notes: list[str]
 
     @classmethod
     def of(cls, deployment: ByDeadline) -> "TunedScheme":
+        """Return the name, tuning, replays and notes of a deployment."""
         return cls(deployment.name, deployment.tuning, deployment.replays, deployment.notes)
 
     def deployed(self, inputs: Inputs) -> ByDeadline:
+        """Make the scheme ready to run on these inputs, without tuning it again."""
         return deploy_by_deadline(self.name, inputs, self.tuning, self.replays)
 
     def retuned(self, inputs: Inputs, search: Search = QUICK_SEARCH) -> ByDeadline:
-        """Deploy it with a new placement, but with the half-life and size groups that it has."""
+        """Deploy the scheme with its m tuned anew, but with its present half-life and size groups.
+
+        The default search tries three values of m: 1, the number of cache types, and halfway.
+        """
         groups = self.tuning.size_groups or self.tuning.groups_if_coded
         search = search._replace(half_life=self.tuning.half_life, size_groups=groups)
         return deploy_by_deadline(self.name, inputs, search, self.replays)
 
     def as_scheme(self, name: str) -> "TunedScheme":
-        """Another scheme with the same half-life, whose placement is yet to be tuned."""
+        """Return the scheme `name` with this scheme's tuning, and without its replays or notes."""
         return TunedScheme(name, self.tuning, KeptReplays(), [])
 
     def keeps_whole_files(self, inputs: Inputs) -> bool:
@@ -48,25 +53,27 @@ class TunedScheme(NamedTuple):
         return self.tuning.together == 1 and not inputs.setting.levels
 
     def for_other_caches(self) -> "TunedScheme":
-        """Forget its replays: other sizes, or slow clients, change what caches admit."""
+        """Return a copy without replays, which do not hold for other sizes or slow clients."""
         return self._replace(replays=KeptReplays())
 
 
 class LinkNeed(NamedTuple):
+    """Holds the rate of the slowest link that was found to keep up with a scheme."""
+
     bits_per_s: float  # 0 if no request needs the link
     latency_p95_s: float | None  # on that link, if it was run
     errs_high: bool = False  # it is an estimate, and a slower link may do
 
 
 class LinksWithoutHolding(NamedTuple):
-    """The links that are needed if no miss is held while the link is idle."""
+    """Holds the links that are needed if no miss is held while the link is idle."""
 
     plain: LinkNeed | None = None  # repeats are merged only in the queue
     coding: LinkNeed | None = None  # 8% below that, if coding was tried on it and kept up
 
 
 class OptionKind(StrEnum):
-    """The four things that a user can do, from the simplest to the most involved."""
+    """Names the four things that a user can do, from the simplest to the most involved."""
 
     TODAY = "today"
     CACHING = "caching"
@@ -83,40 +90,44 @@ _NAMES = {
 
 
 class Option(NamedTuple):
-    """The best scheme for one step, and its figures on the user's link."""
+    """Holds the best scheme for one of the four options, and its results on the user's link."""
 
     step: OptionKind
     scheme: TunedScheme
-    wait_s: float
+    wait_s: float  # the user's wait if the option merges repeats, and otherwise 0
     metrics: Metrics
     need: LinkNeed | None  # None in lockstep, or if no link would do
 
     @property
     def cost(self) -> float:
-        """The link time of a request."""
+        """Return the mean link time of a request, in seconds."""
         return self.metrics.outcome.cost
 
     @property
     def name(self) -> str:
+        """Return the option's name as the user reads it, such as "better caching"."""
         return _NAMES[self.step]
 
     @property
     def merges_repeats(self) -> bool:
+        """Return whether the option has the user's wait, and sends one copy for all repeats."""
         return self.step in (OptionKind.SHARING, OptionKind.CODING)
 
     @property
     def partners(self) -> float | None:
-        """The m that its placement is made for, if its scheme has one."""
+        """Return m, the number of requests that are served together, if its placement has one."""
         traits = registry.traits(self.scheme.name)
         has_one = traits.keeps_common_parts or not traits.is_plain
         return self.scheme.tuning.together if has_one else None
 
     @property
     def needs_broadcast(self) -> bool:
+        """Return whether the option merges repeats, or caches what was sent to others."""
         return self.merges_repeats or self._share_from_broadcast > 0
 
     @property
     def to_deploy(self) -> str:
+        """Return a phrase that tells the user what to install for this option."""
         if self.step is OptionKind.TODAY:
             return "nothing"
         if self.step is OptionKind.CODING:
@@ -131,7 +142,7 @@ class Option(NamedTuple):
 
     @property
     def _caches(self) -> str | None:
-        """Its caches in words, or None if they are LRU caches."""
+        """Return a phrase that describes the option's caches, or None for LRU caches."""
         traits, share = registry.traits(self.scheme.name), self._share_from_broadcast
         files = "files, or parts of them," if traits.keeps_common_parts else "files"
         if self.scheme.name == SharedCounts.name:
@@ -153,81 +164,88 @@ class Option(NamedTuple):
 
     @property
     def _share_from_broadcast(self) -> float:
-        """The share of a cache's room that is filled with what was sent to others."""
+        """Return the share of a cache's room that is filled with what was sent to others."""
         is_adaptive = registry.traits(self.scheme.name).follows_popularity
         return self.scheme.tuning.common_share if is_adaptive else 0.0
 
 
 class Options(NamedTuple):
+    """Holds the four options, from the simplest to the most involved."""
+
     today: Option
     caching: Option  # the best plain scheme that sends at once
     sharing: Option  # the best plain one that waits for repeats
     coding: Option
 
     def gain(self, option: Option, against: Option) -> Gain:
+        """Return what `option` saves over `against`, as a share of the link time of today's LRU."""
         return gain(option.metrics.outcome, against.metrics.outcome, self.today.metrics.outcome)
 
     def rows(self) -> dict[str, "SchemeRow"]:
-        """The rows of the options' own schemes, which need no side question."""
+        """Return the rows of the schemes for today, sharing repeats and coding, by scheme name.
+
+        Better caching has none, because the table shows each scheme but `lru` with the wait.
+        """
         shown = (self.today, self.sharing, self.coding)
         return {each.scheme.name: SchemeRow(each.metrics, each.need) for each in shown}
 
     def saving(self, outcome: Outcome) -> Gain:
-        """What this outcome saves against today's LRU."""
+        """Return the share of link time that this outcome saves against today's LRU."""
         return gain(outcome, self.today.metrics.outcome, self.today.metrics.outcome)
 
 
 class SchemeRow(NamedTuple):
-    """One scheme that was tried: `lru` at once, or any other with the wait."""
+    """Holds the results of one scheme: `lru` without a wait, or any other with the user's wait."""
 
     metrics: Metrics
     need: LinkNeed | None
-    max_requests_per_s: float | None = None
+    max_requests_per_s: float | None = None  # the most steady traffic that fits the user's link
 
 
 class AtWait(NamedTuple):
-    """Sharing repeats and coding, at one wait."""
+    """Holds the results of sharing repeats and of coding at one wait."""
 
     wait_s: float
-    sharing_scheme: str
+    sharing_scheme: str  # the name of the best plain scheme at this wait
     sharing: Outcome
     coding: Metrics
 
     def gain_from_coding(self, options: Options) -> Gain:
+        """Return what coding saves over sharing repeats, as a share of LRU's link time."""
         return gain(self.coding.outcome, self.sharing, options.today.metrics.outcome)
 
 
 class AtCacheSize(NamedTuple):
-    """The link time of a request under three options, with caches of this size."""
+    """Holds the link time of a request, in seconds, under three options at one cache size."""
 
     cache_bytes: int
     today: float
     sharing: float
-    coding: float | None
+    coding: float | None  # None if coding was not tried at this size
 
 
 @dataclass(frozen=True)
 class SideAnswers:
-    """What the page shows after its first screen. A brief advice has only the options' schemes."""
+    """Holds the answers to the side questions. A brief advice has only the options' schemes."""
 
     schemes: dict[str, SchemeRow]
     waits: list[AtWait] = field(default_factory=list)
-    coding_with_slow_clients: Gain | None = None
+    coding_with_slow_clients: Gain | None = None  # what coding adds if a tenth are slow
     cache_sizes: list[AtCacheSize] = field(default_factory=list)
-    bytes_to_match_coding: int | None = None  # the cache with which sharing repeats does
+    bytes_to_match_coding: int | None = None  # the cache size at which sharing matches coding
 
 
 class Loading(NamedTuple):
-    """What it takes to fill caches in advance, and how soon their saving has repaid that."""
+    """Holds the cost of filling caches in advance, and how soon their saving repays it."""
 
     bytes_sent: int
-    repaid_requests: int | None  # None if it never is
-    repaid_s: float | None  # None also in lockstep
+    repaid_requests: int | None  # the requests that it takes; None if nothing is saved
+    repaid_s: float | None  # the time that those requests take; None also in lockstep
 
 
 @dataclass(frozen=True)
 class Findings:
-    """The whole advice, before it is put into words and JSON."""
+    """Holds the whole advice, before it is put into words and JSON."""
 
     inputs: Inputs
     options: Options

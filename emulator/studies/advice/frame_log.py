@@ -1,4 +1,4 @@
-"""A DataFrame as a log. It becomes a Parquet file, so that it is read as any other log is."""
+"""Saves a DataFrame as a Parquet file, so that it is read as any other log is."""
 
 import tempfile
 from collections.abc import Iterator
@@ -16,7 +16,12 @@ from emulator.reporting.saved.scenario_copy import SCENARIO
 
 @contextmanager
 def saved_as_log(frame: pd.DataFrame, out: Path | None) -> Iterator[Path]:
-    """In a report's folder the file stays, since the report's scenario needs it."""
+    """Save the frame as a log, and yield the file's path.
+
+    With `out`, the file stays in that folder, since the report's scenario needs it. After an error,
+    a new file is removed unless a saved scenario names it. An InputError is reworded to name the
+    DataFrame, and not the file.
+    """
     content = _as_parquet(frame)
     name = f"log-{sha256(content).hexdigest()[:8]}.parquet"
     if out is not None and out.is_file():
@@ -39,6 +44,7 @@ def saved_as_log(frame: pd.DataFrame, out: Path | None) -> Iterator[Path]:
 
 
 def _as_parquet(frame: pd.DataFrame) -> bytes:
+    """Return the frame as Parquet bytes. A named index, or an index of times, becomes a column."""
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
         frame = frame.rename_axis("time")
     levels = [name for name in frame.index.names if name is not None and name not in frame]

@@ -1,4 +1,4 @@
-"""Which option to advise: the simplest that is good enough."""
+"""Decides which option to advise: the simplest that no other clearly beats."""
 
 import math
 
@@ -7,16 +7,24 @@ from emulator.experiment.inputs.traffic import logged_seconds, request_count
 from emulator.studies.advice.findings import LinkNeed, Option, Options
 from emulator.ties import COST_TIE
 
-FEWEST_REQUESTS = 200
-GOOD_ENOUGH = 1.05  # times the link time of the best option
-WORTH_A_WAIT = 0.05  # of the link time of LRU
-NEAR_TIE = 0.01  # likewise
-_CLEARLY_LESS_LINK = 0.9
-SMALLER_LINK = 1.08  # the link of plain multicast, over one that is clearly smaller
+FEWEST_REQUESTS = 200  # fewer measured requests are too few to judge
+GOOD_ENOUGH = 1.05  # an option is good enough within this factor of another's link time
+WORTH_A_WAIT = 0.05  # the share of LRU's link time that an option with a wait must save
+NEAR_TIE = 0.01  # the share of LRU's link time that is given up for a simpler cache
+_CLEARLY_LESS_LINK = 0.9  # a needed link is clearly smaller below this share of another
+SMALLER_LINK = 1.08  # coding buys a smaller link if plain multicast needs this many times its rate
 
 
 def advised_option(inputs: Inputs, options: Options) -> Option:
-    """Pick the first option that the link can carry, and than which no other is much better."""
+    """Return the simplest option that the link can carry, and that no other clearly beats.
+
+    An option with a wait takes part only if it earns its wait, or if the link can carry no other.
+    An overloaded option is passed over, because a long queue merges many repeats and so flatters
+    it. If all are overloaded, the links that they need decide.
+
+    LRU is kept if there is too little to judge. Coding is left out if the log names no clients,
+    since one user's burst would then look like several partners.
+    """
     if is_too_short(inputs):
         return options.today
     judged = list(options)
@@ -30,9 +38,12 @@ def advised_option(inputs: Inputs, options: Options) -> Option:
 
 
 def with_simplest_caching(inputs: Inputs, options: Options, without_broadcast: Option) -> Options:
-    """Let caches that need no broadcast be the better caching, if they do about as well.
+    """Return the options, with `without_broadcast` as the better caching if it does about as well.
 
-    They do not take a near tie if it would then take a wait to be good enough.
+    If only one of the two caches overloads the link, the other wins. Otherwise the cache without a
+    broadcast wins if it is no worse, or if it is at most one point behind. It does not win such a
+    near tie if it is LRU itself, or if losing that point would make an option with a wait the
+    advice.
     """
     from_broadcast, simpler = options.caching, options._replace(caching=without_broadcast)
     if from_broadcast.metrics.is_overloaded != without_broadcast.metrics.is_overloaded:
@@ -47,15 +58,16 @@ def with_simplest_caching(inputs: Inputs, options: Options, without_broadcast: O
 
 
 def earns_its_wait(option: Option, options: Options) -> bool:
-    """Whether the whole interval of its saving lies above what a wait and multicast must save.
+    """Return whether the option saves over 5% against LRU throughout its 95% interval.
 
-    An option that merges no repeats needs neither, and so always passes.
+    An option that merges no repeats needs no wait and no multicast, and so always passes.
     """
     least_saving, _ = options.gain(option, options.today).interval
     return not option.merges_repeats or least_saving > WORTH_A_WAIT
 
 
 def needs_clearly_less_link(option: Option, other: Option) -> bool:
+    """Return whether `option` needs under 90% of the link that `other` needs."""
     return _needed_rate(option) < _CLEARLY_LESS_LINK * _needed_rate(other)
 
 
@@ -67,16 +79,21 @@ def buys_smaller_link(coding: LinkNeed | None, plain: LinkNeed) -> bool:
 
 
 def is_too_short(inputs: Inputs) -> bool:
+    """Return whether there are too few measured requests to judge, or all have one time stamp."""
     return request_count(inputs) < FEWEST_REQUESTS or has_single_time_stamp(inputs)
 
 
 def has_single_time_stamp(inputs: Inputs) -> bool:
+    """Return whether requests come at a log's times, and all measured ones at the same time."""
     seconds = logged_seconds(inputs)
     return seconds is not None and not seconds.any()
 
 
 def has_invented_clients(inputs: Inputs) -> bool:
-    """Whether requests were dealt to the caches in turn, and the user has not accepted that."""
+    """Return whether requests were dealt to the caches in turn, without the user's consent.
+
+    That happens if the log names no clients. The user consents with `client_column = "none"`.
+    """
     scenario = inputs.scenario
     column = scenario.requests.client_column
     is_accepted = isinstance(column, str) and column.lower() == "none"
@@ -84,20 +101,26 @@ def has_invented_clients(inputs: Inputs) -> bool:
 
 
 def saves_much_more(option: Option, other: Option) -> bool:
+    """Return whether `other` takes over 5% more link time than `option`."""
     return other.cost > GOOD_ENOUGH * option.cost
 
 
 def _is_beaten(option: Option, rivals: list[Option], options: Options) -> bool:
-    """Whether some rival saves much more, and clearly so."""
+    """Return whether the option takes over 5% more link time than a rival whose lead is clear."""
     better = (rival for rival in rivals if saves_much_more(rival, option))
     return any(options.gain(rival, option).is_clear for rival in better)
 
 
 def _least_demanding(options: list[Option]) -> Option:
-    """Pick by the link that each needs. Savings mislead here, as a long queue merges repeats."""
+    """Return the simplest option that needs at most about a tenth more link than any other.
+
+    This is for a link that all options overload. Savings mislead there, because a long queue merges
+    repeats.
+    """
     least = min(options, key=_needed_rate)
     return next(option for option in options if not needs_clearly_less_link(least, option))
 
 
 def _needed_rate(option: Option) -> float:
+    """Return the link that the option needs, in bit/s, or infinity if none was found."""
     return option.need.bits_per_s if option.need else math.inf

@@ -1,4 +1,9 @@
-"""The slowest link on which a scheme keeps up. An estimate guides a search by emulations."""
+"""Finds the slowest link on which a scheme keeps up. An estimate guides a search by emulations.
+
+A scheme *keeps up* if the link carries its mean traffic, and starts 95% of its misses within the
+limit on delay. That limit is the same for all options, so one without a wait can spend all of it in
+the queue. Rates are in bit/s.
+"""
 
 from collections.abc import Iterable
 from math import sqrt
@@ -22,26 +27,31 @@ from emulator.studies.advice.judgement import SMALLER_LINK, buys_smaller_link
 from emulator.studies.advice.metrics import Metrics, estimated_latency_p95_s, measure
 from emulator.studies.advice.ranking import can_estimate
 
-_PRECISION = 1.085  # the link named, over one that is too slow: that one is 8% slower
-_CLOSE_PRECISION = 1.045  # for a link that is held against another
-_FIRST_STEP = 1.08
-# For the error of an estimate. A link that much faster is likely to do, and one step slower not.
+# The search ends once a link that keeps up is within this factor of one that fails.
+_PRECISION = 1.085
+_CLOSE_PRECISION = 1.045  # the same for plain multicast, whose link is compared with coding's
+_FIRST_STEP = 1.08  # the factor between the first rates that are tried
+# An estimated rate is multiplied by this factor to allow for its error. The result is likely to
+# keep up, and a link that is one step slower is likely to fail.
 ALLOWANCE = sqrt(_FIRST_STEP)
-_SHORT_STEPS = 2  # after so many, the estimate is not to be trusted, and steps grow
+_SHORT_STEPS = 2  # from the run of this number on, counted from 0, each run squares the step
 _MOST_RUNS = 24
 
 
 def on_link(inputs: Inputs, bits_per_second: float) -> Inputs:
-    """Change the link's rate. Classes of clients have theirs as shares of it, and so follow."""
+    """Return the inputs with this link rate, and without real bytes.
+
+    The rates of the classes of clients are shares of the link's rate, and so change with it.
+    """
     return inputs.changed({"link.rate": bits_per_second, "verify": "none"})
 
 
 def link_need(deployment: ByDeadline, guess: float) -> LinkNeed | None:
-    """Find the slowest link that keeps up, to within 8%, from this rate. None if no link does.
+    """Find the slowest link that keeps up, to within 8%, starting near `guess`. None if none does.
 
-    A run at the returned rate kept up, unless the estimate is exact. For a sample at a log's times,
-    that is by the estimate of the whole log's waits. Its queue brings no partners and may join
-    segments, so it can err high.
+    A run at the returned rate kept up, unless the estimate made runs needless. For a sample at a
+    log's times, the estimate of the whole log's waits judges each run, so one is usually enough.
+    That estimate's queue brings no partners and may join segments, so the result can err high.
     """
     if _needs_no_run(deployment):
         return _estimated_need(deployment)
@@ -51,7 +61,12 @@ def link_need(deployment: ByDeadline, guess: float) -> LinkNeed | None:
 def _searched_need(
     deployment: ByDeadline, rate: float, precision: float, need: LinkNeed | None
 ) -> LinkNeed | None:
-    """Search by emulations from this rate. `need` is a link that is known to do, if any."""
+    """Search by emulations, starting at `rate`. `need` is a link that is known to keep up, if any.
+
+    Each run gives a new estimate of the rate, which guides the next. The search ends when a link
+    that keeps up is within the factor `precision` of one that does not, or is close to an estimate
+    that can be trusted.
+    """
     inputs = deployment.inputs
     # On a slower link, more requests wait together, or segments are sent ahead.
     gains_from_a_queue = inputs.scenario.requests.merge_repeats or inputs.playback is not None
@@ -86,7 +101,11 @@ def _searched_need(
 
 
 def _needs_no_run(deployment: ByDeadline) -> bool:
-    """Return whether a run on another link could show nothing that the estimate does not."""
+    """Return whether a run on another link could show nothing that the estimate does not.
+
+    That takes a log's times, an ideal link and no playback. It then holds for private caches that
+    merge no repeats, and on a long log for any scheme that sends no XOR.
+    """
     inputs = deployment.inputs
     if not can_estimate(inputs) or inputs.playback:
         return False
@@ -100,7 +119,7 @@ def _needs_no_run(deployment: ByDeadline) -> bool:
 
 
 def _estimated_need(deployment: ByDeadline) -> LinkNeed | None:
-    """Take the link from the queue of the estimate."""
+    """Return the link needed by the estimate's queue alone, with an allowance for its error."""
     inputs, queue = deployment.inputs, Estimate(deployment).queue()
     assert queue is not None
     if not queue.bits.any():
@@ -116,10 +135,11 @@ def _estimated_need(deployment: ByDeadline) -> LinkNeed | None:
 def coded_link_need(
     scheme: TunedScheme, metrics: Metrics, inputs: Inputs
 ) -> tuple[LinkNeed | None, TunedScheme]:
-    """Find the link for a coded scheme that has these figures on the user's link.
+    """Return the link that a coded scheme needs, and the scheme as it was tuned for that link.
 
-    A slow link's queue brings partners, so the scheme is tuned once more near the link that it
-    needs, and is returned with that placement. A long log's estimate could not show the gain.
+    `metrics` holds its results on the user's link. A slow link's queue brings partners, so the
+    scheme is tuned once more near the link that it needs. That is skipped for a long log, whose
+    estimate could not show the gain.
     """
     if is_lockstep(inputs):
         return None, scheme
@@ -131,7 +151,7 @@ def coded_link_need(
     need = link_need(retuned.deployed(inputs), guess / _FIRST_STEP)
     claims_own_link = need and need.bits_per_s <= terms_of(inputs).bits_per_second
     if claims_own_link and not metrics.keeps_up and retuned.tuning != scheme.tuning:
-        return link_need(scheme.deployed(inputs), guess), scheme  # or the two would disagree
+        return link_need(scheme.deployed(inputs), guess), scheme  # to agree with `metrics`
     return need, retuned
 
 
@@ -140,8 +160,12 @@ def least_plain_link(
 ) -> LinkNeed | None:
     """Find the link for plain multicast that never holds a miss while the link is idle.
 
-    It can also do as the options that merge nothing, whose links are given. A long log's estimate
-    merges no repeats in its queue, and so finds nothing better than those.
+    It merges repeats only in its queue. That sends more on a fast link, but often meets the limit
+    on a slower one. The link is found to within 4.5%.
+
+    `unmerged` holds the links of the options that merge nothing. Plain multicast can do as they do,
+    so the result is never above the least of them. A long log's estimate merges no repeats in its
+    queue, and so gives only that upper limit.
     """
     enough = min(filter(None, unmerged), key=lambda need: need.bits_per_s, default=None)
     if enough is None or not enough.bits_per_s:
@@ -155,9 +179,10 @@ def least_plain_link(
 def smaller_link_without_holding(
     coded: TunedScheme, with_wait: LinkNeed | None, plain: LinkNeed | None, inputs: Inputs
 ) -> LinkNeed | None:
-    """Run coding with a window of 0, on 8% less link than plain multicast needs.
+    """Run coding with a window of 0, on a link 8% below the one that plain multicast needs.
 
-    Return that link if it keeps up. It is not tried if coding needs so little even with its wait.
+    Return that link if coding keeps up, and otherwise None. The run is skipped if coding keeps
+    whole files, or if `with_wait`, the link that it needs with its wait, is already that small.
     """
     if plain is None or coded.keeps_whole_files(inputs) or buys_smaller_link(with_wait, plain):
         return None
@@ -169,4 +194,5 @@ def smaller_link_without_holding(
 
 
 def _is_long_log(inputs: Inputs) -> bool:
+    """Return whether only a sample is emulated, at a log's times, so that waits are estimated."""
     return inputs.sample is not None and inputs.arrivals == "trace"

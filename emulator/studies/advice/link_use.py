@@ -1,4 +1,4 @@
-"""How much of the link is used over time: for the chart, and as a link is billed."""
+"""Works out how much of the link is used over time, for the chart and for the billed rate."""
 
 from typing import NamedTuple
 
@@ -9,8 +9,9 @@ from emulator.experiment.estimating.link_queue import Sendings
 from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.inputs.traffic import logged_seconds
 
-_MOST_PERIODS = 120
+_MOST_PERIODS = 120  # about the most that the chart shows
 _MINUTE_S, _HOUR_S, _DAY_S = 60, 3600, 86_400
+# The chart's period is the shortest of these round lengths that gives few enough periods.
 _LENGTHS_S = (
     *(0.1, 1, 5, 15),
     *(_MINUTE_S * minutes for minutes in (1, 5, 15)),
@@ -20,20 +21,20 @@ _LENGTHS_S = (
 _CALENDAR_S = (6e8, 4e9)  # Unix times from 1989 to 2096
 _BILLED_PERIOD_S = 5 * _MINUTE_S
 _BILLED_SHARE = 0.95
-_FEWEST_BILLED, _MOST_BILLED = 20, 10**6  # periods
+_FEWEST_BILLED, _MOST_BILLED = 20, 10**6  # the periods with which a billed rate is given
 
 
 class Periods(NamedTuple):
-    """Equal periods over all the measured requests, which begin on round times of the log."""
+    """Describes equal periods that cover the measured requests, and begin at round times."""
 
     edges_s: Floats  # on the emulation's clock
     length_s: float
-    start_s: float  # of the first, on the log's clock
-    is_dated: bool  # that is a Unix time
+    start_s: float  # of the first period, on the log's clock
+    is_dated: bool  # whether `start_s` is a Unix time
 
 
 def periods_of(inputs: Inputs) -> Periods | None:
-    """The periods in which the link's use is shown. None without a log's times."""
+    """Return the periods of the chart of the link's use, or None without a log's times."""
     seconds = logged_seconds(inputs)
     if inputs.replay is None or seconds is None or not seconds[-1]:
         return None
@@ -49,13 +50,17 @@ def periods_of(inputs: Inputs) -> Periods | None:
 
 
 def chart_rates(inputs: Inputs, sent: Sendings) -> list[float] | None:
-    """The mean rate in each period of the chart, if there is one."""
+    """Return the mean bit/s in each period of the chart, or None if there is no chart."""
     periods = periods_of(inputs)
     return None if periods is None else _mean_rates(sent, periods.edges_s).tolist()
 
 
 def billed_rate(sent: Sendings, span_s: float) -> float | None:
-    """The 95th percentile of the rates of whole five-minute periods. None if there are too few."""
+    """Return the 95th percentile of the mean bit/s of the whole five-minute periods in `span_s`.
+
+    The periods start at time 0, which for a log is its first measured request. The result is None
+    if there are fewer than 20 periods, or over a million.
+    """
     periods = int(span_s // _BILLED_PERIOD_S)
     if not _FEWEST_BILLED <= periods <= _MOST_BILLED:
         return None
@@ -64,7 +69,7 @@ def billed_rate(sent: Sendings, span_s: float) -> float | None:
 
 
 def _mean_rates(sent: Sendings, edges_s: Floats) -> Floats:
-    """In bit/s, between each two of these times. A sending may be split by one."""
+    """Return the mean bit/s between consecutive edges. A transmission is split at an edge."""
     if not len(sent.bits):
         return np.zeros(len(edges_s) - 1)
     latest = np.maximum(np.searchsorted(sent.start_s, edges_s) - 1, 0)

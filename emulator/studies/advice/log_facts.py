@@ -1,4 +1,4 @@
-"""What needs only the log: its bytes, its pace, its caches, and what LRU makes of it."""
+"""Works out the facts that need no emulation: a log's bytes, pace and caches, and how LRU fills."""
 
 from typing import NamedTuple
 
@@ -14,30 +14,30 @@ from emulator.schemes.lru import Lru
 from emulator.schemes.tuning import Tuning, thinning
 from emulator.workload.replay import Replay
 
-_NEIGHBOURS = 10
-_FULL = 0.9
-_STILL_FILLING = 1.02  # times what they held at the start
-_MOST_WATCHED = 500_000  # requests
-_UNLIKELY_GAP = 8  # times the usual gap between the requests of a cache
+_NEIGHBOURS = 10  # the consecutive requests over which a local rate is measured
+_FULL = 0.9  # a cache that has used this share of its room counts as warm
+_STILL_FILLING = 1.02  # caches are still filling if they grow by more than this factor
+_MOST_WATCHED = 500_000  # the most requests that are examined for silences and repeats
+_UNLIKELY_GAP = 8  # a gap counts as a silence above this multiple of the cache's mean gap
 
 
 class LoggedBytes(NamedTuple):
-    """What some lines say was sent, to hold the emulation against."""
+    """Holds the bytes that some lines of a log say were sent, to compare with the emulation."""
 
     sent: int
-    uncacheable: int
+    uncacheable: int  # the part of `sent` that no cache may keep
     fetched: int | None  # by the log's own caches, if it has their statuses
 
     @property
     def hit_ratio(self) -> float | None:
-        """The share that the log's own caches served."""
+        """Return the share of the bytes that the log's own caches served, if that is known."""
         if self.fetched is None or not self.sent:
             return None
         return (self.sent - self.fetched) / self.sent
 
 
 def logged_bytes(inputs: Inputs, lines: Replay | None) -> LoggedBytes | None:
-    """Add up these lines. In a log without sizes, each has the size that is assumed."""
+    """Add up the bytes of these lines. In a log without sizes, each has the assumed size."""
     if lines is None:
         return None
     sent = inputs.sizes.by_rank[lines.files] if lines.line_bytes is None else lines.line_bytes
@@ -47,14 +47,19 @@ def logged_bytes(inputs: Inputs, lines: Replay | None) -> LoggedBytes | None:
 
 
 class Activity(NamedTuple):
-    """How busy the traffic is near each request. Idle hours do not count."""
+    """Describes how busy the traffic is near each request, so that idle hours do not count."""
 
     requests_per_s: float | None  # around a typical request; None in lockstep
     others: float  # the other cacheable requests that come within one's wait, on average
+    # This counts only the other requests that come from another cache type, and so may be partners.
     from_other_caches: float
 
 
 def activity_of(inputs: Inputs, types: int) -> Activity:
+    """Measure the activity in a log with times, or else derive it from the scenario.
+
+    `types` is the number of cache types.
+    """
     clients, wait_s = inputs.scenario.asking_clients, window_s(inputs)
     seconds = logged_seconds(inputs)
     if seconds is None or inputs.replay is None:
@@ -76,7 +81,11 @@ def _pairs(seconds: Floats, wait_s: float) -> int:
 
 
 def _usual_rate(seconds: Floats) -> float | None:
-    """The rate from the median time that a few requests take, or more if stamps are coarse."""
+    """Return the requests a second around a typical request, or None if there are too few.
+
+    The rate comes from the median time that 10 consecutive requests take. If coarse time stamps
+    make a tenth of those times 0, longer runs of requests are used.
+    """
     neighbours = _NEIGHBOURS
     while neighbours < len(seconds):
         spans_s = seconds[neighbours:] - seconds[:-neighbours]
@@ -87,21 +96,25 @@ def _usual_rate(seconds: Floats) -> float | None:
 
 
 class LruFill(NamedTuple):
-    """How full the LRU caches that are asked are, on average. A cold one misses more."""
+    """Holds the mean share of their room that the LRU caches in use have filled."""
 
-    at_start: float  # of the measured requests
+    at_start: float  # when measuring starts
     at_end: float
 
     @property
     def is_cold(self) -> bool:
-        """Whether they have room, and go on filling it."""
+        """Return whether the caches started under 90% full, and went on filling.
+
+        A longer log would then give LRU more hits, and shrink the savings against it.
+        """
         return self.at_start < _FULL and self.at_end > _STILL_FILLING * self.at_start
 
 
 def lru_fill(inputs: Inputs) -> LruFill | None:
-    """Let LRU caches follow the log, and ask them how full they are.
+    """Replay the log through LRU caches, and return how full they are before and after.
 
-    It is None unless they have room, start from a log or from nothing, and keep some file.
+    The result is None without a log, if the caches have no room or keep no file, or if they start
+    neither empty nor from a learning part.
     """
     replay, room = inputs.replay, inputs.cache_bytes
     if replay is None or not room or (replay.past is None and inputs.scenario.requests.learn):
@@ -128,16 +141,17 @@ def _fills(caches: PrivateCaches) -> Floats:
 
 
 def caches_in_use(inputs: Inputs) -> int:
-    """How many caches get a measured request."""
+    """Return how many caches get a measured request."""
     if inputs.replay is None:
         return inputs.scenario.asking_clients
     return int(np.count_nonzero(np.bincount(inputs.replay.clients)))
 
 
 def silent_shares(log: Replay) -> Floats:
-    """For each cache, the share of the requests that came while it was oddly long without any.
+    """Return, for each cache that is asked, the share of the log during which it is silent.
 
-    Gaps are counted in requests, so that hours in which all caches are idle count for nothing.
+    A silence is a gap between its requests of over 8 times its mean gap. Gaps are counted in the
+    requests of all caches, so that hours in which all are idle count for nothing.
     """
     clients = np.concatenate([log.past.clients, log.clients]) if log.past else log.clients
     if len(clients) > _MOST_WATCHED:  # not every n-th, since caches may take turns
@@ -153,7 +167,11 @@ def silent_shares(log: Replay) -> Floats:
 
 
 def repeats_at_one_cache(log: Replay) -> tuple[float, float]:
-    """Return the share of repeats that come from the cache that asked last, and that by chance."""
+    """Return the share of repeats that come from the cache that last asked for their file.
+
+    Here a repeat is any request for a file that was requested before. The second result is the
+    share that chance would give if all caches had the same tastes.
+    """
     files, clients = log.files[:_MOST_WATCHED], log.clients[:_MOST_WATCHED]
     rows = np.argsort(files, kind="stable")
     is_repeat = np.diff(files[rows]) == 0
@@ -163,9 +181,9 @@ def repeats_at_one_cache(log: Replay) -> tuple[float, float]:
 
 
 def sent_with_logged_lifetimes(inputs: Inputs) -> tuple[float, float] | None:
-    """The bytes that LRU sends as it is, and if copies expired as the log says.
+    """Estimate the bytes that LRU sends if copies last, and if they expire as the log says.
 
-    It is None unless the log gives lifetimes and times, and the scenario has no lifetime.
+    The result is None unless the log gives lifetimes and times, and the scenario has no lifetime.
     """
     log = inputs.replay
     if log is None or log.lifetimes_s is None or is_lockstep(inputs):
@@ -179,7 +197,7 @@ def sent_with_logged_lifetimes(inputs: Inputs) -> tuple[float, float] | None:
 
 
 def _lru_bytes(inputs: Inputs, log: Replay, one_in: int) -> float:
-    """Follow one file in so many, and scale what they miss to the bytes of all the requests."""
+    """Estimate the bytes that LRU misses, by replaying one file in `one_in` and scaling up."""
     history = history_after(inputs, past_for_changing_caches(inputs), log)
     files, cached = Lru(conditions_of(inputs)).replay(history, Tuning(), one_in)
     sizes = inputs.sizes.by_rank.astype(float)

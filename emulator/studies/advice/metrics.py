@@ -1,8 +1,12 @@
-"""The figures of one scheme, and what one saves over another.
+"""Measures one scheme, and works out what one scheme saves over another.
 
-There are two ways to get a figure. An `Emulation` is what the link carried in an audited run. An
+There are two ways to get a result. An `Emulation` is what the link carried in an audited run. An
 `Estimate`, from `experiment/estimating/`, covers a whole log without a link. `measure` joins them
 where a log is too long to emulate whole.
+
+For such a log, the estimate gives the saving, the p95, the billed rate and the link's use, and
+decides whether the link is overloaded. The mean latency is the weighted mean of the stretches,
+which also give the p95 of a start-up delay in playback.
 """
 
 from collections.abc import Sequence
@@ -26,12 +30,12 @@ from emulator.metrics.pairing import paired_saving
 from emulator.records import Chunk
 from emulator.studies.advice.link_use import billed_rate, chart_rates
 
-_WORTH_HAVING = 0.005
-_NARROW = 0.02
+_WORTH_HAVING = 0.005  # half a point: a smaller gain is never called clear
+_NARROW = 0.02  # two points: the limit for calling a difference nothing, or a clear loss
 
 
 class Timing(NamedTuple):
-    """The figures that depend on how long the link's queue grows."""
+    """Holds the results that depend on how long the link's queue grows."""
 
     latency_p95_s: float
     wait_p95_s: float  # of the requests that need the link
@@ -40,7 +44,7 @@ class Timing(NamedTuple):
 
 
 class Emulation(NamedTuple):
-    """What the link carried for the requests that were emulated: all, or a sample."""
+    """Holds what the link carried for the requests that were emulated: all, or a sample."""
 
     bytes_sent: int  # the payload
     busy_s: float
@@ -54,12 +58,15 @@ class Emulation(NamedTuple):
 
 @dataclass(frozen=True)
 class Metrics:
-    """A scheme on all the measured requests. After a sample, only `emulation` is no estimate."""
+    """Holds a scheme's results on all the measured requests.
+
+    If a sample was emulated, all fields but `emulation` are estimates for the whole log.
+    """
 
     emulation: Emulation
     outcome: Outcome  # its link time and hits, from which savings are found
     timing: Timing
-    is_overloaded: bool  # far too slow. A link can also be neither this nor keep up
+    is_overloaded: bool  # the link is far too slow. It can fail to keep up without being overloaded
     keeps_up: bool  # the link carried the mean rate, and started 95% of the misses in time
     least_rate: float  # in bit/s: a queue's guess at the link needed, where the search starts
 
@@ -73,7 +80,9 @@ def measure(deployment: ByDeadline) -> Metrics:
     if queue is None:
         link_bits = emulation.busy_s * run.terms.bits_per_second
         queue = _queue_as_emulated(deployment, requests, link_bits)
-    elif emulation.was_cut_short:  # its waits are endless, but stretches have no place in time
+    elif emulation.was_cut_short:
+        # The run's own delays show the overload. The link's use still comes from the estimate,
+        # since stretches do not run at their times in the log.
         timing = _estimated_timing(inputs, run)._replace(
             latency_p95_s=timing.latency_p95_s, wait_p95_s=timing.wait_p95_s
         )
@@ -86,12 +95,12 @@ def measure(deployment: ByDeadline) -> Metrics:
     carries_mean_rate = not span_s or bool(run.outcome.busy_s.sum() <= span_s)
     keeps_up = timing.wait_p95_s <= limit_s and carries_mean_rate and not is_overloaded
     outcome = run.outcome
-    del run  # its estimated waits are as long as the log
+    del run  # to free its estimated waits, which are as long as the log
     return Metrics(emulation, outcome, timing, is_overloaded, keeps_up, queue.least_rate(limit_s))
 
 
 def _audited_run(deployment: ByDeadline) -> tuple[AuditedRun, Rows, Rows]:
-    """Run it. Returns the run, its transmissions, and its requests in order of arrival."""
+    """Run the scheme, and return the run, its transmissions and its requests in arrival order."""
     all_rounds: list[Rows] = []
     all_requests: list[Rows] = []
 
@@ -136,7 +145,7 @@ def _emulation(inputs: Inputs, run: AuditedRun, rounds: Rows, requests: Rows) ->
 
 
 def _estimated_timing(inputs: Inputs, run: AuditedRun) -> Timing:
-    """The timing of the whole log, from the queue of its estimate."""
+    """Return the timing of the whole log, from the queue of the run's estimate."""
     waits, sent, seconds = run.estimated_waits, run.estimated_sendings, logged_seconds(inputs)
     assert seconds is not None
     return Timing(
@@ -148,7 +157,7 @@ def _estimated_timing(inputs: Inputs, run: AuditedRun) -> Timing:
 
 
 def estimated_latency_p95_s(waits: Waits, requests: int) -> float:
-    """Return the p95 of so many requests, of which those without a wait are hits."""
+    """Return the p95 latency of `requests` requests. Those not in `waits` are hits, and take 0."""
     latencies_s = np.pad(waits.latency_s, (0, requests - len(waits.latency_s)))
     return float(np.quantile(latencies_s, SHARE_IN_TIME, overwrite_input=True))
 
@@ -156,6 +165,7 @@ def estimated_latency_p95_s(waits: Waits, requests: int) -> float:
 def _p95(
     values: Floats, method: Literal["linear", "inverted_cdf"], weights: Floats | None = None
 ) -> float:
+    """Return the 95th percentile, or 0 for no values. With `weights`, `method` is ignored."""
     if not len(values):
         return 0.0
     if weights is None:
@@ -164,7 +174,11 @@ def _p95(
 
 
 def _queue_as_emulated(deployment: ByDeadline, requests: Rows, link_bits: float) -> LinkQueue:
-    """The queue of these requests, if they share the link's work by the bytes that they lacked."""
+    """Return a queue of the emulated requests, from which to guess the link that they need.
+
+    `link_bits` is the run's link time times the link's rate. The requests share it in proportion to
+    the bytes that they lacked.
+    """
     files, clients, arrival_s = requests["rank"], requests["client"] - 1, requests["arrival_s"]
     lacking = lacking_of(deployment, files, clients, requests["cached_share"], arrival_s)
     bits = lacking.with_headers(deployment.inputs)
@@ -173,31 +187,42 @@ def _queue_as_emulated(deployment: ByDeadline, requests: Rows, link_bits: float)
 
 
 class Gain(NamedTuple):
-    """What one scheme saves over another, as a share of the link time of LRU."""
+    """Holds what one scheme saves over another, as a share of the link time of LRU."""
 
     share: float
     margin: float  # half the 95% interval of the paired difference
 
     @property
     def interval(self) -> list[float]:
+        """Return the lower and upper end of the saving's 95% confidence interval."""
         return [self.share - self.margin, self.share + self.margin]
 
     @property
     def is_clear(self) -> bool:
+        """Return whether the saving is over half a point, and its interval lies above 0."""
         return self.share > max(self.margin, _WORTH_HAVING)
 
     @property
     def is_clear_loss(self) -> bool:
+        """Return whether the loss is over 2 points, and its interval lies below 0."""
         return -self.share > max(self.margin, _NARROW)
 
     @property
     def is_nothing(self) -> bool:
-        """Whether the whole interval is close to 0."""
+        """Return whether the saving is not clear, and is known well enough to be called nothing.
+
+        Its interval must lie under 2 points, and be at most 4 points wide. A clear loss can meet
+        that too, so test `is_clear_loss` first.
+        """
         return not self.is_clear and self.margin <= _NARROW and self.share + self.margin <= _NARROW
 
 
 def gain(own: Outcome, against: Outcome, today: Outcome) -> Gain:
-    """Compare two outcomes slice by slice: a paired t-interval for a ratio."""
+    """Return the link time that `own` saves over `against`, as a share of that of `today`.
+
+    The outcomes are compared slice by slice, which gives a paired t-interval for a ratio. There are
+    20 slices, or 10 to 40 for a sample.
+    """
     found = paired_saving([own], [against], [today], "busy_s", is_log=True)
     if found is None:
         return Gain(0.0, 0.0)

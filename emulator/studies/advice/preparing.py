@@ -1,4 +1,4 @@
-"""The inputs that all schemes share, and what to do if the log is too long to replay."""
+"""Reads the inputs that all schemes of the advice share, and samples a log that is too long."""
 
 from math import ceil
 from typing import Any
@@ -22,10 +22,12 @@ from emulator.studies.advice.question import FIXED_KEYS
 from emulator.workload.request_log import RequestLog
 from emulator.workload.user_caches import edges_for
 
-USUAL_HEADER_BYTES = 64
-_MOST_CLIENTS_AS_CACHES = 100
-# These four are counted in pilot runs. A sample is shorter than the longest log that is emulated
-# whole, since most of the time then goes to following the log.
+USUAL_HEADER_BYTES = 64  # of each message, unless the user sets `link.header_bytes`
+_MOST_CLIENTS_AS_CACHES = 100  # a log with more clients does not get a cache for each
+# The longest log that is emulated whole, and the sample of a longer one, as multiples of the length
+# of a pilot run. That is usually 4,000 requests, which gives 80,000 and 24,000, and it is shorter
+# in playback. The sample is the smaller, since replaying a long log through the caches takes most
+# of the time.
 _LONGEST_WHOLE, _SAMPLE = 20, 6.0
 _LONGEST_WHOLE_WITH_PLAYBACK, _SAMPLE_WITH_PLAYBACK = 6, 2.4
 
@@ -33,7 +35,8 @@ _LONGEST_WHOLE_WITH_PLAYBACK, _SAMPLE_WITH_PLAYBACK = 6, 2.4
 def prepare(scenario: Scenario, caches_from_log: bool = False) -> Inputs:
     """Read the inputs for all the schemes, and take a sample if the log is long.
 
-    With `caches_from_log`, the log says how many caches there are.
+    With `caches_from_log`, the log says how many caches there are. Without a log, a long run is
+    shortened instead.
     """
     scenario = with_keys(scenario, _keys_for_advice(scenario))
     needs_one_size = deploying.needs_rounds(scenario.schemes, scenario)
@@ -66,7 +69,10 @@ def prepare(scenario: Scenario, caches_from_log: bool = False) -> Inputs:
 
 
 def _caches_named(log: RequestLog) -> int:
-    """As many as the log has serving sites, or clients if those are few."""
+    """Return the number of the log's serving sites, or else of its clients if those are few.
+
+    Raises InputError if it names neither.
+    """
     if log.site_columns and len(log.site_columns[0].ids) <= MAX_CLIENTS:
         return len(log.site_columns[0].ids)
     if 0 < len(log.user_ids) <= _MOST_CLIENTS_AS_CACHES:
@@ -81,7 +87,7 @@ def _caches_named(log: RequestLog) -> int:
 
 
 def _check_list_fits(sizes: int, log: RequestLog) -> None:
-    """Refuse a list of so many cache sizes, if the log names another number of caches."""
+    """Refuse a list of `sizes` cache sizes if the log names another number of caches."""
     if edges_for(log, sizes) or len(log.user_ids) == sizes:
         return
     names = [*(edges.ids for edges in log.edges), log.user_ids][0]
@@ -93,6 +99,11 @@ def _check_list_fits(sizes: int, log: RequestLog) -> None:
 
 
 def _keys_for_advice(scenario: Scenario) -> dict[str, Any]:
+    """Return the scenario keys that the advice changes, among them its list of schemes.
+
+    Caches that are filled once are left out if content expires, since they cannot replace a stale
+    copy, and also if a log has no learning part to fill them from.
+    """
     requests = scenario.requests
     plain_first = sorted(registry.BY_DEADLINE, key=lambda name: not registry.traits(name).is_plain)
     names = list(dict.fromkeys([Lru.name, *plain_first]))

@@ -1,4 +1,8 @@
-"""From what the user gave, as options or as arguments, to a scenario."""
+"""Turns what the user gave, as command-line options or as arguments, into a scenario.
+
+In this module, an *option* is a flag such as --wait, or the argument of the same name. A *setting*
+is a dotted scenario key with a value, as --set gives it.
+"""
 
 import os
 import re
@@ -16,6 +20,7 @@ from emulator.scenario import units
 from emulator.scenario.cache_sizes import count_of_sizes, sizes_by_name, split_sizes
 from emulator.scenario.model import Scenario
 
+# These options say how a log is read, and are named as their keys in `requests` are.
 READING_OPTIONS = [key.name for key in fields(LogOptions) if key.name != "send_uncacheable"]
 KEY_OF_OPTION = {
     "clients": "clients.count",
@@ -33,7 +38,7 @@ KEY_OF_OPTION = {
     "file_size": "library.file_size",
     "rate": "requests.rate",
 }
-# The advice sets these itself, and its own list of schemes.
+# The advice sets these keys itself, whatever the user gives. It also sets `schemes`.
 FIXED_KEYS = {
     "events": False,
     "replications": 1,
@@ -42,6 +47,7 @@ FIXED_KEYS = {
     "requests.warmup": 0.0,  # the caches start full, and an early peak must count
 }
 CACHE_KEYS = ("clients.cache_files", "clients.cache_size")
+# These parsers show whether two spellings of a key's value mean the same.
 _PARSERS: dict[str, Callable[[Any], object]] = {
     "link.rate": units.bits_per_second,
     "library.playback_rate": units.bits_per_second,
@@ -56,19 +62,19 @@ _PARSERS: dict[str, Callable[[Any], object]] = {
 }
 _ALWAYS_NEEDED = ("cache", "link", "wait")
 _NEEDED_WITHOUT_A_LOG = ("files", "zipf", "file_size", "rate")
-_DRAWN_REQUESTS = 20_000
+_DRAWN_REQUESTS = 20_000  # about this many are drawn if there is neither a log nor a scenario
 _BARE_NUMBER = re.compile(r"\s*\d*\.?\d+\s*")
 _ONE_SIZE = re.compile(r"\s*[\d./]+\s*([kMGT]?i?B|files?|%)?\s*", re.IGNORECASE)
-_LEAST_LIKELY_LINK = 100_000
+_LEAST_LIKELY_LINK = 100_000  # in bit/s: a lower --link without a unit gets a warning
 
 
 @dataclass(frozen=True)
 class Question:
-    """What the user asked: of logs, one scenario or neither, with options and dotted keys."""
+    """Holds what the user asked for: the sources, the options and the settings."""
 
-    sources: Sequence[Path | Mapping[str, Any]]
+    sources: Sequence[Path | Mapping[str, Any]]  # logs, or one scenario, or nothing
     options: Mapping[str, Any]  # by name; None where one was not given
-    settings: Mapping[str, Any]
+    settings: Mapping[str, Any]  # by dotted key
 
     @classmethod
     def of_call(
@@ -77,7 +83,7 @@ class Question:
         arguments: Mapping[str, Any],
         settings: Mapping[str, Any],
     ) -> Self:
-        """Take the options from the arguments of a call, which are named as they are."""
+        """Build a question from a call's `arguments`, which have the names of the options."""
         options = {name: arguments[name] for name in (*KEY_OF_OPTION, "cache")}
         options["successful_only"] = options["successful_only"] or None
         options["where"] = options["where"] or None
@@ -85,15 +91,19 @@ class Question:
         return cls(sources, options, settings)
 
     def keys(self) -> dict[str, str]:
-        """The scenario key of each option that was given."""
+        """Return the scenario key of each option that was given, by the option's name."""
         given = (name for name, value in self.options.items() if value is not None)
         return {name: KEY_OF_OPTION.get(name) or self._cache_key() for name in given}
 
     def scenario(self) -> Scenario:
+        """Return the scenario with the options and settings applied.
+
+        Raises InputError if a needed option is missing, or if an option and a setting disagree.
+        """
         base = self._base()
         changes = {key: self.options[name] for name, key in self.keys().items()}
         if not self._is_given("clients") and not self.is_scenario():
-            # With a log, this holds only until that has been read.
+            # With a log, this count is a placeholder until the log has been read.
             changes["clients.count"] = self._count_of_sizes() or 1
         self._check_agreement()
         with self._speaking_of_options():
@@ -104,7 +114,7 @@ class Question:
         return scenario
 
     def warnings(self) -> list[str]:
-        """Warn of bare numbers, whose unit is seldom the one meant, and of keys that are unused."""
+        """Return warnings on numbers that seem to lack a unit, and on keys that are overridden."""
         link, cache = (str(self.options.get(name)) for name in ("link", "cache"))
         warnings = []
         if _BARE_NUMBER.fullmatch(link) and float(link) < _LEAST_LIKELY_LINK:
@@ -118,7 +128,9 @@ class Question:
                 f"{100 * float(cache):g}%?"
             )
         for key, value in self.settings.items():
-            is_fixed = key in FIXED_KEYS and _meaning(key, value) != _meaning(key, FIXED_KEYS[key])
+            is_fixed = key in FIXED_KEYS and _normalised(key, value) != _normalised(
+                key, FIXED_KEYS[key]
+            )
             if is_fixed or key == "schemes":
                 warnings.append(
                     f"The advice sets {key} itself, so yours is not kept. To use it, give it to "
@@ -127,10 +139,11 @@ class Question:
         return warnings
 
     def takes_caches_from_log(self) -> bool:
-        """Whether the log is to say how many caches there are."""
+        """Return whether there is a log and no number of clients, so that the log must give it."""
         return bool(self.sources) and not self.is_scenario() and not self._is_given("clients")
 
     def is_scenario(self) -> bool:
+        """Return whether the only source is a scenario: a mapping, TOML file or bundled name."""
         if len(self.sources) != 1:
             return False
         (source,) = self.sources
@@ -140,6 +153,7 @@ class Question:
         return is_bundled or source.suffix.lower() == ".toml"
 
     def _base(self) -> scenario_files.Data:
+        """Return the scenario's data before options apply, and check that none is missing."""
         if self.is_scenario():
             return scenario_files.read(self.sources[0])[1]
         if not self.sources:
@@ -154,19 +168,23 @@ class Question:
         return {"requests": {"trace": logs, "size_column": "auto"}}
 
     def _require(self, opening: str, names: Sequence[str]) -> None:
+        """Raise an InputError that starts with `opening`, if any of these options is missing."""
         missing = [flag(name) for name in names if not self._is_given(name)]
         if missing:
             raise InputError(f"{opening} {' and '.join(missing)}. See --help.")
 
     def _is_given(self, name: str) -> bool:
+        """Return whether the user gave this option, or a setting for its key."""
         is_set = any(key in self.settings for key in _keys_of(name))
         return is_set or self.options.get(name) is not None
 
     def _count_of_sizes(self) -> int | None:
+        """Return how many cache sizes the user listed, or None if there is one size for all."""
         given = [self.options["cache"], *map(self.settings.get, CACHE_KEYS)]
         return next(filter(None, map(count_of_sizes, given)), None)
 
     def _cache_key(self) -> str:
+        """Return the key that --cache sets, which depends on whether its sizes are in bytes."""
         cache = self.options["cache"]
         sizes = cache.values() if isinstance(cache, dict) else cache
         texts = [
@@ -182,18 +200,19 @@ class Question:
         return "clients.cache_size" if in_bytes else "clients.cache_files"
 
     def _check_agreement(self) -> None:
+        """Raise InputError if an option and a setting give different values for one thing."""
         for name, own_key in self.keys().items():
             option = self.options[name]
             for key in (key for key in _keys_of(name) if key in self.settings):
                 setting = self.settings[key]
-                if key != own_key or _meaning(key, option) != _meaning(key, setting):
+                if key != own_key or _normalised(key, option) != _normalised(key, setting):
                     raise InputError(
                         f"{flag(name)} {option} and --set {key}={setting} disagree. Give only one."
                     )
 
     @contextmanager
     def _speaking_of_options(self) -> Iterator[None]:
-        """Messages name the option that the user gave, not the key behind it."""
+        """Reword an InputError to name the option that the user gave, and not its key."""
         try:
             yield
         except InputError as error:
@@ -204,6 +223,7 @@ class Question:
 
 
 def flag(name: str) -> str:
+    """Return an option's command-line flag, such as --max-delay for `max_delay`."""
     return "--" + name.replace("_", "-")
 
 
@@ -219,7 +239,7 @@ def _cache_sizes(given: object) -> object:
 
 
 def _is_file_name(text: str) -> bool:
-    """Whether this text names a file. A size is a size, even if a file has that name."""
+    """Return whether this text names a file. A size is a size, even if a file has that name."""
     if _ONE_SIZE.fullmatch(text):
         return False
     has_ending = "=" not in text and re.search(r"\.[a-z]{2,4}$", text, re.IGNORECASE)
@@ -231,11 +251,12 @@ def _is_in_bytes(size: str) -> bool:
 
 
 def _keys_of(name: str) -> Sequence[str]:
+    """Return the scenario keys that an option can stand for."""
     return CACHE_KEYS if name == "cache" else [KEY_OF_OPTION[name]]
 
 
-def _meaning(key: str, value: Any) -> object:
-    """A key's value, whichever way it was written."""
+def _normalised(key: str, value: Any) -> object:
+    """Return a key's value in a form that compares equal however it was written."""
     parse = _PARSERS.get(key)
     if key in CACHE_KEYS and (count_of_sizes(value) or 1) > 1:
         parse, value = None, split_sizes(value)

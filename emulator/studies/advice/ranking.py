@@ -1,4 +1,4 @@
-"""Find the best of some plain schemes. Estimates rank them, and those near the top are emulated."""
+"""Finds the best of some plain schemes. Estimates rank them, and the leading ones are emulated."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -13,27 +13,32 @@ from emulator.studies.advice.findings import TunedScheme
 from emulator.studies.advice.metrics import Metrics, measure
 from emulator.ties import cheapest
 
-# These three are shares of link time.
-_AGREEMENT = 0.01  # between an estimate and its emulation
-CLOSE_CALL = 2 * _AGREEMENT  # so small a lead in estimates is left to emulation
-FAR_BEHIND = 0.1  # of today's: a scheme that takes so much more than the best is no rival
+_AGREEMENT = 0.01  # an estimate agrees with its emulation within this share of the link time
+CLOSE_CALL = 2 * _AGREEMENT  # an estimated lead of at most this share is settled by emulation
+FAR_BEHIND = 0.1  # a scheme is no rival if it trails the best by over this share of LRU's link time
 
 
 class Ranking(NamedTuple):
-    """The best of some schemes, with its figures, and the link time of a request under each."""
+    """Holds the best of some schemes, with its results, and the costs of them all."""
 
     best: TunedScheme
     metrics: Metrics
-    costs: dict[str, float]
+    costs: dict[str, float]  # the link time of a request by scheme: emulated, or else estimated
 
 
 def can_estimate(inputs: Inputs) -> bool:
-    """Whether a plain scheme can be estimated with no emulation at all, not even of a sample."""
+    """Return whether a plain scheme can be estimated with no emulation, not even of a sample.
+
+    That takes a log's times, and a link without slow clients or loss.
+    """
     return logged_seconds(inputs) is not None and terms_of(inputs).is_ideal_link
 
 
 def agrees_with_estimate(deployment: ByDeadline, metrics: Metrics) -> bool:
-    """Whether the estimate of a plain scheme bears out these figures of its emulation."""
+    """Return whether a plain scheme's estimate is within 1% of the emulated link time.
+
+    The result is False if there is no estimate, or if the emulation overloaded the link.
+    """
     if metrics.is_overloaded or not can_estimate(deployment.inputs):
         return False
     error = Estimate(deployment).outcome().cost - metrics.outcome.cost
@@ -43,7 +48,12 @@ def agrees_with_estimate(deployment: ByDeadline, metrics: Metrics) -> bool:
 def rank_plain(
     schemes: Sequence[TunedScheme], inputs: Inputs, known: Mapping[str, Metrics] | None = None
 ) -> Ranking:
-    """Emulate the schemes that the estimate puts near the top, or all where it is wrong."""
+    """Find the plain scheme with the least link time, emulating as few as possible.
+
+    Schemes whose estimates are within 2% of the best are emulated. All are emulated if there are no
+    estimates, or if one of those emulations disagrees with its estimate. `known` holds the results
+    of schemes that have been emulated already. The earlier scheme wins a tie.
+    """
     of_name = {scheme.name: scheme for scheme in schemes}
 
     @cache
@@ -64,13 +74,16 @@ def rank_plain(
 
 
 def least_link_time(metrics: Mapping[str, Metrics]) -> str:
-    """Pick the scheme with the least link time, among those that the link can carry if any."""
+    """Return the name of the scheme with the least link time. The earlier one wins a tie.
+
+    Schemes that overload the link count only if all of them do.
+    """
     carried = [name for name in metrics if not metrics[name].is_overloaded]
     return cheapest(carried or metrics, lambda name: metrics[name].outcome.cost)
 
 
 def plain_cost(scheme: TunedScheme, inputs: Inputs) -> float:
-    """The link time of a request under a plain scheme: estimated, where that can be done."""
+    """Return a plain scheme's link time for a request: estimated if possible, or else emulated."""
     if can_estimate(inputs):
         return Estimate(scheme.deployed(inputs)).outcome().cost
     return measure(scheme.deployed(inputs)).outcome.cost

@@ -1,4 +1,7 @@
-"""Why coding does not pay, where it does not."""
+"""Finds the reason why coding does not pay, where it does not.
+
+Each reason is a clause that the verdict puts after "because".
+"""
 
 from typing import Any
 
@@ -15,17 +18,18 @@ from emulator.studies.advice.findings import Findings
 from emulator.studies.advice.log_facts import Activity, repeats_at_one_cache
 from emulator.studies.advice.metrics import measure
 
+# With fewer partners in a wait than the first number, pilot runs try a wait that is longer by the
+# time that the second number of requests take.
 _ENOUGH_PARTNERS, _MANY_PARTNERS = 3, 30
-_NOTICEABLE_POINTS = 0.5
-_CLEARLY_MORE_REPEATS = 0.05  # than chance gives, as a share of all repeats
+_NOTICEABLE_POINTS = 0.5  # a smaller loss is not blamed on the coded scheme's caches
+_CLEARLY_MORE_REPEATS = 0.05  # the share of repeats beyond chance that shows different tastes
 _IDEAL_LINK = {"link.client_rates": None, "link.client_shares": None, "link.loss": None}
-# A coded request takes about so many messages, where a plain one takes one.
-_CODED_MESSAGES = 10
-_USUAL_CODING_GAIN = 0.15  # headers that cost more than this share eat it up
+_CODED_MESSAGES = 10  # about the messages of a coded request, where a plain one takes one
+_USUAL_CODING_GAIN = 0.15  # headers that cost more than this share of a file may cancel the gain
 
 
 def why_coding_does_not_pay(found: Findings) -> str:
-    """Give a measured reason why coding loses or adds nothing. It is empty if neither is so."""
+    """Return a measured reason why coding loses or adds nothing, or "" if neither is so."""
     added = found.options.gain(found.options.coding, found.options.sharing)
     if added.is_clear_loss:
         return _split_of_difference(found)
@@ -33,7 +37,11 @@ def why_coding_does_not_pay(found: Findings) -> str:
 
 
 def _split_of_difference(found: Findings) -> str:
-    """Split coding's difference from sharing repeats into what its caches and XOR each change."""
+    """Explain coding's difference from sharing repeats by what its caches and XOR each change.
+
+    Emulating the coded scheme's caches without XOR splits the difference. `from_caches` and
+    `from_xor` are losses in points, so a negative one is a gain.
+    """
     (_, _, sharing, coding), saving = found.options, found.options.saving
     unchecked = found.inputs.changed({"verify": "none"})
     plain = coding.metrics
@@ -54,7 +62,7 @@ def _split_of_difference(found: Findings) -> str:
 
 
 def _why_it_adds_nothing(found: Findings) -> str:
-    """Name an obstacle that takes most of the link time, or else what the runs show."""
+    """Name an obstacle that accounts for over half of what is sent, or else what the runs show."""
     inputs = found.inputs
     _, caching, sharing, coding = found.options
     sent_bytes = sharing.metrics.outcome.payload_bytes.sum()
@@ -80,7 +88,12 @@ def _why_it_adds_nothing(found: Findings) -> str:
 
 
 def _why_it_keeps_whole_files(found: Findings) -> str:
-    """Name an obstacle that rules coding out, or without which pilot runs would choose it."""
+    """Explain why the pilot runs chose plain caching for the coded scheme.
+
+    A tiny cache, or requests that come from one cache at a time, rule coding out. Headers, slow
+    clients, expiry and a lack of partners are blamed only if pilot runs choose coding once that
+    obstacle is taken away.
+    """
     inputs, activity, terms = found.inputs, found.activity, terms_of(found.inputs)
     sizes = inputs.sizes.by_rank[1 : inputs.last_cacheable_rank + 1]
     smallest = int(sizes[sizes > 0].min()) if sizes.any() else 0
@@ -114,12 +127,13 @@ def _why_it_keeps_whole_files(found: Findings) -> str:
 
 
 def _partners(inputs: Inputs, activity: Activity) -> str:
+    """Say how many requests from other caches come within a wait."""
     when = "at once" if is_lockstep(inputs) else f"within a wait of {time_text(window_s(inputs))}"
     return f"about {significant(activity.from_other_caches)} requests from other caches come {when}"
 
 
 def _tastes(found: Findings) -> str:
-    """Say that tastes differ, if the log shows that, and caches of their own do best for them."""
+    """Say that tastes differ, if the log shows that and private caches do best. Else return ""."""
     log, best = found.inputs.replay, found.options.sharing.scheme.name
     traits = registry.traits(best)
     if log is None or traits.has_common_caches or traits.keeps_common_parts:
@@ -155,6 +169,10 @@ def _unseen_content(share: float) -> str:
 
 
 def _first_time_bytes(inputs: Inputs) -> int:
+    """Return the total size of the measured cacheable files that the learning part never saw.
+
+    Each such file must cross the link whole at least once. Without a log, the result is 0.
+    """
     replay = inputs.replay
     if replay is None:
         return 0
@@ -166,7 +184,7 @@ def _first_time_bytes(inputs: Inputs) -> int:
 
 
 def _mean_cacheable_bytes(inputs: Inputs) -> float:
-    """The mean size of the requests that a cache could serve."""
+    """Return the mean size of the requests that a cache could serve."""
     if inputs.replay is None:
         return unit_bytes(inputs)
     files = inputs.replay.files[inputs.replay.files <= inputs.last_cacheable_rank]

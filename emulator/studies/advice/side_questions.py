@@ -1,4 +1,8 @@
-"""What the page says after its first screen: other waits, caches and clients, and all schemes."""
+"""Answers the side questions: other waits, other cache sizes, slow clients, and all schemes.
+
+They are worked out after the verdict has been shown, and change nothing in it. Functions that run
+as jobs of a `JobBatch` take `inputs` last, because the worker supplies it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -33,18 +37,22 @@ from emulator.studies.workers import JobBatch, Workers
 from emulator.ties import cheapest
 
 _OTHER_WAITS = (0.25, 4, 16)  # times the user's own
-_GAPS_WITHOUT_A_WAIT = 4  # between requests. So many stand in for a wait of 0
+_GAPS_WITHOUT_A_WAIT = 4  # if the user's wait is 0, this many mean gaps between requests stand in
 _LONG_LOG = 20_000  # requests. On fewer, even a scheme that is far behind is tried again
-_CAPACITY_REQUESTS = 2000
-_RUNS_WHILE_RISING = 2
+_CAPACITY_REQUESTS = 2000  # the first measured requests, on which capacity is tested
+_RUNS_WHILE_RISING = 2  # a capacity that still rises is accepted after this many further runs
 _MOST_CAPACITY_RUNS = 6
 _VARIANTS = (LruMulticast, AdaptiveMulticast, SharedCounts, UncodedParts, AdaptiveParts)
-_LISTED_ONLY_IF_BEST = {each.name for each in _VARIANTS}
+_LISTED_ONLY_IF_BEST = {each.name for each in _VARIANTS}  # at sharing repeats
 
 
 def answer_side_questions(
     inputs: Inputs, choice: choosing.Choice, advised: Option, workers: Workers[Inputs]
 ) -> findings.SideAnswers:
+    """Work out all the side answers, as one batch of parallel jobs.
+
+    Slow clients are tried only if coding is advised and the user's link is ideal.
+    """
     today, _, sharing, coding = choice.options
     rivals = _plain_rivals(inputs, choice)
     known = {name: SchemeRow(metrics, None) for name, metrics in choice.coded.items()}
@@ -79,7 +87,10 @@ def answer_side_questions(
 
 
 def _plain_rivals(inputs: Inputs, choice: choosing.Choice) -> list[TunedScheme]:
-    """The plain schemes that could be the best at another wait, or with slow clients."""
+    """Return the plain schemes that could be the best at another wait, or with slow clients.
+
+    With over 20,000 measured requests, those over 10 points behind the best are left out.
+    """
     most = np.inf
     if request_count(inputs) > _LONG_LOG:
         most = choice.options.sharing.cost + ranking.FAR_BEHIND * choice.options.today.cost
@@ -87,7 +98,7 @@ def _plain_rivals(inputs: Inputs, choice: choosing.Choice) -> list[TunedScheme]:
 
 
 def _other_waits(inputs: Inputs) -> list[float]:
-    """The other waits to try. The longest, which takes most work, comes first."""
+    """Return the other waits to try, in seconds. The longest takes most work, and so is first."""
     if is_lockstep(inputs):
         return []
     own_s = window_s(inputs)
@@ -98,7 +109,13 @@ def _other_waits(inputs: Inputs) -> list[float]:
 def _at_wait(
     sharing: Option, plain: Sequence[TunedScheme], coded: TunedScheme, wait_s: float, inputs: Inputs
 ) -> AtWait:
-    """Emulate coding at this wait. Sharing repeats is estimated, unless it is a close call."""
+    """Compare coding, tuned and emulated for this wait, with the best of the `plain` schemes.
+
+    The plain schemes are only estimated, which at long waits can put their saving a point too high.
+    They are ranked by emulation if coding does not keep up, if the estimate of `sharing` was wrong
+    at the user's wait, if they come within 2% of coding, or if the coded caches may win without
+    XOR.
+    """
     keys = {"requests.window": wait_s, "requests.max_delay": None, "verify": "none"}
     waiting = inputs.changed(keys)  # the user's limit on delay may be shorter than this wait
     deployment = coded.retuned(waiting)
@@ -117,7 +134,10 @@ def _at_wait(
 def _with_slow_clients(
     lru: TunedScheme, plain: Sequence[TunedScheme], coded: TunedScheme, inputs: Inputs
 ) -> Gain:
-    """What coding would add if a tenth of the clients had a quarter of the rate."""
+    """Return what coding would add if a tenth of the clients had a quarter of the rate.
+
+    Coding is tuned anew, and compared with the better of LRU and sharing repeats on that link.
+    """
     clients, rate = inputs.scenario.clients.count, terms_of(inputs).bits_per_second
     slow = max(1, round(clients / 10))
     shares = (f"{slow}/{clients}", f"{clients - slow}/{clients}")
@@ -134,11 +154,15 @@ def _with_slow_clients(
 def _best_without_xor(
     plain: Sequence[TunedScheme], coded: TunedScheme, inputs: Inputs
 ) -> ranking.Ranking:
+    """Return the best of the plain schemes and of the coded scheme's caches without XOR."""
     return against_coding_without_xor(ranking.rank_plain(plain, inputs), coded, inputs)
 
 
 def _scheme_row(scheme: TunedScheme, known: SchemeRow | None, inputs: Inputs) -> SchemeRow:
-    """Complete a scheme's row. A coded one that was too far behind to try is tuned first."""
+    """Return a scheme's row, with its needed link and capacity, reusing what is `known`.
+
+    A coded scheme that was too far behind to be tried for the option is tuned first.
+    """
     inputs = inputs.for_scheme(scheme.name).changed({"verify": "none"})
     if known or registry.traits(scheme.name).is_plain:
         deployment = scheme.deployed(inputs)
@@ -151,7 +175,11 @@ def _scheme_row(scheme: TunedScheme, known: SchemeRow | None, inputs: Inputs) ->
 
 
 def _rough_need(deployment: ByDeadline, metrics: Metrics) -> LinkNeed | None:
-    """Estimate the link of a scheme that is no option, unless a long queue has flattered it."""
+    """Estimate the link for a scheme that stands for no option, as an upper limit.
+
+    If the scheme does not keep up on the user's link, a long queue has flattered its results, so
+    the link is searched for instead.
+    """
     if is_lockstep(deployment.inputs):
         return None
     if not metrics.keeps_up or not metrics.outcome.cost:
@@ -161,10 +189,11 @@ def _rough_need(deployment: ByDeadline, metrics: Metrics) -> LinkNeed | None:
 
 
 def _capacity(deployment: ByDeadline, cost: float) -> float:
-    """The most steady requests a second whose messages fit the link, if one now costs so much.
+    """Return the most steady requests a second whose messages fit the user's link.
 
-    Heavier traffic shares more messages, so the first requests are run at the rate found, on a link
-    too fast to queue, until the rate is borne out.
+    `cost` is the link time of a request as it was measured. Heavier traffic shares more messages,
+    so the first 2,000 requests are run at the rate found, on a link too fast to queue, until the
+    rate is borne out. The rest are taken to change in proportion. The result errs on the low side.
     """
     inputs, rate = deployment.inputs, 1 / cost
     if not inputs.scenario.requests.merge_repeats:
@@ -186,7 +215,10 @@ def _capacity(deployment: ByDeadline, cost: float) -> float:
 
 
 def _steady_cost(deployment: ByDeadline, inputs: Inputs, requests_per_s: float) -> float:
-    """The link time of a request, if so many come at random, and none has to queue."""
+    """Return the link time of a request under Poisson arrivals at this total rate, with no queue.
+
+    The run has a link that is 1,000 times as fast, and its time is scaled back to the user's link.
+    """
     own_rate = terms_of(inputs).bits_per_second
     fast_rate = min(FASTEST_LINK, 1000 * own_rate)
     each = float(np.clip(requests_per_s / inputs.scenario.asking_clients, 1e-9, 1e9))

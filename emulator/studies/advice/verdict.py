@@ -1,4 +1,7 @@
-"""The advice in words."""
+"""Puts the advice into words.
+
+A method that writes a sentence returns "" if the sentence does not apply.
+"""
 
 from emulator.experiment.inputs.traffic import request_count, stretch_s, window_s
 from emulator.experiment.planning.group_text import describe_groups
@@ -19,9 +22,12 @@ from emulator.studies.advice.judgement import (
 )
 from emulator.studies.advice.metrics import Gain
 
-MOST_SENTENCES, MOST_WORDS = 3, 70
-MOST_UNRANGED = 0.2  # of the bytes: partial responses whose range the log does not give
-_ORDERS = {
+MOST_SENTENCES, MOST_WORDS = 3, 70  # of the verdict's `text`
+# The verdict opens with a doubt if more than this share of the log's bytes are partial responses
+# whose range the log does not give.
+MOST_UNRANGED = 0.2
+# These are the opening words of the verdict, by the advised option.
+_OPENINGS = {
     OptionKind.TODAY: "Keep plain LRU caching",
     OptionKind.CACHING: "Use better caching with no wait",
     OptionKind.SHARING: "Use plain multicast to share repeats",
@@ -33,7 +39,8 @@ class Verdict:
     """Puts the findings into words: three sentences as `text`, and the rest as `explanation`.
 
     Those three say what to do, what it saves, and what it costs. They depend on no side question,
-    so that they can be shown before those are answered.
+    so that they can be shown before those are answered. If they would exceed `MOST_WORDS`, the
+    reason against coding moves to the explanation.
     """
 
     def __init__(self, found: Findings) -> None:
@@ -50,20 +57,23 @@ class Verdict:
         self.explanation = [*sentences[MOST_SENTENCES:], *further]
 
     def _main_sentences(self, on_coding: str) -> list[str]:
-        """`on_coding` says why coding is not advised."""
+        """Return the verdict's own sentences. `on_coding` says why coding is not advised."""
         if is_too_short(self._inputs):
             sentences = [self._too_short()]
         elif self._advised.metrics.is_overloaded:
             sentences = self._overload()
         elif self._advised.step is OptionKind.TODAY:
-            order = f"{_ORDERS[OptionKind.TODAY]}: no other option clearly saves enough to matter."
+            order = (
+                f"{_OPENINGS[OptionKind.TODAY]}: no other option clearly saves enough to matter."
+            )
             sentences = [order, on_coding, self._cost()]
         else:
             subject = self._advised.name.capitalize() if on_coding else "It"
-            sentences = [self._order(on_coding), self._benefit(subject), self._cost()]
+            sentences = [self._recommendation(on_coding), self._benefit(subject), self._cost()]
         return list(filter(None, [self._doubt_about_ranges(), *sentences]))
 
     def _further_sentences(self) -> list[str]:
+        """Return the sentences of the explanation, of which some may be empty."""
         if is_too_short(self._inputs):
             return []
         if self._advised.metrics.is_overloaded:
@@ -81,15 +91,18 @@ class Verdict:
         ]
 
     def _size_groups(self) -> str:
+        """Say within which groups the coded scheme codes, if caches differ in size."""
         cut = self._options.coding.scheme.tuning.size_groups
         if not cut or not self._can_judge_coding:
             return ""
         return f"The coded scheme {describe_groups(self._inputs, cut)}"
 
     def _saving(self, option: Option) -> str:
+        """Return the option's saving against LRU as text, such as "23%"."""
         return f"{self._options.gain(option, self._options.today).share:z.0%}"
 
     def _doubt_about_ranges(self) -> str:
+        """Say that the log cannot be judged, if too much of it is partial responses."""
         share = self._inputs.log.unranged_share
         if share <= MOST_UNRANGED:
             return ""
@@ -111,6 +124,7 @@ class Verdict:
         )
 
     def _overload(self) -> list[str]:
+        """Return the verdict for a link that can carry none of the options that were judged."""
         # Without a client column, coding is not judged, even where it seems to fit.
         which = "candidate" if self._options.coding.metrics.is_overloaded else "plain candidate"
         link = rate_text(terms_of(self._inputs).bits_per_second)
@@ -121,9 +135,10 @@ class Verdict:
             "Run this again with such a --link before you trust the savings.",
         ]
 
-    def _order(self, on_coding: str) -> str:
+    def _recommendation(self, on_coding: str) -> str:
+        """Say what to use, followed by `on_coding`, the reason against coding, if there is one."""
         advised = self._advised
-        order = _ORDERS[advised.step]
+        order = _OPENINGS[advised.step]
         if advised.needs_broadcast:
             order += ", on a broadcast link"
         if advised.step is OptionKind.CODING and not self._inputs.scenario.library.expires:
@@ -135,6 +150,10 @@ class Verdict:
         return f"{order}."
 
     def _benefit(self, subject: str) -> str:
+        """Say what the advised option saves, and how soon that repays loading its caches.
+
+        `subject` is the sentence's subject: "It", or the option's name.
+        """
         advised, today = self._advised, self._options.today
         if today.metrics.is_overloaded and not self._options.gain(advised, today).is_clear:
             return f"{subject} is the simplest that this link can carry."
@@ -147,6 +166,7 @@ class Verdict:
         return f"{benefit}."
 
     def _cost(self) -> str:
+        """Say what link and wait the advised option needs, and what link its rivals need."""
         advised = self._advised
         wait = f"requests wait up to {time_text(advised.wait_s)}" if advised.wait_s else ""
         if advised.need is None:
@@ -165,7 +185,11 @@ class Verdict:
         return f"{cost}."
 
     def _plain_link_not_beaten(self) -> LinkNeed | None:
-        """Return plain multicast's link, with or without the wait, unless coding's is smaller."""
+        """Return plain multicast's least link, or None if coding's is clearly smaller.
+
+        Each side counts with the better of its links with and without the wait. The result is also
+        None if plain multicast's link is unknown.
+        """
         plain, coding = self._found.without_holding
         if plain is None:
             return None
@@ -180,6 +204,7 @@ class Verdict:
         return not has_invented_clients(self._inputs)
 
     def _without_holding(self) -> str:
+        """Say what links are needed if no miss is held while the link is idle."""
         plain, coding = self._found.without_holding
         if plain is None or not plain.bits_per_s:
             return ""
@@ -189,6 +214,7 @@ class Verdict:
         return f"{said}."
 
     def _revalidation(self) -> str:
+        """Say what LRU would save at most by revalidating, if content expires."""
         bound = self._found.revalidating
         if bound is None:
             return ""
@@ -196,7 +222,7 @@ class Verdict:
         return f"By revalidating stale copies, LRU would save {saving} if none had changed."
 
     def _rivals_for_link(self) -> list[str]:
-        """Give LRU's link, and that of a simpler option if it is clearly below the advised one."""
+        """Return phrases for LRU's link, and for a simpler option's if that is clearly smaller."""
         today, advised = self._options.today, self._advised
         between = self._options[1 : self._options.index(advised)]
         needing_less = [each for each in between if needs_clearly_less_link(each, advised)]
@@ -207,6 +233,7 @@ class Verdict:
         return [f"{_rate(need)} for {name}" for need, name in [*of_lru, *least]]
 
     def _placement_for_needed_link(self) -> str:
+        """Say which m to use on the link that coding needs, if it differs from the saved one."""
         advised, partners = self._advised, self._found.partners_on_needed_link
         is_the_same = partners in (None, advised.partners)
         if advised.step is not OptionKind.CODING or not advised.need or is_the_same:
@@ -217,7 +244,7 @@ class Verdict:
         )
 
     def _on_caching(self) -> str:
-        """Says why better caching is not advised, where it seems to save much more than LRU."""
+        """Say why better caching is not advised, if it seems to save much more than LRU."""
         today, caching = self._options.today, self._options.caching
         if self._advised.step is not OptionKind.TODAY or not saves_much_more(caching, today):
             return ""
@@ -226,7 +253,7 @@ class Verdict:
         return f"What better caching saves is {_unclear(self._options.gain(caching, today))}."
 
     def _on_sharing(self) -> str:
-        """Says why sharing repeats is not advised, where it seems to add much to better caching."""
+        """Say why sharing repeats is not advised, if it seems to add much to better caching."""
         advised, (_, caching, sharing, _) = self._advised, self._options
         if advised.merges_repeats or not saves_much_more(sharing, caching):
             return ""
@@ -240,6 +267,7 @@ class Verdict:
         return self._too_little_for_a_wait(sharing)
 
     def _on_coding(self) -> str:
+        """Say why coding is not advised, unless it is."""
         advised, (_, _, sharing, coding) = self._advised, self._options
         if advised.step is OptionKind.CODING:
             return ""
@@ -263,6 +291,7 @@ class Verdict:
         return f"What coding adds is {_unclear(added)}: a longer log would tell."
 
     def _too_little_for_a_wait(self, option: Option) -> str:
+        """Say that the option saves too little to be worth a wait, or multicast."""
         price = "a wait" if option.wait_s else "multicast"
         return (
             f"{option.name.capitalize()} would save {self._saving(option)}, but {price} must "
@@ -270,6 +299,7 @@ class Verdict:
         )
 
     def _range_of_waits(self) -> str:
+        """Say at which of the waits that were tried coding clearly beats sharing repeats."""
         waits = self._found.side.waits
         if not waits or not self._can_judge_coding:
             return ""
@@ -284,7 +314,10 @@ class Verdict:
         return f"Of {tried}, coding beats sharing repeats at {_listed(paying)}."
 
     def _long_waits(self) -> str:
-        """Names the other waits that a sample is too short for. The user's own gets a warning."""
+        """Name the first of the other waits for which a sample's stretches are too short.
+
+        If they are too short for the user's own wait, a warning says so instead.
+        """
         lasts_s = stretch_s(self._inputs)
         longer = [wait.wait_s for wait in self._found.side.waits if wait.wait_s > lasts_s]
         if not longer or window_s(self._inputs) > lasts_s:
@@ -296,6 +329,7 @@ class Verdict:
         )
 
     def _slow_clients(self) -> str:
+        """Say what coding adds, and what it would add if some clients were slow."""
         left = self._found.side.coding_with_slow_clients
         if left is None:
             return ""
@@ -310,16 +344,19 @@ class Verdict:
 
 
 def _rate(need: LinkNeed) -> str:
+    """Return a needed link as text, with "at most" in front if it may be too high."""
     at_most = "at most " if need.errs_high else ""
     return at_most + rate_text(need.bits_per_s)
 
 
 def _listed(items: list[str]) -> str:
+    """Join the items as in "a, b and c"."""
     *others, last = items
     return f"{', '.join(others)} and {last}" if others else last
 
 
 def _points(step: Gain) -> str:
+    """Return a gain as text in points, and call it unclear if its interval settles nothing."""
     points = f"{100 * step.share:z.1f} points"
     if step.is_clear or step.is_nothing or step.is_clear_loss:
         return points
@@ -327,4 +364,5 @@ def _points(step: Gain) -> str:
 
 
 def _unclear(step: Gain) -> str:
+    """Return the words for an unclear gain, with its size and margin in points."""
     return f"unclear ({100 * step.share:z.1f} points, give or take {100 * step.margin:.1f})"
