@@ -1,1 +1,1 @@
-"""Many runs: sweeps, the paper's figures, and checks of a scheme."""
+"""Holds the work that takes many runs: advice, sweeps, the paper's figures and scheme checks."""

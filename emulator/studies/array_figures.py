@@ -1,4 +1,4 @@
-"""The figures by which a paper describes its array, beside those of the classic scheme."""
+"""Works out the parameters by which papers describe a placement delivery array."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -9,11 +9,13 @@ from emulator.schemes.naive_sharing import Centralized
 
 @dataclass(frozen=True, kw_only=True)
 class ArrayFigures:
+    """Holds an array's (K, F, Z, S) and load, beside those of the classic scheme."""
+
     clients: int  # K
-    packets: int  # F
-    stars: int  # Z, in the column that has the most
-    symbols: int  # S
-    load: Fraction
+    packets: int  # F, the packets of a file: one for each row
+    stars: int  # Z, the packets of a file that a client caches, in the column that has the most
+    symbols: int  # S, the messages of a round
+    load: Fraction  # S / F, in files
     classic_load: Fraction  # of Maddah-Ali and Niesen's scheme, with the same caches
     classic_packets: int
 
@@ -28,6 +30,7 @@ class ArrayFigures:
 
 
 def figures_of(scheme: FromArray) -> ArrayFigures:
+    """Return the parameters of the scheme's array, and of `centralized` with the same caches."""
     (packets, clients), symbols = scheme.array.shape, int(scheme.array.max())
     cache_files = scheme.setting.files * scheme.cached_share()
     classic = Centralized(

@@ -1,4 +1,7 @@
-"""The demands that `clcd check` tries, where there are too many to try them all."""
+"""Chooses the demands that `clcd check` tries, if there are too many to try them all.
+
+A demand lists the rank that each client asks for, with 0 for an idle client.
+"""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, cycle, islice, pairwise
@@ -10,15 +13,20 @@ from emulator.delivery.scheme import Scheme
 
 
 def demands_to_try(scheme: Scheme, count: int) -> list[Demand]:
-    """At most so many: first those on which schemes most often fail, and then random ones."""
+    """Return up to `count` distinct demands: the likeliest to fail, and then a seeded sample."""
     return list(dict.fromkeys(chain(_critical(scheme), _sample(scheme, count))))[:count]
 
 
 def _critical(scheme: Scheme) -> Iterator[Demand]:
-    """All distinct, all alike and one client alone, and then the like at the edges of each band."""
+    """Yield the demands on which schemes most often fail.
+
+    First come all files distinct, all alike and one client alone. The same patterns follow for the
+    files at the edges of each band.
+    """
     clients, files = scheme.setting.clients, scheme.setting.files
 
     def in_turn(ranks: Iterable[int]) -> Demand:
+        """Deal these ranks to the clients in order, starting again if they run out."""
         return tuple(islice(cycle(ranks), clients))
 
     def alone(client: int, rank: int) -> Demand:
@@ -47,7 +55,11 @@ def _critical(scheme: Scheme) -> Iterator[Demand]:
 
 
 def _sample(scheme: Scheme, count: int) -> Iterator[Demand]:
-    """Each draws from a few or many files of all bands, so repeats and idle clients are common."""
+    """Yield `count` seeded random demands, in which each band is equally likely.
+
+    Half of the demands are redrawn from a few of their files, so that repeats are common.
+    Independently, half have a random share of their clients made idle.
+    """
     setting = scheme.setting
     random = np.random.default_rng(setting.seed)
     edges = np.unique([*scheme.placement.bounds, setting.files])

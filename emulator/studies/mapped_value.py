@@ -1,4 +1,4 @@
-"""A value for other processes on this machine, whose large arrays they map and do not copy."""
+"""Passes a value to other processes on this machine without copying its large arrays."""
 
 import mmap
 import pickle
@@ -9,11 +9,14 @@ from typing import Any
 
 import cloudpickle
 
-_LARGE_BYTES = 10**6
+_LARGE_BYTES = 10**6  # an array of this size or more is mapped, and a smaller one is pickled
 
 
 class MappedValue:
-    """The arrays lie in a temporary file until `discard` is called."""
+    """Holds a pickled value whose large arrays lie in a temporary file, for processes to map.
+
+    The object itself is cheap to send to a process. The file stays until `discard` is called.
+    """
 
     def __init__(self, value: object) -> None:
         arrays: list[memoryview] = []
@@ -32,7 +35,10 @@ class MappedValue:
             self._write(arrays)
 
     def open(self) -> Any:
-        """A change to an array stays in the process that makes it, until it releases the pages."""
+        """Unpickle the value, with its large arrays mapped copy-on-write from the file.
+
+        A change to an array is seen only by this process, and `release_pages` undoes it.
+        """
         if self._path is None:
             return pickle.loads(self._rest)
         with self._path.open("rb") as file:
@@ -41,19 +47,21 @@ class MappedValue:
         return pickle.loads(self._rest, buffers=[mapped[place] for place in self._places])
 
     def release_pages(self) -> None:
-        """Take what this process has read of the arrays out of its memory. It can read it again."""
+        """Drop the mapped pages from this process's memory. They are read again when needed."""
         if self._mapping is not None and hasattr(mmap, "MADV_DONTNEED"):
             self._mapping.madvise(mmap.MADV_DONTNEED)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_mapping": None}  # each process has its own
+        return vars(self) | {"_mapping": None}  # each process makes its own mapping
 
     def discard(self) -> None:
+        """Delete the temporary file, if it still exists."""
         if self._path is not None:
-            with suppress(OSError):  # another process was first
+            with suppress(OSError):  # another process has deleted it
                 self._path.unlink()
 
     def _write(self, arrays: list[memoryview]) -> None:
+        """Write the arrays to a new temporary file, and note the byte range of each."""
         handle, name = tempfile.mkstemp(prefix="clcd-")
         self._path = Path(name)
         try:

@@ -1,4 +1,4 @@
-"""Try a cache policy on seeded requests, under the auditor."""
+"""Tries a cache policy on seeded requests, under the auditor."""
 
 import tempfile
 from pathlib import Path
@@ -14,7 +14,8 @@ from emulator.scenario.model import with_keys
 from emulator.schemes import registry
 from emulator.schemes.plugins import PlugIn
 
-_SIZES = (500, 1000, 1500)  # in bytes
+_SIZES = (500, 1000, 1500)  # the file sizes of the made-up log, in bytes
+# Each entry holds the scenario keys of one run.
 _CONDITIONS = (
     {"verify": "all"},
     # Copies expire, and are still on their way when they are asked for again.
@@ -25,9 +26,11 @@ _CONDITIONS = (
 
 
 def run_under_audit(choice: str | PlugIn, inputs: Inputs, requests: int) -> str:
-    """Replay a made-up log under each of the conditions, and return the policy's name.
+    """Run the policy on a made-up log three times, and return its name.
 
-    Raises CheckFailed if an audit fails.
+    The first run has real bytes, the second a lifetime and merged repeats, and the third is a
+    sample. The log has one request a second, and `requests` of them are measured. `inputs` gives
+    the clients, caches, popularity and seed. Raises CheckFailed if an audit fails.
     """
     setting = inputs.setting
     sizes = (

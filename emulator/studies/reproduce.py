@@ -1,4 +1,4 @@
-"""The paper's examples and figures, with general memory sharing and our extension beside them."""
+"""Reproduces the paper's examples and figures, beside general memory sharing and our extension."""
 
 from itertools import product
 from pathlib import Path
@@ -28,8 +28,10 @@ from emulator.studies.sweeps.sweep_files import POINTS_FOLDER
 
 CLIENTS = 7
 ROUNDS = 3000
-CACHE_PERCENTS = range(14, 29, 2)
+CACHE_PERCENTS = range(14, 29, 2)  # the cache sizes along a curve, in per cent of the library
 _SCHEMES = [NaiveSharing.name, GeneralSharing.name, Clcd.name, ClcdMultilevel.name]
+# These two lists give the Zipf exponent and the number of files of each panel, in the figure
+# against cache size and in the figure for several library sizes.
 _BY_CACHE = [(zipf, 1000) for zipf in (0.7, 0.75, 0.8, 0.85)]
 _BY_LIBRARY = [(zipf, files) for zipf in (0.75, 0.85) for files in (1000, 10_000, 50_000, 200_000)]
 _COLUMNS = [
@@ -38,33 +40,37 @@ _COLUMNS = [
     *("mean_load", "load_ci95_low", "load_ci95_high"),
     *("rounds", "files_verified"),
 ]
-# Only one point of each Zipf exponent carries real bytes, to stay within three minutes. The others
-# use a file size that nearly every packet count divides, so that no range is rounded.
+# Only one point of each Zipf exponent carries real bytes, to save time. The others use
+# a file size that nearly every packet count divides, so that no range is rounded.
 _WITH_BYTES: dict[str, Any] = {"verify": "first", "library.file_size": "1.05 MB"}
 _WITHOUT_BYTES: dict[str, Any] = {"verify": "none", "library.file_size": 908_107_200}
 _FIGURES = ("rate-vs-cache", "rate-vs-library", "winners")
+# The map shows which scheme is best, for each cache size and Zipf exponent.
 _MAP_FILES = 700
-_MAP_CACHES = (28, *range(50, 651, 50))  # from 4% to 93%
+_MAP_CACHES = (28, *range(50, 651, 50))  # in files: from 4% to 93% of the library
 _MAP_EXPONENTS = (0, 0.2, 0.4, 0.6, 0.8, 1.0, 1.2)
 
 
 class Reproduction(NamedTuple):
-    examples: pd.DataFrame
-    savings: pd.DataFrame
+    """Holds the two tables that `clcd reproduce` prints and saves."""
+
+    examples: pd.DataFrame  # the messages and packets of each step, in the paper's two examples
+    savings: pd.DataFrame  # the range of each predicted saving, by library size
 
 
 def reproduce(out: Path, workforce: Workforce) -> Reproduction:
+    """Save the paper's figures and tables in `out`, reusing the points that are saved there."""
     names = [f"{figure}.{ending}" for figure in _FIGURES for ending in ("png", "pdf", "csv")]
     with staged(out, [*names, "examples.csv", "savings.csv"]) as folder:
         store = Store(out / POINTS_FOLDER)
         rates = _rates(store, workforce)
         by_cache, by_library = (_select(rates, curves) for curves in (_BY_CACHE, _BY_LIBRARY))
         titles = "Zipf exponent " + by_cache["zipf"].astype(str)
-        _figure(folder / _FIGURES[0], by_cache, "cache_files", "cache size M (files)", titles)
+        _save_figure(folder / _FIGURES[0], by_cache, "cache_files", "cache size M (files)", titles)
         titles = [f"Zipf {row.zipf}, N = {row.files:,}" for row in by_library.itertuples()]
         x_label = "normalised cache size MK/N"
-        _figure(folder / _FIGURES[1], by_library, "normalised_cache", x_label, titles)
-        _map(folder / _FIGURES[2], winners(store, workforce))
+        _save_figure(folder / _FIGURES[1], by_library, "normalised_cache", x_label, titles)
+        _save_map(folder / _FIGURES[2], winners(store, workforce))
         result = Reproduction(_examples(), _savings(rates))
         for name, table in result._asdict().items():
             (folder / f"{name}.csv").write_bytes(to_csv(table))
@@ -73,7 +79,7 @@ def reproduce(out: Path, workforce: Workforce) -> Reproduction:
 
 @progress.task("emulating the examples")
 def _examples() -> pd.DataFrame:
-    """Each example is emulated on real bytes, and its messages are counted by step."""
+    """Emulate the paper's two examples on real bytes, and count messages and packets by step."""
     rows = []
     for example in ("example1", "example2"):
         run = Run(scenario_files.load(scenario_files.bundled()[example])[1])
@@ -87,6 +93,7 @@ def _examples() -> pd.DataFrame:
 
 
 def _rates(store: Store, workforce: Workforce) -> pd.DataFrame:
+    """Emulate the points of both load figures, and return a row for each point and scheme."""
     grid: list[dict[str, Any]] = []
     for (zipf, files), percent in product(dict.fromkeys(_BY_CACHE + _BY_LIBRARY), CACHE_PERCENTS):
         point = {"library.zipf": zipf, "library.files": files, "seed": len(grid)}
@@ -103,7 +110,11 @@ def _rates(store: Store, workforce: Workforce) -> pd.DataFrame:
 
 
 def winners(store: Store, workforce: Workforce) -> pd.DataFrame:
-    """At each point of the map, the best scheme and how far it and `clcd` lie above the bound."""
+    """Predict the best scheme for each Zipf exponent and cache size of the map.
+
+    Each row also has the share by which that scheme's load exceeds the global lower bound, and the
+    load of `clcd`.
+    """
     base = {
         "schemes": [registry.BEST, Clcd.name],
         "clients": {"count": CLIENTS},
@@ -123,6 +134,7 @@ def winners(store: Store, workforce: Workforce) -> pd.DataFrame:
 
 
 def _table(study: Study, grid: list[Changes], store: Store, workforce: Workforce) -> pd.DataFrame:
+    """Return the table of this grid, or raise CheckFailed if any point failed."""
     result = run_grid(study, grid, store, workforce)
     if result.failures:
         raise CheckFailed(result.failure_report())
@@ -130,17 +142,20 @@ def _table(study: Study, grid: list[Changes], store: Store, workforce: Workforce
 
 
 @progress.task("drawing the map")
-def _map(stem: Path, table: pd.DataFrame) -> None:
+def _save_map(stem: Path, table: pd.DataFrame) -> None:
+    """Save the map of the best schemes as CSV, PNG and PDF."""
     stem.with_suffix(".csv").write_bytes(to_csv(table))
     style.save(plot_winners(table), stem.with_suffix(".png"), stem.with_suffix(".pdf"))
 
 
 def _select(rates: pd.DataFrame, curves: list[tuple[float, int]]) -> pd.DataFrame:
+    """Return the rows for these pairs of a Zipf exponent and a number of files, in that order."""
     return pd.concat(rates[(rates["zipf"] == zipf) & (rates["files"] == n)] for zipf, n in curves)
 
 
 @progress.task("drawing the figures")
-def _figure(stem: Path, table: pd.DataFrame, x: str, x_label: str, titles: object) -> None:
+def _save_figure(stem: Path, table: pd.DataFrame, x: str, x_label: str, titles: object) -> None:
+    """Save load against the column `x` as CSV, PNG and PDF. `titles` names each row's panel."""
     stem.with_suffix(".csv").write_bytes(to_csv(table))
     grid = Grid(table.assign(x=table[x], panel=titles, clients=CLIENTS), x_label)
     figure = plot_curves(grid, load_quantity("rounds"))
@@ -148,7 +163,7 @@ def _figure(stem: Path, table: pd.DataFrame, x: str, x_label: str, titles: objec
 
 
 def _savings(rates: pd.DataFrame) -> pd.DataFrame:
-    """The least and the greatest predicted saving over each library size's points."""
+    """Return the least and greatest predicted saving of pairs of schemes, by library size."""
     wide = rates.pivot(index=["files", "zipf", "cache_files"], columns="scheme")
     rate = wide["predicted_rate"].astype(float)
     rate["its lower bound"] = wide["lower_bound"][ClcdMultilevel.name].astype(float)

@@ -1,4 +1,7 @@
-"""Work in other processes on this machine: for sweeps, the paper's figures and advice."""
+"""Runs jobs in other processes on this machine.
+
+A *job* is a function of one argument: a value that all jobs share, such as the inputs of a run.
+"""
 
 import ctypes
 import gc
@@ -28,8 +31,8 @@ _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 _SAFE_PATH = "PYTHONSAFEPATH"  # keeps a new Python from importing modules of the working folder
 _PARENT_POLL_SECONDS = 0.2
 _ENVIRONMENT_LOCK = threading.Lock()
-_shared: Any = None  # in a worker: what all its jobs are given
-_parcel: MappedValue | None = None  # and what that came in
+_shared: Any = None  # in a worker: the value that all its jobs are given
+_mapped_value: MappedValue | None = None  # in a worker: the `MappedValue` that `_shared` came from
 
 
 class Died:
@@ -37,23 +40,23 @@ class Died:
 
 
 def available_cores() -> int:
-    """Within a container's quota, and the most that Windows allows."""
+    """Return the number of usable cores, within a container's quota and the limit of Windows."""
     return int(loky.cpu_count())
 
 
 class Workers(Generic[Shared]):
-    """Processes that all have one value, and run functions of it. With 0, this process does.
+    """Runs jobs in a pool of processes, each of which receives the shared value once.
 
-    It also does where no others can be started.
+    With 0 processes, or where none can be started, the jobs run in this process.
 
-    Each has an executor of its own, so one that dies takes only its own job with it. loky starts
+    Each process has an executor of its own, so one that dies loses only its own job. loky starts
     them without importing the caller's script, which therefore needs no main guard.
     """
 
     def __init__(self, processes: int, shared: Shared) -> None:
         self.processes = processes if processes and _has_semaphores() else 0
         self._shared = shared
-        self._parcel = MappedValue(shared) if self.processes else None
+        self._mapped_value = MappedValue(shared) if self.processes else None
         self._started: list[loky.ProcessPoolExecutor] = []
         self._idle: list[loky.ProcessPoolExecutor] = []
 
@@ -63,26 +66,29 @@ class Workers(Generic[Shared]):
     def __exit__(self, *_: object) -> None:
         for executor in self._started:
             executor.shutdown(kill_workers=True)
-        if self._parcel:
-            self._parcel.discard()
+        if self._mapped_value:
+            self._mapped_value.discard()
 
     def mapped(self) -> Shared:
         """Return the shared value with its large arrays mapped from the workers' file.
 
         They then take memory only as far as they are read, so the caller should drop its own.
         """
-        if self._parcel and os.name == "posix":  # elsewhere, a mapped file cannot be removed
-            self._shared = self._parcel.open()
+        if self._mapped_value and os.name == "posix":  # elsewhere, a mapped file cannot be removed
+            self._shared = self._mapped_value.open()
         return self._shared
 
     def as_they_end(
         self, jobs: Mapping[Key, Callable[[Shared], Result]]
     ) -> Generator[tuple[Key, Result | Died], None, None]:
-        """Jobs start in this order. An exception in one is raised here."""
+        """Start the jobs in order, and yield each one's key and result as soon as it ends.
+
+        The result is `Died` if the job's process died. An exception in a job is raised here.
+        """
         if not self.processes:
             yield from ((key, job(self._shared)) for key, job in jobs.items())
             return
-        _hand_back_free_memory(self._parcel)
+        _hand_back_free_memory(self._mapped_value)
         waiting = deque(jobs)
         running: dict[Future[Result], tuple[Key, loky.ProcessPoolExecutor]] = {}
 
@@ -103,33 +109,37 @@ class Workers(Generic[Shared]):
                 yield key, Died() if has_died else future.result()
 
     def start(self, job: Callable[[Shared], Result]) -> Future[Result]:
-        """Hand a job to the first process, to follow any that it has, and do not wait for it."""
+        """Queue a job on the first process, after any that it has, and return without waiting."""
         if self._started:
-            return self._started[0].submit(_do, job)  # type: ignore[no-any-return]
+            return self._started[0].submit(_run_job, job)  # type: ignore[no-any-return]
         return self._submit(job)[0]
 
     def _submit(self, job: Callable[[Shared], Result]) -> tuple[Future[Result], Any]:
+        """Give a job to an idle process, or else to a new one. Return its future and executor."""
         while self._idle:
             executor = self._idle.pop()
             with suppress(loky.BrokenProcessPool):  # it died while it was idle
-                return executor.submit(_do, job), executor
+                return executor.submit(_run_job, job), executor
         executor = loky.ProcessPoolExecutor(
             1, initializer=_follow_parent, initargs=(os.getpid(),), env=_worker_settings()
         )
         self._started.append(executor)
         with _interrupts_held_back():
             # As a part of the first job, the value is sent while other workers start.
-            return executor.submit(_join_and_do, self._parcel, job), executor
+            return executor.submit(_run_first_job, self._mapped_value, job), executor
 
 
 class Answer(Generic[Result]):
-    result: Result  # once its batch has ended
+    """Holds the result of one job of a `JobBatch`."""
+
+    result: Result  # set when the batch's `with` block ends
 
 
 class JobBatch(Generic[Shared]):
-    """Jobs that need nothing from one another. They are done when the `with` block ends.
+    """Collects independent jobs, and runs them all when its `with` block ends.
 
-    They start in the order in which they were added, so add the longest first.
+    They start in the order in which they were added, so add the longest first. `label` names the
+    batch in the progress bar.
     """
 
     def __init__(self, workers: Workers[Shared], label: str) -> None:
@@ -138,6 +148,7 @@ class JobBatch(Generic[Shared]):
         self._jobs: dict[Answer[Any], Callable[[Shared], Any]] = {}
 
     def add(self, job: Callable[[Shared], Result]) -> Answer[Result]:
+        """Add a job, and return the object that will hold its result after the `with` block."""
         answer = Answer[Result]()
         self._jobs[answer] = job
         return answer
@@ -159,7 +170,7 @@ class JobBatch(Generic[Shared]):
 
 
 def _has_semaphores() -> bool:
-    """Whether processes can share locks, which on Linux takes /dev/shm.
+    """Return whether processes can share locks, which on Linux takes /dev/shm.
 
     The first lock also starts the two processes that clean up after workers.
     """
@@ -169,7 +180,7 @@ def _has_semaphores() -> bool:
         try:
             loky.backend.get_context().Lock()
             if os.name == "posix":
-                resource_tracker.ensure_running()  # later, it would lift the block on Ctrl-C
+                resource_tracker.ensure_running()  # if started later, it would unblock Ctrl-C
         except (OSError, ImportError):
             return False
         finally:
@@ -178,15 +189,19 @@ def _has_semaphores() -> bool:
     return True
 
 
-def _hand_back_free_memory(parcel: MappedValue | None) -> None:
-    """glibc keeps what a long log's passing arrays took, while other processes need it."""
-    if parcel:
-        parcel.release_pages()
+def _hand_back_free_memory(mapped_value: MappedValue | None) -> None:
+    """Return this process's mapped pages and freed heap to the operating system.
+
+    glibc would keep the memory of a long log's temporary arrays, while other processes need it.
+    """
+    if mapped_value:
+        mapped_value.release_pages()
     with suppress(AttributeError, OSError, TypeError):  # another C library
         ctypes.CDLL(None).malloc_trim(0)
 
 
 def _worker_settings() -> dict[str, str]:
+    """Return a worker's environment variables. By default, numerical libraries get one thread."""
     settings = {name: os.environ.get(name, "1") for name in _THREAD_SETTINGS}
     # loky replaces a worker that has grown, and the new one would lack the shared value.
     return settings | {_SAFE_PATH: "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
@@ -194,7 +209,7 @@ def _worker_settings() -> dict[str, str]:
 
 @contextmanager
 def _interrupts_held_back() -> Iterator[None]:
-    """A process that starts now leaves Ctrl-C to its parent, from its first moment."""
+    """Block Ctrl-C for a while, so that a process that is started meanwhile inherits the block."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -209,7 +224,7 @@ def _interrupts_held_back() -> Iterator[None]:
 
 
 def _follow_parent(parent_id: int) -> None:
-    """A worker ends when its parent does, even after kill -9."""
+    """Make this worker ignore Ctrl-C, and exit when its parent ends, even by kill -9."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
@@ -217,25 +232,27 @@ def _follow_parent(parent_id: int) -> None:
             parent = psutil.Process(parent_id)
             while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(_PARENT_POLL_SECONDS)
-        if _parcel:
-            _parcel.discard()
+        if _mapped_value:
+            _mapped_value.discard()
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _join_and_do(parcel: MappedValue, job: Callable[[Any], Result]) -> Result:
-    global _parcel, _shared
-    _parcel = parcel
-    _shared = parcel.open()
-    # An emulation makes many objects and few cycles, so looking for those is mostly wasted.
+def _run_first_job(mapped_value: MappedValue, job: Callable[[Any], Result]) -> Result:
+    """Run a worker's first job, after opening the shared value and keeping it for later jobs."""
+    global _mapped_value, _shared
+    _mapped_value = mapped_value
+    _shared = mapped_value.open()
+    # An emulation makes many objects and few cycles, so frequent collection is wasted.
     gc.freeze()
     gc.set_threshold(200_000)
-    return _do(job)
+    return _run_job(job)
 
 
-def _do(job: Callable[[Any], Result]) -> Result:
+def _run_job(job: Callable[[Any], Result]) -> Result:
+    """Run a job on the shared value, and then free the memory that it used."""
     result = job(_shared)
     gc.collect()
-    _hand_back_free_memory(_parcel)
+    _hand_back_free_memory(_mapped_value)
     return result

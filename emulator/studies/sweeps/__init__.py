@@ -1,1 +1,1 @@
-"""Many runs at once: the grid, its points, and the machines that work them out."""
+"""Runs a scenario for each point of a grid of values, on this machine or on a cluster."""

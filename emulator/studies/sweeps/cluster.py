@@ -1,4 +1,8 @@
-"""Work out jobs on a dask.distributed cluster, which needs no shared disk."""
+"""Runs the jobs of a sweep on a dask.distributed cluster, which needs no shared disk.
+
+Input files and plug-in files travel with the jobs. A plug-in travels as one file, so whatever it
+imports must be installed on the workers.
+"""
 
 import logging
 import tempfile
@@ -17,15 +21,16 @@ from emulator.scenario.files import map_paths
 from emulator.studies.sweeps.point_rows import Failure
 from emulator.studies.sweeps.points import Outcome, Outcomes, PointJob, with_original_paths, work
 
-CONNECT_SECONDS = 5
-PATIENCE_SECONDS = 60
+CONNECT_SECONDS = 5  # the longest wait for a connection, or for a finished job's result
+PATIENCE_SECONDS = 60  # the sweep stops if the scheduler has had no worker for this long
 _POLL_SECONDS = 0.1
 _ENDED = ("finished", "error")
 
-Packed = bytes | dict[str, bytes]  # a file's content, or a folder's
+Packed = bytes | dict[str, bytes]  # a file's content, or a folder's by relative path
 
 
 def work_on_cluster(jobs: Mapping[str, PointJob], address: str) -> Outcomes:
+    """Run the jobs on the scheduler at `address`, and yield each key and outcome as it ends."""
     try:
         from distributed import Client
     except ImportError:
@@ -43,7 +48,7 @@ def work_on_cluster(jobs: Mapping[str, PointJob], address: str) -> Outcomes:
 
 @contextmanager
 def _without_tracebacks() -> Iterator[None]:
-    """The client logs one when it loses its scheduler, which gets a message of ours."""
+    """Silence Dask's logs. It would log a traceback for a lost scheduler, which we report."""
     loggers = map(logging.getLogger, ("distributed", "distributed.client"))
     levels = {logger: logger.level for logger in loggers}
     for logger in levels:
@@ -56,6 +61,10 @@ def _without_tracebacks() -> Iterator[None]:
 
 
 def _outcomes(client: Any, jobs: Mapping[str, PointJob], address: str) -> Outcomes:
+    """Submit the jobs, poll them, and yield each key and outcome as it ends.
+
+    Raises InputError if the scheduler is lost, or has had no worker for `PATIENCE_SECONDS`.
+    """
     with client:
         pending = _submit(client, jobs)
         last_seen = time.monotonic()
@@ -82,6 +91,7 @@ def _outcomes(client: Any, jobs: Mapping[str, PointJob], address: str) -> Outcom
 
 
 def _submit(client: Any, jobs: Mapping[str, PointJob]) -> dict[Any, str]:
+    """Submit each input file once, and then the jobs. Return the jobs' keys by their futures."""
     # Files go as tasks, which the scheduler can repeat for a new worker; scattered data it cannot.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -96,11 +106,15 @@ def _submit(client: Any, jobs: Mapping[str, PointJob]) -> dict[Any, str]:
 
 
 def _deliver(packed: Packed) -> Packed:
+    """Return the argument. As a Dask task, this puts a file's content on the cluster."""
     return packed
 
 
 def _outcome(future: Any) -> Outcome | None:
-    """None if it is not to be had now. It is lost with its worker, until another works it out."""
+    """Fetch the outcome of a job that has ended, or return None if that times out.
+
+    A result is lost with its worker. Dask then runs the job again, so the caller should ask later.
+    """
     try:
         if future.status == "error":
             error = future.exception(timeout=CONNECT_SECONDS)
@@ -112,7 +126,10 @@ def _outcome(future: Any) -> Outcome | None:
 
 
 def work_elsewhere(job: PointJob, paths: list[str], *inputs: Packed) -> Outcome:
-    """Work on a machine that has none of the job's files, from the copies that came with it."""
+    """Run a job on a machine that has none of its files, from temporary copies.
+
+    `inputs` holds the content of each of `paths`, in the same order.
+    """
     with tempfile.TemporaryDirectory(prefix="clcd-") as scratch:
         copies = {path: Path(scratch, str(n), Path(path).name) for n, path in enumerate(paths)}
         for path, packed in zip(paths, inputs, strict=True):
@@ -125,12 +142,14 @@ def work_elsewhere(job: PointJob, paths: list[str], *inputs: Packed) -> Outcome:
 
 
 def input_paths(job: PointJob) -> list[str]:
+    """Return the distinct files and folders that the job's scenario names."""
     paths: dict[str, str] = {}
     map_paths(job.scenario, lambda path: paths.setdefault(path, path))
     return list(paths)
 
 
 def pack(path: str) -> Packed:
+    """Read a file, or all the files of a folder, for sending to a worker."""
     if Path(path).is_dir():
         return {name: Path(path, name).read_bytes() for name in list_files(Path(path))}
     return Path(path).read_bytes()

@@ -1,4 +1,4 @@
-"""A grid of runs, gathered in one table."""
+"""Runs a scenario at each point of a grid, and gathers the results in one table."""
 
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
@@ -44,33 +44,41 @@ _DIED = Failure(
     is_bad_input=False,
 )
 
-Changes = dict[str, Any]
+Changes = dict[str, Any]  # one point: the values of the varied keys, by dotted key
 
 
 @dataclass(frozen=True)
 class Workforce:
+    """Says where the points run: in processes on this machine, or on a Dask cluster."""
+
     processes: int = 1
+    # If the address of a Dask scheduler is given, no local processes are used.
     scheduler: str | None = None
-    is_isolated: bool = False  # even one job at a time gets a process, whose death harms no other
+    is_isolated: bool = False  # use a worker even for one job at a time, to survive its crash
 
 
 @dataclass(frozen=True)
 class Study:
-    base: scenario_files.Data
+    """Holds what all points of a sweep have in common."""
+
+    base: scenario_files.Data  # the scenario, before a point's changes
     predict_only: bool = False
     extra_schemes: Sequence[PlugIn] = ()
 
 
 @dataclass
 class SweepResult:
+    """Holds a sweep's table, with a row for each point and scheme, and what went wrong."""
+
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     failures: list[tuple[Changes, Failure]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    points: int = 0
+    points: int = 0  # all the points of the grid
     done: int = 0  # the points that have rows
-    reused: int = 0
+    reused: int = 0  # the points that an earlier sweep had saved
 
     def failure_report(self) -> str:
+        """Return a text that counts the failed points, and lists each failure with its values."""
         failed = len({repr(changes) for changes, _ in self.failures})
         in_part = ", or some of their schemes did" if failed + self.done > self.points else ""
         lines = [f"{failed} of {self.points} points failed{in_part}:"]
@@ -83,6 +91,7 @@ class SweepResult:
 
 
 def expand(vary: Mapping[str, Sequence[Any]]) -> list[Changes]:
+    """Return every combination of the keys' values. The last key varies fastest."""
     if not vary or any(isinstance(values, str) or len(values) == 0 for values in vary.values()):
         raise InputError("Give a key to vary and its values, as in clients.cache_files=140,160.")
     count = prod(map(len, vary.values()))
@@ -94,7 +103,11 @@ def expand(vary: Mapping[str, Sequence[Any]]) -> list[Changes]:
 def run_grid(
     study: Study, grid: Sequence[Changes], store: Store, workforce: Workforce
 ) -> SweepResult:
-    """Work out the points that the store lacks, saving each as it ends."""
+    """Run the points that the store lacks, saving each as it ends, and return all results.
+
+    A failure does not stop the other points. A point is saved only if it has rows, and any failures
+    of its schemes are due to bad input. All others are tried again by the next sweep.
+    """
     points, jobs, outcomes = list[list[str]](), dict[str, PointJob](), dict[str, Outcome]()
     with tempfile.TemporaryDirectory(prefix="clcd-") as scratch:
         snapshot = InputCopies(Path(scratch))
@@ -136,7 +149,12 @@ def _jobs(
     classes: bytes,
     code_of: Callable[[tuple[str, ...]], str],
 ) -> dict[str, PointJob]:
-    """The point, and its global bound: a job of its own, which points of one setting share."""
+    """Return the jobs of one point, by their keys in the store. The point's own job is first.
+
+    The global bound, if wanted, is a second job. Its scenario keeps only the keys that the bound
+    depends on, so that points with the same setting share it. `classes` holds the pickled extra
+    schemes, and `code_of` gives the fingerprint of the code for some schemes.
+    """
     scenario = validate(scenario_files.override(study.base, changes))
     data = scenario_files.map_paths(scenario_files.to_data(scenario), snapshot.copy_of)
     kind: Kind = "predict" if study.predict_only else "measure"
@@ -159,6 +177,7 @@ def _jobs(
 
 
 def _work(jobs: Mapping[str, PointJob], workforce: Workforce) -> Outcomes:
+    """Run the jobs on the cluster, in workers or in this process, and yield each as it ends."""
     if workforce.scheduler is not None:
         yield from work_on_cluster(jobs, workforce.scheduler)
         return
@@ -176,10 +195,15 @@ def _work(jobs: Mapping[str, PointJob], workforce: Workforce) -> Outcomes:
 
 
 def _work_on(job: PointJob, _: None) -> Outcome:
+    """Run a job in the form that `Workers` expects. A sweep has no shared value."""
     return work(job)
 
 
 def _gather(result: SweepResult, grid: Sequence[Changes], points: list[list[Outcome]]) -> None:
+    """Fill in the table, notes and failures of `result`. `points` has each point's outcomes.
+
+    Raises InputError if there are no rows and all points failed on the same bad input.
+    """
     rows, notes = [], dict[str, None]()
     for changes, outcomes in zip(grid, points, strict=True):
         failures = [failure for outcome in outcomes for failure in failures_in(outcome)]
@@ -195,7 +219,7 @@ def _gather(result: SweepResult, grid: Sequence[Changes], points: list[list[Outc
             results = {"scheme": name, "arrivals": outcome["run"]["arrivals"], **flatten(entry)}
             if bounds:
                 results |= bounds[0]["bounds"]
-            # A varied key, such as `rounds`, keeps its column.
+            # A result with the name of a varied key, such as `rounds`, gets the suffix `_run`.
             rows.append(point | {f"{k}_run" if k in point else k: v for k, v in results.items()})
     result.table, result.notes = pd.DataFrame(rows), list(notes)
     failures = [failure for _, failure in result.failures]
@@ -205,6 +229,7 @@ def _gather(result: SweepResult, grid: Sequence[Changes], points: list[list[Outc
 
 
 def _cell(value: object) -> object:
+    """Return a varied key's value as one cell of the table, joining a list or table by spaces."""
     if isinstance(value, Mapping):
         value = [f"{name}={entry}" for name, entry in value.items()]
     if isinstance(value, list | tuple):

@@ -1,4 +1,4 @@
-"""A sweep's table as figures, with axes in words."""
+"""Draws the plots of a sweep from its table, and labels their axes in words."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,10 +25,12 @@ from emulator.theory.peak_bounds import cut_set_bound, peak_lower_bound
 
 
 class Axis(NamedTuple):
-    words: str
+    """Describes how a scenario key is shown on the horizontal axis."""
+
+    words: str  # the label, without its unit
     unit: str = ""
-    read: Callable[[Any], float] = float
-    size: float = 1  # of the unit
+    read: Callable[[Any], float] = float  # turns a value such as "10 MB" into a number
+    size: float = 1  # of the unit: the numbers are divided by it
     # Picks the unit and its size, for the largest value.
     unit_for: Callable[[float], tuple[str, float]] | None = None
 
@@ -65,15 +67,18 @@ _PEAK = Quantity(
 
 
 def varied_keys(table: pd.DataFrame) -> list[str]:
+    """Return the keys that the sweep varied, which are the columns before `scheme`."""
     return list(table.columns[: list(table.columns).index("scheme")])
 
 
 def load_of(table: pd.DataFrame) -> Quantity:
+    """Return the load as a quantity to plot: per round if all points are in lockstep."""
     arrivals = "rounds" if (table["arrivals"] == "rounds").all() else "open"
     return load_quantity(arrivals)
 
 
 def notes_on(table: pd.DataFrame) -> list[str]:
+    """Return a note that names the schemes that have no curve of load, if there are any."""
     names = ", ".join(without_curve(table, load_of(table)))
     if not names:
         return []
@@ -81,16 +86,21 @@ def notes_on(table: pd.DataFrame) -> list[str]:
 
 
 def figures_of(table: pd.DataFrame) -> dict[str, Figure]:
+    """Draw each plot for which the table has data, and return them by file name, without ending.
+
+    The first varied key other than `schemes` is on the horizontal axis, and each combination of the
+    others gets a panel. The plots of latency leave out overloaded points, unless all are.
+    """
     keys = [key for key in varied_keys(table) if key != "schemes"] or ["schemes"]
-    x, x_label = _axis(keys[0], table[keys[0]])
+    x, x_label = _positions_and_label(keys[0], table[keys[0]])
     titles = (
-        ", ".join(f"{_named(key).words}: {_text(table[key][row])}" for key in keys[1:])
+        ", ".join(f"{_axis_of_key(key).words}: {_text(table[key][row])}" for key in keys[1:])
         for row in table.index
     )
     table = table.assign(x=x, x_text=table[keys[0]].map(str), panel=list(titles))
     load = load_of(table)
     if {"sampled_rate", "predicted_rate"} <= set(table):
-        # One line, where only some points have an exact mean.
+        # A scheme with sampled means at some points and exact ones at others gets a single line.
         exact = table["planned_rate" if "planned_rate" in table else "predicted_rate"]
         is_sampled = table["sampled_rate"].notna().groupby(table["scheme"]).transform("any")
         table["sampled_rate"] = table["sampled_rate"].fillna(exact.astype(float).where(is_sampled))
@@ -114,12 +124,13 @@ def figures_of(table: pd.DataFrame) -> dict[str, Figure]:
 
 
 def _has_peaks(table: pd.DataFrame) -> bool:
+    """Return whether all points are in lockstep, and some scheme has a peak load."""
     is_in_rounds = (table["arrivals"] == "rounds").all()
     return bool(is_in_rounds and "peak_load" in table and table["peak_load"].notna().any())
 
 
 def _with_peak_bounds(table: pd.DataFrame) -> pd.DataFrame:
-    """The bounds take no time, so the figure has them even without --global-bound."""
+    """Add the two lower bounds on the peak load, which are quick even without --global-bound."""
     sizes = table["clients"], table["cache_files"], table["files"]
     return table.assign(
         cut_set_bound=list(map(cut_set_bound, *sizes)),
@@ -128,15 +139,21 @@ def _with_peak_bounds(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _text(value: object) -> str:
+    """Return a value as it stands in a panel's title, with yes and no for booleans."""
     return {"True": "yes", "False": "no"}.get(str(value), str(value))
 
 
-def _named(key: str) -> Axis:
+def _axis_of_key(key: str) -> Axis:
+    """Return the axis for a key. An unlisted key is labelled with the last part of its name."""
     return _AXES.get(key) or Axis(key.rpartition(".")[2].replace("_", " "))
 
 
-def _axis(key: str, values: pd.Series) -> tuple[pd.Series, str]:
-    words, unit, read, size, unit_for = _named(key)
+def _positions_and_label(key: str, values: pd.Series) -> tuple[pd.Series, str]:
+    """Return the positions of a key's values on the horizontal axis, and the axis's label.
+
+    The positions are numbers in a suitable unit if all values can be read, and otherwise texts.
+    """
+    words, unit, read, size, unit_for = _axis_of_key(key)
     if key == "clients.cache_files" and values.map(lambda value: str(value).endswith("%")).all():
         values, unit = values.str.rstrip("%"), "% of the library"
     if values.dtype.kind != "b" and values.notna().all():

@@ -1,4 +1,4 @@
-"""The figures of one point of a sweep. A scheme that fails costs only its own row."""
+"""Works out the results of one point of a sweep. A scheme that fails loses only its own row."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -21,7 +21,7 @@ from emulator.schemes import registry
 from emulator.schemes.plugins import PlugIn
 from emulator.theory.peak_bounds import cut_set_bound, peak_lower_bound, plain_peak_load
 
-Choice = str | PlugIn
+Choice = str | PlugIn  # a scheme, by name or as a class
 
 FULL_ROUNDS = (
     "These predictions assume full rounds of steady popularity, in which every client asks at "
@@ -31,18 +31,22 @@ FULL_ROUNDS = (
 
 
 class Failure(NamedTuple):
+    """Describes why a point failed, or one scheme at that point."""
+
     message: str
-    is_bad_input: bool
+    is_bad_input: bool  # it was an InputError, and not a failed check or a crash
     scheme: str | None = None  # if the other schemes of its point did not fail
 
 
 def failure_of(error: Exception, scheme: str | None = None) -> Failure:
+    """Turn an exception into a `Failure`. The message of an unexpected one names its type."""
     is_ours = isinstance(error, InputError | CheckFailed)
     message = str(error) if is_ours else f"{type(error).__name__}: {error}"
     return Failure(message, isinstance(error, InputError), scheme)
 
 
 def bound_of(scenario: Scenario) -> dict[str, Any]:
+    """Return the scenario's lower bounds under "bounds", in the form of a point's result."""
     inputs = read_inputs(scenario)
     setting = inputs.setting
     sizes = scenario.clients.count, float(setting.cache_files), setting.files
@@ -58,7 +62,11 @@ def bound_of(scenario: Scenario) -> dict[str, Any]:
 def rows_and_failures(
     scenario: Scenario, classes: Sequence[PlugIn], is_emulated: bool
 ) -> dict[str, Any]:
-    """If the point fails, each scheme is tried alone, and those that pass run together."""
+    """Emulate or predict one point, and return its result in the form of summary.json.
+
+    If that fails, each scheme is tried alone. Those that pass then run together, and the others are
+    listed under "failures". The error is raised if all schemes fail alone, or none does.
+    """
     choices: list[Choice] = [*dict.fromkeys(scenario.schemes), *classes]
     try:
         return _result(scenario, is_emulated, choices)
@@ -79,6 +87,7 @@ def rows_and_failures(
 def _failures_alone(
     choices: list[Choice], attempt: Callable[[list[Choice]], object]
 ) -> dict[Choice, Failure]:
+    """Call `attempt` with each scheme on its own, and return the failures by scheme."""
     failures = {}
     for choice in choices:
         try:
@@ -92,6 +101,7 @@ def _failures_alone(
 def _result_of_the_rest(
     scenario: Scenario, is_emulated: bool, choices: list[Choice], failures: dict[Choice, Failure]
 ) -> dict[str, Any]:
+    """Run the schemes that did not fail. If the baseline failed, their savings are left empty."""
     rest = [choice for choice in choices if choice not in failures]
     content = _result(scenario, is_emulated, rest)
     if baseline_among(scenario.schemes) in failures:  # or one column would have two baselines
@@ -101,12 +111,18 @@ def _result_of_the_rest(
 
 
 def _planned(scenario: Scenario, is_emulated: bool, choices: list[Choice]) -> Run:
+    """Plan a run of just these schemes, without emulating it."""
     names = tuple(choice for choice in choices if isinstance(choice, str))
     classes = [choice for choice in choices if not isinstance(choice, str)]
     return Run(with_keys(scenario, {"schemes": names}), classes, is_emulated)
 
 
 def _result(scenario: Scenario, is_emulated: bool, choices: list[Choice]) -> dict[str, Any]:
+    """Emulate or predict these schemes together, and return their results and the notes.
+
+    In lockstep without a log, or when predicting, a scheme with no formula for its mean load gets a
+    stand-in, such as `sampled_rate`.
+    """
     run = _planned(scenario, is_emulated, choices)
     if is_emulated:
         content = run.measure(Sink()).to_json()
@@ -131,7 +147,7 @@ def _result(scenario: Scenario, is_emulated: bool, choices: list[Choice]) -> dic
 
 
 def _further_columns(run: Run, deployment: Deployment) -> dict[str, Any]:
-    """The peak load, the winner of `best`, and the settings for the figures' captions."""
+    """Return a scheme's further columns: peak loads, the setting, and the winner of `best`."""
     setting, clients = run.inputs.setting, run.inputs.scenario.clients.count
     cache_files = float(setting.cache_files)
     caches, peak, plain_peak = run.inputs.unequal_caches, None, None

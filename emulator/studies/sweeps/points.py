@@ -1,4 +1,4 @@
-"""One point of a sweep: a job that can travel to another process or machine."""
+"""Defines the job for one point of a sweep, which can be sent to another process or machine."""
 
 import pickle
 import sys
@@ -17,14 +17,16 @@ from emulator.schemes import plugins, registry
 from emulator.schemes.from_array import is_array
 from emulator.studies.sweeps.point_rows import Failure, bound_of, failure_of, rows_and_failures
 
-Kind = Literal["measure", "predict", "bound"]
+Kind = Literal["measure", "predict", "bound"]  # emulate, use formulas alone, or find the bounds
 
-# Read now, so that it is the code that this process runs, whatever is edited later.
+# The source is hashed on import, so that later edits do not pass for the code that is running.
 _SOURCES = sorted(Path(__file__).parents[2].rglob("*.py"))
 _OWN_CODE = sha256(b"".join(p.read_bytes().replace(b"\r", b"") for p in _SOURCES)).hexdigest()
 
 
 class PointJob(NamedTuple):
+    """Holds all that a worker needs to run one point, apart from its input files."""
+
     scenario: Data
     kind: Kind
     code: str  # the fingerprint of the code that its result is saved under
@@ -32,16 +34,16 @@ class PointJob(NamedTuple):
 
 
 Outcome = dict[str, Any] | Failure
-Outcomes = Generator[tuple[str, Outcome], None, None]
+Outcomes = Generator[tuple[str, Outcome], None, None]  # each job's key and outcome, as it ends
 
 
 def plug_ins(schemes: Sequence[str]) -> list[str]:
-    """Those that bring code of their own."""
+    """Return the names of the schemes that bring their own code: neither built in nor arrays."""
     return [name for name in schemes if name not in registry.NAMES and not is_array(name)]
 
 
 def fingerprint(schemes: Sequence[str]) -> str:
-    """Of the emulator, and of these schemes' own files."""
+    """Return a hash of the emulator's source, and of the files of any plug-ins among `schemes`."""
     digest = sha256(_OWN_CODE.encode())
     for name in plug_ins(schemes):
         reference = plugins.split_reference(name)
@@ -54,7 +56,7 @@ def fingerprint(schemes: Sequence[str]) -> str:
 
 
 def pickled(classes: Sequence[plugins.PlugIn]) -> bytes:
-    """With their code, so that a class from a notebook or a script works in any process."""
+    """Pickle these classes with their code, so that one from a notebook works in any process."""
     found = (registry.find(kind).__module__ for kind in classes)
     foreign = (name for name in found if name.split(".")[0] != "emulator")
     modules = {sys.modules[name] for name in foreign if name in sys.modules}
@@ -72,7 +74,10 @@ def pickled(classes: Sequence[plugins.PlugIn]) -> bytes:
 
 
 def work(job: PointJob) -> Outcome:
-    """Never raises, so that one point cannot stop the others."""
+    """Run one job. Errors are returned as a `Failure`, so that one point cannot stop the others.
+
+    A worker whose code differs from the job's fingerprint refuses the job.
+    """
     try:
         if fingerprint(job.scenario["schemes"]) != job.code:
             raise InputError(
@@ -89,13 +94,14 @@ def work(job: PointJob) -> Outcome:
 
 
 def failures_in(outcome: Outcome) -> list[Failure]:
+    """Return the failure of the whole job, or else those of its single schemes."""
     if isinstance(outcome, Failure):
         return [outcome]
     return [Failure(*each) for each in outcome.get("failures", ())]
 
 
 def with_original_paths(originals: Mapping[str, str], outcome: Outcome) -> Outcome:
-    """Its messages name the user's own files, and not their copies."""
+    """Return the outcome with the user's own paths in its messages. `originals` goes by copy."""
     failures = []
     for failure in failures_in(outcome):
         message = failure.message

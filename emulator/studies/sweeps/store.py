@@ -1,4 +1,4 @@
-"""What a sweep keeps on disk: one copy of each input while it runs, and its finished points."""
+"""Keeps a sweep's data on disk: a copy of each input while it runs, and its finished points."""
 
 import json
 import shutil
@@ -18,15 +18,16 @@ from emulator.studies.sweeps.points import PointJob
 
 
 class InputCopies:
-    """Each input is read once, so all points see the same data even if a log grows meanwhile."""
+    """Copies each input once, so that all points see the same data even if a log grows."""
 
     def __init__(self, folder: Path) -> None:
-        self.originals: dict[str, str] = {}  # by copy
+        self.originals: dict[str, str] = {}  # the user's path, by the path of its copy
         self._folder = folder
         self._copies: dict[str, str] = {}
         self._digests: dict[str, str] = {}
 
     def copy_of(self, path: str) -> str:
+        """Return the path of an input's copy, making it on first use. Plug-ins are not copied."""
         if path.endswith(".py"):  # a plug-in may need its neighbours; its fingerprint guards it
             return path
         if path not in self._copies:
@@ -37,19 +38,20 @@ class InputCopies:
         return self._copies[path]
 
     def key(self, job: PointJob) -> str:
-        """Names everything that the job's result depends on."""
+        """Return the key for the job's result: a hash of its scenario, input files and code."""
         scenario = map_paths(job.scenario, lambda copy: self._digests.get(copy, ""))
         parts = [scenario, job.kind, job.code, sha256(job.classes).hexdigest()]
         return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
 
 
 class Store:
-    """Finished points, each in a file named by its key."""
+    """Saves each finished point as a JSON file named by its key, unless the folder is None."""
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
 
     def load(self, key: str) -> dict[str, Any] | None:
+        """Return the result that is saved under this key, or None if it is missing or damaged."""
         with suppress(OSError, ValueError):
             saved = self._folder and json.loads((self._folder / f"{key}.json").read_bytes())
             if isinstance(saved, dict) and {"run", "schemes", "notes"} <= saved.keys():
@@ -57,12 +59,13 @@ class Store:
         return None
 
     def save(self, key: str, result: Mapping[str, Any]) -> None:
+        """Save a result atomically, so that an interrupted sweep leaves no partial file."""
         if self._folder is not None:
             write_atomically(self._folder / f"{key}.json", json.dumps(result).encode())
 
 
 def _copy(path: str, copy: Path) -> str:
-    """Returns the digest of the copy."""
+    """Copy a file, a folder or standard input, and return the SHA-256 digest of the copy."""
     if Path(path).is_dir():
         files = {name: _copy(str(Path(path, name)), copy / name) for name in list_files(Path(path))}
         return sha256(json.dumps(files).encode()).hexdigest()

@@ -1,4 +1,4 @@
-"""A sweep's folder: its points, its table and its plots."""
+"""Runs a sweep and writes its folder: the saved points, the table and the plots."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -18,6 +18,7 @@ _PLOT_FILES = [f"{name}.{kind}" for name in _PLOTS for kind in ("png", "pdf")]
 def sweep(
     study: Study, vary: Mapping[str, Sequence[Any]], out: Path | None, workforce: Workforce
 ) -> SweepResult:
+    """Run every combination of the values in `vary`. With `out`, save the results there."""
     grid = expand(vary)
     if out is None:
         return run_grid(study, grid, Store(None), workforce)
@@ -31,6 +32,7 @@ def sweep(
 
 @progress.task("drawing the plots")
 def _plot(folder: Path, result: SweepResult) -> None:
+    """Save the plots as PNG and PDF, and add any notes on them to the result."""
     from emulator.reporting.plots import style
     from emulator.studies.sweeps import plots
 
