@@ -1,1 +1,1 @@
-"""Turns the records of a run into figures."""
+"""Turns the records of a run into metrics, such as loads, latencies and savings."""

@@ -1,4 +1,7 @@
-"""Late requests. From them `AuditedRun` decides on overload, for runs, sweeps and advice alike."""
+"""Counts late requests, from which `AuditedRun` decides whether the link is overloaded.
+
+Runs, sweeps and the advice all use this one rule.
+"""
 
 import math
 
@@ -7,38 +10,49 @@ import numpy as np
 from emulator.arrays import Bools, Floats, Rows
 from emulator.records import InOrder
 
-SHARE_IN_TIME = 0.95  # a link is fast enough if this share of those that need it is not late
-_ALWAYS_TOO_MANY = 10_000
+SHARE_IN_TIME = 0.95  # a link is fast enough if this share of its requests is not late
+_ALWAYS_TOO_MANY = 10_000  # more late requests than this at one time are never put down to chance
 
 
 def needs_link(requests: Rows) -> Bools:
-    """Which requests got bytes from the link. One that waited for another's copy did."""
+    """Return a mask of the requests that got bytes from the link.
+
+    That includes a request that waited for a copy that was already on its way to its cache.
+    """
     return np.asarray(requests["last_round"] > 0)
 
 
 class Backlog:
-    """The requests of one replication that waited longer than the limit. Hits do not count."""
+    """Tracks the late requests of one replication, which waited longer than `limit_s`.
+
+    Only requests that need the link are counted, so that hits cannot hide a slow link.
+    `usual_queue` is how many requests may be late at one time on a link that keeps up. Schemes in
+    rounds are allowed two for each client, since a round takes only one request from each.
+    """
 
     def __init__(self, limit_s: float, usual_queue: int = 0) -> None:
         self.limit_s = limit_s
-        self.most_late = 0  # at one time
-        self.worst_at_s = 0.0
-        self.longest_wait_s = 0.0
+        self.most_late = 0  # the most requests that were late and still waiting at one time
+        self.worst_at_s = 0.0  # when `most_late` was reached
+        self.longest_wait_s = 0.0  # stays 0 unless a request is late
         self.span_s = 0.0  # until the last request came or, in playback, its last part was needed
-        self._usual_queue = usual_queue  # so many may be late on a link that keeps up
+        self._usual_queue = usual_queue  # in requests
         self._requests = self._late = 0
         self._in_order = InOrder("number")
-        self._still_late_until_s = np.zeros(0)
+        self._still_late_until_s = np.zeros(0)  # when each request that is still late will start
 
     def add(self, requests: Rows) -> None:
-        """In any order."""
+        """Count a chunk of request records, which may come in any order."""
         rows = self._in_order.add(requests)
         self.span_s = float(np.max(rows["arrival_s"] + rows["last_lead_s"], initial=self.span_s))
         rows = rows[needs_link(rows)]
         self.add_waits(rows["arrival_s"], rows["start_s"])
 
     def add_waits(self, arrival_s: Floats, start_s: Floats) -> None:
-        """Count these requests, which need the link and are in order of arrival."""
+        """Count requests that need the link, given when each arrived and when its sending began.
+
+        The requests must be in order of arrival, also from one call to the next.
+        """
         waits_s = start_s - arrival_s
         is_late = waits_s > self.limit_s
         self._requests += len(waits_s)
@@ -57,14 +71,19 @@ class Backlog:
 
     @property
     def has_peak(self) -> bool:
-        """Chance alone makes a queue of about the root of the number of requests."""
+        """Return whether more requests were late at one time than chance can explain.
+
+        Among n requests that need the link, chance alone makes a queue of about √n. A peak exceeds
+        the usual queue by over 2√n, or by over 10,000 if that is less.
+        """
         by_chance = min(2 * math.sqrt(self._requests), _ALWAYS_TOO_MANY)
         return self.most_late > self._usual_queue + by_chance
 
     @property
     def has_too_many_late(self) -> bool:
+        """Return whether over 5% of the requests that need the link were late."""
         return self._requests - self._late < SHARE_IN_TIME * self._requests
 
     def is_more_than_time_allows(self, busy_s: float) -> bool:
-        """Whether the link has more work than it could do before the last request is late."""
+        """Return whether `busy_s` of link time cannot be done before the last request is late."""
         return busy_s > self.span_s + self.limit_s

@@ -1,4 +1,4 @@
-"""Link time, repair and latency for each class of clients."""
+"""Adds up link time, repair and latency for each class of clients."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,10 @@ from emulator.metrics.summary import ClassSummary
 
 
 class LatencyTally:
-    """The latency of each of several classes of clients, without the warm-up."""
+    """Collects the latencies of each of `count` classes of clients, without the warm-up.
+
+    The clients of a class share a link rate and loss, or else a cache size. Classes count from 0.
+    """
 
     def __init__(self, class_of_client: Ints, count: int) -> None:
         self._class_of_client = class_of_client
@@ -20,6 +23,7 @@ class LatencyTally:
         self._latencies = [Percentiles() for _ in range(count)]
 
     def add(self, requests: pd.DataFrame) -> None:
+        """Count a chunk of the table of requests, in which clients count from 1."""
         is_warm, count = ~requests["warmup"].to_numpy(), len(self._latencies)
         classes = self._class_of_client[requests["client"].to_numpy()[is_warm] - 1]
         latencies_s = requests["latency_s"].to_numpy()[is_warm]
@@ -29,7 +33,7 @@ class LatencyTally:
             percentiles.add(latencies_s[classes == number])
 
     def mean_and_p95_s(self, number: int) -> tuple[float | None, float | None]:
-        """Return those of the class with this number, or None if it had no request."""
+        """Return the mean and p95 latency of class `number`, or two Nones if it had no request."""
         if not self._requests[number]:
             return None, None
         mean_s = float(self._latency_s[number] / self._requests[number])
@@ -37,7 +41,11 @@ class LatencyTally:
 
 
 class ClassTally:
-    """A message counts for the class that set its pace: that of its slowest receiver."""
+    """Collects link time, repair and latency for classes of clients that differ in rate or loss.
+
+    A message counts for the class of its slowest receiver, which sets its pace. `clients_by_class`
+    has the number of clients in each class, and the clients of a class are consecutive.
+    """
 
     def __init__(self, clients_by_class: Sequence[int]) -> None:
         self._count = len(clients_by_class)
@@ -47,14 +55,16 @@ class ClassTally:
         self._latencies = LatencyTally(class_of_client, self._count)
 
     def add(self, messages: Rows, requests: pd.DataFrame) -> None:
+        """Count a chunk of message records, and the same chunk of the table of requests."""
         pace = messages["slowest_class"]
         self._busy_s += np.bincount(pace, messages["busy_s"], self._count)
         self._repair_bytes += np.bincount(pace, messages["repair_bytes"], self._count)
         self._latencies.add(requests)
 
     def figures(self) -> list[ClassSummary]:
-        return [self._figures_of(number) for number in range(self._count)]
+        """Return the summary of each class, in the order of the classes."""
+        return [self._summary_of(number) for number in range(self._count)]
 
-    def _figures_of(self, number: int) -> ClassSummary:
+    def _summary_of(self, number: int) -> ClassSummary:
         busy_s, repair_bytes = float(self._busy_s[number]), int(self._repair_bytes[number])
         return ClassSummary(busy_s, repair_bytes, *self._latencies.mean_and_p95_s(number))

@@ -1,4 +1,8 @@
-"""Hits and latency for each size of cache. `classes` lists the clients of each size."""
+"""Adds up hits and averages other values for each size of cache.
+
+`classes` lists the clients that have each size, and is empty if all caches have one size. `clients`
+has the client of each request. Clients count from 0 in both.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +16,7 @@ Classes = Sequence[Sequence[int]]
 
 
 class Hits(NamedTuple):
-    """The requests of some clients, and how much of them their caches served."""
+    """Holds the totals of some clients' requests, and how much of them their caches served."""
 
     requests: float = 0
     hits: float = 0
@@ -21,15 +25,17 @@ class Hits(NamedTuple):
 
     @property
     def hit_ratio(self) -> float | None:
+        """Return the share of requests that were cached whole, or None without requests."""
         return self.hits / self.requests if self.requests else None
 
     @property
     def byte_hit_ratio(self) -> float | None:
+        """Return the share of requested bytes that were cached, or None without any."""
         return self.bytes_cached / self.bytes_requested if self.bytes_requested else None
 
 
 def hits_by_size(classes: Classes, clients: Ints, sizes: Floats, cached: Floats) -> list[Hits]:
-    """Add up these requests, given the size of each file and the share of it that was cached."""
+    """Add up requests by cache size, given the bytes of each one's file and its cached share."""
     if not classes:
         return []
     own = group_of_each_client(classes)[clients]
@@ -39,7 +45,7 @@ def hits_by_size(classes: Classes, clients: Ints, sizes: Floats, cached: Floats)
 
 
 def added(*lists: Sequence[Hits]) -> list[Hits]:
-    """Add these lists entry by entry. An empty one adds nothing."""
+    """Add lists of `Hits` entry by entry. An empty list adds nothing."""
     by_size = zip(*filter(None, lists), strict=True)
     return [Hits(*map(sum, zip(*entries, strict=True))) for entries in by_size]
 
@@ -47,7 +53,7 @@ def added(*lists: Sequence[Hits]) -> list[Hits]:
 def means_by_size(
     classes: Classes, clients: Ints, values: Floats, weights: Floats | None
 ) -> list[float | None]:
-    """Return the weighted mean of these requests' values for each size. None if it has none."""
+    """Return the weighted mean of the requests' values by cache size, or None for an idle size."""
     if not classes:
         return []
     own = group_of_each_client(classes)[clients]

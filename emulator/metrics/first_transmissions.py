@@ -1,4 +1,4 @@
-"""What is kept of the first transmissions, for timeline.png."""
+"""Keeps the first transmissions of a run, for timeline.png."""
 
 from typing import NamedTuple
 
@@ -13,36 +13,44 @@ _CLIENTS_KEPT = 16
 
 
 class NamedInterval(NamedTuple):
+    """Holds the name of one step of a round, and the time for which that step held the link."""
+
     name: str
     start_s: float
     seconds: float
 
 
-class Served(NamedTuple):
-    """A request in a round."""
+class ServedInRound(NamedTuple):
+    """Holds the times of one request that a round served."""
 
-    client: int
+    client: int  # from 1
     arrival_s: float
-    start_s: float
+    start_s: float  # when its round began
     done_s: float
 
 
 class Shared(NamedTuple):
-    """A transmission by deadline: the request that was due, and then its partners."""
+    """Represents a transmission by deadline, with the requests that share it."""
 
     start_s: float
-    seconds: float
-    requests: list[Request]
+    seconds: float  # how long it held the link
+    requests: list[Request]  # the request that was due, and then its partners
 
 
 class Timeline(Observer):
+    """Records the start of one scheme's first replication.
+
+    A scheme in rounds fills `steps` and `requests`, and a scheme by deadline fills `shared`.
+    """
+
     def __init__(self) -> None:
         self.steps: list[NamedInterval] = []
-        self.requests: list[Served] = []
+        self.requests: list[ServedInRound] = []
         self.shared: list[Shared] = []
         self._transmissions = 0
 
     def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
+        """Keep a transmission by deadline, or the steps of one of the first rounds."""
         self._transmissions += 1
         if sent.offsets:
             busy_s = timetable.seconds(sent.messages, sent.payload_bytes)
@@ -51,20 +59,25 @@ class Timeline(Observer):
             self._see_steps(sent, timetable, start_s)
 
     def has_seen_enough(self) -> bool:
+        """Return whether the plot has all the transmissions that it can use."""
         return self._transmissions >= _TRANSMISSIONS_KEPT
 
     def see_served(self, requests: pd.DataFrame) -> None:
-        """Takes a chunk of the table of requests."""
+        """Keep the requests of the first rounds and clients, from a chunk of the request table.
+
+        Only the first chunk that has such requests is used, and none by deadline.
+        """
         if self.shared or self.requests:
             return
         early = requests[(requests["round"] <= _ROUNDS_KEPT).fillna(False)]
         clients = early["client"].drop_duplicates().nsmallest(_CLIENTS_KEPT)
         self.requests = [
-            Served(row.client, row.arrival_s, row.arrival_s + row.wait_s, row.done_s)
+            ServedInRound(row.client, row.arrival_s, row.arrival_s + row.wait_s, row.done_s)
             for row in early[early["client"].isin(clients)].itertuples()
         ]
 
     def _see_steps(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
+        """Record when each step of a round begins, and how long it takes."""
         begin_s = 0.0
         for step, messages, payload_bytes in sent.step_ends():
             end_s = timetable.seconds(messages, payload_bytes)

@@ -1,4 +1,7 @@
-"""What each slice of the requests cost the link. It lets two schemes be compared in pairs."""
+"""Records what each slice of the requests cost the link.
+
+All schemes face the same requests, so two schemes can be compared slice by slice.
+"""
 
 from collections.abc import Sequence
 from math import ceil
@@ -15,45 +18,55 @@ SLICES = 20
 
 
 class Outcome(NamedTuple):
-    """Of one replication. Where a sample of a log has run, it is for all the measured requests."""
+    """Holds the costs and the hits of one replication.
 
-    payload_bytes: Floats  # these two by slice of the requests
-    busy_s: Floats
+    If only a sample of a log was emulated, the values are estimates for all the measured requests.
+    """
+
+    payload_bytes: Floats  # by slice of the requests
+    busy_s: Floats  # the link time, by slice
     requests: int
     hits: float
     bytes_requested: float
     bytes_cached: float
-    by_size: Sequence[Hits] = ()  # if caches differ in size
+    by_size: Sequence[Hits] = ()  # empty unless caches differ in size
 
     @property
     def cost(self) -> float:
-        """The link time of a request, on average."""
+        """Return the mean link time of a request, in seconds. Hits count as requests."""
         return float(self.busy_s.sum() / self.requests)
 
     @property
     def hit_ratio(self) -> float:
+        """Return the share of requests that were cached whole."""
         return self.hits / self.requests
 
     @property
     def byte_hit_ratio(self) -> float | None:
+        """Return the share of requested bytes that were cached, or None without any."""
         return self.bytes_cached / self.bytes_requested if self.bytes_requested else None
 
 
 def slice_starts(count: int) -> list[int]:
-    """The first request of each of the slices into which a `Ledger` cuts so many."""
+    """Return the first request, from 0, of each slice into which `Ledger` cuts `count` requests."""
     slices = min(SLICES, count)
     return [ceil(place * count / slices) for place in range(slices)]
 
 
 class Ledger(Observer):
-    """`count` is of the turns in lockstep, and otherwise of the requests. `sizes` are by rank."""
+    """Charges each transmission of a replication to the slices of the requests that it serves.
+
+    `count` is the number of requests or, in lockstep, of turns, in each of which all clients ask
+    once. `sizes` has the bytes of each file by rank, and `size_classes` the clients that have each
+    size of cache.
+    """
 
     def __init__(self, count: int, sizes: Ints, size_classes: Classes = ()) -> None:
         self._size_classes = size_classes
         self._by_size: list[Hits] = []
         self._count = count
         self._sizes = sizes
-        self._turn = 0  # the present one, in lockstep
+        self._turn = 0  # the current turn, from 1 in lockstep and otherwise 0
         self._requests = self._hits = 0
         self._bytes_requested = self._bytes_cached = 0.0
         self._slices = min(SLICES, count)
@@ -61,9 +74,11 @@ class Ledger(Observer):
         self._busy_s = [0.0] * self._slices
 
     def see_request(self, request: Request, time_s: float) -> None:
+        """Remember the request's turn, to which transmissions in lockstep are charged."""
         self._turn = request.turn
 
     def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
+        """Charge a transmission to the current turn, or else divide it among its requests."""
         busy_s = timetable.seconds(sent.messages, sent.payload_bytes)
         if self._turn:
             self._charge(self._turn, sent.payload_bytes, busy_s)
@@ -72,6 +87,7 @@ class Ledger(Observer):
             self._charge(request.number, share * sent.payload_bytes, share * busy_s)
 
     def see_served(self, requests: Rows) -> None:
+        """Add a chunk of request records to the totals of requests, bytes and hits."""
         sizes, cached = self._sizes[requests["rank"]], requests["cached_share"]
         self._requests += len(requests)
         self._hits += int((cached == 1).sum())
@@ -83,6 +99,7 @@ class Ledger(Observer):
         self._by_size = added(self._by_size, by_size)
 
     def outcome(self) -> Outcome:
+        """Return the costs and the hits that have been counted so far."""
         return Outcome(
             np.array(self._payload_bytes),
             np.array(self._busy_s),
@@ -94,13 +111,18 @@ class Ledger(Observer):
         )
 
     def _charge(self, number: int, payload_bytes: float, busy_s: float) -> None:
+        """Add a cost to the slice of the request or turn with this number, which counts from 1."""
         slice_ = (number - 1) * self._slices // self._count
         self._payload_bytes[slice_] += payload_bytes
         self._busy_s[slice_] += busy_s
 
 
 def shares_of(sent: Transmission) -> list[tuple[Request, float]]:
-    """Requests share the cost by the bytes of their lanes, or equally in a round."""
+    """Return each request of a transmission with its share of the cost. The shares add up to 1.
+
+    Shares are in proportion to the bytes of the requests' lanes. A round lists no lanes, so its
+    requests get equal shares.
+    """
     if len(sent.parts) == 1:
         return [(sent.parts[0].request, 1.0)]
     weights = [max(1, sum(part.stops) - sum(part.starts)) for part in sent.parts]

@@ -1,4 +1,4 @@
-"""What a reader must know of a run's results, beyond its figures."""
+"""Writes the notes that a reader needs in order to interpret a run's results."""
 
 import math
 from collections.abc import Mapping
@@ -12,7 +12,11 @@ from emulator.schemes import registry
 
 
 def notes_on_results(summary: Summary, tallies: Mapping[str, Tally]) -> list[str]:
-    notes = [*_coding_alone(summary.baseline, tallies), *_losses_in_rounds(summary)]
+    """Return the notes on savings, rounding, spot checks and overload that apply to a run."""
+    notes = [
+        *_notes_on_coding_alone(summary.baseline, tallies),
+        *_notes_on_worse_round_schemes(summary),
+    ]
     for name, tally in tallies.items():
         if abs(tally.rounding or 0) > NOTABLE_ROUNDING:
             notes.append(_rounding_note(name, tally, summary.run.file_bytes))
@@ -26,8 +30,12 @@ def notes_on_results(summary: Summary, tallies: Mapping[str, Tally]) -> list[str
     return notes
 
 
-def _coding_alone(baseline: str, tallies: Mapping[str, Tally]) -> list[str]:
-    """Caches that follow popularity save bytes without any coding, and that must be kept apart."""
+def _notes_on_coding_alone(baseline: str, tallies: Mapping[str, Tally]) -> list[str]:
+    """Say what each adaptive coded scheme saves over the same scheme without coding.
+
+    Caches that follow popularity save bytes without any coding, and that saving must not be
+    credited to coding. If the plain scheme did not run, the note suggests adding it.
+    """
     notes = []
     for name, tally in tallies.items():
         twin = registry.traits(name).plain_twin
@@ -44,7 +52,8 @@ def _coding_alone(baseline: str, tallies: Mapping[str, Tally]) -> list[str]:
     return notes
 
 
-def _losses_in_rounds(summary: Summary) -> list[str]:
+def _notes_on_worse_round_schemes(summary: Summary) -> list[str]:
+    """Explain why schemes in rounds sent over 0.5% more than the baseline, outside lockstep."""
     in_rounds = {name: e for name, e in summary.schemes.items() if not e.is_by_deadline}
     losers = [name for name, entry in in_rounds.items() if (entry.saving or 0) < -0.005]
     if summary.run.arrivals == "rounds" or not losers:
@@ -58,8 +67,13 @@ def _losses_in_rounds(summary: Summary) -> list[str]:
 
 
 def _rounding_note(name: str, tally: Tally, file_bytes: int) -> str:
+    """Say how far rounding to whole bytes moved the load, and suggest a better file size.
+
+    The suggestion is the next multiple of the number of packets, which needs no rounding. If a
+    smaller power of ten makes the rounding negligible, that is suggested instead.
+    """
     whole = -(-file_bytes // tally.packets) * tally.packets
-    # Rounding moves the load by at most the slack, whatever the size.
+    # Rounding moves the load by at most `slack` bytes for each file's worth, at any file size.
     slack = tally.slack_bytes / tally.total["predicted_load"]
     ample = 10 ** math.ceil(math.log10(slack / NOTABLE_ROUNDING))
     size, effect = (whole, "avoids it") if whole <= ample else (ample, "makes it negligible")
@@ -70,6 +84,7 @@ def _rounding_note(name: str, tally: Tally, file_bytes: int) -> str:
 
 
 def _overload_note(name: str, tally: Tally) -> str:
+    """Say in what way the link fell behind with this scheme, and what to change if anything."""
     if Overload.WINDOW_TOO_LONG in tally.overloads:
         return (
             f"{name}: arrivals were stopped at requests.queue_limit, or for lack of memory, though "

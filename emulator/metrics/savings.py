@@ -1,4 +1,4 @@
-"""How much less each scheme of a run sends than the baseline, and how sure that is."""
+"""Finds how much less each scheme of a run sends than the baseline, with 95% intervals."""
 
 from collections.abc import Container, Mapping
 from typing import Any, NamedTuple
@@ -18,18 +18,22 @@ _COSTS: dict[str, Cost] = {"saving": "payload_bytes", "link_saving": "busy_s"}
 
 
 class WithoutCache(NamedTuple):
-    """What a request would cost if there were no caches."""
+    """Holds what a request would cost on average if there were no caches."""
 
     payload_bytes: float
-    busy_s: float | None  # not known where clients differ
+    busy_s: float | None  # None if clients have their own rates, or lose packets
 
 
 def baseline_among(schemes: Container[str]) -> str:
+    """Return the first of `BASELINES` that is among these schemes, or else `NO_CACHE`."""
     return next((name for name in BASELINES if name in schemes), NO_CACHE)
 
 
 def add_predicted_savings(schemes: Mapping[str, dict[str, Any]], without_cache: float) -> None:
-    """Give each entry its `saving` in the predicted rate."""
+    """Add to each scheme's entry the `saving` of its predicted load against the baseline's.
+
+    `without_cache` is the load with no caches, which is used if no scheme can be the baseline.
+    """
     baseline = baseline_among(schemes)
     reference = without_cache if baseline == NO_CACHE else schemes[baseline]["predicted_rate"]
     for entry in schemes.values():
@@ -39,7 +43,10 @@ def add_predicted_savings(schemes: Mapping[str, dict[str, Any]], without_cache: 
 def measured_savings(
     name: str, outcomes: Mapping[str, Replications], without_cache: WithoutCache, is_log: bool
 ) -> dict[str, Any]:
-    """The saving of this scheme in payload and in link time, and their intervals."""
+    """Return a scheme's savings in payload and in link time, under their keys in summary.json.
+
+    They have intervals only if a baseline ran, and it is not this scheme.
+    """
     baseline = outcomes.get(baseline_among(outcomes))
     own = outcomes[name]
     savings: dict[str, Any] = {}
@@ -56,7 +63,7 @@ def measured_savings(
 
 
 def has_link_saving(table: pd.DataFrame) -> bool:
-    """Whether the saving in link time differs from that in load, anywhere in a sweep's table."""
+    """Return whether the savings in link time and in load differ visibly in any row of a sweep."""
     if "link_saving" not in table:
         return False
     differences = table["link_saving"].astype(float) - table["saving"].astype(float)
@@ -64,6 +71,7 @@ def has_link_saving(table: pd.DataFrame) -> bool:
 
 
 def _saving(cost: float | None, reference: float | None) -> float | None:
+    """Return the share of `reference` that is saved, or None if that cannot be computed."""
     if cost is None or not reference:
         return None
     return 1 - cost / reference

@@ -1,4 +1,4 @@
-"""Means, intervals and percentiles of streams, in bounded memory."""
+"""Computes the means, intervals and percentiles of streams of values, in bounded memory."""
 
 import math
 from collections.abc import Sequence
@@ -8,20 +8,27 @@ import numpy as np
 
 from emulator.arrays import Floats
 
-BATCHES = 10
-_MOST_MARKS = 2048
-_MOST_VALUES = 100_000
+BATCHES = 10  # the parts into which a series is cut for the method of batch means
+_MOST_CHECKPOINTS = 2048
+_MOST_VALUES = 100_000  # percentiles are exact up to this number of distinct values
 
 
 def half_width(variance: float, count: int) -> float | None:
-    """Of the 95% Student-t interval for a mean of independent values."""
+    """Return half the 95% Student-t interval for the mean of `count` independent values.
+
+    `variance` is their sample variance. With fewer than two values, the result is None.
+    """
     from scipy.special import stdtrit
 
     return float(stdtrit(count - 1, 0.975)) * math.sqrt(variance / count) if count > 1 else None
 
 
 def ratio_margin(numerators: Floats, denominators: Floats) -> float | None:
-    """Half the 95% interval of the ratio of two sums, whose terms are measured in pairs."""
+    """Return half the 95% interval of sum(numerators) / sum(denominators), by the delta method.
+
+    The terms are measured in independent pairs. The result is None if there are fewer than two
+    pairs, or if the denominators add up to nothing.
+    """
     total = float(denominators.sum())
     if len(numerators) < 2 or total <= 0:
         return None
@@ -31,23 +38,33 @@ def ratio_margin(numerators: Floats, denominators: Floats) -> float | None:
 
 
 class Series:
-    """The values of one replication. With weights, the mean is a ratio of sums."""
+    """Accumulates one quantity over one replication, without keeping its values.
+
+    For batch means it keeps checkpoints: the running total and weight after every `_stride` values.
+    When there are too many, every other checkpoint is dropped and the stride doubles.
+    """
 
     def __init__(self) -> None:
         self.count = 0
         self.total = self.weight = 0.0
-        self.squared_deviation = 0.0
+        self.squared_deviation = 0.0  # summed over the values, from their unweighted mean
         self._stride = 1
-        self._marks = np.zeros((1, 2))  # the running total and weight after every stride
+        self._checkpoints = np.zeros((1, 2))  # rows of (total, weight)
 
     @property
     def mean(self) -> float:
+        """Return the sum of the values divided by the sum of their weights."""
         return self.total / self.weight
 
     def add(self, values: Floats, weights: Floats | None = None) -> None:
+        """Append values. Each adds its weight, by default 1, to the denominator of the mean.
+
+        Values are not multiplied by their weights. For example, the loads of rounds with their
+        numbers of requests as weights give the load per request.
+        """
         if len(values) == 0:
             return
-        if self.count:
+        if self.count:  # Chan's rule for merging two sums of squared deviations
             shift = float(values.mean()) - self.total / self.count
             new_count = self.count + len(values)
             self.squared_deviation += shift**2 * self.count * len(values) / new_count
@@ -55,39 +72,48 @@ class Series:
         totals = self.total + np.cumsum(values)
         steps = np.arange(1.0, len(values) + 1) if weights is None else np.cumsum(weights)
         due = slice(-(self.count + 1) % self._stride, None, self._stride)
-        new_marks = np.column_stack([totals[due], self.weight + steps[due]])
-        self._marks = np.vstack([self._marks, new_marks])
-        while len(self._marks) > _MOST_MARKS:
-            self._marks, self._stride = self._marks[::2], 2 * self._stride
+        new_checkpoints = np.column_stack([totals[due], self.weight + steps[due]])
+        self._checkpoints = np.vstack([self._checkpoints, new_checkpoints])
+        while len(self._checkpoints) > _MOST_CHECKPOINTS:
+            self._checkpoints, self._stride = self._checkpoints[::2], 2 * self._stride
         self.count += len(values)
         self.total += float(values.sum())
         self.weight += float(steps[-1])
 
     def batch_means(self) -> Floats:
-        """The means of ten consecutive, nearly equal parts."""
-        parts = min(BATCHES, len(self._marks) - 1)
-        edges = np.linspace(0, len(self._marks) - 1, parts + 1).round().astype(int)
-        sums = np.diff(self._marks[edges], axis=0)
+        """Return the means of up to ten consecutive, nearly equal parts of the series.
+
+        The result is empty if a part has no weight.
+        """
+        parts = min(BATCHES, len(self._checkpoints) - 1)
+        edges = np.linspace(0, len(self._checkpoints) - 1, parts + 1).round().astype(int)
+        sums = np.diff(self._checkpoints[edges], axis=0)
         return np.asarray(sums[:, 0] / sums[:, 1]) if sums[:, 1].all() else np.zeros(0)
 
 
 @dataclass
 class Replicated:
-    """One quantity over all replications."""
+    """Holds the series of one quantity in every replication."""
 
     replications: list[Series] = field(default_factory=list)
 
     @property
     def count(self) -> int:
+        """Return the number of values in all replications together."""
         return sum(series.count for series in self.replications)
 
     @property
     def mean(self) -> float | None:
+        """Return the mean over all replications together, or None if they have no weight."""
         weight = sum(series.weight for series in self.replications)
         return sum(series.total for series in self.replications) / weight if weight else None
 
     def without_copies(self) -> "Replicated":
-        """Replications that all came out the same say no more than the first."""
+        """Return only the first replication if all came out the same, and otherwise all of them.
+
+        Identical replications, such as those of a log with times, would give an interval of no
+        width.
+        """
         outcomes = {(s.count, s.total, s.squared_deviation) for s in self.replications}
         if len(outcomes) > 1:
             return self
@@ -96,7 +122,11 @@ class Replicated:
     def interval(
         self, independent_values: bool, independent_replications: bool
     ) -> list[float] | None:
-        """From all values if they are independent; else from replications, or from batch means."""
+        """Return the 95% interval of the mean as [low, high], or None with too few samples.
+
+        The samples are all the values if those are independent. Otherwise they are the means of the
+        replications, if there are several independent ones, or else the batch means of the first.
+        """
         mean, filled = self.mean, [series for series in self.replications if series.count]
         if mean is None:
             return None
@@ -112,7 +142,11 @@ class Replicated:
 
 
 class Percentiles:
-    """Exact while there are few distinct values. After that, values keep fewer and fewer bits."""
+    """Finds the percentiles of a stream, from a count of each distinct value.
+
+    They are exact up to `_MOST_VALUES` distinct values. Beyond that, values are rounded to fewer
+    and fewer bits, so that memory stays bounded.
+    """
 
     def __init__(self) -> None:
         self._values = np.zeros(0)
@@ -120,6 +154,7 @@ class Percentiles:
         self._bits_dropped = 0
 
     def add(self, values: Floats) -> None:
+        """Count more values, and round all values more coarsely if too many are distinct."""
         values, counts = np.unique(self._rounded(values), return_counts=True)
         self._merge(np.append(self._values, values), np.append(self._counts, counts))
         while len(self._values) > _MOST_VALUES:
@@ -127,7 +162,7 @@ class Percentiles:
             self._merge(self._rounded(self._values), self._counts)
 
     def at(self, fractions: Sequence[float] | Floats) -> Floats:
-        """Interpolated between neighbours, as numpy does."""
+        """Return the quantiles at these fractions from 0 to 1, interpolated as numpy does."""
         reach = np.cumsum(self._counts)
         place = np.asarray(fractions) * (reach[-1] - 1)
         below = self._values[np.searchsorted(reach, np.floor(place), side="right")]
@@ -135,10 +170,12 @@ class Percentiles:
         return np.asarray(below + (above - below) * (place % 1))
 
     def _rounded(self, values: Floats) -> Floats:
+        """Round each float to the nearest one whose last `_bits_dropped` bits are zero."""
         step = np.uint64(1 << self._bits_dropped)
         bits = np.ascontiguousarray(values).view(np.uint64)
         return ((bits + step // 2) // step * step).view(np.float64)
 
     def _merge(self, values: Floats, counts: Floats) -> None:
+        """Store these values in rising order, and add up the counts of those that are equal."""
         self._values, inverse = np.unique(values, return_inverse=True)
         self._counts = np.bincount(inverse, counts).astype(float)

@@ -1,4 +1,4 @@
-"""From the tallies of a run to its summary."""
+"""Builds the summary of a run from the tallies of its schemes."""
 
 import math
 from collections.abc import Mapping
@@ -22,11 +22,16 @@ def summarise(
     notes: list[str],
     is_log: bool,
 ) -> Summary:
+    """Return the summary of a run, with notes on its results added after `notes`.
+
+    `theory` has each scheme's `levels`, `sizes`, `packets`, `planned_rate` and `lower_bound`.
+    `is_log` says that the requests were replayed from a log.
+    """
     outcomes = {name: tally.outcomes for name, tally in tallies.items()}
     schemes = {}
     for name, tally in tallies.items():
         savings = measured_savings(name, outcomes, _without_cache(facts, tally), is_log)
-        schemes[name] = _scheme(facts, theory[name], tally, savings)
+        schemes[name] = _scheme_summary(facts, theory[name], tally, savings)
     summary = Summary(
         version=__version__,
         run=facts,
@@ -40,6 +45,7 @@ def summarise(
 
 
 def _by_size(tally: Tally) -> list[SizeSummary]:
+    """Return a scheme's hit ratios and latencies for each size of cache."""
     latencies = tally.latency_by_size
     assert latencies is not None
     by_size = added(*(outcome.by_size for outcome in tally.outcomes))
@@ -50,8 +56,9 @@ def _by_size(tally: Tally) -> list[SizeSummary]:
 
 
 def _without_cache(facts: Facts, tally: Tally) -> WithoutCache:
+    """Return the mean cost of a request if its whole file were sent as one message."""
     size = tally.unit_bytes
-    if facts.sizes_differ:  # that of all the measured requests, even if a sample has run
+    if facts.sizes_differ:  # use the mean of all measured requests, even if only a sample ran
         requests = sum(each.requests for each in tally.outcomes)
         size = sum(each.bytes_requested for each in tally.outcomes) / requests
     if tally.by_class:
@@ -60,9 +67,10 @@ def _without_cache(facts: Facts, tally: Tally) -> WithoutCache:
     return WithoutCache(size, 8 * (size + facts.header_bytes) / rate)
 
 
-def _scheme(
+def _scheme_summary(
     facts: Facts, theory: dict[str, Any], tally: Tally, savings: Mapping[str, Any]
 ) -> SchemeSummary:
+    """Combine one scheme's predictions, measurements and savings into its entry of the summary."""
     series, total, replicated = tally.series, tally.total, facts.independent_replications
     # In lockstep, all schemes are compared by the turn in which every client asks.
     load_key = "turn" if facts.arrivals == "rounds" else "load"
@@ -70,9 +78,13 @@ def _scheme(
     is_random = tally.dependence is Dependence.RANDOM_PLACEMENT
 
     def interval(key: str, independent: bool = False) -> list[float] | None:
+        """Return the 95% interval of the mean of `series[key]`, or None if none is sound.
+
+        `independent` says that the requests of different rounds are independent.
+        """
         quantity = series[key].without_copies()
         is_single = len(quantity.replications) == 1
-        # Rounds on one random placement are alike, and so are those of caches that change.
+        # Rounds are correlated if they share a random placement, or if caches change.
         if tally.dependence is Dependence.CHANGING_CACHES or (is_random and not is_single):
             independent = False
         all_rounds = series["turn"].count or tally.rounds
@@ -84,14 +96,15 @@ def _scheme(
 
     predicted, bound = _finite(total["predicted_load"]), _finite(total["lower_bound"])
     means = {key: _finite(series[key].mean) for key in ("predicted_load", "lower_bound")}
-    if tally.floor is not None:
+    if tally.floor is not None:  # by deadline, the load is known only if its two limits meet
         bound = tally.floor
         predicted = tally.floor if tally.floor == tally.ceiling else predicted
         if load_key == "turn":
-            means = {"predicted_load": _over(predicted, series["turn"].count)}
-            means["lower_bound"] = _over(bound, series["turn"].count)
+            means = {"predicted_load": _ratio(predicted, series["turn"].count)}
+            means["lower_bound"] = _ratio(bound, series["turn"].count)
 
     def expected(planned: float | None, key: str) -> float | None:
+        """Return the planned value if it applies, or else the mean of `key` over this run."""
         return planned if facts.plan_applies and planned is not None else means[key]
 
     hits = sum(each.hits for each in tally.outcomes)
@@ -115,17 +128,17 @@ def _scheme(
         rounding=tally.rounding,
         load_per_request=per_request,
         load_per_request_ci95=spread and [per_request - width, per_request + width],
-        predicted_per_request=_over(predicted, tally.requests),
-        lower_bound_per_request=_over(bound, tally.requests),
-        floor_per_request=_over(tally.floor, tally.requests),
-        ceiling_per_request=_over(tally.ceiling, tally.requests),
+        predicted_per_request=_ratio(predicted, tally.requests),
+        lower_bound_per_request=_ratio(bound, tally.requests),
+        floor_per_request=_ratio(tally.floor, tally.requests),
+        ceiling_per_request=_ratio(tally.ceiling, tally.requests),
         bytes_sent=total["load_bytes"],
         busy_s=total["busy_s"],
         repair_bytes=total["repair_bytes"],
         bytes_requested=tally.bytes_requested,
         hit_ratio=hits / sum(each.requests for each in tally.outcomes),
-        byte_hit_ratio=_over(bytes_cached, sum(each.bytes_requested for each in tally.outcomes)),
-        lanes_per_message=_over(total["lanes"], total["messages"]),
+        byte_hit_ratio=_ratio(bytes_cached, sum(each.bytes_requested for each in tally.outcomes)),
+        lanes_per_message=_ratio(total["lanes"], total["messages"]),
         latency_s=Latency(series["latency_s"].mean, *percentiles),
         latency_ci95=interval("latency_s"),
         wait_s=series["wait_s"].mean,
@@ -144,9 +157,11 @@ def _scheme(
     )
 
 
-def _over(total: float | None, count: float) -> float | None:
+def _ratio(total: float | None, count: float) -> float | None:
+    """Return `total / count`, or None if the total is unknown or the count is 0."""
     return None if total is None or not count else total / count
 
 
 def _finite(value: float | None) -> float | None:
+    """Return the value, with None in place of NaN, which JSON cannot hold."""
     return None if value is None or math.isnan(value) else value

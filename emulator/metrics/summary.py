@@ -1,6 +1,7 @@
-"""The summary of a run. docs/reference/reports.md says what each figure is.
+"""Defines the summary of a run, which is saved as summary.json.
 
-A field has a default if reports that were saved earlier lack it.
+docs/reference/reports.md says what each field means. A field has a default if a report that an
+older release saved may lack it.
 """
 
 from collections.abc import Mapping
@@ -10,17 +11,17 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter
 
 FORMAT = 1
-NOTABLE_ROUNDING = 0.005
+NOTABLE_ROUNDING = 0.005  # a report mentions rounding that moves a load by over this share
 
-Interval = list[float] | None  # its two ends, at 95%
+Interval = list[float] | None  # the low and high ends of a 95% interval
 
 
 @dataclass(frozen=True, kw_only=True)
 class SizeClass:
-    """The caches of one size or, where there are many sizes, of a range of them."""
+    """Describes the caches of one size or, where there are many sizes, of a range of them."""
 
-    clients: int
-    names: list[str]  # of the first few
+    clients: int  # how many have such a cache
+    names: list[str]  # of the first few clients
     smallest_bytes: int
     largest_bytes: int
     smallest_files: float
@@ -29,19 +30,21 @@ class SizeClass:
 
 @dataclass(frozen=True, kw_only=True)
 class Facts:
+    """Holds the settings of a run, which summary.json has under `run`."""
+
     clients: int
     group_size: int
     files: int
     cache_files: float
     file_bytes: int
-    named_content: bool
+    named_content: bool  # files have ids, and not only ranks
     arrivals: str
-    independent_rounds: bool
-    independent_replications: bool
+    independent_rounds: bool  # each round's requests are drawn afresh, in lockstep
+    independent_replications: bool  # each replication draws its own requests or arrival times
     plan_applies: bool  # the plan's average is the expected load of these rounds
-    tables: str
+    tables: str  # "csv" or "parquet"
     cache_bytes: int = 0
-    sizes_differ: bool = False  # file_bytes is then the mean requested size
+    sizes_differ: bool = False  # files differ in size, and file_bytes is the mean of a request
     link_bits_per_s: float = 0.0
     link_delay_s: float = 0.0
     header_bytes: int = 0
@@ -59,12 +62,15 @@ class Facts:
 
     @staticmethod
     def from_json(content: Mapping[str, Any]) -> "Facts":
+        """Build the settings from the `run` object of summary.json or advice.json."""
         sizes = [SizeClass(**each) for each in content.get("cache_sizes", [])]
         return Facts(**{**content, "cache_sizes": sizes})
 
 
 @dataclass(frozen=True)
 class Latency:
+    """Holds the mean and three percentiles of latency in seconds, or None without requests."""
+
     mean: float | None
     p50: float | None
     p95: float | None
@@ -73,17 +79,22 @@ class Latency:
 
 @dataclass(frozen=True, kw_only=True)
 class SchemeSummary:
+    """Holds one scheme's metrics, which summary.json has under `schemes.<name>`.
+
+    Loads, rates and bounds are in files a round, unless their names say that they are per request.
+    """
+
     levels: list[float]
-    sizes: list[float]
-    packets: int | None = None
-    predicted_rate: float | None
+    sizes: list[float]  # the number of files at each level
+    packets: int | None = None  # of a file, or with playback a segment; the most, if files differ
+    predicted_rate: float | None  # planned_rate if that applies, or else mean_predicted_load
     mean_load: float
     load_ci95: Interval
     lower_bound: float | None
-    planned_rate: float | None
-    planned_rate_checked: bool = False  # against the loads of single demands
+    planned_rate: float | None  # the formula's mean when all clients ask, or for a fixed demand
+    planned_rate_checked: bool = False  # the loads of single demands confirmed it
     mean_predicted_load: float | None
-    rounding: float | None = None
+    rounding: float | None = None  # the share by which whole bytes moved the load
     load_per_request: float
     load_per_request_ci95: Interval
     predicted_per_request: float | None
@@ -102,14 +113,14 @@ class SchemeSummary:
     wait_s: float | None
     wait_ci95: Interval
     transmit_s: float | None
-    within_window: float | None = None
+    within_window: float | None = None  # the share of requests that waited at most the window
     utilisation: float | None
     mean_queue_length: float | None
     overloaded: bool
     rounds: int
     requests: int
-    rounds_predicted: int = 0
-    rounds_verified: float
+    rounds_predicted: int = 0  # the rounds whose load a formula gave
+    rounds_verified: float  # the rounds that carried real bytes
     files_verified: int
     saving: float | None
     link_saving: float | None = None
@@ -118,11 +129,17 @@ class SchemeSummary:
 
     @property
     def is_by_deadline(self) -> bool:
+        """Return whether the scheme delivers by deadline, since only such a scheme has a floor."""
         return self.floor_per_request is not None
 
 
 @dataclass(frozen=True)
 class ClassSummary:
+    """Holds a scheme's results for one class of clients that share a link rate and loss.
+
+    Link time and repair are those of the messages whose slowest receiver is in the class.
+    """
+
     busy_s: float
     repair_bytes: int
     latency_mean_s: float | None
@@ -131,7 +148,7 @@ class ClassSummary:
 
 @dataclass(frozen=True)
 class SizeSummary:
-    """What the clients with one size of cache got from a scheme."""
+    """Holds a scheme's results for the clients that have one size of cache."""
 
     hit_ratio: float | None
     byte_hit_ratio: float | None
@@ -140,14 +157,18 @@ class SizeSummary:
 
 
 class Load(NamedTuple):
+    """Holds a scheme's mean load as predicted and as measured, and its lower bound, in one unit."""
+
     predicted: float | None
     measured: float
-    interval: Interval
+    interval: Interval  # of the measured load
     bound: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
+    """Holds the settings and the results of a run, as summary.json does."""
+
     format: int = FORMAT
     version: str
     run: Facts
@@ -155,16 +176,19 @@ class Summary:
     schemes: dict[str, SchemeSummary]
     by_class: dict[str, list[ClassSummary]] = field(default_factory=dict)
     by_size: dict[str, list[SizeSummary]] = field(default_factory=dict)  # as run.cache_sizes
-    size_groups: dict[str, list[int]] = field(default_factory=dict)  # each coded scheme's cut
+    # The number of clients in each size group, by coded scheme.
+    size_groups: dict[str, list[int]] = field(default_factory=dict)
     notes: list[str]
     global_lower_bound: float | None = None
     winner: str | None = None  # the scheme that `best` stands for
 
     @staticmethod
     def from_json(content: Mapping[str, Any]) -> "Summary":
+        """Validate the content of summary.json, and build the summary from it."""
         return TypeAdapter(Summary).validate_python(content)
 
     def to_json(self) -> dict[str, Any]:
+        """Return the content of summary.json, without a global bound or winner that is None."""
         content = asdict(self)
         for key in ("global_lower_bound", "winner"):
             if content[key] is None:
@@ -173,12 +197,12 @@ class Summary:
 
     @property
     def order(self) -> str | None:
-        """The order of a round's messages, or None if no scheme worked in rounds."""
+        """Return the order of a round's messages, or None if no scheme worked in rounds."""
         has_rounds = not all(entry.is_by_deadline for entry in self.schemes.values())
         return self.run.order if has_rounds else None
 
     def loads(self) -> dict[str, Load]:
-        """Of each scheme, in the unit in which they compare."""
+        """Return each scheme's load: per round in lockstep, and otherwise per request."""
         _, *keys = load_keys(self.run.arrivals)
         return {
             name: Load(*(getattr(entry, key) for key in keys))
@@ -187,9 +211,9 @@ class Summary:
 
 
 def load_keys(arrivals: str) -> tuple[str, str, str, str, str]:
-    """The unit, and the keys of the prediction, the measurement, its interval and the bound.
+    """Return the unit of load, then the keys of its prediction, measurement, interval and bound.
 
-    With open arrivals each scheme forms rounds of its own, so only load per request compares.
+    Outside lockstep each scheme forms its own rounds, so only loads per request can be compared.
     """
     if arrivals == "rounds":
         return "files per round", "predicted_rate", "mean_load", "load_ci95", "lower_bound"
@@ -198,7 +222,10 @@ def load_keys(arrivals: str) -> tuple[str, str, str, str, str]:
 
 
 def flatten(entry: Mapping[str, Any]) -> dict[str, Any]:
-    """One scheme's entry in summary.json as a row of a table."""
+    """Turn one scheme's entry in summary.json into a row of a table, with one value a cell.
+
+    Latencies and the ends of intervals get columns of their own. Other lists become text.
+    """
     row: dict[str, Any] = {}
     for key, value in entry.items():
         if key == "latency_s":

@@ -1,4 +1,4 @@
-"""What is kept of one scheme's records as they stream past."""
+"""Accumulates the statistics of one scheme from its records, chunk by chunk."""
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,16 @@ from emulator.records import Chunk, LoadBounds
 _ROUND_COLUMNS = ("load", "predicted_load", "lower_bound")
 _REQUEST_COLUMNS = ("latency_s", "wait_s", "transmit_s")
 _SUMMED = (*_ROUND_COLUMNS, "load_bytes", "messages", "lanes", "verified", "busy_s", "repair_bytes")
-MOST_POINTS = 300
+MOST_POINTS = 300  # about how many of a scheme's rounds load.png plots against their predictions
 
 
 class Tally:
-    """Means leave out the warm-up. Counts and the load per request cover the whole run."""
+    """Holds the running statistics of one scheme over all its replications.
+
+    Means leave out the warm-up, while counts and the load per request cover the whole run. Loads
+    are in files of `unit_bytes`. `series["turn"]` has the load of each turn in lockstep, in which
+    all clients ask once.
+    """
 
     def __init__(
         self, unit_bytes: float, window_s: float, is_lockstep: bool, dependence: Dependence
@@ -31,28 +36,31 @@ class Tally:
         keys = (*_ROUND_COLUMNS, *_REQUEST_COLUMNS, "load_per_request", "turn", "within_window")
         self.series = {key: Replicated() for key in keys}
         self.latencies = Percentiles()
-        self.total: dict[str, float] = dict.fromkeys(_SUMMED, 0)  # by column of the rounds
+        self.total: dict[str, float] = dict.fromkeys(_SUMMED, 0)  # sums of columns of rounds.csv
         self.rounds = self.rounds_predicted = self.requests = self.files_verified = 0
         self.bytes_requested = 0
-        self.floor: float | None = None  # these two only by deadline
-        self.ceiling: float | None = None
+        self.floor: float | None = None  # in files for the whole run; None unless by deadline
+        self.ceiling: float | None = None  # in the same unit as `floor`
         self.busy_s = self.elapsed_s = self.queue_seconds = 0.0
         self.overloads: set[Overload] = set()
         self.backlog = Backlog(np.inf)  # of the replication with the highest peak
         self.by_class: ClassTally | None = None  # None on an ideal link
         self.latency_by_size: LatencyTally | None = None  # None if caches have one size
-        self.outcomes: list[Outcome] = []
-        self.is_sliced = False
+        self.outcomes: list[Outcome] = []  # one for each replication
+        self.is_sliced = False  # some messages were checked by only a slice of their real bytes
         self.points: dict[float, float] = {}  # some rounds' measured load, by predicted load
         self.timeline = Timeline()
-        self.queue: list[pd.DataFrame] = []
+        self.queue: list[pd.DataFrame] = []  # for queue.csv, by replication; empty in lockstep
+        # The most by which rounding can have moved the payload, and the packets of a file.
         self.slack_bytes, self.packets = 0.0, 1
 
     def start_replication(self) -> None:
+        """Begin a new series for every quantity. Call this before a replication's first chunk."""
         for quantity in self.series.values():
             quantity.replications.append(Series())
 
     def add(self, rounds: pd.DataFrame, requests: pd.DataFrame, raw: Chunk) -> None:
+        """Count one chunk, given as rows of the report's two tables and as the `raw` records."""
         self._add_rounds(rounds, raw)
         if self.by_class:
             self.by_class.add(raw.messages, requests)
@@ -63,6 +71,7 @@ class Tally:
         for key, values in times.items():
             self._extend(key, values)
         self.latencies.add(times["latency_s"])
+        # A wait is a difference of two clock times, so its error grows with the clock.
         rounding = 1e-12 * requests["done_s"].to_numpy()[is_warm]
         is_in_window = times["wait_s"] <= self._window_s + rounding
         self._extend("within_window", is_in_window.astype(float))
@@ -72,7 +81,10 @@ class Tally:
     def end_replication(
         self, network: Network, users: Users, bounds: LoadBounds | None, outcome: Outcome
     ) -> None:
-        """The link and the queue are averaged from the end of the warm-up to the last arrival."""
+        """Add a finished replication's outcome, bounds, link use and queue lengths.
+
+        The link and the queue are averaged from the end of the warm-up to the last arrival.
+        """
         self.outcomes.append(outcome)
         self.files_verified += network.recorder.files_verified
         self.is_sliced |= network.decoder.has_seen_slices
@@ -93,6 +105,7 @@ class Tally:
         self.queue.append(pd.DataFrame({"replication": len(self.queue) + 1} | columns))
 
     def note_overload(self, overload: Overload | None, backlog: Backlog) -> None:
+        """Record a replication's overload, if any, and keep its backlog if that is the worst."""
         if overload:
             self.overloads.add(overload)
         if backlog.most_late > self.backlog.most_late:
@@ -100,12 +113,16 @@ class Tally:
 
     @property
     def rounding(self) -> float | None:
-        """How far whole bytes have moved the load from its prediction, as a share of that."""
+        """Return the share by which rounding to whole bytes moved the load from its prediction.
+
+        The result is None unless every round has a prediction, and their sum is above 0.
+        """
         if not self.total["predicted_load"] > 0:
             return None
         return self.total["load"] / self.total["predicted_load"] - 1 if self.slack_bytes else 0.0
 
     def _add_rounds(self, rounds: pd.DataFrame, raw: Chunk) -> None:
+        """Add a chunk of rounds to the series and the totals, and keep some for load.png."""
         is_warm = ~rounds["warmup"].to_numpy()
         for key in _ROUND_COLUMNS:
             self._extend(key, rounds[key].to_numpy()[is_warm])
@@ -123,4 +140,5 @@ class Tally:
             self.points |= dict(zip(predicted[rows].tolist(), load[rows].tolist(), strict=True))
 
     def _extend(self, key: str, values: Floats, weights: Floats | None = None) -> None:
+        """Append values to the current replication's series of the quantity `key`."""
         self.series[key].replications[-1].add(values, weights)
