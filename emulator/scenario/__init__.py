@@ -1,1 +1,1 @@
-"""A scenario: its model, its files and its units."""
+"""Defines scenarios, reads their files and parses their units."""

@@ -1,4 +1,4 @@
-"""Cache sizes as a scenario gives them: one for all, a list by client, or a table by name."""
+"""Parses a scenario's cache sizes: one for all, a list by client, or a table by name."""
 
 import re
 from collections import Counter
@@ -12,6 +12,7 @@ from emulator.scenario.units import Quantity
 
 GivenSizes = Quantity | list[Quantity] | dict[str, Quantity]
 
+# Text such as "2,000 GB" is meant as one size, so it must not be split at its commas.
 _THOUSANDS = re.compile(r"\d{1,3}(,000)+\D*")
 
 
@@ -28,7 +29,7 @@ def split_sizes(value: Any) -> Any:
 
 
 def count_of_sizes(value: Any) -> int | None:
-    """Return how many sizes a list or a table has. None for one size."""
+    """Return how many sizes a list or a table has, or None if one size is given for all."""
     try:
         sizes = split_sizes(value)
     except ValueError:
@@ -52,6 +53,7 @@ def checked_sizes(value: Any, parse: Callable[[Any], object]) -> GivenSizes:
     """Check each size with `parse`, and return the sizes as they were written."""
 
     def checked(size: Any, owner: str = "") -> Quantity:
+        """Check one size. `owner` says whose it is, for the start of an error message."""
         try:
             parse(size)
         except ValueError as error:
@@ -86,7 +88,7 @@ def size_of_each_client(given: GivenSizes, clients: int, names: Sequence[str]) -
 
 
 def wrong_count(sites: int, clients: int) -> InputError:
-    """Return the error for a table with the right names, but another number of clients."""
+    """Return the error for a table whose names are right, but do not match `clients.count`."""
     return InputError(
         f"Cache sizes are given for {counted(sites, 'site')}, but clients.count (--clients) is "
         f"{clients}. Make it {sites}."
@@ -94,7 +96,10 @@ def wrong_count(sites: int, clients: int) -> InputError:
 
 
 def check_names(given: Iterable[str], names: Sequence[str], whose: str) -> None:
-    """Raise InputError unless a table has a size for each of these names, and for no other."""
+    """Raise InputError unless the names in a table of sizes, `given`, are exactly `names`.
+
+    `whose` says in the message what the names belong to, as in "the log's clients".
+    """
     known, listed = set(map(name_key, names)), set(map(name_key, given))
     unknown = [name for name in given if name_key(name) not in known]
     missing = [name for name in names if name_key(name) not in listed]
@@ -116,6 +121,10 @@ def name_key(name: str) -> str:
 
 
 def _split_text(text: str) -> str | list[str] | dict[str, str]:
+    """Split "20 GB,50 GB" into a list, or "ams=20 GB,fra=50 GB" into a table.
+
+    Text that gives a single size is returned as it is.
+    """
     if not re.search("[,=]", text) or _THOUSANDS.fullmatch(text):
         return text
     entries = [entry.strip() for entry in text.strip().strip("[]{}").rstrip(", ").split(",")]

@@ -1,4 +1,4 @@
-"""What link.client_rates, link.client_shares and link.loss say, read together."""
+"""Derives the classes of clients from link.client_rates, link.client_shares and link.loss."""
 
 from fractions import Fraction
 from itertools import accumulate, pairwise
@@ -9,31 +9,40 @@ from emulator.scenario import units
 from emulator.scenario.units import Quantity
 
 MAX_CLASSES = 16
-_ROUNDED_SHARES = Fraction(11, 1000)  # so that three times 33% will do
+# Shares may miss 100% by this, so that three times 33% will do.
+_SHARES_TOLERANCE = Fraction(11, 1000)
 
 
 class LinkKeys(Protocol):
-    @property
-    def rate(self) -> Quantity: ...
+    """Describes the keys of a scenario's [link] table that define classes, as they were written."""
 
     @property
-    def client_rates(self) -> tuple[Quantity, ...] | None: ...
+    def rate(self) -> Quantity:
+        """Return the rate of the link itself, which no class may exceed."""
 
     @property
-    def client_shares(self) -> tuple[Quantity, ...] | None: ...
+    def client_rates(self) -> tuple[Quantity, ...] | None:
+        """Return each class's rate or share of the link's rate, or None if all have the link's."""
 
     @property
-    def loss(self) -> tuple[Quantity, ...] | None: ...
+    def client_shares(self) -> tuple[Quantity, ...] | None:
+        """Return each class's share of the clients, or None for equal shares."""
+
+    @property
+    def loss(self) -> tuple[Quantity, ...] | None:
+        """Return the share of packets that each class loses, one share for all, or None."""
 
 
 class LinkClass(NamedTuple):
-    clients: int
+    """Represents the clients that receive at one rate and lose the same share of packets."""
+
+    clients: int  # how many there are, which may be 0
     bits_per_second: float
     loss: float
 
 
 def link_classes(link: LinkKeys, clients: int) -> list[LinkClass]:
-    """Raises ValueError if the keys do not fit together."""
+    """Divide `clients` clients into classes. Raises ValueError if the keys do not fit together."""
     count = _class_count(link)
     link_rate = units.bits_per_second(link.rate)
     rates = [link_rate] * count
@@ -52,6 +61,7 @@ def link_classes(link: LinkKeys, clients: int) -> list[LinkClass]:
 
 
 def _class_count(link: LinkKeys) -> int:
+    """Return the number of classes. Raises ValueError if the lists disagree or are too long."""
     lists = {"link.client_rates": link.client_rates, "link.client_shares": link.client_shares}
     if link.loss and len(link.loss) > 1:  # a single loss is for all
         lists["link.loss"] = link.loss
@@ -71,11 +81,15 @@ def _class_count(link: LinkKeys) -> int:
 
 
 def _clients_by_class(link: LinkKeys, count: int, clients: int) -> list[int]:
+    """Return the number of clients in each of `count` classes.
+
+    The running total of the shares is rounded, so that the numbers add up to `clients`.
+    """
     shares = [Fraction(1, count)] * count
     if link.client_shares:
         shares = [units.cache_files(share, 1) for share in link.client_shares]
     total = sum(shares, Fraction(0))
-    if abs(total - 1) > _ROUNDED_SHARES:
+    if abs(total - 1) > _SHARES_TOLERANCE:
         raise ValueError(f"link.client_shares add up to {float(100 * total):.4g}%. Make that 100%")
     ends = [floor(share / total * clients + Fraction(1, 2)) for share in accumulate(shares)]
     return [end - start for start, end in pairwise([0, *ends])]

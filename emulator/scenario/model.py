@@ -1,4 +1,8 @@
-"""The scenario model: every key, its default and its range."""
+"""Defines the scenario: every key, its default and its range.
+
+docs/reference/scenarios.md says what each key means. Most quantities with units are checked but
+kept as they were written, and the functions of `units` turn them into numbers.
+"""
 
 import math
 import re
@@ -21,7 +25,8 @@ MAX_CLIENTS = 100_000
 MAX_REQUESTS = 10**10
 
 
-def _true_number(value: object) -> object:
+def _refuse_bool_and_nonfinite(value: object) -> object:
+    """Pass a value on, unless it is infinite, NaN or a bool, which pydantic reads as 0 or 1."""
     if isinstance(value, bool):
         raise ValueError(f"must be a number, not {str(value).lower()}")
     if isinstance(value, float) and not math.isfinite(value):
@@ -30,16 +35,19 @@ def _true_number(value: object) -> object:
 
 
 def _as_list(value: object) -> object:
+    """Wrap a single string or integer in a list, and pass anything else on."""
     return [value] if isinstance(value, str | int) else value
 
 
 def _split_at_commas(value: object) -> object:
+    """Turn text with commas, or a single value, into a list, and pass anything else on."""
     if isinstance(value, str):
         return [part.strip() for part in value.split(",")]
     return [value] if isinstance(value, int | float) else value
 
 
-def _client_rate(value: units.Quantity) -> None:
+def _check_client_rate(value: units.Quantity) -> None:
+    """Check a client's rate, and refuse a bare number up to 1, which is likely meant as a share."""
     if re.fullmatch(r"0?\.\d+|1(\.0*)?", str(value).strip()):
         raise ValueError(
             f'has {value}, which would be bit/s. Write a share as "{float(value):.0%}"'
@@ -47,19 +55,21 @@ def _client_rate(value: units.Quantity) -> None:
     units.client_rate(value, link_rate=1e18)
 
 
-def _share_of_cache(value: units.Quantity) -> None:
+def _check_share_of_cache(value: units.Quantity) -> None:
     if units.cache_files(value, 1) > 1:
         raise ValueError(f'must lie between 0 and 1, not {value!r}. Write it as 0.5 or "50%"')
 
 
-def _paths(value: object) -> object:
+def _checked_paths(value: object) -> object:
+    """Return the value if it is a path or a list of paths, and otherwise raise ValueError."""
     paths = value if isinstance(value, list | tuple) else [value]
     if not paths or not all(isinstance(path, str) for path in paths):
         raise ValueError(f"must be a path in quotation marks, or a list of them, not {value!r}")
     return value
 
 
-def _table_or_counts(value: object) -> object:
+def _checked_popularity(value: object) -> object:
+    """Return a path, or a list or mapping of counts. Raises ValueError for anything else."""
     if isinstance(value, str):
         return value
     counts = list(value.values()) if isinstance(value, dict) else value
@@ -77,12 +87,13 @@ def _lower_case(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def _a_second(value: object) -> object:
+def _parse_frequency(value: object) -> object:
+    """Turn text such as "20/h" into a number a second, and pass anything else on."""
     return units.per_second(value) if isinstance(value, str) else value
 
 
 def _readable_by(parse: Callable[[Any], object]) -> PlainValidator:
-    """The value is checked, but kept as it was written."""
+    """Return a validator that checks a value with `parse`, but keeps it as it was written."""
 
     def check(value: object) -> object:
         parse(value)
@@ -92,33 +103,40 @@ def _readable_by(parse: Callable[[Any], object]) -> PlainValidator:
 
 
 def _sizes_readable_by(parse: Callable[[Any], object]) -> PlainValidator:
+    """Return a validator like `_readable_by` for one cache size, or a list or a table of them."""
     return PlainValidator(lambda value: checked_sizes(value, parse))
 
 
-Whole = Annotated[int, BeforeValidator(_true_number), Field(ge=0)]
-Count = Annotated[int, BeforeValidator(_true_number), Field(ge=1)]
-Number = Annotated[float, BeforeValidator(_true_number), Field(ge=0, allow_inf_nan=False)]
+Whole = Annotated[int, BeforeValidator(_refuse_bool_and_nonfinite), Field(ge=0)]
+Count = Annotated[int, BeforeValidator(_refuse_bool_and_nonfinite), Field(ge=1)]
+Number = Annotated[
+    float, BeforeValidator(_refuse_bool_and_nonfinite), Field(ge=0, allow_inf_nan=False)
+]
 AsList = BeforeValidator(_as_list)
 Wholes = Annotated[tuple[Whole, ...], AsList, Field(min_length=1)]
-Column = Annotated[int | str, BeforeValidator(_true_number)]
+Column = Annotated[int | str, BeforeValidator(_refuse_bool_and_nonfinite)]
 Duration = Annotated[Any, _readable_by(units.seconds)]
 Rate = Annotated[Any, _readable_by(units.bits_per_second)]
 Share = Annotated[Any, _readable_by(lambda value: units.cache_files(value, 1))]
-ClientRate = Annotated[Any, _readable_by(_client_rate)]
+ClientRate = Annotated[Any, _readable_by(_check_client_rate)]
 Loss = Annotated[Any, _readable_by(units.loss)]
 OneOrMore = BeforeValidator(_split_at_commas)
 AnyCase = BeforeValidator(_lower_case)
 
 
 class StrictModel(BaseModel):
+    """Serves as the base of a scenario's tables, which are immutable and refuse unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class LibrarySection(StrictModel):
+    """Holds the [library] table: the files, their popularity, their sizes and their lifetime."""
+
     files: Annotated[Count, Field(le=MAX_FILES)] | None = None
     file_size: Annotated[Any, _readable_by(units.file_bytes)] | None = None
     zipf: Annotated[Number, Field(le=100)] | None = None
-    popularity: Annotated[Any, PlainValidator(_table_or_counts)] | None = None
+    popularity: Annotated[Any, PlainValidator(_checked_popularity)] | None = None
     content_column: Column | None = None
     count_column: Column | None = None
     size_column: Column | None = None
@@ -132,14 +150,17 @@ class LibrarySection(StrictModel):
 
     @property
     def expires(self) -> bool:
+        """Return whether copies go stale, after either a fixed or a logged lifetime."""
         return units.lifetime_s(self.lifetime) != math.inf
 
     @property
     def has_logged_lifetimes(self) -> bool:
+        """Return whether `lifetime` is "logged", so that the request log gives the lifetimes."""
         return units.lifetime_s(self.lifetime) is None
 
     @model_validator(mode="after")
     def _one_popularity(self) -> Self:
+        """Refuse two sources of popularity, and a segment that is 0 or has no playback rate."""
         if self.zipf is not None and self.popularity is not None:
             raise ValueError("Give library.zipf or library.popularity, not both")
         if self.segment is not None and not (self.playback_rate and units.seconds(self.segment)):
@@ -148,6 +169,8 @@ class LibrarySection(StrictModel):
 
 
 class ClientsSection(StrictModel):
+    """Holds the [clients] table: the number of clients, their cache sizes and their groups."""
+
     count: Annotated[Count, Field(le=MAX_CLIENTS)]
     cache_files: (
         Annotated[Any, _sizes_readable_by(lambda size: units.cache_files(size, 1))] | None
@@ -157,11 +180,12 @@ class ClientsSection(StrictModel):
 
     @property
     def cache(self) -> GivenSizes:
-        """The size or sizes, from whichever of the two keys is given."""
+        """Return the size or sizes, from whichever of `cache_files` and `cache_size` is given."""
         return cast(GivenSizes, self.cache_files if self.cache_size is None else self.cache_size)
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:
+        """Require exactly one of the two size keys and, in a list, a size for each client."""
         if self.cache_files is None and self.cache_size is None:
             raise ValueError("The scenario needs clients.cache_files, or cache_size. Add one")
         if self.cache_files is not None and self.cache_size is not None:
@@ -176,6 +200,8 @@ class ClientsSection(StrictModel):
 
 
 class LinkSection(StrictModel):
+    """Holds the [link] table: the link's rate, delay and overheads, and the classes of clients."""
+
     rate: Rate = "100 Mbit/s"
     delay: Duration = "20 ms"
     header_bytes: Annotated[Any, _readable_by(units.header_bytes)] = 0
@@ -187,15 +213,18 @@ class LinkSection(StrictModel):
 
     @model_validator(mode="after")
     def _classes_fit(self) -> Self:
+        """Check that the keys for classes agree, which does not depend on the client count."""
         link_classes(self, clients=1)
         return self
 
 
 class PlacementSection(StrictModel):
+    """Holds the [placement] table. A scheme optimises whatever is None."""
+
     levels: Wholes | None = None
     sizes: Wholes | None = None
     cache_types: Count | None = None
-    common_share: Annotated[Any, _readable_by(_share_of_cache)] | None = None
+    common_share: Annotated[Any, _readable_by(_check_share_of_cache)] | None = None
     partners: Annotated[Number, Field(ge=1)] | None = None
     plain_partners: Annotated[Number, Field(ge=1)] | None = None
     size_groups: Annotated[tuple[Count, ...], AsList, Field(min_length=1)] | None = None
@@ -207,23 +236,26 @@ class PlacementSection(StrictModel):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
+        """Refuse a saved plan together with levels or sizes."""
         if self.plan is not None and (self.levels or self.sizes):
             raise ValueError("Give placement.plan or levels and sizes, not both")
         return self
 
 
 class RequestsSection(StrictModel):
+    """Holds the [requests] table: when requests come, how long they wait, and how a log is read."""
+
     arrivals: Annotated[Literal["rounds", "poisson", "trace"], AnyCase] = "rounds"
     demand: Wholes | None = None
     merge_repeats: bool = False
     unmerged: Annotated[tuple[str, ...], AsList] | None = None
-    rate: Annotated[Number, Field(ge=1e-9, le=1e9), BeforeValidator(_a_second)] | None = None
+    rate: Annotated[Number, Field(ge=1e-9, le=1e9), BeforeValidator(_parse_frequency)] | None = None
     window: Duration = "50 ms"
     wait_limit: Duration | None = None
     max_delay: Duration | None = None
     warmup: Annotated[Number, Field(lt=1)] = 0.1
     queue_limit: Annotated[Count, Field(le=10**7)] = 200_000
-    trace: Annotated[Any, PlainValidator(_paths)] | None = None
+    trace: Annotated[Any, PlainValidator(_checked_paths)] | None = None
     content_column: Column | None = None
     time_column: Column | None = None
     client_column: Column | None = None
@@ -247,10 +279,15 @@ class RequestsSection(StrictModel):
 
     @property
     def logs(self) -> list[Path]:
+        """Return the paths in `trace` as a list, which is empty if there is no log."""
         return list(map(Path, [self.trace] if isinstance(self.trace, str) else self.trace or ()))
 
     def delay_limit_s(self, window_s: float) -> float:
-        """Return how long a request may wait to be sent without being late, with this window."""
+        """Return how long a request may wait to be sent without being late, with this window.
+
+        That is `max_delay` if it is given. Otherwise it is the longest of twice the window, the
+        window plus one second, and `wait_limit`.
+        """
         if self.max_delay is not None:
             return units.seconds(self.max_delay)
         at_least_s = 0 if self.wait_limit is None else units.seconds(self.wait_limit)
@@ -259,6 +296,7 @@ class RequestsSection(StrictModel):
     @model_validator(mode="before")
     @classmethod
     def _implied_arrivals(cls, given: object) -> object:
+        """Fill in a missing `arrivals`: "trace" if there is a log, or "poisson" if a rate."""
         if isinstance(given, dict) and "arrivals" not in given:
             for key, arrivals in (("trace", "trace"), ("rate", "poisson")):
                 if key in given:
@@ -266,7 +304,8 @@ class RequestsSection(StrictModel):
         return given
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _arrival_keys_fit(self) -> Self:
+        """Require the keys that the arrivals need, and refuse an idle demand or one with a log."""
         if self.arrivals == "poisson" and self.rate is None:
             raise ValueError(
                 "Poisson arrivals need requests.rate: requests a second for each client"
@@ -281,6 +320,7 @@ class RequestsSection(StrictModel):
 
     @model_validator(mode="after")
     def _limit_allows_the_wait(self) -> Self:
+        """Refuse a `max_delay` that is shorter than the window, or that comes with `wait_limit`."""
         if self.max_delay is None:
             return self
         if self.wait_limit is not None:
@@ -295,6 +335,8 @@ class RequestsSection(StrictModel):
 
 
 class Scenario(StrictModel):
+    """Describes one experiment, with the keys and tables of a scenario file."""
+
     format: Literal[1] = 1
     seed: Annotated[Whole, Field(lt=2**63)] = 1
     rounds: Count = 1000
@@ -312,10 +354,12 @@ class Scenario(StrictModel):
 
     @property
     def asking_clients(self) -> int:
+        """Return the number of clients, less those that a fixed demand leaves idle."""
         return self.clients.count - (self.requests.demand or ()).count(0)
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _tables_fit(self) -> Self:
+        """Check the rules that involve several tables, and the limit on a run's requests."""
         library, requests, count = self.library, self.requests, self.clients.count
         if requests.trace is not None and library.directory is not None:
             raise ValueError("Give library.directory or requests.trace, not both")
@@ -349,7 +393,7 @@ KEYS += [f"{name}.{key}" for name, table in TABLES.items() for key in table.mode
 
 
 def with_keys(scenario: Scenario, keys: Mapping[str, Any]) -> Scenario:
-    """A copy with these dotted keys set. The values are trusted, and not checked."""
+    """Return a copy with dotted keys such as "link.rate" set. The values are not checked."""
     for key, value in keys.items():
         table, _, name = key.rpartition(".")
         if table:

@@ -1,4 +1,4 @@
-"""The scenario key behind each option of `plan`, `check` and `schedule`, or of their functions."""
+"""Maps the options of `plan`, `check` and `schedule`, and of their functions, to scenario keys."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,6 +16,9 @@ KEY_OF_OPTION = {
 
 
 def keys_of_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the keys that the arguments of a call set. None and False set nothing."""
+    """Return the scenario keys and values that a call's arguments set.
+
+    None and False set nothing.
+    """
     values = {key: arguments.get(name) for name, key in KEY_OF_OPTION.items()}
     return {key: value for key, value in values.items() if value is not None and value is not False}

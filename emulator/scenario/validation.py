@@ -1,4 +1,4 @@
-"""Check a scenario, and say in plain words what is wrong with it."""
+"""Checks a scenario, and says in plain words what is wrong with it."""
 
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -11,6 +11,7 @@ from emulator.errors import InputError, suggest
 from emulator.scenario.model import FORMAT, KEYS, TABLES, Scenario
 
 _SYNONYMS = {"cache": "cache_files", "types": "cache_types", "bandwidth": "rate"}
+# These words say what a value must be, for each type of pydantic error.
 _EXPECTED = {
     "int_parsing": "a whole number",
     "int_type": "a whole number",
@@ -29,6 +30,7 @@ _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 
 
 def validate(data: Mapping[str, Any]) -> Scenario:
+    """Build a scenario from its nested tables. Raises InputError with a line for each problem."""
     version = data.get("format")
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"The scenario has format {version}. Upgrade clcd-emulator to read it.")
@@ -42,6 +44,11 @@ def validate(data: Mapping[str, Any]) -> Scenario:
 
 
 def unknown_key(key: str) -> str:
+    """Return the message for an unknown dotted key, with a guess at the key that was meant.
+
+    The same name in another table is preferred, then a similar name in the same table, and then any
+    similar key.
+    """
     table, _, name = key.lower().rpartition(".")
     name = _SYNONYMS.get(name, name)
     known = [*KEYS, *TABLES]
@@ -56,6 +63,7 @@ def unknown_key(key: str) -> str:
 
 
 def _explain(error: ErrorDetails) -> str:
+    """Reword one of pydantic's errors as a sentence that names the scenario's key."""
     names = [part for part in error["loc"] if isinstance(part, str)]
     key = ".".join(names[: 2 if names and names[0] in TABLES else 1])
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
