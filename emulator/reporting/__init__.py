@@ -1,1 +1,1 @@
-"""From a run's records to its figures, tables, plots and pages."""
+"""Presents the results of runs and of advice as text, tables, plots and pages."""

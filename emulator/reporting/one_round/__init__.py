@@ -1,1 +1,1 @@
-"""The messages of one round: their names, their story and their page."""
+"""Shows the messages of one round: as a list, as each client sees them, and as a page."""

@@ -1,4 +1,4 @@
-"""One round's messages, in the paper's notation or as JSON."""
+"""Writes one round's messages in the paper's notation, or as JSON."""
 
 import re
 from dataclasses import dataclass
@@ -28,13 +28,16 @@ STEP_MEANINGS = {
     "uncached": "A file that no client caches is sent whole.",
 }
 _NUMBERED_STEPS = list(STEP_MEANINGS)[:5]
-_PAPERS_EXAMPLES = ([(5, 2), (2, 1)], [(4, 2), (2, 1)])  # the files of each band, and their level
+_PAPERS_EXAMPLES = ([(5, 2), (2, 1)], [(4, 2), (2, 1)])  # each band is (number of files, level)
 _SUBFILE = re.compile(r"(?P<file>[A-Z])(?P<label>\d+|\{[\d,]+\})(?:\[.*)?")
 _SUBFILE_BY_RANK = re.compile(r"(?P<file>W\d+)(?P<label>\{[\d,]+\})(?:\[.*)?")
 
 
 def parse_demand(text: str) -> list[int]:
-    """Files by rank, or by the names that a listing gives them: A is 1, and W30 is 30."""
+    """Parse a demand into a rank for each client, where 0 is an idle client.
+
+    Files are given by rank, or by the names that a listing gives them: A is 1, and W30 is 30.
+    """
     words = re.split(r"\s*,\s*|\s+", text.strip("[]() ").upper())
     if re.fullmatch(r"[A-Z]{2,}", words[0]) and len(words) == 1:  # as in ABC
         words = list(words[0])
@@ -53,8 +56,13 @@ def parse_demand(text: str) -> list[int]:
 
 @dataclass(eq=False)
 class RoundListing:
-    """A23 is the sub-file of file A that clients 2 and 3 cache at A's level, and A23[0:1] the
-    first of its packets. In the paper's examples, all files use the names of level 2.
+    """Names and lists the messages of one round.
+
+    A23 is the sub-file of file A that clients 2 and 3 cache at A's level, and A23[0:1] is the first
+    of its packets. In the paper's two examples, all files use the names of level 2.
+
+    Arguments count clients and messages from 0, and give files by rank. Names, rows and JSON count
+    clients from 1.
     """
 
     COLUMNS = ("step", "message", "clients", "packets", "load")
@@ -62,9 +70,9 @@ class RoundListing:
     schedule: Schedule
     demand: Demand
     placement: Placement
-    predicted: Fraction | None
-    has_papers_steps: bool = False
-    is_reordered: bool = False
+    predicted: Fraction | None  # the load by the scheme's formula, in files
+    has_papers_steps: bool = False  # the scheme is the paper's, at levels (2, 1)
+    is_reordered: bool = False  # the messages are ordered for the least mean latency
 
     def __post_init__(self) -> None:
         schedule = self.schedule
@@ -75,15 +83,20 @@ class RoundListing:
         self._is_papers_example = self.placement.clients == 7 and bands in _PAPERS_EXAMPLES
 
     def file_name(self, file: int) -> str:
+        """Return a file's letter, or a name such as W30 if the demand goes past rank 26.
+
+        File 0, which an idle client asks for, is named "0".
+        """
         if not file:
             return "0"
         return ascii_uppercase[file - 1] if max(self.demand) <= 26 else f"W{file}"
 
     def skips(self, client: int, message: int) -> bool:
-        """Whether the client has a lane in this message and cannot use it. Both count from 0."""
+        """Return whether the client has a lane in this message, but cannot use it."""
         return (client, message) in self._skipped
 
     def note_on_order(self) -> str:
+        """Return a sentence that says that the messages were reordered, or "" if they were not."""
         if not self.is_reordered:
             return ""
         return (
@@ -92,7 +105,7 @@ class RoundListing:
         )
 
     def legend(self) -> str:
-        """What names mean, shown on one that this round has."""
+        """Return sentences that explain the notation, with an example from this round."""
         if self._is_papers_example:
             return (
                 "A23 is the part of A that clients 2 and 3 cache. As in the paper, a less popular "
@@ -113,20 +126,24 @@ class RoundListing:
         return " ".join(sentences.values())
 
     def title_of(self, step: str) -> str:
-        """With the number that the paper gives it, if it has one."""
+        """Return a step's name, after the number that the paper gives it if it has one."""
         if self.has_papers_steps and step in _NUMBERED_STEPS:
             return f"Step {_NUMBERED_STEPS.index(step) + 1}, {step}"
         return step
 
     def papers_steps(self) -> list[str]:
-        """The titles of all five, if the scheme has them. A round may leave some of them empty."""
+        """Return the titles of the paper's five steps, or none if the scheme lacks them.
+
+        The list includes any step that has no message in this round.
+        """
         return list(map(self.title_of, _NUMBERED_STEPS)) if self.has_papers_steps else []
 
     def step_title(self, message: int) -> str:
+        """Return the title of the step to which a message belongs."""
         return self.title_of(self.schedule.step(message))
 
     def cached_names(self, client: int, file: int) -> list[str]:
-        """The parts of this file that this client, from 0, caches."""
+        """Return the names of the parts of a file that a client caches."""
         layout, packets = self.placement.layout(file), self.schedule.packets
         if layout.share(client) == 1:
             return [self.file_name(file)]
@@ -143,6 +160,7 @@ class RoundListing:
         return [self.lane_name(file, [(start, stop)]) for start, stop in parts]
 
     def rows(self) -> list[tuple[str, str, list[int], int, float]]:
+        """Return a row of `COLUMNS` for each message that is sent, with its load in files."""
         rows = []
         for message in range(self.schedule.sent):
             lanes = list(self.schedule.lanes(message))
@@ -154,13 +172,18 @@ class RoundListing:
         return rows
 
     def steps(self) -> list[tuple[str, list[str], int]]:
-        """Each step's name, its messages and their total packets."""
+        """Return the step, messages and total packets of each run of messages of one step."""
         runs = ((step, list(rows)) for step, rows in groupby(self.rows(), key=lambda row: row[0]))
         return [
             (step, [row[1] for row in rows], sum(row[3] for row in rows)) for step, rows in runs
         ]
 
     def to_json(self) -> dict[str, Any]:
+        """Return the round as `clcd schedule --json` prints it.
+
+        Ranges are rescaled to a number of packets in which both the messages and the caches are
+        whole. Messages that clients rebuild from others are listed under `rebuilt`.
+        """
         layouts = {file: self.placement.layout(file) for file in sorted(set(self.demand) - {0})}
         schedule = self.schedule
         packets = lcm(schedule.packets, *(layout.packets for layout in layouts.values()))
@@ -198,6 +221,7 @@ class RoundListing:
         return content | ({"rebuilt": rebuilt} if rebuilt else {})
 
     def lane_name(self, file: int, parts: list[tuple[int, int]]) -> str:
+        """Name the half-open packet ranges `parts` of a file, as in A, A23 or (A12 A13[0:1])."""
         name, layout = self.file_name(file), self._naming_layout(file)
         if parts == [(0, self.schedule.packets)]:
             return name
@@ -207,12 +231,18 @@ class RoundListing:
         return names[0] if len(names) == 1 else f"({' '.join(names)})"
 
     def _naming_layout(self, file: int) -> Layout:
+        """Return the layout that names a file's parts: its own, or level 2 in a paper example."""
         layout = self.placement.layout(file)
         if isinstance(layout, LevelLayout) and self._is_papers_example:
             return LevelLayout.whole(layout.clients, 2)
         return layout
 
     def _range_name(self, name: str, layout: LevelLayout, start: int, stop: int) -> str:
+        """Name one range of packets by the cached sub-file that contains it, as in A23[0:1].
+
+        If no such sub-file contains it, the packets are counted within the file, as in A[3:9].
+        Clients go in braces, as in W92{4}, wherever bare digits would be ambiguous.
+        """
         clients = layout.clients
         if self.schedule.packets % layout.packets == 0:
             for level, first, length in layout.pieces(self.schedule.packets):

@@ -1,4 +1,4 @@
-"""A page on which one round can be watched, message by message. It needs no other file."""
+"""Writes a self-contained page on which one round can be watched, message by message."""
 
 from fractions import Fraction
 from pathlib import Path
@@ -14,12 +14,14 @@ from emulator.reporting.saved.folder import write_atomically
 MAX_CLIENTS = 16
 MAX_MESSAGES = 2000
 MAX_RANGES = 50_000
-MAX_PACKETS = 2**50  # a browser counts exactly up to a little more
-_MOST_NAMES = 24
-_MARK = b'<meta name="generator" content="clcd schedule">'
+MAX_PACKETS = 2**50  # JavaScript's integers are exact only up to 2**53
+_MOST_NAMES = 24  # a client's cached parts are named only if there are at most this many
+# Marks a page that may be replaced.
+_GENERATOR_TAG = b'<meta name="generator" content="clcd schedule">'
 
 
 def check_clients(clients: int) -> None:
+    """Raise InputError if there are more clients than the page can show."""
     if clients > MAX_CLIENTS:
         raise InputError(
             f"The page shows at most {MAX_CLIENTS} clients, not {clients}. Lower --clients."
@@ -27,6 +29,7 @@ def check_clients(clients: int) -> None:
 
 
 def check_size(listing: RoundListing) -> None:
+    """Raise InputError if the round has more messages, ranges or packets than the page can show."""
     schedule = listing.schedule
     sizes = [
         ("messages", len(schedule.message_step), MAX_MESSAGES),
@@ -42,8 +45,14 @@ def check_size(listing: RoundListing) -> None:
 
 
 def write(path: Path, scheme: str, story: RoundStory, conventional: Fraction | None) -> None:
-    """`conventional` is the load of conventional coded delivery from the same caches, if any."""
-    if path.is_dir() or (path.exists() and path.stat().st_size and _MARK not in path.read_bytes()):
+    """Write the page. Raises InputError if the path holds anything but an earlier such page.
+
+    An empty file is replaced too. `conventional` is the load of conventional coded delivery from
+    the same caches, or None if the placement has no levels.
+    """
+    if path.is_dir() or (
+        path.exists() and path.stat().st_size and _GENERATOR_TAG not in path.read_bytes()
+    ):
         raise InputError(f"{path} exists and is not the page of a round. Choose another name.")
     templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
     page = templates.get_template("round.html").render(
@@ -57,6 +66,7 @@ def write(path: Path, scheme: str, story: RoundStory, conventional: Fraction | N
 
 
 def _content(story: RoundStory, conventional: Fraction | None) -> dict[str, Any]:
+    """Return the data that the page's script draws. `rivals` are the loads to compare with."""
     listing = story.listing
     files = sorted(set(story.demand) - {0})
     rivals = {"No coding, from the same caches": story.load_without_coding()}
@@ -82,6 +92,7 @@ def _content(story: RoundStory, conventional: Fraction | None) -> dict[str, Any]
 
 
 def _client(story: RoundStory, client: int, files: list[int]) -> dict[str, Any]:
+    """Return what a client, from 1, wants, and what it caches of each of `files`."""
     wanted = story.demand[client - 1]
     names = story.cached_names(client, wanted) if wanted else []
     return {

@@ -1,4 +1,4 @@
-"""One round as its clients live it: what each caches and lacks, and what each message gives it."""
+"""Describes one round from the clients' side: what each caches, and what each message gives it."""
 
 from collections import defaultdict
 from fractions import Fraction
@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from emulator.reporting.one_round.notation import RoundListing
 
-Ranges = list[list[int]]
+Ranges = list[list[int]]  # half-open [start, stop] ranges of packets
 
 
 class Term(NamedTuple):
-    """One client's lane of a message."""
+    """Represents one client's lane of a message, which is one term of its XOR."""
 
     client: int  # from 1
     file: int
@@ -21,19 +21,25 @@ class Term(NamedTuple):
 
 
 class ShownMessage(NamedTuple):
+    """Represents a message that is sent, or that clients rebuild from messages that are sent."""
+
     number: int | None  # from 1; None if it is not sent
     step: str
     terms: list[Term]
-    packets: int  # that cross the link
+    packets: int  # how many cross the link
     rebuilt_from: list[int]  # if it is not sent, clients get it as the XOR of these messages
 
     @property
     def text(self) -> str:
+        """Return the message in the paper's notation, as in A23 ⊕ B13 ⊕ C12."""
         return " ⊕ ".join(term.name for term in self.terms)
 
 
 class RoundStory:
-    """All ranges are of a file of `packets` equal parts."""
+    """Presents a round's caches and messages, for the page and for `clcd schedule --client`.
+
+    Clients count from 1, and files go by rank. All ranges are of a file of `packets` equal parts.
+    """
 
     def __init__(self, listing: RoundListing) -> None:
         self.listing = listing
@@ -42,24 +48,27 @@ class RoundStory:
         self.packets: int = self._content["packets"]
 
     def cached(self, client: int, file: int) -> Ranges:
+        """Return the ranges of packets that a client caches of a file in the demand."""
         held: Ranges = self._content["caches"][client - 1][str(file)]
         return held
 
     def cached_packets(self, client: int, file: int) -> int:
+        """Return how many packets a client caches of a file in the demand."""
         return sum(stop - start for start, stop in self.cached(client, file))
 
     def cached_names(self, client: int, file: int) -> list[str]:
+        """Return the names, such as A23, of the parts of a file that a client caches."""
         return self.listing.cached_names(client - 1, file)
 
     def load_without_coding(self) -> Fraction:
-        """If each client were sent what it lacks, on its own."""
+        """Return the load, in files, if each client were sent what it lacks by unicast."""
         wanted = [(client, file) for client, file in enumerate(self.demand, start=1) if file]
         lacking = sum(self.packets - self.cached_packets(*each) for each in wanted)
         return Fraction(lacking, self.packets)
 
     @cached_property
     def messages(self) -> list[ShownMessage]:
-        """In the order of sending. One that is rebuilt follows the last message that it needs."""
+        """Return the messages in sending order. A rebuilt one follows the last that it needs."""
         rebuilt_after: dict[int, list[ShownMessage]] = defaultdict(list)
         schedule = self.listing.schedule
         for index in range(schedule.sent, len(schedule.message_step)):
@@ -79,6 +88,7 @@ class RoundStory:
         return messages
 
     def _terms(self, index: int) -> list[Term]:
+        """Return the lanes of the message at `index`, from 0, rescaled to `self.packets`."""
         scale = self.packets // self.listing.schedule.packets
         terms = []
         for client, parts in self.listing.schedule.lanes(index):

@@ -1,1 +1,1 @@
-"""The HTML pages of runs and of advice."""
+"""Builds the HTML pages of runs and of advice."""

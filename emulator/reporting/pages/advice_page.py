@@ -1,4 +1,8 @@
-"""The advice as a page. Its first screen also stands alone, in a notebook."""
+"""Builds the advice's page from `content`, the data of advice.json.
+
+The first screen is the top of the page, with the verdict and the options. A notebook shows only
+that part.
+"""
 
 from functools import partial
 from pathlib import Path
@@ -12,6 +16,7 @@ from emulator.reporting.text.advice_tables import Content
 
 
 def pictures(content: Content) -> dict[str, Picture]:
+    """Return the plots that this advice has the data for, by name and not yet drawn."""
     caption = "The advised option is green. Delays are on the link that you gave."
     if content["run"]["arrivals"] != "rounds":
         caption += f" {advice_tables.meaning_of_link_needed(content)}"
@@ -44,6 +49,7 @@ def pictures(content: Content) -> dict[str, Picture]:
 
 
 def write(folder: Path, name: str, content: Content, scenario_toml: str) -> None:
+    """Write the advice's report.html, and a PNG file for each plot, into the folder."""
     by_name = pictures(content)
     save_page(
         folder,
@@ -56,16 +62,18 @@ def write(folder: Path, name: str, content: Content, scenario_toml: str) -> None
         worth_in_disk=advice_tables.worth_in_disk(content),
         tables=advice_tables.details(content),
         scenario=scenario_toml,
-        **_of_first_screen(content),
+        **_first_screen_values(content),
     )
 
 
 def first_screen(content: Content) -> str:
+    """Return the HTML of the verdict, the options and their plot, for a notebook."""
     figures = {"saving": drawn([pictures(content)["saving"]])[0]}
-    return fill_in("advice_in_notebook.html", figures=figures, **_of_first_screen(content))
+    return fill_in("advice_in_notebook.html", figures=figures, **_first_screen_values(content))
 
 
-def _of_first_screen(content: Content) -> dict[str, Any]:
+def _first_screen_values(content: Content) -> dict[str, Any]:
+    """Return the template's values for the first screen, other than its plot."""
     return {
         "content": dict(content),
         "options": advice_tables.options_table(content),

@@ -1,4 +1,4 @@
-"""report.html: one page that needs no other file, for a desk or a phone."""
+"""Writes report.html, a self-contained page that suits both wide screens and phones."""
 
 from base64 import b64encode
 from collections.abc import Callable, Sequence
@@ -16,32 +16,37 @@ from emulator.version import __version__
 
 
 class Picture(NamedTuple):
-    file: str
+    """Describes a plot of a page that is yet to be drawn."""
+
+    file: str  # the name of its PNG file
     caption: str  # what to see in it
     draw: Callable[[], Figure]
 
 
 class Drawn(NamedTuple):
-    """Two PNGs, in Base64."""
+    """Holds a plot as two PNGs in Base64, for wide screens and for phones, with its caption."""
 
     wide: str
     narrow: str
     caption: str
 
 
-# Starts a job in another process.
+# A helper starts a job in another process. The job gets one argument, and returns PNGs.
 Helper = Callable[[Callable[[object], list[bytes]]], Future[list[bytes]]]
 
 
 def drawn(
     pictures: Sequence[Picture], folder: Path | None = None, helper: Helper | None = None
 ) -> list[Drawn]:
-    """Draw each picture for a desk and for a phone. The first is also saved in the folder."""
+    """Draw each picture for wide screens and for phones, and save the wide one in any `folder`.
+
+    If there is a `helper`, it draws the versions for phones in another process meanwhile.
+    """
     for_phones, started = partial(_for_phones, pictures), None
     with suppress(BrokenExecutor):
         started = helper(for_phones) if helper else None
     wide = [style.render(picture.draw(), "png") for picture in pictures]
-    # The helper may have died, or a plug-in's placement may be unable to travel.
+    # Draw them here if the other process died, or a plug-in's placement could not be pickled.
     narrow = started.result() if started and not started.exception() else for_phones(None)
     if folder is not None:
         for picture, png in zip(pictures, wide, strict=True):
@@ -51,6 +56,7 @@ def drawn(
 
 
 def _for_phones(pictures: Sequence[Picture], _: object) -> list[bytes]:
+    """Return each picture as a narrow PNG. The unused argument is what a `Helper` passes a job."""
     with style.for_phones():
         return [style.render(picture.draw(), "png") for picture in pictures]
 
@@ -60,11 +66,13 @@ def _in_base64(png: bytes) -> str:
 
 
 def fill_in(template: str, **values: object) -> str:
+    """Render a template of the `templates` folder. Values are escaped, and none may be missing."""
     loader = FileSystemLoader(Path(__file__).with_name("templates"))
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     return templates.get_template(template).render(version=__version__, **values)
 
 
 def save_page(folder: Path, template: str, **values: object) -> None:
+    """Render a template, and write it as report.html in the folder."""
     page = fill_in(template, **values)
     (folder / "report.html").write_bytes(page.encode(errors="backslashreplace"))

@@ -1,1 +1,1 @@
-"""Figures. They use no pyplot state, so a notebook keeps its own."""
+"""Draws the plots. They use no pyplot state, so that a notebook keeps its own."""

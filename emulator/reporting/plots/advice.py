@@ -1,4 +1,4 @@
-"""The plots of an advice."""
+"""Draws the plots of the advice from `content`, the data of advice.json."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -37,10 +37,11 @@ _LOOKS = {
     "coding": Look("#AA3377", "D"),
 }
 _DAY_S = 86_400
-_ROOM_A_LETTER = 0.06  # beside the longest bar, as a share of its length
+_ROOM_PER_LETTER = 0.06  # for the label beside the longest bar, as a share of the bar's length
 
 
 def plot_options(content: Content) -> Figure:
+    """Draw bars of each option's saving, mean delay and link needed, with the advised in green."""
     options = content["options"]
     panels = {
         "Link time saved": ("saving", [f"{option['saving']:z.0%}" for option in options]),
@@ -59,7 +60,7 @@ def plot_options(content: Content) -> Figure:
                 axes.annotate(text, end, (4, 0), textcoords="offset points", va="center")
             least, most = min(0, *values), max(0, *values)
             span = most - least if most > least else 1
-            room = max(0.6, _ROOM_A_LETTER * max(map(len, texts)))
+            room = max(0.6, _ROOM_PER_LETTER * max(map(len, texts)))
             axes.set(xlim=(least, most + room * span), xticks=[], ylim=(3.5, -0.5))
             axes.set_title(title, loc="left")
             axes.spines["bottom"].set_visible(False)
@@ -69,6 +70,7 @@ def plot_options(content: Content) -> Figure:
 
 
 def plot_link_use(content: Content) -> Figure:
+    """Draw the rate on the link over the log's time, for today's LRU and for the advised option."""
     use, today, advised = content["link_use"], option_of(content, "today"), advised_option(content)
     edges_s = use["start_s"] + use["period_s"] * np.arange(len(use["today_bits_per_s"]) + 1.0)
     with style.drawing((9, 3.2)) as figure:
@@ -92,6 +94,10 @@ def plot_link_use(content: Content) -> Figure:
 
 
 def _billed_line(axes: Axes, option: Content, colour: str) -> list[Artist]:
+    """Draw a line at an option's billed rate, if it has one, and return its legend entries.
+
+    The billed rate is the 95th percentile of the mean rates over five minutes.
+    """
     rate = option.get("p95_bits_per_s")
     if not rate:
         return []
@@ -100,10 +106,13 @@ def _billed_line(axes: Axes, option: Content, colour: str) -> list[Artist]:
 
 
 def plot_cache_sizes(content: Content) -> Figure:
+    """Draw what LRU, sharing repeats and coding would save with other sizes of cache."""
     sizes, own = content["cache_sizes"], content["run"]["cache_bytes"]
     keys = {"today": "lru_saving", "sharing": "plain_saving", "coding": "saving"}
     curves = {step: [size[key] for size in sizes] for step, key in keys.items()}
-    labels = [_label(size_text(size["cache_bytes"]), size["cache_bytes"] == own) for size in sizes]
+    labels = [
+        _tick_label(size_text(size["cache_bytes"]), size["cache_bytes"] == own) for size in sizes
+    ]
     title = "What another cache would save"
     quantity = "size of each cache"
     if content["run"].get("cache_sizes"):
@@ -112,15 +121,18 @@ def plot_cache_sizes(content: Content) -> Figure:
 
 
 def plot_waiting(content: Content) -> Figure:
+    """Draw what sharing repeats and coding would save with other waits."""
     waits, own_s = content["waits"], content["run"]["window_s"]
     keys = {"sharing": "plain_saving", "coding": "saving"}
     curves = {step: [wait[key] for wait in waits] for step, key in keys.items()}
     waits_s = [wait["wait_s"] for wait in waits]
-    labels = list(map(_label, map(time_text, waits_s), (wait_s == own_s for wait_s in waits_s)))
+    labels = list(
+        map(_tick_label, map(time_text, waits_s), (wait_s == own_s for wait_s in waits_s))
+    )
     return _plot_curves(content, curves, labels, "longest wait", "What waiting buys")
 
 
-def _label(text: str, is_own: bool) -> str:
+def _tick_label(text: str, is_own: bool) -> str:
     return f"{text}\n(yours)" if is_own else text
 
 
@@ -131,7 +143,11 @@ def _plot_curves(
     quantity: str,
     title: str,
 ) -> Figure:
-    """The savings of each step. A point that was not run is None."""
+    """Draw a curve of savings for each option, over evenly spaced points named by `labels`.
+
+    `curves` is keyed by the option's `step`, and has None for a point that was not run. `quantity`
+    names the horizontal axis.
+    """
     savings = np.array(list(curves.values()), dtype=float)
     low, high = min(0, np.nanmin(savings)), max(0.05, np.nanmax(savings))
     room = 0.14 * (high - low)
@@ -153,7 +169,11 @@ def _plot_curves(
 
 
 def _label_points(axes: Axes, place: int, savings: Sequence[float], room: float) -> None:
-    """The highest has its label above it. The others have theirs below, unless that is taken."""
+    """Write the savings of the points at x = `place` beside them, as percentages.
+
+    The highest point has its label above it. The others have theirs below, unless the next point is
+    in the way. `room` is about the height that a label needs, in the units of the axis.
+    """
     falling = sorted(savings, reverse=True)
     for saving, next_saving in zip(falling, [*falling[1:], -np.inf], strict=True):
         is_highest = saving == falling[0] and next_saving < saving
@@ -164,7 +184,10 @@ def _label_points(axes: Axes, place: int, savings: Sequence[float], room: float)
 
 
 def _date_axis(axes: Axes, edges_s: Floats) -> Floats:
-    """A log may give no year, or no day, so the axis names no more than it must."""
+    """Set up a horizontal axis of dates, and return the Unix times `edges_s` in its units.
+
+    A log may give no year, or no day, so the ticks name no more than their span requires.
+    """
     form = "%d %b"
     for most_s, shorter in ((5 * _DAY_S, "%d %b\n%H:%M"), (_DAY_S, "%H:%M"), (600, "%H:%M:%S")):
         if np.ptp(edges_s) <= most_s:
@@ -176,6 +199,7 @@ def _date_axis(axes: Axes, edges_s: Floats) -> Floats:
 
 
 def _time_axis(axes: Axes, edges_s: Floats) -> Floats:
+    """Label a horizontal axis of elapsed time, and return `edges_s` in its unit."""
     unit, unit_s = time_unit(edges_s[-1])
     axes.set_xlabel(f"time in the log ({unit})")
     return edges_s / unit_s

@@ -1,4 +1,4 @@
-"""Sweeps: predictions as lines, and measurements as points with intervals."""
+"""Draws the plots of sweeps, with predictions as lines and measurements as points."""
 
 from math import ceil
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ _MOST_MARKS = 8  # on a predicted line
 _MOST_LABELS = 12  # on a curve
 _LABEL_HEIGHT = 0.035  # as a share of the axis
 _LONE_POINT = {"ls": "", "ms": 9, "mew": 1.4}
-# What stands in for a mean that no formula gives, and what the legend then adds.
+# The columns that stand in for a mean that no formula gives, and what the legend then adds.
 _STAND_INS = {"sampled_rate": " (sampled)", "limit_rate": " (line: as packets grow)"}
 # Curves that belong to no scheme. The pale, wide ones lie under all others, and show beside them.
 _REFERENCES: dict[str, dict[str, Any]] = {
@@ -44,22 +44,26 @@ _REFERENCES: dict[str, dict[str, Any]] = {
 
 
 class Quantity(NamedTuple):
-    """The columns that hold one axis. Any may be missing from the table."""
+    """Names the columns that hold the values of one axis. Any may be missing from the table."""
 
     label: str
     measured: str
-    interval: str = ""
+    interval: str = ""  # the columns are this name with _low and _high
     predicted: str = ""
     bound: str = ""
-    unit: float = 1.0
+    unit: float = 1.0  # measured values are divided by this
     references: tuple[str, ...] = ()  # curves that belong to no scheme; they replace `bound`
 
 
 class Grid(NamedTuple):
-    """A table with the columns `scheme`, `x` (a number or text) and `panel` (a title)."""
+    """Holds the table of a sweep to plot, with a row for each point and scheme.
+
+    Besides the metrics, the table has the columns `scheme`, `x` (a number or text), `x_text` (a
+    point's label, where points are labelled) and `panel` (a title).
+    """
 
     table: pd.DataFrame
-    x_label: str
+    x_label: str  # empty for a single run, whose table needs no `x`
 
 
 class _Label(NamedTuple):
@@ -69,30 +73,34 @@ class _Label(NamedTuple):
 
 
 def load_quantity(arrivals: str) -> Quantity:
+    """Return the axis for load: per round in lockstep, and otherwise per request."""
     unit, predicted, measured, interval, bound = load_keys(arrivals)
     load = Quantity(f"load ({unit})", measured, interval, predicted, bound)
     return load._replace(references=("global_lower_bound",))
 
 
 def latency_quantity(unit: tuple[str, float], name: str = "latency") -> Quantity:
-    """`unit` is a unit's name and its length in seconds."""
+    """Return the axis for mean latency. `unit` is a unit's name and its length in seconds."""
     unit_name, seconds = unit
     return Quantity(f"mean {name} ({unit_name})", _MEAN_LATENCY, "latency_ci95", unit=seconds)
 
 
 def plot_curves(grid: Grid, quantity: Quantity) -> Figure:
+    """Draw a quantity against `x`, with a curve for each scheme in each panel, and any bounds."""
     table, left_out = grid.table, without_curve(grid.table, quantity)
     by_scheme = table.groupby("scheme", sort=False)
     schemes = {name: rows for name, rows in by_scheme if name not in left_out}
     looks = style.looks(table["scheme"])
-    with style.drawing(_size(table)) as figure:
+    with style.drawing(_figure_size(table)) as figure:
         handles: dict[str, Artist] = {}
         for axes, rows in _panels(figure, table):
             for place, name in enumerate(schemes):
                 own = rows[rows["scheme"] == name]
                 marked = _marked_points(len(own), place, len(schemes))
-                handles[name] = _draw(axes, name, own, quantity, _look(looks[name]), marked)
-            references = [column for column in quantity.references if _has(table, column)]
+                handles[name] = _draw_scheme(
+                    axes, name, own, quantity, _line_style(looks[name]), marked
+                )
+            references = [column for column in quantity.references if _has_values(table, column)]
             for column in references:
                 handles[f" {column}"] = _draw_reference(axes, rows, column)
             if not references and (bound := _draw_bound(axes, rows, table, quantity)):
@@ -104,7 +112,7 @@ def plot_curves(grid: Grid, quantity: Quantity) -> Figure:
         if any(lines) and table["x"].nunique() > 1:
             caveat = "" if all(lines) else ", where they can be"
             parts.append(f"lines: predicted{caveat}")
-        if _has(table, quantity.measured):
+        if _has_values(table, quantity.measured):
             intervals = ", with 95% intervals" if _has_bars(table, quantity) else ""
             parts.append(f"points: measured{intervals}")
         if quantity.measured == _MEAN_LATENCY:
@@ -118,16 +126,19 @@ def plot_curves(grid: Grid, quantity: Quantity) -> Figure:
 
 
 def plot_tradeoff(grid: Grid, latency: Quantity, load: Quantity) -> Figure:
-    """Load against latency: a point for each scheme, and for each value of any varied key."""
+    """Draw load against latency, with a point for each scheme and each value of any varied key."""
     table, is_sweep = grid.table, bool(grid.x_label)
-    looks = {name: _look(look) for name, look in style.looks(table["scheme"]).items()}
+    looks = {name: _line_style(look) for name, look in style.looks(table["scheme"]).items()}
     if not is_sweep:
         looks = {name: look | _LONE_POINT for name, look in looks.items()}
-    with style.drawing(_size(table)) as figure:
+    with style.drawing(_figure_size(table)) as figure:
         for axes, rows in _panels(figure, table):
             for index, (scheme, part) in enumerate(rows.groupby("scheme", sort=False)):
                 x, y = part[latency.measured] / latency.unit, part[load.measured]
-                errors: dict[str, Any] = {"xerr": _error(part, latency), "yerr": _error(part, load)}
+                errors: dict[str, Any] = {
+                    "xerr": _error_bars(part, latency),
+                    "yerr": _error_bars(part, load),
+                }
                 axes.errorbar(x, y, elinewidth=0.8, **looks[scheme], **errors)
                 if is_sweep and index == 0:
                     _annotate(axes, _labels(part["x_text"], x, y))
@@ -146,11 +157,11 @@ def plot_tradeoff(grid: Grid, latency: Quantity, load: Quantity) -> Figure:
 
 
 def plot_packets(grid: Grid, load: Quantity) -> Figure:
-    """Load against packets, one point for each value of the varied key."""
-    table = grid.table.drop(columns="limit_rate", errors="ignore")  # that is not for these packets
+    """Draw load against the packets of a file, with a point for each value of the varied key."""
+    table = grid.table.drop(columns="limit_rate", errors="ignore")  # it assumes endless packets
     left_out = without_curve(table, load)
-    is_measured, looks = _has(table, load.measured), style.looks(table["scheme"])
-    with style.drawing(_size(table)) as figure:
+    is_measured, looks = _has_values(table, load.measured), style.looks(table["scheme"])
+    with style.drawing(_figure_size(table)) as figure:
         keys: dict[str, Artist] = {}
         for axes, rows in _panels(figure, table):
             labels: list[_Label] = []
@@ -158,10 +169,10 @@ def plot_packets(grid: Grid, load: Quantity) -> Figure:
                 column = load.measured if is_measured else _line_column(part, load)
                 if scheme in left_out or not column:
                     continue
-                part = _in_order(part)
+                part = _sorted_by_x(part)
                 x, y = part["packets"].astype(float), part[column].astype(float)
                 label = style.label(scheme) + _STAND_INS.get(column, "")
-                look: dict[str, Any] = {**_look(looks[scheme]), "lw": 0.6, "label": label}
+                look: dict[str, Any] = {**_line_style(looks[scheme]), "lw": 0.6, "label": label}
                 (keys[scheme],) = axes.plot(x, y, **look)
                 labels += _labels(part["x_text"], x, y)
             _annotate(axes, labels)
@@ -178,36 +189,50 @@ def plot_packets(grid: Grid, load: Quantity) -> Figure:
 
 
 def without_curve(table: pd.DataFrame, quantity: Quantity) -> list[str]:
+    """Return the schemes that have neither a measurement nor a prediction of this quantity."""
+
     def has_curve(rows: pd.DataFrame) -> bool:
-        return _has(rows, quantity.measured) or bool(_line_column(rows, quantity))
+        return _has_values(rows, quantity.measured) or bool(_line_column(rows, quantity))
 
     return [name for name, rows in table.groupby("scheme", sort=False) if not has_curve(rows)]
 
 
 def _line_column(rows: pd.DataFrame, quantity: Quantity) -> str:
-    """Where a formula gives the mean at only some of the points, the rest are sampled."""
+    """Return the column from which to draw one scheme's predicted line, or "" if it has none.
+
+    The quantity's own prediction is used if a formula gives the mean at every point. Otherwise a
+    column of `_STAND_INS` that has values is preferred to it.
+    """
     stand_ins = list(_STAND_INS) if quantity.predicted == "predicted_rate" else []
-    is_planned = _has(rows, "planned_rate") and rows["planned_rate"].notna().all()
+    is_planned = _has_values(rows, "planned_rate") and rows["planned_rate"].notna().all()
     columns = [quantity.predicted] if is_planned else []
-    return next((c for c in (*columns, *stand_ins, quantity.predicted) if _has(rows, c)), "")
+    return next((c for c in (*columns, *stand_ins, quantity.predicted) if _has_values(rows, c)), "")
 
 
 def _is_predicted(rows: pd.DataFrame, quantity: Quantity) -> bool:
+    """Return whether one scheme's rows have a predicted value at every point."""
     return bool((column := _line_column(rows, quantity)) and rows[column].notna().all())
 
 
-def _look(look: Look) -> dict[str, Any]:
-    """All lines are equally thin and all marks are hollow, so that no curve hides another."""
+def _line_style(look: Look) -> dict[str, Any]:
+    """Return Matplotlib's options for a scheme's curve.
+
+    All lines are equally thin and all marks are hollow, so that no curve hides another.
+    """
     return style.line(look) | {"marker": look.marker, "mfc": "none", "lw": 1.3, "ms": 4.5}
 
 
 def _marked_points(points: int, place: int, curves: int) -> slice:
-    """Curves take turns to mark a point, so that each shows even where they coincide."""
+    """Return which of its `points` the curve at index `place`, out of `curves`, should mark.
+
+    Curves take turns to mark a point, so that each shows even where they coincide.
+    """
     step = max(1, min(curves, points // 2), points // _MOST_MARKS)
     return slice(place * max(1, step // curves) % step, None, step)
 
 
 def _labels(texts: pd.Series, x: pd.Series, y: pd.Series) -> list[_Label]:
+    """Return labels for the points of a curve, thinned evenly to at most `_MOST_LABELS`."""
     labels = list(map(_Label, texts, x, y))
     return labels[:: ceil(len(labels) / _MOST_LABELS)]
 
@@ -223,6 +248,7 @@ def _annotate(axes: Axes, labels: list[_Label]) -> None:
 
 
 def _caption(figure: FigureWithLegend, table: pd.DataFrame, parts: list[str]) -> None:
+    """Title the figure with those of K, N and M that do not vary, followed by `parts`."""
     panels = table["panel"].nunique()
     if panels > _MOST_PANELS:
         parts = [*parts, f"the first {_MOST_PANELS} of {panels} panels"]
@@ -239,11 +265,12 @@ def _order_text(table: pd.DataFrame) -> list[str]:
 
 
 def _if_constant(table: pd.DataFrame, column: str) -> float | None:
+    """Return a column's value if it is the same in all rows, and otherwise None."""
     is_constant = column in table and table[column].nunique() == 1
     return float(table[column].iloc[0]) if is_constant else None
 
 
-def _draw(
+def _draw_scheme(
     axes: Axes,
     scheme: str,
     rows: pd.DataFrame,
@@ -251,21 +278,29 @@ def _draw(
     look: dict[str, Any],
     marked: slice,
 ) -> Line2D:
-    """Draw one scheme's line and points, and return its entry in the legend."""
-    rows, column = _in_order(rows), _line_column(rows, quantity)
-    is_measured = _has(rows, quantity.measured)
+    """Draw one scheme's line and points, and return its entry in the legend.
+
+    Measured points are joined up unless a predicted line covers them all. `marked` picks the points
+    to mark on a line that has no measurements.
+    """
+    rows, column = _sorted_by_x(rows), _line_column(rows, quantity)
+    is_measured = _has_values(rows, quantity.measured)
     if column:
         marks: dict[str, Any] = {"marker": ""} if is_measured else {"markevery": marked}
         axes.plot(rows["x"], rows[column].astype(float), **look | marks)
     if is_measured:
-        y, error = rows[quantity.measured].astype(float) / quantity.unit, _error(rows, quantity)
+        y, error = (
+            rows[quantity.measured].astype(float) / quantity.unit,
+            _error_bars(rows, quantity),
+        )
         apart: dict[str, Any] = {"ls": ""} if _is_predicted(rows, quantity) else {}
         axes.errorbar(rows["x"], y, error, elinewidth=0.8, capsize=2, **look | apart)
     return Line2D([], [], label=style.label(scheme) + _STAND_INS.get(column, ""), **look)
 
 
 def _draw_reference(axes: Axes, rows: pd.DataFrame, column: str) -> Line2D:
-    rows = _in_order(rows.dropna(subset=column).drop_duplicates("x"))
+    """Draw a column of `_REFERENCES`, which belongs to no scheme, and return its line."""
+    rows = _sorted_by_x(rows.dropna(subset=column).drop_duplicates("x"))
     marker = "_" if len(rows) == 1 else ""  # one point makes no line
     return axes.plot(rows["x"], rows[column].astype(float), marker=marker, **_REFERENCES[column])[0]
 
@@ -273,40 +308,49 @@ def _draw_reference(axes: Axes, rows: pd.DataFrame, column: str) -> Line2D:
 def _draw_bound(
     axes: Axes, rows: pd.DataFrame, table: pd.DataFrame, quantity: Quantity
 ) -> Line2D | None:
-    """Each placement has its own bound. Without the global one, only the lowest is drawn."""
-    if not _has(table, quantity.bound):
+    """Draw the lowest of the schemes' own bounds, and return its line, or None if there is none.
+
+    Each placement has its own bound. The scheme is chosen from the whole `table`, so that it is the
+    same in every panel, and `rows` are those of this panel.
+    """
+    if not _has_values(table, quantity.bound):
         return None
     bounds = table[quantity.bound].astype(float).groupby(table["scheme"]).agg(["min", "mean"])
     scheme = bounds.sort_values(["min", "mean"]).index[0]
-    rows = _in_order(rows[rows["scheme"] == scheme])
+    rows = _sorted_by_x(rows[rows["scheme"] == scheme])
     label = f"lower bound ({scheme}'s placement)"
-    if _has(rows, "floor_per_request"):
+    if _has_values(rows, "floor_per_request"):
         label = f"floor of {scheme}'s placement"
     look = {**style.GLOBAL_BOUND, "label": label}
     return axes.plot(rows["x"], rows[quantity.bound].astype(float), **look)[0]
 
 
-def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
+def _sorted_by_x(rows: pd.DataFrame) -> pd.DataFrame:
+    """Sort rows by `x` if that is numeric. Rows with text keep their order."""
     return rows.sort_values("x") if rows["x"].dtype.kind in "if" else rows
 
 
-def _error(rows: pd.DataFrame, quantity: Quantity) -> "pd.Series | None":
-    if not _has(rows, f"{quantity.interval}_low"):
+def _error_bars(rows: pd.DataFrame, quantity: Quantity) -> "pd.Series | None":
+    """Return half the width of each row's interval in the axis's unit, or None if none has one."""
+    if not _has_values(rows, f"{quantity.interval}_low"):
         return None
     width = rows[f"{quantity.interval}_high"] - rows[f"{quantity.interval}_low"]
     return width.astype(float).fillna(0) / 2 / quantity.unit
 
 
 def _has_bars(table: pd.DataFrame, quantity: Quantity) -> bool:
-    errors = _error(table, quantity)
+    """Return whether any row has an interval that is wider than floating-point error."""
+    errors = _error_bars(table, quantity)
     return errors is not None and bool((errors > 1e-12).any())
 
 
-def _has(table: pd.DataFrame, column: str) -> bool:
+def _has_values(table: pd.DataFrame, column: str) -> bool:
+    """Return whether the table has this column, with at least one value in it."""
     return column in table and bool(table[column].notna().any())
 
 
-def _shape(table: pd.DataFrame) -> tuple[int, int]:
+def _panel_shape(table: pd.DataFrame) -> tuple[int, int]:
+    """Return the numbers of rows and columns in which the panels are laid out."""
     count = min(table["panel"].nunique(), _MOST_PANELS)
     if count == 1:
         columns = 1
@@ -319,15 +363,20 @@ def _shape(table: pd.DataFrame) -> tuple[int, int]:
     return -(-count // columns), columns
 
 
-def _size(table: pd.DataFrame) -> tuple[float, float]:
-    rows, columns = _shape(table)
+def _figure_size(table: pd.DataFrame) -> tuple[float, float]:
+    """Return the width and height, in inches, of a figure with this table's panels."""
+    rows, columns = _panel_shape(table)
     return (7.5, 5.2) if columns == 1 else (min(4.8 * columns, 14), 1.2 + 3.2 * rows)
 
 
 def _panels(figure: Figure, table: pd.DataFrame) -> list[tuple[Axes, pd.DataFrame]]:
+    """Add a panel for each title, up to `_MOST_PANELS`, and return each with its rows.
+
+    The panels share their vertical axis.
+    """
     panels: list[tuple[Axes, pd.DataFrame]] = []
     groups = list(table.groupby("panel", sort=False))[:_MOST_PANELS]
-    shape = _shape(table)
+    shape = _panel_shape(table)
     first_axes = None
     for number, (title, rows) in enumerate(groups, start=1):
         axes = figure.add_subplot(*shape, number, sharey=first_axes)
@@ -339,6 +388,7 @@ def _panels(figure: Figure, table: pd.DataFrame) -> list[tuple[Axes, pd.DataFram
 
 
 def _scale_x(axes: Axes, x: pd.Series) -> None:
+    """Set up a numeric horizontal axis: logarithmic if most values are far below the largest."""
     if x.dtype.kind in "if" and x.min() > 0 and np.median(x.unique()) < x.max() / 8:
         axes.set_xscale("log")
         style.plain_log_ticks(axes.xaxis)

@@ -1,4 +1,4 @@
-"""latency.png, tradeoff.png and queue.png."""
+"""Draws latency.png, tradeoff.png and queue.png."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -17,11 +17,14 @@ from emulator.reporting.plots import style
 from emulator.reporting.plots.curves import Grid, latency_quantity, load_quantity, plot_tradeoff
 from emulator.reporting.text.wording import latency_name, report_time_unit
 
-FRACTIONS = np.linspace(0, 0.999, 1000)
+FRACTIONS = np.linspace(0, 0.999, 1000)  # the quantiles at which a distribution is drawn
 
 
 def plot_latency(summary: Summary, curves: Mapping[str, Floats]) -> Figure:
-    """Each curve has a scheme's latencies at FRACTIONS."""
+    """Draw each scheme's distribution of latency, and its mean split into waiting and sending.
+
+    `curves` has each scheme's latencies in seconds at the quantiles `FRACTIONS`.
+    """
     entries = {name: summary.schemes[name] for name in curves}
     (unit, size), latency = report_time_unit(summary), latency_name(summary.run)
     with style.drawing((10, max(4.2, 2 + 0.35 * len(entries)))) as figure:
@@ -55,7 +58,7 @@ def plot_latency(summary: Summary, curves: Mapping[str, Floats]) -> Figure:
 
 
 def plot_load_and_latency(summary: Summary) -> Figure:
-    """Draw a point for each scheme, as a sweep does for each of its points."""
+    """Draw mean load against mean latency, with a point for each scheme of a run."""
     run = summary.run
     rows = [{"scheme": name} | flatten(asdict(entry)) for name, entry in summary.schemes.items()]
     setting = {"clients": run.clients, "files": run.files, "cache_files": run.cache_files}
@@ -68,6 +71,7 @@ def plot_load_and_latency(summary: Summary) -> Figure:
 
 
 def plot_queue(tallies: Mapping[str, Tally]) -> Figure:
+    """Draw each scheme's queue length and link use over the time of the first replication."""
     tables = {name: tally.queue[0] for name, tally in tallies.items()}
     end_s = max(table["end_s"].to_numpy().max(initial=0) for table in tables.values())
     unit, size = time_unit(end_s)

@@ -1,4 +1,4 @@
-"""load.png: each scheme's mean load, and each round against its prediction."""
+"""Draws load.png and packets.png."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,14 +20,15 @@ _BOUND: dict[str, Any] = {"marker": "^", "mfc": "black", "mec": "white", "ls": "
 
 
 def plot_load(summary: Summary, points: Points) -> Figure:
+    """Draw each scheme's mean load and, if there are `points`, its rounds against predictions."""
     has_points = any(points.values())
     with style.drawing((10, max(3.9, 1.7 + 0.4 * len(summary.schemes)))) as figure:
         means, rounds = style.two_panels(figure) if has_points else (figure.subplots(), None)
         looks = style.looks(summary.schemes)
-        _means(means, summary, looks)
+        _draw_means(means, summary, looks)
         if rounds is not None:
-            _rounds(rounds, points, looks)
-        handles = _keys(summary)
+            _draw_rounds(rounds, points, looks)
+        handles = _legend_entries(summary)
         if summary.global_lower_bound is not None:
             handles.append(means.axvline(summary.global_lower_bound, **style.GLOBAL_BOUND))
         style.legend(figure, handles)
@@ -36,6 +37,7 @@ def plot_load(summary: Summary, points: Points) -> Figure:
 
 
 def plot_packets(summary: Summary) -> Figure:
+    """Draw each scheme's mean load against the number of packets into which it cuts a file."""
     unit, *_ = load_keys(summary.run.arrivals)
     with style.drawing((10, 3.9)) as figure:
         axes, keys = figure.subplots(), []
@@ -54,14 +56,15 @@ def plot_packets(summary: Summary) -> Figure:
 
 
 def _caption(figure: Figure, summary: Summary) -> None:
+    """Title the figure with K, N and M. M is left out if files differ in size."""
     run = summary.run
     cache_files = None if run.sizes_differ else run.cache_files
     text = style.setting_text(run.clients, run.files, cache_files, bool(run.cache_sizes))
     figure.suptitle(text, fontsize=9, color="#444444")
 
 
-def _keys(summary: Summary) -> list[Artist]:
-    """Only of the marks that are drawn."""
+def _legend_entries(summary: Summary) -> list[Artist]:
+    """Return the legend's entries for those kinds of mark that the panel of means has."""
     loads = summary.loads().values()
     has_interval = any(load.interval is not None for load in loads)
     measured = "measured, with its 95% interval" if has_interval else "measured"
@@ -73,7 +76,8 @@ def _keys(summary: Summary) -> list[Artist]:
     return keys
 
 
-def _means(axes: Axes, summary: Summary, looks: Mapping[str, Look]) -> None:
+def _draw_means(axes: Axes, summary: Summary, looks: Mapping[str, Look]) -> None:
+    """Draw a bar for each scheme's mean load, with its interval, prediction and bound."""
     unit, *_ = load_keys(summary.run.arrivals)
     schemes = summary.loads()
     for row, (name, (predicted, mean, interval, bound)) in enumerate(schemes.items()):
@@ -93,7 +97,8 @@ def _means(axes: Axes, summary: Summary, looks: Mapping[str, Look]) -> None:
     axes.grid(axis="y", visible=False)
 
 
-def _rounds(axes: Axes, points: Points, looks: Mapping[str, Look]) -> None:
+def _draw_rounds(axes: Axes, points: Points, looks: Mapping[str, Look]) -> None:
+    """Draw single rounds' measured loads against their predictions, with the diagonal."""
     handles = []
     for name, loads in points.items():
         if loads:

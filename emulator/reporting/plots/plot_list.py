@@ -1,4 +1,4 @@
-"""Which plots a report has. Matplotlib is imported only when they are asked for."""
+"""Decides which plots a report has. Matplotlib is imported only when they are asked for."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -13,12 +13,13 @@ from emulator.metrics.tally import MOST_POINTS, Tally
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Plots = dict[str, Callable[[], "Figure"]]
+Plots = dict[str, Callable[[], "Figure"]]  # by name, the function that draws each plot
 
 
 def plots_of_run(
     summary: Summary, tallies: Mapping[str, Tally], placements: Mapping[str, Placement]
 ) -> Plots:
+    """Return the plots that apply to a run that has just ended, by name and not yet drawn."""
     from emulator.reporting.plots.latency import (
         FRACTIONS,
         plot_latency,
@@ -48,7 +49,7 @@ def plots_of_run(
 
 
 def plots_of_tables(summary: Summary, rounds: pd.DataFrame, requests: pd.DataFrame) -> Plots:
-    """Those that a saved report has the data for."""
+    """Return the plots that can be drawn from a saved report's summary and tables alone."""
     from emulator.reporting.plots.latency import FRACTIONS, plot_latency, plot_load_and_latency
     from emulator.reporting.plots.load import plot_load
 

@@ -1,4 +1,4 @@
-"""Figures against popularity rank: the placement, and a log's requests."""
+"""Draws the plots against popularity rank: the placement, and a log's requests."""
 
 from collections.abc import Mapping, Sequence
 
@@ -15,6 +15,7 @@ _IDS_NAMED = 5
 
 
 def plot_placement(placements: Mapping[str, Placement], files: int) -> Figure:
+    """Draw each scheme's cache level against rank, for a library of `files` files."""
     with style.drawing((8, 4.2)) as figure:
         axes = figure.subplots()
         # Levels of cache types and levels of clients compare only as shares.
@@ -43,7 +44,10 @@ def plot_placement(placements: Mapping[str, Placement], files: int) -> Figure:
 
 
 def plot_ranks(counts: Ints, ids: Sequence[str], exponent: float | None) -> Figure:
-    """`counts` run from the largest down, and `ids` name the first of them."""
+    """Draw a log's requests against rank on log axes, with the fitted Zipf `exponent` if any.
+
+    `counts` run from the largest down, and `ids` name the first of them.
+    """
     ranks = np.unique(np.geomspace(1, len(counts), 600).round().astype(int))
     with style.drawing((8, 4.6)) as figure:
         axes = figure.subplots()
@@ -62,7 +66,7 @@ def plot_ranks(counts: Ints, ids: Sequence[str], exponent: float | None) -> Figu
 
 
 def _drawable(name: str) -> str:
-    """Letters that the font lacks are spelt as escapes, not drawn as empty boxes."""
+    """Shorten an id to 40 characters, and escape those that the font would draw as empty boxes."""
     glyphs = get_font(findfont(FontProperties())).get_charmap()
     text = "".join(c if ord(c) in glyphs else ascii(c)[1:-1] for c in name)
     return text if len(text) <= 40 else text[:39] + "…"

@@ -1,4 +1,4 @@
-"""One look for all figures, and one colour and marker for each scheme."""
+"""Gives all plots one style, and each scheme one look: a colour, a marker and a dash pattern."""
 
 import io
 import threading
@@ -25,7 +25,7 @@ from emulator.reporting.plots.fitting_legend import FigureWithLegend
 from emulator.reporting.saved.folder import write_atomically
 from emulator.schemes import registry
 
-# For plug-ins and arrays. The three lengths share no factor, so 140 looks differ.
+# For schemes without a look of their own. The three lengths share no factor, so 140 looks differ.
 _SPARE_COLOURS = ("#EE7733", "#AA4499", "#663300", "#33BBEE", "#EE3377", "#225555", "#AAAA00")
 _SPARE_MARKERS = ("d", "H", "1", "8", "+")
 _SPARE_DASHES = ((0, (6, 5)), (0, (2, 2)), (0, (4, 2, 1, 6)), (0, (1, 2, 3, 3)))
@@ -72,7 +72,7 @@ _EMBEDDED_FONTS: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
 
 
 def looks(schemes: Iterable[str]) -> dict[str, Look]:
-    """A look for each scheme of a figure: its own if that is free, and otherwise a spare one."""
+    """Return a look for each scheme of a plot: its own if that is free, and otherwise a spare."""
     spares = map(Look, cycle(_SPARE_COLOURS), cycle(_SPARE_MARKERS), cycle(_SPARE_DASHES))
     found: dict[str, Look] = {}
     for scheme in dict.fromkeys(schemes):
@@ -82,34 +82,42 @@ def looks(schemes: Iterable[str]) -> dict[str, Look]:
 
 
 def line(look: Look) -> dict[str, Any]:
-    """How a scheme's line is drawn. Dashed ones lie on top, so that what is under them shows."""
+    """Return Matplotlib's options for a scheme's line.
+
+    Dashed lines lie on top of solid ones, so that both show where they coincide.
+    """
     return {"color": look.colour, "ls": look.dashes, "zorder": 2 if look.dashes == "-" else 2.1}
 
 
 def setting_text(
     clients: float | None, files: float | None, cache_files: float | None, is_mean: bool = False
 ) -> str:
-    """K, N and M, for a caption. What is None is left out. With `is_mean`, caches differ."""
+    """Write K, N and M for a caption, leaving out any that is None.
+
+    `is_mean` says that caches differ in size, and that `cache_files` is their mean.
+    """
     in_a_cache = "files a cache on average" if is_mean else "files a cache"
     parts = (("K", clients, "clients"), ("N", files, "files"), ("M", cache_files, in_a_cache))
     return ", ".join(f"{name} = {n:,.7g} {unit}" for name, n, unit in parts if n is not None)
 
 
 def label(scheme: str) -> str:
+    """Return a scheme's name for a legend, marked as an extension if it goes beyond the paper."""
     return f"{scheme} (extension)" if registry.traits(scheme).is_extension else scheme
 
 
 def key(scheme: str, look: Look) -> Line2D:
-    """A scheme's line, as an entry in a legend."""
+    """Return a scheme's line as an entry for a legend."""
     return Line2D([], [], label=label(scheme), **line(look))
 
 
 def legend(figure: FigureWithLegend, handles: Sequence[Artist], columns: int = 4) -> None:
+    """Add a legend below the plots, with at most `columns` columns."""
     figure.add_fitting_legend(handles, columns)
 
 
 def two_panels(figure: Figure) -> tuple[Axes, Axes]:
-    """Side by side, or on a phone one above the other."""
+    """Add two panels to the figure: side by side, or for a phone one above the other."""
     if _is_narrow.get():
         figure.set_figheight(1.7 * figure.get_figheight())
         grid = figure.add_gridspec(2)
@@ -120,7 +128,7 @@ def two_panels(figure: Figure) -> tuple[Axes, Axes]:
 
 
 def panels_that_share_rows(figure: Figure, count: int) -> list[Axes]:
-    """Likewise."""
+    """Add `count` panels side by side with one vertical axis, or for a phone stack them."""
     if _is_narrow.get():
         figure.set_figheight(0.85 * count * figure.get_figheight())
         return list(figure.subplots(count, squeeze=False).flat)
@@ -128,11 +136,13 @@ def panels_that_share_rows(figure: Figure, count: int) -> list[Axes]:
 
 
 def is_narrow() -> bool:
+    """Return whether plots are being drawn for a phone, that is, within `for_phones`."""
     return _is_narrow.get()
 
 
 @contextmanager
 def for_phones() -> Iterator[None]:
+    """Make the plots that are drawn within this block narrow enough for a phone."""
     token = _is_narrow.set(True)
     try:
         yield
@@ -141,6 +151,7 @@ def for_phones() -> Iterator[None]:
 
 
 def packets_axis(axes: Axes) -> None:
+    """Set up a logarithmic horizontal axis for the packets of a file, from 1 to 10 or more."""
     axes.set(xscale="log", xlabel="packets a file")
     low, high = axes.get_xlim()
     if high < 1e6:
@@ -152,6 +163,7 @@ def packets_axis(axes: Axes) -> None:
 
 
 def plain_log_ticks(axis: Axis) -> None:
+    """Label only the major ticks of a logarithmic axis, as 1,000 rather than as a power of ten."""
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axis.set_minor_formatter(NullFormatter())
 
@@ -164,16 +176,17 @@ def _with_settings(settings: dict[Any, Any]) -> Iterator[None]:
 
 
 class ShownFigure(FigureWithLegend):
-    """A notebook shows it, even if pyplot has never been imported."""
+    """Represents a figure that a notebook shows, even if pyplot has never been imported."""
 
     def savefig(self, fname: Any, **options: Any) -> None:
-        """Save it, with TrueType fonts embedded as journals ask."""
+        """Save the figure, with TrueType fonts embedded as journals ask."""
         # PdfPages embeds the fonts later, by the settings of that time, and the two must agree.
         is_page = hasattr(fname, "savefig")
         with _with_settings({} if is_page else _EMBEDDED_FONTS):
             super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
+        """Return the figure as a PNG. Notebooks call this method to show it."""
         picture = io.BytesIO()
         with _with_settings(_SETTINGS):
             self.savefig(picture, format="png", dpi=_NOTEBOOK_DPI)
@@ -182,6 +195,10 @@ class ShownFigure(FigureWithLegend):
 
 @contextmanager
 def drawing(size: tuple[float, float]) -> Iterator[FigureWithLegend]:
+    """Yield a new figure of `size` inches, with the package's style in force within the block.
+
+    Within `for_phones`, the figure gets a phone's width instead.
+    """
     with _with_settings(_SETTINGS):
         if _is_narrow.get():
             size = (_NARROW_INCHES, size[1])
@@ -189,6 +206,7 @@ def drawing(size: tuple[float, float]) -> Iterator[FigureWithLegend]:
 
 
 def render(figure: Figure, kind: str) -> bytes:
+    """Return a figure as the bytes of a file of the format `kind`, such as "png" or "pdf"."""
     picture = io.BytesIO()
     with _with_settings(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -202,6 +220,6 @@ def render(figure: Figure, kind: str) -> bytes:
 
 
 def save(figure: Figure, *paths: Path) -> None:
-    """In the format of each path's ending."""
+    """Save a figure atomically to each path, in the format that the path's suffix names."""
     for path in paths:
         write_atomically(path, render(figure, path.suffix[1:].lower()))

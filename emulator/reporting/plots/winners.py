@@ -1,4 +1,4 @@
-"""A map of the best scheme over cache size and Zipf exponent."""
+"""Draws a map of the best scheme over cache size and Zipf exponent."""
 
 import pandas as pd
 from matplotlib.colors import to_rgba
@@ -7,11 +7,14 @@ from matplotlib.patches import Patch
 
 from emulator.reporting.plots import style
 
-_OPACITY = 0.45  # so that black figures can be read on every colour
+_OPACITY = 0.45  # so that black numbers can be read on every colour
 
 
 def plot_winners(table: pd.DataFrame) -> Figure:
-    """Each cell has its winner's colour, and the per cent by which that lies above the bound."""
+    """Draw a cell for each cache size and exponent, in the colour of the best scheme there.
+
+    The number in a cell is the percentage by which that scheme's load exceeds the global bound.
+    """
     cells = table.pivot(index="zipf", columns="cache_files")
     names, gaps = cells["winner"].to_numpy(), cells["above_bound"].to_numpy()
     looks = style.looks(table["winner"].value_counts().index)

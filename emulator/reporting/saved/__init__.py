@@ -1,1 +1,1 @@
-"""A report's folder: its tables and files, written and read again."""
+"""Writes the tables and other files of a report's folder, and reads them again."""

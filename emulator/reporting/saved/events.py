@@ -1,4 +1,4 @@
-"""events.jsonl: what caches held, what was asked for, and what each message carried."""
+"""Writes events.jsonl: what caches held, what was asked for, and what each message carried."""
 
 import json
 import math
@@ -12,22 +12,27 @@ from emulator.delivery.interface import Request, Timetable, Transmission
 from emulator.network.recorder import Observer
 
 
-class Leaving(NamedTuple):
-    """A message of a transmission that has begun."""
+class QueuedMessage(NamedTuple):
+    """Represents a message that is not yet written, of a transmission that has begun."""
 
-    time_s: float
+    time_s: float  # when its first bit leaves
     lanes: list[object]
 
 
 class EventLog(Observer):
-    """Writes as it goes. Messages are held back only until the clock reaches them."""
+    """Writes each event as a line of JSON, in time order within each scheme and replication.
+
+    Events are written as they happen. A transmission announces all its messages at its start, so
+    each message is held back until the clock reaches it.
+    """
 
     def __init__(self, file: TextIO) -> None:
         self.is_empty = True
         self._file = file
-        self._leaving: deque[Leaving] = deque()
+        self._queued: deque[QueuedMessage] = deque()
 
     def start(self, scheme: str, replication: int, caches: TypeCaches) -> None:
+        """Begin a replication of a scheme, and write what its caches hold at time 0."""
         self.is_empty = False
         self._labels = {"scheme": scheme, "replication": replication}
         self._caches = caches
@@ -35,8 +40,11 @@ class EventLog(Observer):
         self.see_skip(0.0)
 
     def see_skip(self, time_s: float) -> None:
+        """Write a `cache` event for each file whose level has changed, or that can expire.
+
+        Files that move down a level come first, since they make room for the others.
+        """
         levels = self._caches.levels
-        # Changes that make room come before those that fill it.
         is_new = levels > self._levels
         for file in np.flatnonzero((levels == self._levels) & (levels > 0)).tolist():
             is_new[file] = self._caches.stale_s(file) < math.inf  # its age has changed
@@ -45,6 +53,7 @@ class EventLog(Observer):
                 self.see_cache_change(file, time_s)
 
     def see_request(self, request: Request, time_s: float) -> None:
+        """Write a `request` event, with its `arrival_s` if it has waited for a copy."""
         self.catch_up(time_s)
         fields: dict[str, object] = {
             "request": request.number,
@@ -58,18 +67,20 @@ class EventLog(Observer):
         self._write("request", time_s, fields)
 
     def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
+        """Queue a `message` event for each message, at the time when its first bit leaves."""
         self.catch_up()
         messages = [
-            Leaving(start_s + timetable.seconds(before, sent.offsets[before]), [])
+            QueuedMessage(start_s + timetable.seconds(before, sent.offsets[before]), [])
             for before in range(sent.messages)
         ]
         for part in sent.parts:
             for message, start, stop in zip(part.lanes, part.starts, part.stops, strict=True):
                 lane = {"request": part.request.number, "ranges": [[start, stop]]}
                 messages[message - 1].lanes.append(lane)
-        self._leaving += messages
+        self._queued += messages
 
     def see_cache_change(self, file: int, time_s: float) -> None:
+        """Write a `cache` event with all the byte ranges that each type holds of the file."""
         self.catch_up(time_s)
         self._levels[file] = self._caches.levels[file]
         types = range(self._caches.cutting.distinct_caches)
@@ -80,8 +91,9 @@ class EventLog(Observer):
         self._write("cache", time_s, fields)
 
     def catch_up(self, now: float = math.inf) -> None:
-        while self._leaving and self._leaving[0].time_s <= now:
-            message = self._leaving.popleft()
+        """Write the queued messages that begin to leave by the time `now`, or by default all."""
+        while self._queued and self._queued[0].time_s <= now:
+            message = self._queued.popleft()
             self._write("message", message.time_s, {"lanes": message.lanes})
 
     def _write(self, event: str, time_s: float, fields: dict[str, object]) -> None:

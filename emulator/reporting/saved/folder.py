@@ -1,4 +1,4 @@
-"""Write a report so that a failure spoils nothing, and no one else's file is touched."""
+"""Writes a report so that a failure spoils nothing, and no one else's file is touched."""
 
 import json
 import os
@@ -12,13 +12,19 @@ from pathlib import Path
 
 from emulator.errors import InputError
 
+# Lists the files that clcd wrote, which alone it may replace or delete.
 MANIFEST = ".clcd-files.json"
 _STAGING = ".clcd-staging-"
 
 
 @contextmanager
 def staged(out: Path, names: Sequence[str]) -> Iterator[Path]:
-    """A scratch folder for these files. They replace the last report only if all went well."""
+    """Yield a scratch folder, whose files replace the report in `out` if the block succeeds.
+
+    `names` are the files that may be written. Raises InputError at the start if one of them would
+    replace something that clcd did not write. The earlier report stays whole if the block fails, is
+    interrupted or writes nothing.
+    """
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give a folder for the report.")
     earlier = _written_before(out)
@@ -49,6 +55,7 @@ def staged(out: Path, names: Sequence[str]) -> Iterator[Path]:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
+    """Write a file so that it has either its old content or all the new, even after a crash."""
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
@@ -62,12 +69,17 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def _replace_all(folder: Path, out: Path, written: list[str], earlier: list[str]) -> None:
-    """Replace the earlier report, or if any step fails, put it all back."""
+    """Move the `written` files from `folder` to `out`, and delete the other `earlier` files.
+
+    If a file cannot be replaced, as when another program holds it open, the earlier report is put
+    back and InputError is raised. Meanwhile the manifest lists both sets of files, so that a crash
+    leaves none that a later run would refuse to replace.
+    """
     spare = Path(tempfile.mkdtemp(dir=folder))
     for name in earlier:
         try:
             os.link(out / name, spare / name)
-        except OSError:  # a disk without links
+        except OSError:  # the file system has no hard links
             shutil.copy2(out / name, spare / name)
     write_atomically(out / MANIFEST, json.dumps(sorted({*earlier, *written})).encode())
     changed: list[str] = []
@@ -96,6 +108,7 @@ def _replace_all(folder: Path, out: Path, written: list[str], earlier: list[str]
 
 
 def _sync(path: Path) -> None:
+    """Flush a file, or a folder's entries, to the disk."""
     handle = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
     try:
         os.fsync(handle)
@@ -104,6 +117,7 @@ def _sync(path: Path) -> None:
 
 
 def _written_before(out: Path) -> list[str]:
+    """Return the files in the folder's manifest that still exist, or none if it is unreadable."""
     with suppress(OSError, ValueError, TypeError):
         names = json.loads((out / MANIFEST).read_bytes())
         return [name for name in names if name == Path(name).name and (out / name).is_file()]
@@ -111,7 +125,10 @@ def _written_before(out: Path) -> list[str]:
 
 
 def _remove_abandoned(out: Path) -> None:
-    """A killed run leaves its scratch folder behind."""
+    """Delete the scratch folders that killed runs left behind, on POSIX systems only.
+
+    A folder's name has the id of its process, and signal 0 only tests whether that still exists.
+    """
     for folder in out.glob(f"{_STAGING}*") if os.name == "posix" else ():
         try:
             os.kill(int(folder.name.removeprefix(_STAGING).split("-")[0]), 0)

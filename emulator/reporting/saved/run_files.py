@@ -1,4 +1,4 @@
-"""The files of a report that are made once the run has ended."""
+"""Writes the files of a report that are made once the run has ended."""
 
 import json
 from collections.abc import Mapping
@@ -17,6 +17,7 @@ from emulator.reporting.text.result import result
 
 
 def _captions(summary: Summary, tallies: Mapping[str, Tally]) -> dict[str, str]:
+    """Return, by the name of each plot, the caption that says how to read it."""
     load = "Shorter bars send less."
     if any(tally.points for tally in tallies.values()):
         load += " In the second panel, a mark on the diagonal is a round that was as predicted."
@@ -49,6 +50,11 @@ def write_run_files(
     scenario_toml: str,
     helper: Helper | None,
 ) -> None:
+    """Write summary.json, scenario.toml, any queue.csv, the plots and report.html into a folder.
+
+    `name` is the scenario's name, for the page. A `helper` draws the plots for phones in another
+    process.
+    """
     summary_json = json.dumps(summary.to_json(), indent=2, allow_nan=False)
     (folder / "summary.json").write_text(summary_json + "\n")
     write_scenario(folder, scenario_toml)

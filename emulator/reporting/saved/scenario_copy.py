@@ -1,4 +1,4 @@
-"""A report's scenario.toml. Users edit it, so a new report must not lose their work."""
+"""Writes a report's scenario.toml. Users edit it, so a new report must not lose their work."""
 
 from hashlib import sha256
 from itertools import count
@@ -7,20 +7,25 @@ from pathlib import Path
 from emulator.reporting.saved.folder import write_atomically
 
 SCENARIO = "scenario.toml"
-_MARK = b"# If you edit this file, the next report here keeps a copy of it. Checksum: "
+_CHECKSUM_PREFIX = b"# If you edit this file, the next report here keeps a copy of it. Checksum: "
 
 
 def write_scenario(folder: Path, toml: str) -> None:
+    """Write scenario.toml, with a checksum on its last line by which edits can be detected."""
     (folder / SCENARIO).write_bytes(_with_checksum(toml.encode()))
 
 
 def keep_if_edited(out: Path, new_toml: str) -> list[str]:
-    """Copy the scenario in this folder, unless it is as clcd wrote it. Returns a note if so."""
+    """Copy the folder's scenario.toml to scenario.edited-N.toml if a user may have edited it.
+
+    No copy is needed if its checksum holds, or if it equals `new_toml`. The result has a note for
+    the user if the file was copied, and is otherwise empty.
+    """
     path = out / SCENARIO
     if not path.is_file():
         return []
     saved = path.read_bytes()
-    body, _, _ = saved.partition(b"\n" + _MARK)
+    body, _, _ = saved.partition(b"\n" + _CHECKSUM_PREFIX)
     if saved in (_with_checksum(body), new_toml.encode()):
         return []
     names = (out / f"scenario.edited-{number}.toml" for number in count(1))
@@ -30,4 +35,4 @@ def keep_if_edited(out: Path, new_toml: str) -> list[str]:
 
 
 def _with_checksum(body: bytes) -> bytes:
-    return body + b"\n" + _MARK + sha256(body).hexdigest()[:12].encode() + b"\n"
+    return body + b"\n" + _CHECKSUM_PREFIX + sha256(body).hexdigest()[:12].encode() + b"\n"

@@ -1,4 +1,7 @@
-"""Where the rounds and requests go: memory, CSV or Parquet. Users' text stays text."""
+"""Stores the tables of rounds and requests in memory, or as CSV or Parquet files.
+
+In CSV, text that a spreadsheet would run as a formula is escaped. Parquet holds ids as they are.
+"""
 
 import re
 from collections import defaultdict
@@ -22,31 +25,40 @@ _EXACT_FLOATS = {"float_precision": "round_trip"} if _IS_OLD_PANDAS else {}
 
 
 class Sink:
-    """This one keeps nothing."""
+    """Receives the rows of a run's tables. This base class discards them."""
 
     def write(self, table: str, frame: pd.DataFrame) -> None:
+        """Append rows to the table with this name, which is "rounds" or "requests"."""
         return None
 
 
 class MemorySink(Sink):
+    """Keeps the tables in memory."""
+
     def __init__(self) -> None:
         self._frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
 
     def write(self, table: str, frame: pd.DataFrame) -> None:
+        """Keep the rows until their table is asked for."""
         self._frames[table].append(frame)
 
     def table(self, table: str) -> pd.DataFrame:
+        """Return all the rows of a table as one frame, and forget them. Call it once a table."""
         return pd.concat(self._frames.pop(table), ignore_index=True)
 
 
 class FileSink(Sink):
-    """Into a fresh folder, as "csv" or "parquet". Closing `files` completes the tables."""
+    """Writes the tables into a fresh folder, in the format `kind`: "csv" or "parquet".
+
+    Parquet files are complete only once `files` is closed.
+    """
 
     def __init__(self, folder: Path, kind: str, files: ExitStack) -> None:
         self._folder, self._kind, self._files = folder, kind, files
         self._writers: dict[Path, Any] = {}
 
     def write(self, table: str, frame: pd.DataFrame) -> None:
+        """Append the rows to the table's file, which the first call creates."""
         path = self._folder / f"{table}.{self._kind}"
         if self._kind == "parquet":
             self._write_parquet(path, frame)
@@ -55,9 +67,10 @@ class FileSink(Sink):
                 file.write(to_csv(frame, header=file.tell() == 0))
 
     def _write_parquet(self, path: Path, frame: pd.DataFrame) -> None:
+        """Append rows to a Parquet file, whose column types are those of its first rows."""
         from pyarrow.parquet import ParquetWriter
 
-        if "level" in frame:  # whole for some schemes, and a file has one type for all
+        if "level" in frame:  # some schemes have integer levels, but a column has one type
             frame = frame.astype({"level": float})
         rows = pa.Table.from_pandas(frame, preserve_index=False)
         if path not in self._writers:
@@ -66,7 +79,10 @@ class FileSink(Sink):
 
 
 def to_csv(frame: pd.DataFrame, header: bool = True) -> bytes:
-    """Cells are spelt as pandas spells them, which takes ten times as long."""
+    """Return a frame as CSV in UTF-8, with text escaped that a spreadsheet would run.
+
+    Cells are otherwise spelt as by `DataFrame.to_csv`, which takes ten times as long.
+    """
     names = ",".join(_quoted(str(name)) for name in frame) + "\n"
     if frame.empty:
         return names.encode() * header
@@ -79,6 +95,10 @@ def to_csv(frame: pd.DataFrame, header: bool = True) -> bytes:
 
 
 def read_table(path: Path, named_content: bool) -> pd.DataFrame:
+    """Read a table that `FileSink` wrote, with exact floats and with escaped text restored.
+
+    `named_content` says that the `content` column has ids, which must stay text, and not ranks.
+    """
     if path.suffix == ".parquet":
         return pd.read_parquet(path)
     types = {"scheme": "str", **({"content": "str"} if named_content else {})}
@@ -89,7 +109,10 @@ def read_table(path: Path, named_content: bool) -> pd.DataFrame:
 
 
 def _cells(column: pd.Series) -> pa.Array:
-    """Each distinct value is spelt once."""
+    """Return a column as CSV cells, with null where a value is missing.
+
+    For speed, each distinct float or text is formatted only once.
+    """
     if column.dtype.kind in "iu":
         return pa.array(column).cast(pa.string())
     codes, distinct = pd.factorize(column)
@@ -102,7 +125,11 @@ def _cells(column: pd.Series) -> pa.Array:
 
 
 def _float_texts(values: Floats) -> pa.Array:
-    """pyarrow has Python's digits, but not its ".0", nor its switch to exponents."""
+    """Format floats as Python's `repr` does, but mostly with pyarrow, which is quicker.
+
+    pyarrow writes the same digits, but it omits ".0" and switches to exponents at other sizes, so
+    `repr` formats whole, very small and very large values.
+    """
     texts = pa.array(values).cast(pa.string())
     is_odd = (values == np.trunc(values)) | (np.abs(values) < 1e-4) | (np.abs(values) >= 1e10)
     if not is_odd.any():
@@ -112,14 +139,17 @@ def _float_texts(values: Floats) -> pa.Array:
 
 
 def _quoted(text: str) -> str:
+    """Put text in CSV's quotation marks if it has a comma, a quotation mark or a line break."""
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def _escaped(text: str) -> str:
+    """Put an apostrophe before text that `_FORMULA` matches, so that no spreadsheet runs it."""
     return "'" + text if _FORMULA.match(text) else text
 
 
 def _unescaped(column: pd.Series) -> pd.Series:
+    """Remove the apostrophes that `_escaped` added to a column's texts."""
     texts = (x for x in column.unique() if isinstance(x, str))
     changes = {text: text[1:] for text in texts if text[:1] == "'" and _FORMULA.match(text)}
     return column.where(~column.isin(list(changes)), column.map(changes)) if changes else column

@@ -1,1 +1,1 @@
-"""Figures as words and as tables of text."""
+"""Turns results into sentences and tables of text, and shows progress in the terminal."""

@@ -1,4 +1,8 @@
-"""The content of advice.json as tables and sentences, for the page and the terminal."""
+"""Turns the advice into tables and sentences, for the page and the terminal.
+
+`content` is the data of advice.json, which docs/reference/outputs.md describes. An option is one of
+its four `options`. A function that returns a sentence returns "" if that does not apply.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -20,25 +24,29 @@ from emulator.reporting.text.wording import TextTable, table_of_columns
 from emulator.schemes import registry
 
 Content = Mapping[str, Any]
-_ABOUT_EQUAL = 0.02
+_ABOUT_EQUAL = 0.02  # cache sizes that differ by at most this share count as equal
 
 
 def option_of(content: Content, step: str) -> Content:
+    """Return the option whose `step` is "today", "caching", "sharing" or "coding"."""
     options: list[Content] = content["options"]
     return next(option for option in options if option["step"] == step)
 
 
 def title_of(option: Content) -> str:
+    """Return an option's name with a capital first letter. Other capitals, as in LRU, stay."""
     name: str = option["name"]
     return name[0].upper() + name[1:]
 
 
 def advised_option(content: Content) -> Content:
+    """Return the one option that the advice recommends."""
     options: list[Content] = content["options"]
     return next(option for option in options if option["advised"])
 
 
 def options_table(content: Content) -> TextTable:
+    """Return the main table, with each option's saving, bytes sent, delays and link needed."""
     options, run = content["options"], Facts.from_json(content["run"])
     columns = {
         "option": list(map(title_of, options)),
@@ -84,13 +92,14 @@ def size_table(content: Content) -> TextTable | None:
 
 
 def meaning_of_link_needed(content: Content) -> str:
+    """Return the sentence that defines "link needed" in a caption, with this advice's limit."""
     limit = time_text(content["wait_limit_s"])
     return f"Link needed: the slowest that starts 95% of the misses within {limit} (--max-delay)."
 
 
 def loading(option: Content) -> str:
-    """Say what it takes to fill an option's caches in advance, if they are filled so."""
-    if not option.get("loading_bytes"):  # an advice that was saved earlier does not say
+    """Say what it takes to fill an option's caches in advance, and when the saving repays that."""
+    if not option.get("loading_bytes"):  # an older advice.json lacks the key
         return ""
     requests, seconds = option["loading_repaid_requests"], option["loading_repaid_s"]
     repaid = "is never repaid"
@@ -100,28 +109,30 @@ def loading(option: Content) -> str:
 
 
 def repayment_text(requests: int, seconds: float | None) -> str:
+    """Write how soon loading the caches is repaid: as a time if known, or else in requests."""
     return counted(requests, "request") if seconds is None else delay_text(seconds)
 
 
 def below_options(content: Content) -> list[str]:
-    """The sentences that end the first screen."""
+    """Return the sentences that follow the table of options."""
     return list(filter(None, [without_broadcast(content), what_was_modelled(content)]))
 
 
 def what_was_modelled(content: Content) -> str:
+    """Say how many caches the log's clients became, and when copies expire."""
     return (
         f"{_caches_text(content)} {wording.lifetime_text(Facts.from_json(content['run']))}".strip()
     )
 
 
 def without_broadcast(content: Content) -> str:
-    """The best cache that needs no broadcast, if the advised option needs one."""
-    option = content.get("without_broadcast")  # an advice that was saved earlier has none
+    """Say what the best cache that needs no broadcast saves, if the advised option needs one."""
+    option = content.get("without_broadcast")  # an older advice.json lacks the key
     if option is None or not advised_option(content)["needs_broadcast"]:
         return ""
     if option["scheme"] == option_of(content, "today")["scheme"]:
         return "Without a broadcast, no cache that was tried did better than LRU."
-    if not option_of(content, "caching")["needs_broadcast"]:  # it is that option
+    if not option_of(content, "caching")["needs_broadcast"]:  # better caching is that cache
         return "Without a broadcast, use better caching, which needs none."
     needs = f" on a link of {link_needed(option)}" if option["needed_bits_per_s"] else ""
     overload = " They overload your link." if option["overloaded"] else ""
@@ -132,7 +143,7 @@ def without_broadcast(content: Content) -> str:
 
 
 def _caches_text(content: Content) -> str:
-    """How many of the log's clients became how many caches."""
+    """Say how many of the log's clients or sites became how many caches."""
     named, caches = content.get("clients_in_log"), content["run"]["clients"]
     if named is None:
         return ""
@@ -148,7 +159,7 @@ def _caches_text(content: Content) -> str:
 
 
 def billed_rates(content: Content) -> str:
-    """What each option's link would be billed by, if the log is long enough to say."""
+    """Say by what rate each option's link would be billed, if the log is long enough to tell."""
     options = [option for option in content["options"] if option.get("p95_bits_per_s") is not None]
     if not options:
         return ""
@@ -160,11 +171,16 @@ def billed_rates(content: Content) -> str:
 
 
 def settings(content: Content) -> str:
+    """Describe the clients, the requests and the link that the advice emulated."""
     return wording.headline(Facts.from_json(content["run"]))
 
 
 def match(content: Content) -> str:
-    """What the log says was sent, beside what the emulation of today's caches does."""
+    """Say how many bytes the log shows, and how many of them the emulated LRU caches serve.
+
+    If the log has cache statuses, the text adds what the real caches served and fetched, so that a
+    reader can judge whether the model matches them.
+    """
     logged, uncacheable = content["logged_bytes"], content["uncacheable_bytes"]
     if not logged:
         return ""
@@ -182,7 +198,7 @@ def match(content: Content) -> str:
     text += f" The emulated LRU caches serve {lru['byte_hit_ratio']:.1%} of all those bytes"
     if (own := content["logged_byte_hit_ratio"]) is None:
         return f"{text}."
-    if (fetched := content.get("logged_fetched_bytes")) is None:  # an earlier release saved it
+    if (fetched := content.get("logged_fetched_bytes")) is None:  # an older advice.json lacks it
         return f"{text}, and the log says that its own cache served {own:.1%}."
     return (
         f"{text} and fetch {size_text(lru['all_bytes_sent'])}. By the log's statuses, your own "
@@ -191,6 +207,7 @@ def match(content: Content) -> str:
 
 
 def worth_in_disk(content: Content) -> str:
+    """Say how much larger the caches must be for sharing repeats to save as much as coding."""
     own, to_match = content["run"]["cache_bytes"], content["plain_cache_bytes_to_match"]
     if not content["cache_sizes"]:
         return ""
@@ -206,27 +223,33 @@ def worth_in_disk(content: Content) -> str:
 
 
 def _caches_of(size: int, content: Content) -> str:
+    """Write "caches of 50 GB" for `size` bytes, with "on average" if caches differ in size."""
     return f"caches of {size_text(size)}{' on average' if has_unequal_caches(content) else ''}"
 
 
 def has_unequal_caches(content: Content) -> bool:
-    return bool(content["run"].get("cache_sizes"))  # an advice that was saved earlier does not say
+    """Return whether the clients' caches differ in size."""
+    return bool(content["run"].get("cache_sizes"))  # an older advice.json lacks the key
 
 
 def details(content: Content) -> list[TextTable]:
-    found = [_steps(content)]
+    """Return the detailed tables that this advice has the data for, in the order of the page."""
+    found = [_steps_table(content)]
     if any(option["needed_bits_per_s"] for option in content["options"]):
-        found.append(_on_needed_links(content))
+        found.append(_needed_links_table(content))
     if content["cache_sizes"]:  # or else it is a brief advice
-        found = [_candidates(content), *found, _cache_sizes(content)]
+        found = [_schemes_table(content), *found, _cache_sizes_table(content)]
     if content["waits"]:
-        found.append(_waits(content))
+        found.append(_waits_table(content))
     rows = [[name, registry.traits(name).meaning] for name in content["schemes"]]
     return [*found, TextTable("What the schemes are", ["scheme", "what it does"], rows, "", 2)]
 
 
 def link_needed(entry: Content) -> str:
-    """The link that an option or a scheme needs."""
+    """Write the link rate that an option or a scheme needs, after "at most" if it errs high.
+
+    A rate of 0 is written as "any", and a rate that is not known as a dash.
+    """
     bits_per_second = entry["needed_bits_per_s"]
     if bits_per_second is None:
         return NOTHING
@@ -237,20 +260,23 @@ def link_needed(entry: Content) -> str:
 
 
 def _savings(entries: Sequence[Content], key: str) -> list[str]:
+    """Write each entry's share under `key` as a percentage."""
     return [number(entry[key], "z.1%") for entry in entries]
 
 
 def _times(entries: Sequence[Content], key: str) -> list[str]:
+    """Write each entry's seconds under `key` as a delay."""
     return [delay_text(entry[key]) for entry in entries]
 
 
 def _p95_delays(entries: Sequence[Content]) -> list[str]:
-    """On an overloaded link, delays grow with the log, so none is given."""
+    """Write each entry's p95 delay, or OVERLOADED, since delays then grow with the log."""
     pairs = zip(_times(entries, "latency_p95_s"), entries, strict=True)
     return ["OVERLOADED" if entry["overloaded"] else p95 for p95, entry in pairs]
 
 
-def _on_needed_links(content: Content) -> TextTable:
+def _needed_links_table(content: Content) -> TextTable:
+    """Return the table of each option's p95 delay on the link that it needs."""
     options = content["options"]
     columns = {
         "option": list(map(title_of, options)),
@@ -261,7 +287,8 @@ def _on_needed_links(content: Content) -> TextTable:
     return table_of_columns("Delays on the link that each option needs", columns, caption)
 
 
-def _cache_sizes(content: Content) -> TextTable:
+def _cache_sizes_table(content: Content) -> TextTable:
+    """Return the table of what LRU, sharing repeats and coding save at each size of cache."""
     sizes = content["cache_sizes"]
     columns = {
         "mean cache" if has_unequal_caches(content) else "each cache": [
@@ -277,7 +304,8 @@ def _cache_sizes(content: Content) -> TextTable:
     return table_of_columns("What another cache would save", columns, caption)
 
 
-def _candidates(content: Content) -> TextTable:
+def _schemes_table(content: Content) -> TextTable:
+    """Return the table of all the schemes that were tried."""
     entries = list(content["schemes"].values())
     columns = {
         "scheme": list(content["schemes"]),
@@ -305,7 +333,8 @@ def _capacity_text(requests_per_s: float | None) -> str:
     return NOTHING if requests_per_s is None else f"{significant(requests_per_s)}/s"
 
 
-def _steps(content: Content) -> TextTable:
+def _steps_table(content: Content) -> TextTable:
+    """Return the table of the points that better caching, sharing repeats and coding add."""
     labels = {
         "saving_from_caching": f"better caching ({content['best_unmerged']}, no wait)",
         "saving_from_sharing": f"sharing repeats ({content['best_plain']})",
@@ -323,7 +352,8 @@ def _steps(content: Content) -> TextTable:
     return table_of_columns("Where the saving comes from", columns, caption)
 
 
-def _waits(content: Content) -> TextTable:
+def _waits_table(content: Content) -> TextTable:
+    """Return the table of what sharing repeats and coding save with each wait."""
     waits = content["waits"]
     columns = {
         "wait": [time_text(wait["wait_s"]) for wait in waits],
@@ -340,5 +370,6 @@ def _waits(content: Content) -> TextTable:
 
 
 def _points_interval_text(interval: list[float]) -> str:
+    """Write an interval of shares in percentage points, as in "1.2 to 3.4"."""
     low, high = interval
     return f"{100 * low:z.1f} to {100 * high:z.1f}"

@@ -1,4 +1,4 @@
-"""A run's summary as cells of text, for the terminal and the page alike."""
+"""Turns a run's summary into sentences and tables of text, for the terminal and the page."""
 
 from collections.abc import Mapping, Sequence
 from itertools import chain, islice
@@ -41,20 +41,23 @@ _ORDER_SENTENCES = {
 
 
 class TextTable(NamedTuple):
+    """Holds a table whose cells are already formatted as text."""
+
     title: str
     columns: list[str]
     rows: list[list[str]]
     caption: str
-    text_columns: int = 1  # the first ones, which hold words
+    text_columns: int = 1  # how many columns, from the left, hold words and not numbers
 
 
 def table_of_columns(title: str, columns: Mapping[str, list[str]], caption: str) -> TextTable:
+    """Build a table from the cells of each column, which are keyed by the column's heading."""
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return TextTable(title, list(columns), rows, caption)
 
 
 def headline(run: Facts) -> str:
-    """All the settings that shape the figures."""
+    """Describe in a few sentences all the settings that shape a run's results."""
     sentences = [_clients_text(run), _requests_text(run), _link_text(run), _classes_text(run)]
     if playback := run.playback_bits_per_s:
         sentences.append(f"Files play at {rate_text(playback)}.")
@@ -62,6 +65,7 @@ def headline(run: Facts) -> str:
 
 
 def lifetime_text(run: Facts) -> str:
+    """Say when copies expire, or return "" if they never do."""
     if run.lifetime_s is None:
         return ""
     if run.lifetime_is_logged:
@@ -70,6 +74,7 @@ def lifetime_text(run: Facts) -> str:
 
 
 def _clients_text(run: Facts) -> str:
+    """Say how many clients there are, and how much of the library each caches."""
     clients = counted(run.clients, "client")
     if run.group_size < run.clients:
         clients += f" (coded in groups of {run.group_size})"
@@ -88,17 +93,19 @@ def _clients_text(run: Facts) -> str:
 
 
 def bytes_range_text(classes: Sequence[SizeClass]) -> str:
-    """Return the size of these caches, or the range of their sizes."""
+    """Write the size of these caches in bytes, or their range, as in "20 GB to 50 GB"."""
     ends = (classes[0].smallest_bytes, classes[-1].largest_bytes)
     return " to ".join(dict.fromkeys(map(size_text, ends)))
 
 
 def _files_range_text(classes: Sequence[SizeClass]) -> str:
+    """Write the size of these caches in files, or their range, as in "100 to 300"."""
     ends = (classes[0].smallest_files, classes[-1].largest_files)
     return " to ".join(dict.fromkeys(f"{round(files, 2):,.10g}" for files in ends))
 
 
 def _requests_text(run: Facts) -> str:
+    """Say how requests arrive, how long they may wait, and whether repeats are merged."""
     if run.arrivals == "rounds":
         timing = "in rounds, from all clients at once"
     elif run.requests_per_s is not None:
@@ -115,6 +122,7 @@ def _requests_text(run: Facts) -> str:
 
 
 def _link_text(run: Facts) -> str:
+    """Say what the link's rate and delay are, and the size of any header."""
     rate, delay = rate_text(run.link_bits_per_s), time_text(run.link_delay_s)
     if not run.header_bytes:
         return f"The link has {rate} and a delay of {delay}."
@@ -123,12 +131,14 @@ def _link_text(run: Facts) -> str:
 
 
 def _request_rate_text(per_second: float) -> str:
+    """Write a rate of requests by the second or, if it is low, by the hour."""
     if per_second < 0.05:
         return f"{per_second * 3600:,.4g} an hour"
     return f"{per_second:,.4g} a second"
 
 
 def _classes_text(run: Facts) -> str:
+    """Describe the classes of clients, or return "" if all have the link's rate and no loss."""
     classes = [each for each in run.classes if each["clients"]]
     if all(c["bits_per_second"] == run.link_bits_per_s and not c["loss"] for c in classes):
         return ""
@@ -137,17 +147,19 @@ def _classes_text(run: Facts) -> str:
 
 
 def _class_link(each: Mapping[str, Any]) -> str:
+    """Write the rate and any loss of one class of clients, as in "10 Mbit/s, 2% loss"."""
     rate = rate_text(each["bits_per_second"])
     return f"{rate}, {100 * each['loss']:.3g}% loss" if each["loss"] else rate
 
 
 def link_time_differs(summary: Summary) -> bool:
-    """Whether some scheme's saving in link time reads otherwise than that in load."""
+    """Return whether any scheme's savings in link time and in load differ as they are printed."""
     savings = ((e.saving, e.link_saving) for e in summary.schemes.values())
     return any(None not in pair and f"{pair[0]:z.1%}" != f"{pair[1]:z.1%}" for pair in savings)
 
 
 def load_table(summary: Summary) -> TextTable:
+    """Return the table of each scheme's placement, prediction, measured load, bound and saving."""
     unit, *_ = load_keys(summary.run.arrivals)
     schemes, loads = summary.schemes, summary.loads().values()
 
@@ -175,7 +187,7 @@ def load_table(summary: Summary) -> TextTable:
     }
     if summary.run.cache_sizes:
         meanings["levels"] += ", in the group with the smallest caches"
-    table = _table(f"Load ({unit})", cells, meanings)
+    table = _captioned_table(f"Load ({unit})", cells, meanings)
     caption = table.caption
     if summary.global_lower_bound is not None:
         least = summary.global_lower_bound
@@ -186,6 +198,7 @@ def load_table(summary: Summary) -> TextTable:
 
 
 def bound_meaning(summary: Summary) -> str:
+    """Return the caption's words for the column "bound", which by deadline holds the floor."""
     floor = "the load if every message served as many requests as those caches allow"
     repeats = "" if summary.run.merge_repeats else ", if repeats are served apart"
     has_groups = summary.run.group_size < summary.run.clients or summary.run.cache_sizes
@@ -201,6 +214,7 @@ def bound_meaning(summary: Summary) -> str:
 
 
 def traffic_table(summary: Summary) -> TextTable:
+    """Return the table of each scheme's bytes sent and requested, hits and lanes per message."""
     entries = list(summary.schemes.values())
     cells = {
         "scheme": list(summary.schemes),
@@ -213,23 +227,29 @@ def traffic_table(summary: Summary) -> TextTable:
     meanings = _MEANINGS_OF_HITS | {
         "served at once": "the requests that one message serves, on average"
     }
-    return _table("Bytes", cells, meanings)
+    return _captioned_table("Bytes", cells, meanings)
 
 
 def report_time_unit(summary: Summary) -> tuple[str, float]:
-    """One unit for all the times of a report: hours only if even the quickest scheme needs them."""
+    """Return the name and the seconds of one unit for the latencies in a report's plots.
+
+    The unit suits the longest p95. Seconds replace hours if the shortest is under a tenth of an
+    hour.
+    """
     times = [entry.latency_s.p95 for entry in summary.schemes.values()]
     unit = time_unit(max(time or 0 for time in times))
     return time_unit(2) if unit[0] == "h" and min(filter(None, times)) < 360 else unit
 
 
 def latency_name(run: Facts) -> str:
+    """Return what a report calls latency, which with playback is the start-up delay."""
     return "start-up delay" if run.playback_bits_per_s else "latency"
 
 
 def latency_table(summary: Summary) -> TextTable:
+    """Return the table of each scheme's mean latency and its percentiles."""
     entries = list(summary.schemes.values())
-    cells = {"scheme": list(summary.schemes)} | _times(
+    cells = {"scheme": list(summary.schemes)} | _time_columns(
         mean=[(entry.latency_s.mean, entry.latency_ci95) for entry in entries],
         p50=[(entry.latency_s.p50, None) for entry in entries],
         p95=[(entry.latency_s.p95, None) for entry in entries],
@@ -237,17 +257,18 @@ def latency_table(summary: Summary) -> TextTable:
     )
     until = "playback can start" if summary.run.playback_bits_per_s else "the file is whole"
     meanings = {"mean": f"from a request until {until}", "p95": "95% of requests take no longer"}
-    table = _table(latency_name(summary.run).capitalize(), cells, meanings)
+    table = _captioned_table(latency_name(summary.run).capitalize(), cells, meanings)
     if summary.order is None:
         return table
     return table._replace(caption=f"{table.caption} {_ORDER_SENTENCES[summary.order]}")
 
 
 def queue_table(summary: Summary) -> TextTable:
+    """Return the table of each scheme's waiting and sending times, queue length and link use."""
     entries = list(summary.schemes.values())
     cells = {
         "scheme": list(summary.schemes),
-        **_times(
+        **_time_columns(
             waiting=[(entry.wait_s, entry.wait_ci95) for entry in entries],
             sending=[(entry.transmit_s, None) for entry in entries],
         ),
@@ -264,10 +285,11 @@ def queue_table(summary: Summary) -> TextTable:
         "queue": "the requests that wait at the server",
         "link use": "the share of the time for which it is busy",
     }
-    return _table("Waiting (means)", cells, meanings)
+    return _captioned_table("Waiting (means)", cells, meanings)
 
 
 def class_table(summary: Summary) -> TextTable:
+    """Return the table of link time, repair and latency for each scheme and class of clients."""
     found = [
         (name, _class_link(each), figures)
         for name, by_class in summary.by_class.items()
@@ -277,7 +299,7 @@ def class_table(summary: Summary) -> TextTable:
     names, classes, entries = zip(*found, strict=True)
     busy = in_one_unit([entry.busy_s for entry in entries])
     repair = [size_text(entry.repair_bytes) for entry in entries]
-    latencies = _times(
+    latencies = _time_columns(
         mean=[(entry.latency_mean_s, None) for entry in entries],
         p95=[(entry.latency_p95_s, None) for entry in entries],
     )
@@ -305,16 +327,17 @@ def size_table(summary: Summary) -> TextTable:
         "clients": [f"{each.clients:,}" for each in classes],
         "hits": [number(entry.hit_ratio, ".1%") for entry in entries],
         "byte hits": [number(entry.byte_hit_ratio, ".1%") for entry in entries],
-        **_times(
+        **_time_columns(
             mean=[(entry.latency_mean_s, None) for entry in entries],
             p95=[(entry.latency_p95_s, None) for entry in entries],
         ),
     }
     meanings = _MEANINGS_OF_HITS | {"mean": f"the {latency_name(run)} of those clients"}
-    return _table("By size of cache", cells, meanings)
+    return _captioned_table("By size of cache", cells, meanings)
 
 
 def run_tables(summary: Summary) -> list[TextTable]:
+    """Return the tables that apply to this run, in the order in which a report shows them."""
     tables = [load_table(summary), latency_table(summary)]
     if any(entry.is_by_deadline for entry in summary.schemes.values()):
         tables.insert(1, traffic_table(summary))
@@ -326,7 +349,7 @@ def run_tables(summary: Summary) -> list[TextTable]:
 
 
 def checks(summary: Summary) -> str:
-    """What was checked, in one line. A run that fails a check has no report."""
+    """Say in one sentence which checks passed. A run that fails a check has no report."""
     schemes = summary.schemes
     found = []
     predicted = sum(entry.rounds_predicted for entry in schemes.values())
@@ -350,8 +373,13 @@ def checks(summary: Summary) -> str:
     return f"All checks passed: {listed}."
 
 
-def _table(title: str, cells: Mapping[str, list[str]], meanings: Mapping[str, str]) -> TextTable:
-    """`cells` go by column. An empty column is left out, and so is its meaning."""
+def _captioned_table(
+    title: str, cells: Mapping[str, list[str]], meanings: Mapping[str, str]
+) -> TextTable:
+    """Build a table from `cells` by column, with a caption made of the columns' `meanings`.
+
+    A column that has no values is left out, and so is its meaning.
+    """
     filled = {name: column for name, column in cells.items() if set(column) - {NOTHING}}
     said = [f"{name.capitalize()}: {words}." for name, words in meanings.items() if name in filled]
     if any("±" in cell for column in filled.values() for cell in column):
@@ -360,6 +388,10 @@ def _table(title: str, cells: Mapping[str, list[str]], meanings: Mapping[str, st
 
 
 def _levels_text(scheme: str, levels: list[float]) -> str:
+    """Write a placement's levels for a table: as a list, or as a range if there are over four.
+
+    The text is "all" if every cache holds the same bytes.
+    """
     traits = registry.traits(scheme)
     if (traits.has_common_caches or traits.keeps_common_parts) and levels:
         return "all"
@@ -369,8 +401,8 @@ def _levels_text(scheme: str, levels: list[float]) -> str:
     return ",".join(texts) or NOTHING
 
 
-def _times(**columns: list[tuple[float | None, Interval]]) -> dict[str, list[str]]:
-    """Each time has its interval or None. All the columns get one unit."""
+def _time_columns(**columns: list[tuple[float | None, Interval]]) -> dict[str, list[str]]:
+    """Write columns of times in one unit. Each time is a pair of seconds and any interval."""
     times, intervals = zip(*chain(*columns.values()), strict=True)
     texts = iter(in_one_unit(times, list(map(margin_of, intervals))))
     return {name: list(islice(texts, len(column))) for name, column in columns.items()}
