@@ -1,4 +1,4 @@
-"""Array types and index arithmetic that every layer shares."""
+"""Defines the array types and the index arithmetic that every layer shares."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -16,25 +16,31 @@ _BLOCK = 1 << 18
 
 
 def blocks(length: int) -> Iterator[slice]:
-    """Work on a long log goes by these, so that its passing results take little memory."""
+    """Cut the rows from 0 to `length` into consecutive slices of a fixed size.
+
+    A long log is processed block by block, so that temporary arrays take little memory.
+    """
     return (slice(start, start + _BLOCK) for start in range(0, length, _BLOCK))
 
 
 def offsets(lengths: Ints) -> Ints:
-    """Where each of these lengths starts when they lie end to end, and then their total."""
+    """Return where each length starts when all lie end to end, followed by their total."""
     result = np.zeros(len(lengths) + 1, dtype=object if lengths.dtype == object else np.int64)
     lengths.cumsum(out=result[1:])
     return result
 
 
 def spans(starts: Ints, lengths: Ints) -> Ints:
-    """All the integers of each span, end to end."""
+    """Concatenate `range(start, start + length)` for each start and length."""
     edges = offsets(lengths)
     return np.asarray((starts - edges[:-1]).repeat(lengths) + np.arange(edges[-1]))
 
 
 def run_edges(*keys: Ints) -> Ints:
-    """Where each run of equal keys starts, and then the total length."""
+    """Return the index at which each run of equal rows starts, followed by the number of rows.
+
+    The keys are the columns of one table. A run ends wherever any key changes.
+    """
     changed = np.zeros(len(keys[0]) + 1, dtype=bool)
     changed[[0, -1]] = True
     for key in keys:
@@ -43,7 +49,7 @@ def run_edges(*keys: Ints) -> Ints:
 
 
 def running_start(lengths: Ints, *keys: Ints) -> Ints:
-    """Where each length starts when all those with equal keys lie end to end, in this order."""
+    """Return, for each row, the sum of the lengths of the earlier rows that have the same keys."""
     order = np.lexsort(keys)
     edges = run_edges(*(key[order] for key in keys))
     total = offsets(lengths[order])
@@ -53,6 +59,6 @@ def running_start(lengths: Ints, *keys: Ints) -> Ints:
 
 
 def rows_by_value(values: Ints, count: int) -> list[Ints]:
-    """Return the rows that have each value from 0 to count - 1, in rising order."""
+    """Return, for each value from 0 to `count` - 1, the indices that hold it, in rising order."""
     ends = np.cumsum(np.bincount(values, minlength=count))
     return np.split(np.argsort(values, kind="stable"), ends[:-1])
