@@ -1,4 +1,4 @@
-"""Caches by type: all types hold a file at one level, and each holds its own share of it."""
+"""Implements caches by type: a file has one level, and each type holds its own share of it."""
 
 import math
 from functools import lru_cache
@@ -17,7 +17,10 @@ held_ranges = lru_cache(maxsize=128)(RangeHolding.held)
 
 
 class TypeCaches(ReplayingCaches):
-    """`levels` and `sizes` are by rank. These never change; a subclass may change the levels."""
+    """Holds the caches of all cache types, as a level and a size in bytes for each rank.
+
+    This class never changes the levels, but a subclass may.
+    """
 
     def __init__(self, cutting: Cutting, sizes: Ints, levels: Ints, library: Library) -> None:
         self.cutting = cutting
@@ -27,23 +30,28 @@ class TypeCaches(ReplayingCaches):
         self._library = library
 
     def of_client(self, client: int) -> Cache:
+        """Return the cache of the client's type. Clients take the types in turn."""
         return TypeCache(self._library, self, client % self.types)
 
     def contents(self) -> LevelContents:
+        """Return a copy of the levels, with the number of cache types, for the auditor."""
         return LevelContents(self.levels.copy(), self.cutting.types)
 
     def replay(self, files: Ints, clients: Ints, times: Times | None = None) -> Floats:
+        """Return the cached share of each request's file, which depends only on its level."""
         return np.asarray(self.levels[files] / self.cutting.types)
 
     def stale_s(self, file: int) -> float:
+        """Return infinity, since files in fixed caches never go stale."""
         return math.inf
 
     def holding(self, file: int, cache_type: int) -> RangeHolding:
+        """Return the bytes that this cache type holds of the file, at its current level."""
         return self.cutting.holding(self.sizes.item(file), self.levels.item(file), cache_type)
 
 
 class TypeCache(Cache):
-    """The cache of every client of one type."""
+    """Represents the fixed cache of every client of one type."""
 
     def __init__(self, library: Library, caches: TypeCaches, cache_type: int) -> None:
         super().__init__(library)
@@ -51,7 +59,9 @@ class TypeCache(Cache):
         self._type = cache_type
 
     def held(self, file: int) -> Ints:
+        """Return this cache type's byte ranges of the file."""
         return held_ranges(self._caches.holding(file, self._type))
 
     def look_up(self, file: int, now_s: float) -> Holding | Copy:
+        """Return this cache type's share of the file. The request changes nothing."""
         return self._caches.holding(file, self._type)

@@ -1,4 +1,8 @@
-"""A client's cache: its only way to the library."""
+"""Defines the interface of a client's cache, which is the client's only way to the library.
+
+A `Holding` describes the bytes of a file that a request can count on finding in the cache. A `Copy`
+is a whole, uncoded file that is on its way over the link to the caches that admitted it.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -19,37 +23,43 @@ _NO_RANGES = np.zeros((0, 2), np.int64)
 
 
 class Cache(ABC):
-    """A kind of cache says what it holds. Reading is the same for all, and refuses the rest."""
+    """Represents one client's cache, and lets the client read only the bytes that it holds.
+
+    A subclass says what is held. The methods that read real bytes are the same for all caches.
+    """
 
     def __init__(self, library: Library) -> None:
         self._library = library
 
     @abstractmethod
     def held(self, file: int) -> Ints:
-        """The sorted byte ranges of the file that are in the cache now."""
+        """Return the file's cached bytes, as sorted rows of (start, stop)."""
 
     @abstractmethod
     def look_up(self, file: int, now_s: float) -> Holding | Copy:
-        """What a new request for this file can count on, or the copy that it must wait for."""
+        """Take in a request, and return what it can count on or the copy that it must wait for."""
 
     def stale_s(self, file: int) -> float:
-        """When the part of this file that it holds goes stale."""
+        """Return when the cached part of this file goes stale, or infinity if it never does."""
         return math.inf
 
     def incoming_copy(self, file: int) -> Copy | None:
-        """The copy that is to fill this cache, if it has admitted the file."""
+        """Return the copy that is to fill this cache, if the cache has admitted the file."""
         return None
 
     def keep(self, copy: Copy) -> None:
-        """The link has delivered this copy."""
+        """Store a copy that the link has delivered. A cache that never changes ignores it."""
         return None
 
     def release(self, file: int, holding: Holding, round_: int) -> None:
-        """A request that counted on this holding has ended, in that transmission."""
+        """Note that a request that counted on this holding ended in transmission `round_`."""
         return None
 
     def own_part(self, excerpts: Sequence[Excerpt], slot: int) -> tuple[Bytes, Ints]:
-        """An excerpt with the cached bytes, and their ranges in the file. The rest is garbage."""
+        """Return a buffer for `excerpts[slot]` with the cached bytes filled in, and their ranges.
+
+        The ranges count from the start of the file. The rest of the buffer is uninitialized.
+        """
         (_, start, stop), (data, bases) = excerpts[slot], self._library.content(excerpts)
         held, part = self._held_of(excerpts[slot]), np.empty(stop - start, dtype=np.uint8)
         moves = Moves(held[:, 0] - start, held[:, 0] + bases[slot], held[:, 1] - held[:, 0])
@@ -57,7 +67,11 @@ class Cache(ABC):
         return part, held
 
     def cancel(self, into: Bytes, excerpts: Sequence[Excerpt], slots: Ints, moves: Moves) -> Ints:
-        """XOR ranges of these slots' excerpts in, if all are held. Returns those that are not."""
+        """XOR cached bytes into `into`, to cancel other clients' lanes from a message.
+
+        Move i reads from the file of `excerpts[slots[i]]`. Return the indices of the moves whose
+        bytes the cache lacks. If there are any, `into` is left unchanged.
+        """
         data, bases = self._library.content(excerpts)
         held = [self._held_of(excerpts[slot]) + bases[slot] for slot in sorted(set(slots.tolist()))]
         sources = moves.sources + bases[slots]
@@ -68,6 +82,7 @@ class Cache(ABC):
         return lacking
 
     def _held_of(self, excerpt: Excerpt) -> Ints:
+        """Return the cached byte ranges of the excerpt's file, clipped to the excerpt."""
         held = self.held(excerpt.file)
         if not len(held):
             return held
@@ -78,27 +93,30 @@ class Cache(ABC):
 
 
 class OnChange(Protocol):
+    """Describes the callback by which caches report that a file's level has changed."""
+
     def __call__(self, file: int, level: int, client: int = ALL_CLIENTS, group: int = 0) -> None:
-        """The file is now held at this level: by all of a group, or by one client, from 1."""
+        """Note the file's new level in a whole size group, or at one client, counted from 1."""
 
 
 class Caches(ABC):
-    """The caches of all clients, for one run."""
+    """Holds the caches of all clients for one run."""
 
     @abstractmethod
-    def of_client(self, client: int) -> Cache: ...
+    def of_client(self, client: int) -> Cache:
+        """Return the cache of this client, counted from 0. Clients may share one object."""
 
     @abstractmethod
     def contents(self) -> Contents:
-        """What they hold now, for the auditor."""
+        """Return a record of what all caches hold at this moment, for the auditor."""
 
     def watch(self, on_change: OnChange) -> None:
-        """Call this whenever the level of a file changes."""
+        """Register a callback for every change of a file's level. Fixed caches never call it."""
         return None
 
 
 class ReplayingCaches(Caches):
-    """The caches of a scheme by deadline, which can also take a log's requests without a link."""
+    """Holds the caches of a scheme by deadline, which can also replay requests without a link."""
 
     types = 1  # a file that is cached whole has this level
 
@@ -108,7 +126,8 @@ class ReplayingCaches(Caches):
 
     @abstractmethod
     def replay(self, files: Ints, clients: Ints, times: Times | None = None) -> Floats:
-        """Take these requests as if each copy came at once, and return the share that each found.
+        """Replay requests as if each copy came at once, and return the share that each found.
 
-        With `times`, copies go stale.
+        That share is the part of the file that was in the client's cache, from 0 to 1. Copies go
+        stale only if `times` is given.
         """

@@ -1,4 +1,4 @@
-"""Caches that change with the requests, and the one path that a request takes through them.
+"""Defines caches that change with the requests, and the path that a request takes through them.
 
 A cache first *decides* what a request finds, and whether to make room for the file. It *commits*
 that room once the copy has been delivered. Under SimPy, `look_up` decides and `keep` commits, and
@@ -6,8 +6,8 @@ the link takes time between the two. `replay` has no link, and commits at once.
 
 A *private* cache follows one client's requests. *Common* caches, one at each client, follow
 everyone's requests and change together. Where they are of T types, a file at *level* t has t/T of
-its bytes in each. A private cache has one type, and so only the levels 0 and 1.
-A copy's *keepers* are the clients that must hear it before it counts as held.
+its bytes in each. A private cache has one type, and so only the levels 0 and 1. A copy's *keepers*
+are the clients that must hear it before it counts as held.
 """
 
 import math
@@ -28,20 +28,20 @@ from emulator.workload.arrivals import one_by_one
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    """What a cache has decided about a request."""
+    """Records what a cache has decided about a request."""
 
     level: int  # of the file, as far as the request can count on it. At 0 it is sent whole
     is_kept: bool = False  # the cache has made room for the copy that this request is sent
     awaits_copy: bool = False  # the request waits for a copy that is already on its way
-    is_common: bool = False  # it is from a common cache, and not a private one
+    is_common: bool = False  # a common cache decided, and not a private one
 
 
 class ChangingCache(Cache):
-    """One client's cache."""
+    """Represents one client's cache whose contents change with the requests."""
 
     @abstractmethod
     def decide(self, file: int, now_s: float) -> Decision:
-        """Take in a request. If its file is to be kept, reserve the room for it."""
+        """Take in a request, and decide what it finds. Reserve room if its file is to be kept."""
 
     @abstractmethod
     def commit(self, file: int, stale_s: float) -> None:
@@ -60,9 +60,10 @@ class ChangingCache(Cache):
 
 
 class CachePart(ChangingCache):
-    """A private or a common cache, which may be all that a client has.
+    """Represents a private or a common cache, which may be all that a client has.
 
-    It turns decisions into what the network needs, and tracks the copies that are on their way.
+    It turns decisions into the holdings and copies that the network needs, and tracks the copies
+    that are on their way.
     """
 
     def __init__(self, library: Library, incoming: dict[int, Copy]) -> None:
@@ -70,10 +71,14 @@ class CachePart(ChangingCache):
         self._incoming = incoming  # by file
 
     def look_up(self, file: int, now_s: float) -> Holding | Copy:
+        """Decide about a request, and turn the decision into a holding or a copy to wait for."""
         return self.answer(file, self.decide(file, now_s))
 
     def answer(self, file: int, decision: Decision) -> Holding | Copy:
-        """Return what the request can count on, or the copy that it must wait for."""
+        """Return what the request can count on, or the copy that it must wait for.
+
+        If the decision is to keep the file, this also creates the copy that will bring it.
+        """
         if decision.awaits_copy:
             return self._incoming[file]
         if decision.is_kept:
@@ -81,10 +86,14 @@ class CachePart(ChangingCache):
         return self._holding(file, decision.level)
 
     def incoming_copy(self, file: int) -> Copy | None:
+        """Return the copy of this file that the cache expects, if there is one."""
         return self._incoming.get(file)
 
     def expect(self, file: int, on_its_way: Copy | None = None) -> Copy:
-        """Return the copy that is to fill the reserved room: a new one, or this one."""
+        """Register and return the copy that is to fill the room reserved for this file.
+
+        If another cache already expects the copy `on_its_way`, that copy serves both caches.
+        """
         copy = self._new_copy(file)
         if on_its_way is not None:
             on_its_way.also_serve(copy)
@@ -100,31 +109,38 @@ class CachePart(ChangingCache):
             self.commit(copy.file, copy.stale_s)
 
     @abstractmethod
-    def _new_copy(self, file: int) -> Copy: ...
+    def _new_copy(self, file: int) -> Copy:
+        """Create a copy of the file, addressed to the clients that must hear it."""
 
     @abstractmethod
-    def _holding(self, file: int, level: int) -> Holding: ...
+    def _holding(self, file: int, level: int) -> Holding:
+        """Return what this cache holds of the file at this level, for a request to count on."""
 
 
 class Snapshot:
-    """The state of some caches. Each kind of caches has a subclass."""
+    """Holds the saved state of some changing caches. Each kind of caches has a subclass.
+
+    Snapshots let the emulation of a sampled log skip from one stretch to the next.
+    """
 
 
 class ChangingCaches(ReplayingCaches):
-    """The changing caches of all clients."""
+    """Holds the changing caches of all clients, and can save and restore their state."""
 
     @abstractmethod
-    def of_client(self, client: int) -> ChangingCache: ...
+    def of_client(self, client: int) -> ChangingCache:
+        """Return the changing cache of this client, counted from 0."""
 
     @abstractmethod
     def save(self, files_to_come: Ints, now_s: float) -> Snapshot:
-        """Return all that the caches need to go on from here, with requests for these files."""
+        """Return a snapshot that is valid as long as only `files_to_come` are requested."""
 
     @abstractmethod
     def restore(self, saved: Snapshot, now_s: float) -> None:
-        """Go on from a snapshot. Its copies are as old now as they were when it was saved."""
+        """Restore a snapshot. Its copies are as old at `now_s` as they were when it was saved."""
 
     def replay(self, files: Ints, clients: Ints, times: Times | None = None) -> Floats:
+        """Decide each request in turn, commit at once, and return the share that each found."""
         departures = Departures(times.held_s if times else 0.0)
         seconds = one_by_one(times.seconds) if times else repeat(0.0)
         lifetimes_s = one_by_one(times.lifetimes_s) if times else repeat(math.inf)

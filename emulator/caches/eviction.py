@@ -1,7 +1,8 @@
-"""Eviction by score: room goes to what is worth most.
+"""Chooses what to evict by score, so that room goes to what is worth most.
 
-A file is cached in *steps*, each of which takes more room. A cache of whole files has one step.
-A step's *worth* is the file's score times a factor for that step.
+A file is cached in *steps*, each of which takes more room. A cache of whole files has one step. A
+file's *score* is its count of requests, in which recent ones weigh more. A step's *worth* is the
+file's score times a factor for that step.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,25 +16,30 @@ FileStep = tuple[float, int, int]
 
 @dataclass
 class EvictionQueue:
-    """The top step of each cached file, from the least worth up.
+    """Holds the top step of each cached file in a heap, from the least worth up.
 
-    Scores only rise, and files may leave without notice, so entries are mended as they are met.
+    Scores only rise, and files may leave without notice, so an outdated entry is corrected or
+    dropped when it reaches the front.
     """
 
     entries: list[FileStep]  # kept as a heap
-    worth_of_steps: Sequence[float]
-    score_of: Callable[[int], float]  # these three take a file
-    step_of: Callable[[int], int]
-    bytes_of_step: Callable[[int, int], int]
+    worth_of_steps: Sequence[float]  # the factor for each step, from step 0
+    score_of: Callable[[int], float]  # a file's current score
+    step_of: Callable[[int], int]  # a file's current top step, or 0 if it is not cached
+    bytes_of_step: Callable[[int, int], int]  # the room that a file's step adds to the one below
 
     def __post_init__(self) -> None:
         heapify(self.entries)
 
     def push(self, file: int, step: int) -> None:
+        """Add an entry for the file's new top step, at the file's current score."""
         heappush(self.entries, self._entry(file, step))
 
     def may_have_less_than(self, worth: float) -> bool:
-        """A quick test, by the first entry. No step is worth less, even if that is outdated."""
+        """Return False if certainly no step is worth less than `worth`, and otherwise True.
+
+        This looks only at the first entry. If that is outdated, it understates the least worth.
+        """
         if not self.entries:
             return False
         first_worth, _, _ = self.entries[0]
@@ -47,9 +53,11 @@ class EvictionQueue:
     def steps_to_undo(
         self, needed: int, worth: float, must_stay: Callable[[int], bool] | None = None
     ) -> dict[int, int] | None:
-        """Choose the cheapest steps that are worth less than this, until they free so many bytes.
+        """Choose the cheapest steps below `worth`, until undoing them would free `needed` bytes.
 
-        Returns the step that each file must then go down to, or None if they cannot free enough.
+        Return the step that each chosen file must go down to, or None if too little can be freed.
+        Files for which `must_stay` is true are passed over. The caller must then lower the chosen
+        files, since the queue already treats them as lowered.
         """
         lowered: dict[int, int] = {}
         put_back = []
@@ -81,7 +89,10 @@ class EvictionQueue:
         return None
 
     def _cheapest(self, lowered: dict[int, int]) -> FileStep | None:
-        """Return the top step that is worth least, if these files had gone down to these steps."""
+        """Return the entry of least worth, correcting outdated ones, or None if there is none.
+
+        `lowered` maps files to the steps that they are taken to have gone down to.
+        """
         heap = self.entries
         while heap:
             worth, file, step = heap[0]

@@ -1,4 +1,4 @@
-"""Fixed caches of unequal sizes: each group has its own, and spare room holds whole files."""
+"""Implements fixed caches of unequal sizes, by size group, with whole files in spare room."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -17,7 +17,11 @@ from emulator.records import Contents, GroupContents, PrivateContents, TwoPartCo
 
 
 class FixedGroupCaches(ReplayingCaches):
-    """`groups` has the caches of each group, and `spare_bytes` each client's room beyond those."""
+    """Holds the fixed caches of each size group, and the files in each client's spare room.
+
+    `spare_bytes` gives each client's room beyond its group's caches. That room is filled once, by
+    the popularity in `weights`.
+    """
 
     def __init__(
         self,
@@ -41,15 +45,18 @@ class FixedGroupCaches(ReplayingCaches):
         self._spare_set = cache(lambda entry: frozenset(self._spare_files[entry][1].tolist()))
 
     def of_client(self, client: int) -> Cache:
+        """Return a cache with the share of the client's cache type, and its spare files."""
         entry = self._entry_of_client.item(client)
         caches, _ = self._spare_files[entry]
         cache_type = self._cache_types.type_of_client.item(client)
         return _CacheWithSpareFiles(self._library, caches, cache_type, self._spare_set(entry))
 
     def whole_levels(self, clients: Ints) -> Ints:
+        """Return the level of a whole file for each client, which depends on its size group."""
         return self._cache_types.whole_levels[clients]
 
     def contents(self) -> Contents:
+        """Return each group's levels, and any spare files as private contents, for the auditor."""
         of_groups = [caches.contents() for caches in self.groups]
         common = GroupContents(of_groups, self._cache_types.group_of_client)
         if not any(len(files) for _, files in self._spare_files):
@@ -58,6 +65,7 @@ class FixedGroupCaches(ReplayingCaches):
         return TwoPartContents(common, PrivateContents(ranks, [{}] * len(ranks)))
 
     def replay(self, files: Ints, clients: Ints, times: Times | None = None) -> Floats:
+        """Return each request's cached share: 1 for a spare file, and else that of its level."""
         shares = np.empty(len(files))
         by_entry = rows_by_value(self._entry_of_client[clients], len(self._spare_files))
         for (caches, spare), rows in zip(self._spare_files, by_entry, strict=True):
@@ -77,7 +85,7 @@ class FixedGroupCaches(ReplayingCaches):
 
 
 class _CacheWithSpareFiles(Cache):
-    """One client's cache: what its type holds, and some whole files."""
+    """Represents one client's fixed cache: what its type holds, and some whole files."""
 
     def __init__(
         self, library: Library, caches: TypeCaches, cache_type: int, spare: frozenset[int]
@@ -88,9 +96,11 @@ class _CacheWithSpareFiles(Cache):
         self._spare = spare
 
     def held(self, file: int) -> Ints:
+        """Return the file's whole range if it is in spare room, and else the type's ranges."""
         return held_ranges(self.look_up(file, now_s=0.0))
 
     def look_up(self, file: int, now_s: float) -> RangeHolding:
+        """Return the whole file if it is in spare room, and else the cache type's share."""
         caches = self._caches
         if file in self._spare:
             return caches.cutting.holding(caches.sizes.item(file), caches.types, self._type)

@@ -1,4 +1,4 @@
-"""When cached copies go stale. A copy is fresh for one lifetime from when it was sent."""
+"""Tracks when cached copies go stale. A copy is fresh for one lifetime from when it was sent."""
 
 from heapq import heappop, heappush
 from math import inf
@@ -11,71 +11,82 @@ _ROUNDING_S = 5e-7
 
 
 def is_fresh(stale_s: float, time_s: float) -> bool:
-    """Whether a copy that goes stale after the first time may still be used at the second."""
+    """Return whether a copy may be used at `time_s`. It is fresh up to and including `stale_s`."""
     return time_s <= stale_s + _ROUNDING_S
 
 
 class Ages(dict[int, float]):
-    """The time at which each file of a cache goes stale. A file that is not listed never does."""
+    """Maps each file of a cache to the time at which it goes stale. An unlisted file never does."""
 
-    _expiries: list[tuple[float, int]] | None = None  # a heap, once a cache has asked for the stale
+    _heap: list[tuple[float, int]] | None = None  # of (expiry, file); `newly_stale` builds it
 
     @classmethod
     def of(cls, files: Ints, stale_s: Floats) -> "Ages":
+        """Build the mapping from files and their expiry times, leaving out the infinite ones."""
         pairs = zip(files.tolist(), stale_s.tolist(), strict=True)
         return cls({file: at_s for file, at_s in pairs if at_s < inf})
 
     def stale_s(self, file: int) -> float:
+        """Return when the file goes stale, or infinity if it is not listed."""
         return self.get(file, inf)
 
     def renew(self, file: int, stale_s: float) -> None:
+        """Set when the file's new copy goes stale. An infinite time takes it off the list."""
         if stale_s == inf:
             self.pop(file, None)
             return
         self[file] = stale_s
-        if self._expiries is not None:
-            heappush(self._expiries, (stale_s, file))
+        if self._heap is not None:
+            heappush(self._heap, (stale_s, file))
 
     def newly_stale(self, now_s: float) -> list[int]:
-        """The files that have gone stale since this was last asked."""
-        has_many_outdated = self._expiries and len(self._expiries) > 4 * len(self)
-        if self._expiries is None or has_many_outdated:
-            self._expiries = sorted((stale_s, file) for file, stale_s in self.items())
+        """Return the files that have gone stale since the last call. They stay listed.
+
+        A stale file that the caller has not removed may be returned again after the heap is
+        rebuilt.
+        """
+        has_many_outdated = self._heap and len(self._heap) > 4 * len(self)
+        if self._heap is None or has_many_outdated:
+            self._heap = sorted((stale_s, file) for file, stale_s in self.items())
         found = []
-        while self._expiries:
-            stale_s, file = self._expiries[0]
+        while self._heap:
+            stale_s, file = self._heap[0]
             if is_fresh(stale_s, now_s):
                 break
-            heappop(self._expiries)
+            heappop(self._heap)
             if self.get(file) == stale_s:
                 found.append(file)
         return list(dict.fromkeys(found))
 
     def later_by(self, seconds: float) -> "Ages":
-        """The same ages on a clock that is so far ahead."""
+        """Return a copy in which every expiry time is later by `seconds`, which may be negative."""
         return Ages({file: stale_s + seconds for file, stale_s in self.items()})
 
 
 class Times(NamedTuple):
-    """When some requests come, and the lifetime of a copy that is sent for each."""
+    """Holds when some requests come, and the lifetime of a copy that is sent for each."""
 
     seconds: Floats
     lifetimes_s: Floats
     held_s: float = 0.0  # how long a miss waits for repeats before it is sent
 
     def part(self, rows: slice | Ints | Bools) -> "Times":
+        """Return the times and lifetimes of these rows, on the same clock."""
         return self._replace(seconds=self.seconds[rows], lifetimes_s=self.lifetimes_s[rows])
 
 
 class Departures:
-    """When whole files leave the server, for caches that replay a log without a link."""
+    """Works out when whole files leave the server, for caches that replay without a link.
+
+    `held_s` is how long the server holds a miss back, so that repeats can share its copy.
+    """
 
     def __init__(self, held_s: float) -> None:
         self.held_s = held_s
         self._latest_s: dict[int, float] = {}  # by file
 
     def sent_s(self, file: int, now_s: float) -> float:
-        """For a miss at this time. It shares a copy that is already waiting, if there is one."""
+        """Take in a miss, and return when its copy leaves. It shares any copy that is waiting."""
         if not self.held_s:
             return now_s
         if self._latest_s.get(file, -inf) < now_s:

@@ -1,4 +1,10 @@
-"""The level of each file, from its popularity and from how many requests share messages."""
+"""Chooses each file's level, from its popularity and from how many requests share messages.
+
+The caches are filled as if m requests were always served together. With Λ cache types, a request at
+level t then costs c(t) = (1/m) Σ C(Λ - i, t) / C(Λ, t) files, for i from 1 to m. A file rises in
+*steps* through the levels that are worth caching at. The *worth* of a step is the load that it
+saves for each byte of cache. Arrays of weights, sizes and levels are by rank.
+"""
 
 from collections.abc import Iterable, Iterator
 from math import comb, fsum
@@ -10,12 +16,12 @@ from emulator.arrays import Floats, Ints
 from emulator.coding.cutting import Cutting
 from emulator.ties import rounded
 
-_MOST_PASSES = 30
-_MOST_LOOKED_AT = 10_000  # files, after the first that does not fit into spare room
+_MOST_PASSES = 30  # attempts to fill the room that is left when a step or a file does not fit
+_MOST_SPARE_CANDIDATES = 10_000  # files tried for spare room once one does not fit
 
 
 class LevelStep(NamedTuple):
-    """A level that is worth caching at, reached from the step below."""
+    """Describes a level that is worth caching at, and the gain of reaching it from the last."""
 
     level: int
     cost: float  # c(t): the share of a file that a request at this level costs the link
@@ -25,7 +31,11 @@ class LevelStep(NamedTuple):
 def worthwhile_steps(
     types: int, together: float, allowed: Iterable[int] | None = None
 ) -> list[LevelStep]:
-    """The lower convex hull of c(t), if `together` requests (m) were always served at once."""
+    """Return the levels on the lower convex hull of the cost c(t), from level 0 up.
+
+    `together` is m, the number of requests that are served together, and may be fractional.
+    `allowed` limits the levels above 0. The worth of the steps falls strictly from one to the next.
+    """
     together = float(rounded(together))
     # The i-th of those requests counts in full, in part, or not at all.
     weights = np.clip(together - np.arange(types), 0, 1) / together
@@ -50,10 +60,11 @@ def even_steps(parts: int) -> list[LevelStep]:
 
 
 def fill(weights: Floats, sizes: Ints, room: int, steps: list[LevelStep], cutting: Cutting) -> Ints:
-    """Each file's level. The steps of all files are taken in order of worth, while they fit.
+    """Return each file's level in caches of `room` bytes, filled greedily by worth.
 
-    A file's size cancels in the worth of its steps, and counts only against the room. Of steps
-    that are worth the same, the lower goes first, and then that of the file with the lower rank.
+    The steps of all files are taken in order of worth times the file's weight, while they fit. A
+    file's size cancels in that worth, and counts only against the room. Of steps that are worth the
+    same, the lower goes first, and then that of the file with the lower rank.
     """
     if len(steps) > 2 and steps[1].worth == steps[-1].worth:
         return _fill_file_by_file(weights, sizes, room, cutting)
@@ -85,7 +96,7 @@ def fill(weights: Floats, sizes: Ints, room: int, steps: list[LevelStep], cuttin
 
 
 def _fill_file_by_file(weights: Floats, sizes: Ints, room: int, cutting: Cutting) -> Ints:
-    """Where all parts are worth the same, take whole files, and then as many parts as still fit."""
+    """Return levels for steps of equal worth: the top files whole, then the parts that fit."""
     files = np.flatnonzero(weights > 0)
     files = files[np.argsort(-rounded(weights[files]), kind="stable")]
     whole = int((np.cumsum(sizes[files]) <= room).sum())
@@ -102,9 +113,10 @@ def _fill_file_by_file(weights: Floats, sizes: Ints, room: int, cutting: Cutting
 def fill_spare_rooms(
     weights: Floats, sizes: Ints, levels: Ints, types: int, rooms: Ints
 ) -> Iterator[Ints]:
-    """Yield the whole files that each of these rooms holds, beside caches with these levels.
+    """Yield, for each size in `rooms`, the whole files that a spare room of that size holds.
 
-    The most wanted of the uncached files go first, and then those that are cached in part.
+    `levels` are those of the size group's caches. Uncached files go first, by falling weight, and
+    then those that are cached in part. A file takes its full size in either case.
     """
     may_be_held = (weights > 0) & (sizes > 0) & (levels < types) & rooms.any()
     files = np.flatnonzero(may_be_held).astype(np.int32)
@@ -112,7 +124,7 @@ def fill_spare_rooms(
     ends = np.append(0, np.cumsum(sizes[files]))
     for room in rooms.tolist():
         count = int(np.searchsorted(ends, room, side="right")) - 1
-        taken, rest = [files[:count]], files[count : count + _MOST_LOOKED_AT]
+        taken, rest = [files[:count]], files[count : count + _MOST_SPARE_CANDIDATES]
         room -= ends.item(count)
         # A file that does not fit is passed over.
         while len(rest := rest[sizes[rest] <= room]):

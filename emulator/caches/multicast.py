@@ -1,4 +1,4 @@
-"""Common caches of whole files that are made for a server that holds misses to merge repeats."""
+"""Implements adaptive caches of whole files for a server that delays misses to merge repeats."""
 
 import math
 from functools import cached_property
@@ -20,37 +20,49 @@ class RepeatFilter:
         self._shared_until_s: dict[int, float] = {}  # by file
 
     def is_first(self, file: int, now_s: float) -> bool:
+        """Take in a request, and return whether it costs a copy of its own.
+
+        Such a request opens a window, within which later requests for the file share its copy.
+        """
         if now_s <= self._shared_until_s.get(file, -math.inf):
             return False
         self._shared_until_s[file] = now_s + self._window_s
         return True
 
     def are_first(self, files: Ints, seconds: Floats) -> Bools:
+        """Take in requests in order of time, and return whether each costs a copy of its own."""
         found = map(self.is_first, one_by_one(files), one_by_one(seconds))
         return np.fromiter(found, bool, len(files))
 
 
 class MulticastCaches(AdaptiveCaches):
-    """They score the copies that a file would cost, and make room only when its copy arrives."""
+    """Holds adaptive caches of whole files, with two refinements for merged repeats.
 
-    _is_first = True  # of the request that is being decided
+    Requests that share a copy count once in a file's score, so a burst does not push out files that
+    are wanted steadily. Room is made only when a copy arrives, and not when the miss does, which
+    matters if the misses of one window would take much of the cache.
+    """
+
+    _is_first = True  # whether the request that is being decided costs a copy of its own
 
     @cached_property
     def _repeats(self) -> RepeatFilter:
         return RepeatFilter(self._window_s)
 
     def decide(self, file: int, cache_type: int, class_: int, now_s: float) -> Decision:
-        first_group = self.sharing_scores[0] if self.sharing_scores else self
+        """Note whether the request is a repeat within the window, and then decide as usual."""
+        first_group = self.all_groups[0] if self.all_groups else self
         assert isinstance(first_group, MulticastCaches)  # repeats share a copy across groups too
         self._is_first = not self._window_s or first_group._repeats.is_first(file, now_s)
         return super().decide(file, cache_type, class_, now_s)
 
     def count_request(self, file: int) -> None:
+        """Add the request to the file's score, unless it shares an earlier request's copy."""
         if self._is_first:
             super().count_request(file)
 
     def commit(self, file: int, stale_s: float) -> None:
-        """Keep the copy if it is still worth the files that must make room for it."""
+        """Make room for the copy and keep it, if it is still worth more than what must go."""
         step = super()._reserve_room(file, class_=0, is_stale=True) or self._step_of[file]
         if step:
             self.reserved[file] = step
@@ -59,14 +71,19 @@ class MulticastCaches(AdaptiveCaches):
             del self.reserved[file]
 
     def new_copy(self, file: int) -> Copy:
-        """It may not be kept, so a repeat shares its message and does not count on the caches."""
+        """Create a broadcast copy that is marked as not kept whole, since it may yet be refused.
+
+        A repeat therefore shares the copy's message, and does not count on the caches.
+        """
         return Copy(file, is_kept_whole=False, is_for_all=True, keepers=self._keepers)
 
     def restore(self, saved: Snapshot, now_s: float) -> None:
+        """Restore a snapshot, and forget the open windows of earlier requests."""
         self._repeats = RepeatFilter(self._window_s)
         super().restore(saved, now_s)
 
     def _admit(self, file: int, class_: int, is_stale: bool, is_overheard: bool = False) -> bool:
+        """Admit the file as usual, but leave its reserved step at the one that it has."""
         is_admitted = super()._admit(file, class_, is_stale, is_overheard)
         if is_admitted:
             self.reserved[file] = self._step_of[file]  # no room has been taken yet
@@ -75,7 +92,7 @@ class MulticastCaches(AdaptiveCaches):
     def _reserve_room(
         self, file: int, class_: int, is_stale: bool, is_overheard: bool = False
     ) -> int | None:
-        """Return the only step if the file is likely to be kept, but leave the room in use."""
+        """Return step 1, the whole file, if it is likely to be kept, but take no room yet."""
         size, score = self.sizes.item(file), self._scores.of_file[file]
         if size > self.room.capacity:
             return None

@@ -1,4 +1,8 @@
-"""What caches may be filled from, and requests that they can replay after that."""
+"""Defines the requests that caches are filled from, and those that they replay for tuning.
+
+To *thin* a log is to keep one file in every few, with all its requests. A thinned log in a cache
+that is smaller by the same factor has about the same hit ratio, and is quicker to replay.
+"""
 
 from typing import NamedTuple
 
@@ -9,19 +13,23 @@ from emulator.caches.freshness import Times
 
 
 def is_one_in(count: int, ranks: Ints) -> Bools:
-    """Pick one file in so many, evenly from all ranks. Each keeps all its requests."""
+    """Return which of these ranks thinning keeps: one in every `count`, evenly spaced."""
     return np.asarray(ranks % count == count // 2)
 
 
 class Past(NamedTuple):
-    """All that caches may be filled from. It holds none of the requests that are measured."""
+    """Holds the popularity and any earlier requests from which caches are filled before a run.
 
-    weights: Floats  # by rank, from an unused entry 0
+    It holds none of the requests that are measured.
+    """
+
+    weights: Floats  # each file's popularity by rank, from an unused entry 0
     files: Ints | None = None  # from a log: its requests in order, and their clients
     clients: Ints | None = None
-    times: Times | None = None  # if content expires. They lie before 0
+    times: Times | None = None  # if content expires. The run starts at 0, so they are earlier
 
     def of_one_file_in(self, count: int) -> "Past":
+        """Return this past thinned to one file in every `count`. Other files get weight 0."""
         weights = self.weights * is_one_in(count, np.arange(len(self.weights)))
         if self.files is None or self.clients is None:
             return Past(weights)
@@ -31,7 +39,7 @@ class Past(NamedTuple):
 
 
 class History(NamedTuple):
-    """Requests that caches can follow without a link, and what they are filled from before that."""
+    """Holds requests that caches can replay without a link, and the past that fills them first."""
 
     past: Past
     files: Ints
@@ -39,6 +47,7 @@ class History(NamedTuple):
     times: Times | None = None  # if content expires
 
     def of_one_file_in(self, count: int) -> "History":
+        """Return the requests and their past, both thinned to one file in every `count`."""
         if count == 1:
             return self
         rows = is_one_in(count, self.files)

@@ -1,4 +1,4 @@
-"""The caches of schemes in rounds, which hold what a placement gives them and never change."""
+"""Implements the caches of schemes in rounds, which hold a placement and never change."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ from emulator.records import Bands, Contents, PlacedContents
 
 
 class PlacedCache(Cache):
-    """What a placement gives one member of a group of clients. It never changes."""
+    """Holds what a placement gives one client, which is number `member` (from 0) in its group."""
 
     def __init__(
         self, library: Library, placement: Placement, member: int, file_bytes: int
@@ -30,17 +30,24 @@ class PlacedCache(Cache):
         ]
 
     def held(self, file: int) -> Ints:
+        """Return the byte ranges that the file's layout gives this client."""
         return self._placement.layout(file).held_bytes(self._member, self._file_bytes)
 
     def look_up(self, file: int, now_s: float) -> Holding:
+        """Return the level and the cached share of the file's band. The request changes nothing."""
         return self._holdings[self._band_of(file)]
 
     def bands(self) -> Bands:
+        """Return the last rank of each band and the share that is cached of it, for the auditor."""
         return Bands(self._placement.bounds[1:], self._shares[1:-1])
 
 
 class PlacedCaches(Caches):
-    """`places` has each client's placement and its number in that. Equal ones share a cache."""
+    """Holds the caches of all clients under a scheme in rounds.
+
+    `places` gives each client's placement, and its number within that placement. Clients for which
+    both are equal share one cache object.
+    """
 
     def __init__(
         self, places: Sequence[tuple[Placement, int]], library: Library, file_bytes: int
@@ -50,8 +57,10 @@ class PlacedCaches(Caches):
         self._cache_of_client = [number_of[place] for place in places]
 
     def of_client(self, client: int) -> Cache:
+        """Return the client's cache, which clients in the same place of other groups may share."""
         return self._distinct[self._cache_of_client[client]]
 
     def contents(self) -> Contents:
+        """Return the bands of each distinct cache, and which cache each client has."""
         bands = [cache.bands() for cache in self._distinct]
         return PlacedContents(bands, np.array(self._cache_of_client))

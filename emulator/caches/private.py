@@ -1,4 +1,4 @@
-"""Private caches: each holds whole files for one client, and fills from that client's misses."""
+"""Implements private caches, each of which keeps whole files from one client's misses."""
 
 from collections import OrderedDict
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from emulator.coding.library import Library
 from emulator.errors import InputError
 from emulator.records import PrivateContents
 
-MAX_STARTING_ENTRIES = 20_000_000
+MAX_STARTING_ENTRIES = 20_000_000  # files in all private caches together
 
 _HIT = Decision(level=1)
 _AWAITED = Decision(level=1, awaits_copy=True)
@@ -38,15 +38,18 @@ def check_starting_entries(entries: int, whose: str) -> None:
 
 
 class PrivateState(NamedTuple):
-    """The state of one private cache."""
+    """Holds the saved state of one private cache."""
 
-    ranks: Ints
-    ages: Ages  # counted from the time at which it was saved
-    make_policy: PolicyMaker
+    ranks: Ints  # the files that it holds
+    ages: Ages  # expiry times, counted from when the state was saved
+    make_policy: PolicyMaker  # makes the policy as it was then
 
 
 class PrivateCache(CachePart):
-    """It owns its room, its ages and its copies, and asks a policy what to admit and to evict."""
+    """Holds whole files for one client, and asks a policy which to admit and to evict.
+
+    The cache itself keeps account of its room, its expiry times and the copies on their way.
+    """
 
     def __init__(
         self, library: Library, conditions: Conditions, client: int, make_policy: PolicyMaker
@@ -55,12 +58,19 @@ class PrivateCache(CachePart):
         self.room = PrivateRoom(conditions, client)
         self.ages = Ages()
         self.has_evicted = False
-        self.is_spare_room = False  # of a cache that is larger than others in its group
+        self.is_spare_room = False  # it is a client's room beyond its size group's caches
         self.on_change: Callable[[int, int], None] | None = None  # the file, and 1 if it is held
         self._sizes = conditions.sizes
         self._policy = make_policy(self.room)
 
     def decide(self, file: int, now_s: float) -> Decision:
+        """Decide whether a request hits, and on a miss make room if the policy admits the file.
+
+        An admitted file counts as held at once, so a request that comes while the copy is on its
+        way waits for that copy and counts as a hit. A stale copy keeps its room unless the policy
+        drops stale files. A request for it is a miss, but the policy is not asked to admit it
+        again.
+        """
         room, policy = self.room, self._policy
         if self.ages and policy.drops_stale_files:
             self._drop_stale(now_s)
@@ -81,12 +91,16 @@ class PrivateCache(CachePart):
         return _KEPT
 
     def commit(self, file: int, stale_s: float) -> None:
+        """Record when the delivered copy goes stale, and report that the file is held."""
         self.ages.renew(file, stale_s)
         if self.on_change:
             self.on_change(file, 1)
 
     def replay_as_lru(self, files: list[int]) -> bytearray:
-        """Return 1 for each hit, as `decide` would under LRU without ages, but twice as quickly."""
+        """Replay requests under LRU without expiry, and return 1 for each hit and 0 for a miss.
+
+        The result is the same as that of `decide`, but this loop is twice as quick.
+        """
         room, held = self.room, self.room.files
         hits = bytearray(len(files))
         for place, file in enumerate(files):
@@ -103,13 +117,13 @@ class PrivateCache(CachePart):
         return hits
 
     def on_held_in_common(self, file: int) -> None:
-        """Free the room of a file that the client's common part holds whole, in spare room."""
+        """Drop a file that the client's common cache holds whole, if this cache is spare room."""
         if self.is_spare_room and file in self.room.files:
             self._drop(file)
             self._policy.on_remove(file)
 
     def has_fresh(self, file: int, now_s: float) -> bool:
-        """Whether it has a fresh copy of the file, or is about to."""
+        """Return whether a fresh copy of the file is in the cache or on its way there."""
         if file in self._incoming:
             return is_fresh(self._incoming[file].stale_s, now_s)
         if file in self.ages:
@@ -117,26 +131,31 @@ class PrivateCache(CachePart):
         return file in self.room.files
 
     def holding_after(self, copy: Copy, now_s: float) -> Holding:
+        """Return the whole file, since a request that waited for a private copy heard it all."""
         return self._holding(copy.file, level=1)
 
     def held(self, file: int) -> Ints:
+        """Return the file's whole byte range once its copy has arrived, and otherwise no range."""
         is_held = file in self.room.files and file not in self._incoming
         return self._holding(file, int(is_held)).held()
 
     def ranks(self) -> Ints:
+        """Return the admitted files. Under LRU, the least recently used comes first."""
         return np.fromiter(self.room.files, np.int32, len(self.room.files))
 
     def save(self, files_to_come: set[int], now_s: float) -> PrivateState:
+        """Return the cache's state, with expiry times that count from `now_s`."""
         make_policy = self._policy.saved_state(files_to_come)
         return PrivateState(self.ranks(), self.ages.later_by(-now_s), make_policy)
 
     def restore(self, saved: PrivateState, now_s: float) -> None:
+        """Replace the files, expiry times and policy with saved ones, as of `now_s`."""
         room, sizes = self.room, self._sizes[saved.ranks]
         room.files = OrderedDict(zip(saved.ranks.tolist(), sizes.tolist(), strict=True))
         room.free = room.capacity - int(sizes.sum())
         self.ages = saved.ages.later_by(now_s)
         self._policy = saved.make_policy(room)
-        # A copy on its way would bring an age of its own, in place of the one that was saved.
+        # A copy on its way would bring its own expiry time, in place of the saved one.
         for file, copy in list(self._incoming.items()):
             if file not in room.files or copy.lifetime_s is not None:
                 del self._incoming[file]
@@ -167,11 +186,13 @@ class PrivateCache(CachePart):
 
 @dataclass(frozen=True)
 class PrivateSnapshot(Snapshot):
+    """Holds the saved state of every client's private cache."""
+
     states: list[PrivateState]  # by client
 
 
 class PrivateCaches(ChangingCaches):
-    """A private cache for each client.
+    """Holds a private cache for each client.
 
     With `is_lru`, the auditor runs LRU caches of its own, so changes need not be recorded, and a
     replay without times takes a quicker loop.
@@ -189,18 +210,22 @@ class PrivateCaches(ChangingCaches):
         self._is_lru = is_lru
 
     def of_client(self, client: int) -> PrivateCache:
+        """Return this client's own cache, which no other client shares."""
         return self.caches[client]
 
     def contents(self) -> PrivateContents:
+        """Return each client's files and their expiry times, for the auditor."""
         ranks = [cache.ranks() for cache in self.caches]
         return PrivateContents(ranks, [dict(cache.ages) for cache in self.caches], self._is_lru)
 
     def watch(self, on_change: OnChange) -> None:
+        """Report each cache's changes with its client, counted from 1, unless the policy is LRU."""
         if not self._is_lru:
             for client, cache in enumerate(self.caches, start=1):
                 cache.on_change = partial(on_change, client=client)
 
     def replay(self, files: Ints, clients: Ints, times: Times | None = None) -> Floats:
+        """Replay requests, client by client unless copies expire. Return 1 for each hit, else 0."""
         if times is not None:  # in order of time, since a miss may share another client's copy
             return super().replay(files, clients, times)
         # One cache at a time is quicker, since it then stays in the processor's own cache.
@@ -215,10 +240,12 @@ class PrivateCaches(ChangingCaches):
         return shares
 
     def save(self, files_to_come: Ints, now_s: float) -> Snapshot:
+        """Return a snapshot with the state of each cache and of its policy."""
         to_come = set(files_to_come.tolist())
         return PrivateSnapshot([cache.save(to_come, now_s) for cache in self.caches])
 
     def restore(self, saved: Snapshot, now_s: float) -> None:
+        """Restore each client's cache from its own saved state."""
         assert isinstance(saved, PrivateSnapshot)
         for cache, state in zip(self.caches, saved.states, strict=True):
             cache.restore(state, now_s)

@@ -1,4 +1,4 @@
-"""The account of a cache's room, in bytes."""
+"""Keeps account of a cache's room, in bytes."""
 
 from collections import OrderedDict
 
@@ -6,7 +6,7 @@ from emulator.caches.conditions import Conditions
 
 
 class Room:
-    """How large a cache is, and how much of it is neither used nor reserved for a copy."""
+    """Holds a cache's capacity, and the bytes that are neither used nor reserved for a copy."""
 
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity
@@ -14,7 +14,7 @@ class Room:
 
 
 class PrivateRoom(Room):
-    """The room of one client's own cache. A user's policy is shown only `capacity` and `free`."""
+    """Holds the room and files of a private cache. A user's policy sees `capacity` and `free`."""
 
     def __init__(self, conditions: Conditions, client: int) -> None:
         super().__init__(conditions.room_of(client))
@@ -26,5 +26,5 @@ class PrivateRoom(Room):
         self._last_cacheable_rank = conditions.last_cacheable_rank
 
     def can_hold(self, file: int) -> bool:
-        """Whether the file may be cached, has any bytes, and is no larger than the cache."""
+        """Return whether the file may be cached, has any bytes, and is no larger than the cache."""
         return file <= self._last_cacheable_rank and 0 < self.size_of(file) <= self.capacity

@@ -1,4 +1,4 @@
-"""How popular each file is now. Recent requests count more."""
+"""Scores each file by its count of requests, in which recent requests weigh more."""
 
 from array import array
 from collections.abc import Iterable
@@ -11,14 +11,14 @@ from emulator.arrays import Floats, Ints
 from emulator.caches.past import Past
 from emulator.ties import rounded
 
-LARGEST_WEIGHT = 1e100
-_MOST_HALVINGS = 300
+LARGEST_WEIGHT = 1e100  # once a request weighs more, all scores are rescaled
+_MOST_HALVINGS = 300  # of the weight of an old request in a log's learning part
 _LN_2 = 0.6931471805599453
 
 
 @lru_cache(maxsize=64)
 def growth_of(half_life: float) -> float:
-    """How many times more a request weighs than the one before it: 2 ** (1 / half_life).
+    """Return how many times more a request weighs than the one before it: 2 ** (1 / half_life).
 
     It is worked out in decimals, since the last bit of a float's power depends on the processor.
     """
@@ -26,7 +26,10 @@ def growth_of(half_life: float) -> float:
 
 
 class Scores:
-    """`half_life` is the number of later requests after which one counts half."""
+    """Holds each file's score by rank. A request counts half after `half_life` later requests.
+
+    `weight` is that of the latest request, so `of_file[file] / weight` is a file's decayed count.
+    """
 
     def __init__(self, past: Past, half_life: float, last_cacheable_rank: int) -> None:
         scores = _starting_scores(past, half_life).astype(float)
@@ -38,19 +41,23 @@ class Scores:
         self._growth = growth_of(half_life)
 
     def count(self, file: int) -> None:
+        """Add one request to the file's score, with a weight that makes earlier ones fade."""
         self.weight *= self._growth
         self.of_file[file] += self.weight
 
     def share_of_latest(self, requests: float) -> float:
-        """About what share of a score comes from the latest so many requests, for any file."""
+        """Return about what share of a score comes from the last `requests` requests overall."""
         return min(1.0, requests * (self._growth - 1))
 
     def save(self, files: Ints) -> Floats:
-        """Those of these files, where the latest request weighs 1."""
+        """Return the scores of these files, on a scale where the latest request weighs 1."""
         return np.asarray(np.frombuffer(self.of_file)[files] / self.weight)
 
     def restore(self, files: Ints, scores: Floats, forget: Iterable[int]) -> None:
-        """Of other files, those to `forget` score 0, and the rest must not be looked at."""
+        """Restore the saved scores of `files`, and set those of other files in `forget` to 0.
+
+        All remaining scores are left on their old scale, and must not be read afterwards.
+        """
         for file in forget:
             self.of_file[file] = 0.0
         np.frombuffer(self.of_file)[files] = scores
@@ -64,6 +71,7 @@ class Scores:
 
 
 def _starting_scores(past: Past, half_life: float) -> Floats:
+    """Return the scores by rank after the past's requests, or else from its popularity."""
     if past.files is not None:
         weights = _faded_weights(len(past.files), half_life)
         return np.asarray(np.bincount(past.files, weights, len(past.weights)), float)
@@ -74,7 +82,7 @@ def _starting_scores(past: Past, half_life: float) -> Floats:
 
 
 def _faded_weights(count: int, half_life: float) -> Floats:
-    """The weights of so many requests in order, where the last weighs 1."""
+    """Return the weights of `count` requests from the oldest to the latest, which weighs 1."""
     latest_first = np.full(count, 1 / growth_of(half_life))
     latest_first[:1] = 1
     # The oldest fade no further, or they would become 0, as if they had never come.

@@ -1,4 +1,4 @@
-"""Private caches that fill from their own misses, but rank files by everyone's requests."""
+"""Implements private caches that keep their own misses, but rank files by everyone's requests."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -18,13 +18,18 @@ from emulator.records import PrivateContents
 
 @dataclass(frozen=True)
 class SharedCountsSnapshot(Snapshot):
-    held: list[tuple[Ints, Ages]]  # by client: the files, and their ages when they were saved
+    """Holds the saved files of each client's cache, and the scores that they all share."""
+
+    held: list[tuple[Ints, Ages]]  # by client: the files, and expiry times from the save
     files: Ints  # whose scores can still matter
     scores: Floats
 
 
 class SharedCountsCaches(PrivateCaches):
-    """With `is_spare_room`, they lie beside adaptive caches, which count the requests for them."""
+    """Holds a private cache for each client, all of which admit and evict by shared scores.
+
+    With `is_spare_room`, they lie beside adaptive caches, which count the requests for them.
+    """
 
     def __init__(
         self, library: Library, conditions: Conditions, scores: Scores, is_spare_room: bool = False
@@ -38,22 +43,25 @@ class SharedCountsCaches(PrivateCaches):
             cache.is_spare_room = is_spare_room
 
     def state_with(self, ranks: Ints, ages: Ages) -> PrivateState:
-        """Return the state of one of these caches that holds these files."""
+        """Return a state from which any of these caches can be restored to hold these files."""
         return PrivateState(ranks, ages, self._make_policy)
 
     def contents(self) -> PrivateContents:
+        """Return each client's files, marked as depending on the other clients' requests."""
         return super().contents()._replace(are_independent=False)
 
     def replay(self, files: Ints, clients: Ints, times: Times | None = None) -> Floats:
-        """Take the requests in their order, since each changes the scores of all caches."""
+        """Replay the requests strictly in order, since each changes the scores of all caches."""
         return ChangingCaches.replay(self, files, clients, times)
 
     def save(self, files_to_come: Ints, now_s: float) -> Snapshot:
+        """Return a snapshot of each cache's files, with one set of scores for them all."""
         held = [(cache.ranks(), cache.ages.later_by(-now_s)) for cache in self.caches]
         files = np.unique(np.concatenate([files_to_come, *(ranks for ranks, _ in held)]))
         return SharedCountsSnapshot(held, files, self._scores.save(files))
 
     def restore(self, saved: Snapshot, now_s: float) -> None:
+        """Restore the shared scores, and then each cache, whose eviction order comes from them."""
         assert isinstance(saved, SharedCountsSnapshot)
         self._scores.restore(saved.files, saved.scores, forget=())
         for cache, (ranks, ages) in zip(self.caches, saved.held, strict=True):

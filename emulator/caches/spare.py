@@ -1,4 +1,4 @@
-"""The spare room of adaptive caches, in which each client keeps whole files of its own."""
+"""Fills the spare room of adaptive caches, in which each client keeps whole files of its own."""
 
 from collections.abc import Sequence
 
@@ -22,9 +22,10 @@ def spare_caches(
     scores: Scores,
     stale_s: Floats | None,
 ) -> SharedCountsCaches:
-    """Return private caches with the sizes in `conditions`, which go by the groups' own scores.
+    """Return private caches with the sizes in `conditions`, which use the size groups' scores.
 
-    Each starts with the best files that its group's caches lack, and then fills from its misses.
+    Each starts with the best fresh files that its group's caches lack, and then fills from its
+    client's misses. `stale_s` says by rank when each file goes stale, if copies expire.
     """
     caches = SharedCountsCaches(library, conditions, scores, is_spare_room=True)
     weights = np.frombuffer(scores.of_file)

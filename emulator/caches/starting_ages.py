@@ -1,4 +1,7 @@
-"""How old cached copies are when a run starts: as a log left them, or as after long use."""
+"""Works out when the copies that caches start with go stale: after a log, or after long use.
+
+Times count from the start of the run, so a negative one means that the copy is already stale.
+"""
 
 from math import inf, sqrt
 from typing import NamedTuple
@@ -9,27 +12,34 @@ from emulator.arrays import Floats, Ints
 from emulator.caches.freshness import Departures, Times, is_fresh
 from emulator.workload.arrivals import one_by_one
 
-_MANY_CYCLES = 1000  # a file that has stayed for so many is at any point of its cycle
+_MANY_CYCLES = 1000  # after this many cycles, a file is equally likely to be anywhere in one
 _SHORTEST_STAY_S, _LONGEST_STAY_S = 1e-12, 1e24
-_HALVINGS = 12
-_LARGEST_EXPONENT = 100
+_BISECTIONS = 12
+_LARGEST_EXPONENT = 100  # keeps exp() from overflowing
 
 
 class SteadyTraffic(NamedTuple):
+    """Describes traffic with expiring content by one request rate and one lifetime."""
+
     requests_per_s: float  # from all clients
     lifetime_s: float
 
     @staticmethod
     def random(seed: int) -> np.random.Generator:
+        """Return a seeded generator for the starting expiry times, apart from all other draws."""
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, 0, 3)))
 
     def rates(self, weights: Floats, files: Ints) -> Floats:
-        """The requests a second for each of these files."""
+        """Return the requests a second for each of these files, given the weights by rank."""
         return np.asarray(self.requests_per_s * weights[files] / weights.sum())
 
 
 def ages_after(files: Ints, times: Times, ranks: int) -> Floats:
-    """By rank: when each file goes stale after these requests, in a common cache with room."""
+    """Return, by rank, when each file goes stale after these requests.
+
+    This assumes a common cache with room for all files. `ranks` is the length of the result, in
+    which a file that was never requested has minus infinity.
+    """
     departures, stale_s = Departures(times.held_s), [-inf] * ranks
     columns = map(one_by_one, (files, times.seconds, times.lifetimes_s))
     for file, now_s, lifetime_s in zip(*columns, strict=True):
@@ -44,9 +54,11 @@ def steady_ages(
     stays_s: Floats | float,
     random: np.random.Generator,
 ) -> Floats:
-    """Draw when each file goes stale, if it has been in the cache for so long on average.
+    """Draw when each file goes stale, in a cache that has been in use for a long time.
 
-    A file goes through cycles: it is fresh for a lifetime, and then stale until it is asked for.
+    `rates` are the files' requests a second, and `stays_s` is how long each stays cached on
+    average. A file goes through cycles: it is fresh for a lifetime, and then stale until it is
+    asked for.
     """
     cycles_s = lifetime_s + 1 / rates
     cached_s = random.exponential(size=len(rates)) * np.minimum(stays_s, _MANY_CYCLES * cycles_s)
@@ -54,16 +66,19 @@ def steady_ages(
 
 
 def lru_stays_s(rates: Floats, sizes: Ints, room: int) -> Floats:
-    """How long each file stays in an LRU cache on average, by Che's approximation.
+    """Return how long each file stays in an LRU cache on average, by Che's approximation.
 
-    In that, a file goes after a fixed time without a request: the time that just fills the room.
+    In that approximation a file is evicted after a fixed time without a request. Bisection finds
+    the time at which the files just fill `room` bytes. `rates` are in requests a second.
     """
     too_short_s, too_long_s = _SHORTEST_STAY_S, _LONGEST_STAY_S
-    for _ in range(_HALVINGS):
+    for _ in range(_BISECTIONS):
         idle_s = sqrt(too_short_s * too_long_s)
         if (sizes * -np.expm1(-rates * idle_s)).sum() < room:
             too_short_s = idle_s
         else:
             too_long_s = idle_s
-    requests_a_stay = np.expm1(np.minimum(rates * too_long_s, _LARGEST_EXPONENT))
-    return np.asarray(np.divide(requests_a_stay, rates, out=np.zeros_like(rates), where=rates > 0))
+    requests_per_stay = np.expm1(np.minimum(rates * too_long_s, _LARGEST_EXPONENT))
+    return np.asarray(
+        np.divide(requests_per_stay, rates, out=np.zeros_like(rates), where=rates > 0)
+    )

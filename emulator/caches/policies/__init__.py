@@ -1,1 +1,1 @@
-"""What a private cache admits and evicts: the interface, and a file for each built-in policy."""
+"""Holds the interface of a private cache's policy, and a module for each built-in policy."""

@@ -1,4 +1,7 @@
-"""Least frequently used (LFU), with counts that decay."""
+"""Implements least frequently used (LFU) policies whose counts decay.
+
+A file's *score* is its count of requests, in which recent requests weigh more.
+"""
 
 from array import array
 from collections.abc import Iterable
@@ -11,13 +14,13 @@ from emulator.caches.policies.policy import CachePolicy, PolicyMaker
 from emulator.caches.scores import LARGEST_WEIGHT, Scores, growth_of
 
 _HELD = 1  # the only step that a whole file has
-_WORTH_OF_STEPS = (0.0, 1.0)
+_WORTH_OF_STEPS = (0.0, 1.0)  # so a held file is worth just its score
 
 
 class ScoringPolicy(CachePolicy):
-    """Keeps the files with the highest scores.
+    """Keeps the files with the highest scores, and drops stale copies.
 
-    A file is admitted only if those that score less free enough room for it.
+    A subclass supplies the scores, and keeps them up to date.
     """
 
     drops_stale_files = True
@@ -25,8 +28,12 @@ class ScoringPolicy(CachePolicy):
     _to_evict: list[int]
 
     def admits(self, file: int, size: int) -> bool:
+        """Admit the file if evicting only files with lower scores frees enough room for it.
+
+        The files to evict are chosen here, and `evict` then hands them out one by one.
+        """
         needed, score = size - self._private_room.free, self._scores[file]
-        if needed > 0 and not self._queue.may_have_less_than(score):  # as for most misses
+        if needed > 0 and not self._queue.may_have_less_than(score):  # true of most misses
             return False
         lowered = self._queue.steps_to_undo(needed, score)
         if lowered is None:
@@ -35,17 +42,21 @@ class ScoringPolicy(CachePolicy):
         return True
 
     def evict(self) -> int:
+        """Return the lowest-scoring file that is left of those that `admits` chose."""
         return self._to_evict.pop()
 
     def on_insert(self, file: int, size: int) -> None:
+        """Add the file to the eviction queue, at its current score."""
         self._queue.push(file, _HELD)
 
     def on_remove(self, file: int) -> None:
+        """Leave the file's entry in the queue, but rebuild the queue if most are outdated."""
         held = self._private_room.files
         if len(self._queue.entries) > 4 * len(held):  # most entries are outdated
             self._rebuild_queue()
 
     def _rebuild_queue(self) -> None:
+        """Build the eviction queue afresh from the held files and their current scores."""
         held = self._private_room.files
         self._queue = EvictionQueue(
             [(self._scores[file], file, _HELD) for file in held],
@@ -57,7 +68,7 @@ class ScoringPolicy(CachePolicy):
 
 
 class DecayingLfuPolicy(ScoringPolicy):
-    """Scores its own client's requests. One counts half after `half_life` later ones."""
+    """Scores files by its own client's requests. One counts half after `half_life` later ones."""
 
     _scores: dict[int, float]
 
@@ -69,6 +80,7 @@ class DecayingLfuPolicy(ScoringPolicy):
         self._start_from(dict(zip(map(int, files), map(float, scores), strict=True)))
 
     def on_request(self, file: int) -> None:
+        """Add the request to the file's score, unless the cache could never hold the file."""
         if not self._private_room.can_hold(file):
             return
         if self._weight > LARGEST_WEIGHT:
@@ -77,19 +89,21 @@ class DecayingLfuPolicy(ScoringPolicy):
         self._scores[file] = self._scores.get(file, 0.0) + self._weight
 
     def saved_state(self, files_to_come: set[int]) -> PolicyMaker:
+        """Return a maker of this policy with the scores of the held files and of those to come."""
         files = list(self._private_room.files.keys() | (self._scores.keys() & files_to_come))
         scores = np.array([self._scores[file] for file in files]) / self._weight
         ranks = np.array(files, np.int32)
         return partial(self.made_for, half_life=self._half_life, files=ranks, scores=scores)
 
     def _start_from(self, scores: dict[int, float]) -> None:
+        """Adopt these scores, which are on a scale where the latest request weighs 1."""
         self._scores = scores
         self._weight = 1.0  # of the latest request. Ever heavier requests let the old ones fade
         self._rebuild_queue()
 
 
 class SharedLfuPolicy(ScoringPolicy):
-    """Goes by the requests of all clients, which every cache's policy adds to the same scores.
+    """Scores files by all clients' requests, which every cache's policy adds to shared scores.
 
     Without `counts_requests`, it only reads scores that other caches keep up to date.
     """
@@ -101,6 +115,7 @@ class SharedLfuPolicy(ScoringPolicy):
         self._rebuild_queue()
 
     def on_request(self, file: int) -> None:
+        """Count the request, and rebuild the queue if any cache has rescaled the shared scores."""
         shared = self._shared
         if self._counts_requests:
             shared.count(file)
@@ -110,7 +125,7 @@ class SharedLfuPolicy(ScoringPolicy):
             self._rebuild_queue()
 
     def saved_state(self, files_to_come: set[int]) -> PolicyMaker:
-        """The scores are not its own, so the caches save them once for all."""
+        """Return a maker of a policy on the same shared scores. The caches save those."""
         return partial(self.made_for, scores=self._shared, counts_requests=self._counts_requests)
 
     def _rebuild_queue(self) -> None:

@@ -1,4 +1,4 @@
-"""Least recently used (LRU)."""
+"""Implements the least recently used (LRU) policy."""
 
 from emulator.caches.policies.policy import CachePolicy, PolicyMaker
 
@@ -10,15 +10,19 @@ class LruPolicy(CachePolicy):
     """
 
     def on_request(self, file: int) -> None:
+        """Move the file to the most recent end of the order, if it is held."""
         files = self._private_room.files
         if file in files:
             files.move_to_end(file)
 
     def evict(self) -> int:
+        """Return the least recently used file, which is the first in the order."""
         return next(iter(self._private_room.files))
 
     def on_insert(self, file: int, size: int) -> None:
+        """Do nothing, since the cache has already added the file at the most recent end."""
         return None
 
     def saved_state(self, files_to_come: set[int]) -> PolicyMaker:
+        """Return a maker of new LRU policies, since the cache saves its files in their order."""
         return self.made_for
