@@ -1,1 +1,1 @@
-"""One file for each scheme that a user can name, and the registry."""
+"""Holds the schemes that a user can name, the base classes by deadline, and the registry."""

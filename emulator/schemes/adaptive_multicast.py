@@ -1,4 +1,4 @@
-"""`adaptive-multicast`: whole files in common caches that are made for merged repeats."""
+"""Defines `adaptive-multicast`, whose adaptive caches of whole files suit merged repeats."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,10 @@ from emulator.schemes.uncoded_adaptive import UncodedAdaptive
 
 
 class AdaptiveMulticast(UncodedAdaptive):
-    """It is tuned and filled as `uncoded-adaptive` is, but from the requests that cost a copy."""
+    """Works as `uncoded-adaptive` does, but counts only the requests that cost a copy.
+
+    A request costs a copy unless it repeats one within whose window it comes.
+    """
 
     name = "adaptive-multicast"
     traits = Traits(
@@ -28,6 +31,7 @@ class AdaptiveMulticast(UncodedAdaptive):
     caches_class = MulticastCaches
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
+        """Tune the half-life as `uncoded-adaptive` does, on requests without their repeats."""
         trial = pilots() if self.conditions.half_life is None else None
         if trial is not None:
             past, files, clients, times = trial.history
@@ -45,6 +49,7 @@ class AdaptiveMulticast(UncodedAdaptive):
         return tuning
 
     def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> ChangingCaches:
+        """Return caches that are filled from the past's requests without their repeats."""
         return super().fill_caches(tuning, self._without_repeats(past), library)
 
     def _without_repeats(self, past: Past) -> Past:

@@ -1,4 +1,8 @@
-"""`bit-borrowing`: fill short lanes with packets that more clients cache, in place of zeros."""
+"""Defines `bit-borrowing`, which fills short lanes with wanted packets in place of zeros.
+
+A wanted packet's *label* is the set of the client that wants it and the asking clients that cache
+it, as a bit mask. `decentralized` sends one message for each label.
+"""
 
 import numpy as np
 
@@ -11,7 +15,10 @@ from emulator.schemes.decentralized import Decentralized, leaders_mask
 
 
 class BitBorrowing(Decentralized):
-    """Small sets go first, and borrow from larger ones. No message grows, and later ones shrink."""
+    """Serves small sets of clients first, and fills their lanes with packets of larger sets.
+
+    No message grows and later ones shrink, so the load is never above that of `decentralized`.
+    """
 
     name = "bit-borrowing"
     traits = Traits(
@@ -22,7 +29,11 @@ class BitBorrowing(Decentralized):
     def send_group(
         self, builder: ScheduleBuilder, step: str, round_: Round, wanted: Wanted
     ) -> None:
-        """Borrowed packets spoil the rebuilding of messages, so it does whichever sends less."""
+        """Add one popularity group's messages, with borrowed packets in place of padding.
+
+        Borrowing prevents clients from rebuilding the messages that merged repeats leave out. So
+        with merged repeats, this delivers as `decentralized` does if that sends less.
+        """
         messages = self._messages(wanted)
         if self.setting.merge_repeats:
             is_sent = wanted.label & leaders_mask(round_) != 0
@@ -33,7 +44,11 @@ class BitBorrowing(Decentralized):
         builder.add(step, messages, wanted.client, wanted.packet, 1)
 
     def _messages(self, wanted: Wanted) -> Ints:
-        """The message in which each wanted packet travels."""
+        """Return the number of the message in which each wanted packet travels.
+
+        Each label's message is as long as the most unsent packets that one member has with just
+        that label. Shorter lanes are filled with packets whose labels contain that label.
+        """
         labels = np.unique(wanted.label)
         labels = labels[np.argsort(np.bitwise_count(labels), kind="stable")]
         # Each client's unsent packets, in the order in which their own labels come up.
@@ -53,6 +68,6 @@ class BitBorrowing(Decentralized):
 
 
 def _packets_sent(messages: Ints, clients: Ints) -> int:
-    """The longest lanes in all, given the message and the client of each packet."""
+    """Return the messages' total length in packets, given each packet's message and client."""
     place_in_lane = running_start(np.ones_like(messages), clients, messages)
     return len(np.unique(np.column_stack([messages, place_in_lane]), axis=0))

@@ -1,4 +1,4 @@
-"""`clcd`: cross-level coded delivery at levels (t, 1)."""
+"""Defines `clcd`, the paper's cross-level coded delivery at levels (t, 1)."""
 
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -13,7 +13,11 @@ from emulator.theory.two_levels import TwoLevelModel, tabulate
 
 
 class Clcd(LevelScheme):
-    """The five steps at t = 2, and the optimum of P2 above that."""
+    """Caches popular files at level t and others at level 1, and XORs across the two levels.
+
+    At t = 2 it follows the paper's five steps. Above that it uses the optimum of the paper's
+    problem P2, which chooses the messages to combine across levels.
+    """
 
     name = "clcd"
     traits = Traits(
@@ -23,18 +27,22 @@ class Clcd(LevelScheme):
     formula = staticmethod(optimal_rate)
 
     def objection(self, levels: Levels) -> str | None:
+        """Return why these levels do not suit, or None. There must be two, and the lower is 1."""
         if len(levels) == 2 and levels[1] != 1:
             return f"{self.name} needs levels (t, 1). Use clcd-general or clcd-multilevel."
         return super().objection(levels)
 
     def two_level_model(self, levels: tuple[int, int]) -> TwoLevelModel:
+        """Return the model of the mean load with optimal delivery, which picks the placement."""
         return _optimal_model(self.setting.clients, levels[0])
 
     def deliver(self, round_: Round) -> ScheduleBuilder:
+        """Build the messages for a round's cached files, by the five steps or by P2's optimum."""
         level = self.split.levels[0]
         return five_steps.deliver(round_) if level == 2 else optimal.deliver(round_, level)
 
     def coded_rate(self, round_: Round) -> Fraction:
+        """Return the load of a round's cached files, less the unicasts that merged repeats save."""
         (high, low), level = round_.asking, self.split.levels[0]
         bystanders = round_.clients - len(high) - len(low)
         merged = round_.lone_saving(high, level, bystanders)

@@ -1,4 +1,4 @@
-"""`clcd-adaptive`: caches that follow popularity by level, coded across time and clients."""
+"""Defines `clcd-adaptive`, which codes by deadline from caches that follow popularity."""
 
 from collections.abc import Callable
 from math import comb
@@ -9,7 +9,7 @@ from emulator.schemes.uncoded_adaptive import UncodedAdaptive
 
 
 class ClcdAdaptive(UncodedAdaptive):
-    """An extension of the paper. It has the half-life of `uncoded-adaptive`, and then chooses m."""
+    """Extends the paper with adaptive caches that hold parts of files by cache type."""
 
     name = "clcd-adaptive"
     traits = Traits(
@@ -23,6 +23,11 @@ class ClcdAdaptive(UncodedAdaptive):
     has_nested_levels = True
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
+        """Take the half-life of `uncoded-adaptive`, and then choose m.
+
+        m is the number of requests that are served together. The scenario may fix it. Otherwise
+        pilot runs choose it or, if there can be none, a formula in the requests per window does.
+        """
         types = self.cutting.types
         if self.conditions.levels:
             self.notes.append(f"{self.name} chooses its own levels, and does not use those given.")

@@ -1,4 +1,8 @@
-"""`clcd-general`: any two levels, with sub-files aligned at delivery."""
+"""Defines `clcd-general`, the paper's delivery for any two levels (its Section VI).
+
+The levels are t_h and t_l. A client is *high* or *low* by the level of the file that it asks for. A
+*bystander* is idle, or asks for an uncached file.
+"""
 
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -22,7 +26,7 @@ Lanes = tuple[Ints, Ints, Ints, Ints]  # messages, clients, starts, lengths
 
 
 class ClcdGeneral(LevelScheme):
-    """Pieces of high-level sub-files are XORed into the messages of the low level."""
+    """Cuts high-level sub-files into pieces, and XORs those into the low level's messages."""
 
     name = "clcd-general"
     traits = Traits(
@@ -31,6 +35,7 @@ class ClcdGeneral(LevelScheme):
     most_clients = 64
 
     def objection(self, levels: Levels) -> str | None:
+        """Return why these levels do not suit, or None. Any threshold must be in [t_l, t_h)."""
         threshold = self.setting.threshold
         if len(levels) == 2 and threshold is not None and not levels[1] <= threshold < levels[0]:
             return (
@@ -40,20 +45,29 @@ class ClcdGeneral(LevelScheme):
         return super().objection(levels)
 
     def schedule_ranges(self, levels: Levels) -> int:
+        """Estimate the packet ranges of the largest round, counting each piece of a sub-file."""
         clients, (high, low) = self.setting.clients, levels
         pieces = (high + 1) * comb(clients, high + 1) * comb(high, low)
         return weigh(pieces + (low + 1) * comb(clients, low + 1), high)
 
     def two_level_model(self, levels: tuple[int, int]) -> TwoLevelModel:
+        """Return the model of the mean load at these levels and the scenario's threshold."""
         return _model(self.setting.clients, levels, self.setting.threshold)
 
     def coded_rate(self, round_: Round) -> Fraction:
+        """Return the load of a round's cached files, less the unicasts that merged repeats save."""
         (high, low), threshold = round_.asking, self.setting.threshold
         rate = general.rate(round_.clients, self._levels, len(high), len(low), threshold)
         bystanders = round_.clients - len(high) - len(low)
         return rate - round_.lone_saving(low, self._levels[1], bystanders)
 
     def deliver(self, round_: Round) -> ScheduleBuilder:
+        """Build the messages for a round's cached files, by the paper's Algorithms 3 and 4.
+
+        A set of t_h + 1 clients with more than threshold + 1 high members gets one message of whole
+        sub-files. The sub-files of any other set are cut into pieces, which join the messages for
+        sets of t_l + 1 clients. Unless the scenario fixes it, the round's best threshold is used.
+        """
         clients, levels, (high, low) = round_.clients, self._levels, round_.asking
         threshold = self.setting.threshold
         if threshold is None:
@@ -71,7 +85,9 @@ class ClcdGeneral(LevelScheme):
             starts = packet_array(wanted_subfiles(clients, sets, members), builder.packets) * length
             if members in pieces:
                 lengths = [int(piece * builder.packets) for piece in pieces[members]]
-                lanes.append(self._cut(sets, starts, packet_array(lengths, builder.packets)))
+                lanes.append(
+                    self._piece_lanes(sets, starts, packet_array(lengths, builder.packets))
+                )
             else:
                 builder.add_rows("intra-high", sets[:, :members], starts, length)
 
@@ -89,8 +105,13 @@ class ClcdGeneral(LevelScheme):
     def _levels(self) -> tuple[int, int]:
         return self.split.levels[0], self.split.levels[1]
 
-    def _cut(self, sets: Ints, starts: Ints, piece_lengths: Ints) -> Lanes:
-        """Deal each high-level member's sub-file out to the subsets of t_l + 1 that it is in."""
+    def _piece_lanes(self, sets: Ints, starts: Ints, piece_lengths: Ints) -> Lanes:
+        """Return lanes that deal each high member's sub-file out to its subsets of t_l + 1.
+
+        Each row of `sets` has t_h + 1 clients, with the high ones first. `starts` gives the first
+        packet of the sub-file that each of those wants. `piece_lengths` gives the packets in a
+        piece for a mixed subset, and then for a subset of only high clients.
+        """
         members = starts.shape[1]
         parts = subsets(sets.shape[1], self._levels[1] + 1)
         part, slot = np.nonzero(parts < members)
@@ -105,6 +126,10 @@ class ClcdGeneral(LevelScheme):
         )
 
     def _low_lanes(self, sets: Ints, low: Ints, packets: int) -> Lanes:
+        """Return the lane of each low member of these sets: the sub-file that the others cache.
+
+        Each set has t_l + 1 clients, and a file has `packets` packets.
+        """
         clients = self.setting.clients
         rows, columns = np.nonzero(np.isin(sets, low))
         length = packets // comb(clients, self._levels[1])

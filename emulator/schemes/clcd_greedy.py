@@ -1,4 +1,4 @@
-"""`clcd-greedy`: the paper's quicker alternative to P2."""
+"""Defines `clcd-greedy`, the paper's quicker alternative to solving its problem P2."""
 
 from functools import partial
 
@@ -12,7 +12,7 @@ from emulator.theory.two_levels import tabulate
 
 
 class ClcdGreedy(Clcd):
-    """The placement of `clcd`, with greedy decomposition."""
+    """Uses the placement of `clcd`, but chooses greedily which messages to combine."""
 
     name = "clcd-greedy"
     traits = Traits(
@@ -22,9 +22,11 @@ class ClcdGreedy(Clcd):
     formula = staticmethod(greedy_rate)
 
     def deliver(self, round_: Round) -> ScheduleBuilder:
+        """Build the messages for a round's cached files, combining them greedily across levels."""
         return greedy.deliver(round_, self.split.levels[0])
 
     def average_rate(self) -> float:
+        """Return the mean load of greedy delivery, on the placement that is best for `clcd`."""
         clients = self.setting.clients
         model = tabulate(clients, partial(greedy_rate, clients, self.split.levels[0]))
         return float(model.average(self.masses[None])[0])

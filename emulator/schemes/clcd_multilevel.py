@@ -1,4 +1,7 @@
-"""`clcd-multilevel`: any number of levels, delivered with the least XOR load."""
+"""Defines `clcd-multilevel`, which delivers any number of levels with the least XOR load.
+
+A `Split` is a placement: its levels, the number of files at each, and its mean load.
+"""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -20,12 +23,12 @@ from emulator.theory.set_types import Askers
 from emulator.theory.two_levels import Split, best_of, best_split
 from emulator.ties import LOAD_TIE
 
-PROGRAMS_TO_SEARCH = 2500
-MAX_PROGRAMS = 30_000
+PROGRAMS_TO_SEARCH = 2500  # the most linear programs for levels that the scheme chooses itself
+MAX_PROGRAMS = 30_000  # the most for levels that the scenario gives
 
 
 class ClcdMultilevel(LevelScheme):
-    """An extension of the paper. A linear program decides which bits travel together."""
+    """Extends the paper with a linear program that decides which bits travel together."""
 
     name = "clcd-multilevel"
     traits = Traits(
@@ -37,30 +40,41 @@ class ClcdMultilevel(LevelScheme):
     most_clients = 64
 
     def objection(self, levels: Levels) -> None:
+        """Return None, since this scheme takes any levels."""
         return None
 
     def schedule_ranges(self, levels: Levels) -> int:
+        """Estimate the packet ranges of the largest round, as `clcd` does for levels (t, 1)."""
         if len(levels) == 2 and levels[1] == 1:  # whatever `clcd` runs, this scheme must too
             return super().schedule_ranges(levels)
         return least_xor_delivery.estimated_ranges(self.setting.clients, levels)
 
     def average_model(self, levels: Levels) -> AverageRate:
-        if self._programs(levels) > MAX_PROGRAMS:
+        """Return the mean load as a function of each band's probability, if that is affordable."""
+        if self._program_count(levels) > MAX_PROGRAMS:
             raise InputError(
                 f"Levels {list(levels)} for {self.setting.clients} clients take "
-                f"{self._programs(levels):,} linear programs to average, and the limit is "
+                f"{self._program_count(levels):,} linear programs to average, and the limit is "
                 f"{MAX_PROGRAMS:,}. Give fewer levels, or leave them out."
             )
         return _average(self.setting.clients, levels)
 
     def search(self) -> Split:
+        """Return the best split that a local search finds, which is not proven optimal.
+
+        One start is the best (t, 1) split, so the result is never above that of `clcd` unless the
+        scenario fixes other levels. If all levels together take over `PROGRAMS_TO_SEARCH` linear
+        programs, as for more than 7 clients, the search narrows to the most useful levels.
+        """
         levels = self.setting.levels
         if levels is not None:
-            return best_of(self._improve(levels, start) for start in self._starts(levels))
+            return best_of(self._improve(levels, start) for start in self._starting_splits(levels))
         clcd = Clcd(self.setting).split
         levels = tuple(range(self.setting.clients, 0, -1))
         if self._is_affordable(levels):
-            return _used(best_of(self._improve(levels, start) for start in self._starts(levels)))
+            return _without_empty_levels(
+                best_of(self._improve(levels, start) for start in self._starting_splits(levels))
+            )
         useful = self._useful_levels(levels)
         best = self._improve(useful.levels, useful)
         if best.rate > clcd.rate + LOAD_TIE:
@@ -69,30 +83,35 @@ class ClcdMultilevel(LevelScheme):
             f"{self.name} narrowed its search to levels {list(best.levels)}: all "
             f"{len(levels)} are too many for {self.setting.clients} clients."
         )
-        return _used(best)
+        return _without_empty_levels(best)
 
     def deliver(self, round_: Round) -> ScheduleBuilder:
+        """Build the messages for a round's cached files from the linear program's solution."""
         return least_xor_delivery.deliver(self.name, round_, *self._askers(round_))
 
     def coded_rate(self, round_: Round) -> Fraction:
+        """Return the least XOR load of a round's cached files, less what merged repeats save."""
         askers, groups = self._askers(round_)
         pairs = zip(groups, askers.levels, strict=True)
         merged = sum(round_.lone_saving(group, level, askers.bystanders) for group, level in pairs)
         return least_xor.rate(askers) - merged
 
     def _askers(self, round_: Round) -> tuple[Askers, list[Ints]]:
+        """Return the round's counts of clients by level, and the clients at each of its levels."""
         askers = Askers.of(round_.clients, self.split.levels, tuple(map(len, round_.asking)))
         return askers, [round_.asking[self.split.levels.index(level)] for level in askers.levels]
 
-    def _programs(self, levels: Levels) -> int:
+    def _program_count(self, levels: Levels) -> int:
+        """Return how many linear programs the mean load takes: one for each count by level."""
         clients = self.setting.clients
         return vector_count(clients, 1 + sum(level < clients for level in levels))
 
     def _is_affordable(self, levels: Levels) -> bool:
-        return self._programs(levels) <= PROGRAMS_TO_SEARCH and self.fits(levels)
+        """Return whether a search can use these levels, and their schedules fit in memory."""
+        return self._program_count(levels) <= PROGRAMS_TO_SEARCH and self.fits(levels)
 
-    def _starts(self, levels: Levels) -> list[Split]:
-        """The best (t, 1) split among these levels, and a few placements around the mean level."""
+    def _starting_splits(self, levels: Levels) -> list[Split]:
+        """Return a few splits around the mean level, and the best (t, 1) split of these levels."""
         setting = self.setting
         starts = spread_starts(setting.files, setting.budget, levels)
         if len(levels) > 1 and levels[-1] == 1:
@@ -102,11 +121,15 @@ class ClcdMultilevel(LevelScheme):
         return starts
 
     def _improve(self, levels: Levels, start: Split) -> Split:
+        """Return the split over these levels that a local search reaches from `start`."""
         cumulative, budget = self.setting.popularity.cumulative, self.setting.budget
         return improve(self.average_model(levels), cumulative, budget, levels, start)
 
     def _useful_levels(self, levels: Levels) -> Split:
-        """Drop levels until the rest are affordable, judging by a bound that is quick to find."""
+        """Return a split whose levels are affordable, by dropping the least useful in turn.
+
+        Splits are judged by a lower bound on their load, which is quick to find.
+        """
         setting = self.setting
 
         def estimate(kept: Levels) -> Split:
@@ -114,7 +137,7 @@ class ClcdMultilevel(LevelScheme):
             cumulative, budget = setting.popularity.cumulative, setting.budget
             starts = spread_starts(setting.files, budget, kept)
             found = (improve(bound, cumulative, budget, kept, start) for start in starts)
-            return _used(best_of(found))
+            return _without_empty_levels(best_of(found))
 
         best = estimate(tuple(level for level in levels if self.fits((level,))))
         while not self._is_affordable(best.levels):
@@ -126,7 +149,8 @@ class ClcdMultilevel(LevelScheme):
         return best
 
 
-def _used(split: Split) -> Split:
+def _without_empty_levels(split: Split) -> Split:
+    """Return the split without the levels that have no files. At least one level stays."""
     kept = [pair for pair in zip(split.levels, split.sizes, strict=True) if pair[1]]
     levels, sizes = zip(*kept or [(split.levels[-1], 0)], strict=True)
     return Split(split.rate, levels, sizes)
@@ -134,6 +158,7 @@ def _used(split: Split) -> Split:
 
 @lru_cache(maxsize=64)
 def _average(clients: int, levels: Levels) -> Multinomial:
+    """Return the model of the mean load, by solving the program for every count by level."""
     counts = count_vectors(clients, len(levels) + 1)
     rounds = [Askers.of(clients, levels, tuple(row)) for row in counts[:, :-1].tolist()]
     return Multinomial(counts, counts[:, -1] + least_xor.rates(rounds))

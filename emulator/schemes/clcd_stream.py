@@ -1,4 +1,4 @@
-"""`clcd-stream`: fixed caches by type, coded across time and clients. An extension of the paper."""
+"""Defines `clcd-stream`, which codes by deadline from fixed caches. It extends the paper."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -17,7 +17,7 @@ from emulator.ties import cheapest
 
 
 class ClcdStream(FixedScheme):
-    """Pilot runs choose the placement for the traffic, unless the scenario fixes it."""
+    """Caches parts of files by cache type, in a placement that suits the traffic."""
 
     name = "clcd-stream"
     traits = Traits(
@@ -38,6 +38,11 @@ class ClcdStream(FixedScheme):
             )
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
+        """Choose m, the number of requests that are served together, by pilot runs.
+
+        No pilot is run if the scenario fixes m or the number of files at each level. If it gives
+        only levels, the best of four evenly spaced values of m is taken.
+        """
         self.check_levels()
         levels, types = self.conditions.levels, self.cutting.types
         if partners := self._given_partners():
@@ -50,6 +55,7 @@ class ClcdStream(FixedScheme):
         return cheapest(map(Tuning, np.linspace(1, types, 4).tolist()), trial.busy_s)
 
     def place(self, tuning: Tuning, past: Past) -> Ints:
+        """Return each file's level by rank: as the scenario fixes it, or to suit the tuned m."""
         given = self.conditions
         self.check_levels()  # a size group may have fewer cache types than the scheme as a whole
         if given.files_per_level:
@@ -58,12 +64,14 @@ class ClcdStream(FixedScheme):
         return fill(past.weights, given.sizes, given.cache_bytes, steps, self.cutting)
 
     def uses_given_placement(self) -> bool:
+        """Return whether the scenario fixes the number of files at each level."""
         return bool(self.conditions.files_per_level)
 
     def _most_pieces(self) -> int:
         return comb(self.cutting.types, self.cutting.types // 2)
 
     def _given_levels(self, levels: tuple[int, ...], counts: tuple[int, ...]) -> Ints:
+        """Return levels by rank, with `counts[i]` files at `levels[i]`. Refuse what cannot fit."""
         sizes, room = self.conditions.sizes, self.conditions.cache_bytes
         if len(levels) != len(counts):
             raise InputError(f"Give {self.name} one level for each of the sizes {list(counts)}.")

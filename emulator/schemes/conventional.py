@@ -1,4 +1,4 @@
-"""`conventional`: files at several levels, and no message that serves two levels."""
+"""Defines `conventional`, which has files at several levels but never codes across levels."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from emulator.theory.two_levels import Split, best_of
 
 
 class Conventional(LevelScheme, DeliveryByLevel):
-    """The paper's naive coded delivery (its Algorithm 1)."""
+    """Codes each level on its own, as the paper's naive coded delivery does (its Algorithm 1)."""
 
     name = "conventional"
     traits = Traits(
@@ -27,9 +27,11 @@ class Conventional(LevelScheme, DeliveryByLevel):
     has_closed_form = True
 
     def objection(self, levels: Levels) -> None:
+        """Return None, since this scheme takes any levels."""
         return None
 
     def average_model(self, levels: Levels) -> AverageRate:
+        """Return the mean load as a function of each band's probability: a sum over the levels."""
         clients = self.setting.clients
 
         def average(masses: Floats) -> Floats:
@@ -39,6 +41,10 @@ class Conventional(LevelScheme, DeliveryByLevel):
         return average
 
     def search(self) -> Split:
+        """Return the best two levels and their sizes, or the best sizes for the given levels.
+
+        For given levels that are not a pair, this is a local search from several starts.
+        """
         setting, levels = self.setting, self.setting.levels
         if levels is None and setting.clients > MAX_CODED_CLIENTS:  # too many pairs to try each
             cumulative = setting.popularity.cumulative
@@ -55,11 +61,13 @@ class Conventional(LevelScheme, DeliveryByLevel):
         )
 
     def step_name(self, level: int) -> str:
+        """Return the name of a level's step, which with two levels is the paper's name for it."""
         if len(self.split.levels) != 2:
             return super().step_name(level)
         return "intra-high" if level == self.split.levels[0] else "intra-low"
 
     def messages_per_set(self, level: int) -> int:
+        """Return into how many equal messages the XOR for one set of clients is cut."""
         # At levels (2, 1) the paper counts one message for each packet.
         clients = self.setting.clients
         in_packets = level == 1 and self.split.levels == (2, 1)

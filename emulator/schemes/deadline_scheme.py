@@ -1,4 +1,9 @@
-"""What a scheme that delivers by deadline offers."""
+"""Defines the base classes of the schemes that deliver by deadline.
+
+Such a scheme only chooses what the caches hold. It is first tuned, which gives a `Tuning`, and then
+fills caches for each run. m is the number of requests that are served together, and m = 1 is plain
+caching. A *cut* lists the number of clients in each size group, from the smallest caches up.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -24,24 +29,27 @@ from emulator.schemes.tuning import MARGIN, Pilots, Tuning, try_placements
 from emulator.ties import COST_TIE, cheapest
 from emulator.workload.size_groups import Cut, cuts_to_try, members_of, size_classes
 
-MAX_SEGMENTS = 2000
+MAX_SEGMENTS = 2000  # of one file
 MAX_PIECES_A_FILE = 100_000
 
 Kind = TypeVar("Kind", bound="DeadlineScheme")
 
 
 class SchemeOfGroup(NamedTuple, Generic[Kind]):
-    """A scheme as one size group has it: for those clients, and their smallest cache."""
+    """Holds the scheme and tuning of one size group, made for its clients and smallest cache."""
 
     scheme: Kind
     tuning: Tuning
 
 
 class DeadlineScheme(ABC):
-    """Subclass `FixedScheme` or `ChangingScheme`."""
+    """Tunes and fills caches for delivery by deadline.
+
+    A scheme subclasses `FixedScheme` or `ChangingScheme`, and not this class itself.
+    """
 
     name: str
-    most_types = 12
+    most_types = 12  # more cache types would cut a file into too many pieces
     has_one_cache_type = False  # whatever number of types the scenario gives
     has_nested_levels = False  # a cache goes down a level by dropping bytes
     has_only_private_caches = False
@@ -56,22 +64,28 @@ class DeadlineScheme(ABC):
         self._group_schemes: dict[Cut, list[Self]] = {}
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
-        """`pilots` gives None where there is nothing to try on."""
+        """Choose the scheme's settings. By default there is nothing to choose.
+
+        Calling `pilots` prepares the pilot runs, or gives None if there are no requests to try on.
+        """
         return Tuning()
 
     def tune_groups(self, tuning: Tuning, pilots: Callable[[], Pilots | None]) -> Tuning:
-        """Choose the size groups, if the scenario has fixed only the number of partners."""
+        """Return the tuning with size groups, if it codes on unequal caches and has none yet.
+
+        That happens when `tune` did not search for m, as when the scenario fixes it.
+        """
         if tuning.size_groups or not self.conditions.bytes_by_client or self._is_plain(tuning):
             return tuning
         is_coded = self._most_pieces() > 1
         return self._with_best_groups(tuning, pilots() if is_coded else None)
 
     def groups(self, tuning: Tuning) -> list[SchemeOfGroup[Self]]:
-        """Return the scheme of each size group. With one size, that is this scheme itself."""
+        """Return the scheme and tuning of each size group. With one size, that is this scheme."""
         given = self.conditions
         if not given.bytes_by_client or self.has_only_private_caches:
             return [SchemeOfGroup(self, tuning)]
-        cut = self._cut(tuning)
+        cut = self._group_sizes(tuning)
         if cut not in self._group_schemes:
             groups = members_of(cut, given.bytes_by_client)
             self._group_schemes[cut] = list(map(self._for_group, groups))
@@ -84,21 +98,24 @@ class DeadlineScheme(ABC):
         return found
 
     def cache_types(self, tuning: Tuning) -> CacheTypes:
-        """Return the group and the cache type of each client."""
+        """Return the size group and the cache type of each client."""
         schemes = [scheme for scheme, _ in self.groups(tuning)]
         members = [s.conditions.members or range(s.conditions.clients) for s in schemes]
         return CacheTypes([scheme.cutting for scheme in schemes], members)
 
     def tune_partners(self, tuning: Tuning, pilots: Callable[[], Pilots | None]) -> Tuning:
-        """Where clients differ in speed, find out whether partners should be chosen by that."""
+        """Return the tuning with the better rule for partners, where clients differ in speed.
+
+        Pilot runs compare taking any partner with taking none that is slower than the due request.
+        """
         is_coded = self._most_pieces() > 1 and (tuning.together > 1 or self.conditions.levels)
         trial = pilots() if is_coded and self.conditions.classes.speeds > 1 else None
         if trial is None:
             return tuning
-        blind = tuning._replace(minds_rates=False)
-        if not trial.busy_s(blind):  # the caches serve every request
+        any_speed = tuning._replace(minds_rates=False)
+        if not trial.busy_s(any_speed):  # the caches serve every request
             return tuning
-        change = trial.busy_s(tuning) / trial.busy_s(blind) - 1
+        change = trial.busy_s(tuning) / trial.busy_s(any_speed) - 1
         if change < -COST_TIE:
             self.notes.append(
                 f"{self.name} gives no request a partner slower than itself. In pilot runs, that "
@@ -106,16 +123,16 @@ class DeadlineScheme(ABC):
             )
             return tuning
         self.notes.append(f"{self.name} takes partners of any speed, which pilot runs found best.")
-        return blind
+        return any_speed
 
     @abstractmethod
     def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> ReplayingCaches:
-        """Fresh caches, for one replication or one pilot run."""
+        """Return new caches that are filled from the past, for one replication or pilot run."""
 
     def replay(self, history: History, tuning: Tuning, one_in: int) -> tuple[Ints, Floats]:
-        """Replay one file in so many without a link, in caches that are that much smaller.
+        """Replay one file in every `one_in` without a link, in caches that many times smaller.
 
-        Returns the file of each request that was replayed, and the share of it that was cached.
+        Return the file of each request that was replayed, and the share of it that was cached.
         """
         past, files, clients, times = history.of_one_file_in(one_in)
         smaller = self._with_smaller_caches(one_in)
@@ -124,34 +141,39 @@ class DeadlineScheme(ABC):
         return files, caches.replay(files, clients, times)
 
     def caches_to_log(self, caches: Caches) -> TypeCaches | None:
-        """These caches, if events.jsonl is to follow them."""
+        """Return the caches if events.jsonl can describe them, which takes one level a file."""
         return caches if isinstance(caches, TypeCaches) else None
 
     def reported_levels(self, levels: Ints) -> Ints:
-        """These levels as a report gives them."""
+        """Convert the caches' levels to those that a report shows. By default they are equal."""
         return levels
 
     def predicted_bytes(self, sizes: Ints) -> Floats:
-        """The payload of a transmission for a file of each size; NaN without a formula."""
+        """Return the payload in bytes of a miss for a file of each size; NaN without a formula."""
         return np.full(len(sizes), np.nan)
 
     def planned_rate(self, levels: Ints, asked: Floats) -> float | None:
-        """The load of a round in which each file is asked for so often, if a formula gives it."""
+        """Return a round's load in files, or None if no formula gives it.
+
+        `levels` has each file's level, and `asked` how often it is asked for in the round on
+        average, with merged repeats counted once.
+        """
         return None
 
     def fills_from_broadcast(self, tuning: Tuning) -> bool:
-        """Whether caches take copies that were sent for other clients."""
+        """Return whether caches keep copies that were sent for other clients."""
         return False
 
     def uses_given_placement(self) -> bool:
-        """Whether the scenario's levels and sizes fix its caches."""
+        """Return whether the scenario's levels and sizes fix the caches' contents."""
         return False
 
     def can_place_without_pilots(self) -> bool:
-        """Whether its placement means something when only formulas are wanted."""
+        """Return whether the placement can be reported without emulating, as a plain one can."""
         return self._most_pieces() == 1
 
     def _with_smaller_caches(self, factor: int) -> Self:
+        """Return this scheme with every cache's size divided by `factor`."""
         given = self.conditions
         if factor == 1:
             return self
@@ -161,17 +183,20 @@ class DeadlineScheme(ABC):
         )
 
     def _is_plain(self, tuning: Tuning) -> bool:
-        """Whether its caches are filled as those of a plain scheme are."""
+        """Return whether the caches are filled as for plain caching: m = 1, and no given levels."""
         return tuning.together == 1 and not (self.takes_levels and self.conditions.levels)
 
-    def _cut(self, tuning: Tuning) -> Cut:
-        """Return the cut into groups. Plain caches gain nothing from larger groups."""
+    def _group_sizes(self, tuning: Tuning) -> Cut:
+        """Return the cut into size groups: the tuned or given one, or else a default.
+
+        Plain caches gain nothing from larger groups, so they always get a group for each size.
+        """
         given = self.conditions
         if self._is_plain(tuning):
             return size_classes(given.bytes_by_client)
         if cut := tuning.size_groups or given.size_groups:
             return cut
-        if self.takes_levels and given.levels:  # they count the cache types of all clients
+        if self.takes_levels and given.levels:  # given levels assume one group of all clients
             return (given.clients,)
         return size_classes(given.bytes_by_client)
 
@@ -181,7 +206,7 @@ class DeadlineScheme(ABC):
         if not given.bytes_by_client:
             return tuning
         if pilots is None or given.size_groups or (self.takes_levels and given.levels):
-            return tuning._replace(size_groups=self._cut(tuning))
+            return tuning._replace(size_groups=self._group_sizes(tuning))
         is_thorough = pilots.search.narrowings > 0  # the advice's quick search has none
         cuts = cuts_to_try(given.bytes_by_client, edges=2 if is_thorough else 1)
         # Groups of one are plain caching, which the search for m tries.
@@ -189,6 +214,7 @@ class DeadlineScheme(ABC):
         return cheapest(tunings, pilots.busy_s)
 
     def _for_group(self, members: list[int]) -> Self:
+        """Return this scheme for one size group, whose first member has its smallest cache."""
         given = self.conditions
         # All groups must cut a file into the same segments, since they share whole ones.
         playback = given.playback and given.playback._replace(segment_multiple=self.cutting.packets)
@@ -212,14 +238,15 @@ class DeadlineScheme(ABC):
         return spare
 
     def _most_pieces(self) -> int:
-        """Of one segment."""
+        """Return the most pieces into which any level cuts a segment, which is 1 without XOR."""
         return 1
 
     def _new_cutting(self) -> Cutting:
+        """Return the rule by which this scheme cuts files into segments and pieces."""
         return Cutting(self._checked_types(), self.conditions.playback, self.has_nested_levels)
 
     def _given_partners(self, key: str = "partners") -> float | None:
-        """Return m, if this key of the scenario's placement fixes it."""
+        """Return m, and note it for the user, if this key of the scenario's placement fixes it."""
         partners: float | None = getattr(self.conditions, key)
         types = self.conditions.types
         if partners is None:
@@ -233,6 +260,7 @@ class DeadlineScheme(ABC):
         return partners
 
     def _checked_types(self) -> int:
+        """Return the scheme's number of cache types, and refuse more than it can take."""
         if self.has_one_cache_type:
             return 1
         types = self.conditions.types
@@ -245,7 +273,11 @@ class DeadlineScheme(ABC):
         return types
 
     def _best_placement(self, pilots: Pilots, plain: Tuning) -> Tuning:
-        """The m that pilot runs find best, with a note on what they found."""
+        """Return the tuning with the m and size groups that pilot runs find best, and note it.
+
+        The tuning `plain` wins unless coding takes less link time by more than the share `MARGIN`.
+        Size groups are chosen first, at an m halfway between 1 and the number of cache types.
+        """
         halfway = plain._replace(together=(1 + self.cutting.types) / 2)
         coded = self._with_best_groups(halfway, pilots)
         busy_s = try_placements(pilots, coded, self.cutting.types)
@@ -267,6 +299,7 @@ class DeadlineScheme(ABC):
         return coded._replace(together=best)
 
     def _check_segments(self) -> None:
+        """Refuse a scenario whose largest file would have too many segments or pieces."""
         largest = np.max(self.conditions.sizes)
         segments = ceil(int(largest) / int(self.cutting.segment_bytes(np.asarray(largest))))
         most = min(MAX_SEGMENTS, MAX_PIECES_A_FILE // self._most_pieces())
@@ -279,13 +312,14 @@ class DeadlineScheme(ABC):
 
 
 class FixedScheme(DeadlineScheme):
-    """Its caches are filled once, from popularity."""
+    """Fills its caches once, from popularity. They never change, so content cannot expire."""
 
     @abstractmethod
     def place(self, tuning: Tuning, past: Past) -> Ints:
-        """The level of each file, by rank."""
+        """Return the level of each file by rank, for caches of one size."""
 
     def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> ReplayingCaches:
+        """Return caches with each size group's placement, and whole files in any spare room."""
         groups = self.groups(tuning)
         caches = [scheme._type_caches(own, past, library) for scheme, own in groups]
         if not self.conditions.bytes_by_client:
@@ -298,13 +332,17 @@ class FixedScheme(DeadlineScheme):
 
 
 class ChangingScheme(DeadlineScheme):
-    """Its caches follow the requests."""
+    """Has caches whose contents change with the requests during a run."""
 
     @abstractmethod
-    def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> ChangingCaches: ...
+    def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> ChangingCaches:
+        """Return new changing caches, in the state that the past leaves them in."""
 
     def _files_held(self, room: int | None = None) -> float:
-        """Return about how many files a cache of this size holds, or one of the mean size."""
+        """Return about how many files fit in `room` bytes, or by default in the mean cache.
+
+        The result is at least 4, unless the library has fewer files.
+        """
         room = self.conditions.cache_bytes if room is None else room
         sizes = self.conditions.sizes[1 : self.conditions.known_files + 1]
         return float(min(len(sizes), max(4, room / max(1, sizes.mean()))))

@@ -1,4 +1,4 @@
-"""`decentralized`: Maddah-Ali and Niesen's delivery on a random placement."""
+"""Defines `decentralized`, Maddah-Ali and Niesen's delivery on a random placement."""
 
 from collections import defaultdict
 
@@ -12,9 +12,10 @@ from emulator.delivery.traits import Look, Traits
 
 
 class Decentralized(RandomScheme):
-    """Within a popularity group, each set of clients gets one message, padded with zeros.
+    """Sends each set of clients in a popularity group one message, padded with zeros.
 
-    With merged repeats, a set gets none unless it has a leader: the first to ask for some file.
+    With merged repeats, a set gets none unless it has a *leader*: the first client to ask for some
+    file. Clients rebuild the other sets' messages from those that are sent.
     """
 
     name = "decentralized"
@@ -24,27 +25,35 @@ class Decentralized(RandomScheme):
     )
 
     def deliver(self, builder: ScheduleBuilder, round_: Round) -> None:
+        """Add the messages for a round's cached files, for each popularity group on its own."""
         for group, clients in enumerate(round_.asking, start=1):
             self.send_group(builder, f"group-{group}", round_, self.wanted(round_, clients))
 
     def send_group(
         self, builder: ScheduleBuilder, step: str, round_: Round, wanted: Wanted
     ) -> None:
+        """Add one popularity group's messages, under the step name `step`.
+
+        A packet goes to the set of the client that wants it and the asking clients that cache it.
+        """
         sets, messages = np.unique(wanted.label, return_inverse=True)
         first = builder.add(step, messages, wanted.client, wanted.packet, 1)
         if self.setting.merge_repeats:
-            builder.rebuild(*(first + _recipes(sets, round_)))
+            builder.rebuild(*(first + _rebuilding_pairs(sets, round_)))
 
 
 def leaders_mask(round_: Round) -> int:
+    """Return a bit mask of the round's leaders: the first client to ask for each file."""
     return int((1 << np.unique(round_.leaders)).sum())
 
 
-def _recipes(sets: Ints, round_: Round) -> Ints:
-    """The places of the sets without a leader, and of those whose messages XOR to theirs.
+def _rebuilding_pairs(sets: Ints, round_: Round) -> Ints:
+    """Return pairs of indices in `sets`: a set without a leader, and a source of its message.
 
-    Those are the sets that come from one by putting leaders in place of some of its members, each
-    for one that asks for the same file (Yu, Maddah-Ali and Avestimehr's Lemma 1).
+    `sets` are bit masks of clients, and each pair is a column of the result. A set's message is the
+    XOR of its sources' messages. The sources come from the set by putting leaders in place of some
+    of its members, each for one that asks for the same file (Yu, Maddah-Ali and Avestimehr's Lemma
+    1).
     """
     leaders = leaders_mask(round_)
     by_files: dict[tuple[int, ...], list[int]] = defaultdict(list)

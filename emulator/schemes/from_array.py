@@ -1,4 +1,4 @@
-"""The scheme that a placement delivery array describes (Yan, Cheng, Tang and Chen)."""
+"""Makes a scheme from a placement delivery array (Yan, Cheng, Tang and Chen)."""
 
 import os
 from fractions import Fraction
@@ -23,11 +23,15 @@ EXAMPLE = Path(__file__).with_name("example.pda")
 
 
 def is_array(name: object) -> bool:
+    """Return whether a scheme's name is the path of an array, which ends in `.pda`."""
     return isinstance(name, str) and name.lower().endswith(".pda")
 
 
 def load(name: str) -> type["FromArray"]:
-    """The bare name of the bundled example stands for that, unless there is such a file."""
+    """Read the array at this path, and return its scheme class.
+
+    The name `example.pda` means the bundled example, unless a file of that name exists.
+    """
     path = Path(os.path.expanduser(name))
     if name == EXAMPLE.name and not path.exists():
         path = EXAMPLE
@@ -35,34 +39,45 @@ def load(name: str) -> type["FromArray"]:
 
 
 def scheme_of_array(name: str, array: Ints) -> type["FromArray"]:
+    """Return a new subclass of `FromArray` with this name and array."""
     return type("FromArray", (FromArray,), {"name": name, "array": array})
 
 
 class FromArray(Scheme):
-    """A star caches that row's packet at that column's client. A symbol names its message."""
+    """Caches and delivers as an array says, which has a row a packet and a column a client.
+
+    A star means that the client caches that packet. Any other symbol is the number, from 1, of the
+    message in which the client gets it. The array *covers* as many of the top files as fit in the
+    caches, and the other files are sent whole.
+    """
 
     array: Ints
 
     @classmethod
     def cached_share(cls) -> Fraction:
-        """Of each file that it covers, in the fullest cache."""
+        """Return the share of each covered file that the fullest cache holds."""
         return Fraction(max(cls.stars()), len(cls.array))
 
     @classmethod
     def stars(cls) -> list[int]:
-        """How many stars each column has."""
+        """Return the number of stars in each column: the packets that each client caches."""
         return list((cls.array == STAR).sum(axis=0).tolist())
 
     @classmethod
     def fitted(
         cls, clients: int | None, files: int | None, cache: str | None
     ) -> tuple[int, int, str]:
-        """What is not given: its own clients, a file for each, and the cache that covers those."""
+        """Return the numbers of clients and files and the cache size, filling in any that is None.
+
+        The defaults are a client for each column, a file for each client, and a cache that covers
+        all files, as text such as "3/2" in files.
+        """
         clients = cls.array.shape[1] if clients is None else clients
         files = clients if files is None else files
         return clients, files, str(max(files, 0) * cls.cached_share()) if cache is None else cache
 
     def place(self) -> Placement:
+        """Cache the starred packets of as many top files as fit. Refuse a wrong group size."""
         setting, (packets, clients) = self.setting, self.array.shape
         if clients != setting.clients:
             raise InputError(
@@ -76,6 +91,7 @@ class FromArray(Scheme):
         return Placement([(files, Layout(packets, caches))])
 
     def schedule(self, demand: Demand) -> Schedule:
+        """Return a message for each symbol that a request needs, and then the uncovered files."""
         round_ = Round(demand, self.placement, self.setting.merge_repeats)
         (asking,) = round_.asking
         packets, places = np.nonzero(self.array[:, asking] != STAR)
@@ -85,6 +101,7 @@ class FromArray(Scheme):
         return builder.build()
 
     def rate(self, demand: Demand) -> Fraction:
+        """Return the load in files: a packet for each symbol needed, plus the files sent whole."""
         covered = self.placement.cached_files
         columns = [client for client, file in enumerate(demand) if 0 < file <= covered]
         symbols = int(np.count_nonzero(np.bincount(self.array[:, columns].ravel())[1:]))
@@ -93,7 +110,10 @@ class FromArray(Scheme):
         return Fraction(symbols, len(self.array)) + sent_whole
 
     def average_rate(self) -> float:
-        """A message is sent if any client with its symbol asks for a file that is covered."""
+        """Return the exact mean load of a round, in files.
+
+        A message is sent if any client with its symbol asks for a file that is covered.
+        """
         clients, cumulative = self.setting.clients, self.setting.popularity.cumulative
         covered = self.placement.cached_files
         other = 1 - float(cumulative[covered])
@@ -104,9 +124,11 @@ class FromArray(Scheme):
 
     @property
     def first_unicast_rank(self) -> int:
+        """Return the rank of the first file that the array does not cover."""
         return self.placement.cached_files + 1
 
     def _note_on_unequal_stars(self) -> list[str]:
+        """Return a note if the columns differ in their stars, which suggests a typing error."""
         stars = self.stars()
         usual = mode(stars)
         odd = [column for column, count in enumerate(stars) if count != usual]
@@ -121,4 +143,5 @@ class FromArray(Scheme):
 
     @cached_property
     def _clients_by_symbol(self) -> Ints:
+        """Return how many clients each message serves, from symbol 1 up."""
         return np.bincount(self.array.ravel())[1:]

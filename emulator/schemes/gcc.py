@@ -1,4 +1,4 @@
-"""`gcc`: greedy constrained colouring of the conflict graph."""
+"""Defines `gcc`, which delivers by greedy constrained colouring of the conflict graph."""
 
 import numpy as np
 
@@ -10,10 +10,9 @@ from emulator.delivery.traits import Look, Traits
 
 
 class GreedyColouring(RandomScheme):
-    """Each wanted packet is a vertex, and each colour a message of one packet.
+    """Colours a graph whose vertices are wanted packets. Each colour is a message of one packet.
 
     Two vertices conflict unless each client caches the other's packet, or both want the same one.
-    Of two constrained colourings, the one with fewer colours is sent.
     """
 
     name = "gcc"
@@ -24,6 +23,11 @@ class GreedyColouring(RandomScheme):
     )
 
     def deliver(self, builder: ScheduleBuilder, round_: Round) -> None:
+        """Add the messages of whichever of two colourings has fewer colours.
+
+        The first XORs packets that the same set of clients wants or caches, across popularity
+        groups. The second sends each distinct packet once, for all clients that want it.
+        """
         wanted = self.wanted(round_, np.concatenate(round_.asking))
         colours = _colour_by_label(wanted)
         same_packet = np.array(round_.demand)[wanted.client] * builder.packets + wanted.packet
@@ -38,10 +42,11 @@ class GreedyColouring(RandomScheme):
 
 
 def _colour_by_label(wanted: Wanted) -> Ints:
-    """Each colour greedily takes all the vertices with its first one's label that fit.
+    """Return each wanted packet's colour, from 0, where only packets of one label share one.
 
-    Vertices with one label conflict only if they are for one client, so a label's n-th colour
-    holds each client's n-th vertex.
+    A *label* is the set of the client that wants a packet and the asking clients that cache it.
+    Packets with one label conflict only if they are for one client, so a label's n-th colour holds
+    each client's n-th packet.
     """
     labels = np.unique(wanted.label, return_inverse=True)[1]
     turns = running_start(np.ones_like(labels), wanted.client, labels)

@@ -1,4 +1,8 @@
-"""`general-sharing`: each file split between levels, as the best linear program would."""
+"""Defines `general-sharing`, which splits each file between levels in the best way.
+
+A `Corner` is a placement that caches the top n files at one level. The best split needs no linear
+program, since it mixes two corners: the neighbours of K M on their lower convex hull.
+"""
 
 from collections import defaultdict
 from fractions import Fraction
@@ -13,7 +17,7 @@ from emulator.theory.sharing import Corner, best_mixture
 
 
 class GeneralSharing(DeliveryByLevel):
-    """A mixture of two single-level placements. Shorter lanes are padded with zeros."""
+    """Mixes two single-level placements, and codes each level on its own with zero padding."""
 
     name = "general-sharing"
     traits = Traits(
@@ -23,6 +27,7 @@ class GeneralSharing(DeliveryByLevel):
     )
 
     def place(self) -> Placement:
+        """Give each corner its share of every file, which it caches only for its top n files."""
         bands, placed = [], 0
         for last in sorted({corner.files for corner, _ in self._mixture}):
             shares: dict[int, Fraction] = defaultdict(Fraction)
@@ -34,10 +39,15 @@ class GeneralSharing(DeliveryByLevel):
         return Placement([band for band in bands if band[0]] or bands)
 
     def average_rate(self) -> float:
+        """Return the corners' mean loads, weighted by their shares."""
         return sum(corner.rate * float(share) for corner, share in self._mixture)
 
     @cached_property
     def _mixture(self) -> list[tuple[Corner, Fraction]]:
+        """Return the corners of the best mixture, each with the share of a file that it takes.
+
+        If a level's schedule would be too large to emulate, only levels that fit are mixed.
+        """
         setting, clients = self.setting, self.setting.clients
         if setting.emulated:
             limits.require_clients(self.name, clients)

@@ -1,4 +1,4 @@
-"""`lru`: each client keeps the files that it asked for last."""
+"""Defines `lru` and `lru-multicast`, in which each client keeps the files that it used last."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ from emulator.schemes.private_scheme import MOST_STARTING_STATES, PrivateScheme
 
 
 class Lru(PrivateScheme):
-    """Its state after long use is known, so it is drawn directly, without a warm-up."""
+    """Gives each client an LRU cache. Its state after long use is drawn without a warm-up."""
 
     name = "lru"
     traits = Traits(
@@ -28,7 +28,11 @@ class Lru(PrivateScheme):
     def _starting_states(
         self, caches: PrivateCaches, past: Past, clients: list[int]
     ) -> Iterator[PrivateState]:
-        """After long use, the time since a file was asked for is exponential, by its popularity."""
+        """Yield random states of an LRU cache after long use, for the first few of these clients.
+
+        The time since a file's last request is exponential, at a rate in proportion to its
+        popularity. The cache holds the most recent files that fit.
+        """
         given, files = self.conditions, np.flatnonzero(past.weights)
         random, room = self._random(1, clients), given.room_of(clients[0])
         files = files[given.sizes[files] <= room]
@@ -41,7 +45,7 @@ class Lru(PrivateScheme):
 
 
 class LruMulticast(Lru):
-    """The same caches, but repeats are always merged: one copy serves all who asked in a window."""
+    """Has LRU caches, but always merges repeats: one copy serves all who asked in a window."""
 
     name = "lru-multicast"
     traits = Traits(

@@ -1,4 +1,4 @@
-"""`naive-sharing`, or `centralized`: the same level for every file, whatever its popularity."""
+"""Defines `naive-sharing`, or `centralized`, which gives every file the same level."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -12,7 +12,7 @@ from emulator.delivery.traits import Look, Traits
 
 
 class NaiveSharing(DeliveryByLevel):
-    """Level t = K M / N. Where t is fractional, each file is split between the levels around it."""
+    """Caches every file at level t = K M / N, or splits it between the two levels around t."""
 
     name = "naive-sharing"
     traits = Traits(
@@ -22,6 +22,7 @@ class NaiveSharing(DeliveryByLevel):
     )
 
     def place(self) -> Placement:
+        """Return one band with all files. Refuse levels whose schedule is too large to emulate."""
         clients, levels = self.setting.clients, [level for level, _ in self._fragments()]
         if self.setting.emulated:
             limits.require_clients(self.name, clients)
@@ -30,10 +31,12 @@ class NaiveSharing(DeliveryByLevel):
         return Placement([(self.setting.files, LevelLayout(clients, self._fragments()))])
 
     def average_rate(self) -> float:
+        """Return the load (K - t) / (t + 1), averaged over the levels by their shares of a file."""
         clients = self.setting.clients
         return float(sum(share * Fraction(clients - t, t + 1) for t, share in self._fragments()))
 
     def _fragments(self) -> Fragments:
+        """Return the one or two whole levels around K M / N, each with its share of a file."""
         level = self.setting.clients * self.setting.cache_files / self.setting.files
         lower = floor(level)
         shares = ((lower + 1, level - lower), (lower, 1 - (level - lower)))
@@ -41,7 +44,7 @@ class NaiveSharing(DeliveryByLevel):
 
 
 class Centralized(NaiveSharing):
-    """The same scheme, by the name under which textbooks have it."""
+    """Offers `naive-sharing` under the name that textbooks give it."""
 
     name = "centralized"
     traits = replace(

@@ -1,4 +1,4 @@
-"""Schemes and policies that users write: loading them, and pointing at the line that failed."""
+"""Loads the schemes and policies that users write, and reports their failures by line."""
 
 import importlib.util
 import sys
@@ -24,13 +24,13 @@ PlugIn = type[Scheme] | type[CachePolicy]
 
 
 def split_reference(name: str) -> tuple[str, str] | None:
-    """The file and class of `my_scheme.py:MyScheme`; None for any other name."""
+    """Split a name such as `my_scheme.py:MyScheme` into file and class. Return None otherwise."""
     file, _, attribute = name.rpartition(":")
     return (file, attribute) if file.endswith(".py") else None
 
 
 def load_file(path: Path, attribute: str) -> PlugIn:
-    """Run the file, and take the class from it."""
+    """Run a user's Python file, and return its scheme or policy class named `attribute`."""
     if not path.is_file():
         raise InputError(f"The scheme file {path} does not exist. Check the path.")
     name = f"clcd_plugin_{sha256(str(path).encode()).hexdigest()[:12]}"
@@ -48,6 +48,7 @@ def load_file(path: Path, attribute: str) -> PlugIn:
 
 
 def require_plug_in(found: object, name: str) -> PlugIn:
+    """Return `found` if it is a scheme or policy class, and otherwise refuse it by `name`."""
     if _is_plug_in(found):
         return found
     raise InputError(
@@ -62,14 +63,17 @@ def place_of(function: object) -> str:
 
 
 def source_file(kind: PlugIn) -> str:
+    """Return the path of the file that defines this class, or "" if it has none."""
     return getattr(sys.modules.get(kind.__module__), "__file__", None) or ""
 
 
 @contextmanager
 def blame(what: str, file: str, otherwise: str = "") -> Iterator[None]:
-    """Report a failure in users' code by its file and line. Its prints stay off standard output.
+    """Turn an exception in a user's code into an `InputError` that names the file and line.
 
-    `otherwise` is the place to name if none of its lines was running, as after a wrong call.
+    The message starts with `what`, and names the innermost running line of `file`, or else of any
+    code outside the emulator. If there is none, as after a wrong call, it names `otherwise`.
+    Whatever the code prints goes to standard error.
     """
     try:
         with redirect_stdout(sys.stderr):
@@ -89,9 +93,10 @@ def blame(what: str, file: str, otherwise: str = "") -> Iterator[None]:
 
 
 class Guarded(Scheme):
-    """Runs a plug-in, checks what it returns, and unicasts content from outside its library.
+    """Runs a user's scheme, checks what it returns, and unicasts files outside its library.
 
-    The plug-in is never asked about a round in which nobody asks for one of its files.
+    A client that asks for such a file looks idle to the plug-in. The plug-in is never asked about a
+    round in which nobody asks for one of its files.
     """
 
     def __init__(self, kind: type[Scheme], setting: Setting, name: str) -> None:
@@ -103,6 +108,7 @@ class Guarded(Scheme):
             self.notes = self._inner.notes
 
     def place(self) -> Placement:
+        """Return the plug-in's placement, after checking its numbers of clients and files."""
         with self._blame("place()"):
             placement = self._inner.placement
         self._expect(isinstance(placement, Placement), "place", "a Placement")
@@ -112,7 +118,11 @@ class Guarded(Scheme):
         return placement
 
     def schedule(self, demand: Demand) -> Schedule:
-        known = self._known(demand)
+        """Return the plug-in's checked schedule, with unicasts for files outside its library.
+
+        A client skips any message whose other lanes it does not cache, so its lane there is marked.
+        """
+        known = self._within_library(demand)
         with self._blame(f"schedule({known})"):
             schedule = self._inner.schedule(known) if any(known) else ScheduleBuilder(1).build()
         self._expect(isinstance(schedule, Schedule), "schedule", "a Schedule")
@@ -125,15 +135,16 @@ class Guarded(Scheme):
         if known != demand:
             builder = ScheduleBuilder(schedule.packets)
             builder.add_schedule(schedule)
-            self._unseen(demand).send_uncached(builder)
+            self._outside_library(demand).send_uncached(builder)
             schedule = builder.build()
         return with_skipped_lanes(schedule, demand, self.placement)
 
     def rate(self, demand: Demand) -> Fraction | None:
-        known = self._known(demand)
+        """Return the plug-in's load plus the unicasts added to it, or None if it has no formula."""
+        known = self._within_library(demand)
         unicasts = 0
         if known != demand:
-            unseen = self._unseen(demand)
+            unseen = self._outside_library(demand)
             unicasts = unseen.leading(unseen.uncached)
         if not any(known):
             return Fraction(unicasts) if self._has_formula else None
@@ -145,25 +156,27 @@ class Guarded(Scheme):
         return Fraction(rate) + unicasts
 
     def average_rate(self) -> float | None:
+        """Return the plug-in's mean load as a float, or None if it has no formula."""
         return self._average_rate
 
     @cached_property
     def _average_rate(self) -> float | None:
-        """It is asked for once, so that the mean that is checked is the one that is shown."""
+        """Ask the plug-in only once, so that the mean that is checked is the one that is shown."""
         with self._blame("average_rate()"):
             rate = self._inner.average_rate()
             return None if rate is None else float(rate)
 
     @cached_property
     def _has_formula(self) -> bool:
+        """Return whether the plug-in predicts loads, judging by a demand for file 1 from all."""
         return self.rate((1,) * self.setting.clients) is not None
 
-    def _known(self, demand: Demand) -> Demand:
+    def _within_library(self, demand: Demand) -> Demand:
         """Return the demand as the plug-in sees it: a request outside its library is idle."""
         files = self.setting.files
         return tuple([file if file <= files else 0 for file in demand])
 
-    def _unseen(self, demand: Demand) -> Round:
+    def _outside_library(self, demand: Demand) -> Round:
         """Return the round of the requests outside the plug-in's library."""
         files = self.setting.files
         unseen = tuple(file if file > files else 0 for file in demand)
@@ -173,11 +186,13 @@ class Guarded(Scheme):
         return blame(f"The scheme {self.name} failed in {call}", self._file)
 
     def _expect(self, holds: bool, method: str, wanted: str) -> None:
+        """Unless `holds` is true, report that the plug-in's `method` must return `wanted`."""
         if not holds:
             where = place_of(getattr(self._inner, method))
             raise InputError(f"{self.name}.{method}() at {where} must return {wanted}.")
 
 
 def _is_plug_in(value: object) -> TypeGuard[PlugIn]:
+    """Return whether this is a subclass of `Scheme` or `CachePolicy`, and not one of those two."""
     bases = (Scheme, CachePolicy)
     return isinstance(value, type) and issubclass(value, bases) and value not in bases

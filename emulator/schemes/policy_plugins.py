@@ -1,4 +1,4 @@
-"""Make a scheme of a user's cache policy, and point at the line of it that fails."""
+"""Makes a scheme of a user's cache policy, and reports the policy's failures by line."""
 
 from collections.abc import Callable
 from inspect import getattr_static
@@ -14,16 +14,19 @@ _METHODS = ("__init__", "on_request", "admits", "evict", "on_insert", "on_remove
 
 
 def scheme_of_policy(kind: type[CachePolicy], name: str) -> type[PrivateScheme]:
-    """Return the scheme in which every client has a cache under this policy."""
+    """Return the scheme class in which every client has a private cache under this policy.
+
+    The policy is subclassed, so that its failures and wrong answers are reported as user errors.
+    """
     if lacking := " and ".join(sorted(kind.__abstractmethods__)):
         raise InputError(f"The policy {name} in {source_file(kind)} must define {lacking}.")
-    methods = {method: _blamed(kind, method, name) for method in _METHODS}
-    methods["evict"] = _checked(methods["evict"], f"{name}.evict() at {place_of(kind.evict)}")
+    methods = {method: _with_blame(kind, method, name) for method in _METHODS}
+    methods["evict"] = _checked_evict(methods["evict"], f"{name}.evict() at {place_of(kind.evict)}")
     guarded = type(kind.__name__, (kind,), methods)
     return type(name, (PrivateScheme,), {"name": name, "policy": guarded})
 
 
-def _blamed(kind: type[CachePolicy], method: str, name: str) -> Callable[..., Any]:
+def _with_blame(kind: type[CachePolicy], method: str, name: str) -> Callable[..., Any]:
     """Return the policy's method, changed so that a failure names its file and line."""
     own_method = getattr(kind, method)
 
@@ -43,7 +46,11 @@ def _blamed(kind: type[CachePolicy], method: str, name: str) -> Callable[..., An
     return staticmethod(call) if takes_no_self else call
 
 
-def _checked(evict: Callable[[CachePolicy], object], where: str) -> Callable[[CachePolicy], int]:
+def _checked_evict(
+    evict: Callable[[CachePolicy], object], where: str
+) -> Callable[[CachePolicy], int]:
+    """Wrap `evict` so that it refuses a file that is not held. `where` starts the message."""
+
     def call(policy: CachePolicy) -> int:
         file = evict(policy)
         if not isinstance(file, Integral) or int(file) not in policy._private_room.files:

@@ -1,4 +1,4 @@
-"""A scheme that gives each client a private cache under one policy, and sends misses whole."""
+"""Defines the base of schemes that give each client a private cache, and send misses whole."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -17,18 +17,25 @@ from emulator.schemes.deadline_scheme import ChangingScheme
 from emulator.schemes.tuning import Tuning
 from emulator.workload.popularity import Popularity
 
-MOST_STARTING_STATES = 32  # further clients with that size of cache repeat them
-_WARM_UP_A_FILE = 30  # requests for each file that a cache holds
+MOST_STARTING_STATES = 32  # for each cache size; further clients start with copies of those states
+_WARM_UP_PER_FILE = 30  # requests for each file that a cache holds
+# In requests: the least and the most for one cache, and about the most for all caches together.
 _SHORTEST_WARM_UP, _LONGEST_WARM_UP, _ALL_WARM_UPS = 2000, 500_000, 2_000_000
 
 
 class PrivateScheme(ChangingScheme):
+    """Gives each client a private cache of whole files, under the subclass's `policy`."""
+
     policy: type[CachePolicy]
-    is_lru = False
+    is_lru = False  # plain LRU has a quicker replay, and the auditor models it itself
     has_only_private_caches = True
     has_one_cache_type = True
 
     def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> PrivateCaches:
+        """Return caches that have replayed a log's learning part, or start as after long use.
+
+        They start empty if the past has neither requests nor popularity.
+        """
         caches = self._empty_caches(tuning, past, library)
         if past.files is not None and past.clients is not None:
             caches.replay(past.files, past.clients, past.times)
@@ -38,9 +45,11 @@ class PrivateScheme(ChangingScheme):
         return caches
 
     def _empty_caches(self, tuning: Tuning, past: Past, library: Library) -> PrivateCaches:
+        """Return an empty cache for each client. A subclass may need the tuning and the past."""
         return PrivateCaches(library, self.conditions, self.policy.made_for, self.is_lru)
 
     def _start_as_after_long_use(self, caches: PrivateCaches, past: Past) -> None:
+        """Give each cache a starting state. Clients with one cache size take a few in turn."""
         given = self.conditions
         clients_by_room = defaultdict(list)
         for client in range(given.clients):
@@ -56,7 +65,10 @@ class PrivateScheme(ChangingScheme):
                 entries += len(state.ranks)
 
     def _draw_ages(self, caches: PrivateCaches, past: Past) -> None:
-        """Make copies as old as an LRU cache's would be. A warm-up may be too short to show it."""
+        """Draw each copy's expiry time as in an LRU cache after long use, if content expires.
+
+        A warm-up cannot give those times, since it may be too short.
+        """
         given, files = self.conditions, np.flatnonzero(past.weights)
         if given.steady is None:
             return
@@ -74,10 +86,10 @@ class PrivateScheme(ChangingScheme):
     ) -> Iterator[PrivateState]:
         """Yield states for the first few of these clients, whose caches have one size.
 
-        They are warmed up on requests that are drawn for this, and not measured.
+        Each cache is warmed up on requests that are drawn for that purpose, and not measured.
         """
         given, popularity = self.conditions, Popularity(past.weights[1:])
-        count = int(_WARM_UP_A_FILE * self._files_held(given.room_of(clients[0])))
+        count = int(_WARM_UP_PER_FILE * self._files_held(given.room_of(clients[0])))
         count = min(max(count, _SHORTEST_WARM_UP), _LONGEST_WARM_UP)
         random = self._random(6, clients)
         affordable = max(1, _ALL_WARM_UPS * len(clients) // given.clients // count)
@@ -86,6 +98,6 @@ class PrivateScheme(ChangingScheme):
             yield caches.of_client(client).save(set(), now_s=0.0)
 
     def _random(self, purpose: int, clients: list[int]) -> np.random.Generator:
-        """Return a seeded source for the starting states of these clients alone."""
+        """Return a seeded generator for these clients' starting states, one for each `purpose`."""
         key = (0, 0, purpose, clients[0]) if clients[0] else (0, 0, purpose)
         return np.random.default_rng(np.random.SeedSequence(self.conditions.seed, spawn_key=key))

@@ -1,4 +1,8 @@
-"""Find a scheme by name: built in, in a file, or offered by an installed package."""
+"""Finds a scheme by name: built in, in a file, or offered by an installed package.
+
+A *choice* names a scheme to run, or is its class. It is *resolved* once any cache policy has been
+turned into a scheme.
+"""
 
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -18,7 +22,7 @@ Choice = str | type[Scheme] | type[DeadlineScheme]  # a scheme to run, by its na
 
 ENTRY_POINT_GROUP = "clcd.schemes"
 
-# Imported when used.
+# The schemes in rounds, as module:class. Each is imported only when it is used.
 BUILT_IN = {
     "clcd": "clcd:Clcd",
     "clcd-multilevel": "clcd_multilevel:ClcdMultilevel",
@@ -33,7 +37,7 @@ BUILT_IN = {
     "gcc": "gcc:GreedyColouring",
     "bit-borrowing": "bit_borrowing:BitBorrowing",
 }
-# These take playback, and files of any size.
+# The schemes by deadline, which take playback and files of any size.
 BY_DEADLINE = {
     "clcd-stream": "clcd_stream:ClcdStream",
     "clcd-adaptive": "clcd_adaptive:ClcdAdaptive",
@@ -65,7 +69,10 @@ BASELINES = ("uncoded", "conventional", "lru", "uncoded-adaptive")  # a run take
 
 
 def traits(name: object) -> Traits:
-    """A plug-in has none, even if it is made from a built-in scheme."""
+    """Return the traits of the built-in scheme with this name, and the defaults for any other.
+
+    A plug-in gets the defaults even if it subclasses a built-in scheme.
+    """
     if name == BEST:
         return _TRAITS_OF_BEST
     reference = (BUILT_IN | BY_DEADLINE).get(name) if isinstance(name, str) else None
@@ -80,17 +87,21 @@ def by_deadline(choice: Choice) -> type[DeadlineScheme] | None:
 
 
 def has_changing_caches(choice: Choice) -> bool:
-    """Such a scheme can replace stale copies, and needs nothing to fill its caches from."""
+    """Return whether this resolved choice is a scheme whose caches change during a run.
+
+    Such a scheme can replace stale copies, and needs nothing to fill its caches from.
+    """
     kind = by_deadline(choice)
     return kind is not None and issubclass(kind, ChangingScheme)
 
 
 def codes_by_deadline(name: str) -> bool:
-    """Whether this scheme has no rounds and sends XORs. A user's policy never does."""
+    """Return whether this scheme delivers by deadline with XORs. A user's policy never does."""
     return name in BY_DEADLINE and not traits(name).is_plain
 
 
 def with_changing_caches() -> list[str]:
+    """Return the names of the built-in schemes whose caches change during a run."""
     return list(filter(has_changing_caches, BY_DEADLINE))
 
 
@@ -105,7 +116,7 @@ def resolved(choice: str | PlugIn) -> Choice:
 
 
 def offered_names() -> list[str]:
-    """By installed packages."""
+    """Return the sorted names of the plug-ins that installed packages offer as entry points."""
     return sorted(entry_points(group=ENTRY_POINT_GROUP).names)
 
 
@@ -159,5 +170,6 @@ def _label(choice: str | PlugIn, kind: PlugIn) -> str:
 
 
 def _load(reference: str) -> Any:
+    """Import and return the built-in class that a reference such as "lru:Lru" names."""
     module, attribute = reference.split(":")
     return getattr(import_module(f"emulator.schemes.{module}"), attribute)

@@ -1,4 +1,4 @@
-"""`shared-counts`: caches are told what is popular everywhere, and keep only their own misses."""
+"""Defines `shared-counts`, whose caches know what is popular but keep only their own misses."""
 
 from collections.abc import Callable, Iterator
 
@@ -18,7 +18,10 @@ from emulator.schemes.uncoded_adaptive import usual_tuning
 
 
 class SharedCounts(PrivateScheme):
-    """It has the scores of `uncoded-adaptive`, but needs no broadcast."""
+    """Gives private caches the scores of `uncoded-adaptive`, so that it needs no broadcast.
+
+    In practice the server would send the scores now and then. Here they are current and free.
+    """
 
     name = "shared-counts"
     traits = Traits(
@@ -28,10 +31,12 @@ class SharedCounts(PrivateScheme):
     )
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
+        """Take the half-life that is tuned for `uncoded-adaptive`."""
         return usual_tuning(self, pilots)
 
     def _empty_caches(self, tuning: Tuning, past: Past, library: Library) -> PrivateCaches:
-        if past.files is not None:  # they are counted as the caches replay them
+        """Return empty caches with shared scores, which start at 0 if a log is to be replayed."""
+        if past.files is not None:  # the requests are counted as the caches replay them
             past = Past(np.zeros_like(past.weights))
         scores = Scores(past, tuning.half_life, self.conditions.last_cacheable_rank)
         return SharedCountsCaches(library, self.conditions, scores)
@@ -39,7 +44,7 @@ class SharedCounts(PrivateScheme):
     def _starting_states(
         self, caches: PrivateCaches, past: Past, clients: list[int]
     ) -> Iterator[PrivateState]:
-        """After long use, every cache has been sent the most popular files."""
+        """Yield one state with the most popular files, which every cache has after long use."""
         assert isinstance(caches, SharedCountsCaches)
         given, steps = self.conditions, worthwhile_steps(types=1, together=1)
         levels = fill(past.weights, given.sizes, given.room_of(clients[0]), steps, self.cutting)

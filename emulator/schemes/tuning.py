@@ -1,4 +1,4 @@
-"""What is tuned of a scheme by deadline, and how pilot runs choose its placement."""
+"""Defines the tuned settings of a scheme by deadline, and how pilot runs choose its placement."""
 
 from collections.abc import Callable
 from math import ceil, inf
@@ -8,40 +8,49 @@ from emulator.caches.past import History
 from emulator.ties import cheapest
 from emulator.workload.size_groups import Cut
 
-# A coded pilot must beat the plain one by this much, so that luck does not choose it.
+# A more complex tuning must beat the plain one by this share, so that luck does not choose it.
 MARGIN = 0.005
-_MOST_FOLLOWED = 100_000  # requests
-_FEWEST_HELD = 200  # files in a smaller cache that stands for a larger
+_MOST_FOLLOWED = 100_000  # a replay of more requests is thinned to about this many
+_FEWEST_HELD = 200  # about the fewest files that a cache is shrunk to for a thinned replay
 
 
 def thinning(requests: int, files_held: float) -> int:
-    """One file in how many to follow, so that so many requests take little time (as in SHARDS)."""
+    """Return n, where replaying only one file in n keeps a replay of `requests` requests quick.
+
+    The caches shrink by the same factor, as in the SHARDS method of sampling. `files_held` is what
+    a full-size cache holds, and limits n so that a shrunken one still holds enough files.
+    """
     return max(1, ceil(min(requests / _MOST_FOLLOWED, files_held / _FEWEST_HELD)))
 
 
 class Tuning(NamedTuple):
-    together: float = 1.0  # m, or `placement.partners`: as if so many requests shared messages
+    """Holds the settings of a scheme by deadline that are chosen before it is measured."""
+
+    together: float = 1.0  # m, the number of requests that are served together
     half_life: float = inf  # of a request in a file's score, counted in requests
     minds_rates: bool = True  # a request that is due takes no partner slower than itself
-    # Of a cache in two parts. The own part keeps its latest files, or with a half-life, counted in
-    # the requests that reach it, its most wanted ones.
-    common_share: float = 1.0
+    common_share: float = 1.0  # the share of a two-part cache that follows all clients
+    # Its private part is LRU if this is None. Otherwise it is LFU with this half-life, counted in
+    # the requests that reach that part.
     own_half_life: float | None = None
-    size_groups: Cut = ()  # that it codes within, if caches differ in size
-    groups_if_coded: Cut = ()  # the best that were tried, if plain caching beat them all
+    size_groups: Cut = ()  # the number of clients in each, if caches differ in size
+    groups_if_coded: Cut = ()  # the best size groups for coding, if plain caching won
 
     def for_one_file_in(self, count: int) -> "Tuning":
-        """Divide the half-lives by `count`, since a thinned log has so many times fewer lines."""
+        """Return the tuning for a log thinned to one file in `count`, with shorter half-lives.
+
+        Half-lives count requests, and the thinned log has `count` times fewer of those.
+        """
         own_half_life = self.own_half_life and self.own_half_life / count
         return self._replace(half_life=self.half_life / count, own_half_life=own_half_life)
 
 
 class Search(NamedTuple):
-    """How closely pilot runs look for the best placement."""
+    """Says how closely pilot runs look for the best placement, and what is known already."""
 
     narrowings: int  # how often the search for m halves its step
     half_life: float | None = None  # of adaptive scores, if it is known already
-    size_groups: Cut = ()  # likewise
+    size_groups: Cut = ()  # the number of clients in each, if that is known already
 
 
 FULL_SEARCH = Search(narrowings=2)
@@ -49,12 +58,12 @@ QUICK_SEARCH = Search(narrowings=0)  # three values of m: 1, the number of types
 
 
 class Pilots(NamedTuple):
-    """Short runs on requests that are not measured."""
+    """Holds what a scheme needs for pilot runs: short trials on requests that are not measured."""
 
-    busy_s: Callable[[Tuning], float]  # runs one, and gives the time for which the link was busy
-    requests: int  # in each
-    history: History  # all that they are taken from
-    source: str
+    busy_s: Callable[[Tuning], float]  # runs a pilot, and gives the link's busy seconds
+    requests: int  # in each pilot run
+    history: History  # all the requests that the pilots are taken from
+    source: str  # what those requests are, in words for a note to the user
     search: Search
 
     def __str__(self) -> str:
@@ -62,9 +71,11 @@ class Pilots(NamedTuple):
 
 
 def try_placements(pilots: Pilots, start: Tuning, types: int) -> dict[float, float]:
-    """Narrow down m between 1, which is plain caching, and the number of types.
+    """Search for the best m, and return the link's busy seconds for each m that was tried.
 
-    Returns the link's busy time for each m that was tried.
+    m is the number of requests that are served together. The search tries 1, which is plain
+    caching, the number of types, and halfway between. It then halves its step around the best so
+    far. All other settings are those of `start`.
     """
     busy_s: dict[float, float] = {}
     best, distance = (1 + types) / 2, (types - 1) / 2

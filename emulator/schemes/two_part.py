@@ -1,4 +1,10 @@
-"""`two-part`: a share of each cache follows all clients, and the rest only its own."""
+"""Defines `two-part`, where a share of each cache follows all clients and the rest its own.
+
+The *common* part works as `uncoded-adaptive` does. The private or *own* part is offered each miss
+that the common part does not take. It keeps its client's latest files (LRU) or, if the tuning has
+an `own_half_life`, its most wanted ones (LFU with decay). In this module, `all_common` is the
+tuning with no own part, and `missed_bytes` gives the bytes that a tuning misses in a replay.
+"""
 
 from collections.abc import Callable
 from functools import cache, partial
@@ -19,16 +25,16 @@ from emulator.schemes.tuning import MARGIN, Pilots, Tuning
 from emulator.schemes.uncoded_adaptive import UncodedAdaptive
 from emulator.ties import cheapest
 
-_COMMON_SHARES = (0.9, 0.75, 0.5, 0.25, 0.0)
+_COMMON_SHARES = (0.9, 0.75, 0.5, 0.25, 0.0)  # those that are tried, besides 1
 _UNTUNED_SHARE = 0.5
 _USUAL_OWN_HALF_LIFE = 32  # in requests for each file that a cache holds
-_NEAR_TIE = 0.01
+_NEAR_TIE = 0.01  # wholly private caches win if they miss at most this share more
 
 MissedBytes = Callable[[Tuning], float]
 
 
 class TwoPart(UncodedAdaptive):
-    """With a common share of 1 it is `uncoded-adaptive`. With 0, and the latest files, `lru`."""
+    """Splits each cache into a common and a private part, for clients whose tastes differ."""
 
     name = "two-part"
     traits = Traits(
@@ -41,17 +47,22 @@ class TwoPart(UncodedAdaptive):
 
     @staticmethod
     def duplicates_another_scheme(tuning: Tuning) -> bool:
+        """Return whether this tuning is just `uncoded-adaptive` (all common) or `lru` (all LRU)."""
         is_lru = tuning.common_share == 0 and tuning.own_half_life is None
         return is_lru or tuning.common_share == 1
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
+        """Choose the common share, the own part's policy and the half-lives, by replays.
+
+        The scenario may fix the share. Without requests to tune on, the default is half.
+        """
         share, trial = self.conditions.common_share, pilots()
-        # Without a common part, any half-life will do for that.
+        # Without a common part, its half-life does not matter, and is not tuned.
         all_common = Tuning(half_life=self._usual_half_life) if share == 0 else super().tune(pilots)
         if trial is None:
-            best = _split(all_common, _UNTUNED_SHARE, None)
+            best = _with_parts(all_common, _UNTUNED_SHARE, None)
             if share is not None:
-                best = _split(all_common, share, self._usual_half_life)
+                best = _with_parts(all_common, share, self._usual_half_life)
             self.notes.append(
                 f"{self.name} has no earlier requests to tune on: {_described(best)}."
             )
@@ -60,7 +71,9 @@ class TwoPart(UncodedAdaptive):
         if share is None:
             best = self._best_split(all_common, missed_bytes)
         else:
-            best = self._refined(self._with_share(all_common, share, missed_bytes), missed_bytes)
+            best = self._with_best_half_lives(
+                self._with_best_policy(all_common, share, missed_bytes), missed_bytes
+            )
         self.notes.append(
             f"{self.name}: {_described(best)}. Nothing else that was tried missed clearly less on "
             f"{len(trial.history.files):,} {trial.source}."
@@ -69,32 +82,41 @@ class TwoPart(UncodedAdaptive):
 
     @property
     def _usual_half_life(self) -> float:
+        """Return the half-life, in requests, that the search for the own part starts from."""
         return _USUAL_OWN_HALF_LIFE * self._files_held()
 
     def _best_split(self, all_common: Tuning, missed_bytes: MissedBytes) -> Tuning:
-        """Caches without a common part need no broadcast, and so win a near tie."""
-        all_own, best = self._with_share(all_common, 0, missed_bytes), all_common
+        """Return the tuning with the best common share, and the best settings for that share.
+
+        A split must miss less than `all_common` by the share `MARGIN`. Caches without a common part
+        need no broadcast, and so win if they miss at most the share `_NEAR_TIE` more than the best.
+        """
+        all_own, best = self._with_best_policy(all_common, 0, missed_bytes), all_common
         # If neither a small own part nor a whole one helps, one in between will not.
         small_own_parts = [
-            _split(all_common, 0.9, None),
-            _split(all_common, 0.75, self._usual_half_life),
+            _with_parts(all_common, 0.9, None),
+            _with_parts(all_common, 0.75, self._usual_half_life),
         ]
         if cheapest([all_common, *small_own_parts, all_own], missed_bytes) != all_common:
-            splits = [self._with_share(all_common, share, missed_bytes) for share in _COMMON_SHARES]
-            best = self._refined(cheapest(splits, missed_bytes), missed_bytes)
+            splits = [
+                self._with_best_policy(all_common, share, missed_bytes) for share in _COMMON_SHARES
+            ]
+            best = self._with_best_half_lives(cheapest(splits, missed_bytes), missed_bytes)
         if missed_bytes(best) >= (1 - MARGIN) * missed_bytes(all_common):
             best = all_common
         if missed_bytes(all_own) <= (1 + _NEAR_TIE) * missed_bytes(best):
-            return self._refined(all_own, missed_bytes)
+            return self._with_best_half_lives(all_own, missed_bytes)
         return best
 
-    def _with_share(self, all_common: Tuning, share: float, missed_bytes: MissedBytes) -> Tuning:
-        """The own part keeps its latest files or its most wanted ones, whichever misses less."""
-        splits = (_split(all_common, share, own) for own in (None, self._usual_half_life))
+    def _with_best_policy(
+        self, all_common: Tuning, share: float, missed_bytes: MissedBytes
+    ) -> Tuning:
+        """Return the tuning with this common share, and LRU or LFU, whichever misses less."""
+        splits = (_with_parts(all_common, share, own) for own in (None, self._usual_half_life))
         return cheapest(splits, missed_bytes)
 
-    def _refined(self, best: Tuning, missed_bytes: MissedBytes) -> Tuning:
-        """The same share, with the best of a few half-lives for each part."""
+    def _with_best_half_lives(self, best: Tuning, missed_bytes: MissedBytes) -> Tuning:
+        """Return the tuning with the same share, and the best of a few half-lives for each part."""
         own_half_lives = (self._usual_half_life * factor for factor in (1 / 8, 8))
         others = [best._replace(own_half_life=half_life) for half_life in own_half_lives]
         best = cheapest([best, *others], missed_bytes)
@@ -105,6 +127,11 @@ class TwoPart(UncodedAdaptive):
         return cheapest([best, *others], missed_bytes)
 
     def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> ChangingCaches:
+        """Return the filled common parts, joined with a private part for each client.
+
+        With a log, the private parts first replay the past's requests for files that the common
+        part starts without. With drawn requests, they start empty.
+        """
         if self.conditions.bytes_by_client and tuning.common_share == 1:
             return super().fill_caches(tuning, past, library)
         scores, stale_s = self._scores(tuning, past), self._starting_ages(past)
@@ -124,17 +151,20 @@ class TwoPart(UncodedAdaptive):
         return TwoPartCaches(library, groups[0], own)
 
 
-def _split(all_common: Tuning, share: float, own_half_life: float | None) -> Tuning:
+def _with_parts(all_common: Tuning, share: float, own_half_life: float | None) -> Tuning:
+    """Return the tuning with this common share and own half-life, where None means LRU."""
     return all_common._replace(common_share=share, own_half_life=own_half_life)
 
 
 def _own_policy(tuning: Tuning) -> PolicyMaker:
+    """Return a maker of the own part's policy: LFU if it has a half-life, and otherwise LRU."""
     if tuning.own_half_life is None:
         return LruPolicy.made_for
     return partial(DecayingLfuPolicy.made_for, half_life=tuning.own_half_life)
 
 
 def _described(tuning: Tuning) -> str:
+    """Return a clause for the user's note that says how the tuning splits each cache."""
     kept = "latest" if tuning.own_half_life is None else "most wanted"
     if tuning.common_share == 1:
         return "all of each cache is common"

@@ -1,4 +1,4 @@
-"""`uncoded`: plain caching."""
+"""Defines `uncoded`, which is plain caching, both in rounds and by deadline."""
 
 from math import floor
 
@@ -21,7 +21,7 @@ MAX_CLIENTS = 1000
 
 
 class Uncoded(DeliveryByLevel):
-    """Every client caches the top M files whole. Any other file is unicast."""
+    """Caches the top M files whole at every client, and unicasts any other file."""
 
     name = "uncoded"
     traits = Traits(
@@ -33,19 +33,21 @@ class Uncoded(DeliveryByLevel):
     )
 
     def place(self) -> Placement:
+        """Put as many of the top files as fit whole at level K, which every client caches."""
         clients = self.setting.clients
         if self.setting.emulated:
             require_clients(self.name, clients, MAX_CLIENTS)
         return Placement([(floor(self.setting.cache_files), LevelLayout.whole(clients, clients))])
 
     def average_rate(self) -> float:
+        """Return the mean number of requests in a round that are for uncached files."""
         return self.setting.clients * float(self.masses[-1])
 
 
 class UncodedByDeadline(FixedScheme):
-    """The same caches, for requests at any time, files of any size, and any number of clients.
+    """Caches the top files whole, for requests at any time, any sizes and any number of clients.
 
-    It reports as it does in rounds, as far as playback allows.
+    It reports as `uncoded` does in rounds, as far as playback allows.
     """
 
     name = "uncoded"
@@ -53,20 +55,25 @@ class UncodedByDeadline(FixedScheme):
     has_one_cache_type = True
 
     def place(self, tuning: Tuning, past: Past) -> Ints:
+        """Return level 1 for the most popular files that fit whole, and 0 for all others."""
         given = self.conditions
         steps = worthwhile_steps(types=1, together=1)
         return fill(past.weights, given.sizes, given.cache_bytes, steps, self.cutting)
 
     def caches_to_log(self, caches: Caches) -> TypeCaches | None:
+        """Return the caches only with playback, since otherwise this scheme writes no events."""
         return super().caches_to_log(caches) if self.conditions.playback else None
 
     def reported_levels(self, levels: Ints) -> Ints:
+        """Report a cached file at the level that it has in rounds: the clients in a group."""
         return levels * self.conditions.group_size
 
     def predicted_bytes(self, sizes: Ints) -> Floats:
+        """Return each file's size, since a miss is sent whole. With playback, return NaN."""
         if self.conditions.playback:
             return super().predicted_bytes(sizes)
         return sizes.astype(np.float64)
 
     def planned_rate(self, levels: Ints, asked: Floats) -> float | None:
+        """Return how many of a round's requests are for uncached files, each of which costs one."""
         return float(asked[levels == 0].sum())

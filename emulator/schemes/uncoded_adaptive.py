@@ -1,4 +1,4 @@
-"""`uncoded-adaptive`: whole files in caches that follow popularity."""
+"""Defines `uncoded-adaptive`, whose caches hold whole files and follow popularity."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,10 +23,10 @@ from emulator.schemes.deadline_scheme import ChangingScheme, DeadlineScheme
 from emulator.schemes.tuning import Pilots, Tuning, thinning
 from emulator.ties import cheapest
 
-# In requests for each file that a cache holds.
+# The half-lives to try first, and the default, in requests for each file that a cache holds.
 _HALF_LIVES = (2048, 512, 128, 32, 8, 2)
 _USUAL_HALF_LIFE = 32
-_SHORTEST = 100  # requests. Where content is short-lived, the search goes on down to about this
+_SHORTEST_HALF_LIFE = 100  # requests; for short-lived content, the search goes about this low
 _ENOUGH_TO_NARROW = 10_000  # on fewer requests, a finer choice would follow luck
 
 
@@ -38,6 +38,12 @@ def usual_tuning(scheme: DeadlineScheme, pilots: Callable[[], Pilots | None]) ->
 
 
 class UncodedAdaptive(ChangingScheme):
+    """Keeps the files with the highest scores in all caches, which fill from the broadcast.
+
+    A file's *score* is its count of requests, in which a request's weight halves after a
+    *half-life* of later requests. The other adaptive schemes subclass this one.
+    """
+
     name = "uncoded-adaptive"
     traits = Traits(
         Look("#DDAA33", "s", (0, (6, 4))),
@@ -50,6 +56,11 @@ class UncodedAdaptive(ChangingScheme):
     caches_class = AdaptiveCaches
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
+        """Choose the half-life that misses the fewest bytes in a replay without a link.
+
+        The search tries a coarse range, goes lower if the shortest wins, and narrows down if there
+        are enough requests. Without any requests to tune on, it takes a usual value.
+        """
         if self.conditions.half_life is not None:
             return Tuning(half_life=self.conditions.half_life)
         files_held = self._files_held()
@@ -59,7 +70,11 @@ class UncodedAdaptive(ChangingScheme):
         missed_bytes = cache(lambda life: self._missed_bytes(trial.history, Tuning(half_life=life)))
         best = cheapest((factor * files_held for factor in _HALF_LIVES), missed_bytes)
         is_shortest = best == min(_HALF_LIVES) * files_held
-        while is_shortest and best > _SHORTEST and missed_bytes(best / 4) < missed_bytes(best):
+        while (
+            is_shortest
+            and best > _SHORTEST_HALF_LIFE
+            and missed_bytes(best / 4) < missed_bytes(best)
+        ):
             best /= 4
         if len(trial.history.files) > _ENOUGH_TO_NARROW:
             for factor in (2, sqrt(2)):
@@ -72,6 +87,7 @@ class UncodedAdaptive(ChangingScheme):
         return Tuning(half_life=best)
 
     def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> ChangingCaches:
+        """Return adaptive caches that are filled by the past's scores, and any spare room too."""
         scores, stale_s = self._scores(tuning, past), self._starting_ages(past)
         groups, spare = self._common_caches(tuning, scores, stale_s, library)
         if not self.conditions.bytes_by_client:
@@ -84,6 +100,7 @@ class UncodedAdaptive(ChangingScheme):
         return AdaptiveGroupCaches(library, groups, self.cache_types(tuning), own)
 
     def fills_from_broadcast(self, tuning: Tuning) -> bool:
+        """Return whether the caches have a common part, which keeps other clients' copies."""
         return tuning.common_share > 0
 
     def _scores(self, tuning: Tuning, past: Past) -> Scores:
@@ -97,7 +114,10 @@ class UncodedAdaptive(ChangingScheme):
         library: Library,
         share: float = 1.0,
     ) -> tuple[list[AdaptiveCaches], Conditions]:
-        """Fill this share of each group's caches. Also return conditions with the room left."""
+        """Fill this share of each size group's caches, and return them with the room left over.
+
+        That room is returned as conditions in which it is each client's cache size.
+        """
         caches, of_groups = [], []
         for scheme, own_tuning in self.groups(tuning):
             room = scheme.conditions.cache_bytes
@@ -113,10 +133,11 @@ class UncodedAdaptive(ChangingScheme):
         return caches, replace(given, cache_bytes=given.cache_bytes - of_groups[0].cache_bytes)
 
     def _steps(self, tuning: Tuning) -> list[LevelStep]:
+        """Return the levels through which a file can rise in these caches, from level 0 up."""
         return worthwhile_steps(self.cutting.types, tuning.together)
 
     def _starting_ages(self, past: Past) -> Floats | None:
-        """When the latest copy of each file goes stale, by rank. None if none does."""
+        """Return by rank when each file's latest copy goes stale, or None if nothing expires."""
         if past.files is not None and past.times is not None:
             return ages_after(past.files, past.times, len(past.weights))
         steady, files = self.conditions.steady, np.flatnonzero(past.weights)
@@ -128,7 +149,11 @@ class UncodedAdaptive(ChangingScheme):
         return stale_s
 
     def _missed_bytes(self, history: History, tuning: Tuning) -> float:
-        """Whole files wait for nothing, so this needs no link. A long history is thinned."""
+        """Return the bytes that miss when caches with this tuning replay the history.
+
+        Whole files wait for no partner, so this needs no link. Of a long history only one file in a
+        few is replayed, so the result is only for comparing tunings.
+        """
         groups = len(self.groups(tuning)) if tuning.common_share else 1  # each sees every miss
         one_in = thinning(groups * len(history.files), self._files_held())
         files, cached = self.replay(history, tuning, one_in)
