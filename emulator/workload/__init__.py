@@ -1,1 +1,1 @@
-"""Popularity, arrivals and replay."""
+"""Describes the requests that a run faces: their popularity, their arrivals, and logs."""

@@ -1,4 +1,4 @@
-"""The clients' links: classes of clients, each with its own rate and loss."""
+"""Describes the clients' links, as classes of clients that each have a rate and a loss."""
 
 from collections.abc import Sequence
 from math import ceil
@@ -12,17 +12,24 @@ _MEDIAN = 0.5 - COST_TIE
 
 
 class ClientClass(NamedTuple):
-    clients: int
+    """Describes a number of clients whose links have the same rate and loss."""
+
+    clients: int  # how many
     bits_per_second: float
     loss: float  # the chance that a client loses a packet
 
     @property
     def goodput(self) -> float:
+        """Return the bits a second that reach a client of this class, after loss."""
         return self.bits_per_second * (1 - self.loss)
 
 
 class ClientClasses:
-    """Clients fill the classes in order."""
+    """Holds the link classes of all clients, and what a file costs to send to them.
+
+    Clients fill the classes in order, and `of_client` gives each client's class, from 0. A *speed*
+    is a distinct pair of goodput and loss, and `speeds` is the number of those.
+    """
 
     def __init__(self, classes: Sequence[ClientClass], packet_bytes: int) -> None:
         self.classes = list(classes)
@@ -33,31 +40,35 @@ class ClientClasses:
         links = sorted({(each.goodput, each.loss) for each in used})
         self.speeds = len(links)
         speed_of = {link: speed for speed, link in enumerate(links)}
-        # From 0 for the slowest.
+        # Each client's speed, numbered from 0 for the slowest.
         self.speed_of_client = [
             speed_of[classes[n].goodput, classes[n].loss] for n in self.of_client
         ]
         self._slowest_rate = min(each.bits_per_second for each in used)
         self._all_losses = self.losses([each.clients for each in classes])
-        self._mean_s_a_bit = sum(c.clients / c.goodput for c in used) / len(self.of_client)
+        self._mean_s_per_bit = sum(c.clients / c.goodput for c in used) / len(self.of_client)
 
     def is_ideal(self) -> bool:
-        """Whether all clients have one rate, and lose nothing."""
+        """Return whether all clients have one rate, and lose nothing."""
         return self.speeds == 1 and not self._all_losses
 
     def losses(self, counts: Sequence[int]) -> Receivers:
-        """Of so many receivers from each class."""
+        """Return (loss, receivers) for each lossy class, given the receivers in each class."""
         pairs = zip(self.classes, counts, strict=True)
         return tuple((each.loss, count) for each, count in pairs if count and each.loss)
 
     def unicast_cost(self, class_: int) -> float:
-        """The time of a file for a client of this class, as a multiple of the average."""
-        return 1 / self.classes[class_].goodput / self._mean_s_a_bit
+        """Return the link time of a file for this class, as a multiple of the clients' mean."""
+        return 1 / self.classes[class_].goodput / self._mean_s_per_bit
 
     def broadcast_cost(self, size: int) -> float:
-        """The usual time of a file that must reach every client, on the same scale."""
+        """Return the link time of a file that must reach all clients, scaled as `unicast_cost` is.
+
+        The file has `size` bytes. It is sent at the slowest rate, with the median number of
+        repairs.
+        """
         with_repair = 1.0
         if self._all_losses:
             packets = max(1, ceil(size / self.packet_bytes))
             with_repair += repairs_for(packets, self._all_losses).quantile(_MEDIAN) / packets
-        return with_repair / self._slowest_rate / self._mean_s_a_bit
+        return with_repair / self._slowest_rate / self._mean_s_per_bit

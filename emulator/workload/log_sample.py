@@ -1,4 +1,4 @@
-"""The stretches of a long log that are emulated, and how many requests each stands for."""
+"""Chooses the stretches of a long log that are emulated, and the requests that each stands for."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -11,48 +11,57 @@ from emulator.arrays import Floats, Ints, offsets, run_edges, running_start
 from emulator.workload.replay import Replay
 
 _FEWEST_SLICES, _MOST_SLICES = 10, 40
-# Of a stretch. Stretches run end to end, so in shorter ones many partners would be from another.
-_USUAL_LENGTH = 1000
-# At one place in every slice, all stretches could fall on the same hour of the day.
+# In requests. Stretches run end to end, so in shorter ones many partners would be from another.
+_USUAL_STRETCH_LENGTH = 1000
+# This varies a stretch's place in its slice. Otherwise all could fall on one hour of the day.
 _GOLDEN_RATIO = (sqrt(5) - 1) / 2
 
 
 class Stretch(NamedTuple):
+    """Describes consecutive requests of a log that are emulated on behalf of their slice."""
+
     start: int  # its rows, among all the measured requests
     stop: int
-    slice_: int  # the one that it starts in
-    weight: float  # the requests that each of its own stands for
+    slice_: int  # the slice that it starts in, from 0
+    weight: float  # how many of the log's requests each of its requests stands for
 
     @property
     def rows(self) -> slice:
+        """Return the stretch's rows as a Python slice, for indexing the measured requests."""
         return slice(self.start, self.stop)
 
 
 @dataclass(frozen=True, eq=False)
 class LogSample:
-    """Which requests of a log are emulated. It holds none of them itself.
+    """Says which requests of a log are emulated, but holds none of them itself.
 
-    The log is cut into equal slices, with a stretch in each. The busiest stretch is one more.
+    The log is cut into equal slices, with a stretch in each. If the requests have times,
+    the busiest stretch is added last, and stands only for itself.
     """
 
-    stretches: list[Stretch]  # as they are emulated
-    slice_starts: list[int]
+    stretches: list[Stretch]  # in the order in which they are emulated
+    slice_starts: list[int]  # the first row of each slice
 
     @property
     def lengths(self) -> Ints:
+        """Return the number of requests in each stretch."""
         return np.array([stretch.stop - stretch.start for stretch in self.stretches])
 
     @property
     def rows(self) -> Ints:
+        """Return the rows of all sampled requests, in the order in which they are emulated."""
         return np.concatenate([np.arange(each.start, each.stop) for each in self.stretches])
 
     @property
     def weights(self) -> Floats:
-        """Of each request of the sample."""
+        """Return how many of the log's requests each sampled request stands for."""
         return np.repeat([stretch.weight for stretch in self.stretches], self.lengths)
 
     def end_to_end(self, whole: Replay) -> Replay:
-        """The requests of the stretches, as they are emulated."""
+        """Return the sampled requests, with the stretches joined end to end in time.
+
+        Each request keeps the gap that it has in the log to the request before it.
+        """
         rows = self.rows
         seconds = None
         if whole.seconds is not None:
@@ -62,7 +71,7 @@ class LogSample:
 
 
 def take_sample(whole: Replay, sizes: Ints, count: int) -> LogSample:
-    """About so many requests. `sizes` are by rank."""
+    """Sample about `count` requests, in contiguous stretches. `sizes` are in bytes by rank."""
     edges, length = _slices(len(whole.files), count)
     stretches, last = [], []
     busiest = range(0)
@@ -70,7 +79,7 @@ def take_sample(whole: Replay, sizes: Ints, count: int) -> LogSample:
         first = _busiest_start(whole.seconds, sizes[whole.files], length)
         busiest = range(first, first + length)
         slice_ = int(np.searchsorted(edges, first, side="right")) - 1
-        # Its queue must not spill into stretches that stand for many more requests.
+        # It goes last, so that its queue cannot spill into stretches with far larger weights.
         last = [Stretch(busiest.start, busiest.stop, slice_, weight=1.0)]
     for slice_ in range(len(edges) - 1):
         rows = range(edges[slice_], edges[slice_ + 1])
@@ -84,9 +93,10 @@ def take_sample(whole: Replay, sizes: Ints, count: int) -> LogSample:
 
 
 def take_sample_of_turns(replay: Replay, count: int) -> tuple[Replay, LogSample]:
-    """About so many requests in lockstep, where turn n has each client's n-th request.
+    """Sample about `count` requests in lockstep, where turn n has each client's n-th request.
 
-    Returns the log in that order too. It is cut only between turns, so that its rounds stay whole.
+    Return the whole log sorted by turn, and the sample, whose rows refer to that order. The log is
+    cut only between turns, so that its rounds stay whole.
     """
     turns = running_start(np.ones_like(replay.files), replay.clients)
     order = np.lexsort((replay.clients, turns))
@@ -111,31 +121,39 @@ def take_sample_of_turns(replay: Replay, count: int) -> tuple[Replay, LogSample]
 
 
 def _slices(requests: int, count: int) -> tuple[list[int], int]:
-    """The edges of the slices for a sample of so many, and the length of a stretch."""
-    slices = min(max(_FEWEST_SLICES, count // _USUAL_LENGTH), _MOST_SLICES)
+    """Return the slices' first rows and their end, and the length of a stretch.
+
+    The log has `requests` rows. The sample of `count` is shared among the slices and one more
+    stretch, which is the busiest.
+    """
+    slices = min(max(_FEWEST_SLICES, count // _USUAL_STRETCH_LENGTH), _MOST_SLICES)
     return [n * requests // slices for n in range(slices + 1)], count // (slices + 1)
 
 
 def stretch_within(rows: range, length: int, slice_: int) -> range:
-    """At another place in each slice."""
+    """Return `length` consecutive rows within `rows`, at a place that differs for each slice."""
     place = (0.5 + slice_ * _GOLDEN_RATIO) % 1
     first = rows.start + int(place * (len(rows) - length))
     return range(first, first + length)
 
 
 def _busiest_start(seconds: Floats, sizes: Ints, length: int) -> int:
-    """Of the stretch that asks for the most bytes a second."""
+    """Return the first row of the `length` requests in a row that ask for most bytes a second.
+
+    `seconds` and `sizes` give the time and the bytes of each request.
+    """
     totals = offsets(sizes)
     spans_s = seconds[length - 1 :] - seconds[: len(seconds) - length + 1]
     return int(np.argmax((totals[length:] - totals[:-length]) / (spans_s + 1e-9)))
 
 
 def _overlap(rows: range, others: range) -> int:
+    """Return how many rows two ranges have in common."""
     return max(0, min(rows.stop, others.stop) - max(rows.start, others.start))
 
 
 def _without(rows: range, others: range) -> range:
-    """`others` is empty or as long, so what is left is in one piece."""
+    """Return `rows` without `others`, which must be empty or as long, so one range is left."""
     shared = _overlap(rows, others)
     if rows.start < others.start:
         return range(rows.start, rows.stop - shared)

@@ -1,4 +1,4 @@
-"""What a request log holds."""
+"""Summarizes what a request log holds, for `clcd trace`."""
 
 from heapq import nsmallest
 from typing import Any
@@ -13,7 +13,10 @@ from emulator.workload.request_log import RequestLog
 
 @progress.task("counting")
 def summarise_log(log: RequestLog, top: int) -> tuple[dict[str, Any], Ints]:
-    """The facts of `clcd trace --json`, and the requests for each content from the most down."""
+    """Return the facts of `clcd trace --json`, and each content's requests from the most down.
+
+    The facts name the `top` most requested contents, with ties in order of id.
+    """
     counts = np.bincount(log.content)
     ranked = np.sort(counts)[::-1]
     leaders = np.flatnonzero(counts >= ranked[min(top, len(ranked)) - 1]).tolist()

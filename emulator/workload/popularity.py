@@ -1,4 +1,4 @@
-"""How likely each file is to be asked for."""
+"""Describes how likely each file is to be asked for."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,10 @@ MAX_FILES = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class Popularity:
-    """Weights by rank. `ids` names the files; without it, a file's name is its rank."""
+    """Holds each file's relative weight in order of rank, with `weights[0]` for rank 1.
+
+    `ids` names the files in the same order. Without it, a file's name is its rank.
+    """
 
     weights: Floats
     ids: Sequence[str] | None = None
@@ -21,11 +24,12 @@ class Popularity:
 
     @staticmethod
     def zipf(files: int, exponent: float) -> "Popularity":
+        """Return a popularity in which rank n has the weight n ** -exponent."""
         return Popularity(np.arange(1, files + 1, dtype=float) ** -exponent)
 
     @staticmethod
     def from_counts(counts: Mapping[str, float]) -> "Popularity":
-        """Ties go by id, so that the order of a table's rows does not matter."""
+        """Rank files by their counts. Ties go by id, so the order of a table does not matter."""
         ids = sorted(counts)
         weights = np.fromiter(map(counts.__getitem__, ids), dtype=float, count=len(ids))
         order = np.argsort(-weights, kind="stable")
@@ -33,39 +37,48 @@ class Popularity:
 
     @staticmethod
     def from_sequence(counts: Sequence[float]) -> "Popularity":
-        """Each file's id is its place in the sequence, from 1."""
+        """Rank files by their counts. Each file's id is its place in the sequence, from 1."""
         weights = np.array(counts, dtype=float)
         order = np.argsort(-weights, kind="stable")
         return Popularity(weights[order], list(map(str, (order + 1).tolist())))
 
     @property
     def files(self) -> int:
+        """Return N, the number of files, including any of weight 0."""
         return len(self.weights)
 
     @cached_property
     def cumulative(self) -> Floats:
-        """Entry n is the probability of the top n files."""
+        """Return an array whose entry n is the probability of the top n files, from n = 0 to N."""
         total = np.zeros(self.files + 1)
         np.cumsum(self.weights / self.weights.max(), out=total[1:])
         total /= total[-1]
         return total
 
     def draw(self, random: np.random.Generator, count: int) -> Ints:
+        """Draw the files of `count` independent requests, as ranks from 1."""
         return np.searchsorted(self.cumulative, random.random(count), side="right")
 
     def top(self, files: int) -> "Popularity":
+        """Return the popularity of a library that has only the first `files` ranks."""
         sizes = None if self.sizes is None else self.sizes[:files]
         return Popularity(self.weights[:files], self.ids and self.ids[:files], sizes)
 
     def ranked_as(self, ids: Sequence[str]) -> "Popularity":
-        """The same weights with `ids` ranked first. An id that is gone is never asked for."""
+        """Return the same weights with `ids` ranked first, even if they then do not fall.
+
+        An id that this popularity lacks gets the weight 0. The files' sizes are not carried over.
+        """
         weight_of = dict(zip(self.ids or (), self.weights.tolist(), strict=True))
         order = list(dict.fromkeys([*ids, *weight_of]))
         return Popularity(np.array([weight_of.get(name, 0.0) for name in order]), order)
 
 
 def fit_zipf(counts: Ints) -> float | None:
-    """The Zipf exponent of greatest likelihood for counts sorted from the largest down."""
+    """Return the Zipf exponent of greatest likelihood for counts sorted from the largest down.
+
+    Return None if there are fewer than two counts.
+    """
     from scipy.optimize import brentq
 
     if len(counts) < 2:

@@ -1,4 +1,4 @@
-"""Split a log into a past to learn from and a future to replay."""
+"""Splits a log into a learning part and the requests that are replayed and measured."""
 
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -16,34 +16,40 @@ NOTHING_SEEN = "(no content that a cache can hold)"
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """Requests in time order. Ranks past the popularity's are content that it has not seen."""
+    """Holds a log's requests in time order, each with a rank from 1 and a client from 0.
+
+    Ranks past those of `popularity` are content that it has not seen. A client here is a cache,
+    which may serve several of the log's users.
+    """
 
     popularity: Popularity
-    ids: list[str]
+    ids: list[str]  # of all contents in order of rank, with `ids[0]` for rank 1
     files: Ints
     clients: Ints
-    seconds: Floats | None
-    past: "Replay | None" = None  # the part that was learnt from
-    uncacheable: int = 0  # so many of the last ids are content that no cache can hold
+    seconds: Floats | None  # since the first of these requests
+    past: "Replay | None" = None  # the learning part
+    uncacheable: int = 0  # how many ids, at the end of `ids`, no cache may keep
     line_bytes: Ints | None = None  # what the log says that each request sent
     was_hit: Bools | None = None  # in the log's own cache
     lifetimes_s: Floats | None = None  # that the log gives each response
     origin_s: float = 0.0  # the log's own stamp of its earliest request
-    first_s: float = 0.0  # these two place the first of these requests in the whole log
-    first_row: int = 0
+    first_s: float = 0.0  # the seconds from that request to the first of these
+    first_row: int = 0  # the row of the first of these in the whole log, in time order
 
     @property
     def start_s(self) -> float:
-        """The log's own stamp of the first request."""
+        """Return the log's own time stamp of the first of these requests, in seconds."""
         return self.origin_s + self.first_s
 
     @property
     def tied_share(self) -> float:
+        """Return the share of requests that have the same time as the one before; 0 if untimed."""
         if self.seconds is None:
             return 0.0
         return float((np.diff(self.seconds) == 0).sum() / len(self.files))
 
     def ranked_as(self, popularity: Popularity) -> "Replay":
+        """Return the same requests with the ranks of another popularity. Other ids follow those."""
         ids = list(dict.fromkeys([*(popularity.ids or ()), *self.ids]))
         rank_of = {name: rank for rank, name in enumerate(ids, start=1)}
         ranks = np.array([0, *map(rank_of.__getitem__, self.ids)], dtype=np.int32)
@@ -51,7 +57,7 @@ class Replay:
         return replace(self, popularity=popularity, ids=ids, files=ranks[self.files], past=past)
 
     def part(self, rows: slice | Ints) -> "Replay":
-        """These requests alone, timed from the first."""
+        """Return only these rows, timed from the first of them, and without a learning part."""
         seconds, first_s = None, 0.0
         if self.seconds is not None:
             first_s = float(self.seconds[rows][0])
@@ -79,9 +85,14 @@ def split_log(
     most_files: int | None = None,
     most_requests: int | None = None,
 ) -> tuple[Replay, Ints]:
-    """Popularity comes from the first `learn` of the requests, unless it is `known`.
+    """Return the requests to measure, and the log's rows that form the learning part.
 
-    Also returns the rows of the log that are learnt from.
+    The learning part is the first share `learn` of the requests. It gives the popularity, and
+    becomes the result's `past`. If the popularity is `known`, there is no learning part.
+
+    Only the top `most_files` files keep a popularity, and at most `most_requests` requests are
+    measured. The log's users are mapped to `clients` caches. Without users, the requests are dealt
+    to the caches in turn.
     """
     order = _time_order(log)
     learned = 0 if known else round(learn * len(order))
@@ -98,7 +109,7 @@ def split_log(
         counts = np.bincount(log.content[order[:learned]]).tolist()
         seen = {name: float(n) for name, n in zip(log.content_ids, counts, strict=False) if n}
         seen = {name: count for name, count in seen.items() if name not in uncacheable}
-        # Without any, files still need ranks. These say nothing of the future.
+        # If nothing was seen, files still need ranks. Equal weights reveal nothing of the future.
         names = (cacheable if not learn else None) or [NOTHING_SEEN]
         known = Popularity.from_counts(seen) if seen else Popularity(np.ones(len(names)), names)
     popularity = known.top(most_files or known.files)
@@ -135,7 +146,10 @@ def split_log(
 
 
 def _time_order(log: RequestLog) -> Ints:
-    """Requests at one instant are shuffled, whatever their order in the file."""
+    """Return the log's rows in order of time, or in the file's order if it has no times.
+
+    Requests at one instant are shuffled in a fixed way, whatever their order in the file.
+    """
     if log.seconds is None:
         return np.arange(len(log.content))
     order = np.argsort(log.seconds, kind="stable")

@@ -1,4 +1,4 @@
-"""Sort clients by the size of their caches, and cut them into groups.
+"""Sorts clients by the size of their caches, and cuts them into size groups.
 
 A *cut* lists the number of clients in each group, from the smallest caches up. A group caches as if
 all its members had its smallest cache. What a member has beyond that is its *spare room*.
@@ -35,32 +35,33 @@ def group_of_each_client(groups: Sequence[Sequence[int]]) -> Ints:
 
 
 def one_for_each_size(sizes: Sizes) -> Cut:
-    """Return the cut that leaves no spare room."""
+    """Return the cut with a group for each distinct size, which leaves no spare room."""
     counts = Counter(sizes)
     return tuple(counts[size] for size in sorted(counts))
 
 
 def size_classes(sizes: Sizes) -> Cut:
-    """Return a group for each size or, where there are too many sizes, for each range of them."""
-    return _cut_at(_best_edges(sizes, MOST_SIZE_CLASSES - 1), len(sizes))
+    """Return the cut with a group for each size or, past `MOST_SIZE_CLASSES`, range of sizes."""
+    return _cut_at(_best_boundaries(sizes, MOST_SIZE_CLASSES - 1), len(sizes))
 
 
 def cuts_to_try(sizes: Sizes, edges: int) -> list[Cut]:
     """Return a cut for every subset of the `edges` best boundaries, and then the size classes."""
-    best = _best_edges(sizes, edges)
+    best = _best_boundaries(sizes, edges)
     choices = (chosen for count in range(len(best) + 1) for chosen in combinations(best, count))
     cuts = [_cut_at(chosen, len(sizes)) for chosen in choices]
     return list(dict.fromkeys([*cuts, size_classes(sizes)]))
 
 
 def _cut_at(edges: Sequence[int], clients: int) -> Cut:
+    """Return the cut whose later groups start at these places among the sorted clients."""
     return tuple(stop - start for start, stop in pairwise([0, *sorted(edges), clients]))
 
 
-def _best_edges(sizes: Sizes, most: int) -> list[int]:
-    """Choose places in the sorted sizes at which a new group starts, the most useful first.
+def _best_boundaries(sizes: Sizes, most: int) -> list[int]:
+    """Return up to `most` places in the sorted sizes at which to start a group, the best first.
 
-    Each is the one that removes most spare room, counted as a share of each client's own cache.
+    Each in turn is the one that removes most spare room, as a share of each client's own cache.
     """
     candidates = np.cumsum(one_for_each_size(sizes))[:-1]
     in_order = np.sort(np.array(sizes, dtype=float))

@@ -1,4 +1,4 @@
-"""Which cache serves each user of a log."""
+"""Decides which cache serves each user of a log."""
 
 from dataclasses import replace
 from hashlib import blake2b
@@ -10,28 +10,33 @@ from emulator.arrays import Ints
 from emulator.workload.request_log import Edges, RequestLog
 
 # With more users than this for each cache, a hash spreads them evenly enough.
-_MOST_BALANCED = 4
+_MOST_USERS_TO_BALANCE = 4
 
 
 def edges_for(log: RequestLog, caches: int) -> Edges | None:
-    """The log's own serving sites, if there are just so many. A column goes before its files."""
+    """Return the first of the log's lists of sites that has exactly `caches` sites, or None.
+
+    The names of files and folders count as sites only if no column names any.
+    """
     candidates = log.site_columns or log.edges
     return next((edges for edges in candidates if len(edges.ids) == caches), None)
 
 
 def served_by(log: RequestLog, edges: Edges) -> RequestLog:
-    """The log with these sites in place of its users."""
+    """Return the log with these sites in place of its users, so that each site gets a cache."""
     return replace(log, user=edges.codes, user_ids=edges.ids)
 
 
 def cache_of_users(user_ids: list[str], caches: int, learnt_requests: Ints) -> Ints:
-    """A cache for each user if there are enough. A few more are balanced, and many are hashed.
+    """Return each user's cache, from 0.
 
-    `learnt_requests` counts each user's requests in the learning part.
+    With enough caches, each user has its own, in alphabetical order. Up to four users a cache are
+    balanced by `learnt_requests`, their requests in the learning part. More users are hashed,
+    unless that would leave a cache empty, in which case they too are balanced.
     """
     if len(user_ids) <= caches:
         return alphabetical(user_ids)
-    if len(user_ids) > _MOST_BALANCED * caches:
+    if len(user_ids) > _MOST_USERS_TO_BALANCE * caches:
         hashed = _hashed(user_ids, caches)
         if len(np.unique(hashed)) == caches:
             return hashed
@@ -39,18 +44,22 @@ def cache_of_users(user_ids: list[str], caches: int, learnt_requests: Ints) -> I
 
 
 def alphabetical(names: list[str]) -> Ints:
-    """Each name's place in sorted order."""
+    """Return each name's place in sorted order, from 0."""
     return np.argsort(sorted(range(len(names)), key=names.__getitem__))
 
 
 def _hashed(user_ids: list[str], caches: int) -> Ints:
-    """By a hash of each id, which is the same on any machine, and whoever else is in the log."""
+    """Return each user's cache by a hash of its id, whatever the machine or the other users."""
     digests = (blake2b(name.encode(), digest_size=8).digest() for name in user_ids)
     return np.array([int.from_bytes(digest) % caches for digest in digests], dtype=np.int32)
 
 
 def _balanced(user_ids: list[str], caches: int, learnt_requests: Ints) -> Ints:
-    """From the busiest user down, each joins the cache with the fewest requests so far (LPT)."""
+    """Return each user's cache, so that the caches get about equally many requests.
+
+    From the busiest user down, each joins the cache with the fewest requests so far (the longest
+    processing time rule). A user that the learning part lacks counts as an average one.
+    """
     usual = max(1, learnt_requests.sum() // max(1, np.count_nonzero(learnt_requests)))
     requests = np.where(learnt_requests > 0, learnt_requests, usual)  # some come only later
     loads = [(0, cache) for cache in range(caches)]  # a heap

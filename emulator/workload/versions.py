@@ -1,4 +1,8 @@
-"""Tell apart the responses that share an id: by size, and by whether a cache may keep them."""
+"""Tells apart the responses that share an id: by size, and by whether a cache may keep them.
+
+A *kind* is an id together with whether the response is uncacheable. It is coded as twice the id's
+index, plus 1 if so. A *version* is a kind together with a size.
+"""
 
 from dataclasses import replace
 
@@ -10,24 +14,23 @@ from emulator.workload.request_log import RequestLog, SizeRule, header_leeway
 
 
 def split_versions(log: RequestLog) -> RequestLog:
-    """The log with a content for each version. The largest that caches may keep has the bare id."""
+    """Return the log with a content for each version, as its size rule tells them apart."""
     has_obstacle = log.has_obstacle()
     sizes = _wanted_sizes(log, has_obstacle)
     is_one_size = log.sizes is None or np.array_equal(sizes, log.sizes[log.content])
     if is_one_size and not has_obstacle.any():
         return log
 
-    # A kind is an id, and whether it has an obstacle. Versions are sorted by kind, then by size.
     line_kinds = 2 * log.content.astype(np.int64)
     line_kinds[has_obstacle] += 1
-    content, kinds, version_sizes = _distinct(line_kinds, sizes)
+    content, kinds, version_sizes = _distinct_versions(line_kinds, sizes)
     del line_kinds  # it is as long as the log
     if log.size_rule is SizeRule.NEAR:
         groups = _near_groups(kinds, version_sizes)
         content, kinds = groups[content], kinds[run_edges(groups)[:-1]]
         version_sizes = np.rint(np.bincount(content, sizes) / np.bincount(content)).astype(np.int64)
     codes, is_uncacheable = kinds // 2, kinds % 2 == 1
-    ids = _names(log, kinds, version_sizes)
+    ids = _version_ids(log, kinds, version_sizes)
     if log.is_uncacheable is not None:
         is_uncacheable |= log.is_uncacheable[codes]
     return replace(
@@ -40,7 +43,7 @@ def split_versions(log: RequestLog) -> RequestLog:
 
 
 def _wanted_sizes(log: RequestLog, has_obstacle: Bools) -> Ints:
-    """The size of the version that each request is for."""
+    """Return the size of the version that each request is for, or zeros if the log has no sizes."""
     if log.sizes is None or log.logged_sizes is None:
         return np.zeros(len(log.content), np.int64)
     if log.size_rule is SizeRule.LARGEST:
@@ -48,8 +51,8 @@ def _wanted_sizes(log: RequestLog, has_obstacle: Bools) -> Ints:
     return log.logged_sizes
 
 
-def _distinct(kinds: Ints, sizes: Ints) -> tuple[Ints, Ints, Ints]:
-    """A code for each request's pair of kind and size, and the two members of each pair."""
+def _distinct_versions(kinds: Ints, sizes: Ints) -> tuple[Ints, Ints, Ints]:
+    """Return each request's version, and each version's kind and size, sorted by those two."""
     size_codes, distinct_sizes = pd.factorize(sizes, sort=True)
     codes, pairs = pd.factorize(kinds * len(distinct_sizes) + size_codes, sort=True)
     pair_kinds, pair_size_codes = np.divmod(pairs, len(distinct_sizes))
@@ -57,7 +60,7 @@ def _distinct(kinds: Ints, sizes: Ints) -> tuple[Ints, Ints, Ints]:
 
 
 def _near_groups(kinds: Ints, sizes: Ints) -> Ints:
-    """Number the sorted versions, so that those which only headers set apart have one number."""
+    """Number the sorted versions from 0, with one number for those that only headers set apart."""
     is_first = np.ones(len(kinds), bool)
     is_first[1:] = (kinds[1:] != kinds[:-1]) | (np.diff(sizes) > header_leeway(sizes[:-1]))
     # Many small steps, as in the lengths of a live stream, must not add up to a large one.
@@ -67,7 +70,12 @@ def _near_groups(kinds: Ints, sizes: Ints) -> Ints:
     return np.cumsum(is_first, dtype=np.int32) - 1
 
 
-def _names(log: RequestLog, kinds: Ints, sizes: Ints) -> list[str]:
+def _version_ids(log: RequestLog, kinds: Ints, sizes: Ints) -> list[str]:
+    """Return an id for each of the sorted versions.
+
+    The largest cacheable version keeps the log's id. Others add their size, unless they are the
+    largest of their kind, and a mark if they are not cacheable.
+    """
     is_largest = np.append(kinds[1:] != kinds[:-1], True)
     names = []
     versions = zip(kinds.tolist(), sizes.tolist(), is_largest.tolist(), strict=True)
