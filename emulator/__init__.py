@@ -1,7 +1,8 @@
-"""A discrete-event emulator of coded caching with cross-level coded delivery.
+"""This package is a discrete-event emulator of coded caching with cross-level coded delivery.
 
 The names in `__all__` are the public API, and stay compatible from release to release. Everything
-else in the package may change. They are imported when first used, so that `clcd` starts quickly.
+else in the package may change. The public names are imported when they are first used, so that
+the `clcd` command starts quickly.
 """
 
 from importlib import import_module
@@ -46,7 +47,7 @@ __all__ = [
     "sweep_figures",
 ]
 
-_HOMES = {
+_MODULE_OF_NAME = {
     **dict.fromkeys(["advise", "check", "load_report", "plan", "run"], "api"),
     **dict.fromkeys(["sweep", "sweep_figures"], "api"),
     **dict.fromkeys(["Message", "Schedule"], "coding.schedule"),
@@ -62,9 +63,10 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    """Import a public name from its module when it is used."""
+    if name not in _MODULE_OF_NAME:
         raise AttributeError(f"module 'emulator' has no attribute '{name}'")
-    return getattr(import_module(f"emulator.{_HOMES[name]}"), name)
+    return getattr(import_module(f"emulator.{_MODULE_OF_NAME[name]}"), name)
 
 
 def __dir__() -> list[str]:

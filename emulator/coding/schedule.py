@@ -1,4 +1,4 @@
-"""The messages of one round: the one schedule type that every scheme returns."""
+"""Defines the schedule, which lists the messages of one round for any scheme, and its builder."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,10 +15,31 @@ Demand = tuple[int, ...]  # the file that each client asks for, by rank; 0 for a
 
 @dataclass(frozen=True)
 class Message:
-    """The XOR of its lanes. `lanes` maps a client (from 1) to packets of the file it asked for.
+    """Represents one broadcast, which is the XOR of its lanes.
 
-    A message with `xor_of` is not sent. Clients rebuild it as the XOR of the sent messages at
-    those positions (from 0) in the list.
+    A *lane* holds packets of the file that one client asked for, joined end to end. Shorter lanes
+    are padded with zeros, so a message is as long as its longest lane.
+
+    A client decodes its own lane if it caches all the other lanes. Otherwise it skips the message,
+    and fails only if it still lacks a packet at the end of the round. It waits for every message
+    that it can decode, even one that repeats a packet.
+
+    Clients solve no equations. For a code in which they combine messages, list the combined
+    message too, and give it `xor_of`.
+
+    Args:
+        lanes: The packets for each client, where clients count from 1 and packets from 0. Each
+            value is a `range`, or a list of packet numbers and ranges.
+        step: The name of this kind of message, by which listings group the messages.
+        xor_of: The positions, from 0, of sent messages in the round's list. If there are any,
+            this message is not sent, and clients rebuild it as the XOR of those messages.
+
+    Example:
+        This message is packet 1 of the file that client 1 asked for, XORed with packet 0 of the
+        file that client 2 asked for.
+
+        >>> import emulator
+        >>> message = emulator.Message({1: [1], 2: [0]}, step="pairs")
     """
 
     lanes: Mapping[int, ranges.Packets]
@@ -28,21 +49,26 @@ class Message:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Messages of lanes of packet ranges, in flat arrays. Build one with `from_messages`.
+    """Holds the messages of one round. :meth:`Scheme.schedule` returns one.
 
-    A lane is for one client, and holds ranges of the file that this client asked for. The client
-    can use it if it caches all other lanes of that message, and otherwise skips the message. The
-    first `sent` messages cross the link.
+    Build it with :meth:`from_messages`. :class:`Message` says how clients decode it.
+
+    Example:
+        This schedule sends client 1 its whole file, without XOR.
+
+        >>> import emulator
+        >>> schedule = emulator.Schedule.from_messages(1, [emulator.Message({1: [0]})])
     """
 
-    packets: int
-    sent: int
+    # Messages, lanes and ranges are held in flat arrays, and they and clients count from 0.
+    packets: int  # the equal parts of a file, which are the unit of `starts` and `stops`
+    sent: int  # how many messages cross the link; they come first, and clients rebuild the rest
     step_names: tuple[str, ...]
-    message_step: Ints
+    message_step: Ints  # each message's index in `step_names`
     message_lanes: Ints  # message m has the lanes from message_lanes[m] to message_lanes[m + 1]
-    lane_client: Ints
-    lane_ranges: Ints  # likewise, the ranges of each lane
-    starts: Ints
+    lane_client: Ints  # the client that each lane is for
+    lane_ranges: Ints  # lane n has the ranges from lane_ranges[n] to lane_ranges[n + 1]
+    starts: Ints  # each half-open range, in the file that the lane's client asked for
     stops: Ints
     recipes: Ints  # rows of (message that is not sent, sent message that is XORed into it)
     # The lanes whose client cannot cancel the rest of the message. Only plug-ins have any.
@@ -50,7 +76,37 @@ class Schedule:
 
     @staticmethod
     def from_messages(packets: int, messages: Iterable[Message]) -> "Schedule":
-        """A schedule over files of `packets` equal parts."""
+        """Build a schedule from a list of messages.
+
+        Args:
+            packets: The number of equal parts into which the messages cut a file. It may differ
+                from that of the layouts, and between demands.
+            messages: The messages, in the order in which they are sent unless the scenario's
+                `link.order` changes it. Messages without any packets are dropped.
+
+        Returns:
+            The schedule, for :meth:`Scheme.schedule` to return.
+
+        Raises:
+            ValueError: If `packets` is below 1, a lane has a packet outside the file, or `xor_of`
+                names a position that is not that of a sent message.
+
+        Example:
+            Two clients each cache half of every file. One message of half a file brings each the
+            half that the other one caches.
+
+            >>> import emulator
+            >>> class Halves(emulator.Scheme):
+            ...     def place(self):
+            ...         return emulator.Placement([(2, emulator.Layout(2, [[0], [1]]))])
+            ...
+            ...     def schedule(self, demand):
+            ...         lanes = {k: [2 - k] for k in (1, 2) if demand[k - 1]}
+            ...         return emulator.Schedule.from_messages(2, [emulator.Message(lanes)])
+            >>> plan = emulator.plan(clients=2, cache=1, files=2, zipf=0, scheme=Halves)
+            >>> plan.schedule([1, 2])["load"].tolist()
+            [0.5]
+        """
         if packets < 1:
             raise ValueError(f"a file needs at least one packet, not {packets}")
         builder = ScheduleBuilder(packets)
@@ -71,25 +127,28 @@ class Schedule:
 
     @property
     def load(self) -> Fraction:
-        """What the sent messages add up to, in files."""
+        """Return the total length of the sent messages, in files."""
         return Fraction(int(self.sent_lengths.sum()), self.packets)
 
     @property
     def sent_lengths(self) -> Ints:
-        """The length of each sent message, in packets."""
+        """Return the length of each sent message, in packets."""
         return self.message_lengths(offsets(self.stops - self.starts))[: self.sent]
 
     @property
     def lane_message(self) -> Ints:
+        """Return, for each lane, the index of the message that it is in."""
         lanes = np.diff(self.message_lanes)
         return np.repeat(np.arange(len(lanes)), lanes)
 
     @property
     def range_client(self) -> Ints:
+        """Return, for each range of packets, the client (from 0) that it is for."""
         return np.repeat(self.lane_client, np.diff(self.lane_ranges))
 
     @property
     def nbytes(self) -> int:
+        """Return the bytes of memory that the schedule's arrays take."""
         return sum(value.nbytes for value in vars(self).values() if isinstance(value, np.ndarray))
 
     def used_lanes(self) -> tuple[Ints, Ints]:
@@ -115,7 +174,7 @@ class Schedule:
         return np.divmod(pairs[run_edges(pairs)[:-1]], self.sent)
 
     def reordered(self, order: Ints) -> "Schedule":
-        """Return the schedule that sends these messages, which are all its sent ones, in turn."""
+        """Return the schedule with its sent messages in this order, a permutation of them."""
         messages = np.append(order, np.arange(self.sent, len(self.message_step)))
         lane_counts = np.diff(self.message_lanes)[messages]
         lanes = spans(self.message_lanes[messages], lane_counts)
@@ -134,12 +193,16 @@ class Schedule:
         )
 
     def message_lengths(self, range_offsets: Ints) -> Ints:
-        """The longest lane of each message, given the running total of the ranges' lengths."""
+        """Return the length of each message, sent or rebuilt, which is that of its longest lane.
+
+        `range_offsets` is the running total of the ranges' lengths, starting with 0. Its unit,
+        packets or bytes, is that of the result.
+        """
         lanes = np.diff(range_offsets[self.lane_ranges])
         return np.maximum.reduceat(lanes, self.message_lanes[:-1]) if len(lanes) else lanes
 
     def lanes(self, message: int) -> Iterator[tuple[int, list[tuple[int, int]]]]:
-        """Each lane's client and ranges, in the order of clients."""
+        """Yield the client (from 0) and the packet ranges of each lane of a message, by client."""
         lanes = range(self.message_lanes[message], self.message_lanes[message + 1])
         for lane in sorted(lanes, key=self.lane_client.__getitem__):
             part = slice(self.lane_ranges[lane], self.lane_ranges[lane + 1])
@@ -147,11 +210,16 @@ class Schedule:
             yield int(self.lane_client[lane]), list(pairs)
 
     def step(self, message: int) -> str:
+        """Return the name of the step to which the message with this index belongs."""
         return self.step_names[int(self.message_step[message])]
 
 
 class ScheduleBuilder:
-    """Collects batches of messages. Empty ranges and messages are dropped."""
+    """Collects batches of messages, and builds a schedule from them.
+
+    Clients count from 0, and ranges are in packets, of which a file has `packets`. All ranges with
+    the same message and client form one lane. Empty ranges and messages are dropped.
+    """
 
     def __init__(self, packets: int) -> None:
         self.packets = packets
@@ -159,6 +227,7 @@ class ScheduleBuilder:
         self._count = 0
         nothing = np.zeros(0, dtype=np.int64)
         self._message_step = [nothing]
+        # The message, client, start and length of each range, with an array for each batch.
         self._columns: list[list[Ints]] = [[nothing] for _ in range(4)]
         self._recipes = [nothing.reshape(0, 2)]
 
@@ -171,9 +240,11 @@ class ScheduleBuilder:
         lengths: Ints | int,
         count: int | None = None,
     ) -> int:
-        """Add ranges to new messages, numbered from 0 in this call. Arguments broadcast.
+        """Add a batch of new messages, and return the first one's number in the builder.
 
-        Returns the first message's number in the whole schedule.
+        The four arrays broadcast against each other, and give each range's message, client, first
+        packet and length. `messages` counts from 0 within the batch. `count` is the number of
+        messages in the batch, which is by default one more than the highest in `messages`.
         """
         first = self._count
         columns = np.broadcast_arrays(
@@ -191,13 +262,17 @@ class ScheduleBuilder:
         return first
 
     def add_rows(self, step: str, clients: Ints, starts: Ints, lengths: Ints | int) -> int:
-        """Add one message for each row, with one lane for each column."""
+        """Add a message for each row and a lane for each column; return the first's number."""
         return self.add(step, np.arange(len(starts))[:, None], clients, starts, lengths)
 
     def add_alone(
         self, step: str, clients: Ints, leaders: Ints, starts: Ints, lengths: Ints | int
     ) -> None:
-        """Unicast each range to each client. One that another leads overhears that one's copy."""
+        """Add a message without XOR for each of these ranges and each of these clients.
+
+        `leaders[k]` is the first client to ask for client k's file if repeats are merged, and
+        otherwise k. Only a leader's messages are sent, and the other clients overhear them.
+        """
         numbers = np.arange(len(clients) * len(starts)).reshape(len(clients), len(starts))
         first = self.add(step, numbers, clients[:, None], starts, lengths)
         row_of = np.zeros(len(leaders), dtype=np.int64)
@@ -219,11 +294,16 @@ class ScheduleBuilder:
         self.rebuild(*(first + schedule.recipes).T)
 
     def rebuild(self, targets: Ints | Sequence[int], sources: Ints | Sequence[int]) -> None:
-        """Leave the targets off the link: each is the XOR of all the sources paired with it."""
+        """Mark the `targets` as messages that are not sent, but that clients rebuild.
+
+        The two arrays are pairs of message numbers. Each target is the XOR of all the `sources`
+        that are paired with it.
+        """
         pairs = np.column_stack([np.ravel(targets), np.ravel(sources)])
         self._recipes.append(pairs.astype(np.int64))
 
     def build(self) -> Schedule:
+        """Return the schedule, with the sent messages first, in the order in which they came."""
         messages, clients, starts, lengths = (np.concatenate(parts) for parts in self._columns)
         kept = np.flatnonzero(lengths > 0)
         recipes = np.concatenate(self._recipes)

@@ -1,4 +1,4 @@
-"""A plan: one scheme's placement, its rate, and the schedule that it gives any demand."""
+"""Defines a plan, which holds one scheme's placement and load, and lists its schedules."""
 
 import math
 import os
@@ -51,16 +51,39 @@ _MOST_PACKETS_IN_JSON = 10**4000  # Python reads and writes no integer of over 4
 
 
 class Plan:
-    """Made by `emulator.plan`. `levels` and `sizes` leave out the uncached files.
+    """Holds one scheme's placement, with its load and bounds. :func:`plan` returns one.
 
-    `clients` are those of one group, whose placement it describes. Loads and bounds are for all
-    groups together, which have `total_clients`. If caches differ in size, the placement is that of
-    the group with the smallest, and `size_groups` describes them all.
+    Loads and bounds are in files a round, for all clients together. If clients code in groups, the
+    placement is that of one group. If caches differ in size, it is that of the group with the
+    smallest, and :attr:`size_groups` describes them all.
+
+    Attributes:
+        scheme: The name of the scheme. For `"best"`, it is the name of the winner, if one scheme
+            wins for all clients.
+        clients: The number of clients in one group.
+        total_clients: The number of clients in all groups.
+        files: The number of files in the library.
+        levels: The levels at which files are cached, starting with that of the most popular.
+            Uncached files are left out. Random placement has mean levels, which need not be whole.
+        sizes: The number of files at each of those levels. A file that is split between levels
+            counts at each by its share.
+        packets: The number of equal parts into which a file is cut, or the most if files differ.
+
+    Example:
+        With 4 clients that each cache half of the files, the classic scheme has level 2. It cuts a
+        file into C(4, 2) = 6 packets, and has a load of (4 - 2) / (2 + 1).
+
+        >>> import emulator
+        >>> plan = emulator.plan(clients=4, cache=5, files=10, zipf=0, scheme="centralized")
+        >>> plan.levels, plan.sizes, plan.packets, round(float(plan.rate), 3)
+        ([2], [10], 6, 0.667)
     """
 
     def __init__(
         self, scheme: str | PlugIn, keys: Mapping[str, Any], emulated: bool = False
     ) -> None:
+        # `keys` are dotted scenario keys. `emulated` is for a plan whose schedules are to be shown,
+        # and allows only placements that are small enough to emulate.
         inputs = inputs_for(keys, emulated)
         self._setting = inputs.setting
         self._deployment = deploy_in_rounds(scheme, inputs)
@@ -93,7 +116,7 @@ class Plan:
         if inputs.setting.levels and not takes_levels:
             self._notes.append(f"{self.scheme} does not use the levels given; conventional does.")
         self._notes += self._note_on_packets()
-        if not emulated:  # otherwise it is for a schedule, and no mean is shown
+        if not emulated:  # a plan that is made to show a schedule shows no mean
             self._notes += self._deployment.check_predicted_mean().notes
 
     def __repr__(self) -> str:
@@ -101,61 +124,89 @@ class Plan:
 
     @cached_property
     def notes(self) -> list[str]:
-        """Remarks for the user, such as that another scheme does better."""
+        """Return remarks for the user, such as that another scheme does better."""
         is_for_a_schedule = self._setting.emulated
         return self._notes + ([] if is_for_a_schedule else note_on_better_scheme(self._deployment))
 
     @property
     def rate(self) -> float | None:
-        """The mean load in files a round, or None if the scheme has no formula.
+        """Return the mean load when every client asks, or None if no formula gives it.
 
-        Where repeats are merged, it may be an estimate. `rate_ci95` is then its interval.
+        The load, which the paper calls rate, is in files a round. With merged repeats or unequal
+        caches it may be an estimate from seeded demands, and :attr:`rate_ci95` is then set.
         """
         rate: float | None = self._deployment.theory["planned_rate"]
         return self._estimate.get("sampled_rate", rate)
 
     @property
     def rate_ci95(self) -> list[float] | None:
+        """Return the 95% interval `[low, high]` of `rate` if that is an estimate, or else None."""
         return self._estimate.get("sampled_rate_ci95")
 
     @property
     def lower_bound(self) -> float | None:
-        """What any code needs on this placement, on average."""
+        """Return a mean load that no code can beat with this placement.
+
+        With groups, it holds for codes that stay within each group. It is None if the scheme does
+        not cache by level, as with plug-ins, arrays and random placement, or if a larger cache
+        holds further files in its spare room.
+        """
         bound: float | None = self._deployment.theory["lower_bound"]
         return bound
 
     @property
     def global_lower_bound(self) -> float:
-        """What any uncoded placement needs with any code."""
+        """Return a mean load that no uncoded placement can beat with any code.
+
+        It is found when it is read, which can take a while. For unequal caches it uses only their
+        mean size, so it is true but loose.
+
+        Raises:
+            InputError: If `options` gave the plan requests that are not drawn by popularity in
+                lockstep, such as a fixed demand, or files that are unequal in size or played.
+        """
         return global_bound(self._deployment.inputs.changed({"schemes": (self.scheme,)}))
 
     @cached_property
     def peak_load(self) -> float | None:
-        """The largest load of any demand, or None where no formula gives it."""
+        """Return the largest load of any demand, or None where no formula gives it."""
         return peak_load(self._deployment.groups)
 
     @property
     def cut_set_bound(self) -> float:
-        """Maddah-Ali and Niesen's bound: no scheme at all has a lower peak load."""
+        """Return Maddah-Ali and Niesen's cut-set bound, below which no scheme's peak load lies.
+
+        It is found when it is read.
+        """
         return cut_set_bound(self.total_clients, float(self._setting.cache_files), self.files)
 
     @property
     def peak_lower_bound(self) -> float:
-        """The highest bound that we have on any scheme's peak load."""
+        """Return a bound below which no scheme's peak load lies.
+
+        It is the higher of :attr:`cut_set_bound` and the bound of Yu, Maddah-Ali and Avestimehr,
+        and is found when it is read.
+        """
         return peak_lower_bound(self.total_clients, float(self._setting.cache_files), self.files)
 
     @property
     def limit_rate(self) -> float | None:
-        """With random placement: what the load of `decentralized` nears as packets grow."""
+        """Return the mean load that `decentralized` nears as files are cut into ever more packets.
+
+        It is None unless the placement is random, and also if a larger cache holds further files
+        in its spare room.
+        """
         is_random = any(isinstance(each, RandomScheme) for each in self._deployment.schemes)
         return limit(self._deployment.groups) if is_random else None
 
     @property
     def size_groups(self) -> list[dict[str, Any]]:
-        """The groups that were chosen for caches of unequal sizes. It is empty for one size.
+        """Return the groups that were chosen for unequal caches, or an empty list for one size.
 
-        Each has its `members` (from 1), their `cache_files` and `spare_files`, and the `scheme`,
-        `levels` and `sizes` with which it caches as if all had the smallest of those caches.
+        Each group is a dictionary. `members` lists its clients, counted from 1. `cache_files` has
+        the size of each member's cache, and `spare_files` the further whole files that each holds
+        in its spare room. `scheme`, `levels` and `sizes` say how the group caches, as if all its
+        members had the smallest of those caches.
         """
         caches = self._deployment.inputs.unequal_caches
         if caches is None:
@@ -164,9 +215,11 @@ class Plan:
 
     @property
     def table(self) -> "pd.DataFrame":
-        """One row for each band of files: its level, its ranks and its share of the requests.
+        """Return a DataFrame with a row for each band of files, including the uncached files.
 
-        If caches differ in size, it has the bands of each size group, and a column `group`.
+        The columns are `level`, `first_rank`, `last_rank`, `files`, `cached_share` (of each file,
+        at each client) and `request_share` (of all requests). If caches differ in size, the table
+        has the bands of each size group, and a column `group` that counts from 1.
         """
         import pandas as pd
 
@@ -177,10 +230,31 @@ class Plan:
         return pd.DataFrame(rows)
 
     def schedule(self, demand: Sequence[int]) -> "pd.DataFrame":
-        """One row for each message of the round: its step, its XOR, and its length.
+        """List the messages that serve one round.
 
-        If caches differ in size, the demand is of all clients. A column `members` then lists the
-        clients of each message's group, which its XOR numbers from 1 in that order.
+        Args:
+            demand: The rank of the file that each client of one group asks for, or 0 for an idle
+                client. If caches differ in size, give the ranks of all clients.
+
+        Returns:
+            A DataFrame with a row for each sent message. Its columns are the `step`, the `message`
+            as an XOR of parts of files, the `clients` that it serves (from 1), and its length in
+            `packets` and, as `load`, in files. If caches differ in size, a column `members` lists
+            the clients of the message's group, which the row numbers from 1 in that order.
+
+        Raises:
+            InputError: If the demand has the wrong length or a rank outside the library, or the
+                placement is too large to emulate.
+            CheckFailed: If a plug-in sends a lane to an idle client.
+
+        Example:
+            A2 is the half of file 1 that client 2 caches, and B1 the half of file 2 that client 1
+            caches.
+
+            >>> import emulator
+            >>> plan = emulator.plan(clients=2, cache=1, files=2, zipf=0, scheme="centralized")
+            >>> plan.schedule([1, 2])[["message", "load"]].values.tolist()
+            [['A2 ⊕ B1', 0.5]]
         """
         import pandas as pd
 
@@ -193,11 +267,51 @@ class Plan:
         return pd.concat([each for each in tables if len(each)] or tables[:1], ignore_index=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a plan file, which a scenario loads as `placement.plan`."""
+        """Write a plan file, which a scenario loads through `placement.plan`.
+
+        Args:
+            path: The JSON file to write. An existing file is replaced only if it is a plan, or is
+                empty.
+
+        Raises:
+            InputError: If the path holds another kind of file, or the scheme does not cache by
+                level, as with plug-ins, arrays and random placement.
+
+        Example:
+            A run of the saved plan sends half a file in each round.
+
+            >>> import emulator
+            >>> emulator.plan(clients=2, cache=1, files=2, zipf=0).save("plan.json")
+            >>> scenario = {
+            ...     "schemes": ["clcd"],
+            ...     "rounds": 10,
+            ...     "library": {"files": 2, "zipf": 0},
+            ...     "clients": {"count": 2, "cache_files": 1},
+            ...     "placement": {"plan": "plan.json"},
+            ... }
+            >>> emulator.run(scenario).summary["mean_load"].tolist()
+            [0.5]
+        """
         plan_file(self).save(Path(path))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw level against popularity rank. With a path, save that as PNG, PDF or SVG."""
+        """Draw the level of each file against its popularity rank.
+
+        Args:
+            path: A file in which to save the figure too. Its ending, such as `.png`, `.pdf` or
+                `.svg`, gives the format.
+
+        Returns:
+            The matplotlib figure, which shows in a notebook as it is, without pyplot.
+
+        Raises:
+            ValueError: If matplotlib knows no format with the path's ending.
+
+        Example:
+            >>> import emulator
+            >>> plan = emulator.plan(clients=4, cache=5, files=20, zipf=0.8)
+            >>> figure = plan.plot("levels.png")
+        """
         from emulator.reporting.plots import ranks, style
 
         placements = {self.scheme: self._scheme.placement}
@@ -210,6 +324,7 @@ class Plan:
         return figure
 
     def _note_on_estimate(self) -> list[str]:
+        """Return a note if the mean load of unequal caches is estimated from sampled demands."""
         if self.rate_ci95 is None:
             return []
         return [
@@ -218,6 +333,7 @@ class Plan:
         ]
 
     def _note_on_packets(self) -> list[str]:
+        """Return a note on how finely files are cut, if a group is too large to emulate."""
         is_coded = isinstance(self._scheme, DeliveryByLevel) and self.packets > 1
         if self.clients <= MAX_CODED_CLIENTS or not is_coded:
             return []
@@ -229,12 +345,20 @@ class Plan:
 
     @property
     def _estimate(self) -> dict[str, Any]:
+        """Return the figures that stand in for a mean load that no formula gives.
+
+        They are empty unless repeats are merged or caches differ in size.
+        """
         has_formula = self._deployment.theory["planned_rate"] is not None
         may_sample = self._setting.merge_repeats or self._deployment.inputs.unequal_caches
         return {} if has_formula or not may_sample else self._deployment.estimates
 
     def _scheduler(self, planned: Scheme) -> Scheduler:
-        """A plan from formulas alone is checked for size only when a schedule is wanted."""
+        """Return the scheduler for one group's scheme, and make it on first use.
+
+        A plan from formulas alone may be too large to emulate. Its scheme is therefore created
+        again for emulation, with the same levels and sizes, which raises InputError if it is.
+        """
         if planned in self._schedulers:
             return self._schedulers[planned]
         scheme, inputs = planned, self._deployment.inputs
@@ -249,6 +373,7 @@ class Plan:
 
 
 def _bands(scheme: Scheme) -> list[dict[str, float]]:
+    """Return the rows of `Plan.table` for one scheme. Bands without files are left out."""
     placement, cumulative = scheme.placement, scheme.setting.popularity.cumulative
     edges = [*placement.bounds, scheme.setting.files]
     return [
@@ -266,6 +391,7 @@ def _bands(scheme: Scheme) -> list[dict[str, float]]:
 
 
 def _describe_group(size_group: SizeGroup, cache_files: Sequence[Fraction]) -> dict[str, Any]:
+    """Return one entry of `Plan.size_groups`. `cache_files` has the sizes of all clients."""
     spare_files = [
         group.spare_files_of(member).count_beyond(group.scheme.placement, member)
         for group in size_group.groups
@@ -281,6 +407,11 @@ def _describe_group(size_group: SizeGroup, cache_files: Sequence[Fraction]) -> d
 
 
 def inputs_for(keys: Mapping[str, Any], emulated: bool) -> Inputs:
+    """Read the inputs of the scenario that has only these dotted keys. None sets nothing.
+
+    `emulated` is false if only formulas are wanted. A lifetime is refused, since the caches of a
+    plan never change.
+    """
     given = {key: value for key, value in keys.items() if value is not None}
     scenario = validate(scenario_files.override({}, given))
     if scenario.library.expires:
@@ -291,6 +422,7 @@ def inputs_for(keys: Mapping[str, Any], emulated: bool) -> Inputs:
 
 
 def plan_summary(plan: Plan) -> dict[str, Any]:
+    """Return the figures of a plan by key, as `clcd plan --json` prints them."""
     caches, group_size = plan._deployment.inputs.unequal_caches, plan._setting.clients
     cache_files = list(map(float, caches.files)) if caches else float(plan._setting.cache_files)
     return {
@@ -313,12 +445,14 @@ def plan_summary(plan: Plan) -> dict[str, Any]:
 
 
 def _packets_for_json(packets: int) -> dict[str, float | None]:
+    """Return the key `packets`, which is None beside its logarithm if it is too long for JSON."""
     if packets <= _MOST_PACKETS_IN_JSON:
         return {"packets": packets}
     return {"packets": None, "packets_log10": math.log10(packets)}
 
 
 def plan_file(plan: Plan) -> PlanFile:
+    """Return what `Plan.save` writes. Raises InputError unless the scheme caches by level."""
     setting, caches = plan._setting, plan._deployment.inputs.unequal_caches
     saved = plan_summary(plan) | _saved_placement(plan._scheme)
     saved |= {"scheme": plan.scheme, "total_clients": plan.total_clients}
@@ -334,6 +468,7 @@ def plan_file(plan: Plan) -> PlanFile:
 
 
 def _saved_placement(scheme: Scheme) -> dict[str, Any]:
+    """Return one group's scheme, clients, bands, levels and sizes, as a plan file holds them."""
     bands = scheme.placement.level_bands()
     if bands is None:
         raise InputError(
@@ -349,9 +484,9 @@ def _saved_placement(scheme: Scheme) -> dict[str, Any]:
 
 @progress.task("building the schedule")
 def round_listings(plan: Plan, demand: Sequence[int]) -> list[tuple[Sequence[int], RoundListing]]:
-    """Return the members and the messages of each group.
+    """Return each group's members, counted from 0, and the listing of its messages for a demand.
 
-    With caches of one size all groups are alike, so the demand is that of the first alone.
+    With caches of one size, only the first group is listed, and the demand is that group's alone.
     """
     asked, groups = tuple(map(int, demand)), plan._deployment.groups
     if plan._deployment.inputs.unequal_caches is None:
@@ -362,6 +497,7 @@ def round_listings(plan: Plan, demand: Sequence[int]) -> list[tuple[Sequence[int
 
 
 def _listing(plan: Plan, group: ClientGroup, asked: Demand) -> RoundListing:
+    """Return the listing of the messages that serve one group's own demand."""
     scheduler = plan._scheduler(group.scheme)
     scheme = scheduler.scheme
     schedule = scheduler.serve(asked, group.members).framing().schedule
@@ -373,4 +509,5 @@ def _listing(plan: Plan, group: ClientGroup, asked: Demand) -> RoundListing:
 
 
 def scheme_of(plan: Plan) -> tuple[Scheme, Inputs]:
+    """Return the scheme whose placement the plan describes, and the inputs of the plan."""
     return plan._scheme, plan._deployment.inputs

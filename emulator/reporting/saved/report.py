@@ -1,4 +1,4 @@
-"""A run's results as DataFrames."""
+"""Defines `Report`, which gives a run's results as DataFrames and plots."""
 
 import json
 from collections.abc import Callable
@@ -18,7 +18,25 @@ if TYPE_CHECKING:
 
 
 class Report:
-    """Made by `emulator.run` or `emulator.load_report`. Saved tables are read when first used."""
+    """Holds the results of a run. :func:`run` and :func:`load_report` return one.
+
+    Saved tables are read when they are first used. Loads are in files, as are the figures that are
+    called rates, such as `predicted_rate`.
+
+    Attributes:
+        content: The content of `summary.json`, as a dictionary.
+        notes: The run's remarks for the user, as a list of sentences.
+
+    Example:
+        The paper's Example 1 takes 51 messages against 68, which saves a quarter of the load.
+
+        >>> import emulator
+        >>> report = emulator.run("example1")
+        >>> report.rounds["messages"].tolist()
+        [51, 68]
+        >>> round(float(report.summary.loc["clcd", "saving"]), 6)
+        0.25
+    """
 
     def __init__(
         self,
@@ -26,7 +44,9 @@ class Report:
         table: Callable[[str], pd.DataFrame],
         plots: Callable[[], Plots] | None = None,
     ) -> None:
-        self.content = content  # as in summary.json
+        # `table` returns a table by its name. `plots` returns the drawing functions of a run that
+        # is still in memory; without it, plots are drawn from the tables.
+        self.content = content
         self.notes: list[str] = content["notes"]
         self._table, self._plots = table, plots
 
@@ -36,6 +56,10 @@ class Report:
 
     @staticmethod
     def load(folder: Path, plots: Callable[[], Plots] | None = None) -> "Report":
+        """Open a run's folder. Raises InputError unless it has a summary in a known format.
+
+        A run that has just ended passes `plots`, since it can draw more than its tables hold.
+        """
         try:
             content = json.loads((folder / "summary.json").read_bytes())
             version, run = content["format"], content.get("run")
@@ -54,13 +78,20 @@ class Report:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """One row for each scheme."""
+        """Return a DataFrame with each scheme's figures from `summary.json`, indexed by name.
+
+        An interval becomes two columns, such as `load_ci95_low` and `load_ci95_high`, and latencies
+        become `latency_mean_s` and so on.
+        """
         rows = {name: flatten(entry) for name, entry in self.content["schemes"].items()}
         return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="scheme"))
 
     @cached_property
     def by_size(self) -> pd.DataFrame:
-        """One row for each scheme and size of cache. It is empty if all caches have one size."""
+        """Return a DataFrame of hit ratios and latencies for each scheme and size of cache.
+
+        It is empty if all caches have one size.
+        """
         sizes = self.content["run"].get("cache_sizes", [])
         return pd.DataFrame(
             {"scheme": name, **size, **entry}
@@ -70,15 +101,21 @@ class Report:
 
     @cached_property
     def rounds(self) -> pd.DataFrame:
+        """Return the table of `rounds.csv`, a DataFrame with a row for each transmission."""
         return self._table("rounds")
 
     @cached_property
     def requests(self) -> pd.DataFrame:
+        """Return the table of `requests.csv`, a DataFrame with a row for each request."""
         return self._table("requests")
 
     @cached_property
     def figures(self) -> dict[str, "Figure"]:
-        """Its plots by name. One from a folder has `load`, `latency` and `tradeoff`."""
+        """Return the run's plots as matplotlib figures, by name.
+
+        They show in a notebook as they are, without pyplot. A report from :func:`load_report` has
+        only `load`, `latency` and `tradeoff`.
+        """
         if self._plots:
             plots = self._plots()
         else:
