@@ -1,4 +1,4 @@
-"""SimPy processes model a server, a shared error-free link and K cache-equipped clients.
+"""Models a server, a shared link and K clients with caches, as SimPy processes.
 
     users --request--> client --request--> server --transmission--> link --part--> client
 

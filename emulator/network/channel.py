@@ -1,4 +1,4 @@
-"""How long messages take. The link asks this, and nothing else, for its times."""
+"""Works out how long messages take. The link gets all its times from a channel."""
 
 from abc import ABC, abstractmethod
 from functools import lru_cache
@@ -11,19 +11,23 @@ from emulator.coding.repair import Receivers, repairs_for
 from emulator.delivery.interface import Reception, TimedMessage, Timetable, Transmission
 from emulator.workload.client_classes import ClientClasses
 
-# The receivers of a message are counted in one integer, with so many bits for each class.
+# The receivers of a message are counted in one integer, which has a field of this many bits for
+# each class of clients.
 _BITS_A_CLASS = 20
 
 
 class Channel(ABC):
+    """Models the link's rates, delay and loss, from which it times each transmission."""
+
     delay_s: float  # from a bit leaving to its arrival
 
     @abstractmethod
-    def timetable(self, transmission: Transmission) -> Timetable: ...
+    def timetable(self, transmission: Transmission) -> Timetable:
+        """Return the times at which the messages of this transmission leave."""
 
 
 class IdealChannel(Channel, Timetable):
-    """One rate and no errors, so one timetable fits every transmission."""
+    """Has one rate and no errors, so it can serve as the timetable of every transmission."""
 
     def __init__(self, bits_per_second: float, delay_s: float, header_bytes: int) -> None:
         self.delay_s = delay_s
@@ -31,21 +35,25 @@ class IdealChannel(Channel, Timetable):
         self._header_bytes = header_bytes
 
     def timetable(self, transmission: Transmission) -> Timetable:
+        """Return the channel itself, since times depend only on the number of bytes."""
         return self
 
     def seconds(self, messages: int, payload_bytes: int) -> float:
+        """Return how long this payload, with a header for each message, takes to leave."""
         return (payload_bytes + messages * self._header_bytes) * 8 / self._bits_per_second
 
 
 class Audience(NamedTuple):
-    """All that matters of those who need a message."""
+    """Summarises the receivers of a message, as far as they affect its time."""
 
-    slowest_class: int
+    slowest_class: int  # the client class of the slowest receiver, from 0
     bits_per_second: float
-    losses: Receivers
+    losses: Receivers  # each chance of loss, and how many receivers have it
 
 
 class MessageTimetable(Timetable):
+    """Holds the times of a transmission whose messages each have their own rate and repair."""
+
     def __init__(self, reception: Reception, messages: list[TimedMessage]) -> None:
         self.reception = reception
         self.messages = messages
@@ -53,11 +61,12 @@ class MessageTimetable(Timetable):
         self._ends_s = [0.0, *accumulate([message.seconds for message in messages])]
 
     def seconds(self, messages: int, payload_bytes: int) -> float:
+        """Return the total time of the first `messages` messages. The payload is not needed."""
         return self._ends_s[messages]
 
 
 class UnevenChannel(Channel):
-    """A message goes at the rate of the slowest client that needs it, until all can rebuild it."""
+    """Sends each message at its slowest receiver's rate, with repair until all can rebuild it."""
 
     def __init__(
         self, classes: ClientClasses, delay_s: float, header_bytes: int, random: Random
@@ -66,22 +75,25 @@ class UnevenChannel(Channel):
         self._classes = classes
         self._header_bytes = header_bytes
         self._random = random
-        self._one_of = [1 << (_BITS_A_CLASS * class_) for class_ in classes.of_client]
-        self._everyone = sum(self._one_of)
+        # By client: what it adds to a packed count of receivers.
+        self._count_of_client = [1 << (_BITS_A_CLASS * class_) for class_ in classes.of_client]
+        self._everyone = sum(self._count_of_client)
         self._audience = lru_cache(1 << 14)(self._work_out_audience)
 
     def timetable(self, transmission: Transmission) -> Timetable:
+        """Find the receivers of each message, and time it. Each call draws the losses afresh."""
         reception = transmission.reception()
         receivers = [0] * transmission.messages
         for client, messages in reception.needed_by.items():
             for message in messages:
-                receivers[message - 1] += self._one_of[client]
+                receivers[message - 1] += self._count_of_client[client]
         for message in reception.needed_by_all:
             receivers[message - 1] = self._everyone
         lengths = [end - start for start, end in pairwise(reception.offsets)]
-        return MessageTimetable(reception, list(map(self._time, lengths, receivers)))
+        return MessageTimetable(reception, list(map(self._time_message, lengths, receivers)))
 
-    def _time(self, payload_bytes: int, receivers: int) -> TimedMessage:
+    def _time_message(self, payload_bytes: int, receivers: int) -> TimedMessage:
+        """Draw one message's repair, and return its time. `receivers` is a packed count."""
         slowest_class, bits_per_second, losses = self._audience(receivers)
         length = payload_bytes + self._header_bytes
         repair_bytes = 0
@@ -94,6 +106,7 @@ class UnevenChannel(Channel):
         return TimedMessage(payload_bytes, repair_bytes, slowest_class, seconds)
 
     def _work_out_audience(self, receivers: int) -> Audience:
+        """Unpack a count of receivers by class, and return their slowest rate and their losses."""
         classes = self._classes.classes
         mask = (1 << _BITS_A_CLASS) - 1
         counts = [(receivers >> (_BITS_A_CLASS * class_)) & mask for class_ in range(len(classes))]

@@ -1,4 +1,4 @@
-"""A client: it owns a cache, asks for what that lacks, hears its parts, and decodes."""
+"""Models a client, which owns a cache, asks for what that lacks, and decodes what it hears."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,14 +20,17 @@ from emulator.network.recorder import Recorder
 
 
 class Lifetimes(NamedTuple):
-    """For content that expires."""
+    """Holds what clients need in order to date the copies of content that expires."""
 
-    by_request_s: Floats  # of a copy that is sent for each, in order of arrival
+    # In order of arrival: the lifetime of a copy that is sent for each request.
+    by_request_s: Floats
     held_s: float  # how long a miss waits for repeats
 
 
 @dataclass(eq=False, repr=False)
 class Client:
+    """Represents one client as a SimPy process, which sees only its own cache and its inbox."""
+
     _env: simpy.Environment
     _cache: Cache
     _inbox: ClientInbox
@@ -37,10 +40,16 @@ class Client:
     _lifetimes: Lifetimes | None
 
     def __post_init__(self) -> None:
-        self._downloads: dict[Request, Download] = {}
+        self._downloads: dict[Request, Download] = {}  # the requests that still lack bytes
         self._waiting_for: dict[Copy, list[Request]] = {}
 
     def run(self) -> Process:
+        """Handle each item that comes into the inbox, for as long as the emulation runs.
+
+        A `Request` comes from a user, and a `Part` is what a transmission held for a request. A
+        `Copy` is a whole file for the cache to keep, which is the only way that a cache gains
+        bytes. A `SentCopy` says that the caches have stored a copy for which requests wait.
+        """
         while True:
             yield self._inbox.wait()
             for item in self._inbox.take_all():
@@ -54,6 +63,7 @@ class Client:
                     self._resume_waiting(item)
 
     def check_all_served(self) -> None:
+        """Raise CheckFailed if a request is still open. Call this once the run has ended."""
         if self._downloads:
             request, download = self._downloads.popitem()
             flaw = download.flaw()
@@ -63,6 +73,7 @@ class Client:
             raise _incomplete(requests[0], "never heard the awaited copy")
 
     def _ask(self, request: Request) -> None:
+        """Look a new request up, and begin it unless it must wait for a copy that is on its way."""
         found = self._cache.look_up(request.file, self._env.now)
         if isinstance(found, Copy):
             found.waiters.append(request.client)
@@ -71,7 +82,10 @@ class Client:
             self._begin(request, found)
 
     def _begin(self, request: Request, holding: Holding, overheard: Sequence[Part] = ()) -> None:
-        """Tell the server of the request, and serve it at once if the cache has the whole file."""
+        """Tell the server of the request, and serve it at once if the cache has the whole file.
+
+        `overheard` has the parts of another request's copy, if this request waited for that.
+        """
         now = self._env.now
         request.holding = holding
         download = Download(request, self._recorder.note_lookup(request, now), now, [])
@@ -92,17 +106,22 @@ class Client:
         self._recorder.note_request(download, now)
 
     def _copy_to_fetch(self, request: Request) -> Copy | None:
-        """The copy that caches want of the file, unless that has begun to leave."""
+        """Return the copy of the file that caches await, or None if none is still unsent.
+
+        If content expires, the first request that fetches the copy gives it its lifetime and age.
+        """
         copy = self._cache.incoming_copy(request.file)
         if copy is None or copy.has_begun:
             return None
         if self._lifetimes and copy.lifetime_s is None:
-            # As in HTTP, time in a queue counts as age. It may yet be sent before it is due.
+            # As in HTTP, time in a queue counts as age, so the copy is dated by when it is due,
+            # unless it is sent sooner.
             copy.lifetime_s = self._lifetimes.by_request_s.item(request.number - 1)
             copy.date(self._env.now + self._lifetimes.held_s)
         return copy
 
     def _hear(self, part: Part) -> None:
+        """Add an arrived part to its download, decode any real bytes, and finish after the last."""
         request = part.request
         download = self._downloads.get(request)
         if download is None:
@@ -122,6 +141,7 @@ class Client:
             self._finish(download, part)
 
     def _finish(self, download: Download, last_part: Part) -> None:
+        """Check that the request got every byte exactly once, release its file, and record it."""
         request = download.request
         if flaw := download.flaw():
             raise _incomplete(request, flaw)
@@ -130,7 +150,7 @@ class Client:
         self._recorder.note_request(download, last_part.arrival_s)
 
     def _resume_waiting(self, sent: SentCopy) -> None:
-        """Go on with the requests that waited for a copy, which the caches now have."""
+        """Begin the requests that waited for a copy, which the caches have just stored."""
         assert isinstance(self._cache, ChangingCache)  # no other awaits a copy
         for request in self._waiting_for.pop(sent.copy):
             holding = self._cache.holding_after(sent.copy, self._env.now)
@@ -138,5 +158,6 @@ class Client:
 
 
 def _incomplete(request: Request, flaw: str) -> CheckFailed:
+    """Return the failure of a request. `flaw` is a phrase such as "lacks bytes 0 to 9"."""
     who = f"client {request.client + 1}"
     return CheckFailed(f"request {request.number}: {who} {flaw} of file {request.file}")

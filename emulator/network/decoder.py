@@ -1,4 +1,4 @@
-"""A client's work on real bytes: decode them with its cache, and compare with the original."""
+"""Decodes real bytes with a client's cache, and compares the result with the original file."""
 
 import math
 from collections.abc import Callable
@@ -15,24 +15,31 @@ from emulator.network.channel import Channel
 
 
 class Decoder:
-    """`originals`, and the size of each, serve only to judge the result."""
+    """Checks real bytes for all clients. It uses `originals` and `size_of` only to judge results.
+
+    With `reads_hits`, clients also compare the files that their caches serve whole.
+    """
 
     def __init__(
         self, originals: Library, size_of: Callable[[int], int], channel: Channel, reads_hits: bool
     ) -> None:
-        self.has_seen_slices = False
+        self.has_seen_slices = False  # whether some transmission was only spot-checked
         self.reads_hits = reads_hits
         self._originals = originals
         self._size_of = size_of
         self._channel = channel
 
     def read_hit(self, request: Request, cache: Cache) -> None:
-        """Compare the cached file with the original."""
+        """Compare a wholly cached file with the original, and raise CheckFailed if they differ."""
         size = self._size_of(request.file)
         codec.verify_held(request.file, size, cache, self._originals, _who(request))
 
     def decode(self, part: Part, sample: Sample, cache: Cache) -> Ints:
-        """Returns the messages that it read, from 1 within the transmission."""
+        """Decode a part's real bytes, and return the numbers of the messages that were read.
+
+        Messages count from 1 within the transmission. Raises CheckFailed if the result differs from
+        the original, or if the part was handed over at the wrong time.
+        """
         who = _who(part.request)
         try:
             messages_read = codec.verify(sample.payload, sample.slots, cache, self._originals, who)
@@ -47,7 +54,7 @@ class Decoder:
         return np.asarray(numbers)
 
     def _check_arrival(self, part: Part, sample: Sample, last_read: int) -> None:
-        """The link must have woken the client just when the last message that it read arrived."""
+        """Check that the link woke the client just when the last message that it read arrived."""
         expected_s = part.sent_s
         if last_read:
             sending_s = part.timetable.seconds(last_read, int(sample.offsets[last_read]))

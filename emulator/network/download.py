@@ -1,4 +1,4 @@
-"""A client's account of one request: the parts that it has heard, and when it can be used."""
+"""Keeps a client's account of one request: the parts that it has heard, and their times."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,31 +10,43 @@ from emulator.delivery.interface import Part, Request
 
 @dataclass(slots=True, eq=False)
 class Download:
+    """Holds the parts that a request has received since its lookup in the cache."""
+
     request: Request
-    lookup: int  # its place among all the lookups of the run
+    lookup: int  # its place among all the lookups of the run, from 1
     lookup_s: float
     parts: list[Part]  # in order of arrival
     is_decoded: bool = True  # every part so far came with real bytes
     resent_bytes: int = 0  # in the parts that replaced stale bytes
 
     def slowest_part(self) -> Part:
-        """The one that holds playback up longest. Without playback, that is the last."""
+        """Return the part that delays playback most. Without playback, that is the last one."""
         if len(self.parts) == 1:
             return self.parts[0]
         return max(reversed(self.parts), key=lambda part: part.arrival_s - part.lead_s)
 
     def flaw(self) -> str | None:
-        """What is wrong if the cache and the parts do not give each byte once, or else None."""
+        """Return None if the cache and the parts give each byte exactly once, or else the fault.
+
+        A segment that was sent again replaces all that the cache and other parts gave of it.
+        """
         if not self.resent_bytes:
             return self.request.holding.flaw(self.parts)
         holding = self.request.holding
         assert isinstance(holding, RangeHolding)
         resent = [part for part in self.parts if part.is_resent]
-        kept = [_outside(holding, resent), *(_outside(part, resent) for part in self.parts)]
+        kept = [
+            _without_resent(holding, resent),
+            *(_without_resent(part, resent) for part in self.parts),
+        ]
         return replace(holding, starts=[], stops=[]).flaw([*kept, *resent])
 
     def relied_until_s(self) -> float:
-        """When the cache's bytes were last needed: on arrival, or as a part for them left."""
+        """Return the last time at which the cached bytes of the file had to be fresh.
+
+        For a file that is cached in part, that is when the last transmission that counted on them
+        began. For a hit or an uncached file, it is the request's arrival.
+        """
         holding = self.request.holding
         if holding.is_whole or not holding.level:
             return self.request.arrival_s
@@ -44,16 +56,18 @@ class Download:
         return self.lookup_s
 
 
-class SomeBytes(NamedTuple):
+class _Ranges(NamedTuple):
+    """Holds half-open byte ranges of a file."""
+
     starts: Sequence[int]
     stops: Sequence[int]
 
 
-def _outside(given: ByteRanges, resent: list[Part]) -> SomeBytes:
-    """Those of these ranges that lie in no segment that was sent again."""
+def _without_resent(given: ByteRanges, resent: list[Part]) -> _Ranges:
+    """Return the given byte ranges, without those that lie in a segment that was sent again."""
     pairs = [
         (start, stop)
         for start, stop in zip(given.starts, given.stops, strict=True)
         if not any(part.starts[0] <= start < part.stops[0] for part in resent)
     ]
-    return SomeBytes([start for start, _ in pairs], [stop for _, stop in pairs])
+    return _Ranges([start for start, _ in pairs], [stop for _, stop in pairs])

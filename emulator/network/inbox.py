@@ -1,4 +1,4 @@
-"""How a process is given things, and how it lets others finish an instant."""
+"""Provides the inboxes through which processes communicate, and a way to go last in an instant."""
 
 from collections.abc import Generator
 from typing import Any, Generic, TypeVar
@@ -13,9 +13,10 @@ _SAME_INSTANT = 1 + 2**-46
 
 
 class Inbox(Generic[Item]):
-    """A store with one reader.
+    """Queues items for one reading process, first in, first out.
 
-    A `simpy.Store` needs two events for each item, and one more process to deliver it later.
+    It is cheaper than a `simpy.Store`, which needs two events for each item, and one more process
+    to deliver an item later.
     """
 
     __slots__ = ("_env", "_items", "_wake_up")
@@ -26,14 +27,16 @@ class Inbox(Generic[Item]):
         self._wake_up: simpy.Event | None = None  # while the reader waits
 
     def put(self, item: Item) -> None:
+        """Add an item at once, and wake the reader if it is waiting."""
         self._items.append(item)
         self._wake()
 
     def put_after(self, seconds: float, item: Item) -> None:
+        """Add an item once this much emulated time has passed."""
         simpy.Timeout(self._env, seconds, item).callbacks.append(self._put_value)
 
     def wait(self) -> simpy.Event:
-        """An event that wakes the reader as soon as the inbox holds something."""
+        """Return an event that wakes the reader as soon as the inbox holds something."""
         if self._items:
             return simpy.Timeout(self._env, 0)
         self._wake_up = simpy.Event(self._env)
@@ -44,9 +47,11 @@ class Inbox(Generic[Item]):
         event.callbacks.append(self._wake)
 
     def take_one(self) -> Item:
+        """Remove and return the oldest item. The inbox must not be empty."""
         return self._items.pop(0)
 
     def take_all(self) -> list[Item]:
+        """Remove and return all items, oldest first. There may be none."""
         items = self._items
         self._items = []
         return items

@@ -1,4 +1,4 @@
-"""The shared link. It alone takes time. It counts what it carries, and knows no formula."""
+"""Models the shared link, which alone takes time. It counts bytes, and uses no formula."""
 
 from collections.abc import Mapping
 
@@ -14,7 +14,12 @@ ClientInbox = Inbox[Request | Part | Copy | SentCopy]
 
 
 class Link:
-    """It carries one transmission at a time. Each bit arrives one delay after it has left."""
+    """Carries one transmission at a time. Each bit arrives one delay after it has left.
+
+    It sends a transmission as one burst, and wakes a client once for each of its parts. The times
+    equal those of sending message by message, with far fewer events. The link is free as soon as
+    the last bit has left, so a transmission may start while the one before is still in flight.
+    """
 
     def __init__(
         self,
@@ -23,18 +28,20 @@ class Link:
         inboxes: Mapping[int, ClientInbox],
         recorder: Recorder,
     ) -> None:
-        self.payload_bytes = 0
-        self.all_arrived: simpy.Event = env.event().succeed()  # all that was sent so far
+        self.payload_bytes = 0  # carried so far, without headers or repair
+        # This event happens when the last bit of the latest transmission arrives.
+        self.all_arrived: simpy.Event = env.event().succeed()
         self._env = env
         self._channel = channel
         self._inboxes = inboxes
         self._recorder = recorder
         self._queue = Inbox[tuple[Transmission, simpy.Event]](env)
-        self._round = 0
-        self._busy_s = 0.0  # with the whole of the transmission that is under way
+        self._round = 0  # the number of the latest transmission, from 1
+        self._busy_s = 0.0  # in total, including all of the transmission that is under way
         self._free_at_s = 0.0
 
     def run(self) -> Process:
+        """Send the queued transmissions one after another, for as long as the emulation runs."""
         while True:
             yield self._queue.wait()
             transmission, sent = self._queue.take_one()
@@ -44,17 +51,17 @@ class Link:
             sent.succeed()
 
     def send(self, transmission: Transmission) -> simpy.Event:
-        """Queue a transmission. Returns the event of its last bit leaving."""
+        """Queue a transmission, and return the event of its last bit leaving."""
         sent = simpy.Event(self._env)
         self._queue.put((transmission, sent))
         return sent
 
     def busy_s_until(self, time_s: float) -> float:
-        """How long it has been busy, by a time no earlier than the last transmission's start."""
+        """Return the total busy time up to `time_s`, which must not precede the latest start."""
         return self._busy_s - max(0, self._free_at_s - time_s)
 
     def _start_sending(self, transmission: Transmission) -> float:
-        """Work out when each client has what it needs. Returns how long the link is busy."""
+        """Record a transmission, schedule its arrivals, and return how long it holds the link."""
         timetable = self._channel.timetable(transmission)
         busy_s = timetable.seconds(transmission.messages, transmission.payload_bytes)
         now = self._env.now
@@ -91,6 +98,7 @@ class Link:
         self._env.timeout(seconds).callbacks.append(fill_caches)
 
     def _seconds_to_arrive(self, part: Part, timetable: Timetable) -> float:
+        """Return the time from a transmission's start to this part's arrival, or 0 if empty."""
         if not part.messages:
             return 0.0
         return timetable.seconds(part.messages, part.payload_bytes) + self._channel.delay_s
@@ -98,6 +106,7 @@ class Link:
     def _record(
         self, transmission: Transmission, timetable: Timetable, now: float, busy_s: float
     ) -> None:
+        """Number the transmission, add it to the link's totals, and write its record."""
         self._round += 1
         self._busy_s += busy_s
         self._free_at_s = now + busy_s

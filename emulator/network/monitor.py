@@ -1,18 +1,18 @@
-"""Queue length and link use over time, in bounded memory."""
+"""Tracks the queue's length and the link's use over time, in bounded memory."""
 
 from typing import NamedTuple
 
 from emulator.network.link import Link
 
 _MOST_READINGS = 200
-_SATURATED = 0.98
+_SATURATED = 0.98  # the share of the time for which a saturated link is busy
 
 
 class Reading(NamedTuple):
-    """Running totals. The difference of two readings gives the averages between them."""
+    """Holds running totals. The difference of two readings gives the averages between them."""
 
     time_s: float
-    queue_seconds: float
+    queue_seconds: float  # the number of waiting requests, integrated over time
     busy_s: float
 
 
@@ -29,7 +29,10 @@ class Monitor:
         self._queue_seconds = 0.0
 
     def update(self, now: float, queued: int) -> None:
-        """Call whenever the queue changes, and before a transmission starts."""
+        """Note how many requests wait from now on, after taking the readings that are due.
+
+        Call this whenever the queue changes, and before a transmission starts.
+        """
         while self._next_reading_s <= now:
             self._take_reading()
         self._queue_seconds += self._queued * (now - self._changed_at_s)
@@ -37,16 +40,20 @@ class Monitor:
         self._queued = queued
 
     def read(self, time_s: float) -> Reading:
-        """The totals at a time no earlier than the last change."""
+        """Return the totals at `time_s`, which must not precede the last update."""
         queue_seconds = self._queue_seconds + self._queued * (time_s - self._changed_at_s)
         return Reading(time_s, queue_seconds, self._link.busy_s_until(time_s))
 
     def is_saturated(self, last: Reading) -> bool:
-        """Whether the link was busy for nearly all of the last quarter of the run."""
+        """Return whether the link was at least 98% busy in the last quarter of the run.
+
+        `last` is the reading at which the run counts as ended.
+        """
         before = self.readings[len(self.readings) * 3 // 4]
         return last.busy_s - before.busy_s >= _SATURATED * (last.time_s - before.time_s)
 
     def _take_reading(self) -> None:
+        """Take the next reading. If there are then too many, drop every other one."""
         self.readings.append(self.read(self._next_reading_s))
         if len(self.readings) > _MOST_READINGS:
             self.readings = self.readings[::2]

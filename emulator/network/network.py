@@ -1,4 +1,4 @@
-"""One server, one link and K clients, as processes in one SimPy environment."""
+"""Joins one server, one link and K clients as processes in one SimPy environment."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -21,22 +21,25 @@ from emulator.records import ALL_CLIENTS
 
 
 class Setup(NamedTuple):
-    """All that a network is built from, for one replication."""
+    """Holds all that a network is built from, for one replication."""
 
     clients: Sequence[int]  # from 0: those that get a process. A pilot run needs only some
     caches: Caches
     delivery: Delivery
     channel: Channel
-    library: Library
+    library: Library  # the files' real bytes
     size_of: Callable[[int], int]  # the bytes of a file
     reads_hits: bool = False  # even a file that its cache serves whole is compared
-    # For each stretch of a log's sample, if the caches change.
+    # The caches at the start of each stretch of a sampled log, if they change.
     saved_caches: Sequence[Snapshot] = ()
-    lifetimes: Lifetimes | None = None
+    lifetimes: Lifetimes | None = None  # None if content never expires
 
 
 class Network:
-    """`advance` is told how many requests are served, for progress."""
+    """Builds and runs the processes of one replication.
+
+    `advance` is called with the number of newly served requests, to show progress.
+    """
 
     def __init__(self, setup: Setup, recorder: Recorder, advance: Callable[[int], None]) -> None:
         self.env = env = simpy.Environment()
@@ -69,7 +72,11 @@ class Network:
         self.recorder.flush()
 
     def skip_to(self, stretch: int, requests_before: int) -> None:
-        """The caches become what the requests that are not emulated have made of them."""
+        """Jump to a stretch of a sampled log, by restoring the caches that were saved for it.
+
+        `stretch` counts from 0, and `requests_before` requests have been emulated so far. Caches
+        that are filled once stay as they are.
+        """
         caches, saved = self._setup.caches, self._setup.saved_caches
         if isinstance(caches, ChangingCaches):
             caches.restore(saved[stretch], self.env.now)

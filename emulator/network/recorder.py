@@ -1,4 +1,4 @@
-"""Writes down what the link, the clients and the caches do, and hands it on in chunks."""
+"""Records what the link, the clients and the caches do, and hands the records on in chunks."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -22,11 +22,14 @@ from emulator.records import (
     Skip,
 )
 
-_CHUNK_BYTES = 6 * 10**6
+_CHUNK_BYTES = 6 * 10**6  # the size of the new records after which a chunk is handed on
 
 
 def _packer(row: np.dtype[np.void]) -> Callable[..., bytes]:
-    """Packed rows are the cheapest to add, and numpy reads them where they lie."""
+    """Return a function that packs one row's values into bytes, in the layout of this dtype.
+
+    Packed rows are the cheapest to append, and numpy can read them without a copy.
+    """
     codes = {"i": "q", "f": "d"}
     return Struct("".join(codes[row[name].kind] for name in row.names or ())).pack
 
@@ -38,27 +41,33 @@ _pack_need = _packer(NEED)
 
 
 class Observer:
-    """Is told of things as they happen, in more detail than the records keep."""
+    """Hears of events as they happen, in more detail than the records keep.
+
+    Each method does nothing unless a subclass overrides it.
+    """
 
     def see_request(self, request: Request, time_s: float) -> None:
-        """Its cache has answered."""
+        """Observe a request, just after its cache has answered."""
 
     def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
-        """Its first bit leaves."""
+        """Observe a transmission as its first bit leaves."""
 
     def see_cache_change(self, file: int, time_s: float) -> None:
-        """The level of this file has changed."""
+        """Observe that caches have changed the level of this file, or renewed its copy."""
 
     def see_skip(self, time_s: float) -> None:
-        """The caches have followed requests that are not emulated, so any file may have changed."""
+        """Observe a jump to the next stretch of a sample, after which any file may have changed."""
 
     def has_seen_enough(self) -> bool:
+        """Return whether to drop this observer. The recorder asks after each transmission."""
         return False
 
 
 class Recorder:
+    """Buffers a run's records, hands them to `receiver` in chunks, and informs the observers."""
+
     def __init__(self, receiver: Callable[[Chunk], None], observers: Sequence[Observer]) -> None:
-        self.files_verified = 0
+        self.files_verified = 0  # the requests that were checked with real bytes
         self._receiver = receiver
         self._observers = observers
         self._lookups = 0
@@ -71,13 +80,14 @@ class Recorder:
         self._flush_at_bytes = _CHUNK_BYTES
 
     def note_lookup(self, request: Request, time_s: float) -> int:
-        """Returns how many lookups there have now been."""
+        """Count a request's lookup in its cache, and return the lookup's number, from 1."""
         self._lookups += 1
         for observer in self._observers:
             observer.see_request(request, time_s)
         return self._lookups
 
     def note_request(self, download: Download, done_s: float) -> None:
+        """Record a request that is done. It counts as verified if all its parts had real bytes."""
         request = download.request
         arrival_s = start_s = ready_s = first_sent_s = relied_until_s = request.arrival_s
         round_ = last_round = 0
@@ -115,7 +125,7 @@ class Recorder:
         )
 
     def note_heard(self, part: Part, decoded_from: Ints | None) -> None:
-        """Clients call this where a message's time depends on who receives it.
+        """Record which messages a client needed for a part, where receivers affect the times.
 
         A scheme in rounds lists no lanes. Its client names the messages that it decoded from or,
         without real bytes, only the last that it waited for.
@@ -135,6 +145,7 @@ class Recorder:
         end_s: float,
         busy_s: float,
     ) -> None:
+        """Record a transmission as it starts. `end_s` is when its last bit will arrive."""
         self._rounds += _pack_round(
             round_,
             sent.requests,
@@ -161,19 +172,23 @@ class Recorder:
     def note_cache_change(
         self, file: int, level: int, client: int, group: int, time_s: float
     ) -> None:
+        """Record a file's new level, for one client (from 1) or for `ALL_CLIENTS` of a group."""
         self._cache_changes.append(CacheChange(self._lookups, time_s, file, level, client, group))
         for observer in self._observers:
             observer.see_cache_change(file, time_s)
 
     def note_skip(self, requests_before: int, contents: Contents, time_s: float) -> None:
+        """Record a jump to the next stretch of a sample, and what the caches hold after it."""
         self._cache_changes.append(Skip(self._lookups, time_s, requests_before, contents))
         for observer in self._observers:
             observer.see_skip(time_s)
 
     def note_turn(self, payload_bytes: int) -> None:
+        """Record the payload of one turn in lockstep, once all its requests are done."""
         self._turn_bytes.append(payload_bytes)
 
     def flush_if_full(self, before_s: float = math.inf) -> None:
+        """Call `flush` if about a chunk's worth of records has been added since the last one."""
         if len(self._requests) + len(self._rounds) + len(self._needs) >= self._flush_at_bytes:
             self.flush(before_s)
 
@@ -197,6 +212,7 @@ class Recorder:
     def _note_messages(
         self, round_: int, timetable: Timetable, reception: Reception, has_lanes: bool
     ) -> None:
+        """Record each message of a transmission, and the needs that no client will report."""
         for message in timetable.messages:
             self._messages += _pack_message(round_, *message)
         for number in reception.needed_by_all:
@@ -211,7 +227,7 @@ class Recorder:
 def _split(
     packed: bytearray, row: np.dtype[np.void], column: str, first_open: float
 ) -> tuple[Rows, bytearray]:
-    """The rows of the rounds before that one, and the rest, still packed."""
+    """Return the rows whose round in `column` is below `first_open`, and the rest, still packed."""
     rows = np.frombuffer(packed, row)
     has_ended = rows[column] < first_open
     return rows.compress(has_ended), bytearray(rows.compress(~has_ended).tobytes())

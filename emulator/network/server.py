@@ -1,4 +1,4 @@
-"""The server: it decides when and what to send, by asking a delivery."""
+"""Models the server, which decides when and what to send by asking a delivery."""
 
 import math
 from collections.abc import Callable
@@ -12,7 +12,10 @@ from emulator.network.monitor import Monitor
 
 
 class Server:
-    """It hears of every request, hits too. `advance` is told how many are served, for progress."""
+    """Passes every request, hits too, to the delivery, and hands its transmissions to the link.
+
+    `advance` is called with the number of newly served requests, to show progress.
+    """
 
     def __init__(
         self,
@@ -34,17 +37,19 @@ class Server:
         self._all_sent: simpy.Event | None = None
 
     def run(self) -> Process:
+        """Repeatedly wait until something is due, send it, and admit requests while it leaves."""
         while True:
             yield from self._wait_until_something_is_due()
             sent = self._link.send(self._next_transmission())
             yield from self._admit_requests_until(sent)
 
     def all_sent(self) -> simpy.Event:
-        """An event that happens when the server next finds that no request waits."""
+        """Return an event that happens when the server next finds that no request waits."""
         self._all_sent = self._env.event()
         return self._all_sent
 
     def _wait_until_something_is_due(self) -> Process:
+        """Admit requests as they come, until the delivery has something to send."""
         while (due_s := self._delivery.due_s()) > self._env.now:
             if due_s < math.inf:
                 self._set_alarm(due_s)
@@ -58,18 +63,21 @@ class Server:
         self._admit_requests()
 
     def _admit_requests_until(self, event: simpy.Event) -> Process:
+        """Admit requests as they come, until this event has happened."""
         self.inbox.end_wait_at(event)
         while not event.processed:
             yield self.inbox.wait()
             self._admit_requests()
 
     def _set_alarm(self, time_s: float) -> None:
+        """Make the server wake at this time, unless an alarm for it is already pending."""
         if time_s != self._alarm_s or self._alarm.processed:
             self._alarm_s = time_s
             self._alarm = self._env.timeout(time_s - self._env.now)
             self.inbox.end_wait_at(self._alarm)
 
     def _admit_requests(self) -> None:
+        """Hand the requests in the inbox to the delivery, and count those that need no link."""
         requests = self.inbox.take_all()
         if not requests:
             return
@@ -80,6 +88,7 @@ class Server:
         self._monitor.update(self._env.now, self._delivery.waiting)
 
     def _next_transmission(self) -> Transmission:
+        """Take a transmission from the delivery, and add the counts of queued requests and hits."""
         transmission = self._delivery.take(self._env.now)
         transmission.queued = self._delivery.waiting
         transmission.finished += self._hits

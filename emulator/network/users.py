@@ -1,4 +1,4 @@
-"""The users, who hand requests to the clients: all at once, or each at a time of its own."""
+"""Models the users, who hand requests to the clients: all at once, or each at its own time."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,49 +18,56 @@ Item = TypeVar("Item")
 
 
 class Overload(Enum):
+    """Names the way in which a link failed to keep up with the requests."""
+
     FELL_BEHIND = auto()  # the queue was still growing at the last arrival
     PEAK = auto()  # it fell far behind for a while
-    QUEUE_FULL = auto()  # arrivals were stopped
+    QUEUE_FULL = auto()  # arrivals were stopped, at `queue_limit` or at the limit of memory
     WINDOW_TOO_LONG = auto()  # arrivals were stopped, though few requests were overdue
 
 
 class Users(ABC):
-    """They also mark the part of the run over which the link and the queue are averaged.
+    """Makes the requests of a run, and marks the period over which link and queue are averaged.
 
-    Their requests come in one stretch, or in several if they are a sample of a log.
+    The requests come in one stretch, or in several if they are a sample of a log.
     """
 
     def __init__(self) -> None:
-        self.after_warmup: Reading | None = None
+        self.after_warmup: Reading | None = None  # None until the warm-up has ended
         self.at_last_arrival = Reading(0.0, 0.0, 0.0)
         self.overload: Overload | None = None
 
     @property
     def were_stopped(self) -> bool:
+        """Return whether arrivals were cut short because too many requests were waiting."""
         return self.overload in (Overload.QUEUE_FULL, Overload.WINDOW_TOO_LONG)
 
     @abstractmethod
-    def run(self, network: Network) -> Process: ...
+    def run(self, network: Network) -> Process:
+        """Put each request into its client's inbox when it arrives, as a SimPy process."""
 
     @abstractmethod
     def files(self) -> Iterator[int]:
-        """The files that they would ask for. Call this in place of `run`."""
+        """Return the ranks that the users would ask for. Call this or `run`, but not both."""
 
 
 class LockstepUsers(Users):
-    """All ask at once, and again when the last bit has arrived. That is one turn."""
+    """Makes all clients ask at once, and again when the last bit has arrived. That is a *turn*."""
 
     def __init__(self, stretches: Sequence[Iterable[Demand]]) -> None:
         super().__init__()
         self._stretches = stretches
 
     def run(self, network: Network) -> Process:
+        """Hand out one demand a turn, wait until all of it has arrived, and record its payload."""
         env, link = network.env, network.link
         self.after_warmup = network.monitor.read(env.now)
         number = 0
-        for turn, (opens, demand) in enumerate(_with_openings(self._stretches), start=1):
-            if opens:
-                network.skip_to(opens, number)
+        for turn, (new_stretch, demand) in enumerate(
+            _with_stretch_starts(self._stretches), start=1
+        ):
+            if new_stretch:
+                network.skip_to(new_stretch, number)
             network.recorder.flush_if_full()
             now = env.now
             bytes_before = link.payload_bytes
@@ -75,11 +82,12 @@ class LockstepUsers(Users):
         self.at_last_arrival = network.monitor.read(env.now)
 
     def files(self) -> Iterator[int]:
+        """Return the ranks of all demands in order, without those of idle clients."""
         return (file for demand in chain(*self._stretches) for file in demand if file)
 
 
 class OpenUsers(Users):
-    """Each request comes at its own time, whether or not earlier ones are done."""
+    """Makes each request at its own time, whether or not earlier ones are done (an open loop)."""
 
     def __init__(
         self, stretches: Sequence[Iterable[Arrival]], queue_limit: int, warmup_requests: int
@@ -90,10 +98,17 @@ class OpenUsers(Users):
         self._warmup_requests = warmup_requests
 
     def run(self, network: Network) -> Process:
+        """Hand out the requests at their times, and set `overload` if the link cannot keep up.
+
+        Arrivals stop when the queue is full. If under a tenth of it is overdue, the cause is a long
+        window and not a slow link. Otherwise the link has fallen behind if it was saturated and, at
+        the last of n arrivals, the delivery's backlog exceeds 2√n, which is more than chance
+        explains.
+        """
         env, delivery = network.env, network.delivery
         number = 0
         previous_s = 0.0
-        for opens, (time_s, client, file) in _with_openings(self._stretches):
+        for new_stretch, (time_s, client, file) in _with_stretch_starts(self._stretches):
             # Equal times stay equal, however the clock has rounded the first.
             yield env.timeout(max(0.0, time_s - env.now) if time_s > previous_s else 0.0)
             previous_s = time_s
@@ -102,8 +117,8 @@ class OpenUsers(Users):
                 few_are_overdue = delivery.backlog(now) < delivery.waiting / 10
                 self.overload = Overload.WINDOW_TOO_LONG if few_are_overdue else Overload.QUEUE_FULL
                 break
-            if opens:
-                network.skip_to(opens, number)
+            if new_stretch:
+                network.skip_to(new_stretch, number)
             if number == self._warmup_requests:
                 self.after_warmup = network.monitor.read(now)
             network.recorder.flush_if_full(now)
@@ -115,10 +130,14 @@ class OpenUsers(Users):
             self.overload = Overload.FELL_BEHIND
 
     def files(self) -> Iterator[int]:
+        """Return the rank of each request, in order of arrival."""
         return (file for _, _, file in chain(*self._stretches))
 
 
-def _with_openings(stretches: Sequence[Iterable[Item]]) -> Iterator[tuple[int, Item]]:
-    """The first item of a stretch comes with that stretch's place, and all others with 0."""
+def _with_stretch_starts(stretches: Sequence[Iterable[Item]]) -> Iterator[tuple[int, Item]]:
+    """Yield each item with its stretch's index if it is the first of that stretch, or else with 0.
+
+    The first stretch has index 0, so a number above 0 marks a jump to another stretch.
+    """
     for place, items in enumerate(stretches):
         yield from zip(chain([place], repeat(0)), items, strict=False)
