@@ -1,1 +1,1 @@
-"""The auditor. It reads a run's records and its scenario, and shares no code with the run."""
+"""Audits a run from its records, scenario and file sizes, without the code that it checks."""

@@ -1,4 +1,4 @@
-"""All the checks of one replication that need no real bytes."""
+"""Runs all the checks of one replication that need no real bytes."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -14,25 +14,29 @@ from emulator.records import Chunk, Contents, LoadBounds, WholeLogClaim
 
 
 class Prediction(NamedTuple):
-    """In files, for each transmission of a chunk. NaN where no formula gives one."""
+    """Holds, in files, what formulas give for each transmission of a chunk, or NaN if none does."""
 
     load: Floats
     lower_bound: Floats
 
 
 class LoadCheck(ABC):
-    """Holds what the link carried against what formulas say of the requests."""
+    """Compares what the link carried with what formulas give for the recorded requests."""
 
     @abstractmethod
-    def check(self, chunk: Chunk) -> Prediction: ...
+    def check(self, chunk: Chunk) -> Prediction:
+        """Return the predictions for a chunk. Raises CheckFailed if the link contradicts them."""
 
     def finish(self) -> LoadBounds | None:
-        """The replication has ended. Returns what its whole load lay between, if that is known."""
+        """Check the ended replication, and return the bounds on its total load if it has any."""
         return None
 
 
 class Auditor:
-    """Give it the chunks in order. It raises CheckFailed at the first thing that cannot be."""
+    """Checks a replication's chunks in order, and raises CheckFailed at the first wrong record.
+
+    `contents` is what the caches hold at the start.
+    """
 
     def __init__(self, terms: Terms, contents: Contents, load_check: LoadCheck) -> None:
         self._terms = terms
@@ -44,6 +48,7 @@ class Auditor:
         self._sample = SampleCheck(terms, contents)
 
     def check(self, chunk: Chunk) -> Prediction:
+        """Check the next chunk's caches, loads and times, and return its predicted loads."""
         self._caches.check(chunk)
         prediction = self._load.check(chunk)
         self._waits.check(chunk)
@@ -54,6 +59,10 @@ class Auditor:
         return prediction
 
     def finish(self, is_cut_short: bool) -> LoadBounds | None:
+        """Run the checks that need the whole replication, and return any bounds on its load.
+
+        `is_cut_short` says that arrivals were stopped before the last request.
+        """
         self._caches.finish()
         self._logged_bytes.finish(is_cut_short)
         if self._receivers is not None:
@@ -61,5 +70,5 @@ class Auditor:
         return self._load.finish()
 
     def check_whole_log(self, claim: WholeLogClaim) -> None:
-        """Hold the figures that were drawn from a sample against its records."""
+        """Check the estimate for a whole log against the records of the sample that it rests on."""
         self._sample.check(claim)

@@ -1,4 +1,8 @@
-"""No cache held more than its size, and no request counted on bytes that were not there."""
+"""Checks that no cache held more than its size, and that no request counted on missing bytes.
+
+Between the stretches of a sampled log, the checks take over the contents that the run reports. They
+test only that those fit, and that open requests keep their files.
+"""
 
 from abc import ABC, abstractmethod
 from collections import OrderedDict, deque
@@ -30,14 +34,19 @@ from emulator.records import (
 
 
 class CacheCheck(ABC):
+    """Checks the records of one replication against what its caches can have held."""
+
     @abstractmethod
-    def check(self, chunk: Chunk) -> None: ...
+    def check(self, chunk: Chunk) -> None:
+        """Check the next chunk, and raise CheckFailed if the caches cannot have acted like that."""
 
     def finish(self) -> None:
+        """Check any records that are still pending when the replication has ended."""
         return None
 
 
 def cache_check(terms: Terms, contents: Contents) -> CacheCheck:
+    """Return the check that suits caches with these starting contents."""
     match contents:
         case PlacedContents():
             return PlacedCheck(terms, contents)
@@ -50,7 +59,7 @@ def cache_check(terms: Terms, contents: Contents) -> CacheCheck:
 
 
 class PlacedCheck(CacheCheck):
-    """A placement fits each cache, and every hit is for a file that the cache holds whole."""
+    """Checks that a placement fits each cache, and that each hit is for a wholly cached file."""
 
     def __init__(self, terms: Terms, contents: PlacedContents) -> None:
         self._contents = contents
@@ -67,6 +76,7 @@ class PlacedCheck(CacheCheck):
                 )
 
     def check(self, chunk: Chunk) -> None:
+        """Check that each request that needed no transmission had its whole file in its cache."""
         hits = chunk.requests.compress(chunk.requests["last_round"] == 0)
         caches = self._contents.cache_of_client[hits["client"] - 1]
         for cache in np.unique(caches).tolist():
@@ -78,7 +88,7 @@ class PlacedCheck(CacheCheck):
 
 
 class Lookup(NamedTuple):
-    """These columns of a request's record."""
+    """Holds the columns of a REQUEST row that the checks of levels need."""
 
     lookup: int
     client: int
@@ -92,7 +102,7 @@ class Lookup(NamedTuple):
 
 
 class _GroupCaches:
-    """The auditor's account of what the cache types of one group hold."""
+    """Keeps the auditor's account of what the cache types of one size group hold."""
 
     def __init__(self, terms: Terms, contents: LevelContents, now_s: float) -> None:
         self.types = contents.types
@@ -100,32 +110,40 @@ class _GroupCaches:
         cached = np.flatnonzero(self.levels)
         self.stale_s = starting_ages(terms, cached, contents.stale_s, now_s)
         self.bytes_of_all_types = float(terms.sizes[cached].astype(float) @ self.levels[cached])
-        self._room, self._own_bytes = inf, 0  # of the member that has had least room for them
+        # The cache size and the private bytes of the member with least room for the common part.
+        self._room, self._own_bytes = inf, 0
 
     def note_member(self, room: int, own_bytes: int) -> None:
-        """Note a member's size of cache, and how much of that its private part takes."""
+        """Keep a member's cache size and private bytes, if they leave the least room so far."""
         if room - own_bytes < self._room - self._own_bytes:
             self._room, self._own_bytes = room, own_bytes
 
     def check_room(self) -> None:
+        """Check that one type's share fits the member with least room, to within a byte."""
         held = self.bytes_of_all_types / self.types + self._own_bytes
         if held > self._room * (1 + 1e-12) + 1:
             raise _overfull(held, self._room)
 
 
 class LevelCheck(CacheCheck):
-    """Replays the lookups and the changes of level, in the order in which they happened."""
+    """Replays the lookups and the changes of level, in the order in which they happened.
+
+    A request must find its file at the level that it recorded, and fresh. A file may rise only when
+    a whole copy arrives, and may not fall while a request counts on it.
+    """
 
     def __init__(self, terms: Terms, contents: Contents) -> None:
         self._terms = terms
         self._requests = InOrder("lookup")
         self._changes: deque[CacheChange | Skip] = deque()
-        self._needed_until_s: dict[tuple[int, int, int], float] = {}  # by group, file and level
+        # By group, file and level: when the last request that counts on that level is done.
+        self._needed_until_s: dict[tuple[int, int, int], float] = {}
         # By a file and a time at which it arrives whole: when that copy goes stale.
         self._copies: dict[tuple[int, float], float] = {}
         self._start_from(contents, 0.0)
 
     def check(self, chunk: Chunk) -> None:
+        """Check each lookup in order, after applying the cache changes that preceded it."""
         self._changes += chunk.cache_changes
         rows = self._requests.add(chunk.requests)
         for row in map(Lookup._make, rows[list(Lookup._fields)].tolist()):
@@ -138,11 +156,13 @@ class LevelCheck(CacheCheck):
             self._forget_before(float(rows["lookup_s"][-1]))
 
     def finish(self) -> None:
+        """Check that no record is missing, and apply the changes after the last lookup."""
         self._requests.finish()
         while self._changes:
             self._apply(self._changes.popleft())
 
     def _check_lookup(self, row: Lookup) -> None:
+        """Check the level and freshness that a request counted on. At level 0, note its copy."""
         file, level = row.rank, int(row.level)
         if level == 0:
             copy = (file, row.done_s)
@@ -160,9 +180,11 @@ class LevelCheck(CacheCheck):
             self._needed_until_s[group, file, level] = row.done_s
 
     def _stale_s_of_copy(self, row: Lookup) -> float:
+        """Return the latest time at which the copy that was sent for this request can go stale."""
         return row.first_sent_s + self._terms.lifetime_s(row.number)
 
     def _start_from(self, contents: Contents, now_s: float) -> None:
+        """Take these contents as the state of the caches, and check that they fit."""
         rooms = self._terms.cache_bytes
         self._groups = [_GroupCaches(self._terms, each, now_s) for each in common_parts(contents)]
         self._group_of_client: list[int] = groups_of_clients(contents, len(rooms)).tolist()
@@ -173,10 +195,11 @@ class LevelCheck(CacheCheck):
             caches.check_room()
 
     def _private_bytes(self) -> Iterable[int]:
-        """Return what each client holds in a private part."""
+        """Return the bytes that each client holds in a private part, which here is none."""
         return repeat(0)
 
     def _apply(self, change: CacheChange | Skip) -> None:
+        """Check that a change of level, or a jump to another stretch, is allowed, and apply it."""
         if isinstance(change, Skip):
             self._start_from(change.contents, change.time_s)
             for (group, file, level), until_s in self._needed_until_s.items():
@@ -200,6 +223,7 @@ class LevelCheck(CacheCheck):
         caches.check_room()
 
     def _forget_before(self, time_s: float) -> None:
+        """Drop the copies and needs that ended before this time, to keep memory bounded."""
         copies = self._copies.items()
         self._copies = {(file, at_s): s for (file, at_s), s in copies if at_s >= time_s}
         needed = self._needed_until_s.items()
@@ -213,10 +237,12 @@ class PrivateCheck(LevelCheck):
     """
 
     def __init__(self, terms: Terms, contents: Contents) -> None:
-        self._own_copies: dict[tuple[int, int, float], float] = {}  # likewise, for each client
+        # By client, file and the time at which that client has it whole: when it goes stale.
+        self._own_copies: dict[tuple[int, int, float], float] = {}
         super().__init__(terms, contents)
 
     def _check_lookup(self, row: Lookup) -> None:
+        """Check a hit against the client's private cache, or else against the common part."""
         if not row.level:
             copy = (row.client, row.rank, row.done_s)
             stale_s = self._stale_s_of_copy(row)
@@ -234,6 +260,7 @@ class PrivateCheck(LevelCheck):
             super()._check_lookup(row)
 
     def _start_from(self, contents: Contents, now_s: float) -> None:
+        """Take over both parts. Caches that are only private get an empty common part."""
         if isinstance(contents, PrivateContents):
             nothing = LevelContents(np.zeros(len(self._terms.sizes), np.uint8), types=1)
             contents = TwoPartContents(nothing, contents)
@@ -249,6 +276,7 @@ class PrivateCheck(LevelCheck):
         return self._own_bytes
 
     def _apply(self, change: CacheChange | Skip) -> None:
+        """Check and apply a change. In a private cache, level 0 evicts and any other admits."""
         if isinstance(change, Skip) or change.client == ALL_CLIENTS:
             super()._apply(change)
             return
@@ -275,7 +303,7 @@ class PrivateCheck(LevelCheck):
 
 
 class LruCheck(CacheCheck):
-    """Runs an LRU cache of its own size for each client. The hits must be the same."""
+    """Runs its own LRU cache for each client, and checks that the run had the same hits."""
 
     def __init__(self, terms: Terms, contents: PrivateContents) -> None:
         self._terms = terms
@@ -285,15 +313,18 @@ class LruCheck(CacheCheck):
         self._start_from(contents)
 
     def check(self, chunk: Chunk) -> None:
+        """Replay the requests in order of arrival, and compare each hit or miss with its record."""
         skips = (change for change in chunk.cache_changes if isinstance(change, Skip))
         self._skips |= {skip.requests_before + 1: skip for skip in skips}
         pending = dict(self._skips)
         rows = self._requests.add(chunk.requests)
         columns = (rows["number"], rows["client"] - 1, rows["rank"])
-        is_hit = np.fromiter(map(self._ask, *(c.tolist() for c in columns)), bool, len(rows))
+        is_hit = np.fromiter(
+            map(self._replay_request, *(c.tolist() for c in columns)), bool, len(rows)
+        )
         if self._ages is not None:
             self._ages.check(rows, is_hit, pending)
-            is_hit &= rows["level"] > 0  # it has found the other files that are held to be stale
+            is_hit &= rows["level"] > 0  # LruAges has accepted the other held files as stale
         for row in rows[is_hit != (rows["level"] > 0)][:1]:
             found, expected = ("a hit", "misses") if row["level"] else ("a miss", "hits")
             raise CheckFailed(
@@ -302,9 +333,11 @@ class LruCheck(CacheCheck):
             )
 
     def finish(self) -> None:
+        """Check that no request's record is missing."""
         self._requests.finish()
 
     def _start_from(self, contents: Contents) -> None:
+        """Take these contents as the state of the LRU caches, and check that they fit."""
         assert isinstance(contents, PrivateContents)
         self._starting_ranks = contents.ranks
         self._caches: dict[int, OrderedDict[int, None]] = {}  # made at a client's first request
@@ -313,7 +346,8 @@ class LruCheck(CacheCheck):
             if held > room:
                 raise _overfull(held, room)
 
-    def _ask(self, number: int, client: int, file: int) -> bool:
+    def _replay_request(self, number: int, client: int, file: int) -> bool:
+        """Return whether a client (from 0) holds the file, and update its cache as LRU does."""
         if number in self._skips:
             self._start_from(self._skips.pop(number).contents)
         cache = self._caches.get(client)

@@ -1,4 +1,4 @@
-"""No stale byte served a request, or decoded one. The checks of the caches call these.
+"""Checks that no stale byte served or decoded a request. The checks of the caches call this.
 
 A request relies on its cache when it is looked up, and whenever the link begins to send it more of
 a file that is cached in part. Its partners cancel its lanes with that same file, at those same
@@ -18,6 +18,7 @@ _ROUNDING_S = 1e-6
 
 
 def check_fresh(number: int, file: int, used_s: float, stale_s: float) -> None:
+    """Raise CheckFailed if request `number` used a file at `used_s`, after it had gone stale."""
     if used_s > stale_s + _ROUNDING_S:
         raise CheckFailed(
             f"request {number} relied on file {file} at {used_s:.9g} s, when its copy was stale"
@@ -27,7 +28,11 @@ def check_fresh(number: int, file: int, used_s: float, stale_s: float) -> None:
 def starting_ages(
     terms: Terms, files: Ints, stale_s: Mapping[int, float], now_s: float
 ) -> dict[int, float]:
-    """When these cached files go stale: as the caches say, but no later than any copy could."""
+    """Return, by rank, when each of these cached files goes stale. It is empty if nothing expires.
+
+    The caches' own times in `stale_s` are trusted, except that none may be later than that of a
+    copy that is asked for at `now_s`.
+    """
     if not terms.content_expires:
         return {}
     latest_s = now_s + terms.held_s + terms.longest_lifetime_s
@@ -36,7 +41,10 @@ def starting_ages(
 
 
 class Expiry(NamedTuple):
-    """A copy's age counts from when it was sent, or from when it was due if it had to queue."""
+    """Holds the times between which a copy goes stale.
+
+    A copy's age counts from when it was sent, or from when it was due if it had to queue.
+    """
 
     earliest_s: float
     latest_s: float
@@ -46,14 +54,18 @@ _LONG_AGO = Expiry(-inf, -inf)
 
 
 class LruAges:
-    """A file that an LRU cache holds is a hit while its copy is fresh, and then a miss."""
+    """Checks that a file in an LRU cache is a hit while it is fresh, and a miss afterwards."""
 
     def __init__(self, terms: Terms, contents: PrivateContents) -> None:
         self._terms = terms
         self._start_from(contents, 0.0)
 
     def check(self, requests: Rows, is_held: Bools, skips: Mapping[int, Skip]) -> None:
-        """`requests` are in order of arrival, and `skips` go by the number of the next one."""
+        """Check that each hit was fresh and that no fresh file missed, and date each new copy.
+
+        `requests` are in order of arrival, and `is_held` says whether the auditor's LRU cache had
+        each one's file. `skips` are keyed by the number of the request that follows them.
+        """
         columns = ["number", "client", "rank", "level", "arrival_s", "first_sent_s"]
         for row, holds_file in zip(requests[columns].tolist(), is_held.tolist(), strict=True):
             number, client, file, level, arrival_s, sent_s = row
@@ -73,6 +85,7 @@ class LruAges:
             self._forget_before(requests["arrival_s"][-1] - _ROUNDING_S)
 
     def _start_from(self, contents: PrivateContents, now_s: float) -> None:
+        """Replace all expiry times with those of these contents."""
         self._expiries: dict[tuple[int, int], Expiry] = {}  # by client and file
         caches = zip(contents.ranks, contents.stale_s, strict=True)
         for client, (files, own) in enumerate(caches, start=1):

@@ -1,4 +1,4 @@
-"""The load of delivery by deadline: a whole run lies between a floor and a ceiling."""
+"""Checks that the total load of delivery by deadline lies between a floor and a ceiling."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ from emulator.errors import CheckFailed
 from emulator.records import CacheChange, Chunk, LoadBounds
 from emulator.theory import stream
 
-_MOST_SEGMENTS_BY_DEFAULT = 20
+_MOST_SEGMENTS_BY_DEFAULT = 20  # of a file in playback, if `library.segment` is not given
 
 
 @dataclass(eq=False, repr=False)
 class BoundsCheck(LoadCheck):
-    """Both bounds come from the sizes and levels of the requests.
+    """Adds up a floor and a ceiling from the sizes and levels of the requests, and checks the load.
 
     `_formula` gives the payload of a transmission from the size of its file, or NaN. Unless
     `_shares_copies`, a copy that fills a cache serves no other client's request. With
@@ -27,7 +27,7 @@ class BoundsCheck(LoadCheck):
 
     _terms: Terms
     _types_by_client: Ints  # the number of cache types in each client's group
-    _unit_bytes: float
+    _unit_bytes: float  # the size of the file in which loads are counted
     _formula: Callable[[Ints], Floats]
     _shares_copies: bool
     _has_common_parts: bool = False
@@ -35,12 +35,15 @@ class BoundsCheck(LoadCheck):
     def __post_init__(self) -> None:
         self._floor_bytes = 0.0
         self._ceiling_bytes = 0.0
-        self._slack_bytes = 0.0
+        self._slack_bytes = 0.0  # how far rounding packets to whole bytes can have moved the load
         self._carried_bytes = 0.0
-        self._has_changed = np.zeros(len(self._terms.sizes), dtype=bool)  # by rank
-        self._counted_until_s: dict[int, float] = {}  # by rank
+        # By rank: whether caches have changed the file's level, so that it may have shared copies.
+        self._has_changed = np.zeros(len(self._terms.sizes), dtype=bool)
+        # By rank: when the latest request that counts in the floor was done.
+        self._counted_until_s: dict[int, float] = {}
 
     def check(self, chunk: Chunk) -> Prediction:
+        """Add a chunk to the totals, and check the transmissions that have a formula."""
         levels = chunk.requests["level"]
         sizes = self._terms.sizes[chunk.requests["rank"]]
         least_share = stream.ceiling if self._has_common_parts else stream.floor
@@ -51,12 +54,13 @@ class BoundsCheck(LoadCheck):
         self._ceiling_bytes += float(chunk.requests["resent_bytes"].sum())
         is_in_part = (levels > 0) & (levels < types)
         for each in np.unique(types[is_in_part]).tolist():
-            self._slack_bytes += self._rounding(sizes[is_in_part & (types == each)], each)
+            self._slack_bytes += self._rounding_bytes(sizes[is_in_part & (types == each)], each)
         self._carried_bytes += float(chunk.rounds["load_bytes"].sum())
         load = self._check_each_transmission(chunk, sizes) / self._unit_bytes
         return Prediction(load, lower_bound=load)
 
     def finish(self) -> LoadBounds:
+        """Check that the total load lies between floor and ceiling, and return those in files."""
         slack = self._slack_bytes + 1e-12 * self._ceiling_bytes
         floor = self._floor_bytes / self._unit_bytes
         ceiling = self._ceiling_bytes / self._unit_bytes
@@ -68,7 +72,7 @@ class BoundsCheck(LoadCheck):
         return LoadBounds(floor, ceiling)
 
     def _may_be_overheard(self, chunk: Chunk, is_miss: Bools) -> Bools:
-        """The requests that count for nothing in the floor, as another may have served them.
+        """Return which requests the floor leaves out, because another's messages may serve them.
 
         Requests for one file can share lanes if repeats are merged, or if it is on its way to the
         caches. Even so, two that were never open at the same time cannot.
@@ -91,6 +95,10 @@ class BoundsCheck(LoadCheck):
         return is_overheard
 
     def _check_each_transmission(self, chunk: Chunk, sizes: Ints) -> Floats:
+        """Check each transmission's payload against `_formula`, and return its bytes or NaN.
+
+        `sizes` has the size of each request's file.
+        """
         rounds = chunk.rounds
         is_sent = chunk.requests["last_round"] > 0
         places = np.searchsorted(rounds["round"], chunk.requests["last_round"][is_sent])
@@ -105,8 +113,11 @@ class BoundsCheck(LoadCheck):
             )
         return predicted
 
-    def _rounding(self, sizes: Ints, types: int) -> float:
-        """How far whole bytes can move the load of these requests: a byte for each packet."""
+    def _rounding_bytes(self, sizes: Ints, types: int) -> float:
+        """Return how far rounding to whole bytes can move the load of files of these sizes.
+
+        That is at most a byte for each packet of each segment.
+        """
         terms = self._terms
         if self._has_common_parts:  # a file is cut in one place
             return float(len(sizes))

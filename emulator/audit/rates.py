@@ -1,4 +1,4 @@
-"""Where clients have their own rates or lose packets: each message was as slow as its receivers.
+"""Checks that each message was as slow as its receivers, on a link with unequal rates or loss.
 
 The clients say which messages they took bytes from, and the caches when they gained a file. In a
 round without real bytes a client names only the last, and the schedule names the others.
@@ -12,10 +12,12 @@ from emulator.audit.terms import Terms
 from emulator.errors import CheckFailed
 from emulator.records import ALL_CLIENTS, Chunk, Contents, Skip, common_parts
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # of a time, as a share of it
 
 
 class ReceiverCheck:
+    """Checks each message's time and repair against the clients that needed it."""
+
     def __init__(self, terms: Terms, contents: Contents) -> None:
         self._terms = terms
         self._clients_by_class = np.array([each.clients for each in terms.classes])
@@ -23,10 +25,11 @@ class ReceiverCheck:
         self._repair = RepairCheck(terms)
         self._levels = _levels_of(contents)
         self._not_heard_by_all: set[int] = set()  # open requests that had a message for some only
-        self._unexplained_gains: set[tuple[int, float]] = set()  # all caches gained this file then
+        # Each file and time at which all caches gained it, until a broadcast of it is found.
+        self._unexplained_gains: set[tuple[int, float]] = set()
 
     def sending_seconds(self, chunk: Chunk) -> Floats:
-        """How long each transmission must have held the link. Checks each message on the way."""
+        """Check each message's time, and return how long each transmission must have taken."""
         rounds, messages, needs = chunk.rounds, chunk.messages, chunk.needs
         round_of = np.searchsorted(rounds["round"], messages["round"])
         _check_totals(chunk, round_of)
@@ -52,6 +55,7 @@ class ReceiverCheck:
         return np.bincount(round_of, needed_s, len(rounds)).astype(float)
 
     def finish(self) -> None:
+        """Check that files that all caches gained were sent to all, and check the repair."""
         if self._unexplained_gains:
             file, time_s = min(self._unexplained_gains)
             raise CheckFailed(
@@ -60,7 +64,10 @@ class ReceiverCheck:
         self._repair.finish()
 
     def _receivers(self, messages: int, message_of: Ints, clients: Ints) -> Ints:
-        """For each message, a row with the number of its receivers in each class."""
+        """Return a row for each message, with the number of its distinct receivers in each class.
+
+        `message_of` and `clients` give the message's index and the client of each NEED row.
+        """
         keys_a_message = self._clients_by_class.sum() + 1
         keys = np.unique((message_of * keys_a_message + clients)[clients != ALL_CLIENTS])
         rows, own_clients = np.divmod(keys, keys_a_message)
@@ -70,8 +77,9 @@ class ReceiverCheck:
         return counts
 
     def _explain_gains(self, chunk: Chunk, need_is_for_all: Bools) -> None:
-        """A file's level rises only as a request for it ends whose messages all went to everyone.
+        """Match each file that all caches gained with a request that was broadcast to everyone.
 
+        A file's level may rise only as a request for it ends whose messages all went to everyone.
         Both records take that time from the same event, so the times are exactly equal.
         """
         if not self._levels:  # other caches gain only what their own client asked for
@@ -95,10 +103,12 @@ class ReceiverCheck:
 
 
 def _levels_of(contents: Contents) -> list[Ints]:
+    """Return a copy of each size group's levels by rank. It is empty without cache types."""
     return [each.levels.copy() for each in common_parts(contents)]
 
 
 def _check_totals(chunk: Chunk, round_of: Ints) -> None:
+    """Check that each transmission's messages add up to its record. `round_of` indexes its row."""
     rounds, messages = chunk.rounds, chunk.messages
     is_off = np.bincount(round_of, minlength=len(rounds)) != rounds["messages"]
     for column in ("load_bytes", "repair_bytes"):

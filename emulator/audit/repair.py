@@ -1,4 +1,4 @@
-"""Where clients lose packets: the repair of a whole run is what that loss calls for."""
+"""Checks that the repair of a whole run is what the clients' packet loss calls for."""
 
 from math import log, sqrt
 
@@ -8,15 +8,19 @@ from emulator.arrays import Floats, Ints
 from emulator.audit.terms import Terms
 from emulator.errors import CheckFailed
 
-_POINTS = 64  # at which each distribution is worked out
-_DEVIATIONS = 8  # a right run strays so far about once in 10^14
+_POINTS = 64  # the number of repair counts at which each distribution is evaluated
+_DEVIATIONS = 8  # standard deviations. A correct run strays so far about once in 10^14
 _UNLIKELY = 40  # a chance of exp(-40) is left out
-_UPPER_DEVIATIONS = 12  # one message's repair is worked out so far above its mean
-_LEAST_TAIL_PACKETS = 10
+_UPPER_DEVIATIONS = 12  # a message's repair is evaluated up to this far above its mean
+_LEAST_TAIL_PACKETS = 10  # the allowance for bad luck, in packets, as the loss nears 0
 
 
 class RepairCheck:
-    """A receiver's losses are negative binomial, and a message is repaired for its unluckiest."""
+    """Compares the repair that was sent with its mean and variance, which it derives itself.
+
+    A receiver's losses are negative binomial, and a message is repaired until its unluckiest
+    receiver has enough packets.
+    """
 
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
@@ -26,7 +30,11 @@ class RepairCheck:
         self._longest_packet_bytes = 0.0
 
     def add(self, lengths: Ints, receivers: Ints, repair_bytes: Ints) -> None:
-        """Of each message: its length with the header, and a row of its receivers by class."""
+        """Add these messages to the repair that was sent, and to its expected mean and variance.
+
+        `lengths` are in bytes and include the header. `receivers` has a row for each message, with
+        the number of its receivers in each class.
+        """
         self._sent_bytes += float(repair_bytes.sum())
         is_lossy = (lengths > 0) & (receivers @ self._losses > 0)
         if not is_lossy.any():
@@ -45,6 +53,11 @@ class RepairCheck:
         self._longest_packet_bytes = max(self._longest_packet_bytes, float(each_bytes.max()))
 
     def finish(self) -> None:
+        """Check that the total repair lies within 8 standard deviations of its mean.
+
+        An allowance for bad luck is added, which is 23 packets at 5% loss and 68 at 50%. A very
+        short run therefore proves little.
+        """
         leeway = 0.0
         if self._longest_packet_bytes:
             # Where few packets are lost, the total is far from normal, and has a long upper tail.
@@ -58,10 +71,10 @@ class RepairCheck:
             )
 
     def _moments(self, packets: Ints, receivers: Ints) -> tuple[Floats, Floats, Floats]:
-        """In repair packets: what the mean lies between, and a limit for the variance.
+        """Return each message's least and greatest mean repair, and a limit for its variance.
 
-        The mean is the sum, over all counts r, of the chance that more than r are needed. That
-        chance only falls, so a few of its values bound the sum from both sides.
+        All are in packets. The mean is the sum, over all counts r, of the chance that more than r
+        are needed. That chance only falls, so a few of its values bound the sum from both sides.
         """
         from scipy.special import betainc
 

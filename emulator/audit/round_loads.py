@@ -1,4 +1,4 @@
-"""The load of delivery in rounds: each round carried what the scheme's formula predicts.
+"""Checks that each round carried the load that the scheme's formula predicts.
 
 The prediction starts from the requests that the clients wrote down. It shares no schedule and no
 key with the delivery, so a fault in either side shows as a difference.
@@ -18,7 +18,10 @@ from emulator.errors import CheckFailed
 from emulator.records import Chunk
 from emulator.theory.alike_demands import simplest_alike
 
+# Predictions are remembered for as many demands as have this many clients in all.
 _CLIENTS_OF_DEMANDS_KEPT = 200_000
+# A client's group, its place in that group, and the ranks that its spare room holds whole: all up
+# to `last_completed`, and those from `first_spare` to just before `after_spare`.
 _CLIENT = np.dtype(
     [(name, "i8") for name in ("group", "member", "last_completed", "first_spare", "after_spare")]
 )
@@ -26,20 +29,22 @@ _CLIENT = np.dtype(
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """What a scheme claims for one group of clients."""
+    """Holds a scheme's formula for the load of one group of clients."""
 
     clients: int
     # From a demand to its load and its lower bound, in files. None where there is no formula.
     predict: Callable[[tuple[int, ...]], tuple[float | None, float | None]]
-    first_unicast_rank: int
-    band_bounds: Sequence[int] | None  # if it sees only the band of each file, and repeats
+    first_unicast_rank: int  # from this rank on, files are sent whole and uncoded
+    # The last rank of each band, after a leading 0. It is given only if the load depends on nothing
+    # but the bands of the files and their repeats.
+    band_bounds: Sequence[int] | None
 
 
 class GroupClaim(NamedTuple):
-    """The clients of one group, its formula, and what each member holds in spare room."""
+    """Holds the clients of one group, its formula, and what each member keeps in spare room."""
 
     formula: Formula
-    members: Sequence[int]
+    members: Sequence[int]  # the clients, from 0
     # For each member, a range of ranks that it holds whole, and a rank up to which it holds all.
     spare_files: Sequence[tuple[range, int]]  # empty if no member has any
 
@@ -68,6 +73,7 @@ class RoundCheck(LoadCheck):
             ]
 
     def check(self, chunk: Chunk) -> Prediction:
+        """Rebuild each round's demand from its requests, and compare its load with the formulas."""
         rounds, requests = chunk.rounds, chunk.requests
         # In lockstep the round is the turn, and its demand has the hits too.
         round_of = np.where(requests["turn"] > 0, requests["turn"], requests["round"])
@@ -77,7 +83,7 @@ class RoundCheck(LoadCheck):
         places = np.searchsorted(rounds["round"], round_of[in_round])
         load, lower_bound = self._sum_over_groups(len(rounds), places, clients, files).T
 
-        if self._has_spare_files:  # they could serve in XORs too, which the bound leaves out
+        if self._has_spare_files:  # spare files could serve in XORs, which the bound ignores
             lower_bound = np.full(len(rounds), np.nan)
         expected_bytes = load * self._file_bytes
         tolerance = rounds["slack_bytes"] + 1e-13 * expected_bytes
@@ -87,6 +93,7 @@ class RoundCheck(LoadCheck):
         return Prediction(load, lower_bound)
 
     def _failure(self, row: Rows, clients: Ints, files: Ints, predicted: float) -> CheckFailed:
+        """Return the error for a round that carried the wrong load, which names its demand."""
         demand = np.bincount(clients, files, len(self._clients)).astype(int)
         return CheckFailed(
             f"round {row['round']}, demand {demand[:50].tolist()}: the link carried "
@@ -95,7 +102,10 @@ class RoundCheck(LoadCheck):
         )
 
     def _sum_over_groups(self, count: int, rounds: Ints, clients: Ints, files: Ints) -> Floats:
-        """A row of load and bound for each of so many rounds."""
+        """Return the load and the lower bound, in files, as a row for each of `count` rounds.
+
+        The arrays give each request's round (as an index), its client (from 0) and its rank.
+        """
         groups, members = self._clients["group"][clients], self._clients["member"][clients]
         if self._has_spare_files:
             files = np.where(self._is_spare_hit(clients, files), 0, files)
@@ -114,12 +124,16 @@ class RoundCheck(LoadCheck):
         return sums
 
     def _is_spare_hit(self, clients: Ints, files: Ints) -> Bools:
+        """Return which requests are for a file that their client holds whole in spare room."""
         own = self._clients[clients]
         is_uncached = (own["first_spare"] <= files) & (files < own["after_spare"])
         return np.asarray(is_uncached | (files <= own["last_completed"]))
 
     def _overheard(self, rounds: Ints, groups: Ints, files: Ints) -> Ints:
-        """The requests for an uncached file that an earlier group of their round also wants."""
+        """Return the indices of requests for an uncached file that an earlier group also wants.
+
+        Within a round, such a file is sent only for the first of those groups.
+        """
         rows = np.flatnonzero(files >= self._first_unicast_ranks[groups])
         rows = rows[np.lexsort((groups[rows], files[rows], rounds[rows]))]
         edges = run_edges(rounds[rows], files[rows])
@@ -127,6 +141,7 @@ class RoundCheck(LoadCheck):
         return np.asarray(rows[groups[rows] > first_group])
 
     def _evaluate(self, formula: Formula, demands: Ints) -> Floats:
+        """Return a row of load and lower bound for each row of `demands`, with NaN for None."""
         if formula.band_bounds is not None:
             demands = simplest_alike(demands, np.array(formula.band_bounds), self._merge_repeats)
         values = map(self._predict[formula], zip(*demands.T.tolist(), strict=True))

@@ -1,4 +1,7 @@
-"""After a sample: what the whole log's figures say of the emulated requests is what happened."""
+"""Checks the estimate for a whole log against what happened to the requests of its sample.
+
+The weights, the link time and the waits of the whole log are not checked here, but by the tests.
+"""
 
 import numpy as np
 
@@ -7,13 +10,16 @@ from emulator.audit.terms import Terms
 from emulator.errors import CheckFailed
 from emulator.records import Chunk, Contents, PrivateContents, WholeLogClaim
 
-# Caches that follow popularity cannot act while a copy is on its way, so emulated requests may find
-# far less than followed ones. They find more only by luck, and by less than this share on average.
+# Caches that follow popularity cannot act while a copy is on its way, so requests may find far less
+# in the emulation than in the replay without a link. They find more only by luck, and by less than
+# this share of a file on average.
 _MOST_LUCK = 0.25
 _DOUBTFUL_COST = 2  # times its file: the most that a request's estimated cost can be off
 
 
 class SampleCheck:
+    """Keeps all the records of a sample, and compares them with the estimate for the whole log."""
+
     def __init__(self, terms: Terms, contents: Contents) -> None:
         self._terms = terms
         # A private cache decides at once, so the link has no say in what it holds. But caches that
@@ -21,18 +27,20 @@ class SampleCheck:
         self._is_private = isinstance(contents, PrivateContents) and contents.are_independent
         # A copy's age is exact only if it is sent at once, and the log's own times are replayed.
         has_exact_ages = terms.has_own_times and not terms.merge_repeats
+        # Whether requests may rightly find other shares cached than the estimate gives them.
         self._is_inexact = terms.content_expires and not has_exact_ages
         self._requests: list[Rows] = []
         self._rounds: list[Rows] = []
 
     def see(self, chunk: Chunk) -> None:
+        """Keep a chunk's records, and note whether the link can have affected the caches."""
         self._requests.append(chunk.requests)
         self._rounds.append(chunk.rounds)
         if chunk.cache_changes and not self._is_private:
             self._is_inexact = True
 
     def check(self, claim: WholeLogClaim) -> None:
-        """Call this once the run has ended."""
+        """Check the cached shares and the payload that the estimate claims, after the run."""
         requests = np.concatenate(self._requests)
         requests = requests.take(np.argsort(requests["number"]))
         served = len(requests)  # fewer than all, if arrivals were stopped
@@ -41,6 +49,7 @@ class SampleCheck:
         self._check_payload(requests, claim)
 
     def _check_what_was_found(self, requests: Rows, claim: WholeLogClaim) -> None:
+        """Check each request's cached share or, if shares may rightly differ, only their mean."""
         found = requests["cached_share"]
         if self._is_inexact:
             is_wrong = found.mean() > claim.found.mean() + _MOST_LUCK
@@ -54,6 +63,7 @@ class SampleCheck:
             )
 
     def _check_payload(self, requests: Rows, claim: WholeLogClaim) -> None:
+        """Check that the estimate charges the sample the weighted bytes that were sent."""
         carried, leeway = self._carried_bytes(requests, claim)
         is_doubtful = self._is_doubtful(requests, claim)
         weighted_sizes = claim.weights[claim.stretch] * self._terms.sizes[requests["rank"]]
@@ -65,11 +75,11 @@ class SampleCheck:
             )
 
     def _carried_bytes(self, requests: Rows, claim: WholeLogClaim) -> tuple[float, float]:
-        """The link's payload, times the weight of each stretch; and how far that can be off.
+        """Return the link's payload, weighted by stretch, and how far that figure can be off.
 
         A transmission counts for the stretch in which it starts, but it may serve an earlier one.
         """
-        rounds, firsts = np.concatenate(self._rounds), _firsts(claim.stretch)
+        rounds, firsts = np.concatenate(self._rounds), _first_requests(claim.stretch)
         stretch = np.searchsorted(requests["arrival_s"][firsts], rounds["start_s"], "right") - 1
         earlier_done_s = np.append(-np.inf, np.maximum.accumulate(requests["done_s"]))[firsts]
         may_serve_earlier = rounds["start_s"] <= earlier_done_s[stretch]
@@ -79,21 +89,21 @@ class SampleCheck:
         return float(carried), float(leeway)
 
     def _is_doubtful(self, requests: Rows, claim: WholeLogClaim) -> Bools:
-        """Which requests may rightly cost another amount in the whole log than in the sample.
+        """Return which requests may rightly cost more or less in the log than in the sample.
 
-        One that found another share of its file does. With merged repeats, so does a miss that may
+        One that found another share of its file may. With merged repeats, so may a miss that can
         share a copy with such a request, or with one from before its stretch.
         """
         found_other = ~np.isclose(requests["cached_share"], claim.found)
         if not self._terms.merge_repeats:
             return np.asarray(found_other)
-        stretch_start_s = requests["arrival_s"][_firsts(claim.stretch)][claim.stretch]
+        stretch_start_s = requests["arrival_s"][_first_requests(claim.stretch)][claim.stretch]
         is_early = requests["arrival_s"] <= stretch_start_s + self._terms.window_s
         file_in_stretch = claim.stretch * len(self._terms.sizes) + requests["rank"]
         may_share = np.isin(file_in_stretch, file_in_stretch[found_other | is_early])
         return np.asarray(found_other | (may_share & (claim.found < 1)))
 
 
-def _firsts(stretch: Ints) -> Ints:
-    """The place of each stretch's first request."""
+def _first_requests(stretch: Ints) -> Ints:
+    """Return the index of each stretch's first request, given the stretch of each request."""
     return offsets(np.bincount(stretch))[:-1]

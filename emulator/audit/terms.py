@@ -1,4 +1,4 @@
-"""What the scenario allows. The auditor reads its keys for itself; only sizes come from the run."""
+"""Reads the limits that the scenario sets, so that the auditor need not trust the run's reading."""
 
 import math
 from collections.abc import Sequence
@@ -15,15 +15,18 @@ from emulator.scenario.model import ClientsSection, Scenario
 
 
 class Logged(NamedTuple):
-    line_bytes: Ints  # of each line of a log that is replayed
-    counts_headers: bool
+    """Holds the sizes that a log gives for the lines that are emulated."""
+
+    line_bytes: Ints  # of each line, in order of arrival
+    counts_headers: bool  # whether those sizes may include headers, and so vary for one content
 
 
 class Terms:
-    """`sizes` are in bytes, by rank.
+    """Holds the link, the window, the cache sizes and the lifetimes that a run must keep to.
 
-    A cache that is given in files counts `bytes_a_file` for each. One that is given in per cent
-    is a share of `library_files`. The logged lifetimes are those of the emulated requests.
+    `sizes` are in bytes, by rank. A cache that is given in files counts `bytes_a_file` for each,
+    and one that is given in per cent is a share of `library_files`. The logged lifetimes are those
+    of the emulated requests. `cache_names` are the log's names for the clients, in order.
     """
 
     def __init__(
@@ -41,12 +44,13 @@ class Terms:
         self.is_sample = is_sample
         self.logged = logged
         self.sizes = sizes
-        self.last_cacheable_rank = last_cacheable_rank
+        self.last_cacheable_rank = last_cacheable_rank  # no cache may keep a later rank
         self.bits_per_second = units.bits_per_second(scenario.link.rate)
         self.classes = link_classes(scenario.link, scenario.clients.count)
         rates = [each.bits_per_second for each in self.classes]
         self.rate_of_client = np.repeat(rates, [each.clients for each in self.classes])
         has_loss = any(each.loss and each.clients for each in self.classes)
+        # An ideal link has one rate for all clients, and no loss.
         self.is_ideal_link = not has_loss and bool(np.ptp(self.rate_of_client) == 0)
         self.delay_s = units.seconds(scenario.link.delay)
         self.header_bytes = units.header_bytes(scenario.link.header_bytes)
@@ -68,12 +72,13 @@ class Terms:
         given_s = units.lifetime_s(library.lifetime)
         self.content_expires = given_s != math.inf
         self.longest_lifetime_s = math.inf if given_s is None else given_s
+        # Whether requests come at the times that the log gives them.
         self.has_own_times = scenario.requests.arrivals == "trace" and not scenario.requests.rate
-        self.held_s = self.window_s if self.merge_repeats else 0.0  # of a miss, for repeats
+        self.held_s = self.window_s if self.merge_repeats else 0.0  # how long a miss awaits repeats
         self._logged_lifetimes_s = logged_lifetimes_s if given_s is None else None
 
     def lifetime_s(self, request: int) -> float:
-        """Of a copy that is sent for the request with this number."""
+        """Return the lifetime of a copy that is sent for the request with this number, from 1."""
         if self._logged_lifetimes_s is None:
             return self.longest_lifetime_s
         return self._logged_lifetimes_s.item(request - 1)

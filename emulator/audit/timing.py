@@ -1,4 +1,4 @@
-"""The link was as slow as the scenario says, and no request waited longer than it allows."""
+"""Checks that the link was as slow as the scenario says, and that no request waited too long."""
 
 import numpy as np
 
@@ -12,10 +12,13 @@ _ROUNDING = 1e-12  # of a time, as a share of it
 
 
 def check_link(terms: Terms, chunk: Chunk, receivers: ReceiverCheck | None) -> None:
-    """`receivers` is None on an ideal link."""
+    """Check that each transmission took as long as its bytes need, and arrived one delay later.
+
+    `receivers` is None on an ideal link, which has one rate and no loss.
+    """
     rounds = chunk.rounds
     # A message has at most one lane for each request, so many lanes need many headers.
-    for row in _first(rounds, rounds["lanes"] > rounds["messages"] * rounds["requests"]):
+    for row in _first_wrong(rounds, rounds["lanes"] > rounds["messages"] * rounds["requests"]):
         raise CheckFailed(
             f"round {row['round']}: {row['lanes']} lanes for {row['requests']} requests do not "
             f"fit in {row['messages']} messages, so headers are missing"
@@ -26,18 +29,18 @@ def check_link(terms: Terms, chunk: Chunk, receivers: ReceiverCheck | None) -> N
     else:
         needed_s = receivers.sending_seconds(chunk)
     is_off = _differ(rounds["busy_s"], needed_s)
-    for row in _first(rounds, is_off):
+    for row in _first_wrong(rounds, is_off):
         raise CheckFailed(
             f"round {row['round']}: the link took {row['busy_s']:.9g} s, but {row['messages']} "
             f"messages with their headers take {needed_s[is_off][0]:.9g} s"
         )
     arrival_s = rounds["start_s"] + rounds["busy_s"] + terms.delay_s
-    for row in _first(rounds, _differ(rounds["end_s"], arrival_s)):
+    for row in _first_wrong(rounds, _differ(rounds["end_s"], arrival_s)):
         raise CheckFailed(f"round {row['round']} did not arrive one delay after it had left")
 
 
 class WaitCheck:
-    """Each request ended with its last transmission, and the link never rested while it was due."""
+    """Checks that transmissions never overlapped, and the link never rested with a request due."""
 
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
@@ -45,17 +48,18 @@ class WaitCheck:
         self._busy_since_s = 0.0
 
     def check(self, chunk: Chunk) -> None:
+        """Check that each request ended in its last transmission, with no rest after it was due."""
         rounds, requests = chunk.rounds, chunk.requests
         used_link = requests["last_round"] > 0
         places = np.searchsorted(rounds["round"], requests["last_round"])
-        for row in _first(requests, used_link & (places == len(rounds))):
+        for row in _first_wrong(requests, used_link & (places == len(rounds))):
             raise CheckFailed(f"request {row['number']} ended before its round {row['last_round']}")
         if not len(rounds):
             return
 
         is_early = _is_later(rounds["start_s"][places], requests["done_s"])
         is_late = _is_later(requests["done_s"], rounds["end_s"][places])
-        for row in _first(requests, used_link & (is_early | is_late)):
+        for row in _first_wrong(requests, used_link & (is_early | is_late)):
             raise CheckFailed(
                 f"request {row['number']} ended at {row['done_s']:.9g} s, when its round "
                 f"{row['last_round']} was not arriving"
@@ -64,18 +68,18 @@ class WaitCheck:
         rested_until_s = self._busy_since(rounds)[places]
         due_s = self._due_s(requests)
         is_overdue = used_link & _is_later(rested_until_s, due_s)
-        for row in _first(requests, is_overdue):
+        for row in _first_wrong(requests, is_overdue):
             raise CheckFailed(
                 f"request {row['number']} was due at {due_s[is_overdue][0]:.9g} s, at the end of "
                 f"its window, but the link rested until {rested_until_s[is_overdue][0]:.9g} s"
             )
 
     def _busy_since(self, rounds: Rows) -> Floats:
-        """For each transmission, since when the link has had no rest."""
+        """Return, for each transmission, when the link's last rest ended. Fail if two overlap."""
         starts = rounds["start_s"]
         ends = starts + rounds["busy_s"]
         free_at_s = np.append(self._free_at_s, ends[:-1])
-        for row in _first(rounds, _is_later(free_at_s, starts)):
+        for row in _first_wrong(rounds, _is_later(free_at_s, starts)):
             raise CheckFailed(f"round {row['round']} began while the link was still busy")
         after_rest = np.where(_is_later(starts, free_at_s), starts, self._busy_since_s)
         busy_since_s = np.maximum.accumulate(after_rest)
@@ -84,7 +88,7 @@ class WaitCheck:
         return busy_since_s
 
     def _due_s(self, requests: Rows) -> Floats:
-        """When the last part of each request was due."""
+        """Return when the last part of each request was due."""
         terms = self._terms
         may_wait = (requests["turn"] == 0) & (requests["rank"] <= terms.last_cacheable_rank)
         due_s = requests["arrival_s"] + np.where(may_wait, terms.window_s, 0.0)
@@ -94,14 +98,16 @@ class WaitCheck:
         return np.asarray(np.maximum(due_s, requests["lookup_s"]))
 
 
-def _first(rows: Rows, is_wrong: Bools) -> Rows:
-    """The first wrong row, or no row. A loop over this runs only if something is wrong."""
+def _first_wrong(rows: Rows, is_wrong: Bools) -> Rows:
+    """Return the first wrong row, or no row. A loop over this runs only if something is wrong."""
     return rows[np.flatnonzero(is_wrong)[:1]]
 
 
 def _differ(times: Floats, others: Floats) -> Bools:
+    """Return which times differ from the others by more than rounding."""
     return _is_later(times, others) | _is_later(others, times)
 
 
 def _is_later(times: Floats, others: Floats) -> Bools:
+    """Return which times are later than the others by more than rounding."""
     return times > others * (1 + _ROUNDING)
