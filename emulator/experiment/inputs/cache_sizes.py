@@ -1,4 +1,4 @@
-"""The size of each client's cache, in files and in bytes."""
+"""Works out the size of each client's cache, in files and in bytes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,19 +13,19 @@ from emulator.scenario.model import ClientsSection
 from emulator.workload.request_log import Edges, RequestLog
 from emulator.workload.size_groups import members_of, size_classes
 
-LARGEST_CACHE_BYTES = 2**62
+LARGEST_CACHE_BYTES = 2**62  # larger sizes are cut to this, so that they fit a 64-bit integer
 
 
 @dataclass(frozen=True)
 class CacheSizes:
-    """The size of each client's cache. A size in files is at most the whole library."""
+    """Holds the size of each client's cache. A size in files is at most the whole library."""
 
     files: tuple[Fraction, ...]
     bytes: tuple[int, ...]
 
     @staticmethod
     def of(files: Sequence[Fraction], bytes_a_file: Fraction, most_files: int) -> "CacheSizes":
-        """Return the sizes of caches that have room for so many files each."""
+        """Return the sizes of caches with room for `files` each, in a library of `most_files`."""
         return CacheSizes(
             tuple(min(each, Fraction(most_files)) for each in files),
             tuple(min(int(each * bytes_a_file), LARGEST_CACHE_BYTES) for each in files),
@@ -33,22 +33,30 @@ class CacheSizes:
 
     @cached_property
     def mean_files(self) -> Fraction:
+        """Return the exact mean size of the caches, in files."""
         return sum(self.files, Fraction(0)) / len(self.files)
 
     @cached_property
     def mean_bytes(self) -> int:
+        """Return the mean size of the caches, rounded down to whole bytes."""
         return sum(self.bytes) // len(self.bytes)
 
     @cached_property
     def classes(self) -> list[list[int]]:
-        """The clients of each size class, from the smallest caches up. Reports go by these."""
+        """Return the clients (from 0) of each size class, from the smallest caches up.
+
+        Reports give results by class. A class is one size or, if there are many, a range of sizes.
+        """
         return members_of(size_classes(self.bytes), self.bytes)
 
 
 def cache_files_given(
     clients: ClientsSection, names: Sequence[str], library_files: int, bytes_a_file: Fraction
 ) -> list[Fraction]:
-    """Return the files that each client's cache has room for, or one entry if all are equal."""
+    """Return the files that each client's cache has room for, or one entry if all are equal.
+
+    `names` are the log's names for the clients. A size in per cent is a share of `library_files`.
+    """
     given = size_of_each_client(clients.cache, clients.count, names)
     if clients.cache_size is None:
         files = {size: units.cache_files(size, library_files) for size in set(given)}

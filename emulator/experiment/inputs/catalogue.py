@@ -1,4 +1,4 @@
-"""Which files there are, how popular each is, and who asked: from a table, a folder or a log."""
+"""Reads which files there are, how popular each is, and who asked, from a table, folder or log."""
 
 import math
 from dataclasses import dataclass, field, fields, replace
@@ -23,28 +23,32 @@ if TYPE_CHECKING:  # this needs pandas, which a plan does not
     from emulator.workload.replay import Replay
 
 
-_FEW = 0.05  # of the requests
+_MOST_WITHOUT_LIFETIME = (
+    0.05  # the share of the requests that may lack a lifetime without a warning
+)
 
 
 @dataclass(frozen=True)
 class LogFacts:
-    """What a verdict on a log needs to know of it."""
+    """Holds the facts about a log, apart from its requests, that a run and the advice need."""
 
     warnings: tuple[str, ...] = ()
-    names_clients: bool = True
+    names_clients: bool = True  # whether its lines say who asked
     possible_clients: tuple[str, ...] = ()  # the columns that could name them, if none was found
     unranged_share: float = 0.0  # of the bytes: partial responses whose range is not logged
     joins_near_sizes: bool = False  # lines that only headers set apart are one content
     size_rule: SizeRule | None = None  # None unless the sizes are those of the log's lines
-    clients_named: int | None = None  # users, or the serving sites that were taken in their place
-    cache_names: tuple[str, ...] = ()  # in order, if each of those has a cache of its own
-    edge_column: str | None = None  # that names those sites
-    usual_lifetime_s: float = math.inf  # the median of those that its lines give
+    clients_named: int | None = None  # how many users it names, or sites if those are used instead
+    cache_names: tuple[str, ...] = ()  # those names, sorted, if each has a cache of its own
+    edge_column: str | None = None  # the column that names the sites, if they are used
+    usual_lifetime_s: float = math.inf  # the median of the finite lifetimes on its lines
     revalidates: bool = False  # its caches renew a stale copy without fetching its body
 
 
 @dataclass(frozen=True)
 class Catalogue:
+    """Holds the files' popularity and sizes, and a log's requests if there is a log."""
+
     popularity: Popularity
     replay: "Replay | None"  # a log's requests
     size_of: dict[str, int]  # in bytes by id; empty if no source gives sizes
@@ -53,7 +57,10 @@ class Catalogue:
 
 
 def read_catalogue(scenario: Scenario, notes: list[str], log: RequestLog | None) -> Catalogue:
-    """`log` is the scenario's, if that has been read already."""
+    """Read the scenario's folder, table or log, or else use Zipf, and add remarks to `notes`.
+
+    `log` is the scenario's log, if that has been read already.
+    """
     library = scenario.library
     if library.directory is not None:
         size_of = list_files(Path(library.directory))
@@ -67,11 +74,14 @@ def read_catalogue(scenario: Scenario, notes: list[str], log: RequestLog | None)
         if given.sizes is not None:
             size_of = dict(zip(given.ids or (), given.sizes.tolist(), strict=True))
     if scenario.requests.trace is not None:
-        return _of_log(scenario, log or read_scenario_log(scenario), given, size_of, notes)
+        return _catalogue_of_log(
+            scenario, log or read_scenario_log(scenario), given, size_of, notes
+        )
     return Catalogue(given or Popularity.zipf(library.files or 1, library.zipf or 0), None, size_of)
 
 
 def _given_popularity(library: LibrarySection, notes: list[str]) -> Popularity | None:
+    """Return the popularity that `library.popularity` lists or points to, or None if unset."""
     if library.popularity is None:
         return None
     if isinstance(library.popularity, dict):
@@ -87,6 +97,7 @@ def _given_popularity(library: LibrarySection, notes: list[str]) -> Popularity |
 def _popularity_of_folder(
     library: LibrarySection, names: list[str], notes: list[str]
 ) -> Popularity:
+    """Return the given popularity of a folder's files, or else Zipf in the order of `names`."""
     given = _given_popularity(library, notes)
     if given is None:
         if library.zipf is None:
@@ -103,6 +114,7 @@ def _popularity_of_folder(
 
 
 def _top_files(library: LibrarySection, popularity: Popularity, notes: list[str]) -> Popularity:
+    """Keep only the `library.files` most popular files, with a note if that number differs."""
     if library.files is None or library.files == popularity.files:
         return popularity
     kept = min(popularity.files, library.files)
@@ -111,6 +123,7 @@ def _top_files(library: LibrarySection, popularity: Popularity, notes: list[str]
 
 
 def read_scenario_log(scenario: Scenario) -> RequestLog:
+    """Read the scenario's log with its options, with a content for each version of a file."""
     from emulator.readers.columns.roles import LogOptions
     from emulator.readers.logs.reading import read_log
     from emulator.workload.versions import split_versions
@@ -120,13 +133,18 @@ def read_scenario_log(scenario: Scenario) -> RequestLog:
     return split_versions(read_log(requests.logs, options, scenario.library.has_logged_lifetimes))
 
 
-def _of_log(
+def _catalogue_of_log(
     scenario: Scenario,
     log: RequestLog,
     given: Popularity | None,
     given_sizes: dict[str, int],
     notes: list[str],
 ) -> Catalogue:
+    """Build a log's catalogue: assign its lines to caches, and split off the learning part.
+
+    A `given` popularity takes the place of the learning part, and `given_sizes` override the log's.
+    Remarks and warnings are added to `notes`.
+    """
     import pyarrow
 
     from emulator.workload.replay import split_log
@@ -139,7 +157,7 @@ def _of_log(
     edges = sites_named(list(sizes), log) if isinstance(sizes, dict) else edges_for(log, clients)
     if isinstance(sizes, dict) and len(sizes) != clients:
         raise wrong_count(len(sizes), clients)
-    warnings = [*site_warnings(log, edges, clients), *_on_missing_lifetimes(scenario, log)]
+    warnings = [*site_warnings(log, edges, clients), *_warn_of_missing_lifetimes(scenario, log)]
     if edges is not None:
         log = served_by(log, edges)
     replay, learnt_rows = split_log(log, clients, requests.learn, given, most_files, requests.limit)
@@ -178,9 +196,12 @@ def _of_log(
     return Catalogue(replay.popularity, replay, size_of | given_sizes, learnt_size_of, facts)
 
 
-def _on_missing_lifetimes(scenario: Scenario, log: RequestLog) -> list[str]:
+def _warn_of_missing_lifetimes(scenario: Scenario, log: RequestLog) -> list[str]:
+    """Warn if logged lifetimes are used, but over 5% of the cacheable requests have none."""
     lifetimes_s = _cacheable_lifetimes_s(log) if scenario.library.has_logged_lifetimes else None
-    if lifetimes_s is None or (endless := np.isinf(lifetimes_s).sum()) <= _FEW * len(lifetimes_s):
+    if lifetimes_s is None or (
+        endless := np.isinf(lifetimes_s).sum()
+    ) <= _MOST_WITHOUT_LIFETIME * len(lifetimes_s):
         return []
     return [
         f"The log gives no lifetime for {endless / len(lifetimes_s):.0%} of the requests that can "
@@ -189,6 +210,7 @@ def _on_missing_lifetimes(scenario: Scenario, log: RequestLog) -> list[str]:
 
 
 def _usual_lifetime_s(log: RequestLog) -> float:
+    """Return the median finite lifetime of the cacheable requests, or infinity if there is none."""
     lifetimes_s = _cacheable_lifetimes_s(log)
     if lifetimes_s is None or np.isinf(lifetimes_s).all():
         return math.inf
@@ -196,12 +218,14 @@ def _usual_lifetime_s(log: RequestLog) -> float:
 
 
 def _cacheable_lifetimes_s(log: RequestLog) -> Floats | None:
+    """Return the logged lifetime of each cacheable request, or None if none is logged."""
     if log.lifetimes_s is None or log.is_uncacheable is None:
         return log.lifetimes_s
     return log.lifetimes_s[~log.is_uncacheable[log.content]]
 
 
 def _learning_note(replay: "Replay") -> str:
+    """Say where the popularity comes from, and what share of the requests is for unseen content."""
     from emulator.workload.replay import NOTHING_SEEN
 
     if replay.popularity.ids == [NOTHING_SEEN]:
@@ -220,6 +244,7 @@ def _learning_note(replay: "Replay") -> str:
 
 
 def _arrival_notes(scenario: Scenario, log: RequestLog, replay: "Replay") -> list[str]:
+    """Return notes on equal time stamps, and on what stands in for missing clients or times."""
     requests = scenario.requests
     notes = []
     if requests.arrivals == "trace" and replay.tied_share > 0.5:

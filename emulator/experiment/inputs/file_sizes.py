@@ -1,4 +1,4 @@
-"""How large the files are.
+"""Works out how large the files are.
 
 In the code, sizes are bytes. Only the public names `placement.sizes`, `Setting.sizes`, `Plan.sizes`
 and the reports' `sizes` count files, at each level; elsewhere that is `files_per_level`.
@@ -21,12 +21,14 @@ DEFAULT_FILE_SIZE = "1.05 MB"
 
 @dataclass(frozen=True, eq=False)
 class FileSizes:
-    by_rank: Ints  # each file's own, from an unused entry 0
-    differ: bool  # they come from a table, a folder or a log
+    """Holds the size of each file in bytes, and the sizes that serve as units."""
+
+    by_rank: Ints  # each file's own size; entry 0 is unused
+    differ: bool  # whether the sizes come from a table, a folder or a log
     # What schemes in rounds send for every file, with real files padded to it. It is then the unit
     # of load. None if sizes differ and no scheme works in rounds.
     common: int | None
-    typical: Fraction  # what one of clients.cache_files stands for
+    typical: Fraction  # the bytes that one file of clients.cache_files stands for
     learnt: Ints  # by rank, as far as a log's learning part knows them. Tuning sees only these
 
 
@@ -37,7 +39,11 @@ def file_sizes(
     needs_one_size: bool,
     notes: list[str],
 ) -> FileSizes:
-    """`ids` are in the order of their ranks."""
+    """Return the catalogue's sizes by rank, or `library.file_size` for all if it has none.
+
+    `ids` are in the order of their ranks. With `needs_one_size`, as for schemes in rounds, the
+    common size is that of the largest file in the library, or `library.file_size` if larger.
+    """
     if not catalogue.size_of:
         size = units.file_bytes(library.file_size or DEFAULT_FILE_SIZE)
         files = len(ids) if ids else catalogue.popularity.files
@@ -66,5 +72,6 @@ def file_sizes(
 
 
 def _by_rank(size_of: dict[str, int], ids: Sequence[str]) -> Ints:
+    """Return the sizes of these ids after an unused entry 0. An unknown id gets the mean size."""
     mean = sum(size_of.values()) // len(size_of)
     return np.array([0, *(size_of.get(name, mean) for name in ids)], dtype=np.int64)

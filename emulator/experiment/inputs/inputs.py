@@ -1,4 +1,4 @@
-"""A scenario with all that it points to read: popularity, real files, a log, a plan."""
+"""Reads all that a scenario points to, such as popularity, real files, a log and a plan."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -39,6 +39,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Inputs:
+    """Holds a scenario, with all that it points to already read. Variants are made as copies."""
+
     scenario: Scenario  # with the file size filled in, if there is a common one
     setting: Setting  # for one full group. If caches differ in size, it has their mean
     plan: PlanFile | None
@@ -46,38 +48,41 @@ class Inputs:
     ids: Sequence[str] | None  # by rank; None where files have no names
     sizes: FileSizes
     library_files: int  # what a cache in per cent is a share of
-    cache_bytes: int  # likewise the mean
+    cache_bytes: int  # of each cache, or their mean if they differ
     log: LogFacts
     notes: list[str]
-    sample: LogSample | None = None  # which of them are emulated, if not all
+    sample: LogSample | None = None  # which of the log's requests are emulated, if not all
     needs_times: bool = False  # caches that replay a log get its times, even if nothing expires
     unequal_caches: CacheSizes | None = None  # None if all have one size
 
     @property
     def distinct_cache_bytes(self) -> list[int]:
-        """The sizes that caches have, from the smallest up."""
+        """Return the different sizes that caches have, from the smallest up."""
         return sorted(set(self.unequal_caches.bytes)) if self.unequal_caches else [self.cache_bytes]
 
     @property
     def size_classes(self) -> list[list[int]]:
-        """The clients of each size of cache, for results by size. Empty if all have one size."""
+        """Return the clients of each class of cache size, or an empty list if all have one size."""
         return self.unequal_caches.classes if self.unequal_caches else []
 
     @property
     def last_cacheable_rank(self) -> int:
-        """After it comes the content that no cache can hold."""
+        """Return the last rank that a cache may keep. Uncacheable content ranks after it."""
         last_rank = len(self.sizes.by_rank) - 1
         return last_rank - self.replay.uncacheable if self.replay else last_rank
 
     @property
     def file_bytes(self) -> int:
-        """For the schemes that work in rounds."""
+        """Return the size that all files share. Schemes in rounds can count on there being one."""
         assert self.sizes.common is not None
         return self.sizes.common
 
     @property
     def arrivals(self) -> str:
-        """One of "rounds", "poisson" and "trace". A log without times falls back on the others."""
+        """Return how requests come: "rounds", "poisson" or "trace".
+
+        A log without times comes as Poisson arrivals if `requests.rate` is set, or else in rounds.
+        """
         requests = self.scenario.requests
         if requests.arrivals != "trace":
             return requests.arrivals
@@ -87,6 +92,7 @@ class Inputs:
 
     @property
     def playback(self) -> Playback | None:
+        """Return the rate and the segments in which files are played, or None without playback."""
         library = self.scenario.library
         if library.playback_rate is None:
             return None
@@ -94,16 +100,19 @@ class Inputs:
         return Playback(units.bits_per_second(library.playback_rate) / 8, segment_s)
 
     def client_name(self, client: int) -> str:
-        """Return the log's name for this client's cache if it has one, or its number from 1."""
+        """Return the log's name for a client (from 0) if it has one, or else its number from 1."""
         names = self.log.cache_names
         return names[client] if client < len(names) else str(client + 1)
 
     def changed(self, keys: Mapping[str, Any]) -> "Inputs":
-        """The inputs with these keys of the scenario changed. No file is read again."""
+        """Return the inputs with these dotted keys of the scenario changed.
+
+        No file is read again, and no other field, such as `setting`, follows the change.
+        """
         return replace(self, scenario=with_keys(self.scenario, keys))
 
     def for_scheme(self, name: str) -> "Inputs":
-        """The inputs with repeats merged or not, as the scenario says for this scheme."""
+        """Return the inputs with repeats merged or not, as the scenario and this scheme require."""
         requests, traits = self.scenario.requests, registry.traits(name)
         merges = requests.merge_repeats and name not in (requests.unmerged or ())
         if traits.keeps_common_parts and not merges:  # it has nothing to wait for
@@ -122,6 +131,7 @@ class Inputs:
         return self.changed(keys)
 
     def with_merging(self, merges: bool) -> "Inputs":
+        """Return the inputs with `merge_repeats` set in both the scenario and the setting."""
         inputs = self.changed({"requests.merge_repeats": merges})
         return replace(inputs, setting=replace(self.setting, merge_repeats=merges))
 
@@ -148,7 +158,7 @@ class Inputs:
         )
 
     def sampled(self, count: int) -> "Inputs":
-        """The inputs with a sample of about so many of the log's measured requests."""
+        """Return the inputs in which about `count` of the log's measured requests are emulated."""
         assert self.replay is not None
         if self.arrivals == "rounds":
             replay, sample = take_sample_of_turns(self.replay, count)
@@ -157,15 +167,15 @@ class Inputs:
         return replace(self.changed({"requests.sample": count}), replay=replay, sample=sample)
 
     def emulated_requests(self) -> "Replay | None":
-        """Those of the log's requests that cross the link."""
+        """Return the log's requests that are emulated: all, or a sample's stretches end to end."""
         return self.sample.end_to_end(self.replay) if self.sample and self.replay else self.replay
 
     def replaying(self, replay: "Replay | None") -> "Inputs":
-        """The inputs with these requests, all of which are emulated."""
+        """Return the inputs with these requests in place of the log's, and without a sample."""
         return replace(self, replay=replay, sample=None)
 
     def without_ids(self) -> "Inputs":
-        """Drop the names of the files, for work that needs none. They take much memory."""
+        """Return the inputs without a log's names for the files, which take much memory."""
         if self.replay is None or self.scenario.library.directory:
             return self
         popularity = replace(self.setting.popularity, ids=None)
@@ -176,10 +186,11 @@ class Inputs:
         return replace(self, ids=(), setting=setting, replay=replay)
 
     def as_learnt(self) -> "Inputs":
-        """The inputs with no size that only the measured part of a log gives."""
+        """Return the inputs with the file sizes as a log's learning part knows them, for tuning."""
         return replace(self, sizes=replace(self.sizes, by_rank=self.sizes.learnt))
 
     def library(self) -> Library:
+        """Return a new source of real bytes: the scenario's folder, or seeded content."""
         folder = self.scenario.library.directory
         if folder is None:
             return GeneratedLibrary(self.scenario.seed)
@@ -194,9 +205,10 @@ def read_inputs(
     needs_one_size: bool = True,
     log: RequestLog | None = None,
 ) -> Inputs:
-    """`emulated` is False if only formulas are wanted. Schemes in rounds need one size.
+    """Read and check all that the scenario points to, and take a sample of its log if it asks.
 
-    `log` is the scenario's, if that has been read already.
+    `emulated` is False if only formulas are wanted. `needs_one_size` pads all files to one size, as
+    schemes in rounds need. `log` is the scenario's log, if that has been read already.
     """
     notes = notes_on_classes(scenario)
     catalogue = read_catalogue(scenario, notes, log)
@@ -261,6 +273,7 @@ def read_inputs(
 
 
 def check_demand(demand: Sequence[int], clients: int, files: int) -> None:
+    """Raise InputError unless the demand has, for each client, a rank in the library or 0."""
     if len(demand) != clients:
         raise InputError(
             f"The demand names {len(demand)} files for {clients} clients. "
@@ -275,6 +288,7 @@ def check_demand(demand: Sequence[int], clients: int, files: int) -> None:
 
 
 def _check_keys_for_unequal_caches(scenario: Scenario) -> None:
+    """Refuse size groups that do not add up to the clients, and `events`, which needs one size."""
     cut, clients = scenario.placement.size_groups, scenario.clients.count
     if cut and sum(cut) != clients:
         raise InputError(
@@ -291,6 +305,7 @@ def _check_keys_for_unequal_caches(scenario: Scenario) -> None:
 def _setting(
     scenario: Scenario, popularity: Popularity, cache_files: Fraction, emulated: bool
 ) -> Setting:
+    """Return what a scheme is told of the scenario, for one full group of clients."""
     clients, placement = scenario.clients, scenario.placement
     group_shares = None
     if placement.group_shares is not None:
@@ -313,7 +328,7 @@ def _setting(
 
 
 def _without_level_zero(setting: Setting) -> Setting:
-    """Files past the last level are uncached anyway."""
+    """Drop a final level 0 from the given levels, since files past the last are uncached anyway."""
     levels, files_per_level = setting.levels, setting.sizes
     if levels is None or len(levels) < 2 or levels[-1] != 0:
         return setting
@@ -323,6 +338,7 @@ def _without_level_zero(setting: Setting) -> Setting:
 
 
 def _with_file_size(scenario: Scenario, sizes: FileSizes) -> Scenario:
+    """Return the scenario with `library.file_size` set to the common size, or unset without one."""
     as_written = scenario.library.file_size or DEFAULT_FILE_SIZE
     file_size = sizes.common if sizes.differ else as_written
     return with_keys(scenario, {"library.file_size": file_size})

@@ -1,4 +1,4 @@
-"""How long the content of a scenario stays fresh, and the times that its caches need for that."""
+"""Works out how long content stays fresh, and the times that caches need in order to age it."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from emulator.workload.replay import Replay
 
 
 def check_lifetime(inputs: Inputs) -> None:
-    """Refuse a lifetime that the requests cannot give a meaning."""
+    """Refuse a lifetime in lockstep, and a logged lifetime if the log gives none."""
     library = inputs.scenario.library
     if library.expires and is_lockstep(inputs):
         raise InputError(
@@ -30,15 +30,19 @@ def check_lifetime(inputs: Inputs) -> None:
 
 
 def held_s(inputs: Inputs) -> float:
-    """How long a miss waits for repeats, if that matters to the age of its copy. Or else 0."""
+    """Return how long a miss waits for repeats, as far as that affects the age of its copy.
+
+    That is the window if repeats are merged and content expires, and otherwise 0.
+    """
     scenario = inputs.scenario
     return window_s(inputs) if scenario.library.expires and scenario.requests.merge_repeats else 0.0
 
 
 def times_of(inputs: Inputs, part: Replay, origin: Replay) -> Times | None:
-    """The times of these requests, where `origin` begins at 0. None if no cache needs them.
+    """Return the times and lifetimes of the requests in `part`, or None if no cache needs them.
 
-    Where a log's own times are not used, its requests are taken to come at their mean rate.
+    The first request of `origin`, which is a part of the same log, comes at time 0. Where a log's
+    own times are not used, its requests are taken to come at their mean rate.
     """
     if not inputs.scenario.library.expires and not (inputs.needs_times and window_s(inputs)):
         return None
@@ -48,18 +52,22 @@ def times_of(inputs: Inputs, part: Replay, origin: Replay) -> Times | None:
     else:
         rows = np.arange(len(part.files)) + (part.first_row - origin.first_row)
         seconds = rows / mean_rate(inputs)
-    return Times(seconds, _of_requests(inputs, part, len(part.files)), held_s(inputs))
+    return Times(seconds, _lifetimes_s(inputs, part, len(part.files)), held_s(inputs))
 
 
 def of_emulated_requests(inputs: Inputs) -> Lifetimes | None:
+    """Return the lifetimes that the clients need for the emulation, or None if nothing expires."""
     if not inputs.scenario.library.expires:
         return None
-    lifetimes_s = _of_requests(inputs, inputs.emulated_requests(), request_count(inputs))
+    lifetimes_s = _lifetimes_s(inputs, inputs.emulated_requests(), request_count(inputs))
     return Lifetimes(lifetimes_s, held_s(inputs))
 
 
 def steady_traffic(inputs: Inputs) -> SteadyTraffic | None:
-    """The usual rate and lifetime. A learning part gives the rate. None if nothing expires."""
+    """Return the mean request rate and the usual lifetime, or None if nothing expires.
+
+    If a log has a learning part, the rate comes from that.
+    """
     if not inputs.scenario.library.expires:
         return None
     learnt = inputs.replay and inputs.replay.past
@@ -68,12 +76,13 @@ def steady_traffic(inputs: Inputs) -> SteadyTraffic | None:
 
 
 def usual_lifetime_s(inputs: Inputs) -> float:
-    """The scenario's lifetime, or the median of those that its log gives."""
+    """Return the scenario's lifetime or, if that is "logged", the median of the log's."""
     given_s = units.lifetime_s(inputs.scenario.library.lifetime)
     return inputs.log.usual_lifetime_s if given_s is None else given_s
 
 
-def _of_requests(inputs: Inputs, part: Replay | None, count: int) -> Floats:
+def _lifetimes_s(inputs: Inputs, part: Replay | None, count: int) -> Floats:
+    """Return the lifetime of each of `count` requests: the logged ones, or else the usual one."""
     if inputs.scenario.library.has_logged_lifetimes and part and part.lifetimes_s is not None:
         return part.lifetimes_s
     return np.broadcast_to(usual_lifetime_s(inputs), count)

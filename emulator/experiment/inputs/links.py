@@ -1,4 +1,4 @@
-"""The link of a scenario: its classes of clients, and the channel that times their messages."""
+"""Builds a scenario's link: its classes of clients, and the channel that times their messages."""
 
 from random import Random
 
@@ -13,11 +13,13 @@ from emulator.workload.client_classes import ClientClass, ClientClasses
 
 
 def client_classes(scenario: Scenario) -> ClientClasses:
+    """Return the scenario's classes of clients, each of which has one rate and one loss."""
     classes = [ClientClass(*each) for each in link_classes(scenario.link, scenario.clients.count)]
     return ClientClasses(classes, units.packet_bytes(scenario.link.packet_bytes))
 
 
 def channel(scenario: Scenario, replication: int) -> Channel:
+    """Return the channel for a replication, whose number seeds any packet loss."""
     classes = client_classes(scenario)
     delay_s = units.seconds(scenario.link.delay)
     header_bytes = units.header_bytes(scenario.link.header_bytes)
@@ -36,6 +38,7 @@ def times_for_ordering(scenario: Scenario) -> MessageTimes | None:
 
 
 def notes_on_classes(scenario: Scenario) -> list[str]:
+    """Return a note for each class whose share of the clients rounds to none."""
     count = scenario.clients.count
     classes = link_classes(scenario.link, count)
     empty = [number for number, each in enumerate(classes, start=1) if not each.clients]

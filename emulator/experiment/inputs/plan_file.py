@@ -1,4 +1,4 @@
-"""A saved placement: which files are cached how."""
+"""Reads and writes plan files, which save a placement as JSON."""
 
 import json
 from collections.abc import Sequence
@@ -20,21 +20,24 @@ FORMAT_WITH_GROUPS = 2  # only for caches of unequal sizes, which earlier releas
 
 
 class Band(BaseModel):
+    """Describes a number of files with consecutive ranks that are cached alike."""
+
     files: NonNegativeInt
     fragments: list[tuple[NonNegativeInt, str]]  # a level, and the share of each file at it
 
 
 class SavedPlacement(BaseModel):
-    """The placement of one group of clients."""
+    """Describes the placement of one group of clients."""
 
     scheme: str
     clients: PositiveInt  # of one group
     levels: list[int]
-    sizes: list[int | float]
+    sizes: list[int | float]  # the number of files at each level
     bands: list[Band]
 
     @model_validator(mode="after")
-    def _whole_files(self) -> Self:
+    def _check_shares(self) -> Self:
+        """Check that the shares of each band's fragments add up to one file."""
         for band in self.bands:
             shares = [Fraction(share) for t, share in band.fragments if t <= self.clients]
             if sum(shares) != 1 or min(shares) < 0:
@@ -42,13 +45,18 @@ class SavedPlacement(BaseModel):
         return self
 
     def placement(self) -> Placement:
+        """Build the placement that the saved bands describe."""
+
         def layout(band: Band) -> LevelLayout:
             return LevelLayout(self.clients, tuple((t, Fraction(x)) for t, x in band.fragments))
 
         return Placement([(band.files, layout(band)) for band in self.bands])
 
     def whole_levels(self) -> tuple[Sequence[int], Sequence[int]] | None:
-        """The levels and sizes, if the plan's scheme is one that takes them."""
+        """Return the levels and the files at each, or None if the scheme takes no given levels.
+
+        Plain schemes take none, and nor do those that split a file between levels.
+        """
         traits = registry.traits(self.scheme)
         if traits.is_plain or traits.splits_files:
             return None
@@ -56,25 +64,26 @@ class SavedPlacement(BaseModel):
 
 
 class SavedGroup(SavedPlacement):
-    """The placement of some clients with caches of similar size."""
+    """Describes the placement of one size group, and names its clients."""
 
     members: list[PositiveInt]  # from 1. If they are more than `clients`, they form several groups
 
 
 class PlanFile(SavedPlacement):
-    """A plan file. If caches differ in size, its own placement is that of the first of `groups`."""
+    """Represents a plan file. With unequal caches, its own placement is that of its first group."""
 
     format: Literal[1, 2]
     total_clients: PositiveInt | None = None  # of all groups, which `rate` is for
     cache_files: str | list[str]  # a list has the size of each client's cache
     files: PositiveInt
-    rate: float
+    rate: float  # the mean load, in files a round
     ids: list[str] | None  # by rank; None where files have no names
     groups: list[SavedGroup] = []
     group_size: PositiveInt | None = None  # the most clients that code together, with `groups`
 
     @model_validator(mode="after")
-    def _fits(self) -> Self:
+    def _check_bands_and_groups(self) -> Self:
+        """Check that the bands fit the library, and that the size groups have each client once."""
         placements: list[SavedPlacement] = [self, *self.groups]
         for each in placements:
             if not each.bands or sum(band.files for band in each.bands) > self.files:
@@ -87,6 +96,7 @@ class PlanFile(SavedPlacement):
 
     @staticmethod
     def load(path: Path) -> "PlanFile":
+        """Read a plan file. Raises InputError if it is not one, or if its format is too new."""
         advice = "Save one with `clcd plan --save`."
         try:
             data = json.loads(read_text(path))
@@ -102,6 +112,7 @@ class PlanFile(SavedPlacement):
             raise InputError(f"{path} is not a plan ({where}: {first['msg']}). {advice}") from None
 
     def save(self, path: Path) -> None:
+        """Write the plan atomically. Raises InputError if the path holds some other content."""
         if path.exists() and path.stat().st_size:
             try:
                 PlanFile.load(path)

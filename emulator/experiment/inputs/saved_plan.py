@@ -1,4 +1,4 @@
-"""Run with a saved plan: its files rank first, and are cached as it says."""
+"""Applies a saved plan to a run, so that its files rank first and are cached as it says."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 def ranked_as_planned(
     planned_ids: list[str], popularity: Popularity, replay: "Replay | None", notes: list[str]
 ) -> tuple[Popularity, "Replay | None"]:
+    """Return the popularity and the log's requests with the plan's files ranked first, in order."""
     popularity = popularity.ranked_as(planned_ids)
     covered = float(popularity.cumulative[len(planned_ids)])
     notes.append(
@@ -48,6 +49,7 @@ def check_groups_fit(
 
 
 def _sizes_text(sizes: Sequence[Fraction]) -> str:
+    """Describe cache sizes in words, as in "4 × 10 files"."""
     if len(sizes) == 1:
         return f"caches of {counted(float(sizes[0]), 'file')}"
     counts = sorted(Counter(sizes).items())
@@ -55,6 +57,11 @@ def _sizes_text(sizes: Sequence[Fraction]) -> str:
 
 
 def placed_as_planned(plan: PlanFile, path: str, setting: Setting, notes: list[str]) -> Setting:
+    """Return the setting with the levels and sizes of a plan for caches of one size.
+
+    It refuses a plan for another number of clients, and adds a note if the plan leaves room for
+    more than one file unused.
+    """
     if plan.clients != setting.clients:
         raise InputError(
             f"{path} is a plan for {plan.clients} clients, but a group here has "

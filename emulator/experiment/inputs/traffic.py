@@ -1,4 +1,4 @@
-"""The requests of one replication. They depend on the seed alone, so all schemes face the same."""
+"""Makes the requests of a replication. They do not depend on the scheme, so all face the same."""
 
 import math
 from collections.abc import Iterable
@@ -21,11 +21,12 @@ _ROUNDING_S = 1e-6
 
 
 def logged_seconds(inputs: Inputs) -> Floats | None:
-    """When the measured requests arrive, if a log's times say that."""
-    return _seconds(inputs, inputs.replay)
+    """Return the arrival times of all measured requests, or None unless a log's times are used."""
+    return _arrival_times_s(inputs, inputs.replay)
 
 
-def _seconds(inputs: Inputs, replay: Replay | None) -> Floats | None:
+def _arrival_times_s(inputs: Inputs, replay: Replay | None) -> Floats | None:
+    """Return a replay's times divided by `requests.speedup`, or None unless its times are used."""
     requests = inputs.scenario.requests
     if replay is None or replay.seconds is None or requests.arrivals != "trace":
         return None
@@ -33,30 +34,31 @@ def _seconds(inputs: Inputs, replay: Replay | None) -> Floats | None:
 
 
 def is_lockstep(inputs: Inputs) -> bool:
+    """Return whether all clients ask at once, and ask again only when all are served."""
     return inputs.arrivals == "rounds"
 
 
 def request_count(inputs: Inputs) -> int:
-    """How many requests are measured in one replication of one scheme."""
+    """Return how many requests one replication measures, including those that a sample skips."""
     if inputs.replay:
         return len(inputs.replay.files)
     return inputs.scenario.rounds * inputs.scenario.asking_clients
 
 
 def stretch_lengths(inputs: Inputs) -> list[int]:
-    """How many of them are emulated, in each stretch. Without a sample, all are one stretch."""
+    """Return how many requests each stretch emulates. Without a sample, all are one stretch."""
     return inputs.sample.lengths.tolist() if inputs.sample else [request_count(inputs)]
 
 
 def turn_count(inputs: Inputs) -> int:
-    """In one replication in lockstep."""
+    """Return the number of rounds in lockstep. With a log, its busiest client sets that."""
     if inputs.replay:
         return int(np.bincount(inputs.replay.clients).max())
     return inputs.scenario.rounds
 
 
 def asking_clients(inputs: Inputs) -> Ints:
-    """The clients that are not idle, from 0."""
+    """Return the clients, from 0, that a fixed demand does not leave idle."""
     scenario = inputs.scenario
     if scenario.requests.demand:
         return np.flatnonzero(scenario.requests.demand)
@@ -64,22 +66,22 @@ def asking_clients(inputs: Inputs) -> Ints:
 
 
 def window_s(inputs: Inputs) -> float:
-    """In lockstep no later request can come, so nothing waits."""
+    """Return the window. It is 0 in lockstep, where no later request could come to join."""
     return 0.0 if is_lockstep(inputs) else units.seconds(inputs.scenario.requests.window)
 
 
 def wait_limit_s(inputs: Inputs) -> float:
-    """A request that waits longer than this is late."""
+    """Return the wait after which a request is late."""
     return inputs.scenario.requests.delay_limit_s(window_s(inputs))
 
 
 def late_after_s(inputs: Inputs) -> float:
-    """Return that limit for comparing. Rounding must not make a wait of just the window late."""
+    """Return `wait_limit_s` for comparisons, so that rounding cannot make a full window late."""
     return max(wait_limit_s(inputs), window_s(inputs) + _ROUNDING_S)
 
 
 def mean_rate(inputs: Inputs) -> float:
-    """Requests a second from all clients; 0 in lockstep."""
+    """Return the mean requests a second of all clients together, or 0 in lockstep."""
     scenario, seconds = inputs.scenario, logged_seconds(inputs)
     if seconds is not None:
         return len(seconds) / max(float(seconds[-1]), 1e-9)
@@ -89,7 +91,7 @@ def mean_rate(inputs: Inputs) -> float:
 
 
 def stretch_s(inputs: Inputs) -> float:
-    """How long a usual stretch of the sample lasts. It is infinite if all requests are emulated."""
+    """Return how long the sample's median stretch lasts; infinity in lockstep or with no sample."""
     sample, seconds = inputs.sample, logged_seconds(inputs)
     if sample is None or is_lockstep(inputs):
         return math.inf
@@ -100,7 +102,7 @@ def stretch_s(inputs: Inputs) -> float:
 
 
 def note_on_short_stretches(inputs: Inputs) -> list[str]:
-    """A note, if a request would wait for partners for longer than its stretch lasts."""
+    """Return a note if a request would wait for partners for longer than its stretch lasts."""
     if window_s(inputs) <= stretch_s(inputs):
         return []
     wait, stretch = time_text(window_s(inputs)), time_text(stretch_s(inputs))
@@ -112,11 +114,12 @@ def note_on_short_stretches(inputs: Inputs) -> list[str]:
 
 
 def users(inputs: Inputs, replication: int) -> Users:
+    """Return the users that make a replication's requests. Its number seeds whatever is drawn."""
     streams = np.random.SeedSequence(inputs.scenario.seed, spawn_key=(replication,)).spawn(3)
     for_files, for_clients, for_times = map(np.random.default_rng, streams)
     if is_lockstep(inputs):
-        return LockstepUsers(_demands(inputs, for_files))
-    seconds = _seconds(inputs, inputs.emulated_requests())
+        return LockstepUsers(_demands_by_stretch(inputs, for_files))
+    seconds = _arrival_times_s(inputs, inputs.emulated_requests())
     if seconds is None:
         times = arrivals.poisson_times(for_times, mean_rate(inputs))
     else:
@@ -130,7 +133,7 @@ def users(inputs: Inputs, replication: int) -> Users:
 
 @progress.task("drawing the requests")
 def unit_bytes(inputs: Inputs) -> float:
-    """The size of the file that loads are counted in: the common one, or the mean requested."""
+    """Return the size of the file in which loads are counted: the common or mean requested size."""
     sizes = inputs.sizes
     if sizes.common is not None:
         return sizes.common
@@ -143,8 +146,8 @@ def unit_bytes(inputs: Inputs) -> float:
     return mean if mean > 0 else 1.0
 
 
-def _demands(inputs: Inputs, random: np.random.Generator) -> list[Iterable[Demand]]:
-    """Those of each stretch."""
+def _demands_by_stretch(inputs: Inputs, random: np.random.Generator) -> list[Iterable[Demand]]:
+    """Return the demands in lockstep, round by round, for each stretch of the emulated requests."""
     scenario, replay, sample = inputs.scenario, inputs.replay, inputs.sample
     if replay is not None:
         parts = [replay.part(each.rows) for each in sample.stretches] if sample else [replay]
@@ -159,6 +162,7 @@ def _demands(inputs: Inputs, random: np.random.Generator) -> list[Iterable[Deman
 def _who_asks_for_what(
     inputs: Inputs, for_clients: np.random.Generator, for_files: np.random.Generator
 ) -> tuple[Iterable[int], Iterable[int]]:
+    """Return the client (from 0) and the rank of each request. Without a log, both are endless."""
     if replay := inputs.emulated_requests():
         return arrivals.one_by_one(replay.clients), arrivals.one_by_one(replay.files)
     asking = asking_clients(inputs)
