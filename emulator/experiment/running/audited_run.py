@@ -1,4 +1,4 @@
-"""One replication of one scheme, under the auditor."""
+"""Emulates one replication of one scheme under the auditor."""
 
 from collections.abc import Callable, Sequence
 
@@ -26,6 +26,7 @@ from emulator.records import Chunk, LoadBounds
 
 
 def terms_of(inputs: Inputs) -> Terms:
+    """Return the limits, such as link rate and cache sizes, to which the auditor holds a run."""
     sizes, replay, rule = inputs.sizes, inputs.emulated_requests(), inputs.log.size_rule
     logged = None
     if rule and replay and replay.line_bytes is not None:
@@ -46,12 +47,15 @@ def terms_of(inputs: Inputs) -> Terms:
 class AuditedRun:
     """Emulates a deployment and checks its records. Loads are counted in files of `unit_bytes`."""
 
-    network: Network  # these four once it has run
+    # `run` sets these four.
+    network: Network
     load_bounds: LoadBounds | None
     outcome: Outcome
     overload: Overload | None
-    queue: LinkQueue | None = None  # of the whole log, once a sample at its times has run
-    estimated_waits: Waits  # then, those that it gives on the run's link
+    # After a sample at a log's own times, `run` also sets these three: the estimated queue of the
+    # whole log, and the waits and sendings that it gives on the run's link.
+    queue: LinkQueue | None = None
+    estimated_waits: Waits
     estimated_sendings: Sendings
 
     def __init__(self, deployment: Deployment, replication: int, unit_bytes: float) -> None:
@@ -75,15 +79,20 @@ class AuditedRun:
         observers: Sequence[Observer],
         advance: Callable[[int], None],
     ) -> None:
-        """`receive` gets each chunk once it is audited. `advance` is told of requests served."""
+        """Emulate the replication, and set its results. Raises CheckFailed if the audit fails.
+
+        `receive` gets each chunk once it is audited. `advance` is called with the number of newly
+        served requests, to show progress.
+        """
         in_lockstep = is_lockstep(self._deployment.inputs)
         # The network lingers until garbage is collected, so it must not keep this run alive.
         ledger, backlog = self._ledger, self.backlog
 
         def audit(chunk: Chunk) -> None:
+            """Check a chunk, pass it on, and count its requests."""
             receive(chunk, auditor.check(chunk))
             ledger.see_served(chunk.requests)
-            if not in_lockstep:  # there, clients wait for the link
+            if not in_lockstep:  # in lockstep, clients wait for the link and no queue builds up
                 backlog.add(chunk.requests)
 
         try:
@@ -98,7 +107,7 @@ class AuditedRun:
         self.overload = self._overload()
 
     def _sum_up(self, auditor: Auditor) -> None:
-        """Find the outcome. After a sample, it and the backlog are those of the whole log."""
+        """Set `outcome`. After a sample, it and the backlog are estimates for the whole log."""
         if isinstance(self._ledger, Ledger):
             self.outcome = self._ledger.outcome()
             return
@@ -106,7 +115,7 @@ class AuditedRun:
         auditor.check_whole_log(claim)
         self.outcome, self.queue = estimate.outcome(), estimate.queue()
         del estimate  # it is as long as the log
-        if self.queue is None:  # requests come at random, so all would last that much longer
+        if self.queue is None:  # without logged times, the whole log lasts longer in proportion
             self.backlog.span_s *= self.outcome.requests / len(claim.stretch)
             return
         # Stretches cannot show how long a queue grows, nor how often.
@@ -119,7 +128,15 @@ class AuditedRun:
             self.backlog.add_waits(arrival_s, arrival_s + waits.wait_s[rows])
 
     def _overload(self) -> Overload | None:
-        """Unless too many requests were late, the link is fast enough, whatever its queue did."""
+        """Return how the link was overloaded, or None if it was not.
+
+        It is overloaded if arrivals had to stop. Otherwise over 5% of the requests that need it
+        must be late, and one of these must show that the cause is more than chance:
+
+        - The link has more work than it could finish before the last request is late.
+        - It was saturated, and had a large backlog at the last arrival (see `OpenUsers.run`).
+        - In a peak, too many requests were late at one time (see `Backlog.has_peak`).
+        """
         if self.users.were_stopped:
             return self.users.overload
         if not self.backlog.has_too_many_late:

@@ -1,4 +1,4 @@
-"""Emulate one scheme over all replications, and turn its records into tables."""
+"""Emulates one scheme over all replications, and turns its records into tables."""
 
 from collections.abc import Callable
 
@@ -26,7 +26,11 @@ def emulate(
     advance: Callable[[int], None],
     events: EventLog | None = None,
 ) -> Tally:
-    """Loads are counted in files of `unit_bytes`. `advance` is told of the requests served."""
+    """Emulate every replication of a scheme, write its tables to `sink`, and return its totals.
+
+    Loads are counted in files of `unit_bytes`. `advance` is called with the number of newly served
+    requests, to show progress.
+    """
     inputs = deployment.inputs
     tally = Tally(unit_bytes, window_s(inputs), is_lockstep(inputs), deployment.dependence())
     terms = terms_of(inputs)
@@ -41,6 +45,8 @@ def emulate(
 
 
 class Replication:
+    """Runs one audited replication, numbered from 1, and passes its records on as tables."""
+
     def __init__(self, deployment: Deployment, number: int, tally: Tally, sink: Sink) -> None:
         self._deployment = deployment
         self._inputs = inputs = deployment.inputs
@@ -51,6 +57,7 @@ class Replication:
         self._ids = None if inputs.ids is None else np.array(["", *inputs.ids], dtype=object)
 
     def run(self, advance: Callable[[int], None], events: EventLog | None) -> None:
+        """Emulate the replication. Only the first one adds to the report's timeline."""
         run, tally = self._run, self._tally
         observers: list[Observer] = []
         if self._number == 1:
@@ -68,6 +75,7 @@ class Replication:
             events.catch_up()
 
     def _receive(self, chunk: Chunk, prediction: Prediction) -> None:
+        """Turn an audited chunk into rows of both tables, for the tally and the sink."""
         order = self._deployment.table_order(chunk.requests)
         chunk = chunk._replace(requests=chunk.requests.take(order))
         rounds = self._rounds_table(chunk.rounds, prediction)
@@ -79,6 +87,7 @@ class Replication:
         self._sink.write("requests", requests)
 
     def _rounds_table(self, rounds: Rows, prediction: Prediction) -> pd.DataFrame:
+        """Return the rows of rounds.csv for these transmissions."""
         as_recorded = ("round", "start_s", "end_s", "requests", "messages", "load_bytes")
         return self._table(
             **{column: rounds[column] for column in as_recorded},
@@ -95,6 +104,7 @@ class Replication:
         )
 
     def _requests_table(self, requests: Rows) -> pd.DataFrame:
+        """Return the rows of requests.csv for these requests."""
         rank = requests["rank"]
         arrival, start, ready = requests["arrival_s"], requests["start_s"], requests["ready_s"]
         return self._table(
@@ -113,9 +123,11 @@ class Replication:
         )
 
     def _table(self, **columns: object) -> pd.DataFrame:
+        """Return a table of these columns, after those that name the scheme and the replication."""
         labels = {"scheme": self._deployment.name, "replication": self._number}
         return pd.DataFrame(labels | columns)
 
     def _is_warmup(self, times: Floats) -> Bools:
+        """Return which times lie in the warm-up. All do if it has not ended yet."""
         after_warmup = self._run.users.after_warmup
         return times < (after_warmup.time_s if after_warmup else np.inf)

@@ -1,4 +1,4 @@
-"""One run of a scenario: plan every scheme, emulate each, and report."""
+"""Runs a scenario: it plans every scheme, emulates each, and writes the report."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -42,14 +42,18 @@ from emulator.schemes.plugins import PlugIn
 if TYPE_CHECKING:
     from emulator.reporting.pages.page import Helper
 
-MAX_ROWS_IN_MEMORY = 50_000_000
+MAX_ROWS_IN_MEMORY = 50_000_000  # the requests of all schemes and replications together
 EVENTS = "events.jsonl"
-_NAMES_SAVED = 100  # of the clients in one size class
+_NAMES_SAVED = 100  # the most clients of one size class that the summary names
 _PLOTS = ("load", "latency", "tradeoff", "timeline", "placement", "packets")
 
 
 class Run:
-    """Making one reads the inputs and plans every scheme, so bad input shows before any work."""
+    """Represents one run of a scenario, with all its schemes.
+
+    The constructor reads the inputs and plans every scheme, so bad input shows before anything is
+    emulated. `emulated` is False if only formulas are wanted.
+    """
 
     def __init__(
         self, scenario: Scenario, extra_schemes: Sequence[PlugIn] = (), emulated: bool = True
@@ -68,7 +72,7 @@ class Run:
         self.tallies: dict[str, Tally] = {}
 
     def measure(self, sink: Sink, events: EventLog | None = None) -> Summary:
-        """Emulate every scheme into the sink."""
+        """Emulate every scheme into the sink, check the predicted means, and return the summary."""
         total = self._emulated_count
         unit = unit_bytes(self.inputs)
         for deployment in self.deployments:
@@ -96,6 +100,7 @@ class Run:
         return {each.name: each.check_predicted_mean() for each in self._in_rounds}
 
     def in_memory(self) -> Report:
+        """Emulate every scheme, and return a report that keeps its tables in memory."""
         rows = self._emulated_count * len(self.theory)
         if rows > MAX_ROWS_IN_MEMORY:
             raise InputError(f"{rows:,} requests are too many to keep in memory. Give `out`.")
@@ -104,7 +109,10 @@ class Run:
         return Report(summary.to_json(), sink.table, partial(self._plots, summary))
 
     def save(self, name: str, out: Path, helper: "Helper | None" = None) -> Report:
-        """Emulate every scheme, and write the report. A helper draws half of its pictures."""
+        """Emulate every scheme, and write the report to the folder `out`.
+
+        `helper`, if given, draws the plots' versions for phones in another process.
+        """
         from emulator.reporting.saved.run_files import write_run_files
 
         scenario = self.inputs.scenario
@@ -131,7 +139,7 @@ class Run:
 
     @property
     def _emulated_count(self) -> int:
-        """The requests that each scheme serves."""
+        """Return how many requests each scheme serves, over all replications."""
         return sum(stretch_lengths(self.inputs)) * self.inputs.scenario.replications
 
     @property
@@ -139,12 +147,16 @@ class Run:
         return [each for each in self.deployments if isinstance(each, InRounds)]
 
     def _with_notes_on_best(self, summary: Summary) -> Summary:
-        """Say which scheme `best` is, or point to it. Sweeps do without: each point has its own."""
+        """Add a note that names the winner of `best`, or a scheme that clearly beats `clcd`.
+
+        `measure` leaves such notes out, because in a sweep they would differ from point to point.
+        """
         note_on = note_on_winner if self.winner else note_on_better_scheme
         notes = [note for deployment in self._in_rounds for note in note_on(deployment)]
         return replace(summary, notes=[*summary.notes, *notes])
 
     def _notes(self) -> list[str]:
+        """Return the notes that are known before the emulation, each once."""
         notes = list(self.inputs.notes)
         for deployment in self.deployments:
             notes += deployment.notes
@@ -161,6 +173,7 @@ class Run:
         return list(dict.fromkeys(notes))
 
     def _plots(self, summary: Summary) -> Plots:
+        """Return the run's plots, with the placement of each scheme that has fixed caches."""
         placements = {}
         for deployment in self.deployments:
             if placement := deployment.placement():
@@ -169,6 +182,7 @@ class Run:
 
 
 def facts(inputs: Inputs, unit: float) -> Facts:
+    """Return the settings that a summary reports. `unit` is the bytes of one file of load."""
     scenario, setting, terms = inputs.scenario, inputs.setting, terms_of(inputs)
     arrivals = inputs.arrivals
     is_drawn = inputs.replay is None
@@ -204,6 +218,7 @@ def facts(inputs: Inputs, unit: float) -> Facts:
 
 
 def _size_class(inputs: Inputs, members: list[int]) -> SizeClass:
+    """Describe one class of cache sizes, whose `members` are sorted from the smallest cache up."""
     caches = inputs.unequal_caches
     assert caches is not None
     return SizeClass(
