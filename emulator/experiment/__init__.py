@@ -1,1 +1,1 @@
-"""One run: plan, emulate, and compare with theory."""
+"""Carries out one run: it plans each scheme, emulates it, and compares the results with theory."""

@@ -1,4 +1,4 @@
-"""`best`: the built-in scheme in rounds with the least predicted mean load at a setting."""
+"""Finds `best`, the built-in scheme in rounds with the least predicted mean load at a setting."""
 
 from collections.abc import Iterable
 
@@ -10,11 +10,16 @@ from emulator.schemes.plugins import PlugIn
 from emulator.ties import least_load
 
 _QUICK_RIVALS = ("uncoded", "centralized", "conventional", "general-sharing")  # with closed forms
-_WORTH_A_NOTE = 0.01
+_WORTH_A_NOTE = 0.01  # a rival is named if its load is lower by more than this share
 
 
 def deploy_in_rounds(choice: str | PlugIn, inputs: Inputs) -> InRounds:
-    """Plan a scheme. For `best`, that is the winner under the name `best`."""
+    """Plan a scheme in rounds. For `best`, return the winner under the name `best`.
+
+    A tie goes to the simpler scheme, which `CANDIDATES_FOR_BEST` lists first, and a note names any
+    that cannot be planned. Random placement has no exact mean, and is not tried. With merged
+    repeats some means are estimates, so a near tie may go either way.
+    """
     if choice != registry.BEST or inputs.unequal_caches:  # then each size group has a winner
         return InRounds(choice, inputs)
     planned, refusals = _plan_each(registry.CANDIDATES_FOR_BEST, inputs)
@@ -29,13 +34,14 @@ def deploy_in_rounds(choice: str | PlugIn, inputs: Inputs) -> InRounds:
 
 
 def note_on_winner(deployment: InRounds) -> list[str]:
+    """Return a note that says which scheme `best` stands for, if this deployment is `best`."""
     if deployment.name != registry.BEST:
         return []
     return [f"best is {deployment.winner} here: of the schemes tried, it has the least load."]
 
 
 def note_on_better_scheme(deployment: InRounds) -> list[str]:
-    """A note, if this is the default scheme and one that is quick to plan does clearly better."""
+    """Return a note if this is `clcd` in lockstep, and a closed-form rival is over 1% better."""
     inputs = deployment.inputs
     has_mean = inputs.replay is None and inputs.scenario.requests.demand is None
     if deployment.name != registry.PAPERS_SCHEME or not has_mean or inputs.arrivals != "rounds":
@@ -53,7 +59,7 @@ def note_on_better_scheme(deployment: InRounds) -> list[str]:
 
 
 def _plan_each(names: Iterable[str], inputs: Inputs) -> tuple[list[InRounds], dict[str, str]]:
-    """Those that can be planned at this setting, and why each of the others cannot."""
+    """Return the schemes that can be planned at this setting, and why each of the others cannot."""
     planned, refusals = [], {}
     for name in names:
         try:
@@ -64,6 +70,6 @@ def _plan_each(names: Iterable[str], inputs: Inputs) -> tuple[list[InRounds], di
 
 
 def _mean_load(deployment: InRounds) -> float:
-    """The mean from a formula or, where none gives it, from seeded demands."""
+    """Return the mean load from a formula or, where none gives it, from seeded demands."""
     rate: float | None = deployment.theory["planned_rate"]
     return deployment.estimates["sampled_rate"] if rate is None else rate

@@ -1,4 +1,4 @@
-"""A scheme that delivers by deadline, tuned and made ready for a scenario."""
+"""Tunes a scheme that delivers by deadline, and makes it ready for a scenario."""
 
 import gc
 from abc import abstractmethod
@@ -49,8 +49,8 @@ from emulator.schemes.tuning import FULL_SEARCH, Pilots, Search, Tuning
 from emulator.workload.replay import Replay
 from emulator.workload.size_groups import Cut
 
-USUAL_TYPES = 7
-MOST_TYPES_BY_DEFAULT = 10
+USUAL_TYPES = 7  # the default number of cache types, where the clients are too many for one each
+MOST_TYPES_BY_DEFAULT = 10  # up to this many clients, each is a cache type of its own
 
 
 def deploy_by_deadline(
@@ -59,7 +59,10 @@ def deploy_by_deadline(
     tuning: Tuning | Search = FULL_SEARCH,
     replays: KeptReplays | None = None,
 ) -> "ByDeadline":
-    """With this tuning, or with the one that this search finds."""
+    """Make a scheme ready with a given `Tuning`, or with the one that a given `Search` finds.
+
+    `replays` lets it reuse what an earlier deployment of the scheme replayed without a link.
+    """
     lifetimes.check_lifetime(inputs)
     kind = registry.by_deadline(choice)
     assert kind is not None
@@ -70,6 +73,8 @@ def deploy_by_deadline(
 
 
 class ByDeadline(Deployment):
+    """Represents a tuned scheme that delivers by deadline, and builds its caches and delivery."""
+
     works_in_rounds = False
 
     def __init__(
@@ -87,25 +92,29 @@ class ByDeadline(Deployment):
             self.tuning = tuning if isinstance(tuning, Tuning) else self._tune(tuning)
             # Filled now, so that a placement that cannot be is refused before any run.
             has_run_before = self._replay_key(self.tuning) in replays.of_log
+            # At most one set, kept so that the first run need not fill its own.
             self._unused_caches = [] if has_run_before else [self._filled_caches()]
         self.cache_types = scheme.cache_types(self.tuning)
         self.notes += self.note_on_groups()
 
     @property
     def cut(self) -> Cut:
+        """Return the number of clients in each tuned size group. It is empty for a plain scheme."""
         return () if registry.traits(self.name).is_plain else self.tuning.size_groups
 
     def group_of_client(self) -> Ints | None:
+        """Return each client's size group, from 0, or None if there is only one group."""
         return self.cache_types.group_of_client if len(self.cache_types.members) > 1 else None
 
     def with_inputs(self, inputs: Inputs) -> Self:
-        """The same tuned scheme, for other arrivals or another link."""
+        """Return a copy with the same tuning and replays, for other arrivals or another link."""
         other = copy(self)
         other.inputs = replace(inputs, needs_times=self.scheme.needs_times)
         other._unused_caches = []
         return other
 
     def setup(self, replication: int) -> Setup:
+        """Return fresh caches and a fresh delivery, with snapshots for a sample's stretches."""
         # Caches that change must start each stretch of a sample as they would in the whole log.
         if self.inputs.sample and isinstance(self.scheme, ChangingScheme):
             saved = self._replayed_log().saved
@@ -114,9 +123,14 @@ class ByDeadline(Deployment):
         return self._setup_with(self.starting_caches(), self.tuning, replication)
 
     def starting_caches(self) -> ReplayingCaches:
+        """Return unused caches, filled as they are before the first measured request."""
         return self._unused_caches.pop() if self._unused_caches else self._filled_caches()
 
     def cached_shares(self, log: Replay) -> Floats:
+        """Return the cached share of each request's file, from a replay without a link.
+
+        `log` must be `inputs.replay`, since that is the log that is replayed.
+        """
         if self.inputs.unequal_caches:
             return np.asarray(
                 self._replayed_log().levels / self.cache_types.whole_levels[log.clients]
@@ -124,12 +138,13 @@ class ByDeadline(Deployment):
         return np.asarray(self._replayed_log().levels / self.scheme.cutting.types)
 
     def final_contents(self) -> Contents:
-        """Return what the caches hold once they have followed the log, or without one, at first."""
+        """Return what the caches hold at the end of the log, or at the start if there is no log."""
         if self.inputs.replay is None or isinstance(self.scheme, FixedScheme):
             return self.starting_caches().contents()
         return self._replayed_log().final_contents
 
     def _replayed_log(self) -> ReplayResult:
+        """Return what the caches did in a replay of the whole log without a link, which is kept."""
         log, sample, known = self.inputs.replay, self.inputs.sample, self.replays.of_log
         assert log is not None
         key = self._replay_key(self.tuning)
@@ -141,13 +156,18 @@ class ByDeadline(Deployment):
         return known[key]
 
     def _replay_key(self, tuning: Tuning) -> ReplayKey:
-        """The wait matters to the ages of merged copies and of parts, and to repeats' scores."""
+        """Return the key under which replays with this tuning are kept.
+
+        The window is part of it only where it changes what caches hold: through the scores of
+        repeats, the freshness of files that are cached in part, or the ages of merged copies.
+        """
         inputs = self.inputs
         has_parts = tuning.together > 1 or self.has_common_parts
         minds_wait = self.scheme.needs_times or (has_parts and inputs.scenario.library.expires)
         return ReplayKey(tuning, window_s(inputs) if minds_wait else 0.0, lifetimes.held_s(inputs))
 
     def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
+        """Return the check that the total load lies between its floor and its ceiling."""
         scheme = self.scheme
         types, shares_copies = self.cache_types.whole_levels, not scheme.has_only_private_caches
         formula = scheme.predicted_bytes
@@ -155,7 +175,10 @@ class ByDeadline(Deployment):
 
     @cached_property
     def theory(self) -> dict[str, Any]:
-        """Caches that change are described as they start, and size groups by their first."""
+        """Describe the placement, and give the load of a round if a formula does.
+
+        Caches that change are described as they start, and size groups by the first of them.
+        """
         cached = self._starting_levels[self._starting_levels > 0]
         is_placed = self.inputs.setting.emulated or self.scheme.can_place_without_pilots()
         if not is_placed:
@@ -173,23 +196,28 @@ class ByDeadline(Deployment):
         }
 
     def follows_plan(self) -> bool:
+        """Return whether given levels and sizes fix the caches, or the plan is for this scheme."""
         plan = self.inputs.plan
         return self.scheme.uses_given_placement() or (plan is not None and plan.scheme == self.name)
 
     def reported_levels(self, requests: Rows) -> Floats | Ints:
+        """Return the requests' levels on the scale in which this scheme reports them."""
         return self.scheme.reported_levels(requests["level"].astype(np.int64))
 
     def caches_to_log(self, caches: Caches) -> TypeCaches | None:
+        """Return the caches that events.jsonl follows, or None if this scheme writes no events."""
         return self.scheme.caches_to_log(caches)
 
     @abstractmethod
     def _learn(self) -> Past:
-        """What its caches are filled from."""
+        """Return the popularity and the earlier requests from which the caches are filled."""
 
     @abstractmethod
-    def _logged_pilots(self, learnt: Replay, count: int) -> list[Pilot]: ...
+    def _logged_pilots(self, learnt: Replay, count: int) -> list[Pilot]:
+        """Return pilot runs with about `count` requests in all, from a log's learning part."""
 
     def _planned_rate(self) -> float | None:
+        """Return the load of a full round in files, or None if no formula gives it."""
         return None
 
     def _filled_caches(self) -> ReplayingCaches:
@@ -197,6 +225,7 @@ class ByDeadline(Deployment):
 
     @cached_property
     def _starting_levels(self) -> Ints:
+        """Return the first size group's starting levels by rank, or one 0 without cache types."""
         caches = self._unused_caches[0] if self._unused_caches else self._filled_caches()
         if isinstance(caches, FixedGroupCaches | AdaptiveGroupCaches):
             caches = caches.groups[0]
@@ -205,6 +234,7 @@ class ByDeadline(Deployment):
         return np.zeros(1, dtype=np.int64)
 
     def _restored_caches(self, tuning: Tuning, saved: Snapshot) -> Caches:
+        """Return new caches that hold what a snapshot saved, with the clock at 0."""
         no_requests = np.zeros(0, np.int64)
         nothing = Past(np.zeros_like(self.past.weights), no_requests, no_requests)
         caches = self.scheme.fill_caches(tuning, nothing, self._library)
@@ -213,6 +243,10 @@ class ByDeadline(Deployment):
         return caches
 
     def _pilot_caches(self, tuning: Tuning, pilot: Pilot, place: int) -> Caches:
+        """Return the caches with which a pilot run starts. `place` is its index among the pilots.
+
+        If it has a lead-in, that is replayed once for each tuning, and a snapshot is kept.
+        """
         if pilot.lead_in is None:
             return self.scheme.fill_caches(tuning, pilot.past, self._library)
         known, key = self.replays.for_pilots, (self._replay_key(tuning), place)
@@ -225,7 +259,11 @@ class ByDeadline(Deployment):
         return self._restored_caches(tuning, known[key])
 
     def _tune(self, search: Search) -> Tuning:
-        """A second scheme is tuned, which knows no size from the measured requests."""
+        """Choose the scheme's settings, by pilot runs where it needs them.
+
+        A second instance of the scheme does the tuning. It knows file sizes only from the learning
+        part, so that nothing leaks from the measured requests.
+        """
         learner = self.with_inputs(self.inputs.as_learnt())
         conditions = replace(conditions_of(learner.inputs), half_life=search.half_life)
         conditions = replace(conditions, size_groups=conditions.size_groups or search.size_groups)
@@ -237,6 +275,7 @@ class ByDeadline(Deployment):
         return tuning
 
     def _setup_with(self, caches: Caches, tuning: Tuning, replication: int) -> Setup:
+        """Return a network setup with these caches, and a new delivery for this tuning."""
         inputs, scenario = self.inputs, self.inputs.scenario
         speeds = [0] * scenario.clients.count
         if tuning.minds_rates:
@@ -255,6 +294,11 @@ class ByDeadline(Deployment):
         return setup._replace(lifetimes=lifetimes.of_emulated_requests(inputs))
 
     def _pilots(self, search: Search) -> Pilots | None:
+        """Return the pilot runs on which tunings are compared.
+
+        They come from a log's learning part, or else are drawn afresh. The result is None if only
+        formulas are wanted, or if nothing is known of the popularity.
+        """
         inputs = self.inputs
         if not inputs.setting.emulated or not self.past.weights.any():
             return None
@@ -267,11 +311,17 @@ class ByDeadline(Deployment):
             runs = [pilots.drawn_pilot(inputs, count)]
             history = pilots.history_after(inputs, runs[0].past, runs[0].replay)
             source = "other requests"
-        busy_s = cache(lambda tuning: sum(self._busy_s(tuning, *run) for run in enumerate(runs)))
+        busy_s = cache(
+            lambda tuning: sum(self._pilot_link_time_s(tuning, *run) for run in enumerate(runs))
+        )
         requests = sum(len(run.replay.files) for run in runs)
         return Pilots(busy_s, requests, history, source, search)
 
-    def _busy_s(self, tuning: Tuning, place: int, pilot: Pilot) -> float:
+    def _pilot_link_time_s(self, tuning: Tuning, place: int, pilot: Pilot) -> float:
+        """Emulate one pilot run without an audit, and return its link time in seconds.
+
+        `place` is its index among the pilots. The time is infinite if arrivals had to stop.
+        """
         collect_garbage(self.inputs)
         # A pilot that stopped early would look cheap, so its queue may hold all of its requests.
         keys = {"verify": "none", "requests.queue_limit": len(pilot.replay.files)}
@@ -290,7 +340,10 @@ class ByDeadline(Deployment):
 
 
 class WithFixedCaches(ByDeadline):
+    """Represents a scheme by deadline whose caches are filled once, before the run."""
+
     def placement(self) -> Placement:
+        """Return the first size group's placement, with a band for each run of equal levels."""
         levels = self._starting_levels[1 : self.inputs.setting.files + 1]
         levels = self.scheme.reported_levels(levels)
         holders = self.scheme.reported_levels(np.array(self.cache_types.cuttings[0].types)).item()
@@ -301,19 +354,22 @@ class WithFixedCaches(ByDeadline):
         return Placement([(files, layouts[level]) for files, level in bands])
 
     def dependence(self) -> Dependence:
+        """Return `NONE`, since no request changes what a later one finds in its cache."""
         return Dependence.NONE
 
     def _learn(self) -> Past:
+        """Return the popularity, sorted if there is a plan, so that the caches keep its ranking."""
         past = pilots.past_of(self.inputs)
         if self.inputs.plan is None:
             return past
-        falling = np.sort(past.weights[1:])[::-1]  # today's curve, in the plan's order
+        falling = np.sort(past.weights[1:])[::-1]
         return Past(np.append(0, falling))
 
     def _logged_pilots(self, learnt: Replay, count: int) -> list[Pilot]:
         return pilots.pilots_for_fixed_caches(self.inputs, learnt, count)
 
     def _planned_rate(self) -> float | None:
+        """Return the load of a full round, or None for unequal files or without a formula."""
         inputs, scenario = self.inputs, self.inputs.scenario
         if inputs.sizes.differ:
             return None
@@ -327,6 +383,7 @@ class WithFixedCaches(ByDeadline):
             if demand is not None:
                 files = np.array(demand)
                 demand = tuple(files[caches.replay(files, np.arange(len(files))) == 0].tolist())
+        # By rank, `asked` is how often a round is expected to need each file.
         if demand is None:
             chances = np.diff(inputs.setting.popularity.cumulative)
             asked = 1 - (1 - chances) ** clients if merges else clients * chances
@@ -337,13 +394,22 @@ class WithFixedCaches(ByDeadline):
 
 
 class WithChangingCaches(ByDeadline):
+    """Represents a scheme by deadline whose caches change with the requests."""
+
     def placement(self) -> None:
+        """Return None, since caches that change have no one placement."""
         return None
 
     def dependence(self) -> Dependence:
+        """Return `CHANGING_CACHES`, since earlier requests decide what later ones find."""
         return Dependence.CHANGING_CACHES
 
     def copy_keys(self, files: Ints, clients: Ints) -> Ints | None:
+        """Return a key for each request, which is equal for those that would wait for one copy.
+
+        It stands for the file and the client. If caches fill from the broadcast, it stands for the
+        file and the size group.
+        """
         if self.scheme.fills_from_broadcast(self.tuning):
             groups = self.group_of_client()
             if groups is None:
@@ -363,11 +429,12 @@ class WithChangingCaches(ByDeadline):
 
 
 def collect_garbage(inputs: Inputs) -> None:
-    """Free the last run's network. Looking at old objects pays only for a long log's caches."""
+    """Free the last run's network. A full collection pays only for a sampled log's large caches."""
     gc.collect(2 if inputs.sample else 1)
 
 
 def conditions_of(inputs: Inputs) -> Conditions:
+    """Return what a scheme by deadline is told of the scenario."""
     scenario, setting = inputs.scenario, inputs.setting
     clients, share = scenario.clients.count, scenario.placement.common_share
     return Conditions(
@@ -395,6 +462,7 @@ def conditions_of(inputs: Inputs) -> Conditions:
 
 
 def cache_types(inputs: Inputs) -> int:
+    """Return the number of cache types: as given, or one for each client, or 7 for many clients."""
     if inputs.scenario.placement.cache_types:
         return inputs.scenario.placement.cache_types
     clients, group_size = inputs.scenario.clients.count, inputs.setting.clients

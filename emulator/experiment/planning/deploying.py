@@ -1,4 +1,4 @@
-"""Which schemes of a run work in rounds and which by deadline, and whether they can."""
+"""Decides which schemes work in rounds and which by deadline, and refuses those that cannot run."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -17,11 +17,11 @@ from emulator.schemes import registry, uncoded
 from emulator.schemes.naive_sharing import Centralized, NaiveSharing
 from emulator.schemes.registry import Choice
 
-MAX_ROUND_BYTES = 2 * 10**9
+MAX_ROUND_BYTES = 2 * 10**9  # the most that clients may ask for in one round with real bytes
 
 
 def needs_rounds(choices: Sequence[Choice], scenario: Scenario) -> bool:
-    """Whether some scheme works only in rounds. Refuses a scheme that cannot run the scenario."""
+    """Return whether some scheme works only in rounds. Refuse any that cannot run the scenario."""
     in_rounds = [choice for choice in choices if not registry.by_deadline(choice)]
     fixed = [choice for choice in choices if not registry.has_changing_caches(choice)]
     if fixed:
@@ -36,6 +36,7 @@ def _name_of(choice: Choice) -> str:
 
 
 def _check_caches_can_be_filled_once(name: str, scenario: Scenario) -> None:
+    """Refuse a scheme with fixed caches if content expires, or if it has nothing to learn from."""
     changing = ", ".join(registry.with_changing_caches())
     if scenario.library.expires:
         raise InputError(
@@ -51,6 +52,7 @@ def _check_caches_can_be_filled_once(name: str, scenario: Scenario) -> None:
 
 
 def _check_rounds_suffice(name: str, scenario: Scenario) -> None:
+    """Refuse a scheme in rounds for playback, uncacheable requests or a column of sizes."""
     others = f"Set schemes to some of {', '.join(registry.BY_DEADLINE)}, or leave out"
     if scenario.library.playback_rate is not None:
         raise InputError(
@@ -69,6 +71,7 @@ def _check_rounds_suffice(name: str, scenario: Scenario) -> None:
 
 
 def deploy(choices: Sequence[Choice], inputs: Inputs) -> list[Deployment]:
+    """Plan each scheme, in rounds or by deadline, and return the deployments in the given order."""
     by_deadline = [choice for choice in choices if registry.by_deadline(choice)]
     if uncoded.Uncoded.name in by_deadline and _uncoded_works_in_rounds(inputs):
         by_deadline.remove(uncoded.Uncoded.name)
@@ -81,7 +84,9 @@ def deploy(choices: Sequence[Choice], inputs: Inputs) -> list[Deployment]:
         choice: deploy_in_rounds(choice, inputs.for_scheme(_name_of(choice)))
         for choice in in_rounds
     }
-    if in_rounds:  # a group that is too large is the nearer cause, and is refused at once
+    # With too many clients in a group, planning has just given the more useful refusal. Only after
+    # that is their memory checked.
+    if in_rounds:
         _check_round_bytes(inputs)
     for choice in by_deadline:
         planned[choice] = deploy_by_deadline(choice, inputs.for_scheme(_name_of(choice)))
@@ -89,7 +94,11 @@ def deploy(choices: Sequence[Choice], inputs: Inputs) -> list[Deployment]:
 
 
 def _uncoded_works_in_rounds(inputs: Inputs) -> bool:
-    """It does in lockstep, where it can. The other schemes of the run have no say in that."""
+    """Return whether `uncoded` is run in rounds, and not by deadline.
+
+    It works in rounds if requests come in lockstep or only formulas are wanted, provided that
+    rounds can serve the scenario. The other schemes of the run have no say in that.
+    """
     if inputs.playback or inputs.sizes.differ:
         return False
     if inputs.scenario.requests.send_uncacheable:
@@ -104,11 +113,12 @@ def _uncoded_works_in_rounds(inputs: Inputs) -> bool:
 
 
 def _round_bytes(inputs: Inputs) -> int:
-    """The bytes that the clients ask for in one round."""
+    """Return the bytes that all clients ask for in one round."""
     return inputs.scenario.clients.count * inputs.file_bytes
 
 
 def _check_round_bytes(inputs: Inputs) -> None:
+    """Refuse a run whose rounds of real bytes would take too much memory."""
     if inputs.scenario.verify == "none" or not inputs.setting.emulated:  # no real bytes are sent
         return
     round_bytes = _round_bytes(inputs)

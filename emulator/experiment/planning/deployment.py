@@ -1,4 +1,4 @@
-"""One scheme, made ready for a scenario: what an emulation needs of it."""
+"""Defines a deployment: one scheme, made ready for a scenario, with all that an emulation needs."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -26,6 +26,8 @@ from emulator.workload.size_groups import Cut
 
 
 class Deployment(ABC):
+    """Represents a planned scheme. It sets up each replication, and says what formulas predict."""
+
     name: str
     inputs: Inputs
     notes: list[str]
@@ -34,31 +36,32 @@ class Deployment(ABC):
 
     @abstractmethod
     def setup(self, replication: int) -> Setup:
-        """Fresh caches and a fresh delivery. Replications count from 1, and come in order."""
+        """Return fresh caches and a fresh delivery. Replications come in order, from 1."""
 
     @abstractmethod
     def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
-        """The formulas that the replication that was set up last must meet."""
+        """Return the auditor's check of the load, for the replication that was set up last."""
 
     @cached_property
     @abstractmethod
     def theory(self) -> dict[str, Any]:
-        """Its placement and, where formulas give them, the rate and lower bound of a full round.
+        """Return the placement and, where formulas give them, a full round's load and lower bound.
 
-        That is the fixed demand if there is one, and otherwise the mean by popularity.
+        The keys are `levels`, `sizes`, `packets`, `planned_rate` and `lower_bound`. The load is
+        that of the fixed demand if there is one, and otherwise the mean by popularity.
         """
 
     @abstractmethod
     def cached_shares(self, log: Replay) -> Floats:
-        """The share of its file that each request of the whole log finds in its cache."""
+        """Return the share of its file that each request of the whole log finds in its cache."""
 
     @property
     @abstractmethod
     def cut(self) -> Cut:
-        """How many clients are in each size group. Empty for one size, and for plain caches."""
+        """Return the number of clients in each size group; empty for equal or plain caches."""
 
     def note_on_groups(self) -> list[str]:
-        """Say which groups it codes within, if caches differ in size."""
+        """Return a note on the groups within which the scheme codes, if caches differ in size."""
         if not self.cut:
             return []
         return [f"{self.name} {describe_groups(self.inputs, self.cut)}"]
@@ -68,49 +71,50 @@ class Deployment(ABC):
         return None
 
     def copy_keys(self, files: Ints, clients: Ints) -> Ints | None:
-        """Which requests would wait for one copy: those with equal keys. None for fixed caches."""
+        """Return equal keys for requests that would wait for one copy, or None for fixed caches."""
         return None
 
     @cached_property
     def estimates(self) -> dict[str, Any]:
-        """Stand-ins for a planned rate that no formula gives."""
+        """Return the figures, by summary key, that stand in for a mean load without a formula."""
         return {}
 
     def notes_on(self, mean_load: float) -> list[str]:
-        """What explains the load that was measured."""
+        """Return any notes that explain the measured mean load, which is in files a round."""
         return []
 
     @abstractmethod
     def placement(self) -> Placement | None:
-        """None if the caches change."""
+        """Return what the first group's caches hold, or None if the caches change."""
 
     @abstractmethod
     def follows_plan(self) -> bool:
-        """Whether its caches are as the scenario's saved plan says."""
+        """Return whether the caches are as the scenario's saved plan says."""
 
     @abstractmethod
     def dependence(self) -> Dependence:
-        """What ties the loads of its rounds together."""
+        """Return what makes the loads of the rounds depend on one another, for their intervals."""
 
     @abstractmethod
-    def reported_levels(self, requests: Rows) -> Floats | Ints: ...
+    def reported_levels(self, requests: Rows) -> Floats | Ints:
+        """Return the column `level` of requests.csv for these records."""
 
     def table_order(self, requests: Rows) -> Ints:
-        """The order of these requests in requests.csv."""
+        """Return the indices that sort these records for requests.csv, by default by arrival."""
         return np.argsort(requests["arrival_s"], kind="stable")
 
     def reported_rounds(self, requests: Rows) -> Any:
-        """The column `round` of requests.csv. It is empty for a request that was in no round."""
+        """Return the column `round` of requests.csv, which is empty for a request in no round."""
         import pandas as pd
 
         return pd.arrays.IntegerArray(requests["round"], mask=requests["round"] == 0)
 
     def caches_to_log(self, caches: Caches) -> TypeCaches | None:
-        """These caches, if events.jsonl is to follow them."""
+        """Return the caches that events.jsonl follows, or None if the scheme writes no events."""
         return None
 
     def packets(self) -> int:
-        """A file size that makes every packet so far a whole number of bytes."""
+        """Return a file size in bytes that makes every packet so far a whole number of bytes."""
         return 1
 
     @cached_property
@@ -128,6 +132,7 @@ class Deployment(ABC):
         return Setup(clients, caches, delivery, channel, self._library, size_of, reads_hits)
 
     def _sampler(self, replication: int) -> Sampler:
+        """Return the seeded sampler that picks what carries real bytes in this replication."""
         scenario = self.inputs.scenario
         seed = np.random.SeedSequence(scenario.seed, spawn_key=(replication, 3))
         return Sampler(scenario.verify, np.random.default_rng(seed))

@@ -1,4 +1,4 @@
-"""The bounds over all placements for a scenario, found once for each setting."""
+"""Finds the lower bound over all uncoded placements for a scenario, once for each setting."""
 
 from hashlib import blake2b
 
@@ -21,7 +21,7 @@ LOOSE_BOUND = (
 
 
 def objection(scenario: Scenario) -> str | None:
-    """Why this scenario has no such bound, if it has none."""
+    """Return a message that says why this scenario has no global bound, or None if it has one."""
     requests, library = scenario.requests, scenario.library
     if requests.arrivals == "rounds" and not (
         requests.trace or requests.demand or library.size_column or library.playback_rate
@@ -34,24 +34,31 @@ def objection(scenario: Scenario) -> str | None:
 
 
 def global_bound(inputs: Inputs) -> float:
-    """In files a round."""
+    """Return a mean load, in files a round, that no uncoded placement can beat with any code.
+
+    Raises InputError if the scenario has no such bound.
+    """
     if reason := objection(inputs.scenario):
         raise InputError(reason)
     clients, cache_files = inputs.scenario.clients.count, float(inputs.setting.cache_files)
     popularity = inputs.setting.popularity
     if may_share_repeats(inputs.scenario):
         return _merged_bound(clients, cache_files, popularity)
-    return _bound(clients, cache_files, popularity.weights)
+    return _unmerged_bound(clients, cache_files, popularity.weights)
 
 
 def may_share_repeats(scenario: Scenario) -> bool:
-    """Some schemes serve two requests for a file at once even if repeats are not merged."""
+    """Return whether repeats are merged, or one of the schemes shares them even without that."""
     traits = map(registry.traits, scenario.schemes)
     shares_unasked = any(each.always_merges or each.overhears_repeats for each in traits)
     return scenario.requests.merge_repeats or shares_unasked
 
 
 def _merged_bound(clients: int, cache_files: float, popularity: Popularity) -> float:
+    """Return the bound where repeats share messages.
+
+    Equally popular files have an exact formula. Otherwise it is the higher of two bounds.
+    """
     from emulator.theory.global_bound import MOST_CLIENTS
 
     clients, asked = min(clients, MOST_CLIENTS), popularity.weights[popularity.weights > 0]
@@ -59,24 +66,27 @@ def _merged_bound(clients: int, cache_files: float, popularity: Popularity) -> f
         return least_load_of_equals(clients, cache_files, len(asked))
     # Serving a repeat apart adds at most one file to the bound.
     repeats = clients - mean_distinct(clients, np.diff(popularity.cumulative))
-    less_repeats = _bound(clients, cache_files, popularity.weights) - repeats
+    less_repeats = _unmerged_bound(clients, cache_files, popularity.weights) - repeats
     return max(less_repeats, _bound_by_orders(clients, cache_files, popularity.weights))
 
 
-def _key(clients: int, cache_files: float, weights: Floats) -> tuple[int, float, bytes]:
+def _memo_key(clients: int, cache_files: float, weights: Floats) -> tuple[int, float, bytes]:
+    """Return the key under which a bound is remembered, with a hash in place of the weights."""
     return clients, cache_files, blake2b(weights.tobytes()).digest()
 
 
-@cached(LRUCache(1024), key=_key)
-def _bound(clients: int, cache_files: float, weights: Floats) -> float:
+@cached(LRUCache(1024), key=_memo_key)
+def _unmerged_bound(clients: int, cache_files: float, weights: Floats) -> float:
+    """Return the bound where repeats are served apart."""
     from emulator.theory.global_bound import global_lower_bound
 
     with progress.task("finding the global bound"):
         return global_lower_bound(clients, cache_files, weights)
 
 
-@cached(LRUCache(1024), key=_key)
+@cached(LRUCache(1024), key=_memo_key)
 def _bound_by_orders(clients: int, cache_files: float, weights: Floats) -> float:
+    """Return the bound for merged repeats that counts one client for each distinct file."""
     from emulator.theory.merged_bound import merged_lower_bound
 
     with progress.task("finding the global bound with repeats"):

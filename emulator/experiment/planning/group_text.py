@@ -1,4 +1,4 @@
-"""The size groups of a scheme, in words."""
+"""Describes the size groups of a scheme in words."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,10 @@ from emulator.workload.size_groups import MOST_SIZE_CLASSES, Cut, members_of
 
 
 def describe_groups(inputs: Inputs, cut: Cut) -> str:
-    """Finish a sentence that starts with a scheme's name, and says which groups it has."""
+    """Return the rest of a sentence that starts with a scheme's name, and names its size groups.
+
+    `cut` has the number of clients in each group, from the smallest caches up.
+    """
     assert inputs.unequal_caches is not None
     sizes = inputs.unequal_caches.bytes
     if max(cut) == 1:
@@ -36,6 +39,7 @@ def name_clients(inputs: Inputs, clients: Sequence[int]) -> str:
 
 
 def _size(inputs: Inputs, client: int) -> str:
+    """Return a client's cache size as text, in files if it was given so and files are equal."""
     assert inputs.unequal_caches is not None
     if inputs.scenario.clients.cache_size is None and not inputs.sizes.differ:
         return counted(float(f"{float(inputs.unequal_caches.files[client]):.6g}"), "file")

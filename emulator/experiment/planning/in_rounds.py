@@ -1,4 +1,4 @@
-"""A scheme that works in rounds, made ready for all the groups of a scenario."""
+"""Makes a scheme that works in rounds ready for all the groups of clients in a scenario."""
 
 import math
 from dataclasses import replace
@@ -39,13 +39,13 @@ from emulator.schemes.plugins import Guarded, PlugIn
 from emulator.workload.replay import Replay
 from emulator.workload.size_groups import Cut
 
-_FAR_ABOVE = 1.15
-_PACKETS_A_SET = 100
+_FAR_ABOVE = 1.15  # a load of over this many times the limit of `decentralized` gets a note
+_PACKETS_A_SET = 100  # the packets for each set of clients with which it nears that limit
 _MOST_PACKETS_REPORTED = 10**300  # tables and plots hold them as floats
 
 
 class InRounds(Deployment):
-    """A scheme in rounds, planned for each group of clients. `main` serves the first group."""
+    """Represents a scheme in rounds, planned for each group. `main` is the first group's scheme."""
 
     works_in_rounds = True
 
@@ -59,28 +59,29 @@ class InRounds(Deployment):
         of_groups = [note for each in self.size_groups for note in each.notes]
         self.notes = list(dict.fromkeys([*of_groups, *notes, *self._note_on_room()]))
         self._schedulers: dict[Scheme, Scheduler] = {}
-        self._earlier_packets = 1  # of the placements that it no longer has
+        self._earlier_packets = 1  # what `packets` gave for earlier replications' placements
         self._round_check: RoundCheck | None = None
 
     @property
     def schemes(self) -> list[Scheme]:
-        """The schemes of the groups, each once."""
+        """Return the schemes of the groups, each once."""
         return list(dict.fromkeys(group.scheme for group in self.groups))
 
     @property
     def winner(self) -> str:
-        """The scheme that `best` stands for. Size groups may each have another."""
+        """Return the scheme that `best` stands for, or those of the size groups joined by +."""
         return " + ".join(dict.fromkeys(each.scheme.name for each in self.size_groups))
 
     @property
     def cut(self) -> Cut:
+        """Return the size groups' numbers of clients. For `best`, its winner says if it codes."""
         stands_for = self.winner if self.name == registry.BEST else self.name
         if self.inputs.unequal_caches is None or registry.traits(stands_for).is_plain:
             return ()
         return tuple(len(each.members) for each in self.size_groups)
 
     def places(self) -> list[tuple[Placement, int]]:
-        """Return each client's placement, with its spare files, and its number within that."""
+        """Return each client's placement, with its spare files, and its index in its group."""
         with_spare_files = cache(PlacementWithSpareFiles)
         place_of = {}
         for group in self.groups:
@@ -92,6 +93,7 @@ class InRounds(Deployment):
         return [place_of[client] for client in range(len(place_of))]
 
     def setup(self, replication: int) -> Setup:
+        """Return fresh caches and delivery. Each replication draws its own random placement."""
         inputs, scenario = self.inputs, self.inputs.scenario
         if replication > 1 and self.dependence() is Dependence.RANDOM_PLACEMENT:
             self._place_again(replication)
@@ -109,6 +111,7 @@ class InRounds(Deployment):
         return self._network_setup(caches, delivery, lambda file: inputs.file_bytes, replication)
 
     def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
+        """Return the check of each round against the formulas of the groups' schemes."""
         if self._round_check is None:  # it remembers its predictions, so replications share it
             formula_of = {scheme: _formula(scheme) for scheme in self.schemes}
             claims = [
@@ -119,6 +122,7 @@ class InRounds(Deployment):
         return self._round_check
 
     def cached_shares(self, log: Replay) -> Floats:
+        """Return the cached share of each request's file, from its client's placement alone."""
         placements = [placement for placement, _ in self.places()]
         number_of = {each: number for number, each in enumerate(dict.fromkeys(placements))}
         numbers = np.array([number_of[each] for each in placements], np.int32)[log.clients]
@@ -129,6 +133,7 @@ class InRounds(Deployment):
 
     @cached_property
     def theory(self) -> dict[str, Any]:
+        """Describe the first group's placement, and give the load and bound of all groups."""
         demand = self.inputs.scenario.requests.demand
         if demand is None:
             with progress.task(f"averaging the load of {self.name}"):
@@ -143,7 +148,7 @@ class InRounds(Deployment):
 
     @cached_property
     def estimates(self) -> dict[str, Any]:
-        """For a curve where no formula gives the mean: a limit, or the mean of sampled rates."""
+        """Return a stand-in for the mean load: the limit of `decentralized`, or a sampled mean."""
         if self.inputs.scenario.requests.demand is not None:
             return {}
         if self.name == Decentralized.name:
@@ -164,11 +169,12 @@ class InRounds(Deployment):
         ):
             return MeanCheck()
         checks = [check_mean(scheme, is_emulated) for scheme in self.schemes]
-        if any(group.spare_files for group in self.groups):  # those checks leave them out
+        if any(group.spare_files for group in self.groups):  # those checks ignore spare files
             checks.append(MeanCheck())
         return next((check for check in checks if not check.method), checks[0])
 
     def notes_on(self, mean_load: float) -> list[str]:
+        """Return a note if `decentralized` sent far more than its limit, for want of packets."""
         inputs, setting = self.inputs, self.main.setting
         if self.name != Decentralized.name or inputs.replay or not is_lockstep(inputs):
             return []
@@ -187,40 +193,48 @@ class InRounds(Deployment):
         ]
 
     def placement(self) -> Placement:
+        """Return the first group's placement, without spare files."""
         return self.main.placement
 
     def follows_plan(self) -> bool:
+        """Return whether the scheme uses the given levels, or the plan was made for it."""
         plan = self.inputs.plan
         if any(isinstance(s, LevelScheme | Guarded) and s.setting.levels for s in self.schemes):
             return True
         return plan is not None and plan.scheme in (self.name, self.main.name)
 
     def dependence(self) -> Dependence:
+        """Return `NONE` for a fixed placement. Any other, even a plug-in's, counts as random."""
         if all(isinstance(scheme, SymmetricScheme | FromArray) for scheme in self.schemes):
             return Dependence.NONE
         return Dependence.RANDOM_PLACEMENT
 
     def reported_levels(self, requests: Rows) -> Floats | Ints:
+        """Return the requests' levels, as integers unless some layout has a fractional level."""
         layouts = (layout for scheme in self.schemes for layout in scheme.placement.layouts)
         if all(layout.level.is_integer() for layout in layouts):
             return np.asarray(requests["level"], dtype=np.int64)
         return np.asarray(requests["level"])
 
     def table_order(self, requests: Rows) -> Ints:
+        """Return the order of requests.csv: in lockstep by round and client, or else by arrival."""
         if is_lockstep(self.inputs):  # by round, and then by client
             return np.argsort(requests["number"], kind="stable")
         return super().table_order(requests)
 
     def reported_rounds(self, requests: Rows) -> Any:
+        """Return the column `round` of requests.csv. In lockstep, even a hit has a round."""
         if is_lockstep(self.inputs):  # each turn is one round, which has the hits too
             return requests["turn"]
         return super().reported_rounds(requests)
 
     def packets(self) -> int:
+        """Return the least common multiple of the packets a file in all schedules so far."""
         present = (scheduler.packets for scheduler in self._schedulers.values())
         return math.lcm(self._earlier_packets, *present)
 
     def _note_on_room(self) -> list[str]:
+        """Return a note on the size groups, or on a placement that fills under half a cache."""
         if self.inputs.unequal_caches:
             return self.note_on_groups()
         usages, room = self.main.placement.usages, self.inputs.setting.cache_files
@@ -238,6 +252,7 @@ class InRounds(Deployment):
         ]
 
     def _place_again(self, replication: int) -> None:
+        """Plan the same groups with a new seed, so that this replication has its own placement."""
         seed = np.random.SeedSequence(self.inputs.scenario.seed, spawn_key=(replication, 4))
         setting = replace(self.inputs.setting, seed=int(seed.generate_state(1)[0]))
         self.groups = all_groups(
@@ -249,7 +264,10 @@ class InRounds(Deployment):
 
 
 def describe_placement(scheme: Scheme) -> dict[str, list[float]]:
-    """Levels from the top down, and the files' worth at each. Random placement has mean levels."""
+    """Return the cached `levels` from the top down, and as `sizes` the files' worth at each.
+
+    A random placement has mean levels, which may be fractional.
+    """
     if isinstance(scheme, SymmetricScheme):
         pairs = [(float(level), float(files)) for level, files in scheme.files_by_level().items()]
     else:
@@ -266,6 +284,7 @@ def _whole_if_possible(number: float) -> float:
 
 
 def _formula(scheme: Scheme) -> Formula:
+    """Return a scheme's formula for one round, in the form that the auditor takes."""
     bounds = scheme.placement.bounds if isinstance(scheme, SymmetricScheme) else None
     predict = partial(mean_loads.of_demand, scheme)
     return Formula(scheme.setting.clients, predict, scheme.first_unicast_rank, bounds)

@@ -1,4 +1,4 @@
-"""Caches replay a log without a link. That is far quicker than emulating it, and is done once."""
+"""Lets caches replay a log without a link, which is far quicker than emulating it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -17,24 +17,24 @@ from emulator.workload.replay import Replay
 
 
 class ReplayResult(NamedTuple):
-    """What caches did when they replayed all the measured requests."""
+    """Holds what caches did when they replayed all the measured requests."""
 
-    levels: Ints  # that each request found
+    levels: Ints  # the level at which each request found its file
     saved: list[Snapshot]  # the caches at the start of each stretch of the sample, if they change
     final_contents: Contents
 
 
 class ReplayKey(NamedTuple):
-    """All that may differ between two runs of one scheme's caches, and change what they hold."""
+    """Holds the settings that can make two replays of one scheme fill its caches differently."""
 
     tuning: Tuning
-    window_s: float  # these two are 0 where they change nothing
-    held_s: float
+    window_s: float  # 0 where the window changes nothing
+    held_s: float  # how long a miss waits for repeats; 0 where that changes nothing
 
 
 @dataclass
 class KeptReplays:
-    """What a scheme's caches have replayed so far. It holds at any rate of the link."""
+    """Remembers one scheme's replays, so that each is done once. They hold for any link rate."""
 
     of_log: dict[ReplayKey, ReplayResult] = field(default_factory=dict)
     # The caches as they were saved for each pilot run, by its place among them.

@@ -1,7 +1,7 @@
-"""Check a scheme's predicted mean load against the loads of single demands.
+"""Checks a scheme's predicted mean load against the loads of single demands.
 
-Where the demands are few, their exact mean is worked out. Otherwise demands are drawn by
-popularity until they confirm the prediction or refute it. docs/background/checks.md has more.
+Where the demands are few, their exact mean is worked out. Otherwise demands are drawn by popularity
+until they confirm the prediction or refute it. docs/background/checks.md has more.
 """
 
 import math
@@ -26,25 +26,28 @@ from emulator.theory.average import vector_count
 
 CONFIRMED_WITHIN = 0.04  # a sample confirms a prediction to this share of it
 _ROUNDING = 0.001  # a prediction that is off by this share or less counts as right
-_NO_LOAD = 1e-9  # in files
+_NO_LOAD = 1e-9  # in files: a load this small counts as 0
 _CHANCE_OF_A_FALSE_FAILURE = 1e-9
-_STANDARD_ERRORS = 4
+_STANDARD_ERRORS = 4  # how far a sample's mean may lie from a prediction that it confirms
 _UNSEEN_DEMANDS = 7  # a sample of n may miss demands whose chance is this many in n
 
-_MOST_DEMANDS_ADDED_UP = 5000
-_MOST_BAND_COUNTS_ADDED_UP = 300  # each can take a linear program
-_FIRST_SAMPLE = 2000
-_LARGEST_SAMPLE = 500_000
-_LARGE_SAMPLE = 20_000  # also the largest of schedules, or of demands of very many clients
-_MOST_REQUESTS = 10_000_000
-_REQUESTS_AT_ONCE = 1_000_000
+_MOST_DEMANDS_ADDED_UP = 5000  # the check is exact if N^K is at most this
+# It is also exact if the clients can be counted into bands in at most this many ways. For example,
+# 7 clients in three bands have 36. Each way can take a linear program.
+_MOST_BAND_COUNTS_ADDED_UP = 300
+_FIRST_SAMPLE = 2000  # demands. Each later draw adds half of those so far, and at least this many
+_LARGEST_SAMPLE = 500_000  # demands, after which the check is left undecided
+_LARGE_SAMPLE = 20_000  # also the limit if schedules give the loads, or from 500 clients up
+_MOST_REQUESTS = 10_000_000  # demands times clients, which lowers the limit as the clients rise
+_REQUESTS_AT_ONCE = 1_000_000  # in one draw, to bound memory
+# The shares of their capital that the gamblers of `_refute` bet.
 _STAKES = 0.95 * 0.5 ** np.arange(16)
 
 LoadsOf = Callable[[Ints], Floats]  # takes a row for each demand
 
 
 class MeanCheck(NamedTuple):
-    """What the check of a predicted mean found, if it did not refute the prediction."""
+    """Holds what the check of a predicted mean found, if it did not refute the prediction."""
 
     method: Literal["exact", "sampled"] | None = None  # None unless it was confirmed
     notes: Sequence[str] = ()  # why a prediction is not confirmed
@@ -81,6 +84,7 @@ def check_mean(scheme: Scheme, may_build_schedules: bool) -> MeanCheck:
 
 
 def _loads_by_demand(scheme: Scheme) -> LoadsOf:
+    """Return a function that gives the load of each row of demands, and remembers recent ones."""
     load_of = lru_cache(_MOST_DEMANDS_ADDED_UP)(partial(_load, scheme))
 
     def loads_of(demands: Ints) -> Floats:
@@ -93,6 +97,7 @@ def _loads_by_demand(scheme: Scheme) -> LoadsOf:
 
 
 def _load(scheme: Scheme, demand: Demand) -> float:
+    """Return a demand's load in files, from the scheme's formula or else from its schedule."""
     rate = scheme.rate(demand)
     return float(scheme.schedule(demand).load if rate is None else rate)
 
@@ -110,7 +115,10 @@ def _all_demands(scheme: Scheme) -> tuple[Ints, Floats] | None:
 
 
 def _demands_by_band(scheme: SymmetricScheme) -> tuple[Ints, Floats] | None:
-    """Return a demand for each count of clients per band, which is all that the load depends on."""
+    """Return a demand for each count of clients per band, and its chance; None if they are many.
+
+    Unless repeats are merged, those counts are all that the load of such a scheme depends on.
+    """
     clients = scheme.setting.clients
     bands = zip(scheme.placement.bounds, scheme.masses.tolist(), strict=True)
     mass_of_first_file = {before + 1: mass for before, mass in bands if mass > 0}
@@ -127,7 +135,11 @@ def _demands_by_band(scheme: SymmetricScheme) -> tuple[Ints, Floats] | None:
 def _check_by_sampling(
     scheme: Scheme, predicted: float, loads_of: LoadsOf, has_rate: bool
 ) -> MeanCheck:
-    """Draw more and more demands, until their loads confirm or refute the prediction."""
+    """Draw more and more demands, until their loads confirm or refute the prediction.
+
+    Raises CheckFailed if they refute it. If the largest sample does neither, as when much of the
+    mean comes from very rare demands, the result has a note that says so.
+    """
     clients, sampler = scheme.setting.clients, DemandSampler(scheme, c=max(predicted, _NO_LOAD))
     largest_sample = _LARGE_SAMPLE
     if has_rate:
@@ -156,12 +168,12 @@ def _check_by_sampling(
 
 
 def _refute(loads: Floats, predicted: float, highest_load: float) -> bool:
-    """Whether these loads would be too great a coincidence if the prediction were true.
+    """Return whether these loads would be too great a coincidence if the prediction were true.
 
     This is a test by betting (Waudby-Smith and Ramdas). A gambler stakes a fixed share of their
-    capital on each load lying above the prediction, or below it. If the prediction is true the
-    bets are fair, and by Ville's inequality the capital ever grows n-fold with a chance of at
-    most 1/n. That holds for any distribution of loads, and however often one looks.
+    capital on each load lying above the prediction, or below it. If the prediction is true the bets
+    are fair, and by Ville's inequality the capital ever grows n-fold with a chance of at most 1/n.
+    That holds for any distribution of loads up to `highest_load`, and however often one looks.
     """
     upper, lower = predicted + _allowance(predicted), predicted - _allowance(predicted)
     values, counts = np.unique(np.maximum(loads, 0), return_counts=True)
@@ -172,7 +184,10 @@ def _refute(loads: Floats, predicted: float, highest_load: float) -> bool:
 
 
 def _confirm(loads: Floats, predicted: float, highest_load: float) -> bool:
-    """Whether these loads agree with the prediction, and are enough to show an error in it."""
+    """Return whether these loads agree with the prediction, and are enough to show a 4% error.
+
+    Demands that were too rare to be drawn are assumed to cost up to `highest_load`.
+    """
     difference = abs(loads.mean() - predicted)
     margin = _STANDARD_ERRORS * loads.std() / math.sqrt(len(loads))
     if difference > margin + _allowance(predicted):
@@ -184,6 +199,7 @@ def _confirm(loads: Floats, predicted: float, highest_load: float) -> bool:
 
 
 def _allowance(predicted: float) -> float:
+    """Return how far, in files, a prediction may be off and still count as right."""
     return _ROUNDING * predicted + 2 * _NO_LOAD
 
 

@@ -1,4 +1,9 @@
-"""The load that formulas give for a full round of all groups of clients."""
+"""Works out the load that formulas give for a full round of all groups of clients.
+
+Loads, also called rates, are in files. *Spare files* are those that a larger cache holds whole in
+its spare room, and a *spare hit* is a request for one. From a scheme's *first unicast rank* on,
+files are sent whole and uncoded.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -19,20 +24,21 @@ from emulator.delivery.scheme import Scheme
 from emulator.experiment.planning.spare_hits import mean_with_spare_hits
 from emulator.theory.repeats import mean_distinct
 
-SAMPLED_DEMANDS = 2000
-_NORMAL_95 = 1.96
+SAMPLED_DEMANDS = 2000  # drawn for each scheme whose mean has no formula
+_NORMAL_95 = 1.96  # standard errors in half of a 95% interval
 
 RateAndBound = tuple[float | None, float | None]  # in files; None where there is no formula
 
 
 class SampledMean(NamedTuple):
-    """A mean load that is estimated from seeded demands."""
+    """Holds a mean load that is estimated from seeded demands."""
 
     mean: float
     margin: float  # half its 95% interval
 
     @property
     def interval(self) -> list[float]:
+        """Return the low and the high end of the 95% confidence interval."""
         return [self.mean - self.margin, self.mean + self.margin]
 
 
@@ -44,7 +50,10 @@ def of_demand(scheme: Scheme, demand: Demand) -> RateAndBound:
 
 
 def demands_of_groups(groups: Sequence[ClientGroup], demand: Demand) -> list[Demand]:
-    """Split a demand of all clients into what each group's scheme must serve."""
+    """Split a demand of all clients into what each group's scheme must serve.
+
+    A client is idle there if it has a spare hit, or overhears an earlier group's uncached file.
+    """
     demands = []
     sent: set[int] = set()  # the uncached files that a later group can overhear
     for group in groups:
@@ -82,7 +91,7 @@ def by_popularity(groups: Sequence[ClientGroup]) -> RateAndBound:
 
 
 def limit(groups: Sequence[ClientGroup]) -> float | None:
-    """Return the load of `decentralized` as packets grow. It has no formula with spare files."""
+    """Return the load that `decentralized` nears as packets grow, or None with spare files."""
     if any(group.spare_files for group in groups):
         return None
     rate_of = cache(_limit_of)
@@ -99,7 +108,7 @@ def limit(groups: Sequence[ClientGroup]) -> float | None:
 
 
 def sampled(groups: Sequence[ClientGroup], seed: int) -> SampledMean | None:
-    """Estimate the mean load from the formula for one round. None without such a formula."""
+    """Estimate the mean load from the formula for one round, or return None without one."""
     random = _random(seed)
     mean = variance = 0.0
     for own in _by_scheme(groups):
@@ -137,6 +146,7 @@ class LoadsForChoosing:
         return math.fsum(map(self._of_scheme, _by_scheme(groups))) - _unicasts_saved(groups)
 
     def _total_of_one_scheme(self, groups: tuple[ClientGroup, ...]) -> float:
+        """Return the total mean load of groups that share a scheme, before `_unicasts_saved`."""
         scheme = groups[0].scheme
         if isinstance(scheme, RandomScheme):
             return len(groups) * scheme.limit_rate()
@@ -150,10 +160,12 @@ class LoadsForChoosing:
 
 
 def _random(seed: int) -> np.random.Generator:
+    """Return the generator for sampled demands, which is independent of the run's requests."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, 0, 2)))
 
 
 def _by_scheme(groups: Iterable[ClientGroup]) -> list[tuple[ClientGroup, ...]]:
+    """Return the groups sorted into tuples that share one scheme object."""
     found = defaultdict(list)
     for group in groups:
         found[group.scheme].append(group)
@@ -161,7 +173,7 @@ def _by_scheme(groups: Iterable[ClientGroup]) -> list[tuple[ClientGroup, ...]]:
 
 
 def _limit_of(scheme: Scheme) -> float | None:
-    """A group of one client caches as `uncoded` does, and its mean is its limit."""
+    """Return one group's limit. A lone client caches as `uncoded` does, so its mean serves."""
     return scheme.limit_rate() if isinstance(scheme, RandomScheme) else predicted_mean(scheme)
 
 
@@ -186,7 +198,11 @@ def _sampled_rates(
 
 
 def _sampled_merged_rates(scheme: SymmetricScheme, demands: list[Demand]) -> list[float]:
-    """Sample only what merging saves on cached files. The rest has an exact mean."""
+    """Return a load for each demand, whose mean estimates the mean load with merged repeats.
+
+    Only what merging saves on cached files varies between them. The rest has an exact mean, and
+    using that narrows the interval.
+    """
     clients, placement, unmerged = scheme.setting.clients, scheme.placement, scheme.average_rate()
     if unmerged is None:
         return [float(scheme.rate(demand)) for demand in demands]
@@ -203,7 +219,10 @@ def _sampled_merged_rates(scheme: SymmetricScheme, demands: list[Demand]) -> lis
 def _make_spare_hits_idle(
     demands: Ints, groups: Sequence[ClientGroup], random: np.random.Generator
 ) -> None:
-    """Give each demand to a random group. Hits on unicast files are left to `_unicasts_saved`."""
+    """Give each demand to a random group, and set its spare hits on coded files to 0, in place.
+
+    Spare hits on unicast files are left to `_unicasts_saved`.
+    """
     owners = random.integers(len(groups), size=len(demands))
     may_be_coded = demands < groups[0].scheme.first_unicast_rank
     for owner in np.unique(owners).tolist():
@@ -214,6 +233,7 @@ def _make_spare_hits_idle(
 
 
 def _mean_lower_bound(scheme: Scheme) -> float | None:
+    """Return the mean lower bound for one group's placement, or None unless it caches by level."""
     if not isinstance(scheme, SymmetricScheme):
         return None
     if scheme.setting.merge_repeats:
@@ -239,6 +259,7 @@ def _unicasts_saved(groups: Sequence[ClientGroup]) -> float:
 
 
 def _clients_by_rank(of_groups: Counter[tuple[int, int]]) -> Counter[int]:
+    """Turn a count of groups by (first unicast rank, clients) into one of clients by that rank."""
     found: Counter[int] = Counter()
     for (rank, clients), groups in of_groups.items():
         found[rank] += groups * clients
@@ -248,8 +269,9 @@ def _clients_by_rank(of_groups: Counter[tuple[int, int]]) -> Counter[int]:
 def _saved_by_merging(
     of_groups: Counter[tuple[int, int]], of_clients: Counter[int], scheme: Scheme
 ) -> float:
-    """Return the distinct unicast files of each group, less those of all clients together.
+    """Return the mean number of unicasts saved when groups overhear one another's files.
 
+    That is the distinct unicast files of each group, less those of all clients together.
     `of_groups` counts the groups by their first unicast rank and their number of clients.
     `of_clients` counts the clients by their first unicast rank.
     """
@@ -266,6 +288,8 @@ def _saved_by_merging(
 
 
 def _totals(of_groups: Sequence[RateAndBound], less: float) -> RateAndBound:
+    """Add up the groups' loads and bounds, and subtract `less`. A sum is None if any term is."""
+
     def total(values: Sequence[float | None]) -> float | None:
         known = [value for value in values if value is not None]
         return max(0.0, math.fsum(known) - less) if len(known) == len(values) else None

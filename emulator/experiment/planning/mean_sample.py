@@ -1,4 +1,4 @@
-"""Draw demands for an estimate of the mean load, favouring those that need the link.
+"""Draws demands for an estimate of the mean load, favouring those that need the link.
 
 Where nearly all requests are hits, a plain sample is nearly all zeros, and says little about the
 mean. So this is importance sampling. A demand with U misses is drawn U + c times as often as its
@@ -30,16 +30,16 @@ class DemandSampler:
 
     @property
     def most_if_only_misses_are_sent(self) -> float:
-        """The largest weighted load, if no demand costs more than a file for each miss."""
+        """Return the largest weighted load, if no demand costs more than a file for each miss."""
         return self._mean_misses + self._c
 
     @property
     def most_if_all_files_are_sent(self) -> float:
-        """The largest weighted load, if no demand costs more than a file for each client."""
+        """Return the largest weighted load, if no demand costs more than a file for each client."""
         return self._clients * (self._mean_misses + self._c) / self._c
 
     def draw(self, count: int) -> tuple[Ints, Floats]:
-        """Return so many demands, as rows, and the weight of each."""
+        """Return `count` demands, as rows of ranks, and the weight of each."""
         random, total = self._random, self._mean_misses + self._c
         demands = self._popularity.draw(random, count * self._clients).reshape(count, -1)
         # Making one client miss favours a demand in proportion to its misses.

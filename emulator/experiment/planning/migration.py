@@ -1,4 +1,4 @@
-"""What each client must drop and download to go from one plan to another."""
+"""Works out what each client must drop and download to go from one plan to another."""
 
 from collections import Counter
 from fractions import Fraction
@@ -26,7 +26,11 @@ def check_one_size(plan: PlanFile) -> None:
 
 @progress.task("comparing the plans")
 def compare(old: PlanFile, new: PlanFile) -> dict[str, Any]:
-    """Amounts are in files. `moves` groups the files by their old and new level."""
+    """Return what clients must drop and download, in files, to go from `old` to `new`.
+
+    `moves` has a row for each pair of an old and a new band that differ, with the most that any
+    client drops and downloads for it. `clients` has each client's totals.
+    """
     check_one_size(new)
     if old.clients != new.clients:
         raise InputError(
@@ -60,7 +64,10 @@ def compare(old: PlanFile, new: PlanFile) -> dict[str, Any]:
 
 
 def _band_changes(old: PlanFile, new: PlanFile) -> Counter[tuple[int, int]]:
-    """How many files go from each band to each. A file outside a library is uncached there."""
+    """Count the files by their old and their new band, as indices into `Placement.layouts`.
+
+    A file that is outside one plan's library counts as uncached there.
+    """
     before, after = old.placement().bounds, new.placement().bounds
     if old.ids is None or new.ids is None:
         old_ranks = new_ranks = np.arange(1, max(before[-1], after[-1]) + 1)
@@ -76,7 +83,7 @@ def _band_changes(old: PlanFile, new: PlanFile) -> Counter[tuple[int, int]]:
 
 
 def _common_share(first: Layout, second: Layout, client: int) -> Fraction:
-    """The part of a file that the client caches under both layouts."""
+    """Return the share of a file that a client (from 0) caches under both layouts."""
     if not first.share(client) or not second.share(client):
         return Fraction(0)
     for layout in (first, second):

@@ -1,4 +1,8 @@
-"""The peak load: the largest that a scheme's formula gives for any demand."""
+"""Finds the peak load, which is the largest that a scheme's formula gives for any demand.
+
+Some clients of that demand may be idle. For a scheme that caches by level, the search covers all
+counts of clients in each band, with as few repeats as can be.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -13,12 +17,12 @@ from emulator.delivery.scheme import Scheme
 from emulator.schemes.clcd_multilevel import ClcdMultilevel
 from emulator.schemes.from_array import FromArray
 
-_IDLE = range(1)
+_IDLE = range(1)  # a band that holds only rank 0, which is an idle client
 _MOST_DEMANDS = 10_000  # whose loads are compared; with more, no peak is given
 
 
 def peak_load(client_groups: Sequence[ClientGroup]) -> float | None:
-    """The peak of all groups together. None if no formula gives it."""
+    """Return the peak load of all groups together, in files, or None if it cannot be found."""
     if any(group.spare_files for group in client_groups):
         return _peak_with_spare_files(client_groups)
     schemes = [group.scheme for group in client_groups]
@@ -34,7 +38,11 @@ def peak_load(client_groups: Sequence[ClientGroup]) -> float | None:
 
 
 def worst_demand(scheme: Scheme) -> Demand | None:
-    """A demand of one group that reaches the peak. None if no formula gives it."""
+    """Return a demand of one group that reaches the peak.
+
+    The result is None for random placement and plug-in classes, and where there are over 10,000
+    demands to compare. That limit is lower above 128 clients.
+    """
     if not isinstance(scheme, SymmetricScheme | FromArray):
         return None
     clients, uncached = scheme.setting.clients, _uncached_files(scheme)
@@ -60,11 +68,15 @@ def _peak_with_spare_files(groups: Sequence[ClientGroup]) -> float | None:
 
 
 def _uncached_files(scheme: Scheme) -> range:
+    """Return the ranks that the scheme sends whole and uncoded."""
     return range(scheme.first_unicast_rank, scheme.setting.files + 1)
 
 
 def _groups_must_share_files(schemes: Sequence[Scheme]) -> bool:
-    """Whether groups overhear one another's uncached files, and there are too few to go round."""
+    """Return whether groups merge repeats of uncached files, and have under one for each client.
+
+    The groups' peaks then do not add up, so no peak is given.
+    """
     if len(schemes) == 1 or not schemes[0].setting.merge_repeats:
         return False
     clients = sum(scheme.setting.clients for scheme in schemes)
@@ -72,12 +84,12 @@ def _groups_must_share_files(schemes: Sequence[Scheme]) -> bool:
 
 
 def _asking_for(files: range, clients: int) -> Demand:
-    """So many clients ask for these files, with as few repeats as can be."""
+    """Return a demand in which `clients` clients ask for these files, with the fewest repeats."""
     return tuple(files[client % len(files)] for client in range(clients))
 
 
 def _demands_by_band(scheme: SymmetricScheme) -> Iterator[Demand]:
-    """One for each count of clients per band. The load depends only on that, and on repeats."""
+    """Yield a demand for each count of clients per band, since only that and repeats matter."""
     cached_edges = [edge for edge in scheme.placement.bounds if edge < scheme.first_unicast_rank]
     bands = [range(a + 1, b + 1) for a, b in pairwise(cached_edges) if a < b]
     if isinstance(scheme, ClcdMultilevel):
@@ -97,7 +109,10 @@ def _demands_by_band(scheme: SymmetricScheme) -> Iterator[Demand]:
 
 
 def _demands_of_an_array(scheme: FromArray) -> Iterator[Demand]:
-    """One for each choice of the clients that ask for the few files that it does not cover."""
+    """Yield a demand for each choice of the clients that ask for the few uncached files.
+
+    All other clients ask for file 1.
+    """
     clients, uncached = scheme.setting.clients, _uncached_files(scheme)
     for chosen in combinations(range(clients), len(uncached)):
         file_of = dict(zip(chosen, uncached, strict=True))

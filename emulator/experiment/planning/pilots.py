@@ -1,4 +1,8 @@
-"""What a scheme may learn from, and the requests of its pilot runs. None of them is measured."""
+"""Picks what a scheme may learn from, and the requests of its pilot runs. None of them is measured.
+
+`learnt` is always a log's learning part. A `Past` is what caches are filled from. A `History` adds
+later requests, which caches replay without a link in order to tune themselves.
+"""
 
 from math import comb, sqrt
 from typing import NamedTuple
@@ -14,20 +18,23 @@ from emulator.experiment.inputs.traffic import asking_clients, stretch_lengths
 from emulator.workload.log_sample import stretch_within
 from emulator.workload.replay import Replay
 
-_USUAL_REQUESTS = 4000
-_USUAL_PIECES = 35  # the most of a file, with 7 cache types
+_USUAL_REQUESTS = 4000  # in a pilot run, unless files have more pieces than usual
+_USUAL_PIECES = 35  # the most pieces of a file with 7 cache types, which is C(7, 3)
 _FEWEST_REQUESTS = 400
-_STRETCHES = 4
-_LEAD_IN = 30_000
+_STRETCHES = 4  # that pilot runs take from a long learning part
+_LEAD_IN = 30_000  # the most requests that changing caches replay before a pilot's stretch
 
 
 class Pilot(NamedTuple):
+    """Holds the requests of one pilot run, and what its caches see before them."""
+
     past: Past  # what its caches are filled from
-    replay: Replay
-    lead_in: Replay | None = None  # what they follow after that, before the run
+    replay: Replay  # the requests that are emulated
+    lead_in: Replay | None = None  # requests that the filled caches replay first, without a link
 
 
 def past_of(inputs: Inputs) -> Past:
+    """Return the popularity and any learning part, which fill the measured run's caches."""
     weights = np.zeros(len(inputs.sizes.by_rank))
     weights[1 : inputs.setting.files + 1] = inputs.setting.popularity.weights
     learnt = learning_part(inputs)
@@ -37,17 +44,19 @@ def past_of(inputs: Inputs) -> Past:
 
 
 def past_for_changing_caches(inputs: Inputs) -> Past:
+    """Return what changing caches are filled from, which is nothing if `requests.learn` is 0."""
     if inputs.scenario.requests.learn == 0:  # they start empty
         return Past(np.zeros(len(inputs.sizes.by_rank)))
     return past_of(inputs)
 
 
 def learning_part(inputs: Inputs) -> Replay | None:
+    """Return the log's learning part, or None if there is no log or it has none."""
     return inputs.replay.past if inputs.replay else None
 
 
 def affordable_requests(inputs: Inputs, cutting: Cutting) -> int:
-    """For one pilot run: fewer where each request has many pieces."""
+    """Return the most requests for one pilot run, which are fewer where a file has many pieces."""
     usual_size = int(np.median(inputs.sizes.learnt[1 : min(1000, inputs.setting.files + 1)]))
     segments = max(1, len(cutting.segments(usual_size)))
     effort = segments * comb(cutting.types, cutting.types // 2) / _USUAL_PIECES
@@ -55,12 +64,21 @@ def affordable_requests(inputs: Inputs, cutting: Cutting) -> int:
 
 
 def pilot_length(inputs: Inputs, cutting: Cutting) -> int:
+    """Return how many requests a drawn pilot run has. Those from a log have twice as many.
+
+    It is as many as the measured run emulates, but at least `_FEWEST_REQUESTS`, and no more than
+    is affordable.
+    """
     emulated = sum(stretch_lengths(inputs))
     return max(_FEWEST_REQUESTS, min(affordable_requests(inputs, cutting), emulated))
 
 
 def drawn_pilot(inputs: Inputs, count: int) -> Pilot:
-    """One file from each equal slice of the popularity, so that few requests show a small gap."""
+    """Return a pilot run of `count` requests that are drawn afresh from the popularity.
+
+    The sample is stratified, with one file from each equal slice of the probability, so that few
+    requests can show a small difference between tunings.
+    """
     scenario, popularity, replay = inputs.scenario, inputs.setting.popularity, inputs.replay
     random = np.random.default_rng(np.random.SeedSequence(scenario.seed, spawn_key=(0, 0, 0)))
     places = random.permutation((np.arange(count) + random.random(count)) / count)
@@ -80,31 +98,38 @@ def drawn_pilot(inputs: Inputs, count: int) -> Pilot:
 
 
 def history_of(inputs: Inputs, learnt: Replay) -> History:
-    """Caches are filled from the first half of the learning part, and follow all the rest."""
+    """Return a history that fills caches from half of the learning part, and replays the rest."""
     half = len(learnt.files) // 2
     rest = learnt.part(slice(half, None))
-    return history_after(inputs, _start_of(inputs, learnt, half, rest), rest)
+    return history_after(inputs, _past_from_first(inputs, learnt, half, rest), rest)
 
 
 def history_after(inputs: Inputs, past: Past, requests: Replay) -> History:
-    """For tuning. No miss waits in it, so that what it finds holds for any wait."""
+    """Return a history that fills caches from `past`, and then replays `requests`.
+
+    No miss waits for repeats in it, so that a tuning that is found on it holds for any window.
+    """
     times = times_of(inputs, requests, requests)
     past = past._replace(times=past.times and past.times._replace(held_s=0.0))
     return History(past, requests.files, requests.clients, times and times._replace(held_s=0.0))
 
 
 def pilots_for_fixed_caches(inputs: Inputs, learnt: Replay, count: int) -> list[Pilot]:
-    """They are filled from half of the learning part, and tried on stretches of the rest."""
+    """Return one pilot run, on about `count` requests from the learning part's second half.
+
+    Its caches are filled from the first half.
+    """
     rows = np.concatenate(_stretches(learnt, count))
     replay = learnt.part(rows)
-    return [Pilot(_start_of(inputs, learnt, len(learnt.files) // 2, replay), replay)]
+    return [Pilot(_past_from_first(inputs, learnt, len(learnt.files) // 2, replay), replay)]
 
 
 def pilots_for_changing_caches(inputs: Inputs, learnt: Replay, count: int) -> list[Pilot]:
-    """For each of those stretches, they are filled from all that came before it.
+    """Return a pilot run for each stretch, with caches that have seen all requests before it.
 
-    Fresh caches flatter coding, which has not yet paid for keeping them up to date. So where the
-    learning part is long, they are filled somewhat earlier, and follow the requests from there.
+    The stretches have about `count` requests in all. Freshly filled caches flatter coding, which
+    has not yet paid for keeping them up to date. So where the learning part is long, they are
+    filled up to 30,000 requests earlier, and replay the requests from there.
     """
     stretches = _stretches(learnt, count)
     found = []
@@ -113,12 +138,12 @@ def pilots_for_changing_caches(inputs: Inputs, learnt: Replay, count: int) -> li
         filled = max(start // 2, start - _LEAD_IN) if len(stretches) > 1 else start
         lead_in = learnt.part(slice(filled, start)) if filled < start else None
         replay = learnt.part(slice(start, stop))
-        found.append(Pilot(_start_of(inputs, learnt, filled, replay), replay, lead_in))
+        found.append(Pilot(_past_from_first(inputs, learnt, filled, replay), replay, lead_in))
     return found
 
 
 def _stretches(learnt: Replay, count: int) -> list[range]:
-    """So many requests in all, from all over the second half of the learning part."""
+    """Return ranges of about `count` rows in all, spread over the learning part's second half."""
     rows = range(len(learnt.files) // 2, len(learnt.files))
     if count >= len(rows):
         return [rows]
@@ -127,8 +152,8 @@ def _stretches(learnt: Replay, count: int) -> list[range]:
     return [stretch_within(own, count // _STRETCHES, n) for n, own in enumerate(slices)]
 
 
-def _start_of(inputs: Inputs, learnt: Replay, count: int, later: Replay) -> Past:
-    """The first so many requests of the learning part, on the clock of these later ones."""
+def _past_from_first(inputs: Inputs, learnt: Replay, count: int, later: Replay) -> Past:
+    """Return the first `count` requests of the learning part, timed so that `later` starts at 0."""
     files = learnt.files[:count]
     weights = np.bincount(files, minlength=len(inputs.sizes.by_rank)).astype(float)
     weights[inputs.setting.files + 1 :] = 0

@@ -1,4 +1,8 @@
-"""Cut the clients into the groups that code together in rounds, and plan each group's scheme."""
+"""Cuts the clients into the groups that code together in rounds, and plans each group's scheme.
+
+With unequal caches, clients are sorted by cache size. A *cut* lists the number of clients in each
+size group, from the smallest caches up, and `places` is a range of positions in that order.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -26,11 +30,11 @@ from emulator.schemes.uncoded import Uncoded
 from emulator.ties import least_load
 from emulator.workload.size_groups import Cut, cuts_to_try, members_of, one_for_each_size
 
-_EDGES_TRIED = 2  # so that every cut of three sizes is tried
+_EDGES_TRIED = 2  # boundaries between sizes. Two are enough to try every cut of three sizes
 
 
 class SizeGroup(NamedTuple):
-    """Clients that are planned for one cache size.
+    """Holds the clients that are planned for one cache size.
 
     They code together as one `ClientGroup`, unless `clients.group_size` splits them into several.
     """
@@ -40,16 +44,17 @@ class SizeGroup(NamedTuple):
 
     @property
     def scheme(self) -> Scheme:
-        """The scheme of a full group."""
+        """Return the scheme of the first group. A smaller last group may have another."""
         return self.groups[0].scheme
 
     @property
     def members(self) -> list[int]:
+        """Return the clients of all its groups, from 0."""
         return [client for group in self.groups for client in group.members]
 
 
 class Grouping(NamedTuple):
-    """The groups that were chosen for a scheme."""
+    """Holds the size groups that were chosen for a scheme, and notes on that choice."""
 
     name: str  # of the scheme. A group of one client may have another
     size_groups: list[SizeGroup]
@@ -65,13 +70,17 @@ def plan_groups(choice: str | PlugIn, inputs: Inputs, setting: Setting, cut: Cut
 
 
 def all_groups(size_groups: Sequence[SizeGroup]) -> list[ClientGroup]:
+    """Return the coding groups of all size groups, in the order in which they are served."""
     return list(chain.from_iterable(each.groups for each in size_groups))
 
 
 def _schemes_for(
     choice: str | PlugIn, setting: Setting, clients: int, plan: SavedPlacement | None
 ) -> tuple[list[Scheme], list[str]]:
-    """Return a scheme for each group of so many clients, and notes. The last may be smaller."""
+    """Split `clients` clients into groups, and return each group's scheme, and notes.
+
+    Full groups, of `setting.clients`, share one scheme object. A last group may be smaller.
+    """
     main: Scheme
     if plan and plan.scheme == choice and registry.traits(plan.scheme).splits_files:
         main = GivenPlacement(setting, plan.scheme, plan.placement())
@@ -85,6 +94,11 @@ def _schemes_for(
 
 
 def _last_group(choice: str | PlugIn, name: str, setting: Setting, notes: list[str]) -> Scheme:
+    """Return the scheme of a smaller last group, with a note if the given placement cannot be used.
+
+    A lone client then caches as `uncoded` does. Any other group drops first the given sizes, and
+    then the levels too.
+    """
     with suppress(InputError):
         return registry.create(choice, setting)
     if setting.clients == 1:
@@ -112,9 +126,13 @@ class _CutSearch:
         self._refusal = ""  # the first group that a scheme could not be planned for, and why
         self._is_best = choice == registry.BEST
         self._name = str(getattr(choice, "__name__", choice))  # until the scheme gives its own
-        self._was_planned = False  # for at least one group
+        self._was_planned = False  # whether the scheme could be planned for some group
 
     def run(self, cut: Cut) -> Grouping:
+        """Plan every candidate cut, or only `cut` if that is given, and return the best grouping.
+
+        Raises InputError if the scheme cannot be planned for any of them.
+        """
         choices = registry.CANDIDATES_FOR_BEST if self._is_best else [self._choice]
         planners: list[Callable[[range], SizeGroup | None]] = []
         planners += [partial(self._size_group, each) for each in choices]
@@ -135,6 +153,7 @@ class _CutSearch:
         return Grouping(self._name, best, self._note_on_refusals())
 
     def _cuts(self) -> list[Cut]:
+        """Return the cuts to try, which are just one if a plan or the scenario fixes the groups."""
         plan, given = self._inputs.plan, self._inputs.scenario.placement.size_groups
         if plan and plan.groups:
             return [tuple(len(group.members) for group in plan.groups)]
@@ -149,15 +168,17 @@ class _CutSearch:
         return self._loads.of(all_groups(size_groups))
 
     def _best_size_group(self, places: range) -> SizeGroup | None:
+        """Return the clients at these places under the scheme with their least load, or None."""
         planned = filter(None, (self._size_group(each, places) for each in self._rivals(places)))
         found = list(planned)
         return least_load(found, lambda each: self._load([each])) if found else None
 
     def _rivals(self, places: range) -> Sequence[str]:
+        """Return the schemes that `best` tries for these places. A lone client cannot code."""
         return [Uncoded.name] if len(places) == 1 else registry.CANDIDATES_FOR_BEST
 
     def _plan_size_group(self, choice: str | PlugIn, places: range) -> SizeGroup | None:
-        """Plan the clients at these places in the order of size. None if the scheme cannot."""
+        """Plan the clients at these places for their smallest cache; None if the scheme refuses."""
         if len(places) == 1 and choice != Uncoded.name:  # it has no partners
             return self._size_group(Uncoded.name, places)
         clients = self._in_order[places.start : places.stop]
@@ -190,6 +211,7 @@ class _CutSearch:
         return SizeGroup(groups, notes)
 
     def _note_on_refusals(self) -> list[str]:
+        """Return a note with the first reason why a size group could not be planned, if any."""
         if not self._refusal:
             return []
         reason = self._refusal.partition(". ")[0].rstrip(".")  # its remedy is for the whole run

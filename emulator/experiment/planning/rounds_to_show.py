@@ -1,4 +1,4 @@
-"""What `clcd schedule` takes from a scenario, and what it compares a round with."""
+"""Finds what `clcd schedule` takes from a scenario, and the load that it compares a round with."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,7 +18,7 @@ from emulator.schemes.conventional import Conventional
 
 
 def from_scenario(source: str, changes: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:
-    """Its dotted keys with these changes, and the first of its schemes that works in rounds."""
+    """Load a scenario with these changes, and return its dotted keys and first scheme in rounds."""
     _, scenario = scenario_files.load(source, changes)
     keys: dict[str, Any] = {}
     for key, value in scenario_files.to_data(scenario).items():
@@ -31,17 +31,18 @@ def from_scenario(source: str, changes: Mapping[str, Any]) -> tuple[dict[str, An
 
 
 def group_size(keys: Mapping[str, Any]) -> int:
+    """Return how many clients are in a full group, given a scenario's dotted keys."""
     clients = keys["clients.count"]
     return int(min(clients, keys.get("clients.group_size", clients)))
 
 
 def clients_shown(plan: Plan) -> int:
-    """Return the clients of a shown round: those of one group, or all if their caches differ."""
+    """Return how many clients a shown round has: one group's, or all if their caches differ."""
     return plan.total_clients if plan.size_groups else plan.clients
 
 
 def first_demand(plan: Plan) -> Demand:
-    """Return the scenario's own demand of those clients, or one that is drawn from its seed."""
+    """Return the scenario's own demand for the shown clients, or one drawn from its seed."""
     scheme, inputs = scheme_of(plan)
     if inputs.scenario.requests.demand:
         return inputs.scenario.requests.demand[: clients_shown(plan)]
@@ -50,7 +51,10 @@ def first_demand(plan: Plan) -> Demand:
 
 
 def conventional_load(plan: Plan, listing: RoundListing) -> Fraction | None:
-    """If each level were coded on its own, from the same caches. None if those have no levels."""
+    """Return the round's load if each level were coded on its own, from the same caches.
+
+    The result is None if the placement has no levels.
+    """
     scheme, _ = scheme_of(plan)
     placement = listing.placement
     if placement.level_bands() is None:

@@ -1,4 +1,4 @@
-"""The mean load of a group in which spare room makes some of the coded files whole."""
+"""Works out the mean load of a group in which spare room makes some of the coded files whole."""
 
 import math
 from collections import defaultdict
@@ -10,7 +10,7 @@ from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.delivery.rounds.client_group import ClientGroup
 from emulator.theory.average import vector_count
 
-_MOST_DEMANDS = 2000  # that are added up. With more, a sample is quicker
+_MOST_DEMANDS = 2000  # the most demands that are added up. With more, a sample is quicker
 
 
 def mean_with_spare_hits(group: ClientGroup) -> float | None:
@@ -42,6 +42,10 @@ def mean_with_spare_hits(group: ClientGroup) -> float | None:
 def _with_another_client(
     chance_of: dict[Demand, float], own: dict[int, float]
 ) -> dict[Demand, float]:
+    """Return the chance of each sorted demand once one more client is added.
+
+    `own` has that client's chance of asking for each file, where 0 is being idle.
+    """
     longer: dict[Demand, float] = defaultdict(float)
     for demand, chance in chance_of.items():
         for file, its_chance in own.items():
