@@ -1,1 +1,1 @@
-"""From cells to values: counts, sizes and times."""
+"""Turns the text of cells into counts, sizes and times."""

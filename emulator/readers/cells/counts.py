@@ -1,4 +1,4 @@
-"""Read a column of counts, however its numbers were written."""
+"""Reads a column of counts, which may have thousands separators or decimal commas."""
 
 import math
 import re
@@ -13,13 +13,14 @@ _SPACES = "'’ \u00a0\u202f\u2009"
 
 
 class Style(NamedTuple):
-    """One way to write numbers. The pattern suits both Python's and pyarrow's matching."""
+    """Describes one way to write numbers. Both Python and pyarrow can match its pattern."""
 
     pattern: str
     ignored: str  # the characters that do not change the value
 
 
 def _style(decimal: str, group: str) -> Style:
+    """Build the style with this decimal mark, in which `group` or a space separates thousands."""
     grouped = rf"[1-9]\d{{0,2}}(?:[{group}{_SPACES}]\d{{3}})+"
     number = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
     return Style(rf"[-+]?(?:{number})(?:[eE][-+]?\d+)?%?", f"{group}%{_SPACES}")
@@ -31,10 +32,15 @@ STYLES = {".": _style(".", ","), ",": _style(",", ".")}  # by their decimal mark
 def parse_counts(
     cells: Sequence[str], lines: Sequence[int], source: str, comma_separated: bool
 ) -> list[float]:
-    """One style must fit the whole column. If two fit and disagree, the user must choose."""
+    """Return the cells as numbers, in the one style that fits the whole column.
+
+    If both styles fit and give different proportions, raise an error so that the user chooses. In a
+    comma-separated file the decimal point wins instead. `lines` holds each cell's line number and
+    `source` the file's name, both for messages.
+    """
     if all(cell.isdecimal() and len(cell) < 300 for cell in cells):
         return list(map(float, cells))
-    point, comma = (_read(cells, mark) for mark in STYLES)
+    point, comma = (_read_while_fitting(cells, mark) for mark in STYLES)
     values = max(point, comma, key=len)
     bad = next((i for i, value in enumerate(values) if not 0 <= value < math.inf), len(values))
     if bad < len(cells):
@@ -50,6 +56,7 @@ def parse_counts(
 def two_readings(
     source: str, line: int, noun: str, cell: str, point: float, comma: float
 ) -> InputError:
+    """Return the error for a cell whose value depends on which mark is the decimal one."""
     return InputError(
         f"{source}, line {line}: the {noun} '{cell}' could be {point:g} or {comma:g}. Save the "
         f"{noun}s without thousands separators, and with other than three decimals."
@@ -57,14 +64,15 @@ def two_readings(
 
 
 def not_a_number(source: str, line: int, noun: str, cell: str) -> InputError:
+    """Return the error for a cell that is no valid amount. `noun` is "count" or "size"."""
     return InputError(
         f"{source}, line {line}: the {noun} '{cell[:40]}' is not a finite number of 0 or more. "
         f"Correct that line, or choose another {noun} column."
     )
 
 
-def _read(cells: Sequence[str], mark: str) -> list[float]:
-    """The values up to the first cell that does not fit the style."""
+def _read_while_fitting(cells: Sequence[str], mark: str) -> list[float]:
+    """Return the values with this decimal mark, up to the first cell that does not fit it."""
     grammar = re.compile(STYLES[mark].pattern)
     cleaning = str.maketrans(mark, ".", STYLES[mark].ignored)
     values = []

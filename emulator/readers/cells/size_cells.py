@@ -1,6 +1,7 @@
-"""Read a column of sizes as bytes, whatever their units and thousands separators.
+"""Reads a column of sizes as bytes, whatever their units and thousands separators.
 
-A cell such as 1.500 has two readings. As with counts, the rest of the column decides.
+A cell such as 1.500 is ambiguous: it is 1.5 with a decimal point, and 1500 with a decimal comma.
+Each block of rows therefore keeps both readings, until `settle` has seen the whole column.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,32 +20,38 @@ from emulator.readers.columns.table_columns import PLACEHOLDER
 _NUMBER_AND_UNIT = r"^\s*(?P<number>.*?)[\s\p{Zs}]*(?P<unit>[A-Za-z]*)\s*$"
 _UNIT_NAMES = pa.array(list(CELL_UNIT_BYTES))
 _UNIT_SIZES = pa.array(CELL_UNIT_BYTES.values(), pa.float64())
-_FIRST_CELLS = 100
+_FIRST_CELLS = 100  # are tried first, to avoid slow work on a whole block
 
 
-class _Doubt(NamedTuple):
-    """A block's first cell with two readings, and all its sizes with a decimal comma."""
+class _Ambiguity(NamedTuple):
+    """Holds a block's first ambiguous cell, and all the block's sizes with a decimal comma."""
 
     line: int
     cell: str
-    is_in_bytes: bool
+    is_in_bytes: bool  # the cell counts bytes, and no larger unit
     with_comma: Floats
 
 
 class SizeBlock(NamedTuple):
+    """Holds the sizes of a block of rows in bytes, before the column's decimal mark is known."""
+
     sizes: Floats  # NaN where a cell is no size; with a decimal point where both styles fit
     proven: frozenset[str] = frozenset()  # the decimal marks that some cell needs
-    doubt: _Doubt | None = None
+    doubt: _Ambiguity | None = None  # None if no cell is ambiguous
 
     def changed(self, change: Callable[[Floats], Floats]) -> "SizeBlock":
-        """The block with this change made to its sizes, in both of their readings."""
+        """Return a copy in which `change` has been applied to both readings of the sizes."""
         doubt = self.doubt and self.doubt._replace(with_comma=change(self.doubt.with_comma))
         return self._replace(sizes=change(self.sizes), doubt=doubt)
 
 
 @np.errstate(over="ignore")  # an infinite size is no size
 def read_sizes(cells: pa.Array, unit: float | Floats, lines: Sequence[int] | Ints) -> SizeBlock:
-    """`unit` is the bytes that a bare number counts. Safe to call from several threads."""
+    """Read a block of cells as bytes. This is safe to call from several threads.
+
+    `unit` is the bytes that a number without a unit counts, for all rows or for each. `lines` holds
+    each cell's line number, for messages.
+    """
     plain = _plain_numbers(cells)
     if plain is not None:
         sizes = plain if np.all(unit == 1) else plain * unit
@@ -56,7 +63,10 @@ def read_sizes(cells: pa.Array, unit: float | Floats, lines: Sequence[int] | Int
 
 
 def settle(blocks: Sequence[SizeBlock], source: str, prefers_point: bool) -> list[Floats]:
-    """Each block's bytes, in the style of the whole column."""
+    """Choose one decimal mark for the whole column, and return each block's sizes in bytes.
+
+    `prefers_point` says that the file's format makes a decimal comma unlikely.
+    """
     doubts = [block.doubt for block in blocks if block.doubt is not None]
     proven = {mark for block in blocks for mark in block.proven}
     if not doubts or _decimal_mark(doubts[0], proven, source, prefers_point) == ".":
@@ -65,7 +75,7 @@ def settle(blocks: Sequence[SizeBlock], source: str, prefers_point: bool) -> lis
 
 
 def likely_decimal_mark(cells: Sequence[str]) -> str:
-    """A comma if some of these numbers need that, as 1.020.000 does, and none needs a point."""
+    """Return "," if a cell such as 1.020.000 needs it and none needs a point, or else "."."""
     block = _in_both_styles(pa.array(cells, pa.string()), 1.0, range(len(cells)))
     return "," if block.proven == {","} else "."
 
@@ -73,7 +83,7 @@ def likely_decimal_mark(cells: Sequence[str]) -> str:
 def parse_sizes(
     cells: Sequence[str], unit: float, lines: Sequence[int], source: str, prefers_point: bool
 ) -> list[float]:
-    """The sizes of a table, in which every row must have one."""
+    """Return a table's column of sizes in bytes. Raise an error if a row has no valid size."""
     block = read_sizes(pa.array(cells, pa.string()), unit, lines)
     sizes = settle([block], source, prefers_point)[0]
     if len(bad := np.flatnonzero(~np.isfinite(sizes) | (sizes < 0))):
@@ -81,7 +91,11 @@ def parse_sizes(
     return list(sizes.tolist())
 
 
-def _decimal_mark(doubt: _Doubt, proven: set[str], source: str, prefers_point: bool) -> str:
+def _decimal_mark(doubt: _Ambiguity, proven: set[str], source: str, prefers_point: bool) -> str:
+    """Return the decimal mark for an ambiguous cell, or raise an error if nothing settles it.
+
+    `proven` holds the marks that other cells of the column need.
+    """
     if len(proven) == 1:
         return next(iter(proven))
     if not proven:
@@ -96,7 +110,7 @@ def _decimal_mark(doubt: _Doubt, proven: set[str], source: str, prefers_point: b
 
 
 def _plain_numbers(cells: pa.Array) -> Floats | None:
-    """None unless each cell is a number as programs write it, or has no value."""
+    """Read the cells quickly if all are plain numbers or missing, and otherwise return None."""
     try:
         cells[:_FIRST_CELLS].cast(pa.float64())  # a cast is slow to fail
         return floats(cells)
@@ -112,6 +126,10 @@ def _plain_numbers(cells: pa.Array) -> Floats | None:
 def _in_both_styles(
     cells: pa.Array, unit: float | Floats, lines: Sequence[int] | Ints
 ) -> SizeBlock:
+    """Read the cells both with a decimal point and with a decimal comma.
+
+    A cell's own unit, as in 7.5 MB, takes the place of `unit`.
+    """
     encoded = cells.fill_null("").dictionary_encode()
     codes = encoded.indices.to_numpy()
     parts = pc.extract_regex(encoded.dictionary, _NUMBER_AND_UNIT)
@@ -126,12 +144,12 @@ def _in_both_styles(
     if len(doubtful := np.flatnonzero(fits_point & fits_comma & (point != comma))):
         row = int(doubtful[0])
         with_comma = np.where(fits_comma, comma, point)
-        doubt = _Doubt(int(lines[row]), cells[row].as_py(), units[row] == 1, with_comma)
+        doubt = _Ambiguity(int(lines[row]), cells[row].as_py(), units[row] == 1, with_comma)
     return SizeBlock(np.where(fits_point, point, comma), proven, doubt)
 
 
 def in_style(numbers: pa.Array, mark: str) -> Floats:
-    """NaN where a cell does not fit the style that has this decimal mark."""
+    """Return the numbers as read with this decimal mark, with NaN for those that do not fit."""
     style = counts.STYLES[mark]
     fitting = pc.if_else(pc.match_substring_regex(numbers, f"^{style.pattern}$"), numbers, None)
     digits = pc.replace_substring_regex(fitting, f"[{style.ignored}]", "")

@@ -1,4 +1,4 @@
-"""Units of size, as headers and cells spell them. Capitals do not count."""
+"""Recognises units of size in headers and cells, without regard to case."""
 
 import re
 
@@ -8,6 +8,7 @@ _BINARY = {"k": "kibi", "m": "mebi", "g": "gibi", "t": "tebi"}
 
 
 def _spellings() -> dict[str, float]:
+    """Return the bytes in each unit, by every lower-case spelling of that unit."""
     units = dict.fromkeys(["b", "byte", "bytes", "octets"], 1.0)
     units |= dict.fromkeys(["bit", "bits"], 1 / 8)
     for letter, power in _POWERS.items():
@@ -21,7 +22,8 @@ def _spellings() -> dict[str, float]:
 
 
 UNIT_BYTES = _spellings()
-# Elsewhere these are ordinary words, so they count only in brackets or after a number.
+# French units and single letters may be ordinary words, so they count only in brackets or after a
+# number.
 _FRENCH = {letter + "o": 1000.0**power for letter, power in _POWERS.items()}
 _LETTERS = {letter: 1024.0**power for letter, power in _POWERS.items()}  # as du and ls write them
 CELL_UNIT_BYTES = UNIT_BYTES | _FRENCH | _LETTERS
@@ -33,7 +35,11 @@ _WITH_UNIT = re.compile(r"\d[\d.,'’\s]*(?:[kmgt]i?[bo]|[kmgt]?bytes?)", re.IGN
 
 
 def split_unit(name: str) -> tuple[list[str], str | None]:
-    """A header's other words, and its unit: `Size (MB)`, `size_kib`, `sizeInKB` or `MB sent`."""
+    """Split a column's name into its other words and its unit of size, or None for the unit.
+
+    Both are in lower case. Names such as `Size (MB)`, `size_kib`, `sizeInKB` and `MB sent` have a
+    unit.
+    """
     words = [word.casefold() for word in _WORD.findall(name)]
     bracketed = re.search(r"[(\[](?:in |en )?(\w+)[)\]]", name.casefold())
     units = [word for word in words if word in UNIT_BYTES]
@@ -51,12 +57,15 @@ def split_unit(name: str) -> tuple[list[str], str | None]:
     return before + after, unit
 
 
-def bytes_a_unit(name: str, usual: str | None = None) -> float:
-    """What a bare number counts under this header. If that names no unit, the usual one does."""
+def bytes_per_unit(name: str, usual: str | None = None) -> float:
+    """Return how many bytes a 1 stands for in the column of this name.
+
+    The unit in the name goes first, then the unit `usual`, and otherwise the column counts bytes.
+    """
     unit = split_unit(name)[1] or usual or "b"
     return CELL_UNIT_BYTES[unit.strip().lower()]
 
 
 def has_unit(cell: str) -> bool:
-    """Whether the cell is surely a size, as 7.5 MB is and 4K is not."""
+    """Return whether the cell is surely a size, as 7.5 MB is and 4K is not."""
     return _WITH_UNIT.fullmatch(cell) is not None

@@ -1,4 +1,7 @@
-"""Turn cells into numbers or seconds. Whatever cannot be read becomes NaN."""
+"""Turns cells of times into numbers or Unix seconds. Whatever cannot be read becomes NaN.
+
+A `form` is a strptime format, or "ISO8601".
+"""
 
 import re
 from contextlib import suppress
@@ -13,7 +16,8 @@ from emulator.readers.cells.arrow_cells import bools, floats
 
 _NUMBER = r"^[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$"
 _FEBRUARY = {"%m": "0?2", "%b": "feb[a-z]*"}
-_COMMON_YEAR = r"(?:\d[13579]|[02468][26]|[13579][048])"
+_COMMON_YEAR = r"(?:\d[13579]|[02468][26]|[13579][048])"  # the last two digits, if no leap year
+# Each entry describes some days that do not exist, by a pattern for each strptime field.
 _IMPOSSIBLE_DAYS = [
     {"%d": "31", "%m": "(?:0?[469]|11)", "%b": "(?:apr|jun|sep|nov)[a-z]*"},
     {"%d": "3[01]", **_FEBRUARY},
@@ -23,6 +27,7 @@ _ANY_FIELD = {"%Y": r"\d{4}", "%z": r"\S+", "%f": r"\d+", " ": r"\s*"}
 
 
 def numbers(cells: pa.Array) -> Floats:
+    """Return the cells as numbers, taking a comma as a decimal mark. Other text gives NaN."""
     try:
         return floats(cells)
     except pa.ArrowInvalid:
@@ -31,7 +36,10 @@ def numbers(cells: pa.Array) -> Floats:
 
 
 def dates(cells: pa.Array, form: str) -> Floats:
-    """Seconds since 1970. pyarrow reads the usual cells, and pandas the rest."""
+    """Return the dates as seconds since 1970, with NaN for a day that does not exist.
+
+    pyarrow reads the usual cells, because it is faster, and pandas reads the rest.
+    """
     for zone in (None, "UTC") if form == "ISO8601" else ():
         with suppress(pa.ArrowInvalid):
             cells.slice(0, 1).cast(pa.timestamp("ns", zone))  # a wrong guess is slow to fail
@@ -57,7 +65,11 @@ def dates(cells: pa.Array, form: str) -> Floats:
 
 
 def parse_dates(texts: list[str], form: str) -> Floats:
-    """A date without a zone is taken as UTC, and one without a year as in a leap year."""
+    """Return the dates as seconds since 1970, by means of pandas.
+
+    A date without a zone is taken as UTC. One without a year is put in 2000, which has a 29
+    February.
+    """
     codes, distinct = pd.factorize(np.array(texts, dtype=object))
     tidy = [tidy_date(text) for text in distinct]
     if lacks_year(form):
@@ -71,16 +83,21 @@ def parse_dates(texts: list[str], form: str) -> Floats:
 
 
 def lacks_year(form: str) -> bool:
+    """Return whether the format has no year, as in syslog's stamps or a bare time of day."""
     return "%" in form and not re.search(r"%[YyGcxs]", form)
 
 
 def tidy_date(text: str) -> str:
+    """Prepare a date for pandas: make a decimal comma a point, and drop a final " UTC".
+
+    Text without any digit becomes empty.
+    """
     text = re.sub(r"(?<=:\d\d),(?=\d)", ".", text)
     return text.removesuffix(" UTC") if re.search(r"\d", text) else ""  # pandas would read "now"
 
 
 def _impossible_days(form: str) -> str:
-    """A pattern for the dates in this format whose month has no such day."""
+    """Return a pattern for the dates in this format whose month has no such day."""
 
     def pattern(part: str, fields: dict[str, str]) -> str:
         other = r"\d\d?" if part.startswith("%") else re.escape(part)

@@ -1,4 +1,4 @@
-"""Read a log's times: Unix seconds or finer units, or dates."""
+"""Reads a log's times, which are either dates or numbers of ticks, such as Unix seconds."""
 
 import re
 import warnings
@@ -21,6 +21,7 @@ UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "filetime": 1e7}
 UNITS |= {"min": 1 / 60, "h": 1 / 3600, "days": 1 / 86_400}
 _SPREADSHEET_DAYS = (36_526, 54_789)  # the years 2000 to 2049
 _FILETIMES = (1.2e17, 1.5e17)  # the years 1981 to 2076; as nanoseconds, only 1973 and 1974
+# Lines may be out of order by `_JITTER_S` in a log that still counts as sorted.
 _DAY_S, _YEAR_S, _JITTER_S = 86_400, 366 * 86_400, 600
 _COMMON_FORMATS = [
     *("ISO8601", WEB_FORMAT, f"[{WEB_FORMAT}]", "%H:%M:%S", "%H:%M:%S.%f", "%H:%M"),
@@ -38,9 +39,18 @@ _COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])(?:\
 
 
 class TimeReader:
-    """Where two date formats fit, both are tried on the whole log."""
+    """Reads the column of times of one file, in a format that it finds from a sample.
+
+    If several date formats fit the sample, as for 01/02/2026, `read` tries all of them on the whole
+    file, and `finish` picks the one that fits throughout.
+    """
 
     def __init__(self, source: str, sample: Sequence[str], given: str | None, name: str) -> None:
+        """Decide from the cells in `sample` whether the times are numbers or dates.
+
+        `given` is a unit or a date format that is already known, such as the user's `time_format`.
+        `name` is the column's name, which may hold a unit.
+        """
         self._source, self._is_given = source, given is not None
         self._example = sample[0] if sample else ""
         given = UNIT_WORDS.get(str(given).lower(), given)
@@ -53,7 +63,7 @@ class TimeReader:
 
     @property
     def is_local(self) -> bool:
-        """Whether the times are dates without a zone."""
+        """Return whether the times are dates without a time zone."""
         return not self.is_numeric and not _ZONE.search(self._example)
 
     def for_file(self, source: str, sample: Sequence[str]) -> "TimeReader | None":
@@ -65,13 +75,20 @@ class TimeReader:
         return other
 
     def read(self, cells: pa.Array) -> Floats:
-        """A row of times for each format in play. Safe to call from several threads."""
+        """Return the cells' times, with one row of results for each candidate format.
+
+        This is safe to call from several threads.
+        """
         if self.is_numeric:
             return time_cells.numbers(cells)[None]
         return np.array([time_cells.dates(cells, form) for form in self._formats])
 
     def finish(self, blocks: list[Floats]) -> tuple[Floats, float, str]:
-        """The times, their ticks a second, and how they were read."""
+        """Join the results of `read`, and return the times, their ticks a second, and a label.
+
+        The label tells the user how the times were read. Numbers whose unit is not known get one by
+        their magnitude. Raise an error if the format or the unit stays ambiguous.
+        """
         readings = dict(zip(self._formats, np.hstack(blocks), strict=True))
         whole = [form for form, times in readings.items() if np.isfinite(times).all()]
         if not whole or any((readings[form] != readings[whole[0]]).any() for form in whole[1:]):
@@ -83,7 +100,7 @@ class TimeReader:
         times = readings[whole[0]]
         if not self.is_numeric:
             if time_cells.lacks_year(whole[0]):
-                times = self._unwrapped(times, _YEAR_S if "%d" in whole[0] else _DAY_S)
+                times = self._without_rollovers(times, _YEAR_S if "%d" in whole[0] else _DAY_S)
             return times, 1.0, f"dates ({whole[0]})"
         first, last = _SPREADSHEET_DAYS
         if self._unit is None and first <= times.min() and times.max() < last:
@@ -97,8 +114,12 @@ class TimeReader:
         unit = self._unit or ("filetime" if _FILETIMES[0] < typical < _FILETIMES[1] else unit)
         return times, UNITS[unit], UNIT_SPELLINGS[unit][0]
 
-    def _unwrapped(self, times: Floats, period: float) -> Floats:
-        """Times without a day start again at midnight, and those without a year at New Year."""
+    def _without_rollovers(self, times: Floats, period: float) -> Floats:
+        """Add `period` seconds wherever times without a day or a year start again from zero.
+
+        That happens at midnight or at New Year, and can be recognised only if the lines are roughly
+        in order, forwards or backwards. Otherwise raise an error, unless the user gave the format.
+        """
         if np.ptp(times) < period / 2 or np.diff(times).min() >= -_JITTER_S:
             return times
         unwrapped = np.unwrap(times, period=period)
@@ -114,6 +135,11 @@ class TimeReader:
         )
 
     def _fitting_formats(self, sample: Sequence[str], given: str | None) -> list[str]:
+        """Return the date formats that read the most cells of the sample.
+
+        Only `given` is tried if there is one, and otherwise the common formats and pandas's
+        guesses. ISO 8601 wins a tie.
+        """
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             dates = map(time_cells.tidy_date, sample[:5])
@@ -139,7 +165,7 @@ class TimeReader:
 
 
 def _unit_in(name: str) -> str | None:
-    """The last word of a header such as time_ms, timeMillis or Time (min)."""
+    """Return the unit of time that ends a name such as time_ms, timeMillis or Time (min)."""
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
     last = re.sub(r"^(?:timestamp|time|epoch)(?=\w\w)", "", words[-1]) if words else ""
     return UNIT_WORDS.get(last) if len(words) > 1 or words != [last] else None

@@ -1,4 +1,8 @@
-"""What a log says of its own caches: where they are, and what they served and fetched."""
+"""Reads what a log says of its own caches: where they are, and what they served and fetched.
+
+A *cache status* is a word such as HIT or MISS. An *edge* is the site whose cache served a line.
+`taken` lists the columns that already have a role, and `words` is a result of `final_statuses`.
+"""
 
 import re
 
@@ -8,7 +12,7 @@ import pyarrow.compute as pc
 from emulator.arrays import Bools
 from emulator.readers.cells.arrow_cells import matches, renamed
 from emulator.readers.columns import column_names
-from emulator.readers.columns.table_columns import Columns, is_site
+from emulator.readers.columns.table_columns import Columns, is_domain_name
 
 # The words of nginx, Squid, Varnish, Fastly, Cloudflare, CloudFront, Akamai, Azure and Apache.
 # A hit's body came from the cache, even if the origin was asked whether it was still good.
@@ -28,9 +32,9 @@ _STATUS_WORD = re.compile(
     rf"|{_RFC_9211}|{_MOD_CACHE}",
     re.I,
 )
-# Without a name, a column of such words may be anything, unless these are among them.
+# A column without a known name counts as cache statuses only if one of its cells matches this.
 _SURE_WORD = re.compile(rf"(?:TCP_\w*)?(?:hit|miss)\b|TCP_|bypass|{_RFC_9211}|{_MOD_CACHE}", re.I)
-# These turn a cell into the one word of the cache that is nearest to the client, in this order.
+# Applied in order, these replacements turn a cell into one word for the cache nearest the client.
 _TO_LAST_WORD = [
     (r"^conditional cache hit.*", "revalidated"),
     (r"^cache miss.*(?:private|no-store).*", "pass"),
@@ -49,7 +53,10 @@ _MOST_EDGE_COLUMNS = 3
 
 
 def status(columns: Columns, taken: list[int], http_status: list[int]) -> list[int]:
-    """By its name, or else by its words. Squid writes it with the HTTP status: TCP_HIT/200."""
+    """Find the column of cache statuses by its name, or else by its words. Return [] if none.
+
+    The column `http_status` is tried too, since Squid writes both in one cell, as in TCP_HIT/200.
+    """
     for column in columns.named(column_names.CACHE_STATUS_NAMES, taken):
         if any(map(_STATUS_WORD.fullmatch, columns.cells(column))):
             return [column]
@@ -58,7 +65,7 @@ def status(columns: Columns, taken: list[int], http_status: list[int]) -> list[i
 
 
 def edges(columns: Columns, taken: list[int]) -> list[int]:
-    """The columns that may name the site whose cache served each line, the likeliest first."""
+    """Return up to three columns that may name the site that served a line, the likeliest first."""
     sure = columns.named(column_names.EDGE_NAMES, taken)
     vague = columns.named(column_names.VAGUE_EDGE_NAMES, taken)
     vague = [column for column in vague if not _names_something_else(columns, column)]
@@ -67,16 +74,24 @@ def edges(columns: Columns, taken: list[int]) -> list[int]:
 
 
 def _names_something_else(columns: Columns, column: int) -> bool:
-    """A `cache` may be a status, and a `site` or a `server` a web site or a proxy's backend."""
+    """Return whether a column with a vague name for an edge seems to hold something else.
+
+    A `cache` may be a cache status, a `site` a web site, and a `server` a web site or a proxy's
+    backend.
+    """
     if column in columns.named(["server"]) and columns.named(["backend", "backendname"]):
         return True
-    if column in columns.named(["site", "server"]) and columns.mostly(column, is_site):
+    if column in columns.named(["site", "server"]) and columns.mostly(column, is_domain_name):
         return True
     return columns.mostly(column, _STATUS_WORD.fullmatch)
 
 
-def last_words(statuses: pa.Array) -> pa.Array:
-    """Each line's status at the last cache in its list, which is the one that faced the client."""
+def final_statuses(statuses: pa.Array) -> pa.Array:
+    """Reduce each line's cache status to one word, such as HIT or miss.
+
+    In a list of statuses the last one counts, since that cache faced the client. The phrases of
+    Apache and RFC 9211 are translated to the usual words.
+    """
     encoded = statuses.fill_null("").dictionary_encode()
     words = encoded.dictionary
     for pattern, replacement in _TO_LAST_WORD:
@@ -85,26 +100,29 @@ def last_words(statuses: pa.Array) -> pa.Array:
 
 
 def hits(words: pa.Array) -> Bools:
+    """Return whether the body of each line's response came from the log's own cache."""
     return matches(words, f"(?i){_HIT}") & ~passes(words)
 
 
 def passes(words: pa.Array) -> Bools:
+    """Return whether each line's status says that it bypassed the cache or cannot be cached."""
     return matches(words, f"(?i){_PASS}")
 
 
 def revalidations(words: pa.Array) -> Bools:
-    """Whether each line's copy was stale, and was renewed without its body."""
+    """Return whether each line's copy was stale, and was renewed without its body."""
     return matches(words, f"(?i){_REVALIDATED}")
 
 
 def refetches(words: pa.Array) -> Bools:
-    """Whether each line's copy was stale, and was fetched again."""
+    """Return whether each line's copy was stale, and was fetched again."""
     return matches(words, f"(?i){_REFETCHED}")
 
 
 def fetches_whole(words: pa.Array) -> Bools:
-    """Whether each line missed in a cache that fetches the file even to answer with a 304.
+    """Return whether each line missed in a cache that fetches the file even to answer with a 304.
 
-    Squid, with its TCP_MISS, and Apache pass the client's condition on to the origin instead.
+    Squid's TCP_MISS, Apache's "cache miss" and RFC 9211's fwd-status=304 do not count, because
+    those caches pass the client's condition on to the origin.
     """
     return matches(words, f"(?i)^(?:{_MISS})") & ~passes(words)

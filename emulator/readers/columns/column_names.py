@@ -1,7 +1,8 @@
-"""All the column names that readers know. `roles.choose` has the order of the guesses.
+"""Lists the column names that the readers know. `roles.choose` has the order of the guesses.
 
-A list has the likeliest name first. Names are spelt as `table_columns.plain` does: in lower
-case, with only letters and digits.
+Each list has the likeliest name first. Names are spelt as `table_columns.plain` spells them: in
+lower case, with only letters and digits. A *vague* name often means something else, so it needs
+more evidence than a *sure* one.
 """
 
 import re
@@ -38,11 +39,11 @@ TIME_NAMES = [
     *("eventtime", "createdat", "requestedat", "timelocal", "timeiso8601", "arrivaltime"),
     *("clocktime", "startutc", "edgestarttimestamp", "relativeunix"),
 ]
-# As often a duration as a time.
+# A column with one of these names holds a duration as often as a time.
 VAGUE_TIME_NAMES = ["requesttime", "starttime", "start", "msec"]
 SQUID_DURATION = "elapsed"
 NGINX_DURATION_NAMES = ["requesttime", "rt"]
-ARRIVAL_TIME = re.compile(r"start|begin|arriv|request|receiv", re.I)  # in any part of a name
+ARRIVAL_TIME = re.compile(r"start|begin|arriv|request|receiv", re.I)  # in any part of a time's name
 CLIENT_NAMES = [
     *(
         kind + end
@@ -75,7 +76,7 @@ EDGE_NAMES = [
     )
     for end in ("", "code", "id", "name")
 ]
-# These may as well be the one machine that wrote the log.
+# A column with one of these names may just as well name the one machine that wrote the log.
 VAGUE_EDGE_NAMES = [
     *("site", "siteid", "cache", "cacheid", "cachename", "cachenode", "edgenode", "edgeserver"),
     *("node", "nodeid", "server", "serverid"),
@@ -83,13 +84,15 @@ VAGUE_EDGE_NAMES = [
 NOT_THE_EDGE = re.compile(r"upstream|backend|origin|shield|client|user|geo", re.I)
 # A column with a few values names no site if its name says that they are something else.
 NOT_A_SITE = re.compile(rf"{NOT_THE_EDGE.pattern}|proto|tls|ssl|version|cipher|scheme|type", re.I)
+# A column with one of these names shows whether only a sample of the requests was logged.
 SAMPLING_NAMES = [
     stem + end
     for stem in ("sample", "sampling")
     for end in ("interval", "rate", "ratio", "factor", "weight", "percent", "percentage")
 ]
+# A column with one of these names may say how many requests a line of a log stands for.
 REPEAT_NAMES = ["opcount", "count", "repeats", "requests", "hits", "views"]
-# Where these stand, the other names mean what nginx's variables do.
+# If a log has one of these names, its other names mean what nginx's variables do.
 NGINX_NAMES = ["timelocal", "timeiso8601", "msec", "requesturi", "bodybytessent", "upstreamaddr"]
 REFERRER_NAMES = ["httpreferer", "referer", "referrer", "csreferer"]
 COUNT_NAMES = [
@@ -104,7 +107,8 @@ CACHE_STATUS_NAMES = [
     *("fastlyinfostate", "responsestate", "handling", "hitmiss", "respheadersxcache", "cache"),
     *("senthttpcachestatus", "respheaderscachestatus", "responseheaderscachestatus"),
 ]
-# Of the response. What the client asked for, as in nginx's $http_cache_control, does not count.
+# These name the response's header. The request's, as in nginx's $http_cache_control, does not
+# count.
 CACHE_CONTROL_NAMES = [
     *("cachecontrol", "senthttpcachecontrol", "upstreamhttpcachecontrol", "sccachecontrol"),
     *("respheaderscachecontrol", "responseheaderscachecontrol", "responsecachecontrol"),
@@ -128,19 +132,19 @@ EDGE_TTL_NAMES = [
 TTL_NAMES = [
     stem + unit for stem in ("maxage", "ttl", "objttl", "timetolive") for unit in _IN_SECONDS
 ]
-# These two are matched against the words of a name.
+# The next two patterns are matched against a name's words, with spaces between them.
 LIFETIME = re.compile(r"\b(?:ttl|s? ?max ?age|life ?time|expir\w+|(?:cache|edge) control)\b")
 NOT_THE_CACHES_LIFETIME = re.compile(
     r"^http |\b(?:req|request|cs|client|browser|dns|ip|tcp|cookie|token|session|cert\w*)\b"
 )
 
-# What completes a content's id.
+# A content's id is completed by its web site, its query and its range, which have these names.
 SITE_NAMES = [
     *("httphost", "requesthost", "clientrequesthost", "cshost", "xhostheader", "hostheader"),
     *("authority", "vhost", "virtualhost", "urldomain", "host", "domain", "site", "servername"),
     *("sitename", "ssitename", "domainname", "requestheadershost", "reqhost"),
 ]
-# These name sites whatever their cells look like. A `host` or a `site` may be an edge's name.
+# These name web sites whatever their cells look like. A `host` or a `site` may be an edge's name.
 SURE_SITE_NAMES = ["vhost", "virtualhost", "ssitename", "httphost", "cshost"]
 QUERY_NAMES = [
     *("csuriquery", "querystring", "query", "args", "uriquery", "urlquery", "requestquery"),
@@ -153,7 +157,7 @@ RANGE_NAMES = [
 ]
 RANGE_END_NAMES = [("scrangestart", "scrangeend"), ("rangestart", "rangeend")]
 
-# Patterns for any part of a name: whose address or host a column holds.
+# These patterns match any part of a name, and tell whose address or host the column holds.
 VISITOR = re.compile(r"remote|forward|fwd|xff|(?:real|connecting|client).?ip|^(?:src|addr)$", re.I)
 SERVER = re.compile(r"upstream|backend|origin|server|destination|target|^(?:host|dest|dst)$", re.I)
 NOT_THE_SITE = re.compile(r"upstream|backend|origin|refer|client|remote|source|agent", re.I)
@@ -179,13 +183,13 @@ SENT_SIZE = rf"(?:sc)?bytes|bytes(?:{_SENT})|(?:{_SENT}|{_RESPONSE}){_AMOUNT}|{_
 TOTAL_SENT_SIZE = rf"total{_RESPONSE}(?:size|bytes)(?:sent)?|total(?:size|bytes)sent"
 READ_SIZE = rf"read{_AMOUNT}|bytesread"
 TOTAL_SIZE = "total(?:size|bytes)|senthttpcontentlength"
-# A column of numbers with such a word in its name may hold sizes, and one with the others does not.
+# A column of numbers may hold sizes if its name has one of these words, and none of the next set.
 SIZE_HINTS = {"size", "bytes", "length", "len", "written", "sent", "read", "out", "volume"}
 NOT_AN_AMOUNT_WORDS = {
     *("id", "port", "pid", "asn", "status", "code", "time", "duration", "elapsed", "latency"),
     *("ms", "us", "ttl", "age", "rating", "year", "offset", "version", "index", "number"),
 }
-# Words for what is not the response, or not an amount.
+# With one of these words in its name, a unit alone does not make a column the response's size.
 NOT_SIZE_WORDS = {
     *("request", "req", "cs", "in", "received", "recv", "read", "rx", "upload", "uploaded"),
     *("upstream", "origin", "backend", "header", "headers", "key", "cache", "buffer", "window"),
@@ -199,5 +203,5 @@ WITH_HEADERS_NAMES = [
     *("bytessent", "scbytes", "sentbytes", "edgeresponsebytes", "totalbytes", "totalbytessent"),
     *("totalresponsesize", "totalresponsebytes", "httprequestresponsesize"),
 ]
-# Not a usual name, since S3's lines also count the bytes sent, and those are to be chosen.
+# S3's object size is given an unusual name, so that the bytes sent on the same line are chosen.
 S3_OBJECT_SIZE = "stored_size"

@@ -1,8 +1,11 @@
-"""Say which columns of a log were read, and which others the user may want."""
+"""Tells the user which columns of a log were read, and which others they may want.
+
+All notes and warnings here are judged from the sample, which is the log's first rows.
+"""
 
 import re
 
-from emulator.readers.cells.size_units import bytes_a_unit
+from emulator.readers.cells.size_units import bytes_per_unit
 from emulator.readers.columns import duration_columns, id_columns, lifetime_columns, size_columns
 from emulator.readers.columns.column_names import (
     COUNT_NAMES,
@@ -24,14 +27,15 @@ from emulator.readers.columns.table_columns import (
 )
 
 _MOST_CANDIDATES = 5
-_FEW_PARTS = 0.05
+_FEW_PARTS = 0.05  # up to this share of the lines may be partial reads without a warning
 _FRACTION = re.compile(r"\d*\.\d+")
 _MACHINE = re.compile(r"[\w.:\[\]-]+")  # a name, a number or an address
-# All lines are logged, or it is the rate at which a sound was recorded.
+# These values mean that every request is logged, or else they are the sample rate of a sound.
 _NO_SAMPLING = re.compile(r"1(?:\.0*)?|100 ?%|1[/:]1|-|22050|44100|48000|96000")
 
 
 def describe(columns: Columns, roles: Roles, options: LogOptions) -> str:
+    """Return a phrase that lists what was read from where, such as "content from column 2, ..."."""
     parts = [
         f"content from {columns.labels(roles.content)}",
         *(f"sites from {columns.label(column)}" for column in roles.site),
@@ -52,17 +56,19 @@ def describe(columns: Columns, roles: Roles, options: LogOptions) -> str:
 
 
 def _size_label(columns: Columns, column: int, options: LogOptions) -> str:
-    unit = bytes_a_unit(columns.name(column), options.size_unit)
+    """Return the label of a column of sizes, with its unit unless that is the byte."""
+    unit = bytes_per_unit(columns.name(column), options.size_unit)
     if unit == 1:
         return columns.label(column)
     return f"{columns.label(column)} in units of {unit:,.15g} bytes"
 
 
 def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
-    """Columns that are not used, but that the user may want."""
+    """Return notes on unused columns that the user may want, with the option that uses each."""
     notes = []
 
     def offer(found: list[int], has: str, key: str, effect: str) -> None:
+        """Suggest the first column in `found` for the option `key`, unless that is set."""
         if found and getattr(options, key) is None:
             flag = "--" + key.replace("_", "-")
             setting = f"{key} = {found[0] + 1} ({flag})"
@@ -96,13 +102,14 @@ def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
 
 
 def warnings(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
-    """What the columns alone make doubtful."""
-    of_sizes = (_unused_sizes, _unused_unit, _unplaced_parts)
+    """Return the warnings that follow from the choice of columns, before the whole log is read."""
+    of_sizes = (_unused_sizes, _unused_unit, _parts_without_ranges)
     checks = (*of_sizes, _sampling, _more_clients, _unused_durations)
     return [warning for check in checks for warning in check(columns, roles, options)]
 
 
 def on_unused_lifetimes(columns: Columns, roles: Roles) -> list[str]:
+    """Warn of columns whose names suggest a lifetime, but that are not read."""
     unused = lifetime_columns.unused(columns, roles.used)
     if not unused:
         return []
@@ -113,6 +120,7 @@ def on_unused_lifetimes(columns: Columns, roles: Roles) -> list[str]:
 
 
 def _unused_sizes(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
+    """Warn if sizes were sought and not found, though a column of numbers could hold them."""
     if str(options.size_column).lower() != AUTO or has_sizes(columns, roles, options):
         return []
     taken = [*roles.used, *columns.named([*STATUS_NAMES, *SAMPLING_NAMES, *COUNT_NAMES])]
@@ -127,18 +135,24 @@ def _unused_sizes(columns: Columns, roles: Roles, options: LogOptions) -> list[s
 
 
 def _unused_unit(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
+    """Warn if `size_unit` was given but has no effect."""
     if options.size_unit is None:
         return []
     if not roles.size:
         return ["size_unit (--size-unit) is not used, since no column of sizes is read."]
     size = roles.size[0]
-    if bytes_a_unit(columns.name(size), options.size_unit) == bytes_a_unit("", options.size_unit):
+    if bytes_per_unit(columns.name(size), options.size_unit) == bytes_per_unit(
+        "", options.size_unit
+    ):
         return []
     return [f"size_unit (--size-unit) is not used, since {columns.label(size)} names its own unit."]
 
 
-def _unplaced_parts(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
-    """Where no status marks them, partial reads show only by how little they sent."""
+def _parts_without_ranges(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
+    """Warn if many lines sent only a part of their file, and no range says which part.
+
+    Without a column of statuses, such lines show only by sending less than the file's size.
+    """
     if not roles.size or roles.range or roles.status:
         return []
     shares = size_columns.shares_of_file_sent(columns, roles.size[0])
@@ -154,6 +168,7 @@ def _unplaced_parts(columns: Columns, roles: Roles, options: LogOptions) -> list
 
 
 def _unused_durations(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
+    """Warn if an unnamed column looks like long response times, and none are subtracted."""
     found = duration_columns.long_and_unnamed(columns, roles.used)
     if not found or roles.duration or not roles.time:
         return []
@@ -165,6 +180,7 @@ def _unused_durations(columns: Columns, roles: Roles, options: LogOptions) -> li
 
 
 def _sampling(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
+    """Warn if a column such as `sample_rate` shows that only some requests were logged."""
     for column in columns.named(SAMPLING_NAMES):
         rates = [cell for cell in columns.cells(column) if not _NO_SAMPLING.fullmatch(cell)]
         if "percent" in columns.names[column]:
@@ -179,13 +195,13 @@ def _sampling(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
 
 
 def _more_clients(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
-    """A warning, if the clients seem to be proxies, and another column has those behind them."""
+    """Warn if an unused column has more addresses than the guessed clients, as behind a proxy."""
     if not roles.client or options.client_column is not None:
         return []
     unused = [column for column in range(columns.width) if column not in roles.used]
     candidates = [column for column in unused if not SERVER.search(columns.name(column))]
-    counts = {column: len(_visitors(columns, column)) for column in candidates}
-    taken = len(_visitors(columns, roles.client[0]) or set(columns.cells(roles.client[0])))
+    counts = {column: len(_client_addresses(columns, column)) for column in candidates}
+    taken = len(_client_addresses(columns, roles.client[0]) or set(columns.cells(roles.client[0])))
     best = max(counts, key=counts.__getitem__, default=None)
     if best is None or counts[best] <= taken:
         return []
@@ -196,19 +212,22 @@ def _more_clients(columns: Columns, roles: Roles, options: LogOptions) -> list[s
     ]
 
 
-def _visitors(columns: Columns, column: int) -> set[str]:
-    """The addresses in a column, without ports. A forwarded list counts as its first."""
+def _client_addresses(columns: Columns, column: int) -> set[str]:
+    """Return a column's distinct client addresses, without ports. A list counts as its first."""
     firsts = (cell.partition(",")[0].strip("() ") for cell in columns.cells(column))
     addresses = (cell for cell in firsts if is_address(cell) and not is_server_address(cell))
     return {re.sub(r"(\.\d+|\]):\d+$", r"\1", address) for address in addresses}
 
 
 def possible_clients(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
-    """If none was found: the free columns whose values differ and come again, numbers last."""
+    """Return the labels of columns that could hold the clients, if none was found or given.
+
+    Such a column has several values, of which some recur. Columns of numbers come last.
+    """
     if roles.client or options.client_column is not None:
         return []
     found = []
-    for column in _unused_names(columns, roles):
+    for column in _unexplained_columns(columns, roles):
         cells = columns.values(column)
         if 1 < len(set(cells)) < len(cells):
             found.append(column)
@@ -217,18 +236,20 @@ def possible_clients(columns: Columns, roles: Roles, options: LogOptions) -> lis
 
 
 def possible_sites(columns: Columns, roles: Roles, options: LogOptions) -> dict[str, set[str]]:
-    """By label, the first values of each free column that could name the serving sites."""
+    """Return the sampled values of each unused column that could name serving sites, by label."""
     if options.client_column is not None:
         return {}
-    free = (c for c in _unused_names(columns, roles) if not NOT_A_SITE.search(columns.name(c)))
+    free = (
+        c for c in _unexplained_columns(columns, roles) if not NOT_A_SITE.search(columns.name(c))
+    )
     found = (column for column in free if columns.mostly(column, _MACHINE.fullmatch))
     return {columns.label(c): set(map(str.casefold, columns.values(c))) for c in found}
 
 
-def _unused_names(columns: Columns, roles: Roles) -> list[int]:
-    """The columns that could name who asked or who served, since they hold nothing known."""
+def _unexplained_columns(columns: Columns, roles: Roles) -> list[int]:
+    """Return the columns that could name a client or a site, as they hold nothing else known."""
     known = columns.named([*STATUS_NAMES, *METHOD_NAMES, *REFERRER_NAMES, *REPEAT_NAMES])
     known += [column for column in roles.used if column not in roles.site + roles.edges]
-    known += [*size_columns.of_anything(columns), *columns.where(is_stamp)]
+    known += [*size_columns.all_size_columns(columns), *columns.where(is_stamp)]
     known += columns.where(_FRACTION.fullmatch)
     return [column for column in range(columns.width) if column not in known]

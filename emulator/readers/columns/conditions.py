@@ -1,4 +1,4 @@
-"""`--where`: conditions that keep or drop a log's lines by the cells of any column."""
+"""Implements `--where`, whose conditions keep or drop a log's lines by their cells."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -19,13 +19,18 @@ _VALUES_SHOWN = 5
 
 
 class Condition(NamedTuple):
+    """Represents one condition, either COLUMN=VALUE or COLUMN!=VALUE."""
+
     column: str
     value: str
-    keeps: bool  # the lines that have the value; or else it drops them
+    keeps: bool  # True keeps the lines that have the value, and False drops them
 
     @property
     def pattern(self) -> str:
-        """For the cells that have its value, in any case. pandas may have saved 200 as 200.0."""
+        """Return a regular expression for the cells that have the value, in any case.
+
+        A * in the value stands for any text. 200 also matches 200.0, as pandas may have saved it.
+        """
         value = ".*".join(map(re.escape, self.value.split("*")))
         if self.value.isdecimal():
             value += r"(?:\.0+)?"
@@ -33,6 +38,7 @@ class Condition(NamedTuple):
 
 
 def parse_condition(text: str) -> Condition:
+    """Parse COLUMN=VALUE or COLUMN!=VALUE, and raise an InputError for anything else."""
     match = _CONDITION.fullmatch(text)
     if match is None:
         raise InputError(
@@ -43,7 +49,11 @@ def parse_condition(text: str) -> Condition:
 
 
 class LineFilter:
-    """A line stays if it has one of the values to keep in each such column, and none to drop."""
+    """Applies the conditions of `--where` to rows.
+
+    A row stays if it meets every != condition, and at least one = condition for each column that
+    has any.
+    """
 
     def __init__(self, columns: Columns, texts: Sequence[str]) -> None:
         self._columns = columns
@@ -55,10 +65,11 @@ class LineFilter:
 
     @property
     def used(self) -> list[int]:
+        """Return the indices of the columns that the conditions test."""
         return sorted(set(self._column_of.values()))
 
     def keeps(self, cells: Mapping[int, pa.Array], count: int) -> Bools:
-        """Which of so many rows stay."""
+        """Return whether each of the `count` rows stays, and add the values seen to `found`."""
         is_kept = np.ones(count, bool)
         has_wanted_value: dict[int, Bools] = {}  # by column
         for text, condition in self._conditions.items():
@@ -73,7 +84,7 @@ class LineFilter:
         return np.asarray(np.logical_and.reduce([is_kept, *has_wanted_value.values()]))
 
     def examples(self) -> str:
-        """What its columns hold in the first lines, for a user whose values were not found."""
+        """Describe the first values of the tested columns, for a user whose value is absent."""
         said = []
         for column in self.used:
             values = list(dict.fromkeys(self._columns.cells(column)))[:_VALUES_SHOWN]

@@ -1,4 +1,7 @@
-"""Find how long each response took, in logs that stamp a response when it ends."""
+"""Finds how long each response took, in logs that stamp a response when it ends.
+
+`taken` lists the columns that already have a role.
+"""
 
 import re
 
@@ -8,11 +11,15 @@ from emulator.readers.columns.table_columns import Columns
 _SQUID_RESULT = re.compile(r"(?:TCP|UDP|TAG|NONE)[A-Z_]*/\d{3}")
 _NGINX_SECONDS = re.compile(r"\d{1,6}(?:\.\d{1,3})?")
 _MILLISECONDS_AS_SECONDS = re.compile(r"\d{1,6}\.\d{3}")
-_SLOW_SHARE = 0.1  # of the lines
+_SLOW_SHARE = 0.1  # more than this share of a column's values must be a second or longer
 
 
 def duration(columns: Columns, time: list[int], taken: list[int]) -> list[int]:
-    """Squid's `elapsed`, or nginx's `$request_time`. Other servers mostly stamp the start."""
+    """Find the column of Squid's `elapsed` or nginx's `$request_time`, or return [].
+
+    Other servers mostly stamp the start of a request, so their durations are not sought. Nor is any
+    if the name of the `time` column says that it is the start.
+    """
     if not time or column_names.ARRIVAL_TIME.search(columns.name(time[0])):
         return []
     if elapsed := columns.named([column_names.SQUID_DURATION], taken):
@@ -24,13 +31,14 @@ def duration(columns: Columns, time: list[int], taken: list[int]) -> list[int]:
     return []
 
 
-def seconds_a_unit(columns: Columns, duration: list[int]) -> float:
+def seconds_per_unit(columns: Columns, duration: list[int]) -> float:
+    """Return the unit of the column of durations in seconds. Only Squid counts milliseconds."""
     is_squids = duration == columns.named([column_names.SQUID_DURATION])[:1]
     return 1e-3 if is_squids else 1.0
 
 
 def long_and_unnamed(columns: Columns, taken: list[int]) -> list[int]:
-    """The words without a name that look like nginx's durations, and are often a second or more."""
+    """Return the unnamed columns that look like nginx's durations, and are often 1 s or more."""
     if columns.header is None:
         return []
     found = []

@@ -1,4 +1,7 @@
-"""Find the columns that say how long a response stays fresh in a shared cache."""
+"""Finds the columns that say how long a response stays fresh in a shared cache.
+
+`taken` lists the columns that already have a role. A result is empty if nothing is found.
+"""
 
 import re
 
@@ -12,7 +15,7 @@ _OF_A_RESPONSE = re.compile(r"public|private|immutable|revalidate|s-maxage|max-a
 
 
 def control(columns: Columns, taken: list[int]) -> list[int]:
-    """The response's Cache-Control: by its name, or among the words that have none."""
+    """Find the response's Cache-Control by its name, or else by the cells of an unnamed column."""
     if named := _of_response(columns, column_names.CACHE_CONTROL_NAMES, taken):
         return named
     unnamed = [c for c in range(columns.width) if c not in taken and not columns.name(c)]
@@ -20,31 +23,32 @@ def control(columns: Columns, taken: list[int]) -> list[int]:
 
 
 def edge_control(columns: Columns, taken: list[int]) -> list[int]:
-    """A header that is meant for the edge, and not for browsers (RFC 9213)."""
+    """Find a header for CDN caches and not browsers, such as CDN-Cache-Control (RFC 9213)."""
     return _of_response(columns, column_names.EDGE_CONTROL_NAMES, taken)
 
 
 def edge_ttl(columns: Columns, taken: list[int]) -> list[int]:
-    """Seconds that are the edge's own lifetime, by their name."""
+    """Find the seconds for which the serving cache itself keeps a copy, such as `edge_ttl`."""
     return _of_response(columns, column_names.EDGE_TTL_NAMES, taken)
 
 
 def ttl(columns: Columns, taken: list[int]) -> list[int]:
-    """Any other lifetime in seconds."""
+    """Find any other column of lifetimes in seconds, such as `ttl` or `max_age`."""
     return _of_response(columns, column_names.TTL_NAMES, taken)
 
 
 def age(columns: Columns, taken: list[int]) -> list[int]:
-    """How old a response was when it reached the cache."""
+    """Find the column that says how many seconds old a response was when it reached the cache."""
     return _of_response(columns, column_names.UPSTREAM_AGE_NAMES, taken)
 
 
 def expires(columns: Columns, taken: list[int]) -> list[int]:
+    """Find the response's Expires header by its name."""
     return _of_response(columns, column_names.EXPIRES_NAMES, taken)
 
 
 def unused(columns: Columns, taken: list[int]) -> list[int]:
-    """The other columns whose names speak of a lifetime, and that have numbers in them."""
+    """Return the columns without a role whose names suggest a lifetime, and that hold numbers."""
     found = []
     for column, name in enumerate(columns.header or []):
         words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).casefold()
@@ -56,5 +60,6 @@ def unused(columns: Columns, taken: list[int]) -> list[int]:
 
 
 def _of_response(columns: Columns, names: list[str], taken: list[int]) -> list[int]:
+    """Find the first column with one of these names that is not nested in a request."""
     found = columns.named_even_if_empty(names, taken)
     return [column for column in found if not columns.parent(column).lower().startswith("req")][:1]

@@ -1,4 +1,8 @@
-"""Which column of a log holds what, by the columns' names and by their values."""
+"""Chooses the role of each column of a log, such as the time, by its name and sampled cells.
+
+`taken` lists the columns that already have a role. A function that finds a column returns a list of
+indices from 0, which is empty if there is none.
+"""
 
 import re
 from collections.abc import Sequence
@@ -33,9 +37,9 @@ from emulator.readers.columns.table_columns import (
     Columns,
     is_address,
     is_date,
+    is_domain_name,
     is_number,
     is_server_address,
-    is_site,
     is_stamp,
     plain,
 )
@@ -55,7 +59,11 @@ REQUEST_LINE = re.compile(r"[A-Z]{3,} \S+(?: HTTP/[\d.]+)?")
 
 @dataclass(frozen=True)
 class LogOptions:
-    """A column may be "none", to leave it unused. The size column may be "auto"."""
+    """Holds the user's options for reading a log. None leaves a choice to the reader.
+
+    A column may be "none", to leave it unused. Sizes and counts are read only if their column is
+    given, and a size column of "auto" has the reader look for one.
+    """
 
     content_column: Column | None = None
     time_column: Column | None = None
@@ -66,11 +74,11 @@ class LogOptions:
     encoding: str | None = None
     size_column: Column | None = None
     count_column: Column | None = None
-    successful_only: bool = False
+    successful_only: bool = False  # leave out the lines that are not successful reads
     range_column: Column | None = None
     query: str | None = None  # keep or drop; by default, as the content's column has it
     size_rule: str | None = None  # a SizeRule; by default, as suits the column
-    send_uncacheable: bool | None = None
+    send_uncacheable: bool | None = None  # mark the lines that no cache may keep
     size_unit: str | None = None  # of a column of sizes that names none
     where: Sequence[str] | None = None  # conditions on the lines to keep
 
@@ -89,53 +97,59 @@ class LogOptions:
             )
 
     @property
-    def minds_success(self) -> bool:
-        """Whether it matters if a line is a successful read."""
+    def needs_success(self) -> bool:
+        """Return whether the options need to know which lines are successful reads."""
         return self.successful_only or bool(self.send_uncacheable)
 
 
 @dataclass
 class Roles:
-    """Each role's columns, of which the content, client, time and range can have several."""
+    """Holds the indices of the columns for each role, or an empty list if a role has none.
+
+    Only the content, the client, the time, the range and the edges can have several columns.
+    """
 
     content: list[int] = field(default_factory=list)
     time: list[int] = field(default_factory=list)
     duration: list[int] = field(default_factory=list)  # if `time` is that of a response's end
     client: list[int] = field(default_factory=list)
     size: list[int] = field(default_factory=list)
-    count: list[int] = field(default_factory=list)
+    count: list[int] = field(default_factory=list)  # how many requests a line stands for
     method: list[int] = field(default_factory=list)
     status: list[int] = field(default_factory=list)
-    site: list[int] = field(default_factory=list)
+    site: list[int] = field(default_factory=list)  # the web site, which is part of the id
     query: list[int] = field(default_factory=list)
     range: list[int] = field(default_factory=list)
     sent: list[int] = field(default_factory=list)  # the bytes sent, if `size` is the file's
     cache_status: list[int] = field(default_factory=list)
     cache_control: list[int] = field(default_factory=list)
-    edge_control: list[int] = field(default_factory=list)
-    edge_ttl: list[int] = field(default_factory=list)
+    edge_control: list[int] = field(default_factory=list)  # such as CDN-Cache-Control
+    edge_ttl: list[int] = field(default_factory=list)  # the serving cache's own lifetime
     ttl: list[int] = field(default_factory=list)
-    age: list[int] = field(default_factory=list)
+    age: list[int] = field(default_factory=list)  # of the response when it reached the cache
     expires: list[int] = field(default_factory=list)
     edges: list[int] = field(default_factory=list)  # each may name the site that served a line
 
     @property
     def used(self) -> list[int]:
+        """Return the indices of all columns that have a role, in order."""
         return sorted({column for columns in vars(self).values() for column in columns})
 
     def fill_from(self, other: "Roles") -> None:
-        """Give each role that has no column those of the other choice, if they are still free."""
+        """Fill each empty role with the columns that `other` gives it, if those are unused."""
         for role, columns in vars(other).items():
             if not getattr(self, role) and not {*columns} & {*self.used}:
                 setattr(self, role, columns)
 
 
 def usual_names(options: LogOptions) -> list[Column | None]:
+    """Return the names by which a log's header is recognised, including those the user gave."""
     given = (value for key, value in vars(options).items() if key.endswith("_column"))
     return [*CONTENT_NAMES, *TIME_NAMES, *CLIENT_NAMES, *given]
 
 
 def is_header(line: str) -> bool:
+    """Return whether a line has two usual column names, and no four digits in a row."""
     words = {plain(word) for word in re.split(r"[\s,;|]+", line)}
     return not re.search(r"\d{4}", line) and len(words & {*usual_names(LogOptions())}) > 1
 
@@ -143,14 +157,18 @@ def is_header(line: str) -> bool:
 def choose(
     columns: Columns, options: LogOptions, is_movielens: bool, wants_lifetimes: bool = False
 ) -> Roles:
-    """Each guess takes only columns that are still free, and they come in this order.
+    """Give the columns their roles. Raise NotUnderstood if the content or the time is unclear.
 
-    The columns that the user gave; the client; the content, by its name; the time; the range; the
-    content, if only one column is left for it; the size; the method; the status; the cache's
-    columns; the query; the site; the duration; the edges.
+    The columns that the user gave are taken first. Each guess then takes only columns that are
+    still free, in this order: the client; the content, by its name; the time; the range; the
+    content, if only one column is left for it; the size; the method; the status; the cache status;
+    the lifetimes; the query; the web site; the duration; the edges.
+
+    `is_movielens` says that the file has no header and is separated by "::".
     """
 
     def given(column: Column | None) -> list[int]:
+        """Return the indices that an option names, or [] if it is unset, "none" or "auto"."""
         if column is None or str(column).lower() in ("none", AUTO):
             return []
         try:
@@ -171,12 +189,12 @@ def choose(
     if options.time_column is None:
         roles.time = _time(columns, roles.used)
     if len(roles.time) == 1:
-        roles.time = _with_clock(columns, roles.time[0])
+        roles.time = _date_and_clock(columns, roles.time[0])
     if not roles.content and is_movielens and roles.time == [3]:  # user::item::rating::time
         roles.content, roles.client = [1], [0] if options.client_column is None else roles.client
     if options.range_column is None or str(options.range_column).lower() == AUTO:
         roles.range = id_columns.byte_range(columns, roles.used)
-    roles.content = roles.content or _only_other(columns, roles.used)
+    roles.content = roles.content or _content_by_elimination(columns, roles.used)
     is_content_a_time = bool({*roles.content} & {*roles.time})
     is_client_taken = roles.client in (roles.content, roles.time or None)
     if not roles.content or is_content_a_time or is_client_taken:
@@ -187,9 +205,9 @@ def choose(
         )
     if str(options.size_column).lower() == AUTO:
         roles.size = size_columns.choose(columns, roles.used)
-    if options.minds_success:
+    if options.needs_success:
         roles.method = columns.named(METHOD_NAMES, roles.used)[:1]
-    roles.status = _status(columns, roles.used, options.minds_success)
+    roles.status = _status(columns, roles.used, options.needs_success)
     if options.send_uncacheable:
         roles.cache_status = cache_columns.status(columns, roles.used, roles.status)
     if options.send_uncacheable or wants_lifetimes:
@@ -200,7 +218,7 @@ def choose(
         roles.age = lifetime_columns.age(columns, roles.used)
         roles.expires = lifetime_columns.expires(columns, roles.used)
     if roles.size:
-        roles.sent = size_columns.sent_beside(columns, roles.size[0], roles.used)
+        roles.sent = size_columns.bytes_sent_column(columns, roles.size[0], roles.used)
     if id_columns.holds_paths(columns, roles.content):
         roles.query = id_columns.query(columns, roles.used)
         if options.content_column is None:
@@ -212,7 +230,10 @@ def choose(
 
 
 def has_sizes(columns: Columns, roles: Roles, options: LogOptions) -> bool:
-    """Whether the lines give their bytes: in a column of sizes, or else by their ranges."""
+    """Return whether the lines give their bytes, in a column of sizes or else by their ranges.
+
+    Ranges do so if sizes are sought, and nearly all sampled rows have a range with both ends.
+    """
     if roles.size or not roles.range or str(options.size_column).lower() != AUTO:
         return bool(roles.size)
     rows = [row for row in columns.sample if len(row) > max(roles.range)]
@@ -221,17 +242,18 @@ def has_sizes(columns: Columns, roles: Roles, options: LogOptions) -> bool:
 
 
 def has_unused_counts(columns: Columns, roles: Roles) -> bool:
-    """Whether a column of numbers that has no role may say how often each id was requested."""
+    """Return whether a column of numbers without a role may count the requests for each id."""
     if roles.count:
         return False
-    known = [*roles.used, *columns.named(STATUS_NAMES), *size_columns.of_anything(columns)]
+    known = [*roles.used, *columns.named(STATUS_NAMES), *size_columns.all_size_columns(columns)]
     numeric = [column for column in columns.where(is_number) if column not in known]
     if {*numeric} & {*columns.named(COUNT_NAMES)}:
         return True
-    return not roles.client and not all(map(columns.numbers_rows, numeric))
+    return not roles.client and not all(map(columns.is_row_number, numeric))
 
 
 def _client(columns: Columns, taken: list[int]) -> list[int]:
+    """Find the column of clients by its name, or without a header as the only one of addresses."""
     if columns.header is None:
         addresses = [c for c in columns.client_addresses() if c not in taken]
         return addresses if len(addresses) == 1 and columns.width > 2 else []
@@ -243,6 +265,7 @@ def _client(columns: Columns, taken: list[int]) -> list[int]:
 
 
 def _names_servers(columns: Columns, column: int) -> bool:
+    """Return whether a column that is named like clients, such as `host`, holds servers."""
     if SERVER.search(columns.parent(column)):
         return True
     if column not in columns.named(["host"]):
@@ -253,7 +276,11 @@ def _names_servers(columns: Columns, column: int) -> bool:
 
 
 def _status(columns: Columns, taken: list[int], is_filtered: bool) -> list[int]:
-    """Unless statuses were asked for, the cells must look like HTTP's: a `code` can be anything."""
+    """Find the column of HTTP statuses by its name, or else by its place.
+
+    A `code` can be anything, so its cells must be common HTTP statuses. If `is_filtered`, the
+    user's options ask for statuses, and any three digits will do.
+    """
     pattern = _ANY_STATUS if is_filtered else _USUAL_STATUS
     named = columns.named(STATUS_NAMES, taken)
     found = [column for column in named if columns.mostly(column, pattern.fullmatch)]
@@ -261,7 +288,7 @@ def _status(columns: Columns, taken: list[int], is_filtered: bool) -> list[int]:
 
 
 def _status_after_request(columns: Columns, taken: list[int]) -> list[int]:
-    """Without a header, it is known by its place, as in a web server's line."""
+    """Find statuses in a log without a header, right after a column such as GET /a HTTP/1.1."""
     if columns.header is not None:
         return []
     after = [column + 1 for column in columns.where(REQUEST_LINE.fullmatch)]
@@ -269,24 +296,29 @@ def _status_after_request(columns: Columns, taken: list[int]) -> list[int]:
 
 
 def _names_sites(columns: Columns, column: int) -> bool:
+    """Return whether a column of host names holds a few web sites, and not clients' machines."""
     hosts = set(columns.cells(column))
     # The names of visitors' machines are many, or long.
     is_few = len(hosts) <= max(10, len(columns.sample) // 10)
     is_few &= len(hosts) == 1 or min(host.count(".") for host in hosts) < 3
-    return is_few and all(is_site(host) or host == "localhost" for host in hosts)
+    return is_few and all(is_domain_name(host) or host == "localhost" for host in hosts)
 
 
 def _named_content(columns: Columns, taken: list[int]) -> list[int]:
-    """A column called `id` or `request` may only number the lines."""
+    """Find the column of content ids by its name.
+
+    A column with a vague name, such as `id` or `request`, may only identify the lines. If its
+    values never repeat, it is taken only if no other column could be the content.
+    """
     vague = columns.named([*VAGUE_CONTENT_NAMES, "request"])
-    sizes = size_columns.of_anything(columns)
+    sizes = size_columns.all_size_columns(columns)
     named = columns.named(CONTENT_NAMES, [*taken, *sizes])
     named.sort(key=lambda column: _is_of_other_messages(columns, column))
     if named and columns.names[named[0]] == "uri":
-        named = _as_requested(columns, taken) + named
+        named = _original_urls(columns, taken) + named
     for column in named:
         cells = columns.cells(column)
-        is_serial = columns.numbers_rows(column) or len(set(cells)) == len(cells) >= 10
+        is_serial = columns.is_row_number(column) or len(set(cells)) == len(cells) >= 10
         if column not in vague or not is_serial or columns.mostly(column, REQUEST_LINE.fullmatch):
             return [column]
     others = {*columns.filled()} - {*taken, *named, *sizes, *columns.where(is_stamp)}
@@ -296,33 +328,45 @@ def _named_content(columns: Columns, taken: list[int]) -> list[int]:
 
 
 def _is_of_other_messages(columns: Columns, column: int) -> bool:
-    """A server may log more than requests. Those other lines have no method and no status."""
+    """Return whether a column is filled only on lines that have no method and no status.
+
+    A server may log other messages among its requests, and those name no content.
+    """
     marks = columns.named([*METHOD_NAMES, *STATUS_NAMES])
     rows = [row for row in columns.sample if column < len(row) and row[column]]
     return bool(marks) and not any(row[mark] for row in rows for mark in marks if mark < len(row))
 
 
-def _as_requested(columns: Columns, taken: list[int]) -> list[int]:
-    """What the client asked for. nginx's $uri is rewritten, often to one script for all."""
+def _original_urls(columns: Columns, taken: list[int]) -> list[int]:
+    """Return the columns with the URL as the client sent it.
+
+    They are preferred to nginx's $uri, which is rewritten, often to one script for all requests.
+    """
     lines = [c for c in columns.named(["request"], taken) if columns.mostly(c, REQUEST_LINE.match)]
     return columns.named(["requesturi"], taken) + lines
 
 
-def _only_other(columns: Columns, taken: list[int]) -> list[int]:
-    never = [*taken, *size_columns.of_anything(columns), *columns.named(REFERRER_NAMES)]
+def _content_by_elimination(columns: Columns, taken: list[int]) -> list[int]:
+    """Find the content by elimination: return the one free column that could hold ids, or []."""
+    never = [*taken, *size_columns.all_size_columns(columns), *columns.named(REFERRER_NAMES)]
     free = [column for column in columns.filled() if column not in never]
     if len(free) > 1:
         known = columns.named([*STATUS_NAMES, *METHOD_NAMES])
         known += _numeric(columns, COUNT_NAMES, taken)
-        free = [c for c in free if c not in known and not columns.numbers_rows(c)]
+        free = [c for c in free if c not in known and not columns.is_row_number(c)]
     if len(free) > 1:
         free = [column for column in free if columns.mostly(column, _PATH_OR_URL.match)]
     return free if len(free) == 1 else []
 
 
 def _time(columns: Columns, taken: list[int]) -> list[int]:
-    """Stamps go before small numbers, which are a time only under a sure name."""
-    never = [*taken, *size_columns.of_anything(columns)]  # a gigabyte looks like Unix seconds
+    """Find the column of times. Raise NotUnderstood if several hold stamps and no name decides.
+
+    A named column is taken first, if it holds stamps, times of day or rising numbers. Under a vague
+    name, rising numbers count only if no column has stamps. Next comes the only column of stamps,
+    and last any column with a sure name.
+    """
+    never = [*taken, *size_columns.all_size_columns(columns)]  # a gigabyte looks like Unix seconds
     stamps = [column for column in columns.where(is_stamp) if column not in never]
     named, vague = (columns.named(names, taken) for names in (TIME_NAMES, VAGUE_TIME_NAMES))
     if columns.named(NGINX_NAMES):  # its $request_time is how long the response took
@@ -341,6 +385,7 @@ def _time(columns: Columns, taken: list[int]) -> list[int]:
 
 
 def _is_rising(cells: list[str]) -> bool:
+    """Return whether the cells are numbers that never fall, and that rise by over 1 in all."""
     try:
         values = list(map(float, cells))
     except ValueError:
@@ -348,8 +393,8 @@ def _is_rising(cells: list[str]) -> bool:
     return values[-1] > values[0] + 1 and all(a <= b for a, b in pairwise(values))
 
 
-def _with_clock(columns: Columns, time: int) -> list[int]:
-    """A day and the time of day may stand in two columns."""
+def _date_and_clock(columns: Columns, time: int) -> list[int]:
+    """Return the columns of the day and the time of day if `time` is one of them, or [time]."""
     clocks = columns.where(_CLOCK.fullmatch)
     days = columns.where(lambda cell: is_date(cell) and ":" not in cell)
     pairs = [[day, clock] for day in days for clock in clocks if time in (day, clock)]
@@ -359,4 +404,5 @@ def _with_clock(columns: Columns, time: int) -> list[int]:
 
 
 def _numeric(columns: Columns, names: list[str], taken: list[int]) -> list[int]:
+    """Return the free columns that have one of these names and at least one number."""
     return [c for c in columns.named(names, taken) if any(map(is_number, columns.cells(c)))]

@@ -1,4 +1,7 @@
-"""Which column holds the sizes. Names rank the candidates, and a tie is left to the user."""
+"""Finds the column of sizes. Names rank the candidates, and a tie is left to the user.
+
+`taken` lists the columns that already have a role. `size` and `sent` are indices of columns.
+"""
 
 import re
 from collections.abc import Sequence
@@ -7,26 +10,28 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from emulator.errors import InputError
-from emulator.readers.cells.size_units import CELL_UNIT_BYTES, bytes_a_unit, has_unit, split_unit
+from emulator.readers.cells.size_units import CELL_UNIT_BYTES, bytes_per_unit, has_unit, split_unit
 from emulator.readers.columns import column_names
 from emulator.readers.columns.table_columns import Columns, is_number, is_stamp, plain
 from emulator.workload.request_log import SizeRule
 
 
 class Kind(IntEnum):
-    """What a column measures, from the best for what a line sent to the worst."""
+    """Says what a column of sizes measures. A lower value tells better what a line sent."""
 
-    BODY = 0
-    SENT = 1
-    TOTAL_SENT = 2
-    READ = 3  # of the file, if its size stands beside it. A web server means the request's bytes
-    FILE = 4
-    SIZE = 5
-    TOTAL = 6
+    BODY = 0  # the response's body
+    SENT = 1  # the response, perhaps with its headers
+    TOTAL_SENT = 2  # the same, under a name with "total"
+    READ = 3  # bytes read of a file. Only beside its size, as web servers mean the request's bytes
+    FILE = 4  # the file's own size
+    SIZE = 5  # a bare `size`
+    TOTAL = 6  # a total that does not say of what
     UNNAMED = 7  # only its unit says that it is a size
 
 
 class _Candidate(NamedTuple):
+    """Pairs a column of sizes with what it measures, so that the best candidate sorts first."""
+
     kind: Kind
     column: int
 
@@ -42,20 +47,23 @@ _NAMES = {
 }
 _OF_FILES = (Kind.FILE, Kind.SIZE)
 _OF_RESPONSES = (Kind.BODY, Kind.SENT, Kind.TOTAL_SENT, Kind.READ, Kind.TOTAL)
-_MOST_OF_A_RATING = 10
+_MOST_OF_A_RATING = 10  # a column with no larger number may hold ratings, and is not suggested
 _AMOUNT_CELL = re.compile(r"[-+]?\.?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?([A-Za-z]*)")
 
 
 def choose(columns: Columns, taken: Sequence[int]) -> list[int]:
-    """The one column of sizes, if there is any."""
+    """Return the best column of sizes as a list of one, or [] if there is none.
+
+    Raise an error if equally good columns disagree in the sample.
+    """
     found = _without_sparse(columns, _candidates(columns, taken))
     if not found:
         return []
     best = found[0].kind
     rivals = [column for kind, column in found if kind == best]
-    if rivals[0] in columns.named(["bytes"]):  # a bare `size` says no less
+    if rivals[0] in columns.named(["bytes"]):  # a bare `size` is as good as a bare `bytes`
         rivals = [column for kind, column in found if kind == Kind.SIZE] + rivals
-    rivals.sort(key=lambda column: bytes_a_unit(columns.name(column)))  # the most exact first
+    rivals.sort(key=lambda column: bytes_per_unit(columns.name(column)))  # the most exact first
     if not all(_agree(columns, rivals[0], other) for other in rivals[1:]):
         raise InputError(
             f"{columns.source}: the size could be {columns.labels(rivals, ' or ')}. Say which "
@@ -65,23 +73,23 @@ def choose(columns: Columns, taken: Sequence[int]) -> list[int]:
 
 
 def likely(columns: Columns, taken: Sequence[int]) -> list[int]:
-    """Every column that could be chosen, the best first."""
+    """Return every column that could be chosen for the sizes, the best first."""
     return [candidate.column for candidate in _candidates(columns, taken)]
 
 
-def sent_beside(columns: Columns, size: int, taken: Sequence[int]) -> list[int]:
-    """The bytes that each response sent, where `size` is that of the whole file."""
+def bytes_sent_column(columns: Columns, size: int, taken: Sequence[int]) -> list[int]:
+    """Find the column of the bytes sent, if the column `size` holds the size of the whole file."""
     if _kind(columns, size) not in _OF_FILES:
         return []
     return [column for kind, column in _candidates(columns, taken) if kind in _OF_RESPONSES][:1]
 
 
 def shares_of_file_sent(columns: Columns, sent: int) -> list[float]:
-    """For the first lines: the bytes sent over the file's own size, if the log has both."""
+    """Return the share of its file that each sampled line sent, or [] without both sizes."""
     files = [column for kind, column in _candidates(columns, []) if kind in _OF_FILES]
     if not files or _kind(columns, sent) not in _OF_RESPONSES:
         return []
-    scale = bytes_a_unit(columns.name(sent)) / bytes_a_unit(columns.name(files[0]))
+    scale = bytes_per_unit(columns.name(sent)) / bytes_per_unit(columns.name(files[0]))
     shares = []
     for row in columns.sample:
         with suppress(IndexError, ValueError, ZeroDivisionError):
@@ -90,19 +98,25 @@ def shares_of_file_sent(columns: Columns, sent: int) -> list[float]:
 
 
 def counts_bytes_sent(columns: Columns, size: int, has_statuses: bool) -> bool:
-    """Whether the column gives a part's bytes, and not its file's, on a line with a range."""
+    """Return whether the column gives a part's bytes, and not its file's, on a line with a range.
+
+    Content-Length does so, and in a log with HTTP statuses so does a column with a vague name.
+    """
     if _is_file_size(columns, size):
         return False
     return has_statuses or _kind(columns, size) in (*_OF_RESPONSES, Kind.FILE)
 
 
 def possible(columns: Columns, taken: Sequence[int]) -> list[int]:
-    """Free columns of numbers that could be sizes, though no name says so. Likeliest first."""
+    """Return the free columns of numbers that could be sizes, though their names are unknown.
+
+    Those whose names hint at a size come first.
+    """
     hinted, others = [], []
     for column in columns.where(is_number):
         words = {*split_unit(columns.name(column))[0], plain(columns.name(column))}
         numbers = [int(cell) for cell in columns.cells(column) if re.fullmatch(r"\d{1,18}", cell)]
-        if column in taken or columns.numbers_rows(column) or columns.mostly(column, is_stamp):
+        if column in taken or columns.is_row_number(column) or columns.mostly(column, is_stamp):
             continue
         if words & column_names.NOT_AN_AMOUNT_WORDS:
             continue
@@ -114,7 +128,12 @@ def possible(columns: Columns, taken: Sequence[int]) -> list[int]:
 
 
 def rule_for(columns: Columns, size: int, is_of_responses: bool) -> SizeRule:
-    """By the column's name. A bare `size` is what was sent, if the lines are HTTP responses."""
+    """Return the default size rule for a column, mainly by its name.
+
+    The file's own size gives `largest`, bytes sent with their headers give `near`, and other bytes
+    sent give `exact`. Headers are assumed if a line sent more than its file's size. A bare `size`
+    counts as the bytes sent if `is_of_responses`, which says that the lines are HTTP responses.
+    """
     kind = _kind(columns, size)
     is_own_size = kind == Kind.FILE or columns.name(size) == column_names.S3_OBJECT_SIZE
     if is_own_size or (kind == Kind.SIZE and not is_of_responses):
@@ -125,8 +144,8 @@ def rule_for(columns: Columns, size: int, is_of_responses: bool) -> SizeRule:
     return SizeRule.EXACT
 
 
-def of_anything(columns: Columns) -> list[int]:
-    """The columns that hold the size of something, and so neither ids nor counts."""
+def all_size_columns(columns: Columns) -> list[int]:
+    """Return the columns that hold the size of anything at all, and so neither ids nor counts."""
 
     def holds_sizes(column: int) -> bool:
         words, unit = split_unit(columns.name(column))
@@ -139,6 +158,10 @@ def of_anything(columns: Columns) -> list[int]:
 
 
 def _candidates(columns: Columns, taken: Sequence[int]) -> list[_Candidate]:
+    """Return the free columns whose names or units mark them as sizes, the best first.
+
+    Columns that are all 0 in the sample are left out, unless there are no others.
+    """
     found = sorted(
         _Candidate(kind, column)
         for column in range(columns.width)
@@ -155,7 +178,11 @@ def _candidates(columns: Columns, taken: Sequence[int]) -> list[_Candidate]:
 
 
 def _without_sparse(columns: Columns, found: list[_Candidate]) -> list[_Candidate]:
-    """Drop those that are mostly 0 where another is not, as the size of a request's body is."""
+    """Drop the candidates that are above 0 less than half as often as another candidate is.
+
+    The size of a request's body is such a column. Only lines with a 2xx status are counted, if the
+    log has statuses.
+    """
     rows = columns.sample
     for status in columns.named(column_names.STATUS_NAMES)[:1]:
         rows = [row for row in rows if status < len(row) and row[status].startswith("2")]
@@ -168,12 +195,16 @@ def _without_sparse(columns: Columns, found: list[_Candidate]) -> list[_Candidat
 
 
 def _is_file_size(columns: Columns, column: int) -> bool:
-    """Content-Length is not, since for a part of a file it is the part's."""
+    """Return whether the column always holds the size of the whole file.
+
+    Content-Length does not, since in a partial response it is the size of the part.
+    """
     is_header = plain(columns.name(column)).endswith("contentlength")
     return _kind(columns, column) == Kind.FILE and not is_header
 
 
 def _amounts(columns: Columns, column: int) -> list[str]:
+    """Return the column's sampled cells that are numbers, with or without a unit of size."""
     return [cell for cell in columns.cells(column) if _is_amount(cell)]
 
 
@@ -183,6 +214,7 @@ def _is_amount(cell: str) -> bool:
 
 
 def _kind(columns: Columns, column: int) -> Kind | None:
+    """Return what a column measures by its name or its units, or None if it holds no sizes."""
     name = columns.name(column)
     kind = _named_kind(name)
     if kind is None and re.fullmatch(r"\S+\.\S+", name):
@@ -202,6 +234,7 @@ def _kind(columns: Columns, column: int) -> Kind | None:
 
 
 def _named_kind(name: str) -> Kind | None:
+    """Return what a column of this name measures, or None if it is no known name of a size."""
     words, unit = split_unit(name)
     spellings = [plain(name)]
     if unit is not None:
@@ -215,8 +248,8 @@ def _named_kind(name: str) -> Kind | None:
 
 
 def _agree(columns: Columns, exact: int, other: int) -> bool:
-    """Whether two columns give the same sizes, but for the rounding of the coarser unit."""
-    exact_unit, unit = (bytes_a_unit(columns.name(column)) for column in (exact, other))
+    """Return whether two columns give the same sizes, but for rounding in the coarser `other`."""
+    exact_unit, unit = (bytes_per_unit(columns.name(column)) for column in (exact, other))
     for row in columns.sample:
         if len(row) <= max(exact, other) or (row[exact], exact_unit) == (row[other], unit):
             continue

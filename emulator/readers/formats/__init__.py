@@ -1,1 +1,1 @@
-"""One small reader for each format of log. `detect` finds the right one."""
+"""Holds one small reader, called a layout, for each format of log. `detect` picks one."""

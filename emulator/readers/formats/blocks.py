@@ -1,4 +1,8 @@
-"""What every format offers: its columns, and their cells as text, a block at a time."""
+"""Defines what every format of log offers: its columns, and their cells as text, in blocks.
+
+A *layout* is the reader for one file in one format. `wanted` lists the columns to read, by their
+indices from 0.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
@@ -16,6 +20,8 @@ _SMALL_BLOCK_BYTES = 1 << 16
 
 
 class Rows(NamedTuple):
+    """Holds the wanted cells of a block of rows, and the line number of each row."""
+
     cells: dict[int, pa.Array]  # by column; null or empty where a row has no such cell
     lines: Sequence[int] | Ints  # of each row, from 1
 
@@ -25,39 +31,48 @@ Key = TypeVar("Key", bound=Hashable)
 
 
 class LogLayout(ABC):
-    kind: str
+    """Reads one file in one format. It describes the columns, and gives their cells in blocks."""
+
+    kind: str  # the format's name in notes, such as "JSON lines"
     columns: Columns
-    title_lines: Sequence[int] = ()
+    title_lines: Sequence[int] = ()  # the numbers of the lines of text above the table
 
     @abstractmethod
-    def blocks(self, wanted: Sequence[int]) -> Iterator[Work]: ...
+    def blocks(self, wanted: Sequence[int]) -> Iterator[Work]:
+        """Yield a function for each block of the file, which returns its wanted cells.
+
+        The functions do the slow parsing, so that the caller can run them in other threads.
+        """
 
 
 class KeyedLayout(LogLayout, Generic[Key]):
-    """A layout in which each line names its values, so the first lines may lack some columns."""
+    """Reads a format in which each line names its values, so the sample may lack some columns."""
 
     keys: Sequence[Key]  # of each column
 
     @abstractmethod
     def use_keys(self, keys: Sequence[Key]) -> None:
-        """Make these the columns, whether or not the first lines have them."""
+        """Make these keys the columns, whether or not the file's first lines have them."""
 
 
 class TextLayout(LogLayout):
-    text: Iterable[bytes]
-    first_line = 1
+    """Reads a format of text, which it divides into blocks of whole records."""
+
+    text: Iterable[bytes]  # blocks of whole lines, in UTF-8
+    first_line = 1  # the number that the first line of `text` has in the file
 
     @abstractmethod
     def read(
         self, text: bytes, first_line: int, line_count: int, wanted: Sequence[int]
     ) -> list[Rows]:
-        """The rows of one block of lines."""
+        """Return the rows of `text`, which has `line_count` lines numbered from `first_line`."""
 
     def cut(self, text: bytes, near: int) -> int:
-        """The end of a record, at or before this place. 0 if there is none."""
+        """Return the offset at which the last whole record in `text[:near]` ends, or 0."""
         return text.rfind(b"\n", 0, near) + 1
 
     def blocks(self, wanted: Sequence[int]) -> Iterator[Work]:
+        """Yield a function for each block. An unfinished record is carried to the next block."""
         line, rest = self.first_line, b""
         for block in self.text:
             text = rest + block
@@ -72,19 +87,29 @@ class TextLayout(LogLayout):
 
 
 class LineLayout(TextLayout):
-    """pyarrow reads a regular block. One with odd lines is halved, until Python can take a part."""
+    """Reads text with pyarrow where its lines are regular, and with Python where they are not."""
 
     @abstractmethod
     def read_regular(self, text: bytes, wanted: Sequence[int]) -> list[pa.Array] | None:
-        """The wanted columns, with a row for each line. None or ArrowInvalid if it cannot."""
+        """Read the wanted columns quickly with pyarrow, with a row for each line.
+
+        Return None or raise ArrowInvalid if the lines are too irregular for that.
+        """
 
     @abstractmethod
     def read_lines(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
-        """The index and cells of each record that is not blank. An unreadable one has no cells."""
+        """Yield the index from 0 and the cells of each record that is not blank, using Python.
+
+        A record that cannot be read has no cells.
+        """
 
     def read(
         self, text: bytes, first_line: int, line_count: int, wanted: Sequence[int]
     ) -> list[Rows]:
+        """Read a block with pyarrow, and halve it for another try if that fails.
+
+        Python is slow, so it gets only the small parts that hold the irregular lines.
+        """
         if text.isspace():
             return []
         try:

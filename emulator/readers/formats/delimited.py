@@ -1,4 +1,4 @@
-"""Cells between commas, tabs, spaces or the like, with or without a header."""
+"""Reads cells between commas, tabs, spaces or the like, with or without a header."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
@@ -18,6 +18,8 @@ from emulator.readers.tables.table_shape import (
 
 
 class Delimited(LineLayout):
+    """Reads the data rows of a file whose separator and header are described by `shape`."""
+
     def __init__(
         self,
         shape: TableShape,
@@ -26,13 +28,17 @@ class Delimited(LineLayout):
         first_line: int = 1,
     ) -> None:
         self.columns, self._dialect, self._width, self.title_lines, skipped = shape
-        self.text, self.first_line = _without_lines(blocks, skipped), first_line + skipped
+        self.text, self.first_line = _without_first_lines(blocks, skipped), first_line + skipped
         names = {mark: f"{name}-separated" for name, mark in SEPARATORS.items()}
         usual = names.get(shape.dialect.separator, "delimited")
         self.kind = kind or (usual if shape.columns.width > 1 else "one id a line")
 
     def cut(self, text: bytes, near: int) -> int:
-        """Not within a quoted cell, unless its quotation mark is a stray one."""
+        """Return the end of the last whole record, which is never within a quoted cell.
+
+        A quotation mark that stays open for `MOST_LINES_A_RECORD` lines is a stray one, and is
+        ignored.
+        """
         end = latest = super().cut(text, near)
         quotes = text.count(b'"', 0, end) if self._dialect.quoted and b'"' in text else 0
         for _ in range(MOST_LINES_A_RECORD):
@@ -43,6 +49,7 @@ class Delimited(LineLayout):
         return latest
 
     def read_regular(self, text: bytes, wanted: Sequence[int]) -> list[pa.Array] | None:
+        """Read the wanted columns with pyarrow's CSV parser, or return None if it might err."""
         separator, is_quoted = self._dialect.separator, self._dialect.quoted and b'"' in text
         if separator == "::":
             text, separator = text.replace(b"::", WHOLE_LINE.encode()), WHOLE_LINE
@@ -73,6 +80,7 @@ class Delimited(LineLayout):
         return cells if shortest_row else None  # an empty row may be blank, or may be unreadable
 
     def read_lines(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+        """Split each record in Python. One with more filled cells than columns is unreadable."""
         width = self.columns.width
         for index, record in self._dialect.records(lines):
             if not is_blank(record):
@@ -81,19 +89,21 @@ class Delimited(LineLayout):
 
 
 def _is_padded(text: bytes, separator: str) -> bool:
-    """Whether it has spaces that pyarrow would misread: as empty cells, or before a quoted one."""
+    """Return whether pyarrow would misread the text's spaces: as empty cells, or before a quote."""
     paddings = ["  ", "\t", "\n "] if separator == " " else [f'{separator} "', '\n "']
     return text.startswith(b" ") or any(padding.encode() in text for padding in paddings)
 
 
 def _single_spaces(text: bytes) -> bytes:
+    """Replace each run of spaces and tabs by one space, and remove those at the ends of lines."""
     text = text.replace(b"\t", b" ")
     while b"  " in text:
         text = text.replace(b"  ", b" ")
     return text.replace(b"\n ", b"\n").replace(b" \n", b"\n").lstrip(b" ")
 
 
-def _without_lines(blocks: Iterable[bytes], count: int) -> Iterator[bytes]:
+def _without_first_lines(blocks: Iterable[bytes], count: int) -> Iterator[bytes]:
+    """Yield the blocks without the first `count` lines of the whole text."""
     for block in blocks:
         if count:
             *skipped, block = block.split(b"\n", count)

@@ -1,4 +1,7 @@
-"""Find a log's format from its content, whatever its name."""
+"""Finds a log's format from its content, whatever its name.
+
+A *wrapper* is what Docker, Compose or syslog puts around each line.
+"""
 
 import re
 from collections.abc import Iterator
@@ -33,7 +36,11 @@ _PUNCTUATION = re.compile(r"[,;](?= )")
 def layouts(
     source: Source, options: roles.LogOptions, notes: list[str], previous: LogLayout | None
 ) -> Iterator[LogLayout]:
-    """Yield a file's layout, or several if its columns change. `previous` is the last file's."""
+    """Yield the layout that reads a file, or several in turn if its columns change midway.
+
+    `previous` is the layout of the file before, which is tried first to save time. Notes on the
+    encoding are added to `notes`.
+    """
     if options.log_format is not None and options.separator is not None:
         raise InputError("log_format (--log-format) and separator do not go together. Give one.")
     if parquet.fits(source.start):
@@ -44,27 +51,31 @@ def layouts(
     else:
         text = Text(source, options.encoding)
         notes += text.notes
-        for layout in _of_text(text, options, previous):
+        for layout in _text_layouts(text, options, previous):
             if isinstance(layout, MatchedLayout) and options.time_format is None:
                 layout.split_dates_from_times()
             yield layout
 
 
-def _of_text(
+def _text_layouts(
     text: Lines, options: roles.LogOptions, previous: LogLayout | None
 ) -> Iterator[LogLayout]:
+    """Yield the layouts of a text file, as the user's options say or else as detected."""
     if options.separator is not None:
         yield Delimited(_table_shape(text, options), text.blocks())
     elif options.log_format is not None:
-        yield _given(text, options.log_format)
+        yield _given_layout(text, options.log_format)
     elif w3c.fits(text := _unwrapped(text)):
         yield from w3c.sections(text)
     else:
-        yield _detected(text, options, previous)
+        yield _detected_layout(text, options, previous)
 
 
 def _unwrapped(text: Lines) -> Lines:
-    """Syslog may wrap Docker's lines, and those may have a prefix inside."""
+    """Return the text without Docker's JSON and without any prefix before a JSON object.
+
+    The wrappers may be nested: syslog may wrap Docker's lines, which may have a prefix inside.
+    """
     lines = first_lines(text)
     if not lines or ("{" not in lines[0] and roles.is_header(lines[0])):
         return text
@@ -73,8 +84,8 @@ def _unwrapped(text: Lines) -> Lines:
     return outer if inner is outer else wrappers.without_json_prefix(inner)
 
 
-def _given(text: Lines, log_format: str) -> LogLayout:
-    """The format may or may not cover a wrapper."""
+def _given_layout(text: Lines, log_format: str) -> LogLayout:
+    """Return the layout for the user's `log_format`, which may or may not cover a wrapper."""
     fields = fields_in(log_format)
     if '"log"' not in fields[0].before:
         text = wrappers.without_docker(text)
@@ -87,6 +98,7 @@ def _given(text: Lines, log_format: str) -> LogLayout:
 
 
 def _exact_or_padded(text: Lines, fields: list[Field]) -> LogLayout:
+    """Return the layout for these fields, with runs of spaces taken as one if the lines need it."""
     lines = first_lines(text)
     if not lines:
         raise NotUnderstood(f"{text.name} starts with {SAMPLE_LINES} empty lines. Remove them.")
@@ -103,7 +115,10 @@ def _exact_or_padded(text: Lines, fields: list[Field]) -> LogLayout:
     return padded if padded is not None and exact.seems_padded else exact
 
 
-def _detected(text: Lines, options: roles.LogOptions, previous: LogLayout | None) -> LogLayout:
+def _detected_layout(
+    text: Lines, options: roles.LogOptions, previous: LogLayout | None
+) -> LogLayout:
+    """Return the first layout that fits: JSON lines, a vendor's, key=value words, or delimited."""
     lines = first_lines(text)
     objects = sum(bool(json_lines.fields_of(line)) for line in lines)
     is_unwrapped = isinstance(text, wrappers.Unwrapped)
@@ -122,7 +137,11 @@ def _detected(text: Lines, options: roles.LogOptions, previous: LogLayout | None
 
 
 def _table_shape(text: Lines, options: roles.LogOptions) -> TableShape:
-    """A user agent's commas and semicolons may be as regular as the real separator."""
+    """Work out a delimited log's separator and header, without being misled by user agents.
+
+    A user agent's commas and semicolons may be as regular as the real separator. They are therefore
+    masked for a second try, which wins if it finds more columns.
+    """
     names = roles.usual_names(options)
     shape = sniff(text.name, text.head, names, options.separator)
     sample = "\n".join(first_lines(text))

@@ -1,4 +1,9 @@
-"""A log whose layout the user gave. Each variable is a column, up to the text that follows it."""
+"""Reads a log whose `log_format` the user gave.
+
+Each variable, or *field*, is a column that runs up to the text that follows it. It has two regular
+expressions: a *plain* one that is fast and fits the usual values, and a general one for the lines
+on which the plain ones fail.
+"""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +19,7 @@ from emulator.readers.formats.naming import with_aliases
 from emulator.readers.opening.text import NotUnderstood
 
 _NUMBERS = {"status": r"(?:\w+/)?\d{1,3}", "body_bytes_sent": r"\d+|-", "bytes_sent": r"\d+|-"}
-# The values of these hold the very spaces and colons that may follow them.
+# These variables need patterns of their own, as their values hold spaces or colons.
 _VALUE_PATTERNS = {
     "time_local": r"\d+/\w+/\d+:[\d:.]+ [-+]\d{4}",
     "time_iso8601": r"\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[-+]\d\d:?\d\d)",
@@ -24,36 +29,43 @@ _NEVER_EMPTY = {*_NUMBERS, "remote_addr", "client", "request", "request_uri", "u
 _ADDRESSES = r"[^ ]*?(?:, [^ ]+?)*"
 _LIST_NAME = re.compile(r"upstream_|.*forwarded_for")
 _LIST = r"[^ ]*?(?:(?:,| :) [^ ]+?)+|.*?"
-# These end by themselves, so another variable may follow at once, as in $host$request_uri.
+# These variables have a clear end, so another may follow at once, as in $host$request_uri.
 _SELF_ENDING = {
     **dict.fromkeys(["host", "http_host", "server_name", "server_port"], r"[^/ ]*"),
     "uri": r"[^? ]*",
     "is_args": r"\??",
 }
-_QUICK_GROUPS = 4  # RE2 is three times as fast with so few, if it never has to choose a way
+_QUICK_GROUPS = 4  # with at most this many groups, RE2 runs an unambiguous pattern 3 times as fast
 
 
 class GivenFormat(matching.MatchedLayout):
+    """Reads lines by the fields of the user's `log_format`."""
+
     kind = "the given log format"
 
     def __init__(self, text: Lines, lines: list[str], fields: list[Field], is_padded: bool) -> None:
+        """Match the sample `lines`, and raise NotUnderstood if too few of them fit.
+
+        With `is_padded`, a space in the format matches any run of spaces and tabs.
+        """
         self.text, self._fields, self._is_padded = text.blocks(), fields, is_padded
-        self._values = [_value(field, field is fields[-1]) for field in fields]
-        self._plain_values = list(map(_plain_value, fields, self._values))
+        self._values = [_value_pattern(field, field is fields[-1]) for field in fields]
+        self._plain_values = list(map(_plain_value_pattern, fields, self._values))
         sample = self.sample(lines, len(fields))
         if len(sample) < LEAST_SHARE * len(lines) or not sample:
-            raise NotUnderstood(self._misfit(text.name, lines))
+            raise NotUnderstood(self._misfit_message(text.name, lines))
         names = [field.name for field in fields]
         self.columns = with_aliases(Columns(text.name, len(names), names, sample))
         _check_numbers(self.columns, names)
 
     @property
     def seems_padded(self) -> bool:
-        """Several spaces in a row make empty cells, where no request can have one."""
+        """Return whether a field that no request lacks is empty, as runs of spaces make it."""
         needed = [column for column, field in enumerate(self._fields) if field.name in _NEVER_EMPTY]
         return any(not row[column] for row in self.columns.sample for column in needed)
 
     def cells(self, lines: pa.Array, wanted: Sequence[int]) -> matching.Cells:
+        """Match the lines with the plain patterns, and those that fail with the general ones."""
         cells = self._plain_cells(lines, sorted(wanted))
         is_odd = cells[max(wanted)].is_null()
         if is_odd.true_count:
@@ -63,7 +75,11 @@ class GivenFormat(matching.MatchedLayout):
         return cells
 
     def _plain_cells(self, lines: pa.Array, wanted: list[int]) -> matching.Cells:
-        """Of the lines in which no value holds the character that ends it."""
+        """Return the cells of the lines in which no value holds the character that ends it.
+
+        The last few wanted columns are captured in one pass and the others in a second, since RE2
+        is faster with few groups. The last wanted column is null on all other lines.
+        """
         earlier, last = wanted[:-_QUICK_GROUPS], wanted[-_QUICK_GROUPS:]
         cells = matching.extract(lines, self._pattern(self._plain_values, last) + self._ending())
         if earlier:
@@ -72,7 +88,7 @@ class GivenFormat(matching.MatchedLayout):
         return cells
 
     def _pattern(self, values: list[str], wanted: Sequence[int]) -> str:
-        """Of as many fields as there are values."""
+        """Return a pattern for the start of a line, with `values` for its first fields."""
         parts = ["^", self._literal(self._fields[0].before)]
         for column, value in enumerate(values):
             parts.append(matching.group(column, value, wanted))
@@ -80,16 +96,17 @@ class GivenFormat(matching.MatchedLayout):
         return "".join(parts)
 
     def _ending(self) -> str:
-        """Words may follow a format's closing text, or its last number."""
+        """Return the pattern for a line's end. More words may follow closing text or a number."""
         last = self._fields[-1]
         return r"(?:\s.*)?$" if last.after or last.name in _NUMBERS else "$"
 
     def _literal(self, text: str) -> str:
+        """Return the pattern for the fixed text between two fields."""
         pattern = matching.escaped(text)
         return re.sub(r"[ \t]+", lambda _: matching.GAP, pattern) if self._is_padded else pattern
 
-    def _misfit(self, name: str, lines: list[str]) -> str:
-        """Names the first field that a line lacks."""
+    def _misfit_message(self, name: str, lines: list[str]) -> str:
+        """Return an error message that names the first field missing from a line that fails."""
         array = matching.as_array(lines)
         whole = self.cells(array, [0])[0].to_pylist()
         line = next((x for x, cell in zip(lines, whole, strict=True) if cell is None), lines[0])
@@ -105,7 +122,8 @@ class GivenFormat(matching.MatchedLayout):
         )
 
 
-def _value(field: Field, is_last: bool) -> str:
+def _value_pattern(field: Field, is_last: bool) -> str:
+    """Return the general pattern for a field's value, by its name and the text around it."""
     if field.after.startswith('"') and field.before.endswith('"'):
         return rf"{matching.QUOTED}|.*?"
     if field.after.startswith("]") and field.before.endswith("["):
@@ -128,8 +146,8 @@ def _value(field: Field, is_last: bool) -> str:
     return _SELF_ENDING[field.name]
 
 
-def _plain_value(field: Field, value: str) -> str:
-    """The usual case of a value's pattern."""
+def _plain_value_pattern(field: Field, value: str) -> str:
+    """Return a faster pattern for the usual values of a field whose general pattern is `value`."""
     if not field.after or not field.after[0].isascii():
         return value
     if field.after[0] not in '"]' and field.name in _VALUE_PATTERNS:
@@ -141,7 +159,10 @@ def _plain_value(field: Field, value: str) -> str:
 
 
 def _check_numbers(columns: Columns, names: list[str]) -> None:
-    """A format that lacks a word may still match, with every later cell in the wrong column."""
+    """Raise NotUnderstood if the status or the bytes sent are mostly not numbers.
+
+    A format that lacks a word may still match, with every later cell in the wrong column.
+    """
     for column, name in enumerate(names):
         cells = columns.cells(column)
         if name not in _NUMBERS or not cells:

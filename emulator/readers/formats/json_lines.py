@@ -1,4 +1,4 @@
-"""One JSON object a line. A nested field is named by its path, as in request.uri."""
+"""Reads logs with one JSON object a line. A nested field is named by its path: request.uri."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,7 @@ from emulator.readers.columns.table_columns import Columns
 from emulator.readers.formats.blocks import KeyedLayout, LineLayout
 from emulator.readers.formats.lines import Lines
 
-Path = tuple[str, ...]
+Path = tuple[str, ...]  # the keys that lead to a field, from the outermost
 
 _MOST_FIELDS, _MOST_DEPTH = 500, 6
 _EXACT_FLOATS = 2.0**53
@@ -25,6 +25,8 @@ _ARROW_TYPES = {
 
 
 class JsonLines(LineLayout, KeyedLayout[Path]):
+    """Reads JSON lines, with a column for each field that occurs in the sample `lines`."""
+
     kind = "JSON lines"
 
     def __init__(self, text: Lines, lines: list[str]) -> None:
@@ -34,6 +36,7 @@ class JsonLines(LineLayout, KeyedLayout[Path]):
         self.use_keys(list(paths)[:_MOST_FIELDS])
 
     def use_keys(self, keys: Sequence[Path]) -> None:
+        """Make these paths the columns, and infer their types for pyarrow from the sample."""
         self.keys, objects = keys, self._objects
         kinds = (frozenset(type(o[path]) for o in objects if path in o) for path in keys)
         self._types = [_ARROW_TYPES.get(kind, pa.float64()) for kind in kinds]
@@ -41,6 +44,7 @@ class JsonLines(LineLayout, KeyedLayout[Path]):
         self.columns = Columns(self._source, len(names), names, list(map(self._row, objects)))
 
     def read_regular(self, text: bytes, wanted: Sequence[int]) -> list[pa.Array] | None:
+        """Read the wanted fields with pyarrow, or return None if a number lost digits."""
         schema = pa.schema(_struct({self.keys[c]: self._types[c] for c in wanted}))
         table = pyarrow.json.read_json(
             pa.BufferReader(text),
@@ -52,14 +56,16 @@ class JsonLines(LineLayout, KeyedLayout[Path]):
         return None if any(map(_is_rounded, columns)) else list(map(_cells, columns))
 
     def read_lines(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+        """Parse each line in Python. One that is no JSON object gives empty cells."""
         return ((n, self._row(fields_of(line))) for n, line in enumerate(lines) if line.strip())
 
     def _row(self, fields: dict[Path, Any]) -> list[str]:
+        """Return an object's cells in the order of the columns, with "" for a missing field."""
         return [_text(fields.get(path, "")) for path in self.keys]
 
 
 def fields_of(line: str) -> dict[Path, Any]:
-    """Empty if the line is not an object."""
+    """Return the values of a line's JSON object by their paths, or {} if it is no object."""
     try:
         value = json.loads(line.strip().removesuffix(","))
     except (ValueError, RecursionError):
@@ -68,6 +74,7 @@ def fields_of(line: str) -> dict[Path, Any]:
 
 
 def _leaves(value: dict[str, Any], path: Path) -> Iterator[tuple[Path, Any]]:
+    """Yield the path and the value of each field within nested objects, except for nulls."""
     for key, inner in value.items():
         if isinstance(inner, dict) and len(path) < _MOST_DEPTH:
             yield from _leaves(inner, (*path, _text(key)))
@@ -76,7 +83,7 @@ def _leaves(value: dict[str, Any], path: Path) -> Iterator[tuple[Path, Any]]:
 
 
 def _text(value: Any) -> str:
-    """A list, as of a header's values, has commas between its entries, as HTTP has."""
+    """Return a JSON value as a cell. A list gets commas between its entries, as in HTTP headers."""
     if isinstance(value, list):
         return ", ".join(_text(entry) for entry in value if not isinstance(entry, list | None))
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**64:
@@ -85,13 +92,14 @@ def _text(value: Any) -> str:
 
 
 def _is_rounded(values: pa.Array) -> bool:
-    """Whether whole numbers may have lost digits by being read as floats."""
+    """Return whether whole numbers may have lost digits by being read as floats."""
     if not pa.types.is_floating(values.type):
         return False
     return bool(pc.any(pc.greater_equal(pc.abs(values), _EXACT_FLOATS)).as_py())
 
 
 def _cells(values: pa.Array) -> pa.Array:
+    """Convert a column from pyarrow to text cells, as `_text` does for a single value."""
     if pa.types.is_list(values.type):
         return pc.binary_join(values, ", ")
     if pa.types.is_floating(values.type):
@@ -101,6 +109,7 @@ def _cells(values: pa.Array) -> pa.Array:
 
 
 def _struct(types: dict[Path, pa.DataType]) -> pa.DataType:
+    """Return the nested pyarrow type that has each of these types at its path."""
     if () in types:
         return types[()]
     keys = dict.fromkeys(path[0] for path in types)

@@ -1,4 +1,7 @@
-"""Lines of key=value words, in any order. Each key is a column, and so is each other word."""
+"""Reads lines of key=value words, in any order.
+
+Each key is a column. So is each *bare* word, which has no key, by its position among those.
+"""
 
 import re
 from collections.abc import Sequence
@@ -21,10 +24,12 @@ _PAIR_OR_QUOTED = rf'("{QUOTED}"?)|(?:^|\s){KEY}=(?:"{QUOTED}"?|{_VALUE})'
 _PATH = re.compile(r"(?:^|[,;|])(?:/|https?://)")
 _MOST_BARE_WORDS = 12
 
-Place = str | int  # a key, or the number of a word among those that have none
+Place = str | int  # a key, or a position from 0 among the words that have none
 
 
 class KeyValues(matching.MatchedLayout, KeyedLayout[Place]):
+    """Reads key=value lines, with a column for each key and bare word in the sample `lines`."""
+
     kind = "key=value words"
 
     def __init__(self, text: Lines, lines: list[str]) -> None:
@@ -34,6 +39,7 @@ class KeyValues(matching.MatchedLayout, KeyedLayout[Place]):
         self.use_keys(kept[:MOST_WORDS])
 
     def use_keys(self, keys: Sequence[Place]) -> None:
+        """Make these keys and positions the columns, and name bare words by their cells."""
         self.keys = keys
         names = [place if isinstance(place, str) else "" for place in self.keys]
         columns = Columns(self._source, len(names), names, self.sample(self._lines, len(names)))
@@ -41,6 +47,7 @@ class KeyValues(matching.MatchedLayout, KeyedLayout[Place]):
         self.columns = named_by_cells(columns)
 
     def cells(self, lines: pa.Array, wanted: Sequence[int]) -> matching.Cells:
+        """Find each wanted key or bare word in the lines, and remove its quotation marks."""
         others = lines
         if any(isinstance(self.keys[column], int) for column in wanted):
             others = pc.replace_substring_regex(lines, _PAIR_OR_QUOTED, r"\1")
@@ -59,12 +66,16 @@ class KeyValues(matching.MatchedLayout, KeyedLayout[Place]):
 
 
 def layout(text: Lines, lines: list[str]) -> KeyValues | None:
+    """Return a layout if enough sample lines are key=value words that name a content, or None."""
     own = [line for line in lines if "=" in line and _names_content(line)]
     return KeyValues(text, own) if own and len(own) >= LEAST_SHARE * len(lines) else None
 
 
 def _names_content(line: str) -> bool:
-    """A path without a key is more likely the content than any key is."""
+    """Return whether a line has several keys, of which one is a usual name for the content.
+
+    A line with a path that has no key does not count, as that path is more likely the content.
+    """
     words = words_of(line)
     if any(_PATH.search(word) for word in words if not key_of(word) and word[0] != '"'):
         return False
@@ -73,12 +84,16 @@ def _names_content(line: str) -> bool:
 
 
 def _places(line: str) -> list[Place]:
+    """Return the key of each word of a line, or for a bare word its position among those."""
     numbers = count()
     return [key_of(word) or next(numbers) for word in words_of(line)]
 
 
 def _name_numbers_after_request(columns: Columns, names: list[str]) -> None:
-    """As in a web server's line, the status and the size follow it, unless they have keys."""
+    """Name the bare numbers after the request "status" and "bytes", by changing `names`.
+
+    They follow it as in a web server's line, unless they have keys of their own.
+    """
     if "request" not in names:
         return
     keys = set(map(plain, names))

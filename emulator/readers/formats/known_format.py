@@ -1,4 +1,8 @@
-"""A log in one of the vendors' layouts. Words before and after the layout are columns too."""
+"""Reads a log in one of the layouts of `vendors`.
+
+A line may have more words before and after the vendor's fields, and those are columns too. A
+*shape* is a vendor's layout together with such words.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -24,20 +28,25 @@ _MOST_SHAPES = 6
 
 @dataclass(frozen=True)
 class _Shape:
-    """A vendor's layout, and the key of each word around it. Most words have an empty one."""
+    """Describes lines that have one vendor's fields, and the same words around them.
 
-    kind: str
+    `before` and `after` hold the key of each such word, which is empty unless it is key=value.
+    """
+
+    kind: str  # the format's name in notes
     fields: tuple[Field, ...]
     before: tuple[str, ...] | None = None  # None for any number of words, which are not columns
     after: tuple[str, ...] = ()
-    names: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()  # of the columns
 
     @property
     def own_columns(self) -> range:
+        """Return the indices of the columns that hold the vendor's own fields."""
         first = len(self.before or ())
         return range(first, first + len(self.fields))
 
     def cells(self, lines: pa.Array, wanted: Sequence[int]) -> Cells:
+        """Return the wanted cells of the lines, with nulls where a line has another shape."""
         own = self.own_columns
         start = "".join(group(column, WORD, wanted) + GAP for column in range(own.start))
         if self.before is None:
@@ -50,7 +59,7 @@ class _Shape:
         return {c: bare(found, keys[c]) for c, found in cells.items()}
 
     def column_like(self, other: "_Shape", column: int) -> int | None:
-        """The column that means what this one does in the other shape."""
+        """Return this shape's column that means the same as `column` of `other`, or None."""
         name = other.names[column]
         if name and name in self.names:
             return self.names.index(name)
@@ -61,21 +70,24 @@ class _Shape:
 
 
 class KnownFormat(matching.MatchedLayout):
-    """The commonest shape gives the columns. A line that does not fit it tries the others."""
+    """Reads a log whose lines have known shapes. The commonest shape defines the columns.
+
+    `found` holds the shapes of the sample with their columns, the commonest first.
+    """
 
     def __init__(self, text: Lines, found: list[tuple[_Shape, Columns]]) -> None:
         self.text = text.blocks()
         self._usual, self.columns = found[0]
         self.kind = self._usual.kind
         self._others = [shape for shape, _ in found[1:]]
-        self._others += [replace(shape, after=self._usual.after) for shape in _vendors()]
+        self._others += [replace(shape, after=self._usual.after) for shape in _vendor_shapes()]
 
     def for_file(self, text: Lines, lines: list[str]) -> "KnownFormat | None":
-        """Return the layout of another file, if all its first lines have this one's usual shape."""
-        place = [each.fields for each in _vendors()].index(self._usual.fields)
-        *earlier, vendor = _vendors()[: place + 1]
+        """Return a layout for another file if all its sample has the commonest shape, or None."""
+        place = [each.fields for each in _vendor_shapes()].index(self._usual.fields)
+        *earlier, vendor = _vendor_shapes()[: place + 1]
         shape = replace(vendor, before=self._usual.before, after=self._usual.after)
-        if not shape.before:  # then only a layout that goes on from this one can fit better
+        if not shape.before:  # then only a layout that extends this one can fit better
             earlier = [each for each in earlier if each.names[: len(shape.names)] == shape.names]
         if _grouped(lines, [*earlier, vendor]) != [(shape, lines)]:
             return None
@@ -83,6 +95,7 @@ class KnownFormat(matching.MatchedLayout):
         return KnownFormat(text, [(named, columns)]) if _is_log(named) else None
 
     def cells(self, lines: pa.Array, wanted: Sequence[int]) -> Cells:
+        """Match the lines with the commonest shape, and try the others on those that fail."""
         cells = self._usual.cells(lines, wanted)
         for shape in self._others:
             if not cells[wanted[0]].null_count:
@@ -101,11 +114,14 @@ class KnownFormat(matching.MatchedLayout):
 
 
 def layout(text: Lines, lines: list[str], previous: LogLayout | None) -> KnownFormat | None:
-    """Find the vendor's layout of these lines. `previous` is that of the file before, if any."""
+    """Return a layout if enough of the sample `lines` fit known vendors, or else None.
+
+    `previous` is the layout of the file before, if any.
+    """
     # Trying every vendor takes longer than reading a small file.
     if isinstance(previous, KnownFormat) and (same := previous.for_file(text, lines)):
         return same
-    groups = sorted(_grouped(lines, _vendors()), key=lambda pair: -len(pair[1]))
+    groups = sorted(_grouped(lines, _vendor_shapes()), key=lambda pair: -len(pair[1]))
     if sum(len(own) for _, own in groups) < LEAST_SHARE * len(lines):
         return None
     found = [_with_names(text.name, shape, own) for shape, own in groups[:_MOST_SHAPES]]
@@ -114,11 +130,13 @@ def layout(text: Lines, lines: list[str], previous: LogLayout | None) -> KnownFo
 
 
 def _is_log(shape: _Shape) -> bool:
+    """Return whether a shape has a time and a request or a URL, as a log of requests must."""
     return "time" in shape.names and bool({"request", "url"} & {*shape.names})
 
 
 @cache
-def _vendors() -> list[_Shape]:
+def _vendor_shapes() -> list[_Shape]:
+    """Return a shape for each vendor's layout, in order, which allows any words before it."""
     shapes = []
     for kind, log_format in vendors.LAYOUTS:
         fields = tuple(fields_in(log_format))
@@ -128,7 +146,11 @@ def _vendors() -> list[_Shape]:
 
 
 def _grouped(lines: list[str], tried: list[_Shape]) -> list[tuple[_Shape, list[str]]]:
-    """Group the lines by their shapes. Each takes the first of the tried layouts that fits it."""
+    """Group the lines by their shapes. Each line takes the first layout in `tried` that fits it.
+
+    Lines with different numbers of words before the layout have different shapes. Lines that fit no
+    layout are left out.
+    """
     groups = []
     rest = [line for line in lines if ', request: "' not in line]  # that is nginx's error log
     for vendor in tried:
@@ -147,12 +169,17 @@ def _grouped(lines: list[str], tried: list[_Shape]) -> list[tuple[_Shape, list[s
                 by_count[len(words)].append((line, words, words_of(after)))
         for alike in by_count.values():
             own, befores, afters = zip(*alike, strict=True)
-            groups.append((replace(vendor, before=_keys(befores), after=_keys(afters)), list(own)))
+            groups.append(
+                (
+                    replace(vendor, before=_commonest_keys(befores), after=_commonest_keys(afters)),
+                    list(own),
+                )
+            )
     return groups
 
 
-def _keys(rows: Sequence[list[str]]) -> tuple[str, ...]:
-    """For each place, the key that most of its words have."""
+def _commonest_keys(rows: Sequence[list[str]]) -> tuple[str, ...]:
+    """Return the commonest key at each position in these rows of words, where "" is no key."""
     keys = []
     for place in range(max(map(len, rows))):
         counts = Counter(key_of(row[place]) for row in rows if place < len(row))
@@ -161,6 +188,7 @@ def _keys(rows: Sequence[list[str]]) -> tuple[str, ...]:
 
 
 def _with_names(source: str, shape: _Shape, lines: list[str]) -> tuple[_Shape, Columns]:
+    """Name all the columns of a shape from its lines, and return the named shape and columns."""
     # A key such as url= must not take the place of the layout's own column.
     taken = {*map(plain, shape.names), *CONTENT_NAMES, "op", "operation"}
     if "bytes" in shape.names:
@@ -180,23 +208,27 @@ def _with_names(source: str, shape: _Shape, lines: list[str]) -> tuple[_Shape, C
 
 
 def _is_request(cell: str) -> bool:
+    """Return whether a cell starts with a method and a path or a URL, as GET /a does."""
     method, _, target = cell.partition(" ")
     return method.isalpha() and method.isupper() and target.startswith(("/", "http"))
 
 
 def _pattern(fields: Sequence[Field], first_column: int, wanted: Sequence[int]) -> str:
+    """Return the pattern for a vendor's fields, whose columns count from `first_column`."""
     parts = [_literal(fields[0].before)]
     for column, field in enumerate(fields, first_column):
-        parts += [group(column, _value(field), wanted), _literal(field.after)]
+        parts += [group(column, _value_pattern(field), wanted), _literal(field.after)]
     return "".join(parts)
 
 
 @cache
 def _literal(text: str) -> str:
+    """Return the pattern for fixed text, in which a space matches any run of spaces and tabs."""
     return matching.escaped(text).replace(" ", GAP)
 
 
-def _value(field: Field) -> str:
+def _value_pattern(field: Field) -> str:
+    """Return the pattern for a field's value, by its name or by the mark that closes it."""
     if field.name == "time" and field.after.startswith("]"):
         return vendors.BRACKETED_TIME
     if field.name in vendors.VALUE_PATTERNS:

@@ -1,4 +1,4 @@
-"""The layout of a line in nginx's `log_format` syntax: variables, and the text between them."""
+"""Parses nginx's `log_format` syntax, which describes a line by variables and the text between."""
 
 import re
 from typing import NamedTuple
@@ -16,12 +16,15 @@ _ESCAPED = re.compile(r"""\\([t"'\\])""")
 
 
 class Field(NamedTuple):
+    """Represents one variable of a format, with the fixed text on either side of it."""
+
     name: str
     before: str
     after: str  # up to the next variable, or to the end of the line
 
 
 def fields_in(log_format: str) -> list[Field]:
+    """Return the variables of a format in order. Each is written as $name or ${name}."""
     if len(log_format) > _MOST_CHARACTERS:
         raise refusal(f"has over {_MOST_CHARACTERS:,} characters. End it early with $rest")
     text = _ESCAPED.sub(lambda mark: mark[1].replace("t", "\t"), _without_statement(log_format))
@@ -43,11 +46,15 @@ def fields_in(log_format: str) -> list[Field]:
 
 
 def refusal(fault: str) -> InputError:
+    """Return the error for an invalid `log_format`. `fault` continues a sentence about it."""
     return InputError(f"log_format (--log-format) {fault}.")
 
 
 def _without_statement(pasted: str) -> str:
-    """nginx.conf has `log_format name 'one part' 'another';`. The parts alone will do too."""
+    """Return the bare format from text that may have been pasted from nginx.conf.
+
+    That has `log_format name 'one part' 'another';`. The quoted parts alone are accepted too.
+    """
     statement = _STATEMENT.match(pasted)
     if statement is None and not pasted.lstrip().startswith("'"):
         return pasted.strip("\r\n")

@@ -1,4 +1,8 @@
-"""Cut lines into cells with RE2, whose time is linear in the line whatever the pattern."""
+"""Cuts lines into cells with RE2, the regular expression engine of pyarrow.
+
+RE2's time is linear in the length of a line, whatever the pattern. The group that captures column 3
+is named c3.
+"""
 
 import re
 from abc import abstractmethod
@@ -19,16 +23,23 @@ Cells = dict[int, pa.Array]  # by column; null where a line does not fit
 
 
 class MatchedLayout(TextLayout):
+    """Reads a format of text whose lines are cut into cells by regular expressions."""
+
     _joined_dates: Sequence[int] = ()
 
     @abstractmethod
-    def cells(self, lines: pa.Array, wanted: Sequence[int]) -> Cells: ...
+    def cells(self, lines: pa.Array, wanted: Sequence[int]) -> Cells:
+        """Return the wanted cells of the lines by column, with nulls where a line does not fit."""
 
     def sample(self, lines: list[str], width: int) -> list[list[str]]:
+        """Return all `width` cells of each of the lines that fit, as rows."""
         return rows_of(self.cells(as_array(lines), range(width)))
 
     def split_dates_from_times(self) -> None:
-        """21/01/2026:10:00:00 becomes 21/01/2026 10:00:00, whose format can be detected."""
+        """Read 21/01/2026:10:00:00 as 21/01/2026 10:00:00, whose format can be detected.
+
+        This changes the sample, and all blocks that are read afterwards.
+        """
         joined = re.compile(_JOINED_DATE)
         self._joined_dates = self.columns.where(joined.match)
         for row in self.columns.sample:
@@ -38,6 +49,7 @@ class MatchedLayout(TextLayout):
     def read(
         self, text: bytes, first_line: int, line_count: int, wanted: Sequence[int]
     ) -> list[Rows]:
+        """Match a block's lines. Blank ones are dropped, and others that fail get empty cells."""
         array = split_lines(text)
         cells = self.cells(array, wanted)
         for column in {*self._joined_dates} & {*wanted}:
@@ -50,31 +62,33 @@ class MatchedLayout(TextLayout):
 
 
 def as_array(lines: Sequence[str]) -> pa.Array:
-    """As bytes, which RE2 matches faster than text."""
+    """Return the lines as a pyarrow array of bytes, which RE2 matches faster than text."""
     return pa.array([line.encode() for line in lines], pa.binary())
 
 
 def split_lines(text: bytes) -> pa.Array:
+    """Split a block that ends with a newline into a pyarrow array of lines, as bytes."""
     return pc.split_pattern(pa.array([text], pa.binary()), "\n").values[:-1]
 
 
 def escaped(text: str) -> str:
+    """Escape the characters that are special to RE2, and leave spaces as they are."""
     return re.sub(r"[\\.^$|?*+()\[\]{}]", r"\\\g<0>", text)
 
 
 def group(column: int, pattern: str, wanted: Sequence[int]) -> str:
-    """Only what is wanted is captured, as each capture takes time."""
+    """Wrap a column's pattern in a group, which captures only if it is wanted, to save time."""
     return f"(?P<c{column}>{pattern})" if column in wanted else f"(?:{pattern})"
 
 
 def extract(lines: pa.Array, pattern: str) -> Cells:
-    """The cells of the pattern's groups."""
+    """Return what the pattern's groups capture, by column, with nulls where a line fails."""
     found = pc.extract_regex(lines, pattern)
     pairs = zip(found.type, found.flatten(), strict=True)
     return {int(field.name[1:]): cells.view(pa.string()) for field, cells in pairs}
 
 
 def rows_of(cells: Cells) -> list[list[str]]:
-    """Of the lines that fit."""
+    """Turn columns of cells into rows, and leave out the lines that did not fit."""
     rows = zip(*(cells[column].to_pylist() for column in sorted(cells)), strict=True)
     return [[cell or "" for cell in row] for row in rows if any(row)]

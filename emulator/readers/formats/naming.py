@@ -1,11 +1,14 @@
-"""Name columns by their cells, where a layout leaves them without a name that is known."""
+"""Names columns by what their cells look like, where a layout gives them no known name.
+
+`request` is the index of the column with the request, or the number of columns if none has it.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from emulator.readers.columns.column_names import VISITOR
-from emulator.readers.columns.table_columns import Columns, is_address, is_site, is_stamp
+from emulator.readers.columns.table_columns import Columns, is_address, is_domain_name, is_stamp
 
 _PORT = re.compile(r"[^,]*(?:\.\d{1,3}|\]):\d+$")
 _LOW_PORT = re.compile(r"(?:\.\d{1,3}|\]):\d{1,4}(?:,|$)")
@@ -13,32 +16,33 @@ _OWN_PORT = re.compile(r":(?!(?:80|443)$)\d+$")
 
 
 @dataclass(frozen=True)
-class _WithVisitors(Columns):
-    """A column keeps its name, and also answers to `remote_addr`."""
+class _WithClientAlias(Columns):
+    """Extends `Columns` so that one column of addresses is also found as `remote_addr`."""
 
-    visitors: int = 0
+    client_column: int = 0  # the index of the column of addresses
 
     def named(self, usual_names: Iterable[str], taken: Sequence[int | None] = ()) -> list[int]:
+        """Add the column of addresses to a search for `remoteaddr`, ahead of any `host`."""
         names = list(usual_names)
         found = super().named(names, taken)
-        if "remoteaddr" in names and self.visitors not in (*taken, *found):
+        if "remoteaddr" in names and self.client_column not in (*taken, *found):
             hosts = super().named(["host"])
-            return sorted([*found, self.visitors], key=lambda column: column in hosts)
+            return sorted([*found, self.client_column], key=lambda column: column in hosts)
         return found
 
 
 def with_aliases(columns: Columns) -> Columns:
-    """Addresses under a name such as `remote` or `http_x_forwarded_for` can be the clients."""
+    """Let addresses under a name such as `remote` or `x_forwarded_for` be found as the clients."""
     for column, name in enumerate(columns.header or []):
         if VISITOR.search(name) and columns.mostly(column, is_address):
-            return _WithVisitors(
-                columns.source, columns.width, columns.header, columns.sample, visitors=column
+            return _WithClientAlias(
+                columns.source, columns.width, columns.header, columns.sample, client_column=column
             )
     return columns
 
 
 def named_by_cells(columns: Columns) -> Columns:
-    """With the time, the client and the site among the words that have no name."""
+    """Return the columns with names for the time, the client and the web site, found by cells."""
     names = list(columns.header or [])
     request = names.index("request") if "request" in names else len(names)
     stamps = columns.where(is_stamp)
@@ -51,24 +55,27 @@ def named_by_cells(columns: Columns) -> Columns:
     if client is not None:
         names = ["" if name == "client" else name for name in names]
         names[client] = "client"
-    machines = _machines(columns, names, stamps, request)
+    machines = _machine_columns(columns, names, stamps, request)
     if "site" in names and names.index("site") in machines:
         names[names.index("site")] = ""
-    sites = [c for c in columns.where(is_site) if not names[c] and c not in machines]
+    sites = [c for c in columns.where(is_domain_name) if not names[c] and c not in machines]
     if sites and not {"site", "vhost", "host"} & {*names}:
         names[sites[0]] = "vhost"
     return with_aliases(replace(columns, header=names))
 
 
 def _client(columns: Columns, names: list[str], request: int) -> int | None:
-    """A column of addresses, if the layout has none."""
+    """Return the column to name as the client, or None if the names need no change.
+
+    A column of addresses is sought only if the layout's own client is missing or is no address.
+    """
     addresses = columns.client_addresses()
     free = [column for column in addresses if names[column] in ("", "downstream")]
     if "client" in names:
         own = names.index("client")
         if columns.mostly(own, is_address):
             return None
-        # It may be a machine's name, and an address with a port before it is then the site's.
+        # The layout's client may be a host name. An address with a port before it is the site's.
         ahead = [c for c in free if c < own + 3 <= request and not columns.mostly(c, _PORT.match)]
         free = ahead + [column for column in free if names[column]]
     elif any(VISITOR.search(names[column]) for column in addresses):
@@ -79,8 +86,13 @@ def _client(columns: Columns, names: list[str], request: int) -> int | None:
     return next(iter(before_time + free), None)
 
 
-def _machines(columns: Columns, names: list[str], stamps: list[int], request: int) -> set[int]:
-    """Where a name is that of the machine in a syslog prefix, or of the upstream server."""
+def _machine_columns(
+    columns: Columns, names: list[str], stamps: list[int], request: int
+) -> set[int]:
+    """Return the columns in which a domain name would be a machine's, and not a web site's.
+
+    Such a machine is the host in a syslog prefix, or the upstream server.
+    """
     tags = columns.where(lambda cell: cell.endswith(":"))
     found = {stamp + 1 for stamp in stamps if names[stamp] != "time"}
     found |= {tag - 1 for tag in tags if tag < request}

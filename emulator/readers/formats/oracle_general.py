@@ -1,4 +1,4 @@
-"""libCacheSim's binary oracleGeneral traces."""
+"""Reads libCacheSim's binary oracleGeneral traces, which have 24 bytes for each request."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -18,7 +18,11 @@ _NAMES = ["timestamp", "obj_id", "obj_size"]
 
 
 def fits(source: Source) -> bool:
-    """The format has no mark. But a request's next use is a small number, or stands for never."""
+    """Return whether a file's first bytes look like an oracleGeneral trace.
+
+    The format has no signature. But each record's `next`, the position of the next request for its
+    object, must be a small number or stand for never.
+    """
     records = _first_records(source)
     is_next = ((records["next"] >= -2) & (records["next"] < 2**36)) | (records["next"] == 2**63 - 1)
     is_named = "oraclegeneral" in source.short_name.lower()
@@ -28,6 +32,8 @@ def fits(source: Source) -> bool:
 
 
 class OracleGeneral(LogLayout):
+    """Reads a trace as three columns: the time in seconds, the object's id and its size."""
+
     kind = "an oracleGeneral trace"
 
     def __init__(self, source: Source) -> None:
@@ -37,6 +43,7 @@ class OracleGeneral(LogLayout):
         self.columns = Columns(source.name, len(_NAMES), ["time_s", *_NAMES[1:]], sample)
 
     def blocks(self, wanted: Sequence[int]) -> Iterator[Work]:
+        """Yield a function for each block of records. Raise an error if the last is cut short."""
         for row in count(1, BATCH_ROWS):
             if not (data := self._source.stream.read(BATCH_ROWS * RECORD.itemsize)):
                 return
@@ -48,10 +55,12 @@ class OracleGeneral(LogLayout):
 
 
 def _first_records(source: Source) -> NDArray[np.void]:
+    """Return the whole records in the file's first bytes, without consuming the stream."""
     return np.frombuffer(source.start, RECORD, len(source.start) // RECORD.itemsize)
 
 
 def _rows(data: bytes, row: int, wanted: Sequence[int]) -> list[Rows]:
+    """Convert binary records to cells of text, and number them from `row`."""
     records = np.frombuffer(data, RECORD)
     fields = {column: np.ascontiguousarray(records[_NAMES[column]]) for column in wanted}
     cells = {column: pa.array(field).cast(pa.string()) for column, field in fields.items()}

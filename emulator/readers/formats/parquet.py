@@ -1,4 +1,4 @@
-"""Parquet. A nested field is named by its path."""
+"""Reads Parquet files that have a row for each request. A nested field is named by its path."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,15 +20,18 @@ _UUID_DASHES = [8, 12, 16, 20]
 
 
 def fits(start: bytes) -> bool:
+    """Return whether a file's first bytes are Parquet's signature, and not text that starts so."""
     return start.startswith(b"PAR1") and not start[4:5].isalnum()
 
 
 class Parquet(LogLayout):
+    """Reads a Parquet file from a seekable stream. A column of durations can serve as the times."""
+
     kind = "Parquet"
 
     def __init__(self, name: str, stream: IO[bytes]) -> None:
         self._name = name
-        with self._naming():
+        with self._as_input_errors():
             self._file = ParquetFile(stream)
             if _is_summary(self._file):
                 raise NotUnderstood(f"{name} only describes other Parquet files. Give those.")
@@ -44,8 +47,9 @@ class Parquet(LogLayout):
             self.columns = Columns(name, len(self._names), self._names, rows, units)
 
     def blocks(self, wanted: Sequence[int]) -> Iterator[Work]:
+        """Yield a function for each batch of rows, which has already been read as text."""
         row, names = 1, [self._names[column] for column in wanted]
-        with self._naming():
+        with self._as_input_errors():
             for batch in self._file.iter_batches(BATCH_ROWS, columns=names):
                 table = _flat(batch)
                 cells = {c: _text(table[name]) for c, name in zip(wanted, names, strict=True)}
@@ -53,7 +57,8 @@ class Parquet(LogLayout):
                 row += len(batch)
 
     @contextmanager
-    def _naming(self) -> Iterator[None]:
+    def _as_input_errors(self) -> Iterator[None]:
+        """Turn an error in reading into an InputError that names the file."""
         try:
             yield
         except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
@@ -63,7 +68,7 @@ class Parquet(LogLayout):
 
 
 def _is_summary(file: ParquetFile) -> bool:
-    """Whether it is a `_metadata` file, whose rows lie in the files beside it."""
+    """Return whether this is a `_metadata` file, whose rows lie in the files beside it."""
     metadata = file.metadata
     if not metadata.num_row_groups or not metadata.num_columns:
         return False
@@ -71,6 +76,7 @@ def _is_summary(file: ParquetFile) -> bool:
 
 
 def _flat(batch: pa.RecordBatch) -> pa.Table:
+    """Return the batch as a table in which each nested field is a column of its own."""
     table = pa.Table.from_batches([batch])
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
@@ -78,6 +84,7 @@ def _flat(batch: pa.RecordBatch) -> pa.Table:
 
 
 def _text(column: pa.ChunkedArray) -> pa.Array:
+    """Convert a column of any type to cells of text, or to nulls if it has no form as text."""
     cells = column.combine_chunks()
     if isinstance(cells.type, pa.BaseExtensionType):
         if cells.type.extension_name == "arrow.uuid":
@@ -97,7 +104,7 @@ def _text(column: pa.ChunkedArray) -> pa.Array:
 
 
 def _uuids(cells: pa.Array) -> pa.Array:
-    """Their usual spelling, in hexadecimal with dashes."""
+    """Return UUIDs of 16 bytes in their usual spelling, in hexadecimal with dashes."""
     data = cells.buffers()[1].slice(16 * cells.offset, 16 * len(cells))
     digits = np.frombuffer(data.hex().lower(), np.uint8).reshape(-1, 32)
     spelt = np.insert(digits, _UUID_DASHES, ord("-"), axis=1).view("S36").ravel()

@@ -1,4 +1,4 @@
-"""The layouts that are known, in nginx's syntax. A new vendor is one line.
+"""Lists the known layouts of log lines, in nginx's syntax. A new vendor takes one line.
 
 When a log's layout is detected, each sampled line takes the first one here that fits it, so put
 specific ones first. A line may have more words before and after. A layout needs a request or a URL.
@@ -26,7 +26,7 @@ LAYOUTS = [
     ("an Envoy log", '[$time] "$request" $status $flags $received $bytes'),
     ("an Alibaba Cloud CDN log", '[$time] $client $proxy $duration "$referer" "$request" $status $received $bytes $cache_status'),
     ("an Nginx Proxy Manager log", '[$time] $cache_status $upstream_status $status - $method $scheme $vhost "$url" [Client $client] [Length $bytes]'),
-    ("a LanCache log", '[$vhost] $client / $forwarded $_ $remote_user [$time] "$request" $status $bytes "$referer" "$agent" "$cache_status" "$upstream" "$range"'),  # it keeps a copy for each service, not each host
+    ("a LanCache log", '[$vhost] $client / $forwarded $_ $remote_user [$time] "$request" $status $bytes "$referer" "$agent" "$cache_status" "$upstream" "$range"'),  # the web site is the service, such as steam, since LanCache keeps one copy for all its hosts
     (_WEB, '$site $client $_ $remote_user [$time] "$request" $status $bytes'),  # virtual hosts
     (_WEB, '$client $_ $remote_user [$time] "$request" $status $bytes'),  # common and combined
     (_WEB, '$client $_ $remote_user [$time] "$request" $status'),
@@ -37,7 +37,7 @@ LAYOUTS = [
 ]
 # fmt: on
 
-# In these, $bytes counts a response's headers too.
+# In these formats, $bytes counts a response's headers too.
 COUNT_HEADERS = {
     "a Squid log",
     "an HAProxy log",
@@ -45,8 +45,9 @@ COUNT_HEADERS = {
     "an Alibaba Cloud CDN log",
 }
 
-# What a variable must look like. Any other is a word, or all that its marks enclose.
-# RE2 is fastest where each character settles which alternative is meant.
+# A variable must match its pattern here. Any other is one word, or all that stands between its
+# quotation marks, brackets or bars. RE2 is fastest where each character settles which alternative
+# is meant.
 VALUE_PATTERNS = {
     "time": r"\d{9,19}(?:\.\d+)?|\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}[T :][\d:.,]+ ?(?:[-+][\d:]+|[A-Z]+)?",
     "request": rf'[A-Z]{{3,}} [^\s"]{QUOTED}',
@@ -62,4 +63,4 @@ VALUE_PATTERNS = {
 }
 BRACKETED_TIME = r"\d{1,4}[-/.][^\]]*"
 ADDRESSES = r"[^\s,]+(?:, ?[^\s,]+)*"
-COLUMN_NAMES = {"_": "", "result": "status"}
+COLUMN_NAMES = {"_": "", "result": "status"}  # for variables whose columns are named otherwise

@@ -1,4 +1,8 @@
-"""W3C extended logs, as IIS and CloudFront write them. A `#Fields:` line may change the columns."""
+"""Reads W3C extended logs, as IIS and CloudFront write them.
+
+A line that starts with # is a *directive*. Each `#Fields:` directive names the columns of the lines
+after it, so the columns may change within a file.
+"""
 
 import re
 from collections.abc import Iterator
@@ -14,16 +18,19 @@ _DIRECTIVE = re.compile(rb"^(?:\xef\xbb\xbf)?#.*", re.MULTILINE)
 
 
 def fits(text: Lines) -> bool:
+    """Return whether a `#Fields:` line stands near the start of the text."""
     return _FIELDS.search(text.head[:20_000].encode()) is not None
 
 
 class W3cLayout(Delimited):
-    """Any line may quote a field. A record is one line, so a stray quotation mark joins none."""
+    """Reads the lines of a W3C log that have the same columns. Any field may be quoted."""
 
     def cut(self, text: bytes, near: int) -> int:
+        """Cut at the last newline. A record is one line, even with a stray quotation mark."""
         return text.rfind(b"\n", 0, near) + 1
 
     def read_lines(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+        """Split each line by itself. One with more filled cells than columns is unreadable."""
         width = self.columns.width
         for index, line in enumerate(lines):
             if line.strip():
@@ -32,6 +39,7 @@ class W3cLayout(Delimited):
 
 
 def _split(line: str, dialect: Dialect, width: int) -> list[str]:
+    """Split a line into cells, and ignore its quotation marks if only that gives `width` cells."""
     cells = dialect.split(line)
     if len(cells) == width:
         return cells
@@ -40,8 +48,9 @@ def _split(line: str, dialect: Dialect, width: int) -> list[str]:
 
 
 def sections(text: Lines) -> Iterator[Delimited]:
-    for fields, group in groupby(_stretches(text), key=lambda stretch: stretch[0]):
-        filled = dropwhile(lambda stretch: not stretch[2].strip(), group)
+    """Yield a layout for each run of lines with the same fields. Read each before the next."""
+    for fields, group in groupby(_chunks(text), key=lambda chunk: chunk[0]):
+        filled = dropwhile(lambda chunk: not chunk[2].strip(), group)
         _, line, first = next(filled, (fields, 0, b""))
         lines = [x for x in first.decode().split("\n", SAMPLE_LINES)[:-1] if x.strip()]
         if not fields or not lines:
@@ -53,8 +62,12 @@ def sections(text: Lines) -> Iterator[Delimited]:
         yield W3cLayout(TableShape(columns, dialect, len(fields), [], 0), blocks, "a W3C log", line)
 
 
-def _stretches(text: Lines) -> Iterator[tuple[list[str], int, bytes]]:
-    """The fields in force, the first line's number, and the text with its directives blanked."""
+def _chunks(text: Lines) -> Iterator[tuple[list[str], int, bytes]]:
+    """Yield each chunk of the text as its field names, its first line's number, and its bytes.
+
+    A chunk ends with a block or at a `#Fields:` line. Directives become empty lines, so that the
+    other lines keep their numbers.
+    """
     fields, line = list[str](), 1
     for block in text.blocks():
         has_directives = block[:1] == b"#" or b"\n#" in block or b"\xbf#" in block

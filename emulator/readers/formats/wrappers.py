@@ -1,4 +1,4 @@
-"""Take off what Docker, Compose or syslog put around each line. Lines keep their numbers."""
+"""Takes off what Docker, Compose or syslog put around each line. Lines keep their numbers."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -20,20 +20,26 @@ _SYSLOG = rf"(?:<\d+>)?(?:{_STAMP}) (?:\S+ )?\S+: |<\d+>1 (?:\S+ ){{5}}(?:-|\[.*
 _KUBERNETES = r"\S+ std(?:out|err) [FP] "
 _PREFIX = rf"^(?:{_COMPOSE})?(?:{_SYSLOG}|{_KUBERNETES})?"
 _HAS_REQUEST = re.compile(r'(?:^|[\s",;|])(?:/|https?://)')
-_UNREADABLE = "-"
+_UNREADABLE = "-"  # replaces a missing inner line, which is then counted as skipped
 
 
 class Unwrapped:
+    """Presents a log's text with the function `unwrap` applied to each block of lines."""
+
     def __init__(self, text: Lines, unwrap: Callable[[bytes], bytes]) -> None:
         self.name, self._text, self._unwrap = text.name, text, unwrap
         self.head = unwrap(text.head.encode()).decode()
 
     def blocks(self) -> Iterator[bytes]:
+        """Yield each block of the underlying text without its wrappers."""
         return map(self._unwrap, self._text.blocks())
 
 
 def without_docker(text: Lines) -> Lines:
-    """Docker writes {"log": "the line", "stream": "stdout", "time": ...}."""
+    """Return the lines inside Docker's JSON, or `text` itself if it is not wrapped like that.
+
+    Docker writes {"log": "the line", "stream": "stdout", "time": ...}.
+    """
     lines = first_lines(text)
     marked = [line for line in lines if '"log"' in line]
     wrapped = [line for line in marked if isinstance(fields_of(line).get(("log",)), str)]
@@ -47,7 +53,11 @@ def without_docker(text: Lines) -> Lines:
 
 
 def without_json_prefix(text: Lines) -> Lines:
-    """Only if the objects hold the requests. A table may have JSON in its last column too."""
+    """Remove what stands before each line's JSON object, or return `text` itself.
+
+    The prefix goes only if the objects hold the requests or Docker's lines, since a table may have
+    JSON in its last column too. If the objects have no time, the prefix's stamp is added to them.
+    """
     lines = first_lines(text)
     objects = []
     for line in lines:
@@ -68,15 +78,17 @@ def without_json_prefix(text: Lines) -> Lines:
 
 
 def without_prefix(text: Lines) -> Lines:
-    """Without the prefixes that are known, whatever follows them."""
+    """Remove the prefixes of Compose, syslog and Kubernetes, whatever follows them."""
     return Unwrapped(text, partial(_replaced, _PREFIX, ""))
 
 
 def _replaced(pattern: str, replacement: str, block: bytes) -> bytes:
+    """Replace the matches of a regular expression in each line of a block."""
     return _joined(pc.replace_substring_regex(matching.split_lines(block), pattern, replacement))
 
 
 def _inner_lines(outer: JsonLines, column: int, block: bytes) -> bytes:
+    """Replace each of a block's JSON objects with the log line that it holds in `column`."""
     inner = np.full(block.count(b"\n"), "", object)
     for rows in outer.read(block, 0, len(inner), [column]):
         cells = rows.cells[column].fill_null("")
@@ -87,4 +99,5 @@ def _inner_lines(outer: JsonLines, column: int, block: bytes) -> bytes:
 
 
 def _joined(lines: pa.Array) -> bytes:
+    """Join an array of lines into a block that ends with a newline."""
     return b"\n".join([*lines.to_pylist(), b""])

@@ -1,4 +1,8 @@
-"""A content's id: its site where the log names several, its path, and perhaps its query."""
+"""Builds each content's id from its path, its web site if there are several, and its query.
+
+The distinct ids with and without queries are counted too, so that a warning can say if the other
+choice of `--query` would differ much.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -21,31 +25,35 @@ _AFTER_SITE = "\x1f"
 
 
 class IdBlock(NamedTuple):
-    """The ids of a block of rows, and the distinct ones that each choice of `query` would give."""
+    """Holds the ids of a block of rows, and the distinct ids with and without their queries."""
 
     ids: pa.DictionaryArray
-    sites: pa.Array | None
+    sites: pa.Array | None  # the distinct web sites; None without a column of them
     without_queries: pa.Array | None  # None where they are the ids themselves
     with_queries: pa.Array | None
 
 
 class Files(NamedTuple):
-    """What each line of the log asks for, before ranges divide it."""
+    """Holds the file that each line of the log asks for, before ranges divide files into parts."""
 
-    codes: Ints
+    codes: Ints  # of each line: an index into `ids`
     ids: pa.Array
-    sites: int
-    count_without_queries: int
-    count_with_queries: int
+    sites: int  # how many web sites the log names
+    count_without_queries: int  # how many distinct ids there would be
+    count_with_queries: int  # likewise, but it may be too low for a huge log
 
 
 def read_ids(cells: Mapping[int, pa.Array], roles: Roles, query: str | None) -> IdBlock:
-    """By default the content's own columns count, with whatever query they hold."""
+    """Build the ids of a block of rows from their cells.
+
+    `query` is "keep", "drop" or None. With None, a query counts if it is within the content's
+    column, and not if it has a column of its own.
+    """
     parts = [cells[column] for column in roles.content]
     site = _site_names(cells[roles.site[0]]) if roles.site else None
 
     def encoded(pieces: list[pa.Array]) -> pa.DictionaryArray:
-        return _on_site(site, joined(pieces, " ")).dictionary_encode()
+        return _with_site(site, joined(pieces, " ")).dictionary_encode()
 
     as_logged = encoded(parts)
     bare = full = None
@@ -62,16 +70,19 @@ def read_ids(cells: Mapping[int, pa.Array], roles: Roles, query: str | None) -> 
 
 
 def gather_ids(blocks: Sequence[IdBlock]) -> Files:
+    """Number the ids of all blocks. The web site stays in an id only if the log has several."""
     site_lists = [block.sites for block in blocks if block.sites is not None]
     sites = pa.chunked_array(site_lists, pa.string()).unique()
     site_count = len(sites.filter(pc.not_equal(sites, "")))
 
     def spelt(ids: pa.Array) -> pa.Array:
+        """Return the ids as site/path if there are several web sites, or else as paths."""
         if site_count > 1:
             return pc.replace_substring_regex(ids, f"{_AFTER_SITE}/?", "/", max_replacements=1)
         return pc.replace_substring_regex(ids, f"^[^{_AFTER_SITE}]*{_AFTER_SITE}", "")
 
     def count(others: list[pa.Array | None]) -> int:
+        """Count the distinct ids in all blocks, where None stands for a block's own ids."""
         if all(other is None for other in others):
             return len(ids)
         pairs = zip(blocks, others, strict=True)
@@ -92,13 +103,14 @@ def _distinct(ids: pa.DictionaryArray | None) -> pa.Array | None:
 
 
 def _site_names(cells: pa.Array) -> pa.Array:
-    """One site, whatever its port and its capitals."""
+    """Return the names of web sites in lower case, without a port or a final dot."""
     sites = without_placeholders(cells).dictionary_encode()
     names = pc.replace_substring_regex(pc.ascii_lower(sites.dictionary), r"\.?(?::\d+)?$", "")
     return names.take(sites.indices)
 
 
-def _on_site(site: pa.Array | None, paths: pa.Array) -> pa.Array:
+def _with_site(site: pa.Array | None, paths: pa.Array) -> pa.Array:
+    """Put each line's web site before its path, unless it has none or the path is a whole URL."""
     if site is None:
         return paths
     is_complete = pc.equal(site, "")
@@ -108,12 +120,14 @@ def _on_site(site: pa.Array | None, paths: pa.Array) -> pa.Array:
 
 
 def _without_queries(ids: pa.Array, columns: int) -> pa.Array:
+    """Remove the queries from ids, each of which is joined from `columns` cells."""
     if columns > 1:  # a space ends each column's cell
         return pc.replace_substring_regex(ids, r"\?\S*", "")
     return pc.list_element(pc.split_pattern(ids, "?", max_splits=1), 0)
 
 
 def _with_query(paths: pa.Array, queries: pa.Array) -> pa.Array:
+    """Append each line's query to its path, unless it is empty or the path already has one."""
     queries = pc.ascii_ltrim(without_placeholders(queries), "?")
     is_complete = pc.or_(pc.equal(queries, ""), pc.match_substring(paths, "?"))
     return pc.if_else(is_complete, paths, joined([paths, queries], "?"))

@@ -1,4 +1,8 @@
-"""From a block of any format's cells to requests: ids, times, sizes and repeats."""
+"""Extracts the ids, clients, times and sizes of requests from a block of cells in any format.
+
+An *obstacle* is the reason why no cache may keep a line's response, as `Obstacle` lists them.
+`statuses` holds each line's cache status as one word, such as HIT.
+"""
 
 from collections.abc import Sequence
 from copy import copy
@@ -32,37 +36,48 @@ _NOT_MODIFIED = "(?:^|/)304" + STATUS_END
 
 
 class StatusBlock(NamedTuple):
-    """What the log's own cache did with some lines."""
+    """Holds what the log's own cache did with each line of a block."""
 
     was_hit: Bools
     is_unsent_fetch: Bools  # it fetched the whole file, and answered its client with a 304
-    revalidations: int
-    refetches: int  # of stale copies
+    revalidations: int  # lines whose stale copy was renewed without its body
+    refetches: int  # lines whose stale copy was fetched again
 
 
 class ExtractedLines(NamedTuple):
+    """Holds the values of the lines that were kept from one block, and counts of the others.
+
+    Other modules call this a batch. A field is None if the log does not give it.
+    """
+
     content: IdBlock
     client: pa.DictionaryArray | None
-    times: Floats | None  # a row for each format in play
+    times: Floats | None  # a row for each candidate time format
     durations_s: Floats | None  # of the responses, if the times are those of their ends
     sizes: SizeBlock | None
-    repeats: Floats | None
+    repeats: Floats | None  # how many requests each line stands for
     partial: PartialBlock | None
     obstacles: Ints | None  # to caching each line; None if there is none
     statuses: StatusBlock | None
     lifetimes: LifetimeBlock
-    edges: dict[str, pa.DictionaryArray]  # by the name of each column that may hold them
-    skipped: int
-    first_skipped: int | None
+    edges: dict[str, pa.DictionaryArray]  # serving sites, by each column that may name them
+    skipped: int  # unreadable lines
+    first_skipped: int | None  # the number of the first of them, from 1
     unsuccessful: int  # lines that are no successful reads, if those are left out
     excluded: int  # lines that `where` leaves out
 
     @property
     def length(self) -> int:
+        """Return the number of lines that were kept, not counting their repeats."""
         return len(self.content.ids)
 
 
 class Extractor:
+    """Turns blocks of cells into `ExtractedLines`, for one choice of the columns' roles.
+
+    `size_rule` is None if the lines give no sizes.
+    """
+
     def __init__(
         self, columns: Columns, roles: Roles, options: LogOptions, size_rule: SizeRule | None
     ) -> None:
@@ -70,10 +85,10 @@ class Extractor:
         self.line_filter = LineFilter(columns, options.where or ())
         self._sizes = SizeReader(columns, roles, options, size_rule) if size_rule else None
         self._lifetimes = LifetimeReader(columns, roles)
-        self._duration_unit_s = duration_columns.seconds_a_unit(columns, roles.duration)
+        self._duration_unit_s = duration_columns.seconds_per_unit(columns, roles.duration)
         self._edges = {columns.name(column): column for column in roles.edges}
-        # Without sizes, only a successful read can be weighed.
-        self._is_filtered = options.successful_only or (options.minds_success and not size_rule)
+        # Without sizes, nothing says what other lines sent, so only successful reads are kept.
+        self._is_filtered = options.successful_only or (options.needs_success and not size_rule)
         request_lines = [c for c in roles.content if _holds_request_lines(columns, c)]
         self._request_line = request_lines[0] if request_lines else None
         self.can_tell_success = bool(roles.method or roles.status or request_lines)
@@ -85,7 +100,7 @@ class Extractor:
             self.times = self._time_reader(columns)
 
     def for_file(self, columns: Columns) -> "Extractor":
-        """Return one for another file of this layout, whose times may have another format."""
+        """Return an extractor for another file of this layout, whose time format may differ."""
         if self.times is None:
             return self
         other = copy(self)
@@ -94,39 +109,47 @@ class Extractor:
         return other
 
     def _time_reader(self, columns: Columns) -> TimeReader:
+        """Build a reader for the times, in the user's format or in one found from the sample."""
         first = self._roles.time[0]
         form = self._options.time_format or columns.time_units.get(first)
         return TimeReader(columns.source, self._stamps(columns), form, columns.name(first))
 
     def _stamps(self, columns: Columns) -> list[str]:
+        """Return the sample's times as text, with a day and a time of day joined by a space."""
         time = self._roles.time
         rows = (row for row in columns.sample if len(row) > max(time) and row[time[0]])
         return [" ".join(row[column] for column in time) for row in rows]
 
     def extract(self, rows: Rows) -> ExtractedLines:
-        """Safe to call from several threads."""
+        """Extract the values of a block's lines. This is safe to call from several threads.
+
+        A line is left out if `where` excludes it, if its id, time or count is unreadable, if its
+        count is 0, or if it is no successful read and those are not wanted.
+        """
         roles, cells = self._roles, dict(rows.cells)
         is_chosen = self.line_filter.keeps(cells, len(rows.lines))
         statuses = None
         if roles.cache_status:
-            statuses = cache_columns.last_words(cells[roles.cache_status[0]])
+            statuses = cache_columns.final_statuses(cells[roles.cache_status[0]])
         is_unsent_fetch = self._unsent_fetches(cells, statuses, len(rows.lines))
         obstacles = self._obstacles(cells, statuses, is_unsent_fetch)
         is_unsuccessful = is_no_successful_read(obstacles) & self._is_filtered
         if self._request_line is not None:
             cells[self._request_line] = _second_word(cells[self._request_line])
-        is_sound = is_filled(cells[roles.content[-1]]) | is_filled(cells[roles.content[0]])
+        is_readable = is_filled(cells[roles.content[-1]]) | is_filled(cells[roles.content[0]])
         if self._heading:
-            is_sound &= bools(pc.not_equal(cells[roles.content[0]], self._heading))
+            is_readable &= bools(pc.not_equal(cells[roles.content[0]], self._heading))
         times = repeats = None
         if self.times is not None:
             times = self.times.read(joined([cells[column] for column in roles.time], " "))
-            is_sound &= np.isfinite(times).any(axis=0)
+            is_readable &= np.isfinite(times).any(axis=0)
         if roles.count:
-            repeats = _amounts(cells[roles.count[0]])
-            is_sound &= (repeats >= 0) & (repeats == np.floor(repeats))
-        odd = np.flatnonzero(is_chosen & ~is_sound)
-        kept = is_chosen & is_sound & ~is_unsuccessful & (True if repeats is None else repeats > 0)
+            repeats = _repeat_counts(cells[roles.count[0]])
+            is_readable &= (repeats >= 0) & (repeats == np.floor(repeats))
+        odd = np.flatnonzero(is_chosen & ~is_readable)
+        kept = (
+            is_chosen & is_readable & ~is_unsuccessful & (True if repeats is None else repeats > 0)
+        )
         lines = rows.lines
         if not kept.all():
             lines = _as_array(lines)[kept]
@@ -160,27 +183,32 @@ class Extractor:
             edges={name: read_users(cells[column]) for name, column in self._edges.items()},
             skipped=len(odd),
             first_skipped=int(rows.lines[odd[0]]) if len(odd) else None,
-            unsuccessful=int((is_chosen & is_sound & is_unsuccessful).sum()),
+            unsuccessful=int((is_chosen & is_readable & is_unsuccessful).sum()),
             excluded=int((~is_chosen).sum()),
         )
 
     def _durations_s(self, cells: Cells) -> Floats | None:
+        """Return the seconds that each response took, or None if no column gives them."""
         if not self._roles.duration:
             return None
         return time_cells.numbers(cells[self._roles.duration[0]]) * self._duration_unit_s
 
     def _unsent_fetches(self, cells: Cells, statuses: pa.Array | None, count: int) -> Bools:
-        """Whether each line is a 304 for which the log's cache fetched the whole file."""
+        """Return whether each line is a 304 for which the log's cache fetched the whole file."""
         if statuses is None or not self._roles.status or self._options.successful_only:
             return np.zeros(count, bool)
         is_not_modified = matches(cells[self._roles.status[0]], _NOT_MODIFIED)
         return is_not_modified & cache_columns.fetches_whole(statuses)
 
     def _obstacles(self, cells: Cells, statuses: pa.Array | None, is_unsent_fetch: Bools) -> Ints:
-        """Why no cache may keep each line's response. A later reason replaces an earlier one."""
+        """Return each line's `Obstacle` to caching, or 0. A later check overrides an earlier one.
+
+        If the options do not mind success, only 304s are marked, so that they do not cost a whole
+        file. Even those are not if the user gave the size rule `largest`.
+        """
         roles, options = self._roles, self._options
         obstacles = np.zeros(len(is_unsent_fetch), np.uint8)
-        if not options.minds_success:
+        if not options.needs_success:
             if roles.size and roles.status and options.size_rule != SizeRule.LARGEST:
                 obstacles[matches(cells[roles.status[0]], _NOT_MODIFIED)] = Obstacle.NO_BODY
             return obstacles
@@ -202,7 +230,10 @@ class Extractor:
 
 
 def _holds_request_lines(columns: Columns, column: int) -> bool:
-    """Whether the cells are such as GET /a HTTP/1.1. A title may start with capitals too."""
+    """Return whether a column's cells are HTTP request lines, such as GET /a HTTP/1.1.
+
+    A title may start with a word in capitals too, so the column's name or a path must confirm it.
+    """
     if not columns.mostly(column, REQUEST_LINE.match):
         return False
     is_named = columns.name(column) == "request"
@@ -210,18 +241,20 @@ def _holds_request_lines(columns: Columns, column: int) -> bool:
 
 
 def _as_array(lines: Sequence[int] | Ints) -> Ints:
+    """Return line numbers as a numpy array, quickly even if they are a long range."""
     if isinstance(lines, range):  # numpy would take its numbers one by one
         return np.arange(lines.start, lines.stop, lines.step)
     return np.asarray(lines)
 
 
 def _second_word(cells: pa.Array) -> pa.Array:
+    """Return the second word of each cell, which in a request line is the URL, or else ""."""
     padded = pc.binary_join_element_wise(cells.fill_null(""), "", " ")
     return pc.list_element(pc.split_pattern(padded, " ", max_splits=2), 1)
 
 
-def _amounts(cells: pa.Array) -> Floats:
-    """Whole numbers, so a comma or a space can only group their digits."""
+def _repeat_counts(cells: pa.Array) -> Floats:
+    """Read counts of repeats. They are whole, so a comma before three digits marks thousands."""
     try:
         return floats(cells)
     except pa.ArrowInvalid:

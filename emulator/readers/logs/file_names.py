@@ -1,4 +1,7 @@
-"""The names of a log's files and folders: as columns that a user can give, and as serving sites."""
+"""Lets the names of a log's files and folders act as columns, and as serving sites.
+
+Users give these pseudo-columns as `file` and `folder`. A *kind* is one of those two words.
+"""
 
 import os
 import re
@@ -28,12 +31,13 @@ _UNIX_TIME, _IIS_DAY = r"1\d{9}", r"(?<=ex)\d{6}"
 _DATE = re.compile(rf"[-_./]?(?<!\d)(?:{_MONTH_OR_DAY}|{_UNIX_TIME}|{_IIS_DAY})(?!\d)")
 _MARKS = "-_./"
 _WORD_OR_MARK = re.compile(f"[{_MARKS}]|[^{_MARKS}]+")
-_LEAST_OVERLAP = 1.2  # the time that the files cover one by one, over that from first to last
-_LEAST_SHARED = 0.25  # of the time that a usual site's log covers: all sites must be active in it
+# Files overlap if their durations add up to over this multiple of the time that all cover.
+_LEAST_OVERLAP = 1.2
+_LEAST_SHARED = 0.25  # all sites must be active together for this share of the median site's span
 
 
 class NameUses(NamedTuple):
-    """Which of `file` and `folder` the options give, where they are no real columns."""
+    """Records which of the pseudo-columns `file` and `folder` each option uses."""
 
     client: list[str]
     content: list[str]
@@ -41,24 +45,27 @@ class NameUses(NamedTuple):
 
 
 class TimeSpan(NamedTuple):
-    """The times of the first and the last line of some files."""
+    """Holds the earliest and the latest time in one or more files."""
 
     start_s: float
     end_s: float
 
     @property
     def length_s(self) -> float:
+        """Return the seconds from the earliest time to the latest."""
         return self.end_s - self.start_s
 
 
 def split_options(options: LogOptions, columns: Columns) -> tuple[LogOptions, NameUses]:
-    """Return the options with only the real columns, and what they say of files and folders."""
+    """Return the options with only real columns in them, and their uses of `file` and `folder`."""
 
     def is_name(word: str) -> bool:
+        """Return whether a word is `file` or `folder`, and no real column has that name."""
         key = plain(word)
         return key in (FILE, FOLDER) and key not in columns.names and not columns.named([key])
 
     def split(given: Column | None) -> tuple[Column | None, list[str]]:
+        """Split an option such as file+3 into its real columns and its pseudo-columns."""
         words = str(given).split("+")
         names = [plain(word) for word in words if is_name(word)]
         if not names:
@@ -79,7 +86,11 @@ def split_options(options: LogOptions, columns: Columns) -> tuple[LogOptions, Na
 
 
 def names_of(paths: Sequence[str]) -> list[Names]:
-    """Name each file and its folder, without rotations, dates and the part that all share."""
+    """Return short names for each path's file and folder.
+
+    They leave out rotation numbers, dates and what all paths share, so ams.access.log.2.gz is ams
+    beside fra.access.log.
+    """
     whole = [PurePath(os.path.abspath(path)) for path in paths]
     files = _distinctive([rotation_order(path.name)[0] for path in whole])
     folders = _distinctive([path.parent.as_posix() for path in whole])
@@ -87,7 +98,7 @@ def names_of(paths: Sequence[str]) -> list[Names]:
 
 
 def _distinctive(names: list[str]) -> list[str]:
-    """Leave out dates and the words that all start or end with, unless nothing would be left."""
+    """Remove dates, and the words that all names start or end with, unless nothing remains."""
     undated = [_DATE.sub("", name) for name in names]
     words = [_WORD_OR_MARK.findall(name) for name in undated]
     start = _shared_length(words)
@@ -105,18 +116,22 @@ def _shared_length(lists: list[list[str]]) -> int:
 
 
 def do_overlap(spans: Sequence[TimeSpan]) -> bool:
-    """Whether files cover the same hours, as those of one site's rotated log do not."""
-    return sum(span.length_s for span in spans) > _LEAST_OVERLAP * _whole(spans).length_s
+    """Return whether files cover the same hours, which those of one rotated log do not."""
+    return sum(span.length_s for span in spans) > _LEAST_OVERLAP * _covering_span(spans).length_s
 
 
 def kinds_that_name_sites(names: Sequence[Names], spans: Sequence[TimeSpan]) -> list[str]:
-    """Return those of `folder` and `file` that have several names, all in use at one time."""
+    """Return which of `folder` and `file` could name serving sites, in that order of preference.
+
+    A kind needs several names, all active together for over a quarter of the time that the median
+    one covers. `names` and `spans` have an entry for each file.
+    """
     kinds = []
     for kind in (FOLDER, FILE):
         by_name: dict[str, list[TimeSpan]] = {}
         for own, span in zip(names, spans, strict=True):
             by_name.setdefault(own[kind].casefold(), []).append(span)
-        sites = list(map(_whole, by_name.values()))
+        sites = list(map(_covering_span, by_name.values()))
         shared_s = min(site.end_s for site in sites) - max(site.start_s for site in sites)
         usual_s = median(site.length_s for site in sites)
         if len(sites) > 1 and shared_s > _LEAST_SHARED * usual_s:
@@ -124,14 +139,19 @@ def kinds_that_name_sites(names: Sequence[Names], spans: Sequence[TimeSpan]) -> 
     return kinds
 
 
-def _whole(spans: Sequence[TimeSpan]) -> TimeSpan:
+def _covering_span(spans: Sequence[TimeSpan]) -> TimeSpan:
+    """Return the shortest span of time that covers all the spans."""
     return TimeSpan(min(span.start_s for span in spans), max(span.end_s for span in spans))
 
 
 def with_names(
     batch: ExtractedLines, names: Names, uses: NameUses, site_kinds: list[str]
 ) -> ExtractedLines:
-    """Put its file's names before the batch's clients and ids, and among its serving sites."""
+    """Return a batch of lines with the names of its file and folder worked in.
+
+    They go before its clients and ids as `uses` says, and each of `site_kinds` becomes a column of
+    serving sites.
+    """
 
     def on_every_line(name: str) -> pa.DictionaryArray:
         return pa.DictionaryArray.from_arrays(np.zeros(batch.length, np.int32), [name])

@@ -1,4 +1,4 @@
-"""Read each file of a log into sections, within the limits of size."""
+"""Reads each file of a log into sections, and enforces the limits on a log's size."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -22,15 +22,15 @@ from emulator.readers.opening.text import OR_LOG_FORMAT, NotUnderstood
 MAX_REQUESTS = 50_000_000
 MAX_ID_BYTES = 2 * 10**9
 THREADS = 2
-_MOST_SKIPPED = 2_000_000
+_MOST_SKIPPED = 2_000_000  # unreadable lines, beyond two for each request that was read
 _MOST_QUERY_BYTES = 10**8
 # Spreadsheets that write decimal commas save with these separators.
-_LOCAL_KINDS = ("semicolon-", "tab-", "bar-", "space-", "delimited")
+_DECIMAL_COMMA_KINDS = ("semicolon-", "tab-", "bar-", "space-", "delimited")
 _NO_IDS = pa.array([], pa.string())
 
 
 class FileReader:
-    """One pass over the files of a log. Its public attributes hold what it has found."""
+    """Makes one pass over the files of a log. Its public attributes hold what it has found."""
 
     def __init__(
         self, options: LogOptions, shared: SharedLayouts, pool: ThreadPoolExecutor
@@ -39,18 +39,24 @@ class FileReader:
         self.sections: list[LogSection] = []
         self.line_filters: list[LineFilter] = []
         self.notes: list[str] = []
-        self.passed_over: list[NotUnderstood] = []
+        self.passed_over: list[NotUnderstood] = []  # why each file was left out
         self._last_layout: LogLayout | None = None
         self._name_by_digest: dict[bytes, str] = {}
         self._lines = self._skipped = self._id_bytes = self._query_bytes = 0.0
 
     def read_all(self, paths: Sequence[Path]) -> None:
+        """Read every file under these paths into `sections`, including those in archives."""
         with sources.opened(paths, is_log=True) as files:
             for source in files:
                 self._read(source)
 
     def _read(self, source: sources.Source) -> None:
-        """A folder or an archive may hold other things too, and a rotated log may be empty."""
+        """Read one file into sections, unless it is empty or unpacks to the same bytes as another.
+
+        A folder or an archive may hold other things than logs, so a file there that is not
+        understood is only listed in `passed_over`. For a file that the user named, the error is
+        raised.
+        """
         if not source.start:
             return
         sections_before = len(self.sections)
@@ -59,7 +65,7 @@ class FileReader:
                 self._read_section(source, layout)
                 self._last_layout = layout
         except NotUnderstood as error:
-            if not source.is_found:
+            if not source.is_discovered:
                 raise
             self.passed_over.append(error)
         if len(self.sections) == sections_before:
@@ -72,6 +78,7 @@ class FileReader:
             self._name_by_digest[digest] = source.name
 
     def _read_section(self, source: sources.Source, layout: LogLayout) -> None:
+        """Read the lines of one layout as a section. Raise NotUnderstood if none is readable."""
         shared = self._shared.add_file(layout)
         extractor = shared.extractor_for(layout.columns)
         self.line_filters.append(extractor.line_filter)
@@ -85,7 +92,7 @@ class FileReader:
         if shared.roles.size:
             batches = _with_settled_sizes(batches, layout)
         section = LogSection(
-            source.name, source.is_found, source.place, shared, layout.title_lines, batches
+            source.name, source.is_discovered, source.place, shared, layout.title_lines, batches
         )
         if extractor.times is not None:
             section.settle_times(extractor.times)
@@ -103,11 +110,12 @@ class FileReader:
         for work in blocks:
             ahead.append(self._pool.submit(extract, work))
             if len(ahead) > THREADS:
-                yield from self._within_limits(name, ahead.popleft().result())
+                yield from self._check_limits(name, ahead.popleft().result())
         for future in ahead:
-            yield from self._within_limits(name, future.result())
+            yield from self._check_limits(name, future.result())
 
-    def _within_limits(self, name: str, batches: list[ExtractedLines]) -> list[ExtractedLines]:
+    def _check_limits(self, name: str, batches: list[ExtractedLines]) -> list[ExtractedLines]:
+        """Add the batches to the running totals and return them, or raise an error at a limit."""
         for batch in batches:
             self._lines += batch.length if batch.repeats is None else batch.repeats.sum()
             self._skipped += batch.skipped
@@ -121,10 +129,13 @@ class FileReader:
             )
         if self._id_bytes > MAX_ID_BYTES:
             raise InputError(f"{name} has over {MAX_ID_BYTES / 1e9:g} GB of ids. Use a part of it.")
-        return list(map(self._with_few_queries, batches))
+        return list(map(self._cap_stored_queries, batches))
 
-    def _with_few_queries(self, batch: ExtractedLines) -> ExtractedLines:
-        """Dropped queries are kept only to be counted, and signed ones would fill the memory."""
+    def _cap_stored_queries(self, batch: ExtractedLines) -> ExtractedLines:
+        """Return the batch without its spare ids with queries, once those take too much memory.
+
+        They are kept only to be counted for a warning, and signed URLs would fill the memory.
+        """
         unused = batch.content.with_queries
         if unused is None:
             return batch
@@ -135,8 +146,9 @@ class FileReader:
 
 
 def _with_settled_sizes(batches: list[ExtractedLines], layout: LogLayout) -> list[ExtractedLines]:
+    """Return a section's batches with all their sizes read by one decimal mark."""
     blocks = [batch.sizes for batch in batches if batch.sizes is not None]
-    prefers_point = not layout.kind.startswith(_LOCAL_KINDS)
+    prefers_point = not layout.kind.startswith(_DECIMAL_COMMA_KINDS)
     settled = size_cells.settle(blocks, layout.columns.source, prefers_point)
     return [
         batch._replace(sizes=size_cells.SizeBlock(sizes))

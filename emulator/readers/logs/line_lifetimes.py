@@ -1,4 +1,7 @@
-"""How long each line's response stays fresh, as a shared cache works it out (RFC 9111 and 9213)."""
+"""Works out how long each line's response stays fresh in a shared cache (RFC 9111 and 9213).
+
+The *edge* is the cache that served the line, such as a CDN's.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -23,17 +26,23 @@ _FORBIDS = rf"{_START}(?:private(?:$|[^=])|no-store)"
 _NO_CACHE = rf"{_START}no-cache(?:$|[^=])"  # it may be kept, but is stale at once
 _SPEAKS_OF_CACHING = r"(?i)max-?age|no-store|no-cache|private|public|revalidate"
 _SECONDS = r"(?P<seconds>-?\d{1,18}(?:\.\d+)?)"
-_LEAST_UNIX_TIME_S = 1e8
+_LEAST_UNIX_TIME_S = 1e8  # smaller times are taken to count from something else than 1970
 
 
 class LifetimeBlock(NamedTuple):
-    """What some lines say of their lifetimes. Each is NaN where a line says nothing."""
+    """Holds the lifetimes of a block of lines, with NaN where a line gives none."""
 
     seconds: Floats | None  # None if no line gives any
     expires_s: Floats | None  # as a Unix time, which counts only where `seconds` is NaN
 
 
 class LifetimeReader:
+    """Reads lifetimes from the columns of TTLs and caching headers that a log has.
+
+    Seconds are taken to have the decimal mark of the log's sizes. So 86.400 is a day beside a size
+    of 1.020.000, and otherwise 86.4 s.
+    """
+
     def __init__(self, columns: Columns, roles: Roles) -> None:
         self._roles = roles
         self._decimal_mark = "."
@@ -42,7 +51,11 @@ class LifetimeReader:
             self._decimal_mark = size_cells.likely_decimal_mark(cells)
 
     def read(self, cells: Mapping[int, pa.Array]) -> LifetimeBlock:
-        """Safe to call from several threads."""
+        """Return the lifetimes of a block's lines. This is safe to call from several threads.
+
+        The edge's own TTL goes first, then the caching header less the response's upstream age, and
+        then any other TTL. `Expires` is kept apart until the lines' times are known.
+        """
         roles = self._roles
         age_s: Floats | float = 0.0
         for column in roles.age:
@@ -58,12 +71,15 @@ class LifetimeReader:
         return LifetimeBlock(seconds, expires_s)
 
     def forbids(self, cells: Mapping[int, pa.Array], count: int) -> Bools:
-        """Whether each response is private or not to be stored."""
+        """Return whether the header of each of the `count` lines says `private` or `no-store`."""
         header = self._header(cells)
         return np.zeros(count, bool) if header is None else matches(header, _FORBIDS)
 
     def _header(self, cells: Mapping[int, pa.Array]) -> pa.Array | None:
-        """Each line's header for the edge if that speaks of caching, or else its Cache-Control."""
+        """Return each line's header for the edge if that is about caching, or its Cache-Control.
+
+        The result is None if the log has neither column.
+        """
         usual = next((cells[column] for column in self._roles.cache_control), None)
         for_edge = next((cells[column] for column in self._roles.edge_control), None)
         if usual is None or for_edge is None:
@@ -71,13 +87,14 @@ class LifetimeReader:
         return pc.if_else(matches(for_edge, _SPEAKS_OF_CACHING), for_edge, usual)
 
     def _ttls(self, cells: pa.Array) -> Floats:
+        """Return a column's TTLs in seconds, with NaN where a line has none."""
         seconds = self._seconds(cells)
         if not self._roles.status:  # outside HTTP, as in memcached, 0 means that there is no TTL
             seconds[seconds == 0] = np.nan
         return seconds
 
     def _seconds(self, cells: pa.Array) -> Floats:
-        """Read cells such as 300 or 300s. Any other is NaN, and so is -1, which means none."""
+        """Read cells such as 300 or 300s. Other text gives NaN, as does -1, which means none."""
 
         def read(distinct: pa.Array) -> Floats:
             numbers = pc.replace_substring_regex(distinct, r"^\s+|\s*s?\s*$", "")
@@ -88,7 +105,10 @@ class LifetimeReader:
 
 
 def or_until_expiry(seconds: Floats | None, expires_s: Floats, times_s: Floats) -> Floats | None:
-    """Give lines without a lifetime the time until their `Expires`, if their stamps have dates."""
+    """Fill the missing lifetimes in `seconds` with the time from each line until its `Expires`.
+
+    `expires_s` and `times_s` are Unix times. Nothing changes if the log's times have no dates.
+    """
     if times_s.min() < _LEAST_UNIX_TIME_S or np.isnan(expires_s).all():
         return seconds
     left_s = np.maximum(expires_s - times_s, 0)
@@ -96,26 +116,36 @@ def or_until_expiry(seconds: Floats | None, expires_s: Floats, times_s: Floats) 
 
 
 def _or_else(first: Floats, second: Floats) -> Floats:
+    """Return the values of `first`, with those of `second` wherever they are NaN."""
     return np.where(np.isnan(first), second, first)
 
 
 def _max_ages(headers: pa.Array) -> Floats:
-    """Read a Cache-Control: `no-cache` goes before `s-maxage`, and that before `max-age`."""
+    """Return the lifetime in seconds that each Cache-Control header gives, or NaN.
+
+    `no-cache` gives 0 and takes precedence over `s-maxage`, which takes precedence over `max-age`.
+    """
     given = _or_else(_directive(headers, "s-maxage"), _directive(headers, "max-age"))
     return np.where(matches(headers, _NO_CACHE), 0, given)
 
 
 def _directive(headers: pa.Array, name: str) -> Floats:
+    """Return the seconds of a directive such as max-age in each header, or NaN if it is absent."""
     found = pc.extract_regex(headers, rf'{_START}{name}(?:=|%3D)"?{_SECONDS}')
     return floats(pc.struct_field(found, "seconds"))
 
 
 def _expiries(cells: pa.Array) -> Floats:
+    """Return each `Expires` cell as a Unix time, with NaN where a line has none."""
     return np.array([_expiry_s(text) for text in without_placeholders(cells).to_pylist()], float)
 
 
 def _expiry_s(text: str) -> float:
-    """Read `Expires` as a Unix time. A value that is no date, such as -1, has already expired."""
+    """Read one `Expires` as a Unix time, taking a date without a zone as UTC.
+
+    Empty text gives NaN. A number is taken as it is, and any other text that is no date gives 0, so
+    values such as -1 have already expired.
+    """
     if not text:
         return np.nan
     with suppress(ValueError):

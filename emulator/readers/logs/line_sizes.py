@@ -1,4 +1,4 @@
-"""The bytes that each line of a log sent: from its size, its range, or the file's own size."""
+"""Works out the bytes that each line of a log sent, from its size or from its range."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from emulator.arrays import Bools, Floats, Ints
 from emulator.readers.cells.arrow_cells import bools
 from emulator.readers.cells.size_cells import SizeBlock, read_sizes
-from emulator.readers.cells.size_units import bytes_a_unit
+from emulator.readers.cells.size_units import bytes_per_unit
 from emulator.readers.columns import size_columns
 from emulator.readers.columns.roles import LogOptions, Roles
 from emulator.readers.columns.table_columns import PLACEHOLDER, Columns
@@ -18,7 +18,7 @@ from emulator.workload.request_log import Obstacle, SizeRule, is_no_successful_r
 
 
 class SizeReader:
-    """Reads the sizes of a file's lines. One that cannot be read is NaN."""
+    """Reads the size of each line in bytes, with NaN where it cannot be read."""
 
     def __init__(
         self, columns: Columns, roles: Roles, options: LogOptions, rule: SizeRule | None
@@ -27,7 +27,7 @@ class SizeReader:
         # By its name, the column has each file's own size, whatever was sent.
         self._has_own_sizes = rule is SizeRule.LARGEST and options.size_rule is None
         self._units = {
-            column: bytes_a_unit(columns.name(column), options.size_unit)
+            column: bytes_per_unit(columns.name(column), options.size_unit)
             for column in roles.size + roles.sent
         }
         self._counts_bytes_sent = bool(roles.sent) or any(
@@ -42,7 +42,11 @@ class SizeReader:
         obstacles: Ints,
         lines: Sequence[int] | Ints,
     ) -> SizeBlock:
-        """Safe to call from several threads."""
+        """Return the sizes of a block's lines. This is safe to call from several threads.
+
+        A missing size is 0 if the line is no successful read, or if a web server logged a dash.
+        `obstacles` holds each line's `Obstacle`, and `lines` its number.
+        """
         block = SizeBlock(np.full(len(lines), np.nan))
         if self._roles.size:
             block = self._from_columns(cells, partial, obstacles, lines)
@@ -60,7 +64,12 @@ class SizeReader:
         obstacles: Ints,
         lines: Sequence[int] | Ints,
     ) -> SizeBlock:
-        """A file's own size is not what a part of it sent, nor what an error did."""
+        """Read each line's size from the column that suits it.
+
+        Errors and partial responses did not send the whole file, so they take the column of bytes
+        sent if there is one. Otherwise a response without a body costs 0 if the column has files'
+        own sizes.
+        """
         size = self._roles.size[0]
         lacks_file = is_no_successful_read(obstacles)
         if partial is not None:
@@ -75,7 +84,11 @@ class SizeReader:
         return read_sizes(sizes, self._units[size], lines)
 
     def _within_ranges(self, sizes: Floats, partial: PartialBlock) -> Floats:
-        """A partial response sent its range, unless the log counts what it really sent."""
+        """Return the sizes with each partial response set to the bytes that it sent.
+
+        If the log counts the bytes sent, the range's length only fills gaps. Otherwise the logged
+        size is the file's, and the response sent its range, but nothing past the file's end.
+        """
         logged = sizes[partial.is_partial]
         first, last = partial.ends()
         lengths = np.where(np.isnan(first), last, last - first + 1)  # -500 is the last 500 bytes
@@ -89,7 +102,7 @@ class SizeReader:
         return sizes
 
     def _has_dash(self, cells: Mapping[int, pa.Array]) -> Bools | bool:
-        """A web server logs a response without a body as a dash."""
+        """Return whether each size is a dash, which a web server logs if it sent no body."""
         if not (self._roles.size and self._roles.status):
             return False
         return bools(pc.equal(cells[self._roles.size[0]], PLACEHOLDER))

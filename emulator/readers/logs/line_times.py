@@ -1,4 +1,4 @@
-"""Mend or doubt a log's stamps: those of the end of a response, and an hour that comes twice."""
+"""Corrects stamps that mark the end of a response, and warns of an hour that comes twice."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ _JITTER_S = 600  # by which lines may be out of order, or a log be silent
 
 
 def arrival_times(stamps: Floats, ticks_a_second: float, durations_s: Floats) -> Floats:
-    """Subtract each response's duration from its stamp. Stamps of whole seconds stay whole."""
+    """Return when each request arrived, in ticks, by subtracting its duration from its stamp.
+
+    If all stamps are whole seconds, the durations are rounded down so that they stay whole.
+    """
     durations_s = np.where(np.isfinite(durations_s) & (durations_s > 0), durations_s, 0)
     if not (stamps % ticks_a_second).any():
         durations_s = np.floor(durations_s)

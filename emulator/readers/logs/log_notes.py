@@ -1,4 +1,7 @@
-"""Notes on how a log was read, and warnings where that makes a verdict on it doubtful."""
+"""Writes notes on how a log was read, and warnings where results from it may mislead.
+
+A function that checks for one problem returns its warning, or None if the log is free of it.
+"""
 
 import numpy as np
 import pyarrow.compute as pc
@@ -14,7 +17,7 @@ _MANY_SKIPPED = 0.05
 _MANY_ANONYMOUS = 0.5
 _QUERY_FACTOR = 2
 _DAY_S = 86_400
-# A stray time lies this far from the others, and several times further than they last.
+# A stray time lies over 30 days from the bulk of the times, and over 3 times as far as they span.
 _STRAY_S, _STRAY_FACTOR = 30 * _DAY_S, 3
 _TIMES_SAMPLED = 100_000
 _OBSTACLES = {
@@ -27,12 +30,14 @@ _OBSTACLES = {
 
 
 def skipped_note(name: str, count: int, first_line: int, is_one_of_many: bool) -> str:
+    """Return the note on `count` unreadable lines, of which the first is in the file `name`."""
     noun = "lines" if count > 1 else "line"
     lines = f"{count:,} unreadable {noun}; the first is line {first_line}"
     return f"Skipped {lines} of {name}." if is_one_of_many else f"{name}: skipped {lines}."
 
 
 def remarks(log: RequestLog, files: Files, users: UserIds) -> list[str]:
+    """Return notes on the log's web sites, missing users, sizes and 304s, where it has any."""
     notes = []
     if files.sites > 1:
         notes.append(
@@ -59,7 +64,7 @@ def remarks(log: RequestLog, files: Files, users: UserIds) -> list[str]:
 
 
 def on_obstacles(log: RequestLog) -> list[str]:
-    """How much of the log no cache may keep, and why."""
+    """Return a note on how much of the log no cache may keep and why, or [] if that is nothing."""
     if log.obstacles is None:
         return []
     weights = log.line_bytes()
@@ -76,7 +81,7 @@ def on_obstacles(log: RequestLog) -> list[str]:
 
 
 def _several_sizes(log: RequestLog) -> str | None:
-    """How many of the bytes are for ids whose responses differ in size, and what is made of it."""
+    """Return a note on the share of bytes whose ids have several sizes, and how they count."""
     if log.sizes is None or log.logged_sizes is None:
         return None
     logged, codes = log.logged_sizes, log.content
@@ -109,8 +114,8 @@ def _several_sizes(log: RequestLog) -> str | None:
     return f"{opening} If an id is always one file, set size_rule to largest (--size-rule largest)."
 
 
-def doubts(log: RequestLog, files: Files, users: UserIds) -> list[str]:
-    """Whole sentences, the gravest first."""
+def log_warnings(log: RequestLog, files: Files, users: UserIds) -> list[str]:
+    """Return the warnings about the log as a whole, the gravest first."""
     found = [
         _missing_ranges(log),
         _unreadable_sizes(log),
@@ -126,6 +131,7 @@ def doubts(log: RequestLog, files: Files, users: UserIds) -> list[str]:
 
 
 def _missing_ranges(log: RequestLog) -> str | None:
+    """Warn of partial responses whose range is not logged, and say how they are counted."""
     if not log.unranged_share:
         return None
     measure, effect = "bytes", "each counts as content that no cache can hold"
@@ -140,6 +146,7 @@ def _missing_ranges(log: RequestLog) -> str | None:
 
 
 def _unreadable_sizes(log: RequestLog) -> str | None:
+    """Warn of lines whose size cannot be read, and say what they cost instead."""
     if not log.unreadable_sizes:
         return None
     said = f"The size cannot be read on {log.unreadable_sizes:,} of the lines."
@@ -151,6 +158,7 @@ def _unreadable_sizes(log: RequestLog) -> str | None:
 
 
 def _other_query_choice(files: Files) -> str | None:
+    """Warn if the other choice of `--query` would change the number of contents over twofold."""
     count = len(files.ids)
     if count > _QUERY_FACTOR * files.count_without_queries:
         return (
@@ -167,7 +175,7 @@ def _other_query_choice(files: Files) -> str | None:
 
 
 def _cut_queries(files: Files) -> str | None:
-    """Squid ends a URL at its question mark, in whichever format it writes."""
+    """Warn if more URLs end at their question mark than have a query, as Squid logs them."""
     if not may_contain(files.ids, "?"):
         return None
     is_cut = bools(pc.match_substring_regex(files.ids, r"^\w+://[^?]*\?$"))
@@ -182,6 +190,7 @@ def _cut_queries(files: Files) -> str | None:
 
 
 def _no_repeats(log: RequestLog, files: Files) -> str | None:
+    """Warn if no content is requested twice, unless the log is tiny."""
     requests = len(log.content)
     if len(log.content_ids) < requests or requests < _FEW_REQUESTS:
         return None
@@ -199,6 +208,7 @@ def _no_repeats(log: RequestLog, files: Files) -> str | None:
 
 
 def _no_duration(log: RequestLog) -> str | None:
+    """Warn if the log has several requests, and all have the same time."""
     if log.seconds is None or len(log.content) == 1 or log.seconds.any():
         return None
     return (
@@ -208,6 +218,7 @@ def _no_duration(log: RequestLog) -> str | None:
 
 
 def _stray_times(log: RequestLog) -> str | None:
+    """Warn if a few times lie far from all the others, which makes the log's rates too low."""
     seconds = log.seconds
     if seconds is None or len(seconds) < 4 or seconds.max() < _STRAY_S:
         return None
@@ -227,6 +238,7 @@ def _stray_times(log: RequestLog) -> str | None:
 
 
 def _duration(seconds: float) -> str:
+    """Write a length of time in the largest unit of which it has at least two, such as "3 days"."""
     for unit, length in (("years", 365.25 * _DAY_S), ("days", _DAY_S), ("h", 3600)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
@@ -234,6 +246,7 @@ def _duration(seconds: float) -> str:
 
 
 def _many_skipped(log: RequestLog) -> str | None:
+    """Warn if more than two lines, and over 5% of all, were unreadable."""
     lines = len(log.content) + log.skipped
     if log.skipped <= max(2, _MANY_SKIPPED * lines):
         return None
@@ -244,6 +257,7 @@ def _many_skipped(log: RequestLog) -> str | None:
 
 
 def _many_anonymous(users: UserIds) -> str | None:
+    """Warn if some lines name a user, but over half do not."""
     if users.codes is None or users.anonymous <= _MANY_ANONYMOUS * len(users.codes):
         return None
     return (
@@ -253,4 +267,5 @@ def _many_anonymous(users: UserIds) -> str | None:
 
 
 def _percent(share: float) -> str:
+    """Write a share as a whole percentage, or as "under 1%"."""
     return "under 1%" if share < 0.01 else f"{share:.0%}"

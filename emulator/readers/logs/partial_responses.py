@@ -1,4 +1,7 @@
-"""Partial responses (status 206): each asks for a part of a file, which is a content of its own."""
+"""Handles partial responses (status 206), in which each part of a file is a content of its own.
+
+A partial response is *unranged* if the log does not say which bytes it sent.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -23,11 +26,13 @@ _ENDS = r"^(?P<first>\d*)(?:\.0+)?-(?P<last>\d*)(?:\.0+)?$"
 
 
 class PartialBlock(NamedTuple):
+    """Holds which rows of a block are partial responses, and their ranges, such as 0-99."""
+
     is_partial: Bools  # of each row
     ranges: pa.DictionaryArray  # of the partial rows; empty where the log gives none
 
     def ends(self) -> tuple[Floats, Floats]:
-        """The first and the last byte of each range. NaN where it does not give one."""
+        """Return the numbers before and after the dash of each range, with NaN if one is absent."""
         found = pc.extract_regex(self.ranges.dictionary, _ENDS)
         first, last = (
             pc.if_else(is_filled(end), end, None).cast(pa.float64()).take(self.ranges.indices)
@@ -37,13 +42,18 @@ class PartialBlock(NamedTuple):
 
 
 class Contents(NamedTuple):
+    """Holds the distinct ids of contents, and for each request an index into them."""
+
     codes: Ints  # of each request
     ids: pa.Array
     is_uncacheable: Bools | None = None  # of each content
 
 
 def read_partial(cells: Mapping[int, pa.Array], roles: Roles) -> PartialBlock | None:
-    """None if no row is partial. The status decides, as a server may ignore a range."""
+    """Find the partial responses in a block, or return None if it has none.
+
+    If the log has statuses, they decide, because a server may ignore a range.
+    """
     ranges = None
     if roles.range:
         ranges = joined([without_placeholders(cells[column]) for column in roles.range], "-")
@@ -64,25 +74,28 @@ def read_partial(cells: Mapping[int, pa.Array], roles: Roles) -> PartialBlock | 
 
 
 class Ranges(NamedTuple):
-    """What part of its file each request asks for."""
+    """Holds which part of its file each request asks for."""
 
-    codes: Ints  # -1 for the whole file
-    names: pa.Array
+    codes: Ints  # an index into `names`, or -1 for the whole file
+    names: pa.Array  # the distinct ranges, such as 0-99; empty text for an unknown one
 
     @property
     def is_partial(self) -> Bools:
+        """Return whether each request got only a part of its file."""
         return self.codes >= 0
 
     @property
     def is_unranged(self) -> Bools:
-        is_missing = np.append(~is_filled(self.names), False)  # the last one answers to -1
+        """Return whether each request got a part whose range the log does not give."""
+        is_missing = np.append(~is_filled(self.names), False)  # the code -1 picks the added entry
         return is_missing[self.codes]
 
 
 def split_files(files: Contents, ranges: Ranges, sent: Ints | None) -> Contents:
-    """The contents that the requests ask for: whole files, ranges, and parts of unknown range.
+    """Divide the requests for files into contents: whole files, ranges, and unranged parts.
 
-    Without sizes, a part of unknown range cannot be weighed, so it stays a request for its file.
+    `sent` holds each request's bytes. Each unranged part is a content that no cache can hold.
+    Without sizes its cost is unknown, so it stays a request for its whole file.
     """
     is_ranged = ranges.is_partial & ~ranges.is_unranged
     is_unranged = ranges.is_unranged & (sent is not None)
@@ -104,13 +117,19 @@ def split_files(files: Contents, ranges: Ranges, sent: Ints | None) -> Contents:
 
 
 def _whole_files(files: Contents, rows: Bools) -> Contents:
+    """Return the contents of the chosen rows, with new codes for only the files that they use."""
     used = pa.array(files.codes[rows]).dictionary_encode()
     return Contents(used.indices.to_numpy(), files.ids.take(used.dictionary))
 
 
 def _known_parts(files: Contents, ranges: Ranges, rows: Bools, sent: Ints | None) -> Contents:
+    """Return a content for each file and range in the chosen rows, such as "/a [bytes 0-99]".
+
+    A response that sent clearly less than the longest for its range was cut short. Each such length
+    is a content of its own. `sent` holds the bytes of the chosen rows only.
+    """
     codes, file, part = _pairs(files.codes[rows], ranges.codes[rows])
-    ids = _text(_taken(files.ids, file), " [bytes ", _taken(ranges.names, part), "]")
+    ids = _concatenated(_names_at(files.ids, file), " [bytes ", _names_at(ranges.names, part), "]")
     if sent is None:
         return Contents(codes, ids)
     # A response that was cut short, as to `bytes=0-`, must not count as much as the longest.
@@ -119,30 +138,37 @@ def _known_parts(files: Contents, ranges: Ranges, rows: Bools, sent: Ints | None
     is_short = sent < (longest - header_leeway(longest))[codes]
     lengths, length_codes = np.unique(sent[is_short], return_inverse=True)
     short_codes, whole, length = _pairs(codes[is_short], length_codes)
-    short_ids = _text(ids.take(whole), " [cut after ", pa.array(lengths[length]), " bytes]")
+    short_ids = _concatenated(ids.take(whole), " [cut after ", pa.array(lengths[length]), " bytes]")
     codes[is_short] = short_codes + len(ids)
     return Contents(codes, pa.concat_arrays([ids, short_ids]))
 
 
 def _unknown_parts(files: Contents, rows: Bools) -> Contents:
+    """Return a separate content for each of the chosen rows, such as "/a [part 7]"."""
     codes = np.arange(rows.sum())
-    ids = _text(_taken(files.ids, files.codes[rows]), " [part ", pa.array(codes + 1), "]")
+    ids = _concatenated(
+        _names_at(files.ids, files.codes[rows]), " [part ", pa.array(codes + 1), "]"
+    )
     return Contents(codes, ids)
 
 
 def _pairs(first: Ints, second: Ints) -> tuple[Ints, Ints, Ints]:
-    """A code for each row's pair of codes, and the two members of each distinct pair."""
+    """Number the distinct pairs of codes. Return each row's number, and each pair's two members."""
     base = int(second.max(initial=0)) + 1
     pairs = pa.array(first.astype(np.int64) * base + second).dictionary_encode()
     distinct = pairs.dictionary.to_numpy()
     return pairs.indices.to_numpy().copy(), distinct // base, distinct % base
 
 
-def _taken(names: pa.Array, codes: Ints) -> pa.Array:
-    """Long URLs, each repeated for many parts, can pass the 2 GB that plain strings hold."""
+def _names_at(names: pa.Array, codes: Ints) -> pa.Array:
+    """Return the names at these indices, as pyarrow's large strings.
+
+    Long URLs, each repeated for many parts, can pass the 2 GB that an ordinary array holds.
+    """
     return names.cast(pa.large_string()).take(codes)
 
 
-def _text(*pieces: pa.Array | str) -> pa.Array:
+def _concatenated(*pieces: pa.Array | str) -> pa.Array:
+    """Concatenate arrays and fixed strings row by row, as large strings."""
     arrays = (pa.scalar(x) if isinstance(x, str) else x for x in (*pieces, ""))
     return pc.binary_join_element_wise(*(x.cast(pa.large_string()) for x in arrays))

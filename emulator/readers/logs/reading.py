@@ -1,4 +1,7 @@
-"""Read logs of any format, in any number of files, into one table of requests."""
+"""Reads a log of any format, in any number of files, into one table of requests.
+
+A *section* is a file, or a part of one within which the columns do not change.
+"""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -19,7 +22,7 @@ from emulator.readers.logs.content_ids import Files, gather_ids
 from emulator.readers.logs.extraction import ExtractedLines
 from emulator.readers.logs.file_names import Names
 from emulator.readers.logs.file_reader import THREADS, FileReader
-from emulator.readers.logs.log_notes import doubts, on_obstacles, remarks, skipped_note
+from emulator.readers.logs.log_notes import log_warnings, on_obstacles, remarks, skipped_note
 from emulator.readers.logs.request_table import requests_of
 from emulator.readers.logs.section import LogSection
 from emulator.readers.logs.shared_layout import SharedLayout, SharedLayouts
@@ -28,7 +31,7 @@ from emulator.readers.opening.text import NotUnderstood
 from emulator.workload.request_log import FILE, FOLDER, RequestLog, SizeRule
 
 _NEARLY_ALL = 0.9
-_FILES_NAMED = 3
+_FILES_NAMED = 3  # notes name at most this many of the files that were left out
 
 _Named = tuple[LogSection, Names]
 
@@ -36,7 +39,11 @@ _Named = tuple[LogSection, Names]
 def read_log(
     paths: Sequence[Path], options: LogOptions, wants_lifetimes: bool = False
 ) -> RequestLog:
-    """Read a log. Lifetimes are read if they are wanted, or if it matters what caches may keep."""
+    """Read the files, folders or archives at `paths` as one log.
+
+    Lifetimes are read if they are wanted, or if it matters what caches may keep. The files are read
+    a second time if later ones change the choice of columns, unless they come through a pipe.
+    """
     can_read_twice = all(path.is_file() or path.is_dir() for path in paths)  # unlike a pipe
     shared = SharedLayouts(options, wants_lifetimes, can_read_twice)
     with ThreadPoolExecutor(THREADS) as pool:
@@ -59,6 +66,7 @@ class _Joiner:
         self._name_filters: list[LineFilter] = []  # one, once the files have their names
 
     def log(self, name: str) -> RequestLog:
+        """Return the joined log. `name` is what messages call it."""
         named, excluded = self._wanted_files(name, self._alike_sections(name))
         sections = [section for section, _ in named]
         shared = list(dict.fromkeys(section.layout for section in sections))
@@ -87,7 +95,7 @@ class _Joiner:
             log = replace(log, skipped=skipped, first_skipped=first.first_skipped)
         about_columns = next((each.warnings for each in shared if each.warnings), [])
         about_times = next((each.time_warnings for each in sections if each.time_warnings), [])
-        warnings = [*doubts(log, files, users), *about_columns, *about_times]
+        warnings = [*log_warnings(log, files, users), *about_columns, *about_times]
         warnings += self._on_unfound_values()
         notes += remarks(log, files, users)
         if self._options.send_uncacheable:
@@ -105,7 +113,10 @@ class _Joiner:
         )
 
     def _wanted_files(self, name: str, sections: list[LogSection]) -> tuple[list[_Named], int]:
-        """Return the sections whose names meet `where`, and how many lines the others have."""
+        """Apply the conditions of `where` on `file` and `folder`.
+
+        Return the sections that stay, each with its names, and the number of lines in the others.
+        """
         names = file_names.names_of([section.path for section in sections])
         rows = [[each[FILE], each[FOLDER]] for each in names]
         conditions = [text for section in sections for text in section.layout.name_uses.where]
@@ -121,7 +132,7 @@ class _Joiner:
         return wanted, sum(batch.length + batch.unsuccessful + batch.excluded for batch in others)
 
     def _files_as_sites(self, named: list[_Named]) -> tuple[bool, list[str]]:
-        """Return whether the files overlap in time, and which of their names could be sites."""
+        """Return whether the files overlap in time, and which of `folder` and `file` name sites."""
         if self._options.client_column is not None or len(named) == 1:
             return False, []
         timed = [(names, span) for section, names in named if (span := section.span)]
@@ -131,6 +142,12 @@ class _Joiner:
         return True, file_names.kinds_that_name_sites([names for names, _ in timed], spans)
 
     def _alike_sections(self, name: str) -> list[LogSection]:
+        """Return the sections that agree with the fullest one in having times and clients.
+
+        A section that lacks either is an error, unless it has no times and was only found in a
+        folder or an archive. It is then left out with a note. It is also an error if no request
+        remains.
+        """
         if not self._sections:
             if self._passed_over:
                 raise self._passed_over[0]
@@ -139,7 +156,7 @@ class _Joiner:
         for section in (section for section in self._sections if section.parts != best.parts):
             part = "clients" if section.parts[0] == best.parts[0] else "times"
             lacks = f"{section.name} has no {part}, but {best.name} has."
-            if not section.is_found or section.parts[0]:
+            if not section.is_discovered or section.parts[0]:
                 raise InputError(f"{lacks} Give files of one kind, or set that column to none.")
             self._passed_over.append(NotUnderstood(lacks))
         self._notes += [f"Left out a file. {error}" for error in self._passed_over[:_FILES_NAMED]]
@@ -155,17 +172,19 @@ class _Joiner:
         return alike
 
     def _nothing_meets_where(self, name: str) -> InputError:
+        """Return the error for conditions of `where` that leave no line."""
         return InputError(
             f"No line of {name} meets where (--where). Check its values: in the first lines, "
             f"{self._examples_for_where()}."
         )
 
     def _examples_for_where(self) -> str:
+        """Describe the first values of the columns that `where` tests, for a message."""
         examples = (each.examples() for each in self._name_filters + self._line_filters[:1])
         return "; ".join(dict.fromkeys(filter(None, examples)))
 
     def _on_unfound_values(self) -> list[str]:
-        """A misspelt value would otherwise leave the log unfiltered, in silence."""
+        """Warn of each value in `where` that no line has, since it may be misspelt."""
         found = {text for each in self._name_filters + self._line_filters for text in each.found}
         return [
             f"No line has the value in {text} (--where). In the first lines, "
@@ -176,7 +195,7 @@ class _Joiner:
 
 
 def _descriptions(sections: list[LogSection]) -> Iterator[str]:
-    """Say how the files were read, once for all that were read in the same way."""
+    """Yield notes on how the files were read, once for all that were read in the same way."""
     of_layout = {layout: layout.description for layout in {each.layout for each in sections}}
     alike: dict[str, list[LogSection]] = {}
     for section in sections:
@@ -188,13 +207,19 @@ def _descriptions(sections: list[LogSection]) -> Iterator[str]:
 
 
 def _size_rule(sections: list[LogSection]) -> SizeRule:
-    """Where files differ, a rule that keeps to the bytes of every line."""
+    """Return one size rule for all sections. If they differ, prefer `near`, and then `exact`.
+
+    Unlike `largest`, those two keep to the bytes that the lines logged.
+    """
     rules = {section.layout.size_rule for section in sections}
     return next((r for r in (SizeRule.NEAR, SizeRule.EXACT) if r in rules), SizeRule.LARGEST)
 
 
 def _seconds(sections: list[LogSection]) -> tuple[Floats | None, float]:
-    """Since the earliest, and that one's own. Ticks are subtracted first, to keep them exact."""
+    """Return each line's seconds since the earliest request, and that request's stamp in seconds.
+
+    The subtraction is done in ticks, to keep it exact. A log without times gives None and 0.
+    """
     timed = [(s.times, s.ticks_a_second) for s in sections if s.times is not None and len(s.times)]
     if not timed:
         return None, 0.0
@@ -207,7 +232,7 @@ def _seconds(sections: list[LogSection]) -> tuple[Floats | None, float]:
 
 
 def _value_counts(shared: list[SharedLayout]) -> dict[str, int]:
-    """Count the values of each column that could name sites, if it has several."""
+    """Count the sampled values of each unused column that could name sites, if it has several."""
     values: dict[str, set[str]] = {}
     for layout in shared:
         for label, own in layout.possible_sites.items():
@@ -216,13 +241,18 @@ def _value_counts(shared: list[SharedLayout]) -> dict[str, int]:
 
 
 def _users(batches: list[ExtractedLines], are_sites: bool) -> UserIds:
+    """Number the clients of all batches. With `are_sites`, the case of their names is ignored."""
     if batches[0].client is None:
         return UserIds()
     return gather_users([batch.client for batch in batches], are_sites)
 
 
 def _is_table_of_counts(sections: list[LogSection], files: Files) -> bool:
-    """A table may repeat a few ids, as when two videos have one title."""
+    """Return whether the input seems to be a popularity table, and not a log.
+
+    It then has no times, an unused column that may hold counts, and nearly distinct ids. A few ids
+    may repeat, as when two videos have one title.
+    """
     if not all(each.times is None and each.layout.has_unused_counts for each in sections):
         return False
     return len(files.ids) >= _NEARLY_ALL * len(files.codes)

@@ -1,4 +1,8 @@
-"""From the lines of a log to its requests, each for a content that has a size."""
+"""Turns the batches of a log's lines into its table of requests.
+
+A line with a count stands for that many requests. `files` holds the file that each line asks for,
+and an *unsent fetch* is a 304 for which the log's cache fetched the whole file.
+"""
 
 from collections.abc import Sequence
 
@@ -21,7 +25,7 @@ from emulator.workload.request_log import (
     is_no_successful_read,
 )
 
-_MOST_BYTES = 10**15
+_MOST_BYTES = 10**15  # a size of this or more counts as unreadable
 
 
 def requests_of(
@@ -32,7 +36,7 @@ def requests_of(
     start_s: float,
     rule: SizeRule,
 ) -> RequestLog:
-    """The log without its notes and its skipped lines. `seconds` are counted from `start_s`."""
+    """Build the log, without its notes and its skipped lines. `seconds` count from `start_s`."""
     lines = _line_of_each_request(batches)
     contents = Contents(files.codes[lines], files.ids)
     ranges = _ranges(batches)
@@ -79,6 +83,7 @@ def requests_of(
 
 
 def _line_of_each_request(batches: Sequence[ExtractedLines]) -> Ints | slice:
+    """Return an index that expands an array over the lines into one over the requests."""
     if batches[0].repeats is None:
         return slice(None)
     repeats = np.concatenate([np.asarray(batch.repeats) for batch in batches]).astype(np.int64)
@@ -88,7 +93,10 @@ def _line_of_each_request(batches: Sequence[ExtractedLines]) -> Ints | slice:
 def _of_all_lines(
     blocks: Sequence[Ints | None], batches: Sequence[ExtractedLines], missing: np.generic | float
 ) -> Ints | None:
-    """The blocks end to end, with this value for a batch that has none. None if none has one."""
+    """Join one array from each batch, and fill in `missing` for a batch whose array is None.
+
+    Return None if all the arrays are None.
+    """
     if all(block is None for block in blocks):
         return None
     pairs = zip(blocks, batches, strict=True)
@@ -96,7 +104,7 @@ def _of_all_lines(
 
 
 def _ranges(batches: Sequence[ExtractedLines]) -> Ranges | None:
-    """None if no line is partial."""
+    """Return the range of every line, or None if no line is a partial response."""
     marks = [None if batch.partial is None else batch.partial.is_partial for batch in batches]
     is_partial = _of_all_lines(marks, batches, np.False_)
     if is_partial is None:
@@ -112,10 +120,10 @@ def _logged_sizes(
     ranges: Ranges | None,
     is_unsent_fetch: Bools | None,
 ) -> tuple[Ints | None, int, int]:
-    """The bytes of each line, how many lines give none, and how many of those then cost nothing.
+    """Return each line's bytes, the number of unreadable sizes, and how many of those stay 0.
 
-    Such a line has the largest size that the others give its file, or its range of that file. So
-    has a 304 for which the cache fetched the whole file.
+    A line with an unreadable size takes the largest that other lines give its file, or its range of
+    that file. So does an unsent fetch. The bytes are None if the log has no sizes.
     """
     blocks = [None if batch.sizes is None else batch.sizes.sizes for batch in batches]
     sizes = _of_all_lines(blocks, batches, np.nan)
@@ -137,14 +145,17 @@ def _logged_sizes(
 
 
 def _revalidates(statuses: list[StatusBlock]) -> bool:
-    """Whether more stale copies were renewed without their bodies than with them."""
+    """Return whether more stale copies were renewed without their bodies than with them."""
     return sum(each.revalidations - each.refetches for each in statuses) > 0
 
 
 def _lifetimes_s(
     batches: Sequence[ExtractedLines], files: Files, seconds: Floats | None, start_s: float
 ) -> Floats | None:
-    """A line that gives none has the longest of its file's other lines, or else an endless one."""
+    """Return each line's lifetime in seconds, or None if no line gives one.
+
+    A line without one takes the longest among its file's other lines, or else infinity.
+    """
     lifetimes_s = _of_all_lines([batch.lifetimes.seconds for batch in batches], batches, np.nan)
     expires_s = _of_all_lines([batch.lifetimes.expires_s for batch in batches], batches, np.nan)
     if expires_s is not None and seconds is not None:
@@ -156,7 +167,7 @@ def _lifetimes_s(
 
 
 def _give_largest(values: Floats, contents: Ints, is_chosen: Bools) -> None:
-    """Give each chosen line the largest value of its content, or NaN if that has none."""
+    """Set each chosen line's value to the largest of its content, or to NaN if that has none."""
     if is_chosen.any():
         largest = np.full(contents.max() + 1, np.nan)
         np.fmax.at(largest, contents, values)
@@ -164,14 +175,20 @@ def _give_largest(values: Floats, contents: Ints, is_chosen: Bools) -> None:
 
 
 def _allow_what_was_hit(obstacles: Ints, was_hit: Bools, files: Files) -> None:
-    """A file that the log's cache served can be cached, whatever its Cache-Control says."""
+    """Clear the obstacle FORBIDDEN, in place, for every file that the log's cache ever served.
+
+    Such a file can evidently be cached, whatever its Cache-Control says.
+    """
     has_hit = np.zeros(len(files.ids), bool)
     has_hit[files.codes[was_hit & ~is_no_successful_read(obstacles)]] = True
     obstacles[(obstacles == Obstacle.FORBIDDEN) & has_hit[files.codes]] = Obstacle.NONE
 
 
 def _edges(batches: Sequence[ExtractedLines], lines: Ints | slice) -> list[Edges]:
-    """Those of the columns that every file has. Under a vague name, one value names no site."""
+    """Return the serving sites by each column that may name them, if every file has that column.
+
+    A column with a vague name, such as `server`, counts only if it has several values.
+    """
     found = []
     for name in batches[0].edges:
         if all(name in batch.edges for batch in batches):
@@ -184,7 +201,10 @@ def _edges(batches: Sequence[ExtractedLines], lines: Ints | slice) -> list[Edges
 
 
 def _unranged_share(ranges: Ranges, logged: Ints | None) -> float:
-    """Of the logged bytes, or without sizes of the requests."""
+    """Return the share of the bytes that are in partial responses without a logged range.
+
+    Without sizes, return the share of the requests.
+    """
     if logged is None:
         return float(ranges.is_unranged.mean())
     return float(logged[ranges.is_unranged].sum(dtype=float) / max(1, logged.sum(dtype=float)))

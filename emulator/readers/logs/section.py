@@ -1,4 +1,4 @@
-"""What has been read of one file of a log."""
+"""Holds what has been read from one file of a log."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,30 +17,33 @@ from emulator.readers.opening import sources
 
 @dataclass
 class LogSection:
-    """A file, or a stretch of one that has the same columns."""
+    """Holds the lines of a file, or of a part of one within which the columns do not change."""
 
     path: str
-    is_found: bool
-    place: sources.Place
+    is_discovered: bool  # in a folder or an archive, and not named by the user
+    place: sources.Place  # sorts the sections from the oldest
     layout: SharedLayout
     title_lines: Sequence[int]
     batches: list[ExtractedLines]
-    times_read_as: str | None = None
-    times: Floats | None = None
+    times_read_as: str | None = None  # their unit or format, for a note
+    times: Floats | None = None  # of each line, in ticks
     ticks_a_second: float = 1
     time_warnings: Sequence[str] = ()
 
     @property
     def name(self) -> str:
+        """Return the file's name without its folders, for messages."""
         return Path(self.path).name
 
     @property
     def parts(self) -> tuple[bool, bool]:
+        """Return whether the section has times, and whether it has clients."""
         has_clients = self.batches[0].client is not None or bool(self.layout.name_uses.client)
         return self.times is not None, has_clients
 
     @property
     def span(self) -> TimeSpan | None:
+        """Return the earliest and the latest time in seconds, or None if there are no times."""
         if self.times is None or not len(self.times):
             return None
         return TimeSpan(
@@ -49,15 +52,17 @@ class LogSection:
 
     @property
     def skipped(self) -> int:
+        """Return the number of title lines and unreadable lines."""
         return len(self.title_lines) + sum(batch.skipped for batch in self.batches)
 
     @property
     def first_skipped(self) -> int:
+        """Return the number of the first skipped line, counting from 1, or 0 if there is none."""
         lines = [*self.title_lines, *(batch.first_skipped for batch in self.batches)]
         return next(filter(None, lines), 0)
 
     def settle_times(self, reader: TimeReader) -> None:
-        """Turn the batches' stamps into the times at which the requests arrived."""
+        """Set `times` to when the requests arrived, and drop the raw stamps from the batches."""
         self.times, unit = np.zeros(0), "nothing"
         if any(batch.length for batch in self.batches):
             stamps = [np.asarray(batch.times) for batch in self.batches]

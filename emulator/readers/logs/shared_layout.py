@@ -1,4 +1,9 @@
-"""One choice of columns for all the files of a log that have the same layout."""
+"""Makes one choice of columns for all the files of a log that have the same layout.
+
+Files have the same layout if they have the same format, the same names of columns, and the same
+kinds of cells in the columns without a name. Their samples are pooled, so a column that is empty in
+some files is still found. *Keys* are the field names of JSON or key=value lines.
+"""
 
 from collections.abc import Hashable
 from contextlib import suppress
@@ -18,13 +23,16 @@ from emulator.readers.logs import file_names
 from emulator.readers.logs.extraction import Extractor
 from emulator.workload.request_log import SizeRule
 
-_ROWS_OF_A_LATER_FILE = 30
-_MOST_ROWS = 900
-_CELLS_JUDGED = 9
+_ROWS_OF_A_LATER_FILE = 30  # are pooled from a file that fills no new column
+_MOST_ROWS = 900  # once the pooled sample is this long, such files add nothing
+_CELLS_JUDGED = 9  # the first values of a column, which decide its kind
 
 
 def _cell_kinds(columns: Columns) -> dict[int, str]:
-    """Say roughly what each column holds, as far as a choice depends on that. Skip empty ones."""
+    """Return a rough kind for each column with values, such as "time", by which to compare files.
+
+    A column of zeros is "zero", and any other with a name is just "named".
+    """
     kinds = {}
     for column in range(columns.width):
         values = columns.values(column)
@@ -38,15 +46,17 @@ def _cell_kinds(columns: Columns) -> dict[int, str]:
 
 
 def _kind_of(cell: str) -> str:
+    """Classify a cell as a "time", an "address", a "number", a "path" or a "word"."""
     tests = {"time": is_stamp, "address": is_address, "number": is_number}
     usual = "path" if cell.startswith(("/", "http")) else "word"
     return next((kind for kind, test in tests.items() if test(cell)), usual)
 
 
 class SharedLayout:
-    """The first file chooses the columns. Once all have been seen, `choose_again` may add to that.
+    """Holds the roles of the columns for all the files that have one layout.
 
-    `columns` has rows of all the files, and the notes are made from those.
+    The first file chooses the roles, and `choose_again` may revise them once all files have been
+    seen. `columns` has sampled rows of all the files, from which the notes are made.
     """
 
     def __init__(self, layout: LogLayout, options: LogOptions, wants_lifetimes: bool) -> None:
@@ -64,12 +74,12 @@ class SharedLayout:
         self.size_rule: SizeRule | None = None  # None if the lines give no sizes
 
     def fits(self, own: Columns) -> bool:
-        """Whether a file's columns hold the same kinds of cells as those of the earlier files."""
+        """Return whether a file's columns hold the same kinds of cells as the earlier files'."""
         kinds = _cell_kinds(own).items()
         return all(self._kinds.get(column, kind) == kind for column, kind in kinds)
 
     def add(self, own: Columns) -> None:
-        """Take in a file's first rows: all if they show a new column, and otherwise a few."""
+        """Pool a file's sample: all of it if it fills a new column, and otherwise a few rows."""
         kinds = _cell_kinds(own)
         if kinds.keys() - self._kinds.keys():
             self.columns.sample.extend(own.sample)
@@ -80,6 +90,7 @@ class SharedLayout:
         self._files += 1
 
     def extractor_for(self, own: Columns) -> Extractor:
+        """Return the extractor for a file with these columns, choosing roles if none are chosen."""
         if self._extractor is not None:
             return self._extractor.for_file(own)
         try:
@@ -89,7 +100,7 @@ class SharedLayout:
             raise
 
     def choose_again(self) -> bool:
-        """Choose from all the files, and return whether they must be read again for that."""
+        """Choose the roles from all the files, and return whether they must be read again."""
         if self._files == 1:
             return False
         with suppress(InputError):
@@ -103,32 +114,42 @@ class SharedLayout:
         return False
 
     def finds_more_than(self, other: "SharedLayout") -> bool:
-        """Whether this has all the other's keys, and uses all that it uses and some besides."""
+        """Return whether the files of `other` should be read with this layout's keys.
+
+        This layout must have all the other's keys, use all that it uses and some besides, and have
+        the same main roles. A key that is missing from a file's first lines is then still read.
+        """
         if self.kind != other.kind or not other.keys or not {*other.keys} <= {*self.keys}:
             return False
         return self._main_roles == other._main_roles and other._used_keys < self._used_keys
 
     @property
     def _used_keys(self) -> set[Hashable]:
+        """Return the keys of the columns that have a role."""
         return {self.keys[column] for column in self.roles.used}
 
     @property
     def _main_roles(self) -> list[bool]:
-        """Say which it has of the roles in which an empty cell would change what a line means."""
+        """Return whether each main role has a column.
+
+        The main roles are those in which an empty cell would change what a line means.
+        """
         main = ("time", "client", "size", "count", "method", "status", "cache_status")
         return [bool(getattr(self.roles, role)) for role in main]
 
     @property
     def description(self) -> str:
+        """Return a phrase for the user that names the format and the columns that were read."""
         return f"{self.kind}; {column_notes.describe(self.columns, self.roles, self.options)}"
 
     @property
     def notes(self) -> list[str]:
+        """Return notes on unused or missing columns, and on the use of file and folder names."""
         assert self._extractor is not None
         notes = column_notes.offers(self.columns, self.roles, self.options)
-        if self.options.minds_success and not self._extractor.can_tell_success:
+        if self.options.needs_success and not self._extractor.can_tell_success:
             notes.append("no column of methods or statuses was found, so every line counts.")
-        elif self.options.minds_success and not self.roles.status:
+        elif self.options.needs_success and not self.roles.status:
             notes.append("no column of statuses was found, so every GET counts as successful.")
         uses = self.name_uses
         notes += [f"the name of its {kind} gives each line's client." for kind in uses.client]
@@ -136,6 +157,7 @@ class SharedLayout:
 
     @cached_property
     def warnings(self) -> list[str]:
+        """Return the warnings about the choice of columns, judged from the pooled sample."""
         warnings = column_notes.warnings(self.columns, self.roles, self.options)
         if self._wants_lifetimes or self.options.send_uncacheable:
             warnings += column_notes.on_unused_lifetimes(self.columns, self.roles)
@@ -143,31 +165,38 @@ class SharedLayout:
 
     @property
     def possible_clients(self) -> list[str]:
+        """Return the labels of columns that could hold the clients, if none was found."""
         return column_notes.possible_clients(self.columns, self.roles, self.options)
 
     @property
     def possible_sites(self) -> dict[str, set[str]]:
+        """Return the sampled values of each unused column that could name sites, by label."""
         return column_notes.possible_sites(self.columns, self.roles, self.options)
 
     @property
     def clients_are_sites(self) -> bool:
+        """Return whether every column of clients, if there is any, is named like serving sites."""
         return set(self.roles.client) <= set(cache_columns.edges(self.columns, []))
 
     @property
     def has_unused_counts(self) -> bool:
+        """Return whether an unused column may count requests, as in a popularity table."""
         return roles.has_unused_counts(self._longest, self.roles)
 
     def _roles_in(self, columns: Columns) -> Roles:
+        """Choose roles from the sample in `columns`, without adopting them."""
         is_movielens = self.kind == "::-separated" and columns.header is None
         return roles.choose(columns, self.options, is_movielens, self._wants_lifetimes)
 
     def _use(self, chosen: Roles, columns: Columns) -> Extractor:
+        """Adopt the chosen roles, and return a new extractor for them."""
         size_rule = self._size_rule(chosen, columns)
         self._extractor = Extractor(columns, chosen, self.options, size_rule)
         self.roles, self.size_rule = chosen, size_rule
         return self._extractor
 
     def _size_rule(self, chosen: Roles, columns: Columns) -> SizeRule | None:
+        """Return the user's size rule or else the default, or None if the lines give no sizes."""
         if not roles.has_sizes(columns, chosen, self.options):
             return None
         if self.options.size_rule is not None:
@@ -181,7 +210,7 @@ class SharedLayout:
 
 
 class SharedLayouts:
-    """The layouts of a log's files. A first reading gathers them, and a second only uses them."""
+    """Groups a log's files by layout. A first reading gathers layouts, and a second uses them."""
 
     def __init__(self, options: LogOptions, wants_lifetimes: bool, can_read_twice: bool) -> None:
         self._options, self._wants_lifetimes = options, wants_lifetimes
@@ -191,7 +220,11 @@ class SharedLayouts:
         self._replaced: dict[SharedLayout, SharedLayout] = {}  # by one with more keys
 
     def add_file(self, layout: LogLayout) -> SharedLayout:
-        """Add a file to those of its layout, and return that. It may gain keys that others have."""
+        """Return the shared layout for a file, and create it if the file is the first of its kind.
+
+        In a second reading, `layout` may be given keys that only other files showed. Files that
+        come through a pipe cannot be read again, so each is judged alone.
+        """
         if not self._can_read_twice:  # a wrong first choice could not be put right
             self._by_key.clear()
         columns = layout.columns
@@ -209,7 +242,7 @@ class SharedLayouts:
         return shared
 
     def choose_again(self) -> bool:
-        """Choose columns from all the files, and return whether they must be read again."""
+        """End the first reading, revise the roles, and return whether a second one is needed."""
         self._is_first_reading = False
         layouts = list(chain(*self._by_key.values()))
         have_changed = [layout.choose_again() for layout in layouts]

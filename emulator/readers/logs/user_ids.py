@@ -1,4 +1,4 @@
-"""Who made each request: an address without its port, and a user for the rows that name none."""
+"""Identifies who made each request, and assigns a user to the lines that name none."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +11,8 @@ from emulator.arrays import Ints
 from emulator.readers.cells.arrow_cells import bools, may_contain, renamed, unified
 from emulator.readers.columns.table_columns import IPV4, PLACEHOLDER
 
-# An address with a port, or at the head of a forwarded list. Five digits are no part of IPv6.
+# This matches an address with a port, or at the head of a forwarded list. A group of IPv6 has at
+# most four digits, so five after a colon are a port.
 _ADDRESS = (
     rf"^(?:((?:::ffff:)?{IPV4})(?::\d+)?|\[([\da-fA-F:.]+)\](?::\d+)?|([\da-fA-F:]*:[\da-fA-F]*):\d{{5}}"
     r"|([\da-fA-F]*:[\da-fA-F]*:[\da-fA-F:]*))(?:,.*)?$"
@@ -19,12 +20,15 @@ _ADDRESS = (
 
 
 class UserIds(NamedTuple):
+    """Holds the distinct users of a log, and for each line an index into them."""
+
     codes: Ints | None = None  # None if no line names a user
     ids: Sequence[str] = ()
     anonymous: int = 0  # lines that name none
 
 
 def read_users(cells: pa.Array) -> pa.DictionaryArray:
+    """Return a block's users. An address loses its port, and a list counts as its first address."""
     users = cells.fill_null("").dictionary_encode()
     if not any(may_contain(users.dictionary, mark) for mark in ":,"):
         return users
@@ -32,7 +36,11 @@ def read_users(cells: pa.Array) -> pa.DictionaryArray:
 
 
 def gather_users(blocks: Sequence[pa.DictionaryArray], are_sites: bool = False) -> UserIds:
-    """Lines without a user are dealt to the others in turn. As one user they would fill a cache."""
+    """Number the users of all blocks. With `are_sites`, the case of their names is ignored.
+
+    Lines whose user is empty or a dash are dealt to the named users in turn. Taken as one user,
+    they would crowd a single cache.
+    """
     codes, ids = unified(blocks)
     if are_sites:
         codes, ids = _in_one_case(codes, ids)

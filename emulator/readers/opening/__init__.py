@@ -1,1 +1,1 @@
-"""From a path to text: folders, archives, compression, workbooks and encodings."""
+"""Turns a path into text, through folders, archives, compression, workbooks and encodings."""

@@ -1,4 +1,4 @@
-"""Compressed streams. A truncated or damaged one is an error, wherever in the file it stands."""
+"""Decompresses gzip, zstd, xz and bzip2. Truncation or damage anywhere in a file is an error."""
 
 import bz2
 import gzip
@@ -18,28 +18,37 @@ _LONGEST_WINDOW = 2**31
 
 
 def decompressed(stream: IO[bytes], start: bytes) -> IO[bytes] | None:
-    """None if `start`, the first bytes of the stream, names no compression."""
+    """Return a stream of the decompressed bytes, or None if the stream is not compressed.
+
+    The compression is recognised from `start`, the first bytes of the stream.
+    """
     if start.startswith(b"\x1f\x8b"):
         return cast(IO[bytes], gzip.open(stream))
     if start.startswith(b"\x28\xb5\x2f\xfd") or start[1:4] == b"\x2a\x4d\x18":
-        return io.BufferedReader(_Streams(stream, _ZstdFrame))
+        return io.BufferedReader(_ConcatenatedStreams(stream, _ZstdFrame))
     if start.startswith(b"\xfd7zXZ"):
-        return io.BufferedReader(_Streams(stream, lzma.LZMADecompressor))
+        return io.BufferedReader(_ConcatenatedStreams(stream, lzma.LZMADecompressor))
     if start.startswith(b"BZh") and start[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
-        return io.BufferedReader(_Streams(stream, bz2.BZ2Decompressor))
+        return io.BufferedReader(_ConcatenatedStreams(stream, bz2.BZ2Decompressor))
     return None
 
 
-class _Streams(io.RawIOBase):
-    """The libraries' own readers end quietly at padding, or at a damaged later stream."""
+class _ConcatenatedStreams(io.RawIOBase):
+    """Decompresses a file that may hold several compressed streams, with zeros between them.
+
+    The libraries' own readers end quietly at such padding, or at a damaged later stream. `begin`
+    makes the decompressor for one stream.
+    """
 
     def __init__(self, packed: IO[bytes], begin: Callable[[], Any]) -> None:
         self._packed, self._begin, self._stream = packed, begin, begin()
 
     def readable(self) -> bool:
+        """Return True, which `io.BufferedReader` requires of the stream that it wraps."""
         return True
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
+        """Decompress into the buffer, and return the number of bytes, which is 0 at the end."""
         view, data = memoryview(buffer), b""
         while not data:
             more = b""
@@ -57,7 +66,7 @@ class _Streams(io.RawIOBase):
 
 
 class _ZstdFrame:
-    """Gives zstandard the interface of lzma and bz2, which bounds what one call unpacks."""
+    """Decompresses one zstd frame with the interface of lzma and bz2, which limits the output."""
 
     def __init__(self) -> None:
         self._frame = zstandard.ZstdDecompressor(max_window_size=_LONGEST_WINDOW).decompressobj()
@@ -65,6 +74,10 @@ class _ZstdFrame:
         self.eof, self.needs_input, self.unused_data = False, True, b""
 
     def decompress(self, data: bytes, most: int) -> bytes:
+        """Take more compressed `data`, and return at most `most` decompressed bytes.
+
+        zstandard cannot limit its output, so it is fed 2 KiB at a time.
+        """
         if data:
             self._packed = io.BytesIO(data)
         while not (result := self._ready.read(most)):

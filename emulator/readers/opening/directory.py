@@ -1,4 +1,4 @@
-"""List a folder of real files."""
+"""Lists a folder whose real files make up the library of contents."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ from emulator.errors import InputError
 
 
 def list_files(directory: Path) -> dict[str, int]:
-    """Each file's size by its path within the folder, in order of name. Hidden files stay out."""
+    """Return each file's bytes by its path within the folder, in order, without hidden files."""
     if not directory.is_dir():
         raise InputError(f"library.directory: {directory} is not a folder. Check the path.")
     names = (path.relative_to(directory) for path in directory.rglob("*") if path.is_file())

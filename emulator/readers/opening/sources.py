@@ -1,6 +1,7 @@
-"""The one place that opens users' files: folders, archives, compression and standard input.
+"""Opens users' files, whether in folders, in archives, compressed or on standard input.
 
 Everything is read once, as a stream. Nothing is written to disk under a name that a file gives.
+`depth` counts the layers of archives and compression around a file.
 """
 
 import hashlib
@@ -26,13 +27,14 @@ if TYPE_CHECKING:
 STANDARD_INPUT = "-"
 MAX_UNPACKED_BYTES = 32 * 10**9
 MAX_FILES = 100_000
-# No real log shrinks this much, so such an archive is refused long before the limit above.
+# No real log is compressed 300 times, so such an archive is refused once it passes 500 MB.
 _MOST_RATIO, _ANY_RATIO_BYTES = 300, 500 * 10**6
 _MOST_LAYERS = 6
 _START_BYTES = 4800
 _ERRORS = (*compression.ERRORS, tarfile.TarError, zipfile.BadZipFile, NotImplementedError)
 
-# Sorts files from the oldest. It has an entry for a file, and one for each archive around it.
+# A place sorts files from the oldest. It has an entry for the file, and one for each archive around
+# it.
 Place = tuple[tuple[str, int], ...]
 _ROTATED = re.compile(
     r"(.*?)(?:\.(\d{1,3})|[-.](20\d\d-?\d\d-?\d\d))?(?:\.(?:gz|xz|bz2|zst))?", re.DOTALL
@@ -40,21 +42,23 @@ _ROTATED = re.compile(
 
 
 class Source(NamedTuple):
-    """One unpacked file. Read it before taking the next."""
+    """Represents one unpacked file. Its stream must be read before the next file is taken."""
 
     name: str
     start: bytes  # its first bytes, which the stream still has
     stream: IO[bytes]
-    is_found: bool  # in a folder or an archive, and not named by the user
-    place: Place = ()  # a tar gives its files in any order
-    digest: Callable[[], bytes] = bytes  # of what has been read; empty if no other file can come
+    is_discovered: bool  # in a folder or an archive, and not named by the user
+    place: Place = ()  # for sorting, since a tar gives its files in any order
+    digest: Callable[[], bytes] = bytes  # hashes what has been read; empty for a log's only file
 
     @property
     def short_name(self) -> str:
+        """Return the file's name without the folders and archives around it."""
         return Path(self.name).name
 
     @contextmanager
     def seekable(self) -> Iterator[IO[bytes]]:
+        """Provide the content as a seekable stream, by making a temporary copy if necessary."""
         if self.stream.seekable():
             yield self.stream
             return
@@ -66,6 +70,10 @@ class Source(NamedTuple):
 
 @contextmanager
 def opened(paths: Sequence[Path], is_log: bool = False) -> Iterator[Iterator[Source]]:
+    """Provide an iterator over the unpacked files at these paths, and report the progress.
+
+    `is_log` decides which sheet of a workbook is read: that of a log, or that of a table.
+    """
     files = [(file, file != path) for path in dict.fromkeys(paths) for file in _files_of(path)]
     sizes = [file.stat().st_size if file.is_file() else 0 for file, _ in files]
     with progress.task(f"reading {paths[0].name}", sum(sizes) or None) as task:
@@ -77,7 +85,10 @@ def opened(paths: Sequence[Path], is_log: bool = False) -> Iterator[Iterator[Sou
 
 
 def rotation_order(name: str) -> tuple[str, int]:
-    """access.log.2.gz is older than access.log.1, and that is older than access.log."""
+    """Return a key that sorts rotated logs from the oldest: the name's stem, and a number.
+
+    access.log.2.gz is older than access.log.1, and that is older than access.log.
+    """
     match = _ROTATED.fullmatch(name)
     assert match is not None
     stem, number, day = match.groups()
@@ -87,49 +98,59 @@ def rotation_order(name: str) -> tuple[str, int]:
 
 
 def _files_of(path: Path) -> list[Path]:
+    """Return the path itself, or for a folder all its visible files, with rotated logs in order."""
     if not path.is_dir():
         if str(path) != STANDARD_INPUT and not path.exists():
             raise InputError(f"{path} does not exist. Check the path.")
         return [path]
     names = (file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file())
-    if not (shown := sorted(filter(_is_shown, names), key=rotation_order)):
+    if not (shown := sorted(filter(_is_visible, names), key=rotation_order)):
         raise InputError(f"{path} is an empty folder. Check the path.")
     return [path / name for name in shown]
 
 
-def _is_shown(name: str) -> bool:
+def _is_visible(name: str) -> bool:
+    """Return whether a path has no hidden part, and lies in no __MACOSX folder."""
     return not re.search(r"(?:^|/)(?:\.[^./]|__MACOSX/)", name)
 
 
-class _Tap(io.RawIOBase):
-    """Counts what is read, and names the file if reading fails."""
+class _CountingStream(io.RawIOBase):
+    """Wraps a stream to count and hash what is read, and to name the file if reading fails.
+
+    `start` holds the first bytes, which are still delivered by later reads. `count` is called with
+    the name and the number of bytes of each read.
+    """
 
     def __init__(self, name: str, stream: IO[bytes], count: Callable[[str, int], None]) -> None:
         self._name, self._stream, self._count = name, stream, count
         self._add_to_digest: Callable[[memoryview], None] | None = None
-        with _naming(name):
+        with _as_input_errors(name):
             self.start = stream.read(_START_BYTES)
         if self.seekable():
             stream.seek(-len(self.start), io.SEEK_CUR)
         self._unread = io.BytesIO(b"" if self.seekable() else self.start)
 
     def start_digest(self) -> Callable[[], bytes]:
+        """Start hashing what is read, and return a function that gives the hash so far."""
         digest = hashlib.sha256()
         self._add_to_digest = digest.update
         return digest.digest
 
     def readable(self) -> bool:
+        """Return True, which `io.BufferedReader` requires of the stream that it wraps."""
         return True
 
     def seekable(self) -> bool:
-        """Only a file on disk: an unpacker would seek by starting again."""
+        """Return True only for a file on disk, since a decompressor seeks by starting again."""
         return isinstance(getattr(self._stream, "raw", None), io.FileIO) and self._stream.seekable()
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        """Seek in a file on disk, and raise UnsupportedOperation for any other stream."""
         return self._stream.seek(offset, whence) if self.seekable() else super().seek(offset)
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
-        with _naming(self._name):
+        """Read into the buffer, count and hash those bytes, and return their number."""
+        with _as_input_errors(self._name):
             size = self._unread.readinto(buffer) or self._stream.readinto(buffer)  # type: ignore[attr-defined]
         self._count(self._name, size)
         if self._add_to_digest:
@@ -138,10 +159,11 @@ class _Tap(io.RawIOBase):
 
 
 class _CheckedHeader(tarfile.TarInfo):
-    """tarfile takes a damaged header for the end of the archive."""
+    """Reports a damaged tar header, which tarfile would take for the end of the archive."""
 
     @classmethod
     def fromtarfile(cls, archive: tarfile.TarFile) -> Self:
+        """Read the next header, and raise a TarError if it is invalid or cut short."""
         try:
             return super().fromtarfile(archive)
         except (tarfile.InvalidHeaderError, tarfile.TruncatedHeaderError):  # type: ignore[attr-defined]
@@ -149,50 +171,61 @@ class _CheckedHeader(tarfile.TarInfo):
 
 
 class _Unpacking:
+    """Unpacks files layer by layer, within the limits on their number and unpacked size."""
+
     def __init__(self, task: progress.Task, is_log: bool, has_several: bool) -> None:
         self._task, self._is_log, self._has_several = task, is_log, has_several
         self._unpacked = self._files = 0
 
     def of_files(self, files: list[tuple[Path, bool]]) -> Generator[Source, None, None]:
-        for number, (path, is_found) in enumerate(files):
+        """Yield the unpacked files in each path. Its flag says if it was found in a folder."""
+        for number, (path, is_discovered) in enumerate(files):
             with ExitStack() as closing:
                 if str(path) == STANDARD_INPUT:
                     name, stream = "standard input", sys.stdin.buffer
                 else:
-                    with _naming(name := str(path)):
+                    with _as_input_errors(name := str(path)):
                         stream = closing.enter_context(path.open("rb"))
-                yield from _within(("", number), self._unwrap(name, stream, is_found, 0))
+                yield from _within(("", number), self._unwrap(name, stream, is_discovered, 0))
 
-    def _unwrap(self, name: str, stream: IO[bytes], is_found: bool, depth: int) -> Iterator[Source]:
+    def _unwrap(
+        self, name: str, stream: IO[bytes], is_discovered: bool, depth: int
+    ) -> Iterator[Source]:
+        """Yield the stream as a file, or the files within it if it is compressed or an archive."""
         self._files += 1
         if depth > _MOST_LAYERS or self._files > 2 * MAX_FILES:
             raise InputError(f"{name}: too many files, or archives within archives. Use a part.")
-        tap = _Tap(name, stream, self._count_unpacked if depth else self._count_packed)
-        source = Source(name, tap.start, io.BufferedReader(tap), is_found)
+        tap = _CountingStream(name, stream, self._count_unpacked if depth else self._count_packed)
+        source = Source(name, tap.start, io.BufferedReader(tap), is_discovered)
         if inner := compression.decompressed(source.stream, source.start):
-            yield from self._unwrap(name, inner, is_found, depth + 1)
+            yield from self._unwrap(name, inner, is_discovered, depth + 1)
         elif source.start[257:262] == b"ustar":
             yield from self._of_tar(source, depth + 1)
         elif source.start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            with source.seekable() as whole, _naming(name), zipfile.ZipFile(whole) as archive:
+            with (
+                source.seekable() as whole,
+                _as_input_errors(name),
+                zipfile.ZipFile(whole) as archive,
+            ):
                 yield from self._of_zip(source, archive, whole, depth + 1)
-        elif is_found or self._has_several:
+        elif is_discovered or self._has_several:
             yield source._replace(digest=tap.start_digest())
         else:
             yield source
 
     def _of_tar(self, source: Source, depth: int) -> Iterator[Source]:
+        """Yield the visible files of a tar archive in their stored order, and check its end."""
         with (
-            _naming(source.name),
+            _as_input_errors(source.name),
             tarfile.open(fileobj=source.stream, mode="r|", tarinfo=_CheckedHeader) as archive,
         ):
             for member in archive:
-                self._check(source.name, self._unpacked + member.size, 0)
-                is_wanted = member.isfile() and _is_shown(member.name)
+                self._check_limits(source.name, self._unpacked + member.size, 0)
+                is_wanted = member.isfile() and _is_visible(member.name)
                 if is_wanted and (inner := archive.extractfile(member)):
                     files = self._unwrap(f"{source.name}/{member.name}", inner, True, depth)
                     yield from _within(rotation_order(member.name), files)
-            # A blanked header looks like the end. A compressed stream's sum comes last, too.
+            # A blanked header looks like the end. A compressed stream's checksum is last, too.
             while rest := archive.fileobj.read(1 << 20):
                 if rest.strip(b"\0"):
                     raise tarfile.TarError("a damaged entry")
@@ -200,15 +233,16 @@ class _Unpacking:
     def _of_zip(
         self, source: Source, archive: zipfile.ZipFile, whole: IO[bytes], depth: int
     ) -> Iterator[Source]:
-        members = [m for m in archive.infolist() if not m.is_dir() and _is_shown(m.filename)]
+        """Yield the visible files of a zip archive, or one sheet as CSV if it is a workbook."""
+        members = [m for m in archive.infolist() if not m.is_dir() and _is_visible(m.filename)]
         unpacked = sum(member.file_size for member in members)
         packed = sum(member.compress_size for member in members)
-        self._check(source.name, unpacked, packed)
+        self._check_limits(source.name, unpacked, packed)
         if "xl/workbook.xml" in archive.namelist():
             from emulator.readers.opening.workbook import sheet_as_csv
 
             name, sheet = sheet_as_csv(source.name, whole, self._is_log)
-            yield from self._unwrap(name, sheet, source.is_found, depth)
+            yield from self._unwrap(name, sheet, source.is_discovered, depth)
             return
         if "mimetype" in archive.namelist() or "[Content_Types].xml" in archive.namelist():
             # Its reader will refuse it, or leave it out if it only lies in a folder.
@@ -222,13 +256,19 @@ class _Unpacking:
                 yield from _within(rotation_order(member.filename), files)
 
     def _count_packed(self, name: str, size: int) -> None:
+        """Advance the progress by bytes that were read from disk or from standard input."""
         self._task.advance(size)
 
     def _count_unpacked(self, name: str, size: int) -> None:
+        """Add bytes that came out of an archive or a decompressor, and check the limits."""
         self._unpacked += size
-        self._check(name, self._unpacked, self._task.done)
+        self._check_limits(name, self._unpacked, self._task.done)
 
-    def _check(self, name: str, unpacked: float, packed: float) -> None:
+    def _check_limits(self, name: str, unpacked: float, packed: float) -> None:
+        """Raise an error if the unpacked bytes are too many, in all or for the packed bytes.
+
+        A `packed` of 0 means that the packed size is unknown.
+        """
         if unpacked > MAX_UNPACKED_BYTES:
             raise InputError(f"{name} unpacks to over {MAX_UNPACKED_BYTES / 1e9:g} GB. Use a part.")
         if packed and unpacked > max(_ANY_RATIO_BYTES, _MOST_RATIO * packed):
@@ -239,12 +279,14 @@ class _Unpacking:
 
 
 def _within(entry: tuple[str, int], files: Iterator[Source]) -> Iterator[Source]:
+    """Yield the files with `entry` put first in their `place`, the key that sorts them."""
     for source in files:
         yield source._replace(place=(entry, *source.place))
 
 
 @contextmanager
-def _naming(name: str) -> Iterator[None]:
+def _as_input_errors(name: str) -> Iterator[None]:
+    """Turn an error in reading or unpacking into an InputError that names the file."""
     try:
         yield
     except _ERRORS as error:

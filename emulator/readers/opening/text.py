@@ -1,4 +1,4 @@
-"""A file's text as UTF-8 with plain newlines, whatever it was saved as."""
+"""Reads a file's text as UTF-8 with plain newlines, whatever it was saved as."""
 
 import codecs
 import io
@@ -32,11 +32,15 @@ OR_LOG_FORMAT = "Or describe a line with log_format (--log-format), in nginx's s
 
 
 class NotUnderstood(InputError):
-    """A file that is whole, but is not the table or log that was expected."""
+    """Signals that a file is undamaged, but is not the table or log that was expected."""
 
 
 class Text:
-    """`head` is its first megabyte. `blocks` and `lines` give all of it, once."""
+    """Decodes a file, in the given encoding or in one that it detects.
+
+    `head` holds the whole lines of about its first megabyte. Either `blocks` or `lines` gives all
+    the text, and only once.
+    """
 
     def __init__(self, source: Source, encoding: str | None = None) -> None:
         self.name, self.short_name, self._stream = source.name, source.short_name, source.stream
@@ -46,7 +50,7 @@ class Text:
             if sample.startswith(magic) and not sample[4:5].isalnum():
                 raise NotUnderstood(f"{self.name} is {kind}. Save it as plain text, such as CSV.")
         try:
-            self._encoding = codecs.lookup(encoding or self._detect(sample)).name
+            self._encoding = codecs.lookup(encoding or self._detect_encoding(sample)).name
             "".encode(self._encoding)
         except LookupError:
             raise InputError(f"'{encoding}' is not an encoding. Try utf-8 or cp1252.") from None
@@ -59,15 +63,17 @@ class Text:
             raise NotUnderstood(f"{self.name}, line {line} has a NUL byte. Give a plain text file.")
 
     def blocks(self) -> Iterator[bytes]:
-        """Whole lines, some megabytes at a time."""
+        """Yield the text from its start as whole lines in UTF-8, some megabytes at a time."""
         yield self.head.encode()
         yield from self._blocks
 
     def lines(self) -> Iterator[str]:
+        """Yield each line from the start, with its newline."""
         for block in self.blocks():
             yield from io.StringIO(block.decode(), newline="\n")
 
     def _read(self, chunk: bytes) -> Iterator[bytes]:
+        """Yield blocks of whole lines in UTF-8, from the first bytes in `chunk` and the stream."""
         recoder = codecs.getincrementaldecoder(self._encoding)()
         rest, is_first = b"", True
         while chunk:
@@ -93,7 +99,13 @@ class Text:
             elif end:
                 yield _tidy(text[:end])
 
-    def _detect(self, sample: bytes) -> str:
+    def _detect_encoding(self, sample: bytes) -> str:
+        """Return the encoding of a file that starts with `sample`, and add a note if it is a guess.
+
+        A byte order mark decides, and UTF-16 is recognised without one too. The text is UTF-8
+        unless over a quarter of its non-ASCII characters would be broken. A binary file raises
+        NotUnderstood.
+        """
         for mark, encoding in _MARKS.items():
             if sample.startswith(mark):
                 return encoding
@@ -117,15 +129,18 @@ class Text:
 
 
 def read_text(path: Path) -> str:
-    """Of a small file that stands alone: a scenario, or a plan."""
+    """Return the whole text of a small file, such as a scenario or a plan, in any encoding."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file in it.")
     with opened([path]) as sources:
         return "".join(line for source in sources for line in Text(source).lines())
 
 
-def one_spelling(names: list[str]) -> list[str]:
-    """An accent may be part of its letter or follow it. Where an id comes both ways, it is one."""
+def merge_accent_spellings(names: list[str]) -> list[str]:
+    """Give one spelling to names that occur both with composed and with separate accents.
+
+    The composed form (NFC) is kept. If no name has a separate accent, `names` itself is returned.
+    """
     decomposed = (name for name in names if not (name.isascii() or is_normalized("NFC", name)))
     composed = {name: normalize("NFC", name) for name in decomposed}
     if not composed:
@@ -135,6 +150,7 @@ def one_spelling(names: list[str]) -> list[str]:
 
 
 def _unmarked_utf_16(sample: bytes) -> str | None:
+    """Return the variant of UTF-16 in which bytes without a byte order mark are text, or None."""
     encoding = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
     text = sample[:_JUDGED_BYTES].decode(encoding, "replace")
     if "\0" in text or "\ufffd" in text[:-1] or len(_CONTROL.findall(text)) > len(text) / 20:
@@ -143,7 +159,10 @@ def _unmarked_utf_16(sample: bytes) -> str | None:
 
 
 def _is_binary(sample: bytes) -> bool:
-    """Text with one gap of NUL bytes, as a crash leaves, is damaged and not binary."""
+    """Return whether a file's first bytes have too many NULs or control characters to be text.
+
+    Text with one gap of NUL bytes, as a crash leaves, is damaged and not binary.
+    """
     start = sample[:_JUDGED_BYTES]
     gaps = len(re.findall(rb"\0+", start))
     if gaps > 1 + len(start) / 100 or (gaps and not any(sample)):
@@ -152,11 +171,13 @@ def _is_binary(sample: bytes) -> bool:
 
 
 def _has_many_controls(text: str) -> bool:
+    """Return whether over 5% of the text is control characters, and those are of many kinds."""
     controls = _CONTROL.findall(text)
     return len(set(controls)) > _MOST_CONTROL_KINDS and len(controls) > len(text) / 20
 
 
 def _guess_code_page(sample: bytes) -> str:
+    """Guess the encoding of text that is not Unicode, such as cp1252."""
     from charset_normalizer import from_bytes
 
     # Western text has lone accents, which statistics mistake for other scripts in short files.
@@ -168,7 +189,10 @@ def _guess_code_page(sample: bytes) -> str:
 
 
 def _tidy(text: bytes) -> bytes:
-    """Stray bytes are spelt out, so that ids which differ only in them stay apart."""
+    """Return the text as valid UTF-8 with plain newlines.
+
+    Invalid bytes become backslash escapes, so that ids which differ only in them stay apart.
+    """
     if not text.isascii():
         text = text.decode("utf-8", "backslashreplace").encode()
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text

@@ -1,4 +1,4 @@
-"""An xlsx workbook, as the CSV text of the sheet that holds the table or the log."""
+"""Converts the sheet of an xlsx workbook that holds the table or the log to CSV text."""
 
 import csv
 import io
@@ -18,19 +18,24 @@ _HEADER_ROWS = 20
 
 
 class _Sheet(NamedTuple):
+    """Holds the title and the cell values of one sheet."""
+
     title: str
     rows: list[tuple[object, ...]]
 
     @property
     def length(self) -> int:
+        """Return the number of rows that are not empty."""
         return sum(any(cell is not None for cell in row) for row in self.rows)
 
     @property
     def has_numbers(self) -> bool:
+        """Return whether at least two rows have a number in them."""
         return sum(any(type(cell) in (int, float) for cell in row) for row in self.rows) > 1
 
     @property
     def has_log_header(self) -> bool:
+        """Return whether an early row names a content, and also a time or a client."""
         for row in self.rows[:-1][:_HEADER_ROWS]:
             names = {plain(cell) for cell in row if isinstance(cell, str)}
             if names & {*CONTENT_NAMES} and names & {*TIME_NAMES, *CLIENT_NAMES}:
@@ -39,7 +44,10 @@ class _Sheet(NamedTuple):
 
 
 def sheet_as_csv(name: str, workbook: IO[bytes], is_log: bool) -> tuple[str, IO[bytes]]:
-    """The name to call it by, which says which of several sheets it is, and its text."""
+    """Return a name for messages and the CSV text of the sheet with the log or the table.
+
+    The name includes the sheet's title if the workbook has several.
+    """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles, which do not matter here
@@ -55,6 +63,7 @@ def sheet_as_csv(name: str, workbook: IO[bytes], is_log: bool) -> tuple[str, IO[
 
 
 def _sheets(book: openpyxl.Workbook) -> Iterator[_Sheet]:
+    """Yield the visible sheets in order, cut to the limits on rows and columns."""
     for sheet in book.worksheets:
         if sheet.sheet_state == "visible":
             sheet.reset_dimensions()  # some programs declare a wrong size
@@ -63,6 +72,7 @@ def _sheets(book: openpyxl.Workbook) -> Iterator[_Sheet]:
 
 
 def _table_sheet(sheets: Iterator[_Sheet]) -> _Sheet:
+    """Return the first sheet that has numbers, or else the first sheet."""
     first = next(sheets)
     if first.has_numbers:
         return first
@@ -70,9 +80,10 @@ def _table_sheet(sheets: Iterator[_Sheet]) -> _Sheet:
 
 
 def _log_sheet(sheets: Iterator[_Sheet]) -> _Sheet:
-    """A log need have no numbers, but it is longer than its summary.
+    """Return the first sheet with a log's header, or else the longest up to one with numbers.
 
-    After the first sheet with numbers, only a longer one with a log's header can be the log.
+    A log need have no numbers, but it is longer than its summary. After the first sheet with
+    numbers, only a longer one with a log's header can be the log.
     """
     best, is_past_numbers = _Sheet("", []), False
     for sheet in sheets:
@@ -86,6 +97,7 @@ def _log_sheet(sheets: Iterator[_Sheet]) -> _Sheet:
 
 
 def _as_csv(rows: list[tuple[object, ...]]) -> IO[bytes]:
+    """Write the rows as CSV in UTF-8, all equally wide, with 7.0 written as 7."""
     text, width = io.StringIO(), max(map(len, rows), default=0)
     writer = csv.writer(text)
     for row in rows:

@@ -1,1 +1,1 @@
-"""The shape of delimited text, tables of counts, and placement delivery arrays."""
+"""Reads popularity tables, cache sizes and placement delivery arrays, and sniffs delimited text."""

@@ -1,4 +1,9 @@
-"""The cells of a placement delivery array, from text as people save or paste it."""
+"""Reads the cells of a placement delivery array from text, as people save or paste it.
+
+The array has a row for each packet and a column for each client. A cell is a *star* if the client
+caches the packet, and otherwise a *symbol* that names the message which delivers it. Text around
+the array is left out, but a line that could be either text or a packet is refused.
+"""
 
 import re
 from itertools import islice
@@ -10,7 +15,7 @@ import numpy as np
 from emulator.errors import InputError
 
 MAX_CELLS = 1_000_000
-_CELLS_OF_A_HEADING = 1000
+_CELLS_OF_A_HEADING = 1000  # allowed beyond the limit, until headings have been dropped
 STARS = {"*", "∗", "⋆", "★", "✱", "＊", r"\*", r"\ast", r"\star"}
 _LATEX_FRAME = re.compile(
     r"\\begin\{(?:array|tabular)\}(?:\[\w\])?\{(?:[^{}]|\{[^{}]*\})*\}|\\(?:begin|end)\{[\w*]+\}"
@@ -47,11 +52,18 @@ Row = list[str]
 
 
 class Cells(NamedTuple):
+    """Holds an array's cells as they are printed, and whether its rows are the clients."""
+
     rows: list[Row]  # as they are printed, without headings, labels or a caption
     is_transposed: bool
 
 
 def read_cells(text: str) -> Cells:
+    """Parse plain text, Markdown or LaTeX into cells. Text with an & is taken as LaTeX.
+
+    Comments, headings, labels and captions are dropped. The array counts as transposed if a mark
+    such as ^T follows it, or if LaTeX labels name its rows as users.
+    """
     plain = _NO_CELLS.sub("", text)
     if re.search(rf"{_TRANSPOSE}[\s}}&]*=", plain.replace("'", "")):
         raise InputError(
@@ -72,7 +84,7 @@ def read_cells(text: str) -> Cells:
 
 
 def _count_cells(text: str) -> int:
-    """It stops once there are too many."""
+    """Count the cells of plain text, but stop as soon as they are over the limit."""
     return sum(1 for _ in islice(_CELL.finditer(text), MAX_CELLS + _CELLS_OF_A_HEADING + 1))
 
 
@@ -83,6 +95,7 @@ def _check_count(cells: int) -> None:
 
 
 def _plain_rows(text: str) -> list[Row]:
+    """Split text that is not LaTeX into rows of cells, also from nested lists or MATLAB's form."""
     text = _IN_SINGLE_QUOTES.sub(r"\1", text)
     lines = re.split(r"\n|(?<=\]),?\s*(?=\[)", text)  # or [[*, 1], [1, *]]
     if all(len(_CELL.findall(line.partition(";")[0])) > 1 for line in lines if ";" in line):
@@ -93,10 +106,13 @@ def _plain_rows(text: str) -> list[Row]:
 
 
 def _check_no_empty_cell(lines: list[str]) -> None:
-    """Left out, it would move the cells after it to other clients. Empty margins do no harm."""
+    """Raise an error if a cell between separators is empty. Empty margins are allowed.
+
+    Skipping such a cell would move the cells after it to other clients.
+    """
     for number, line in enumerate(lines, start=1):
         if _EMPTY_CELL.search(line):
-            raise _has_empty_cell(number)
+            raise _empty_cell_error(number)
     for separator in ",;\t|":
         if len({line.count(separator) for line in lines}) > 1:
             continue
@@ -105,10 +121,11 @@ def _check_no_empty_cell(lines: list[str]) -> None:
         for number, (line, own) in enumerate(zip(lines, is_filled, strict=True), start=1):
             has_star = not STARS.isdisjoint(_CELL.findall(line))  # a title has none
             if has_star and (own != is_column).any():
-                raise _has_empty_cell(number)
+                raise _empty_cell_error(number)
 
 
 def _latex_cells(text: str) -> Cells:
+    """Return the cells of the one LaTeX array in the text, or of bare rows with & between cells."""
     text = re.sub(r"(?m)%.*|^[ \t]*#.*", "", text)
     bodies = list(_LATEX_BODY.finditer(text))
     if len(bodies) > 1:
@@ -121,7 +138,7 @@ def _latex_cells(text: str) -> Cells:
 
 
 def _starts_with_transpose(after: str) -> bool:
-    """Whether the text after a LaTeX array transposes it."""
+    """Return whether the text after a LaTeX array transposes it, as ^T does."""
     rest = _CLOSING_BRACKETS.sub("", after, count=1)
     rest = re.sub(r"^_(?:\{[^{}]*\}|\w)", "", rest)  # its size, as in _{4 \times 6}
     if re.match(_TRANSPOSE, rest):
@@ -132,6 +149,11 @@ def _starts_with_transpose(after: str) -> bool:
 
 
 def _latex_rows(text: str) -> Cells:
+    """Split a LaTeX array's body into cells, without its rules, styles and labels.
+
+    In an array without stars, empty cells stand for stars if each column has equally many. Any
+    other empty cell is an error.
+    """
     has_ruled_labels = bool(_RULE_AFTER_LABELS.search(text))
     text = re.sub(r"\\cr\b", r"\\\\", _LATEX_FRAME.sub("", text))
     text = re.sub(r"\\(?:p|border)?matrix\b", "", text)
@@ -145,7 +167,7 @@ def _latex_rows(text: str) -> Cells:
         rows = [[cell or "*" for cell in row] for row in rows]
     for number, row in enumerate(rows, start=1):
         if not all(row):
-            raise _has_empty_cell(number)
+            raise _empty_cell_error(number)
     return Cells(rows, has_clients_as_rows)
 
 
@@ -154,7 +176,10 @@ def _has_star(row: Row) -> bool:
 
 
 def _without_labels(rows: list[Row]) -> Cells:
-    """Drop the first row and column if they label the others: no star, and an empty corner."""
+    """Drop the first row and column if they are labels, which have no star and an empty corner.
+
+    The result is marked as transposed if the labels name the rows as users.
+    """
     first_column = [row[0] for row in rows]
     if rows[0][0] or _has_star(rows[0]) or _has_star(first_column):
         return Cells(rows, is_transposed=False)
@@ -163,7 +188,7 @@ def _without_labels(rows: list[Row]) -> Cells:
 
 
 def _check_no_unknown_command(symbols: set[str]) -> None:
-    r"""An author's own \red{1} would pass for another symbol than 1."""
+    r"""Refuse an unknown command around a symbol, as \red{1} would pass for another than 1."""
     for symbol in sorted(symbols):
         marked = _MARKED_SYMBOL.fullmatch(symbol)
         if marked and marked[2] in symbols:
@@ -174,12 +199,12 @@ def _check_no_unknown_command(symbols: set[str]) -> None:
 
 
 def _has_equal_blanks(rows: list[Row]) -> bool:
-    """Whether each column has as many empty cells, as it does if those stand for stars."""
+    """Return whether all columns have equally many empty cells, as if those stood for stars."""
     return len({column.count("") for column in zip(*rows, strict=False)}) == 1
 
 
 def _one_spelling(cell: str) -> str:
-    """01, 1.0 and Markdown's **1** are 1, and the members of a set have no order."""
+    """Normalise a cell: 01, 1.0 and Markdown's **1** become 1, and a set's members are sorted."""
     if emphasised := re.fullmatch(r"(\*\*?|`)([^*`]+)\1", cell):
         cell = emphasised[2]
     if number := re.fullmatch(r"0*(\d+)(?:\.0+)?", cell):
@@ -189,12 +214,16 @@ def _one_spelling(cell: str) -> str:
     return cell
 
 
-def _has_empty_cell(row: int) -> InputError:
+def _empty_cell_error(row: int) -> InputError:
+    """Return the error for an empty cell in this row, which counts from 1."""
     return InputError(f"row {row} has an empty cell. Put a star or a symbol in each.")
 
 
 def _without_heading(rows: list[Row]) -> list[Row]:
-    """A title or the clients' names, above rows of stars and numbers."""
+    """Drop a title or the clients' names from above the rows of stars and symbols.
+
+    Raise an error if such a row could just as well be a packet that no client caches.
+    """
     while len(rows) > 1 and not _has_star(rows[0]):
         is_words = not all(cell.isdigit() for cell in rows[0])
         others = {cell for row in rows[1:] if _has_star(row) for cell in row} - STARS
@@ -214,13 +243,13 @@ def _without_heading(rows: list[Row]) -> list[Row]:
 def _without_caption(rows: list[Row]) -> list[Row]:
     """Drop words below rows of stars and numbers. Refuse any other row that may be text."""
     symbols = {cell for row in rows if _has_star(row) for cell in row} - STARS
-    kinds = set(map(_kind, symbols))
+    kinds = set(map(_symbol_style, symbols))
     if not kinds:
         return rows
     while kinds == {"0"} and not _has_star(rows[-1]) and _is_words(rows[-1], len(rows[0])):
         rows = rows[:-1]
     for row in rows:
-        if not _has_star(row) and not kinds.issuperset(map(_kind, row)):
+        if not _has_star(row) and not kinds.issuperset(map(_symbol_style, row)):
             raise InputError(
                 f"the line '{shorten(' '.join(row), 60)}' has no star, and its cells are unlike "
                 "the symbols. Remove it, or if it is a packet, name its symbols like the others."
@@ -229,12 +258,16 @@ def _without_caption(rows: list[Row]) -> list[Row]:
 
 
 def _is_words(row: Row, columns: int) -> bool:
+    """Return whether a row seems to be a caption: it has no number, or words and a wrong width."""
     numbers = sum(map(str.isdigit, row))
     return numbers == 0 or (numbers < len(row) and len(row) != columns)
 
 
-def _kind(symbol: str) -> str:
-    """What symbols of one style share: 7 and 12 do, and so do s1 and s2, or a and b."""
+def _symbol_style(symbol: str) -> str:
+    """Return a key that symbols of one style share, such as 7 and 12, s1 and s2, or a and b.
+
+    The key of plain numbers is "0".
+    """
     if symbol[0] in "({":
         return symbol[0]
     if re.search(r"\d", symbol):

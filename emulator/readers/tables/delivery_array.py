@@ -1,4 +1,8 @@
-"""A placement delivery array, from a file or from rows, and the checks that it is one."""
+"""Reads a placement delivery array from a file or from rows, and checks that it is valid.
+
+The array has a row for each packet and a column for each client. A cell is a *star* if the client
+caches the packet, and otherwise a *symbol* that names the message which delivers it.
+"""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,7 +20,7 @@ MAX_BYTES = 20 * 10**6
 
 
 def read_array(path: Path) -> Ints:
-    """A row for each packet, and a column for each client. It has been found valid."""
+    """Read and check a file's array. Stars become 0, and symbols are numbered from 1."""
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} has over {MAX_BYTES // 10**6} MB. Use a smaller array.")
     text, name = read_text(path), str(path)
@@ -31,7 +35,10 @@ def read_array(path: Path) -> Ints:
 
 
 def array_of_rows(rows: Iterable[Iterable[object]]) -> Ints:
-    """The same from Python, where a star is "*" or None. A row may also be a line of text."""
+    """Check an array given in Python, and return it with 0 for stars and symbols from 1.
+
+    A star is "*" or None. A row may also be a line of text, with spaces between its cells.
+    """
     try:
         cells = [_cells_of(row) for row in rows]
         _check_rows_are_equal(cells)
@@ -41,6 +48,7 @@ def array_of_rows(rows: Iterable[Iterable[object]]) -> Ints:
 
 
 def _cells_of(row: object) -> Row:
+    """Return a row given in Python as cells of text, with a star for None."""
     if isinstance(row, str):
         return row.split()
     if not isinstance(row, Iterable):
@@ -49,6 +57,7 @@ def _cells_of(row: object) -> Row:
 
 
 def _valid_array(rows: list[Row]) -> Ints:
+    """Number the symbols from 1 in order of appearance, and return the array if it is valid."""
     _check_shape(rows)
     numbers = dict.fromkeys(STARS, STAR)
     for cell in dict.fromkeys(cell for row in rows for cell in row):
@@ -59,6 +68,7 @@ def _valid_array(rows: list[Row]) -> Ints:
 
 
 def _check_rows_are_equal(rows: list[Row]) -> None:
+    """Raise an error unless there are rows, and all have the same number of cells."""
     if not rows:
         raise InputError("it has no cells. Write a row of stars and symbols for each packet.")
     columns = len(rows[0])
@@ -72,6 +82,10 @@ def _check_rows_are_equal(rows: list[Row]) -> None:
 
 
 def _check_shape(rows: list[Row]) -> None:
+    """Raise an error if the array is too large, or its first or last column has no star.
+
+    Such a column may hold the labels of the rows.
+    """
     columns = len(rows[0])
     if columns > MAX_COLUMNS or columns * len(rows) > MAX_CELLS:
         raise InputError(
@@ -89,22 +103,32 @@ def _check_shape(rows: list[Row]) -> None:
 
 
 def _check_validity(array: Ints, cells: list[Row]) -> None:
-    """Whoever gets a packet in a message must cache the packets of all the others in it."""
-    # As masks of columns: those that a row's stars are in, and those that a symbol is in.
+    """Raise an error unless each client can decode every message that is meant for it.
+
+    A symbol may occur only once in a column. Whoever gets a packet in a message must also cache all
+    the other packets in that message.
+    """
+    # Both lists hold bit masks of columns: where each row has stars, and where each symbol occurs.
     stars = [int.from_bytes(row, "little") for row in np.packbits(array == STAR, 1, "little")]
     columns_of = [0] * (int(array.max()) + 1)
     rows, columns = (each.tolist() for each in np.nonzero(array))
     places = list(zip(rows, columns, array[rows, columns].tolist(), strict=True))
     for row, column, symbol in places:
         if columns_of[symbol] >> column & 1:
-            raise _clash(array, cells, (row, column), column)
+            raise _clash_error(array, cells, (row, column), column)
         columns_of[symbol] |= 1 << column
     for row, column, symbol in places:
         if lacking := columns_of[symbol] & ~stars[row] & ~(1 << column):
-            raise _clash(array, cells, (row, column), lacking.bit_length() - 1)
+            raise _clash_error(array, cells, (row, column), lacking.bit_length() - 1)
 
 
-def _clash(array: Ints, cells: list[Row], place: tuple[int, int], other_column: int) -> InputError:
+def _clash_error(
+    array: Ints, cells: list[Row], place: tuple[int, int], other_column: int
+) -> InputError:
+    """Return the error for the symbol at `place`, which clashes with its copy in `other_column`.
+
+    `place` is a row and a column. They count from 0 here, and from 1 in the message.
+    """
     row, column = place
     other_row = int(np.argmax(array[:, other_column] == array[row, column]))
     both = sorted([(row + 1, column + 1), (other_row + 1, other_column + 1)])

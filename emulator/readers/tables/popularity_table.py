@@ -1,4 +1,4 @@
-"""Read a table of ids and their counts."""
+"""Reads a popularity table, which has a column of ids and a column of their request counts."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,11 +9,11 @@ import numpy as np
 
 from emulator.errors import InputError
 from emulator.readers.cells.counts import parse_counts
-from emulator.readers.cells.size_units import bytes_a_unit
+from emulator.readers.cells.size_units import bytes_per_unit
 from emulator.readers.columns import size_columns
 from emulator.readers.columns.column_names import CONTENT_NAMES, COUNT_NAMES
 from emulator.readers.columns.table_columns import Column, Columns, is_number, is_stamp
-from emulator.readers.opening.text import one_spelling
+from emulator.readers.opening.text import merge_accent_spellings
 from emulator.readers.tables.table_rows import Table, is_total, only_table, totals
 from emulator.workload.popularity import MAX_FILES, Popularity
 
@@ -24,23 +24,34 @@ _NO_HEADING = _NO_COUNT | {"nan", "inf"}  # words that may stand among the count
 
 @dataclass(frozen=True)
 class TableOptions:
+    """Holds the user's options for reading a popularity table.
+
+    None leaves a choice to the reader, except that sizes are read only if their column is given.
+    """
+
     content_column: Column | None = None
     count_column: Column | None = None
     separator: str | None = None
     encoding: str | None = None
     size_column: Column | None = None
-    repeated_ids: str = "sum"
+    repeated_ids: str = "sum"  # or "max": how the counts of a repeated id are combined
 
 
 class _Entry(NamedTuple):
-    line: int
-    name: str
-    amount: str
+    """Holds one data row of the table, with its cells still as text."""
+
+    line: int  # from 1
+    name: str  # the id
+    amount: str  # the count
     size: str
 
 
 def read_popularity(path: Path, options: TableOptions) -> tuple[Popularity, list[str]]:
-    """The popularity, and notes on how the table was read."""
+    """Read a table, and return the popularity and notes on how the table was read.
+
+    Ids are text, so 007 is not 7 and NA is an id. Totals, rows with an empty count and a second
+    table below the first are left out, each with a note. A repeated id has its largest size.
+    """
     given = [options.content_column, options.count_column, options.size_column]
     table = only_table(path, given, options.separator, options.encoding)
     columns, notes = table.columns, list[str]()
@@ -60,7 +71,7 @@ def read_popularity(path: Path, options: TableOptions) -> tuple[Popularity, list
     if not any(values):
         raise InputError(f"{path} has no count above 0 in {columns.label(count)}. Choose another.")
 
-    ids = one_spelling([entry.name for entry in entries])
+    ids = merge_accent_spellings([entry.name for entry in entries])
     counts = _by_id(ids, values, options.repeated_ids, notes)
     popularity, sized = Popularity.from_counts(counts), ""
     if size is not None:
@@ -76,14 +87,20 @@ def read_popularity(path: Path, options: TableOptions) -> tuple[Popularity, list
 
 
 def _sizes(table: Table, column: int, entries: list[_Entry]) -> list[float]:
+    """Return the size of each entry in bytes, using any unit in the name of the column."""
     from emulator.readers.cells.size_cells import parse_sizes  # pyarrow is slow to load
 
     cells, lines = [entry.size for entry in entries], [entry.line for entry in entries]
-    unit = bytes_a_unit(table.columns.name(column))
+    unit = bytes_per_unit(table.columns.name(column))
     return parse_sizes(cells, unit, lines, table.columns.source, table.separator == ",")
 
 
 def _choose_columns(table: Table, options: TableOptions, size: int | None) -> tuple[list[int], int]:
+    """Return the columns of the ids and the column of the counts, or raise an error if unclear.
+
+    The user's options go first, then the usual names, and then the only column that could fit.
+    `size` is the column of sizes, if any.
+    """
     columns = table.columns
     if columns.width < 2:
         raise InputError(
@@ -100,7 +117,7 @@ def _choose_columns(table: Table, options: TableOptions, size: int | None) -> tu
     named = [column for column in columns.named(CONTENT_NAMES) if column in free]
     needed = 2 if count is None else 1  # for the ids, and for the counts if none are named
     if len(free) > needed and len(numeric) < len(free):  # row numbers, beside real ids
-        free = [c for c in free if not columns.numbers_rows(c) or named == [c]]
+        free = [c for c in free if not columns.is_row_number(c) or named == [c]]
     content = content or [column for column in named if column in free][:1]
     free = [column for column in free if column not in content]
     if count is None:
@@ -121,10 +138,14 @@ def _choose_columns(table: Table, options: TableOptions, size: int | None) -> tu
 
 
 def _unnamed_count(table: Table, free: list[int], has_content: bool) -> int | None:
-    """The one column that can be counts. Sizes, times and statuses cannot."""
+    """Return the one column in `free` that can hold the counts, or None if that is unclear.
+
+    Sizes, times and statuses cannot. Of just two columns, the last is taken if both or neither have
+    numbers. `has_content` says that the column of ids is known, and so is not in `free`.
+    """
     columns = table.columns
     width = len(free) + 1 if has_content else len(free)
-    others = columns.named(_NOT_COUNTS) + size_columns.of_anything(columns)
+    others = columns.named(_NOT_COUNTS) + size_columns.all_size_columns(columns)
     if width > 2:
         others += columns.where(is_stamp)
     numeric = [c for c in columns.where(is_number) if c in free and c not in others]
@@ -143,12 +164,18 @@ def _unnamed_count(table: Table, free: list[int], has_content: bool) -> int | No
 
 
 def _is_falling(values: list[float]) -> bool:
+    """Return whether the values never rise."""
     return values == sorted(values, reverse=True)
 
 
 def _entries(
     table: Table, content: list[int], count: int, size: int | None, notes: list[str]
 ) -> Iterator[_Entry]:
+    """Yield the data rows of the first table, and add to `notes` what was left out.
+
+    Blank rows, comments, repeated headers and rows without a count are skipped. `content`, `count`
+    and `size` are indices of columns.
+    """
     columns, empty, found, after_gap = table.columns, list[int](), 0, False
     for line, row in table.rows:
         cells = row + [""] * (columns.width - len(row))
@@ -185,6 +212,10 @@ def _entries(
 
 
 def _by_id(ids: list[str], values: list[float], rule: str, notes: list[str]) -> dict[str, float]:
+    """Combine the values of each id by `rule`, which is "sum" or "max", and note any repeats.
+
+    Another note warns if summed values look like running totals.
+    """
     result: dict[str, float] = {}
     latest: dict[str, float] = {}
     rises = falls = 0
@@ -210,6 +241,7 @@ def _by_id(ids: list[str], values: list[float], rule: str, notes: list[str]) -> 
 
 
 def _bad_line(columns: Columns, line: int, fault: str) -> InputError:
+    """Return the error for a faulty line. `fault` continues a sentence, as "has no id" does."""
     return InputError(
         f"{columns.source}, line {line} {fault}. Correct or remove it, and put quotation marks "
         "around any cell that holds the separator."

@@ -1,4 +1,4 @@
-"""Read a table of sites and the sizes of their caches, as a spreadsheet saves it."""
+"""Reads a table of sites and the sizes of their caches, as a spreadsheet saves it."""
 
 import re
 from pathlib import Path
@@ -17,7 +17,7 @@ _EXAMPLE = "Give two columns, as in site,cache and ams,20 GB."
 
 
 def read_cache_sizes(path: Path) -> list[tuple[str, str]]:
-    """Return each site and its size, which is written in bytes, in files or in per cent."""
+    """Return each site with the size of its cache, as text such as "2000 B", "20 files" or "5%"."""
     table = only_table(path, [*_SITE_NAMES, *_SIZE_NAMES])
     columns = table.columns
     size_column = _size_column(columns)
@@ -43,12 +43,13 @@ def read_cache_sizes(path: Path) -> list[tuple[str, str]]:
     amounts = parse_counts(numbers, lines, str(path), table.separator == ",")
     usual_unit = _unit_of_header(columns, size_column)
     return [
-        (site, _written(amount, size[2].lower() or usual_unit, f"{path}, line {line},"))
+        (site, _size_text(amount, size[2].lower() or usual_unit, f"{path}, line {line},"))
         for site, amount, size, line in zip(sites, amounts, sizes, lines, strict=True)
     ]
 
 
 def _is_total(name: str) -> bool:
+    """Return whether a row's name marks a total. It must end in "total" or "sum" to count here."""
     return is_total(name) and name.casefold().endswith(("total", "sum"))
 
 
@@ -71,6 +72,7 @@ def _size_column(columns: Columns) -> int:
 
 
 def _site_column(columns: Columns, size_column: int) -> int:
+    """Find the column of sites by its name, or else take the first other column that has cells."""
     filled = [index for index in range(columns.width) if columns.cells(index)]
     others = [index for index in filled if index != size_column]
     if not others:
@@ -85,7 +87,8 @@ def _unit_of_header(columns: Columns, index: int) -> str:
     return unit or next((each for each in _SHARE_UNITS if each in words or each in name[-2:]), "")
 
 
-def _written(amount: float, unit: str, where: str) -> str:
+def _size_text(amount: float, unit: str, where: str) -> str:
+    """Write a size in bytes, files or per cent. `where` names its line if the unit is wrong."""
     if unit in _SHARE_UNITS:
         return f"{amount:.15g}{'%' if unit == '%' else ' files'}"
     if unit in CELL_UNIT_BYTES:

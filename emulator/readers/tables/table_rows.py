@@ -1,4 +1,4 @@
-"""The rows of a table as dashboards and tools export them, and which of them are totals."""
+"""Reads the rows of a table as dashboards and tools export it, and finds its rows of totals."""
 
 import math
 import re
@@ -25,8 +25,10 @@ _COUNTED_LINE = re.compile(r"( *\d+) (\S.*)")
 
 
 class Table(NamedTuple):
+    """Holds a table's columns, its data rows, and notes on its encoding."""
+
     columns: Columns
-    rows: Iterable[tuple[int, list[str]]]  # each one's line and cells
+    rows: Iterable[tuple[int, list[str]]]  # each row's line number from 1, and its cells
     separator: str
     notes: list[str]
 
@@ -54,6 +56,10 @@ def only_table(
 def table_of(
     source: Source, given: Sequence[Column | None], separator: str | None, encoding: str | None
 ) -> Table:
+    """Read a file as delimited text or as the output of `uniq -c`.
+
+    `given` holds likely names of columns, which help to find the header.
+    """
     text = Text(source, encoding)
     lines = [line.rstrip("\n") for line in islice(text.lines(), 2 * MAX_FILES)]
     if len(lines) == 2 * MAX_FILES:
@@ -70,13 +76,16 @@ def table_of(
 
 
 def is_total(name: str) -> bool:
+    """Return whether a row's name is a word for a total, in one of several languages."""
     return len(name) < 60 and _TOTAL.fullmatch(name) is not None
 
 
 def totals(names: Sequence[str], values: Sequence[float]) -> set[int]:
-    """The rows that are named as totals, or not named, and add up others.
+    """Return the indices of the rows that are totals.
 
-    A total may exceed their sum, as where only the top rows were exported.
+    Such a row has a total's name or none. Its value is the sum of all ordinary rows, or of those
+    between it and the previous or next such row. With a short name such as "Total", or none, it may
+    also exceed the sum of all, as when only the top rows were exported.
     """
     suspects = [row for row, name in enumerate(names) if not name or is_total(name)]
     others, found = math.fsum(values) - math.fsum(values[row] for row in suspects), set()
@@ -92,7 +101,10 @@ def totals(names: Sequence[str], values: Sequence[float]) -> set[int]:
 
 
 def _from_uniq(lines: list[str]) -> list[tuple[int, list[str]]] | None:
-    """`uniq -c` pads its counts to one width, and the rest of a line is the id."""
+    """Return each line's number and its count and id if this is output of `uniq -c`, or None.
+
+    `uniq -c` pads its counts to one width, and the rest of a line is the id.
+    """
     texts = (line for line in lines[:SAMPLE_LINES] if line.strip() and not line.strip().isdigit())
     sample = [_COUNTED_LINE.fullmatch(line) for line in texts]
     if not all(sample):
@@ -108,7 +120,10 @@ def _from_uniq(lines: list[str]) -> list[tuple[int, list[str]]] | None:
 
 
 def _first_table(lines: list[str]) -> list[str]:
-    """Up to the gap before a second table, which could otherwise outvote the first."""
+    """Return the lines up to the gap before a second table, or all lines if there is none.
+
+    A longer second table would otherwise decide the separator and the number of columns.
+    """
     known = {*CONTENT_NAMES, *COUNT_NAMES}
     header, has_rows, gap = None, False, None
     for index, line in enumerate(lines[: 10 * SAMPLE_LINES]):

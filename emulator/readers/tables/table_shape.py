@@ -1,4 +1,7 @@
-"""Work out a delimited file's separator, title lines and header."""
+"""Works out a delimited file's separator, title lines and header.
+
+A *record* is the text of one row. It is one line, unless a quoted cell holds line breaks.
+"""
 
 import csv
 import re
@@ -19,10 +22,13 @@ MOST_LINES_A_RECORD = 100
 
 
 class Dialect(NamedTuple):
+    """Describes how a file separates its cells, and whether quotation marks enclose them."""
+
     separator: str
     quoted: bool
 
     def split(self, line: str) -> list[str]:
+        """Split a record into trimmed cells. If spaces separate them, a run counts as one."""
         line = line.strip(" \t\n") if self.separator == " " else line.rstrip("\n")
         cells = re.split(r"[ \t]+", line) if self.separator == " " else line.split(self.separator)
         if self.quoted and '"' in line:
@@ -31,21 +37,29 @@ class Dialect(NamedTuple):
         return [cell.strip() for cell in cells]
 
     def records(self, lines: Sequence[str]) -> Iterator[tuple[int, str]]:
-        """Each record, and the index of its first line."""
+        """Yield the index of each record's first line, from 0, and the record's text."""
         return records(lines, self.separator) if self.quoted else enumerate(lines)
 
 
 class TableShape(NamedTuple):
+    """Describes a delimited file: its columns, its dialect, and where its data starts."""
+
     columns: Columns
     dialect: Dialect
-    usual_width: int  # a header may be wider
-    title_lines: list[int]  # lines with text above the table
+    usual_width: int  # the number of cells in most rows; a header may be wider
+    title_lines: list[int]  # the numbers, from 1, of the lines with text above the table
     lines_before_data: int
 
 
 def sniff(
     source: str, head: str, usual_names: Iterable[Column | None], separator: str | None
 ) -> TableShape:
+    """Work out a file's shape from `head`, the start of its text.
+
+    `usual_names` are names of columns by which a header is recognised. `separator` is the user's
+    choice, and without it a first line such as Excel's sep=; is obeyed. `source` names the file in
+    messages.
+    """
     numbered = records(head.split("\n"), ",;\t|")
     filled = ((n + 1, line) for n, line in numbered if not is_blank(line))
     lines = list(islice(filled, SAMPLE_LINES))
@@ -69,13 +83,15 @@ def sniff(
 
 
 def is_blank(line: str) -> bool:
+    """Return whether a line has nothing but spaces, separators and quotation marks."""
     return not line.strip(' \t,;|"')
 
 
 def records(lines: Sequence[str], separators: str) -> Iterator[tuple[int, str]]:
-    """Each record, and the index of its first line. A quoted cell may hold line breaks.
+    """Yield the index of each record's first line, from 0, and the record's text.
 
-    A quotation mark that no proper one closes soon is a stray one, and joins nothing.
+    A quoted cell may hold line breaks. A quotation mark that is not properly closed within
+    `MOST_LINES_A_RECORD` lines is a stray one, and joins no lines.
     """
     marks = re.escape(separators)
     opens = re.compile(rf'(?:^|[{marks}]) *"(?:[^"]|"")*+$')
@@ -95,7 +111,10 @@ def records(lines: Sequence[str], separators: str) -> Iterator[tuple[int, str]]:
 
 
 def _best_dialect(lines: list[str], separator: str | None) -> tuple[Dialect, int]:
-    """The dialect that gives the most lines the same number of cells."""
+    """Return the dialect that gives the most lines the same number of cells, and that number.
+
+    If no separator is given and none suits about half of the lines, each line is one cell.
+    """
     choices = list(SEPARATORS.values())
     if separator is not None:
         choices = [{**SEPARATORS, "none": WHOLE_LINE}.get(separator, separator)]
@@ -118,7 +137,11 @@ def _best_dialect(lines: list[str], separator: str | None) -> tuple[Dialect, int
 
 
 def _find_data(rows: list[list[str]], width: int, names: set[str]) -> tuple[int | None, int]:
-    """The header's row, if any, and the first row of data."""
+    """Return the index of the header's row, or None, and that of the first row of data.
+
+    The header is an early row with known `names` and no number or date. Failing that, it is the
+    last full row of text above the first row with numbers or dates. A full row has `width` cells.
+    """
 
     def is_value(cell: str) -> bool:
         return is_number(cell) or is_date(cell)
