@@ -1,16 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long floors lint bench gallery
+.PHONY: demo tutorial docs test test-long floors lint bench gallery
 
 demo: .venv/has-core
 	$(BIN)/clcd run zipf
+
+tutorial: .venv/has-tutorial
+	mkdir -p reports/tutorial
+	test -e reports/tutorial/tutorial.ipynb || cp docs/tutorial.ipynb reports/tutorial/
+	$(BIN)/jupyter notebook reports/tutorial/tutorial.ipynb
+
+# A broken link or a failing cell of the tutorial fails the build.
+docs: .venv/has-docs
+	$(BIN)/sphinx-build -q -E -W --keep-going -c docs . site
+	@echo "Open site/docs/index.html"
 
 test: lint
 	$(BIN)/python -m compileall -q emulator
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m "not long"
 
-test-long: .venv/has-dev
+test-long: .venv/has-dev docs
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m long
 
 # The tests again, with the oldest version of each dependency that pyproject.toml allows.
@@ -26,7 +36,7 @@ lint: .venv/has-dev
 	$(BIN)/mypy
 
 bench: .venv/has-bench
-	$(BIN)/python -m benchmarks $(ONLY)
+	$(BIN)/python -m benchmarks $(ONLY) $(if $(AGAINST),--against $(AGAINST))
 
 gallery: .venv/has-core
 	$(BIN)/clcd reproduce

@@ -1,3 +1,6 @@
+"""The manual agrees with the code. tests/test_examples.py runs its examples."""
+
+import json
 import re
 from textwrap import indent
 
@@ -7,25 +10,33 @@ import emulator
 from emulator.scenario.model import KEYS
 from emulator.schemes.registry import BUILT_IN, BY_DEADLINE
 from tests.helpers import ROOT
+from tests.manual import NOTEBOOK, PAGES, text_of
 
-PAGES = [ROOT / "README.md", ROOT / "benchmarks" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+CONTRIBUTING = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
 
 
 def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+    return text_of(ROOT / "docs" / "reference" / name)
 
 
-def test_the_python_page_runs():
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", page("python.md"), re.DOTALL)[1], names)
-    assert len(names["report"].rounds) == 400
-    assert len(names["table"]) == 6
-
-
-def test_the_loops_of_the_model_are_those_of_the_code():
-    loops = re.findall(r"```python\n(.*?)```", page("model.md"), re.DOTALL)
+def test_the_loops_in_the_map_of_the_code_are_those_of_the_code():
+    loops = re.findall(r"```python\n(.*?)```", CONTRIBUTING, re.DOTALL)
     for loop, name in zip(loops, ("client", "server", "link"), strict=True):
         assert indent(loop, 8 * " ") in (ROOT / "emulator" / "network" / f"{name}.py").read_text()
+
+
+def test_the_map_names_files_that_exist():
+    named = set(re.findall(r"`([\w/-]+(?:\.py|/))`", CONTRIBUTING)) - {"site/"}
+    folders = [ROOT, *(path.parent for path in ROOT.glob("emulator/**/__init__.py"))]
+    assert len(named) > 50
+    assert [name for name in named if not any((each / name).exists() for each in folders)] == []
+
+
+def test_the_tutorial_is_saved_without_outputs():
+    cells = json.loads(NOTEBOOK.read_text(encoding="utf-8"))["cells"]
+    assert {(len(c["outputs"]), c["execution_count"]) for c in cells if "outputs" in c} == {
+        (0, None)
+    }
 
 
 def test_every_key_scheme_column_and_public_name_is_documented():
@@ -40,11 +51,11 @@ def test_every_key_scheme_column_and_public_name_is_documented():
         assert [word for word in words if not re.search(f"`{word}[`(]", page(name))] == []
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
 def test_links_lead_somewhere(path):
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(path)):
         target = path.parent / file if file else path
         assert target.is_file()
         if anchor:
-            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            titles = re.findall(r"^#+ (.*)", text_of(target).lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from fractions import Fraction
@@ -7,6 +8,7 @@ import pytest
 
 from emulator.schemes.registry import BUILT_IN
 from tests.helpers import ROOT
+from tests.manual import COMMANDS
 
 PLAN = "plan --clients 7 --files 1000 --zipf 0.8"
 
@@ -19,6 +21,13 @@ def test_help_loads_no_heavy_library(flag):
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert (done.returncode, "typer" in loaded) == (0, True)
     assert not loaded & {"numpy", "pandas", "matplotlib", "scipy", "simpy", "pydantic"}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_has_an_example_and_a_purpose_for_each_option(clcd, name):
+    text = clcd(f"{name} --help").out
+    assert re.search(rf"Examples?:\n +clcd {name}", text)
+    assert re.findall(r"^  (--[\w-]+)", text.partition("Other options:")[2], re.M) == ["--help"]
 
 
 @pytest.mark.renders
