@@ -1,4 +1,4 @@
-"""Reduce demands to a few standard ones, for formulas that see only bands and repeats."""
+"""Reduces demands to a few standard ones, for formulas that see only bands and repeats."""
 
 import numpy as np
 
@@ -8,13 +8,14 @@ from emulator.arrays import Ints
 def simplest_alike(demands: Ints, band_bounds: Ints, merge_repeats: bool) -> Ints:
     """Return, for each row, a demand with the same load that asks for the top files of each band.
 
-    Such demands come up far more often than the originals, so their loads are worth keeping.
+    Such demands come up far more often than the originals, so their loads are worth caching.
+    `band_bounds` has 0 and then the last rank of each band. The clients are sorted by file.
     """
     files = np.sort(demands, axis=1)
     first_of_band = np.append(0, band_bounds + 1)[np.searchsorted(band_bounds, files)]
     if not merge_repeats:
         return np.asarray(first_of_band)
-    # Files that differ must still differ.
+    # Repeats change the load, so distinct files must stay distinct.
     distinct_so_far = np.cumsum(np.diff(files, axis=1, prepend=-1) > 0, axis=1)
     opens_band = np.diff(first_of_band, axis=1, prepend=-1) > 0
     at_band_start = np.maximum.accumulate(np.where(opens_band, distinct_so_far, 0), axis=1)

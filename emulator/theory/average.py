@@ -1,4 +1,4 @@
-"""The mean of a round's rate when clients choose their files independently."""
+"""Computes the mean load of a round in which clients choose their files independently."""
 
 from collections.abc import Callable, Sequence
 from math import comb
@@ -8,24 +8,28 @@ import numpy as np
 from emulator.arrays import Floats, Ints
 from emulator.coding.subsets import subsets
 
-# Takes rows of probabilities, one column for each band of files; returns a rate for each row.
+# Takes rows of probabilities, with a column for each band. Returns the mean load of each row.
 AverageRate = Callable[[Floats], Floats]
 
-_TERMS_AT_ONCE = 1 << 20
+_TERMS_AT_ONCE = 1 << 20  # limits the memory of one matrix product
 
 
 def count_vectors(clients: int, bands: int) -> Ints:
-    """Every way to count the clients into bands."""
+    """Return every way to divide the clients among the bands, as rows of a count for each band."""
     bars = subsets(clients + bands - 1, bands - 1).astype(np.int64)
     return np.diff(bars, axis=1, prepend=-1, append=clients + bands - 1) - 1
 
 
 def vector_count(clients: int, bands: int) -> int:
+    """Return how many rows `count_vectors` would have, without building them."""
     return comb(clients + bands - 1, bands - 1)
 
 
 class Multinomial:
-    """The average of rates that depend only on how many clients ask in each band."""
+    """Averages a load that depends only on how many clients ask in each band.
+
+    `counts` has the rows of `count_vectors`, and `rates` has the load of each row.
+    """
 
     def __init__(self, counts: Ints, rates: Sequence[float] | Floats) -> None:
         from scipy.special import gammaln  # slow to import, and schemes by deadline do without
@@ -35,11 +39,12 @@ class Multinomial:
         self._rates = np.asarray(rates, dtype=float)
 
     def __call__(self, masses: Floats) -> Floats:
+        """Return the mean load for each row of `masses`, which has each band's probability."""
         logs = np.log(np.maximum(masses, 1e-300))
         step = max(1, _TERMS_AT_ONCE // len(self._rates))
         parts = []
         for start in range(0, len(logs), step):
-            # The floor keeps exp() away from subnormal numbers, which are very slow.
+            # The clamp keeps exp() away from subnormal numbers, which are very slow.
             exponents = np.maximum(logs[start : start + step] @ self._counts + self._log_ways, -300)
             parts.append(np.exp(exponents) @ self._rates)
         result = np.concatenate(parts)
@@ -47,6 +52,9 @@ class Multinomial:
 
 
 def band_masses(cumulative: Floats, sizes: Ints) -> Floats:
-    """For rows of band sizes, each band's probability, and then that of all other files."""
+    """Return, for each row of band sizes, the probability of each band and then of all other files.
+
+    `cumulative[n]` is the probability of the top n files.
+    """
     covered = cumulative[np.cumsum(sizes, axis=1)]
     return np.asarray(np.diff(covered, axis=1, prepend=0.0, append=1.0))

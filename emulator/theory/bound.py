@@ -1,4 +1,9 @@
-"""The acyclic lower bound: what any code must send on a given placement, for distinct files."""
+"""Computes the acyclic lower bound: what any code must send from a given placement.
+
+Take the clients that ask for distinct files in any order. The part of the i-th client's file that
+none of the first i caches holds, called its unknown share, must be sent. Every order therefore
+gives a bound. A file is described by its fragments, which are pairs of a level and a share of it.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -14,7 +19,11 @@ from emulator.theory.average import AverageRate, Multinomial, count_vectors
 
 
 def round_bound(clients: int, wanted: Sequence[Fragments]) -> Fraction:
-    """The bound in the best order of the asking clients, each given by its file's fragments."""
+    """Return the bound for one round, in the order of clients that makes it highest.
+
+    `wanted` has the fragments of each asking client's file. The best order is the solution of an
+    assignment problem.
+    """
     kinds = Counter(wanted)
     total, rows = Fraction(0), []
     for fragments, count in kinds.items():
@@ -28,6 +37,7 @@ def round_bound(clients: int, wanted: Sequence[Fragments]) -> Fraction:
 
 
 def average_bound(clients: int, bands: Sequence[Fragments], masses: Floats) -> float:
+    """Return the mean of `round_bound` when every client asks in band b with chance `masses[b]`."""
     asked = np.flatnonzero(masses > 0)
     exact = [_exact_unknown_shares(clients, bands[band]) for band in asked.tolist()]
     shares = np.array(exact, dtype=float)
@@ -41,9 +51,10 @@ def average_bound(clients: int, bands: Sequence[Fragments], masses: Floats) -> f
 
 
 def average_bound_in_one_order(clients: int, bands: Sequence[Fragments], masses: Floats) -> float:
-    """The mean bound when the clients of the least cached files always go first.
+    """Return the mean bound when the clients of the least cached files always go first.
 
-    It can be weaker than `average_bound`, but takes no longer than a sum over the clients.
+    It can be weaker than `average_bound`, but needs only a sum over the clients, so plans for more
+    than 128 clients use it.
     """
     from scipy.special import bdtrc
 
@@ -60,10 +71,11 @@ def least_cached_first(
     mean_counts: Floats,
     chances_of_at_least: Callable[[Sequence[int]], Floats],
 ) -> float:
-    """Return the mean bound when requests go by band, from the least cached band up.
+    """Return the mean bound when requests are ordered by band, from the least cached band up.
 
-    `mean_counts` has each band's mean number of requests. `chances_of_at_least` gives, for i from
-    1, the chance that some bands have i or more requests together. Uncached files go last.
+    `mean_counts` has each band's mean number of requests. `chances_of_at_least` takes a list of
+    bands and gives, for i from 1, the chance that they have i or more requests together. Files that
+    no client caches, or that all cache whole, cost the same in any place and go last.
     """
     unknown = [
         np.sum([float(share) * unknown_shares(clients, level) for level, share in band], axis=0)
@@ -82,15 +94,17 @@ def least_cached_first(
 
 
 def unknown_shares(clients: int, level: int) -> Floats:
-    """For i from 1, the share of a file at this level that none of i clients caches."""
+    """Return, for i from 1 to K, the share of a file at this level that i clients all lack."""
     others = clients - np.arange(clients)
     return np.asarray(np.cumprod(np.maximum(others - level, 0) / others))
 
 
 def sorted_order_bound(clients: int, levels: Sequence[int]) -> AverageRate:
-    """The mean bound when clients go from the lowest cached level up, and uncached ones last.
+    """Return a function for the mean bound when clients are ordered from the lowest level up.
 
-    It is weaker than the best order, but has a closed form for any number of levels.
+    Clients of uncached files go last. `levels` run from the highest down, and the function takes
+    the probability of each level and then of the uncached files. The bound is weaker than that of
+    the best order, but has a closed form for any number of levels.
     """
     from scipy.special import bdtrc  # slow to import, and schemes by deadline do without
 
@@ -107,6 +121,7 @@ def sorted_order_bound(clients: int, levels: Sequence[int]) -> AverageRate:
 
 
 def _best_places(gains: Floats) -> list[int]:
+    """Return a distinct place, from 0, for each row, maximising the sum of gains[row, place]."""
     from scipy.optimize import linear_sum_assignment
 
     return list(linear_sum_assignment(gains[:, : len(gains)], maximize=True)[1])
@@ -114,7 +129,7 @@ def _best_places(gains: Floats) -> list[int]:
 
 @lru_cache(maxsize=1024)
 def _exact_unknown_shares(clients: int, fragments: Fragments) -> tuple[Fraction, ...]:
-    """For i from 1, the share of the file that none of the first i clients caches."""
+    """Return, for i from 1 to K, the share of the file that none of the first i clients caches."""
     return tuple(
         Fraction(sum(share * comb(clients - i, t) / comb(clients, t) for t, share in fragments))
         for i in range(1, clients + 1)

@@ -1,4 +1,4 @@
-"""Minimise a function of a few integers by branch and bound, many boxes of them at a time."""
+"""Minimises a function of a few integers by branch and bound over boxes of points."""
 
 from collections.abc import Callable, Sequence
 
@@ -7,32 +7,32 @@ import numpy as np
 from emulator.arrays import Floats, Ints
 from emulator.ties import LOAD_TIE
 
-# Takes the lowest and the highest corners of boxes, with a row for each coordinate. Returns a
-# value that no point of each box is below. For a box of one point, that is the point's own value.
-Floor = Callable[[Ints, Ints], Floats]
+# Takes the lowest and the highest corners of many boxes, with a row for each coordinate. Returns a
+# lower bound on the function in each box. For a box of one point, it must be that point's value.
+BoxBound = Callable[[Ints, Ints], Floats]
 
 _MOST_BOXES = 50_000
 
 
 def least_point(
-    floor: Floor, lowest: Sequence[int], highest: Sequence[int]
+    box_bound: BoxBound, lowest: Sequence[int], highest: Sequence[int]
 ) -> tuple[float, tuple[int, ...]]:
-    """Return the least value between these corners, and the point that has it.
+    """Return the function's least value between the two corners, and the point that has it.
 
     If more than 50,000 boxes remain that could hold a lower value, only those with the lowest
-    floors are searched further, so the result may then lie slightly above the minimum.
+    bounds are searched further, so the result may then lie slightly above the minimum.
     """
     low, high = np.array(lowest)[:, None], np.array(highest)[:, None]
     least, best = np.inf, tuple(lowest)
     while low.size:
-        values = floor(low, low)
+        values = box_bound(low, low)
         if values.min() < least - LOAD_TIE:
             least = float(values.min())
             best = min(map(tuple, low[:, values <= least + LOAD_TIE].T.tolist()))
-        floors = floor(low, high)
-        promising = np.flatnonzero(floors < least - LOAD_TIE)
+        bounds = box_bound(low, high)
+        promising = np.flatnonzero(bounds < least - LOAD_TIE)
         if len(promising) > _MOST_BOXES:
-            promising = promising[np.argsort(floors[promising], kind="stable")[:_MOST_BOXES]]
+            promising = promising[np.argsort(bounds[promising], kind="stable")[:_MOST_BOXES]]
         low, high = _halved(low[:, promising], high[:, promising])
     return least, best
 

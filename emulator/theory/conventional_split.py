@@ -1,4 +1,4 @@
-"""The best two levels and sizes for conventional delivery, for any number of clients."""
+"""Finds the best two levels and sizes for conventional delivery, for any number of clients."""
 
 import numpy as np
 
@@ -9,18 +9,24 @@ from emulator.theory.two_levels import Split
 
 
 def best_conventional_split(clients: int, cumulative: Floats, budget: int) -> Split:
-    """Search the high level, the low level and the number of high-level files together.
+    """Return the two levels, and the number of files at each, that have the least mean load.
 
-    The low level takes as many further files as fit in the budget.
+    Branch and bound searches the high level, the low level and the number of high-level files
+    together. The low level takes as many further files as fit in `budget`, the most that all files'
+    levels may add up to. See `least_point` for when the result may miss the minimum.
     """
     files = len(cumulative) - 1
 
     def low_size(high_level: Ints, low_level: Ints, high_size: Ints) -> Ints:
+        """Return how many low-level files fit beside `high_size` high-level ones."""
         room = np.maximum(budget - high_level * high_size, 0)
         return np.asarray(np.minimum(files - high_size, room // low_level))
 
-    def floor(lowest: Ints, highest: Ints) -> Floats:
-        """Let files cost as much room as at the lowest levels, and send as at the highest."""
+    def box_bound(lowest: Ints, highest: Ints) -> Floats:
+        """Return a lower bound on the load in each box of levels and high-level sizes.
+
+        Files take only the room of the box's lowest levels, but have the load of its highest.
+        """
         high_level, low_level, high_size = lowest
         top_high_level, top_low_level, top_high_size = highest
         high_level = np.maximum(high_level, low_level + 1)
@@ -32,6 +38,6 @@ def best_conventional_split(clients: int, cumulative: Floats, budget: int) -> Sp
         load += clients * (1 - cached_mass)
         return np.where(is_possible, load, np.inf)
 
-    rate, point = least_point(floor, (2, 1, 0), (clients, clients - 1, files))
+    rate, point = least_point(box_bound, (2, 1, 0), (clients, clients - 1, files))
     high_level, low_level, high_size = point
     return Split(rate, (high_level, low_level), (high_size, int(low_size(*np.array(point)))))

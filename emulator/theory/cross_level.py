@@ -1,6 +1,12 @@
-"""Rates of CLCD at levels (t, 1), without the unicasts of uncached files.
+"""Computes the loads of CLCD at levels (t, 1), without the unicasts of uncached files.
 
-`high` and `low` are the paper's k^h and k^l. All other clients, idle or not, are bystanders.
+`level` is t. `high` and `low` count the clients that ask for files at level t and at level 1, and
+are the paper's k^h and k^l. All other clients, idle or not, are bystanders.
+
+A set of t + 1 clients with both high- and low-level members has a message for its high-level
+members. To decompose a packet of that message is to send each of its lanes XORed with a packet that
+a low-level member would otherwise get by unicast. That saves one packet, and uses one such pairing
+for each high-level member. The paper's problem P2 is to decompose as many packets as possible.
 """
 
 from collections.abc import Iterable
@@ -9,40 +15,54 @@ from math import comb, lcm
 
 
 def packets_per_file(clients: int, level: int) -> int:
-    """The fewest packets that make whole sub-files at both levels."""
+    """Return the fewest packets of a file with which both levels have whole sub-files."""
     return lcm(clients, comb(clients, level))
 
 
 def optimal_rate(clients: int, level: int, high: int, low: int) -> Fraction:
-    """The optimum of P2, which at t = 2 is the count of the five steps."""
+    """Return the load at the optimum of P2, which at t = 2 is that of the paper's five steps."""
     return _rate(clients, level, high, low, optimal_saving(clients, level, high, low))
 
 
 def optimal_saving(clients: int, level: int, high: int, low: int) -> int:
-    """The packets that decomposition saves: the floor of P2's relaxation."""
+    """Return the packets that the best decomposition saves: P2's linear relaxation, rounded down.
+
+    Every decomposed packet saves the same, so it is best to take the sets with the fewest
+    high-level members first, since they use the fewest pairings. No solver is needed.
+    """
     packets = packets_per_file(clients, level)
-    split, others = packets // comb(clients, level), clients - high
+    subfile_packets, others = packets // comb(clients, level), clients - high
     supply = (
-        split * comb(high, a) * (comb(others, level + 1 - a) - comb(others - low, level + 1 - a))
+        subfile_packets
+        * comb(high, a)
+        * (comb(others, level + 1 - a) - comb(others - low, level + 1 - a))
         for a in range(1, level + 1)
     )
     return _cheapest_first(supply, high * low * packets // clients)
 
 
 def greedy_rate(clients: int, level: int, high: int, low: int) -> Fraction:
-    """Each low-level client decomposes only the sets in which it is the first low-level member."""
+    """Return the load if each low-level client decomposes the sets whose first such member it is.
+
+    It takes the sets with the fewest high-level members first.
+    """
     packets = packets_per_file(clients, level)
-    split = packets // comb(clients, level)
+    subfile_packets = packets // comb(clients, level)
     saving = 0
     for turn in range(low):
         later = clients - high - turn - 1
-        supply = (split * comb(high, a) * comb(later, level - a) for a in range(1, level + 1))
+        supply = (
+            subfile_packets * comb(high, a) * comb(later, level - a) for a in range(1, level + 1)
+        )
         saving += _cheapest_first(supply, high * packets // clients)
     return _rate(clients, level, high, low, saving)
 
 
 def _cheapest_first(supply: Iterable[int], pairings: int) -> int:
-    """How many messages the pairings can decompose, if the a-th kind takes a pairings each."""
+    """Return the most packets that can be decomposed with this number of pairings.
+
+    The a-th entry of `supply`, from 1, counts the packets that use a pairings each.
+    """
     taken = 0
     for cost, available in enumerate(supply, start=1):
         if pairings < cost:
@@ -54,6 +74,7 @@ def _cheapest_first(supply: Iterable[int], pairings: int) -> int:
 
 
 def _rate(clients: int, level: int, high: int, low: int, saving: int) -> Fraction:
+    """Return the load of coding each level on its own, less `saving` packets."""
     high_sets = comb(clients, level + 1) - comb(clients - high, level + 1)
     low_sets = comb(clients, 2) - comb(clients - low, 2)
     conventional = Fraction(high_sets, comb(clients, level)) + Fraction(low_sets, clients)

@@ -1,4 +1,4 @@
-"""The limit of random placement's rate as files are cut into ever more packets."""
+"""Computes the load that random placement tends to as files are cut into ever more packets."""
 
 from collections.abc import Sequence
 
@@ -7,11 +7,15 @@ import numpy as np
 from emulator.arrays import Floats
 from emulator.theory.repeats import DistinctFiles, mean_distinct
 
-Groups = Sequence[tuple[int, float]]  # the files of each, and the share of each file that is cached
+# For each popularity group: its number of files, and the share of each file that a client caches.
+Groups = Sequence[tuple[int, float]]
 
 
 def limit(clients: int, chances: Floats, groups: Groups) -> float:
-    """The mean load with repeats served apart. Files past the last group are not cached."""
+    """Return the limit of the mean load, with repeats served apart.
+
+    `chances` has each file's probability, by rank. Files past the last group are not cached.
+    """
     masses = np.array([each.sum() for each in _by_group(chances, groups)])
     cached = np.array([share for _, share in groups] + [0.0])
     coded = average_group_rate(clients, cached, masses)
@@ -19,9 +23,9 @@ def limit(clients: int, chances: Floats, groups: Groups) -> float:
 
 
 def merged_limit(clients: int, chances: Floats, groups: Groups) -> float:
-    """The same with repeats merged, by Yu, Maddah-Ali and Avestimehr.
+    """Return the limit of the mean load with repeats merged, after Yu, Maddah-Ali and Avestimehr.
 
-    In a group that is cached to a share q, the i-th distinct file adds (1 - q)^i.
+    In a group whose files are cached to a share q, the i-th distinct file adds (1 - q)^i.
     """
     *bands, uncached = _by_group(chances, groups)
     distinct = DistinctFiles(clients, bands)
@@ -32,11 +36,16 @@ def merged_limit(clients: int, chances: Floats, groups: Groups) -> float:
 
 
 def _by_group(chances: Floats, groups: Groups) -> list[Floats]:
+    """Split the files' probabilities by group. The last array has those of the uncached files."""
     return np.split(chances, np.cumsum([files for files, _ in groups]))
 
 
 def average_group_rate(clients: int, cached: Floats, mass: Floats) -> Floats:
-    """A group asked for with probability `mass`, of whose files each client caches a share."""
+    """Return the limit of one group's mean load, (1/q - 1)(1 - (1 - q mass)^K).
+
+    Each client caches the share q = `cached` of each file, and asks in the group with chance
+    `mass`.
+    """
     share = np.maximum(cached, 1e-12)
     with np.errstate(divide="ignore"):
         reached = -np.expm1(clients * np.log1p(-share * mass))

@@ -1,10 +1,10 @@
-"""Recover the exact rational vertex behind a linear program's floating-point solution."""
+"""Recovers the exact rational vertex behind a linear program's floating-point solution."""
 
 from collections.abc import Iterable
 from fractions import Fraction
 
-Row = dict[int, Fraction]
-_CONSTANT = -1
+Row = dict[int, Fraction]  # a linear expression: the coefficient of each variable
+_CONSTANT = -1  # the key of a row's constant term
 
 
 def solve_exactly(
@@ -12,8 +12,9 @@ def solve_exactly(
 ) -> dict[int, Fraction]:
     """Solve sparse linear equations in the variables of `estimate`; all others are zero.
 
-    Equations are used in order until every variable is fixed, so put the tightest first. A
-    variable that stays free takes a simple fraction near its estimate.
+    Each equation is the coefficients by variable, and their sum's value. Equations are used in
+    order until every variable is fixed, so put the most reliable first. A variable that stays free
+    takes a simple fraction near its estimate.
     """
     pivots: dict[int, Row] = {}
     for coefficients, constant in equations:
@@ -39,6 +40,7 @@ def solve_exactly(
 
 
 def _substitute(row: Row, key: int, expression: Row) -> None:
+    """Replace the variable `key` by this expression in `row`, in place."""
     factor = row.pop(key, 0)
     for other, value in expression.items():
         row[other] = row.get(other, 0) + factor * value

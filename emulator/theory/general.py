@@ -1,4 +1,8 @@
-"""The rate of the general CL(t_h, t_l) scheme, without the unicasts of uncached files."""
+"""Computes the load of CLCD at any two levels (t_h, t_l), as in the paper's Section VI.
+
+The unicasts of uncached files are left out. `high` and `low` count the clients that ask at each
+level, and all other clients are bystanders.
+"""
 
 from fractions import Fraction
 from functools import lru_cache
@@ -9,10 +13,13 @@ Pair = tuple[int, int]
 
 @lru_cache(maxsize=4096)
 def piece_sizes(clients: int, levels: Pair, high_members: int) -> tuple[Fraction, Fraction]:
-    """How a high-level sub-file of a set S with this many high-level members is split.
+    """Return the two sizes, in files, of the pieces into which a high-level sub-file is cut.
 
-    Returns the piece for each mixed subset of t_l + 1 clients, and for each all-high one. The
-    first grows until it matches F^l_cl; the second is the paper's max(1 - α, 0) F^h_cl.
+    The sub-file is wanted by a member of a set of t_h + 1 clients, of which `high_members` are
+    high-level. It is dealt out to the subsets of t_l + 1 clients that contain that member. The
+    first size is for each mixed subset, and is at most the low-level piece that it travels with,
+    the paper's F^l_cl. The second is for each subset of high-level clients alone, which share what
+    is left: the paper's max(1 - α, 0) F^h_cl.
     """
     high_level, low_level = levels
     subfile = Fraction(1, comb(clients, high_level))
@@ -25,7 +32,11 @@ def piece_sizes(clients: int, levels: Pair, high_members: int) -> tuple[Fraction
 
 
 def rate(clients: int, levels: Pair, high: int, low: int, threshold: int | None) -> Fraction:
-    """Sets with over `threshold` + 1 high-level members are served whole. None takes the best."""
+    """Return the load of a round at this threshold, or at the best threshold if it is None.
+
+    A set of t_h + 1 clients with more than `threshold` + 1 high-level members gets its usual
+    high-level message. In the other sets, sub-files are cut up as `piece_sizes` says.
+    """
     if threshold is None:
         threshold = best_threshold(clients, levels, high, low)
     high_level, low_level = levels
@@ -38,7 +49,7 @@ def rate(clients: int, levels: Pair, high: int, low: int, threshold: int | None)
             continue
         mixed_piece, high_piece = piece_sizes(clients, levels, a)
         total += sets * comb(a, small) * high_piece
-        # Subsets of high-level clients and bystanders have no low-level lane to hide behind.
+        # Subsets of high-level clients and bystanders have no low-level message to join.
         for z in range(max(1, small - a), min(low_level, large - a) + 1):
             around = comb(others - low, z) * comb(others - z, large - a - z)
             total += comb(high, a) * comb(a, small - z) * around * mixed_piece
@@ -47,4 +58,5 @@ def rate(clients: int, levels: Pair, high: int, low: int, threshold: int | None)
 
 @lru_cache(maxsize=65536)
 def best_threshold(clients: int, levels: Pair, high: int, low: int) -> int:
+    """Return the threshold, from t_l to t_h - 1, with the least load. A tie goes to the lowest."""
     return min(range(levels[1], levels[0]), key=lambda t: rate(clients, levels, high, low, t))

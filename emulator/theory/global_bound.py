@@ -1,8 +1,10 @@
-"""A lower bound on the mean load of every uncoded placement, with any code.
+"""Computes a lower bound on the mean load of every uncoded placement, with any code.
 
-A *rule* puts the K requests in an order, by their files alone. It is kept as the chance that each
-place holds a request of each band of files. Any mixture of rules gives a true bound, so the search
-for a good one may stop at any time.
+A *rule* puts the K requests in an order, by their files alone. It is held as rule[band, place], the
+chance that this place in the order has a request for a file of that band. The *gains* of a
+placement, indexed alike, are the share of such a file that the bound counts in that place. Any
+mixture of rules gives a true bound, so the search for a good one may stop at any time.
+docs/background/bounds.md has the proof.
 """
 
 from collections.abc import Callable
@@ -16,14 +18,23 @@ from emulator.arrays import Floats, Ints
 
 # Leaving clients out only lowers the load, so a bound for this many holds for more.
 MOST_CLIENTS = 1000
+# The search over all orders takes as many bands as keep `_choices` within its limit: 12 at K = 7.
 _MOST_BANDS, _MOST_CHOICES = 14, 1_000_000
-_CUT_BANDS = 48
+_CUT_BANDS = 48  # the bands of the search over `_orders_with_a_cut`
+# Limits on the iterations of a search, and on the `_choices` of all its iterations together.
 _FEWEST_ROUNDS, _MOST_ROUNDS, _CHOICES_IN_ALL = 60, 1500, 60_000_000
 
-BestRule = Callable[[Floats], Floats]  # from what each band gains in each place
+# Takes the gains, and returns the rule with the highest bound.
+BestRule = Callable[[Floats], Floats]
 
 
 def global_lower_bound(clients: int, cache_files: float, weights: Floats) -> float:
+    """Return a mean load that no uncoded placement can beat, if all ask and repeats go apart.
+
+    `weights` are the files' popularities, in any order and on any scale. The result is the higher
+    of two searches: one over all orders of a few bands, and one over orders that have closed forms,
+    with 48 bands. Nothing is sampled. Past 1,000 clients, it is the bound for 1,000.
+    """
     chances = -np.sort(-weights[weights > 0] / weights.max())
     chances /= chances.sum()
     clients, files = min(clients, MOST_CLIENTS), len(chances)
@@ -31,23 +42,30 @@ def global_lower_bound(clients: int, cache_files: float, weights: Floats) -> flo
         return 0.0
     fitting = (b for b in range(1, _MOST_BANDS + 1) if _choices(clients, b) <= _MOST_CHOICES)
     bands = min(files, max(fitting))
-    rounds = int(np.clip(_CHOICES_IN_ALL // _choices(clients, bands), _FEWEST_ROUNDS, _MOST_ROUNDS))
-    coarse, fine = (_Library(clients, cache_files, chances, b) for b in (bands, _CUT_BANDS))
+    iterations = int(
+        np.clip(_CHOICES_IN_ALL // _choices(clients, bands), _FEWEST_ROUNDS, _MOST_ROUNDS)
+    )
+    coarse, fine = (_BandedLibrary(clients, cache_files, chances, b) for b in (bands, _CUT_BANDS))
     return max(
-        _search(coarse, _AnyOrder(clients, coarse.masses).best, rounds),
+        _search(coarse, _AnyOrder(clients, coarse.masses).best, iterations),
         _search(fine, _orders_with_a_cut(clients, fine.masses), _FEWEST_ROUNDS),
     )
 
 
 def _choices(clients: int, bands: int) -> int:
+    """Return how many options `_AnyOrder.best` compares, which measures its time and memory."""
     return bands * comb(clients + bands, bands)
 
 
-def _search(library: "_Library", best_rule: BestRule, rounds: int) -> float:
-    """Rule and placement each answer the other's mean so far. The first rule is a random order."""
+def _search(library: "_BandedLibrary", best_rule: BestRule, iterations: int) -> float:
+    """Return the highest bound that is met in this number of iterations.
+
+    Each iteration finds the best rule against a running mean of the placements so far, and then the
+    best placement against a running mean of the rules. The first rule is a random order.
+    """
     rule = np.outer(library.masses, np.ones(library.clients))
     highest, gains = library.least_load(rule)
-    for turn in range(rounds):
+    for turn in range(iterations):
         rule += (best_rule(gains) - rule) * 2 / (turn + 2)
         bound, latest = library.least_load(rule)
         highest, gains = max(highest, bound), gains + (latest - gains) * min(1, 4 / (turn + 2))
@@ -55,12 +73,14 @@ def _search(library: "_Library", best_rule: BestRule, rounds: int) -> float:
 
 
 class _Response(NamedTuple):
+    """Holds the bound that a rule gives, and the gains of the best placement against that rule."""
+
     bound: float
     gains: Floats  # for each band and place, the share of its requested bits that count there
 
 
-class _Library:
-    """Files in bands of ranks, cut at N (b / B)²."""
+class _BandedLibrary:
+    """Holds the files in B bands of ranks, of which band b ends at rank N (b / B)²."""
 
     def __init__(self, clients: int, cache_files: float, chances: Floats, bands: int) -> None:
         files, bands = len(chances), min(bands, len(chances))
@@ -68,28 +88,32 @@ class _Library:
         steps = np.arange(bands + 1)
         edges = np.maximum(np.round(files * (steps / bands) ** 2).astype(np.int64), steps)
         self._first, self._last = edges[:-1, None], edges[1:, None]
-        # Sums from the rare end stay exact.
+        # Entry n is the probability of all but the top n files. Summing from the rarest file up
+        # keeps small probabilities accurate.
         self._tail = np.append(np.cumsum(chances[::-1])[::-1], 0)
         self.masses = np.add.reduceat(chances, edges[:-1])
         # The share of a bit at level t that none of the first i clients caches.
         place, level = np.arange(clients)[:, None], np.arange(clients + 1)
         unknown = np.cumprod(np.maximum(clients - level - place, 0) / (clients - place), axis=0)
+        # By place and level t: how much that share falls from level t to t + 1.
         self._saved = unknown[:, :-1] - unknown[:, 1:]
 
     def least_load(self, rule: Floats) -> _Response:
-        """The best placement for a rule: each step up a level is taken if it is worth its price.
+        """Return the bound for this rule, and the gains of the placement that is best against it.
 
-        The result is the Lagrangian at that price, which is a lower bound at any price.
+        Memory is given a price (a Lagrange multiplier), and a file goes up each level that saves
+        more than the price. Bisection finds the price at which the caches are just full. The bound
+        is the Lagrangian at that price, which is a true bound at any price.
         """
         worth = np.maximum(rule @ self._saved / self.masses[:, None], 1e-300)
         low, high = -700.0, np.log(worth.max()) + 1
         for _ in range(45):
             middle = (low + high) / 2
-            if self._taking(worth, middle).sum() > self._budget:
+            if self._files_raised(worth, middle).sum() > self._budget:
                 low = middle
             else:
                 high = middle
-        more, fewer = self._taking(worth, low), self._taking(worth, high)
+        more, fewer = self._files_raised(worth, low), self._files_raised(worth, high)
         mass_of_more = self._tail[self._first] - self._tail[self._first + more]
         mass = self._tail[self._first] - self._tail[self._first + fewer]
         room_left = self._budget - fewer.sum()
@@ -98,20 +122,29 @@ class _Library:
         mass += (mass_of_more - mass) * min(1, room_left / max(1, (more - fewer).sum()))
         return _Response(max(0.0, float(bound)), 1 - (mass / self.masses[:, None]) @ self._saved.T)
 
-    def _taking(self, worth: Floats, log_price: float) -> Ints:
-        """How many files of each band take each step."""
+    def _files_raised(self, worth: Floats, log_price: float) -> Ints:
+        """Return, by band and level t, how many files go from t to t + 1 at this price.
+
+        A file does so if its probability times `worth[band, t]` exceeds the price.
+        """
         with np.errstate(over="ignore"):
             ends = np.searchsorted(self._falling, -np.exp(log_price) / worth)
         return np.asarray(np.minimum(np.maximum(ends, self._first), self._last) - self._first)
 
 
 class _AnyOrder:
-    """The best order of each count of requests per band, from that of one request fewer."""
+    """Finds the best rule among all orders, by dynamic programming over counts of requests.
+
+    A count has the number of requests in each band. Its best order is the best order of a count
+    with one request fewer, followed by that request.
+    """
 
     def __init__(self, clients: int, masses: Floats) -> None:
         # A count is a number in base K + 1, with a digit for each band.
         digits, counts = (clients + 1) ** np.arange(len(masses)), np.zeros(1, dtype=np.int64)
-        self._without: list[Ints] = []  # for each size: which smaller count is left, or -1
+        # For each number of requests, by count and band: the index of the count that is left
+        # without one request of that band, or -1 if it has none.
+        self._without: list[Ints] = []
         for _ in range(clients):
             smaller, counts = counts, np.unique(counts[:, None] + digits)
             asking = counts[:, None] // digits % (clients + 1)
@@ -121,6 +154,7 @@ class _AnyOrder:
         self._chances = np.exp(ways + asking @ np.log(masses))
 
     def best(self, gains: Floats) -> Floats:
+        """Return the rule that puts every count of K requests in the order with the most gain."""
         totals, last_bands = np.zeros(1), []
         for place, without in enumerate(self._without):
             options = np.append(totals, -np.inf)[without] + gains[:, place]
@@ -136,7 +170,11 @@ class _AnyOrder:
 
 
 def _orders_with_a_cut(clients: int, masses: Floats) -> BestRule:
-    """Closed forms: the bands before a cut go from the rarest up, and all the others come last."""
+    """Return a function that picks the best of the rules that start at one band, the cut.
+
+    Such a rule takes the bands from the cut to the most popular, and then the others by falling
+    popularity. Its chances have a closed form, so it can use many bands.
+    """
     rules = np.zeros((len(masses), len(masses), clients))
     for cut, rule in enumerate(rules):
         order = np.append(np.arange(cut, -1, -1), np.arange(cut + 1, len(masses)))

@@ -1,4 +1,10 @@
-"""The least XOR load of a round: quickly in floats for planning, and exactly for delivery."""
+"""Finds the least load of a round with XOR messages: in floats for planning, exactly for delivery.
+
+Every set of clients has a message of some length. A member may receive in it any bits that it wants
+and that all other members cache. The linear program of `set_types.py` finds the least total length
+that delivers every bit. The solver's answer is turned back into exact fractions, and every bit is
+then routed in exact arithmetic.
+"""
 
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
@@ -22,33 +28,39 @@ from emulator.theory.set_types import Askers, Program, SetType, build_program, s
 
 # HiGHS spends a millisecond setting up, so small programs are solved side by side.
 _ROWS_AT_ONCE = 1500
-_SOLVERS = 2
-_NOISE = 1e-8
+_SOLVERS = 2  # threads
+_NOISE = 1e-8  # a value or slack below this is taken to be zero
 
 _solved: LRUCache[Askers, float] = LRUCache(200_000)
 _solving = Lock()
 
 
 class Route(NamedTuple):
-    """Bits that one level's clients want, from sub-files of one type, in messages of another."""
+    """Describes bits that go from sub-files of one set type into messages of another."""
 
-    band: int
-    holders: SetType
-    partners: SetType
-    amount: Fraction  # in files, over all those clients
+    band: int  # the level of the clients that want the bits, as an index into `Askers.levels`
+    holders: SetType  # the asking clients that cache the bits
+    partners: SetType  # those of the holders that share the message
+    amount: Fraction  # in files, over all clients of that level
 
 
 class Solution(NamedTuple):
+    """Holds the exact length of the messages of each set type, and the routes that fill them."""
+
     lengths: dict[SetType, Fraction]  # in files, over all sets of the type
     routes: list[Route]
 
     @property
     def total(self) -> Fraction:
+        """Return the length of all the messages, in files."""
         return Fraction(sum(self.lengths.values()))
 
 
 def rates(rounds: Sequence[Askers]) -> list[float]:
-    """Each round's least load in floats. A process solves each program once."""
+    """Return each round's least load as a float, without the unicasts of uncached files.
+
+    Results are cached, so that a process seldom solves a program twice.
+    """
     with _solving:
         found = {askers: _solved[askers] for askers in rounds if askers in _solved}
         missing = [askers for askers in dict.fromkeys(rounds) if askers not in found]
@@ -60,7 +72,10 @@ def rates(rounds: Sequence[Askers]) -> list[float]:
 
 
 def _solve_in_batches(rounds: list[Askers]) -> Iterator[tuple[Askers, float]]:
-    """HiGHS leaves Python free, so threads solve batches while the next one is built."""
+    """Yield each round with the optimum of its program, in files.
+
+    HiGHS releases the GIL, so threads solve batches while the next one is built.
+    """
     with ThreadPoolExecutor(_SOLVERS) as solvers:
         solving: deque[Future[list[tuple[Askers, float]]]] = deque()
         for batch in _batches(rounds):
@@ -72,6 +87,7 @@ def _solve_in_batches(rounds: list[Askers]) -> Iterator[tuple[Askers, float]]:
 
 
 def _batches(rounds: list[Askers]) -> Iterator[list[Program]]:
+    """Yield the rounds' programs in batches that have about `_ROWS_AT_ONCE` rows together."""
     batch: list[Program] = []
     rows = 0
     for program in map(build_program, rounds):
@@ -85,16 +101,16 @@ def _batches(rounds: list[Askers]) -> Iterator[list[Program]]:
 
 
 def rate(askers: Askers) -> Fraction:
-    """The least load, exactly, without the unicasts of uncached files."""
+    """Return a round's least load exactly, without the unicasts of uncached files."""
     return _optimum(askers).total + _lone_load(askers)
 
 
 @lru_cache(maxsize=4096)
 def solution(askers: Askers) -> Solution:
-    """An exact optimum with few messages.
+    """Return an exact optimum, preferring one with few, long messages, which need fewer headers.
 
-    Among the optima, a type is charged its number of sets for each unit of its length in the
-    first one found. That drives short messages in many sets towards zero.
+    A second solve keeps the total length, but charges each set type for its number of sets, and
+    charges more if the type was short in the first optimum. The optimum with fewer messages wins.
     """
     first = _optimum(askers)
     if len(first.lengths) <= 1:
@@ -111,6 +127,7 @@ def solution(askers: Askers) -> Solution:
 
 @lru_cache(maxsize=4096)
 def _optimum(askers: Askers) -> Solution:
+    """Return the first exact optimum that the solver finds, however many messages it has."""
     if not askers.levels:
         return Solution({}, [])
     program = build_program(askers)
@@ -121,17 +138,23 @@ def _optimum(askers: Askers) -> Solution:
 
 
 def _lone_load(askers: Askers) -> Fraction:
+    """Return the load of the sub-files that only bystanders cache, which the program leaves out."""
     shares = (lone_share(askers.clients, level, askers.bystanders) for level in askers.levels)
     return Fraction(sum(count * share for count, share in zip(askers.counts, shares, strict=True)))
 
 
 def _unit(program: Program) -> int:
-    """The solver counts in smallest sub-files, so that no supply is below its tolerances."""
+    """Return the solver's unit of length, in units of 1 / `program.scale` of a file.
+
+    It is the smallest sub-file, so that no supply is below the solver's tolerances, but at least
+    about a millionth of a file.
+    """
     clients, levels, _ = program.askers
     return program.scale // min(max(comb(clients, level) for level in levels), 10**6)
 
 
 def _solve_batch(programs: list[Program]) -> list[tuple[Askers, float]]:
+    """Solve the programs as one, and return the askers of each with its optimum in files."""
     values = [(program.askers, 0.0) for program in programs if not program.nodes]
     batch = [program for program in programs if program.nodes]
     if not batch:
@@ -152,7 +175,10 @@ def _solve_batch(programs: list[Program]) -> list[tuple[Askers, float]]:
 
 
 def _solve(program: Program, cost: Floats, total: Fraction | None) -> Solution | None:
-    """The exact vertex of least cost, among those no longer than `total` if that is given."""
+    """Return the exact solution of least cost, or None if the solver fails.
+
+    If `total` is given, the messages may add up to at most that many files.
+    """
     unit = _unit(program)
     matrix = side_by_side([program])
     limits = [Fraction(-node.supply, unit) for node in program.nodes]
@@ -176,10 +202,11 @@ def _solve(program: Program, cost: Floats, total: Fraction | None) -> Solution |
 
 
 def route(program: Program, values: dict[int, Fraction]) -> Solution:
-    """Follow every wanted bit to a message, in exact arithmetic.
+    """Assign every wanted bit to a message, in exact arithmetic.
 
-    `values` only guide the way. Whatever they leave without room drops to a unicast, so a
-    solver's rounding can cost load, but can never lose or repeat a bit.
+    `values` has the solver's value of each column, in files, and serves only as a guide. Bits that
+    find no room in a message drop partners until they are unicast, so a solver's rounding can cost
+    load, but can never lose or repeat a bit.
     """
     waiting: list[dict[SetType, Fraction]] = [defaultdict(Fraction) for _ in program.nodes]
     lengths: dict[SetType, Fraction] = {}
@@ -208,7 +235,10 @@ def route(program: Program, values: dict[int, Fraction]) -> Solution:
 
 
 def _take(bits: dict[SetType, Fraction], limit: Fraction | None) -> dict[SetType, Fraction]:
-    """Remove up to `limit` from `bits`, the least widely cached first."""
+    """Remove and return up to `limit` files' worth of `bits`, those with the fewest holders first.
+
+    `bits` has an amount for each set type of holders. A limit of None takes everything.
+    """
     taken: dict[SetType, Fraction] = {}
     for holders in sorted(bits, key=sum):
         if limit == 0:

@@ -1,4 +1,4 @@
-"""A local search for the number of files at each of several levels."""
+"""Finds the number of files at each of several levels, by a local search that may miss the best."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -11,19 +11,20 @@ from emulator.theory.average import AverageRate, band_masses
 from emulator.theory.two_levels import Split
 from emulator.ties import LOAD_TIE, first_least
 
-_MOVES_TRIED = 12
-_STARTS = 3
-_NUDGE = 1e-6
-_SLOPE_DIGITS = 6  # a slope from so small a nudge is sure of no more
-_FARTHEST_JUMP = 6
+_MOVES_TRIED = 12  # the most moves whose mean load is computed in one step
+_STARTS = 3  # the most starting points of a search
+_NUDGE = 1e-6  # the change in probability by which slopes are estimated
+_SLOPE_DIGITS = 6  # the digits of such a slope that are reliable
+_FARTHEST_JUMP = 6  # how many places in the list of levels a cached file may move at once
 
 
 def improve(
     average: AverageRate, cumulative: Floats, budget: int, levels: Sequence[int], start: Split
 ) -> Split:
-    """Promote some files and demote others, in ever smaller steps, while the rate falls.
+    """Return the split that results from moving files between levels while the mean load falls.
 
-    `levels` run from the highest down, without 0, and include those of `start`.
+    Files move in ever smaller batches, beginning from `start`. `levels` run from the highest down,
+    without 0, and include those of `start`.
     """
     files = len(cumulative) - 1
     given = dict(zip(start.levels, start.sizes, strict=True))
@@ -47,7 +48,10 @@ def improve(
 
 
 def even_start(files: int, budget: int, levels: Sequence[int]) -> Split:
-    """As many files as fit, at the two levels around the mean."""
+    """Return a starting split with as many files as fit, at the two levels around budget / files.
+
+    `levels` run from the highest down. The split's load is not computed, and is given as infinite.
+    """
     upper = min((level for level in levels if level * files >= budget), default=levels[0])
     lower = max((level for level in levels if level < upper), default=0)
     high = min(files, (budget - lower * files) // (upper - lower))
@@ -57,9 +61,10 @@ def even_start(files: int, budget: int, levels: Sequence[int]) -> Split:
 
 
 def spread_starts(files: int, budget: int, levels: Sequence[int]) -> list[Split]:
-    """The even start, and others that skip the levels nearest the mean.
+    """Return `even_start`, and further starts that leave out the levels nearest budget / files.
 
-    With many clients a level pays only once many ask at it, so small steps cannot open one.
+    With many clients, a level pays only once many ask at it. Small moves therefore never bring an
+    empty level into use, and the search must start from several places.
     """
     nearest = sorted(levels, key=lambda level: abs(level * files - budget))
     skips = range(min(len(levels), _STARTS))
@@ -69,7 +74,11 @@ def spread_starts(files: int, budget: int, levels: Sequence[int]) -> list[Split]
 def _best_trial(
     average: AverageRate, cumulative: Floats, sizes: Ints, trials: Ints
 ) -> tuple[float, Ints]:
-    """The slope at the present sizes ranks the trials, and only the best few are evaluated."""
+    """Return the least mean load among the rows of sizes in `trials`, and the row that has it.
+
+    If there are many trials, the slope of the load at `sizes` ranks them, and only the most
+    promising are evaluated.
+    """
     if len(trials) == 0:
         return np.inf, sizes
     masses = band_masses(cumulative, trials[:, :-1])
@@ -86,7 +95,11 @@ def _best_trial(
 
 
 def _moves(costs: Ints) -> Ints:
-    """Changes in sizes: one promotion or demotion, or one of each that cancel in memory."""
+    """Return the moves of the search, as rows of changes in the number of files at each level.
+
+    `costs` has the levels, and then 0. A move takes one file up or down, or takes some files up and
+    others down so that the memory in use stays the same.
+    """
     unit = np.eye(len(costs), dtype=np.int64)
     promotions = [
         (unit[to] - unit[origin], int(costs[to] - costs[origin]))

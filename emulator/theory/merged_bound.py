@@ -1,8 +1,9 @@
-"""A lower bound on the mean load of every uncoded placement, when repeats are merged.
+"""Computes a lower bound on the mean load of every uncoded placement, when repeats are merged.
 
 Put the files in a fixed order, and take one client for each distinct file that is asked for. That
 gives each bit a cost that depends on its level alone. Any mixture of orders gives a true bound, and
-a linear program finds the best mixture of those that are tried. See docs/background/bounds.md.
+a linear program finds the best mixture of about 25 orders. An order such as 40, 39, …, 1, 41, 42,
+…, N puts the least cached of the cached files first. See docs/background/bounds.md.
 """
 
 import numpy as np
@@ -16,14 +17,19 @@ from emulator.theory.repeats import Grid, PoissonGrid
 # Leaving clients out only lowers the load, so a bound for this many holds for more.
 MOST_CLIENTS = 128
 _MOST_BANDS, _FEWEST_BANDS = 1000, 100
-_GRID_POINTS_IN_ALL = 4_000_000  # of all the bands
-_ORDERS = 24
-_BANDS_OF_PROGRAM = 150
-_LEVELS_OF_PROGRAM = 24
-_HALVINGS = 80
+_GRID_POINTS_IN_ALL = 4_000_000  # of all the bands together, which sets the number of bands
+_ORDERS = 24  # besides the two that start at the first and the last band
+_BANDS_OF_PROGRAM = 150  # the most that the linear program uses
+_LEVELS_OF_PROGRAM = 24  # the most that the linear program uses
+_HALVINGS = 80  # the steps of the bisection for the price of memory
 
 
 def merged_lower_bound(clients: int, cache_files: float, weights: Floats) -> float:
+    """Return a mean load that no uncoded placement can beat, if all ask and repeats are merged.
+
+    `weights` are the files' popularities, in any order and on any scale. Past 128 clients, the
+    result is the bound for 128.
+    """
     chances = -np.sort(-weights[weights > 0] / weights.max())
     chances /= chances.sum()
     if cache_files >= len(chances):
@@ -52,7 +58,11 @@ def merged_lower_bound(clients: int, cache_files: float, weights: Floats) -> flo
 
 
 def _lagrangian(costs: Floats, rooms: Floats, cache_files: float) -> float:
-    """The bound at the best price of memory. It holds at any, so it does not rest on a solver."""
+    """Return the bound at the best price of memory, which bisection finds.
+
+    `costs` and `rooms` go by band and level, and each band takes the level with the least cost plus
+    price times room. The bound holds at any price, so it does not rely on a solver's accuracy.
+    """
     cheap, dear = 0.0, float((costs[:, :1] / rooms[:, 1:]).max())
     for _ in range(_HALVINGS):
         price = (cheap + dear) / 2
@@ -65,26 +75,31 @@ def _lagrangian(costs: Floats, rooms: Floats, cache_files: float) -> float:
 
 
 def _band_edges(chances: Floats, count: int) -> Ints:
-    """Cut the ranks into at most so many bands, within which popularity falls little."""
+    """Return the edges, from 0 to N, of about `count` bands of nearly even popularity."""
     if len(chances) <= count:
         return np.arange(len(chances) + 1)
-    # A band loses its files times its fall, so each gets an equal share of the root of that.
+    # The bound loses a band's number of files times the fall in popularity across it. That is least
+    # if each band has an equal share of the square roots of the falls.
     losses = np.append(0, np.cumsum(np.sqrt(-np.diff(chances))))
     marks = np.linspace(0, losses[-1], count, endpoint=False)
     return np.unique([0, *np.searchsorted(losses, marks), len(chances)])
 
 
 def _first_bands(edges: Ints, clients: int, cache_files: float) -> Ints:
-    """The band at which each order starts: around those that a placement would cache last."""
+    """Return the band, from 0, at which each order starts.
+
+    The starts are spread over the ranks M / 2 to K M, where a placement's last cached file is
+    likely to lie. The first and the last band are added.
+    """
     lowest, highest = max(1.0, cache_files / 2), max(2.0, clients * cache_files)
     ranks = np.append(np.geomspace(lowest, highest, _ORDERS), [1, edges[-1]])
     return np.unique(np.searchsorted(edges, np.minimum(np.rint(ranks), edges[-1])) - 1)
 
 
 def _places(grid: PoissonGrid, factors: Grid, first: int) -> Floats:
-    """For each band and i, the chance that the i-th distinct file is in that band.
+    """Return, for each band and i from 1, the chance that the i-th distinct file is in that band.
 
-    The order runs from the band `first` up to the most popular, and then through the rest.
+    The order runs from the band `first` to the most popular, and then through the rest.
     """
     order = np.append(np.arange(first, -1, -1), np.arange(first + 1, len(factors)))
     reached = grid.at_least(grid.of_no_file * np.cumprod(factors[order], axis=0))
@@ -94,7 +109,7 @@ def _places(grid: PoissonGrid, factors: Grid, first: int) -> Floats:
 
 
 def _best_mixture(costs: Floats, rooms: Floats, cache_files: float) -> Floats:
-    """The weights of the orders that give the highest bound."""
+    """Return the weights of the orders that give the highest bound, or equal weights on failure."""
     orders, bands, levels = costs.shape
     # The unknowns are the weights, the price, and the least cost of each band at any level.
     priced = np.column_stack([costs.reshape(orders, -1).T, rooms.ravel() / rooms.max()])

@@ -1,4 +1,4 @@
-"""Bounds on the peak load of any scheme at all, and the peak load of caching without coding."""
+"""Computes lower bounds on the peak load of any scheme, and the peak load without coding."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ def cut_set_bound(clients: int, cache_files: float, files: int) -> float:
 
 
 def peak_lower_bound(clients: int, cache_files: float, files: int) -> float:
-    """Return the highest bound that we have on the peak load of any scheme."""
+    """Return the higher of the cut-set bound and the bound of Yu, Maddah-Ali and Avestimehr."""
     return max(bound(clients, cache_files, files) for bound in (cut_set_bound, _yu_bound))
 
 

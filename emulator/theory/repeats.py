@@ -1,4 +1,4 @@
-"""Mean loads when repeats are merged. They follow from how many distinct files are asked for."""
+"""Computes mean loads with merged repeats, from how many distinct files are asked for."""
 
 from collections.abc import Sequence
 from math import ceil, exp, factorial, lgamma, log, sqrt
@@ -10,31 +10,32 @@ from emulator.arrays import Floats, Ints
 from emulator.coding.layout import Fragments
 from emulator.theory.bound import least_cached_first, unknown_shares
 
-# A file that is asked for less than so many times a round goes by a series. That converges below
-# ln 2, so its terms shrink by a factor of 3 or more.
-_RARE = 0.2
-_TERMS = 30
-_MOST_CLIENTS_UNFOLDED = 128
+# Files that are asked for less often than this in a round, on average, are handled together by a
+# power series. It converges for means below ln 2, so its terms shrink by a factor of 3 or more.
+_RARE_MEAN = 0.2
+_TERMS = 30  # of that series
+_MOST_CLIENTS_UNFOLDED = 128  # see `PoissonGrid` for folding
 _NEGLIGIBLE = 1e-25
 
-Grid = NDArray[np.complex128]
+Grid = NDArray[np.complex128]  # a function's values at the points of a `PoissonGrid`
 
 
 def mean_distinct(clients: int, chances: Floats) -> float:
-    """How many of the files with these chances are asked for in a round, on average."""
+    """Return the mean number of distinct files asked for in a round, of those with `chances`."""
     with np.errstate(divide="ignore"):
         return float(-np.expm1(clients * np.log1p(-np.minimum(chances, 1))).sum())
 
 
 class PoissonGrid:
-    """The points at which the generating function of requests (x) and distinct files (y) is taken.
+    """Holds the points at which a generating function is evaluated, and inverts that function.
 
-    Let the number of requests be Poisson with mean K. Files are then asked for independently, so
-    that function is a product over files. A Fourier transform on the unit circle picks out K
-    requests, with no cancellation.
+    The function is E[x^requests y^(distinct files)]. Let the number of requests be Poisson with
+    mean K. Files are then asked for independently, so the function is a product over files. A
+    Fourier transform on the unit circle picks out K requests, with no cancellation.
 
-    With many clients the grid has fewer points than there are counts. The transform then folds
-    together counts that lie a whole period apart, of which only the one near the mean can occur.
+    Above 128 clients the grid is *folded*: it has fewer points than there are counts. The transform
+    then adds up counts that lie a whole period apart, of which only the one near the mean can
+    occur.
     """
 
     def __init__(self, clients: int) -> None:
@@ -48,14 +49,18 @@ class PoissonGrid:
         self.of_no_file = np.exp(clients * (self.x - 1))  # the function, while no file is counted
 
     def factors(self, chances: Floats, files: Ints) -> Grid:
-        """For each band of so many equal files, what counting them multiplies the function by."""
+        """Return, for each band, the factor by which counting its files multiplies the function.
+
+        Band b has `files[b]` files, each of which is asked for with probability `chances[b]`.
+        """
         means = self._clients * chances[:, None, None]
         return np.asarray((self.y + (1 - self.y) * np.exp(-means * self.x)) ** files[:, None, None])
 
     def at_least(self, values: Grid, mean: float = 0.0) -> Floats:
-        """For i from 1, the chance of i or more distinct files, from the function's values.
+        """Return, for i from 1 to K, the chance that K requests name i or more distinct files.
 
-        A folded grid needs the `mean` number of distinct files.
+        `values` are the function's values on the grid. A folded grid also needs the `mean` number
+        of distinct files.
         """
         clients, period = self._clients, self.y.size
         of_k_requests = (values * self.x**-clients).mean(axis=-2)
@@ -68,10 +73,10 @@ class PoissonGrid:
 
 
 class DistinctFiles:
-    """The distribution of the number of distinct files, in any union of bands of files."""
+    """Gives the distribution of how many distinct files a round asks for in some bands."""
 
     def __init__(self, clients: int, bands: Sequence[Floats]) -> None:
-        """Each band has the chances of its files."""
+        """Take, for each band, the probabilities of its files."""
         self._clients = clients
         self._bands = bands
         self._grid = PoissonGrid(clients)
@@ -79,7 +84,10 @@ class DistinctFiles:
         self._products: dict[int, Grid] = {}
 
     def at_least(self, bands: Sequence[int], unmerged: Sequence[int] = ()) -> Floats:
-        """For i from 1, the chance of i or more. In `unmerged` bands every request counts."""
+        """Return, for i from 1 to K, the chance of i or more distinct files in these bands.
+
+        Bands count from 0. Each request in the `unmerged` bands is counted too, even a repeat.
+        """
         clients, x, y = self._clients, self._x, self._y
         merged_mass, mass = (sum(self._bands[b].sum() for b in each) for each in (bands, unmerged))
         values = np.exp(clients * (mass * (x * y - 1) + (1 - merged_mass - mass) * (x - 1)))
@@ -89,16 +97,18 @@ class DistinctFiles:
         return self._grid.at_least(values, mean)
 
     def _product(self, band: int) -> Grid:
+        """Return the product of the generating functions of this band's files, which is cached."""
         if band not in self._products:
             means = self._clients * self._bands[band]
-            product = np.exp(self._logarithm_of_rare(means[means < _RARE]))
-            self._products[band] = self._with_popular(product, means[means >= _RARE])
+            product = np.exp(self._logarithm_of_rare(means[means < _RARE_MEAN]))
+            self._products[band] = self._with_popular(product, means[means >= _RARE_MEAN])
         return self._products[band]
 
     def _with_popular(self, product: Grid, means: Floats) -> Grid:
-        """Multiply in the factor of each file that is asked for so many times a round.
+        """Return `product` times the factor of each file, given its mean requests in a round.
 
-        No factor exceeds 1 in size, so points at which the product has all but vanished are left.
+        No factor exceeds 1 in size, so points at which the product is already negligible are
+        dropped.
         """
         rows, columns = np.nonzero(np.abs(product) > _NEGLIGIBLE)
         values = product[rows, columns]
@@ -107,14 +117,22 @@ class DistinctFiles:
             unasked = exp(-mean)
             asked = np.exp(mean * (self._x[:, 0] - 1)) - unasked
             values *= (unasked + self._y[0, columns] * asked[rows]) ** files
-            is_felt = np.abs(values) > _NEGLIGIBLE
-            rows, columns, values = rows[is_felt], columns[is_felt], values[is_felt]
+            is_significant = np.abs(values) > _NEGLIGIBLE
+            rows, columns, values = (
+                rows[is_significant],
+                columns[is_significant],
+                values[is_significant],
+            )
         product = np.zeros_like(product)
         product[rows, columns] = values
         return product
 
     def _logarithm_of_rare(self, means: Floats) -> Grid:
-        """The sum of log(1 + y (exp(a x) - 1)) - a, from the sums of the powers of the means a."""
+        """Return the logarithm of the product of rare files' factors, given their mean requests a.
+
+        That is the sum of log(1 + y (exp(a x) - 1)) - a over the files. As a power series in a x,
+        it needs only the sums of the powers of a.
+        """
         total = np.full((self._x.size, self._y.size), -means.sum(), dtype=complex)
         coefficients: list[Grid] = []
         powers = np.ones_like(means)
@@ -123,13 +141,16 @@ class DistinctFiles:
             coefficients.append(self._y * (1 / factorial(j) - earlier / j))
             powers *= means
             total += powers.sum() * self._x**j * coefficients[-1]
-            is_felt = powers > _NEGLIGIBLE
-            powers, means = powers[is_felt], means[is_felt]
+            is_significant = powers > _NEGLIGIBLE
+            powers, means = powers[is_significant], means[is_significant]
         return total
 
 
 class MergedLoads:
-    """Each band has its files' fragments, and their chances. Every client asks."""
+    """Computes the mean load and lower bound of a placement, if all ask and repeats are merged.
+
+    Each band is given as its files' fragments (pairs of a level and a share) and their chances.
+    """
 
     def __init__(self, clients: int, bands: Sequence[tuple[Fragments, Floats]]) -> None:
         self._clients = clients
@@ -139,23 +160,23 @@ class MergedLoads:
         self._distinct = DistinctFiles(clients, [chances for _, chances in bands])
 
     def by_level(self) -> float:
-        """Of delivery that serves each level on its own: the mean of `level_rate`."""
+        """Return the mean load of coding each level on its own: the mean of `level_rate`."""
         coded = {level for shares in self._shares for level in shares} - {0, self._clients}
         uncached_shares = [shares.get(0, 0.0) for shares in self._shares]  # these are sent once
         return float(self._mean_distinct @ uncached_shares) + sum(map(self._of_level, coded))
 
     def lower_bound(self) -> float:
-        """The acyclic bound, with a client for each distinct file, and the least cached first."""
+        """Return the mean lower bound, with a client for each distinct file, least cached first."""
         return least_cached_first(
             self._clients, self._fragments, self._mean_distinct, self._distinct.at_least
         )
 
     def _of_level(self, level: int) -> float:
-        """A message is as long as its longest lane, and is sent if its set has a leader.
+        """Return the mean load of the messages at one level.
 
-        A leader is the first client to ask for its file. A message reaches a length if its set
-        has a leader and also a client that wants so much. Such sets are those with the one, plus
-        those with the other, less those with either.
+        A message is as long as its longest lane, and is sent if its set has a leader, which is the
+        first client to ask for a file. So a message reaches a length if its set has both a leader
+        and a client that wants that length. Such sets are counted by inclusion and exclusion.
         """
         share_of = {band: own[level] for band, own in enumerate(self._shares) if level in own}
         at_least = self._distinct.at_least
@@ -172,9 +193,10 @@ class MergedLoads:
 
 
 def least_load_of_equals(clients: int, cache_files: float, files: int) -> float:
-    """The least mean load of any uncoded placement, where all files are equally popular.
+    """Return the least mean load of any uncoded placement, if all files are equally popular.
 
-    Yu, Maddah-Ali and Avestimehr show it to be that of one level, or a mixture of two neighbours.
+    Repeats are merged. Yu, Maddah-Ali and Avestimehr show that it is the load of one level, or of a
+    mixture of two neighbouring levels.
     """
     at_least = DistinctFiles(clients, [np.full(files, 1 / files)]).at_least([0])
     loads = [at_least @ unknown_shares(clients, level) for level in range(clients + 1)]

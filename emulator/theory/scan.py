@@ -1,4 +1,4 @@
-"""An exact minimum over a long run of integers, without visiting most of them."""
+"""Finds the exact minimum of a function on a long range of integers, skipping most of them."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,7 @@ import numpy as np
 from emulator.arrays import Floats, Ints
 from emulator.ties import LOAD_TIE
 
-_BRANCHES = 8
+_BRANCHES = 8  # the parts into which each promising interval is cut
 
 
 def minimise(
@@ -16,10 +16,11 @@ def minimise(
     last: int,
     ceiling: float = np.inf,
 ) -> tuple[float, int]:
-    """The least value on 0..last, and where it is, by branch and bound. Of ties, the first.
+    """Return the least value on 0 to `last` inclusive, and the first integer that has it.
 
-    It is exact wherever it is below `ceiling`.
-    `largest_fall(a, b)` bounds how far the value can drop below value(a) between a and b.
+    `largest_fall(a, b)` bounds how far the value can drop below value(a) between a and b, which
+    lets branch and bound skip intervals. Intervals that stay above `ceiling` are skipped too, so
+    the result is exact only if it is below that.
     """
     width = 1
     while width * _BRANCHES**2 <= last:
@@ -34,9 +35,9 @@ def minimise(
         least = min(least, float(values.min()))
         if width == 1:
             break
-        floors = values - largest_fall(starts, np.minimum(starts + width - 1, last))
+        lower_bounds = values - largest_fall(starts, np.minimum(starts + width - 1, last))
         width //= _BRANCHES
-        promising = starts[floors <= min(least, ceiling) + LOAD_TIE]
+        promising = starts[lower_bounds <= min(least, ceiling) + LOAD_TIE]
         starts = (promising[:, None] + width * np.arange(_BRANCHES)).ravel()
         starts = starts[starts <= last]
     is_tied = np.concatenate(seen_values) <= least + LOAD_TIE

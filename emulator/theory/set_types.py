@@ -1,9 +1,13 @@
-"""The linear program for the least XOR load, over types of client sets.
+"""Builds the linear program for the least XOR load, over types of client sets.
 
-A type counts a set's members at each asked level. Bystanders never help a message, so types
-leave them out. For each level there is one row for each type of *partners*: the other members of
-a set, who must all cache a bit that travels in it. A sub-file's bits enter at the type of its
-holders. They either go in messages of that type plus the client, or drop one partner and move on.
+Clients that ask at one level are interchangeable, so one variable for each *set type* is enough. A
+set type counts a set's members at each level that is asked for. *Bystanders*, the clients that are
+idle or whose file is at level 0 or K, never help a message, so types leave them out.
+
+For each level there is one row for each type of *partners*: the other members of a set, who must
+all cache a bit that travels in its message. A sub-file's bits enter at the type of the clients that
+cache it. They either go in messages of that type plus the client, or drop one partner and move on
+to that smaller type.
 """
 
 from dataclasses import dataclass
@@ -20,7 +24,7 @@ SetType = tuple[int, ...]
 
 
 class Askers(NamedTuple):
-    """How many of the clients ask at each level, for levels between 1 and K - 1 that some do."""
+    """Counts the clients that ask at each level, for those from 1 to K - 1 at which some do."""
 
     clients: int
     levels: tuple[int, ...]
@@ -28,20 +32,25 @@ class Askers(NamedTuple):
 
     @staticmethod
     def of(clients: int, levels: tuple[int, ...], counts: tuple[int, ...]) -> "Askers":
+        """Return these counts without levels 0 and K, and without levels at which none ask."""
         pairs = zip(levels, counts, strict=True)
         kept = [(level, count) for level, count in pairs if count and 0 < level < clients]
         return Askers(clients, tuple(pair[0] for pair in kept), tuple(pair[1] for pair in kept))
 
     @property
     def bystanders(self) -> int:
+        """Return the number of clients that ask at none of the levels."""
         return self.clients - sum(self.counts)
 
     def sets_of(self, set_type: SetType) -> int:
+        """Return how many sets of asking clients have this type."""
         return prod(map(comb, self.counts, set_type))
 
 
 class Node(NamedTuple):
-    band: int  # the asking client's level, as an index
+    """Represents a row of the program: the bits for one level at one type of partners."""
+
+    band: int  # the level of the clients that want the bits, as an index into `Askers.levels`
     partners: SetType
     supply: int  # wanted bits that exactly such partners cache, in units of 1 / scale of a file
     message: int  # the column of the set type that these partners make with the client
@@ -50,23 +59,27 @@ class Node(NamedTuple):
 
 @dataclass
 class Program:
-    """Minimise the message columns' sum, with matrix @ x <= -supply and x >= 0."""
+    """Holds a program: minimise the message columns' sum, with matrix @ x <= -supply and x >= 0."""
 
     askers: Askers
-    scale: int
+    scale: int  # lengths are in units of 1 / scale of a file
     nodes: list[Node]  # each comes after every node that it can drop to
-    message_types: dict[int, SetType]
-    columns: int
-    entries: tuple[list[int], list[int], list[int]]
+    message_types: dict[int, SetType]  # by column; the other columns are for dropping a partner
+    columns: int  # how many there are
+    entries: tuple[list[int], list[int], list[int]]  # the matrix's values, rows and columns
 
     def cost(self) -> Floats:
+        """Return the objective, which is 1 for each message column and 0 for the others."""
         cost = np.zeros(self.columns)
         cost[list(self.message_types)] = 1
         return cost
 
 
 def side_by_side(programs: list[Program]) -> csr_matrix:
-    """One matrix with each program's on its diagonal. Making those one by one takes far longer."""
+    """Return the block-diagonal matrix of these programs, so that they can be solved as one.
+
+    Building a sparse matrix for each program and joining those takes far longer.
+    """
     values: list[int] = []
     rows: list[int] = []
     columns: list[int] = []
@@ -82,7 +95,10 @@ def side_by_side(programs: list[Program]) -> csr_matrix:
 
 
 def build_program(askers: Askers) -> Program:
-    """Sub-files that only bystanders cache are left out, because they can only be unicast."""
+    """Return the linear program of a round with these askers.
+
+    Sub-files that only bystanders cache are left out, because they can only be unicast.
+    """
     clients, levels, counts = askers
     scale = lcm(*(comb(clients, level) for level in levels))
     bystanders = askers.bystanders
@@ -122,4 +138,5 @@ def build_program(askers: Askers) -> Program:
 
 
 def _changed(set_type: SetType, index: int, change: int) -> SetType:
+    """Return the set type with `change` added to its count at this index."""
     return (*set_type[:index], set_type[index] + change, *set_type[index + 1 :])

@@ -1,4 +1,8 @@
-"""General memory sharing, from the lower convex hull of single-level placements."""
+"""Finds the best general memory sharing, from the lower convex hull of one-level placements.
+
+The optimum mixes two placements that each cache the top n files at one level. They are the
+neighbours of the budget K M on the hull of load against memory, so no solver is needed.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -12,12 +16,12 @@ from emulator.theory.conventional import average_level_rate
 from emulator.theory.scan import minimise
 from emulator.ties import LOAD_TIE
 
-_ON_THE_CHORD = LOAD_TIE  # for each client
-_MOST_LEVELS_SCANNED = 128
+_ON_THE_CHORD = LOAD_TIE  # K times this is how far below the chord a corner must lie to count
+_MOST_LEVELS_SCANNED = 128  # with more levels, branch and bound picks the one to scan
 
 
 class Corner(NamedTuple):
-    """The top `files` cached at `level`, and nothing else."""
+    """Represents the placement that caches only the top `files` at `level`, with its mean load."""
 
     files: int
     level: int
@@ -25,19 +29,22 @@ class Corner(NamedTuple):
 
     @property
     def cost(self) -> int:
+        """Return the memory that the placement takes in all caches together, in files."""
         return self.files * self.level
 
 
 def corner_rate(clients: int, level: int | Ints, mass: Floats) -> Floats:
+    """Return the mean load if files of probability `mass` are at this level, and the rest at 0."""
     return average_level_rate(clients, level, mass) + clients * (1 - mass)
 
 
 def best_mixture(
     clients: int, cumulative: Floats, budget: Fraction, levels: Sequence[int]
 ) -> list[tuple[Corner, Fraction]]:
-    """The two hull corners around the budget K M, each with its share of every file.
+    """Return the two corners of the hull around the budget K M, each with its share of every file.
 
-    The chord between two corners is lowered until no placement lies below it.
+    The search starts with the chord from caching nothing to caching everything. The corner that
+    lies farthest below the chord replaces one of its ends, until no corner lies below it.
     """
     left, right = Corner(0, 0, clients), Corner(len(cumulative) - 1, clients, 0.0)
     while True:
@@ -63,19 +70,27 @@ def _levels_to_scan(
         return levels
     level_at = np.array(levels)
 
-    def floor(lowest: Ints, highest: Ints) -> Floats:
-        """The rate falls, and the cost rises, with both the level and the number of files."""
+    def box_bound(lowest: Ints, highest: Ints) -> Floats:
+        """Return a lower bound on load + slope × cost in each box of levels and numbers of files.
+
+        The load falls, and the cost rises, with both the level and the number of files.
+        """
         (first_place, fewest_files), (last_place, most_files) = lowest, highest
         rate = corner_rate(clients, level_at[last_place], cumulative[most_files])
         return np.asarray(rate + slope * level_at[first_place] * fewest_files)
 
-    _, (place, _) = least_point(floor, (0, 0), (len(levels) - 1, len(cumulative) - 1))
+    _, (place, _) = least_point(box_bound, (0, 0), (len(levels) - 1, len(cumulative) - 1))
     return [levels[place]]
 
 
 def _lowest_corner(
     clients: int, cumulative: Floats, level: int, slope: float, ceiling: float
 ) -> tuple[float, Corner]:
+    """Return the least load + slope × cost among this level's corners, and the corner that has it.
+
+    The result is exact only if it is below `ceiling`.
+    """
+
     def rate(files: Ints) -> Floats:
         return corner_rate(clients, level, cumulative[files])
 

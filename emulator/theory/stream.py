@@ -1,13 +1,16 @@
-"""What delivery by deadline must send, whatever the times of the requests."""
+"""Bounds the load of a request in delivery by deadline, whatever the times of the requests."""
 
 from emulator.arrays import Floats, Ints
 
 
 def floor(types: Ints | int, levels: Floats) -> Floats:
-    """The least share of a file that a request costs: a message has at most t + 1 lanes."""
+    """Return the least share of its file that a request at level t costs, with Λ cache `types`.
+
+    It lacks 1 - t/Λ of the file, and a message serves at most t + 1 requests.
+    """
     return (types - levels) / (types * (levels + 1))
 
 
 def ceiling(types: Ints | int, levels: Floats) -> Floats:
-    """The most: all that its cache lacks, alone."""
+    """Return the most that a request at level t costs: the share 1 - t/Λ that its cache lacks."""
     return 1 - levels / types

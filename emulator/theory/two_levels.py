@@ -1,4 +1,4 @@
-"""P1: the best sizes for two cached levels."""
+"""Solves the paper's problem P1: how many files to cache at each of two levels."""
 
 from collections.abc import Callable, Iterable
 from fractions import Fraction
@@ -14,24 +14,31 @@ from emulator.ties import LOAD_TIE, least_load
 
 
 class Split(NamedTuple):
-    rate: float
-    levels: tuple[int, ...]
+    """Describes a placement by its levels and the number of files at each, with its mean load."""
+
+    rate: float  # infinite or NaN if it has not been computed
+    levels: tuple[int, ...]  # from the highest down
     sizes: tuple[int, ...]
 
 
 class TwoLevelModel(NamedTuple):
-    average: AverageRate
+    """Holds a scheme's mean load at two levels, and a bound on its slope that prunes the search."""
+
+    average: AverageRate  # of the probabilities of high-level, low-level and uncached files
     steepness: float  # the most that the average moves for a unit of probability that changes band
 
 
 def best_of(splits: Iterable[Split]) -> Split:
-    """The split with the least rate. Of ties, that with the lowest levels, and then sizes."""
+    """Return the split with the least load. A tie goes to lower levels, then to smaller sizes."""
     in_order = sorted(splits, key=lambda split: (split.levels, split.sizes))
     return least_load(in_order, lambda split: split.rate)
 
 
 def tabulate(clients: int, coded_rate: Callable[[int, int], Fraction]) -> TwoLevelModel:
-    """The model of a scheme with this rate for each count of high- and low-level clients."""
+    """Return the model of a scheme whose load for cached files is `coded_rate(high, low)`.
+
+    Its arguments count the clients that ask at each level. Every other client adds one whole file.
+    """
     counts = count_vectors(clients, 3)
     table = np.full((clients + 1, clients + 1), np.nan)
     for high, low, zero in counts.tolist():
@@ -43,12 +50,16 @@ def tabulate(clients: int, coded_rate: Callable[[int, int], Fraction]) -> TwoLev
 
 
 def floor_model(clients: int, levels: tuple[int, int]) -> TwoLevelModel:
-    """No scheme sends less: a message with a lane of level t has at most t + 1 lanes."""
+    """Return a rough but quick lower bound on the mean load of any scheme at these levels.
+
+    It holds because a message with a lane of level t has at most t + 1 lanes.
+    """
     rates = np.array([(clients - level) / (level + 1) for level in (*levels, 0)])
     return TwoLevelModel(lambda masses: masses @ rates, steepness=clients)
 
 
 def bound_model(clients: int, levels: tuple[int, int]) -> TwoLevelModel:
+    """Return `sorted_order_bound` as a model: a closer but slower bound than `floor_model`."""
     return TwoLevelModel(sorted_order_bound(clients, levels), steepness=clients)
 
 
@@ -58,9 +69,10 @@ def best_split(
     models: Iterable[tuple[tuple[int, int], TwoLevelModel]],
     ceiling: float = np.inf,
 ) -> Split:
-    """For each pair of levels and each N_h, take the largest N_l within the budget floor(K M).
+    """Return the split with the least mean load, among these pairs of levels and their models.
 
-    The result has no levels if nothing is below the ceiling.
+    `cumulative[n]` is the probability of the top n files, and `budget` is floor(K M). A tie goes to
+    the earlier pair. The result has no levels if no load is below `ceiling`.
     """
     best = Split(ceiling, (), ())
     for levels, model in models:
@@ -73,6 +85,11 @@ def best_split(
 def _best_sizes(
     cumulative: Floats, budget: int, levels: tuple[int, int], model: TwoLevelModel, ceiling: float
 ) -> Split:
+    """Return the best split at one pair of levels, which is exact if its load is below `ceiling`.
+
+    Only the number of high-level files is searched, since the low level takes as many as still fit.
+    The search skips ranges that the model's steepness shows cannot hold the minimum.
+    """
     files = len(cumulative) - 1
 
     def low_size(high_size: Ints) -> Ints:
@@ -84,6 +101,7 @@ def _best_sizes(
         return model.average(band_masses(cumulative, sizes))
 
     def largest_fall(first: Ints, last: Ints) -> Floats:
+        """Bound how far the load can fall between `first` and `last` high-level files."""
         promoted = cumulative[last] - cumulative[first]
         evicted = cumulative[first + low_size(first)] - cumulative[last + low_size(last)]
         return np.asarray(model.steepness * (promoted + evicted))
