@@ -1,1 +1,1 @@
-"""Placements, schedules, and XOR over bytes. Clients count from 0 inside this package."""
+"""Holds placements, schedules, and XOR coding over bytes. Clients count from 0 in this package."""

@@ -1,4 +1,4 @@
-"""Which group each client codes in, and which cache type it has there."""
+"""Assigns each client its size group, and its cache type within that group."""
 
 from collections.abc import Sequence
 
@@ -8,13 +8,14 @@ from emulator.coding.cutting import Cutting
 
 
 class CacheTypes:
-    """The group and the cache type of each client. Caches of one size are all in one group.
+    """Holds the size group and the cache type of each client, both from 0.
 
-    The members of a group take its cache types in turn. All groups cut files into equal segments.
+    `members[g]` lists the clients of group g, which take its cache types in turn, and `cuttings[g]`
+    says how that group cuts files. All groups cut a file into the same segments.
     """
 
     def __init__(self, cuttings: Sequence[Cutting], members: Sequence[Sequence[int]]) -> None:
-        self.cuttings = cuttings  # these two by group
+        self.cuttings = cuttings
         self.members = members
         clients = sum(map(len, members))
         self.group_of_client = np.zeros(clients, np.int32)

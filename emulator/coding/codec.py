@@ -1,4 +1,7 @@
-"""The one encoder and the one decoder."""
+"""Encodes messages from the files' bytes, and decodes them with a cache, for every scheme.
+
+A *slot* is an index into a payload's list of excerpts, and takes the place of a lane's client.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -13,25 +16,31 @@ from emulator.coding.schedule import Demand, ScheduleBuilder
 from emulator.coding.xor import Moves, move
 from emulator.errors import CheckFailed
 
-_NOT_HEARD = -1
-_RANGES_NAMED = 8
-_HIT_BYTES = 16 * 10**6
+_NOT_HEARD = -1  # marks a message that the decoding client has no lane in
+_RANGES_NAMED = 8  # the most ranges that an error lists
+_MOST_HIT_BYTES_COMPARED = (
+    16 * 10**6
+)  # of a larger file that is wholly cached, only the end is compared
 
 
 class Readable(Protocol):
-    """All that decoding needs of a cache, which refuses any byte that it does not hold."""
+    """Describes what decoding needs of a cache, which refuses any byte that it does not hold."""
 
-    def own_part(self, excerpts: Sequence[Excerpt], slot: int) -> tuple[Bytes, Ints]: ...
+    def own_part(self, excerpts: Sequence[Excerpt], slot: int) -> tuple[Bytes, Ints]:
+        """Return this slot's excerpt with only the cached bytes filled in, and their ranges."""
 
-    def cancel(
-        self, into: Bytes, excerpts: Sequence[Excerpt], slots: Ints, moves: Moves
-    ) -> Ints: ...
+    def cancel(self, into: Bytes, excerpts: Sequence[Excerpt], slots: Ints, moves: Moves) -> Ints:
+        """XOR cached bytes into `into`, where move i reads from the file of slot `slots[i]`.
+
+        Return the indices of the moves whose bytes are not cached. If there are any, do nothing.
+        """
 
 
 class Payload(NamedTuple):
-    """Real bytes. A lane of the framing names a slot, and carries ranges of that slot's excerpt.
+    """Holds the real bytes of some messages, and what is needed to decode them.
 
-    In a round, slot k is the whole file that client k asks for.
+    A lane of the framing names a slot, and carries ranges of that slot's excerpt. In a round, slot
+    k is the whole file that client k asks for.
     """
 
     framing: Framing
@@ -40,12 +49,13 @@ class Payload(NamedTuple):
 
 
 def encode_round(framing: Framing, demand: Demand, library: Library) -> Payload:
+    """Return the payload of a round, in which slot k is the file that client k asks for."""
     files = [Excerpt(file, 0, framing.file_bytes if file else 0) for file in demand]
     return encode(framing, files, library)
 
 
 def encode(framing: Framing, excerpts: Sequence[Excerpt], library: Library) -> Payload:
-    """The sent messages, end to end."""
+    """Return the payload in which each sent message is the XOR of its lanes, padded with zeros."""
     index, sent = framing.index, slice(framing.sent_ranges)
     data, bases = library.content(excerpts)
     moves = Moves(
@@ -62,7 +72,11 @@ def encode(framing: Framing, excerpts: Sequence[Excerpt], library: Library) -> P
 def decode(
     payload: Payload, slots: Sequence[int], cache: Readable, who: str
 ) -> tuple[list[Bytes], Ints]:
-    """The excerpts in these slots, from a cache and the payload alone; and the messages read."""
+    """Rebuild the excerpts in these slots from the cache and the payload alone.
+
+    Return them, and the sent messages (from 0) that had to be read. Raise `CheckFailed`, naming the
+    client as `who`, if a lane cannot be cancelled or a byte is still missing.
+    """
     framing, excerpts, heard = payload
     schedule, index = framing.schedule, framing.index
     if len(heard) != framing.total_bytes:
@@ -114,7 +128,10 @@ def decode(
 def verify(
     payload: Payload, slots: Sequence[int], cache: Readable, library: Library, who: str
 ) -> Ints:
-    """Decode, and compare with the original. Returns the sent messages that it read, from 0."""
+    """Decode these slots, and raise `CheckFailed` unless they equal the library's originals.
+
+    Return the sent messages (from 0) that had to be read.
+    """
     decoded, messages_read = decode(payload, slots, cache, who)
     data, bases = library.content(payload.excerpts)
     for slot, restored in zip(slots, decoded, strict=True):
@@ -130,17 +147,18 @@ def verify(
 
 
 def verify_held(file: int, size: int, cache: Readable, library: Library, who: str) -> None:
-    """Compare a file that should be wholly cached with the original. Of a large one, the end."""
+    """Check that the cache alone yields this file, or its last 16 MB if it is larger."""
     silence = Framing(ScheduleBuilder(packets=1).build(), max(size, 1))
-    excerpt = Excerpt(file, max(0, size - _HIT_BYTES), size)
+    excerpt = Excerpt(file, max(0, size - _MOST_HIT_BYTES_COMPARED), size)
     payload = Payload(silence, [excerpt], np.zeros(0, np.uint8))
     verify(payload, range(1), cache, library, who)
 
 
 def _gather(framing: Framing, heard: Bytes, messages: Ints, places: Ints) -> tuple[Bytes, Ints]:
-    """These messages end to end, and the sent ones that were read for them.
+    """Return a buffer with these messages at these places, and the sent messages that it took.
 
-    `messages` ascend, so the sent ones come first. They are copied, and the rest are rebuilt.
+    `messages` ascend, so the sent ones come first, and are copied from `heard`. Each of the others
+    is rebuilt as the XOR of sent messages.
     """
     schedule, sizes = framing.schedule, framing.message_bytes
     buffer = np.empty(places[-1], dtype=np.uint8)
@@ -175,7 +193,7 @@ def _name_skipped(framing: Framing, client: int, byte: int) -> str:
 
 
 def _name_bytes(byte_ranges: Ints, framing: Framing) -> str:
-    """Name the packets that hold these bytes."""
+    """Return words for an error that name the packets which hold these byte ranges."""
     packets, size = framing.schedule.packets, framing.file_bytes
     packet_ranges = [
         [((start + 1) * packets - 1) // size, (stop * packets - 1) // size + 1]
@@ -185,6 +203,7 @@ def _name_bytes(byte_ranges: Ints, framing: Framing) -> str:
 
 
 def _name_packets(packet_ranges: list[list[int]]) -> str:
+    """Return half-open packet ranges in words, such as "packet 3" or "packets 0-2, 5"."""
     names = [f"{a}" if b == a + 1 else f"{a}-{b - 1}" for a, b in packet_ranges[:_RANGES_NAMED]]
     more = ", ..." if len(packet_ranges) > _RANGES_NAMED else ""
     is_single = len(names) == 1 and "-" not in names[0]

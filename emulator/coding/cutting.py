@@ -1,6 +1,8 @@
-"""How a file of any size is cut into segments, and each segment into pieces for the cache types.
+"""Cuts a file of any size into segments, and each segment into pieces for the cache types.
 
-A set of cache types is a bit mask. At level t, each set of t types caches one piece of a segment.
+A *segment* is a part of a file that is played, and so is due, as a whole. Without playback, a file
+is one segment. At level t, each set of t types caches one piece of a segment, and those types are
+the piece's *holders*. A set of cache types is a bit mask.
 """
 
 from collections.abc import Callable
@@ -15,43 +17,53 @@ from emulator.coding.holding import RangeHolding
 from emulator.coding.nesting import nested_holders
 from emulator.coding.subsets import subsets
 
-USUAL_SEGMENTS = 20
+USUAL_SEGMENTS = 20  # of a file, unless a segment's duration is given
 _SHORTEST_SEGMENT_S = 0.1
-NO_HOLDERS = 0
+NO_HOLDERS = 0  # the empty set of cache types
 
-# A range within a segment, and then the rest of the piece if it has more ranges.
+# A linked list of byte ranges within a segment: a start, a stop, and the piece's other ranges.
 Piece = tuple[int, int, "Piece | None"]
 
 
 class Playback(NamedTuple):
+    """Describes how fast files are played, and how long their segments are."""
+
     bytes_per_second: float
-    segment_s: float | None  # None leaves it to the size of each file
-    segment_multiple: int | None = None  # in bytes. None takes the packets of the cutting
+    segment_s: float | None  # None makes it depend on the size of each file
+    # Without `segment_s`, a segment's bytes are a multiple of this. None means `Cutting.packets`.
+    segment_multiple: int | None = None
 
 
 class Segment(NamedTuple):
+    """Represents a part of a file that is due as a whole. Its offset and length are in bytes."""
+
     offset: int
     length: int
     lead_s: float  # how long after the start of the file it is played
 
 
-class Stretches(NamedTuple):
-    """One level: stretch i runs from packet edges[i] to edges[i + 1], and holders[i] cache it."""
+class PacketRuns(NamedTuple):
+    """Lists one level's runs of packets: the types holders[i] cache edges[i] up to edges[i + 1]."""
 
     edges: list[int]
     holders: list[int]
 
 
 class Cutting:
-    """If it is nested, whatever a type holds at one level it also holds at all higher ones."""
+    """Says which bytes of a file each of the cache types holds, at every level from 0 to `types`.
+
+    A segment has `packets` equal parts, which is enough for whole pieces at every level. If the
+    cutting is nested, whatever a type holds at one level it also holds at all higher ones.
+    """
 
     def __init__(
         self, types: int, playback: Playback | None = None, is_nested: bool = False
     ) -> None:
         self.types, self.playback, self._is_nested = types, playback, is_nested
-        self.distinct_caches = types
+        self.distinct_caches = types  # differs from `types` only in `CommonCutting`
         self.packets = lcm(*(comb(types, level) for level in range(types + 1)))
-        self.stretches = cache(self._stretches)
+        # Each of these is a private method below, with its results cached for this instance.
+        self.packet_runs = cache(self._packet_runs)
         self.segments = lru_cache(1024)(self._segments)
         self.pieces = lru_cache(2048)(self._pieces)
         self.holding = lru_cache(512)(self._holding)
@@ -59,12 +71,15 @@ class Cutting:
         self._most_of_remainder = cache(self._most_of_short_segment)
 
     def packets_at(self, levels: list[int]) -> int:
-        """The most equal parts of a segment at any of these levels."""
+        """Return the most equal parts into which a segment is cut at any of these levels."""
         most = max((comb(self.types, level) for level in levels), default=1)
         return self.packets if self._is_nested and most > 1 else most
 
     def segment_bytes(self, sizes: Ints) -> Ints:
-        """Of all segments of a file but the last, which may be shorter."""
+        """Return, for each file size, the length of its segments. The last one may be shorter.
+
+        Unless their duration is given, a file has at most 20 segments, of at least 0.1 s each.
+        """
         if self.playback is None:
             return np.maximum(sizes, 1)
         rate, seconds, multiple = self.playback
@@ -75,11 +90,11 @@ class Cutting:
         return np.asarray(-(-least // multiple) * multiple)
 
     def playing_s(self, size: int) -> float:
-        """How long a file of this size plays. It is 0 without playback."""
+        """Return the seconds for which a file of this size plays, or 0 without playback."""
         return size / self.playback.bytes_per_second if self.playback else 0.0
 
     def room(self, sizes: Ints, level: int) -> Ints:
-        """The bytes that files of these sizes take at this level, in the type that holds most."""
+        """Return the bytes that each of these files takes at this level, in the fullest cache."""
         if level == 0:
             return np.zeros_like(sizes)
         if level == self.types:
@@ -89,43 +104,45 @@ class Cutting:
         return np.asarray(full * self._most_held(step, level) + self._most_held(last, level))
 
     def room_of_file(self, size: int, level: int) -> int:
-        """The same for one file. Arrays are slow for that, so the usual case does without."""
+        """Return `room` for one file. Without playback it avoids arrays, to be quick."""
         if self.playback is not None:
             return int(self.room(np.array(size), level))
         whole, rest = divmod(size, self.packets)
         return whole * (self.packets * level // self.types) + self._most_of_remainder(rest, level)
 
     def lacking(self, size: int, segment: Segment, level: int, cache_type: int) -> dict[int, Piece]:
-        """Return what this type lacks of one segment of a file, by the types that cache it."""
+        """Return the pieces of one segment that this type lacks, by the types that cache them."""
         return self.pieces(segment.length, level, cache_type)
 
     def _rooms_at(self, levels: tuple[int, ...]) -> Callable[[int], list[int]]:
         """Return a function from a file's size to its room at each of these levels."""
         return lru_cache(1 << 16)(lambda size: [self.room_of_file(size, level) for level in levels])
 
-    def _stretches(self, level: int) -> Stretches:
+    def _packet_runs(self, level: int) -> PacketRuns:
+        """Return the runs of a segment's packets that have the same holders at this level."""
         if self._is_nested:
             holders = nested_holders(self.types)[level]
             edges = run_edges(holders)
-            return Stretches(edges.tolist(), holders[edges[:-1]].tolist())
+            return PacketRuns(edges.tolist(), holders[edges[:-1]].tolist())
         holders = (1 << subsets(self.types, level).astype(np.int64)).sum(axis=1)
         length = self.packets // len(holders)
-        return Stretches(list(range(0, self.packets + 1, length)), holders.tolist())
+        return PacketRuns(list(range(0, self.packets + 1, length)), holders.tolist())
 
     def _segments(self, size: int) -> list[Segment]:
+        """Return the segments of a file of this size, in the order in which they play."""
         if self.playback is None:
             return [Segment(0, size, 0.0)]
         step, rate = int(self.segment_bytes(np.array(size))), self.playback.bytes_per_second
         return [Segment(at, min(step, size - at), at / rate) for at in range(0, size, step)]
 
     def _ranges(self, length: int, level: int) -> list[tuple[int, int, int]]:
-        """Start, stop and holders, for a segment of this length."""
-        edges, holders = self.stretches(level)
+        """Return the start, stop and holders of each non-empty run, in a segment of this length."""
+        edges, holders = self.packet_runs(level)
         cuts = [edge * length // self.packets for edge in edges]
         return [row for row in zip(cuts, cuts[1:], holders, strict=False) if row[0] < row[1]]
 
     def _pieces(self, length: int, level: int, cache_type: int) -> dict[int, Piece]:
-        """What this type lacks of a segment, by the set of types that cache it."""
+        """Return the pieces that this type lacks of a segment of this length, by their holders."""
         pieces: dict[int, Piece] = {}
         for start, stop, holders in reversed(self._ranges(length, level)):
             if not holders >> cache_type & 1:
@@ -133,6 +150,7 @@ class Cutting:
         return pieces
 
     def _holding(self, size: int, level: int, cache_type: int) -> RangeHolding:
+        """Return the byte ranges that this type caches of a file of this size at this level."""
         starts: list[int] = []
         stops: list[int] = []
         if level == self.types and size:
@@ -146,11 +164,15 @@ class Cutting:
         return RangeHolding(level, level / self.types, is_whole, size, starts, stops)
 
     def _held_ranges(self, length: int, level: int, cache_type: int) -> list[tuple[int, int]]:
+        """Return the byte ranges that this type caches within a segment of this length."""
         rows = self._ranges(length, level)
         return [(start, stop) for start, stop, holders in rows if holders >> cache_type & 1]
 
     def _most_held(self, lengths: Ints, level: int) -> Ints:
-        """Whole packets' worth is shared evenly. Only the remainder can favour a type."""
+        """Return, for segments of these lengths, the most bytes that any one type caches.
+
+        A multiple of `packets` bytes is shared evenly, so only the remainder can favour a type.
+        """
         whole, rest = np.divmod(lengths, self.packets)
         extra = np.zeros(self.packets, dtype=np.int64)
         for remainder in np.flatnonzero(np.bincount(rest.ravel())).tolist():
@@ -158,16 +180,18 @@ class Cutting:
         return np.asarray(whole * (self.packets * level // self.types) + extra[rest])
 
     def _most_of_short_segment(self, length: int, level: int) -> int:
-        edges, holders = map(np.array, self.stretches(level))
+        """Return the most bytes that any one type caches of a segment of under `packets` bytes."""
+        edges, holders = map(np.array, self.packet_runs(level))
         is_held = holders[:, None] >> np.arange(self.types) & 1
         return int((np.diff(edges * length // self.packets) @ is_held).max())
 
 
 class CommonCutting(Cutting):
-    """All caches keep the same bytes: at level t, the first t of a file's equal parts.
+    """Makes all caches keep the same bytes: at level t, the first t of a file's equal parts.
 
-    What one cache lacks, all lack, so no two different pieces can ever be XORed. In playback, the
-    start of a file is also what has least time to be shared with repeats.
+    What one cache lacks, all lack, so no two different pieces can ever be XORed. The start is kept
+    because in playback it has the least time to be shared with repeats. Here `types` is the number
+    of parts, and so the highest level, although there is only one distinct cache.
     """
 
     def __init__(self, parts: int, playback: Playback | None) -> None:
@@ -175,16 +199,20 @@ class CommonCutting(Cutting):
         self.types = self.packets = parts
 
     def packets_at(self, levels: list[int]) -> int:
+        """Return the number of parts, or 1 if every level keeps the whole file."""
         return self.packets if set(levels) - {self.types} else 1
 
     def room(self, sizes: Ints, level: int) -> Ints:
+        """Return the bytes in the first `level` parts of each of these files, rounded up."""
         whole, rest = np.divmod(sizes, self.types)
         return np.asarray(whole * level - (-rest * level // self.types))
 
     def room_of_file(self, size: int, level: int) -> int:
+        """Return the bytes in the first `level` parts of the file, rounded up."""
         return -(-size * level // self.types)
 
     def lacking(self, size: int, segment: Segment, level: int, cache_type: int) -> dict[int, Piece]:
+        """Return what lies past the file's cached start, as at most one piece without holders."""
         start = max(0, self.room_of_file(size, level) - segment.offset)
         return {NO_HOLDERS: (start, segment.length, None)} if start < segment.length else {}
 

@@ -1,4 +1,4 @@
-"""A schedule measured out in bytes, for one file size."""
+"""Converts a schedule from packets to bytes, for one file size."""
 
 from functools import cached_property
 from itertools import pairwise
@@ -12,7 +12,7 @@ from emulator.coding.schedule import Schedule
 
 
 class RangeIndex(NamedTuple):
-    """Where each range of a schedule belongs."""
+    """Holds, for each range of a schedule, its client and its place in the messages, from 0."""
 
     client: Ints
     message: Ints
@@ -21,13 +21,17 @@ class RangeIndex(NamedTuple):
 
 
 class Framing:
+    """Holds the positions and lengths of a schedule's ranges and messages, in bytes."""
+
     def __init__(self, schedule: Schedule, file_bytes: int) -> None:
         self.schedule = schedule
         self.file_bytes = file_bytes
+        # Where each range starts in its file, and how long it is.
         self.starts = to_bytes(schedule.starts, schedule.packets, file_bytes)
         self.lengths = to_bytes(schedule.stops, schedule.packets, file_bytes) - self.starts
         self._running = offsets(self.lengths)
-        self.message_bytes = schedule.message_lengths(self._running)
+        self.message_bytes = schedule.message_lengths(self._running)  # rebuilt messages too
+        # Where each sent message starts in the payload, and then the payload's end.
         self.message_offsets = offsets(self.message_bytes[: schedule.sent])
         self.total_bytes = int(self.message_offsets[-1])
         self.sent_lanes = int(schedule.message_lanes[schedule.sent])
@@ -36,7 +40,7 @@ class Framing:
         self.slack_bytes = self.sent_ranges if file_bytes % schedule.packets else 0
 
     def messages_awaited(self, clients: int) -> Ints:
-        """For each client, how many messages have passed once it has all that it needs."""
+        """Return, for each client, how many messages are sent until it has all that it needs."""
         schedule = self.schedule
         needs = np.arange(1, len(self.message_bytes) + 1)
         needs[schedule.sent :] = 0
@@ -47,17 +51,19 @@ class Framing:
         return awaited
 
     def messages_needed(self) -> dict[int, Ints]:
-        """For each client that uses a lane, the sent messages that it must hear."""
+        """Return, for each client that uses a lane, the sent messages (from 0) that it needs."""
         clients, messages = self.schedule.needs()
         runs = pairwise(run_edges(clients).tolist())
         return {clients.item(start): messages[start:stop] for start, stop in runs}
 
     @cached_property
     def used_lanes(self) -> tuple[Ints, Ints]:
+        """Return the client and the message of each lane that its client does not skip."""
         return self.schedule.used_lanes()
 
     @cached_property
     def index(self) -> RangeIndex:
+        """Return the client, message, lane and offset in the message of every range."""
         schedule = self.schedule
         lane = np.repeat(np.arange(len(schedule.lane_client)), np.diff(schedule.lane_ranges))
         message = schedule.lane_message[lane]

@@ -1,4 +1,4 @@
-"""What a cache has of a file when that is asked for, and a copy that is on its way to it."""
+"""Describes what a cache has of a requested file, and a copy that is on its way to caches."""
 
 import math
 from collections.abc import Sequence
@@ -12,41 +12,49 @@ from emulator.coding import ranges
 
 
 class ByteRanges(Protocol):
-    @property
-    def starts(self) -> Sequence[int]: ...
+    """Describes any object that lists half-open byte ranges of a file."""
 
     @property
-    def stops(self) -> Sequence[int]: ...
+    def starts(self) -> Sequence[int]:
+        """Return the first byte of each range, from 0."""
+
+    @property
+    def stops(self) -> Sequence[int]:
+        """Return the offset just past the last byte of each range."""
 
 
 @dataclass(slots=True, eq=False)
 class Holding:
+    """Says how much of a file a request finds in its client's cache."""
+
     level: float
     share: float  # of the file, on average over the caches
-    is_whole: bool
+    is_whole: bool  # the request needs nothing from the link
 
     def flaw(self, heard: Sequence[ByteRanges]) -> str | None:
-        """What is wrong if these byte ranges are to be the rest of the file, or else None.
+        """Return None if the cached and heard ranges have each byte once, or else what is wrong.
 
-        A round names no ranges. Its formula and its real bytes check it instead.
+        This class is for rounds, and names no ranges, so it finds nothing wrong. A round is checked
+        by its formula and its real bytes instead.
         """
         return None
 
 
 @dataclass(slots=True, eq=False)
 class RangeHolding(Holding):
-    """It names the bytes that the cache has, as sorted ranges, none of them empty."""
+    """Lists the bytes that a cache has of a file, as sorted ranges of which none is empty."""
 
     level: int
-    size: int
+    size: int  # of the whole file, in bytes
     starts: list[int]
     stops: list[int]
 
     def held(self) -> Ints:
-        """The same bytes as rows of ranges that do not touch."""
+        """Return the cached bytes as (start, stop) rows, with touching ranges joined."""
         return ranges.union(np.array(self.starts, np.int64), np.array(self.stops, np.int64))
 
     def flaw(self, heard: Sequence[ByteRanges]) -> str | None:
+        """Return words for the first gap or for surplus bytes, or None if each byte comes once."""
         starts, stops = list(self.starts), list(self.stops)
         for part in heard:
             starts += part.starts
@@ -62,23 +70,25 @@ class RangeHolding(Holding):
 
 
 class CopyStore(Protocol):
+    """Describes a cache, or a set of caches, that expects a copy."""
+
     def receive(self, copy: "Copy") -> None:
         """Store this copy, which the link has delivered."""
 
 
 @dataclass(slots=True, eq=False)
 class Copy:
-    """A file that caches have admitted. It crosses the link whole and uncoded, once."""
+    """Represents a file that caches have admitted. It crosses the link once, whole and uncoded."""
 
-    file: int
-    is_kept_whole: bool
+    file: int  # by rank
+    is_kept_whole: bool  # if not, each cache keeps only its share of the file
     is_for_all: bool  # every client stores its share, so it must reach them all
     keepers: list[int]  # a client for each cache that is to store it
-    waiters: list[int] = field(default_factory=list)  # clients whose requests wait for that
-    times_kept: int = 0  # by so many of those keepers so far
+    waiters: list[int] = field(default_factory=list)  # clients whose requests wait for the copy
+    times_kept: int = 0  # how many of the keepers have stored it so far
     has_begun: bool = False  # the server has sent some of it
     lifetime_s: float | None = None  # that of the request that fetches it, if content expires
-    stale_s: float = math.inf
+    stale_s: float = math.inf  # when it goes stale, as set by `date`
     stores: list[CopyStore] = field(default_factory=list)  # the caches that expect it
 
     def also_serve(self, other: "Copy") -> None:
@@ -88,6 +98,6 @@ class Copy:
         self.keepers = [*self.keepers, *other.keepers]
 
     def date(self, sent_s: float) -> None:
-        """Count its age from this time, unless it counts from an earlier one."""
+        """Start the copy's lifetime at `sent_s`, unless it has already started earlier."""
         if self.lifetime_s is not None:
             self.stale_s = min(self.stale_s, sent_s + self.lifetime_s)

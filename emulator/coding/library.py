@@ -1,4 +1,4 @@
-"""The bytes of the files: generated from a seed, or read from disk."""
+"""Supplies the bytes of the files, which are generated from a seed or read from disk."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -13,19 +13,21 @@ from numpy.typing import NDArray
 from emulator.arrays import Bytes, Ints, offsets
 from emulator.errors import InputError
 
-_WORD = 8
-_BLOCK_WORDS = 1 << 17
-_WINDOW_STARTS = 4096
+_WORD = 8  # bytes
+_BLOCK_WORDS = 1 << 17  # 1 MiB
+_WINDOW_STARTS = 4096  # the places in the random pool at which a block can start
 
 
 class Excerpt(NamedTuple):
+    """Names the half-open byte range from `start` to `stop` of one file."""
+
     file: int  # by rank
     start: int
     stop: int
 
 
 class Library(ABC):
-    """Files by rank. Only the excerpts that were last asked for stay in memory."""
+    """Gives the bytes of files by rank. Only the excerpts last asked for stay in memory."""
 
     def __init__(self) -> None:
         self.forget()
@@ -36,9 +38,10 @@ class Library(ABC):
         self._data, self._bases = np.zeros(0, dtype=np.uint8), np.zeros(0, dtype=np.int64)
 
     def content(self, excerpts: Sequence[Excerpt]) -> tuple[Bytes, Ints]:
-        """Byte b of the file of excerpt i is data[bases[i] + b], until the next call.
+        """Return `data` and `bases`, such that byte b of excerpt i's file is data[bases[i] + b].
 
-        The same sequence object gets the same bytes again at no cost, so it must not be changed.
+        Only bytes within the excerpts are valid, and only until the next call. Passing the same
+        sequence object again returns the same bytes at no cost, so it must not be changed.
         """
         if excerpts is not self._excerpts:
             _, starts, stops = np.array(excerpts, dtype=np.int64).reshape(-1, 3).T
@@ -52,14 +55,16 @@ class Library(ABC):
         return self._data, self._bases
 
     @abstractmethod
-    def _fill(self, words: NDArray[np.uint64], file: int, first_word: int) -> None: ...
+    def _fill(self, words: NDArray[np.uint64], file: int, first_word: int) -> None:
+        """Fill `words` with the file's content, from its 8-byte word `first_word` (from 0) on."""
 
 
 class GeneratedLibrary(Library):
-    """Each megabyte of a file is a window on one random pool, times an odd key of its own.
+    """Generates files from a seed, when they are needed, so that a large library takes no memory.
 
-    That is several times faster than drawing each file. A product is not linear under XOR, so
-    a wrong decoding does not cancel out.
+    Each megabyte of a file is a slice of one random pool, multiplied by an odd key of its own. That
+    is several times faster than drawing each file. A product is not linear under XOR, so the errors
+    of a wrong decoding do not cancel out.
     """
 
     def __init__(self, seed: int) -> None:
@@ -80,7 +85,7 @@ class GeneratedLibrary(Library):
 
 
 class DiskLibrary(Library):
-    """Past its end, a file reads as zeros."""
+    """Reads the file of rank n from `paths[n - 1]`. Past its end, a file reads as zeros."""
 
     def __init__(self, paths: Sequence[Path], lengths: Sequence[int]) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""Every level nested in the next, so that a cache goes down a level by dropping packets."""
+"""Nests every level in the next, so that a cache moves a file down a level by dropping packets."""
 
 from functools import cache
 from math import comb, lcm
@@ -11,9 +11,10 @@ from emulator.coding.transport import transport
 
 @cache
 def nested_holders(types: int) -> list[Ints]:
-    """For each level t, the t types that cache each packet, as a bit mask.
+    """Return, for each level t from 0, the t cache types that hold each packet, as a bit mask.
 
-    An integer flow adds one holder to each packet, so that every set has equally many packets.
+    From one level to the next, an integer flow adds one type to each packet, in such a way that
+    every set of types has equally many packets.
     """
     packets = lcm(*(comb(types, level) for level in range(types + 1)))
     levels, bits = [np.zeros(packets, dtype=np.int64)], 1 << np.arange(types)

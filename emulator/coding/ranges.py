@@ -1,4 +1,4 @@
-"""Sets of half-open ranges, held as arrays with one (start, stop) row for each."""
+"""Works on sets of half-open ranges, which are held as arrays with a (start, stop) row for each."""
 
 from collections.abc import Iterable
 from operator import index
@@ -9,17 +9,23 @@ from emulator.arrays import Bools, Ints
 
 Packets = Iterable[int | range]
 
-# Leaves room to add up a whole round in 64 bits.
+# Below this many packets in a file, a whole round can be added up in 64 bits.
 _LARGEST_MACHINE_PACKETS = 2**50
 
 
 def packet_array(values: object, packets: int) -> Ints:
-    """`values` in a type that can count up to `packets` exactly."""
+    """Return `values` as an array that counts exactly in a file of this number of packets.
+
+    It holds 64-bit integers, or Python's own integers from 2^50 packets on.
+    """
     return np.asarray(values, dtype=np.int64 if packets < _LARGEST_MACHINE_PACKETS else object)
 
 
 def parse(chosen: Packets, packets: int) -> list[tuple[int, int]]:
-    """Packet numbers and `range`s as (start, stop) pairs, in the order given."""
+    """Return packet numbers and `range`s as (start, stop) pairs, in the order given.
+
+    Raise `ValueError` if one lies outside a file of `packets` packets.
+    """
     pairs: list[tuple[int, int]] = []
     for item in [chosen] if isinstance(chosen, range) else chosen:
         if not isinstance(item, range):
@@ -36,7 +42,7 @@ def parse(chosen: Packets, packets: int) -> list[tuple[int, int]]:
 
 
 def union(starts: Ints, stops: Ints) -> Ints:
-    """The same points as sorted ranges that neither touch nor overlap."""
+    """Return the union of these ranges, as sorted ranges that neither touch nor overlap."""
     order = np.flatnonzero(stops > starts)
     order = order[np.argsort(starts[order], kind="stable")]
     starts, reach = starts[order], np.maximum.accumulate(stops[order])
@@ -46,7 +52,7 @@ def union(starts: Ints, stops: Ints) -> Ints:
 
 
 def cover(starts: Ints, stops: Ints, start: int, stop: int) -> bool:
-    """Whether these ranges, which lie within [start, stop), leave none of it out."""
+    """Return whether these ranges, which lie within [start, stop), leave none of it out."""
     # With starts and stops sorted each on their own, a gap is a start past the previous stop.
     begins, ends = np.concatenate([starts, [stop]]), np.concatenate([[start], stops])
     begins.sort()
@@ -55,28 +61,32 @@ def cover(starts: Ints, stops: Ints, start: int, stop: int) -> bool:
 
 
 def contain(ranges: Ints, starts: Ints, stops: Ints) -> Bools:
-    """Whether each stretch lies within one of these sorted ranges."""
+    """Return whether each [starts[i], stops[i]) is empty or lies in one of the sorted ranges."""
     reach = np.concatenate([[-1], ranges[:, 1]])[ranges[:, 0].searchsorted(starts, side="right")]
     return np.asarray((stops <= reach) | (stops == starts))
 
 
 def gaps(ranges: Ints, start: int, stop: int) -> Ints:
-    """What the result of `union` leaves out of [start, stop)."""
+    """Return the parts of [start, stop) outside `ranges`, which are sorted and disjoint."""
     edges = np.concatenate([[start], ranges.ravel(), [stop]]).clip(start, stop).reshape(-1, 2)
     return edges[edges[:, 1] > edges[:, 0]]
 
 
 def size(ranges: Ints) -> int:
+    """Return the total length of these ranges, which must not overlap."""
     return int((ranges[:, 1] - ranges[:, 0]).sum())
 
 
 def to_bytes(positions: Ints, packets: int, file_bytes: int) -> Ints:
-    """Byte offsets of packet boundaries. Equal fractions of a file give equal offsets."""
+    """Return the byte offsets of these packet boundaries, rounded down.
+
+    Equal fractions of a file give equal offsets, whatever the number of packets.
+    """
     if packets * file_bytes >= 2**63:
         positions = positions.astype(object)
     return np.asarray(positions * file_bytes // packets, dtype=np.int64)
 
 
 def rescale(positions: Ints, packets: int, finer: int) -> Ints:
-    """The same boundaries in a file of `finer` packets, a multiple of `packets`."""
+    """Return the same boundaries in a file of `finer` packets, which is a multiple of `packets`."""
     return packet_array(positions, finer) * (finer // packets)

@@ -1,21 +1,22 @@
-"""How many repair packets a message needs, with an ideal erasure code and instant feedback.
+"""Computes how many repair packets a message needs, with an ideal erasure code.
 
-A receiver can rebuild a message of n packets from any n. The server stops when all can.
+A receiver can rebuild a message of n packets from any n, and loses each packet independently.
+Feedback is instant, so the server stops as soon as all receivers can rebuild the message.
 """
 
 from bisect import bisect_left
 from functools import cached_property, lru_cache
 from math import exp, fsum, log, log1p, sqrt
 
-Receivers = tuple[tuple[float, int], ...]  # a chance of loss, and how many receivers have it
+Receivers = tuple[tuple[float, int], ...]  # each chance of loss, with its number of receivers
 
 _UNLIKELY = 60  # a chance of exp(-60) is left out
-_NEGLIGIBLE = 1e-9
-_MOST_TERMS = 1000
+_NEGLIGIBLE = 1e-9  # the chance in each tail that the mean leaves out
+_MOST_TERMS = 1000  # about the most that the mean's sum takes
 
 
 class Repairs:
-    """The distribution of that number, for a message of so many packets."""
+    """Represents the distribution of the number of repair packets for a message of `packets`."""
 
     def __init__(self, packets: int, receivers: Receivers) -> None:
         self._packets = packets
@@ -28,31 +29,36 @@ class Repairs:
         self._possible = range(int(mean + 12 * deviation - _UNLIKELY / log(worst)) + 1)
 
     def quantile(self, chance: float) -> int:
-        """The fewest repair packets that are enough with this chance. A random chance is a draw."""
+        """Return the fewest repair packets that are enough with at least this probability.
+
+        A uniformly random `chance` gives a random draw from the distribution.
+        """
         if chance <= self._chance_of_none:
             return 0
         return bisect_left(self._possible, chance, key=self._chance_of_enough)
 
     @cached_property
     def mean(self) -> float:
-        """The mean number: the sum, over all numbers, of the chance that more are needed."""
+        """Return the mean number of repairs: the sum over n of the chance of needing over n."""
         fewest, most = self.quantile(_NEGLIGIBLE), self.quantile(1 - _NEGLIGIBLE)
         step = 1 + (most - fewest) // _MOST_TERMS  # a wide distribution is smooth
         middles = range(fewest + step // 2, most + step, step)
         return fewest + step * fsum(1 - self._chance_of_enough(repairs) for repairs in middles)
 
     def _chance_of_enough(self, repairs: int) -> float:
+        """Return the chance that this number of repairs is enough for all receivers."""
         chance = self._known.get(repairs)
         if chance is None:
-            chance = self._known[repairs] = self._work_out(repairs)
+            chance = self._known[repairs] = self._compute_chance_of_enough(repairs)
         return chance
 
-    def _work_out(self, repairs: int) -> float:
+    def _compute_chance_of_enough(self, repairs: int) -> float:
+        """Compute `_chance_of_enough`. Each receiver's losses have a negative binomial law."""
         from scipy.special import betainc
 
         log_chance = 0.0
         for loss, count in self._receivers:
-            # That one receiver loses more than so many, before it has all the packets it needs.
+            # The chance that a receiver loses more than `repairs` packets before it has enough.
             too_many = float(betainc(repairs + 1, self._packets, loss))
             if too_many >= 1:
                 return 0.0

@@ -1,4 +1,4 @@
-"""Find the messages that a client must skip, because it cannot cancel their other lanes."""
+"""Finds the messages that a client must skip, because it cannot cancel their other lanes."""
 
 from dataclasses import replace
 from math import lcm
@@ -35,7 +35,7 @@ def with_skipped_lanes(schedule: Schedule, demand: Demand, placement: Placement)
 
 
 def _are_cached(schedule: Schedule, rows: Ints, layout: Layout, client: int) -> Bools:
-    """Return whether the client caches each of these ranges, of files that have this layout."""
+    """Return whether the client caches each range in `rows`, whose files all have this layout."""
     packets = lcm(schedule.packets, layout.packets)
     held = ranges.rescale(layout.held(client), layout.packets, packets)
     starts = ranges.rescale(schedule.starts[rows], schedule.packets, packets)

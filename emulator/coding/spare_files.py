@@ -1,4 +1,4 @@
-"""The whole files that a client adds to its group's placement, if its cache has spare room."""
+"""Chooses the whole files that a client with spare room adds to its group's placement."""
 
 from fractions import Fraction
 from itertools import pairwise
@@ -11,9 +11,9 @@ from emulator.coding.placement import Placement
 
 
 class SpareFiles(NamedTuple):
-    """The ranks that one client holds whole, beyond what its group's placement gives it."""
+    """Lists the ranks that one client holds whole, beyond what its group's placement gives it."""
 
-    uncached: range = range(0)  # of which the placement caches nothing
+    uncached: range = range(0)  # the ranks that it holds although the placement caches none of them
     last_completed: int = 0  # up to this rank, it adds the parts that the placement leaves out
 
     def holds(self, file: int) -> bool:
@@ -21,7 +21,7 @@ class SpareFiles(NamedTuple):
         return file <= self.last_completed or file in self.uncached
 
     def count_beyond(self, placement: Placement, member: int) -> int:
-        """Return how many of them the placement does not give this member whole anyway."""
+        """Return how many spare files the placement does not give this member whole anyway."""
         completed = 0
         for before, (files, layout) in zip(placement.bounds, placement.bands, strict=False):
             if layout.share(member) < 1:
@@ -29,6 +29,7 @@ class SpareFiles(NamedTuple):
         return len(self.uncached) + completed
 
     def holds_each(self, files: Ints) -> Bools:
+        """Return `holds` for each of these ranks."""
         is_uncached = (self.uncached.start <= files) & (files < self.uncached.stop)
         return is_uncached | (files <= self.last_completed)
 
@@ -39,10 +40,11 @@ NO_SPARE_FILES = SpareFiles()
 def fill_spare_room(
     placement: Placement, member: int, cache_files: Fraction, files: int, may_complete: bool
 ) -> SpareFiles:
-    """Fill the rest of this member's cache, from a library of so many files.
+    """Return the files that fill the rest of this member's cache, from a library of `files`.
 
-    The most popular uncached files come first, since each saves a whole file. If all of those fit,
-    and `may_complete`, the most popular of the files that are cached in part are made whole.
+    `member` is the client's number in its group, from 0. The most popular uncached files come
+    first, since each saves a whole file. If all of those fit, and `may_complete`, the most popular
+    of the files that are cached in part are made whole.
     """
     room, first = cache_files - placement.usages[member], placement.first_uncached_rank
     uncached = range(first, min(first + floor(room), files + 1))
@@ -64,7 +66,7 @@ def fill_spare_room(
 
 
 class PlacementWithSpareFiles(Placement):
-    """A group's placement as one member has it, with that member's spare files whole."""
+    """Represents a group's placement as one member has it, with that member's spare files whole."""
 
     def __init__(self, shared: Placement, spare: SpareFiles) -> None:
         self._shared, self._spare = shared, spare
@@ -78,4 +80,5 @@ class PlacementWithSpareFiles(Placement):
         super().__init__(bands or shared.bands)
 
     def layout(self, file: int) -> Layout:
+        """Return a fully cached layout for a spare file, and the group's layout for any other."""
         return self._whole if file and self._spare.holds(file) else self._shared.layout(file)

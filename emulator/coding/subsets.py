@@ -1,4 +1,4 @@
-"""Sets of clients, as rows of sorted members."""
+"""Lists and numbers sets of clients, which are held as rows of their members."""
 
 from functools import lru_cache
 from itertools import chain, combinations
@@ -11,31 +11,37 @@ from emulator.arrays import Ints
 
 @lru_cache(maxsize=64)
 def subsets(count: int, size: int) -> Ints:
-    """Every subset of range(count) with `size` members, in lexicographic order."""
+    """Return every subset of range(count) with `size` members, in lexicographic order.
+
+    Each row is sorted. The array is cached, and so is read-only.
+    """
     members = np.fromiter(chain.from_iterable(combinations(range(count), size)), dtype=np.int16)
     members.flags.writeable = False
     return members.reshape(comb(count, size), size)
 
 
 def choose(pool: Ints, size: int) -> Ints:
-    """Every subset of `pool` with `size` members."""
+    """Return every subset of `pool` with `size` members, as rows that keep the pool's order."""
     return pool[subsets(len(pool), size)]
 
 
 def product(*parts: Ints) -> Ints:
-    """Every way to join one row of each part. The last part varies fastest."""
+    """Return every way to join one row of each part into one row. The last part varies fastest."""
     picks = np.indices([len(part) for part in parts]).reshape(len(parts), -1)
     return np.hstack([part[pick] for part, pick in zip(parts, picks, strict=True)])
 
 
 def without(sets: Ints, rows: Ints, columns: Ints) -> Ints:
-    """The given rows of `sets`, each less its member in the given column."""
+    """Return a table whose row i is sets[rows[i]] without its member in column columns[i]."""
     kept = np.arange(sets.shape[1] - 1, dtype=np.int16)
     return np.asarray(sets[rows[:, None], kept + (kept >= columns[:, None])])
 
 
 def rank(sets: Ints, count: int) -> Ints:
-    """Number each row among the subsets of range(count) of its size. Rows need not be sorted."""
+    """Return each row's number, from 0, among the subsets of range(count) of its size.
+
+    Rows need not be sorted. The order is colexicographic, and so differs from that of `subsets`.
+    """
     size = sets.shape[1]
     terms = _binomials(count, size)[np.sort(sets, axis=1), np.arange(size)]
     return np.asarray(terms.sum(axis=1))
@@ -43,6 +49,7 @@ def rank(sets: Ints, count: int) -> Ints:
 
 @lru_cache(maxsize=256)
 def _binomials(count: int, size: int) -> Ints:
+    """Return C(member, column + 1) by member and column: the terms that `rank` adds up."""
     # A sorted row has at most count - size gaps below any member; other entries could overflow.
     table = np.zeros((count, size), dtype=np.int64)
     for column in range(size):

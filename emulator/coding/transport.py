@@ -1,4 +1,4 @@
-"""Integer transportation problems, solved as maximum flows."""
+"""Solves integer transportation problems as maximum flows."""
 
 import numpy as np
 
@@ -6,7 +6,11 @@ from emulator.arrays import Ints
 
 
 def transport(supply: Ints, capacity: Ints, origins: Ints, targets: Ints) -> Ints | None:
-    """How much each origin-to-target edge carries, or None if the supply cannot all be placed."""
+    """Return what each edge carries to place all the supply, or None if that is impossible.
+
+    Edge i leads from origin `origins[i]` to target `targets[i]`. Origin o must send `supply[o]`,
+    and target t can take at most `capacity[t]`.
+    """
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import maximum_flow
 

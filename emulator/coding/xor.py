@@ -1,4 +1,4 @@
-"""Copy and XOR many byte ranges between two buffers."""
+"""Copies or XORs many byte ranges from one buffer into another."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -7,13 +7,18 @@ import numpy as np
 
 from emulator.arrays import Bytes, Ints, run_edges
 
-# A slice for each range costs about a microsecond; gathering costs two more passes over the bytes.
+# Long or few ranges move one by one, at about a microsecond each. Many short ones move together by
+# NumPy indexing, which costs two more passes over the bytes.
 _LONG_RANGE_BYTES = 4096
 _FEW_RANGES = 24
 
 
 class Moves(NamedTuple):
-    """Byte ranges to move. Two moves may share target bytes only if their `turns` differ."""
+    """Lists byte ranges to move: `lengths[i]` bytes from offset `sources[i]` to `targets[i]`.
+
+    Moves with equal `turns` may be made at once, so two moves may share target bytes only if their
+    turns differ. None means that no moves share any.
+    """
 
     targets: Ints
     sources: Ints
@@ -22,6 +27,7 @@ class Moves(NamedTuple):
 
 
 def move(target: Bytes, source: Bytes, moves: Moves, *, xor: bool) -> None:
+    """Copy these ranges of `source` into `target`, or XOR them into it, in place."""
     count = len(moves.lengths)
     if count <= _FEW_RANGES or moves.lengths.sum() >= count * _LONG_RANGE_BYTES:
         _move_slices(target, source, moves, xor)
@@ -30,6 +36,7 @@ def move(target: Bytes, source: Bytes, moves: Moves, *, xor: bool) -> None:
 
 
 def _move_slices(target: Bytes, source: Bytes, moves: Moves, xor: bool) -> None:
+    """Make the moves one by one, which is quickest for few or long ranges."""
     rows = zip(moves.targets.tolist(), moves.sources.tolist(), moves.lengths.tolist(), strict=True)
     if xor:
         for to, start, length in rows:
@@ -42,7 +49,7 @@ def _move_slices(target: Bytes, source: Bytes, moves: Moves, xor: bool) -> None:
 
 
 def _move_rows(target: Bytes, source: Bytes, moves: Moves, xor: bool) -> None:
-    """Ranges of one length and one turn are rows of a sliding window, and move in one step."""
+    """Make all moves of one length and turn in one step, as rows of a sliding window."""
     keys = [moves.lengths] if moves.turns is None else [moves.lengths, moves.turns]
     order = np.lexsort(keys)
     edges = run_edges(*(key[order] for key in keys)).tolist()
@@ -59,4 +66,5 @@ def _move_rows(target: Bytes, source: Bytes, moves: Moves, xor: bool) -> None:
 
 
 def _windows(buffer: Bytes, length: int) -> Bytes:
+    """Return a writable view whose row i is buffer[i : i + length]."""
     return np.ndarray((len(buffer) - length + 1, length), np.uint8, buffer, strides=(1, 1))
