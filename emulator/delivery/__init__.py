@@ -1,1 +1,1 @@
-"""What to send when, and the parts that schemes share."""
+"""Decides what the server sends and when, and holds the parts that schemes share."""

@@ -1,10 +1,14 @@
-"""Which rounds or requests carry real bytes."""
+"""Chooses which rounds or requests carry real bytes, which their clients then decode."""
 
 import numpy as np
 
 
 class Sampler:
-    """`verify` is "all", "none", the "first" of each kind, or those and a "sample" of the rest."""
+    """Picks the rounds or requests to verify with real bytes, as `verify` says.
+
+    That is "all", "none", "first" for the first of each kind, or "sample" for those and about √n of
+    the n others. A kind is a schedule in rounds, and a level in delivery by deadline.
+    """
 
     def __init__(self, verify: str, random: np.random.Generator) -> None:
         self.verify = verify
@@ -12,6 +16,7 @@ class Sampler:
         self._seen = self._root = self._next = 0
 
     def picks(self, is_first: bool) -> bool:
+        """Return whether to verify the next round or request. `is_first` marks a new kind."""
         if self.verify != "sample":
             return self.verify == "all" or (is_first and self.verify == "first")
         if is_first:
@@ -19,7 +24,7 @@ class Sampler:
         self._seen += 1
         if self._seen <= self._next:
             return False
-        # One between each two squares makes √n, whenever the run ends.
+        # One pick between each two square numbers makes about √n picks, whenever the run ends.
         self._root += 1
         self._next = int(self.random.integers(self._root**2, (self._root + 1) ** 2))
         return True

@@ -1,4 +1,8 @@
-"""What the server asks of any delivery, and what it gets to send."""
+"""Defines what the server asks of any delivery, and the transmissions that it gets to send.
+
+A transmission's messages count from 1. Its `offsets[m]` is the payload of its first m messages, in
+bytes. A *step* is a kind of message in a round's schedule.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,27 +17,29 @@ from emulator.coding.holding import Copy, Holding
 
 @dataclass(slots=True, eq=False)
 class Request:
+    """Represents one client's request for a file, and what it found in that client's cache."""
+
     number: int  # from 1, in order of arrival
     client: int  # from 0
     file: int  # by rank
     arrival_s: float
-    turn: int = 0  # from 1 in lockstep
-    # The client adds these three, once it has looked in its cache.
+    turn: int = 0  # in lockstep, the number of its round, from 1
+    # The client sets the next three fields, once it has looked in its cache.
     holding: Holding = field(init=False)
     copy: Copy | None = None  # if the file is also to fill caches
     stale_s: float = math.inf  # when the cached part that it counts on goes stale
 
 
 class Reception(NamedTuple):
-    """Who needs which messages of a transmission. Messages count from 1."""
+    """Says which clients need which messages of a transmission. Messages count from 1."""
 
-    offsets: Sequence[int]  # the payload up to each message
+    offsets: Sequence[int]  # entry m is the payload of the first m messages, in bytes
     needed_by: Mapping[int, Collection[int]]  # by client
     needed_by_all: Collection[int] = ()  # because they fill every cache
 
 
 class StepEnd(NamedTuple):
-    """Messages of this step leave until the transmission has sent so many messages and bytes."""
+    """Marks where a run of one step's messages ends, counted from the transmission's start."""
 
     step: str
     messages: int
@@ -41,41 +47,43 @@ class StepEnd(NamedTuple):
 
 
 class TimedMessage(NamedTuple):
+    """Holds the time that one message takes on the link, with its header and repair."""
+
     payload_bytes: int
     repair_bytes: int
-    slowest_class: int
+    slowest_class: int  # the class, from 0, of its slowest receiver
     seconds: float
 
 
 class Timetable(ABC):
-    """The times of one transmission."""
+    """Says how long the messages of one transmission take to leave."""
 
     repair_bytes = 0
-    # These two only if a message's time depends on who receives it.
+    # The next two are set only if a message's time depends on who receives it.
     messages: Sequence[TimedMessage] = ()
     reception: Reception | None = None
 
     @abstractmethod
     def seconds(self, messages: int, payload_bytes: int) -> float:
-        """How long its first messages take to leave, given their number and their payload."""
+        """Return how long the first messages take to leave, given their number and payload."""
 
 
 class Sample(NamedTuple):
-    """The real bytes that one client is to decode."""
+    """Holds the real bytes that one client is to decode, as a check of the coding."""
 
     payload: Payload
-    slots: Sequence[int]
+    slots: Sequence[int]  # the payload's excerpts that this client must rebuild, from 0
     numbers: Ints  # of the payload's messages within their transmission, from 1
-    offsets: Ints  # the transmission's payload up to each number
+    offsets: Ints  # entry m is the payload of the transmission's first m messages, in bytes
     is_sliced: bool = False  # the payload has only a slice of each message
 
 
 @dataclass(slots=True, eq=False)
 class Part:
-    """What a transmission holds for one request."""
+    """Describes what a transmission holds for one request or, by deadline, for one segment."""
 
     request: Request
-    # Where it ends: all of it has left after so many of the transmission's messages and bytes.
+    # These two say after how many of the transmission's messages and bytes all of it has left.
     messages: int
     payload_bytes: int
     # Message lanes[i], from 1, carries bytes starts[i] to stops[i]. A round does not list them.
@@ -83,18 +91,18 @@ class Part:
     starts: Sequence[int] = ()
     stops: Sequence[int] = ()
     lead_s: float = 0.0  # how long after the start of playback it is needed
-    is_last: bool = True
+    is_last: bool = True  # the request needs nothing after it
     is_resent: bool = False  # it is a whole segment, in place of cached bytes that went stale
-    sample: Sample | None = None
-    # The link adds these four.
+    sample: Sample | None = None  # set if the client is to decode real bytes
+    # The link sets the next four fields.
     timetable: Timetable = field(init=False)
-    round: int = field(init=False)
+    round: int = field(init=False)  # the number of its transmission
     sent_s: float = field(init=False)  # when its transmission began
-    arrival_s: float = field(init=False)
+    arrival_s: float = field(init=False)  # when its last message reaches the client
 
 
 class SentCopy(NamedTuple):
-    """A copy for the caches, and the parts that made it up. The last one has just left."""
+    """Holds a copy for the caches and the parts that make it up. The last is being sent."""
 
     copy: Copy
     parts: list[Part]
@@ -102,7 +110,7 @@ class SentCopy(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Transmission:
-    """Messages that leave one after another."""
+    """Represents messages that leave one after another, with a part for each request they serve."""
 
     parts: list[Part]
     messages: int = 0
@@ -112,15 +120,16 @@ class Transmission:
     finished: int = 0  # the requests that need nothing after it
     queued: int = 0  # the requests that stay behind
     slack_bytes: int = 0  # how far rounding packets to whole bytes can have moved the payload
-    is_verified: bool = False
-    copies: Sequence[SentCopy] = ()
-    offsets: Sequence[int] = ()  # where parts have lanes: the payload up to each message
+    is_verified: bool = False  # it carries real bytes
+    copies: Sequence[SentCopy] = ()  # those that it completes
+    offsets: Sequence[int] = ()  # set if the parts list their lanes
 
     def step_ends(self) -> list[StepEnd]:
         """If it is a round, return the end of each run of messages that belong to one step."""
         return []
 
     def reception(self) -> Reception:
+        """Return which clients need which messages, from the lanes of the parts."""
         needed_by: dict[int, Collection[int]] = {}
         needed_by_all: set[int] = set()
         for part in self.parts:
@@ -138,23 +147,24 @@ class Delivery(ABC):
     """Decides what to send, and from when. It takes no time, and never sees the link."""
 
     waiting = 0  # the requests that it has admitted, and not yet sent in full
-    usual_queue = 0  # so many may be late on a link that keeps up
+    usual_queue = 0  # how many requests may be late even on a link that keeps up
 
     @abstractmethod
     def admit(self, requests: list[Request]) -> None:
-        """Take in these requests. Those that their cache served whole are among them."""
+        """Take in these new requests, which include the hits."""
 
     @abstractmethod
     def due_s(self) -> float:
-        """From when it has something to send; infinite if nothing waits."""
+        """Return the time from which there is something to send, or infinity if nothing waits."""
 
     @abstractmethod
-    def take(self, now: float) -> Transmission: ...
+    def take(self, now: float) -> Transmission:
+        """Remove and return the next transmission. The caller waits until `due_s` first."""
 
     @abstractmethod
     def backlog(self, now: float) -> int:
-        """The waiting requests beyond those that would wait on a link that keeps up."""
+        """Return how many more requests are waiting than would be on a link that keeps up."""
 
     def is_full(self) -> bool:
-        """Whether it has no memory for more requests."""
+        """Return whether the waiting requests have reached the limit on their memory."""
         return False

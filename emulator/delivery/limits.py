@@ -1,28 +1,35 @@
-"""How large a schedule may be."""
+"""Limits the size of a round's schedule, so that it fits in memory."""
 
 from collections.abc import Iterable
 from math import comb
 
 from emulator.errors import InputError
 
-MAX_RANGES = 2_000_000
-MAX_CODED_CLIENTS = 128
+MAX_RANGES = 2_000_000  # packet ranges in one round, as `weigh` counts them
+MAX_CODED_CLIENTS = 128  # in one group
 _TOO_LARGE = "its schedules would not fit in memory"
 
 
 def weigh(ranges: int, level: int) -> int:
-    """Building a range takes memory for each of its holders, which tells at high levels."""
+    """Return a number of packet ranges, scaled up for the memory that they take at high levels.
+
+    Building a range takes memory for each of the `level` clients that cache it.
+    """
     return ranges * (1 + level // 16)
 
 
 def conventional_ranges(clients: int, levels: Iterable[int]) -> int:
+    """Return the most packet ranges, scaled by `weigh`, of coding each level on its own.
+
+    Level t has C(K, t + 1) messages of t + 1 lanes.
+    """
     return sum(weigh((level + 1) * comb(clients, level + 1), level) for level in levels)
 
 
 def require_clients(
     scheme: str, clients: int, most: int = MAX_CODED_CLIENTS, reason: str = _TOO_LARGE
 ) -> None:
-    """Refuse a group that is too large for the scheme, and give this reason."""
+    """Raise `InputError`, with this reason, if a group has more than `most` clients."""
     if clients > most:
         raise InputError(
             f"{scheme} serves at most {most} clients in one group, not {clients}: {reason}. "
@@ -31,6 +38,7 @@ def require_clients(
 
 
 def require_fit(scheme: str, clients: int, levels: Iterable[int], ranges: int) -> None:
+    """Raise `InputError` if a round with this number of packet ranges would not fit in memory."""
     if ranges > MAX_RANGES:
         raise InputError(
             f"A round of {scheme} for {clients} clients at levels {list(levels)} takes about "
@@ -40,6 +48,7 @@ def require_fit(scheme: str, clients: int, levels: Iterable[int], ranges: int) -
 
 
 def narrowed_note(scheme: str, clients: int) -> str:
+    """Return the note that tells the user that a search left out levels that were too large."""
     return (
         f"{scheme} left out the levels whose schedules for {clients} clients would not fit in "
         "memory, so a better placement may exist."

@@ -1,1 +1,5 @@
-"""Deliveries at levels (t, 1): the five steps for t = 2, and decomposition for any t."""
+"""Builds the schedules of rounds whose messages combine files at different levels.
+
+At levels (t, 1), those are the paper's five steps for t = 2, and decomposition for any t.
+`least_xor_delivery.py` handles any number of levels.
+"""

@@ -1,4 +1,4 @@
-"""Share work among sets of clients so that every client gets the same, to within one."""
+"""Shares work among sets of clients so that every client gets the same amount, to within one."""
 
 import numpy as np
 
@@ -7,7 +7,10 @@ from emulator.coding.subsets import rank, subsets
 
 
 def spread(total: int, clients: int, size: int) -> Ints:
-    """Deal `total` among subsets(clients, size), evenly both over the sets and over the clients."""
+    """Return how much of `total` each row of subsets(clients, size) gets.
+
+    The sets' amounts differ by at most one, and so do the sums over each client's sets.
+    """
     sets = subsets(clients, size)
     each, extra = divmod(total, len(sets))
     chosen = np.zeros(len(sets), dtype=bool)
@@ -19,7 +22,8 @@ def spread(total: int, clients: int, size: int) -> Ints:
         swaps = (degrees[most] - degrees[least]) // 2
         if swaps == 0:
             return each + chosen.astype(np.int64)
-        # By counting, that many chosen sets can swap the one for the other and become new sets.
+        # Replace the busiest client by the least busy in some chosen sets. By counting, at least
+        # `swaps` of the sets that result are not yet chosen.
         rows = np.flatnonzero(chosen & (sets == most).any(axis=1) & ~(sets == least).any(axis=1))
         swapped = row_of[rank(np.where(sets[rows] == most, least, sets[rows]), clients)]
         free = np.flatnonzero(~chosen[swapped])[:swaps]
@@ -27,5 +31,8 @@ def spread(total: int, clients: int, size: int) -> Ints:
 
 
 def fill(quotas: Ints, slots: int, depth: int) -> Ints:
-    """Pour each quota into a row of slots that hold `depth` each, starting from the first."""
+    """Return a row for each quota that divides it among slots of at most `depth`, first slot first.
+
+    For example, a quota of 5 in 4 slots of depth 2 gives [2, 2, 1, 0]. Any excess is left out.
+    """
     return np.clip(quotas[:, None] - depth * np.arange(slots), 0, depth)

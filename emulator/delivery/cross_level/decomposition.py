@@ -1,4 +1,10 @@
-"""CL(t, 1): turn a choice of messages to decompose into a schedule."""
+"""Turns a choice of messages to decompose into a schedule at levels (t, 1): Algorithm 2.
+
+A set of t + 1 clients is *decomposable* if it has both high- and low-level members. Its message has
+a lane for each high-level member. To decompose a packet of that message is to send each lane's
+packet on its own, paired by XOR with a packet that a low-level member would otherwise get by
+unicast. That saves one packet in all.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -14,23 +20,33 @@ from emulator.delivery.rounds.round import Round
 
 
 class DecomposableSets(NamedTuple):
-    """The decomposable sets with one count of high-level members: each high part with each rest."""
+    """Describes a block: all decomposable sets that have the same number of high-level members.
 
-    members: int
-    parts: int
-    rests: Ints  # low-level members come first in each row
+    Each set joins one of the choices of high-level members with one row of `rests`.
+    """
+
+    members: int  # the number of high-level members
+    parts: int  # the number of ways to choose them
+    rests: Ints  # each choice of the other members, with the low-level ones first
 
 
 class Pairings(NamedTuple):
-    """The paper's x_(S,i,j): packets of a high-level lane that travel with a low-level client's."""
+    """Lists how many packets of each high-level lane are XORed with a low-level client's.
 
-    lane: Ints
-    low: Ints
+    These numbers are the paper's x_(S,i,j).
+    """
+
+    lane: Ints  # indices into `Decomposable.lane_set`
+    low: Ints  # the low-level client of each pairing
     packets: Ints
 
 
 class Decomposable(TwoLevelRound):
-    """The paper's S_d, with the fewest high-level members first."""
+    """Holds a round's decomposable sets, the paper's S_d, with fewest high-level members first.
+
+    `sets` has a row of clients for each set, and `blocks` describes those rows in the same order.
+    Lane i is for the high-level client `lane_client[i]`, in row `lane_set[i]`.
+    """
 
     def __init__(self, round_: Round, level: int, refinement: int = 1) -> None:
         super().__init__(round_, level, refinement)
@@ -49,24 +65,28 @@ class Decomposable(TwoLevelRound):
 
     @cached_property
     def options(self) -> tuple[Ints, Ints]:
-        """Every lane with every low-level member of its set."""
+        """Return every possible pairing, as arrays of a lane and a low-level member of its set."""
         lanes, columns = np.nonzero(self.is_low[self.sets][self.lane_set])
         return lanes, self.sets[self.lane_set[lanes], columns].astype(np.int64)
 
     def deliver(self, decomposed: Ints, pairings: Pairings) -> ScheduleBuilder:
-        """`decomposed` is the paper's x_S, in packets."""
+        """Add all messages for cached files, with `decomposed[s]` packets of set s decomposed.
+
+        `decomposed` is the paper's x_S. The rest of each set's message is sent as it is, and
+        low-level packets that no pairing uses are unicast.
+        """
         holders = without(self.sets, self.lane_set, self._lane_column)
-        starts = subfiles.position(self.clients, holders) * self.split
+        starts = subfiles.position(self.clients, holders) * self.high_packets
         gone = decomposed[self.lane_set]
         self.send_intra_high()
-        kept = self.split - gone
+        kept = self.high_packets - gone
         self.builder.add("intra-high", self.lane_set, self.lane_client, starts + gone, kept)
-        self.send_intra_low(self.stretch)
+        self.send_intra_low(self.low_packets)
 
         lane, low, packets = (column[pairings.packets > 0] for column in pairings)
         high = self.lane_client[lane]
         high_starts = starts[lane] + running_start(packets, lane)
-        low_starts = high * self.stretch + running_start(packets, high, low)
+        low_starts = high * self.low_packets + running_start(packets, high, low)
         pairs = np.column_stack([high, low])
         pair_starts = np.column_stack([high_starts, low_starts])
         self.builder.add_rows("cross-level", pairs, pair_starts, packets[:, None])
@@ -75,6 +95,8 @@ class Decomposable(TwoLevelRound):
         np.add.at(paired, (high, low), packets)
         highs, lows = product(self.high[:, None], self.low[:, None]).T[:, :, None]
         used = paired[highs, lows]
-        self.builder.add_rows("unicast", lows, highs * self.stretch + used, self.stretch - used)
-        self.send_low_from_bystanders(self.stretch)
+        self.builder.add_rows(
+            "unicast", lows, highs * self.low_packets + used, self.low_packets - used
+        )
+        self.send_low_from_bystanders(self.low_packets)
         return self.builder

@@ -1,4 +1,13 @@
-"""CL(2, 1): the paper's five delivery steps."""
+"""Builds the schedule at levels (2, 1) by the five steps of the paper's Section III.
+
+For a high-level client i and a low-level client j, the paper names these sets of packets:
+
+H_ij is what j wants and i caches. F_ij is what i wants and j caches, and gets XORed with H_ij.
+
+Of the packets that i wants and j caches, Λ_ij is j's share of those that another low-level client
+caches too, and Ω_ij are those that another high-level client caches too. Δ_ij is the part of Ω_ij
+that F_ij has no room for, which is sent to pairs of high-level clients instead.
+"""
 
 import numpy as np
 
@@ -12,6 +21,7 @@ Lane = tuple[int, int]  # a client, and the one packet that it gets
 
 
 def deliver(round_: Round) -> ScheduleBuilder:
+    """Return a builder with the messages of the five steps, for the clients of cached files."""
     steps = _FiveSteps(round_)
     steps.send_intra_high()
     steps.send_intra_low(length=1)
@@ -22,77 +32,91 @@ def deliver(round_: Round) -> ScheduleBuilder:
 
 
 class _FiveSteps(TwoLevelRound):
+    """Assigns packets to steps 3 to 5 when it is created. Its methods add the messages."""
+
     def __init__(self, round_: Round) -> None:
         super().__init__(round_, level=2)
         pairs = subfiles.holders(self.clients, 2)
         first_packet = np.zeros((self.clients, self.clients), dtype=np.int64)
-        first_packet[pairs[:, 0], pairs[:, 1]] = np.arange(len(pairs)) * self.split
+        first_packet[pairs[:, 0], pairs[:, 1]] = np.arange(len(pairs)) * self.high_packets
+        # Entry [a][b] is the first packet of the sub-file that clients a and b cache.
         self._first_packet: list[list[int]] = (first_packet + first_packet.T).tolist()
         self._cross_level: list[tuple[Lane, Lane]] = []
         self._high_pairs: list[tuple[Lane, Lane]] = []  # the paper's set B
-        self._odd_ones: list[Lane] = []
+        self._unpaired: list[Lane] = []  # packets of Δ that their own graph left without a partner
         self._unicasts: list[Lane] = []
         for turn in range(len(self.low) if len(self.high) else 0):
             self._pair_with(turn)
 
     def send_cross_level(self) -> None:
-        """Step 3: a packet of F_ij for high-level client i, with one of H_ij for low-level j."""
+        """Add step 3: XORs of a high-level packet of F_ij with a low-level packet of H_ij."""
         self._send("cross-level", self._cross_level, lanes=2)
 
     def send_high_pairs(self) -> None:
-        """Step 4: the packets of Δ, two at a time. One may be left to go alone."""
-        odd = self._odd_ones
+        """Add step 4: the packets of Δ, XORed two at a time. One may be left to go alone."""
+        odd = self._unpaired
         pairs = self._high_pairs + list(zip(odd[::2], odd[1::2], strict=False))
         self._send("high-pairs", pairs, lanes=2)
         self._send("high-pairs", odd[len(odd) // 2 * 2 :], lanes=1)
 
     def send_unicasts(self) -> None:
-        """Step 5: whatever found no partner."""
+        """Add step 5: a unicast for each packet that found no partner."""
         self.send_low_from_bystanders(length=1)
         self._send("unicast", self._unicasts, lanes=1)
 
     def _pair_with(self, turn: int) -> None:
-        """Build F_ij and Δ_ij for one low-level client j and every high-level client i."""
+        """Build F_ij and Δ_ij for low-level client j = low[turn] and each high-level client i."""
         low = int(self.low[turn])
         shared_with_low = self._lambda_packets(turn)
         shared_with_bystander = [
             self._first_packet[low][other] + copy
             for other in self.bystanders
-            for copy in range(self.split)
+            for copy in range(self.high_packets)
         ]
         without_high = shared_with_low + shared_with_bystander
-        room = max(self.stretch - len(without_high), 0)
-        decomposed = self._keep_high_pairs(low, max(self.split * (len(self.high) - 1) - room, 0))
+        room = max(self.low_packets - len(without_high), 0)
+        decomposed = self._keep_high_pairs(
+            low, max(self.high_packets * (len(self.high) - 1) - room, 0)
+        )
         for high, shared_with_high in zip(self.high.tolist(), decomposed, strict=True):
             for_high = [(high, packet) for packet in without_high + shared_with_high]
-            for_low = [(low, high * self.stretch + step) for step in range(self.stretch)]
+            for_low = [(low, high * self.low_packets + step) for step in range(self.low_packets)]
             self._cross_level += zip(for_high, for_low, strict=False)
             self._unicasts += for_high[len(for_low) :] + for_low[len(for_high) :]
 
     def _lambda_packets(self, turn: int) -> list[int]:
-        """Λ_ij: this client's part of the packets that two low-level clients cache."""
+        """Return Λ_ij for j = low[turn]: its share of what it caches with another low-level client.
+
+        For odd K such a sub-file is one packet, which `owned_pairs` gives to one of the two
+        clients. For even K it is two packets, and each client takes one.
+        """
         first = [self._first_packet[self.low[turn]][other] for other in self.low]
-        if self.split == 1:
+        if self.high_packets == 1:
             return [first[other] for other in owned_pairs(len(self.low), turn)]
         return [first[other] + (other < turn) for other in range(len(self.low)) if other != turn]
 
     def _keep_high_pairs(self, low: int, kept: int) -> list[list[int]]:
-        """Keep n_j packets of each Ω_ij for step 4, and return the rest."""
+        """Set aside `kept` packets of each Ω_ij for step 4, where j is the client `low`.
+
+        `kept` is the paper's n_j. A regular graph on the high-level clients says which of them
+        exchange packets. Return the rest of Ω_ij for each high-level client i, for step 3.
+        """
         high, count = self.high.tolist(), len(self.high)
         rest: list[list[int]] = [[] for _ in high]
-        for copy in range(self.split):
+        for copy in range(self.high_packets):
             packet = [self._first_packet[low][client] + copy for client in high]
             degree = min(kept, count - 1)
             kept -= degree
-            edges, short = regular_graph(count, degree, flip=len(self._odd_ones) % 2 == 1)
+            edges, short = regular_graph(count, degree, flip=len(self._unpaired) % 2 == 1)
             self._high_pairs += [((high[a], packet[b]), (high[b], packet[a])) for a, b in edges]
             taken = {*edges, *((b, a) for a, b in edges), short}
             if short:
-                self._odd_ones.append((high[short[0]], packet[short[1]]))
+                self._unpaired.append((high[short[0]], packet[short[1]]))
             for a in range(count):
                 rest[a] += [packet[b] for b in range(count) if a != b and (a, b) not in taken]
         return rest
 
     def _send(self, step: str, messages: object, lanes: int) -> None:
+        """Add messages that each have this number of lanes, given as (client, packet) pairs."""
         table = np.array(messages, dtype=np.int64).reshape(-1, lanes, 2)
         self.builder.add_rows(step, table[:, :, 0], table[:, :, 1], 1)

@@ -1,4 +1,9 @@
-"""Turn a solution over set types into exact packet ranges."""
+"""Turns the solution of the least-XOR program, which is over set types, into packet ranges.
+
+`theory/set_types.py` defines set types and bystanders, and `theory/least_xor.py` defines routes.
+The predicted load is the total of the same solution. A run therefore checks that the packets add up
+and decode, and only the tests check that the total is the least.
+"""
 
 from collections import defaultdict
 from functools import lru_cache
@@ -16,12 +21,17 @@ from emulator.delivery.rounds.round import Round
 from emulator.theory.least_xor import Route, solution
 from emulator.theory.set_types import Askers, SetType
 
-# Planning goes by an estimate, which a single round may pass by this much.
+# Plans go by `estimated_ranges`, so a single round may exceed the limit on ranges by this factor.
 _HEADROOM = 8
 
 
 def deliver(name: str, round_: Round, askers: Askers, groups: list[Ints]) -> ScheduleBuilder:
-    """Spread each route evenly over every pair of a sub-file and a set that it joins."""
+    """Return a builder with the messages of least load for the clients of cached files.
+
+    `groups` lists the clients that ask at each of the askers' levels, and `name` is the scheme's,
+    for errors. Each route is spread evenly over all its pairs of a wanted sub-file and a set of
+    partners. Files are cut into enough packets to make every share whole.
+    """
     clients, bystanders = askers.clients, round_.others(*groups)
     routes = solution(askers).routes
     counts = [_pair_count(askers, route) for route in routes]
@@ -57,7 +67,10 @@ def deliver(name: str, round_: Round, askers: Askers, groups: list[Ints]) -> Sch
 
 
 def estimated_ranges(clients: int, levels: tuple[int, ...]) -> int:
-    """A sub-file is cut once for each set of partners that a lower level's messages offer."""
+    """Estimate the packet ranges of the largest round at these levels, which run from the top down.
+
+    A sub-file is taken to be cut once for each set of partners that a lower level's messages offer.
+    """
     total = 0
     for index, level in enumerate(levels):
         cuts = max((comb(level, lower) for lower in levels[index + 1 :]), default=1)
@@ -66,6 +79,7 @@ def estimated_ranges(clients: int, levels: tuple[int, ...]) -> int:
 
 
 def _step_name(askers: Askers, set_type: SetType) -> str:
+    """Return the name of the step for this set type: "unicast", "level-t" or "cross-level"."""
     present = [level for level, count in zip(askers.levels, set_type, strict=True) if count]
     if sum(set_type) == 1:
         return "unicast"
@@ -73,6 +87,7 @@ def _step_name(askers: Askers, set_type: SetType) -> str:
 
 
 def _pair_count(askers: Askers, route: Route) -> int:
+    """Return how many rows `_pairs` gives for this route, without building them."""
     others = list(askers.counts)
     others[route.band] -= 1  # the client itself
     from_bystanders = comb(askers.bystanders, askers.levels[route.band] - sum(route.holders))
@@ -83,7 +98,11 @@ def _pair_count(askers: Askers, route: Route) -> int:
 def _pairs(
     askers: Askers, route: Route, groups: list[Ints], bystanders: Ints
 ) -> tuple[Ints, Ints, Ints]:
-    """Every client with every set of holders, and every set of partners among those holders."""
+    """Return the client, the partners and the holders of every lane range that a route fills.
+
+    There is a row for each client of the route's level, each set of holders that caches one of its
+    sub-files, and each set of partners among those holders.
+    """
     parts = [choose(bystanders, askers.levels[route.band] - sum(route.holders))]
     roles = ["holder"] * parts[0].shape[1]
     for band, group in enumerate(groups):
@@ -97,7 +116,7 @@ def _pairs(
 
 @lru_cache(maxsize=512)
 def _arrangements(count: int, sizes: tuple[int, ...]) -> Ints:
-    """Every way to draw disjoint subsets of these sizes from range(count), side by side."""
+    """Return every way to draw disjoint subsets of these sizes from range(count), one a row."""
     rows, taken = subsets(count, sum(sizes)), 0
     for size in sizes[:-1]:
         free = sum(sizes) - taken

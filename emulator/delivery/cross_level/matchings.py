@@ -1,19 +1,22 @@
-"""The graph constructions of the paper's appendices."""
+"""Builds the graphs of the paper's appendices, which say which clients are paired."""
 
 Edge = tuple[int, int]
 
 
 def near_perfect_matching(vertices: int, left_out: int) -> list[Edge]:
-    """For an odd count: pair the vertices that lie opposite each other about `left_out`."""
+    """Return edges that pair all of an odd number of vertices, except for `left_out`.
+
+    The vertices lie on a circle, and each is paired with its mirror image about `left_out`.
+    """
     steps = range(1, vertices // 2 + 1)
     return [((left_out - step) % vertices, (left_out + step) % vertices) for step in steps]
 
 
 def regular_graph(vertices: int, degree: int, flip: bool) -> tuple[list[Edge], Edge | None]:
-    """Q^n: edges that meet each vertex `degree` times.
+    """Return edges that meet each vertex `degree` times (the paper's Q^n), and a pair or None.
 
-    If both numbers are odd, one vertex falls one short. It is returned with a vertex that it is
-    not joined to. That pair is the same for every degree, and `flip` swaps its roles.
+    If both numbers are odd, one vertex has one edge too few. The pair is then that vertex and one
+    that it is not joined to. It is the same pair for every degree, and `flip` swaps its roles.
     """
     edges: list[Edge] = []
     if vertices % 2 == 0:
@@ -31,6 +34,10 @@ def regular_graph(vertices: int, degree: int, flip: bool) -> tuple[list[Edge], E
 
 
 def owned_pairs(vertices: int, owner: int) -> list[int]:
-    """The partition of Λ: the other ends of the edges that a cyclic orientation gives `owner`."""
+    """Return the other ends of the edges that `owner` gets when a complete graph is shared out.
+
+    Each vertex owns its edges to the next half of the vertices round a circle, so that every edge
+    has one owner. This is the paper's partition of Λ, in its Appendix C.
+    """
     ahead = (vertices - 1) // 2 + (vertices % 2 == 0 and owner >= vertices // 2)
     return [(owner + step) % vertices for step in range(1, ahead + 1)]

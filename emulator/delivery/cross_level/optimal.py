@@ -1,8 +1,10 @@
-"""The optimum of P2.
+"""Builds a schedule that reaches the optimum of P2, the paper's choice of messages to decompose.
 
-The relaxation takes sets in order of their high-level members. Its floor is reached by a balanced
-choice of sets and a maximum flow. Failing that, HiGHS gets a few seconds; failing that too, finer
-packets make the even fractional solution whole. So the schedule always meets the formula.
+`decomposition.py` defines the terms. The predicted saving is that of P2's linear relaxation,
+rounded down, which takes the sets with the fewest high-level members first. A balanced choice of
+sets and a maximum flow usually reach it, but we have no proof that they always do. If they fail,
+the HiGHS solver gets 10 s. If that fails too, files are cut into finer packets, which makes the
+even fractional solution whole. So the schedule always meets the formula.
 """
 
 from math import lcm
@@ -17,10 +19,11 @@ from emulator.delivery.cross_level.decomposition import Decomposable, Decomposab
 from emulator.delivery.rounds.round import Round
 
 SOLVER_SECONDS = 10.0
-FLOW_ATTEMPTS = 8
+FLOW_ATTEMPTS = 8  # each with another seeded choice of sets
 
 
 def deliver(round_: Round, level: int) -> ScheduleBuilder:
+    """Return a builder with the best messages for cached files at levels (`level`, 1)."""
     sets = Decomposable(round_, level)
     quotas = _quotas(sets)
     for attempt in range(FLOW_ATTEMPTS):
@@ -36,7 +39,10 @@ def deliver(round_: Round, level: int) -> ScheduleBuilder:
 
 
 def solve_integer_program(sets: Decomposable, seconds: float) -> Ints | None:
-    """The best x_S that HiGHS finds for P2 in the time."""
+    """Return the packets of each set to decompose (x_S), as the best that HiGHS finds in time.
+
+    Return None if it finds no solution of P2 within `seconds`.
+    """
     from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import csr_matrix
 
@@ -46,6 +52,7 @@ def solve_integer_program(sets: Decomposable, seconds: float) -> Ints | None:
         return np.zeros(0, dtype=np.int64)
 
     def sums(rows: Ints, columns: Ints, height: int) -> csr_matrix:
+        """Return a constraint matrix with a 1 at each of these rows and columns."""
         return csr_matrix((np.ones(len(rows)), (rows, columns)), (height, width))
 
     options, height = np.arange(count, width), len(sets.lane_set)
@@ -53,9 +60,12 @@ def solve_integer_program(sets: Decomposable, seconds: float) -> Ints | None:
     per_pair = sums(sets.lane_client[lanes] * sets.clients + lows, options, sets.clients**2)
     result = milp(
         -(np.arange(width) < count).astype(float),
-        constraints=[LinearConstraint(unpaired, 0, 0), LinearConstraint(per_pair, 0, sets.stretch)],
+        constraints=[
+            LinearConstraint(unpaired, 0, 0),
+            LinearConstraint(per_pair, 0, sets.low_packets),
+        ],
         integrality=np.ones(width),
-        bounds=Bounds(0, sets.split),
+        bounds=Bounds(0, sets.high_packets),
         # Up to SciPy 1.17.0, presolve can crash the process on programs of this kind.
         options={"time_limit": seconds, "mip_rel_gap": 0, "presolve": False},
     )
@@ -63,11 +73,16 @@ def solve_integer_program(sets: Decomposable, seconds: float) -> Ints | None:
 
 
 def _quotas(sets: Decomposable) -> list[int]:
-    """How many packets of each block to decompose."""
-    pairings = len(sets.high) * len(sets.low) * sets.stretch
+    """Return how many packets to decompose in each block of sets, using up the cheapest first.
+
+    A packet uses one of the round's possible pairings for each high-level member of its set.
+    """
+    pairings = len(sets.high) * len(sets.low) * sets.low_packets
     quotas = []
     for block in sets.blocks:
-        quotas.append(min(block.parts * len(block.rests) * sets.split, pairings // block.members))
+        quotas.append(
+            min(block.parts * len(block.rests) * sets.high_packets, pairings // block.members)
+        )
         pairings -= quotas[-1] * block.members
     return quotas
 
@@ -75,9 +90,11 @@ def _quotas(sets: Decomposable) -> list[int]:
 def _choose(
     sets: Decomposable, block: DecomposableSets, quota: int, random: np.random.Generator
 ) -> Ints:
-    """Spread a quota evenly over the high parts, and over the rests with most low-level members.
+    """Return how many packets of each set in the block to decompose, `quota` in all.
 
-    Those leave the flow the most freedom. Each part starts where the one before it stopped.
+    The quota is spread evenly over the choices of high-level members. Each choice fills the sets
+    with the most low-level members first, since those leave the flow the most freedom, and starts
+    where the choice before it stopped.
     """
     left = spread(quota, len(sets.high), block.members)
     order = random.permutation(block.parts)
@@ -85,7 +102,7 @@ def _choose(
     low_members = sets.is_low[block.rests].sum(axis=1)
     for count in np.unique(low_members)[::-1]:
         rests = random.permutation(np.flatnonzero(low_members == count))
-        poured = fill(left[order], len(rests), sets.split)
+        poured = fill(left[order], len(rests), sets.high_packets)
         turns = offsets((poured > 0).sum(axis=1))[:-1, None] + np.arange(len(rests))
         table[order[:, None], rests[turns % len(rests)]] = poured
         left[order] -= poured.sum(axis=1)
@@ -93,15 +110,23 @@ def _choose(
 
 
 def _pair(sets: Decomposable, decomposed: Ints) -> Pairings | None:
+    """Find a low-level client for every decomposed packet by a maximum flow, or return None.
+
+    A high-level and a low-level client can be paired for at most one low-level sub-file's packets.
+    """
     supply = decomposed[sets.lane_set]
     lanes, lows = (column[supply[sets.options[0]] > 0] for column in sets.options)
     pairs = sets.lane_client[lanes] * sets.clients + lows
-    flow = transport(supply, np.full(sets.clients**2, sets.stretch), lanes, pairs)
+    flow = transport(supply, np.full(sets.clients**2, sets.low_packets), lanes, pairs)
     return None if flow is None else Pairings(lanes, lows, flow)
 
 
 def _deliver_finer(coarse: Decomposable, quotas: list[int]) -> ScheduleBuilder:
-    """Decompose all sets of a block alike, and pair each evenly with its low-level members."""
+    """Meet the quotas with finer packets, which always succeeds.
+
+    All sets of a block are decomposed alike, and each lane is paired evenly with the low-level
+    members of its set. The packets are fine enough to make all those shares whole.
+    """
     counts = [block.parts * len(block.rests) for block in coarse.blocks]
     shares = list(zip(quotas, counts, strict=True))
     partial = [count for quota, count in shares if count and quota % count]

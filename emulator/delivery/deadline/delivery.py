@@ -1,4 +1,4 @@
-"""Delivery by deadline: the request that is due first is sent, and others share its messages."""
+"""Sends the request that is due first, and lets other waiting requests share its messages."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -15,16 +15,23 @@ from emulator.delivery.deadline.queues import Messages, Queues, SegmentJob
 from emulator.delivery.deadline.real_bytes import RealBytes
 from emulator.delivery.interface import Delivery, Part, Request, SentCopy, Transmission
 
-MAX_WAITING_PIECES = 10_000_000
+MAX_WAITING_PIECES = 10_000_000  # limits memory: arrivals stop when more are waiting
 _PIECES_A_JOB = 8  # the memory of a job itself, in pieces
 _MESSAGES = attrgetter("messages")
 
 
 class DeadlineDelivery(Delivery):
-    """A piece waits for partners until its arrival plus the window, and its lead in playback.
+    """Queues a job for each segment that a request lacks, and sends the jobs as they fall due.
 
-    An uncached segment can have no partner, unless repeats are merged. So it has no window, and may
-    leave early whenever nothing is due. What no cache may keep is never merged.
+    A job is due one window after its request arrives. In playback it is due later by its lead, the
+    time from the start of the file until the segment plays.
+
+    An uncached segment can have no partner, since no cache could cancel it. Unless repeats are
+    merged, it therefore has no window, and may leave early whenever nothing is due. Files past
+    `last_cacheable_rank`, which no cache may keep, are never merged.
+
+    `sizes` has each file's bytes, by rank. `speed_of_client` ranks the clients from 0 for the
+    slowest, and a job takes no partner slower than itself. With all speeds 0, it takes any.
     """
 
     def __init__(
@@ -54,14 +61,14 @@ class DeadlineDelivery(Delivery):
         speeds = max(speed_of_client) + 1
         # Partners come from one group, so each group has queues of its own.
         self._queues = [queues(cutting.distinct_caches, speeds) for cutting in self._cuttings]
-        self._jobs_left: dict[Request, int] = {}
-        self._repeats: dict[
-            Hashable, list[SegmentJob]
-        ] = {}  # the uncached jobs that one message serves
+        self._jobs_left: dict[Request, int] = {}  # for each waiting request
+        # By `_repeat_key`: the whole-segment jobs that one message serves.
+        self._repeats: dict[Hashable, list[SegmentJob]] = {}
         self._parts_of_copy: dict[Request, list[Part]] = {}  # by the request that fetches it
-        self._copies: set[Copy] = set()  # that some request fetches
+        self._copies: set[Copy] = set()  # those that a waiting request fetches
 
     def admit(self, requests: list[Request]) -> None:
+        """Queue the jobs of each request that is not a hit."""
         for request in requests:
             if request.holding.is_whole:
                 continue
@@ -75,9 +82,14 @@ class DeadlineDelivery(Delivery):
             self.waiting += 1
 
     def due_s(self) -> float:
+        """Return the time from which the first job may be sent, or infinity if none waits."""
         return self._agenda.due_s()
 
     def take(self, now: float) -> Transmission:
+        """Return the messages for all that is left of the next job, with their partners.
+
+        Jobs whose cached bytes have gone stale by `now` are first queued again as whole segments.
+        """
         if self._expiring:
             self._resend(self._expiring.take_stale(now))
         due = self._agenda.pop(now)
@@ -89,17 +101,20 @@ class DeadlineDelivery(Delivery):
         return sent
 
     def backlog(self, now: float) -> int:
+        """Return how many requests have a job that is overdue."""
         return self._agenda.overdue_requests(now)
 
     def is_full(self) -> bool:
+        """Return whether the waiting pieces and jobs exceed `MAX_WAITING_PIECES`."""
         pieces = sum(queues.pieces for queues in self._queues)
         return pieces + _PIECES_A_JOB * len(self._agenda) > MAX_WAITING_PIECES
 
     def _queues_of(self, job: SegmentJob) -> Queues:
+        """Return the queues of the size group that the job's client is in."""
         return self._queues[self._group_of_client[job.request.client]]
 
     def _queue_pieces(self, request: Request, segments: list[Segment]) -> None:
-        """For a file that is cached in part."""
+        """Queue a job with the lacking pieces of each segment, for a partly cached file."""
         cache_type, group = (
             self._type_of_client[request.client],
             self._group_of_client[request.client],
@@ -133,7 +148,10 @@ class DeadlineDelivery(Delivery):
         self._agenda.drop_sent()
 
     def _queue_whole(self, request: Request, segments: list[Segment]) -> None:
-        """For a file that is not cached."""
+        """Queue a job for each whole segment, for a request at level 0, which is sent uncoded.
+
+        If the request is the first to carry a copy for the caches, its parts make up that copy.
+        """
         cache_type = self._type_of_client[request.client]
         speed = self._speed_of_client[request.client]
         is_patient = self._waits_for_repeats(request, segments)
@@ -152,15 +170,21 @@ class DeadlineDelivery(Delivery):
             self._parts_of_copy[request] = []
 
     def _waits_for_repeats(self, request: Request, segments: list[Segment]) -> bool:
-        # Later requests can play nothing until caches have their share of such a copy.
+        """Return whether a request at level 0 waits its window for repeats to share its copy."""
+        # If caches keep only a share of a copy with several segments, later requests can play
+        # nothing until all of it has arrived. Such a copy must not wait.
         holds_others_up = request.copy and not request.copy.is_kept_whole and len(segments) > 1
         return self._may_merge(request) and not holds_others_up
 
     def _may_merge(self, request: Request) -> bool:
+        """Return whether this request may share an uncoded message with repeats of it."""
         return self._merge_repeats and request.file <= self._last_cacheable_rank
 
     def _repeat_key(self, job: SegmentJob) -> Hashable:
-        """Uncached jobs with equal keys share one message."""
+        """Return a key that is equal for the whole-segment jobs that share one message.
+
+        Those are merged repeats, or requests that are served by the same copy for the caches.
+        """
         if self._may_merge(job.request):
             return job.request.file, job.offset
         if job.request.copy:
@@ -168,6 +192,7 @@ class DeadlineDelivery(Delivery):
         return job
 
     def _send_whole(self, due: SegmentJob) -> Messages:
+        """Return one uncoded message with the job's segment, for all jobs that share its key."""
         start, stop, _ = due.unsent[NO_HOLDERS]
         messages = Messages()
         messages.open(stop - start)
@@ -177,6 +202,7 @@ class DeadlineDelivery(Delivery):
         return messages
 
     def _transmission(self, messages: Messages, now: float) -> Transmission:
+        """Return the messages as a transmission with a part for each job, and end served jobs."""
         offsets = messages.offsets
         sent = Transmission([], len(offsets) - 1, offsets[-1], offsets=offsets)
         ending = []
@@ -199,6 +225,10 @@ class DeadlineDelivery(Delivery):
         return sent
 
     def _end_job(self, part: Part, sent: Transmission, now: float) -> None:
+        """Record that this part ends its job, and its request too if no other job is left.
+
+        If the request fetches a copy for the caches, the part is added to that copy.
+        """
         request = part.request
         self._jobs_left[request] -= 1
         if not self._jobs_left[request]:
@@ -211,6 +241,7 @@ class DeadlineDelivery(Delivery):
             self._add_to_copy(request.copy, part, sent)
 
     def _add_to_copy(self, copy: Copy, part: Part, sent: Transmission) -> None:
+        """Add a segment to the copy. With the last segment, the transmission delivers the copy."""
         copy.has_begun = True
         self._parts_of_copy[part.request].append(part)
         if part.is_last:

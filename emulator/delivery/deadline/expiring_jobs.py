@@ -1,4 +1,4 @@
-"""The waiting jobs that count on cached bytes which will go stale."""
+"""Tracks the waiting jobs that rely on cached bytes which will go stale."""
 
 from heapq import heappop, heappush
 
@@ -7,14 +7,19 @@ from emulator.delivery.deadline.queues import SegmentJob
 
 
 class ExpiringJobs:
-    """A cache offers only bytes that last until a job is due. A queue can hold it for longer."""
+    """Finds the jobs whose cached bytes go stale while they wait.
+
+    A cache offers only bytes that stay fresh until a job is due, but a busy link can delay the job
+    past that time.
+    """
 
     def __init__(self) -> None:
         self._jobs: dict[int, dict[SegmentJob, None]] = {}  # by file, in order
         self._expiries: list[tuple[float, int]] = []  # a heap of times, each with its file
-        self._listed: set[tuple[float, int]] = set()
+        self._listed: set[tuple[float, int]] = set()  # the heap's entries, to avoid duplicates
 
     def add(self, job: SegmentJob) -> None:
+        """Watch this job until it is served, or its request's cached bytes go stale."""
         request = job.request
         self._jobs.setdefault(request.file, {})[job] = None
         expiry = (request.stale_s, request.file)
@@ -23,11 +28,14 @@ class ExpiringJobs:
             heappush(self._expiries, expiry)
 
     def remove(self, job: SegmentJob) -> None:
-        """It has been served."""
+        """Stop watching a job that has been served. A job that is not watched is ignored."""
         self._jobs.get(job.request.file, {}).pop(job, None)
 
     def take_stale(self, now_s: float) -> list[SegmentJob]:
-        """All the jobs of each file that one of them finds stale, since they may share pieces."""
+        """Remove and return all jobs of each file for which some job's cached bytes are stale.
+
+        The file's other jobs go too, since they may share pieces with the stale one.
+        """
         found: list[SegmentJob] = []
         while self._expiries:
             stale_s, file = self._expiries[0]

@@ -1,4 +1,4 @@
-"""Queues in which requests for one cached file share its waiting pieces."""
+"""Lets requests for the same partly cached file share its waiting pieces."""
 
 from emulator.delivery.deadline.queues import Messages, Partner, Queues, SegmentJob
 
@@ -6,9 +6,11 @@ SegmentKey = tuple[int, float, int]  # a file, its level, and the offset of one 
 
 
 class MergingQueues(Queues):
-    """A job borrows each piece that already waits for its cache type, and has not begun to leave.
+    """Holds the waiting pieces when repeats are merged.
 
-    A piece that is sent alone also serves the other types that wait for it.
+    A job *borrows* each piece that an earlier job of its cache type still waits for in full: it
+    does not queue the piece, and hears that job's lanes instead. A piece that is sent without
+    partners also serves the jobs of other types that wait for it.
     """
 
     def __init__(self, types: int, speeds: int) -> None:
@@ -16,6 +18,7 @@ class MergingQueues(Queues):
         self._jobs: dict[SegmentKey, list[SegmentJob]] = {}  # those with pieces of their own
 
     def add(self, job: SegmentJob) -> None:
+        """Borrow what the job can from repeats that are due no later, and queue the rest."""
         repeats = self._jobs.setdefault(_key(job), [])
         for earlier in repeats:
             if earlier.cache_type == job.cache_type and earlier.due_s <= job.due_s:
@@ -25,6 +28,7 @@ class MergingQueues(Queues):
             super().add(job)
 
     def send(self, due: SegmentJob) -> Messages:
+        """Send the job as `Queues` does, and stop lending from jobs that have no pieces left."""
         messages = super().send(due)
         for job in messages.lanes:
             if not job.unsent:
@@ -32,15 +36,18 @@ class MergingQueues(Queues):
         return messages
 
     def withdraw(self, job: SegmentJob) -> None:
+        """Take the job's pieces out of the queues, and stop lending from it."""
         super().withdraw(job)
         self._forget(job)
 
     def _overhearers(self, due: SegmentJob, holders: int) -> list[Partner]:
+        """Return the other jobs of this segment that wait for exactly the same bytes."""
         piece = due.unsent[holders]
         others = (job for job in self._jobs[_key(due)] if job is not due)
         return [(job, holders) for job in others if job.unsent.get(holders) == piece]
 
     def _borrow(self, job: SegmentJob, lender: SegmentJob) -> None:
+        """Make `job` a follower of `lender` for every piece of which both lack the same bytes."""
         for holders, piece in lender.unsent.items():
             if job.unsent.get(holders) == piece:
                 del job.unsent[holders]
@@ -50,6 +57,7 @@ class MergingQueues(Queues):
                 lender.followers.setdefault(holders, []).append(job)
 
     def _forget(self, job: SegmentJob) -> None:
+        """Remove the job from those that repeats can borrow from or share a lone piece with."""
         key = _key(job)
         repeats = self._jobs.get(key)
         if repeats and job in repeats:
@@ -59,4 +67,5 @@ class MergingQueues(Queues):
 
 
 def _key(job: SegmentJob) -> SegmentKey:
+    """Return the key that repeats of one segment at one level have in common."""
     return job.request.file, job.request.holding.level, job.offset

@@ -1,6 +1,6 @@
-"""Waiting pieces, and the choice of the partners that share one message.
+"""Holds the waiting pieces, and chooses the partners that share one message.
 
-A set of cache types is a bit mask. The holders of a piece are the types that cache it.
+A set of cache types is a bit mask. The *holders* of a piece are the types that cache it.
 """
 
 from bisect import insort
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from emulator.coding.cutting import Piece
-from emulator.delivery.deadline.type_sets import Group, type_sets
+from emulator.delivery.deadline.type_sets import PartnerGroup, type_sets
 from emulator.delivery.interface import Request
 
 _DUE = attrgetter("due_s")
@@ -17,22 +17,23 @@ _DUE = attrgetter("due_s")
 
 @dataclass(slots=True, eq=False)
 class SegmentJob:
-    """One segment of one request, which waits to be sent."""
+    """Represents one segment of one request, which waits to be sent."""
 
     request: Request
     cache_type: int
-    speed: int  # of its client, from 0 for the slowest
-    offset: int
-    lead_s: float
+    speed: int  # its client's rank by speed, from 0 for the slowest
+    offset: int  # of the segment in its file, in bytes
+    lead_s: float  # how long after the start of the file the segment is played
     due_s: float
-    unsent: dict[int, Piece]  # by their holders
-    borrowed: int = 0  # the unsent pieces that it will hear in the lanes of other jobs
-    # The jobs that borrow each of its pieces.
+    unsent: dict[int, Piece]  # what is left of each of its pieces, by the piece's holders
+    borrowed: int = 0  # how many more pieces it will hear in the lanes of repeats
+    # The repeats that borrow each of its pieces, by the piece's holders.
     followers: "dict[int, list[SegmentJob]] | None" = None
     is_resent: bool = False  # it takes the place of a job whose cached bytes went stale
 
     @property
     def is_served(self) -> bool:
+        """Return whether all its pieces have been sent, including those that it borrows."""
         return not self.unsent and not self.borrowed
 
 
@@ -41,7 +42,7 @@ Partner = tuple[SegmentJob, int]  # a job, and the holders of the piece that it 
 
 @dataclass(slots=True, eq=False)
 class Lanes:
-    """The lanes of one job. Message messages[i], from 1, carries bytes starts[i] to stops[i]."""
+    """Lists the lanes of one job: message messages[i], from 1, has bytes starts[i] to stops[i]."""
 
     messages: list[int]
     starts: list[int]
@@ -49,19 +50,20 @@ class Lanes:
 
 
 class Messages:
-    """The messages of one transmission, as they are made."""
+    """Collects the messages of one transmission as they are made."""
 
     __slots__ = ("lanes", "offsets")
 
     def __init__(self) -> None:
-        self.offsets = [0]  # the payload up to each message
+        self.offsets = [0]  # entry m is the payload of the first m messages, in bytes
         self.lanes: dict[SegmentJob, Lanes] = {}
 
     def open(self, length: int) -> None:
+        """Start a new message of `length` bytes, to which `add_lane` then adds."""
         self.offsets.append(self.offsets[-1] + length)
 
     def add_lane(self, job: SegmentJob, start: int, stop: int) -> None:
-        """The newest message carries these bytes of the job's segment."""
+        """Put these bytes, counted from the start of the job's segment, into the newest message."""
         lanes = self.lanes.get(job)
         if lanes is None:
             lanes = self.lanes[job] = Lanes([], [], [])
@@ -71,23 +73,26 @@ class Messages:
 
 
 class Queues:
-    """The queue (k, S) has the jobs of type k that lack the piece that the types S cache.
+    """Holds the waiting pieces of one size group, in queues that are sorted by due time.
 
-    Each speed of client has queues of its own.
+    The queue (k, S) has the jobs of cache type k that lack the piece whose holders are S. Each
+    speed of client has queues of its own.
     """
 
     def __init__(self, types: int, speeds: int) -> None:
-        self.pieces = 0
+        self.pieces = 0  # how many are waiting
         self._sets = type_sets(types)
-        # These three go by speed, and then by type.
+        # The next three are indexed by speed, and then by cache type.
         self._queues: list[list[dict[int, deque[SegmentJob]]]] = [
             [defaultdict(deque) for _ in range(types)] for _ in range(speeds)
         ]
         self._filled = [[0] * types for _ in range(speeds)]  # a bit for each queue that has a job
+        # The same bits, for the queues that have a job at this speed or at a higher one.
         self._filled_or_faster = [[0] * types for _ in range(speeds)]
         self._filled_or_faster[-1] = self._filled[-1]
 
     def add(self, job: SegmentJob) -> None:
+        """Put the job into the queue of each of its pieces, behind jobs that are due no later."""
         queues = self._queues[job.speed][job.cache_type]
         newly_filled = 0
         for holders in job.unsent:
@@ -103,7 +108,10 @@ class Queues:
         self._flip_filled(job, newly_filled)
 
     def send(self, due: SegmentJob) -> Messages:
-        """Send all that is left of the job that is due first, each piece with its partners."""
+        """Return messages for all that is left of this job, each with as many partners as possible.
+
+        The bytes that they carry are taken out of the queues, for the partners too.
+        """
         messages = Messages()
         for holders in list(due.unsent):
             while holders in due.unsent:
@@ -117,19 +125,20 @@ class Queues:
         return messages
 
     def withdraw(self, job: SegmentJob) -> None:
-        """Send no more of this job. Any that it lends pieces to must be withdrawn too."""
+        """Take the job's pieces out of the queues unsent. Its followers must be withdrawn too."""
         for holders in list(job.unsent):
             self._remove_piece(job, holders)
 
     def _overhearers(self, due: SegmentJob, holders: int) -> list[Partner]:
-        """The other jobs that a piece serves if it is sent alone."""
+        """Return the other jobs that a piece serves if it has no partner: none, without merging."""
         return []
 
     def _partners(self, due: SegmentJob, holders: int) -> list[Partner]:
-        """As many as can still decode the message, and none that would slow it down.
+        """Return the most partners for this piece with which all can still decode the message.
 
-        Among equally many, the slowest go, and then those due soonest. Each gives the piece that
-        the fewest types cache, which has the fewest other chances.
+        No partner is slower than the due job, since a message goes at the rate of its slowest
+        receiver. Among equally large sets, the slowest partners go, and then those due soonest.
+        Each gives the piece that the fewest types cache, which has the fewest other chances.
         """
         available = self._filled_or_faster[due.speed]
         best: list[Partner] = []
@@ -147,8 +156,14 @@ class Queues:
                 break
         return best
 
-    def _best_of_group(self, group: Group, slowest: int) -> tuple[list[Partner], tuple[int, float]]:
-        """A partner of each of these types; and the sums of their speeds and of their due times."""
+    def _best_of_group(
+        self, group: PartnerGroup, slowest: int
+    ) -> tuple[list[Partner], tuple[int, float]]:
+        """Return a partner of each cache type in the group, and a key by which groups are ranked.
+
+        Each is as slow as possible, but has at least the speed `slowest`. The key is the sum of
+        their speeds and the sum of their due times, and lower is better.
+        """
         partners = []
         total_speed = 0
         total_due_s = 0.0
@@ -165,7 +180,10 @@ class Queues:
         return partners, (total_speed, total_due_s)
 
     def _flip_filled(self, job: SegmentJob, bits: int) -> None:
-        """These queues of the job's speed and type have just got a job, or lost their last."""
+        """Toggle the bits of queues that have just got their first job or lost their last.
+
+        `bits` names queues of this job's speed and cache type.
+        """
         cache_type, filled, or_faster = job.cache_type, self._filled, self._filled_or_faster
         filled[job.speed][cache_type] ^= bits
         if len(filled) > 1:
@@ -174,7 +192,10 @@ class Queues:
                 or_faster[speed][cache_type] = filled[speed][cache_type] | faster[cache_type]
 
     def _send_front(self, job: SegmentJob, holders: int, length: int, messages: Messages) -> None:
-        """Put so much of the front of a piece into the newest message."""
+        """Move the first `length` bytes of a job's piece into the newest message.
+
+        The repeats that borrow the piece get the same lane.
+        """
         start, stop, later_ranges = job.unsent[holders]
         messages.add_lane(job, start, start + length)
         if start + length < stop:
@@ -190,6 +211,7 @@ class Queues:
                     follower.borrowed -= 1
 
     def _remove_piece(self, job: SegmentJob, holders: int) -> None:
+        """Remove the piece with these holders from the job, and the job from that piece's queue."""
         del job.unsent[holders]
         self.pieces -= 1
         queue = self._queues[job.speed][job.cache_type][holders]
@@ -199,7 +221,10 @@ class Queues:
 
 
 def _shortest_range(members: list[Partner]) -> int:
-    """A message is as long as its shortest lane, so that none is padded."""
+    """Return the length of the shortest first range among these pieces, in bytes.
+
+    A message is made that long, so that no lane is padded.
+    """
     shortest = 0
     for job, holders in members:
         start, stop, _ = job.unsent[holders]

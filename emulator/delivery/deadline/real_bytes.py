@@ -1,4 +1,4 @@
-"""Real bytes for the transmissions that serve the sampled requests."""
+"""Adds real bytes to the transmissions that serve sampled requests, so that clients decode them."""
 
 import numpy as np
 
@@ -11,16 +11,21 @@ from emulator.coding.schedule import ScheduleBuilder
 from emulator.delivery.byte_sampler import Sampler
 from emulator.delivery.interface import Part, Request, Sample, Transmission
 
-# A transmission with more than this in its lanes is spot-checked, by a slice of each message.
+# By the value of `verify`: a transmission with more bytes than this in all its lanes is only
+# spot-checked, by a random slice of each message.
 MOST_WHOLE_BYTES = {"all": 256 * 10**6, "sample": 4 * 10**6, "first": 4 * 10**6}
-_ALL_SLICES_BYTES = 250_000
+_ALL_SLICES_BYTES = 250_000  # shared among the slices of all lanes of a transmission
 _SHORTEST_SLICE_BYTES = 8
 
-Term = tuple[int, int, int, int]  # of an XOR: a file, the message, and the start and stop
+# One term of an XOR: a file, the message (from 1), and the start and stop of its bytes.
+Term = tuple[int, int, int, int]
 
 
 class RealBytes:
-    """The first request at each level is sampled, and then those that the sampler picks."""
+    """Samples requests, and encodes every transmission that serves one of them.
+
+    By default, the sample has the first request at each level, and about √n of the n others.
+    """
 
     def __init__(self, library: Library, sampler: Sampler) -> None:
         self._library = library
@@ -29,6 +34,7 @@ class RealBytes:
         self._sampled: set[Request] = set()
 
     def admit(self, request: Request) -> None:
+        """Decide whether this new request is sampled."""
         level = request.holding.level
         if self._sampler.picks(level not in self._levels_seen):
             self._levels_seen.add(level)
@@ -55,7 +61,7 @@ class RealBytes:
             sent.payload_bytes = len(payload.data)
 
     def _encode(self, terms: list[Term]) -> tuple[Payload, bool]:
-        """The payload, with a slot for each term, and whether it has only slices."""
+        """Return the payload, with a slot for each term, and whether it has only slices of them."""
         files, messages, starts, stops = np.array(terms).T
         is_sliced = bool((stops - starts).sum() > MOST_WHOLE_BYTES[self._sampler.verify])
         if is_sliced:
@@ -68,7 +74,7 @@ class RealBytes:
         return codec.encode(framing, excerpts, self._library), is_sliced
 
     def _slices(self, messages: Ints, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-        """A random slice of each message, at the same place in all of its lanes."""
+        """Return the starts and stops of a random slice of each message, alike in all its lanes."""
         longest = max(_SHORTEST_SLICE_BYTES, _ALL_SLICES_BYTES // len(messages))
         lengths = np.minimum(stops - starts, longest)
         places = self._sampler.random.random(messages.max() + 1)[messages]
@@ -77,5 +83,6 @@ class RealBytes:
 
 
 def _terms(part: Part) -> list[Term]:
+    """Return the XOR term of each of this part's lanes."""
     lanes = zip(part.lanes, part.starts, part.stops, strict=True)
     return [(part.request.file, *lane) for lane in lanes]

@@ -1,14 +1,22 @@
-"""Which cache types can share a message, worked out once. A set of types is a bit mask."""
+"""Works out once which cache types can share a message. A set of types is a bit mask.
+
+The *holders* of a piece are the types that cache it. Each type has a queue for each set of holders.
+"""
 
 from functools import cache
 from itertools import combinations
 
-# For each type of a group of partners: that type, and the queues from which it may give a piece.
-Group = list[tuple[int, int]]
+# For each cache type in a set of partners: that type, and a mask of the queues from which it may
+# give a piece, made of the bits in `TypeSets.bit`.
+PartnerGroup = list[tuple[int, int]]
 
 
 class TypeSets:
-    """Gives each set of types one bit, smaller sets first, so that a mask can name many queues."""
+    """Gives each set of cache types one bit, so that one integer can name many queues.
+
+    `bit[s]` is the bit of set s, and `by_size[i]` is the set of bit i. Smaller sets have lower
+    bits.
+    """
 
     def __init__(self, types: int) -> None:
         self._types = types
@@ -23,10 +31,10 @@ class TypeSets:
         self.partner_groups = cache(self._partner_groups)
         self._known_group = cache(self._group)
 
-    def _partner_groups(self, due_type: int, holders: int) -> list[list[Group]]:
-        """Every set of the holders of a due piece, by size from the largest down.
+    def _partner_groups(self, due_type: int, holders: int) -> list[list[PartnerGroup]]:
+        """Return every possible set of partner types for a due piece, in lists by falling size.
 
-        Only they can be its partners, since a partner must cancel that piece.
+        Only the piece's holders can be partners, since a partner must cancel that piece.
         """
         bits = [1 << member for member in self._members(holders)]
         return [
@@ -34,12 +42,16 @@ class TypeSets:
             for size in range(len(bits), 0, -1)
         ]
 
-    def _group(self, due_type: int, partners: int) -> Group:
-        """A partner's piece must be cached by the due type, and by all the other partners."""
+    def _group(self, due_type: int, partners: int) -> PartnerGroup:
+        """Return each of these partner types with the mask of the queues that it may draw from.
+
+        A partner's piece must be cached by the due type, and by all the other partners.
+        """
         everyone = partners | 1 << due_type
         return [(k, self.supersets[everyone ^ 1 << k]) for k in self._members(partners)]
 
     def _members(self, members: int) -> list[int]:
+        """Return the cache types in this bit mask, in rising order."""
         return [k for k in range(self._types) if members >> k & 1]
 
 

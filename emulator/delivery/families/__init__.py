@@ -1,1 +1,1 @@
-"""Base classes for schemes that place or deliver alike."""
+"""Holds the base classes of schemes that place or deliver alike."""

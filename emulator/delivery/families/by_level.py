@@ -1,4 +1,4 @@
-"""Maddah-Ali and Niesen's delivery, for each level on its own."""
+"""Implements Maddah-Ali and Niesen's delivery level by level: the paper's Algorithm 1."""
 
 from collections import defaultdict
 from fractions import Fraction
@@ -22,9 +22,10 @@ from emulator.theory.conventional import level_rate
 
 
 class DeliveryByLevel(SymmetricScheme):
-    """Each set of t + 1 clients gets the XOR of what its members want at level t."""
+    """Sends each set of t + 1 clients the XOR of the sub-files that its members want at level t."""
 
     def deliver(self, round_: Round) -> ScheduleBuilder:
+        """Return a builder with each level's messages, and unicasts of the parts at level 0."""
         layouts = self.layouts[1:-1]
         builder = ScheduleBuilder(lcm(*(layout.packets for layout in layouts)))
         # For each level: where each client's fragment starts, and how long its sub-files are.
@@ -43,6 +44,7 @@ class DeliveryByLevel(SymmetricScheme):
         return builder
 
     def coded_rate(self, round_: Round) -> Fraction:
+        """Return the sum of `level_rate` over the levels at which clients want something."""
         shares: dict[int, list[Fraction]] = defaultdict(list)
         leads: dict[int, list[bool]] = defaultdict(list)
         for clients, layout in zip(round_.asking, self.layouts[1:], strict=False):
@@ -52,17 +54,26 @@ class DeliveryByLevel(SymmetricScheme):
         return Fraction(sum(level_rate(round_.clients, t, shares[t], leads[t]) for t in shares))
 
     def average_merged_rate(self) -> float:
+        """Return the exact mean load with repeats merged, at any popularity."""
         return self.merged_loads.by_level()
 
     def step_name(self, level: int) -> str:
+        """Return the name under which a schedule lists the messages of this level."""
         return f"level-{level}"
 
     def messages_per_set(self, level: int) -> int:
+        """Return into how many equal messages each set's XOR is cut at this level."""
         return 1
 
     def _send_level(
         self, builder: ScheduleBuilder, round_: Round, level: int, starts: Ints, lengths: Ints
     ) -> None:
+        """Add the messages of every set of `level` + 1 clients in which someone asks at this level.
+
+        Client k's file has its sub-files of this level from packet `starts[k]` on, each of
+        `lengths[k]` packets, which is 0 if it wants none. With merged repeats, redundant messages
+        are marked to be rebuilt by the clients, and are not sent.
+        """
         clients, parts = round_.clients, self.messages_per_set(level)
         asks = lengths > 0
         sets = subsets(clients, level + 1)
@@ -80,7 +91,7 @@ class DeliveryByLevel(SymmetricScheme):
 
 
 class GivenPlacement(DeliveryByLevel):
-    """A saved plan whose files are split between levels."""
+    """Delivers level by level from the placement of a saved plan, which may split files."""
 
     def __init__(self, setting: Setting, name: str, placement: Placement) -> None:
         super().__init__(setting)
@@ -96,9 +107,11 @@ class GivenPlacement(DeliveryByLevel):
         limits.require_fit(name, setting.clients, levels, ranges * setting.emulated)
 
     def place(self) -> Placement:
+        """Return the plan's placement unchanged."""
         return self._given
 
     def average_rate(self) -> float:
+        """Return the exact mean load with repeats apart, over all counts of clients per band."""
         firsts = np.array(self._given.bounds) + 1
         counts = count_vectors(self.setting.clients, len(self.masses))
         rounds = (Round(tuple(np.repeat(firsts, row)), self._given, False) for row in counts)
@@ -107,10 +120,11 @@ class GivenPlacement(DeliveryByLevel):
 
 
 def _redundant_sets(sets: Ints, asks: Ints, leaders: Ints) -> tuple[Ints, Ints]:
-    """Yu, Maddah-Ali and Avestimehr: a message for a set without a leader need not be sent.
+    """Return pairs of rows in `sets`: a set whose message is not sent, and one that rebuilds it.
 
-    It is the XOR of the messages for all sets made by swapping members for their own leaders.
-    Returns pairs of rows in `sets`.
+    A leader is the first client to ask for its file. Yu, Maddah-Ali and Avestimehr show that the
+    message of a set without a leader is redundant. It is the XOR of the messages of all sets that
+    result from swapping some members for their own leaders. `asks` marks the level's clients.
     """
     leads = asks & (leaders == np.arange(len(leaders)))
     targets = np.flatnonzero(~leads[sets].any(axis=1))

@@ -1,4 +1,4 @@
-"""Schemes that put each whole file at one level: checking and choosing levels and sizes."""
+"""Checks or chooses the levels and sizes of schemes that put each whole file at one level."""
 
 from collections.abc import Iterable
 from fractions import Fraction
@@ -24,39 +24,43 @@ from emulator.theory.two_levels import (
 
 Levels = tuple[int, ...]
 
-_FEW_PAIRS = 60
+_FEW_PAIRS = 60  # with more pairs of levels than this, lower bounds prune the search
 
 
 class LevelScheme(SymmetricScheme):
-    """By default, two levels whose best sizes are found by the paper's P1."""
+    """Caches each file at one level. By default there are two, with sizes from the paper's P1."""
 
-    most_clients = limits.MAX_CODED_CLIENTS
-    has_closed_form = False  # of its average, so that modelling a pair of levels costs nothing
+    most_clients = limits.MAX_CODED_CLIENTS  # in one group
+    has_closed_form = False  # of its mean load, so that modelling a pair of levels costs nothing
 
     def schedule_ranges(self, levels: Levels) -> int:
-        """About how many packet ranges the largest round takes."""
+        """Return about how many packet ranges the largest round at these levels takes."""
         return limits.conventional_ranges(self.setting.clients, levels)
 
     def objection(self, levels: Levels) -> str | None:
-        """Why the scheme cannot use these levels, and which scheme can."""
+        """Return why the scheme cannot use these levels and which scheme can, or None if it can."""
         if len(levels) != 2:
             return f"{self.name} needs two levels. Use clcd-multilevel or conventional."
         return None
 
     def two_level_model(self, levels: tuple[int, int]) -> TwoLevelModel:
-        """A scheme gives either this or `average_model`, and the other follows."""
+        """Return the model of the mean load at these two levels, for the search over sizes.
+
+        A subclass must override this or `average_model`, since each is defined by the other.
+        """
         return TwoLevelModel(self.average_model(levels), steepness=self.setting.clients)
 
     def average_model(self, levels: Levels) -> AverageRate:
+        """Return the mean load as a function of the probabilities of each level and of the rest."""
         return self.two_level_model((levels[0], levels[1])).average
 
     def search(self) -> Split:
-        """The best sizes, and the best levels unless the user gave them."""
+        """Return the split with the best sizes, and the best levels unless the user gave them."""
         pairs, setting = self.level_pairs(), self.setting
         best_among = partial(best_split, setting.popularity.cumulative, setting.budget)
         if len(pairs) <= _FEW_PAIRS or self.has_closed_form:
             return best_among((pair, self.two_level_model(pair)) for pair in pairs)
-        # Modelling a pair is slow. A rough floor, and then a closer one, rule most of them out.
+        # Modelling a pair is slow. A rough lower bound, and then a closer one, rule most pairs out.
         rough, closer = (partial(model, setting.clients) for model in (floor_model, bound_model))
         likely = best_among((pair, rough(pair)) for pair in pairs).levels
         ceiling = best_among((x, self.two_level_model(x)) for x in pairs if x == likely).rate + 1e-9
@@ -71,14 +75,20 @@ class LevelScheme(SymmetricScheme):
         return best
 
     def place(self) -> Placement:
+        """Cache the most popular files at the highest level of `split`, and so on downwards."""
         layouts = (LevelLayout.whole(self.setting.clients, level) for level in self.split.levels)
         return Placement(list(zip(self.split.sizes, layouts, strict=True)))
 
     def average_rate(self) -> float:
+        """Return the mean load at the chosen levels and sizes, with repeats served apart."""
         return float(self.average_model(self.split.levels)(self.masses[None])[0])
 
     @cached_property
     def split(self) -> Split:
+        """Return the levels and the number of files at each, searching for any that are not given.
+
+        Raise `InputError` if the given ones do not suit the scheme, the cache or the library.
+        """
         setting = self.setting
         if setting.clients < 2:
             raise InputError(f"{self.name} needs at least 2 clients. With one, use uncoded.")
@@ -102,9 +112,14 @@ class LevelScheme(SymmetricScheme):
         return Split(np.nan, setting.levels, setting.sizes)
 
     def fits(self, levels: Levels) -> bool:
+        """Return whether schedules at these levels fit in memory, or none need to be built."""
         return not self.setting.emulated or self.schedule_ranges(levels) <= limits.MAX_RANGES
 
     def level_pairs(self) -> list[tuple[int, int]]:
+        """Return the given (high, low) levels, or else all pairs that suit the scheme and fit.
+
+        A note is added if some pairs are left out because their schedules are too large.
+        """
         if self.setting.levels is not None:
             return [(self.setting.levels[0], self.setting.levels[1])]
         rising = combinations(range(1, self.setting.clients + 1), 2)
@@ -120,6 +135,7 @@ class LevelScheme(SymmetricScheme):
         return fitting
 
     def _check_levels(self, levels: Levels) -> None:
+        """Raise `InputError` unless the levels fall, suit the scheme and fit in memory."""
         clients = self.setting.clients
         if not levels or any(a <= b for a, b in pairwise((clients + 1, *levels, 0))):
             raise InputError(
@@ -132,6 +148,7 @@ class LevelScheme(SymmetricScheme):
             limits.require_fit(self.name, clients, levels, self.schedule_ranges(levels))
 
     def _check_sizes(self, levels: Levels, sizes: Levels) -> None:
+        """Raise `InputError` unless each level has a size, and those files fit in the cache."""
         if len(levels) != len(sizes):
             raise InputError(f"Give one size for each of levels {list(levels)}, not {list(sizes)}.")
         if _cost(levels, sizes) > self.setting.budget:
@@ -143,6 +160,7 @@ class LevelScheme(SymmetricScheme):
             )
 
     def _best_levels_for(self, sizes: Levels) -> Split:
+        """Return the split with these two sizes at the best pair of levels that fits a cache."""
         if len(sizes) != 2 or self.setting.clients > limits.MAX_CODED_CLIENTS:
             raise InputError(f"Give the levels that belong to sizes {list(sizes)}.")
         pairs = self.level_pairs()
@@ -154,4 +172,5 @@ class LevelScheme(SymmetricScheme):
 
 
 def _cost(levels: Iterable[int], sizes: Iterable[int]) -> int:
+    """Return the memory that these sizes at these levels take in all caches together, in files."""
     return sum(level * size for level, size in zip(levels, sizes, strict=True))

@@ -1,4 +1,8 @@
-"""Decentralized placement: each client caches random packets of each file in a group."""
+"""Implements decentralized placement, in which each client caches random packets of each file.
+
+Files form *groups* by popularity, and a client keeps the same number of packets of every file in a
+group. By default there is one cached group, of the size that is best for `decentralized`.
+"""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -22,11 +26,11 @@ from emulator.theory.decentralized import average_group_rate, limit, merged_limi
 from emulator.ties import first_least
 
 MAX_CLIENTS = 62  # a set of clients is a 64-bit mask
-_LAYOUT_BYTES = 32 * 10**6
+_LAYOUT_BYTES = 32 * 10**6  # the memory for layouts that have been drawn
 
 
 class RandomLayout(Layout):
-    """Each client keeps so many random packets. They are drawn only when they are needed."""
+    """Gives each client `kept` random packets of one file, which are drawn only when needed."""
 
     def __init__(self, setting: Setting, kept: int, file: int) -> None:
         self.packets, self.clients = setting.packets, setting.clients
@@ -35,24 +39,31 @@ class RandomLayout(Layout):
 
     @cached_property
     def is_held(self) -> Bools:
+        """Return whether each client (row) caches each packet (column), as drawn from the seed."""
         rows = np.tile(np.arange(self.packets) < self._kept, (self.clients, 1))
         return np.random.default_rng(self._seed).permuted(rows, axis=1)
 
     @cached_property
     def holders(self) -> Ints:
+        """Return, for each packet, the clients that cache it as a bit mask."""
         return np.asarray((1 << np.arange(self.clients)) @ self.is_held)
 
     def share(self, client: int) -> Fraction:
+        """Return the cached share of the file, which is equal for all clients and needs no draw."""
         return Fraction(self._kept, self.packets)
 
     def held(self, client: int) -> Ints:
+        """Return the runs of consecutive packets that this client drew, as (start, stop) rows."""
         padded = np.zeros(self.packets + 2, dtype=bool)
         padded[1:-1] = self.is_held[client]
         return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 class RandomPlacement(Placement):
-    """`groups` holds (files, packets kept of each). A file's layout is drawn from the seed."""
+    """Gives each cached file a random layout of its own, which is drawn from the seed.
+
+    `groups` has each group's number of files, and the packets that a client keeps of each file.
+    """
 
     def __init__(self, setting: Setting, groups: Sequence[tuple[int, int]]) -> None:
         super().__init__([(files, RandomLayout(setting, kept, 0)) for files, kept in groups])
@@ -62,10 +73,12 @@ class RandomPlacement(Placement):
         self.drawn = lru_cache(max(1, _LAYOUT_BYTES // layout_bytes))(self._draw)
 
     def layout(self, file: int) -> Layout:
+        """Return the layout that was drawn for this rank, or an empty one if it is in no group."""
         return self.drawn(file) if 0 < file <= self.cached_files else super().layout(file)
 
     @property
     def packets(self) -> int:
+        """Return the packets of a file, or 1 if every file is cached either whole or not at all."""
         is_cut = any(0 < kept < self._setting.packets for _, kept in self.groups)
         return self._setting.packets if is_cut else 1
 
@@ -75,22 +88,24 @@ class RandomPlacement(Placement):
 
 
 class Wanted(NamedTuple):
-    """The packets that clients lack. A label masks the client and the askers that cache it."""
+    """Lists the packets that clients want and lack, with an entry for each client and packet."""
 
     client: Ints
     packet: Ints
-    label: Ints
+    label: Ints  # a bit mask of that client, and of the others in the list that cache the packet
 
 
 class RandomScheme(Scheme):
-    """A round's load depends on the draw, so these schemes predict nothing for a round."""
+    """Places packets at random. A round's load depends on the draw, so it has no formula."""
 
     placement: RandomPlacement
 
     @abstractmethod
-    def deliver(self, builder: ScheduleBuilder, round_: Round) -> None: ...
+    def deliver(self, builder: ScheduleBuilder, round_: Round) -> None:
+        """Add the messages for the clients that ask for cached files."""
 
     def schedule(self, demand: Demand) -> Schedule:
+        """Return the messages of `deliver`, followed by the unicasts of uncached files."""
         round_ = Round(demand, self.placement, self.setting.merge_repeats)
         if self.setting.merge_repeats:
             round_.count_as_uncached([not kept for _, kept in self.placement.groups])
@@ -101,10 +116,15 @@ class RandomScheme(Scheme):
 
     @property
     def first_unicast_rank(self) -> int:
+        """Return the rank after the last file of which any packet is cached."""
         return self.placement.first_uncached_rank
 
     def limit_rate(self) -> float:
-        """The mean load that `decentralized` nears as packets grow without end."""
+        """Return the mean load that `decentralized` tends to as files are cut into more packets.
+
+        It does not depend on `packets`. Coming close takes about 100 packets for each of the 2^K
+        sets of clients. With fewer, the sets get unequal shares, and messages are padded.
+        """
         setting = self.setting
         chances = np.diff(setting.popularity.cumulative)
         if setting.merge_repeats:
@@ -113,11 +133,13 @@ class RandomScheme(Scheme):
 
     @property
     def first_unicast_rank_in_the_limit(self) -> int:
+        """Return the first uncached rank in the placement that `limit_rate` assumes."""
         ends = accumulate(files for files, _ in self._unrounded_groups)
         pairs = zip(ends, self._unrounded_groups, strict=True)
         return max((end for end, (_, cached) in pairs if cached), default=0) + 1
 
     def wanted(self, round_: Round, clients: Ints) -> Wanted:
+        """Return the packets that these clients want and lack, and which of them cache each."""
         askers = int((1 << clients).sum())
         table = np.zeros((len(clients), self.setting.packets), dtype=np.int64)
         for row, client in zip(table, clients, strict=True):
@@ -126,6 +148,10 @@ class RandomScheme(Scheme):
         return Wanted(clients[rows], packets, table[rows, packets] & askers | 1 << clients[rows])
 
     def place(self) -> RandomPlacement:
+        """Return the placement of the given groups, or of the best single group.
+
+        Each group's share of a file is rounded down to whole packets.
+        """
         setting = self.setting
         self._check_size()
         sizes = setting.groups or (self._best_group(),)
@@ -133,6 +159,7 @@ class RandomScheme(Scheme):
         return RandomPlacement(setting, groups)
 
     def _check_size(self) -> None:
+        """Raise `InputError` if there are too many clients or packets for a schedule."""
         setting = self.setting
         if setting.emulated:
             limits.require_clients(self.name, setting.clients, MAX_CLIENTS)
@@ -144,7 +171,10 @@ class RandomScheme(Scheme):
             )
 
     def _shares(self, sizes: Sequence[int]) -> list[tuple[int, Fraction]]:
-        """For each group, its files and the share of each that fits in a cache."""
+        """Return each group's number of files, and the share of each file that fits in a cache.
+
+        The groups divide the cache by `group_shares`, or else equally.
+        """
         setting = self.setting
         rooms = setting.group_shares or (Fraction(1, len(sizes)),) * len(sizes)
         if sum(sizes) > setting.files:
@@ -160,7 +190,7 @@ class RandomScheme(Scheme):
 
     @cached_property
     def _unrounded_groups(self) -> list[tuple[int, float]]:
-        """The groups that it would have if a cache could keep any share of a file."""
+        """Return the groups, as `_shares` does, if a cache could keep any share of a file."""
         setting = self.setting
         files = np.arange(1, setting.files + 1)
         cached = np.minimum(1, float(setting.cache_files) / files)
@@ -168,14 +198,20 @@ class RandomScheme(Scheme):
         return [(files, float(share)) for files, share in self._shares(sizes)]
 
     def _best_group(self) -> int:
-        """For each whole number of packets kept, the most files that fit; the best of those."""
+        """Return the best size for a single group, given that clients keep whole packets.
+
+        The candidates are the most files that fit, for each number of packets kept of each.
+        """
         setting = self.setting
         room = floor(setting.cache_files * setting.packets)
         kept = np.arange(1, setting.packets + 1)
         return self._best_of(np.minimum(setting.files, room // kept), kept / setting.packets)
 
     def _best_of(self, files: Ints, cached: Floats) -> int:
-        """Of groups of so many files, cached to these shares, the size with the least limit."""
+        """Return the size, at least 1, of the candidate group whose limit of the load is least.
+
+        Candidate i caches the share `cached[i]` of the top `files[i]` files.
+        """
         clients = self.setting.clients
         mass: Floats = self.setting.popularity.cumulative[files]
         coded = average_group_rate(clients, cached, mass)

@@ -1,4 +1,4 @@
-"""Schemes that cache by level, and treat all clients in one band alike."""
+"""Holds the base class of schemes that cache by level, and treat all clients in one band alike."""
 
 from abc import abstractmethod
 from fractions import Fraction
@@ -17,45 +17,49 @@ from emulator.theory.repeats import MergedLoads
 
 
 class SymmetricScheme(Scheme):
-    """Its schedules may be built once for each count of clients per band, and relabelled.
+    """Treats all clients alike, so that a schedule serves every demand with its counts per band.
 
-    For that, every layout is a `LevelLayout`, and no range spans two sub-files.
+    The scheduler builds such a schedule once, and relabels its clients for each demand. For that,
+    every layout must be a `LevelLayout`, and no range may span two sub-files.
     """
 
     @abstractmethod
     def deliver(self, round_: Round) -> ScheduleBuilder:
-        """The messages for the clients that ask for cached files."""
+        """Return a builder with the messages for the clients that ask for cached files."""
 
     @abstractmethod
     def coded_rate(self, round_: Round) -> Fraction:
-        """The formula for what `deliver` sends."""
+        """Return the load of what `deliver` sends, in files, from a formula."""
 
     def schedule(self, demand: Demand) -> Schedule:
+        """Return the messages of `deliver`, followed by the unicasts of uncached files."""
         round_ = Round(demand, self.placement, self.setting.merge_repeats)
         builder = self.deliver(round_)
         round_.send_uncached(builder)
         return builder.build()
 
     def rate(self, demand: Demand) -> Fraction:
+        """Return `coded_rate` plus one file for each unicast of an uncached file."""
         round_ = Round(demand, self.placement, self.setting.merge_repeats)
         return self.coded_rate(round_) + round_.leading(round_.uncached)
 
     @property
     def first_unicast_rank(self) -> int:
+        """Return the rank after the last file of which anything is cached."""
         return self.placement.first_uncached_rank
 
     @property
     def layouts(self) -> list[LevelLayout]:
-        """Indexed as `Placement.band_of` counts."""
+        """Return the layouts of an idle client, of each band, and of uncached files, in turn."""
         return [layout for layout in self.placement.layouts if isinstance(layout, LevelLayout)]
 
     @property
     def masses(self) -> Floats:
-        """The probability of each band, and then of the uncached files."""
+        """Return the probability of each band, and then that of the uncached files."""
         return np.diff(self.setting.popularity.cumulative[self.placement.bounds], append=1.0)
 
     def files_by_level(self) -> dict[int, Fraction]:
-        """How many files' worth each level holds, from the top level down and without level 0."""
+        """Return how many files' worth each level holds, from the top level down to level 1."""
         totals: dict[int, Fraction] = {}
         for (count, _), layout in zip(self.placement.bands, self.layouts[1:], strict=False):
             for level, share in layout.fragments:
@@ -63,23 +67,32 @@ class SymmetricScheme(Scheme):
         return {level: totals[level] for level in sorted(totals, reverse=True) if level}
 
     def lower_bound(self, demand: Demand) -> Fraction:
+        """Return a load that no code can beat for this demand, from this placement.
+
+        With merged repeats, it counts one client for each distinct file.
+        """
         layouts, band_of = self.layouts, self.placement.band_of
         files = dict.fromkeys(demand) if self.setting.merge_repeats else demand
         wanted = [layouts[band_of(file)].fragments for file in files if file]
         return bound.round_bound(self.setting.clients, wanted)
 
     def average_lower_bound(self) -> float:
+        """Return the mean of `lower_bound` when every client asks, with repeats served apart.
+
+        Above 128 clients it takes the least cached files first, which can give a weaker bound.
+        """
         bands = [layout.fragments for layout in self.layouts[1:]]
         if self.setting.clients > MAX_CODED_CLIENTS:
             return bound.average_bound_in_one_order(self.setting.clients, bands, self.masses)
         return bound.average_bound(self.setting.clients, bands, self.masses)
 
     def average_merged_rate(self) -> float | None:
-        """With repeats merged. `average_rate` and `average_lower_bound` serve them apart."""
+        """Return the mean load with repeats merged, or None if the scheme has no formula for it."""
         return None
 
     @cached_property
     def merged_loads(self) -> MergedLoads:
+        """Return the formulas for this placement's mean load and bound with repeats merged."""
         chances = np.diff(self.setting.popularity.cumulative)
         bands = zip(self.layouts[1:], np.split(chances, self.placement.bounds[1:]), strict=True)
         return MergedLoads(self.setting.clients, [(each.fragments, own) for each, own in bands])

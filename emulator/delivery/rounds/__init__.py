@@ -1,1 +1,1 @@
-"""Delivery in rounds of at most one request from each client."""
+"""Delivers in rounds of at most one request from each client."""

@@ -1,4 +1,4 @@
-"""The clients that code together in a round."""
+"""Describes the groups of clients that code together in a round."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,13 +11,14 @@ from emulator.delivery.scheme import Scheme
 
 @dataclass(frozen=True, eq=False)
 class ClientGroup:
-    """Some clients, and the scheme that serves them. It numbers them as `members` lists them."""
+    """Holds some clients and the scheme that serves them, whose client k is `members[k]`."""
 
     scheme: Scheme
     members: Sequence[int]  # the clients, from 0
     spare_files: Sequence[SpareFiles] = ()  # of each member, if any has some
 
     def spare_files_of(self, member: int) -> SpareFiles:
+        """Return the whole files in the spare room of this member, which counts from 0."""
         return self.spare_files[member] if self.spare_files else NO_SPARE_FILES
 
     def without_spare_hits(self, demand: Demand) -> Demand:
@@ -29,14 +30,14 @@ class ClientGroup:
 
     @property
     def first_unicast_ranks(self) -> list[int]:
-        """For each member, the rank from which its files are sent whole and uncoded."""
+        """Return, for each member, the rank from which its files are sent whole and uncoded."""
         usual = self.scheme.first_unicast_rank
         spare_files = map(self.spare_files_of, range(len(self.members)))
         return [max(usual, spare.uncached.stop) for spare in spare_files]
 
     @cached_property
     def has_spare_coded_files(self) -> bool:
-        """Whether spare room holds a file that the scheme might code, and not just send whole."""
+        """Return whether spare room holds a file that the scheme might have coded."""
         first_unicast = self.scheme.first_unicast_rank
         return any(
             spare.last_completed or (spare.uncached and spare.uncached.start < first_unicast)
@@ -45,7 +46,7 @@ class ClientGroup:
 
 
 def consecutive_groups(schemes: Sequence[Scheme]) -> list[ClientGroup]:
-    """Give each scheme the next clients in turn."""
+    """Return a group for each scheme, which takes as many of the next clients as it serves."""
     groups, first = [], 0
     for scheme in schemes:
         groups.append(ClientGroup(scheme, range(first, first + scheme.setting.clients)))

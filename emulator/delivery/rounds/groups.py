@@ -1,4 +1,8 @@
-"""One round as a transmission: the messages of each group of clients."""
+"""Builds one round's transmission from the messages of each group of clients.
+
+With merged repeats, an uncached file is sent only once, for the first group that asks for it. That
+request is the *leader*, and the requests of later groups that overhear its copy are *listeners*.
+"""
 
 from collections.abc import Mapping, Sequence
 from operator import attrgetter
@@ -18,7 +22,10 @@ _IS_NEW = attrgetter("is_new")
 
 
 class Groups:
-    """Serves the groups of a round one after another. `schedulers` has that of each scheme."""
+    """Serves all groups of clients in each round. `schedulers` has the scheduler of each scheme.
+
+    The groups' messages follow one another, unless they are ordered for the least latency.
+    """
 
     def __init__(
         self,
@@ -39,7 +46,10 @@ class Groups:
         self._first_unicast_ranks = [group.scheme.first_unicast_rank for group in groups]
 
     def serve(self, requests: dict[int, Request]) -> Transmission:
-        """The round for these requests, by client."""
+        """Return the round that serves these requests, which are given by client.
+
+        Listeners are removed from `requests`, although the round serves them too.
+        """
         sent = RoundTransmission([], requests=len(requests))
         leader_of = self._take_listeners(requests) if self._merges_across_groups else {}
         services = self._services(requests)
@@ -58,7 +68,7 @@ class Groups:
         return sent
 
     def _services(self, requests: dict[int, Request]) -> dict[Sequence[int], Service]:
-        """How each group in which someone asks is served, by its members."""
+        """Return the service of each group in which someone asks, keyed by the group's members."""
         if len(self._groups) == 1:
             asking_groups = [0]
         else:
@@ -77,7 +87,7 @@ class Groups:
         members: Sequence[int],
         requests: dict[int, Request],
     ) -> None:
-        """Put one group's messages behind those that the transmission has."""
+        """Add one group's messages to the end of the transmission, with a part for each miss."""
         lengths = service.lengths
         for place, messages, payload_bytes in lengths.awaited:
             request = requests[members[service.names[place]]]
@@ -113,8 +123,8 @@ class Groups:
     def _places_to_verify(self, sent: RoundTransmission) -> list[int]:
         """Return the places, among the round's services, of the groups that get real bytes.
 
-        In a round with new schedules, those are the groups with the same cache sizes as theirs.
-        In a sampled round, or if every round is verified, they are all the groups.
+        If some groups have a new schedule, only the groups with their cache sizes get them. If none
+        has, or if every round is verified, all the groups do.
         """
         groups = (self._groups[self._group_of[members[0]]] for members in sent.services)
         sizes = [group.scheme.setting.cache_files for group in groups]
@@ -124,9 +134,9 @@ class Groups:
         return [place for place, size in enumerate(sizes) if takes_all or size in new_sizes]
 
     def _take_listeners(self, requests: dict[int, Request]) -> dict[Request, Request]:
-        """Take out those who can overhear an earlier group's copy of an uncached file.
+        """Remove the requests that can overhear an earlier group's copy of an uncached file.
 
-        Returns, for each of them, the request that the copy is sent for.
+        Return, for each of them, the request that the copy is sent for.
         """
         first_to_ask: dict[int, Request] = {}
         leader_of = {}
@@ -140,6 +150,7 @@ class Groups:
         return leader_of
 
     def _add_listeners(self, sent: Transmission, leader_of: dict[Request, Request]) -> None:
+        """Give each listener a part that ends where the part of its leader does."""
         part_of = {part.request: part for part in sent.parts}
         for listener, leader in leader_of.items():
             heard = part_of[leader]

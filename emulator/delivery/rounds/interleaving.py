@@ -1,4 +1,7 @@
-"""Let the groups of a round take turns on the link, for the least mean latency of all clients."""
+"""Lets the groups of a round take turns on the link, for the least mean latency of all clients.
+
+Each group's schedule consists of blocks of messages, which `least_latency.py` defines.
+"""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -12,7 +15,7 @@ from emulator.delivery.rounds.round_transmission import RoundTransmission
 
 
 class _PlacedBlock(NamedTuple):
-    """A block, and where it lies while each group's messages follow those of the group before."""
+    """Holds a block, and where it lies while each group's messages follow the previous group's."""
 
     block: MessageBlock
     messages: range
@@ -20,7 +23,10 @@ class _PlacedBlock(NamedTuple):
 
 
 def interleave(sent: RoundTransmission, times: MessageTimes) -> None:
-    """Sort the blocks of all groups, and move the end of each request's part to match."""
+    """Reorder the round in place, with all groups' blocks in rising order of time for each client.
+
+    The end of each request's part moves with its block.
+    """
     placed = list(_placed_blocks(sent))
     ends = [each.messages.stop for each in placed]
     parts = [part for part in sent.parts if part.messages]
@@ -48,7 +54,10 @@ def interleave(sent: RoundTransmission, times: MessageTimes) -> None:
 def _overheard_blocks(
     sent: RoundTransmission, parts: list[Part], last_block_of_part: list[int]
 ) -> dict[int, list[int]]:
-    """Return all receivers of each block that other groups overhear. It is one uncached file."""
+    """Return, by block index, all receivers of each block that other groups overhear.
+
+    Such a block is the single message of an uncached file.
+    """
     receivers = defaultdict(list)
     overheard = set()
     for part, index in zip(parts, last_block_of_part, strict=True):
@@ -59,6 +68,7 @@ def _overheard_blocks(
 
 
 def _placed_blocks(sent: RoundTransmission) -> Iterator[_PlacedBlock]:
+    """Yield every group's blocks in turn, with their messages (from 0) and bytes in the round."""
     messages = payload_bytes = 0
     for service in sent.services.values():
         for block, size in zip(service.template.blocks, service.lengths.block_bytes, strict=True):

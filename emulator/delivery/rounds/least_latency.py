@@ -1,8 +1,16 @@
-"""Find the order of a round's messages that gives the least mean latency.
+"""Finds the order of a round's messages that gives the least mean latency.
 
 A client is done when the last message that it needs has arrived. In a best order, clients finish
-one after another: the server sends all that the first needs, then what the second still needs,
-and so on. The search is therefore over orders of clients, and not of messages.
+one after another: the server sends all that the first needs, then what the second still needs, and
+so on. The search is therefore over orders of clients, and not of messages. It has three steps.
+
+First, the clients are split into independent sets, which share no message. Second, each set is
+ordered: exactly for up to 12 clients, and otherwise by a heuristic that may miss the least mean.
+
+Third, the sets are interleaved. The messages that finish one client form a *block*, which joins the
+block before it unless that one takes less time for each client. All blocks are then sent in rising
+order of their time for each client. For example, if one client needs 3 s and its partner 1 s more,
+the two form a block of 2 s a client, which goes before a lone client's 2.5 s.
 """
 
 import math
@@ -20,14 +28,14 @@ MOST_CLIENTS_ORDERED_EXACTLY = 12  # the exact search takes 2^K steps
 
 
 class Needs(NamedTuple):
-    """Who needs what: client `clients[i]` needs message `messages[i]`. No pair is repeated."""
+    """Lists, without repeats, that client `clients[i]` needs message `messages[i]`."""
 
     clients: Ints
     messages: Ints
 
 
 class MessageBlock(NamedTuple):
-    """Messages that a best order keeps together, whatever it sends for other clients."""
+    """Holds messages that a best order keeps together, whatever it sends for other clients."""
 
     messages: Ints
     seconds: float
@@ -35,7 +43,10 @@ class MessageBlock(NamedTuple):
 
     @property
     def seconds_a_client(self) -> float:
-        """Sending blocks in rising order of this gives the least mean latency (Smith's rule)."""
+        """Return the block's time divided by the clients that it finishes, or infinity for none.
+
+        Sending blocks in rising order of this gives the least mean latency (Smith's rule).
+        """
         return self.seconds / self.clients if self.clients else math.inf
 
 
@@ -85,7 +96,8 @@ def _blocks_of(clients: Ints, messages: Ints, seconds: Floats) -> list[MessageBl
     for turn in range(len(finishing_order)):
         sent = own_messages[turn_of_message == turn]
         block = MessageBlock(sent, math.fsum(seconds[sent]), clients=1)
-        # Smith's rule would put it before the last block, which it needs. So the two join.
+        # Smith's rule would send this block before the previous one, which must come first. The two
+        # are therefore joined.
         while blocks and block.seconds_a_client <= blocks[-1].seconds_a_client:
             block = _joined(blocks.pop(), block)
         blocks.append(block)
@@ -98,7 +110,10 @@ def _joined(first: MessageBlock, second: MessageBlock) -> MessageBlock:
 
 
 def _finishing_order(needs: Needs, seconds: Floats) -> Ints:
-    """Return the clients in the order in which they should finish."""
+    """Return the clients in the order in which they should finish.
+
+    Above 12 clients, it is the better of the greedy order and that of the scheme's own list.
+    """
     clients = int(needs.clients.max()) + 1
     if clients <= MOST_CLIENTS_ORDERED_EXACTLY:
         return _exact_order(needs, seconds, clients)
@@ -118,12 +133,13 @@ def _turn_of_each_message(needs: Needs, finishing_order: Ints) -> Ints:
 
 
 def _total_latency(needs: Needs, seconds: Floats, finishing_order: Ints) -> float:
+    """Return the sum of the clients' latencies, in seconds, if they finish in this order."""
     clients_waiting = len(finishing_order) - _turn_of_each_message(needs, finishing_order)
     return math.fsum(seconds * clients_waiting)
 
 
 def _greedy_order(needs: Needs, seconds: Floats, clients: int) -> Ints:
-    """Always finish next the client that has the least left to receive."""
+    """Return the order in which the client with the least time left to receive always goes next."""
     order: list[int] = []
     is_sent = np.zeros(len(seconds), dtype=bool)
     for _ in range(clients):
@@ -159,7 +175,8 @@ def _exact_order(needs: Needs, seconds: Floats, clients: int) -> Ints:
 def _seconds_to_serve_each_set(needs: Needs, seconds: Floats, clients: int) -> Floats:
     """Return, by bit mask, the time of all the messages that some member of the set needs."""
     receivers = np.bincount(needs.messages, 1 << needs.clients).astype(np.int64)
-    # A running sum along each client's axis gives the messages that are for members alone.
+    # A running sum along each client's axis gives, for each set, the time of the messages that only
+    # its members need. The messages that it does not need are those of its complement.
     for_members_alone = np.bincount(receivers, seconds, 1 << clients).reshape((2,) * clients)
     for axis in range(clients):
         for_members_alone = for_members_alone.cumsum(axis)

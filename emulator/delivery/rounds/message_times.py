@@ -1,4 +1,4 @@
-"""How long the server expects each message of a round to take, when it chooses their order."""
+"""Estimates how long each message of a round will take, so that the server can order them."""
 
 from collections.abc import Sequence
 from math import ceil
@@ -13,7 +13,10 @@ from emulator.workload.client_classes import ClientClasses
 
 
 class MessageTimes:
-    """Expected times on a link with these classes of clients and this header on each message."""
+    """Gives the expected times of messages, with their headers, for these classes of clients.
+
+    With loss it counts the mean repair, since the server cannot know which packets will be lost.
+    """
 
     def __init__(self, classes: ClientClasses, header_bytes: int) -> None:
         self._classes = classes
@@ -21,6 +24,7 @@ class MessageTimes:
         self.depend_on_receivers = classes.speeds > 1
 
     def classes_of(self, clients: Sequence[int]) -> tuple[int, ...]:
+        """Return the class of each of these clients. Both count from 0."""
         return tuple(map(self._classes.of_client.__getitem__, clients))
 
     def seconds(self, payload_bytes: Floats, needs: Needs, classes: Sequence[int]) -> Floats:
@@ -44,7 +48,10 @@ class MessageTimes:
         return self.seconds(np.array([payload_bytes]), needs, self.classes_of(receivers)).item()
 
     def _repair_shares(self, lengths: Floats, receivers: Ints) -> Floats:
-        """Return the mean repair of each message, as a share of its length."""
+        """Return the mean repair of each message, as a share of its length.
+
+        `receivers` has a row for each message, with its number of receivers in each class.
+        """
         shares = []
         for length, counts in zip(lengths.tolist(), receivers.tolist(), strict=True):
             packets = ceil(length / self._classes.packet_bytes)

@@ -1,4 +1,8 @@
-"""Who asks for what in one round, and the deliveries that all schemes share."""
+"""Sorts the clients of one round by what they ask for, and adds the unicasts that schemes share.
+
+*Bystanders* are the clients that take no part in coding, such as those that are idle or ask for an
+uncached file. A *lone* sub-file is one that only bystanders cache, so it cannot be XORed.
+"""
 
 from fractions import Fraction
 
@@ -14,9 +18,11 @@ from emulator.theory.conventional import lone_share
 
 
 class Round:
-    """`asking[b]` lists the clients that ask in band b (from 0); `uncached`, the rest that ask.
+    """Holds a demand, with its clients sorted into the bands of a placement.
 
-    `leaders[k]` is the first client to ask for k's file if repeats are merged, and otherwise k.
+    `asking[b]` lists the clients that ask in band b (from 0), and `uncached` those that ask past
+    the last band. `leaders[k]` is the *leader* of client k: the first client to ask for k's file if
+    repeats are merged, and otherwise k itself.
     """
 
     def __init__(self, demand: Demand, placement: Placement, merge_repeats: bool) -> None:
@@ -31,25 +37,28 @@ class Round:
             self.leaders = first[inverse]
 
     def count_as_uncached(self, is_uncached: list[bool]) -> None:
-        """For each band, whether no client holds anything of its files."""
+        """Move the clients of each band that `is_uncached` marks from `asking` to `uncached`."""
         for band in np.flatnonzero(is_uncached).tolist():
             self.uncached = np.union1d(self.uncached, self.asking[band])
             self.asking[band] = self.asking[band][:0]
 
     def others(self, *groups: Ints) -> Ints:
+        """Return the clients that are in none of these lists, in rising order."""
         return np.delete(np.arange(self.clients), [k for group in groups for k in group])
 
     def leading(self, clients: Ints) -> int:
+        """Return how many of these clients are leaders, which is all unless repeats are merged."""
         return int((self.leaders[clients] == clients).sum())
 
     def send_uncached(self, builder: ScheduleBuilder) -> None:
+        """Add a unicast of the whole file for each uncached request. Merged repeats share one."""
         start = np.zeros(1, dtype=np.int64)
         builder.add_alone("uncached", self.uncached, self.leaders, start, builder.packets)
 
     def send_lone(
         self, builder: ScheduleBuilder, step: str, clients: Ints, level: int, bystanders: Ints
     ) -> None:
-        """Unicast the sub-files that only bystanders cache."""
+        """Add unicasts to these clients of the sub-files at `level` that only bystanders cache."""
         if len(clients) and len(bystanders) >= level:
             places = subfiles.position(self.clients, choose(bystanders, level))
             length = builder.packets // len(subfiles.holders(self.clients, level))
@@ -57,12 +66,18 @@ class Round:
             builder.add_alone(step, clients, self.leaders, starts, length)
 
     def lone_saving(self, clients: Ints, level: int, bystanders: int) -> Fraction:
-        """What merging repeats takes off those unicasts."""
+        """Return the load, in files, that merging repeats takes off the unicasts of `send_lone`.
+
+        Here `bystanders` is their number.
+        """
         followers = len(clients) - self.leading(clients)
         return followers * lone_share(self.clients, level, bystanders)
 
 
 def wanted_subfiles(clients: int, sets: Ints, askers: int) -> Ints:
-    """For each set's first `askers` members, the place of the sub-file that all others cache."""
+    """Return the sub-file that each of the first `askers` members wants from each set's message.
+
+    That is the sub-file which all the set's other members cache, given by its place in the file.
+    """
     others = (np.delete(sets, column, axis=1) for column in range(askers))
     return np.column_stack([subfiles.position(clients, holders) for holders in others])

@@ -1,4 +1,4 @@
-"""A round on its way to the link. Its schedules are relabelled only if someone asks for them."""
+"""Holds a round on its way to the link, whose full schedules are worked out only on demand."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -14,19 +14,25 @@ from emulator.delivery.rounds.scheduler import Service
 
 @dataclass(slots=True, eq=False)
 class RoundTransmission(Transmission):
+    """Represents the transmission of one round, with the service of each group of clients."""
+
     services: dict[Sequence[int], Service] = field(init=False)  # by the members of each group
-    leader_of: dict[Request, Request] = field(init=False)  # those who overhear another group
-    # Count the messages from 0, group after group. If groups take turns, they leave in this order.
+    # For each request that overhears another group's uncached file, the request that it is sent
+    # for.
+    leader_of: dict[Request, Request] = field(init=False)
+    # If groups take turns: the runs of messages in the order in which they leave, where messages
+    # are numbered from 0, group after group.
     interleaving: Sequence[range] = ()
 
     def framings(self) -> list[Framing]:
-        """Return the schedule of each group."""
+        """Return the schedule of each group, in bytes and relabelled for its demand."""
         return [service.framing() for service in self.services.values()]
 
     def numbering(self, framings: Sequence[Framing]) -> tuple[list[Ints], Ints]:
         """Return where the messages of these groups lie in the transmission.
 
-        That is each group's message numbers, from 1, and the payload up to each number.
+        That is each group's message numbers, from 1, and an array whose entry m is the payload of
+        the transmission's first m messages.
         """
         lengths = [np.diff(framing.message_offsets) for framing in framings]
         order = self._sending_order()
@@ -35,6 +41,7 @@ class RoundTransmission(Transmission):
         return np.split(numbers, group_ends[:-1]), offsets(np.concatenate(lengths)[order])
 
     def step_ends(self) -> list[StepEnd]:
+        """Return the end of each run of messages of one step, in the order in which they leave."""
         framings = self.framings()
         _, payload_offsets = self.numbering(framings)
         schedules = [framing.schedule for framing in framings]
@@ -46,6 +53,7 @@ class RoundTransmission(Transmission):
         return ends
 
     def reception(self) -> Reception:
+        """Return which clients need which messages, from the schedules of the groups."""
         framings = self.framings()
         numbers_by_group, payload_offsets = self.numbering(framings)
         needed_by: dict[int, Collection[int]] = {}
@@ -58,6 +66,7 @@ class RoundTransmission(Transmission):
         return Reception(payload_offsets.tolist(), needed_by)
 
     def _sending_order(self) -> Ints:
+        """Return the messages in the order in which they leave, numbered from 0 group by group."""
         if self.interleaving:
             return np.fromiter(chain.from_iterable(self.interleaving), np.int64)
         return np.arange(self.messages)

@@ -1,6 +1,8 @@
-"""Build each schedule once for a count of clients per band, and relabel it for each demand.
+"""Builds each schedule once for a count of clients per band, and relabels it for each demand.
 
-In the standard order, clients go by band. The schedule for that order is the template.
+The *standard order* sorts a demand's clients by band, with idle clients last. The schedule for the
+sorted demand is the *template*. To *relabel* it is to put the real client, `names[place]`, in each
+place of that order. If a scheme is not symmetric, every demand has a template of its own.
 """
 
 from collections import Counter
@@ -20,11 +22,12 @@ from emulator.delivery.rounds.least_latency import MessageBlock, Needs, blocks_i
 from emulator.delivery.rounds.message_times import MessageTimes
 from emulator.delivery.scheme import Scheme
 
-SCHEDULE_BYTES = 256 * 10**6
+SCHEDULE_BYTES = 256 * 10**6  # the memory for one scheme's templates
 # The schedules of a scheme that is not symmetric seldom come up twice, so few are worth keeping.
 _ASYMMETRIC_SCHEDULE_BYTES = 4 * 10**6
 # A template keeps the lengths of its relabellings, until they have this many clients in all.
 _RELABELLED_CLIENTS_KEPT = 2000
+# These two estimate the memory that a template takes besides its schedule.
 _BYTES_A_RELABELLED_CLIENT = 150
 _BYTES_A_TEMPLATE = 2000
 
@@ -32,29 +35,29 @@ Names = list[int]  # the client that takes each place in the standard order
 
 
 class Awaited(NamedTuple):
-    """The client in this place has all that it needs after so many messages and bytes."""
+    """Says after how many messages and bytes the client in this place has all that it needs."""
 
-    place: int
+    place: int  # in the standard order, from 0
     messages: int
     payload_bytes: int
 
 
 class Lengths(NamedTuple):
-    """All that the timing of a round depends on."""
+    """Holds the sizes of one group's messages, which are all that the timing of a round needs."""
 
     messages: int
     payload_bytes: int
     lanes: int
-    slack_bytes: int
-    awaited: list[Awaited]
+    slack_bytes: int  # how far rounding packets to whole bytes can have moved the payload
+    awaited: list[Awaited]  # for each client that asks
     block_bytes: list[int]  # the payload of each block of the template
 
 
 class Template:
-    """The schedule of a demand in standard order.
+    """Holds the schedule of a demand in standard order.
 
-    If it has been reordered, it consists of `blocks`, end to end. Those still number their
-    messages as the scheme listed them.
+    If it has been reordered for the least latency, it consists of `blocks`, end to end. Those still
+    number their messages as the scheme listed them.
     """
 
     def __init__(
@@ -82,6 +85,10 @@ class Template:
             self.nbytes += _BYTES_A_RELABELLED_CLIENT * _RELABELLED_CLIENTS_KEPT
 
     def relabel(self, names: Names) -> Framing:
+        """Return the schedule, in bytes, with client `names[place]` in each place.
+
+        Sub-files are named by the clients that cache them, so their ranges move too.
+        """
         schedule = self.schedule
         clients = np.array(names)
         starts = schedule.starts.copy()
@@ -96,6 +103,7 @@ class Template:
         return Framing(renamed, self._file_bytes)
 
     def lengths(self, names: Names) -> Lengths:
+        """Return the lengths of the schedule for these clients, without relabelling if possible."""
         if self._keeps_lengths:
             return self._standard
         lengths = self._relabelled.get(tuple(names))
@@ -106,6 +114,7 @@ class Template:
         return lengths
 
     def _measure(self, framing: Framing, names: Names) -> Lengths:
+        """Return the lengths of a framing in which client `names[place]` has each place."""
         places = np.flatnonzero(self.demand)
         by_client = framing.messages_awaited(len(names))
         messages = by_client[names][places]
@@ -122,7 +131,7 @@ class Template:
 
 @dataclass(slots=True)
 class Service:
-    """How one demand is served. The schedule itself is relabelled only when it is asked for."""
+    """Describes how one group's demand is served: by a template, and the client in each place."""
 
     demand: Demand
     lengths: Lengths
@@ -131,25 +140,34 @@ class Service:
     template: Template
 
     def framing(self) -> Framing:
+        """Return the demand's own schedule in bytes, which is relabelled anew on each call."""
         return self.template.relabel(self.names)
 
 
 class Scheduler:
-    """With `times`, messages go in the order with the least mean latency, and not as listed."""
+    """Finds the schedule for each demand of one scheme, and caches the templates that it builds.
+
+    With `times`, messages go in the order with the least mean latency, and not as the scheme lists
+    them. Each round is ordered on its own, without regard to requests that wait for the next.
+    """
 
     def __init__(
         self, scheme: Scheme, file_bytes: int = 1, times: MessageTimes | None = None
     ) -> None:
         self.scheme = scheme
         self.times = times
-        self.packets = 1  # every schedule so far has whole packets in a multiple of this
+        self.packets = 1  # the least common multiple of the packets of all schedules so far
         self._file_bytes = file_bytes
         self._is_symmetric = isinstance(scheme, SymmetricScheme)
         limit = SCHEDULE_BYTES if self._is_symmetric else _ASYMMETRIC_SCHEDULE_BYTES
         self._templates: LRUCache[Hashable, Template] = LRUCache(limit, lambda kept: kept.nbytes)
 
     def serve(self, demand: Demand, members: Sequence[int] = ()) -> Service:
-        """Return the service of this demand, for a group of these clients, or of the first."""
+        """Return the service of this demand, building its template if none is cached.
+
+        `members` are the group's clients, whose classes can affect the order of the messages. By
+        default they are the first clients.
+        """
         key, names = self._standard_form(demand)
         try:
             template = self._templates[key]
@@ -163,6 +181,7 @@ class Scheduler:
         return Service(demand, template.lengths(names), is_new, names, template)
 
     def _build(self, key: Hashable, demand: Demand) -> Template:
+        """Build and cache the template of a demand that is in standard order."""
         schedule = self.scheme.schedule(demand)
         self.packets = lcm(self.packets, schedule.packets)
         if self.times and not self.times.depend_on_receivers:  # one order suits all relabellings
@@ -180,11 +199,15 @@ class Scheduler:
     def _in_best_order(
         self, demand: Demand, schedule: Schedule, classes: Sequence[int]
     ) -> Template:
+        """Return a template with the schedule's messages in the order of least mean latency.
+
+        `classes` has the class of the client in each place.
+        """
         assert self.times is not None
         if not schedule.sent:
             return Template(self.scheme, demand, self._file_bytes, schedule)
         needs = Needs(*schedule.needs())
-        # From packets, since rounding to whole bytes differs between relabellings.
+        # Lengths come from packets, since rounding to whole bytes differs between relabellings.
         files = (schedule.sent_lengths / schedule.packets).astype(float)
         seconds = self.times.seconds(files * self._file_bytes, needs, classes)
         # A plug-in may send lanes to a client that has its whole file, and so does not wait.
@@ -197,12 +220,13 @@ class Scheduler:
         return Template(self.scheme, demand, self._file_bytes, reordered, blocks)
 
     def _keep(self, key: Hashable, template: Template) -> Template:
+        """Cache the template, unless it alone exceeds the limit on memory, and return it."""
         if template.nbytes <= self._templates.maxsize:
             self._templates[key] = template
         return template
 
     def _standard_form(self, demand: Demand) -> tuple[Hashable, Names]:
-        """A key that all demands with one template share, and the clients in standard order."""
+        """Return the key of this demand's template, and its clients in standard order."""
         clients = range(len(demand))
         if not self._is_symmetric:
             return demand, list(clients)
