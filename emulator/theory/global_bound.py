@@ -29,7 +29,7 @@ BestRule = Callable[[Floats], Floats]
 
 
 def global_lower_bound(clients: int, cache_files: float, weights: Floats) -> float:
-    """Return a mean load that no uncoded placement can beat, if all ask and repeats go apart.
+    """Return a mean load that no uncoded placement can beat, with repeats served apart.
 
     `weights` are the files' popularities, in any order and on any scale. The result is the higher
     of two searches: one over all orders of a few bands, and one over orders that have closed forms,

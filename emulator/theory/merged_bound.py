@@ -25,7 +25,7 @@ _HALVINGS = 80  # the steps of the bisection for the price of memory
 
 
 def merged_lower_bound(clients: int, cache_files: float, weights: Floats) -> float:
-    """Return a mean load that no uncoded placement can beat, if all ask and repeats are merged.
+    """Return a mean load that no uncoded placement can beat, with repeats merged.
 
     `weights` are the files' popularities, in any order and on any scale. Past 128 clients, the
     result is the bound for 128.
