@@ -29,7 +29,7 @@ from emulator.studies.advice.frame_log import saved_as_log
 from emulator.studies.advice.question import Question
 from emulator.studies.checking import Check
 from emulator.studies.sweeps import sweep_files
-from emulator.studies.sweeps.grid import Study, Workforce
+from emulator.studies.sweeps.grid import Study, WorkerSettings
 from emulator.studies.sweeps.point_rows import FULL_ROUNDS
 
 if TYPE_CHECKING:
@@ -271,7 +271,7 @@ def sweep(
     values = {key: _plain_values(given) for key, given in vary.items()}
     folder = None if out is None else Path(out)
     study = Study(base, predict_only, extra_schemes)
-    result = sweep_files.sweep(study, values, folder, Workforce(jobs, scheduler))
+    result = sweep_files.sweep(study, values, folder, WorkerSettings(jobs, scheduler))
     if not all(failure.is_bad_input for _, failure in result.failures):
         raise CheckFailed(result.failure_report())
     if result.failures:
@@ -442,11 +442,11 @@ def sweep_figures(table: pd.DataFrame) -> dict[str, "Figure"]:
         ['load', 'packets', 'peak']
         >>> figures["load"].savefig("load.pdf")
     """
-    from emulator.studies.sweeps.plots import figures_of
+    from emulator.studies.sweeps.plots import plots_of
 
     if table.empty or "scheme" not in table.columns[1:] or "arrivals" not in table:
         raise InputError("sweep_figures needs the table that sweep returns, or sweep.csv.")
-    return figures_of(table.reset_index(drop=True))
+    return plots_of(table.reset_index(drop=True))
 
 
 def load_report(folder: PathLike) -> Report:

@@ -197,7 +197,7 @@ class WholeLogClaim(NamedTuple):
     payload_bytes: float  # what they cost in all, each times its weight
 
 
-class InOrder:
+class RequestsInOrder:
     """Reorders requests, which are recorded as they end, by a column that counts 1, 2, 3, ..."""
 
     def __init__(self, column: str) -> None:

@@ -22,10 +22,10 @@ from emulator.records import (
     Chunk,
     Contents,
     GroupContents,
-    InOrder,
     LevelContents,
     PlacedContents,
     PrivateContents,
+    RequestsInOrder,
     Skip,
     TwoPartContents,
     common_parts,
@@ -134,7 +134,7 @@ class LevelCheck(CacheCheck):
 
     def __init__(self, terms: Terms, contents: Contents) -> None:
         self._terms = terms
-        self._requests = InOrder("lookup")
+        self._requests = RequestsInOrder("lookup")
         self._changes: deque[CacheChange | Skip] = deque()
         # By group, file and level: when the last request that counts on that level is done.
         self._needed_until_s: dict[tuple[int, int, int], float] = {}
@@ -307,7 +307,7 @@ class LruCheck(CacheCheck):
 
     def __init__(self, terms: Terms, contents: PrivateContents) -> None:
         self._terms = terms
-        self._requests = InOrder("number")
+        self._requests = RequestsInOrder("number")
         self._skips: dict[int, Skip] = {}  # by the number of the next request
         self._ages = LruAges(terms, contents) if terms.content_expires else None
         self._start_from(contents)

@@ -14,7 +14,7 @@ from emulator.scenario.link_classes import link_classes
 from emulator.scenario.model import ClientsSection, Scenario
 
 
-class Logged(NamedTuple):
+class LoggedSizes(NamedTuple):
     """Holds the sizes that a log gives for the lines that are emulated."""
 
     line_bytes: Ints  # of each line, in order of arrival
@@ -36,7 +36,7 @@ class Terms:
         library_files: int,
         bytes_a_file: Fraction,
         last_cacheable_rank: int,
-        logged: Logged | None,
+        logged: LoggedSizes | None,
         is_sample: bool = False,
         logged_lifetimes_s: Floats | None = None,
         cache_names: Sequence[str] = (),

@@ -25,7 +25,7 @@ from emulator.caches.cache import OnChange
 from emulator.caches.changing import CachePart, ChangingCaches, Decision, Snapshot
 from emulator.caches.conditions import Conditions
 from emulator.caches.eviction import EvictionQueue
-from emulator.caches.freshness import Ages, is_fresh
+from emulator.caches.freshness import ExpiryTimes, is_fresh
 from emulator.caches.levels import LevelStep, fill
 from emulator.caches.room import Room
 from emulator.caches.scores import LARGEST_WEIGHT, Scores
@@ -56,7 +56,7 @@ class AdaptiveSnapshot(Snapshot):
     levels: Ints
     scores: Floats
     free: int  # bytes
-    ages: Ages  # expiry times, counted from when the snapshot was saved
+    expiry_times: ExpiryTimes  # expiry times, counted from when the snapshot was saved
     has_dropped_stale: bool
 
 
@@ -88,7 +88,9 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         levels = fill(weights, sizes, room, steps, cutting)
         super().__init__(cutting, sizes, levels, library)
         cached = np.flatnonzero(levels)
-        self.ages = Ages() if stale_s is None else Ages.of(cached, stale_s[cached])
+        self.expiry_times = (
+            ExpiryTimes() if stale_s is None else ExpiryTimes.of(cached, stale_s[cached])
+        )
         self._has_dropped_stale = False
         self._steady = conditions.steady
         self._window_s = conditions.window_s
@@ -129,11 +131,11 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
 
     def contents(self) -> LevelContents:
         """Return each file's level and expiry time, for the auditor."""
-        return super().contents()._replace(stale_s=dict(self.ages))
+        return super().contents()._replace(stale_s=dict(self.expiry_times))
 
     def stale_s(self, file: int) -> float:
         """Return when the cached copy of this file goes stale, which is the same at all clients."""
-        return self.ages.stale_s(file)
+        return self.expiry_times.stale_s(file)
 
     def decide(self, file: int, cache_type: int, class_: int, now_s: float) -> Decision:
         """Count a request from a client of this cache type, and decide what it finds.
@@ -145,7 +147,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         """
         self.count_request(file)
         is_stale = False
-        if self.ages:
+        if self.expiry_times:
             self._drop_stale(now_s)
             is_stale = self._is_stale(file, now_s)
         level: int = self.levels.item(file)
@@ -168,7 +170,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         Return whether room was reserved. The other group has already counted the request.
         """
         is_stale = False
-        if self.ages:
+        if self.expiry_times:
             self._drop_stale(now_s)
             is_stale = self._is_stale(file, now_s)
         if self._step_of[file] == len(self._steps) - 1 and not is_stale:
@@ -180,7 +182,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
     def commit(self, file: int, stale_s: float) -> None:
         """Raise the file to its reserved step, once its copy has been delivered."""
         step = self.reserved.pop(file)
-        self.ages.renew(file, stale_s)
+        self.expiry_times.renew(file, stale_s)
         self._set_step(file, step)
         self._queue.push(file, step)
         if len(self._queue.entries) > 4 * len(self._step_of):  # most of its entries are outdated
@@ -206,9 +208,9 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         """Return a snapshot of the cached files and `files_to_come`. No other score can matter."""
         files = np.union1d(np.flatnonzero(self.levels), files_to_come)
         scores = self._scores.save(files)
-        ages = self.ages.later_by(-now_s)
+        expiry_times = self.expiry_times.later_by(-now_s)
         levels, free = self.levels[files], self.room.free
-        return AdaptiveSnapshot(files, levels, scores, free, ages, self._has_dropped_stale)
+        return AdaptiveSnapshot(files, levels, scores, free, expiry_times, self._has_dropped_stale)
 
     def restore(self, saved: Snapshot, now_s: float) -> None:
         """Restore a snapshot, except for the files that are in use or on their way.
@@ -217,7 +219,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         """
         assert isinstance(saved, AdaptiveSnapshot)
         busy = {file: self._step_of[file] for file in (*self._in_use, *self.reserved)}
-        ages, self.ages = self.ages, saved.ages.later_by(now_s)
+        expiry_times, self.expiry_times = self.expiry_times, saved.expiry_times.later_by(now_s)
         self._scores.restore(saved.files, saved.scores, forget=busy)
         self.levels[:] = 0
         self.levels[saved.files] = saved.levels
@@ -230,7 +232,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
             reserved = self.reserved.get(file, step)
             rooms = self._rooms(self.sizes.item(file))
             self.room.free -= rooms[reserved] - rooms[self._step_of[file]]
-            self.ages.renew(file, ages.stale_s(file))
+            self.expiry_times.renew(file, expiry_times.stale_s(file))
             self._set_step(file, step)
         self._rebuild_queue()
         self._make_room(0, worth=math.inf, wanted=0)  # if the caches are now overfull
@@ -278,7 +280,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
 
     def _drop_stale(self, now_s: float) -> None:
         """Free the room of newly stale files, unless they are in use or being renewed."""
-        for file in self.ages.newly_stale(now_s):
+        for file in self.expiry_times.newly_stale(now_s):
             if file not in self._in_use and file not in self.reserved:
                 self._lower(file, 0)
                 self._has_dropped_stale = True
@@ -289,7 +291,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         A file that is cached in part must stay fresh until the request is due: for the window and,
         with playback, until the file has played.
         """
-        stale_s = self.ages.get(file)
+        stale_s = self.expiry_times.get(file)
         if stale_s is None or not self.sizes.item(file):
             return False
         needed_until_s = now_s
@@ -398,7 +400,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         self._step_of[file] = step
         self.levels[file] = level
         if not level:
-            self.ages.pop(file, None)
+            self.expiry_times.pop(file, None)
         self._on_change(file, level)
 
     def _rebuild_queue(self) -> None:

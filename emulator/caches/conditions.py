@@ -24,7 +24,7 @@ class Conditions:
     playback: Playback | None
     levels: tuple[int, ...] | None  # the scenario's placement.levels
     files_per_level: tuple[int, ...] | None  # the scenario's placement.sizes
-    requests_a_window: float  # the mean number of requests within one window, from all clients
+    requests_per_window: float  # the mean number of requests within one window, from all clients
     seed: int
     half_life: float | None = None  # of adaptive scores, if an earlier search has found it
     common_share: float | None = None  # of a cache in two parts, if the scenario fixes it

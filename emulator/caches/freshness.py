@@ -15,13 +15,13 @@ def is_fresh(stale_s: float, time_s: float) -> bool:
     return time_s <= stale_s + _ROUNDING_S
 
 
-class Ages(dict[int, float]):
+class ExpiryTimes(dict[int, float]):
     """Maps each file of a cache to the time at which it goes stale. An unlisted file never does."""
 
     _heap: list[tuple[float, int]] | None = None  # of (expiry, file); `newly_stale` builds it
 
     @classmethod
-    def of(cls, files: Ints, stale_s: Floats) -> "Ages":
+    def of(cls, files: Ints, stale_s: Floats) -> "ExpiryTimes":
         """Build the mapping from files and their expiry times, leaving out the infinite ones."""
         pairs = zip(files.tolist(), stale_s.tolist(), strict=True)
         return cls({file: at_s for file, at_s in pairs if at_s < inf})
@@ -58,9 +58,9 @@ class Ages(dict[int, float]):
                 found.append(file)
         return list(dict.fromkeys(found))
 
-    def later_by(self, seconds: float) -> "Ages":
+    def later_by(self, seconds: float) -> "ExpiryTimes":
         """Return a copy in which every expiry time is later by `seconds`, which may be negative."""
-        return Ages({file: stale_s + seconds for file, stale_s in self.items()})
+        return ExpiryTimes({file: stale_s + seconds for file, stale_s in self.items()})
 
 
 class Times(NamedTuple):

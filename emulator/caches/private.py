@@ -12,7 +12,7 @@ from emulator.arrays import Floats, Ints, blocks, run_edges
 from emulator.caches.cache import OnChange
 from emulator.caches.changing import CachePart, ChangingCaches, Decision, Snapshot
 from emulator.caches.conditions import Conditions
-from emulator.caches.freshness import Ages, Times, is_fresh
+from emulator.caches.freshness import ExpiryTimes, Times, is_fresh
 from emulator.caches.policies.policy import PolicyMaker
 from emulator.caches.room import PrivateRoom
 from emulator.coding.holding import Copy, Holding, RangeHolding
@@ -41,7 +41,7 @@ class PrivateState(NamedTuple):
     """Holds the saved state of one private cache."""
 
     ranks: Ints  # the files that it holds
-    ages: Ages  # expiry times, counted from when the state was saved
+    expiry_times: ExpiryTimes  # expiry times, counted from when the state was saved
     make_policy: PolicyMaker  # makes the policy as it was then
 
 
@@ -56,7 +56,7 @@ class PrivateCache(CachePart):
     ) -> None:
         super().__init__(library, incoming={})
         self.room = PrivateRoom(conditions, client)
-        self.ages = Ages()
+        self.expiry_times = ExpiryTimes()
         self.has_evicted = False
         self.is_spare_room = False  # it is a client's room beyond its size group's caches
         self.on_change: Callable[[int, int], None] | None = None  # the file, and 1 if it is held
@@ -72,11 +72,11 @@ class PrivateCache(CachePart):
         again.
         """
         room, policy = self.room, self._policy
-        if self.ages and policy.drops_stale_files:
+        if self.expiry_times and policy.drops_stale_files:
             self._drop_stale(now_s)
         policy.on_request(file)
         if file in room.files:
-            if (self.ages or self._incoming) and not self.has_fresh(file, now_s):
+            if (self.expiry_times or self._incoming) and not self.has_fresh(file, now_s):
                 return _KEPT  # a stale copy is renewed in the room that it has
             return _AWAITED if file in self._incoming else _HIT
         size = room.size_of(file)
@@ -92,7 +92,7 @@ class PrivateCache(CachePart):
 
     def commit(self, file: int, stale_s: float) -> None:
         """Record when the delivered copy goes stale, and report that the file is held."""
-        self.ages.renew(file, stale_s)
+        self.expiry_times.renew(file, stale_s)
         if self.on_change:
             self.on_change(file, 1)
 
@@ -126,8 +126,8 @@ class PrivateCache(CachePart):
         """Return whether a fresh copy of the file is in the cache or on its way there."""
         if file in self._incoming:
             return is_fresh(self._incoming[file].stale_s, now_s)
-        if file in self.ages:
-            return is_fresh(self.ages[file], now_s)
+        if file in self.expiry_times:
+            return is_fresh(self.expiry_times[file], now_s)
         return file in self.room.files
 
     def holding_after(self, copy: Copy, now_s: float) -> Holding:
@@ -146,14 +146,14 @@ class PrivateCache(CachePart):
     def save(self, files_to_come: set[int], now_s: float) -> PrivateState:
         """Return the cache's state, with expiry times that count from `now_s`."""
         make_policy = self._policy.saved_state(files_to_come)
-        return PrivateState(self.ranks(), self.ages.later_by(-now_s), make_policy)
+        return PrivateState(self.ranks(), self.expiry_times.later_by(-now_s), make_policy)
 
     def restore(self, saved: PrivateState, now_s: float) -> None:
         """Replace the files, expiry times and policy with saved ones, as of `now_s`."""
         room, sizes = self.room, self._sizes[saved.ranks]
         room.files = OrderedDict(zip(saved.ranks.tolist(), sizes.tolist(), strict=True))
         room.free = room.capacity - int(sizes.sum())
-        self.ages = saved.ages.later_by(now_s)
+        self.expiry_times = saved.expiry_times.later_by(now_s)
         self._policy = saved.make_policy(room)
         # A copy on its way would bring its own expiry time, in place of the saved one.
         for file, copy in list(self._incoming.items()):
@@ -172,14 +172,14 @@ class PrivateCache(CachePart):
         return RangeHolding(0, share=0.0, is_whole=size == 0, size=size, starts=[], stops=[])
 
     def _drop_stale(self, now_s: float) -> None:
-        for file in self.ages.newly_stale(now_s):
+        for file in self.expiry_times.newly_stale(now_s):
             self._drop(file)
             self._policy.on_remove(file)
 
     def _drop(self, file: int) -> None:
         self.room.free += self.room.files.pop(file)
         self._incoming.pop(file, None)
-        self.ages.pop(file, None)
+        self.expiry_times.pop(file, None)
         if self.on_change:
             self.on_change(file, 0)
 
@@ -216,7 +216,9 @@ class PrivateCaches(ChangingCaches):
     def contents(self) -> PrivateContents:
         """Return each client's files and their expiry times, for the auditor."""
         ranks = [cache.ranks() for cache in self.caches]
-        return PrivateContents(ranks, [dict(cache.ages) for cache in self.caches], self._is_lru)
+        return PrivateContents(
+            ranks, [dict(cache.expiry_times) for cache in self.caches], self._is_lru
+        )
 
     def watch(self, on_change: OnChange) -> None:
         """Report each cache's changes with its client, counted from 1, unless the policy is LRU."""

@@ -8,7 +8,7 @@ import numpy as np
 from emulator.arrays import Floats, Ints
 from emulator.caches.changing import ChangingCaches, Snapshot
 from emulator.caches.conditions import Conditions
-from emulator.caches.freshness import Ages, Times
+from emulator.caches.freshness import ExpiryTimes, Times
 from emulator.caches.policies.decaying_lfu import SharedLfuPolicy
 from emulator.caches.private import PrivateCaches, PrivateState
 from emulator.caches.scores import Scores
@@ -20,7 +20,7 @@ from emulator.records import PrivateContents
 class SharedCountsSnapshot(Snapshot):
     """Holds the saved files of each client's cache, and the scores that they all share."""
 
-    held: list[tuple[Ints, Ages]]  # by client: the files, and expiry times from the save
+    held: list[tuple[Ints, ExpiryTimes]]  # by client: the files, and expiry times from the save
     files: Ints  # whose scores can still matter
     scores: Floats
 
@@ -42,9 +42,9 @@ class SharedCountsCaches(PrivateCaches):
         for cache in self.caches:
             cache.is_spare_room = is_spare_room
 
-    def state_with(self, ranks: Ints, ages: Ages) -> PrivateState:
+    def state_with(self, ranks: Ints, expiry_times: ExpiryTimes) -> PrivateState:
         """Return a state from which any of these caches can be restored to hold these files."""
-        return PrivateState(ranks, ages, self._make_policy)
+        return PrivateState(ranks, expiry_times, self._make_policy)
 
     def contents(self) -> PrivateContents:
         """Return each client's files, marked as depending on the other clients' requests."""
@@ -56,7 +56,7 @@ class SharedCountsCaches(PrivateCaches):
 
     def save(self, files_to_come: Ints, now_s: float) -> Snapshot:
         """Return a snapshot of each cache's files, with one set of scores for them all."""
-        held = [(cache.ranks(), cache.ages.later_by(-now_s)) for cache in self.caches]
+        held = [(cache.ranks(), cache.expiry_times.later_by(-now_s)) for cache in self.caches]
         files = np.unique(np.concatenate([files_to_come, *(ranks for ranks, _ in held)]))
         return SharedCountsSnapshot(held, files, self._scores.save(files))
 
@@ -64,5 +64,5 @@ class SharedCountsCaches(PrivateCaches):
         """Restore the shared scores, and then each cache, whose eviction order comes from them."""
         assert isinstance(saved, SharedCountsSnapshot)
         self._scores.restore(saved.files, saved.scores, forget=())
-        for cache, (ranks, ages) in zip(self.caches, saved.held, strict=True):
-            cache.restore(self.state_with(ranks, ages), now_s)
+        for cache, (ranks, expiry_times) in zip(self.caches, saved.held, strict=True):
+            cache.restore(self.state_with(ranks, expiry_times), now_s)

@@ -7,7 +7,7 @@ import numpy as np
 from emulator.arrays import Floats
 from emulator.caches.adaptive import AdaptiveCaches
 from emulator.caches.conditions import Conditions
-from emulator.caches.freshness import Ages
+from emulator.caches.freshness import ExpiryTimes
 from emulator.caches.levels import fill_spare_rooms
 from emulator.caches.private import check_starting_entries
 from emulator.caches.scores import Scores
@@ -38,6 +38,8 @@ def spare_caches(
         for client, files in zip(group.members, filled, strict=True):
             entries += len(files)
             check_starting_entries(entries, "spare room")
-            ages = Ages() if stale_s is None else Ages.of(files, stale_s[files])
-            caches.of_client(client).restore(caches.state_with(files, ages), now_s=0.0)
+            expiry_times = (
+                ExpiryTimes() if stale_s is None else ExpiryTimes.of(files, stale_s[files])
+            )
+            caches.of_client(client).restore(caches.state_with(files, expiry_times), now_s=0.0)
     return caches

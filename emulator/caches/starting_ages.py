@@ -34,7 +34,7 @@ class SteadyTraffic(NamedTuple):
         return np.asarray(self.requests_per_s * weights[files] / weights.sum())
 
 
-def ages_after(files: Ints, times: Times, ranks: int) -> Floats:
+def expiry_times_after(files: Ints, times: Times, ranks: int) -> Floats:
     """Return, by rank, when each file goes stale after these requests.
 
     This assumes a common cache with room for all files. `ranks` is the length of the result, in
@@ -48,7 +48,7 @@ def ages_after(files: Ints, times: Times, ranks: int) -> Floats:
     return np.array(stale_s)
 
 
-def steady_ages(
+def steady_expiry_times(
     rates: Floats,
     lifetime_s: float,
     stays_s: Floats | float,

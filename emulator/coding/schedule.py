@@ -265,7 +265,7 @@ class ScheduleBuilder:
         """Add a message for each row and a lane for each column; return the first's number."""
         return self.add(step, np.arange(len(starts))[:, None], clients, starts, lengths)
 
-    def add_alone(
+    def add_unicasts(
         self, step: str, clients: Ints, leaders: Ints, starts: Ints, lengths: Ints | int
     ) -> None:
         """Add a message without XOR for each of these ranges and each of these clients.

@@ -137,7 +137,7 @@ def advise(
 def _show(content: dict[str, Any]) -> None:
     from emulator.reporting.text import advice_tables
 
-    terminal.show_notes(filter(None, [advice_tables.match(content)]))
+    terminal.show_notes(filter(None, [advice_tables.log_comparison_text(content)]))
     warnings = [f"Warning: {warning}" for warning in content["warnings"]]
     terminal.say_prose("\n".join([content["verdict"], *warnings]))
     table = advice_tables.options_table(content)

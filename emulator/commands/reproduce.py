@@ -15,11 +15,11 @@ def reproduce(out: options.Out = None, jobs: options.Jobs = None) -> None:
       clcd reproduce --out paper
     """
     from emulator.studies import reproduce as paper
-    from emulator.studies.sweeps.grid import Workforce
+    from emulator.studies.sweeps.grid import WorkerSettings
     from emulator.studies.workers import available_cores
 
     out = out or Path("reports", "reproduce")
-    result = paper.reproduce(out, Workforce(jobs or available_cores(), is_isolated=True))
+    result = paper.reproduce(out, WorkerSettings(jobs or available_cores(), is_isolated=True))
     packets = result.examples.groupby(["example", "scheme"], sort=False)["packets"]
     rows = [[*key, " + ".join(map(str, steps)), str(steps.sum())] for key, steps in packets]
     columns = ["example", "scheme", "by step", "total"]

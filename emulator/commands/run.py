@@ -12,7 +12,7 @@ from emulator.commands import options, terminal
 from emulator.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from emulator.reporting.pages.page import Helper
+    from emulator.reporting.pages.page import JobStarter
 
 
 def run(
@@ -44,7 +44,7 @@ def run(
         out = out or Path("reports", name)
         summary = Summary.from_json(prepared.save(name, out, helper).content)
     terminal.say_prose(
-        f"{result(summary)}\n{wording.checks(summary)}\n\n{wording.headline(summary.run)}"
+        f"{result(summary)}\n{wording.checks(summary)}\n\n{wording.settings_text(summary.run)}"
     )
     for table in wording.run_tables(summary):
         terminal.show_table(*table)
@@ -53,7 +53,7 @@ def run(
 
 
 @contextmanager
-def _second_core() -> Iterator["Helper | None"]:
+def _second_core() -> Iterator["JobStarter | None"]:
     """Start a process for the plots, if there is a core for it. It gets ready during the run."""
     from emulator.studies.workers import Workers, available_cores
 

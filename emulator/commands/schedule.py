@@ -86,7 +86,7 @@ def schedule(
     else:
         if asked:
             keys["requests.demand"] = None
-        keys, first_scheme = rounds_to_show.from_scenario(scenario, keys)
+        keys, first_scheme = rounds_to_show.load_scenario_keys(scenario, keys)
         scheme = scheme or first_scheme
     if page is not None:
         _check_page(page, len(asked), rounds_to_show.group_size(keys))

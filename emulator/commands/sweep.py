@@ -49,7 +49,7 @@ def sweep(
     """
     from emulator.scenario import files as scenario_files
     from emulator.studies.sweeps import sweep_files
-    from emulator.studies.sweeps.grid import Study, Workforce
+    from emulator.studies.sweeps.grid import Study, WorkerSettings
     from emulator.studies.sweeps.point_rows import FULL_ROUNDS
     from emulator.studies.workers import available_cores
 
@@ -60,7 +60,7 @@ def sweep(
     values = _values(vary)
     out = out or Path("reports", f"{name}-sweep")
     usual_jobs = 1 if predict_only else available_cores()
-    workforce = Workforce(jobs or usual_jobs, scheduler, is_isolated=True)
+    workforce = WorkerSettings(jobs or usual_jobs, scheduler, is_isolated=True)
     base = scenario_files.override(data, changes)
     result = sweep_files.sweep(Study(base, predict_only), values, out, workforce)
     terminal.show_notes(note for note in result.notes if note != FULL_ROUNDS)

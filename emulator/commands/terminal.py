@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
 from emulator import progress
-from emulator.reporting.text.printable import has_signs, printable, wrapped
+from emulator.reporting.text.printable import can_show_unicode, printable, wrapped
 
 _GAP = 2
 
@@ -72,7 +72,7 @@ def show_table(
     widths = [max(map(cell_len, column)) + _GAP for column in zip(*cells, strict=True)]
     console.print(printable(f"\n{title}"), style="bold")
     ascii_lines = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
-    lines = box.SIMPLE_HEAD if has_signs() else ascii_lines
+    lines = box.SIMPLE_HEAD if can_show_unicode() else ascii_lines
     for number, part in enumerate(_parts(widths, text_columns, console.width + _GAP)):
         table = Table(box=lines, show_edge=False, pad_edge=False, collapse_padding=True)
         for index in part:

@@ -3,7 +3,7 @@
 import numpy as np
 
 
-class Sampler:
+class ByteSampler:
     """Picks the rounds or requests to verify with real bytes, as `verify` says.
 
     That is "all", "none", "first" for the first of each kind, or "sample" for those and about √n of

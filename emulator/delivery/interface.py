@@ -68,7 +68,7 @@ class Timetable(ABC):
         """Return how long the first messages take to leave, given their number and payload."""
 
 
-class Sample(NamedTuple):
+class ByteSample(NamedTuple):
     """Holds the real bytes that one client is to decode, as a check of the coding."""
 
     payload: Payload
@@ -93,7 +93,7 @@ class Part:
     lead_s: float = 0.0  # how long after the start of playback it is needed
     is_last: bool = True  # the request needs nothing after it
     is_resent: bool = False  # it is a whole segment, in place of cached bytes that went stale
-    sample: Sample | None = None  # set if the client is to decode real bytes
+    sample: ByteSample | None = None  # set if the client is to decode real bytes
     # The link sets the next four fields.
     timetable: Timetable = field(init=False)
     round: int = field(init=False)  # the number of its transmission

@@ -5,12 +5,12 @@ from math import comb
 
 from emulator.errors import InputError
 
-MAX_RANGES = 2_000_000  # packet ranges in one round, as `weigh` counts them
+MAX_RANGES = 2_000_000  # packet ranges in one round, as `scaled_ranges` counts them
 MAX_CODED_CLIENTS = 128  # in one group
 _TOO_LARGE = "its schedules would not fit in memory"
 
 
-def weigh(ranges: int, level: int) -> int:
+def scaled_ranges(ranges: int, level: int) -> int:
     """Return a number of packet ranges, scaled up for the memory that they take at high levels.
 
     Building a range takes memory for each of the `level` clients that cache it.
@@ -19,11 +19,11 @@ def weigh(ranges: int, level: int) -> int:
 
 
 def conventional_ranges(clients: int, levels: Iterable[int]) -> int:
-    """Return the most packet ranges, scaled by `weigh`, of coding each level on its own.
+    """Return the most packet ranges, scaled by `scaled_ranges`, of coding each level on its own.
 
     Level t has C(K, t + 1) messages of t + 1 lanes.
     """
-    return sum(weigh((level + 1) * comb(clients, level + 1), level) for level in levels)
+    return sum(scaled_ranges((level + 1) * comb(clients, level + 1), level) for level in levels)
 
 
 def require_clients(

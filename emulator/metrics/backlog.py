@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from emulator.arrays import Bools, Floats, Rows
-from emulator.records import InOrder
+from emulator.records import RequestsInOrder
 
 SHARE_IN_TIME = 0.95  # a link is fast enough if this share of its requests is not late
 _ALWAYS_TOO_MANY = 10_000  # more late requests than this at one time are never put down to chance
@@ -38,7 +38,7 @@ class Backlog:
         self.span_s = 0.0  # until the last request came or, in playback, its last part was needed
         self._usual_queue = usual_queue  # in requests
         self._requests = self._late = 0
-        self._in_order = InOrder("number")
+        self._in_order = RequestsInOrder("number")
         self._still_late_until_s = np.zeros(0)  # when each request that is still late will start
 
     def add(self, requests: Rows) -> None:

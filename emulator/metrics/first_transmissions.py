@@ -29,7 +29,7 @@ class ServedInRound(NamedTuple):
     done_s: float
 
 
-class Shared(NamedTuple):
+class SharedTransmission(NamedTuple):
     """Represents a transmission by deadline, with the requests that share it."""
 
     start_s: float
@@ -46,7 +46,7 @@ class Timeline(Observer):
     def __init__(self) -> None:
         self.steps: list[NamedInterval] = []
         self.requests: list[ServedInRound] = []
-        self.shared: list[Shared] = []
+        self.shared: list[SharedTransmission] = []
         self._transmissions = 0
 
     def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
@@ -54,7 +54,9 @@ class Timeline(Observer):
         self._transmissions += 1
         if sent.offsets:
             busy_s = timetable.seconds(sent.messages, sent.payload_bytes)
-            self.shared.append(Shared(start_s, busy_s, [part.request for part in sent.parts]))
+            self.shared.append(
+                SharedTransmission(start_s, busy_s, [part.request for part in sent.parts])
+            )
         if self._transmissions <= _ROUNDS_KEPT:
             self._see_steps(sent, timetable, start_s)
 

@@ -83,7 +83,7 @@ class Ledger(Observer):
         if self._turn:
             self._charge(self._turn, sent.payload_bytes, busy_s)
             return
-        for request, share in shares_of(sent):
+        for request, share in cost_shares(sent):
             self._charge(request.number, share * sent.payload_bytes, share * busy_s)
 
     def see_served(self, requests: Rows) -> None:
@@ -117,7 +117,7 @@ class Ledger(Observer):
         self._busy_s[slice_] += busy_s
 
 
-def shares_of(sent: Transmission) -> list[tuple[Request, float]]:
+def cost_shares(sent: Transmission) -> list[tuple[Request, float]]:
     """Return each request of a transmission with its share of the cost. The shares add up to 1.
 
     Shares are in proportion to the bytes of the requests' lanes. A round lists no lanes, so its

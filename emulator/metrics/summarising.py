@@ -10,13 +10,13 @@ from emulator.metrics.dependence import Dependence
 from emulator.metrics.run_notes import notes_on_results
 from emulator.metrics.savings import WithoutCache, baseline_among, measured_savings
 from emulator.metrics.statistics import BATCHES
-from emulator.metrics.summary import Facts, Latency, SchemeSummary, SizeSummary, Summary
+from emulator.metrics.summary import Latency, RunSettings, SchemeSummary, SizeSummary, Summary
 from emulator.metrics.tally import Tally
 from emulator.version import __version__
 
 
 def summarise(
-    facts: Facts,
+    facts: RunSettings,
     theory: Mapping[str, dict[str, Any]],
     tallies: Mapping[str, Tally],
     notes: list[str],
@@ -55,7 +55,7 @@ def _by_size(tally: Tally) -> list[SizeSummary]:
     ]
 
 
-def _without_cache(facts: Facts, tally: Tally) -> WithoutCache:
+def _without_cache(facts: RunSettings, tally: Tally) -> WithoutCache:
     """Return the mean cost of a request if its whole file were sent as one message."""
     size = tally.unit_bytes
     if facts.sizes_differ:  # use the mean of all measured requests, even if only a sample ran
@@ -68,7 +68,7 @@ def _without_cache(facts: Facts, tally: Tally) -> WithoutCache:
 
 
 def _scheme_summary(
-    facts: Facts, theory: dict[str, Any], tally: Tally, savings: Mapping[str, Any]
+    facts: RunSettings, theory: dict[str, Any], tally: Tally, savings: Mapping[str, Any]
 ) -> SchemeSummary:
     """Combine one scheme's predictions, measurements and savings into its entry of the summary."""
     series, total, replicated = tally.series, tally.total, facts.independent_replications

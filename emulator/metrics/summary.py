@@ -29,7 +29,7 @@ class SizeClass:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Facts:
+class RunSettings:
     """Holds the settings of a run, which summary.json has under `run`."""
 
     clients: int
@@ -61,10 +61,10 @@ class Facts:
     cache_sizes: list[SizeClass] = field(default_factory=list)
 
     @staticmethod
-    def from_json(content: Mapping[str, Any]) -> "Facts":
+    def from_json(content: Mapping[str, Any]) -> "RunSettings":
         """Build the settings from the `run` object of summary.json or advice.json."""
         sizes = [SizeClass(**each) for each in content.get("cache_sizes", [])]
-        return Facts(**{**content, "cache_sizes": sizes})
+        return RunSettings(**{**content, "cache_sizes": sizes})
 
 
 @dataclass(frozen=True)
@@ -171,7 +171,7 @@ class Summary:
 
     format: int = FORMAT
     version: str
-    run: Facts
+    run: RunSettings
     baseline: str
     schemes: dict[str, SchemeSummary]
     by_class: dict[str, list[ClassSummary]] = field(default_factory=dict)

@@ -9,7 +9,7 @@ from emulator.arrays import Ints
 from emulator.caches.cache import Cache
 from emulator.coding import codec
 from emulator.coding.library import Library
-from emulator.delivery.interface import Part, Request, Sample
+from emulator.delivery.interface import ByteSample, Part, Request
 from emulator.errors import CheckFailed
 from emulator.network.channel import Channel
 
@@ -34,7 +34,7 @@ class Decoder:
         size = self._size_of(request.file)
         codec.verify_held(request.file, size, cache, self._originals, _who(request))
 
-    def decode(self, part: Part, sample: Sample, cache: Cache) -> Ints:
+    def decode(self, part: Part, sample: ByteSample, cache: Cache) -> Ints:
         """Decode a part's real bytes, and return the numbers of the messages that were read.
 
         Messages count from 1 within the transmission. Raises CheckFailed if the result differs from
@@ -53,7 +53,7 @@ class Decoder:
             self._check_arrival(part, sample, int(numbers.max(initial=0)))
         return np.asarray(numbers)
 
-    def _check_arrival(self, part: Part, sample: Sample, last_read: int) -> None:
+    def _check_arrival(self, part: Part, sample: ByteSample, last_read: int) -> None:
         """Check that the link woke the client just when the last message that it read arrived."""
         expected_s = part.sent_s
         if last_read:

@@ -39,7 +39,7 @@ class ClcdAdaptive(UncodedAdaptive):
         if trial := pilots():
             return self._best_placement(trial, plain)
         # A curve through what pilot runs choose under Zipf demand.
-        together = types - (types - 1) / (1 + self.conditions.requests_a_window / (0.7 * types))
+        together = types - (types - 1) / (1 + self.conditions.requests_per_window / (0.7 * types))
         self.notes.append(
             f"{self.name} has no earlier requests to tune on. From how often requests come, it "
             f"expects to serve {together:.2g} of them together, and fills its caches for that."

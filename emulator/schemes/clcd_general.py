@@ -16,7 +16,7 @@ from emulator.coding.ranges import packet_array
 from emulator.coding.schedule import ScheduleBuilder
 from emulator.coding.subsets import choose, product, rank, subsets, without
 from emulator.delivery.families.levelled import Levels, LevelScheme
-from emulator.delivery.limits import weigh
+from emulator.delivery.limits import scaled_ranges
 from emulator.delivery.rounds.round import Round, wanted_subfiles
 from emulator.delivery.traits import Look, Traits
 from emulator.theory import general
@@ -48,7 +48,7 @@ class ClcdGeneral(LevelScheme):
         """Estimate the packet ranges of the largest round, counting each piece of a sub-file."""
         clients, (high, low) = self.setting.clients, levels
         pieces = (high + 1) * comb(clients, high + 1) * comb(high, low)
-        return weigh(pieces + (low + 1) * comb(clients, low + 1), high)
+        return scaled_ranges(pieces + (low + 1) * comb(clients, low + 1), high)
 
     def two_level_model(self, levels: tuple[int, int]) -> TwoLevelModel:
         """Return the model of the mean load at these levels and the scenario's threshold."""

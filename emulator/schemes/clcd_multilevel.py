@@ -16,7 +16,7 @@ from emulator.delivery.traits import Look, Traits
 from emulator.errors import InputError
 from emulator.schemes.clcd import Clcd
 from emulator.theory import least_xor
-from emulator.theory.average import AverageRate, Multinomial, count_vectors, vector_count
+from emulator.theory.average import AverageRate, Multinomial, count_vectors, number_of_count_vectors
 from emulator.theory.bound import sorted_order_bound
 from emulator.theory.many_levels import improve, spread_starts
 from emulator.theory.set_types import Askers
@@ -104,7 +104,7 @@ class ClcdMultilevel(LevelScheme):
     def _program_count(self, levels: Levels) -> int:
         """Return how many linear programs the mean load takes: one for each count by level."""
         clients = self.setting.clients
-        return vector_count(clients, 1 + sum(level < clients for level in levels))
+        return number_of_count_vectors(clients, 1 + sum(level < clients for level in levels))
 
     def _is_affordable(self, levels: Levels) -> bool:
         """Return whether a search can use these levels, and their schedules fit in memory."""

@@ -112,7 +112,7 @@ class DeadlineScheme(ABC):
         trial = pilots() if is_coded and self.conditions.classes.speeds > 1 else None
         if trial is None:
             return tuning
-        any_speed = tuning._replace(minds_rates=False)
+        any_speed = tuning._replace(avoids_slower_partners=False)
         if not trial.busy_s(any_speed):  # the caches serve every request
             return tuning
         change = trial.busy_s(tuning) / trial.busy_s(any_speed) - 1

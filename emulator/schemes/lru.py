@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from emulator.caches.freshness import Ages
+from emulator.caches.freshness import ExpiryTimes
 from emulator.caches.past import Past
 from emulator.caches.policies.lru import LruPolicy
 from emulator.caches.private import PrivateCaches, PrivateState
@@ -41,7 +41,7 @@ class Lru(PrivateScheme):
             latest = files[np.argsort(log_idle)]
             held = latest[np.cumsum(given.sizes[latest]) <= room][::-1]
             held = held[(given.sizes[held] > 0) & (held <= given.last_cacheable_rank)]
-            yield PrivateState(held, Ages(), LruPolicy.made_for)
+            yield PrivateState(held, ExpiryTimes(), LruPolicy.made_for)
 
 
 class LruMulticast(Lru):

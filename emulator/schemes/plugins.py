@@ -145,7 +145,7 @@ class Guarded(Scheme):
         unicasts = 0
         if known != demand:
             unseen = self._outside_library(demand)
-            unicasts = unseen.leading(unseen.uncached)
+            unicasts = unseen.count_leaders(unseen.uncached)
         if not any(known):
             return Fraction(unicasts) if self._has_formula else None
         with self._blame(f"rate({known})"):

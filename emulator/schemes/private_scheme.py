@@ -7,11 +7,11 @@ from itertools import cycle
 
 import numpy as np
 
-from emulator.caches.freshness import Ages
+from emulator.caches.freshness import ExpiryTimes
 from emulator.caches.past import Past
 from emulator.caches.policies.policy import CachePolicy
 from emulator.caches.private import PrivateCaches, PrivateState, check_starting_entries
-from emulator.caches.starting_ages import lru_stays_s, steady_ages
+from emulator.caches.starting_ages import lru_stays_s, steady_expiry_times
 from emulator.coding.library import Library
 from emulator.schemes.deadline_scheme import ChangingScheme
 from emulator.schemes.tuning import Tuning
@@ -78,8 +78,8 @@ class PrivateScheme(ChangingScheme):
         random = given.steady.random(given.seed)
         for cache in sorted(caches.caches, key=lambda each: each.room.capacity):
             own, stays_s = cache.ranks(), stays_s_in(cache.room.capacity)
-            stale_s = steady_ages(rates[own], given.steady.lifetime_s, stays_s[own], random)
-            cache.ages = Ages.of(own, stale_s)
+            stale_s = steady_expiry_times(rates[own], given.steady.lifetime_s, stays_s[own], random)
+            cache.expiry_times = ExpiryTimes.of(own, stale_s)
 
     def _starting_states(
         self, caches: PrivateCaches, past: Past, clients: list[int]

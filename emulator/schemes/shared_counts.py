@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from emulator.caches.freshness import Ages
+from emulator.caches.freshness import ExpiryTimes
 from emulator.caches.levels import fill, worthwhile_steps
 from emulator.caches.past import Past
 from emulator.caches.private import PrivateCaches, PrivateState
@@ -49,4 +49,4 @@ class SharedCounts(PrivateScheme):
         given, steps = self.conditions, worthwhile_steps(types=1, together=1)
         levels = fill(past.weights, given.sizes, given.room_of(clients[0]), steps, self.cutting)
         held = np.flatnonzero(levels * given.sizes)
-        yield caches.state_with(held[held <= given.last_cacheable_rank], Ages())
+        yield caches.state_with(held[held <= given.last_cacheable_rank], ExpiryTimes())

@@ -14,7 +14,7 @@ _MOST_FOLLOWED = 100_000  # a replay of more requests is thinned to about this m
 _FEWEST_HELD = 200  # about the fewest files that a cache is shrunk to for a thinned replay
 
 
-def thinning(requests: int, files_held: float) -> int:
+def thinning_factor(requests: int, files_held: float) -> int:
     """Return n, where replaying only one file in n keeps a replay of `requests` requests quick.
 
     The caches shrink by the same factor, as in the SHARDS method of sampling. `files_held` is what
@@ -28,7 +28,7 @@ class Tuning(NamedTuple):
 
     together: float = 1.0  # m, the number of requests that are served together
     half_life: float = inf  # of a request in a file's score, counted in requests
-    minds_rates: bool = True  # a request that is due takes no partner slower than itself
+    avoids_slower_partners: bool = True  # a request that is due takes no partner slower than itself
     common_share: float = 1.0  # the share of a two-part cache that follows all clients
     # Its private part is LRU if this is None. Otherwise it is LFU with this half-life, counted in
     # the requests that reach that part.
@@ -45,7 +45,7 @@ class Tuning(NamedTuple):
         return self._replace(half_life=self.half_life / count, own_half_life=own_half_life)
 
 
-class Search(NamedTuple):
+class PilotSearch(NamedTuple):
     """Says how closely pilot runs look for the best placement, and what is known already."""
 
     narrowings: int  # how often the search for m halves its step
@@ -53,8 +53,8 @@ class Search(NamedTuple):
     size_groups: Cut = ()  # the number of clients in each, if that is known already
 
 
-FULL_SEARCH = Search(narrowings=2)
-QUICK_SEARCH = Search(narrowings=0)  # three values of m: 1, the number of types, and halfway
+FULL_SEARCH = PilotSearch(narrowings=2)
+QUICK_SEARCH = PilotSearch(narrowings=0)  # three values of m: 1, the number of types, and halfway
 
 
 class Pilots(NamedTuple):
@@ -64,7 +64,7 @@ class Pilots(NamedTuple):
     requests: int  # in each pilot run
     history: History  # all the requests that the pilots are taken from
     source: str  # what those requests are, in words for a note to the user
-    search: Search
+    search: PilotSearch
 
     def __str__(self) -> str:
         return f"{self.requests:,} {self.source}"

@@ -16,11 +16,11 @@ from emulator.caches.levels import LevelStep, worthwhile_steps
 from emulator.caches.past import History, Past
 from emulator.caches.scores import Scores
 from emulator.caches.spare import spare_caches
-from emulator.caches.starting_ages import ages_after, steady_ages
+from emulator.caches.starting_ages import expiry_times_after, steady_expiry_times
 from emulator.coding.library import Library
 from emulator.delivery.traits import Look, Traits
 from emulator.schemes.deadline_scheme import ChangingScheme, DeadlineScheme
-from emulator.schemes.tuning import Pilots, Tuning, thinning
+from emulator.schemes.tuning import Pilots, Tuning, thinning_factor
 from emulator.ties import cheapest
 
 # The half-lives to try first, and the default, in requests for each file that a cache holds.
@@ -139,13 +139,13 @@ class UncodedAdaptive(ChangingScheme):
     def _starting_ages(self, past: Past) -> Floats | None:
         """Return by rank when each file's latest copy goes stale, or None if nothing expires."""
         if past.files is not None and past.times is not None:
-            return ages_after(past.files, past.times, len(past.weights))
+            return expiry_times_after(past.files, past.times, len(past.weights))
         steady, files = self.conditions.steady, np.flatnonzero(past.weights)
         if steady is None or not len(files):
             return None
         stale_s, rates = np.full(len(past.weights), -np.inf), steady.rates(past.weights, files)
         random = steady.random(self.conditions.seed)
-        stale_s[files] = steady_ages(rates, steady.lifetime_s, np.inf, random)
+        stale_s[files] = steady_expiry_times(rates, steady.lifetime_s, np.inf, random)
         return stale_s
 
     def _missed_bytes(self, history: History, tuning: Tuning) -> float:
@@ -155,6 +155,6 @@ class UncodedAdaptive(ChangingScheme):
         few is replayed, so the result is only for comparing tunings.
         """
         groups = len(self.groups(tuning)) if tuning.common_share else 1  # each sees every miss
-        one_in = thinning(groups * len(history.files), self._files_held())
+        one_in = thinning_factor(groups * len(history.files), self._files_held())
         files, cached = self.replay(history, tuning, one_in)
         return float((self.conditions.sizes[files] * (1 - cached)).sum())

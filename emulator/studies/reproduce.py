@@ -22,7 +22,7 @@ from emulator.schemes.clcd import Clcd
 from emulator.schemes.clcd_multilevel import ClcdMultilevel
 from emulator.schemes.general_sharing import GeneralSharing
 from emulator.schemes.naive_sharing import NaiveSharing
-from emulator.studies.sweeps.grid import Changes, Study, Workforce, expand, run_grid
+from emulator.studies.sweeps.grid import Changes, Study, WorkerSettings, expand, run_grid
 from emulator.studies.sweeps.store import Store
 from emulator.studies.sweeps.sweep_files import POINTS_FOLDER
 
@@ -58,7 +58,7 @@ class Reproduction(NamedTuple):
     savings: pd.DataFrame  # the range of each predicted saving, by library size
 
 
-def reproduce(out: Path, workforce: Workforce) -> Reproduction:
+def reproduce(out: Path, workforce: WorkerSettings) -> Reproduction:
     """Save the paper's figures and tables in `out`, reusing the points that are saved there."""
     names = [f"{figure}.{ending}" for figure in _FIGURES for ending in ("png", "pdf", "csv")]
     with staged(out, [*names, "examples.csv", "savings.csv"]) as folder:
@@ -92,7 +92,7 @@ def _examples() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["example", "scheme", "step", "messages", "packets"])
 
 
-def _rates(store: Store, workforce: Workforce) -> pd.DataFrame:
+def _rates(store: Store, workforce: WorkerSettings) -> pd.DataFrame:
     """Emulate the points of both load figures, and return a row for each point and scheme."""
     grid: list[dict[str, Any]] = []
     for (zipf, files), percent in product(dict.fromkeys(_BY_CACHE + _BY_LIBRARY), CACHE_PERCENTS):
@@ -109,7 +109,7 @@ def _rates(store: Store, workforce: Workforce) -> pd.DataFrame:
     return table.assign(normalised_cache=table["cache_files"] * CLIENTS / table["files"])[_COLUMNS]
 
 
-def winners(store: Store, workforce: Workforce) -> pd.DataFrame:
+def winners(store: Store, workforce: WorkerSettings) -> pd.DataFrame:
     """Predict the best scheme for each Zipf exponent and cache size of the map.
 
     Each row also has the share by which that scheme's load exceeds the global lower bound, and the
@@ -133,7 +133,9 @@ def winners(store: Store, workforce: Workforce) -> pd.DataFrame:
     )
 
 
-def _table(study: Study, grid: list[Changes], store: Store, workforce: Workforce) -> pd.DataFrame:
+def _table(
+    study: Study, grid: list[Changes], store: Store, workforce: WorkerSettings
+) -> pd.DataFrame:
     """Return the table of this grid, or raise CheckFailed if any point failed."""
     result = run_grid(study, grid, store, workforce)
     if result.failures:

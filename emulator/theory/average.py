@@ -20,7 +20,7 @@ def count_vectors(clients: int, bands: int) -> Ints:
     return np.diff(bars, axis=1, prepend=-1, append=clients + bands - 1) - 1
 
 
-def vector_count(clients: int, bands: int) -> int:
+def number_of_count_vectors(clients: int, bands: int) -> int:
     """Return how many rows `count_vectors` would have, without building them."""
     return comb(clients + bands - 1, bands - 1)
 

@@ -37,7 +37,7 @@ class Obstacle(IntEnum):
     FORBIDDEN = 5  # its Cache-Control forbids keeping it
 
 
-class Edges(NamedTuple):
+class Sites(NamedTuple):
     """Holds the sites whose caches served the requests, as one column of the log names them."""
 
     column: str
@@ -95,7 +95,7 @@ class RequestLog:
     revalidates: bool = False  # that cache mostly renews a stale copy without fetching its body
     unsent_fetches: int = 0  # requests that it fetched whole, and answered with a 304
     lifetimes_s: Floats | None = None  # of each request, as logged; infinite if none is given
-    edges: list[Edges] = field(default_factory=list)  # ways to name sites, the likeliest first
+    edges: list[Sites] = field(default_factory=list)  # ways to name sites, the likeliest first
     files_overlap: bool = False  # the log's files overlap in time, and no client column was given
     # By label, how many values each unused column has in the first lines of the files.
     unused_value_counts: dict[str, int] = field(default_factory=dict)
@@ -103,7 +103,7 @@ class RequestLog:
     unknown_sizes: int = 0  # those of them whose content has no size on another line either
 
     @property
-    def site_columns(self) -> list[Edges]:
+    def site_columns(self) -> list[Sites]:
         """Return the real columns that name sites, without the names of files and folders."""
         return [edges for edges in self.edges if edges.is_column]
 

@@ -7,13 +7,13 @@ from heapq import heapreplace
 import numpy as np
 
 from emulator.arrays import Ints
-from emulator.workload.request_log import Edges, RequestLog
+from emulator.workload.request_log import RequestLog, Sites
 
 # With more users than this for each cache, a hash spreads them evenly enough.
 _MOST_USERS_TO_BALANCE = 4
 
 
-def edges_for(log: RequestLog, caches: int) -> Edges | None:
+def sites_for(log: RequestLog, caches: int) -> Sites | None:
     """Return the first of the log's lists of sites that has exactly `caches` sites, or None.
 
     The names of files and folders count as sites only if no column names any.
@@ -22,7 +22,7 @@ def edges_for(log: RequestLog, caches: int) -> Edges | None:
     return next((edges for edges in candidates if len(edges.ids) == caches), None)
 
 
-def served_by(log: RequestLog, edges: Edges) -> RequestLog:
+def served_by(log: RequestLog, edges: Sites) -> RequestLog:
     """Return the log with these sites in place of its users, so that each site gets a cache."""
     return replace(log, user=edges.codes, user_ids=edges.ids)
 

@@ -146,4 +146,4 @@ def test_a_copy_on_its_way_does_not_replace_the_age_that_a_skip_restores():
     copy.date(sent_s=20)
     caches.restore(saved, now_s=21)
     cache.keep(copy)
-    assert cache.ages == {1: 21 + 2}
+    assert cache.expiry_times == {1: 21 + 2}

@@ -9,7 +9,7 @@ from emulator.experiment.inputs.site_notes import site_warnings
 from emulator.readers.columns.roles import LogOptions
 from emulator.readers.logs.file_names import names_of
 from emulator.readers.logs.reading import read_log
-from emulator.workload.user_caches import edges_for
+from emulator.workload.user_caches import sites_for
 from tests.helpers import ROOT
 
 INPUTS = ROOT / "tests" / "data" / "inputs"
@@ -28,7 +28,7 @@ def read(**options):
 
 
 def sites(log, caches):
-    edges = edges_for(log, caches)
+    edges = sites_for(log, caches)
     return edges and (edges.column, sorted(edges.ids))
 
 
@@ -57,7 +57,7 @@ def test_files_of_the_same_hours_are_sites_and_rotations_are_not():
         write(f"{site}.log", start=100)
     log = read()
     assert sites(log, 2) == ("file", ["ams", "fra"])
-    edges = edges_for(log, 2)
+    edges = sites_for(log, 2)
     for user, site in zip(log.user, edges.codes, strict=True):
         assert log.user_ids[user].startswith(edges.ids[site])
     assert sites(log, 4) is None
@@ -106,7 +106,7 @@ def test_a_sites_name_may_change_its_case_between_rotations():
     for old, new in (("AMS", "ams"), ("FRA", "fra")):
         write(f"{old}.log.1")
         write(f"{new}.log", start=100)
-    assert edges_for(read(), 2) is not None
+    assert sites_for(read(), 2) is not None
 
 
 def test_files_overlap_whatever_the_units_of_their_times():

@@ -216,7 +216,7 @@ def test_what_coding_is_worth_in_disk(to_match, words):
 
 
 def test_the_match_is_of_all_the_lines_where_a_sample_has_run():
-    assert advice_tables.match(ADVICE) == (
+    assert advice_tables.log_comparison_text(ADVICE) == (
         "The measured lines of the log add up to 8 MB, of which 6 MB (75.0%) can be cached. The "
         "emulated LRU caches serve 35.0% of all those bytes, and the log says that its own cache "
         "served 40.0%."

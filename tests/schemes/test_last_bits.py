@@ -88,7 +88,7 @@ def shares_found(name, types, share, weights, together, half_life):
         playback=None,
         levels=None,
         files_per_level=None,
-        requests_a_window=1,
+        requests_per_window=1,
         seed=1,
     )
     tuning = Tuning(float(together), float(half_life), True, 0.5, float(half_life))

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import emulator
-from emulator.schemes.tuning import Search, Tuning
+from emulator.schemes.tuning import PilotSearch, Tuning
 from emulator.workload.popularity import Popularity
 from tests.helpers import lru_misses
 from tests.tunings import short_pilots, tuned_by, tuning_of
@@ -279,7 +279,7 @@ def test_coding_with_slow_clients_is_that_of_a_run_with_one_at_a_quarter_rate(re
     keys["placement.partners"] = None
     with short_pilots():
         half_life = tuning_of(report / "scenario.toml", "uncoded-adaptive").half_life
-    with short_pilots(), tuned_by(Search(0, half_life)):  # as the advice searches
+    with short_pilots(), tuned_by(PilotSearch(0, half_life)):  # as the advice searches
         with_coding = rerun(report, coded["best_coded"], keys).summary["busy_s"].item()
     with tuned_by(Tuning(half_life=half_life)):
         lru, *plain = rerun(report, ["lru", "uncoded", "uncoded-adaptive"], keys).summary["busy_s"]

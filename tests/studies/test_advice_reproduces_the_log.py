@@ -91,7 +91,7 @@ def test_the_advice_gives_the_log_s_figures_beside_those_of_lru():
     assert advice["logged_byte_hit_ratio"] == 0.05
     assert advice["schemes"]["lru"]["byte_hit_ratio"] == 0.4
     assert advice["schemes"]["lru"]["bytes_sent"] == 10 * 6000
-    said = advice_tables.match(advice)
+    said = advice_tables.log_comparison_text(advice)
     assert "add up to 100 kB, of which 80 kB (80.0%) can be cached" in said
     assert advice["logged_fetched_bytes"] == 95_000
     assert "LRU caches serve 40.0% of all those bytes and fetch 60 kB" in said

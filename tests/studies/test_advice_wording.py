@@ -227,7 +227,7 @@ def test_sharing_is_not_credited_with_the_points_of_better_caching(inputs):
         (LinkNeed(4.3e5, 1), None, "; coding does not buy a smaller link than plain multicast."),
         (LinkNeed(3e5, 1), None, "; coding does not buy a smaller link than plain multicast."),
         (LinkNeed(4.3e5, 1), LinkNeed(4.3e5 / 1.08, 1), None),
-        (LinkNeed(4.3e5, 1, errs_high=True), None, "; coding may not buy a smaller link"),
+        (LinkNeed(4.3e5, 1, is_upper_limit=True), None, "; coding may not buy a smaller link"),
     ],
 )
 def test_the_verdict_says_if_coding_buys_no_smaller_link(inputs, plain, unheld, words):
@@ -270,7 +270,7 @@ def test_a_reason_that_is_too_long_for_the_verdict_follows_it(inputs):
 
 def test_a_link_that_errs_high_is_called_at_most(inputs):
     found = findings(needs=(9e5, 3e5, 6e5, 4e5))
-    coding = found.options.coding._replace(need=LinkNeed(4e5, 9, errs_high=True))
+    coding = found.options.coding._replace(need=LinkNeed(4e5, 9, is_upper_limit=True))
     said = all_that_is_said(inputs, replace(found, options=found.options._replace(coding=coding)))
     assert "a link of at most 400 kbit/s, against 900 kbit/s for LRU" in said
 

@@ -91,7 +91,9 @@ def test_coding_is_run_without_xor_unless_estimated_far_behind(behind, options, 
 
 def test_many_waiting_bytes_call_for_adaptive_multicast_even_without_repeats():
     inputs = inputs_of({"time": N, "user": N % 4, "url": N % 40}, cache=5, wait=3)
-    assert [each.name for each in fair_rivals.made_for_a_wait(inputs)] == ["adaptive-multicast"]
+    assert [each.name for each in fair_rivals.rivals_suited_to_wait(inputs)] == [
+        "adaptive-multicast"
+    ]
 
 
 def test_loading_is_never_repaid_by_caches_that_send_more_than_today():
@@ -102,7 +104,7 @@ def test_loading_is_never_repaid_by_caches_that_send_more_than_today():
 
 def test_the_plain_link_of_a_sampled_log_is_only_an_upper_bound():
     inputs = inputs_of(few_files_log(), {"requests.sample": 110}, cache=1)
-    assert link_needed.least_plain_link(tuned("uncoded"), [LinkNeed(1e6, 1)], inputs).errs_high
+    assert link_needed.least_plain_link(tuned("uncoded"), [LinkNeed(1e6, 1)], inputs).is_upper_limit
 
 
 @pytest.mark.parametrize("would_code", [True, False])
@@ -119,7 +121,7 @@ def test_the_option_with_the_fewest_misses_decides_if_the_sample_is_small():
     def capped(option, misses):
         emulation = option.metrics.emulation._replace(misses=misses)
         metrics = replace(option.metrics, emulation=emulation)
-        return option._replace(metrics=metrics, need=LinkNeed(1e6, 1, errs_high=True))
+        return option._replace(metrics=metrics, need=LinkNeed(1e6, 1, is_upper_limit=True))
 
     options = Options(*map(capped, findings().options, (900, 800, 499, 700)))
     found = SimpleNamespace(options=options, inputs=inputs_of(few_files_log()))

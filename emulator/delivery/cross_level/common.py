@@ -57,4 +57,4 @@ class TwoLevelRound:
         starts = self.bystanders[:, None] * self.low_packets + np.arange(
             0, self.low_packets, length
         )
-        self.builder.add_alone("unicast", self.low, self.round.leaders, starts.ravel(), length)
+        self.builder.add_unicasts("unicast", self.low, self.round.leaders, starts.ravel(), length)

@@ -8,8 +8,8 @@ from emulator.coding.codec import Payload
 from emulator.coding.framing import Framing
 from emulator.coding.library import Excerpt, Library
 from emulator.coding.schedule import ScheduleBuilder
-from emulator.delivery.byte_sampler import Sampler
-from emulator.delivery.interface import Part, Request, Sample, Transmission
+from emulator.delivery.byte_sampler import ByteSampler
+from emulator.delivery.interface import ByteSample, Part, Request, Transmission
 
 # By the value of `verify`: a transmission with more bytes than this in all its lanes is only
 # spot-checked, by a random slice of each message.
@@ -27,7 +27,7 @@ class RealBytes:
     By default, the sample has the first request at each level, and about √n of the n others.
     """
 
-    def __init__(self, library: Library, sampler: Sampler) -> None:
+    def __init__(self, library: Library, sampler: ByteSampler) -> None:
         self._library = library
         self._sampler = sampler
         self._levels_seen: set[float] = set()
@@ -54,7 +54,7 @@ class RealBytes:
         for part in sent.parts:
             if part.request in self._sampled:
                 slots = [slot_of[term] for term in _terms(part)]
-                part.sample = Sample(payload, slots, numbers, offsets, is_sliced)
+                part.sample = ByteSample(payload, slots, numbers, offsets, is_sliced)
         self._sampled -= {part.request for part in sent.parts if part.is_last}
         sent.is_verified = True
         if not is_sliced:

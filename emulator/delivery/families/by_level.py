@@ -35,7 +35,9 @@ class DeliveryByLevel(SymmetricScheme):
         for clients, layout in zip(round_.asking, layouts, strict=True):
             for level, start, length in layout.pieces(builder.packets):
                 if level == 0:
-                    builder.add_alone("unicast", clients, round_.leaders, np.array([start]), length)
+                    builder.add_unicasts(
+                        "unicast", clients, round_.leaders, np.array([start]), length
+                    )
                 elif len(clients) and level < round_.clients:
                     wants[level][:, clients] = [[start], [length]]
         for level in sorted(wants, reverse=True):

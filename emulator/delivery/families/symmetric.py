@@ -41,7 +41,7 @@ class SymmetricScheme(Scheme):
     def rate(self, demand: Demand) -> Fraction:
         """Return `coded_rate` plus one file for each unicast of an uncached file."""
         round_ = Round(demand, self.placement, self.setting.merge_repeats)
-        return self.coded_rate(round_) + round_.leading(round_.uncached)
+        return self.coded_rate(round_) + round_.count_leaders(round_.uncached)
 
     @property
     def first_unicast_rank(self) -> int:

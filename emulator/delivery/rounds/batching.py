@@ -4,7 +4,7 @@ import math
 from collections import defaultdict, deque
 
 from emulator.delivery.interface import Delivery, Request, Transmission
-from emulator.delivery.rounds.groups import Groups
+from emulator.delivery.rounds.groups import RoundBuilder
 
 
 class BatchedRounds(Delivery):
@@ -13,7 +13,7 @@ class BatchedRounds(Delivery):
     The round takes the oldest request of each waiting client. A hit never joins the queue.
     """
 
-    def __init__(self, groups: Groups, window_s: float) -> None:
+    def __init__(self, groups: RoundBuilder, window_s: float) -> None:
         self._groups = groups
         self.usual_queue = 2 * groups.clients
         self._window_s = window_s
@@ -64,7 +64,7 @@ class BatchedRounds(Delivery):
 class LockstepRounds(Delivery):
     """Serves as one round the requests that all clients make at once, including the hits."""
 
-    def __init__(self, groups: Groups) -> None:
+    def __init__(self, groups: RoundBuilder) -> None:
         self._groups = groups
         self._requests: dict[int, Request] = {}
 

@@ -9,8 +9,8 @@ from operator import attrgetter
 
 from emulator.coding import codec
 from emulator.coding.library import Library
-from emulator.delivery.byte_sampler import Sampler
-from emulator.delivery.interface import Part, Request, Sample, Transmission
+from emulator.delivery.byte_sampler import ByteSampler
+from emulator.delivery.interface import ByteSample, Part, Request, Transmission
 from emulator.delivery.rounds.client_group import ClientGroup
 from emulator.delivery.rounds.interleaving import interleave
 from emulator.delivery.rounds.round_transmission import RoundTransmission
@@ -21,7 +21,7 @@ from emulator.workload.size_groups import group_of_each_client
 _IS_NEW = attrgetter("is_new")
 
 
-class Groups:
+class RoundBuilder:
     """Serves all groups of clients in each round. `schedulers` has the scheduler of each scheme.
 
     The groups' messages follow one another, unless they are ordered for the least latency.
@@ -32,7 +32,7 @@ class Groups:
         groups: Sequence[ClientGroup],
         schedulers: Mapping[Scheme, Scheduler],
         library: Library,
-        sampler: Sampler,
+        sampler: ByteSampler,
     ) -> None:
         self._groups = groups
         self._schedulers = schedulers
@@ -118,7 +118,7 @@ class Groups:
         for part in sent.parts:
             place, member = place_and_member[sent.leader_of.get(part.request, part.request).client]
             if place in payloads:
-                part.sample = Sample(payloads[place], [member], numbers[place], offsets)
+                part.sample = ByteSample(payloads[place], [member], numbers[place], offsets)
 
     def _places_to_verify(self, sent: RoundTransmission) -> list[int]:
         """Return the places, among the round's services, of the groups that get real bytes.

@@ -46,14 +46,14 @@ class Round:
         """Return the clients that are in none of these lists, in rising order."""
         return np.delete(np.arange(self.clients), [k for group in groups for k in group])
 
-    def leading(self, clients: Ints) -> int:
+    def count_leaders(self, clients: Ints) -> int:
         """Return how many of these clients are leaders, which is all unless repeats are merged."""
         return int((self.leaders[clients] == clients).sum())
 
     def send_uncached(self, builder: ScheduleBuilder) -> None:
         """Add a unicast of the whole file for each uncached request. Merged repeats share one."""
         start = np.zeros(1, dtype=np.int64)
-        builder.add_alone("uncached", self.uncached, self.leaders, start, builder.packets)
+        builder.add_unicasts("uncached", self.uncached, self.leaders, start, builder.packets)
 
     def send_lone(
         self, builder: ScheduleBuilder, step: str, clients: Ints, level: int, bystanders: Ints
@@ -63,14 +63,14 @@ class Round:
             places = subfiles.position(self.clients, choose(bystanders, level))
             length = builder.packets // len(subfiles.holders(self.clients, level))
             starts = packet_array(places, builder.packets) * length
-            builder.add_alone(step, clients, self.leaders, starts, length)
+            builder.add_unicasts(step, clients, self.leaders, starts, length)
 
     def lone_saving(self, clients: Ints, level: int, bystanders: int) -> Fraction:
         """Return the load, in files, that merging repeats takes off the unicasts of `send_lone`.
 
         Here `bystanders` is their number.
         """
-        followers = len(clients) - self.leading(clients)
+        followers = len(clients) - self.count_leaders(clients)
         return followers * lone_share(self.clients, level, bystanders)
 
 

@@ -52,7 +52,7 @@ class Prices(NamedTuple):
 
     per_byte: Floats  # by kind of request
     # Each slice of the log also costs its residual: what its stretch cost beyond those prices.
-    of_slices: Floats | float = 0.0
+    slice_residuals: Floats | float = 0.0
 
 
 def uncoded_prices(inputs: Inputs) -> tuple[Prices, Prices]:
@@ -89,8 +89,10 @@ class Estimate:
         """Return the payload and link time of each slice of the log, and the hits of all slices."""
         sample, files, cached = self._inputs.sample, self._log.files, self.lacking.cached
         starts = sample.slice_starts if sample else slice_starts(len(files))
-        payload_bytes = np.add.reduceat(self.payload_bytes(), starts) + self._payload.of_slices
-        busy_s = np.add.reduceat(self._busy_s(), starts) + self._time.of_slices
+        payload_bytes = (
+            np.add.reduceat(self.payload_bytes(), starts) + self._payload.slice_residuals
+        )
+        busy_s = np.add.reduceat(self._busy_s(), starts) + self._time.slice_residuals
         sizes = self._inputs.sizes.by_rank.astype(float)[files]
         requested = sizes.sum()
         by_size = hits_by_size(self._inputs.size_classes, self._log.clients, sizes, cached)

@@ -41,7 +41,7 @@ class Waits(NamedTuple):
     latency_s: Floats  # until its file is whole
 
 
-class Sendings(NamedTuple):
+class TransmissionTimes(NamedTuple):
     """Holds the start and size of each transmission, in the order in which the link sends them."""
 
     start_s: Floats
@@ -123,17 +123,17 @@ class LinkQueue:
             ready_s = np.where(self._is_held[request], due_s, self.arrival_s[request])
         self._jobs = _by_deadline(Jobs(due_s, self.bits[request] * shares, request, ready_s))
 
-    def serve(self, bits_per_second: float) -> tuple[Waits, Sendings]:
+    def serve(self, bits_per_second: float) -> tuple[Waits, TransmissionTimes]:
         """Run the queue at this rate, and return the requests' waits and the transmissions."""
         jobs = self._jobs
         if jobs.ready_s is None:
             queueing_s = _queueing_s(jobs, bits_per_second)
-            sent = Sendings(jobs.due_s + queueing_s, jobs.bits, bits_per_second)
+            sent = TransmissionTimes(jobs.due_s + queueing_s, jobs.bits, bits_per_second)
         else:
             queueing_s = _queueing_with_early_starts_s(jobs, jobs.ready_s, bits_per_second)
             start_s = jobs.due_s + queueing_s
             order = np.argsort(start_s, kind="stable")
-            sent = Sendings(start_s[order], jobs.bits[order], bits_per_second)
+            sent = TransmissionTimes(start_s[order], jobs.bits[order], bits_per_second)
         return self._waits(self._request_waits_s(queueing_s), bits_per_second), sent
 
     def _waits(self, waits_s: Floats, bits_per_second: float) -> Waits:

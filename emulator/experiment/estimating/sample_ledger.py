@@ -19,7 +19,7 @@ from emulator.experiment.estimating.estimate import (
 )
 from emulator.experiment.inputs.traffic import logged_seconds
 from emulator.experiment.planning.deployment import Deployment
-from emulator.metrics.ledger import shares_of
+from emulator.metrics.ledger import cost_shares
 from emulator.network.recorder import Observer
 from emulator.records import WholeLogClaim
 from emulator.workload.log_sample import LogSample
@@ -40,7 +40,7 @@ class SampleLedger(Observer):
     def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
         """Charge each request that the transmission serves with its share of the cost."""
         busy_s = timetable.seconds(sent.messages, sent.payload_bytes)
-        for request, share in shares_of(sent):
+        for request, share in cost_shares(sent):
             self._payload_bytes[request.number - 1] += share * sent.payload_bytes
             self._busy_s[request.number - 1] += share * busy_s
 
@@ -66,7 +66,7 @@ class SampleLedger(Observer):
 
         estimate, rows = Estimate(deployment, (payload, time)), self._sample.rows
         costs = (self._sample.weights * estimate.payload_bytes()[rows])[: len(served)]
-        charged = float(costs.sum() + np.sum(payload.of_slices))
+        charged = float(costs.sum() + np.sum(payload.slice_residuals))
         cached = estimate.lacking.cached[rows]
         return estimate, WholeLogClaim(cached, self._stretch_of, self._weights, charged)
 
@@ -91,5 +91,5 @@ class SampleLedger(Observer):
         np.divide(carried.sum(axis=0), all_lacked, out=per_byte, where=all_lacked > 0)
         beyond = (carried - lacked * per_byte).sum(axis=1)
         slices = [stretch.slice_ for stretch in stretches]
-        of_slices = np.bincount(slices, beyond, len(self._sample.slice_starts))
-        return Prices(per_byte, of_slices.astype(float))
+        slice_residuals = np.bincount(slices, beyond, len(self._sample.slice_starts))
+        return Prices(per_byte, slice_residuals.astype(float))

@@ -10,7 +10,7 @@ from emulator.quantities import some_names
 from emulator.scenario import units
 from emulator.scenario.cache_sizes import check_names, name_key, size_of_each_client
 from emulator.scenario.model import ClientsSection
-from emulator.workload.request_log import Edges, RequestLog
+from emulator.workload.request_log import RequestLog, Sites
 from emulator.workload.size_groups import members_of, size_classes
 
 LARGEST_CACHE_BYTES = 2**62  # larger sizes are cut to this, so that they fit a 64-bit integer
@@ -75,7 +75,7 @@ def note_on_order_of_sizes(clients: ClientsSection, names: Sequence[str]) -> lis
     return [f"The cache sizes go to the log's names in sorted order: {some_names(pairs)}."]
 
 
-def sites_named(table: Sequence[str], log: RequestLog) -> Edges | None:
+def sites_named(table: Sequence[str], log: RequestLog) -> Sites | None:
     """Return the log's sites that a table of sizes names, or None if it names the log's clients.
 
     Raises InputError unless the table has all the names of one kind, and no others.

@@ -17,7 +17,7 @@ from emulator.scenario.cache_sizes import wrong_count
 from emulator.scenario.model import LibrarySection, Scenario
 from emulator.workload.popularity import Popularity
 from emulator.workload.request_log import RequestLog, SizeRule
-from emulator.workload.user_caches import edges_for, served_by
+from emulator.workload.user_caches import served_by, sites_for
 
 if TYPE_CHECKING:  # this needs pandas, which a plan does not
     from emulator.workload.replay import Replay
@@ -154,7 +154,7 @@ def _catalogue_of_log(
         notes.append("library.zipf is not used: the popularity is learnt from the log.")
     clients, most_files = scenario.clients.count, scenario.library.files
     sizes = scenario.clients.cache
-    edges = sites_named(list(sizes), log) if isinstance(sizes, dict) else edges_for(log, clients)
+    edges = sites_named(list(sizes), log) if isinstance(sizes, dict) else sites_for(log, clients)
     if isinstance(sizes, dict) and len(sizes) != clients:
         raise wrong_count(len(sizes), clients)
     warnings = [*site_warnings(log, edges, clients), *_warn_of_missing_lifetimes(scenario, log)]

@@ -55,7 +55,7 @@ def times_of(inputs: Inputs, part: Replay, origin: Replay) -> Times | None:
     return Times(seconds, _lifetimes_s(inputs, part, len(part.files)), held_s(inputs))
 
 
-def of_emulated_requests(inputs: Inputs) -> Lifetimes | None:
+def emulated_lifetimes(inputs: Inputs) -> Lifetimes | None:
     """Return the lifetimes that the clients need for the emulation, or None if nothing expires."""
     if not inputs.scenario.library.expires:
         return None

@@ -1,12 +1,12 @@
 """Says what was taken for a log's serving sites, and warns where they may have been missed."""
 
 from emulator.quantities import counted, some_names
-from emulator.workload.request_log import Edges, RequestLog
+from emulator.workload.request_log import RequestLog, Sites
 
 _MOST_UNNAMED = 0.05  # the share of the lines that may name no site without a warning
 
 
-def on_used_sites(used: Edges) -> str:
+def on_used_sites(used: Sites) -> str:
     """Return a note that says whether a column, or the log's files or folders, gave the sites."""
     if used.is_column:
         return f"The column {used.column} names each line's cache, so any users are ignored."
@@ -17,7 +17,7 @@ def on_used_sites(used: Edges) -> str:
     )
 
 
-def site_warnings(log: RequestLog, used: Edges | None, caches: int) -> list[str]:
+def site_warnings(log: RequestLog, used: Sites | None, caches: int) -> list[str]:
     """Warn if serving sites may be in the log and are not used, or if many lines name none.
 
     `used` has the sites that were taken for the clients, if any were.
@@ -55,7 +55,7 @@ def on_overlapping_files(log: RequestLog) -> str:
     return f"The log's files cover the same hours. If they come from different sites, give {how}."
 
 
-def _warn_of_unnamed(used: Edges) -> list[str]:
+def _warn_of_unnamed(used: Sites) -> list[str]:
     """Return a warning if over 5% of the lines name no site."""
     if used.unnamed <= _MOST_UNNAMED * len(used.codes):
         return []

@@ -45,7 +45,7 @@ from emulator.records import Contents
 from emulator.scenario import units
 from emulator.schemes import registry
 from emulator.schemes.deadline_scheme import ChangingScheme, DeadlineScheme, FixedScheme
-from emulator.schemes.tuning import FULL_SEARCH, Pilots, Search, Tuning
+from emulator.schemes.tuning import FULL_SEARCH, Pilots, PilotSearch, Tuning
 from emulator.workload.replay import Replay
 from emulator.workload.size_groups import Cut
 
@@ -56,10 +56,10 @@ MOST_TYPES_BY_DEFAULT = 10  # up to this many clients, each is a cache type of i
 def deploy_by_deadline(
     choice: registry.Choice,
     inputs: Inputs,
-    tuning: Tuning | Search = FULL_SEARCH,
+    tuning: Tuning | PilotSearch = FULL_SEARCH,
     replays: KeptReplays | None = None,
 ) -> "ByDeadline":
-    """Make a scheme ready with a given `Tuning`, or with the one that a given `Search` finds.
+    """Make a scheme ready with a given `Tuning`, or with the one that a given `PilotSearch` finds.
 
     `replays` lets it reuse what an earlier deployment of the scheme replayed without a link.
     """
@@ -78,7 +78,11 @@ class ByDeadline(Deployment):
     works_in_rounds = False
 
     def __init__(
-        self, scheme: DeadlineScheme, inputs: Inputs, tuning: Tuning | Search, replays: KeptReplays
+        self,
+        scheme: DeadlineScheme,
+        inputs: Inputs,
+        tuning: Tuning | PilotSearch,
+        replays: KeptReplays,
     ) -> None:
         self.name = scheme.name
         self.scheme = scheme
@@ -258,7 +262,7 @@ class ByDeadline(Deployment):
             known[key] = caches.save(pilot.replay.files, now_s=0.0)
         return self._restored_caches(tuning, known[key])
 
-    def _tune(self, search: Search) -> Tuning:
+    def _tune(self, search: PilotSearch) -> Tuning:
         """Choose the scheme's settings, by pilot runs where it needs them.
 
         A second instance of the scheme does the tuning. It knows file sizes only from the learning
@@ -278,7 +282,7 @@ class ByDeadline(Deployment):
         """Return a network setup with these caches, and a new delivery for this tuning."""
         inputs, scenario = self.inputs, self.inputs.scenario
         speeds = [0] * scenario.clients.count
-        if tuning.minds_rates:
+        if tuning.avoids_slower_partners:
             speeds = self.scheme.conditions.classes.speed_of_client
         delivery = DeadlineDelivery(
             self.scheme.cache_types(tuning),
@@ -291,9 +295,9 @@ class ByDeadline(Deployment):
             scenario.library.expires,
         )
         setup = self._network_setup(caches, delivery, inputs.sizes.by_rank.item, replication)
-        return setup._replace(lifetimes=lifetimes.of_emulated_requests(inputs))
+        return setup._replace(lifetimes=lifetimes.emulated_lifetimes(inputs))
 
-    def _pilots(self, search: Search) -> Pilots | None:
+    def _pilots(self, search: PilotSearch) -> Pilots | None:
         """Return the pilot runs on which tunings are compared.
 
         They come from a log's learning part, or else are drawn afresh. The result is None if only
@@ -449,7 +453,9 @@ def conditions_of(inputs: Inputs) -> Conditions:
         playback=inputs.playback,
         levels=setting.levels,
         files_per_level=setting.sizes,
-        requests_a_window=clients if is_lockstep(inputs) else window_s(inputs) * mean_rate(inputs),
+        requests_per_window=clients
+        if is_lockstep(inputs)
+        else window_s(inputs) * mean_rate(inputs),
         seed=scenario.seed,
         common_share=None if share is None else float(units.cache_files(share, 1)),
         partners=scenario.placement.partners,

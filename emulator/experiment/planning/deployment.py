@@ -14,7 +14,7 @@ from emulator.caches.by_type import TypeCaches
 from emulator.caches.cache import Caches
 from emulator.coding.library import Library
 from emulator.coding.placement import Placement
-from emulator.delivery.byte_sampler import Sampler
+from emulator.delivery.byte_sampler import ByteSampler
 from emulator.delivery.interface import Delivery
 from emulator.experiment.inputs import links
 from emulator.experiment.inputs.inputs import Inputs
@@ -131,8 +131,8 @@ class Deployment(ABC):
         reads_hits = scenario.verify == "all"
         return Setup(clients, caches, delivery, channel, self._library, size_of, reads_hits)
 
-    def _sampler(self, replication: int) -> Sampler:
+    def _sampler(self, replication: int) -> ByteSampler:
         """Return the seeded sampler that picks what carries real bytes in this replication."""
         scenario = self.inputs.scenario
         seed = np.random.SeedSequence(scenario.seed, spawn_key=(replication, 3))
-        return Sampler(scenario.verify, np.random.default_rng(seed))
+        return ByteSampler(scenario.verify, np.random.default_rng(seed))

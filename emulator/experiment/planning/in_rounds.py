@@ -20,7 +20,7 @@ from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.delivery.interface import Delivery
 from emulator.delivery.limits import MAX_RANGES
 from emulator.delivery.rounds.batching import BatchedRounds, LockstepRounds
-from emulator.delivery.rounds.groups import Groups
+from emulator.delivery.rounds.groups import RoundBuilder
 from emulator.delivery.rounds.scheduler import Scheduler
 from emulator.delivery.scheme import Scheme
 from emulator.experiment.inputs import links
@@ -101,7 +101,9 @@ class InRounds(Deployment):
             times = links.times_for_ordering(scenario)
             for scheme in self.schemes:
                 self._schedulers[scheme] = Scheduler(scheme, inputs.file_bytes, times)
-        groups = Groups(self.groups, self._schedulers, self._library, self._sampler(replication))
+        groups = RoundBuilder(
+            self.groups, self._schedulers, self._library, self._sampler(replication)
+        )
         delivery: Delivery
         if is_lockstep(inputs):
             delivery = LockstepRounds(groups)

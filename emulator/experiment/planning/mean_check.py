@@ -22,7 +22,7 @@ from emulator.errors import CheckFailed
 from emulator.experiment.planning.mean_loads import predicted_mean
 from emulator.experiment.planning.mean_sample import DemandSampler
 from emulator.theory.alike_demands import simplest_alike
-from emulator.theory.average import vector_count
+from emulator.theory.average import number_of_count_vectors
 
 CONFIRMED_WITHIN = 0.04  # a sample confirms a prediction to this share of it
 _ROUNDING = 0.001  # a prediction that is off by this share or less counts as right
@@ -122,7 +122,7 @@ def _demands_by_band(scheme: SymmetricScheme) -> tuple[Ints, Floats] | None:
     clients = scheme.setting.clients
     bands = zip(scheme.placement.bounds, scheme.masses.tolist(), strict=True)
     mass_of_first_file = {before + 1: mass for before, mass in bands if mass > 0}
-    if vector_count(clients, len(mass_of_first_file)) > _MOST_BAND_COUNTS_ADDED_UP:
+    if number_of_count_vectors(clients, len(mass_of_first_file)) > _MOST_BAND_COUNTS_ADDED_UP:
         return None
     demands = list(combinations_with_replacement(mass_of_first_file, clients))
     log_chances = np.full(len(demands), math.lgamma(clients + 1))

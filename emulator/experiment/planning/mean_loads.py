@@ -211,7 +211,9 @@ def _sampled_merged_rates(scheme: SymmetricScheme, demands: list[Demand]) -> lis
     rates = []
     for demand in demands:
         apart, merged = (Round(demand, placement, merges) for merges in (False, True))
-        saved = scheme.coded_rate(apart) + merged.leading(merged.uncached) - scheme.rate(demand)
+        saved = (
+            scheme.coded_rate(apart) + merged.count_leaders(merged.uncached) - scheme.rate(demand)
+        )
         rates.append(unmerged - float(repeats) - float(saved))
     return rates
 

@@ -17,7 +17,9 @@ from emulator.schemes import registry
 from emulator.schemes.conventional import Conventional
 
 
-def from_scenario(source: str, changes: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:
+def load_scenario_keys(
+    source: str, changes: Mapping[str, Any]
+) -> tuple[dict[str, Any], str | None]:
     """Load a scenario with these changes, and return its dotted keys and first scheme in rounds."""
     _, scenario = scenario_files.load(source, changes)
     keys: dict[str, Any] = {}

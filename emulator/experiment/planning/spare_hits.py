@@ -8,7 +8,7 @@ from itertools import pairwise
 from emulator.coding.schedule import Demand
 from emulator.delivery.families.symmetric import SymmetricScheme
 from emulator.delivery.rounds.client_group import ClientGroup
-from emulator.theory.average import vector_count
+from emulator.theory.average import number_of_count_vectors
 
 _MOST_DEMANDS = 2000  # the most demands that are added up. With more, a sample is quicker
 
@@ -25,7 +25,7 @@ def mean_with_spare_hits(group: ClientGroup) -> float | None:
         return None
     clients, cumulative = scheme.setting.clients, scheme.setting.popularity.cumulative
     edges = sorted({edge for edge in scheme.placement.bounds if edge < scheme.first_unicast_rank})
-    if vector_count(clients, len(edges)) > _MOST_DEMANDS:
+    if number_of_count_vectors(clients, len(edges)) > _MOST_DEMANDS:
         return None
     chance_of: dict[Demand, float] = {(): 1.0}  # by sorted demand, with one file for each band
     for spare in group.spare_files:

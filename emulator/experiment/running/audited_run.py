@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 from emulator.arrays import blocks
 from emulator.audit.auditor import Auditor, Prediction
-from emulator.audit.terms import Logged, Terms
+from emulator.audit.terms import LoggedSizes, Terms
 from emulator.errors import CheckFailed
-from emulator.experiment.estimating.link_queue import LinkQueue, Sendings, Waits
+from emulator.experiment.estimating.link_queue import LinkQueue, TransmissionTimes, Waits
 from emulator.experiment.estimating.sample_ledger import SampleLedger
 from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.inputs.traffic import (
@@ -30,7 +30,7 @@ def terms_of(inputs: Inputs) -> Terms:
     sizes, replay, rule = inputs.sizes, inputs.emulated_requests(), inputs.log.size_rule
     logged = None
     if rule and replay and replay.line_bytes is not None:
-        logged = Logged(replay.line_bytes, inputs.log.joins_near_sizes)
+        logged = LoggedSizes(replay.line_bytes, inputs.log.joins_near_sizes)
     return Terms(
         inputs.scenario,
         sizes.by_rank,
@@ -56,7 +56,7 @@ class AuditedRun:
     # whole log, and the waits and sendings that it gives on the run's link.
     queue: LinkQueue | None = None
     estimated_waits: Waits
-    estimated_sendings: Sendings
+    estimated_sendings: TransmissionTimes
 
     def __init__(self, deployment: Deployment, replication: int, unit_bytes: float) -> None:
         inputs = deployment.inputs

@@ -26,7 +26,7 @@ from emulator.experiment.planning.mean_check import MeanCheck
 from emulator.experiment.running.audited_run import terms_of
 from emulator.experiment.running.emulation import emulate
 from emulator.metrics.summarising import summarise
-from emulator.metrics.summary import Facts, SizeClass, Summary
+from emulator.metrics.summary import RunSettings, SizeClass, Summary
 from emulator.metrics.tally import Tally
 from emulator.reporting.plots.plot_list import Plots, plots_of_run
 from emulator.reporting.saved.events import EventLog
@@ -40,7 +40,7 @@ from emulator.schemes import registry
 from emulator.schemes.plugins import PlugIn
 
 if TYPE_CHECKING:
-    from emulator.reporting.pages.page import Helper
+    from emulator.reporting.pages.page import JobStarter
 
 MAX_ROWS_IN_MEMORY = 50_000_000  # the requests of all schemes and replications together
 EVENTS = "events.jsonl"
@@ -108,7 +108,7 @@ class Run:
         summary = self._with_notes_on_best(self.measure(sink))
         return Report(summary.to_json(), sink.table, partial(self._plots, summary))
 
-    def save(self, name: str, out: Path, helper: "Helper | None" = None) -> Report:
+    def save(self, name: str, out: Path, helper: "JobStarter | None" = None) -> Report:
         """Emulate every scheme, and write the report to the folder `out`.
 
         `helper`, if given, draws the plots' versions for phones in another process.
@@ -181,13 +181,13 @@ class Run:
         return plots_of_run(summary, self.tallies, placements)
 
 
-def facts(inputs: Inputs, unit: float) -> Facts:
+def facts(inputs: Inputs, unit: float) -> RunSettings:
     """Return the settings that a summary reports. `unit` is the bytes of one file of load."""
     scenario, setting, terms = inputs.scenario, inputs.setting, terms_of(inputs)
     arrivals = inputs.arrivals
     is_drawn = inputs.replay is None
     is_drawn_in_rounds = is_drawn and arrivals == "rounds"
-    return Facts(
+    return RunSettings(
         clients=scenario.clients.count,
         group_size=setting.clients,
         files=setting.files,

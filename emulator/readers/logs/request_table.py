@@ -18,9 +18,9 @@ from emulator.readers.logs.line_lifetimes import or_until_expiry
 from emulator.readers.logs.partial_responses import Contents, Ranges, split_files
 from emulator.readers.logs.user_ids import UserIds, gather_users
 from emulator.workload.request_log import (
-    Edges,
     Obstacle,
     RequestLog,
+    Sites,
     SizeRule,
     is_no_successful_read,
 )
@@ -184,7 +184,7 @@ def _allow_what_was_hit(obstacles: Ints, was_hit: Bools, files: Files) -> None:
     obstacles[(obstacles == Obstacle.FORBIDDEN) & has_hit[files.codes]] = Obstacle.NONE
 
 
-def _edges(batches: Sequence[ExtractedLines], lines: Ints | slice) -> list[Edges]:
+def _edges(batches: Sequence[ExtractedLines], lines: Ints | slice) -> list[Sites]:
     """Return the serving sites by each column that may name them, if every file has that column.
 
     A column with a vague name, such as `server`, counts only if it has several values.
@@ -196,7 +196,7 @@ def _edges(batches: Sequence[ExtractedLines], lines: Ints | slice) -> list[Edges
             codes, ids, unnamed = gather_users(blocks, are_sites=True)
             is_vague = plain(name.rpartition(".")[2]) in VAGUE_EDGE_NAMES
             if codes is not None and (len(ids) > 1 or not is_vague):
-                found.append(Edges(name, codes[lines], list(ids), unnamed))
+                found.append(Sites(name, codes[lines], list(ids), unnamed))
     return found
 
 

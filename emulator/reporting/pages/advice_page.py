@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from emulator.quantities import time_text
-from emulator.reporting.pages.page import Picture, drawn, fill_in, save_page
+from emulator.reporting.pages.page import Picture, drawn, render_template, save_page
 from emulator.reporting.plots import advice as plots
 from emulator.reporting.text import advice_tables
 from emulator.reporting.text.advice_tables import Content
@@ -57,7 +57,7 @@ def write(folder: Path, name: str, content: Content, scenario_toml: str) -> None
         name=name,
         figures=dict(zip(by_name, drawn(list(by_name.values()), folder), strict=True)),
         settings=advice_tables.settings(content),
-        match=advice_tables.match(content),
+        match=advice_tables.log_comparison_text(content),
         billed_rates=advice_tables.billed_rates(content),
         worth_in_disk=advice_tables.worth_in_disk(content),
         tables=advice_tables.details(content),
@@ -69,7 +69,9 @@ def write(folder: Path, name: str, content: Content, scenario_toml: str) -> None
 def first_screen(content: Content) -> str:
     """Return the HTML of the verdict, the options and their plot, for a notebook."""
     figures = {"saving": drawn([pictures(content)["saving"]])[0]}
-    return fill_in("advice_in_notebook.html", figures=figures, **_first_screen_values(content))
+    return render_template(
+        "advice_in_notebook.html", figures=figures, **_first_screen_values(content)
+    )
 
 
 def _first_screen_values(content: Content) -> dict[str, Any]:

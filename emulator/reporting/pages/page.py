@@ -32,11 +32,11 @@ class Drawn(NamedTuple):
 
 
 # A helper starts a job in another process. The job gets one argument, and returns PNGs.
-Helper = Callable[[Callable[[object], list[bytes]]], Future[list[bytes]]]
+JobStarter = Callable[[Callable[[object], list[bytes]]], Future[list[bytes]]]
 
 
 def drawn(
-    pictures: Sequence[Picture], folder: Path | None = None, helper: Helper | None = None
+    pictures: Sequence[Picture], folder: Path | None = None, helper: JobStarter | None = None
 ) -> list[Drawn]:
     """Draw each picture for wide screens and for phones, and save the wide one in any `folder`.
 
@@ -56,7 +56,7 @@ def drawn(
 
 
 def _for_phones(pictures: Sequence[Picture], _: object) -> list[bytes]:
-    """Return each picture as a narrow PNG. The unused argument is what a `Helper` passes a job."""
+    """Return each picture as a narrow PNG. A `JobStarter` passes the unused argument."""
     with style.for_phones():
         return [style.render(picture.draw(), "png") for picture in pictures]
 
@@ -65,7 +65,7 @@ def _in_base64(png: bytes) -> str:
     return b64encode(png).decode()
 
 
-def fill_in(template: str, **values: object) -> str:
+def render_template(template: str, **values: object) -> str:
     """Render a template of the `templates` folder. Values are escaped, and none may be missing."""
     loader = FileSystemLoader(Path(__file__).with_name("templates"))
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
@@ -74,5 +74,5 @@ def fill_in(template: str, **values: object) -> str:
 
 def save_page(folder: Path, template: str, **values: object) -> None:
     """Render a template, and write it as report.html in the folder."""
-    page = fill_in(template, **values)
+    page = render_template(template, **values)
     (folder / "report.html").write_bytes(page.encode(errors="backslashreplace"))

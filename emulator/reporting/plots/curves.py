@@ -87,7 +87,7 @@ def latency_quantity(unit: tuple[str, float], name: str = "latency") -> Quantity
 
 def plot_curves(grid: Grid, quantity: Quantity) -> Figure:
     """Draw a quantity against `x`, with a curve for each scheme in each panel, and any bounds."""
-    table, left_out = grid.table, without_curve(grid.table, quantity)
+    table, left_out = grid.table, schemes_without_curve(grid.table, quantity)
     by_scheme = table.groupby("scheme", sort=False)
     schemes = {name: rows for name, rows in by_scheme if name not in left_out}
     looks = style.looks(table["scheme"])
@@ -159,7 +159,7 @@ def plot_tradeoff(grid: Grid, latency: Quantity, load: Quantity) -> Figure:
 def plot_packets(grid: Grid, load: Quantity) -> Figure:
     """Draw load against the packets of a file, with a point for each value of the varied key."""
     table = grid.table.drop(columns="limit_rate", errors="ignore")  # it assumes endless packets
-    left_out = without_curve(table, load)
+    left_out = schemes_without_curve(table, load)
     is_measured, looks = _has_values(table, load.measured), style.looks(table["scheme"])
     with style.drawing(_figure_size(table)) as figure:
         keys: dict[str, Artist] = {}
@@ -188,7 +188,7 @@ def plot_packets(grid: Grid, load: Quantity) -> Figure:
     return figure
 
 
-def without_curve(table: pd.DataFrame, quantity: Quantity) -> list[str]:
+def schemes_without_curve(table: pd.DataFrame, quantity: Quantity) -> list[str]:
     """Return the schemes that have neither a measurement nor a prediction of this quantity."""
 
     def has_curve(rows: pd.DataFrame) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from emulator.metrics.summary import Summary
 from emulator.metrics.tally import Tally
-from emulator.reporting.pages.page import Helper, Picture, drawn, save_page
+from emulator.reporting.pages.page import JobStarter, Picture, drawn, save_page
 from emulator.reporting.plots.plot_list import Plots
 from emulator.reporting.saved.scenario_copy import write_scenario
 from emulator.reporting.saved.tables import to_csv
@@ -48,7 +48,7 @@ def write_run_files(
     tallies: Mapping[str, Tally],
     plots: Plots,
     scenario_toml: str,
-    helper: Helper | None,
+    helper: JobStarter | None,
 ) -> None:
     """Write summary.json, scenario.toml, any queue.csv, the plots and report.html into a folder.
 
@@ -70,7 +70,7 @@ def write_run_files(
         name=name,
         result=result(summary),
         checks=wording.checks(summary),
-        settings=wording.headline(summary.run),
+        settings=wording.settings_text(summary.run),
         tables=wording.run_tables(summary),
         notes=summary.notes,
         figures=drawn(pictures, folder, helper),

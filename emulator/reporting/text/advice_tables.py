@@ -7,7 +7,7 @@ its four `options`. A function that returns a sentence returns "" if that does n
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from emulator.metrics.summary import Facts
+from emulator.metrics.summary import RunSettings
 from emulator.quantities import (
     NOTHING,
     counted,
@@ -47,7 +47,7 @@ def advised_option(content: Content) -> Content:
 
 def options_table(content: Content) -> TextTable:
     """Return the main table, with each option's saving, bytes sent, delays and link needed."""
-    options, run = content["options"], Facts.from_json(content["run"])
+    options, run = content["options"], RunSettings.from_json(content["run"])
     columns = {
         "option": list(map(title_of, options)),
         "saving": _savings(options, "saving"),
@@ -70,7 +70,7 @@ def options_table(content: Content) -> TextTable:
 
 def size_table(content: Content) -> TextTable | None:
     """Compare the advised option with today's for each size of cache. None if all have one size."""
-    run = Facts.from_json(content["run"])
+    run = RunSettings.from_json(content["run"])
     if not run.cache_sizes:
         return None
     columns = {
@@ -120,9 +120,8 @@ def below_options(content: Content) -> list[str]:
 
 def what_was_modelled(content: Content) -> str:
     """Say how many caches the log's clients became, and when copies expire."""
-    return (
-        f"{_caches_text(content)} {wording.lifetime_text(Facts.from_json(content['run']))}".strip()
-    )
+    lifetime = wording.lifetime_text(RunSettings.from_json(content["run"]))
+    return f"{_caches_text(content)} {lifetime}".strip()
 
 
 def without_broadcast(content: Content) -> str:
@@ -172,10 +171,10 @@ def billed_rates(content: Content) -> str:
 
 def settings(content: Content) -> str:
     """Describe the clients, the requests and the link that the advice emulated."""
-    return wording.headline(Facts.from_json(content["run"]))
+    return wording.settings_text(RunSettings.from_json(content["run"]))
 
 
-def match(content: Content) -> str:
+def log_comparison_text(content: Content) -> str:
     """Say how many bytes the log shows, and how many of them the emulated LRU caches serve.
 
     If the log has cache statuses, the text adds what the real caches served and fetched, so that a

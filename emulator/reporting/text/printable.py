@@ -10,7 +10,7 @@ from typing import TextIO
 _PLAIN_SIGNS = str.maketrans({"±": "+/-", "–": "-", "µ": "u", "⊕": "^", "→": "->", "…": "..."})
 
 
-def has_signs() -> bool:
+def can_show_unicode() -> bool:
     """Return whether the terminal can be expected to show signs beyond ASCII, such as ± and ⊕.
 
     Python writes UTF-8 even in the C locale, whose terminal may not show it, so the locale is
@@ -23,7 +23,7 @@ def has_signs() -> bool:
 
 def printable(text: str) -> str:
     """Escape unprintable characters except newlines, and spell signs in ASCII where needed."""
-    if not has_signs():
+    if not can_show_unicode():
         text = text.translate(_PLAIN_SIGNS)
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 

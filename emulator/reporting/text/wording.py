@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from emulator.metrics.summary import (
     NOTABLE_ROUNDING,
-    Facts,
     Interval,
+    RunSettings,
     SizeClass,
     Summary,
     load_keys,
@@ -56,7 +56,7 @@ def table_of_columns(title: str, columns: Mapping[str, list[str]], caption: str)
     return TextTable(title, list(columns), rows, caption)
 
 
-def headline(run: Facts) -> str:
+def settings_text(run: RunSettings) -> str:
     """Describe in a few sentences all the settings that shape a run's results."""
     sentences = [_clients_text(run), _requests_text(run), _link_text(run), _classes_text(run)]
     if playback := run.playback_bits_per_s:
@@ -64,7 +64,7 @@ def headline(run: Facts) -> str:
     return " ".join(filter(None, [*sentences, lifetime_text(run)]))
 
 
-def lifetime_text(run: Facts) -> str:
+def lifetime_text(run: RunSettings) -> str:
     """Say when copies expire, or return "" if they never do."""
     if run.lifetime_s is None:
         return ""
@@ -73,7 +73,7 @@ def lifetime_text(run: Facts) -> str:
     return f"A copy expires after {time_text(run.lifetime_s)}."
 
 
-def _clients_text(run: Facts) -> str:
+def _clients_text(run: RunSettings) -> str:
     """Say how many clients there are, and how much of the library each caches."""
     clients = counted(run.clients, "client")
     if run.group_size < run.clients:
@@ -104,7 +104,7 @@ def _files_range_text(classes: Sequence[SizeClass]) -> str:
     return " to ".join(dict.fromkeys(f"{round(files, 2):,.10g}" for files in ends))
 
 
-def _requests_text(run: Facts) -> str:
+def _requests_text(run: RunSettings) -> str:
     """Say how requests arrive, how long they may wait, and whether repeats are merged."""
     if run.arrivals == "rounds":
         timing = "in rounds, from all clients at once"
@@ -121,7 +121,7 @@ def _requests_text(run: Facts) -> str:
     return f"Requests come {timing}."
 
 
-def _link_text(run: Facts) -> str:
+def _link_text(run: RunSettings) -> str:
     """Say what the link's rate and delay are, and the size of any header."""
     rate, delay = rate_text(run.link_bits_per_s), time_text(run.link_delay_s)
     if not run.header_bytes:
@@ -137,7 +137,7 @@ def _request_rate_text(per_second: float) -> str:
     return f"{per_second:,.4g} a second"
 
 
-def _classes_text(run: Facts) -> str:
+def _classes_text(run: RunSettings) -> str:
     """Describe the classes of clients, or return "" if all have the link's rate and no loss."""
     classes = [each for each in run.classes if each["clients"]]
     if all(c["bits_per_second"] == run.link_bits_per_s and not c["loss"] for c in classes):
@@ -241,7 +241,7 @@ def report_time_unit(summary: Summary) -> tuple[str, float]:
     return time_unit(2) if unit[0] == "h" and min(filter(None, times)) < 360 else unit
 
 
-def latency_name(run: Facts) -> str:
+def latency_name(run: RunSettings) -> str:
     """Return what a report calls latency, which with playback is the start-up delay."""
     return "start-up delay" if run.playback_bits_per_s else "latency"
 

@@ -19,7 +19,7 @@ from emulator.experiment.inputs.traffic import logged_seconds, request_count
 from emulator.experiment.planning.by_deadline import ByDeadline, collect_garbage, deploy_by_deadline
 from emulator.experiment.running.audited_run import terms_of
 from emulator.schemes import registry
-from emulator.schemes.tuning import thinning
+from emulator.schemes.tuning import thinning_factor
 from emulator.studies.advice.fair_rivals import with_parts
 from emulator.studies.advice.findings import AtCacheSize, Option, TunedScheme
 from emulator.studies.advice.metrics import measure
@@ -160,7 +160,7 @@ def _estimated_cost(deployment: ByDeadline, own: ByDeadline) -> float:
     """
     inputs, log, seconds = own.inputs, own.inputs.replay, logged_seconds(own.inputs)
     files_held = float(inputs.cache_bytes / inputs.sizes.typical) / 2  # smaller ones are tried too
-    one_in = thinning(request_count(inputs), files_held)
+    one_in = thinning_factor(request_count(inputs), files_held)
     is_thinned = one_in > 1 and registry.traits(own.name).follows_popularity
     if not is_thinned or log is None or seconds is None:
         return Estimate(deployment).outcome().cost

@@ -122,7 +122,7 @@ def _on_revalidation(found: Findings) -> list[str]:
 
 def _on_small_sample(found: Findings) -> list[str]:
     """Warn if an option's link is marked "at most", but its run had too few misses to show it."""
-    capped = (each for each in found.options if each.need and each.need.errs_high)
+    capped = (each for each in found.options if each.need and each.need.is_upper_limit)
     misses = min((each.metrics.emulation.misses for each in capped), default=None)
     if misses is None or misses >= _ENOUGH_SAMPLED_MISSES:
         return []

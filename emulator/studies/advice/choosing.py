@@ -25,7 +25,7 @@ from emulator.schemes.uncoded_adaptive import UncodedAdaptive
 from emulator.studies.advice import link_needed
 from emulator.studies.advice.fair_rivals import (
     against_coding_without_xor,
-    made_for_a_wait,
+    rivals_suited_to_wait,
     whole_file_twin,
     with_parts,
 )
@@ -90,7 +90,7 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
         answers = {name: batch.add(partial(_tune_plain, name)) for name in twins}
         of_lru = batch.add(_today)
         all_own = batch.add(_tune_own_caches)
-        for_wait = batch.add(made_for_a_wait)
+        for_wait = batch.add(rivals_suited_to_wait)
         fill = batch.add(lru_fill)
     today, schemes = of_lru.result, {name: answer.result[0] for name, answer in answers.items()}
     schemes[Lru.name] = today.scheme

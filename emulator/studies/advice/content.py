@@ -45,7 +45,7 @@ def content_of(found: Findings) -> Content:
         **_steps(options),
         "coding_with_slow_clients": slow and {"saving": slow.share, "saving_ci95": slow.interval},
         "least_plain_bits_per_s": plain_link and plain_link.bits_per_s,
-        "least_plain_is_at_most": plain_link is not None and plain_link.errs_high,
+        "least_plain_is_at_most": plain_link is not None and plain_link.is_upper_limit,
         "coding_without_holding_bits_per_s": coded_link and coded_link.bits_per_s,
         "partners_on_needed_link": options.coding.need and found.partners_on_needed_link,
         "revalidation_saving": found.revalidating and found.revalidating.share,
@@ -163,7 +163,7 @@ def _scheme(row: SchemeRow, options: Options) -> Content:
 def _link_needed(need: LinkNeed | None) -> Content:
     return {
         "needed_bits_per_s": need.bits_per_s if need else None,
-        "needed_is_at_most": need is not None and need.errs_high,
+        "needed_is_at_most": need is not None and need.is_upper_limit,
     }
 
 

@@ -51,7 +51,7 @@ def with_parts(scheme: TunedScheme, inputs: Inputs) -> list[TunedScheme]:
     return [scheme.as_scheme(_WITH_PARTS[scheme.name])]
 
 
-def made_for_a_wait(inputs: Inputs) -> list[TunedScheme]:
+def rivals_suited_to_wait(inputs: Inputs) -> list[TunedScheme]:
     """Return `adaptive-multicast`, tuned, as a list of one. The list is empty if it cannot gain.
 
     It may gain on a log with times, if 5% of the requests are repeats within a wait, or if the

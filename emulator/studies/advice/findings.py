@@ -11,7 +11,7 @@ from emulator.metrics.ledger import Outcome
 from emulator.schemes import registry
 from emulator.schemes.adaptive_multicast import AdaptiveMulticast
 from emulator.schemes.shared_counts import SharedCounts
-from emulator.schemes.tuning import QUICK_SEARCH, Search, Tuning
+from emulator.schemes.tuning import QUICK_SEARCH, PilotSearch, Tuning
 from emulator.studies.advice.log_facts import Activity, LoggedBytes, LruFill
 from emulator.studies.advice.metrics import Gain, Metrics, gain
 
@@ -35,7 +35,7 @@ class TunedScheme(NamedTuple):
         """Make the scheme ready to run on these inputs, without tuning it again."""
         return deploy_by_deadline(self.name, inputs, self.tuning, self.replays)
 
-    def retuned(self, inputs: Inputs, search: Search = QUICK_SEARCH) -> ByDeadline:
+    def retuned(self, inputs: Inputs, search: PilotSearch = QUICK_SEARCH) -> ByDeadline:
         """Deploy the scheme with its m tuned anew, but with its present half-life and size groups.
 
         The default search tries three values of m: 1, the number of cache types, and halfway.
@@ -62,7 +62,7 @@ class LinkNeed(NamedTuple):
 
     bits_per_s: float  # 0 if no request needs the link
     latency_p95_s: float | None  # on that link, if it was run
-    errs_high: bool = False  # it is an estimate, and a slower link may do
+    is_upper_limit: bool = False  # it is an estimate, and a slower link may do
 
 
 class LinksWithoutHolding(NamedTuple):

@@ -129,7 +129,7 @@ def _estimated_need(deployment: ByDeadline) -> LinkNeed | None:
         return None
     waits, _ = queue.serve(rate)
     latency_p95_s = estimated_latency_p95_s(waits, request_count(inputs))
-    return LinkNeed(rate, latency_p95_s, errs_high=inputs.scenario.requests.merge_repeats)
+    return LinkNeed(rate, latency_p95_s, is_upper_limit=inputs.scenario.requests.merge_repeats)
 
 
 def coded_link_need(
@@ -171,7 +171,7 @@ def least_plain_link(
     if enough is None or not enough.bits_per_s:
         return enough
     if _is_long_log(inputs):
-        return enough._replace(errs_high=True)
+        return enough._replace(is_upper_limit=True)
     unheld = sharing.deployed(inputs.without_holding())
     return _searched_need(unheld, enough.bits_per_s / _FIRST_STEP, _CLOSE_PRECISION, enough)
 
@@ -190,7 +190,7 @@ def smaller_link_without_holding(
     metrics = measure(coded.deployed(on_link(inputs.without_holding(), rate)))
     if not metrics.keeps_up:
         return None
-    return LinkNeed(rate, metrics.timing.latency_p95_s, errs_high=True)
+    return LinkNeed(rate, metrics.timing.latency_p95_s, is_upper_limit=True)
 
 
 def _is_long_log(inputs: Inputs) -> bool:

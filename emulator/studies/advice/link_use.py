@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.arrays import Floats
-from emulator.experiment.estimating.link_queue import Sendings
+from emulator.experiment.estimating.link_queue import TransmissionTimes
 from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.inputs.traffic import logged_seconds
 
@@ -49,13 +49,13 @@ def periods_of(inputs: Inputs) -> Periods | None:
     return Periods(edges_s, length_s, first_s - early_s, first_s >= _CALENDAR_S[0])
 
 
-def chart_rates(inputs: Inputs, sent: Sendings) -> list[float] | None:
+def chart_rates(inputs: Inputs, sent: TransmissionTimes) -> list[float] | None:
     """Return the mean bit/s in each period of the chart, or None if there is no chart."""
     periods = periods_of(inputs)
     return None if periods is None else _mean_rates(sent, periods.edges_s).tolist()
 
 
-def billed_rate(sent: Sendings, span_s: float) -> float | None:
+def billed_rate(sent: TransmissionTimes, span_s: float) -> float | None:
     """Return the 95th percentile of the mean bit/s of the whole five-minute periods in `span_s`.
 
     The periods start at time 0, which for a log is its first measured request. The result is None
@@ -68,7 +68,7 @@ def billed_rate(sent: Sendings, span_s: float) -> float | None:
     return float(np.quantile(rates, _BILLED_SHARE, method="inverted_cdf"))
 
 
-def _mean_rates(sent: Sendings, edges_s: Floats) -> Floats:
+def _mean_rates(sent: TransmissionTimes, edges_s: Floats) -> Floats:
     """Return the mean bit/s between consecutive edges. A transmission is split at an edge."""
     if not len(sent.bits):
         return np.zeros(len(edges_s) - 1)

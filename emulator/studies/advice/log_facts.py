@@ -11,7 +11,7 @@ from emulator.experiment.inputs.traffic import is_lockstep, logged_seconds, mean
 from emulator.experiment.planning.by_deadline import conditions_of, deploy_by_deadline
 from emulator.experiment.planning.pilots import history_after, past_for_changing_caches
 from emulator.schemes.lru import Lru
-from emulator.schemes.tuning import Tuning, thinning
+from emulator.schemes.tuning import Tuning, thinning_factor
 from emulator.workload.replay import Replay
 
 _NEIGHBOURS = 10  # the consecutive requests over which a local rate is measured
@@ -190,7 +190,7 @@ def sent_with_logged_lifetimes(inputs: Inputs) -> tuple[float, float] | None:
         return None
     if inputs.scenario.library.lifetime is not None:
         return None
-    one_in = thinning(len(log.files), float(inputs.cache_bytes / inputs.sizes.typical))
+    one_in = thinning_factor(len(log.files), float(inputs.cache_bytes / inputs.sizes.typical))
     as_it_is = inputs.with_merging(False)
     expiring = as_it_is.changed({"library.lifetime": "logged"})
     return _lru_bytes(as_it_is, log, one_in), _lru_bytes(expiring, log, one_in)

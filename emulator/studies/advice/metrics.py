@@ -18,7 +18,7 @@ import numpy as np
 from emulator.arrays import Floats, Rows
 from emulator.audit.auditor import Prediction
 from emulator.experiment.estimating.estimate import lacking_of, queue_of
-from emulator.experiment.estimating.link_queue import LinkQueue, Sendings, Waits
+from emulator.experiment.estimating.link_queue import LinkQueue, TransmissionTimes, Waits
 from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.inputs.traffic import is_lockstep, late_after_s, logged_seconds
 from emulator.experiment.planning.by_deadline import ByDeadline, collect_garbage
@@ -123,7 +123,7 @@ def _emulation(inputs: Inputs, run: AuditedRun, rounds: Rows, requests: Rows) ->
     waits_s = requests["start_s"][rows] - requests["arrival_s"][rows]
     wait_p95_s = _p95(waits_s, "inverted_cdf", None if weights is None else weights[rows])
     rate = run.terms.bits_per_second
-    sent = Sendings(rounds["start_s"], rounds["busy_s"] * rate, rate)
+    sent = TransmissionTimes(rounds["start_s"], rounds["busy_s"] * rate, rate)
     span_s = 0.0 if is_lockstep(inputs) else float(requests["arrival_s"].max())
     return Emulation(
         bytes_sent=int(rounds["load_bytes"].sum()),

@@ -20,7 +20,7 @@ from emulator.schemes import registry
 from emulator.schemes.lru import Lru
 from emulator.studies.advice.question import FIXED_KEYS
 from emulator.workload.request_log import RequestLog
-from emulator.workload.user_caches import edges_for
+from emulator.workload.user_caches import sites_for
 
 USUAL_HEADER_BYTES = 64  # of each message, unless the user sets `link.header_bytes`
 _MOST_CLIENTS_AS_CACHES = 100  # a log with more clients does not get a cache for each
@@ -88,7 +88,7 @@ def _caches_named(log: RequestLog) -> int:
 
 def _check_list_fits(sizes: int, log: RequestLog) -> None:
     """Refuse a list of `sizes` cache sizes if the log names another number of caches."""
-    if edges_for(log, sizes) or len(log.user_ids) == sizes:
+    if sites_for(log, sizes) or len(log.user_ids) == sizes:
         return
     names = [*(edges.ids for edges in log.edges), log.user_ids][0]
     if log.edges or 0 < len(names) <= _MOST_CLIENTS_AS_CACHES:

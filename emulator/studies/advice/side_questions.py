@@ -185,7 +185,7 @@ def _rough_need(deployment: ByDeadline, metrics: Metrics) -> LinkNeed | None:
     if not metrics.keeps_up or not metrics.outcome.cost:
         return link_need(deployment, metrics.least_rate)
     rate = min(ALLOWANCE * metrics.least_rate, terms_of(deployment.inputs).bits_per_second)
-    return LinkNeed(rate, None, errs_high=True)
+    return LinkNeed(rate, None, is_upper_limit=True)
 
 
 def _capacity(deployment: ByDeadline, cost: float) -> float:

@@ -180,7 +180,7 @@ class Verdict:
         if wait:
             cost += f", and {wait}"
         if (plain := self._plain_link_not_beaten()) and self._can_judge_coding:
-            verb = "may" if plain.errs_high else "does"
+            verb = "may" if plain.is_upper_limit else "does"
             cost += f"; coding {verb} not buy a smaller link than plain multicast"
         return f"{cost}."
 
@@ -345,7 +345,7 @@ class Verdict:
 
 def _rate(need: LinkNeed) -> str:
     """Return a needed link as text, with "at most" in front if it may be too high."""
-    at_most = "at most " if need.errs_high else ""
+    at_most = "at most " if need.is_upper_limit else ""
     return at_most + rate_text(need.bits_per_s)
 
 

@@ -48,7 +48,7 @@ Changes = dict[str, Any]  # one point: the values of the varied keys, by dotted 
 
 
 @dataclass(frozen=True)
-class Workforce:
+class WorkerSettings:
     """Says where the points run: in processes on this machine, or on a Dask cluster."""
 
     processes: int = 1
@@ -101,7 +101,7 @@ def expand(vary: Mapping[str, Sequence[Any]]) -> list[Changes]:
 
 
 def run_grid(
-    study: Study, grid: Sequence[Changes], store: Store, workforce: Workforce
+    study: Study, grid: Sequence[Changes], store: Store, workforce: WorkerSettings
 ) -> SweepResult:
     """Run the points that the store lacks, saving each as it ends, and return all results.
 
@@ -176,7 +176,7 @@ def _jobs(
     return {snapshot.key(job): job for job in jobs}
 
 
-def _work(jobs: Mapping[str, PointJob], workforce: Workforce) -> Outcomes:
+def _work(jobs: Mapping[str, PointJob], workforce: WorkerSettings) -> Outcomes:
     """Run the jobs on the cluster, in workers or in this process, and yield each as it ends."""
     if workforce.scheduler is not None:
         yield from work_on_cluster(jobs, workforce.scheduler)

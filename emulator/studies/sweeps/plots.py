@@ -18,7 +18,7 @@ from emulator.reporting.plots.curves import (
     plot_curves,
     plot_packets,
     plot_tradeoff,
-    without_curve,
+    schemes_without_curve,
 )
 from emulator.scenario import units
 from emulator.theory.peak_bounds import cut_set_bound, peak_lower_bound
@@ -79,13 +79,13 @@ def load_of(table: pd.DataFrame) -> Quantity:
 
 def notes_on(table: pd.DataFrame) -> list[str]:
     """Return a note that names the schemes that have no curve of load, if there are any."""
-    names = ", ".join(without_curve(table, load_of(table)))
+    names = ", ".join(schemes_without_curve(table, load_of(table)))
     if not names:
         return []
     return [f"No curve for {names}: there is no formula. Leave out --predict-only to measure."]
 
 
-def figures_of(table: pd.DataFrame) -> dict[str, Figure]:
+def plots_of(table: pd.DataFrame) -> dict[str, Figure]:
     """Draw each plot for which the table has data, and return them by file name, without ending.
 
     The first varied key other than `schemes` is on the horizontal axis, and each combination of the

@@ -7,7 +7,7 @@ from typing import Any
 from emulator import progress
 from emulator.reporting.saved.folder import staged
 from emulator.reporting.saved.tables import to_csv
-from emulator.studies.sweeps.grid import Study, SweepResult, Workforce, expand, run_grid
+from emulator.studies.sweeps.grid import Study, SweepResult, WorkerSettings, expand, run_grid
 from emulator.studies.sweeps.store import Store
 
 POINTS_FOLDER = "points"
@@ -16,7 +16,7 @@ _PLOT_FILES = [f"{name}.{kind}" for name in _PLOTS for kind in ("png", "pdf")]
 
 
 def sweep(
-    study: Study, vary: Mapping[str, Sequence[Any]], out: Path | None, workforce: Workforce
+    study: Study, vary: Mapping[str, Sequence[Any]], out: Path | None, workforce: WorkerSettings
 ) -> SweepResult:
     """Run every combination of the values in `vary`. With `out`, save the results there."""
     grid = expand(vary)
@@ -37,5 +37,5 @@ def _plot(folder: Path, result: SweepResult) -> None:
     from emulator.studies.sweeps import plots
 
     result.notes += plots.notes_on(result.table)
-    for name, figure in plots.figures_of(result.table).items():
+    for name, figure in plots.plots_of(result.table).items():
         style.save(figure, folder / f"{name}.png", folder / f"{name}.pdf")

@@ -15,7 +15,7 @@ from emulator.experiment.inputs.inputs import read_inputs
 from emulator.experiment.planning.by_deadline import ByDeadline, deploy_by_deadline
 from emulator.experiment.planning.in_rounds import InRounds
 from emulator.experiment.running.run import Run
-from emulator.metrics.ledger import shares_of
+from emulator.metrics.ledger import cost_shares
 from emulator.reporting.saved.tables import Sink
 from emulator.scenario.files import load
 from emulator.studies.advice.metrics import measure
@@ -147,9 +147,9 @@ def test_the_interval_includes_the_error_of_sampling():
     keys = {"schemes": "lru", "link.loss": "50%", "requests.learn": 0, "requests.sample": 220}
     run = Run(load(SCENARIO, keys)[1])
     run.measure(Sink())
-    of_slices = run.tallies["lru"].outcomes[0].busy_s
+    slice_residuals = run.tallies["lru"].outcomes[0].busy_s
     # The time of one request has a spread of 0.71 of its mean, and a stretch has 20 of them.
-    assert of_slices.std() / of_slices.mean() == pytest.approx(0.71 / 20**0.5, rel=0.5)
+    assert slice_residuals.std() / slice_residuals.mean() == pytest.approx(0.71 / 20**0.5, rel=0.5)
 
 
 @pytest.mark.long
@@ -271,7 +271,7 @@ def test_the_auditor_fails_a_sample_whose_bytes_are_not_the_link_s(
     monkeypatch, short_pilots, name, factor
 ):
     def wrong_shares(sent):
-        return [(request, factor * share) for request, share in shares_of(sent)]
+        return [(request, factor * share) for request, share in cost_shares(sent)]
 
     monkeypatch.setattr("emulator.experiment.estimating.sample_ledger.shares_of", wrong_shares)
     with pytest.raises(emulator.CheckFailed, match="what the link carried for the sample"):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import emulator
 from emulator.schemes import registry
 from emulator.studies import reproduce
-from emulator.studies.sweeps.grid import Workforce
+from emulator.studies.sweeps.grid import WorkerSettings
 from emulator.studies.sweeps.store import Store
 
 LARGE_CACHE = "--clients 7 --cache 90% --files 1000 --zipf 0.8"
@@ -52,7 +52,7 @@ def test_best_is_below_every_scheme_and_above_every_bound(clients, files, eighth
 
 @pytest.mark.long
 def test_best_is_within_six_per_cent_of_the_bound_on_the_whole_map():
-    table = reproduce.winners(Store(None), Workforce())
+    table = reproduce.winners(Store(None), WorkerSettings())
     assert (table["cache_files"] / table["files"]).agg(["min", "max"]).round(2).tolist() == [
         0.04,
         0.93,
