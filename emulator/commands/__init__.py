@@ -1,4 +1,4 @@
-"""The `clcd` command. Each subcommand imports the heavy libraries only when it runs."""
+"""Defines the `clcd` command. A subcommand imports the heavy libraries only when it runs."""
 
 import atexit
 import errno
@@ -74,7 +74,11 @@ def _root(
 
 
 def main() -> None:
-    """Exit status: 0 done, 1 a check failed, 2 bad input, 141 done but the output was not read."""
+    """Run the command line, and exit.
+
+    The status is 0 when done, 1 if a check failed, 2 for bad input, and 141 if the work was done
+    but its output was not read.
+    """
     gc.set_threshold(20_000)  # imports and emulations make many objects, and few cycles
     atexit.register(gc.freeze)  # or Python goes through them all once more, just to exit
     output = terminal.Output(sys.stdout)
@@ -86,6 +90,7 @@ def main() -> None:
 
 
 def _run_until_stopped() -> None:
+    """Run the command, and end with a short message if Ctrl-C or SIGTERM stops it."""
     # Termination unwinds as Ctrl-C does, so that scratch files are removed.
     stops: list[int] = []
 
@@ -111,6 +116,7 @@ def _run_until_stopped() -> None:
 
 
 def _run() -> None:
+    """Run the command, and turn the errors that users can cause into a message and a status."""
     try:
         with showing_progress():
             app(prog_name="clcd")

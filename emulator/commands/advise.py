@@ -1,4 +1,4 @@
-"""`clcd advise`."""
+"""Defines the command `clcd advise`."""
 
 import gc
 from pathlib import Path
@@ -135,6 +135,7 @@ def advise(
 
 
 def _show(content: dict[str, Any]) -> None:
+    """Print the verdict, its warnings and the options, from the content of advice.json."""
     from emulator.reporting.text import advice_tables
 
     terminal.show_notes(filter(None, [advice_tables.log_comparison_text(content)]))

@@ -1,4 +1,4 @@
-"""`clcd check`."""
+"""Defines the command `clcd check`."""
 
 import sys
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Defines the options that several commands share, and parses their values."""
 
 import re
 from collections.abc import Iterator
@@ -121,7 +121,7 @@ def scenario_keys(arguments: dict[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def speaking_of_flags(flags: dict[str, str] = _USUAL_FLAGS) -> Iterator[None]:
-    """Messages name the flag that the user typed, not the scenario key behind it."""
+    """Make any `InputError` in the block name the user's flags, and not their scenario keys."""
     try:
         yield
     except InputError as error:
@@ -145,12 +145,14 @@ def clients_in(cache: str | None) -> int | None:
 
 
 def require(**flags: object) -> None:
+    """Raise `InputError` if any of these flags, given by name, has the value None."""
     missing = [f"--{name}" for name, value in flags.items() if value is None]
     if missing:
         raise InputError(f"Give {' and '.join(missing)}. See --help.")
 
 
 def whole_numbers(flag: str, text: str) -> list[int]:
+    """Parse a flag's list of integers, which commas or spaces separate."""
     try:
         return [int(part) for part in re.split(r"\s*,\s*|\s+", text.strip("[]() "))]
     except ValueError:
@@ -160,6 +162,7 @@ def whole_numbers(flag: str, text: str) -> list[int]:
 
 
 def split_assignment(flag: str, text: str) -> tuple[str, str]:
+    """Split a flag's KEY=VALUE at its first equals sign."""
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"{flag} takes KEY=VALUE, as in clients.count=9; not '{text}'.")
@@ -167,6 +170,7 @@ def split_assignment(flag: str, text: str) -> tuple[str, str]:
 
 
 def overrides(settings: list[str] | None, global_bound: bool = False) -> dict[str, Any]:
+    """Return the scenario keys and parsed values that --set and --global-bound give."""
     from emulator.scenario.files import parse_value
 
     pairs = (split_assignment("--set", text) for text in settings or ())
@@ -177,12 +181,13 @@ def overrides(settings: list[str] | None, global_bound: bool = False) -> dict[st
 
 
 def check_plot_path(path: Path | None) -> None:
+    """Raise `InputError` if the path for --plot has an ending that cannot be saved."""
     if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {path}: end the name with .png, .pdf or .svg.")
 
 
 def log_name(path: Path) -> str:
-    """For the files that are made from a log."""
+    """Return the log's file name without its endings, for naming the outputs."""
     return (
         "stdin" if str(path) == "-" else path.absolute().name.lstrip(".").partition(".")[0] or "log"
     )

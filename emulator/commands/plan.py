@@ -1,4 +1,4 @@
-"""`clcd plan`."""
+"""Defines the command `clcd plan`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -108,6 +108,7 @@ def plan(
 
 
 def _show_plan(found: "Plan", content: dict[str, Any], merges_repeats: bool) -> None:
+    """Print a plan's table of levels, and its loads and bounds. `content` is its JSON."""
     rows = [
         [
             f"{band.level:.4g}",
@@ -156,6 +157,7 @@ def _show_plan(found: "Plan", content: dict[str, Any], merges_repeats: bool) -> 
 
 
 def _show_size_groups(groups: list[dict[str, Any]]) -> None:
+    """Print a table of the first size groups of a plan for unequal caches."""
     rows = [
         [
             str(number),
@@ -177,16 +179,19 @@ def _show_size_groups(groups: list[dict[str, Any]]) -> None:
 
 
 def _range_text(amounts: list[float]) -> str:
+    """Return the range of the amounts, as in "10 to 40", or one number if they are equal."""
     return " to ".join(dict.fromkeys(f"{each:,.6g}" for each in (min(amounts), max(amounts))))
 
 
 def _gap(found: "Plan", bound: float) -> str:
+    """Return a clause on how far the plan's load is above the bound, or an empty string."""
     if found.rate is None or not bound:
         return ""
     return f"; the average is {max(0.0, found.rate / bound - 1):.1%} above it"
 
 
 def _show_changes(changes: dict[str, Any]) -> None:
+    """Print what clients must drop and download to move from the old plan to the new one."""
     if not changes["moves"]:
         terminal.say("\nNo file changes its level, so no client drops or downloads anything.")
         return

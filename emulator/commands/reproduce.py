@@ -1,4 +1,4 @@
-"""`clcd reproduce`."""
+"""Defines the command `clcd reproduce`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""One round in the terminal: all its messages, or the story of one client."""
+"""Prints one round in the terminal: all its messages, or how one client decodes them."""
 
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,7 @@ _MOST_NAMES = 40
 
 
 def show_messages(listing: "RoundListing", scheme: str) -> None:
+    """Print the round's messages in columns, under a heading for each step."""
     schedule = listing.schedule
     demand = ",".join(listing.file_name(file) for file in listing.demand)
     terminal.say(f"{scheme}, demand {demand}, {counted(schedule.packets, 'packet')} a file")
@@ -32,6 +33,7 @@ def show_messages(listing: "RoundListing", scheme: str) -> None:
 
 
 def show_total(listing: "RoundListing") -> None:
+    """Print the round's messages, packets and load in all, beside the predicted load."""
     schedule = listing.schedule
     predicted = "no formula" if listing.predicted is None else listing.predicted
     files = "file" if schedule.load == 1 else "files"
@@ -43,6 +45,7 @@ def show_total(listing: "RoundListing") -> None:
 
 
 def show_client(story: "RoundStory", client: int) -> None:
+    """Print what this client, counted from 1, caches, and how it decodes each of its messages."""
     wanted = story.demand[client - 1]
     if not wanted:
         terminal.say(f"Client {client} asks for nothing, so no message is for it.")
@@ -66,6 +69,7 @@ def show_client(story: "RoundStory", client: int) -> None:
 
 
 def _cached(story: "RoundStory", client: int, file: int) -> str:
+    """Name the parts of this file that the client caches, or count them if they are many."""
     names = story.cached_names(client, file)
     if len(names) > _MOST_NAMES:
         return f"{story.cached_packets(client, file)} of its packets"
@@ -73,6 +77,7 @@ def _cached(story: "RoundStory", client: int, file: int) -> str:
 
 
 def _decoding(message: "ShownMessage", client: int) -> str:
+    """Return sentences on what the client cancels from this message, and what it gains."""
     own = next(term for term in message.terms if term.client == client)
     others = [term.name for term in message.terms if term.client != client]
     label = f"Message {message.number}"

@@ -1,4 +1,4 @@
-"""`clcd run` and `clcd scenarios`."""
+"""Defines the commands `clcd run` and `clcd scenarios`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -54,7 +54,10 @@ def run(
 
 @contextmanager
 def _second_core() -> Iterator["JobStarter | None"]:
-    """Start a process for the plots, if there is a core for it. It gets ready during the run."""
+    """Yield a function that starts jobs in a second process, or None if there is only one core.
+
+    That process imports the plotting libraries during the run, and then draws half of the plots.
+    """
     from emulator.studies.workers import Workers, available_cores
 
     with Workers(min(1, available_cores() - 1), shared=None) as workers:
@@ -66,6 +69,7 @@ def _second_core() -> Iterator["JobStarter | None"]:
 
 
 def _import_plotting(_: object) -> None:
+    """Import the plotting libraries. Workers pass the unused argument to every job."""
     import_module("emulator.reporting.saved.run_files")
 
 

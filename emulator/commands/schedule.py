@@ -1,4 +1,4 @@
-"""`clcd schedule`."""
+"""Defines the command `clcd schedule`."""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -117,6 +117,7 @@ def schedule(
 
 
 def _cache_that_fits(keys: dict[str, Any]) -> str:
+    """Return the cache size, in files, that the given levels and sizes fill exactly."""
     if "placement.levels" not in keys or "placement.sizes" not in keys:
         raise InputError("Give --cache, or both --levels and --sizes.")
     pairs = zip(keys["placement.levels"], keys["placement.sizes"], strict=False)
@@ -126,6 +127,7 @@ def _cache_that_fits(keys: dict[str, Any]) -> str:
 
 
 def _check_page(page: Path, demands: int, clients: int) -> None:
+    """Raise `InputError` unless a page with this path can show the demands and clients."""
     from emulator.reporting.one_round import round_page
 
     if page.suffix.lower() not in (".html", ".htm"):
@@ -143,6 +145,10 @@ def _show(
     page: Path | None,
     as_json: bool,
 ) -> None:
+    """Show one group's round in the form that was asked for: a page, JSON or text.
+
+    `members` are the group's clients, from 0. `client` counts from 1 within the group.
+    """
     from emulator.experiment.planning.rounds_to_show import conventional_load
     from emulator.reporting.one_round import round_page
     from emulator.reporting.one_round.round_story import RoundStory

@@ -1,4 +1,4 @@
-"""`clcd schemes`."""
+"""Defines the command `clcd schemes`."""
 
 from emulator.commands import terminal
 

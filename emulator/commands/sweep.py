@@ -1,4 +1,4 @@
-"""`clcd sweep`."""
+"""Defines the command `clcd sweep`."""
 
 import re
 from decimal import Decimal
@@ -75,6 +75,7 @@ def sweep(
 
 
 def _values(vary: list[str]) -> dict[str, list[Any]]:
+    """Return the values of each key, from the texts of --vary. Ranges are expanded."""
     from emulator.scenario.files import parse_value
 
     values: dict[str, list[Any]] = {}
@@ -86,7 +87,7 @@ def _values(vary: list[str]) -> dict[str, list[Any]]:
 
 
 def _spelt_out(text: str) -> list[str]:
-    """The values of a range such as 0:400:100 or 0s:2s:0.5s, with both ends. Other text is one."""
+    """Expand a range such as 0:400:100, with both its ends. Any other text is a single value."""
     from emulator.studies.sweeps.grid import MAX_POINTS
 
     parts = [_AMOUNT.fullmatch(part) for part in text.split(":")]
@@ -110,6 +111,7 @@ def _spelt_out(text: str) -> list[str]:
 
 
 def _show(table: "pd.DataFrame", keys: list[str], warning: str) -> None:
+    """Print the first rows of a sweep's table, with the varied `keys` and the main results."""
     import pandas as pd
 
     from emulator.metrics.savings import baseline_among, has_link_saving

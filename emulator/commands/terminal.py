@@ -1,4 +1,4 @@
-"""Tables and notes. Nothing that users wrote is read as markup or as an escape code."""
+"""Prints tables and notes. Nothing that users wrote is read as markup or as an escape code."""
 
 import json
 import os
@@ -13,7 +13,7 @@ _GAP = 2
 
 
 class Output:
-    """Standard output or error. If its reader has gone, as after `| head`, the work goes on."""
+    """Wraps standard output or error, so that work goes on if the reader has gone (`| head`)."""
 
     def __init__(self, stream: TextIO | None) -> None:
         self.has_lost_its_reader = False
@@ -25,6 +25,7 @@ class Output:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
+        """Write and flush the text. Once the pipe is broken, discard all further output."""
         try:
             self._stream.write(text)
             self._stream.flush()
@@ -35,19 +36,23 @@ class Output:
 
 
 def say(text: str = "") -> None:
+    """Print text without wrapping it, and with control characters made harmless."""
     print(printable(text))
 
 
 def say_prose(text: str, stream: TextIO | None = None) -> None:
+    """Print sentences, wrapped for the terminal, to this stream or to standard output."""
     stream = stream or sys.stdout
     print(wrapped(text, stream), file=stream)
 
 
 def say_json(content: object) -> None:
+    """Print the content as one line of JSON."""
     print(json.dumps(content))
 
 
 def show_notes(notes: Iterable[str]) -> None:
+    """Print each note to standard error, without breaking a progress bar."""
     for note in notes:
         progress.tell(note)
 
@@ -59,7 +64,10 @@ def show_table(
     caption: str = "",
     text_columns: int = 1,
 ) -> None:
-    """A table that is too wide for the terminal is continued below, so that no cell is broken."""
+    """Print a table, whose first `text_columns` columns name the rows and are aligned left.
+
+    A table that is too wide for the terminal is continued below, so that no cell is broken.
+    """
     from rich import box
     from rich.cells import cell_len
     from rich.console import Console
@@ -89,7 +97,10 @@ def show_table(
 
 
 def _parts(widths: list[int], text_columns: int, room: int) -> list[list[int]]:
-    """The columns of each part. All have the text columns, which name the rows."""
+    """Split a table's columns into parts that are at most `room` characters wide.
+
+    Each part is a list of column indexes, and repeats the columns that name the rows.
+    """
     names = list(range(max(1, text_columns)))
     parts = [list(names)]
     room = max(room, sum(widths[: len(names)]) + room // 3)  # long ids may be folded

@@ -1,4 +1,4 @@
-"""`clcd trace`."""
+"""Defines the command `clcd trace`."""
 
 from dataclasses import fields
 from pathlib import Path
@@ -67,6 +67,7 @@ def trace(
 
 
 def _show(facts: dict[str, Any]) -> None:
+    """Print a log's totals and its most requested ids, from the content of --json."""
     from emulator.quantities import significant, size_text, time_text
 
     users = "" if facts["clients"] is None else f" from {facts['clients']:,} users"

@@ -1,4 +1,4 @@
-"""Find, read, override and write scenarios."""
+"""Finds, reads, overrides and writes scenarios."""
 
 import os
 import tomllib
@@ -53,6 +53,7 @@ _REPLACES = {
 
 
 def bundled() -> dict[str, Path]:
+    """Return the path of each scenario that comes with the package, by its name."""
     package = Path(__file__).parents[1]
     checkout = package.parent / "scenarios"
     folder = package / "bundled" if (package / "bundled").is_dir() else checkout
@@ -77,7 +78,7 @@ def _bundled_inputs() -> dict[str, Path]:
 
 
 def _located(name: str, folder: Path) -> Path:
-    """A path of a scenario in this folder. If there is no such file, it may be a bundled one."""
+    """Resolve a path that a scenario in this folder names. A missing file may be a bundled one."""
     if name.startswith(_FILE_URI):
         name = os.fsdecode(unquote_to_bytes(name.removeprefix(_FILE_URI)))
     path = folder / os.path.expanduser(name)
@@ -92,7 +93,7 @@ def _located(name: str, folder: Path) -> Path:
 
 
 def read(source: Source) -> tuple[str, Data]:
-    """The scenario's name, and its keys with every path made absolute."""
+    """Return the scenario's name, and its unvalidated keys with every path made absolute."""
     if isinstance(source, Mapping):
         return "scenario", anchor(source, Path.cwd())
     path = Path(source)
@@ -115,12 +116,16 @@ def read(source: Source) -> tuple[str, Data]:
 
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> tuple[str, Scenario]:
+    """Read a scenario, apply the overrides, and return its name and the validated scenario."""
     name, data = read(source)
     return name, validate(override(data, overrides or {}))
 
 
 def override(data: Data, changes: Mapping[str, Any]) -> Data:
-    """Set dotted keys; None removes one. Paths in them are relative to the working folder."""
+    """Return a copy with these dotted keys set, and without the keys that they replace.
+
+    The value None removes a key. Paths in the changes are relative to the working folder.
+    """
     data = _copied(data)
     for key in changes:
         if key not in KEYS:
@@ -137,7 +142,7 @@ def override(data: Data, changes: Mapping[str, Any]) -> Data:
 
 
 def parse_value(key: str, text: str) -> Any:
-    """A value from the command line: TOML where it is that, and otherwise plain text."""
+    """Parse a key's value from the command line: as TOML if it is that, and otherwise as text."""
     text = text.strip()
     if not text:
         return None
@@ -157,6 +162,8 @@ def parse_value(key: str, text: str) -> Any:
 
 
 def anchor(data: Mapping[str, Any], folder: Path) -> Data:
+    """Return a copy in which every path is absolute. Relative ones start from this folder."""
+
     def absolute(path: str) -> str:
         if path == STANDARD_INPUT:
             return path
@@ -166,7 +173,7 @@ def anchor(data: Mapping[str, Any], folder: Path) -> Data:
 
 
 def map_paths(data: Mapping[str, Any], change: Callable[[str], str]) -> Data:
-    """A copy with every path changed, those of plug-in files and arrays too."""
+    """Return a copy with `change` applied to every path, including those of plug-ins and arrays."""
     result = _copied(data)
 
     def change_all(given: object) -> object:
@@ -197,11 +204,12 @@ def map_paths(data: Mapping[str, Any], change: Callable[[str], str]) -> Data:
 
 
 def to_data(scenario: Scenario) -> Data:
+    """Return the scenario as nested dictionaries of plain values, without the unset keys."""
     return scenario.model_dump(mode="json", exclude_none=True)
 
 
 def to_toml(scenario: Scenario) -> str:
-    """For saving. Bundled files get their bare names, which work on another machine too."""
+    """Return the scenario as TOML. Bundled files get bare names, which work on any machine."""
     names = {os.path.abspath(path): name for name, path in _bundled_inputs().items()}
 
     def written(path: str) -> str:
@@ -213,14 +221,14 @@ def to_toml(scenario: Scenario) -> str:
 
 
 def _copied(data: Mapping[str, Any]) -> Data:
-    """A copy whose tables can be changed too."""
+    """Return a copy in which the sections are copies too."""
     return {
         key: dict(value) if isinstance(value, Mapping) else value for key, value in data.items()
     }
 
 
 def _plain_counts(given: Any) -> object:
-    """A Series or a mapping as a dictionary, and any other sequence as a list."""
+    """Return a Series or a mapping of counts as a dictionary, and any other sequence as a list."""
 
     def plain(count: object) -> object:
         return count.item() if isinstance(count, np.generic) else count
@@ -236,6 +244,7 @@ def _plain_counts(given: Any) -> object:
 
 
 def _holder(data: Data, key: str) -> tuple[Data, str]:
+    """Return the section that holds this dotted key, creating it if needed, and the key's name."""
     section, _, name = key.rpartition(".")
     table = data.setdefault(section, {}) if section else data
     if not isinstance(table, dict):
