@@ -40,6 +40,8 @@ Size = float | Fraction | str
 CacheGiven = Size | Sequence[Size] | Mapping[str, Size]  # one for all, by client, or by name
 SchemeGiven = PathLike | PlugIn | Iterable[Iterable[object]]
 
+_CALLER = 3  # the stack level of warnings, past the decorator that shows progress
+
 
 def plan(
     *,
@@ -166,7 +168,7 @@ def check(
     keys = keys_of_options(locals()) | {"seed": seed}
     passed = checking.check(_name_or_class(scheme), keys, demands)
     for note in passed.notes:
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(note, stacklevel=_CALLER)
     return passed
 
 
@@ -275,9 +277,9 @@ def sweep(
     if not all(failure.is_bad_input for _, failure in result.failures):
         raise CheckFailed(result.failure_report())
     if result.failures:
-        warnings.warn(result.failure_report(), stacklevel=2)
+        warnings.warn(result.failure_report(), stacklevel=_CALLER)
     if FULL_ROUNDS in result.notes:
-        warnings.warn(FULL_ROUNDS, stacklevel=2)
+        warnings.warn(FULL_ROUNDS, stacklevel=_CALLER)
     return result.table
 
 

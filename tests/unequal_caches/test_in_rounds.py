@@ -236,8 +236,9 @@ def test_a_plug_in_runs_by_groups(tutorial):
     scheme = f"{tutorial}:{tutorial.read_text().split('class ')[1].split('(')[0]}"
     report = run([2, 2, 3, 3], scheme, placement__size_groups=[4])
     assert report.summary["rounds_predicted"].item() == 20
-    with pytest.warns(UserWarning, match="Each group is checked on its own"):
+    with pytest.warns(UserWarning, match="Each group is checked on its own") as caught:
         assert emulator.check(scheme, cache=[2, 2, 3, 3], files=6).demands == 2 * 7**2
+    assert caught[0].filename == __file__
 
 
 def test_results_by_size_are_those_of_its_clients():
