@@ -6,15 +6,15 @@ BIN := .venv/bin
 demo: .venv/has-core
 	$(BIN)/clcd run zipf
 
+# Jupyter gets a copy, so that the committed notebook stays without outputs.
 tutorial: .venv/has-tutorial
-	mkdir -p reports/tutorial
-	test -e reports/tutorial/tutorial.ipynb || cp docs/tutorial.ipynb reports/tutorial/
-	$(BIN)/jupyter notebook reports/tutorial/tutorial.ipynb
+	test -e docs/my-tutorial.ipynb || cp docs/tutorial.ipynb docs/my-tutorial.ipynb
+	$(BIN)/jupyter notebook docs/my-tutorial.ipynb
 
 # A broken link or a failing cell of the tutorial fails the build.
 docs: .venv/has-docs
-	$(BIN)/sphinx-build -q -E -W --keep-going -c docs . site
-	@echo "Open site/docs/index.html"
+	$(BIN)/sphinx-build -q -E -W --keep-going -c docs . build/site
+	@echo "Open build/site/docs/index.html"
 
 test: lint
 	$(BIN)/python -m compileall -q emulator

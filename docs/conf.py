@@ -8,7 +8,7 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 root_doc = "docs/index"
 include_patterns = ["README.md", "CONTRIBUTING.md", "benchmarks/README.md", "docs/**"]
-exclude_patterns = ["**/.ipynb_checkpoints"]
+exclude_patterns = ["**/.ipynb_checkpoints", "docs/my-tutorial.ipynb"]
 default_role = "code"
 
 myst_heading_anchors = 3

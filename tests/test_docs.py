@@ -26,7 +26,7 @@ def test_the_loops_in_the_map_of_the_code_are_those_of_the_code():
 
 
 def test_the_map_names_files_that_exist():
-    named = set(re.findall(r"`([\w/-]+(?:\.py|/))`", CONTRIBUTING)) - {"site/"}
+    named = set(re.findall(r"`([\w/-]+(?:\.py|/))`", CONTRIBUTING)) - {"build/site/"}
     folders = [ROOT, *(path.parent for path in ROOT.glob("emulator/**/__init__.py"))]
     assert len(named) > 50
     assert [name for name in named if not any((each / name).exists() for each in folders)] == []
