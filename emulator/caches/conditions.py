@@ -36,9 +36,14 @@ class Conditions:
     size_groups: tuple[int, ...] = ()  # the number of clients in each, if that is fixed
     members: Sequence[int] = ()  # if these are one size group's conditions: its clients, from 0
 
+    @property
+    def has_unequal_caches(self) -> bool:
+        """Return whether each client has a size of its own, in `bytes_by_client`."""
+        return bool(self.bytes_by_client)
+
     def room_of(self, client: int) -> int:
         """Return the size of this client's cache, in bytes."""
-        return self.bytes_by_client[client] if self.bytes_by_client else self.cache_bytes
+        return self.bytes_by_client[client] if self.has_unequal_caches else self.cache_bytes
 
     def with_rooms(self, rooms: Sequence[int]) -> "Conditions":
         """Return a copy in which client k has a cache of `rooms[k]` bytes."""

@@ -75,7 +75,7 @@ class DeadlineScheme(ABC):
 
         That happens when `tune` did not search for m, as when the scenario fixes it.
         """
-        if tuning.size_groups or not self.conditions.bytes_by_client or self._is_plain(tuning):
+        if tuning.size_groups or not self.conditions.has_unequal_caches or self._is_plain(tuning):
             return tuning
         is_coded = self._most_pieces() > 1
         return self._with_best_groups(tuning, pilots() if is_coded else None)
@@ -83,7 +83,7 @@ class DeadlineScheme(ABC):
     def groups(self, tuning: Tuning) -> list[SchemeOfGroup[Self]]:
         """Return the scheme and tuning of each size group. With one size, that is this scheme."""
         given = self.conditions
-        if not given.bytes_by_client or self.has_only_private_caches:
+        if not given.has_unequal_caches or self.has_only_private_caches:
             return [SchemeOfGroup(self, tuning)]
         cut = self._group_sizes(tuning)
         if cut not in self._group_schemes:
@@ -203,7 +203,7 @@ class DeadlineScheme(ABC):
     def _with_best_groups(self, tuning: Tuning, pilots: Pilots | None) -> Tuning:
         """Return the tuning with the cut that pilot runs find best, unless there is no choice."""
         given = self.conditions
-        if not given.bytes_by_client:
+        if not given.has_unequal_caches:
             return tuning
         if pilots is None or given.size_groups or (self.takes_levels and given.levels):
             return tuning._replace(size_groups=self._group_sizes(tuning))
@@ -322,7 +322,7 @@ class FixedScheme(DeadlineScheme):
         """Return caches with each size group's placement, and whole files in any spare room."""
         groups = self.groups(tuning)
         caches = [scheme._type_caches(own, past, library) for scheme, own in groups]
-        if not self.conditions.bytes_by_client:
+        if not self.conditions.has_unequal_caches:
             return caches[0]
         spare = self._spare_bytes(scheme.conditions for scheme, _ in groups)
         return FixedGroupCaches(library, caches, self.cache_types(tuning), spare, past.weights)

@@ -132,7 +132,7 @@ class TwoPart(UncodedAdaptive):
         With a log, the private parts first replay the past's requests for files that the common
         part starts without. With drawn requests, they start empty.
         """
-        if self.conditions.bytes_by_client and tuning.common_share == 1:
+        if self.conditions.has_unequal_caches and tuning.common_share == 1:
             return super().fill_caches(tuning, past, library)
         scores, stale_s = self._scores(tuning, past), self._starting_ages(past)
         groups, for_own = self._common_caches(tuning, scores, stale_s, library, tuning.common_share)
@@ -146,7 +146,7 @@ class TwoPart(UncodedAdaptive):
             is_left = is_uncached[cache_types.group_of_client[past.clients], past.files]
             times = past.times and past.times.part(is_left)
             own.replay(past.files[is_left], past.clients[is_left], times)
-        if self.conditions.bytes_by_client and tuning.common_share:
+        if self.conditions.has_unequal_caches and tuning.common_share:
             return AdaptiveGroupCaches(library, groups, cache_types, own)
         return TwoPartCaches(library, groups[0], own)
 

@@ -90,7 +90,7 @@ class UncodedAdaptive(ChangingScheme):
         """Return adaptive caches that are filled by the past's scores, and any spare room too."""
         scores, stale_s = self._scores(tuning, past), self._starting_ages(past)
         groups, spare = self._common_caches(tuning, scores, stale_s, library)
-        if not self.conditions.bytes_by_client:
+        if not self.conditions.has_unequal_caches:
             return groups[0]
         own = (
             spare_caches(library, spare, groups, scores, stale_s)
@@ -128,7 +128,7 @@ class UncodedAdaptive(ChangingScheme):
             caches.append(self.caches_class(scheme.cutting, own, steps, scores, stale_s, library))
             of_groups.append(own)
         given = self.conditions
-        if given.bytes_by_client:
+        if given.has_unequal_caches:
             return caches, given.with_rooms(self._spare_bytes(of_groups))
         return caches, replace(given, cache_bytes=given.cache_bytes - of_groups[0].cache_bytes)
 
