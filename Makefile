@@ -9,7 +9,7 @@ demo: .venv/has-core
 # Jupyter gets a copy, so that the committed notebook stays without outputs.
 tutorial: .venv/has-tutorial
 	test -e docs/my-tutorial.ipynb || cp docs/tutorial.ipynb docs/my-tutorial.ipynb
-	$(BIN)/jupyter notebook docs/my-tutorial.ipynb
+	$(BIN)/jupyter notebook $(ARGS) docs/my-tutorial.ipynb
 
 # A broken link or a failing cell of the tutorial fails the build.
 docs: .venv/has-docs

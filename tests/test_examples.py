@@ -88,7 +88,7 @@ def test_the_tutorial_shows_what_its_text_says():
     assert Path("load.png").read_bytes().startswith(b"\x89PNG")
     assert texts[6] == "9"
     assert re.search(r"halves +0\.500", texts[7])
-    assert "4 sites" in shown[8]["text/html"]
+    assert re.search(r"oding +0\.3\d+ .* True", texts[8])
 
 
 @pytest.mark.parametrize("name", PUBLIC_FUNCTIONS)

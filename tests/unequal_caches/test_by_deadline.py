@@ -13,7 +13,7 @@ from emulator.caches.conditions import Conditions
 from emulator.caches.levels import fill_spare_rooms
 from emulator.schemes.registry import BY_DEADLINE, with_changing_caches
 from emulator.studies.advice.cache_contents import contents_table, loading_of
-from emulator.studies.advice.findings import Option, Step
+from emulator.studies.advice.findings import Option, OptionKind
 from emulator.workload.popularity import Popularity
 from tests.helpers import ROOT, made_log, mostly_long
 from tests.studies.test_advice_short_cuts import inputs_of
@@ -106,7 +106,9 @@ def test_without_a_link_the_size_that_asks_keeps_a_file_that_another_keeps_too()
     lines = np.arange(100)
     log = {"time": lines, "user": lines % 2, "url": lines}
     inputs = inputs_of(log, clients=2, cache="100 kB,200 kB")
-    option = Option(Step.CACHING, tuned("uncoded-adaptive", half_life=100), 0, trial(20), None)
+    option = Option(
+        OptionKind.CACHING, tuned("uncoded-adaptive", half_life=100), 0, trial(20), None
+    )
     assert contents_table(option, inputs, None).groupby("cache").size().tolist() == [100, 100]
 
 
@@ -273,7 +275,7 @@ def test_contents_and_loading_follow_each_groups_members_and_spare_files():
     files_of = {"u00": 20, "u01": 2, "u02": 6, "u03": 2}
     inputs = inputs_of(write_log(4).to_dict("list"), cache=list(files_of.values()))
     scheme = tuned("clcd-stream", together=4, size_groups=(2, 2))
-    option = Option(Step.CODING, scheme, 1, trial(20), None)
+    option = Option(OptionKind.CODING, scheme, 1, trial(20), None)
     table = contents_table(option, inputs, None)
     for site, files in files_of.items():
         assert table["cached_bytes"][table["cache"].str.contains(site)].sum() == 840 * files

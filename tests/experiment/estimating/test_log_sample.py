@@ -273,7 +273,7 @@ def test_the_auditor_fails_a_sample_whose_bytes_are_not_the_link_s(
     def wrong_shares(sent):
         return [(request, factor * share) for request, share in cost_shares(sent)]
 
-    monkeypatch.setattr("emulator.experiment.estimating.sample_ledger.shares_of", wrong_shares)
+    monkeypatch.setattr("emulator.experiment.estimating.sample_ledger.cost_shares", wrong_shares)
     with pytest.raises(emulator.CheckFailed, match="what the link carried for the sample"):
         emulator.run("replay", {"schemes": name, "requests.sample": 1100, "verify": "none"})
 
