@@ -19,7 +19,7 @@ def needs_link(requests: Rows) -> Bools:
 
     That includes a request that waited for a copy that was already on its way to its cache.
     """
-    return np.asarray(requests["last_round"] > 0)
+    return np.asarray(requests["last_round"] > 0)  # transmissions count from 1, and 0 is none
 
 
 class Backlog:
@@ -37,13 +37,15 @@ class Backlog:
         self.longest_wait_s = 0.0  # stays 0 unless a request is late
         self.span_s = 0.0  # until the last request came or, in playback, its last part was needed
         self._usual_queue = usual_queue  # in requests
-        self._requests = self._late = 0
+        self._requests = self._late = 0  # those that need the link, and the late ones among them
+        # Holds records back until all earlier ones have come.
         self._in_order = RequestsInOrder("number")
         self._still_late_until_s = np.zeros(0)  # when each request that is still late will start
 
     def add(self, requests: Rows) -> None:
         """Count a chunk of request records, which may come in any order."""
         rows = self._in_order.add(requests)
+        # `last_lead_s` is how far into playback a request's last part is needed, or else 0.
         self.span_s = float(np.max(rows["arrival_s"] + rows["last_lead_s"], initial=self.span_s))
         rows = rows[needs_link(rows)]
         self.add_waits(rows["arrival_s"], rows["start_s"])
@@ -60,6 +62,8 @@ class Backlog:
         if not is_late.any():
             return
         self.longest_wait_s = max(self.longest_wait_s, float(waits_s.max()))
+        # A request is late from `limit_s` after its arrival until it starts. As each turns late,
+        # the number late at once is all that have turned late, less those that have started.
         from_s = arrival_s[is_late] + self.limit_s
         until_s = np.sort(np.append(self._still_late_until_s, start_s[is_late]))
         late_so_far = len(self._still_late_until_s) + np.arange(1, len(from_s) + 1)

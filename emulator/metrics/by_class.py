@@ -18,15 +18,15 @@ class LatencyTally:
 
     def __init__(self, class_of_client: Ints, count: int) -> None:
         self._class_of_client = class_of_client
-        self._requests = np.zeros(count)
-        self._latency_s = np.zeros(count)
+        self._requests = np.zeros(count)  # by class
+        self._latency_s = np.zeros(count)  # the sum, by class
         self._latencies = [Percentiles() for _ in range(count)]
 
     def add(self, requests: pd.DataFrame) -> None:
         """Count a chunk of the table of requests, in which clients count from 1."""
-        is_warm, count = ~requests["warmup"].to_numpy(), len(self._latencies)
-        classes = self._class_of_client[requests["client"].to_numpy()[is_warm] - 1]
-        latencies_s = requests["latency_s"].to_numpy()[is_warm]
+        is_after_warmup, count = ~requests["warmup"].to_numpy(), len(self._latencies)
+        classes = self._class_of_client[requests["client"].to_numpy()[is_after_warmup] - 1]
+        latencies_s = requests["latency_s"].to_numpy()[is_after_warmup]
         self._requests += np.bincount(classes, minlength=count)
         self._latency_s += np.bincount(classes, latencies_s, count)
         for number, percentiles in enumerate(self._latencies):
@@ -56,9 +56,9 @@ class ClassTally:
 
     def add(self, messages: Rows, requests: pd.DataFrame) -> None:
         """Count a chunk of message records, and the same chunk of the table of requests."""
-        pace = messages["slowest_class"]
-        self._busy_s += np.bincount(pace, messages["busy_s"], self._count)
-        self._repair_bytes += np.bincount(pace, messages["repair_bytes"], self._count)
+        slowest_class = messages["slowest_class"]
+        self._busy_s += np.bincount(slowest_class, messages["busy_s"], self._count)
+        self._repair_bytes += np.bincount(slowest_class, messages["repair_bytes"], self._count)
         self._latencies.add(requests)
 
     def figures(self) -> list[ClassSummary]:

@@ -38,9 +38,10 @@ def hits_by_size(classes: Classes, clients: Ints, sizes: Floats, cached: Floats)
     """Add up requests by cache size, given the bytes of each one's file and its cached share."""
     if not classes:
         return []
-    own = group_of_each_client(classes)[clients]
+    class_of_request = group_of_each_client(classes)[clients]
+    # One for each field of `Hits`. With None, `bincount` counts the requests.
     amounts = (None, cached == 1, sizes, sizes * cached)
-    sums = [np.bincount(own, each, len(classes)).tolist() for each in amounts]
+    sums = [np.bincount(class_of_request, each, len(classes)).tolist() for each in amounts]
     return list(map(Hits, *sums))
 
 
@@ -53,11 +54,13 @@ def added(*lists: Sequence[Hits]) -> list[Hits]:
 def means_by_size(
     classes: Classes, clients: Ints, values: Floats, weights: Floats | None
 ) -> list[float | None]:
-    """Return the weighted mean of the requests' values by cache size, or None for an idle size."""
+    """Return the weighted mean of the requests' values by cache size; None without requests."""
     if not classes:
         return []
-    own = group_of_each_client(classes)[clients]
-    totals = np.bincount(own, values if weights is None else values * weights, len(classes))
-    counts = np.bincount(own, weights, len(classes))
+    class_of_request = group_of_each_client(classes)[clients]
+    totals = np.bincount(
+        class_of_request, values if weights is None else values * weights, len(classes)
+    )
+    counts = np.bincount(class_of_request, weights, len(classes))
     pairs = zip(totals.tolist(), counts.tolist(), strict=True)
     return [total / count if count else None for total, count in pairs]

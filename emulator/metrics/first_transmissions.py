@@ -47,12 +47,12 @@ class Timeline(Observer):
         self.steps: list[NamedInterval] = []
         self.requests: list[ServedInRound] = []
         self.shared: list[SharedTransmission] = []
-        self._transmissions = 0
+        self._transmissions = 0  # how many have been seen
 
     def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
         """Keep a transmission by deadline, or the steps of one of the first rounds."""
         self._transmissions += 1
-        if sent.offsets:
+        if sent.offsets:  # only a transmission by deadline has them
             busy_s = timetable.seconds(sent.messages, sent.payload_bytes)
             self.shared.append(
                 SharedTransmission(start_s, busy_s, [part.request for part in sent.parts])

@@ -63,15 +63,15 @@ class Ledger(Observer):
 
     def __init__(self, count: int, sizes: Ints, size_classes: Classes = ()) -> None:
         self._size_classes = size_classes
-        self._by_size: list[Hits] = []
+        self._by_size: list[Hits] = []  # the hits so far, for each size of cache
         self._count = count
         self._sizes = sizes
         self._turn = 0  # the current turn, from 1 in lockstep and otherwise 0
         self._requests = self._hits = 0
         self._bytes_requested = self._bytes_cached = 0.0
         self._slices = min(SLICES, count)
-        self._payload_bytes = [0.0] * self._slices
-        self._busy_s = [0.0] * self._slices
+        self._payload_bytes = [0.0] * self._slices  # by slice
+        self._busy_s = [0.0] * self._slices  # by slice
 
     def see_request(self, request: Request, time_s: float) -> None:
         """Remember the request's turn, to which transmissions in lockstep are charged."""
@@ -125,6 +125,7 @@ def cost_shares(sent: Transmission) -> list[tuple[Request, float]]:
     """
     if len(sent.parts) == 1:
         return [(sent.parts[0].request, 1.0)]
+    # A part is what the transmission holds for one request, as byte ranges from starts to stops.
     weights = [max(1, sum(part.stops) - sum(part.starts)) for part in sent.parts]
     total = sum(weights)
     return [

@@ -38,7 +38,8 @@ def _notes_on_coding_alone(baseline: str, tallies: Mapping[str, Tally]) -> list[
     """
     notes = []
     for name, tally in tallies.items():
-        twin = registry.traits(name).plain_twin
+        twin = registry.traits(name).plain_twin  # the same scheme without coding
+        # Against the baseline, the usual saving already says it.
         if twin is None or twin == baseline:
             continue
         saving = None
@@ -72,11 +73,15 @@ def _rounding_note(name: str, tally: Tally, file_bytes: int) -> str:
     The suggestion is the next multiple of the number of packets, which needs no rounding. If a
     smaller power of ten makes the rounding negligible, that is suggested instead.
     """
-    whole = -(-file_bytes // tally.packets) * tally.packets
+    exact_size = -(-file_bytes // tally.packets) * tally.packets
     # Rounding moves the load by at most `slack` bytes for each file's worth, at any file size.
     slack = tally.slack_bytes / tally.total["predicted_load"]
-    ample = 10 ** math.ceil(math.log10(slack / NOTABLE_ROUNDING))
-    size, effect = (whole, "avoids it") if whole <= ample else (ample, "makes it negligible")
+    ample_size = 10 ** math.ceil(math.log10(slack / NOTABLE_ROUNDING))
+    size, effect = (
+        (exact_size, "avoids it")
+        if exact_size <= ample_size
+        else (ample_size, "makes it negligible")
+    )
     return (
         f"{name}: rounding packets to whole bytes moved the load by {tally.rounding:+.1%}, because "
         f"the files are small. library.file_size = {size} {effect}."
@@ -90,6 +95,7 @@ def _overload_note(name: str, tally: Tally) -> str:
             f"{name}: arrivals were stopped at requests.queue_limit, or for lack of memory, though "
             "few requests were overdue. Shorten requests.window, or raise the limit."
         )
+    # This includes no overload at all, since a peak gets a note even then.
     if tally.overloads <= {Overload.PEAK}:
         backlog = tally.backlog
         times_s = [backlog.worst_at_s, backlog.limit_s, backlog.longest_wait_s]

@@ -46,6 +46,9 @@ def measured_savings(
     """Return a scheme's savings in payload and in link time, under their keys in summary.json.
 
     They have intervals only if a baseline ran, and it is not this scheme.
+
+    Without a baseline, the savings are against `without_cache`. `is_log` says that the requests
+    were replayed from a log, which can widen the intervals.
     """
     baseline = outcomes.get(baseline_among(outcomes))
     own = outcomes[name]

@@ -28,6 +28,9 @@ def ratio_margin(numerators: Floats, denominators: Floats) -> float | None:
 
     The terms are measured in independent pairs. The result is None if there are fewer than two
     pairs, or if the denominators add up to nothing.
+
+    With R the ratio, its error is about the mean of (numerator - R * denominator), divided by the
+    mean denominator.
     """
     total = float(denominators.sum())
     if len(numerators) < 2 or total <= 0:
@@ -68,17 +71,21 @@ class Series:
             shift = float(values.mean()) - self.total / self.count
             new_count = self.count + len(values)
             self.squared_deviation += shift**2 * self.count * len(values) / new_count
+        # Subtracting the first value makes the variance of equal values exactly 0.
         self.squared_deviation += float((values - values[0]).var()) * len(values)
         totals = self.total + np.cumsum(values)
-        steps = np.arange(1.0, len(values) + 1) if weights is None else np.cumsum(weights)
-        due = slice(-(self.count + 1) % self._stride, None, self._stride)
-        new_checkpoints = np.column_stack([totals[due], self.weight + steps[due]])
+        running_weights = np.arange(1.0, len(values) + 1) if weights is None else np.cumsum(weights)
+        # The new values at which the count so far is a multiple of the stride.
+        at_checkpoints = slice(-(self.count + 1) % self._stride, None, self._stride)
+        new_checkpoints = np.column_stack(
+            [totals[at_checkpoints], self.weight + running_weights[at_checkpoints]]
+        )
         self._checkpoints = np.vstack([self._checkpoints, new_checkpoints])
         while len(self._checkpoints) > _MOST_CHECKPOINTS:
             self._checkpoints, self._stride = self._checkpoints[::2], 2 * self._stride
         self.count += len(values)
         self.total += float(values.sum())
-        self.weight += float(steps[-1])
+        self.weight += float(running_weights[-1])
 
     def batch_means(self) -> Floats:
         """Return the means of up to ten consecutive, nearly equal parts of the series.
@@ -131,6 +138,7 @@ class Replicated:
         if mean is None:
             return None
         if independent_values:
+            # The squared deviations from the overall mean: within replications, plus between them.
             spread = sum(s.squared_deviation + s.count * (s.mean - mean) ** 2 for s in filled)
             width = half_width(spread / max(self.count - 1, 1), self.count)
         else:
@@ -149,25 +157,25 @@ class Percentiles:
     """
 
     def __init__(self) -> None:
-        self._values = np.zeros(0)
-        self._counts = np.zeros(0)
-        self._bits_dropped = 0
+        self._values = np.zeros(0)  # distinct, in rising order
+        self._counts = np.zeros(0)  # how often each has come
+        self._bits_dropped = 0  # how many of a float's 52 fraction bits are rounded away
 
     def add(self, values: Floats) -> None:
         """Count more values, and round all values more coarsely if too many are distinct."""
         values, counts = np.unique(self._rounded(values), return_counts=True)
         self._merge(np.append(self._values, values), np.append(self._counts, counts))
         while len(self._values) > _MOST_VALUES:
-            self._bits_dropped = max(self._bits_dropped + 1, 30)
+            self._bits_dropped = max(self._bits_dropped + 1, 30)  # 30 at first leaves 6 digits
             self._merge(self._rounded(self._values), self._counts)
 
     def at(self, fractions: Sequence[float] | Floats) -> Floats:
         """Return the quantiles at these fractions from 0 to 1, interpolated as numpy does."""
-        reach = np.cumsum(self._counts)
-        place = np.asarray(fractions) * (reach[-1] - 1)
-        below = self._values[np.searchsorted(reach, np.floor(place), side="right")]
-        above = self._values[np.searchsorted(reach, np.ceil(place), side="right")]
-        return np.asarray(below + (above - below) * (place % 1))
+        counts_so_far = np.cumsum(self._counts)
+        sorted_index = np.asarray(fractions) * (counts_so_far[-1] - 1)
+        below = self._values[np.searchsorted(counts_so_far, np.floor(sorted_index), side="right")]
+        above = self._values[np.searchsorted(counts_so_far, np.ceil(sorted_index), side="right")]
+        return np.asarray(below + (above - below) * (sorted_index % 1))
 
     def _rounded(self, values: Floats) -> Floats:
         """Round each float to the nearest one whose last `_bits_dropped` bits are zero."""

@@ -56,12 +56,15 @@ def _by_size(tally: Tally) -> list[SizeSummary]:
 
 
 def _without_cache(facts: RunSettings, tally: Tally) -> WithoutCache:
-    """Return the mean cost of a request if its whole file were sent as one message."""
+    """Return the mean cost of a request if its whole file were sent as one message.
+
+    The link time is None unless the link is ideal, with one rate for all clients and no loss.
+    """
     size = tally.unit_bytes
     if facts.sizes_differ:  # use the mean of all measured requests, even if only a sample ran
         requests = sum(each.requests for each in tally.outcomes)
         size = sum(each.bytes_requested for each in tally.outcomes) / requests
-    if tally.by_class:
+    if tally.by_class:  # it is set only if the link is not ideal
         return WithoutCache(size, None)
     rate = next(each["bits_per_second"] for each in facts.classes if each["clients"])
     return WithoutCache(size, 8 * (size + facts.header_bytes) / rate)
@@ -92,6 +95,7 @@ def _scheme_summary(
         if rounds < 2 * BATCHES and not independent and is_single:
             return None  # batches would cut through rounds, and pass for independent
         found = quantity.interval(independent, replicated or is_random)
+        # With random placement, an interval of no width would hide that another draw may differ.
         return None if found and is_random and math.isclose(*found) else found
 
     predicted, bound = _finite(total["predicted_load"]), _finite(total["lower_bound"])
@@ -110,8 +114,10 @@ def _scheme_summary(
     hits = sum(each.hits for each in tally.outcomes)
     bytes_cached = sum(each.bytes_cached for each in tally.outcomes)
     per_request = total["load"] / tally.requests
+    # Only the interval's width is used. It is centred on the load per request of the whole run.
     spread = interval("load_per_request")
     width = (spread[1] - spread[0]) / 2 if spread else 0
+    # `tally.queue` is empty in lockstep, where nothing queues.
     percentiles, has_queue = [None] * 3, tally.queue and tally.elapsed_s
     if series["latency_s"].count:
         percentiles = tally.latencies.at([0.5, 0.95, 0.99]).tolist()

@@ -31,18 +31,26 @@ class Tally:
     def __init__(
         self, unit_bytes: float, window_s: float, is_lockstep: bool, dependence: Dependence
     ) -> None:
+        """Start with nothing counted.
+
+        `window_s` gives the share of requests that waited at most one window, and `dependence`
+        decides how confidence intervals are found.
+        """
         self.unit_bytes, self.dependence = unit_bytes, dependence
         self._window_s, self._is_lockstep = window_s, is_lockstep
         keys = (*_ROUND_COLUMNS, *_REQUEST_COLUMNS, "load_per_request", "turn", "within_window")
         self.series = {key: Replicated() for key in keys}
         self.latencies = Percentiles()
         self.total: dict[str, float] = dict.fromkeys(_SUMMED, 0)  # sums of columns of rounds.csv
+        # `rounds_predicted` have a load from a formula, and `files_verified` had bytes compared.
         self.rounds = self.rounds_predicted = self.requests = self.files_verified = 0
         self.bytes_requested = 0
         self.floor: float | None = None  # in files for the whole run; None unless by deadline
         self.ceiling: float | None = None  # in the same unit as `floor`
+        # These run from the end of the warm-up to the last arrival. `queue_seconds` is the queue's
+        # length summed over time.
         self.busy_s = self.elapsed_s = self.queue_seconds = 0.0
-        self.overloads: set[Overload] = set()
+        self.overloads: set[Overload] = set()  # the ways in which any replication was overloaded
         self.backlog = Backlog(np.inf)  # of the replication with the highest peak
         self.by_class: ClassTally | None = None  # None on an ideal link
         self.latency_by_size: LatencyTally | None = None  # None if caches have one size
@@ -66,13 +74,13 @@ class Tally:
             self.by_class.add(raw.messages, requests)
         if self.latency_by_size:
             self.latency_by_size.add(requests)
-        is_warm = ~requests["warmup"].to_numpy()
-        times = {key: requests[key].to_numpy()[is_warm] for key in _REQUEST_COLUMNS}
+        is_after_warmup = ~requests["warmup"].to_numpy()
+        times = {key: requests[key].to_numpy()[is_after_warmup] for key in _REQUEST_COLUMNS}
         for key, values in times.items():
             self._extend(key, values)
         self.latencies.add(times["latency_s"])
         # A wait is a difference of two clock times, so its error grows with the clock.
-        rounding = 1e-12 * requests["done_s"].to_numpy()[is_warm]
+        rounding = 1e-12 * requests["done_s"].to_numpy()[is_after_warmup]
         is_in_window = times["wait_s"] <= self._window_s + rounding
         self._extend("within_window", is_in_window.astype(float))
         self.requests += len(requests)
@@ -92,12 +100,13 @@ class Tally:
             self.floor = bounds.floor + (self.floor if self.floor else 0)
             self.ceiling = bounds.ceiling + (self.ceiling if self.ceiling else 0)
         last = users.at_last_arrival
-        first = users.after_warmup or last
+        first = users.after_warmup or last  # if the warm-up never ended, nothing is added
         self.elapsed_s += last.time_s - first.time_s
         self.busy_s += last.busy_s - first.busy_s
         if self._is_lockstep:
             return
         self.queue_seconds += last.queue_seconds - first.queue_seconds
+        # Each reading has the time, and the running totals of queue-seconds and busy seconds.
         ticks = np.array(network.monitor.readings)
         seconds, queued, busy = np.diff(ticks, axis=0).T
         columns = {"start_s": ticks[:-1, 0], "end_s": ticks[1:, 0]}
@@ -115,7 +124,8 @@ class Tally:
     def rounding(self) -> float | None:
         """Return the share by which rounding to whole bytes moved the load from its prediction.
 
-        The result is None unless every round has a prediction, and their sum is above 0.
+        The result is None unless every round has a prediction, and their sum is above 0. A round
+        without one makes the sum NaN. It is exactly 0 if no packet had to be rounded.
         """
         if not self.total["predicted_load"] > 0:
             return None
@@ -123,10 +133,11 @@ class Tally:
 
     def _add_rounds(self, rounds: pd.DataFrame, raw: Chunk) -> None:
         """Add a chunk of rounds to the series and the totals, and keep some for load.png."""
-        is_warm = ~rounds["warmup"].to_numpy()
+        is_after_warmup = ~rounds["warmup"].to_numpy()
         for key in _ROUND_COLUMNS:
-            self._extend(key, rounds[key].to_numpy()[is_warm])
+            self._extend(key, rounds[key].to_numpy()[is_after_warmup])
         load, predicted = rounds["load"].to_numpy(), rounds["predicted_load"].to_numpy()
+        # `finished` counts the requests that a round ended, and the hits since the round before.
         self._extend("load_per_request", load, raw.rounds["finished"])
         self._extend("turn", raw.turn_bytes / self.unit_bytes)
         self.rounds += len(rounds)
@@ -135,6 +146,7 @@ class Tally:
             self.total[key] += rounds[key].to_numpy().sum().item()
         self.slack_bytes += float(raw.rounds["slack_bytes"].sum())
         if len(self.points) < MOST_POINTS:
+            # Keep one round for each distinct prediction, thinned evenly if they are too many.
             distinct, rows = np.unique(predicted, return_index=True)
             rows = rows[np.isfinite(distinct)][:: len(rows) // MOST_POINTS + 1]
             self.points |= dict(zip(predicted[rows].tolist(), load[rows].tolist(), strict=True))

@@ -6,7 +6,7 @@ with an earlier repeat. A *price* turns each lacking byte into payload or link t
 `LinkQueue` with those costs gives the waits. This is about a hundred times quicker than emulating.
 
 A *row* is the index of a request in the log, from 0. Files are given by rank, and clients count
-from 0.
+from 0. A repeat's *leader* is the earlier request whose copy it also receives.
 """
 
 from array import array
@@ -69,11 +69,12 @@ class Estimate:
     """
 
     def __init__(self, deployment: Deployment, prices: tuple[Prices, Prices] | None = None) -> None:
+        """Find what each request lacks, which replays the log unless that was done before."""
         inputs = deployment.inputs
         assert inputs.replay is not None
         self._deployment, self._inputs, self._log = deployment, inputs, inputs.replay
-        self._payload, self._time = prices or uncoded_prices(inputs)
-        self._seconds = logged_seconds(inputs)
+        self._payload, self._time = prices or uncoded_prices(inputs)  # both are `Prices`
+        self._seconds = logged_seconds(inputs)  # None unless the log's own times are used
         cached = deployment.cached_shares(self._log)
         self.lacking = lacking_of(
             deployment, self._log.files, self._log.clients, cached, self._seconds
@@ -89,16 +90,19 @@ class Estimate:
         """Return the payload and link time of each slice of the log, and the hits of all slices."""
         sample, files, cached = self._inputs.sample, self._log.files, self.lacking.cached
         starts = sample.slice_starts if sample else slice_starts(len(files))
+        # A slice's residual is what its emulated stretch cost beyond the prices.
         payload_bytes = (
             np.add.reduceat(self.payload_bytes(), starts) + self._payload.slice_residuals
         )
         busy_s = np.add.reduceat(self._busy_s(), starts) + self._time.slice_residuals
         sizes = self._inputs.sizes.by_rank.astype(float)[files]
-        requested = sizes.sum()
+        bytes_requested = sizes.sum()
         by_size = hits_by_size(self._inputs.size_classes, self._log.clients, sizes, cached)
-        found = np.multiply(sizes, cached, out=sizes).sum()
+        bytes_cached = np.multiply(sizes, cached, out=sizes).sum()
         hits = int((cached == 1).sum())
-        return Outcome(payload_bytes, busy_s, len(files), hits, requested, found, by_size)
+        return Outcome(
+            payload_bytes, busy_s, len(files), hits, bytes_requested, bytes_cached, by_size
+        )
 
     def queue(self) -> LinkQueue | None:
         """Return the link's queue for these requests, or None unless they come at a log's times."""
@@ -136,10 +140,12 @@ def queue_of(
         is_held = files <= inputs.last_cacheable_rank
     else:
         is_held = lacking.cached > 0
+    # With changing caches, a hit may have to wait for the copy that an earlier miss fetches.
     hits, keys = NO_REPEATS, deployment.copy_keys(files, clients)
     # In playback a hit plays along with the copy that it waits for, and is no later than that.
     if keys is not None and not inputs.playback:
         is_sent = bits > 0
+        # A merged repeat costs nothing, but receives a copy too.
         is_sent[lacking.repeats.rows] = True
         hits = hits_and_their_misses(keys, lacking.cached == 1, is_sent)
     del keys  # to free an array as long as the log
@@ -170,6 +176,8 @@ def lacking_of(
         if groups is None:
             repeats = _find_repeats(rows, files, seconds, may_lead, window_s(inputs))
         else:
+            # Size groups cache different parts, so repeats are found twice: by file and group, and
+            # then across all groups for the requests that need the whole file.
             keys = files.astype(np.int64) * (groups.max() + 1) + groups[clients]
             within = _find_repeats(rows, keys, seconds, may_lead, window_s(inputs))
             is_whole = may_merge & (cached == 0)
@@ -180,6 +188,7 @@ def lacking_of(
     payload_bytes = 1 - cached
     for block in blocks(len(files)):
         payload_bytes[block] *= inputs.sizes.by_rank[files[block]]
+    # A request for a file of 0 bytes needs no copy, so it is no repeat.
     is_empty = payload_bytes[repeats.rows] == 0
     repeats = Repeats(repeats.rows[~is_empty], repeats.leaders[~is_empty])
     payload_bytes[repeats.rows] = 0
@@ -214,10 +223,13 @@ def _combine_repeats(whole: Repeats, within_groups: Repeats, cached: Floats) -> 
     """Combine the repeats of uncached files with the repeats of partly cached ones.
 
     A whole copy serves all size groups, but a part serves only the group that lacks that part.
+
+    `whole` has the repeats of uncached files across all groups, and `within_groups` all repeats
+    within one group. `cached` is each request's cached share of its file.
     """
     is_in_part = cached[within_groups.rows] > 0
     leaders = within_groups.leaders[is_in_part]
-    # A part's leader may itself hear another group's copy.
+    # A leader within a group may itself be a repeat in `whole`. Its own leader then takes over.
     is_led = np.isin(leaders, whole.rows)
     leaders[is_led] = whole.leaders[np.searchsorted(whole.rows, leaders[is_led])]
     rows = np.append(whole.rows, within_groups.rows[is_in_part])

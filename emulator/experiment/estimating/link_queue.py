@@ -6,6 +6,8 @@ or merges repeats can therefore be too long.
 
 A *row* is the index of a request among all that were given, from 0. A request's *leader* is the
 earlier request whose copy it also receives.
+
+A *job* is what the link sends in one go: a request or, in playback, a segment of its file.
 """
 
 from heapq import heappop, heappush
@@ -80,6 +82,10 @@ class LinkQueue:
         hits: Repeats = NO_REPEATS,
         delay_s: float = 0.0,
     ) -> None:
+        """Keep the requests that need the link, and make each a job, in order of deadlines.
+
+        The arrays go by row. `repeats` pairs each merged repeat with its leader.
+        """
         self._delay_s = delay_s
         self._needs_link = bits > 0
         self._needs_link[repeats.rows] = True
@@ -91,14 +97,14 @@ class LinkQueue:
         places = np.cumsum(self._needs_link, dtype=np.int32)  # each row's index once filtered
         places -= 1
         self._repeats = Repeats(places[repeats.rows], places[repeats.leaders])
-        self._all_arrival_s, self._hit_rows = arrival_s, hits.rows
+        self._all_arrival_s, self._hit_rows = arrival_s, hits.rows  # by row, unfiltered
         self._hit_leaders = places[hits.leaders]
         del places  # to free an array as long as the log
         due_s = self.arrival_s
         if self._is_held.any():
             due_s = np.add(due_s, window_s, out=due_s.copy(), where=self._is_held)
         self._jobs = Jobs(due_s, self.bits, None)
-        if (due_s[1:] < due_s[:-1]).any():
+        if (due_s[1:] < due_s[:-1]).any():  # a request that is not held overtakes one that is
             self._jobs = _by_deadline(self._jobs._replace(request=np.arange(len(due_s))))
 
     def cut_into_segments(self, sizes: Ints, cutting: Cutting) -> None:
@@ -109,13 +115,15 @@ class LinkQueue:
         """
         assert cutting.playback is not None
         sizes = sizes[self._needs_link]
-        step = cutting.segment_bytes(sizes)
-        step *= max(1, ceil(np.ceil(sizes / step).sum() / _MOST_JOBS))
-        counts = -(-sizes // step)
-        request = np.repeat(np.arange(len(sizes)), counts)
-        starts = spans(np.zeros_like(counts), counts) * step[request]
-        shares = np.minimum(step[request], sizes[request] - starts) / sizes[request]
-        wanted_s = self.arrival_s[request] + starts / cutting.playback.bytes_per_second
+        job_bytes = cutting.segment_bytes(sizes)
+        # Several segments a job, if they are too many.
+        job_bytes *= max(1, ceil(np.ceil(sizes / job_bytes).sum() / _MOST_JOBS))
+        jobs_of_request = -(-sizes // job_bytes)  # rounded up
+        request = np.repeat(np.arange(len(sizes)), jobs_of_request)
+        first_bytes = spans(np.zeros_like(jobs_of_request), jobs_of_request) * job_bytes[request]
+        # Of its file.
+        shares = np.minimum(job_bytes[request], sizes[request] - first_bytes) / sizes[request]
+        wanted_s = self.arrival_s[request] + first_bytes / cutting.playback.bytes_per_second
         self.span_s = float(np.max(wanted_s, initial=self.span_s))
         due_s = np.where(self._is_held[request], wanted_s + self._window_s, wanted_s)
         ready_s = None
@@ -126,6 +134,7 @@ class LinkQueue:
     def serve(self, bits_per_second: float) -> tuple[Waits, TransmissionTimes]:
         """Run the queue at this rate, and return the requests' waits and the transmissions."""
         jobs = self._jobs
+        # Without early starts, jobs leave in order of deadlines. With them, they must be sorted.
         if jobs.ready_s is None:
             queueing_s = _queueing_s(jobs, bits_per_second)
             sent = TransmissionTimes(jobs.due_s + queueing_s, jobs.bits, bits_per_second)
@@ -157,6 +166,7 @@ class LinkQueue:
         if jobs.request is not None:
             waits_s = np.zeros(len(self.bits))
             np.maximum.at(waits_s, jobs.request, queueing_s)
+        # A held request was due one window after it arrived.
         np.add(waits_s, self._window_s, out=waits_s, where=self._is_held)
         later_by_s = self.arrival_s[repeats] - self.arrival_s[leaders]
         waits_s[repeats] = np.maximum(0, waits_s[leaders] - later_by_s)
@@ -190,6 +200,7 @@ class LinkQueue:
         The result is never below the mean rate of the traffic. To be quick, the search sends no
         segment early, so in playback a slower link may do.
         """
+        # Bisection on a logarithmic scale.
         too_slow, enough = SLOWEST_LINK, FASTEST_LINK
         for _ in range(_HALVINGS):
             middle = sqrt(too_slow * enough)
@@ -220,6 +231,7 @@ def hits_and_their_misses(keys: Ints, is_hit: Bools, is_sent: Bools) -> Repeats:
         own = block.start + np.flatnonzero(is_hit[block] | is_sent[block]).astype(np.int32)
         rows = np.append(earlier_misses, own)
         rows = rows[np.argsort(keys[rows], kind="stable")]
+        # The rows are sorted by key and then by time, so this is the last sent row up to each.
         latest = rows[np.maximum.accumulate(np.where(is_sent[rows], np.arange(len(rows)), 0))]
         is_led = is_hit[rows] & is_sent[latest] & (keys[latest] == keys[rows])
         order = np.argsort(rows[is_led])
@@ -229,6 +241,7 @@ def hits_and_their_misses(keys: Ints, is_hit: Bools, is_sent: Bools) -> Repeats:
 
 
 def _by_deadline(jobs: Jobs) -> Jobs:
+    """Return the jobs sorted by deadline. Ties keep their order."""
     assert jobs.request is not None
     order = np.argsort(jobs.due_s, kind="stable")
     ready_s = None if jobs.ready_s is None else jobs.ready_s[order]
@@ -236,12 +249,16 @@ def _by_deadline(jobs: Jobs) -> Jobs:
 
 
 def _queueing_s(jobs: Jobs, bits_per_second: float) -> Floats:
-    """Return how long after its deadline each job starts, by Lindley's recursion."""
+    """Return how long after its deadline each job starts, by Lindley's recursion.
+
+    Let a job's slack be its deadline less the sending time of all earlier jobs. Its delay is then
+    the largest slack so far less its own, since the link was last idle at that largest slack.
+    """
     # In place, since a long log has many millions of requests.
     slack_s = np.cumsum(jobs.bits)
     slack_s -= jobs.bits
     slack_s /= -bits_per_second
-    slack_s += jobs.due_s  # the time so far, less the sending of all earlier jobs
+    slack_s += jobs.due_s  # the deadline, less the sending of all earlier jobs
     queueing_s = np.maximum.accumulate(slack_s)
     queueing_s -= slack_s
     return queueing_s
@@ -259,6 +276,7 @@ def _queueing_with_early_starts_s(jobs: Jobs, ready_s: Floats, bits_per_second: 
     next_job, next_ready_s = order.data, np.append(ready_s[order], np.inf).data
     sending_s = (jobs.bits / bits_per_second).data
     waiting: list[int] = []  # a heap. Jobs are numbered in order of their deadlines
+    # `admitted` counts the jobs that have become ready. A last ready time of infinity ends that.
     now_s, admitted = 0.0, 0
     for _ in range(len(order)):
         if not waiting:

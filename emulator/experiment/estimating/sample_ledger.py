@@ -29,13 +29,15 @@ class SampleLedger(Observer):
     """Adds up the payload and link time that each emulated request of a sample cost."""
 
     def __init__(self, deployment: Deployment, sample: LogSample) -> None:
+        """Start every cost at 0. Emulated requests are indexed from 0, stretch after stretch."""
         self._deployment = deployment
         self._sample = sample
-        self._stretch_of = np.repeat(np.arange(len(sample.stretches)), sample.lengths)
+        self._stretch_of = np.repeat(np.arange(len(sample.stretches)), sample.lengths)  # by request
+        # By stretch: how many of the log's requests each of its own stands for.
         self._weights = np.array([stretch.weight for stretch in sample.stretches])
-        self._payload_bytes = [0.0] * len(self._stretch_of)
-        self._busy_s = [0.0] * len(self._stretch_of)
-        self._served: list[Rows] = []
+        self._payload_bytes = [0.0] * len(self._stretch_of)  # by request
+        self._busy_s = [0.0] * len(self._stretch_of)  # by request
+        self._served: list[Rows] = []  # chunks of request records
 
     def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
         """Charge each request that the transmission serves with its share of the cost."""
@@ -57,16 +59,25 @@ class SampleLedger(Observer):
         served = np.concatenate(self._served)  # fewer than all, if the queue overflowed
         served = served.take(np.argsort(served["number"]))
         seconds = None if logged_seconds(inputs) is None else served["arrival_s"]
-        own = lacking_of(
+        emulated_lacking = lacking_of(
             deployment, served["rank"], served["client"] - 1, served["cached_share"], seconds
         )
-        payload, time = uncoded_prices(inputs)
-        payload = self._prices(self._payload_bytes, own.payload_bytes, own.kinds, payload)
-        time = self._prices(self._busy_s, own.with_headers(inputs), own.kinds, time)
+        payload_prices, time_prices = uncoded_prices(inputs)
+        payload_prices = self._prices(
+            self._payload_bytes,
+            emulated_lacking.payload_bytes,
+            emulated_lacking.kinds,
+            payload_prices,
+        )
+        time_prices = self._prices(
+            self._busy_s, emulated_lacking.with_headers(inputs), emulated_lacking.kinds, time_prices
+        )
 
-        estimate, rows = Estimate(deployment, (payload, time)), self._sample.rows
+        estimate, rows = Estimate(deployment, (payload_prices, time_prices)), self._sample.rows
+        # What the estimate charges for the emulated requests, each times its weight. The auditor
+        # compares that with what the link really carried for them.
         costs = (self._sample.weights * estimate.payload_bytes()[rows])[: len(served)]
-        charged = float(costs.sum() + np.sum(payload.slice_residuals))
+        charged = float(costs.sum() + np.sum(payload_prices.slice_residuals))
         cached = estimate.lacking.cached[rows]
         return estimate, WholeLogClaim(cached, self._stretch_of, self._weights, charged)
 
@@ -81,6 +92,8 @@ class SampleLedger(Observer):
         up to zero, unless requests of a kind that lacked no bytes had a cost.
         """
         stretches = self._sample.stretches
+        # Add up what was carried and what was lacked, with a row for each stretch and a column for
+        # each kind (file sent whole, or partly cached).
         cells = (self._stretch_of[: len(kinds)], kinds)
         carried, lacked = np.zeros((2, len(stretches), len(KINDS)))
         np.add.at(carried, cells, costs[: len(kinds)])

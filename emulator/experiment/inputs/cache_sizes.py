@@ -25,7 +25,10 @@ class CacheSizes:
 
     @staticmethod
     def of(files: Sequence[Fraction], bytes_a_file: Fraction, most_files: int) -> "CacheSizes":
-        """Return the sizes of caches with room for `files` each, in a library of `most_files`."""
+        """Return the sizes of caches with room for `files` each, in a library of `most_files`.
+
+        Only the sizes in files are capped at the library. Those in bytes keep the room as given.
+        """
         return CacheSizes(
             tuple(min(each, Fraction(most_files)) for each in files),
             tuple(min(int(each * bytes_a_file), LARGEST_CACHE_BYTES) for each in files),
@@ -83,8 +86,10 @@ def sites_named(table: Sequence[str], log: RequestLog) -> Sites | None:
     listed = set(map(name_key, table))
 
     def matches(names: Sequence[str]) -> int:
+        """Return how many of these names the table lists."""
         return len(listed.intersection(map(name_key, names)))
 
+    # `log.edges` has each way to tell the sites apart. The best match wins a tie with the users.
     sites = max(log.edges, key=lambda edges: matches(edges.ids), default=None)
     if sites and matches(sites.ids) >= matches(log.user_ids):
         check_names(table, sorted(sites.ids), f"the log's sites ({sites.column})")

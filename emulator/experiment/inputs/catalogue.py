@@ -23,9 +23,8 @@ if TYPE_CHECKING:  # this needs pandas, which a plan does not
     from emulator.workload.replay import Replay
 
 
-_MOST_WITHOUT_LIFETIME = (
-    0.05  # the share of the requests that may lack a lifetime without a warning
-)
+# The share of the requests that may lack a lifetime without a warning.
+_MOST_WITHOUT_LIFETIME = 0.05
 
 
 @dataclass(frozen=True)
@@ -123,7 +122,7 @@ def _top_files(library: LibrarySection, popularity: Popularity, notes: list[str]
 
 
 def read_scenario_log(scenario: Scenario) -> RequestLog:
-    """Read the scenario's log with its options, with a content for each version of a file."""
+    """Read the scenario's log with its options. Each version of a file counts as a new file."""
     from emulator.readers.columns.roles import LogOptions
     from emulator.readers.logs.reading import read_log
     from emulator.workload.versions import split_versions
@@ -153,22 +152,29 @@ def _catalogue_of_log(
     if scenario.library.zipf is not None:
         notes.append("library.zipf is not used: the popularity is learnt from the log.")
     clients, most_files = scenario.clients.count, scenario.library.files
-    sizes = scenario.clients.cache
-    edges = sites_named(list(sizes), log) if isinstance(sizes, dict) else sites_for(log, clients)
-    if isinstance(sizes, dict) and len(sizes) != clients:
-        raise wrong_count(len(sizes), clients)
-    warnings = [*site_warnings(log, edges, clients), *_warn_of_missing_lifetimes(scenario, log)]
-    if edges is not None:
-        log = served_by(log, edges)
+    cache_sizes = scenario.clients.cache
+    # The log's sites take the place of its users as the clients, if a table of cache sizes names
+    # them or if there is one for each cache.
+    sites = (
+        sites_named(list(cache_sizes), log)
+        if isinstance(cache_sizes, dict)
+        else sites_for(log, clients)
+    )
+    if isinstance(cache_sizes, dict) and len(cache_sizes) != clients:
+        raise wrong_count(len(cache_sizes), clients)
+    warnings = [*site_warnings(log, sites, clients), *_warn_of_missing_lifetimes(scenario, log)]
+    if sites is not None:
+        log = served_by(log, sites)
     replay, learnt_rows = split_log(log, clients, requests.learn, given, most_files, requests.limit)
     pyarrow.default_memory_pool().release_unused()  # reading took far more than is kept
     notes += log.notes
     notes += [f"Warning: {warning}" for warning in warnings]
-    if edges is not None:
-        notes.append(on_used_sites(edges))
+    if sites is not None:
+        notes.append(on_used_sites(sites))
     if given or replay.past:
         notes.append(_learning_note(replay))
     notes += _arrival_notes(scenario, log, replay)
+    # The log has partial responses, and all lines of an id count as one file of the largest size.
     has_parts_of_one_size = log.size_rule is SizeRule.LARGEST and log.is_partial is not None
     facts = LogFacts(
         warnings=(*log.warnings, *warnings),
@@ -179,7 +185,7 @@ def _catalogue_of_log(
         size_rule=None if log.sizes is None or given_sizes else log.size_rule,
         clients_named=None if log.user is None else len(log.user_ids),
         cache_names=tuple(sorted(log.user_ids)) if len(log.user_ids) <= clients else (),
-        edge_column=edges.column if edges else None,
+        edge_column=sites.column if sites else None,
         usual_lifetime_s=_usual_lifetime_s(log),
         revalidates=log.revalidates,
     )
@@ -190,6 +196,7 @@ def _catalogue_of_log(
     size_of = dict(zip(log.content_ids, log.sizes.tolist(), strict=True))
     learnt_size_of = None
     if log.logged_sizes is not None and replay.past:
+        # Tuning may know only the largest size that the learning part logged for each file.
         learnt = np.zeros(len(log.content_ids), dtype=np.int64)
         np.maximum.at(learnt, log.content[learnt_rows], log.logged_sizes[learnt_rows])
         learnt_size_of = dict(zip(log.content_ids, learnt.tolist(), strict=True))
@@ -199,7 +206,7 @@ def _catalogue_of_log(
 def _warn_of_missing_lifetimes(scenario: Scenario, log: RequestLog) -> list[str]:
     """Warn if logged lifetimes are used, but over 5% of the cacheable requests have none."""
     lifetimes_s = _cacheable_lifetimes_s(log) if scenario.library.has_logged_lifetimes else None
-    if lifetimes_s is None or (
+    if lifetimes_s is None or (  # a missing lifetime is stored as infinity
         endless := np.isinf(lifetimes_s).sum()
     ) <= _MOST_WITHOUT_LIFETIME * len(lifetimes_s):
         return []
@@ -232,6 +239,7 @@ def _learning_note(replay: "Replay") -> str:
         return (
             f"The learning part has nothing to cache. {len(replay.files):,} requests are measured."
         )
+    # Ranks run through the known files, then the unseen ones, and last the uncacheable ones.
     is_cacheable = replay.files <= len(replay.ids) - replay.uncacheable
     unseen = np.mean(is_cacheable & (replay.files > replay.popularity.files))
     source = "given"

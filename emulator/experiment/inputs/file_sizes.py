@@ -65,6 +65,7 @@ def file_sizes(
         return FileSizes(by_rank, True, padded, Fraction(padded), by_rank)
     if library.file_size is not None and library.directory is None:
         notes.append("library.file_size is not used: each file has its own size.")
+    # One file of cache is the mean size of the library's files, as the learning part knows them.
     learnt_size_of = catalogue.learnt_size_of or size_of
     library_bytes = max(1, int(_by_rank(learnt_size_of, known_ids).sum()))
     typical = Fraction(library_bytes, len(known_ids))

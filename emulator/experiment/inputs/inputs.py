@@ -73,7 +73,7 @@ class Inputs:
 
     @property
     def file_bytes(self) -> int:
-        """Return the size that all files share. Schemes in rounds can count on there being one."""
+        """Return the size that all files share. There always is one if a scheme has rounds."""
         assert self.sizes.common is not None
         return self.sizes.common
 
@@ -112,7 +112,12 @@ class Inputs:
         return replace(self, scenario=with_keys(self.scenario, keys))
 
     def for_scheme(self, name: str) -> "Inputs":
-        """Return the inputs with repeats merged or not, as the scenario and this scheme require."""
+        """Return the inputs with merging set for this scheme.
+
+        It merges if it always does, or if the scenario merges and does not list it as `unmerged`.
+        If all its caches hold the same parts of files and it does not merge, waiting finds no
+        partner, so the window becomes 0 too.
+        """
         requests, traits = self.scenario.requests, registry.traits(name)
         merges = requests.merge_repeats and name not in (requests.unmerged or ())
         if traits.keeps_common_parts and not merges:  # it has nothing to wait for
@@ -120,11 +125,14 @@ class Inputs:
         return self.with_merging(merges or traits.always_merges)
 
     def sent_at_once(self) -> "Inputs":
-        """Return the inputs in which no request is held or merged."""
+        """Return the inputs with a window of 0 and no merging, so that no request is held back."""
         return self.without_holding().with_merging(False)
 
     def without_holding(self) -> "Inputs":
-        """Return the inputs with a window of 0, and the same limit on delay."""
+        """Return the inputs with a window of 0, and the same limit on delay.
+
+        The default limit depends on the window, so its present value is fixed as `max_delay`.
+        """
         requests = self.scenario.requests
         limit_s = requests.delay_limit_s(units.seconds(requests.window))
         keys = {"requests.window": 0.0, "requests.max_delay": limit_s, "requests.wait_limit": None}
@@ -142,11 +150,12 @@ class Inputs:
         own = self.unequal_caches.bytes
         total, wanted = sum(own), cache_bytes * len(own)
         scaled = self.with_caches([size * wanted // max(1, total) for size in own])
+        # Each size was rounded down, so the mean is set to the size that was asked for.
         return replace(scaled, cache_bytes=min(cache_bytes, LARGEST_CACHE_BYTES))
 
     def with_caches(self, sizes: Sequence[int]) -> "Inputs":
         """Return the inputs with caches of these sizes in bytes: one for all, or one for each."""
-        typical = self.sizes.typical
+        typical = self.sizes.typical  # the bytes that count as one file of cache
         caches = CacheSizes.of([size / typical for size in sizes], typical, self.setting.files)
         differ = len(set(caches.bytes)) > 1
         given = list(caches.bytes) if differ else caches.mean_bytes
@@ -158,7 +167,10 @@ class Inputs:
         )
 
     def sampled(self, count: int) -> "Inputs":
-        """Return the inputs in which about `count` of the log's measured requests are emulated."""
+        """Return the inputs in which about `count` of the log's measured requests are emulated.
+
+        In lockstep the sample takes whole rounds, and comes with its own version of the requests.
+        """
         assert self.replay is not None
         if self.arrivals == "rounds":
             replay, sample = take_sample_of_turns(self.replay, count)
@@ -175,7 +187,10 @@ class Inputs:
         return replace(self, replay=replay, sample=None)
 
     def without_ids(self) -> "Inputs":
-        """Return the inputs without a log's names for the files, which take much memory."""
+        """Return the inputs without a log's names for the files, which take much memory.
+
+        Nothing changes without a log, or with a folder, whose files are opened by their names.
+        """
         if self.replay is None or self.scenario.library.directory:
             return self
         popularity = replace(self.setting.popularity, ids=None)
@@ -220,11 +235,12 @@ def read_inputs(
     library_files = popularity.files
     if scenario.placement.plan is not None:
         plan = PlanFile.load(Path(scenario.placement.plan))
+    # If both name their files, the plan's files are ranked first, in its order.
     if plan and plan.ids and popularity.ids:
         library_files = plan.files  # so that all schemes get the cache that it was made for
         popularity, replay = ranked_as_planned(plan.ids, popularity, replay, notes)
     ids = replay.ids if replay else popularity.ids
-    # A file of the plan that has since gone is never drawn, but a fixed demand can name it.
+    # A planned file that is missing from the folder is never drawn, but a fixed demand can name it.
     may_ask_for_gone = plan and scenario.library.directory and scenario.requests.demand
     if may_ask_for_gone and (gone := set(ids or ()) - set(catalogue.size_of)):
         raise InputError(f"The plan lists '{min(gone)}', which is not in the folder. Plan again.")
@@ -234,7 +250,7 @@ def read_inputs(
     names = catalogue.log.cache_names
     cache_files = cache_files_given(scenario.clients, names, library_files, sizes.typical)
     caches = CacheSizes.of(cache_files, sizes.typical, most_files)
-    differ = len(cache_files) > 1
+    differ = len(cache_files) > 1  # equal caches have just one entry
     if max(cache_files) > most_files:
         cache = "A cache" if differ else "The cache"
         notes.append(f"{cache} is larger than the library, so it holds all {most_files:,} files.")
@@ -245,6 +261,7 @@ def read_inputs(
     if plan and plan.groups:
         check_groups_fit(plan, str(scenario.placement.plan), caches, scenario.placement.size_groups)
     elif plan:
+        # A plan for one cache size is compared with the smallest cache, since all must hold it.
         smallest = replace(setting, cache_files=min(caches.files))
         planned = placed_as_planned(plan, str(scenario.placement.plan), smallest, notes)
         setting = replace(planned, cache_files=caches.mean_files)
@@ -309,6 +326,7 @@ def _setting(
     clients, placement = scenario.clients, scenario.placement
     group_shares = None
     if placement.group_shares is not None:
+        # A share such as "50%" is read as a cache size in a library of one file.
         group_shares = tuple(units.cache_files(share, 1) for share in placement.group_shares)
     setting = Setting(
         clients=min(clients.count, clients.group_size or clients.count),

@@ -41,8 +41,9 @@ def held_s(inputs: Inputs) -> float:
 def times_of(inputs: Inputs, part: Replay, origin: Replay) -> Times | None:
     """Return the times and lifetimes of the requests in `part`, or None if no cache needs them.
 
-    The first request of `origin`, which is a part of the same log, comes at time 0. Where a log's
-    own times are not used, its requests are taken to come at their mean rate.
+    `part` and `origin` are ranges of one log, and the first request of `origin` comes at time 0.
+    Where a log's own times are not used, its requests are taken to come at their mean rate. Caches
+    need times if content expires, or if they count the repeats within one window as one request.
     """
     if not inputs.scenario.library.expires and not (inputs.needs_times and window_s(inputs)):
         return None
@@ -70,7 +71,7 @@ def steady_traffic(inputs: Inputs) -> SteadyTraffic | None:
     """
     if not inputs.scenario.library.expires:
         return None
-    learnt = inputs.replay and inputs.replay.past
+    learnt = inputs.replay and inputs.replay.past  # the learning part, or None
     requests_per_s = mean_rate(inputs.replaying(learnt) if learnt else inputs)
     return SteadyTraffic(requests_per_s, usual_lifetime_s(inputs))
 

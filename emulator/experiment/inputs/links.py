@@ -19,7 +19,10 @@ def client_classes(scenario: Scenario) -> ClientClasses:
 
 
 def channel(scenario: Scenario, replication: int) -> Channel:
-    """Return the channel for a replication, whose number seeds any packet loss."""
+    """Return the channel for a replication, whose number seeds any packet loss.
+
+    It is ideal if all clients have one rate and lose nothing.
+    """
     classes = client_classes(scenario)
     delay_s = units.seconds(scenario.link.delay)
     header_bytes = units.header_bytes(scenario.link.header_bytes)
@@ -31,7 +34,10 @@ def channel(scenario: Scenario, replication: int) -> Channel:
 
 
 def times_for_ordering(scenario: Scenario) -> MessageTimes | None:
-    """Return the times by which a round's messages are ordered, or None if they go as listed."""
+    """Return a model of how long messages take, by which those of a round are reordered.
+
+    The result is None if `link.order` is "steps", which sends them as the schedule lists them.
+    """
     if scenario.link.order == "steps":
         return None
     return MessageTimes(client_classes(scenario), units.header_bytes(scenario.link.header_bytes))

@@ -39,6 +39,8 @@ class SavedPlacement(BaseModel):
     def _check_shares(self) -> Self:
         """Check that the shares of each band's fragments add up to one file."""
         for band in self.bands:
+            # A level t above the number of clients is impossible. Leaving it out makes the sum
+            # fail.
             shares = [Fraction(share) for t, share in band.fragments if t <= self.clients]
             if sum(shares) != 1 or min(shares) < 0:
                 raise ValueError("a band's fragments must add up to one file")
@@ -88,6 +90,7 @@ class PlanFile(SavedPlacement):
         for each in placements:
             if not each.bands or sum(band.files for band in each.bands) > self.files:
                 raise ValueError("the bands must fit in the library")
+        # A plan for one cache size has no list of sizes and no groups, and so passes.
         sizes = self.cache_files if isinstance(self.cache_files, list) else []
         members = sorted(member for group in self.groups for member in group.members)
         if members != list(range(1, len(sizes) + 1)) or min(map(Fraction, sizes), default=0) < 0:
@@ -118,6 +121,7 @@ class PlanFile(SavedPlacement):
                 PlanFile.load(path)
             except InputError:
                 raise InputError(f"{path} exists and is not a plan. Choose another name.") from None
+        # A plan for one cache size leaves out the keys of format 2. `format` is written first.
         unused = set() if self.groups else {"groups", "group_size"}
         content = {"format": self.format} | self.model_dump(mode="json", exclude=unused)
         write_atomically(path, json.dumps(content, indent=1, ensure_ascii=False).encode() + b"\n")

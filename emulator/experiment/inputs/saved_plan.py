@@ -67,6 +67,7 @@ def placed_as_planned(plan: PlanFile, path: str, setting: Setting, notes: list[s
             f"{path} is a plan for {plan.clients} clients, but a group here has "
             f"{setting.clients}. Plan again, or change clients.count or clients.group_size."
         )
+    # In files, of the first client's cache, which is like the others.
     used = plan.placement().usage(0)
     if used < setting.cache_files - 1:
         notes.append(

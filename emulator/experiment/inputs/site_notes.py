@@ -34,6 +34,8 @@ def site_warnings(log: RequestLog, used: Sites | None, caches: int) -> list[str]
     warnings = []
     if log.files_overlap:
         warnings.append(f"{on_overlapping_files(log)} As it is, their requests are mixed.")
+    # An unused column with one value for each cache may name the sites, unless the users already
+    # match the caches.
     fitting = [label for label, count in log.unused_value_counts.items() if count == caches]
     if fitting and len(log.user_ids) != caches:
         warnings.append(
@@ -46,6 +48,7 @@ def site_warnings(log: RequestLog, used: Sites | None, caches: int) -> list[str]
 
 def on_overlapping_files(log: RequestLog) -> str:
     """Say how to take a log's files or folders for its sites."""
+    # `log.edges` has each way to tell the sites apart: by a column, by file or by folder.
     ways = [
         f"--client-column {each.column} --clients {len(each.ids)} ({some_names(sorted(each.ids))})"
         for each in log.edges

@@ -81,7 +81,10 @@ def late_after_s(inputs: Inputs) -> float:
 
 
 def mean_rate(inputs: Inputs) -> float:
-    """Return the mean requests a second of all clients together, or 0 in lockstep."""
+    """Return the mean requests a second of all clients together, or 0 in lockstep.
+
+    A log's times start at 0, so the last of them is its length.
+    """
     scenario, seconds = inputs.scenario, logged_seconds(inputs)
     if seconds is not None:
         return len(seconds) / max(float(seconds[-1]), 1e-9)
@@ -127,13 +130,18 @@ def users(inputs: Inputs, replication: int) -> Users:
     clients, files = _who_asks_for_what(inputs, for_clients, for_files)
     requests, lengths = inputs.scenario.requests, stretch_lengths(inputs)
     stream = zip(times, clients, files, strict=False)
+    # Each stretch takes its requests in turn from the one stream.
     stretches = [islice(stream, length) for length in lengths]
     return OpenUsers(stretches, requests.queue_limit, int(requests.warmup * sum(lengths)))
 
 
 @progress.task("drawing the requests")
 def unit_bytes(inputs: Inputs) -> float:
-    """Return the size of the file in which loads are counted: the common or mean requested size."""
+    """Return the size of the file in which loads are counted: the common or mean requested size.
+
+    Without a log, it draws the very requests that the replications will make. If all requested
+    files are empty, the result is 1, so that loads can still be divided by it.
+    """
     sizes = inputs.sizes
     if sizes.common is not None:
         return sizes.common
@@ -155,6 +163,7 @@ def _demands_by_stretch(inputs: Inputs, random: np.random.Generator) -> list[Ite
     if scenario.requests.demand is not None:
         return [repeat(scenario.requests.demand, scenario.rounds)]
     files = arrivals.drawn(partial(inputs.setting.popularity.draw, random))
+    # Every place of the zip reads the same endless stream, so each tuple is a new round.
     one_for_each_client = zip(*[files] * scenario.clients.count, strict=True)
     return [islice(one_for_each_client, scenario.rounds)]
 
@@ -170,5 +179,6 @@ def _who_asks_for_what(
     demand = inputs.scenario.requests.demand
     if demand is None:
         return clients, arrivals.drawn(partial(inputs.setting.popularity.draw, for_files))
+    # With a fixed demand, a client always asks for its own file.
     clients, same_clients = tee(clients)
     return clients, (demand[client] for client in same_clients)

@@ -20,7 +20,8 @@ def deploy_in_rounds(choice: str | PlugIn, inputs: Inputs) -> InRounds:
     that cannot be planned. Random placement has no exact mean, and is not tried. With merged
     repeats some means are estimates, so a near tie may go either way.
     """
-    if choice != registry.BEST or inputs.unequal_caches:  # then each size group has a winner
+    # With unequal caches, `InRounds` picks a winner for each size group.
+    if choice != registry.BEST or inputs.unequal_caches:
         return InRounds(choice, inputs)
     planned, refusals = _plan_each(registry.CANDIDATES_FOR_BEST, inputs)
     if not planned:
@@ -41,7 +42,10 @@ def note_on_winner(deployment: InRounds) -> list[str]:
 
 
 def note_on_better_scheme(deployment: InRounds) -> list[str]:
-    """Return a note if this is `clcd` in lockstep, and a closed-form rival is over 1% better."""
+    """Return a note if this is `clcd` in lockstep, and a closed-form rival is over 1% better.
+
+    A log or a fixed demand gets no note, since the mean loads by popularity do not apply to it.
+    """
     inputs = deployment.inputs
     has_mean = inputs.replay is None and inputs.scenario.requests.demand is None
     if deployment.name != registry.PAPERS_SCHEME or not has_mean or inputs.arrivals != "rounds":

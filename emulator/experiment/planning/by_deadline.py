@@ -1,4 +1,9 @@
-"""Tunes a scheme that delivers by deadline, and makes it ready for a scenario."""
+"""Tunes a scheme that delivers by deadline, and makes it ready for a scenario.
+
+A *tuning* holds the settings that pilot runs choose, such as m. To *replay* requests is to pass
+them through the caches without a link, which is far quicker than emulating them. A *snapshot* saves
+what changing caches hold at one moment.
+"""
 
 import gc
 from abc import abstractmethod
@@ -84,6 +89,10 @@ class ByDeadline(Deployment):
         tuning: Tuning | PilotSearch,
         replays: KeptReplays,
     ) -> None:
+        """Tune the scheme, unless `tuning` is a finished `Tuning`, and fill its caches.
+
+        `replays` keeps the results of replays, and may be shared with other deployments.
+        """
         self.name = scheme.name
         self.scheme = scheme
         self.has_common_parts = isinstance(scheme.cutting, CommonCutting)
@@ -91,12 +100,13 @@ class ByDeadline(Deployment):
         self.notes = []
         self.replays = replays
         self._library = inputs.library()  # made now, so that all copies of this share it
-        self.past = self._learn()
+        self.past = self._learn()  # the popularity and earlier requests that fill the caches
         with progress.task(f"planning {self.name}"):
             self.tuning = tuning if isinstance(tuning, Tuning) else self._tune(tuning)
-            # Filled now, so that a placement that cannot be is refused before any run.
+            # Caches are filled here, so that an impossible placement is refused before any run.
+            # That is needless if the log has already been replayed with this tuning.
             has_run_before = self._replay_key(self.tuning) in replays.of_log
-            # At most one set, kept so that the first run need not fill its own.
+            # The first run takes these caches, and so need not fill its own.
             self._unused_caches = [] if has_run_before else [self._filled_caches()]
         self.cache_types = scheme.cache_types(self.tuning)
         self.notes += self.note_on_groups()
@@ -114,11 +124,14 @@ class ByDeadline(Deployment):
         """Return a copy with the same tuning and replays, for other arrivals or another link."""
         other = copy(self)
         other.inputs = replace(inputs, needs_times=self.scheme.needs_times)
-        other._unused_caches = []
+        other._unused_caches = []  # a run changes its caches, so two deployments cannot share them
         return other
 
     def setup(self, replication: int) -> Setup:
-        """Return fresh caches and a fresh delivery, with snapshots for a sample's stretches."""
+        """Return fresh caches and a fresh delivery, with snapshots for a sample's stretches.
+
+        Only caches that change need snapshots. They start from that of the first stretch.
+        """
         # Caches that change must start each stretch of a sample as they would in the whole log.
         if self.inputs.sample and isinstance(self.scheme, ChangingScheme):
             saved = self._replayed_log().saved
@@ -135,6 +148,7 @@ class ByDeadline(Deployment):
 
         `log` must be `inputs.replay`, since that is the log that is replayed.
         """
+        # The share is the level divided by that of a whole file, which differs by size group.
         if self.inputs.unequal_caches:
             return np.asarray(
                 self._replayed_log().levels / self.cache_types.whole_levels[log.clients]
@@ -142,7 +156,10 @@ class ByDeadline(Deployment):
         return np.asarray(self._replayed_log().levels / self.scheme.cutting.types)
 
     def final_contents(self) -> Contents:
-        """Return what the caches hold at the end of the log, or at the start if there is no log."""
+        """Return what the caches hold at the end of the log, or at the start if there is no log.
+
+        Fixed caches end as they start, so they need no replay.
+        """
         if self.inputs.replay is None or isinstance(self.scheme, FixedScheme):
             return self.starting_caches().contents()
         return self._replayed_log().final_contents
@@ -162,17 +179,24 @@ class ByDeadline(Deployment):
     def _replay_key(self, tuning: Tuning) -> ReplayKey:
         """Return the key under which replays with this tuning are kept.
 
-        The window is part of it only where it changes what caches hold: through the scores of
-        repeats, the freshness of files that are cached in part, or the ages of merged copies.
+        It has the window only where that changes what caches hold: if repeats within a window count
+        once in a file's score, or if a partly cached file must stay fresh until its request is due.
+        `held_s` covers the wait of a merged miss, which makes its copy younger.
         """
         inputs = self.inputs
-        has_parts = tuning.together > 1 or self.has_common_parts
-        minds_wait = self.scheme.needs_times or (has_parts and inputs.scenario.library.expires)
-        return ReplayKey(tuning, window_s(inputs) if minds_wait else 0.0, lifetimes.held_s(inputs))
+        caches_parts_of_files = tuning.together > 1 or self.has_common_parts
+        window_matters = self.scheme.needs_times or (
+            caches_parts_of_files and inputs.scenario.library.expires
+        )
+        return ReplayKey(
+            tuning, window_s(inputs) if window_matters else 0.0, lifetimes.held_s(inputs)
+        )
 
     def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
         """Return the check that the total load lies between its floor and its ceiling."""
         scheme = self.scheme
+        # `types` is each client's number of cache types. Unless all caches are private, a copy that
+        # is sent to one client can fill the caches of others too.
         types, shares_copies = self.cache_types.whole_levels, not scheme.has_only_private_caches
         formula = scheme.predicted_bytes
         return BoundsCheck(terms, types, unit_bytes, formula, shares_copies, self.has_common_parts)
@@ -181,19 +205,21 @@ class ByDeadline(Deployment):
     def theory(self) -> dict[str, Any]:
         """Describe the placement, and give the load of a round if a formula does.
 
-        Caches that change are described as they start, and size groups by the first of them.
+        Caches that change are described as they start, and size groups by the first of them. If
+        only formulas are wanted, a placement that pilot runs would choose is reported as empty.
+        Only plain caching has a formula, and its load is also the least for its placement.
         """
-        cached = self._starting_levels[self._starting_levels > 0]
-        is_placed = self.inputs.setting.emulated or self.scheme.can_place_without_pilots()
-        if not is_placed:
-            cached = cached[:0]
-        levels, files_per_level = np.unique(cached, return_counts=True)
+        cached_levels = self._starting_levels[self._starting_levels > 0]
+        is_placement_known = self.inputs.setting.emulated or self.scheme.can_place_without_pilots()
+        if not is_placement_known:
+            cached_levels = cached_levels[:0]
+        levels, files_per_level = np.unique(cached_levels, return_counts=True)
         rate = self._planned_rate()
         return {
             "levels": self.scheme.reported_levels(levels[::-1]).tolist(),
             "sizes": files_per_level[::-1].tolist(),
             "packets": self.cache_types.cuttings[0].packets_at(levels.tolist())
-            if is_placed
+            if is_placement_known
             else None,
             "planned_rate": rate,
             "lower_bound": rate,
@@ -205,7 +231,11 @@ class ByDeadline(Deployment):
         return self.scheme.uses_given_placement() or (plan is not None and plan.scheme == self.name)
 
     def reported_levels(self, requests: Rows) -> Floats | Ints:
-        """Return the requests' levels on the scale in which this scheme reports them."""
+        """Return the column `level` of requests.csv: the level at which each file was found.
+
+        Only `uncoded` changes the recorded level. It has one cache type, and so records 1 for a
+        cached file, but reports the number of clients in a group, as it does in rounds.
+        """
         return self.scheme.reported_levels(requests["level"].astype(np.int64))
 
     def caches_to_log(self, caches: Caches) -> TypeCaches | None:
@@ -229,7 +259,10 @@ class ByDeadline(Deployment):
 
     @cached_property
     def _starting_levels(self) -> Ints:
-        """Return the first size group's starting levels by rank, or one 0 without cache types."""
+        """Return each file's level before the run, by rank, in the first size group's caches.
+
+        Caches without cache types, such as LRU, give no file a level. The result is then [0].
+        """
         caches = self._unused_caches[0] if self._unused_caches else self._filled_caches()
         if isinstance(caches, FixedGroupCaches | AdaptiveGroupCaches):
             caches = caches.groups[0]
@@ -239,6 +272,7 @@ class ByDeadline(Deployment):
 
     def _restored_caches(self, tuning: Tuning, saved: Snapshot) -> Caches:
         """Return new caches that hold what a snapshot saved, with the clock at 0."""
+        # The caches are filled from an empty past, since the snapshot replaces what they hold.
         no_requests = np.zeros(0, np.int64)
         nothing = Past(np.zeros_like(self.past.weights), no_requests, no_requests)
         caches = self.scheme.fill_caches(tuning, nothing, self._library)
@@ -249,7 +283,8 @@ class ByDeadline(Deployment):
     def _pilot_caches(self, tuning: Tuning, pilot: Pilot, place: int) -> Caches:
         """Return the caches with which a pilot run starts. `place` is its index among the pilots.
 
-        If it has a lead-in, that is replayed once for each tuning, and a snapshot is kept.
+        A pilot's lead-in is the requests just before it, which warm the caches up. It is replayed
+        once for each tuning, and a snapshot is kept.
         """
         if pilot.lead_in is None:
             return self.scheme.fill_caches(tuning, pilot.past, self._library)
@@ -272,6 +307,8 @@ class ByDeadline(Deployment):
         conditions = replace(conditions_of(learner.inputs), half_life=search.half_life)
         conditions = replace(conditions, size_groups=conditions.size_groups or search.size_groups)
         learner.scheme = type(self.scheme)(conditions)
+        # Pilots are prepared only if the scheme asks for them, and then once. It tunes its own
+        # settings first, then its size groups, and last whether a partner may be a slower client.
         get_pilots = cache(lambda: learner._pilots(search))
         tuning = learner.scheme.tune_groups(learner.scheme.tune(get_pilots), get_pilots)
         tuning = learner.scheme.tune_partners(tuning, get_pilots)
@@ -281,6 +318,7 @@ class ByDeadline(Deployment):
     def _setup_with(self, caches: Caches, tuning: Tuning, replication: int) -> Setup:
         """Return a network setup with these caches, and a new delivery for this tuning."""
         inputs, scenario = self.inputs, self.inputs.scenario
+        # No request gets a partner of a slower speed class, so equal classes allow any partner.
         speeds = [0] * scenario.clients.count
         if tuning.avoids_slower_partners:
             speeds = self.scheme.conditions.classes.speed_of_client
@@ -307,6 +345,8 @@ class ByDeadline(Deployment):
         if not inputs.setting.emulated or not self.past.weights.any():
             return None
         count = pilots.pilot_length(inputs, self.scheme.cutting)
+        # `runs` are emulated to compare link times. `history` is only replayed through the caches,
+        # to tune their own settings, such as the half-life of scores.
         if learnt := pilots.learning_part(inputs):
             runs = self._logged_pilots(learnt, 2 * count)
             history = pilots.history_of(inputs, learnt)
@@ -331,11 +371,14 @@ class ByDeadline(Deployment):
         keys = {"verify": "none", "requests.queue_limit": len(pilot.replay.files)}
         inputs = self.inputs.replaying(pilot.replay).changed(keys)
         caches = self._pilot_caches(tuning, pilot, place)
+        # Pilots are seeded as replication 0, since the measured ones count from 1.
         setup = self.with_inputs(inputs)._setup_with(caches, tuning, 0)
         # Few clients of a crowd ask in so short a run, so the others get no process. But a copy
         # for all caches is handed to the first client of each cache type, which must exist.
-        keepers = self.scheme.cache_types(tuning).one_of_each_type()
-        setup = setup._replace(clients=np.union1d(keepers, pilot.replay.clients).tolist())
+        first_of_each_type = self.scheme.cache_types(tuning).one_of_each_type()
+        setup = setup._replace(
+            clients=np.union1d(first_of_each_type, pilot.replay.clients).tolist()
+        )
         keeps_nothing = Recorder(lambda chunk: None, observers=())
         network = Network(setup, keeps_nothing, lambda served: None)
         asking = users(inputs, 0)
@@ -347,8 +390,10 @@ class WithFixedCaches(ByDeadline):
     """Represents a scheme by deadline whose caches are filled once, before the run."""
 
     def placement(self) -> Placement:
-        """Return the first size group's placement, with a band for each run of equal levels."""
+        """Return the first size group's placement, with a band for neighbours of one level."""
         levels = self._starting_levels[1 : self.inputs.setting.files + 1]
+        # `uncoded` reports its one cache type as all the clients of a group, so both the levels and
+        # the number of caches that they refer to (`holders`) are converted.
         levels = self.scheme.reported_levels(levels)
         holders = self.scheme.reported_levels(np.array(self.cache_types.cuttings[0].types)).item()
         edges = run_edges(levels)
@@ -362,7 +407,12 @@ class WithFixedCaches(ByDeadline):
         return Dependence.NONE
 
     def _learn(self) -> Past:
-        """Return the popularity, sorted if there is a plan, so that the caches keep its ranking."""
+        """Return the popularity and any learning part, from which the caches are filled.
+
+        With a saved plan, files rank as it says, whatever their popularity is in this run. The
+        weights are then sorted to fall with rank, so that the caches take files in the plan's
+        order.
+        """
         past = pilots.past_of(self.inputs)
         if self.inputs.plan is None:
             return past
@@ -373,19 +423,24 @@ class WithFixedCaches(ByDeadline):
         return pilots.pilots_for_fixed_caches(self.inputs, learnt, count)
 
     def _planned_rate(self) -> float | None:
-        """Return the load of a full round, or None for unequal files or without a formula."""
+        """Return the load of a full round, or None for unequal files or without a formula.
+
+        Only `uncoded` has a formula: one file for each request that finds nothing cached. With
+        merged repeats, a file of chance p that n clients lack is sent with chance 1 - (1 - p)^n.
+        """
         inputs, scenario = self.inputs, self.inputs.scenario
         if inputs.sizes.differ:
             return None
         levels = self._starting_levels[1 : inputs.setting.files + 1]
         merges, demand = scenario.requests.merge_repeats, scenario.requests.demand
         clients: Ints | int = scenario.clients.count
-        if inputs.unequal_caches:  # only the requests that find nothing cached are counted
+        if inputs.unequal_caches:  # treat all files as uncached, for the clients that lack them
             caches = self._filled_caches()
             assert isinstance(caches, FixedGroupCaches)
             levels, clients = np.zeros_like(levels), caches.clients_without()[1 : len(levels) + 1]
             if demand is not None:
                 files = np.array(demand)
+                # Keep only the requests that find none of their file cached.
                 demand = tuple(files[caches.replay(files, np.arange(len(files))) == 0].tolist())
         # By rank, `asked` is how often a round is expected to need each file.
         if demand is None:
@@ -414,6 +469,8 @@ class WithChangingCaches(ByDeadline):
         It stands for the file and the client. If caches fill from the broadcast, it stands for the
         file and the size group.
         """
+        # The key is file * count + client, with the client's size group in its place if a copy
+        # reaches the whole group. With only one group, the file alone is the key.
         if self.scheme.fills_from_broadcast(self.tuning):
             groups = self.group_of_client()
             if groups is None:
@@ -438,7 +495,10 @@ def collect_garbage(inputs: Inputs) -> None:
 
 
 def conditions_of(inputs: Inputs) -> Conditions:
-    """Return what a scheme by deadline is told of the scenario."""
+    """Return what a scheme by deadline is told of the scenario.
+
+    In lockstep, `requests_per_window` is the number of clients, since all of them ask at once.
+    """
     scenario, setting = inputs.scenario, inputs.setting
     clients, share = scenario.clients.count, scenario.placement.common_share
     return Conditions(
@@ -468,7 +528,11 @@ def conditions_of(inputs: Inputs) -> Conditions:
 
 
 def cache_types(inputs: Inputs) -> int:
-    """Return the number of cache types: as given, or one for each client, or 7 for many clients."""
+    """Return the number of cache types: as given, or one for each client, or 7 for many clients.
+
+    If levels are given, it is the size of a group, provided that a plan gave them or that the group
+    has at most 10 clients.
+    """
     if inputs.scenario.placement.cache_types:
         return inputs.scenario.placement.cache_types
     clients, group_size = inputs.scenario.clients.count, inputs.setting.clients

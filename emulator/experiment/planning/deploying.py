@@ -32,6 +32,7 @@ def needs_rounds(choices: Sequence[Choice], scenario: Scenario) -> bool:
 
 
 def _name_of(choice: Choice) -> str:
+    """Return the name of a scheme that is given by name, or of a plug-in's class."""
     return choice if isinstance(choice, str) else choice.__name__
 
 
@@ -78,14 +79,15 @@ def deploy(choices: Sequence[Choice], inputs: Inputs) -> list[Deployment]:
     in_rounds = cast(list[str | type[Scheme]], [c for c in choices if c not in by_deadline])
     if in_rounds and inputs.setting.clients <= MAX_CODED_CLIENTS:
         _check_round_bytes(inputs)
-    # Naive sharing has no choice of levels, and finds out at once if they are too large.
+    # These two are planned first. They search for no levels, so if they are too large to emulate,
+    # the refusal comes before any slow planning.
     in_rounds.sort(key=lambda choice: choice not in (NaiveSharing.name, Centralized.name))
     planned: dict[Choice, Deployment] = {
         choice: deploy_in_rounds(choice, inputs.for_scheme(_name_of(choice)))
         for choice in in_rounds
     }
-    # With too many clients in a group, planning has just given the more useful refusal. Only after
-    # that is their memory checked.
+    # The first check of memory skipped groups that are too large to code, so that planning could
+    # refuse them with a more useful message. Any that it accepted are checked here.
     if in_rounds:
         _check_round_bytes(inputs)
     for choice in by_deadline:
@@ -107,7 +109,7 @@ def _uncoded_works_in_rounds(inputs: Inputs) -> bool:
         return True
     if inputs.setting.clients > uncoded.MAX_CLIENTS:
         return False
-    # Even if no real bytes are sent, so that `verify` does not move the times.
+    # The limit applies even without real bytes, so that `verify` does not change the results.
     fits_in_memory = _round_bytes(inputs) <= MAX_ROUND_BYTES
     return is_lockstep(inputs) and fits_in_memory
 

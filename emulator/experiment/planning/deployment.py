@@ -30,9 +30,9 @@ class Deployment(ABC):
 
     name: str
     inputs: Inputs
-    notes: list[str]
+    notes: list[str]  # remarks for the user on how the scheme was planned
     works_in_rounds: bool
-    has_common_parts = False  # requests for a file that is cached in part lack the same bytes
+    has_common_parts = False  # all caches hold the same bytes of a file, even if only a part of it
 
     @abstractmethod
     def setup(self, replication: int) -> Setup:
@@ -40,7 +40,10 @@ class Deployment(ABC):
 
     @abstractmethod
     def load_check(self, terms: Terms, unit_bytes: float) -> LoadCheck:
-        """Return the auditor's check of the load, for the replication that was set up last."""
+        """Return the auditor's check of the load, for the replication that was set up last.
+
+        `terms` are the limits to which the run is held, and `unit_bytes` is one file of load.
+        """
 
     @cached_property
     @abstractmethod
@@ -67,11 +70,15 @@ class Deployment(ABC):
         return [f"{self.name} {describe_groups(self.inputs, self.cut)}"]
 
     def group_of_client(self) -> Ints | None:
-        """Return each client's group, if groups cache different parts of files by deadline."""
+        """Return each client's size group, if a scheme by deadline has several; otherwise None."""
         return None
 
     def copy_keys(self, files: Ints, clients: Ints) -> Ints | None:
-        """Return equal keys for requests that would wait for one copy, or None for fixed caches."""
+        """Return a key for each request, equal for those that one sent copy would make hits.
+
+        Such a hit must wait if the copy is still on its way. The default is None, since fixed
+        caches keep no copies.
+        """
         return None
 
     @cached_property
@@ -104,7 +111,7 @@ class Deployment(ABC):
         return np.argsort(requests["arrival_s"], kind="stable")
 
     def reported_rounds(self, requests: Rows) -> Any:
-        """Return the column `round` of requests.csv, which is empty for a request in no round."""
+        """Return the column `round` of requests.csv. It is empty for a hit, whose record has 0."""
         import pandas as pd
 
         return pd.arrays.IntegerArray(requests["round"], mask=requests["round"] == 0)
@@ -114,7 +121,10 @@ class Deployment(ABC):
         return None
 
     def packets(self) -> int:
-        """Return a file size in bytes that makes every packet so far a whole number of bytes."""
+        """Return a file size in bytes that makes every packet so far a whole number of bytes.
+
+        A note on rounding suggests a multiple of it. The default of 1 asks for no such size.
+        """
         return 1
 
     @cached_property
@@ -124,15 +134,19 @@ class Deployment(ABC):
     def _network_setup(
         self, caches: Caches, delivery: Delivery, size_of: Callable[[int], int], replication: int
     ) -> Setup:
-        """Join these caches and this delivery to the scenario's clients and link."""
+        """Join these caches and this delivery to the scenario's clients and link.
+
+        `size_of` gives the bytes of a file from its rank.
+        """
         scenario = self.inputs.scenario
         clients = range(scenario.clients.count)
         channel = links.channel(scenario, replication)
-        reads_hits = scenario.verify == "all"
+        reads_hits = scenario.verify == "all"  # then even the bytes of hits are compared
         return Setup(clients, caches, delivery, channel, self._library, size_of, reads_hits)
 
     def _sampler(self, replication: int) -> ByteSampler:
         """Return the seeded sampler that picks what carries real bytes in this replication."""
         scenario = self.inputs.scenario
+        # The 3 only keeps this random stream apart from the replication's others.
         seed = np.random.SeedSequence(scenario.seed, spawn_key=(replication, 3))
         return ByteSampler(scenario.verify, np.random.default_rng(seed))

@@ -61,10 +61,15 @@ def _merged_bound(clients: int, cache_files: float, popularity: Popularity) -> f
     """
     from emulator.theory.global_bound import MOST_CLIENTS
 
-    clients, asked = min(clients, MOST_CLIENTS), popularity.weights[popularity.weights > 0]
-    if asked.min() == asked.max():
-        return least_load_of_equals(clients, cache_files, len(asked))
-    # Serving a repeat apart adds at most one file to the bound.
+    # Leaving clients out only lowers the load, so a bound for fewer clients still holds.
+    clients, nonzero_weights = (
+        min(clients, MOST_CLIENTS),
+        popularity.weights[popularity.weights > 0],
+    )
+    if nonzero_weights.min() == nonzero_weights.max():
+        return least_load_of_equals(clients, cache_files, len(nonzero_weights))
+    # Merging saves at most one file for each repeat, so the unmerged bound less the mean number of
+    # repeats in a round is a bound too.
     repeats = clients - mean_distinct(clients, np.diff(popularity.cumulative))
     less_repeats = _unmerged_bound(clients, cache_files, popularity.weights) - repeats
     return max(less_repeats, _bound_by_orders(clients, cache_files, popularity.weights))
@@ -86,7 +91,11 @@ def _unmerged_bound(clients: int, cache_files: float, weights: Floats) -> float:
 
 @cached(LRUCache(1024), key=_memo_key)
 def _bound_by_orders(clients: int, cache_files: float, weights: Floats) -> float:
-    """Return the bound for merged repeats that counts one client for each distinct file."""
+    """Return the bound for merged repeats that counts one client for each distinct file.
+
+    It goes through the files in a fixed order. Any order gives a true bound, and
+    `merged_lower_bound` finds the best mixture of several.
+    """
     from emulator.theory.merged_bound import merged_lower_bound
 
     with progress.task("finding the global bound with repeats"):

@@ -33,7 +33,7 @@ def describe_groups(inputs: Inputs, cut: Cut) -> str:
 def name_clients(inputs: Inputs, clients: Sequence[int]) -> str:
     """Name the first few of these clients, as the log does or by their numbers."""
     names = some_names([inputs.client_name(client) for client in sorted(clients)])
-    if not inputs.log.cache_names:
+    if not inputs.log.cache_names:  # bare numbers need the word "client"
         names = f"client {names}" if len(clients) == 1 else f"clients {names}"
     return f"{names} ({len(clients):,} in all)" if names.endswith("…") else names
 

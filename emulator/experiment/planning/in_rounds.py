@@ -50,17 +50,20 @@ class InRounds(Deployment):
     works_in_rounds = True
 
     def __init__(self, choice: str | PlugIn, inputs: Inputs) -> None:
+        """Split the clients into groups, and plan the scheme, a name or a plug-in, for each."""
         self.inputs = inputs
         self._choice = choice
         with progress.task(f"planning {getattr(choice, '__name__', choice)}"):
             self.name, self.size_groups, notes = plan_groups(choice, inputs, inputs.setting)
+        # Clients that code together; a size group may have several.
         self.groups = all_groups(self.size_groups)
         self.main = self.groups[0].scheme
         of_groups = [note for each in self.size_groups for note in each.notes]
         self.notes = list(dict.fromkeys([*of_groups, *notes, *self._note_on_room()]))
+        # Made by `setup`, and kept while the placement lasts.
         self._schedulers: dict[Scheme, Scheduler] = {}
         self._earlier_packets = 1  # what `packets` gave for earlier replications' placements
-        self._round_check: RoundCheck | None = None
+        self._round_check: RoundCheck | None = None  # made by `load_check`, and kept as long
 
     @property
     def schemes(self) -> list[Scheme]:
@@ -74,7 +77,10 @@ class InRounds(Deployment):
 
     @property
     def cut(self) -> Cut:
-        """Return the size groups' numbers of clients. For `best`, its winner says if it codes."""
+        """Return the number of clients in each size group, from the smallest caches up.
+
+        It is empty if caches have one size, or if the scheme (for `best`, its winner) is plain.
+        """
         stands_for = self.winner if self.name == registry.BEST else self.name
         if self.inputs.unequal_caches is None or registry.traits(stands_for).is_plain:
             return ()
@@ -82,6 +88,7 @@ class InRounds(Deployment):
 
     def places(self) -> list[tuple[Placement, int]]:
         """Return each client's placement, with its spare files, and its index in its group."""
+        # Clients that cache alike share one object.
         with_spare_files = cache(PlacementWithSpareFiles)
         place_of = {}
         for group in self.groups:
@@ -126,6 +133,7 @@ class InRounds(Deployment):
     def cached_shares(self, log: Replay) -> Floats:
         """Return the cached share of each request's file, from its client's placement alone."""
         placements = [placement for placement, _ in self.places()]
+        # Number the distinct placements, so that all requests under one are looked up at once.
         number_of = {each: number for number, each in enumerate(dict.fromkeys(placements))}
         numbers = np.array([number_of[each] for each in placements], np.int32)[log.clients]
         shares = np.zeros(len(log.files))
@@ -150,7 +158,10 @@ class InRounds(Deployment):
 
     @cached_property
     def estimates(self) -> dict[str, Any]:
-        """Return a stand-in for the mean load: the limit of `decentralized`, or a sampled mean."""
+        """Return a stand-in for the mean load: the limit of `decentralized`, or a sampled mean.
+
+        The result is empty for a fixed demand, or if neither can be found.
+        """
         if self.inputs.scenario.requests.demand is not None:
             return {}
         if self.name == Decentralized.name:
@@ -162,7 +173,9 @@ class InRounds(Deployment):
     def check_predicted_mean(self) -> MeanCheck:
         """Check each group's predicted mean. Raises CheckFailed if one is wrong.
 
-        Without an emulation only plug-ins are checked, so that formulas alone stay quick.
+        Without an emulation only plug-ins are checked, so that formulas alone stay quick. A fixed
+        demand has no mean to check. The result is the first check that did not confirm its mean,
+        if there is one, since the total is confirmed only if every group's is.
         """
         is_emulated = self.inputs.setting.emulated
         has_fixed_demand = self.inputs.scenario.requests.demand is not None
@@ -176,18 +189,23 @@ class InRounds(Deployment):
         return next((check for check in checks if not check.method), checks[0])
 
     def notes_on(self, mean_load: float) -> list[str]:
-        """Return a note if `decentralized` sent far more than its limit, for want of packets."""
+        """Return a note if `decentralized` sent far more than its limit, for want of packets.
+
+        The limit is its mean load with infinitely many packets, for requests drawn in lockstep.
+        Each packet is cached by one of the 2^K sets of clients, and few packets fill those sets
+        unevenly.
+        """
         inputs, setting = self.inputs, self.main.setting
         if self.name != Decentralized.name or inputs.replay or not is_lockstep(inputs):
             return []
         if mean_load <= _FAR_ABOVE * self.estimates.get("limit_rate", math.inf):
             return []
-        sets, most = 2**setting.clients, MAX_RANGES // setting.clients
+        sets, most_packets = 2**setting.clients, MAX_RANGES // setting.clients
         remedy = "Code in smaller groups, with clients.group_size."
-        if (packets := _PACKETS_A_SET * sets) <= most:
+        if (packets := _PACKETS_A_SET * sets) <= most_packets:
             remedy = f"Set placement.packets = {packets} to come close."
         if packets <= setting.packets or self.main.placement.packets == 1:
-            return []  # then it is the luck of the requests
+            return []  # packets are not too few, so the requests drawn were unlucky
         return [
             f"{self.name} sent far more than its limit for many packets. {setting.packets:,} "
             f"packets a file fall unevenly on the {sets:,} sets of clients, and each message is "
@@ -226,7 +244,7 @@ class InRounds(Deployment):
 
     def reported_rounds(self, requests: Rows) -> Any:
         """Return the column `round` of requests.csv. In lockstep, even a hit has a round."""
-        if is_lockstep(self.inputs):  # each turn is one round, which has the hits too
+        if is_lockstep(self.inputs):  # a turn, in which all clients ask once, counts hits too
             return requests["turn"]
         return super().reported_rounds(requests)
 
@@ -236,7 +254,10 @@ class InRounds(Deployment):
         return math.lcm(self._earlier_packets, *present)
 
     def _note_on_room(self) -> list[str]:
-        """Return a note on the size groups, or on a placement that fills under half a cache."""
+        """Return a note on the size groups, or on a placement that fills under half a cache.
+
+        The second note is left out if the user chose the placement, or for caches of up to 2 files.
+        """
         if self.inputs.unequal_caches:
             return self.note_on_groups()
         usages, room = self.main.placement.usages, self.inputs.setting.cache_files
@@ -282,11 +303,16 @@ def describe_placement(scheme: Scheme) -> dict[str, list[float]]:
 
 
 def _whole_if_possible(number: float) -> float:
+    """Return a whole number as an int, so that reports show 2 and not 2.0."""
     return int(number) if number.is_integer() else number
 
 
 def _formula(scheme: Scheme) -> Formula:
-    """Return a scheme's formula for one round, in the form that the auditor takes."""
+    """Return a scheme's formula for one round, in the form that the auditor takes.
+
+    The bands' bounds are given only if the scheme treats all clients alike, since only then do
+    demands with the same counts in each band have the same load.
+    """
     bounds = scheme.placement.bounds if isinstance(scheme, SymmetricScheme) else None
     predict = partial(mean_loads.of_demand, scheme)
     return Formula(scheme.setting.clients, predict, scheme.first_unicast_rank, bounds)

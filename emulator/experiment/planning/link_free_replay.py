@@ -48,6 +48,7 @@ def replay_log(
     levels = np.zeros(len(log.files), np.uint8)
 
     def replay(start: int, stop: int) -> None:
+        """Replay the rows from `start` up to `stop`, and note the level at which each was found."""
         rows = slice(start, stop)
         shares = caches.replay(log.files[rows], log.clients[rows], times and times.part(rows))
         levels[rows] = np.rint(shares * caches.whole_levels(log.clients[rows]))
@@ -61,5 +62,6 @@ def replay_log(
             now_s = times.seconds.item(stretch.start) if times else 0.0
             saved[stretch] = caches.save(log.files[stretch.rows], now_s)
     replay(replayed, len(levels))
+    # Back in the given order of the stretches. Fixed caches have saved none.
     snapshots = [saved[stretch] for stretch in stretches if saved]
     return ReplayResult(levels, snapshots, caches.contents())

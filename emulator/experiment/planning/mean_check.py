@@ -62,8 +62,10 @@ def check_mean(scheme: Scheme, may_build_schedules: bool) -> MeanCheck:
     predicted = predicted_mean(scheme)
     if predicted is None:
         return MeanCheck()
+    # This refuses a negative, infinite or NaN prediction.
     if not 0 <= predicted + _NO_LOAD < math.inf:
         raise CheckFailed(f"{scheme.name} predicts a mean load of {predicted}, which no load has")
+    # Any demand shows whether there is a formula.
     has_rate = scheme.rate((1,) * scheme.setting.clients) is not None
     if not has_rate and not may_build_schedules:
         note = (
@@ -84,7 +86,11 @@ def check_mean(scheme: Scheme, may_build_schedules: bool) -> MeanCheck:
 
 
 def _loads_by_demand(scheme: Scheme) -> LoadsOf:
-    """Return a function that gives the load of each row of demands, and remembers recent ones."""
+    """Return a function that gives the load of each row of demands, and remembers recent ones.
+
+    If the scheme treats all clients alike, each demand is first replaced by a standard one with the
+    same load, so that far more of them are remembered.
+    """
     load_of = lru_cache(_MOST_DEMANDS_ADDED_UP)(partial(_load, scheme))
 
     def loads_of(demands: Ints) -> Floats:
@@ -107,6 +113,7 @@ def _all_demands(scheme: Scheme) -> tuple[Ints, Floats] | None:
     setting = scheme.setting
     if isinstance(scheme, SymmetricScheme) and not setting.merge_repeats:
         return _demands_by_band(scheme)
+    # There are N^K demands, which is compared in logarithms because it can be huge.
     if setting.clients * math.log(setting.files) > math.log(_MOST_DEMANDS_ADDED_UP):
         return None
     demands = np.array(list(product(range(1, setting.files + 1), repeat=setting.clients)))
@@ -125,6 +132,8 @@ def _demands_by_band(scheme: SymmetricScheme) -> tuple[Ints, Floats] | None:
     if number_of_count_vectors(clients, len(mass_of_first_file)) > _MOST_BAND_COUNTS_ADDED_UP:
         return None
     demands = list(combinations_with_replacement(mass_of_first_file, clients))
+    # The multinomial chance K! Π(p^n / n!), where n clients ask in a band whose files have the
+    # total chance (mass) p. A band's first file stands for all its files.
     log_chances = np.full(len(demands), math.lgamma(clients + 1))
     for row, demand in enumerate(demands):
         for file, count in Counter(demand).items():
@@ -140,6 +149,7 @@ def _check_by_sampling(
     Raises CheckFailed if they refute it. If the largest sample does neither, as when much of the
     mean comes from very rare demands, the result has a note that says so.
     """
+    # The sampler favours demands with many misses, the more so the smaller `c` is.
     clients, sampler = scheme.setting.clients, DemandSampler(scheme, c=max(predicted, _NO_LOAD))
     largest_sample = _LARGE_SAMPLE
     if has_rate:
@@ -151,7 +161,8 @@ def _check_by_sampling(
         demands, weights = sampler.draw(count)
         loads = np.append(loads, weights * loads_of(demands))
         found = f"{len(loads):,} random demands give a mean of {loads.mean():.4g}"
-        # What a demand that was not drawn might cost. A small sample allows for waste on hits.
+        # Both tests need the most that a weighted demand can cost. A small sample refutes only if
+        # the prediction is wrong even for a scheme that sends whole files for hits too.
         likely_most = max(sampler.most_if_only_misses_are_sent, loads.max(), 2 * predicted)
         possible_most = likely_most
         if len(loads) < _LARGE_SAMPLE:
@@ -179,6 +190,8 @@ def _refute(loads: Floats, predicted: float, highest_load: float) -> bool:
     values, counts = np.unique(np.maximum(loads, 0), return_counts=True)
     # What a unit stake gains on each load, which is never less than -1.
     gains = np.array([values / upper - 1, (lower - values) / (highest_load - lower)])
+    # There is one gambler for each stake and direction, so the threshold is multiplied by their
+    # number, which keeps the chance of any false failure within the limit.
     log_capitals = np.log1p(_STAKES[:, None, None] * gains) @ counts
     return bool(log_capitals.max() > math.log(log_capitals.size / _CHANCE_OF_A_FALSE_FAILURE))
 
@@ -204,6 +217,7 @@ def _allowance(predicted: float) -> float:
 
 
 def _failure(scheme: Scheme, predicted: float, found: str) -> CheckFailed:
+    """Return the error for a refuted prediction. `found` says in words what the check found."""
     return CheckFailed(
         f"{scheme.name} predicts a mean load of {predicted:.6g} files a round, but {found}. "
         "average_rate() must be the mean of rate() when every client asks by popularity"

@@ -68,7 +68,10 @@ def demands_of_groups(groups: Sequence[ClientGroup], demand: Demand) -> list[Dem
 
 
 def of_fixed_demand(groups: Sequence[ClientGroup], demand: Demand) -> RateAndBound:
-    """Return the load of all groups for this demand of all clients, and its lower bound."""
+    """Return the load of all groups for this demand of all clients, and its lower bound.
+
+    Spare files could serve in XORs too, so there is no bound if any group has them.
+    """
     of_groups = []
     for group, own in zip(groups, demands_of_groups(groups, demand), strict=True):
         rate, bound = of_demand(group.scheme, own)
@@ -95,29 +98,36 @@ def limit(groups: Sequence[ClientGroup]) -> float | None:
     if any(group.spare_files for group in groups):
         return None
     rate_of = cache(_limit_of)
-    ranks: Counter[tuple[int, int]] = Counter()
+    # The number of groups, by their first unicast rank and their number of clients.
+    group_counts: Counter[tuple[int, int]] = Counter()
     for scheme, count in Counter(group.scheme for group in groups).items():
         first = scheme.first_unicast_rank
         if isinstance(scheme, RandomScheme):
             first = scheme.first_unicast_rank_in_the_limit
-        ranks[first, scheme.setting.clients] += count
-    less = 0.0
+        group_counts[first, scheme.setting.clients] += count
+    overheard = 0.0  # the unicasts that are saved because another group's copy is heard
     if groups[0].scheme.setting.merge_repeats and len(groups) > 1:
-        less = _saved_by_merging(ranks, _clients_by_rank(ranks), groups[0].scheme)
-    return _totals([(rate_of(group.scheme), None) for group in groups], less)[0]
+        overheard = _saved_by_merging(
+            group_counts, _clients_by_rank(group_counts), groups[0].scheme
+        )
+    return _totals([(rate_of(group.scheme), None) for group in groups], overheard)[0]
 
 
 def sampled(groups: Sequence[ClientGroup], seed: int) -> SampledMean | None:
-    """Estimate the mean load from the formula for one round, or return None without one."""
+    """Estimate the mean load from the formula for one round, or return None without one.
+
+    Groups that share a scheme share one sample, so its mean counts once for each of them, and its
+    variance by the square of their number.
+    """
     random = _random(seed)
     mean = variance = 0.0
-    for own in _by_scheme(groups):
-        rates = _sampled_rates(own, random)
+    for alike_groups in _by_scheme(groups):
+        rates = _sampled_rates(alike_groups, random)
         if rates is None:
             return None
-        mean += len(own) * float(np.mean(rates))
+        mean += len(alike_groups) * float(np.mean(rates))
         # The last term allows for demands that are too rare to have been drawn.
-        variance += len(own) ** 2 * (np.var(rates) + 2 / SAMPLED_DEMANDS) / SAMPLED_DEMANDS
+        variance += len(alike_groups) ** 2 * (np.var(rates) + 2 / SAMPLED_DEMANDS) / SAMPLED_DEMANDS
     return SampledMean(mean - _unicasts_saved(groups), _NORMAL_95 * math.sqrt(variance))
 
 
@@ -135,6 +145,7 @@ class LoadsForChoosing:
     """
 
     def __init__(self, demand: Demand | None, seed: int) -> None:
+        """Predict for this fixed demand, or by popularity if it is None. `seed` is for samples."""
         self._demand, self._seed = demand, seed
         self._of_scheme = cache(self._total_of_one_scheme)
 
@@ -146,7 +157,11 @@ class LoadsForChoosing:
         return math.fsum(map(self._of_scheme, _by_scheme(groups))) - _unicasts_saved(groups)
 
     def _total_of_one_scheme(self, groups: tuple[ClientGroup, ...]) -> float:
-        """Return the total mean load of groups that share a scheme, before `_unicasts_saved`."""
+        """Return the total mean load of groups that share a scheme, before `_unicasts_saved`.
+
+        Random placement is judged by its limit for many packets. Any other scheme is judged by its
+        exact mean, or else by a sample, and without either the result is infinite.
+        """
         scheme = groups[0].scheme
         if isinstance(scheme, RandomScheme):
             return len(groups) * scheme.limit_rate()
@@ -173,14 +188,21 @@ def _by_scheme(groups: Iterable[ClientGroup]) -> list[tuple[ClientGroup, ...]]:
 
 
 def _limit_of(scheme: Scheme) -> float | None:
-    """Return one group's limit. A lone client caches as `uncoded` does, so its mean serves."""
+    """Return one group's mean load in the limit of many packets.
+
+    A group of one client may cache as `uncoded` does, and its usual mean is then returned.
+    """
     return scheme.limit_rate() if isinstance(scheme, RandomScheme) else predicted_mean(scheme)
 
 
 def _sampled_rates(
     groups: Sequence[ClientGroup], random: np.random.Generator
 ) -> list[float] | None:
-    """Return loads whose mean estimates that of one of these groups, which share a scheme."""
+    """Return loads whose mean estimates that of one of these groups, which share a scheme.
+
+    There is one load for each drawn demand. The result is None if the scheme has no formula for the
+    load of a demand.
+    """
     scheme = groups[0].scheme
     setting = scheme.setting
     files = setting.popularity.draw(random, SAMPLED_DEMANDS * setting.clients)
@@ -189,6 +211,7 @@ def _sampled_rates(
     if has_spare_hits:
         _make_spare_hits_idle(files, groups, random)
     demands = list(map(tuple, files.tolist()))
+    # Such a scheme needs a sample mainly for merged repeats, where much of its mean is exact.
     if isinstance(scheme, SymmetricScheme) and not has_spare_hits:
         return _sampled_merged_rates(scheme, demands)
     if scheme.rate(demands[0]) is None:
@@ -206,6 +229,9 @@ def _sampled_merged_rates(scheme: SymmetricScheme, demands: list[Demand]) -> lis
     clients, placement, unmerged = scheme.setting.clients, scheme.placement, scheme.average_rate()
     if unmerged is None:
         return [float(scheme.rate(demand)) for demand in demands]
+    # Each result is the exact mean without merging, less the mean number of `repeats` of uncached
+    # files, less what merging `saved` on this demand's cached files. Counting the leaders counts
+    # each uncached file once, which cancels those files out of `scheme.rate`.
     uncached = np.diff(scheme.setting.popularity.cumulative[placement.cached_files :])
     repeats = clients * uncached.sum() - mean_distinct(clients, uncached)
     rates = []
@@ -255,6 +281,8 @@ def _unicasts_saved(groups: Sequence[ClientGroup]) -> float:
     of_clients = Counter(rank for group in groups for rank in group.first_unicast_ranks)
     if first_scheme.setting.merge_repeats:
         return _saved_by_merging(of_groups, of_clients, first_scheme)
+    # A client saves a file whenever it asks between its group's first unicast rank and its own.
+    # That chance is a difference of two cumulative chances, so the counts are subtracted.
     cumulative = first_scheme.setting.popularity.cumulative
     of_clients.subtract(_clients_by_rank(of_groups))
     return math.fsum(count * cumulative.item(rank - 1) for rank, count in of_clients.items())
@@ -282,6 +310,7 @@ def _saved_by_merging(
         groups * mean_distinct(clients, chances[rank - 1 :])
         for (rank, clients), groups in of_groups.items()
     )
+    # Going down the ranks, `asking` counts the clients to whom these files are unicast.
     together, asking = 0.0, 0
     for rank, next_rank in pairwise([*sorted(of_clients), len(chances) + 1]):
         asking += of_clients[rank]
@@ -293,6 +322,7 @@ def _totals(of_groups: Sequence[RateAndBound], less: float) -> RateAndBound:
     """Add up the groups' loads and bounds, and subtract `less`. A sum is None if any term is."""
 
     def total(values: Sequence[float | None]) -> float | None:
+        """Return the sum less `less`, but at least 0, or None if a value is unknown."""
         known = [value for value in values if value is not None]
         return max(0.0, math.fsum(known) - less) if len(known) == len(values) else None
 

@@ -16,6 +16,7 @@ class DemandSampler:
     """Draws weighted demands. The mean of weight times load is the mean load, for any c above 0."""
 
     def __init__(self, scheme: Scheme, c: float) -> None:
+        """Prepare to draw demands for one group. A smaller `c` favours misses more strongly."""
         setting = scheme.setting
         self._clients = setting.clients
         self._popularity = setting.popularity
@@ -25,21 +26,30 @@ class DemandSampler:
         # By rank, whether some client lacks a part of the file.
         self._is_miss = scheme.placement.levels(np.arange(setting.files + 1)) < setting.clients
         miss_chances = np.diff(setting.popularity.cumulative) * self._is_miss[1:]
-        self._misses = Popularity(miss_chances)
-        self._mean_misses = setting.clients * float(miss_chances.sum())
+        self._misses = Popularity(miss_chances)  # the popularity of a request, given that it misses
+        self._mean_misses = setting.clients * float(miss_chances.sum())  # the mean of U
 
     @property
     def most_if_only_misses_are_sent(self) -> float:
-        """Return the largest weighted load, if no demand costs more than a file for each miss."""
+        """Return the largest weighted load, if no demand costs more than a file for each miss.
+
+        The load is then at most U, and U times the weight (mean U + c) / (U + c) is below this.
+        """
         return self._mean_misses + self._c
 
     @property
     def most_if_all_files_are_sent(self) -> float:
-        """Return the largest weighted load, if no demand costs more than a file for each client."""
+        """Return the largest weighted load, if no demand costs more than a file for each client.
+
+        The weight (mean U + c) / (U + c) is largest for a demand with no miss.
+        """
         return self._clients * (self._mean_misses + self._c) / self._c
 
     def draw(self, count: int) -> tuple[Ints, Floats]:
-        """Return `count` demands, as rows of ranks, and the weight of each."""
+        """Return `count` demands, as rows of ranks, and the weight of each.
+
+        A demand with U misses has the weight (mean U + c) / (U + c).
+        """
         random, total = self._random, self._mean_misses + self._c
         demands = self._popularity.draw(random, count * self._clients).reshape(count, -1)
         # Making one client miss favours a demand in proportion to its misses.

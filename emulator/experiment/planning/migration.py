@@ -46,15 +46,16 @@ def compare(old: PlanFile, new: PlanFile) -> dict[str, Any]:
     drops, downloads = [Fraction(0)] * new.clients, [Fraction(0)] * new.clients
     moves = []
     for (was, now), count in sorted(_band_changes(old, new).items()):
-        first, second = before.layouts[was], after.layouts[now]
-        if getattr(first, "fragments", None) == getattr(second, "fragments", None):
+        old_layout, new_layout = before.layouts[was], after.layouts[now]
+        # Equal fragments (levels and their shares) mean that these files stay as they are.
+        if getattr(old_layout, "fragments", None) == getattr(new_layout, "fragments", None):
             continue
-        kept = [_common_share(first, second, client) for client in range(new.clients)]
-        drop = [count * (first.share(k) - share) for k, share in enumerate(kept)]
-        download = [count * (second.share(k) - share) for k, share in enumerate(kept)]
+        kept = [_common_share(old_layout, new_layout, client) for client in range(new.clients)]
+        drop = [count * (old_layout.share(k) - share) for k, share in enumerate(kept)]
+        download = [count * (new_layout.share(k) - share) for k, share in enumerate(kept)]
         drops = [a + b for a, b in zip(drops, drop, strict=True)]
         downloads = [a + b for a, b in zip(downloads, download, strict=True)]
-        levels = {"from_level": first.level, "to_level": second.level, "files": count}
+        levels = {"from_level": old_layout.level, "to_level": new_layout.level, "files": count}
         moves.append(levels | {"drop": float(max(drop)), "download": float(max(download))})
     clients = [
         {"client": k + 1, "drop": float(drops[k]), "download": float(downloads[k])}
@@ -72,18 +73,26 @@ def _band_changes(old: PlanFile, new: PlanFile) -> Counter[tuple[int, int]]:
     if old.ids is None or new.ids is None:
         old_ranks = new_ranks = np.arange(1, max(before[-1], after[-1]) + 1)
     else:
+        # Match files by name: the new plan's files, then those that only the old one has. Rank 0
+        # marks a file that a plan lacks.
         rank_of = {name: rank for rank, name in enumerate(old.ids, start=1)}
         old_ranks = np.array([*(rank_of.pop(name, 0) for name in new.ids), *rank_of.values()])
         new_ranks = np.append(np.arange(1, len(new.ids) + 1), np.zeros(len(rank_of), dtype=int))
     was, now = np.searchsorted(before, old_ranks), np.searchsorted(after, new_ranks)
+    # The last layout is that of uncached files.
     was[was == 0], now[now == 0] = len(before), len(after)
+    # Each pair is packed into one integer, so that numpy can count them.
     pairs, counts = np.unique(was * (len(after) + 1) + now, return_counts=True)
     changes = (divmod(pair, len(after) + 1) for pair in pairs.tolist())
     return Counter(dict(zip(changes, counts.tolist(), strict=True)))
 
 
 def _common_share(first: Layout, second: Layout, client: int) -> Fraction:
-    """Return the share of a file that a client (from 0) caches under both layouts."""
+    """Return the share of a file that a client (from 0) caches under both layouts.
+
+    It is share(A) + share(B) - share(A ∪ B), where A and B are the packets that it holds under
+    each, once both layouts are cut into a common number of packets.
+    """
     if not first.share(client) or not second.share(client):
         return Fraction(0)
     for layout in (first, second):

@@ -46,6 +46,7 @@ def worst_demand(scheme: Scheme) -> Demand | None:
     if not isinstance(scheme, SymmetricScheme | FromArray):
         return None
     clients, uncached = scheme.setting.clients, _uncached_files(scheme)
+    # Every client can cost a whole file if there is an uncached file, or with merging one each.
     if len(uncached) >= (clients if scheme.setting.merge_repeats else 1):
         return _asking_for(uncached, clients)  # no request can cost more than a whole file
     if isinstance(scheme, SymmetricScheme):
@@ -61,7 +62,10 @@ def worst_demand(scheme: Scheme) -> Demand | None:
 
 
 def _peak_with_spare_files(groups: Sequence[ClientGroup]) -> float | None:
-    """Return a file for each client, if enough files are in no cache. Otherwise it is unknown."""
+    """Return a file for each client, if enough files are in no cache. Otherwise it is unknown.
+
+    Enough is one file or, if repeats are merged, one for each client.
+    """
     setting, clients = groups[0].scheme.setting, sum(len(group.members) for group in groups)
     in_no_cache = setting.files + 1 - max(max(group.first_unicast_ranks) for group in groups)
     return float(clients) if in_no_cache >= (clients if setting.merge_repeats else 1) else None
@@ -98,7 +102,8 @@ def _demands_by_band(scheme: SymmetricScheme) -> Iterator[Demand]:
     elif not isinstance(scheme, DeliveryByLevel):
         bands.append(_IDLE)  # across levels, an idle client can cost the others their partners
     uncached = _uncached_files(scheme)
-    # A repeat of an uncached file costs nothing, so no more ask for those than there are.
+    # `askers` clients ask for uncached files. The caller gets here only if there are none, or if
+    # repeats are merged and cost nothing, so more askers than such files cannot raise the load.
     for askers in range(len(uncached) + 1):
         others = scheme.setting.clients - askers if bands else 0
         for chosen in combinations_with_replacement(range(len(bands)), others):
@@ -111,7 +116,8 @@ def _demands_by_band(scheme: SymmetricScheme) -> Iterator[Demand]:
 def _demands_of_an_array(scheme: FromArray) -> Iterator[Demand]:
     """Yield a demand for each choice of the clients that ask for the few uncached files.
 
-    All other clients ask for file 1.
+    All other clients ask for file 1, which stands for any cached file. The scheme is one that a
+    placement delivery array defines, and such an array need not treat all clients alike.
     """
     clients, uncached = scheme.setting.clients, _uncached_files(scheme)
     for chosen in combinations(range(clients), len(uncached)):

@@ -2,6 +2,8 @@
 
 `learnt` is always a log's learning part. A `Past` is what caches are filled from. A `History` adds
 later requests, which caches replay without a link in order to tune themselves.
+
+A *stretch* is a range of consecutive requests of the learning part.
 """
 
 from math import comb, sqrt
@@ -56,7 +58,12 @@ def learning_part(inputs: Inputs) -> Replay | None:
 
 
 def affordable_requests(inputs: Inputs, cutting: Cutting) -> int:
-    """Return the most requests for one pilot run, which are fewer where a file has many pieces."""
+    """Return the most requests for one pilot run, which are fewer where a file has many pieces.
+
+    `effort` is the most pieces of a typical file, over all its segments, relative to the usual 35.
+    The number of requests falls with its square root.
+    """
+    # The median size of the most popular files.
     usual_size = int(np.median(inputs.sizes.learnt[1 : min(1000, inputs.setting.files + 1)]))
     segments = max(1, len(cutting.segments(usual_size)))
     effort = segments * comb(cutting.types, cutting.types // 2) / _USUAL_PIECES
@@ -80,20 +87,23 @@ def drawn_pilot(inputs: Inputs, count: int) -> Pilot:
     requests can show a small difference between tunings.
     """
     scenario, popularity, replay = inputs.scenario, inputs.setting.popularity, inputs.replay
+    # Replications count from 1, so this stream is independent of all measured requests.
     random = np.random.default_rng(np.random.SeedSequence(scenario.seed, spawn_key=(0, 0, 0)))
-    places = random.permutation((np.arange(count) + random.random(count)) / count)
-    ranks = np.searchsorted(popularity.cumulative, places, side="right")
+    # One in each slice, shuffled.
+    quantiles = random.permutation((np.arange(count) + random.random(count)) / count)
+    ranks = np.searchsorted(popularity.cumulative, quantiles, side="right")
     files: Ints = ranks.clip(1, popularity.files)
-    logged = replay.seconds if replay else None
-    if scenario.requests.rate is None and logged is None:
+    logged_times_s = replay.seconds if replay else None
+    # In lockstep each client asks once a round. Otherwise a random client asks.
+    if scenario.requests.rate is None and logged_times_s is None:
         clients = np.resize(asking_clients(inputs), count)  # in turn
     else:
         clients = random.choice(asking_clients(inputs), count)
     if scenario.requests.demand:
         files = np.array(scenario.requests.demand)[clients]
     seconds = None
-    if logged is not None:  # of the measured requests, it takes only their mean rate
-        seconds = np.cumsum(random.exponential(logged[-1] / len(logged), count))
+    if logged_times_s is not None:  # of the measured requests, it takes only their mean rate
+        seconds = np.cumsum(random.exponential(logged_times_s[-1] / len(logged_times_s), count))
     return Pilot(past_of(inputs), Replay(popularity, [], files, clients, seconds))
 
 
@@ -109,6 +119,7 @@ def history_after(inputs: Inputs, past: Past, requests: Replay) -> History:
 
     No miss waits for repeats in it, so that a tuning that is found on it holds for any window.
     """
+    # `held_s` is that wait. The times are None if no cache needs them.
     times = times_of(inputs, requests, requests)
     past = past._replace(times=past.times and past.times._replace(held_s=0.0))
     return History(past, requests.files, requests.clients, times and times._replace(held_s=0.0))
@@ -135,6 +146,7 @@ def pilots_for_changing_caches(inputs: Inputs, learnt: Replay, count: int) -> li
     found = []
     for stretch in stretches:
         start, stop = stretch.start, stretch.stop
+        # The caches are filled from the rows before `filled`, and replay the rest up to `start`.
         filled = max(start // 2, start - _LEAD_IN) if len(stretches) > 1 else start
         lead_in = learnt.part(slice(filled, start)) if filled < start else None
         replay = learnt.part(slice(start, stop))
@@ -143,7 +155,11 @@ def pilots_for_changing_caches(inputs: Inputs, learnt: Replay, count: int) -> li
 
 
 def _stretches(learnt: Replay, count: int) -> list[range]:
-    """Return ranges of about `count` rows in all, spread over the learning part's second half."""
+    """Return ranges of about `count` rows in all, spread over the learning part's second half.
+
+    That is the whole half if it has no more than `count` rows, and otherwise one range from each
+    quarter of it.
+    """
     rows = range(len(learnt.files) // 2, len(learnt.files))
     if count >= len(rows):
         return [rows]
@@ -153,9 +169,12 @@ def _stretches(learnt: Replay, count: int) -> list[range]:
 
 
 def _past_from_first(inputs: Inputs, learnt: Replay, count: int, later: Replay) -> Past:
-    """Return the first `count` requests of the learning part, timed so that `later` starts at 0."""
+    """Return the first `count` requests of the learning part, timed so that `later` starts at 0.
+
+    Each file's popularity is its count among those requests alone.
+    """
     files = learnt.files[:count]
     weights = np.bincount(files, minlength=len(inputs.sizes.by_rank)).astype(float)
-    weights[inputs.setting.files + 1 :] = 0
+    weights[inputs.setting.files + 1 :] = 0  # files outside the library are not placed
     times = times_of(inputs, learnt, later)
     return Past(weights, files, learnt.clients[:count], times and times.part(slice(count)))

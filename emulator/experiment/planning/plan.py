@@ -87,12 +87,12 @@ class Plan:
         inputs = inputs_for(keys, emulated)
         self._setting = inputs.setting
         self._deployment = deploy_in_rounds(scheme, inputs)
-        self._scheme = self._deployment.main
+        self._scheme = self._deployment.main  # the first group's
         self.scheme = self._deployment.name
         if scheme == registry.BEST and self._deployment.winner in registry.NAMES:
             self.scheme = self._deployment.winner
-        self._choice = scheme
-        self._schedulers: dict[Scheme, Scheduler] = {}
+        self._choice = scheme  # as it was given, so that a plug-in can be created again
+        self._schedulers: dict[Scheme, Scheduler] = {}  # by planned scheme; see `_scheduler`
         self.clients, self.files = self._scheme.setting.clients, inputs.setting.files
         self.total_clients = inputs.scenario.clients.count
         placement = describe_placement(self._scheme)
@@ -101,6 +101,7 @@ class Plan:
         if inputs.unequal_caches:
             self.packets = max(each.placement.packets for each in self._deployment.schemes)
         self._notes = [*inputs.notes, *note_on_winner(self._deployment), *self._deployment.notes]
+        # A scheme that XORs files of different levels has no formula for its mean with merging.
         is_by_level = isinstance(self._scheme, DeliveryByLevel)
         crosses_levels = isinstance(self._scheme, LevelScheme) and not is_by_level
         if inputs.unequal_caches:
@@ -112,6 +113,7 @@ class Plan:
                 f"No formula gives the mean load of {self.scheme} with merged repeats, so it is "
                 f"estimated from {SAMPLED_DEMANDS:,} seeded demands."
             )
+        # A plug-in (`Guarded`) is handed the levels, so it is assumed to use them.
         takes_levels = any(isinstance(s, LevelScheme | Guarded) for s in self._deployment.schemes)
         if inputs.setting.levels and not takes_levels:
             self._notes.append(f"{self.scheme} does not use the levels given; conventional does.")
@@ -125,6 +127,7 @@ class Plan:
     @cached_property
     def notes(self) -> list[str]:
         """Return remarks for the user, such as that another scheme does better."""
+        # A plan that is made to show a schedule has no mean load to compare with other schemes.
         is_for_a_schedule = self._setting.emulated
         return self._notes + ([] if is_for_a_schedule else note_on_better_scheme(self._deployment))
 
@@ -264,6 +267,7 @@ class Plan:
             if self._deployment.inputs.unequal_caches:
                 table["members"] = " ".join(str(client + 1) for client in members)
             tables.append(table)
+        # Empty tables are left out, but one is kept for its columns if no group sends anything.
         return pd.concat([each for each in tables if len(each)] or tables[:1], ignore_index=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -345,9 +349,10 @@ class Plan:
 
     @property
     def _estimate(self) -> dict[str, Any]:
-        """Return the figures that stand in for a mean load that no formula gives.
+        """Return `sampled_rate` and `sampled_rate_ci95`, or `limit_rate`, in place of a formula.
 
-        They are empty unless repeats are merged or caches differ in size.
+        The result is empty if a formula gives the mean load. It is also empty unless repeats are
+        merged or caches differ in size.
         """
         has_formula = self._deployment.theory["planned_rate"] is not None
         may_sample = self._setting.merge_repeats or self._deployment.inputs.unequal_caches
@@ -368,6 +373,7 @@ class Plan:
                 setting = replace(setting, levels=scheme.split.levels, sizes=scheme.split.sizes)
             is_plug_in = isinstance(scheme, Guarded | FromArray)
             scheme = registry.create(self._choice if is_plug_in else scheme.name, setting)
+        # These are None unless `link.order` asks for the messages to be reordered.
         times = times_for_ordering(inputs.scenario)
         return self._schedulers.setdefault(planned, Scheduler(scheme, inputs.file_bytes, times))
 
@@ -375,6 +381,8 @@ class Plan:
 def _bands(scheme: Scheme) -> list[dict[str, float]]:
     """Return the rows of `Plan.table` for one scheme. Bands without files are left out."""
     placement, cumulative = scheme.placement, scheme.setting.popularity.cumulative
+    # Band n has the ranks after edges[n], up to edges[n + 1], and the last band is uncached.
+    # `layouts[0]` is that of an idle client, and belongs to no band.
     edges = [*placement.bounds, scheme.setting.files]
     return [
         {
@@ -456,6 +464,7 @@ def plan_file(plan: Plan) -> PlanFile:
     setting, caches = plan._setting, plan._deployment.inputs.unequal_caches
     saved = plan_summary(plan) | _saved_placement(plan._scheme)
     saved |= {"scheme": plan.scheme, "total_clients": plan.total_clients}
+    # Sizes are saved as text, such as "5/2", so that fractions stay exact.
     saved["cache_files"] = str(setting.cache_files)
     saved["ids"] = None if setting.popularity.ids is None else list(setting.popularity.ids)
     if caches:
@@ -502,6 +511,7 @@ def _listing(plan: Plan, group: ClientGroup, asked: Demand) -> RoundListing:
     scheme = scheduler.scheme
     schedule = scheduler.serve(asked, group.members).framing().schedule
     levels = describe_placement(scheme)["levels"]
+    # The paper names the steps of its delivery only for levels 2 and 1.
     has_papers_steps = scheme.name == PAPERS_SCHEME and levels == [2, 1]
     is_reordered = scheduler.times is not None
     rate = scheme.rate(asked)

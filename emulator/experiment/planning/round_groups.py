@@ -82,6 +82,7 @@ def _schemes_for(
     Full groups, of `setting.clients`, share one scheme object. A last group may be smaller.
     """
     main: Scheme
+    # Levels and sizes cannot describe a file split between levels, so the saved bands are used.
     if plan and plan.scheme == choice and registry.traits(plan.scheme).splits_files:
         main = GivenPlacement(setting, plan.scheme, plan.placement())
     else:
@@ -96,8 +97,8 @@ def _schemes_for(
 def _last_group(choice: str | PlugIn, name: str, setting: Setting, notes: list[str]) -> Scheme:
     """Return the scheme of a smaller last group, with a note if the given placement cannot be used.
 
-    A lone client then caches as `uncoded` does. Any other group drops first the given sizes, and
-    then the levels too.
+    A group of one client then caches as `uncoded` does. Any other group is planned without the
+    given sizes and, if that fails too, without the given levels and threshold.
     """
     with suppress(InputError):
         return registry.create(choice, setting)
@@ -117,12 +118,14 @@ class _CutSearch:
     """
 
     def __init__(self, choice: str | PlugIn, inputs: Inputs, setting: Setting) -> None:
+        """Prepare the search. `setting.clients` is the most clients that may code together."""
         assert inputs.unequal_caches is not None
         self._choice, self._inputs, self._setting = choice, inputs, setting
-        self._sizes = inputs.unequal_caches.files
+        self._sizes = inputs.unequal_caches.files  # of each client's cache, in files
+        # All clients, smallest cache first.
         (self._in_order,) = members_of((len(self._sizes),), self._sizes)
         self._loads = LoadsForChoosing(inputs.scenario.requests.demand, setting.seed)
-        self._size_group = cache(self._plan_size_group)
+        self._size_group = cache(self._plan_size_group)  # many cuts have a size group in common
         self._refusal = ""  # the first group that a scheme could not be planned for, and why
         self._is_best = choice == registry.BEST
         self._name = str(getattr(choice, "__name__", choice))  # until the scheme gives its own
@@ -134,6 +137,8 @@ class _CutSearch:
         Raises InputError if the scheme cannot be planned for any of them.
         """
         choices = registry.CANDIDATES_FOR_BEST if self._is_best else [self._choice]
+        # A planner plans one size group. Each scheme has one, and for `best` a further planner
+        # picks a scheme for each size group separately.
         planners: list[Callable[[range], SizeGroup | None]] = []
         planners += [partial(self._size_group, each) for each in choices]
         if len(choices) > 1:
@@ -143,17 +148,23 @@ class _CutSearch:
             for each in [cut] if cut else self._cuts():
                 places = (range(*edges) for edges in pairwise([0, *accumulate(each)]))
                 size_groups = list(filter(None, map(planner, places)))
-                if len(size_groups) == len(each):
+                if len(size_groups) == len(each):  # no size group was refused
                     candidates.append(size_groups)
+        # Groups of one client fall back on `uncoded`, so there can be candidates even though the
+        # chosen scheme was refused for every group. That is an error too.
         if not candidates or (self._refusal and not self._was_planned and not self._is_best):
             raise InputError(f"{self._refusal} To choose other groups, set placement.size_groups.")
         best = least_load(candidates, self._load)
-        if self._load(best) == math.inf:  # with no formula, the last cut leaves least room spare
+        # Nothing predicts a load, so take the cut with the least spare room.
+        if self._load(best) == math.inf:
             best = candidates[-1]
         return Grouping(self._name, best, self._note_on_refusals())
 
     def _cuts(self) -> list[Cut]:
-        """Return the cuts to try, which are just one if a plan or the scenario fixes the groups."""
+        """Return the cuts to try, which are just one if a plan or the scenario fixes the groups.
+
+        Otherwise they cut at the most promising boundaries between sizes, and last at every one.
+        """
         plan, given = self._inputs.plan, self._inputs.scenario.placement.size_groups
         if plan and plan.groups:
             return [tuple(len(group.members) for group in plan.groups)]
@@ -165,6 +176,7 @@ class _CutSearch:
         return list(dict.fromkeys(cuts))
 
     def _load(self, size_groups: Sequence[SizeGroup]) -> float:
+        """Return the predicted load of these size groups, or infinity if nothing predicts it."""
         return self._loads.of(all_groups(size_groups))
 
     def _best_size_group(self, places: range) -> SizeGroup | None:
@@ -174,11 +186,14 @@ class _CutSearch:
         return least_load(found, lambda each: self._load([each])) if found else None
 
     def _rivals(self, places: range) -> Sequence[str]:
-        """Return the schemes that `best` tries for these places. A lone client cannot code."""
+        """Return the schemes that `best` tries for these places. One client cannot code."""
         return [Uncoded.name] if len(places) == 1 else registry.CANDIDATES_FOR_BEST
 
     def _plan_size_group(self, choice: str | PlugIn, places: range) -> SizeGroup | None:
-        """Plan the clients at these places for their smallest cache; None if the scheme refuses."""
+        """Plan the clients at these places for their smallest cache; None if the scheme refuses.
+
+        It remembers the first refusal for the user, and the name that the planned scheme reports.
+        """
         if len(places) == 1 and choice != Uncoded.name:  # it has no partners
             return self._size_group(Uncoded.name, places)
         clients = self._in_order[places.start : places.stop]
@@ -233,9 +248,14 @@ def _saved_group(plan: PlanFile, places: range, setting: Setting) -> SavedPlacem
 def _with_spare_files(
     scheme: Scheme, members: tuple[int, ...], sizes: Sequence[Fraction]
 ) -> ClientGroup:
-    """Return the group in which each member with a larger cache has filled its spare room."""
+    """Return the group in which each member with a larger cache has filled its spare room.
+
+    Spare room is what a cache has beyond the group's smallest, and it holds further whole files.
+    `sizes` has the cache size of every client, in files.
+    """
     setting = scheme.setting
-    # In a larger group, one idle client saves next to nothing, and its mean is slow to find.
+    # To complete a file is to add the parts that the placement leaves out, which makes its client
+    # idle in the coding. In a larger group that saves next to nothing, and is slow to average.
     may_complete = setting.clients <= MAX_CODED_CLIENTS
     spare_files = [NO_SPARE_FILES] * len(members)
     for member, client in enumerate(members):

@@ -28,6 +28,7 @@ from emulator.records import Chunk, LoadBounds
 def terms_of(inputs: Inputs) -> Terms:
     """Return the limits, such as link rate and cache sizes, to which the auditor holds a run."""
     sizes, replay, rule = inputs.sizes, inputs.emulated_requests(), inputs.log.size_rule
+    # If file sizes come from the log, the auditor also gets the size on each line to check them.
     logged = None
     if rule and replay and replay.line_bytes is not None:
         logged = LoggedSizes(replay.line_bytes, inputs.log.joins_near_sizes)
@@ -59,14 +60,16 @@ class AuditedRun:
     estimated_sendings: TransmissionTimes
 
     def __init__(self, deployment: Deployment, replication: int, unit_bytes: float) -> None:
+        """Set up the caches, users and checks of this replication, which counts from 1."""
         inputs = deployment.inputs
         self.setup = deployment.setup(replication)
-        self.users = users(inputs, replication)
-        self.terms = terms_of(inputs)
+        self.users = users(inputs, replication)  # they make the requests
+        self.terms = terms_of(inputs)  # the limits to which the auditor holds the run
+        # Counts late requests.
         self.backlog = Backlog(late_after_s(inputs), self.setup.delivery.usual_queue)
         self._deployment = deployment
         self._load_check = deployment.load_check(self.terms, unit_bytes)
-        self._ledger: Ledger | SampleLedger
+        self._ledger: Ledger | SampleLedger  # adds up what the requests cost the link
         if inputs.sample is None:
             count = turn_count(inputs) if is_lockstep(inputs) else request_count(inputs)
             self._ledger = Ledger(count, inputs.sizes.by_rank, inputs.size_classes)
@@ -103,7 +106,7 @@ class AuditedRun:
             self._sum_up(auditor)
         except CheckFailed as failure:
             raise CheckFailed(f"{self._deployment.name}, {failure}") from None
-        self.setup.library.forget()
+        self.setup.library.forget()  # frees the real bytes that it still holds
         self.overload = self._overload()
 
     def _sum_up(self, auditor: Auditor) -> None:
@@ -116,9 +119,11 @@ class AuditedRun:
         self.outcome, self.queue = estimate.outcome(), estimate.queue()
         del estimate  # it is as long as the log
         if self.queue is None:  # without logged times, the whole log lasts longer in proportion
+            # `claim.stretch` has an entry for each emulated request.
             self.backlog.span_s *= self.outcome.requests / len(claim.stretch)
             return
-        # Stretches cannot show how long a queue grows, nor how often.
+        # Short stretches cannot show how long a queue grows, nor how often. So late requests are
+        # counted afresh, from the estimated queue of the whole log.
         self.backlog = Backlog(self.backlog.limit_s, self.setup.delivery.usual_queue)
         self.backlog.span_s = self.queue.span_s
         waits, self.estimated_sendings = self.queue.serve(self.terms.bits_per_second)

@@ -48,12 +48,14 @@ class Replication:
     """Runs one audited replication, numbered from 1, and passes its records on as tables."""
 
     def __init__(self, deployment: Deployment, number: int, tally: Tally, sink: Sink) -> None:
+        """Set up replication `number`, whose records go to `tally` and, as tables, to `sink`."""
         self._deployment = deployment
         self._inputs = inputs = deployment.inputs
         self._number = number
         self._tally = tally
         self._sink = sink
         self._run = AuditedRun(deployment, number, tally.unit_bytes)
+        # Each file's name by rank, after an unused entry 0. None if files have no names.
         self._ids = None if inputs.ids is None else np.array(["", *inputs.ids], dtype=object)
 
     def run(self, advance: Callable[[int], None], events: EventLog | None) -> None:
@@ -72,7 +74,7 @@ class Replication:
         tally.end_replication(run.network, run.users, run.load_bounds, run.outcome)
         tally.note_overload(run.overload, run.backlog)
         if events:
-            events.catch_up()
+            events.catch_up()  # writes the messages that it has not yet logged
 
     def _receive(self, chunk: Chunk, prediction: Prediction) -> None:
         """Turn an audited chunk into rows of both tables, for the tally and the sink."""
@@ -106,6 +108,7 @@ class Replication:
     def _requests_table(self, requests: Rows) -> pd.DataFrame:
         """Return the rows of requests.csv for these requests."""
         rank = requests["rank"]
+        # A request is ready when its file is whole or, in playback, when playing can start.
         arrival, start, ready = requests["arrival_s"], requests["start_s"], requests["ready_s"]
         return self._table(
             round=self._deployment.reported_rounds(requests),

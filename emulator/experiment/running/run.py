@@ -58,18 +58,21 @@ class Run:
     def __init__(
         self, scenario: Scenario, extra_schemes: Sequence[PlugIn] = (), emulated: bool = True
     ) -> None:
+        """Plan the scenario's schemes, and then the plug-ins in `extra_schemes`."""
         given: list[str | PlugIn] = [*dict.fromkeys(scenario.schemes), *extra_schemes]
         choices = list(map(registry.resolved, given))
-        needs_one_size = deploying.needs_rounds(choices, scenario)
+        needs_one_size = deploying.needs_rounds(choices, scenario)  # rounds need files of one size
         self.inputs = inputs = read_inputs(scenario, emulated, needs_one_size)
         self.global_bound = global_bound(inputs) if scenario.global_bound else None
         self.deployments = deploying.deploy(choices, inputs)
+        # By scheme: its placement, and the load and bound that formulas give.
         self.theory = {deployment.name: deployment.theory for deployment in self.deployments}
         if len(self.theory) < len(choices):
             raise InputError("Two schemes have the same name. Give each class its own `name`.")
         self.notes = self._notes()
+        # The scheme that `best` stands for, or None if `best` is not among the schemes.
         self.winner = next((d.winner for d in self._in_rounds if d.name == registry.BEST), None)
-        self.tallies: dict[str, Tally] = {}
+        self.tallies: dict[str, Tally] = {}  # by scheme; `measure` fills it
 
     def measure(self, sink: Sink, events: EventLog | None = None) -> Summary:
         """Emulate every scheme into the sink, check the predicted means, and return the summary."""
@@ -123,6 +126,7 @@ class Run:
             names += ["queue.csv", "queue.png"]
         if scenario.events:
             names.append(EVENTS)
+        # The files are written to a temporary folder, and reach `out` only if all goes well.
         with staged(out, names) as folder:
             with ExitStack() as files:
                 events = None
@@ -131,6 +135,7 @@ class Run:
                 summary = self.measure(FileSink(folder, scenario.tables, files), events)
             summary = self._with_notes_on_best(summary)
             toml = scenario_files.to_toml(scenario)
+            # If the user has edited the scenario.toml in `out`, a copy is kept, with a note.
             summary.notes.extend(keep_if_edited(out, toml))
             with progress.task("drawing the report"):
                 plots = self._plots(summary)
