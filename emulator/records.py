@@ -4,6 +4,9 @@ Times are in seconds on the emulation's clock. A *turn* is one cycle of lockstep
 clients ask at once. A *lookup* is the moment at which a cache says what it has for a request. A
 *copy* is a file that is sent whole and uncoded so that caches can keep it. In playback, the *lead*
 of a part is how long after the start of playback it is needed.
+
+A cache's *common part* follows all clients' requests and is described by levels. Its *private part*
+holds whole files for its own client.
 """
 
 from collections.abc import Mapping, Sequence
@@ -203,14 +206,17 @@ class RequestsInOrder:
     def __init__(self, column: str) -> None:
         self._column = column
         self._held_back: Rows = np.zeros(0, REQUEST)
-        self._next = 1
+        self._next = 1  # the column's value in the next record to return
 
     def add(self, requests: Rows) -> Rows:
-        """Take in these records, and return the next ones in order, up to the first gap."""
+        """Take in these records, and return the next ones in order, up to the first gap.
+
+        The records beyond the gap are held back until a later call fills it.
+        """
         rows = np.concatenate([self._held_back, requests])
         rows = rows.take(np.argsort(rows[self._column], kind="stable"))
         is_next = rows[self._column] == self._next + np.arange(len(rows))
-        count = int(np.append(is_next, False).argmin())
+        count = int(np.append(is_next, False).argmin())  # the place of the first False
         self._held_back = rows[count:].copy()
         self._next += count
         return rows[:count]

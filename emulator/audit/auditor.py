@@ -39,13 +39,15 @@ class Auditor:
     """
 
     def __init__(self, terms: Terms, contents: Contents, load_check: LoadCheck) -> None:
+        """Set up each check. `load_check` is the one that suits the scheme's kind of delivery."""
         self._terms = terms
         self._waits = WaitCheck(terms)
         self._logged_bytes = LoggedBytesCheck(terms)
+        # Who receives a message affects its time only with unequal rates or loss.
         self._receivers = None if terms.is_ideal_link else ReceiverCheck(terms, contents)
         self._caches = cache_check(terms, contents)
         self._load = load_check
-        self._sample = SampleCheck(terms, contents)
+        self._sample = SampleCheck(terms, contents)  # used only if the run is a sample of a log
 
     def check(self, chunk: Chunk) -> Prediction:
         """Check the next chunk's caches, loads and times, and return its predicted loads."""

@@ -1,7 +1,10 @@
 """Checks that no cache held more than its size, and that no request counted on missing bytes.
 
-Between the stretches of a sampled log, the checks take over the contents that the run reports. They
-test only that those fit, and that open requests keep their files.
+A request *counts on* the level at which it found its file: it is sent only the rest, so the caches
+must keep that level until it is done. A *lookup* is the moment at which it looks in its cache.
+
+Between the stretches of a sampled log (a `Skip`), the checks take over the contents that the run
+reports. They test only that those fit, and that open requests keep their files.
 """
 
 from abc import ABC, abstractmethod
@@ -62,6 +65,7 @@ class PlacedCheck(CacheCheck):
     """Checks that a placement fits each cache, and that each hit is for a wholly cached file."""
 
     def __init__(self, terms: Terms, contents: PlacedContents) -> None:
+        """Check at once that each distinct cache fits its clients, since caches never change."""
         self._contents = contents
         for cache, room in set(
             zip(contents.cache_of_client.tolist(), terms.cache_files, strict=True)
@@ -81,6 +85,7 @@ class PlacedCheck(CacheCheck):
         caches = self._contents.cache_of_client[hits["client"] - 1]
         for cache in np.unique(caches).tolist():
             last_ranks, shares = self._contents.caches[cache]
+            # The added 0 is for the ranks past the last band.
             is_whole = np.array([share == 1 for share in [*shares, 0]])
             ranks = hits["rank"][caches == cache]
             for rank in ranks[~is_whole[np.searchsorted(last_ranks, ranks)]]:
@@ -105,16 +110,23 @@ class _GroupCaches:
     """Keeps the auditor's account of what the cache types of one size group hold."""
 
     def __init__(self, terms: Terms, contents: LevelContents, now_s: float) -> None:
+        """Start from these contents at `now_s`. `note_member` then sets the room."""
         self.types = contents.types
-        self.levels = contents.levels.copy()
+        self.levels = contents.levels.copy()  # by rank
         cached = np.flatnonzero(self.levels)
+        # By rank: when each cached file goes stale.
         self.stale_s = starting_ages(terms, cached, contents.stale_s, now_s)
+        # A file at level t is held t times over by all the types together.
         self.bytes_of_all_types = float(terms.sizes[cached].astype(float) @ self.levels[cached])
         # The cache size and the private bytes of the member with least room for the common part.
         self._room, self._own_bytes = inf, 0
 
     def note_member(self, room: int, own_bytes: int) -> None:
-        """Keep a member's cache size and private bytes, if they leave the least room so far."""
+        """Keep a member's cache size and private bytes, if they leave the least room so far.
+
+        A cache's private part takes room from the common part that the whole group holds, so only
+        the member with the least room left needs checking.
+        """
         if room - own_bytes < self._room - self._own_bytes:
             self._room, self._own_bytes = room, own_bytes
 
@@ -133,9 +145,10 @@ class LevelCheck(CacheCheck):
     """
 
     def __init__(self, terms: Terms, contents: Contents) -> None:
+        """Start from the caches' contents at time 0, and check that they fit."""
         self._terms = terms
-        self._requests = RequestsInOrder("lookup")
-        self._changes: deque[CacheChange | Skip] = deque()
+        self._requests = RequestsInOrder("lookup")  # sorts records into order of lookup
+        self._changes: deque[CacheChange | Skip] = deque()  # recorded, but not yet applied
         # By group, file and level: when the last request that counts on that level is done.
         self._needed_until_s: dict[tuple[int, int, int], float] = {}
         # By a file and a time at which it arrives whole: when that copy goes stale.
@@ -162,7 +175,11 @@ class LevelCheck(CacheCheck):
             self._apply(self._changes.popleft())
 
     def _check_lookup(self, row: Lookup) -> None:
-        """Check the level and freshness that a request counted on. At level 0, note its copy."""
+        """Check the level and freshness that a request counted on, and note how long it does so.
+
+        A request at level 0 is sent its whole file, so it is noted instead as a copy that caches
+        may gain when it is done. If several arrive at once, the freshest counts.
+        """
         file, level = row.rank, int(row.level)
         if level == 0:
             copy = (file, row.done_s)
@@ -199,7 +216,11 @@ class LevelCheck(CacheCheck):
         return repeat(0)
 
     def _apply(self, change: CacheChange | Skip) -> None:
-        """Check that a change of level, or a jump to another stretch, is allowed, and apply it."""
+        """Check that a change of level, or a jump to another stretch, is allowed, and apply it.
+
+        A rise, or a renewal at the same level, needs a copy that arrives at that very time. A fall
+        must not take a level that an open request counts on. The result must fit.
+        """
         if isinstance(change, Skip):
             self._start_from(change.contents, change.time_s)
             for (group, file, level), until_s in self._needed_until_s.items():
@@ -223,7 +244,7 @@ class LevelCheck(CacheCheck):
         caches.check_room()
 
     def _forget_before(self, time_s: float) -> None:
-        """Drop the copies and needs that ended before this time, to keep memory bounded."""
+        """Drop the copies and the holds on levels that ended before this time, to bound memory."""
         copies = self._copies.items()
         self._copies = {(file, at_s): s for (file, at_s), s in copies if at_s >= time_s}
         needed = self._needed_until_s.items()
@@ -242,7 +263,12 @@ class PrivateCheck(LevelCheck):
         super().__init__(terms, contents)
 
     def _check_lookup(self, row: Lookup) -> None:
-        """Check a hit against the client's private cache, or else against the common part."""
+        """Check a hit against the client's private cache, or else against the common part.
+
+        A miss is noted as a copy that the private cache may gain. A hit is private if the client
+        holds the file, or has just received it. If the common part has the file too, and the
+        private copy is stale, the common part is checked instead.
+        """
         if not row.level:
             copy = (row.client, row.rank, row.done_s)
             stale_s = self._stale_s_of_copy(row)
@@ -250,6 +276,7 @@ class PrivateCheck(LevelCheck):
             super()._check_lookup(row)
             return
         just_heard = self._own_copies.get((row.client, row.rank, row.lookup_s))
+        # When each private copy that could serve the request goes stale.
         own = [s for s in (just_heard, self._own[row.client - 1].get(row.rank)) if s is not None]
         caches = self._groups[self._group_of_client[row.client - 1]]
         is_common = caches.levels.item(row.rank) == row.level
@@ -273,10 +300,15 @@ class PrivateCheck(LevelCheck):
         super()._start_from(contents.common, now_s)
 
     def _private_bytes(self) -> Iterable[int]:
+        """Return the bytes that each client's private part holds."""
         return self._own_bytes
 
     def _apply(self, change: CacheChange | Skip) -> None:
-        """Check and apply a change. In a private cache, level 0 evicts and any other admits."""
+        """Check and apply a change. In a private cache, level 0 evicts and any other admits.
+
+        An admitted file must have reached that client at that very time, and must fit. Skips and
+        changes to the common part go to the base class.
+        """
         if isinstance(change, Skip) or change.client == ALL_CLIENTS:
             super()._apply(change)
             return
@@ -297,6 +329,7 @@ class PrivateCheck(LevelCheck):
             caches.check_room()
 
     def _forget_before(self, time_s: float) -> None:
+        """Also drop the copies that single clients received before this time."""
         super()._forget_before(time_s)
         copies = self._own_copies.items()
         self._own_copies = {(k, file, at_s): s for (k, file, at_s), s in copies if at_s >= time_s}
@@ -306,8 +339,9 @@ class LruCheck(CacheCheck):
     """Runs its own LRU cache for each client, and checks that the run had the same hits."""
 
     def __init__(self, terms: Terms, contents: PrivateContents) -> None:
+        """Start from the caches' contents, and follow the copies' ages too if content expires."""
         self._terms = terms
-        self._requests = RequestsInOrder("number")
+        self._requests = RequestsInOrder("number")  # sorts records into order of arrival
         self._skips: dict[int, Skip] = {}  # by the number of the next request
         self._ages = LruAges(terms, contents) if terms.content_expires else None
         self._start_from(contents)
@@ -316,7 +350,7 @@ class LruCheck(CacheCheck):
         """Replay the requests in order of arrival, and compare each hit or miss with its record."""
         skips = (change for change in chunk.cache_changes if isinstance(change, Skip))
         self._skips |= {skip.requests_before + 1: skip for skip in skips}
-        pending = dict(self._skips)
+        pending = dict(self._skips)  # a copy, since the replay removes each skip that it passes
         rows = self._requests.add(chunk.requests)
         columns = (rows["number"], rows["client"] - 1, rows["rank"])
         is_hit = np.fromiter(
@@ -347,7 +381,11 @@ class LruCheck(CacheCheck):
                 raise _overfull(held, room)
 
     def _replay_request(self, number: int, client: int, file: int) -> bool:
-        """Return whether a client (from 0) holds the file, and update its cache as LRU does."""
+        """Return whether a client (from 0) holds the file, and update its cache as LRU does.
+
+        If request `number` begins a stretch, the caches are replaced first. A miss is not stored if
+        its file is empty, larger than the cache, or not cacheable.
+        """
         if number in self._skips:
             self._start_from(self._skips.pop(number).contents)
         cache = self._caches.get(client)
@@ -368,6 +406,7 @@ class LruCheck(CacheCheck):
 
 
 def _demoted_too_soon(file: int, level: int, time_s: float) -> CheckFailed:
+    """Return the error for a file whose level fell while a request still needed it."""
     return CheckFailed(
         f"file {file} was demoted at {time_s:.9g} s, while a waiting request still counted on its "
         f"level {level}"
@@ -375,6 +414,7 @@ def _demoted_too_soon(file: int, level: int, time_s: float) -> CheckFailed:
 
 
 def _overfull(held_bytes: float, room: float) -> CheckFailed:
+    """Return the error for a cache that holds more than its `room`, in bytes."""
     return CheckFailed(
         f"a cache is overfull: it holds {held_bytes:,.0f} bytes, and has room for {room:,}"
     )

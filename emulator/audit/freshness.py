@@ -31,7 +31,7 @@ def starting_ages(
     """Return, by rank, when each of these cached files goes stale. It is empty if nothing expires.
 
     The caches' own times in `stale_s` are trusted, except that none may be later than that of a
-    copy that is asked for at `now_s`.
+    copy that is asked for at `now_s`. Files of no bytes are left out.
     """
     if not terms.content_expires:
         return {}
@@ -72,12 +72,14 @@ class LruAges:
             if skip := skips.get(number):
                 assert isinstance(skip.contents, PrivateContents)
                 self._start_from(skip.contents, skip.time_s)
+            # A copy that is not listed counts as long stale.
             expiry = self._expiries.get((client, file), _LONG_AGO)
-            if level:
+            if level:  # a hit
                 check_fresh(number, file, arrival_s, expiry.latest_s)
                 continue
             if holds_file and arrival_s <= expiry.earliest_s:
                 raise CheckFailed(f"request {number} was a miss, though file {file} was fresh")
+            # The miss fetches a new copy, which is due once it has waited `held_s` for repeats.
             lifetime_s, due_s = self._terms.lifetime_s(number), arrival_s + self._terms.held_s
             earliest_s = min(sent_s, due_s) + lifetime_s
             self._expiries[client, file] = Expiry(earliest_s, latest_s=sent_s + lifetime_s)
@@ -93,4 +95,5 @@ class LruAges:
                 self._expiries[client, file] = Expiry(at_s, at_s)
 
     def _forget_before(self, time_s: float) -> None:
+        """Drop the copies that are surely stale by this time, to keep memory bounded."""
         self._expiries = {key: e for key, e in self._expiries.items() if e.latest_s >= time_s}

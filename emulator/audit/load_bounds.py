@@ -1,4 +1,8 @@
-"""Checks that the total load of delivery by deadline lies between a floor and a ceiling."""
+"""Checks that the total load of delivery by deadline lies between a floor and a ceiling.
+
+With Λ cache types, a request at level t lacks 1 - t/Λ of its file, which is its ceiling. A message
+serves at most t + 1 requests, so its floor is that divided by t + 1.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -38,21 +42,25 @@ class BoundsCheck(LoadCheck):
         self._slack_bytes = 0.0  # how far rounding packets to whole bytes can have moved the load
         self._carried_bytes = 0.0
         # By rank: whether caches have changed the file's level, so that it may have shared copies.
-        self._has_changed = np.zeros(len(self._terms.sizes), dtype=bool)
+        self._may_share_copy = np.zeros(len(self._terms.sizes), dtype=bool)
         # By rank: when the latest request that counts in the floor was done.
         self._counted_until_s: dict[int, float] = {}
 
     def check(self, chunk: Chunk) -> Prediction:
-        """Add a chunk to the totals, and check the transmissions that have a formula."""
+        """Add a chunk to the totals, and check the transmissions that have a formula.
+
+        Bytes that were sent again because they went stale raise only the ceiling.
+        """
         levels = chunk.requests["level"]
         sizes = self._terms.sizes[chunk.requests["rank"]]
+        # If all caches hold the same bytes, XOR saves nothing and the floor is the ceiling.
         least_share = stream.ceiling if self._has_common_parts else stream.floor
         types = self._types_by_client[chunk.requests["client"] - 1].astype(np.int64)
         least = sizes * least_share(types, levels)
         self._floor_bytes += float(least[~self._may_be_overheard(chunk, least > 0)].sum())
         self._ceiling_bytes += float(sizes @ stream.ceiling(types, levels))
         self._ceiling_bytes += float(chunk.requests["resent_bytes"].sum())
-        is_in_part = (levels > 0) & (levels < types)
+        is_in_part = (levels > 0) & (levels < types)  # only such files are cut into packets
         for each in np.unique(types[is_in_part]).tolist():
             self._slack_bytes += self._rounding_bytes(sizes[is_in_part & (types == each)], each)
         self._carried_bytes += float(chunk.rounds["load_bytes"].sum())
@@ -75,14 +83,15 @@ class BoundsCheck(LoadCheck):
         """Return which requests the floor leaves out, because another's messages may serve them.
 
         Requests for one file can share lanes if repeats are merged, or if it is on its way to the
-        caches. Even so, two that were never open at the same time cannot.
+        caches. Even so, two that were never open at the same time cannot. So for each file the
+        floor counts only requests that do not overlap, taken by earliest end.
         """
         requests = chunk.requests
         changed = [each.rank for each in chunk.cache_changes if isinstance(each, CacheChange)]
-        self._has_changed[changed] = self._shares_copies
+        self._may_share_copy[changed] = self._shares_copies
         may_share = is_miss
         if not self._terms.merge_repeats:
-            may_share = is_miss & (requests["level"] == 0) & self._has_changed[requests["rank"]]
+            may_share = is_miss & (requests["level"] == 0) & self._may_share_copy[requests["rank"]]
         places = np.flatnonzero(may_share & (requests["rank"] <= self._terms.last_cacheable_rank))
         places = places[np.argsort(requests["done_s"][places], kind="stable")]
         rows = requests[["rank", "lookup_s", "done_s"]][places].tolist()
@@ -97,7 +106,8 @@ class BoundsCheck(LoadCheck):
     def _check_each_transmission(self, chunk: Chunk, sizes: Ints) -> Floats:
         """Check each transmission's payload against `_formula`, and return its bytes or NaN.
 
-        `sizes` has the size of each request's file.
+        `sizes` has the size of each request's file. A NaN means that the scheme has no formula, and
+        passes.
         """
         rounds = chunk.rounds
         is_sent = chunk.requests["last_round"] > 0
@@ -116,7 +126,9 @@ class BoundsCheck(LoadCheck):
     def _rounding_bytes(self, sizes: Ints, types: int) -> float:
         """Return how far rounding to whole bytes can move the load of files of these sizes.
 
-        That is at most a byte for each packet of each segment.
+        That is at most a byte for each packet of each segment. A packet is the unit that divides
+        the sub-files of every level. Without playback a file is one segment, which needs no
+        rounding if its size is a multiple of the packets.
         """
         terms = self._terms
         if self._has_common_parts:  # a file is cut in one place

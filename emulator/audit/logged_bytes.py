@@ -26,7 +26,11 @@ class LoggedBytesCheck:
         self._bytes += self._terms.sizes[chunk.requests["rank"]].sum(dtype=float)
 
     def finish(self, is_cut_short: bool) -> None:
-        """Compare the totals with the log's lines, up to where any arrivals were stopped."""
+        """Compare the totals with the log's lines, up to where any arrivals were stopped.
+
+        Nothing is checked without a log that gives sizes. If those sizes count headers, each line
+        may differ a little from its file.
+        """
         if self._terms.logged is None:
             return
         lines, counts_headers = self._terms.logged

@@ -2,6 +2,9 @@
 
 The clients say which messages they took bytes from, and the caches when they gained a file. In a
 round without real bytes a client names only the last, and the schedule names the others.
+
+A client's *class* is its rate and loss. A *need* is a record that a client, or `ALL_CLIENTS`,
+needed a message.
 """
 
 import numpy as np
@@ -19,20 +22,25 @@ class ReceiverCheck:
     """Checks each message's time and repair against the clients that needed it."""
 
     def __init__(self, terms: Terms, contents: Contents) -> None:
+        """Take the link's classes from `terms`, and the files' starting levels from `contents`."""
         self._terms = terms
         self._clients_by_class = np.array([each.clients for each in terms.classes])
         self._rates = np.array([each.bits_per_second for each in terms.classes])
         self._repair = RepairCheck(terms)
-        self._levels = _levels_of(contents)
-        self._not_heard_by_all: set[int] = set()  # open requests that had a message for some only
+        self._levels = _levels_of(contents)  # by size group and rank; kept up to date
+        self._not_heard_by_all: set[int] = set()  # unfinished requests with a message not for all
         # Each file and time at which all caches gained it, until a broadcast of it is found.
         self._unexplained_gains: set[tuple[int, float]] = set()
 
     def sending_seconds(self, chunk: Chunk) -> Floats:
-        """Check each message's time, and return how long each transmission must have taken."""
+        """Check each message's time, and return how long each transmission must have taken.
+
+        A message must go, with its header and repair, at the rate of its slowest receiver.
+        """
         rounds, messages, needs = chunk.rounds, chunk.messages, chunk.needs
         round_of = np.searchsorted(rounds["round"], messages["round"])
         _check_totals(chunk, round_of)
+        # For each need: the index of its message in the chunk.
         message_of = np.searchsorted(messages["round"], needs["round"]) + needs["message"] - 1
         is_for_all = np.zeros(len(messages), bool)
         is_for_all[message_of[needs["client"] == ALL_CLIENTS]] = True
@@ -71,6 +79,7 @@ class ReceiverCheck:
         keys_a_message = self._clients_by_class.sum() + 1
         keys = np.unique((message_of * keys_a_message + clients)[clients != ALL_CLIENTS])
         rows, own_clients = np.divmod(keys, keys_a_message)
+        # Clients fill the classes in order.
         classes = np.searchsorted(np.cumsum(self._clients_by_class), own_clients)
         counts = np.zeros((messages, len(self._rates)), np.int64)
         np.add.at(counts, (rows, classes), 1)

@@ -1,4 +1,8 @@
-"""Checks that the repair of a whole run is what the clients' packet loss calls for."""
+"""Checks that the repair of a whole run is what the clients' packet loss calls for.
+
+*Repair* is the extra packets that are sent after a message, until each receiver has as many packets
+as the message had. A *class* is a set of clients with one rate and loss.
+"""
 
 from math import log, sqrt
 
@@ -24,10 +28,12 @@ class RepairCheck:
 
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
+        # By class: the chance of losing a packet.
         self._losses = np.array([each.loss for each in terms.classes])
-        self._sent_bytes = 0.0
+        self._sent_bytes = 0.0  # the repair that the link sent
+        # Two bounds on the expected total of that repair, and its variance in bytes squared.
         self._least_mean_bytes = self._most_mean_bytes = self._variance = 0.0
-        self._longest_packet_bytes = 0.0
+        self._longest_packet_bytes = 0.0  # stays 0 until a message has a receiver with loss
 
     def add(self, lengths: Ints, receivers: Ints, repair_bytes: Ints) -> None:
         """Add these messages to the repair that was sent, and to its expected mean and variance.
@@ -41,6 +47,7 @@ class RepairCheck:
             return
         packets = -(-lengths[is_lossy] // self._terms.packet_bytes)
         each_bytes = lengths[is_lossy] / packets
+        # Messages with equal packets and receivers have equal moments, which are computed once.
         alike = np.column_stack([packets, receivers[is_lossy]])
         kinds, kind_of = np.unique(alike, axis=0, return_inverse=True)
         by_kind = self._moments(kinds[:, 0], kinds[:, 1:])
@@ -75,6 +82,8 @@ class RepairCheck:
 
         All are in packets. The mean is the sum, over all counts r, of the chance that more than r
         are needed. That chance only falls, so a few of its values bound the sum from both sides.
+        Those are taken at `_POINTS` counts, `step` apart, around the mean of the receiver with the
+        worst loss. The arguments give each message's packets, and its receivers in each class.
         """
         from scipy.special import betainc
 
@@ -87,6 +96,7 @@ class RepairCheck:
         chance_enough = np.ones_like(counts)  # that each count repairs the message for all
         for loss, number in zip(self._losses.tolist(), receivers.T, strict=True):
             rows = np.flatnonzero(number * loss)
+            # The negative binomial chance that one receiver needs at most that many repairs.
             for_one = 1 - betainc(counts[rows] + 1, packets[rows, None], loss)
             chance_enough[rows] *= for_one ** number[rows, None]
         most = first + step * (1 - chance_enough).sum(axis=1)

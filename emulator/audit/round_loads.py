@@ -2,6 +2,9 @@
 
 The prediction starts from the requests that the clients wrote down. It shares no schedule and no
 key with the delivery, so a fault in either side shows as a difference.
+
+A *group* is a set of clients that code only among themselves. *Spare room* is what a member's cache
+has beyond the group's placement; it holds whole files.
 """
 
 from collections.abc import Callable, Sequence
@@ -53,9 +56,11 @@ class RoundCheck(LoadCheck):
     """Checks each round against the sum of its groups' formulas. Groups are in sending order."""
 
     def __init__(self, groups: Sequence[GroupClaim], file_bytes: int, merge_repeats: bool) -> None:
-        self._groups = len(groups)
+        """Build tables by group and by client, so that a chunk can be checked with arrays."""
+        self._group_count = len(groups)
         self._file_bytes = file_bytes
         self._merge_repeats = merge_repeats
+        # Groups may share a formula. Each distinct one remembers its latest predictions.
         self._formulas = list(dict.fromkeys(group.formula for group in groups))
         clients = sum(formula.clients for formula in self._formulas)
         remember = lru_cache(max(2, _CLIENTS_OF_DEMANDS_KEPT // clients))
@@ -64,6 +69,7 @@ class RoundCheck(LoadCheck):
         self._formula_of_group = np.array([number_of[group.formula] for group in groups])
         self._first_unicast_ranks = np.array([each.formula.first_unicast_rank for each in groups])
         self._has_spare_files = any(group.spare_files for group in groups)
+        # By client: its group, its place in that group, and the ranks in its spare room.
         self._clients = np.zeros(sum(len(group.members) for group in groups), _CLIENT)
         for number, group in enumerate(groups):
             spare_files = group.spare_files or [(range(0), 0)] * len(group.members)
@@ -73,7 +79,11 @@ class RoundCheck(LoadCheck):
             ]
 
     def check(self, chunk: Chunk) -> Prediction:
-        """Rebuild each round's demand from its requests, and compare its load with the formulas."""
+        """Rebuild each round's demand from its requests, and compare its load with the formulas.
+
+        They may differ by the rounding of packets to whole bytes. A load without a formula is NaN,
+        and passes.
+        """
         rounds, requests = chunk.rounds, chunk.requests
         # In lockstep the round is the turn, and its demand has the hits too.
         round_of = np.where(requests["turn"] > 0, requests["turn"], requests["round"])
@@ -104,27 +114,33 @@ class RoundCheck(LoadCheck):
     def _sum_over_groups(self, count: int, rounds: Ints, clients: Ints, files: Ints) -> Floats:
         """Return the load and the lower bound, in files, as a row for each of `count` rounds.
 
-        The arrays give each request's round (as an index), its client (from 0) and its rank.
+        The arrays give each request's round (as an index), its client (from 0) and its rank. A
+        request that needs nothing from its group, because of spare room or an earlier group's
+        message, becomes rank 0, which is an idle client.
         """
         groups, members = self._clients["group"][clients], self._clients["member"][clients]
         if self._has_spare_files:
             files = np.where(self._is_spare_hit(clients, files), 0, files)
-        if self._merge_repeats and self._groups > 1:
+        if self._merge_repeats and self._group_count > 1:
             files = files.copy()
             files[self._overheard(rounds, groups, files)] = 0
         sums = np.zeros((count, 2))
         by_formula = rows_by_value(self._formula_of_group[groups], len(self._formulas))
         for formula, rows in zip(self._formulas, by_formula, strict=True):
             # One demand for each group of each round in which someone asks.
-            keys = rounds[rows] * self._groups + groups[rows]
+            keys = rounds[rows] * self._group_count + groups[rows]
             keys, demand_of = np.unique(keys, return_inverse=True)
             demands = np.zeros((len(keys), formula.clients), dtype=np.int64)
             demands[demand_of, members[rows]] = files[rows]
-            np.add.at(sums, keys // self._groups, self._evaluate(formula, demands))
+            np.add.at(sums, keys // self._group_count, self._evaluate(formula, demands))
         return sums
 
     def _is_spare_hit(self, clients: Ints, files: Ints) -> Bools:
-        """Return which requests are for a file that their client holds whole in spare room."""
+        """Return which requests are for a file that their client holds whole in spare room.
+
+        Spare room holds a range of files that the placement leaves out, and the missing parts of
+        all files up to the rank `last_completed`.
+        """
         own = self._clients[clients]
         is_uncached = (own["first_spare"] <= files) & (files < own["after_spare"])
         return np.asarray(is_uncached | (files <= own["last_completed"]))
@@ -141,7 +157,11 @@ class RoundCheck(LoadCheck):
         return np.asarray(rows[groups[rows] > first_group])
 
     def _evaluate(self, formula: Formula, demands: Ints) -> Floats:
-        """Return a row of load and lower bound for each row of `demands`, with NaN for None."""
+        """Return a row of load and lower bound for each row of `demands`, with NaN for None.
+
+        Where only bands and repeats matter, demands are first reduced to standard ones, whose
+        predictions are more often remembered.
+        """
         if formula.band_bounds is not None:
             demands = simplest_alike(demands, np.array(formula.band_bounds), self._merge_repeats)
         values = map(self._predict[formula], zip(*demands.T.tolist(), strict=True))

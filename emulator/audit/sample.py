@@ -1,6 +1,9 @@
 """Checks the estimate for a whole log against what happened to the requests of its sample.
 
-The weights, the link time and the waits of the whole log are not checked here, but by the tests.
+The estimate comes from a replay of the whole log through the caches, without a link. Its *claim*
+gives each sampled request's cached share (`found`) and stretch, each stretch's weight, and their
+weighted payload. The weights, the link time and the waits of the whole log are not checked here,
+but by the tests.
 """
 
 import numpy as np
@@ -21,6 +24,7 @@ class SampleCheck:
     """Keeps all the records of a sample, and compares them with the estimate for the whole log."""
 
     def __init__(self, terms: Terms, contents: Contents) -> None:
+        """Work out, from the scenario and the caches' starting contents, how strict to be."""
         self._terms = terms
         # A private cache decides at once, so the link has no say in what it holds. But caches that
         # share counts may take simultaneous requests in another order.
@@ -49,7 +53,10 @@ class SampleCheck:
         self._check_payload(requests, claim)
 
     def _check_what_was_found(self, requests: Rows, claim: WholeLogClaim) -> None:
-        """Check each request's cached share or, if shares may rightly differ, only their mean."""
+        """Check each request's cached share or, if shares may rightly differ, only their mean.
+
+        The mean may be lower than claimed by any amount, but higher only by `_MOST_LUCK`.
+        """
         found = requests["cached_share"]
         if self._is_inexact:
             is_wrong = found.mean() > claim.found.mean() + _MOST_LUCK
@@ -63,7 +70,10 @@ class SampleCheck:
             )
 
     def _check_payload(self, requests: Rows, claim: WholeLogClaim) -> None:
-        """Check that the estimate charges the sample the weighted bytes that were sent."""
+        """Check that the estimate charges the sample the weighted bytes that were sent.
+
+        A request whose cost may rightly differ widens the tolerance by twice its weighted size.
+        """
         carried, leeway = self._carried_bytes(requests, claim)
         is_doubtful = self._is_doubtful(requests, claim)
         weighted_sizes = claim.weights[claim.stretch] * self._terms.sizes[requests["rank"]]
@@ -78,6 +88,7 @@ class SampleCheck:
         """Return the link's payload, weighted by stretch, and how far that figure can be off.
 
         A transmission counts for the stretch in which it starts, but it may serve an earlier one.
+        Its weight can then be off by as much as the weights of the stretches so far differ.
         """
         rounds, firsts = np.concatenate(self._rounds), _first_requests(claim.stretch)
         stretch = np.searchsorted(requests["arrival_s"][firsts], rounds["start_s"], "right") - 1
@@ -98,7 +109,9 @@ class SampleCheck:
         if not self._terms.merge_repeats:
             return np.asarray(found_other)
         stretch_start_s = requests["arrival_s"][_first_requests(claim.stretch)][claim.stretch]
+        # In the log, a request within a window of its stretch's start may share an earlier copy.
         is_early = requests["arrival_s"] <= stretch_start_s + self._terms.window_s
+        # One key for each pair of a stretch and a file.
         file_in_stretch = claim.stretch * len(self._terms.sizes) + requests["rank"]
         may_share = np.isin(file_in_stretch, file_in_stretch[found_other | is_early])
         return np.asarray(found_other | (may_share & (claim.found < 1)))

@@ -41,6 +41,11 @@ class Terms:
         logged_lifetimes_s: Floats | None = None,
         cache_names: Sequence[str] = (),
     ) -> None:
+        """Convert the scenario's values to seconds, bytes and bits a second.
+
+        `logged` has the sizes on the log's lines, if it gives any. `is_sample` says that only
+        stretches of a long log are emulated.
+        """
         self.is_sample = is_sample
         self.logged = logged
         self.sizes = sizes
@@ -64,12 +69,12 @@ class Terms:
         )
 
         library = scenario.library
-        self.played_bytes_per_s: float | None = None
+        self.played_bytes_per_s: float | None = None  # None without playback
         if library.playback_rate is not None:
             self.played_bytes_per_s = units.bits_per_second(library.playback_rate) / 8
         self.segment_s = None if library.segment is None else units.seconds(library.segment)
 
-        given_s = units.lifetime_s(library.lifetime)
+        given_s = units.lifetime_s(library.lifetime)  # None if the log gives the lifetimes
         self.content_expires = given_s != math.inf
         self.longest_lifetime_s = math.inf if given_s is None else given_s
         # Whether requests come at the times that the log gives them.
@@ -87,7 +92,11 @@ class Terms:
 def _cache_sizes(
     clients: ClientsSection, names: Sequence[str], library_files: int, bytes_a_file: Fraction
 ) -> tuple[list[Fraction], list[int]]:
-    """Return the size of each client's cache in files, and in bytes."""
+    """Return the size of each client's cache in files, and in bytes.
+
+    A size is given in bytes if `clients.cache_size` is set, and otherwise in files or as a share of
+    `library_files`. `names` are the log's names for the clients, by which sizes may be given.
+    """
     given = size_of_each_client(clients.cache, clients.count, names)
     files_of, bytes_of = {}, {}
     for size in set(given):

@@ -44,8 +44,8 @@ class WaitCheck:
 
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
-        self._free_at_s = 0.0
-        self._busy_since_s = 0.0
+        self._free_at_s = 0.0  # when the last bit of the latest transmission left
+        self._busy_since_s = 0.0  # when the link's latest rest ended
 
     def check(self, chunk: Chunk) -> None:
         """Check that each request ended in its last transmission, with no rest after it was due."""
@@ -54,7 +54,7 @@ class WaitCheck:
         places = np.searchsorted(rounds["round"], requests["last_round"])
         for row in _first_wrong(requests, used_link & (places == len(rounds))):
             raise CheckFailed(f"request {row['number']} ended before its round {row['last_round']}")
-        if not len(rounds):
+        if not len(rounds):  # the chunk has only hits
             return
 
         is_early = _is_later(rounds["start_s"][places], requests["done_s"])
@@ -88,7 +88,12 @@ class WaitCheck:
         return busy_since_s
 
     def _due_s(self, requests: Rows) -> Floats:
-        """Return when the last part of each request was due."""
+        """Return when the last part of each request was due.
+
+        That is the end of its window, plus how far into playback that part is needed. There is no
+        window in lockstep, or for a file that no cache may keep. A request that waited for a copy
+        is not due before its lookup.
+        """
         terms = self._terms
         may_wait = (requests["turn"] == 0) & (requests["rank"] <= terms.last_cacheable_rank)
         due_s = requests["arrival_s"] + np.where(may_wait, terms.window_s, 0.0)

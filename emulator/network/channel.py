@@ -1,4 +1,8 @@
-"""Works out how long messages take. The link gets all its times from a channel."""
+"""Works out how long messages take. The link gets all its times from a channel.
+
+A client's *class* is its rate and its chance of losing a packet. *Repair* is the extra packets that
+make up for losses.
+"""
 
 from abc import ABC, abstractmethod
 from functools import lru_cache
@@ -55,9 +59,11 @@ class MessageTimetable(Timetable):
     """Holds the times of a transmission whose messages each have their own rate and repair."""
 
     def __init__(self, reception: Reception, messages: list[TimedMessage]) -> None:
+        """Take which clients need which messages, and each message's time, in sending order."""
         self.reception = reception
         self.messages = messages
         self.repair_bytes = sum([message.repair_bytes for message in messages])
+        # Entry m is the time that the first m messages take.
         self._ends_s = [0.0, *accumulate([message.seconds for message in messages])]
 
     def seconds(self, messages: int, payload_bytes: int) -> float:
@@ -66,18 +72,23 @@ class MessageTimetable(Timetable):
 
 
 class UnevenChannel(Channel):
-    """Sends each message at its slowest receiver's rate, with repair until all can rebuild it."""
+    """Sends each message at its slowest receiver's rate, with repair until all can rebuild it.
+
+    A message's receivers are held as a *packed count*: one integer with a field of 20 bits for the
+    number in each class. That is quick to add up, and serves as the key of a cache.
+    """
 
     def __init__(
         self, classes: ClientClasses, delay_s: float, header_bytes: int, random: Random
     ) -> None:
+        """Take the clients' classes, each message's header, and the source of random losses."""
         self.delay_s = delay_s
         self._classes = classes
         self._header_bytes = header_bytes
         self._random = random
         # By client: what it adds to a packed count of receivers.
         self._count_of_client = [1 << (_BITS_A_CLASS * class_) for class_ in classes.of_client]
-        self._everyone = sum(self._count_of_client)
+        self._everyone = sum(self._count_of_client)  # the packed count of all clients
         self._audience = lru_cache(1 << 14)(self._work_out_audience)
 
     def timetable(self, transmission: Transmission) -> Timetable:
@@ -106,7 +117,11 @@ class UnevenChannel(Channel):
         return TimedMessage(payload_bytes, repair_bytes, slowest_class, seconds)
 
     def _work_out_audience(self, receivers: int) -> Audience:
-        """Unpack a count of receivers by class, and return their slowest rate and their losses."""
+        """Unpack a count of receivers by class, and return their slowest rate and their losses.
+
+        A message without receivers goes at the fastest client's rate. Between classes of equal
+        rate, the one that loses more counts as the slowest.
+        """
         classes = self._classes.classes
         mask = (1 << _BITS_A_CLASS) - 1
         counts = [(receivers >> (_BITS_A_CLASS * class_)) & mask for class_ in range(len(classes))]

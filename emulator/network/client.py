@@ -1,4 +1,8 @@
-"""Models a client, which owns a cache, asks for what that lacks, and decodes what it hears."""
+"""Models a client, which owns a cache, asks for what that lacks, and decodes what it hears.
+
+A *part* is what one transmission carries for one request or, in playback, for one segment of it. A
+*holding* says how much of a file a request found in its cache.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -41,7 +45,7 @@ class Client:
 
     def __post_init__(self) -> None:
         self._downloads: dict[Request, Download] = {}  # the requests that still lack bytes
-        self._waiting_for: dict[Copy, list[Request]] = {}
+        self._waiting_for: dict[Copy, list[Request]] = {}  # requests that await a copy on its way
 
     def run(self) -> Process:
         """Handle each item that comes into the inbox, for as long as the emulation runs.
@@ -73,7 +77,10 @@ class Client:
             raise _incomplete(requests[0], "never heard the awaited copy")
 
     def _ask(self, request: Request) -> None:
-        """Look a new request up, and begin it unless it must wait for a copy that is on its way."""
+        """Look a new request up, and begin it unless it must wait for a copy that is on its way.
+
+        For such a file the cache answers with the copy itself, and `_resume_waiting` goes on later.
+        """
         found = self._cache.look_up(request.file, self._env.now)
         if isinstance(found, Copy):
             found.waiters.append(request.client)
@@ -84,12 +91,14 @@ class Client:
     def _begin(self, request: Request, holding: Holding, overheard: Sequence[Part] = ()) -> None:
         """Tell the server of the request, and serve it at once if the cache has the whole file.
 
-        `overheard` has the parts of another request's copy, if this request waited for that.
+        `overheard` has the parts of another request's copy, if this request waited for that. If the
+        cache has only some of the file, the request notes when that goes stale. If it has none, the
+        request may fetch a copy for the caches.
         """
         now = self._env.now
         request.holding = holding
         download = Download(request, self._recorder.note_lookup(request, now), now, [])
-        self._server.put(request)
+        self._server.put(request)  # hits too, since the server counts them
         if not holding.is_whole:
             if holding.level:
                 request.stale_s = self._cache.stale_s(request.file)
@@ -106,9 +115,10 @@ class Client:
         self._recorder.note_request(download, now)
 
     def _copy_to_fetch(self, request: Request) -> Copy | None:
-        """Return the copy of the file that caches await, or None if none is still unsent.
+        """Return the copy that this miss is to fetch, if caches have admitted its file.
 
-        If content expires, the first request that fetches the copy gives it its lifetime and age.
+        The result is None if they have not, or if the copy is already being sent. If content
+        expires, the first request that fetches the copy gives it its lifetime and age.
         """
         copy = self._cache.incoming_copy(request.file)
         if copy is None or copy.has_begun:
@@ -127,15 +137,15 @@ class Client:
         if download is None:
             raise _incomplete(request, "got bytes after the end")
         download.parts.append(part)
-        if part.is_resent:
+        if part.is_resent:  # a whole segment, in place of cached bytes that went stale
             download.resent_bytes += part.stops[0] - part.starts[0]
         decoded_from = None
-        if part.sample is None:
+        if part.sample is None:  # no real bytes came with this part
             download.is_decoded = False
         else:
             decoded_from = self._decoder.decode(part, part.sample, self._cache)
             part.sample = None  # its real bytes may be large
-        if part.timetable.reception is not None:
+        if part.timetable.reception is not None:  # a message's time depends on its receivers
             self._recorder.note_heard(part, decoded_from)
         if part.is_last:
             self._finish(download, part)

@@ -1,4 +1,7 @@
-"""Decodes real bytes with a client's cache, and compares the result with the original file."""
+"""Decodes real bytes with a client's cache, and compares the result with the original file.
+
+A *part* is what one transmission carries for one request or, in playback, for one segment of it.
+"""
 
 import math
 from collections.abc import Callable
@@ -23,6 +26,7 @@ class Decoder:
     def __init__(
         self, originals: Library, size_of: Callable[[int], int], channel: Channel, reads_hits: bool
     ) -> None:
+        """Take the files' true bytes, their sizes by rank, and the channel, for its delay."""
         self.has_seen_slices = False  # whether some transmission was only spot-checked
         self.reads_hits = reads_hits
         self._originals = originals
@@ -38,7 +42,8 @@ class Decoder:
         """Decode a part's real bytes, and return the numbers of the messages that were read.
 
         Messages count from 1 within the transmission. Raises CheckFailed if the result differs from
-        the original, or if the part was handed over at the wrong time.
+        the original, or if the part was handed over at the wrong time. The time is not checked if
+        only a slice of each message has real bytes.
         """
         who = _who(part.request)
         try:
@@ -54,9 +59,14 @@ class Decoder:
         return np.asarray(numbers)
 
     def _check_arrival(self, part: Part, sample: ByteSample, last_read: int) -> None:
-        """Check that the link woke the client just when the last message that it read arrived."""
+        """Check that the link woke the client just when the last message that it read arrived.
+
+        `last_read` is that message's number, from 1. It is 0 if the client read none, and the part
+        must then arrive as the transmission starts.
+        """
         expected_s = part.sent_s
         if last_read:
+            # `offsets[m]` is the payload of the transmission's first m messages.
             sending_s = part.timetable.seconds(last_read, int(sample.offsets[last_read]))
             expected_s += sending_s + self._channel.delay_s
         if not math.isclose(part.arrival_s, expected_s, rel_tol=1e-13):
@@ -67,4 +77,5 @@ class Decoder:
 
 
 def _who(request: Request) -> str:
+    """Return the client's name for an error message, in which clients count from 1."""
     return f"client {request.client + 1}"

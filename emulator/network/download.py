@@ -1,4 +1,9 @@
-"""Keeps a client's account of one request: the parts that it has heard, and their times."""
+"""Keeps a client's account of one request: the parts that it has heard, and their times.
+
+A *part* is what one transmission carries for one request or, in playback, for one segment of it. A
+*segment* is a consecutive piece of a file, which is *resent* whole if the cached bytes of it went
+stale while the request waited.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +25,10 @@ class Download:
     resent_bytes: int = 0  # in the parts that replaced stale bytes
 
     def slowest_part(self) -> Part:
-        """Return the part that delays playback most. Without playback, that is the last one."""
+        """Return the part that delays playback most. Without playback, that is the last one.
+
+        A part is needed `lead_s` after playback starts, so the start is its arrival less that lead.
+        """
         if len(self.parts) == 1:
             return self.parts[0]
         return max(reversed(self.parts), key=lambda part: part.arrival_s - part.lead_s)
@@ -39,13 +47,15 @@ class Download:
             _without_resent(holding, resent),
             *(_without_resent(part, resent) for part in self.parts),
         ]
+        # The cached ranges are among `kept`, so the holding gives only the file's size.
         return replace(holding, starts=[], stops=[]).flaw([*kept, *resent])
 
     def relied_until_s(self) -> float:
         """Return the last time at which the cached bytes of the file had to be fresh.
 
-        For a file that is cached in part, that is when the last transmission that counted on them
-        began. For a hit or an uncached file, it is the request's arrival.
+        For a file that is cached in part, that is when the last transmission that sent only the
+        missing bytes began, or the lookup if every part was resent whole. For a hit or an uncached
+        file, it is the request's arrival.
         """
         holding = self.request.holding
         if holding.is_whole or not holding.level:

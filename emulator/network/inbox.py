@@ -38,7 +38,7 @@ class Inbox(Generic[Item]):
     def wait(self) -> simpy.Event:
         """Return an event that wakes the reader as soon as the inbox holds something."""
         if self._items:
-            return simpy.Timeout(self._env, 0)
+            return simpy.Timeout(self._env, 0)  # no need to wait, but the reader needs an event
         self._wake_up = simpy.Event(self._env)
         return self._wake_up
 
@@ -57,9 +57,11 @@ class Inbox(Generic[Item]):
         return items
 
     def _put_value(self, event: Any) -> None:
+        """Add the item that a timeout of `put_after` carries as its value."""
         self.put(event.value)
 
     def _wake(self, _: object = None) -> None:
+        """Wake the reader if it is waiting. As a SimPy callback, this ignores its event."""
         if self._wake_up is not None:
             self._wake_up.succeed()
             self._wake_up = None
@@ -68,7 +70,8 @@ class Inbox(Generic[Item]):
 def rest_of_instant(env: simpy.Environment) -> Process:
     """Let all else that happens at this instant happen first.
 
-    Two processes must not do this at once: each would wait for the other for ever.
+    It sleeps until the next scheduled event for as long as that is due now, to within the rounding
+    of floats. Two processes must not do this at once: each would wait for the other for ever.
     """
     end_s = env.now * _SAME_INSTANT
     while (next_s := env.peek()) <= end_s:

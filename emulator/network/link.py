@@ -1,4 +1,8 @@
-"""Models the shared link, which alone takes time. It counts bytes, and uses no formula."""
+"""Models the shared link, which alone takes time. It counts bytes, and uses no formula.
+
+A *part* is what one transmission carries for one request or, in playback, for one segment of it.
+Its `messages` and `payload_bytes` count from the transmission's start to its own last message.
+"""
 
 from collections.abc import Mapping
 
@@ -28,6 +32,7 @@ class Link:
         inboxes: Mapping[int, ClientInbox],
         recorder: Recorder,
     ) -> None:
+        """Take the channel that times each transmission, and each client's inbox by its number."""
         self.payload_bytes = 0  # carried so far, without headers or repair
         # This event happens when the last bit of the latest transmission arrives.
         self.all_arrived: simpy.Event = env.event().succeed()
@@ -35,10 +40,11 @@ class Link:
         self._channel = channel
         self._inboxes = inboxes
         self._recorder = recorder
+        # Each transmission waits here with the event of its last bit leaving.
         self._queue = Inbox[tuple[Transmission, simpy.Event]](env)
         self._round = 0  # the number of the latest transmission, from 1
         self._busy_s = 0.0  # in total, including all of the transmission that is under way
-        self._free_at_s = 0.0
+        self._free_at_s = 0.0  # when the last bit of the latest transmission leaves
 
     def run(self) -> Process:
         """Send the queued transmissions one after another, for as long as the emulation runs."""
@@ -57,7 +63,10 @@ class Link:
         return sent
 
     def busy_s_until(self, time_s: float) -> float:
-        """Return the total busy time up to `time_s`, which must not precede the latest start."""
+        """Return the total busy time up to `time_s`, which must not precede the latest start.
+
+        A transmission is counted whole when it starts, so what is still to leave is taken off.
+        """
         return self._busy_s - max(0, self._free_at_s - time_s)
 
     def _start_sending(self, transmission: Transmission) -> float:
@@ -83,14 +92,21 @@ class Link:
         self._inboxes[part.request.client].put_after(seconds, part)
 
     def _broadcast(self, sent: SentCopy, timetable: Timetable) -> None:
-        """Hand a copy to the caches when it arrives, and then wake those who wait for it."""
+        """Hand a copy to the caches when it arrives, and then wake those who wait for it.
+
+        The copy arrives with its last part. Its `keepers` are one client for each cache that stores
+        it, and its `waiters` are the clients with a request that waits for it.
+        """
 
         def fill_caches(_: simpy.Event) -> None:
+            """Put the copy into the inbox of each client that is to store it."""
             for client in sent.copy.keepers:
                 self._inboxes[client].put(sent.copy)
+            # A timeout of 0 queues behind the clients just woken, so they store the copy first.
             self._env.timeout(0).callbacks.append(wake_waiters)
 
         def wake_waiters(_: simpy.Event) -> None:
+            """Tell each waiting client, once, that the caches have the copy."""
             for client in dict.fromkeys(sent.copy.waiters):
                 self._inboxes[client].put(sent)
 

@@ -17,16 +17,16 @@ class Reading(NamedTuple):
 
 
 class Monitor:
-    """Takes readings at even steps, and doubles the step whenever there are too many."""
+    """Takes readings at even intervals, and doubles the interval whenever there are too many."""
 
     def __init__(self, link: Link) -> None:
         self.readings = [Reading(0.0, 0.0, 0.0)]
         self._link = link
-        self._step_s = 2.0**-20
+        self._step_s = 2.0**-20  # between readings; it starts tiny, to suit a run of any length
         self._next_reading_s = self._step_s
-        self._queued = 0
-        self._changed_at_s = 0.0
-        self._queue_seconds = 0.0
+        self._queued = 0  # the requests that wait, as of the last update
+        self._changed_at_s = 0.0  # the time of the last update
+        self._queue_seconds = 0.0  # the queue's length, integrated up to that time
 
     def update(self, now: float, queued: int) -> None:
         """Note how many requests wait from now on, after taking the readings that are due.
@@ -49,7 +49,7 @@ class Monitor:
 
         `last` is the reading at which the run counts as ended.
         """
-        before = self.readings[len(self.readings) * 3 // 4]
+        before = self.readings[len(self.readings) * 3 // 4]  # readings are evenly spaced
         return last.busy_s - before.busy_s >= _SATURATED * (last.time_s - before.time_s)
 
     def _take_reading(self) -> None:

@@ -42,6 +42,7 @@ class Network:
     """
 
     def __init__(self, setup: Setup, recorder: Recorder, advance: Callable[[int], None]) -> None:
+        """Build the link, the server and the clients, and have cache changes recorded."""
         self.env = env = simpy.Environment()
         self.recorder = recorder
         self.delivery = setup.delivery
@@ -66,7 +67,7 @@ class Network:
         for client in self._clients:
             self.env.process(client.run())
         self.env.process(users)
-        self.env.run()
+        self.env.run()  # until no event is left; the endless processes then wait on their inboxes
         for client in self._clients:
             client.check_all_served()
         self.recorder.flush()
@@ -85,4 +86,5 @@ class Network:
     def _note_cache_change(
         self, file: int, level: int, client: int = ALL_CLIENTS, group: int = 0
     ) -> None:
+        """Record a file's new level, in one client's cache (from 1) or in a size group's caches."""
         self.recorder.note_cache_change(file, level, client, group, self.env.now)

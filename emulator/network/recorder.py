@@ -1,4 +1,8 @@
-"""Records what the link, the clients and the caches do, and hands the records on in chunks."""
+"""Records what the link, the clients and the caches do, and hands the records on in chunks.
+
+A *part* is what one transmission carries for one request or, in playback, for one segment of it. A
+*need* is a record that a client needed a message. A *turn* is one cycle of lockstep.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -67,17 +71,18 @@ class Recorder:
     """Buffers a run's records, hands them to `receiver` in chunks, and informs the observers."""
 
     def __init__(self, receiver: Callable[[Chunk], None], observers: Sequence[Observer]) -> None:
+        """Start with empty buffers. Each bytearray holds packed rows of one type in records.py."""
         self.files_verified = 0  # the requests that were checked with real bytes
         self._receiver = receiver
         self._observers = observers
-        self._lookups = 0
+        self._lookups = 0  # how many requests have looked in their caches so far
         self._rounds = bytearray()
         self._requests = bytearray()
         self._messages = bytearray()
         self._needs = bytearray()
         self._cache_changes: list[CacheChange | Skip] = []
         self._turn_bytes: list[int] = []
-        self._flush_at_bytes = _CHUNK_BYTES
+        self._flush_at_bytes = _CHUNK_BYTES  # the buffers' size at which the next chunk is due
 
     def note_lookup(self, request: Request, time_s: float) -> int:
         """Count a request's lookup in its cache, and return the lookup's number, from 1."""
@@ -87,7 +92,11 @@ class Recorder:
         return self._lookups
 
     def note_request(self, download: Download, done_s: float) -> None:
-        """Record a request that is done. It counts as verified if all its parts had real bytes."""
+        """Record a request that is done. It counts as verified if all its parts had real bytes.
+
+        Its start and ready times are those of the part that delays playback most, and never precede
+        its arrival. A hit has no parts, so it is ready on arrival and its rounds are 0.
+        """
         request = download.request
         arrival_s = start_s = ready_s = first_sent_s = relied_until_s = request.arrival_s
         round_ = last_round = 0
@@ -127,8 +136,9 @@ class Recorder:
     def note_heard(self, part: Part, decoded_from: Ints | None) -> None:
         """Record which messages a client needed for a part, where receivers affect the times.
 
-        A scheme in rounds lists no lanes. Its client names the messages that it decoded from or,
-        without real bytes, only the last that it waited for.
+        By deadline, `part.lanes` has the numbers of those messages. A scheme in rounds lists none.
+        Its client names the messages in `decoded_from` or, without real bytes, only the last that
+        it waited for, whose number is `part.messages`.
         """
         request, numbers = part.request, part.lanes
         if not numbers and part.messages:
@@ -161,7 +171,7 @@ class Recorder:
             end_s,
             busy_s,
         )
-        if timetable.reception is not None:
+        if timetable.reception is not None:  # a message's time depends on its receivers
             has_lanes = bool(sent.offsets)
             self._note_messages(round_, timetable, timetable.reception, has_lanes)
         for observer in self._observers:
@@ -193,8 +203,13 @@ class Recorder:
             self.flush(before_s)
 
     def flush(self, before_s: float = math.inf) -> None:
-        """Hand on the transmissions that ended before this time, and the requests they ended."""
+        """Hand on the transmissions that ended before this time, and the requests they ended.
+
+        The others stay in the buffers, with their messages and needs, since clients may still add
+        to those. Cache changes and turns are all handed on.
+        """
         rounds = np.frombuffer(self._rounds, ROUND)
+        # The number of the first transmission that has not ended by then.
         first_open = min(rounds["round"][rounds["end_s"] >= before_s], default=math.inf)
         rounds, self._rounds = _split(self._rounds, ROUND, "round", first_open)
         requests, self._requests = _split(self._requests, REQUEST, "last_round", first_open)
@@ -212,7 +227,11 @@ class Recorder:
     def _note_messages(
         self, round_: int, timetable: Timetable, reception: Reception, has_lanes: bool
     ) -> None:
-        """Record each message of a transmission, and the needs that no client will report."""
+        """Record each message of a transmission, and the needs that no client will report.
+
+        Those are the messages for all caches and, unless the parts list their messages
+        (`has_lanes`), the needs that the round's schedule gives.
+        """
         for message in timetable.messages:
             self._messages += _pack_message(round_, *message)
         for number in reception.needed_by_all:

@@ -25,6 +25,7 @@ class Server:
         monitor: Monitor,
         advance: Callable[[int], None],
     ) -> None:
+        """Take the delivery that decides what to send, and the monitor of the queue's length."""
         self.inbox = Inbox[Request](env)
         self._env = env
         self._delivery = delivery
@@ -32,9 +33,9 @@ class Server:
         self._monitor = monitor
         self._advance = advance
         self._hits = 0  # since the last transmission
-        self._alarm = env.event()
-        self._alarm_s = math.inf
-        self._all_sent: simpy.Event | None = None
+        self._alarm = env.event()  # the latest timeout that was set to wake the server
+        self._alarm_s = math.inf  # when it goes off
+        self._all_sent: simpy.Event | None = None  # set while someone waits on `all_sent`
 
     def run(self) -> Process:
         """Repeatedly wait until something is due, send it, and admit requests while it leaves."""
@@ -49,7 +50,10 @@ class Server:
         return self._all_sent
 
     def _wait_until_something_is_due(self) -> Process:
-        """Admit requests as they come, until the delivery has something to send."""
+        """Admit requests as they come, until the delivery has something to send.
+
+        The due time is infinite when no request waits, and the event of `all_sent` then happens.
+        """
         while (due_s := self._delivery.due_s()) > self._env.now:
             if due_s < math.inf:
                 self._set_alarm(due_s)
@@ -70,7 +74,10 @@ class Server:
             self._admit_requests()
 
     def _set_alarm(self, time_s: float) -> None:
-        """Make the server wake at this time, unless an alarm for it is already pending."""
+        """Make the server wake at this time, unless an alarm for it is already pending.
+
+        An earlier alarm is not cancelled. It only makes the server look at the due time again.
+        """
         if time_s != self._alarm_s or self._alarm.processed:
             self._alarm_s = time_s
             self._alarm = self._env.timeout(time_s - self._env.now)
@@ -88,7 +95,10 @@ class Server:
         self._monitor.update(self._env.now, self._delivery.waiting)
 
     def _next_transmission(self) -> Transmission:
-        """Take a transmission from the delivery, and add the counts of queued requests and hits."""
+        """Take a transmission from the delivery, and add the counts of queued requests and hits.
+
+        Hits need no transmission, so they are counted among those that the next one finishes.
+        """
         transmission = self._delivery.take(self._env.now)
         transmission.queued = self._delivery.waiting
         transmission.finished += self._hits

@@ -33,9 +33,10 @@ class Users(ABC):
     """
 
     def __init__(self) -> None:
+        """Start with no measurements. `run` reads the monitor at both ends of the period."""
         self.after_warmup: Reading | None = None  # None until the warm-up has ended
         self.at_last_arrival = Reading(0.0, 0.0, 0.0)
-        self.overload: Overload | None = None
+        self.overload: Overload | None = None  # None while the link keeps up
 
     @property
     def were_stopped(self) -> bool:
@@ -55,14 +56,15 @@ class LockstepUsers(Users):
     """Makes all clients ask at once, and again when the last bit has arrived. That is a *turn*."""
 
     def __init__(self, stretches: Sequence[Iterable[Demand]]) -> None:
+        """Take the demands of each stretch. A demand has each client's rank, or 0 if it is idle."""
         super().__init__()
         self._stretches = stretches
 
     def run(self, network: Network) -> Process:
         """Hand out one demand a turn, wait until all of it has arrived, and record its payload."""
         env, link = network.env, network.link
-        self.after_warmup = network.monitor.read(env.now)
-        number = 0
+        self.after_warmup = network.monitor.read(env.now)  # lockstep needs no warm-up
+        number = 0  # of the latest request
         for turn, (new_stretch, demand) in enumerate(
             _with_stretch_starts(self._stretches), start=1
         ):
@@ -77,7 +79,7 @@ class LockstepUsers(Users):
                     network.inboxes[client].put(Request(number, client, file, now, turn))
             yield network.server.all_sent()
             yield link.all_arrived
-            yield from rest_of_instant(env)
+            yield from rest_of_instant(env)  # so that the clients finish their requests first
             network.recorder.note_turn(link.payload_bytes - bytes_before)
         self.at_last_arrival = network.monitor.read(env.now)
 
@@ -92,6 +94,11 @@ class OpenUsers(Users):
     def __init__(
         self, stretches: Sequence[Iterable[Arrival]], queue_limit: int, warmup_requests: int
     ) -> None:
+        """Take the (time, client, rank) of each request, stretch by stretch.
+
+        Arrivals stop once `queue_limit` requests wait. The averages of link and queue leave out the
+        first `warmup_requests` requests.
+        """
         super().__init__()
         self._stretches = stretches
         self._queue_limit = queue_limit

@@ -9,7 +9,9 @@ def simplest_alike(demands: Ints, band_bounds: Ints, merge_repeats: bool) -> Int
     """Return, for each row, a demand with the same load that asks for the top files of each band.
 
     Such demands come up far more often than the originals, so their loads are worth caching.
-    `band_bounds` has 0 and then the last rank of each band. The clients are sorted by file.
+    `band_bounds` has 0 and then the last rank of each band. The clients are sorted by file. Without
+    `merge_repeats`, each file becomes the first of its band; with it, a band's distinct files
+    become its first, second and so on. An idle client's 0 stays 0.
     """
     files = np.sort(demands, axis=1)
     first_of_band = np.append(0, band_bounds + 1)[np.searchsorted(band_bounds, files)]

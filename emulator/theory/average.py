@@ -15,7 +15,10 @@ _TERMS_AT_ONCE = 1 << 20  # limits the memory of one matrix product
 
 
 def count_vectors(clients: int, bands: int) -> Ints:
-    """Return every way to divide the clients among the bands, as rows of a count for each band."""
+    """Return every way to divide the clients among the bands, as rows of a count for each band.
+
+    This is "stars and bars": the counts are the gaps between `bands` - 1 bars in a row of clients.
+    """
     bars = subsets(clients + bands - 1, bands - 1).astype(np.int64)
     return np.diff(bars, axis=1, prepend=-1, append=clients + bands - 1) - 1
 
@@ -35,11 +38,16 @@ class Multinomial:
         from scipy.special import gammaln  # slow to import, and schemes by deadline do without
 
         self._counts = counts.T.astype(float)
+        # By row: the logarithm of the number of demands that have those counts.
         self._log_ways = gammaln(counts[0].sum() + 1) - gammaln(counts + 1).sum(axis=1)
         self._rates = np.asarray(rates, dtype=float)
 
     def __call__(self, masses: Floats) -> Floats:
-        """Return the mean load for each row of `masses`, which has each band's probability."""
+        """Return the mean load for each row of `masses`, which has each band's probability.
+
+        A row of counts n has the chance K! / ∏ n_b! × ∏ mass_b^n_b, which is computed in
+        logarithms. A result below 1e-100 is only the residue of the clamps, and becomes 0.
+        """
         logs = np.log(np.maximum(masses, 1e-300))
         step = max(1, _TERMS_AT_ONCE // len(self._rates))
         parts = []

@@ -37,11 +37,14 @@ def round_bound(clients: int, wanted: Sequence[Fragments]) -> Fraction:
 
 
 def average_bound(clients: int, bands: Sequence[Fragments], masses: Floats) -> float:
-    """Return the mean of `round_bound` when every client asks in band b with chance `masses[b]`."""
+    """Return the mean of `round_bound` when every client asks in band b with chance `masses[b]`.
+
+    It sums over every way to divide the clients among the bands, each in its best order.
+    """
     asked = np.flatnonzero(masses > 0)
     exact = [_exact_unknown_shares(clients, bands[band]) for band in asked.tolist()]
     shares = np.array(exact, dtype=float)
-    varies = shares[:, 0] != shares[:, -1]
+    varies = shares[:, 0] != shares[:, -1]  # by band: whether the place in the order matters
     counts = count_vectors(clients, len(asked))
     bounds = counts[:, ~varies] @ shares[~varies, 0]
     for row, count in enumerate(counts[:, varies]):
@@ -59,6 +62,7 @@ def average_bound_in_one_order(clients: int, bands: Sequence[Fragments], masses:
     from scipy.special import bdtrc
 
     def chances_of_at_least(chosen: Sequence[int]) -> Floats:
+        """Return, for i from 1 to K, the binomial chance of i or more requests in these bands."""
         mass = min(1.0, masses[list(chosen)].sum())
         return np.asarray(bdtrc(np.arange(clients), clients, mass))
 
@@ -87,6 +91,7 @@ def least_cached_first(
     total = sum(float(mean_counts[band] * unknown[band][0]) for band in others)
     before = np.zeros(clients)
     for place, band in enumerate(coded, start=1):
+        # Place i holds this band if the bands so far have i requests, but the earlier ones do not.
         reached = chances_of_at_least(coded[:place])
         total += float((reached - before) @ unknown[band])
         before = reached
@@ -94,7 +99,10 @@ def least_cached_first(
 
 
 def unknown_shares(clients: int, level: int) -> Floats:
-    """Return, for i from 1 to K, the share of a file at this level that i clients all lack."""
+    """Return, for i from 1 to K, the share of a file at this level that i clients all lack.
+
+    That is C(K - i, t) / C(K, t), the share of the sets of t holders that avoid those clients.
+    """
     others = clients - np.arange(clients)
     return np.asarray(np.cumprod(np.maximum(others - level, 0) / others))
 
@@ -112,6 +120,11 @@ def sorted_order_bound(clients: int, levels: Sequence[int]) -> AverageRate:
     gains = np.array(shares, dtype=float)
 
     def average(masses: Floats) -> Floats:
+        """Return the mean bound for each row of `masses`.
+
+        The i-th client is at a level or below if i or more clients are, which is a binomial tail.
+        Differences between levels give the chance that it is at exactly that level.
+        """
         at_most = np.clip(np.cumsum(masses[:, -2::-1], axis=1), 0, 1)
         reached = bdtrc(np.arange(clients), clients, at_most[:, :, None])
         chance = np.diff(reached, axis=1, prepend=0.0)

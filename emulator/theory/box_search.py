@@ -19,13 +19,15 @@ def least_point(
 ) -> tuple[float, tuple[int, ...]]:
     """Return the function's least value between the two corners, and the point that has it.
 
-    If more than 50,000 boxes remain that could hold a lower value, only those with the lowest
-    bounds are searched further, so the result may then lie slightly above the minimum.
+    The function is known only through `box_bound(low, high)`, which bounds it from below in each
+    box, and gives its value if the box is one point. If more than 50,000 boxes remain that could
+    hold a lower value, only those with the lowest bounds are searched further, so the result may
+    then lie slightly above the minimum.
     """
     low, high = np.array(lowest)[:, None], np.array(highest)[:, None]
     least, best = np.inf, tuple(lowest)
     while low.size:
-        values = box_bound(low, low)
+        values = box_bound(low, low)  # the function's value at each box's lowest corner
         if values.min() < least - LOAD_TIE:
             least = float(values.min())
             best = min(map(tuple, low[:, values <= least + LOAD_TIE].T.tolist()))
@@ -38,7 +40,10 @@ def least_point(
 
 
 def _halved(low: Ints, high: Ints) -> tuple[Ints, Ints]:
-    """Cut every box in two along each coordinate in which it has more than one point."""
+    """Cut every box in two along each coordinate in which it has more than one point.
+
+    `low` and `high` are the boxes' corners, with a column for each box. `high` is overwritten.
+    """
     for axis in range(len(low)):
         is_wide = low[axis] < high[axis]
         upper_low, upper_high = low[:, is_wide], high[:, is_wide]

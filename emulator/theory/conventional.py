@@ -28,8 +28,9 @@ def level_rate(
     total, covered = Fraction(0), Fraction(0)
     # For each length, count the sets that have both a lane that long and a leader.
     for share in sorted(set(shares)):
+        # For each client that wants at least this share: whether it leads.
         reach = [lead for wanted, lead in zip(shares, leads, strict=True) if wanted >= share]
-        either = len(reach) + leaders - sum(reach)
+        either = len(reach) + leaders - sum(reach)  # clients that want that much, or lead
         sets = sets_avoiding(0) - sets_avoiding(len(reach)) - sets_avoiding(leaders)
         total += (share - covered) * (sets + sets_avoiding(either))
         covered = share
@@ -37,7 +38,11 @@ def level_rate(
 
 
 def average_level_rate(clients: int, level: int | Ints, mass: Floats) -> Floats:
-    """Return the mean load of a level whose files are asked for with total probability `mass`."""
+    """Return the mean load of a level whose files are asked for with total probability `mass`.
+
+    Each set of t + 1 clients gets one sub-file, unless none of them asks at this level. A message
+    for every set would add up to C(K, t + 1) / C(K, t) = (K - t) / (t + 1) files.
+    """
     return np.asarray((clients - level) / (level + 1) * (1 - (1 - mass) ** (level + 1)))
 
 

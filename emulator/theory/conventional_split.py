@@ -14,6 +14,7 @@ def best_conventional_split(clients: int, cumulative: Floats, budget: int) -> Sp
     Branch and bound searches the high level, the low level and the number of high-level files
     together. The low level takes as many further files as fit in `budget`, the most that all files'
     levels may add up to. See `least_point` for when the result may miss the minimum.
+    `cumulative[n]` is the probability of the top n files.
     """
     files = len(cumulative) - 1
 
@@ -25,7 +26,8 @@ def best_conventional_split(clients: int, cumulative: Floats, budget: int) -> Sp
     def box_bound(lowest: Ints, highest: Ints) -> Floats:
         """Return a lower bound on the load in each box of levels and high-level sizes.
 
-        Files take only the room of the box's lowest levels, but have the load of its highest.
+        Files take only the room of the box's lowest levels, but have the load of its highest. A box
+        in which no placement has high > low and fits the budget gets infinity.
         """
         high_level, low_level, high_size = lowest
         top_high_level, top_low_level, top_high_size = highest
@@ -38,6 +40,7 @@ def best_conventional_split(clients: int, cumulative: Floats, budget: int) -> Sp
         load += clients * (1 - cached_mass)
         return np.where(is_possible, load, np.inf)
 
+    # A point is (high level, low level, number of high-level files).
     rate, point = least_point(box_bound, (2, 1, 0), (clients, clients - 1, files))
     high_level, low_level, high_size = point
     return Split(rate, (high_level, low_level), (high_size, int(low_size(*np.array(point)))))

@@ -32,12 +32,14 @@ def optimal_saving(clients: int, level: int, high: int, low: int) -> int:
     """
     packets = packets_per_file(clients, level)
     subfile_packets, others = packets // comb(clients, level), clients - high
+    # For each `a`: the packets of the sets with `a` high-level members and some low-level ones.
     supply = (
         subfile_packets
         * comb(high, a)
         * (comb(others, level + 1 - a) - comb(others - low, level + 1 - a))
         for a in range(1, level + 1)
     )
+    # Each high-level client caches 1 / K of each low-level client's file, to pair packets with.
     return _cheapest_first(supply, high * low * packets // clients)
 
 
@@ -50,6 +52,7 @@ def greedy_rate(clients: int, level: int, high: int, low: int) -> Fraction:
     subfile_packets = packets // comb(clients, level)
     saving = 0
     for turn in range(low):
+        # The set's other members are high-level (`a`), bystanders or later low-level clients.
         later = clients - high - turn - 1
         supply = (
             subfile_packets * comb(high, a) * comb(later, level - a) for a in range(1, level + 1)
@@ -74,7 +77,11 @@ def _cheapest_first(supply: Iterable[int], pairings: int) -> int:
 
 
 def _rate(clients: int, level: int, high: int, low: int, saving: int) -> Fraction:
-    """Return the load of coding each level on its own, less `saving` packets."""
+    """Return the load of coding each level on its own, less `saving` packets.
+
+    At each level, every set of level + 1 clients that has an asker of that level gets a message of
+    one sub-file.
+    """
     high_sets = comb(clients, level + 1) - comb(clients - high, level + 1)
     low_sets = comb(clients, 2) - comb(clients - low, 2)
     conventional = Fraction(high_sets, comb(clients, level)) + Fraction(low_sets, clients)

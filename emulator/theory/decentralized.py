@@ -1,4 +1,8 @@
-"""Computes the load that random placement tends to as files are cut into ever more packets."""
+"""Computes the load that random placement tends to as files are cut into ever more packets.
+
+`groups` has, for each popularity group from the top rank down, its number of files and the share of
+each file that a client caches. Only requests within one group are XORed.
+"""
 
 from collections.abc import Sequence
 
@@ -19,6 +23,7 @@ def limit(clients: int, chances: Floats, groups: Groups) -> float:
     masses = np.array([each.sum() for each in _by_group(chances, groups)])
     cached = np.array([share for _, share in groups] + [0.0])
     coded = average_group_rate(clients, cached, masses)
+    # Each request for an uncached file costs one whole file.
     return float(np.where(cached > 0, coded, clients * masses).sum())
 
 
@@ -44,7 +49,8 @@ def average_group_rate(clients: int, cached: Floats, mass: Floats) -> Floats:
     """Return the limit of one group's mean load, (1/q - 1)(1 - (1 - q mass)^K).
 
     Each client caches the share q = `cached` of each file, and asks in the group with chance
-    `mass`.
+    `mass`. The formula is the mean, over a binomial number n of askers, of the load (1/q - 1)(1 -
+    (1 - q)^n) of Maddah-Ali and Niesen. A tiny q stands in for 0.
     """
     share = np.maximum(cached, 1e-12)
     with np.errstate(divide="ignore"):

@@ -1,4 +1,7 @@
-"""Recovers the exact rational vertex behind a linear program's floating-point solution."""
+"""Recovers the exact rational vertex behind a linear program's floating-point solution.
+
+A *row* is a linear expression: the coefficient of each variable, and a constant term.
+"""
 
 from collections.abc import Iterable
 from fractions import Fraction
@@ -16,7 +19,7 @@ def solve_exactly(
     order until every variable is fixed, so put the most reliable first. A variable that stays free
     takes a simple fraction near its estimate.
     """
-    pivots: dict[int, Row] = {}
+    pivots: dict[int, Row] = {}  # Gaussian elimination: each fixed variable in terms of others
     for coefficients, constant in equations:
         if len(pivots) == len(estimate):
             break
@@ -26,7 +29,7 @@ def solve_exactly(
             for key in known:
                 _substitute(row, key, pivots[key])
         pivot = max(row, default=_CONSTANT)
-        if pivot != _CONSTANT:
+        if pivot != _CONSTANT:  # otherwise the equation has no variable left, and is skipped
             scale = -row.pop(pivot)
             pivots[pivot] = {key: value / scale for key, value in row.items()}
 

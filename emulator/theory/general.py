@@ -23,10 +23,12 @@ def piece_sizes(clients: int, levels: Pair, high_members: int) -> tuple[Fraction
     """
     high_level, low_level = levels
     subfile = Fraction(1, comb(clients, high_level))
+    # A low-level sub-file is divided among all sets of t_h + 1 that contain its t_l + 1 clients.
     sets_around = comb(clients - low_level - 1, high_level - low_level)
     low_piece = Fraction(1, comb(clients, low_level) * sets_around)
+    # The member's subsets with only high-level clients.
     all_high = comb(high_members - 1, low_level)
-    mixed = comb(high_level, low_level) - all_high
+    mixed = comb(high_level, low_level) - all_high  # its other subsets
     piece = min(low_piece, subfile / mixed)
     return piece, (subfile - mixed * piece) / all_high if all_high else Fraction(0)
 
@@ -41,8 +43,9 @@ def rate(clients: int, levels: Pair, high: int, low: int, threshold: int | None)
         threshold = best_threshold(clients, levels, high, low)
     high_level, low_level = levels
     small, large, others = low_level + 1, high_level + 1, clients - high
+    # First come the usual low-level messages, which mixed pieces join at no cost.
     total = Fraction(comb(clients, small) - comb(clients - low, small), comb(clients, low_level))
-    for a in range(max(1, large - others), min(high, large) + 1):
+    for a in range(max(1, large - others), min(high, large) + 1):  # the set's high-level members
         sets = comb(high, a) * comb(others, large - a)
         if a > threshold + 1:
             total += Fraction(sets, comb(clients, high_level))
@@ -50,7 +53,7 @@ def rate(clients: int, levels: Pair, high: int, low: int, threshold: int | None)
         mixed_piece, high_piece = piece_sizes(clients, levels, a)
         total += sets * comb(a, small) * high_piece
         # Subsets of high-level clients and bystanders have no low-level message to join.
-        for z in range(max(1, small - a), min(low_level, large - a) + 1):
+        for z in range(max(1, small - a), min(low_level, large - a) + 1):  # the subset's bystanders
             around = comb(others - low, z) * comb(others - z, large - a - z)
             total += comb(high, a) * comb(a, small - z) * around * mixed_piece
     return total

@@ -53,7 +53,10 @@ def global_lower_bound(clients: int, cache_files: float, weights: Floats) -> flo
 
 
 def _choices(clients: int, bands: int) -> int:
-    """Return how many options `_AnyOrder.best` compares, which measures its time and memory."""
+    """Return how many options `_AnyOrder.best` compares, which measures its time and memory.
+
+    It compares every band, for each way to divide up to K requests among the bands.
+    """
     return bands * comb(clients + bands, bands)
 
 
@@ -61,7 +64,8 @@ def _search(library: "_BandedLibrary", best_rule: BestRule, iterations: int) -> 
     """Return the highest bound that is met in this number of iterations.
 
     Each iteration finds the best rule against a running mean of the placements so far, and then the
-    best placement against a running mean of the rules. The first rule is a random order.
+    best placement against a running mean of the rules. The first rule is a random order. The means
+    weigh later iterations more, as in the Frank-Wolfe method.
     """
     rule = np.outer(library.masses, np.ones(library.clients))
     highest, gains = library.least_load(rule)
@@ -83,15 +87,19 @@ class _BandedLibrary:
     """Holds the files in B bands of ranks, of which band b ends at rank N (b / B)²."""
 
     def __init__(self, clients: int, cache_files: float, chances: Floats, bands: int) -> None:
+        """Cut the files, whose `chances` fall by rank, into bands of at least one file each."""
         files, bands = len(chances), min(bands, len(chances))
-        self.clients, self._budget, self._falling = clients, clients * cache_files, -chances
+        self.clients = clients
+        self._budget = clients * cache_files  # the most that all files' levels may add up to
+        self._negated_chances = -chances  # these rise, as `searchsorted` needs
         steps = np.arange(bands + 1)
         edges = np.maximum(np.round(files * (steps / bands) ** 2).astype(np.int64), steps)
+        # A band has the files from index `_first` to just before `_last`, counted from 0.
         self._first, self._last = edges[:-1, None], edges[1:, None]
         # Entry n is the probability of all but the top n files. Summing from the rarest file up
         # keeps small probabilities accurate.
         self._tail = np.append(np.cumsum(chances[::-1])[::-1], 0)
-        self.masses = np.add.reduceat(chances, edges[:-1])
+        self.masses = np.add.reduceat(chances, edges[:-1])  # each band's probability
         # The share of a bit at level t that none of the first i clients caches.
         place, level = np.arange(clients)[:, None], np.arange(clients + 1)
         unknown = np.cumprod(np.maximum(clients - level - place, 0) / (clients - place), axis=0)
@@ -105,8 +113,9 @@ class _BandedLibrary:
         more than the price. Bisection finds the price at which the caches are just full. The bound
         is the Lagrangian at that price, which is a true bound at any price.
         """
+        # By band and level t: the load that going up to t + 1 saves, for a unit of probability.
         worth = np.maximum(rule @ self._saved / self.masses[:, None], 1e-300)
-        low, high = -700.0, np.log(worth.max()) + 1
+        low, high = -700.0, np.log(worth.max()) + 1  # logarithms of the price
         for _ in range(45):
             middle = (low + high) / 2
             if self._files_raised(worth, middle).sum() > self._budget:
@@ -117,6 +126,7 @@ class _BandedLibrary:
         mass_of_more = self._tail[self._first] - self._tail[self._first + more]
         mass = self._tail[self._first] - self._tail[self._first + fewer]
         room_left = self._budget - fewer.sum()
+        # Without caches the load is K, the sum of the rule.
         bound = rule.sum() - (worth * mass).sum() - np.exp(high) * room_left
         # Files that are worth just the price share the room that is left.
         mass += (mass_of_more - mass) * min(1, room_left / max(1, (more - fewer).sum()))
@@ -128,7 +138,7 @@ class _BandedLibrary:
         A file does so if its probability times `worth[band, t]` exceeds the price.
         """
         with np.errstate(over="ignore"):
-            ends = np.searchsorted(self._falling, -np.exp(log_price) / worth)
+            ends = np.searchsorted(self._negated_chances, -np.exp(log_price) / worth)
         return np.asarray(np.minimum(np.maximum(ends, self._first), self._last) - self._first)
 
 
@@ -140,6 +150,7 @@ class _AnyOrder:
     """
 
     def __init__(self, clients: int, masses: Floats) -> None:
+        """List all counts of up to K requests, for bands with the probabilities `masses`."""
         # A count is a number in base K + 1, with a digit for each band.
         digits, counts = (clients + 1) ** np.arange(len(masses)), np.zeros(1, dtype=np.int64)
         # For each number of requests, by count and band: the index of the count that is left
@@ -151,10 +162,15 @@ class _AnyOrder:
             left = np.searchsorted(smaller, counts[:, None] - digits)
             self._without.append(np.where(asking, left, -1))
         ways = gammaln(clients + 1) - gammaln(asking + 1).sum(axis=1)
+        # The multinomial chance of each count of K requests.
         self._chances = np.exp(ways + asking @ np.log(masses))
 
     def best(self, gains: Floats) -> Floats:
-        """Return the rule that puts every count of K requests in the order with the most gain."""
+        """Return the rule that puts every count of K requests in the order with the most gain.
+
+        A forward pass finds the band that each count should put last. A backward pass then removes
+        the last request again and again, and adds each count's chance to that band and place.
+        """
         totals, last_bands = np.zeros(1), []
         for place, without in enumerate(self._without):
             options = np.append(totals, -np.inf)[without] + gains[:, place]
@@ -179,6 +195,7 @@ def _orders_with_a_cut(clients: int, masses: Floats) -> BestRule:
     for cut, rule in enumerate(rules):
         order = np.append(np.arange(cut, -1, -1), np.arange(cut + 1, len(masses)))
         mass_so_far = np.minimum(1, np.cumsum(masses[order]))
+        # By band and place i: the chance that the bands so far have i or more requests.
         reached = bdtrc(np.arange(clients), clients, mass_so_far[:, None])
         rule[order] = np.maximum(0, np.diff(reached, axis=0, prepend=0))
     return lambda gains: rules[(rules * gains).sum(axis=(1, 2)).argmax()]

@@ -4,6 +4,12 @@ Every set of clients has a message of some length. A member may receive in it an
 and that all other members cache. The linear program of `set_types.py` finds the least total length
 that delivers every bit. The solver's answer is turned back into exact fractions, and every bit is
 then routed in exact arithmetic.
+
+A round is given as `Askers`, the number of clients that ask at each level; the others are
+*bystanders*. A *set type* counts a set's members at each of those levels, and the program has one
+message length for each type. Its rows are *nodes*: the bits that clients of one level want, and
+that are to travel with one type of partners. Bits may *drop* a partner, and so move to a smaller
+node. HiGHS is the solver.
 """
 
 from collections import defaultdict, deque
@@ -66,7 +72,7 @@ def rates(rounds: Sequence[Askers]) -> list[float]:
         missing = [askers for askers in dict.fromkeys(rounds) if askers not in found]
         with progress.task(f"solving {len(missing):,} linear programs", len(missing)) as task:
             for askers, value in _solve_in_batches(missing):
-                found[askers] = _solved[askers] = value + float(_lone_load(askers))
+                found[askers] = _solved[askers] = value + float(_bystander_load(askers))
                 task.advance()
     return [found[askers] for askers in rounds]
 
@@ -102,7 +108,7 @@ def _batches(rounds: list[Askers]) -> Iterator[list[Program]]:
 
 def rate(askers: Askers) -> Fraction:
     """Return a round's least load exactly, without the unicasts of uncached files."""
-    return _optimum(askers).total + _lone_load(askers)
+    return _optimum(askers).total + _bystander_load(askers)
 
 
 @lru_cache(maxsize=4096)
@@ -111,6 +117,7 @@ def solution(askers: Askers) -> Solution:
 
     A second solve keeps the total length, but charges each set type for its number of sets, and
     charges more if the type was short in the first optimum. The optimum with fewer messages wins.
+    If the second solve fails, or its exact total differs, the first optimum stands.
     """
     first = _optimum(askers)
     if len(first.lengths) <= 1:
@@ -128,7 +135,7 @@ def solution(askers: Askers) -> Solution:
 @lru_cache(maxsize=4096)
 def _optimum(askers: Askers) -> Solution:
     """Return the first exact optimum that the solver finds, however many messages it has."""
-    if not askers.levels:
+    if not askers.levels:  # no one asks at a level that can be coded
         return Solution({}, [])
     program = build_program(askers)
     found = _solve(program, program.cost(), None)
@@ -137,7 +144,7 @@ def _optimum(askers: Askers) -> Solution:
     return found
 
 
-def _lone_load(askers: Askers) -> Fraction:
+def _bystander_load(askers: Askers) -> Fraction:
     """Return the load of the sub-files that only bystanders cache, which the program leaves out."""
     shares = (lone_share(askers.clients, level, askers.bystanders) for level in askers.levels)
     return Fraction(sum(count * share for count, share in zip(askers.counts, shares, strict=True)))
@@ -154,7 +161,10 @@ def _unit(program: Program) -> int:
 
 
 def _solve_batch(programs: list[Program]) -> list[tuple[Askers, float]]:
-    """Solve the programs as one, and return the askers of each with its optimum in files."""
+    """Solve the programs as one, and return the askers of each with its optimum in files.
+
+    A program without rows, in which no one asks at a coded level, has the optimum 0.
+    """
     values = [(program.askers, 0.0) for program in programs if not program.nodes]
     batch = [program for program in programs if program.nodes]
     if not batch:
@@ -177,7 +187,9 @@ def _solve_batch(programs: list[Program]) -> list[tuple[Askers, float]]:
 def _solve(program: Program, cost: Floats, total: Fraction | None) -> Solution | None:
     """Return the exact solution of least cost, or None if the solver fails.
 
-    If `total` is given, the messages may add up to at most that many files.
+    If `total` is given, the messages may add up to at most that many files. The constraints that
+    the solver's answer meets without slack are solved again as equations in fractions, which gives
+    the exact vertex.
     """
     unit = _unit(program)
     matrix = side_by_side([program])
@@ -190,6 +202,7 @@ def _solve(program: Program, cost: Floats, total: Fraction | None) -> Solution |
         return None
 
     def equation(row: int) -> tuple[dict[int, int], Fraction]:
+        """Return a constraint as an equation: its coefficients by column, and its limit."""
         part = slice(matrix.indptr[row], matrix.indptr[row + 1])
         columns, values = matrix.indices[part].tolist(), matrix.data[part].astype(int).tolist()
         return dict(zip(columns, values, strict=True)), limits[row]
@@ -208,16 +221,19 @@ def route(program: Program, values: dict[int, Fraction]) -> Solution:
     find no room in a message drop partners until they are unicast, so a solver's rounding can cost
     load, but can never lose or repeat a bit.
     """
+    # By node, and then by the type of their holders: the bits that are not yet in a message.
     waiting: list[dict[SetType, Fraction]] = [defaultdict(Fraction) for _ in program.nodes]
     lengths: dict[SetType, Fraction] = {}
     routes = []
-    for index, node in reversed(list(enumerate(program.nodes))):
+    for index, node in reversed(list(enumerate(program.nodes))):  # larger sets of partners first
         bits = waiting[index]
         if node.supply:
             bits[node.partners] += Fraction(node.supply, program.scale)
         if not bits:
             continue
+        # The message's members at this level, each with a lane.
         lanes = node.partners[node.band] + 1
+        # A node with no partner left to drop is a unicast, which has room for everything.
         room = lanes * values.get(node.message, Fraction(0)) if node.drops else None
         carried = _take(bits, room)
         routes += [Route(node.band, key, node.partners, amount) for key, amount in carried.items()]
@@ -225,6 +241,7 @@ def route(program: Program, values: dict[int, Fraction]) -> Solution:
             set_type = program.message_types[node.message]
             length = Fraction(sum(carried.values()), lanes)
             lengths[set_type] = max(length, lengths.get(set_type, length))
+        # The other bits drop a partner as the solver says, and any remainder takes the first drop.
         exits: list[tuple[Fraction | None, int]]
         exits = [(values[column], target) for column, target in node.drops if column in values]
         exits += [(None, target) for _, target in node.drops[:1]]
@@ -237,7 +254,8 @@ def route(program: Program, values: dict[int, Fraction]) -> Solution:
 def _take(bits: dict[SetType, Fraction], limit: Fraction | None) -> dict[SetType, Fraction]:
     """Remove and return up to `limit` files' worth of `bits`, those with the fewest holders first.
 
-    `bits` has an amount for each set type of holders. A limit of None takes everything.
+    `bits` has an amount for each set type of holders, the asking clients that cache them. A limit
+    of None takes everything.
     """
     taken: dict[SetType, Fraction] = {}
     for holders in sorted(bits, key=sum):

@@ -1,4 +1,9 @@
-"""Finds the number of files at each of several levels, by a local search that may miss the best."""
+"""Finds the number of files at each of several levels, by a local search that may miss the best.
+
+A *split* gives those numbers; the most popular files take the highest level. `average` maps the
+levels' probabilities to a mean load, `cumulative[n]` is the probability of the top n files, and
+`budget` is K M, the most that all files' levels may add up to.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -24,7 +29,8 @@ def improve(
     """Return the split that results from moving files between levels while the mean load falls.
 
     Files move in ever smaller batches, beginning from `start`. `levels` run from the highest down,
-    without 0, and include those of `start`.
+    without 0, and include those of `start`. The batches start large again until a whole pass gains
+    almost nothing.
     """
     files = len(cumulative) - 1
     given = dict(zip(start.levels, start.sizes, strict=True))
@@ -34,15 +40,15 @@ def improve(
     rate = float(average(band_masses(cumulative, sizes[None, :-1]))[0])
     while True:
         before = rate
-        step = 1 << max(0, files.bit_length() - 3)
-        while step:
-            trials = sizes + step * moves
+        batch = 1 << max(0, files.bit_length() - 3)  # a power of two, up to a quarter of the files
+        while batch:
+            trials = sizes + batch * moves
             trials = trials[(trials >= 0).all(axis=1) & (trials @ costs <= budget)]
             found, trial = _best_trial(average, cumulative, sizes, trials)
             if found < rate - LOAD_TIE:
                 rate, sizes = found, trial
             else:
-                step //= 2
+                batch //= 2
         if rate > before - 1e-7:
             return Split(rate, tuple(levels), tuple(sizes[:-1].tolist()))
 
@@ -51,6 +57,7 @@ def even_start(files: int, budget: int, levels: Sequence[int]) -> Split:
     """Return a starting split with as many files as fit, at the two levels around budget / files.
 
     `levels` run from the highest down. The split's load is not computed, and is given as infinite.
+    If no level lies below the upper one, the files that do not fit there stay uncached.
     """
     upper = min((level for level in levels if level * files >= budget), default=levels[0])
     lower = max((level for level in levels if level < upper), default=0)
@@ -77,16 +84,19 @@ def _best_trial(
     """Return the least mean load among the rows of sizes in `trials`, and the row that has it.
 
     If there are many trials, the slope of the load at `sizes` ranks them, and only the most
-    promising are evaluated.
+    promising are evaluated. Each row ends with the number of uncached files. Without trials, the
+    load is infinite.
     """
     if len(trials) == 0:
         return np.inf, sizes
     masses = band_masses(cumulative, trials[:, :-1])
     if len(trials) > _MOVES_TRIED:
         here = band_masses(cumulative, sizes[None, :-1])
-        slopes = average(here + _NUDGE * (np.eye(len(sizes)) - here))
-        changes = (masses - here) @ (slopes - slopes.mean()) / _NUDGE
+        # Shifting a little probability towards each level gives a linear estimate of each trial.
+        nudged_loads = average(here + _NUDGE * (np.eye(len(sizes)) - here))
+        changes = (masses - here) @ (nudged_loads - nudged_loads.mean()) / _NUDGE
         moved_mass = np.abs(masses - here).max() + LOAD_TIE
+        # Rounding keeps the noise of that estimate from deciding between equal trials.
         ranking = np.round(changes / moved_mass, _SLOPE_DIGITS)
         likely = np.argsort(ranking, kind="stable")[:_MOVES_TRIED]
         trials, masses = trials[likely], masses[likely]
@@ -98,7 +108,8 @@ def _moves(costs: Ints) -> Ints:
     """Return the moves of the search, as rows of changes in the number of files at each level.
 
     `costs` has the levels, and then 0. A move takes one file up or down, or takes some files up and
-    others down so that the memory in use stays the same.
+    others down so that the memory in use stays the same. A cached file jumps at most 6 places in
+    the list, or 1 if the list is long; an uncached file may enter at any level.
     """
     unit = np.eye(len(costs), dtype=np.int64)
     promotions = [

@@ -63,6 +63,7 @@ def _lagrangian(costs: Floats, rooms: Floats, cache_files: float) -> float:
     `costs` and `rooms` go by band and level, and each band takes the level with the least cost plus
     price times room. The bound holds at any price, so it does not rely on a solver's accuracy.
     """
+    # At the first dear price, no band is worth caching.
     cheap, dear = 0.0, float((costs[:, :1] / rooms[:, 1:]).max())
     for _ in range(_HALVINGS):
         price = (cheap + dear) / 2
@@ -75,7 +76,10 @@ def _lagrangian(costs: Floats, rooms: Floats, cache_files: float) -> float:
 
 
 def _band_edges(chances: Floats, count: int) -> Ints:
-    """Return the edges, from 0 to N, of about `count` bands of nearly even popularity."""
+    """Return the edges, from 0 to N, of about `count` bands of nearly even popularity.
+
+    If there are no more files than that, each file is a band.
+    """
     if len(chances) <= count:
         return np.arange(len(chances) + 1)
     # The bound loses a band's number of files times the fall in popularity across it. That is least
@@ -99,7 +103,9 @@ def _first_bands(edges: Ints, clients: int, cache_files: float) -> Ints:
 def _places(grid: PoissonGrid, factors: Grid, first: int) -> Floats:
     """Return, for each band and i from 1, the chance that the i-th distinct file is in that band.
 
-    The order runs from the band `first` to the most popular, and then through the rest.
+    The order runs from the band `first` to the most popular, and then through the rest. `factors`
+    has each band's factor in the generating function of the number of distinct files. The i-th is
+    in a band if the bands up to it have i distinct files, but those before it do not.
     """
     order = np.append(np.arange(first, -1, -1), np.arange(first + 1, len(factors)))
     reached = grid.at_least(grid.of_no_file * np.cumprod(factors[order], axis=0))
@@ -109,7 +115,11 @@ def _places(grid: PoissonGrid, factors: Grid, first: int) -> Floats:
 
 
 def _best_mixture(costs: Floats, rooms: Floats, cache_files: float) -> Floats:
-    """Return the weights of the orders that give the highest bound, or equal weights on failure."""
+    """Return the weights of the orders that give the highest bound, or equal weights on failure.
+
+    `costs` go by order, band and level, and `rooms` by band and level. The linear program maximises
+    the sum of each band's least (mixed cost + price × room), less price × M.
+    """
     orders, bands, levels = costs.shape
     # The unknowns are the weights, the price, and the least cost of each band at any level.
     priced = np.column_stack([costs.reshape(orders, -1).T, rooms.ravel() / rooms.max()])

@@ -27,8 +27,9 @@ def plain_peak_load(clients: int, cache_files: float, files: int, merge_repeats:
 def _yu_bound(clients: int, cache_files: float, files: int) -> float:
     """Return the bound of Yu, Maddah-Ali and Avestimehr. See docs/background/bounds.md.
 
-    Let u = s (s - 1) / 2 + α s. The bound is linear in u between the values at which s or ℓ
-    changes, so it is largest at one of those.
+    It is the largest s - 1 + α - M (u - ℓ (ℓ - 1) / 2) / (N - ℓ + 1) over s clients and α from 0 to
+    1, where u = s (s - 1) / 2 + α s, and ℓ is the least integer with u ≤ N ℓ - ℓ (ℓ - 1) / 2. That
+    is linear in u between the values at which s or ℓ changes, so only those are tried.
     """
     counts = np.arange(1, min(clients, files) + 1)
     last_u_of_s = counts * (counts + 1) // 2

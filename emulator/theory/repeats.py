@@ -1,4 +1,10 @@
-"""Computes mean loads with merged repeats, from how many distinct files are asked for."""
+"""Computes mean loads with merged repeats, from how many distinct files are asked for.
+
+The distribution of that number comes from the generating function E[x^requests y^(distinct files)],
+evaluated at a grid of complex x and y. With a Poisson number of requests it is a product over
+files. A file with a mean of a requests has the factor exp(-a) (1 + y (exp(a x) - 1)), or exp(a (x -
+1)) if it is not counted among the distinct files.
+"""
 
 from collections.abc import Sequence
 from math import ceil, exp, factorial, lgamma, log, sqrt
@@ -39,6 +45,7 @@ class PoissonGrid:
     """
 
     def __init__(self, clients: int) -> None:
+        """Choose roots of unity for x, as a column, and for y, as a row: one for each count."""
         self._clients = clients
         spread = ceil(10 * sqrt(clients)) + 30  # no count strays further than this from its mean
         is_folded = clients > _MOST_CLIENTS_UNFOLDED
@@ -51,7 +58,8 @@ class PoissonGrid:
     def factors(self, chances: Floats, files: Ints) -> Grid:
         """Return, for each band, the factor by which counting its files multiplies the function.
 
-        Band b has `files[b]` files, each of which is asked for with probability `chances[b]`.
+        Band b has `files[b]` files, each of which is asked for with probability `chances[b]`. The
+        factor is the ratio of counted to uncounted, y + (1 - y) exp(-a x), for each file.
         """
         means = self._clients * chances[:, None, None]
         return np.asarray((self.y + (1 - self.y) * np.exp(-means * self.x)) ** files[:, None, None])
@@ -63,9 +71,11 @@ class PoissonGrid:
         of distinct files.
         """
         clients, period = self._clients, self.y.size
-        of_k_requests = (values * self.x**-clients).mean(axis=-2)
+        of_k_requests = (values * self.x**-clients).mean(axis=-2)  # the coefficient of x^K
+        # Dividing by the Poisson chance of K requests makes the chances conditional on that.
         chance_of_k = exp(clients * log(clients) - clients - lgamma(clients + 1))
         folded = np.fft.fft(of_k_requests).real / period / chance_of_k
+        # The transform gives counts modulo the period, so place them around the mean.
         fewest = min(max(0, round(mean) - period // 2), clients + 1 - period)
         chances = np.zeros((*folded.shape[:-1], clients + 1))
         chances[..., fewest : fewest + period] = np.roll(folded, -fewest, axis=-1)
@@ -76,11 +86,13 @@ class DistinctFiles:
     """Gives the distribution of how many distinct files a round asks for in some bands."""
 
     def __init__(self, clients: int, bands: Sequence[Floats]) -> None:
-        """Take, for each band, the probabilities of its files."""
+        """Take each band's file probabilities, and set up the grid for K = `clients` requests."""
         self._clients = clients
         self._bands = bands
         self._grid = PoissonGrid(clients)
+        # The grid's points. Powers of x count requests, and powers of y count distinct files.
         self._x, self._y = self._grid.x, self._grid.y
+        # By band: the product of its files' factors, once known.
         self._products: dict[int, Grid] = {}
 
     def at_least(self, bands: Sequence[int], unmerged: Sequence[int] = ()) -> Floats:
@@ -90,6 +102,7 @@ class DistinctFiles:
         """
         clients, x, y = self._clients, self._x, self._y
         merged_mass, mass = (sum(self._bands[b].sum() for b in each) for each in (bands, unmerged))
+        # An unmerged request counts in both x and y, and one outside all these bands only in x.
         values = np.exp(clients * (mass * (x * y - 1) + (1 - merged_mass - mass) * (x - 1)))
         for band in bands:
             values = values * self._product(band)
@@ -131,7 +144,8 @@ class DistinctFiles:
         """Return the logarithm of the product of rare files' factors, given their mean requests a.
 
         That is the sum of log(1 + y (exp(a x) - 1)) - a over the files. As a power series in a x,
-        it needs only the sums of the powers of a.
+        it needs only the sums of the powers of a. The series' coefficients follow from the usual
+        recurrence for the logarithm of a power series.
         """
         total = np.full((self._x.size, self._y.size), -means.sum(), dtype=complex)
         coefficients: list[Grid] = []
@@ -154,13 +168,18 @@ class MergedLoads:
 
     def __init__(self, clients: int, bands: Sequence[tuple[Fragments, Floats]]) -> None:
         self._clients = clients
+        # For each band, by level: the share of each of its files that is cached at that level.
         self._shares = [{t: float(share) for t, share in fragments} for fragments, _ in bands]
         self._fragments = [fragments for fragments, _ in bands]
+        # For each band: how many of its files a round asks for, on average.
         self._mean_distinct = np.array([mean_distinct(clients, chances) for _, chances in bands])
         self._distinct = DistinctFiles(clients, [chances for _, chances in bands])
 
     def by_level(self) -> float:
-        """Return the mean load of coding each level on its own: the mean of `level_rate`."""
+        """Return the mean load of coding each level on its own: the mean of `level_rate`.
+
+        Shares at level K cost nothing, and those at level 0 are sent once for each distinct file.
+        """
         coded = {level for shares in self._shares for level in shares} - {0, self._clients}
         uncached_shares = [shares.get(0, 0.0) for shares in self._shares]  # these are sent once
         return float(self._mean_distinct @ uncached_shares) + sum(map(self._of_level, coded))
@@ -176,7 +195,8 @@ class MergedLoads:
 
         A message is as long as its longest lane, and is sent if its set has a leader, which is the
         first client to ask for a file. So a message reaches a length if its set has both a leader
-        and a client that wants that length. Such sets are counted by inclusion and exclusion.
+        and a client that wants that length. Such sets are counted by inclusion and exclusion. The
+        sets that contain any of n given clients carry the sum of the first n `unknown_shares`.
         """
         share_of = {band: own[level] for band, own in enumerate(self._shares) if level in own}
         at_least = self._distinct.at_least
@@ -184,8 +204,8 @@ class MergedLoads:
         for share in sorted(set(share_of.values())):
             reach = [band for band in share_of if share_of[band] >= share]
             shorter = [band for band in share_of if share_of[band] < share]
-            chances = at_least(list(share_of))
-            if shorter:
+            chances = at_least(list(share_of))  # the leaders
+            if shorter:  # plus the clients that want this length, less the union of the two
                 chances += at_least([], unmerged=reach) - at_least(shorter, unmerged=reach)
             total += (share - covered) * float(chances @ unknown_shares(self._clients, level))
             covered = share
@@ -204,4 +224,5 @@ def least_load_of_equals(clients: int, cache_files: float, files: int) -> float:
 
 
 def _unit_roots(count: int) -> Grid:
+    """Return `count` evenly spaced points on the complex unit circle, starting at 1."""
     return np.exp(2j * np.pi * np.arange(count) / count)

@@ -22,7 +22,7 @@ def minimise(
     lets branch and bound skip intervals. Intervals that stay above `ceiling` are skipped too, so
     the result is exact only if it is below that.
     """
-    width = 1
+    width = 1  # of the intervals; it starts at a power of 8 that gives at most 64 of them
     while width * _BRANCHES**2 <= last:
         width *= _BRANCHES
     starts = np.arange(0, last + 1, width)

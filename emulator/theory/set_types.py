@@ -97,7 +97,9 @@ def side_by_side(programs: list[Program]) -> csr_matrix:
 def build_program(askers: Askers) -> Program:
     """Return the linear program of a round with these askers.
 
-    Sub-files that only bystanders cache are left out, because they can only be unicast.
+    Sub-files that only bystanders cache are left out, because they can only be unicast. Each row
+    says that the bits which enter it, as supply or by dropping a partner, leave it in its messages
+    or by a further drop.
     """
     clients, levels, counts = askers
     scale = lcm(*(comb(clients, level) for level in levels))
@@ -107,9 +109,11 @@ def build_program(askers: Askers) -> Program:
     values: list[int] = []
     rows: list[int] = []
     columns: list[int] = []
-    width = 0
+    width = 0  # the number of columns so far
     for band, level in enumerate(levels):
+        # By level: the askers besides the one that wants the bits.
         others = (*counts[:band], counts[band] - 1, *counts[band + 1 :])
+        # One sub-file for each asker of this level, in units of 1 / scale of a file.
         unit = counts[band] * scale // comb(clients, level)
         node_of: dict[SetType, int] = {}
         for partners in product(*(range(min(count, level) + 1) for count in others)):
@@ -118,8 +122,8 @@ def build_program(askers: Askers) -> Program:
                 continue
             row = node_of[partners] = len(nodes)
             message = column_of.setdefault(_changed(partners, band, 1), width)
-            width += message == width
-            values.append(-partners[band] - 1)
+            width += message == width  # a set type that is new takes the next column
+            values.append(-partners[band] - 1)  # a message has a lane for each member of this level
             rows.append(row)
             columns.append(message)
             drops = []
@@ -131,6 +135,7 @@ def build_program(askers: Askers) -> Program:
                     rows += (row, smaller)
                     columns += (width, width)
                     width += 1
+            # A sub-file's `level` holders are these partners, and bystanders for the rest.
             subfiles = prod(map(comb, others, partners)) * comb(bystanders, level - size)
             nodes.append(Node(band, partners, unit * subfiles if size else 0, message, drops))
     message_types = {column: set_type for set_type, column in column_of.items()}

@@ -1,7 +1,9 @@
 """Finds the best general memory sharing, from the lower convex hull of one-level placements.
 
 The optimum mixes two placements that each cache the top n files at one level. They are the
-neighbours of the budget K M on the hull of load against memory, so no solver is needed.
+neighbours of the budget K M on the hull of load against memory, so no solver is needed. Such a
+placement is a *corner*, and its *cost* is its memory, n times its level. A chord's `slope` is the
+load that it saves for a unit of cost. `cumulative[n]` is the probability of the top n files.
 """
 
 from collections.abc import Sequence
@@ -49,7 +51,7 @@ def best_mixture(
     left, right = Corner(0, 0, clients), Corner(len(cumulative) - 1, clients, 0.0)
     while True:
         slope = (left.rate - right.rate) / (right.cost - left.cost)
-        height = left.rate + slope * left.cost
+        height = left.rate + slope * left.cost  # load + slope * cost, anywhere on the chord
         lowest = None
         for level in _levels_to_scan(clients, cumulative, levels, slope):
             value, corner = _lowest_corner(clients, cumulative, level, slope, height)
@@ -96,7 +98,7 @@ def _lowest_corner(
 
     value, files = minimise(
         lambda files: rate(files) + slope * level * files,
-        lambda first, last: rate(first) - rate(last),
+        lambda first, last: rate(first) - rate(last),  # the cost only rises with more files
         len(cumulative) - 1,
         ceiling,
     )

@@ -1,4 +1,9 @@
-"""Solves the paper's problem P1: how many files to cache at each of two levels."""
+"""Solves the paper's problem P1: how many files to cache at each of two levels.
+
+A *model* gives a scheme's mean load from the probabilities of high-level, low-level and uncached
+files. Pairs of levels are (high, low). `cumulative[n]` is the probability of the top n files, and
+`budget` is K M, the most that all files' levels may add up to.
+"""
 
 from collections.abc import Callable, Iterable
 from fractions import Fraction
@@ -38,6 +43,8 @@ def tabulate(clients: int, coded_rate: Callable[[int, int], Fraction]) -> TwoLev
     """Return the model of a scheme whose load for cached files is `coded_rate(high, low)`.
 
     Its arguments count the clients that ask at each level. Every other client adds one whole file.
+    The model's steepness is K times the most that the load changes when one client's file moves to
+    the next band.
     """
     counts = count_vectors(clients, 3)
     table = np.full((clients + 1, clients + 1), np.nan)
@@ -52,7 +59,8 @@ def tabulate(clients: int, coded_rate: Callable[[int, int], Fraction]) -> TwoLev
 def floor_model(clients: int, levels: tuple[int, int]) -> TwoLevelModel:
     """Return a rough but quick lower bound on the mean load of any scheme at these levels.
 
-    It holds because a message with a lane of level t has at most t + 1 lanes.
+    A request at level t lacks (K - t) / K of its file, and a message with a lane of that level has
+    at most t + 1 lanes. So K such requests cost at least (K - t) / (t + 1).
     """
     rates = np.array([(clients - level) / (level + 1) for level in (*levels, 0)])
     return TwoLevelModel(lambda masses: masses @ rates, steepness=clients)
@@ -93,15 +101,20 @@ def _best_sizes(
     files = len(cumulative) - 1
 
     def low_size(high_size: Ints) -> Ints:
+        """Return how many low-level files fit beside `high_size` high-level ones."""
         room = (budget - levels[0] * high_size) // levels[1]
         return np.asarray(np.minimum(files - high_size, room))
 
     def rate(high_size: Ints) -> Floats:
+        """Return the mean load for each number of high-level files."""
         sizes = np.column_stack([high_size, low_size(high_size)])
         return model.average(band_masses(cumulative, sizes))
 
     def largest_fall(first: Ints, last: Ints) -> Floats:
-        """Bound how far the load can fall between `first` and `last` high-level files."""
+        """Bound how far the load can fall between `first` and `last` high-level files.
+
+        Only the files that rise to the high level, and those that they push out, change band.
+        """
         promoted = cumulative[last] - cumulative[first]
         evicted = cumulative[first + low_size(first)] - cumulative[last + low_size(last)]
         return np.asarray(model.steepness * (promoted + evicted))

@@ -38,7 +38,7 @@ def logged_rounds(askers: Ints, files: Ints, clients: int) -> Iterator[Demand]:
 
     `askers` and `files` give each request's client and rank. A client with no request left is idle.
     """
-    turns = running_start(np.ones_like(files), askers)
+    turns = running_start(np.ones_like(files), askers)  # how many requests its client made before
     order = np.argsort(turns, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(turns[order])) + 1):
         demand = np.zeros(clients, dtype=np.int64)

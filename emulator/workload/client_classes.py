@@ -32,6 +32,7 @@ class ClientClasses:
     """
 
     def __init__(self, classes: Sequence[ClientClass], packet_bytes: int) -> None:
+        """Take the classes in the clients' order, and the size of the packets that can be lost."""
         self.classes = list(classes)
         self.packet_bytes = packet_bytes
         self.of_client = [n for n, each in enumerate(classes) for _ in range(each.clients)]
@@ -45,7 +46,9 @@ class ClientClasses:
             speed_of[classes[n].goodput, classes[n].loss] for n in self.of_client
         ]
         self._slowest_rate = min(each.bits_per_second for each in used)
+        # The (loss, receivers) of a message for all clients. It is empty if none loses packets.
         self._all_losses = self.losses([each.clients for each in classes])
+        # The time of one bit by unicast, averaged over the clients.
         self._mean_s_per_bit = sum(c.clients / c.goodput for c in used) / len(self.of_client)
 
     def is_ideal(self) -> bool:
@@ -58,7 +61,10 @@ class ClientClasses:
         return tuple((each.loss, count) for each, count in pairs if count and each.loss)
 
     def unicast_cost(self, class_: int) -> float:
-        """Return the link time of a file for this class, as a multiple of the clients' mean."""
+        """Return the link time of a file for this class, as a multiple of the clients' mean.
+
+        The time is inversely proportional to the goodput, which is the rate after loss.
+        """
         return 1 / self.classes[class_].goodput / self._mean_s_per_bit
 
     def broadcast_cost(self, size: int) -> float:

@@ -71,7 +71,12 @@ class LogSample:
 
 
 def take_sample(whole: Replay, sizes: Ints, count: int) -> LogSample:
-    """Sample about `count` requests, in contiguous stretches. `sizes` are in bytes by rank."""
+    """Sample about `count` requests, in contiguous stretches. `sizes` are in bytes by rank.
+
+    Each slice of the log gets one stretch, weighted to stand for the slice. If the log has times,
+    the stretch with most bytes a second is added with weight 1, and its rows are left out of the
+    others.
+    """
     edges, length = _slices(len(whole.files), count)
     stretches, last = [], []
     busiest = range(0)
@@ -104,9 +109,11 @@ def take_sample_of_turns(replay: Replay, count: int) -> tuple[Replay, LogSample]
     turn_edges = run_edges(turns[order])
 
     def start_of_turn(row: int) -> int:
+        """Return the first row of this row's turn. The end of the log maps to itself."""
         return int(turn_edges[np.searchsorted(turn_edges, row, side="right") - 1])
 
     def end_of_turn(row: int) -> int:
+        """Return the row just after this row's turn."""
         return int(turn_edges[np.searchsorted(turn_edges, row, side="right")])
 
     edges, length = _slices(len(order), count)
@@ -131,7 +138,11 @@ def _slices(requests: int, count: int) -> tuple[list[int], int]:
 
 
 def stretch_within(rows: range, length: int, slice_: int) -> range:
-    """Return `length` consecutive rows within `rows`, at a place that differs for each slice."""
+    """Return `length` consecutive rows within `rows`, at a place that differs for each slice.
+
+    Steps of the golden ratio spread the places evenly, so that they do not all fall on one hour of
+    the day.
+    """
     place = (0.5 + slice_ * _GOLDEN_RATIO) % 1
     first = rows.start + int(place * (len(rows) - length))
     return range(first, first + length)

@@ -19,6 +19,7 @@ def summarise_log(log: RequestLog, top: int) -> tuple[dict[str, Any], Ints]:
     """
     counts = np.bincount(log.content)
     ranked = np.sort(counts)[::-1]
+    # Only contents with at least the count of place `top` can be named.
     leaders = np.flatnonzero(counts >= ranked[min(top, len(ranked)) - 1]).tolist()
     best = nsmallest(top, ((-int(counts[code]), log.content_ids[code]) for code in leaders))
     sent = log.line_bytes()

@@ -65,9 +65,10 @@ class Popularity:
         return Popularity(self.weights[:files], self.ids and self.ids[:files], sizes)
 
     def ranked_as(self, ids: Sequence[str]) -> "Popularity":
-        """Return the same weights with `ids` ranked first, even if they then do not fall.
+        """Return the same weights, reordered so that `ids` take the first ranks.
 
-        An id that this popularity lacks gets the weight 0. The files' sizes are not carried over.
+        The weights then need not fall with rank. An id that this popularity lacks gets the weight
+        0. The files' sizes are not carried over.
         """
         weight_of = dict(zip(self.ids or (), self.weights.tolist(), strict=True))
         order = list(dict.fromkeys([*ids, *weight_of]))
@@ -77,7 +78,8 @@ class Popularity:
 def fit_zipf(counts: Ints) -> float | None:
     """Return the Zipf exponent of greatest likelihood for counts sorted from the largest down.
 
-    Return None if there are fewer than two counts.
+    At that exponent, the model's mean of log(rank) equals that of the requests. The result is 0 if
+    all counts are equal, and None if there are fewer than two.
     """
     from scipy.optimize import brentq
 
@@ -87,6 +89,7 @@ def fit_zipf(counts: Ints) -> float | None:
     observed = np.average(log_ranks, weights=counts)
 
     def excess(exponent: float) -> float:
+        """Return the model's mean of log(rank) at this exponent, less the observed mean."""
         return float(np.average(log_ranks, weights=np.exp(-exponent * log_ranks)) - observed)
 
     return 0.0 if excess(0) < 1e-12 else float(brentq(excess, 0, 64, xtol=1e-9))

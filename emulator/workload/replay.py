@@ -49,7 +49,7 @@ class Replay:
         return float((np.diff(self.seconds) == 0).sum() / len(self.files))
 
     def ranked_as(self, popularity: Popularity) -> "Replay":
-        """Return the same requests with the ranks of another popularity. Other ids follow those."""
+        """Return the same requests, ranked by another popularity. Ids that it lacks come last."""
         ids = list(dict.fromkeys([*(popularity.ids or ()), *self.ids]))
         rank_of = {name: rank for rank, name in enumerate(ids, start=1)}
         ranks = np.array([0, *map(rank_of.__getitem__, self.ids)], dtype=np.int32)
@@ -92,7 +92,8 @@ def split_log(
 
     Only the top `most_files` files keep a popularity, and at most `most_requests` requests are
     measured. The log's users are mapped to `clients` caches. Without users, the requests are dealt
-    to the caches in turn.
+    to the caches in turn. Ranks go first to the files with a popularity, then to other cacheable
+    content, and last to what no cache may keep.
     """
     order = _time_order(log)
     learned = 0 if known else round(learn * len(order))
@@ -110,6 +111,7 @@ def split_log(
         seen = {name: float(n) for name, n in zip(log.content_ids, counts, strict=False) if n}
         seen = {name: count for name, count in seen.items() if name not in uncacheable}
         # If nothing was seen, files still need ranks. Equal weights reveal nothing of the future.
+        # With no learning part, all cacheable files get one; otherwise a placeholder does.
         names = (cacheable if not learn else None) or [NOTHING_SEEN]
         known = Popularity.from_counts(seen) if seen else Popularity(np.ones(len(names)), names)
     popularity = known.top(most_files or known.files)
@@ -119,6 +121,7 @@ def split_log(
 
     caches: Ints
     if log.user is None:
+        # The first measured request goes to cache 0.
         caches = (np.arange(len(order)) - learned) % clients
     else:
         learnt = np.bincount(log.user[order[:learned]], minlength=len(log.user_ids))
@@ -134,6 +137,7 @@ def split_log(
         lifetimes_s=None if log.lifetimes_s is None else log.lifetimes_s[order],
         origin_s=log.start_s,
     )
+    # Without `most_requests`, the slice runs to the end.
     measured = slice(learned, most_requests and learned + most_requests)
     line_bytes = log.line_bytes()
     future = replace(
@@ -159,6 +163,7 @@ def _time_order(log: RequestLog) -> Ints:
     ids = alphabetical(log.content_ids)[log.content[rows]]
     if log.user is not None:
         ids = ids * len(log.user_ids) + alphabetical(log.user_ids)[log.user[rows]]
+    # Sorting the tied rows by content and user first removes any trace of the file's order.
     rows = rows[np.lexsort((ids, log.seconds[rows]))]
     # numpy keeps a bit generator's raw stream the same in every version, and on every machine.
     order[places] = rows[np.lexsort((np.random.PCG64(0).random_raw(len(rows)), log.seconds[rows]))]

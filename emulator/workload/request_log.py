@@ -104,7 +104,7 @@ class RequestLog:
 
     @property
     def site_columns(self) -> list[Sites]:
-        """Return the real columns that name sites, without the names of files and folders."""
+        """Return the ways to name sites that use a column of the log, and not a file or folder."""
         return [edges for edges in self.edges if edges.is_column]
 
     def has_obstacle(self) -> Bools:
@@ -116,8 +116,9 @@ class RequestLog:
     def line_bytes(self) -> Ints | None:
         """Return the bytes that each request sent, or None if the log has no sizes.
 
-        That is the size on its line. Under the rule `LARGEST` it is the content's size instead,
-        except for a response that is partial or that no cache may keep.
+        That is the size on its line. Under the rule `LARGEST`, by which all lines of an id are one
+        content, it is that content's size instead, except for a response that is partial or that no
+        cache may keep.
         """
         if self.sizes is None or self.logged_sizes is None or self.size_rule != SizeRule.LARGEST:
             return self.logged_sizes

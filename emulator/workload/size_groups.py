@@ -46,7 +46,11 @@ def size_classes(sizes: Sizes) -> Cut:
 
 
 def cuts_to_try(sizes: Sizes, edges: int) -> list[Cut]:
-    """Return a cut for every subset of the `edges` best boundaries, and then the size classes."""
+    """Return the cuts that are worth comparing, without duplicates.
+
+    Of the `edges` boundaries between groups that remove most spare room, each subset gives a cut.
+    The last cut has a group for each size, or for each range of sizes if they are many.
+    """
     best = _best_boundaries(sizes, edges)
     choices = (chosen for count in range(len(best) + 1) for chosen in combinations(best, count))
     cuts = [_cut_at(chosen, len(sizes)) for chosen in choices]
@@ -61,11 +65,13 @@ def _cut_at(edges: Sequence[int], clients: int) -> Cut:
 def _best_boundaries(sizes: Sizes, most: int) -> list[int]:
     """Return up to `most` places in the sorted sizes at which to start a group, the best first.
 
-    Each in turn is the one that removes most spare room, as a share of each client's own cache.
+    Each in turn is the one that removes most spare room, as a share of each client's own cache. A
+    group can start only where the size changes.
     """
     candidates = np.cumsum(one_for_each_size(sizes))[:-1]
     in_order = np.sort(np.array(sizes, dtype=float))
     inverses = np.divide(1, in_order, out=np.zeros(len(sizes)), where=in_order > 0)
+    # Entry i is the sum of 1 / size over the sorted clients from place i on.
     inverses_from = np.append(np.cumsum(inverses[::-1])[::-1], 0)
     chosen: list[int] = []
     while len(candidates) and len(chosen) < most:

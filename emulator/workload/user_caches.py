@@ -16,7 +16,8 @@ _MOST_USERS_TO_BALANCE = 4
 def sites_for(log: RequestLog, caches: int) -> Sites | None:
     """Return the first of the log's lists of sites that has exactly `caches` sites, or None.
 
-    The names of files and folders count as sites only if no column names any.
+    A log may name its sites in several ways, which `log.edges` lists from the likeliest down. The
+    names of its files and folders count as sites only if no column names any.
     """
     candidates = log.site_columns or log.edges
     return next((edges for edges in candidates if len(edges.ids) == caches), None)

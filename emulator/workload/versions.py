@@ -1,7 +1,8 @@
 """Tells apart the responses that share an id: by size, and by whether a cache may keep them.
 
 A *kind* is an id together with whether the response is uncacheable. It is coded as twice the id's
-index, plus 1 if so. A *version* is a kind together with a size.
+index, plus 1 if so. A *version* is a kind together with a size. A line has an *obstacle* if no
+cache may keep its response, as with a POST or an error.
 """
 
 from dataclasses import replace
@@ -14,7 +15,11 @@ from emulator.workload.request_log import RequestLog, SizeRule, header_leeway
 
 
 def split_versions(log: RequestLog) -> RequestLog:
-    """Return the log with a content for each version, as its size rule tells them apart."""
+    """Return the log with a content for each version, as its size rule tells them apart.
+
+    Under the rule `NEAR`, versions that differ only by headers are joined, with the mean size of
+    their requests. The log is returned as it is if no id has two sizes and no line has an obstacle.
+    """
     has_obstacle = log.has_obstacle()
     sizes = _wanted_sizes(log, has_obstacle)
     is_one_size = log.sizes is None or np.array_equal(sizes, log.sizes[log.content])
@@ -43,7 +48,11 @@ def split_versions(log: RequestLog) -> RequestLog:
 
 
 def _wanted_sizes(log: RequestLog, has_obstacle: Bools) -> Ints:
-    """Return the size of the version that each request is for, or zeros if the log has no sizes."""
+    """Return the size of the version that each request is for, or zeros if the log has no sizes.
+
+    That is the size on its line. Under the rule `LARGEST`, a cacheable response has the largest
+    size of its id instead.
+    """
     if log.sizes is None or log.logged_sizes is None:
         return np.zeros(len(log.content), np.int64)
     if log.size_rule is SizeRule.LARGEST:
@@ -52,7 +61,10 @@ def _wanted_sizes(log: RequestLog, has_obstacle: Bools) -> Ints:
 
 
 def _distinct_versions(kinds: Ints, sizes: Ints) -> tuple[Ints, Ints, Ints]:
-    """Return each request's version, and each version's kind and size, sorted by those two."""
+    """Return each request's version, and each version's kind and size, sorted by those two.
+
+    The arguments give each request's kind and size. Versions are numbered from 0.
+    """
     size_codes, distinct_sizes = pd.factorize(sizes, sort=True)
     codes, pairs = pd.factorize(kinds * len(distinct_sizes) + size_codes, sort=True)
     pair_kinds, pair_size_codes = np.divmod(pairs, len(distinct_sizes))
@@ -60,7 +72,10 @@ def _distinct_versions(kinds: Ints, sizes: Ints) -> tuple[Ints, Ints, Ints]:
 
 
 def _near_groups(kinds: Ints, sizes: Ints) -> Ints:
-    """Number the sorted versions from 0, with one number for those that only headers set apart."""
+    """Number the sorted versions from 0, with one number for those that only headers set apart.
+
+    A new number starts with each kind, and where the size grows by more than headers can explain.
+    """
     is_first = np.ones(len(kinds), bool)
     is_first[1:] = (kinds[1:] != kinds[:-1]) | (np.diff(sizes) > header_leeway(sizes[:-1]))
     # Many small steps, as in the lengths of a live stream, must not add up to a large one.
