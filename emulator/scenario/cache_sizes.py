@@ -1,4 +1,7 @@
-"""Parses a scenario's cache sizes: one for all, a list by client, or a table by name."""
+"""Parses a scenario's cache sizes: one for all, a list by client, or a table by name.
+
+A *table* is a dictionary from the name of a client or site to its size.
+"""
 
 import re
 from collections import Counter
@@ -29,7 +32,10 @@ def split_sizes(value: Any) -> Any:
 
 
 def count_of_sizes(value: Any) -> int | None:
-    """Return how many sizes a list or a table has, or None if one size is given for all."""
+    """Return how many sizes a list or a table has, or None if one size is given for all.
+
+    Malformed or empty sizes count as 1, so that the scenario's own check can report them.
+    """
     try:
         sizes = split_sizes(value)
     except ValueError:
@@ -50,7 +56,11 @@ def sizes_by_name(pairs: Iterable[tuple[object, Any]]) -> dict[str, Any]:
 
 
 def checked_sizes(value: Any, parse: Callable[[Any], object]) -> GivenSizes:
-    """Check each size with `parse`, and return the sizes as they were written."""
+    """Check each size with `parse`, and return the sizes as they were written.
+
+    The result is one size, a list or a table. A size that is neither a plain number nor text, such
+    as a Fraction, becomes text.
+    """
 
     def checked(size: Any, owner: str = "") -> Quantity:
         """Check one size. `owner` says whose it is, for the start of an error message."""
@@ -144,7 +154,10 @@ def _split_text(text: str) -> str | list[str] | dict[str, str]:
 
 
 def _check_units(entries: list[str]) -> None:
-    """Refuse text such as "1,5 GB" or "20,50,200 GB", in which a bare number is a likely slip."""
+    """Refuse text such as "1,5 GB" or "20,50,200 GB", in which a bare number is a likely slip.
+
+    That is a number above 0 without a unit, beside an entry in bytes or per cent.
+    """
     bare = [entry for entry in entries if re.fullmatch(r"[\d.]*[1-9][\d.]*", entry)]
     if bare and any(re.search(r"(b|bytes?|%)$", entry, re.IGNORECASE) for entry in entries):
         raise ValueError(

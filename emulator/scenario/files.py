@@ -53,7 +53,10 @@ _REPLACES = {
 
 
 def bundled() -> dict[str, Path]:
-    """Return the path of each scenario that comes with the package, by its name."""
+    """Return the path of each scenario that comes with the package, by its name.
+
+    An installed package has them in `bundled`, and a source checkout in `scenarios`.
+    """
     package = Path(__file__).parents[1]
     checkout = package.parent / "scenarios"
     folder = package / "bundled" if (package / "bundled").is_dir() else checkout
@@ -61,7 +64,10 @@ def bundled() -> dict[str, Path]:
 
 
 def bundled_log(path: Path) -> Path:
-    """Return the bundled log that this path names, unless a file of that name exists."""
+    """Return the bundled log for a path named "sample-log" or "sample-sites", or else the path.
+
+    A real file or folder of that name takes precedence.
+    """
     if path.exists() or path.name not in ("sample-log", _SAMPLE_SITES):
         return path
     return _bundled_inputs()[path.name]
@@ -84,7 +90,8 @@ def _located(name: str, folder: Path) -> Path:
     path = folder / os.path.expanduser(name)
     if path.exists():
         return path
-    # Earlier releases saved the paths of their own installation.
+    # A saved scenario may name the example array or the sample log by its path in another
+    # installation.
     if name == EXAMPLE.name or path.parts[-3:] == EXAMPLE.parts[-3:]:
         return EXAMPLE
     if path.name == SAMPLE_LOG and path.parent.name in ("bundled", "scenarios"):
@@ -93,7 +100,10 @@ def _located(name: str, folder: Path) -> Path:
 
 
 def read(source: Source) -> tuple[str, Data]:
-    """Return the scenario's name, and its unvalidated keys with every path made absolute."""
+    """Return the scenario's name, and its unvalidated keys with every path made absolute.
+
+    `source` is a mapping of keys, the path of a TOML file, or the name of a bundled scenario.
+    """
     if isinstance(source, Mapping):
         return "scenario", anchor(source, Path.cwd())
     path = Path(source)
@@ -124,7 +134,8 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> tuple[st
 def override(data: Data, changes: Mapping[str, Any]) -> Data:
     """Return a copy with these dotted keys set, and without the keys that they replace.
 
-    The value None removes a key. Paths in the changes are relative to the working folder.
+    For example, library.zipf replaces library.popularity. The value None removes a key. Paths in
+    the changes are relative to the working folder.
     """
     data = _copied(data)
     for key in changes:
@@ -142,7 +153,11 @@ def override(data: Data, changes: Mapping[str, Any]) -> Data:
 
 
 def parse_value(key: str, text: str) -> Any:
-    """Parse a key's value from the command line: as TOML if it is that, and otherwise as text."""
+    """Parse a key's value from the command line: as TOML if it is that, and otherwise as text.
+
+    Empty text gives None, which removes the key. Lists need no brackets, and paths no quotation
+    marks. Commas separate several logs, unless a file has that very name.
+    """
     text = text.strip()
     if not text:
         return None
@@ -153,6 +168,7 @@ def parse_value(key: str, text: str) -> Any:
         return text
     if key in PATH_KEYS and text[0] not in "'\"" and text[0] + text[-1] != "[]":
         return text
+    # The key "" has each item parsed as a plain value. Nested lists are left to TOML.
     if key in _LIST_KEYS and not text.startswith("[["):
         return [parse_value("", item) for item in text.strip("[]").split(",") if item.strip()]
     try:
@@ -165,6 +181,7 @@ def anchor(data: Mapping[str, Any], folder: Path) -> Data:
     """Return a copy in which every path is absolute. Relative ones start from this folder."""
 
     def absolute(path: str) -> str:
+        """Return the path made absolute, except for the dash that means standard input."""
         if path == STANDARD_INPUT:
             return path
         return os.path.abspath(_located(path, folder))
@@ -173,10 +190,15 @@ def anchor(data: Mapping[str, Any], folder: Path) -> Data:
 
 
 def map_paths(data: Mapping[str, Any], change: Callable[[str], str]) -> Data:
-    """Return a copy with `change` applied to every path, including those of plug-ins and arrays."""
+    """Return a copy of a scenario's keys with `change` applied to every path.
+
+    That includes schemes given as files, such as a.pda or mine.py:Class. If library.popularity
+    holds counts and no path, they become a plain list or dictionary.
+    """
     result = _copied(data)
 
     def change_all(given: object) -> object:
+        """Change a path or each path in a list. Leave anything else for validation to refuse."""
         if isinstance(given, list | tuple):
             return list(map(change_all, given))
         return change(os.fspath(given)) if isinstance(given, str | os.PathLike) else given
@@ -190,6 +212,7 @@ def map_paths(data: Mapping[str, Any], change: Callable[[str], str]) -> Data:
             table[name] = _plain_counts(table[name]) if is_counts else change_all(table[name])
 
     def change_scheme(name: object) -> object:
+        """Change the file in a.pda or mine.py:Class, and leave a built-in scheme's name."""
         if isinstance(name, str | os.PathLike) and is_array(os.fspath(name)):
             return change(os.fspath(name))
         reference = split_reference(name) if isinstance(name, str) else None
@@ -213,6 +236,7 @@ def to_toml(scenario: Scenario) -> str:
     names = {os.path.abspath(path): name for name, path in _bundled_inputs().items()}
 
     def written(path: str) -> str:
+        """Return a path as it is saved: a bundled file's bare name, a file: URI, or itself."""
         if not path.isprintable():  # TOML cannot hold a name that is not UTF-8
             return Path(path).as_uri()
         return names.get(path, path)
@@ -228,7 +252,11 @@ def _copied(data: Mapping[str, Any]) -> Data:
 
 
 def _plain_counts(given: Any) -> object:
-    """Return a Series or a mapping of counts as a dictionary, and any other sequence as a list."""
+    """Return a Series or a mapping of counts as a dictionary, and any other sequence as a list.
+
+    numpy's numbers become Python's. Ids become text, and the counts of ids that are then equal are
+    added. Anything else is returned as it is.
+    """
 
     def plain(count: object) -> object:
         return count.item() if isinstance(count, np.generic) else count

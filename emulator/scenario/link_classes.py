@@ -1,4 +1,7 @@
-"""Derives the classes of clients from link.client_rates, link.client_shares and link.loss."""
+"""Derives the classes of clients from link.client_rates, link.client_shares and link.loss.
+
+A *class* is the clients that receive at one rate and lose the same share of packets.
+"""
 
 from fractions import Fraction
 from itertools import accumulate, pairwise
@@ -87,6 +90,7 @@ def _clients_by_class(link: LinkKeys, count: int, clients: int) -> list[int]:
     """
     shares = [Fraction(1, count)] * count
     if link.client_shares:
+        # Of a library of one file, "25%" is 1/4, so this parses a share.
         shares = [units.cache_files(share, 1) for share in link.client_shares]
     total = sum(shares, Fraction(0))
     if abs(total - 1) > _SHARES_TOLERANCE:

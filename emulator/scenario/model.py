@@ -52,10 +52,11 @@ def _check_client_rate(value: units.Quantity) -> None:
         raise ValueError(
             f'has {value}, which would be bit/s. Write a share as "{float(value):.0%}"'
         )
-    units.client_rate(value, link_rate=1e18)
+    units.client_rate(value, link_rate=1e18)  # any link rate will do to check the spelling
 
 
 def _check_share_of_cache(value: units.Quantity) -> None:
+    """Raise ValueError unless the value is a share from 0 to 1, such as 0.5, "1/2" or "50%"."""
     if units.cache_files(value, 1) > 1:
         raise ValueError(f'must lie between 0 and 1, not {value!r}. Write it as 0.5 or "50%"')
 
@@ -96,6 +97,7 @@ def _readable_by(parse: Callable[[Any], object]) -> PlainValidator:
     """Return a validator that checks a value with `parse`, but keeps it as it was written."""
 
     def check(value: object) -> object:
+        """Let `parse` raise for a bad value. A type such as Fraction is kept as text."""
         parse(value)
         return value if type(value) in (int, float, str) else str(value)
 
@@ -213,7 +215,10 @@ class LinkSection(StrictModel):
 
     @model_validator(mode="after")
     def _classes_fit(self) -> Self:
-        """Check that the keys for classes agree, which does not depend on the client count."""
+        """Check that `client_rates`, `client_shares` and `loss` agree with each other and `rate`.
+
+        That does not depend on the number of clients, so one client is enough.
+        """
         link_classes(self, clients=1)
         return self
 
@@ -305,7 +310,10 @@ class RequestsSection(StrictModel):
 
     @model_validator(mode="after")
     def _arrival_keys_fit(self) -> Self:
-        """Require the keys that the arrivals need, and refuse an idle demand or one with a log."""
+        """Require the keys that the arrivals need, and check any fixed `demand`.
+
+        A demand cannot go with a log, and cannot be all zeros, which stand for idle clients.
+        """
         if self.arrivals == "poisson" and self.rate is None:
             raise ValueError(
                 "Poisson arrivals need requests.rate: requests a second for each client"
@@ -355,6 +363,7 @@ class Scenario(StrictModel):
     @property
     def asking_clients(self) -> int:
         """Return the number of clients, less those that a fixed demand leaves idle."""
+        # 0 in a demand is idle
         return self.clients.count - (self.requests.demand or ()).count(0)
 
     @model_validator(mode="after")

@@ -157,7 +157,7 @@ def _parse_amount(value: Quantity, units: Mapping[str, int | Fraction], example:
     match = _AMOUNT.fullmatch(str(value))
     if match is None:
         raise ValueError(f"cannot be {value!r}. Write a finite number, as {example}")
-    if match[2] not in units:
+    if match[2] not in units:  # group 1 is the number, and group 2 the unit
         raise ValueError(f"has the wrong unit in {value!r}. Write it as {example}")
     if Fraction(match[1]) < 0:
         raise ValueError(f"cannot be negative, as {value!r} is. Write it as {example}")

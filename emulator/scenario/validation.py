@@ -65,6 +65,7 @@ def unknown_key(key: str) -> str:
 def _explain(error: ErrorDetails) -> str:
     """Reword one of pydantic's errors as a sentence that names the scenario's key."""
     names = [part for part in error["loc"] if isinstance(part, str)]
+    # Keep table.key or a top-level key, without the names that pydantic adds for union members.
     key = ".".join(names[: 2 if names and names[0] in TABLES else 1])
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
     if kind == "extra_forbidden":
@@ -72,6 +73,7 @@ def _explain(error: ErrorDetails) -> str:
     if kind == "missing":
         needed = "[clients], with count and cache_files" if key == "clients" else key
         return f"The scenario needs {needed}. Add it."
+    # A key's validator continues a sentence about it, and a table's gives a whole sentence.
     if kind == "value_error":
         return f"{key} {context['error']}." if key in KEYS else f"{context['error']}."
     wanted = _EXPECTED.get(kind) or context.get("expected")

@@ -65,7 +65,7 @@ def may_contain(cells: pa.Array, mark: str) -> bool:
 
     One scan of the array's buffer is far faster than a search in each cell.
     """
-    data = cells.buffers()[2]
+    data = cells.buffers()[2]  # the text of all cells, end to end
     return data is not None and mark.encode() in data.to_pybytes()
 
 
@@ -79,12 +79,13 @@ def unified(blocks: Sequence[pa.DictionaryArray]) -> tuple[Ints, pa.Array]:
 
     Two ids that differ only in how Unicode composes their accents become one.
     """
-    whole = pa.chunked_array([block.dictionary for block in blocks]).dictionary_encode()
-    distinct = whole.chunks[-1].dictionary
-    places = np.concatenate([chunk.indices.to_numpy() for chunk in whole.chunks])
-    own = np.split(places, np.cumsum([len(block.dictionary) for block in blocks]))
+    all_entries = pa.chunked_array([block.dictionary for block in blocks]).dictionary_encode()
+    distinct = all_entries.chunks[-1].dictionary  # the last chunk's dictionary is complete
+    merged_codes = np.concatenate([chunk.indices.to_numpy() for chunk in all_entries.chunks])
+    # For each block, this maps its own codes to the merged ones.
+    translations = np.split(merged_codes, np.cumsum([len(block.dictionary) for block in blocks]))
     codes = np.concatenate(
-        [p.take(b.indices.to_numpy()) for p, b in zip(own, blocks, strict=False)]
+        [p.take(b.indices.to_numpy()) for p, b in zip(translations, blocks, strict=False)]
     )
     if pc.all(pc.string_is_ascii(distinct)).as_py():
         return codes, distinct

@@ -38,10 +38,11 @@ def parse_counts(
     comma-separated file the decimal point wins instead. `lines` holds each cell's line number and
     `source` the file's name, both for messages.
     """
+    # Over 308 digits would overflow.
     if all(cell.isdecimal() and len(cell) < 300 for cell in cells):
         return list(map(float, cells))
     point, comma = (_read_while_fitting(cells, mark) for mark in STYLES)
-    values = max(point, comma, key=len)
+    values = max(point, comma, key=len)  # the style that fits further down; the point in a tie
     bad = next((i for i, value in enumerate(values) if not 0 <= value < math.inf), len(values))
     if bad < len(cells):
         raise not_a_number(source, lines[bad], "count", cells[bad])
@@ -56,7 +57,10 @@ def parse_counts(
 def two_readings(
     source: str, line: int, noun: str, cell: str, point: float, comma: float
 ) -> InputError:
-    """Return the error for a cell whose value depends on which mark is the decimal one."""
+    """Return the error for a cell whose value depends on which mark is the decimal one.
+
+    `point` and `comma` are its values with each mark, and `noun` is "count" or "size".
+    """
     return InputError(
         f"{source}, line {line}: the {noun} '{cell}' could be {point:g} or {comma:g}. Save the "
         f"{noun}s without thousands separators, and with other than three decimals."

@@ -57,6 +57,7 @@ def read_sizes(cells: pa.Array, unit: float | Floats, lines: Sequence[int] | Int
         sizes = plain if np.all(unit == 1) else plain * unit
         if not may_contain(cells, "."):
             return SizeBlock(sizes)
+        # Plain numbers such as 1.500 are still ambiguous, unless one such as 1.5 proves the point.
         if "." in _in_both_styles(cells[:_FIRST_CELLS], 1.0, lines).proven:
             return SizeBlock(sizes, frozenset("."))
     return _in_both_styles(cells, unit, lines)
@@ -94,7 +95,9 @@ def parse_sizes(
 def _decimal_mark(doubt: _Ambiguity, proven: set[str], source: str, prefers_point: bool) -> str:
     """Return the decimal mark for an ambiguous cell, or raise an error if nothing settles it.
 
-    `proven` holds the marks that other cells of the column need.
+    `proven` holds the marks that other cells of the column need. `prefers_point` says that the
+    file's format makes a decimal comma unlikely. That settles a cell in a larger unit, or one whose
+    decimals are .000.
     """
     if len(proven) == 1:
         return next(iter(proven))
@@ -110,7 +113,10 @@ def _decimal_mark(doubt: _Ambiguity, proven: set[str], source: str, prefers_poin
 
 
 def _plain_numbers(cells: pa.Array) -> Floats | None:
-    """Read the cells quickly if all are plain numbers or missing, and otherwise return None."""
+    """Read the cells quickly if all are plain numbers or missing, and otherwise return None.
+
+    Empty cells and dashes give NaN, in a second try.
+    """
     try:
         cells[:_FIRST_CELLS].cast(pa.float64())  # a cast is slow to fail
         return floats(cells)
@@ -128,7 +134,8 @@ def _in_both_styles(
 ) -> SizeBlock:
     """Read the cells both with a decimal point and with a decimal comma.
 
-    A cell's own unit, as in 7.5 MB, takes the place of `unit`.
+    A cell's own unit, as in 7.5 MB, takes the place of `unit`. The result records which marks some
+    cell needs, and the first cell that has two different readings.
     """
     encoded = cells.fill_null("").dictionary_encode()
     codes = encoded.indices.to_numpy()

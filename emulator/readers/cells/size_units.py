@@ -45,6 +45,7 @@ def split_unit(name: str) -> tuple[list[str], str | None]:
     units = [word for word in words if word in UNIT_BYTES]
     if bracketed and bracketed[1] in CELL_UNIT_BYTES and bracketed[1] in words:
         units = [bracketed[1]]
+    # The unit may be glued to the name, as in sizekb.
     if units in ([], ["b"]) and (glued := _GLUED.fullmatch("".join(words))):
         return [glued[1]], glued[2]
     if not units:
@@ -52,6 +53,7 @@ def split_unit(name: str) -> tuple[list[str], str | None]:
     unit = max(units, key=CELL_UNIT_BYTES.__getitem__)  # as in bytes_sent_kb
     place = words.index(unit)
     before, after = words[:place], words[place + 1 :]
+    # Drop the "in" of "size in KB", but not that of bytes_in_kb, which is a direction.
     if before[-1:] in (["in"], ["en"]) and before[:-1] != ["bytes"]:
         before.pop()
     return before + after, unit

@@ -40,6 +40,7 @@ def dates(cells: pa.Array, form: str) -> Floats:
 
     pyarrow reads the usual cells, because it is faster, and pandas reads the rest.
     """
+    # For ISO 8601, try one cast of all cells, first without a time zone and then with one.
     for zone in (None, "UTC") if form == "ISO8601" else ():
         with suppress(pa.ArrowInvalid):
             cells.slice(0, 1).cast(pa.timestamp("ns", zone))  # a wrong guess is slow to fail
@@ -48,6 +49,8 @@ def dates(cells: pa.Array, form: str) -> Floats:
             return np.where(cells.is_null(), np.nan, whole + fraction / 1e9)
     runs = pc.run_end_encode(cells)  # neighbouring lines often share their second
     stamps, seconds = runs.values, np.full(len(runs.values), np.nan)
+    # pyarrow gets only formats with a year and these fields. It lacks %f, so a final fraction of a
+    # second is cut off and added separately.
     if form != "ISO8601" and not lacks_year(form) and not re.search(r"%[^dmbYyHMSzf]|%f.", form):
         whole_seconds, fraction = stamps, np.zeros(1)
         if form.endswith(".%f"):
@@ -58,9 +61,9 @@ def dates(cells: pa.Array, form: str) -> Floats:
         if "%d" in form:  # pyarrow would carry 31 February over into March
             is_impossible = pc.match_substring_regex(stamps, _impossible_days(form))
             seconds[bools(is_impossible)] = np.nan
-    if (is_odd := np.isnan(seconds)).any():
-        odd_stamps = stamps.filter(pa.array(is_odd)).fill_null("").to_pylist()
-        seconds[is_odd] = parse_dates(odd_stamps, form)
+    if (is_unread := np.isnan(seconds)).any():
+        unread_stamps = stamps.filter(pa.array(is_unread)).fill_null("").to_pylist()
+        seconds[is_unread] = parse_dates(unread_stamps, form)
     return np.repeat(seconds, np.diff(runs.run_ends.to_numpy(), prepend=0))
 
 
@@ -100,6 +103,7 @@ def _impossible_days(form: str) -> str:
     """Return a pattern for the dates in this format whose month has no such day."""
 
     def pattern(part: str, fields: dict[str, str]) -> str:
+        """Return the pattern for one strptime field or fixed character, from `fields` if there."""
         other = r"\d\d?" if part.startswith("%") else re.escape(part)
         return (_ANY_FIELD | fields).get(part, other)
 

@@ -1,4 +1,7 @@
-"""Reads a log's times, which are either dates or numbers of ticks, such as Unix seconds."""
+"""Reads a log's times, which are either dates or numbers of ticks, such as Unix seconds.
+
+A *tick* is the unit in which a column counts time. Dates are turned into seconds.
+"""
 
 import re
 import warnings
@@ -52,13 +55,15 @@ class TimeReader:
         `name` is the column's name, which may hold a unit.
         """
         self._source, self._is_given = source, given is not None
-        self._example = sample[0] if sample else ""
+        self._example = sample[0] if sample else ""  # for messages, and to look for a time zone
         given = UNIT_WORDS.get(str(given).lower(), given)
+        # None if unknown
         self._unit = given if given in UNITS else _unit_in(name)
         numbers = sum(_PLAIN_NUMBER.fullmatch(cell) is not None for cell in sample)
-        is_compact = all(_COMPACT_DATE.fullmatch(cell) for cell in sample)
+        is_compact = all(_COMPACT_DATE.fullmatch(cell) for cell in sample)  # dates like 20260121
         looks_numeric = 2 * numbers > len(sample) and not is_compact
         self.is_numeric = given in UNITS or (not given and looks_numeric)
+        # The date formats that are still possible. Numbers have one dummy format.
         self._formats = [""] if self.is_numeric else self._fitting_formats(sample, given)
 
     @property
@@ -90,18 +95,21 @@ class TimeReader:
         their magnitude. Raise an error if the format or the unit stays ambiguous.
         """
         readings = dict(zip(self._formats, np.hstack(blocks), strict=True))
-        whole = [form for form, times in readings.items() if np.isfinite(times).all()]
-        if not whole or any((readings[form] != readings[whole[0]]).any() for form in whole[1:]):
-            options = " or ".join(f"'{form}'" for form in whole or readings)
+        fitting = [form for form, times in readings.items() if np.isfinite(times).all()]
+        # Several formats may fit every line, as long as they give the same times.
+        if not fitting or any(
+            (readings[form] != readings[fitting[0]]).any() for form in fitting[1:]
+        ):
+            options = " or ".join(f"'{form}'" for form in fitting or readings)
             raise InputError(
                 f"{self._source}: dates such as '{self._example}' could be read as {options}. "
                 "Say which with time_format (--time-format)."
             )
-        times = readings[whole[0]]
+        times = readings[fitting[0]]
         if not self.is_numeric:
-            if time_cells.lacks_year(whole[0]):
-                times = self._without_rollovers(times, _YEAR_S if "%d" in whole[0] else _DAY_S)
-            return times, 1.0, f"dates ({whole[0]})"
+            if time_cells.lacks_year(fitting[0]):
+                times = self._without_rollovers(times, _YEAR_S if "%d" in fitting[0] else _DAY_S)
+            return times, 1.0, f"dates ({fitting[0]})"
         first, last = _SPREADSHEET_DAYS
         if self._unit is None and first <= times.min() and times.max() < last:
             raise InputError(
@@ -120,6 +128,7 @@ class TimeReader:
         That happens at midnight or at New Year, and can be recognised only if the lines are roughly
         in order, forwards or backwards. Otherwise raise an error, unless the user gave the format.
         """
+        # Nothing rolled over if the times span under half a period, or are already in order.
         if np.ptp(times) < period / 2 or np.diff(times).min() >= -_JITTER_S:
             return times
         unwrapped = np.unwrap(times, period=period)
@@ -144,7 +153,8 @@ class TimeReader:
             warnings.simplefilter("ignore")
             dates = map(time_cells.tidy_date, sample[:5])
             guesses = [guess_datetime_format(c, dayfirst=d) for c in dates for d in (False, True)]
-        # No one writes the year, the day and then the month, nor the month first with dots.
+        # No one writes the year, the day and then the month, nor the month first with dots, nor
+        # final minutes without the hour before them.
         usual = [g for g in guesses if g and not re.match(r"%Y.?%d|%m\.%d|.*:%M$(?<!%H:%M)", g)]
         try:
             fits = {
@@ -165,7 +175,11 @@ class TimeReader:
 
 
 def _unit_in(name: str) -> str | None:
-    """Return the unit of time that ends a name such as time_ms, timeMillis or Time (min)."""
+    """Return the unit of time that ends a name such as time_ms, timeMillis or Time (min).
+
+    The result is None if there is none. A name that is only a unit, such as `min` or `h`, does not
+    count.
+    """
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
     last = re.sub(r"^(?:timestamp|time|epoch)(?=\w\w)", "", words[-1]) if words else ""
     return UNIT_WORDS.get(last) if len(words) > 1 or words != [last] else None

@@ -56,6 +56,7 @@ def status(columns: Columns, taken: list[int], http_status: list[int]) -> list[i
     """Find the column of cache statuses by its name, or else by its words. Return [] if none.
 
     The column `http_status` is tried too, since Squid writes both in one cell, as in TCP_HIT/200.
+    Without a known name, a column needs at least one unmistakable word, such as HIT.
     """
     for column in columns.named(column_names.CACHE_STATUS_NAMES, taken):
         if any(map(_STATUS_WORD.fullmatch, columns.cells(column))):
@@ -65,7 +66,11 @@ def status(columns: Columns, taken: list[int], http_status: list[int]) -> list[i
 
 
 def edges(columns: Columns, taken: list[int]) -> list[int]:
-    """Return up to three columns that may name the site that served a line, the likeliest first."""
+    """Return up to three columns that may name the site that served a line, the likeliest first.
+
+    Names such as `pop` come before vague ones such as `server`. A field nested in `upstream`,
+    `client` or the like is left out.
+    """
     sure = columns.named(column_names.EDGE_NAMES, taken)
     vague = columns.named(column_names.VAGUE_EDGE_NAMES, taken)
     vague = [column for column in vague if not _names_something_else(columns, column)]

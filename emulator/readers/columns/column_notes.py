@@ -1,6 +1,8 @@
 """Tells the user which columns of a log were read, and which others they may want.
 
-All notes and warnings here are judged from the sample, which is the log's first rows.
+All notes and warnings here are judged from the sample, which is the log's first rows. `roles`
+says which columns are read as what. In it, `site` is the web site in a content's id, and `edges`
+are the columns that may name the site whose cache served a line.
 """
 
 import re
@@ -68,7 +70,10 @@ def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
     notes = []
 
     def offer(found: list[int], has: str, key: str, effect: str) -> None:
-        """Suggest the first column in `found` for the option `key`, unless that is set."""
+        """Suggest the first column in `found` for the option `key`, unless that is set.
+
+        `has` says what the column seems to hold, and `effect` what the option would do.
+        """
         if found and getattr(options, key) is None:
             flag = "--" + key.replace("_", "-")
             setting = f"{key} = {found[0] + 1} ({flag})"
@@ -141,6 +146,7 @@ def _unused_unit(columns: Columns, roles: Roles, options: LogOptions) -> list[st
     if not roles.size:
         return ["size_unit (--size-unit) is not used, since no column of sizes is read."]
     size = roles.size[0]
+    # The option is in effect if the column's unit is what a nameless column would get.
     if bytes_per_unit(columns.name(size), options.size_unit) == bytes_per_unit(
         "", options.size_unit
     ):
@@ -183,7 +189,7 @@ def _sampling(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
     """Warn if a column such as `sample_rate` shows that only some requests were logged."""
     for column in columns.named(SAMPLING_NAMES):
         rates = [cell for cell in columns.cells(column) if not _NO_SAMPLING.fullmatch(cell)]
-        if "percent" in columns.names[column]:
+        if "percent" in columns.names[column]:  # here 1 means 1%, and only 100 means all
             rates = [cell for cell in columns.cells(column) if not cell.startswith("100")]
         if rates:
             return [
@@ -201,14 +207,16 @@ def _more_clients(columns: Columns, roles: Roles, options: LogOptions) -> list[s
     unused = [column for column in range(columns.width) if column not in roles.used]
     candidates = [column for column in unused if not SERVER.search(columns.name(column))]
     counts = {column: len(_client_addresses(columns, column)) for column in candidates}
-    taken = len(_client_addresses(columns, roles.client[0]) or set(columns.cells(roles.client[0])))
+    client_count = len(
+        _client_addresses(columns, roles.client[0]) or set(columns.cells(roles.client[0]))
+    )
     best = max(counts, key=counts.__getitem__, default=None)
-    if best is None or counts[best] <= taken:
+    if best is None or counts[best] <= client_count:
         return []
     return [
         f"In the first lines, {columns.label(best)} has {counts[best]:,} addresses, and "
-        f"{columns.labels(roles.client)}, which was taken for the clients, has only {taken:,}. If "
-        f"those are proxies, set client_column = {best + 1} (--client-column)."
+        f"{columns.labels(roles.client)}, which was taken for the clients, has only "
+        f"{client_count:,}. If those are proxies, set client_column = {best + 1} (--client-column)."
     ]
 
 

@@ -56,6 +56,10 @@ class LineFilter:
     """
 
     def __init__(self, columns: Columns, texts: Sequence[str]) -> None:
+        """Parse the conditions in `texts`, and find the column that each one tests.
+
+        Conditions are keyed by their text, so that messages can quote them.
+        """
         self._columns = columns
         self._conditions = {text: parse_condition(text) for text in texts}
         self._column_of = {

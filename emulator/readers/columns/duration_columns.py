@@ -18,7 +18,8 @@ def duration(columns: Columns, time: list[int], taken: list[int]) -> list[int]:
     """Find the column of Squid's `elapsed` or nginx's `$request_time`, or return [].
 
     Other servers mostly stamp the start of a request, so their durations are not sought. Nor is any
-    if the name of the `time` column says that it is the start.
+    if the name of the `time` column says that it is the start. The cells must confirm the name:
+    Squid's by a column of results such as TCP_HIT/200, and nginx's by having decimals.
     """
     if not time or column_names.ARRIVAL_TIME.search(columns.name(time[0])):
         return []
@@ -38,7 +39,11 @@ def seconds_per_unit(columns: Columns, duration: list[int]) -> float:
 
 
 def long_and_unnamed(columns: Columns, taken: list[int]) -> list[int]:
-    """Return the unnamed columns that look like nginx's durations, and are often 1 s or more."""
+    """Return the unnamed columns that look like nginx's durations, and are often 1 s or more.
+
+    Those have three decimals. A table without any header gives [], as it is not one of nginx's
+    formats.
+    """
     if columns.header is None:
         return []
     found = []

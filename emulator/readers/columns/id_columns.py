@@ -18,7 +18,11 @@ def holds_paths(columns: Columns, content: list[int]) -> bool:
 
 
 def site(columns: Columns, taken: list[int]) -> list[int]:
-    """Find the column that names the web site of each request, such as a virtual host."""
+    """Find the column that names the web site of each request, such as a virtual host.
+
+    It needs a usual name and, unless that is unmistakable, cells that are domain names. A field
+    nested in `upstream`, `referer` or the like is skipped.
+    """
     sure = columns.named(column_names.SURE_SITE_NAMES)
     for column in columns.named(column_names.SITE_NAMES, taken):
         if column_names.NOT_THE_SITE.search(columns.parent(column)):
@@ -42,7 +46,7 @@ def byte_range(columns: Columns, taken: list[int]) -> list[int]:
     for column in columns.named_even_if_empty(column_names.RANGE_NAMES, taken):
         values = columns.values(column)
         fitting = [cell for cell in values if _RANGE.match(cell) or _BARE_RANGE.fullmatch(cell)]
-        if 2 * len(fitting) >= len(values):
+        if 2 * len(fitting) >= len(values):  # also true if the sample has no range
             return [column]
     for names in column_names.RANGE_END_NAMES:
         if len(ends := columns.named_even_if_empty(list(names), taken)) == 2:

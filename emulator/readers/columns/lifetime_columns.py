@@ -51,6 +51,7 @@ def unused(columns: Columns, taken: list[int]) -> list[int]:
     """Return the columns without a role whose names suggest a lifetime, and that hold numbers."""
     found = []
     for column, name in enumerate(columns.header or []):
+        # Put spaces between the words of a name such as edgeTtl or edge_ttl.
         words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).casefold()
         is_free = column not in taken and not column_names.NOT_THE_CACHES_LIFETIME.search(words)
         has_numbers = any(re.search(r"\d", cell) for cell in columns.cells(column))

@@ -1,7 +1,8 @@
 """Chooses the role of each column of a log, such as the time, by its name and sampled cells.
 
 `taken` lists the columns that already have a role. A function that finds a column returns a list of
-indices from 0, which is empty if there is none.
+indices from 0, which is empty if there is none. The *sample* is a file's first rows, and a *stamp*
+is a date or a Unix time. A *vague* name often means something else, unlike a *sure* one.
 """
 
 import re
@@ -83,6 +84,7 @@ class LogOptions:
     where: Sequence[str] | None = None  # conditions on the lines to keep
 
     def __post_init__(self) -> None:
+        """Refuse invalid options before any file is read."""
         if self.query not in (None, "keep", "drop"):
             raise InputError(f"query (--query) is '{self.query}'. Give keep or drop.")
         if self.size_unit is not None and self.size_unit.strip().lower() not in CELL_UNIT_BYTES:
@@ -149,7 +151,10 @@ def usual_names(options: LogOptions) -> list[Column | None]:
 
 
 def is_header(line: str) -> bool:
-    """Return whether a line has two usual column names, and no four digits in a row."""
+    """Return whether a line seems to be a header, by having two usual names of columns.
+
+    Four digits in a row, as in a year or a time stamp, mark it as data instead.
+    """
     words = {plain(word) for word in re.split(r"[\s,;|]+", line)}
     return not re.search(r"\d{4}", line) and len(words & {*usual_names(LogOptions())}) > 1
 
@@ -196,6 +201,7 @@ def choose(
         roles.range = id_columns.byte_range(columns, roles.used)
     roles.content = roles.content or _content_by_elimination(columns, roles.used)
     is_content_a_time = bool({*roles.content} & {*roles.time})
+    # The clients must not be the content or the time. Having neither clients nor times is fine.
     is_client_taken = roles.client in (roles.content, roles.time or None)
     if not roles.content or is_content_a_time or is_client_taken:
         raise NotUnderstood(
@@ -242,7 +248,11 @@ def has_sizes(columns: Columns, roles: Roles, options: LogOptions) -> bool:
 
 
 def has_unused_counts(columns: Columns, roles: Roles) -> bool:
-    """Return whether a column of numbers without a role may count the requests for each id."""
+    """Return whether a column of numbers without a role may count the requests for each id.
+
+    One with a name such as `views` may. In a file without clients, so may any that does not just
+    number the rows.
+    """
     if roles.count:
         return False
     known = [*roles.used, *columns.named(STATUS_NAMES), *size_columns.all_size_columns(columns)]
@@ -258,7 +268,8 @@ def _client(columns: Columns, taken: list[int]) -> list[int]:
         addresses = [c for c in columns.client_addresses() if c not in taken]
         return addresses if len(addresses) == 1 and columns.width > 2 else []
     named = [c for c in columns.named(CLIENT_NAMES, taken) if not _names_servers(columns, c)]
-    # A server's log has a column for the user who logged in, and mostly no one has.
+    # Prefer the likeliest name among the columns that are at least half filled, or else the
+    # fullest. A server's column for the user who logged in is mostly empty.
     filled = {c: len(columns.values(c)) for c in named}
     usual = [column for column in named if 2 * filled[column] >= len(columns.sample)]
     return (usual or sorted(named, key=lambda column: -filled[column]))[:1]
@@ -270,6 +281,7 @@ def _names_servers(columns: Columns, column: int) -> bool:
         return True
     if column not in columns.named(["host"]):
         return False
+    # nginx's $host is the web site.
     if columns.named(NGINX_NAMES) and not columns.mostly(column, is_address):
         return True
     return _names_sites(columns, column) or columns.mostly(column, is_server_address)
@@ -298,7 +310,7 @@ def _status_after_request(columns: Columns, taken: list[int]) -> list[int]:
 def _names_sites(columns: Columns, column: int) -> bool:
     """Return whether a column of host names holds a few web sites, and not clients' machines."""
     hosts = set(columns.cells(column))
-    # The names of visitors' machines are many, or long.
+    # The names of visitors' machines are many, or all have three dots or more.
     is_few = len(hosts) <= max(10, len(columns.sample) // 10)
     is_few &= len(hosts) == 1 or min(host.count(".") for host in hosts) < 3
     return is_few and all(is_domain_name(host) or host == "localhost" for host in hosts)
@@ -313,7 +325,7 @@ def _named_content(columns: Columns, taken: list[int]) -> list[int]:
     vague = columns.named([*VAGUE_CONTENT_NAMES, "request"])
     sizes = size_columns.all_size_columns(columns)
     named = columns.named(CONTENT_NAMES, [*taken, *sizes])
-    named.sort(key=lambda column: _is_of_other_messages(columns, column))
+    named.sort(key=lambda column: _is_of_other_messages(columns, column))  # such columns go last
     if named and columns.names[named[0]] == "uri":
         named = _original_urls(columns, taken) + named
     for column in named:
@@ -321,6 +333,7 @@ def _named_content(columns: Columns, taken: list[int]) -> list[int]:
         is_serial = columns.is_row_number(column) or len(set(cells)) == len(cells) >= 10
         if column not in vague or not is_serial or columns.mostly(column, REQUEST_LINE.fullmatch):
             return [column]
+    # Any columns left in `named` only identify the lines. See if another could be the content.
     others = {*columns.filled()} - {*taken, *named, *sizes, *columns.where(is_stamp)}
     others -= {*columns.named([*TIME_NAMES, *STATUS_NAMES, *METHOD_NAMES])}
     others -= {*_numeric(columns, COUNT_NAMES, taken)}
@@ -347,7 +360,11 @@ def _original_urls(columns: Columns, taken: list[int]) -> list[int]:
 
 
 def _content_by_elimination(columns: Columns, taken: list[int]) -> list[int]:
-    """Find the content by elimination: return the one free column that could hold ids, or []."""
+    """Find the content by elimination: return the one free column that could hold ids, or [].
+
+    Sizes and referrers never do. While several remain, statuses, methods, counts and row numbers
+    are dropped, and then all but paths and URLs.
+    """
     never = [*taken, *size_columns.all_size_columns(columns), *columns.named(REFERRER_NAMES)]
     free = [column for column in columns.filled() if column not in never]
     if len(free) > 1:
@@ -394,7 +411,10 @@ def _is_rising(cells: list[str]) -> bool:
 
 
 def _date_and_clock(columns: Columns, time: int) -> list[int]:
-    """Return the columns of the day and the time of day if `time` is one of them, or [time]."""
+    """Return the columns of the day and the time of day if `time` is one of them, or [time].
+
+    The time of day must directly follow the day, unless both have usual names of times.
+    """
     clocks = columns.where(_CLOCK.fullmatch)
     days = columns.where(lambda cell: is_date(cell) and ":" not in cell)
     pairs = [[day, clock] for day in days for clock in clocks if time in (day, clock)]

@@ -1,6 +1,7 @@
 """Finds the column of sizes. Names rank the candidates, and a tie is left to the user.
 
-`taken` lists the columns that already have a role. `size` and `sent` are indices of columns.
+`taken` lists the columns that already have a role. `size` and `sent` are indices of columns. The
+*sample* is a file's first rows.
 """
 
 import re
@@ -85,7 +86,11 @@ def bytes_sent_column(columns: Columns, size: int, taken: Sequence[int]) -> list
 
 
 def shares_of_file_sent(columns: Columns, sent: int) -> list[float]:
-    """Return the share of its file that each sampled line sent, or [] without both sizes."""
+    """Return the share of its file that each sampled line sent, or [] without both sizes.
+
+    The column `sent` is divided by the best column of whole files' sizes. Unreadable rows are
+    skipped.
+    """
     files = [column for kind, column in _candidates(columns, []) if kind in _OF_FILES]
     if not files or _kind(columns, sent) not in _OF_RESPONSES:
         return []
@@ -98,9 +103,10 @@ def shares_of_file_sent(columns: Columns, sent: int) -> list[float]:
 
 
 def counts_bytes_sent(columns: Columns, size: int, has_statuses: bool) -> bool:
-    """Return whether the column gives a part's bytes, and not its file's, on a line with a range.
+    """Return whether, for a partial response, the column gives the bytes sent and not the file's.
 
-    Content-Length does so, and in a log with HTTP statuses so does a column with a vague name.
+    Columns of response sizes do so, and so does Content-Length, although its kind is `FILE`. A
+    column with a vague name, such as `size`, does so only if the log has HTTP statuses.
     """
     if _is_file_size(columns, size):
         return False
@@ -110,7 +116,8 @@ def counts_bytes_sent(columns: Columns, size: int, has_statuses: bool) -> bool:
 def possible(columns: Columns, taken: Sequence[int]) -> list[int]:
     """Return the free columns of numbers that could be sizes, though their names are unknown.
 
-    Those whose names hint at a size come first.
+    Those whose names hint at a size come first. Any other needs a number above 10, since it may
+    hold ratings. Row numbers, time stamps and names such as `port` are left out.
     """
     hinted, others = [], []
     for column in columns.where(is_number):
@@ -128,7 +135,7 @@ def possible(columns: Columns, taken: Sequence[int]) -> list[int]:
 
 
 def rule_for(columns: Columns, size: int, is_of_responses: bool) -> SizeRule:
-    """Return the default size rule for a column, mainly by its name.
+    """Return the default rule for ids with several sizes, mainly by the column's name.
 
     The file's own size gives `largest`, bytes sent with their headers give `near`, and other bytes
     sent give `exact`. Headers are assumed if a line sent more than its file's size. A bare `size`
@@ -148,6 +155,7 @@ def all_size_columns(columns: Columns) -> list[int]:
     """Return the columns that hold the size of anything at all, and so neither ids nor counts."""
 
     def holds_sizes(column: int) -> bool:
+        """Return whether a column has numbers, and a name or unit that suggests any size."""
         words, unit = split_unit(columns.name(column))
         is_named = bool({"size", "length"} & {*words}) or (unit is not None and len(unit) > 1)
         if is_named and columns.mostly(column, is_number):
@@ -171,6 +179,7 @@ def _candidates(columns: Columns, taken: Sequence[int]) -> list[_Candidate]:
     )
     if columns.named(["bodybytessent"]):  # nginx's $content_length is the request's
         found = [c for c in found if plain(columns.name(c.column)) != "contentlength"]
+    # Without a column of the file's size, "bytes read" means the bytes of the request.
     if not any(_is_file_size(columns, column) for column in range(columns.width)):
         found = [c for c in found if c.kind != Kind.READ]
     above_zero = [c for c in found if re.search("[1-9]", "".join(_amounts(columns, c.column)))]
@@ -209,12 +218,18 @@ def _amounts(columns: Columns, column: int) -> list[str]:
 
 
 def _is_amount(cell: str) -> bool:
+    """Return whether a cell is a number, either bare or with a unit of size."""
     match = _AMOUNT_CELL.fullmatch(cell)
     return match is not None and (not match[1] or match[1].lower() in CELL_UNIT_BYTES)
 
 
 def _kind(columns: Columns, column: int) -> Kind | None:
-    """Return what a column measures by its name or its units, or None if it holds no sizes."""
+    """Return what a column measures by its name or its units, or None if it is no usable size.
+
+    A nested field, such as `response.bytes`, is also judged by its last name, unless its parent is
+    the request, the upstream or the like. An unknown name needs a unit of bytes, in itself or in
+    the cells, and no word such as `upload` or `memory`.
+    """
     name = columns.name(column)
     kind = _named_kind(name)
     if kind is None and re.fullmatch(r"\S+\.\S+", name):
@@ -234,7 +249,11 @@ def _kind(columns: Columns, column: int) -> Kind | None:
 
 
 def _named_kind(name: str) -> Kind | None:
-    """Return what a column of this name measures, or None if it is no known name of a size."""
+    """Return what a column of this name measures, or None if it is no known name of a size.
+
+    A name with a unit is also tried without it, and with `bytes` in its place, so `sent_kb` matches
+    as `sentbytes`.
+    """
     words, unit = split_unit(name)
     spellings = [plain(name)]
     if unit is not None:
@@ -248,7 +267,11 @@ def _named_kind(name: str) -> Kind | None:
 
 
 def _agree(columns: Columns, exact: int, other: int) -> bool:
-    """Return whether two columns give the same sizes, but for rounding in the coarser `other`."""
+    """Return whether two columns give the same sizes, but for rounding in the coarser `other`.
+
+    `exact` and `other` are indices of columns, whose sampled rows are compared in the unit of
+    `other`.
+    """
     exact_unit, unit = (bytes_per_unit(columns.name(column)) for column in (exact, other))
     for row in columns.sample:
         if len(row) <= max(exact, other) or (row[exact], exact_unit) == (row[other], unit):

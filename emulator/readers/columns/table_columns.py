@@ -46,7 +46,11 @@ class Columns:
         return [plain(name) for name in self.header or []]
 
     def find(self, column: Column) -> int:
-        """Return the index of a column that the user named, or numbered from 1."""
+        """Return the index of a column that the user named, or numbered from 1.
+
+        A name is tried before a number, and a whole name before the last part of a nested one.
+        Raise an error if no column fits, or several do.
+        """
         if isinstance(column, str) and plain(column):
             matches = self._matches(plain(column), whole=True) or self._matches(plain(column))
             if len(matches) > 1:
@@ -74,7 +78,9 @@ class Columns:
     def named(self, usual_names: Iterable[str], taken: Sequence[int | None] = ()) -> list[int]:
         """Return the columns that have one of these names, in the order of the names.
 
-        Columns that are taken, or are empty throughout the sample, are left out.
+        Columns that are taken, or are empty throughout the sample, are left out. The names must be
+        in lower case with only letters and digits. A nested field also matches by the last part of
+        its path.
         """
         found = (index for usual in usual_names for index in self._matches(usual))
         return [index for index in dict.fromkeys(found) if index not in taken and self.cells(index)]
@@ -186,7 +192,10 @@ def plain(name: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    """Return whether a cell looks like a number in any style, which an IPv4 address does not."""
+    """Return whether a cell looks like a number, with any decimal mark or thousands separator.
+
+    A cell with three dots or more does not, since it may be an IPv4 address.
+    """
     return _NUMERIC.fullmatch(cell) is not None and cell.count(".") < 3
 
 
@@ -196,7 +205,7 @@ def is_date(cell: str) -> bool:
 
 
 def is_stamp(cell: str) -> bool:
-    """Return whether a cell looks like a time stamp: a date, a Unix time or a FILETIME."""
+    """Return whether a cell looks like a date, a Unix time or a Windows FILETIME."""
     return is_date(cell) or _UNIX_TIME.fullmatch(cell) is not None
 
 

@@ -72,7 +72,10 @@ class TextLayout(LogLayout):
         return text.rfind(b"\n", 0, near) + 1
 
     def blocks(self, wanted: Sequence[int]) -> Iterator[Work]:
-        """Yield a function for each block. An unfinished record is carried to the next block."""
+        """Yield a function for each block of text, which parses it and returns its wanted cells.
+
+        A record that is unfinished at the end of a block is carried over to the next.
+        """
         line, rest = self.first_line, b""
         for block in self.text:
             text = rest + block
@@ -116,6 +119,7 @@ class LineLayout(TextLayout):
             cells = self.read_regular(text, wanted)
         except pa.ArrowException:
             cells = None
+        # With fewer rows than lines, as after a blank line, the line numbers would be wrong.
         if cells is not None and len(cells[0]) == line_count:
             numbers = range(first_line, first_line + line_count)
             return [Rows(dict(zip(wanted, cells, strict=True)), numbers)]

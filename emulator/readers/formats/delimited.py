@@ -27,6 +27,11 @@ class Delimited(LineLayout):
         kind: str | None = None,
         first_line: int = 1,
     ) -> None:
+        """Prepare to read `blocks`, without the title and header lines above the data.
+
+        `kind` names the format in notes, by default after its separator. `first_line` is the number
+        in the file of the first line of `blocks`. `_width` is the number of cells in most rows.
+        """
         self.columns, self._dialect, self._width, self.title_lines, skipped = shape
         self.text, self.first_line = _without_first_lines(blocks, skipped), first_line + skipped
         names = {mark: f"{name}-separated" for name, mark in SEPARATORS.items()}
@@ -34,10 +39,11 @@ class Delimited(LineLayout):
         self.kind = kind or (usual if shape.columns.width > 1 else "one id a line")
 
     def cut(self, text: bytes, near: int) -> int:
-        """Return the end of the last whole record, which is never within a quoted cell.
+        """Return the offset at which the last whole record in `text[:near]` ends, or 0.
 
-        A quotation mark that stays open for `MOST_LINES_A_RECORD` lines is a stray one, and is
-        ignored.
+        A record never ends within a quoted cell, so this steps back by lines until an even number
+        of quotation marks precede it. A mark that stays open for `MOST_LINES_A_RECORD` lines is a
+        stray one, and is ignored.
         """
         end = latest = super().cut(text, near)
         quotes = text.count(b'"', 0, end) if self._dialect.quoted and b'"' in text else 0
@@ -51,13 +57,13 @@ class Delimited(LineLayout):
     def read_regular(self, text: bytes, wanted: Sequence[int]) -> list[pa.Array] | None:
         """Read the wanted columns with pyarrow's CSV parser, or return None if it might err."""
         separator, is_quoted = self._dialect.separator, self._dialect.quoted and b'"' in text
-        if separator == "::":
+        if separator == "::":  # pyarrow needs one character, so use one that no text has
             text, separator = text.replace(b"::", WHOLE_LINE.encode()), WHOLE_LINE
         if is_quoted and _is_padded(text, separator):
             return None
         if separator == " " and not is_quoted and _is_padded(text, separator):
             text = _single_spaces(text)
-        if max(wanted) >= self._width:
+        if max(wanted) >= self._width:  # the header is wider than most rows
             return None
         names, chosen = list(map(str, range(self._width))), list(map(str, wanted))
         table = csv.read_csv(
@@ -77,7 +83,8 @@ class Delimited(LineLayout):
         if separator != " " and (b" " in text or (separator != "\t" and b"\t" in text)):
             cells = list(map(pc.ascii_trim_whitespace, cells))
         shortest_row = pc.min(reduce(pc.add, map(pc.binary_length, cells))).as_py()
-        return cells if shortest_row else None  # an empty row may be blank, or may be unreadable
+        # If all of a row's wanted cells are empty, only Python can tell whether its line is blank.
+        return cells if shortest_row else None
 
     def read_lines(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
         """Split each record in Python. One with more filled cells than columns is unreadable."""

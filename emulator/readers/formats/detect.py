@@ -1,6 +1,7 @@
 """Finds a log's format from its content, whatever its name.
 
-A *wrapper* is what Docker, Compose or syslog puts around each line.
+A *layout* is the reader for one file in one format. A *wrapper* is what Docker, Compose or syslog
+puts around each line.
 """
 
 import re
@@ -77,6 +78,7 @@ def _unwrapped(text: Lines) -> Lines:
     The wrappers may be nested: syslog may wrap Docker's lines, which may have a prefix inside.
     """
     lines = first_lines(text)
+    # A table's header shows that the lines are not wrapped.
     if not lines or ("{" not in lines[0] and roles.is_header(lines[0])):
         return text
     outer = wrappers.without_json_prefix(text)
@@ -85,7 +87,11 @@ def _unwrapped(text: Lines) -> Lines:
 
 
 def _given_layout(text: Lines, log_format: str) -> LogLayout:
-    """Return the layout for the user's `log_format`, which may or may not cover a wrapper."""
+    """Return the layout for the user's `log_format`, which may or may not describe a wrapper.
+
+    Docker's JSON is taken off unless the format starts with it. If the lines then do not fit, they
+    are tried without a prefix such as syslog's. If that fails too, the first error is raised.
+    """
     fields = fields_in(log_format)
     if '"log"' not in fields[0].before:
         text = wrappers.without_docker(text)
@@ -98,7 +104,11 @@ def _given_layout(text: Lines, log_format: str) -> LogLayout:
 
 
 def _exact_or_padded(text: Lines, fields: list[Field]) -> LogLayout:
-    """Return the layout for these fields, with runs of spaces taken as one if the lines need it."""
+    """Return the layout for these fields, with runs of spaces taken as one if the lines need it.
+
+    The format's spaces are matched exactly, unless that fails or leaves a field empty that every
+    request has.
+    """
     lines = first_lines(text)
     if not lines:
         raise NotUnderstood(f"{text.name} starts with {SAMPLE_LINES} empty lines. Remove them.")
@@ -118,7 +128,11 @@ def _exact_or_padded(text: Lines, fields: list[Field]) -> LogLayout:
 def _detected_layout(
     text: Lines, options: roles.LogOptions, previous: LogLayout | None
 ) -> LogLayout:
-    """Return the first layout that fits: JSON lines, a vendor's, key=value words, or delimited."""
+    """Return the first layout that fits: JSON lines, a vendor's, key=value words, or delimited.
+
+    JSON needs half of the sampled lines, or a fifth if a wrapper was taken off, since a container
+    or syslog logs other messages too. A file that starts with a header is delimited.
+    """
     lines = first_lines(text)
     objects = sum(bool(json_lines.fields_of(line)) for line in lines)
     is_unwrapped = isinstance(text, wrappers.Unwrapped)
@@ -147,12 +161,14 @@ def _table_shape(text: Lines, options: roles.LogOptions) -> TableShape:
     sample = "\n".join(first_lines(text))
     if options.separator or shape.dialect.separator not in ",;" or not _USER_AGENT.search(sample):
         return shape
-    without_comments = _COMMENT.sub("_", sample)
-    for masked in (without_comments, _PUNCTUATION.sub("", without_comments)):
+    without_brackets = _COMMENT.sub("_", sample)
+    # Mask a user agent's (bracketed parts), and then also each , or ; before a space. The second
+    # mask can make any text seem space-separated, so that result is not believed.
+    for masked in (without_brackets, _PUNCTUATION.sub("", without_brackets)):
         with suppress(NotUnderstood):
             other = sniff(text.name, masked, names, None)
             separator = other.dialect.separator
-            is_credible = separator != " " or masked is without_comments
+            is_credible = separator != " " or masked is without_brackets
             if is_credible and other.usual_width > shape.usual_width:
                 return sniff(text.name, text.head, names, separator)
     return shape

@@ -49,6 +49,7 @@ class GivenFormat(matching.MatchedLayout):
         With `is_padded`, a space in the format matches any run of spaces and tabs.
         """
         self.text, self._fields, self._is_padded = text.blocks(), fields, is_padded
+        # The general pattern and the plain pattern of each field's value.
         self._values = [_value_pattern(field, field is fields[-1]) for field in fields]
         self._plain_values = list(map(_plain_value_pattern, fields, self._values))
         sample = self.sample(lines, len(fields))
@@ -65,20 +66,24 @@ class GivenFormat(matching.MatchedLayout):
         return any(not row[column] for row in self.columns.sample for column in needed)
 
     def cells(self, lines: pa.Array, wanted: Sequence[int]) -> matching.Cells:
-        """Match the lines with the plain patterns, and those that fail with the general ones."""
+        """Match the lines with the plain patterns, and those that fail with the general ones.
+
+        The result is by column, with nulls where a line fits neither.
+        """
         cells = self._plain_cells(lines, sorted(wanted))
-        is_odd = cells[max(wanted)].is_null()
-        if is_odd.true_count:
+        has_failed = cells[max(wanted)].is_null()
+        if has_failed.true_count:
             pattern = self._pattern(self._values, wanted) + self._ending()
-            for column, found in matching.extract(lines.filter(is_odd), pattern).items():
-                cells[column] = pc.replace_with_mask(cells[column], is_odd, found)
+            for column, found in matching.extract(lines.filter(has_failed), pattern).items():
+                cells[column] = pc.replace_with_mask(cells[column], has_failed, found)
         return cells
 
     def _plain_cells(self, lines: pa.Array, wanted: list[int]) -> matching.Cells:
-        """Return the cells of the lines in which no value holds the character that ends it.
+        """Return the wanted cells as the plain patterns match them. `wanted` must be sorted.
 
         The last few wanted columns are captured in one pass and the others in a second, since RE2
-        is faster with few groups. The last wanted column is null on all other lines.
+        is faster with few groups. Only the first pass matches whole lines, so a null in the last
+        wanted column is what marks a line that does not fit.
         """
         earlier, last = wanted[:-_QUICK_GROUPS], wanted[-_QUICK_GROUPS:]
         cells = matching.extract(lines, self._pattern(self._plain_values, last) + self._ending())
@@ -88,7 +93,10 @@ class GivenFormat(matching.MatchedLayout):
         return cells
 
     def _pattern(self, values: list[str], wanted: Sequence[int]) -> str:
-        """Return a pattern for the start of a line, with `values` for its first fields."""
+        """Return a pattern for the start of a line, which captures the `wanted` columns.
+
+        `values` holds the patterns of the first fields, and the result covers only those fields.
+        """
         parts = ["^", self._literal(self._fields[0].before)]
         for column, value in enumerate(values):
             parts.append(matching.group(column, value, wanted))
@@ -96,21 +104,31 @@ class GivenFormat(matching.MatchedLayout):
         return "".join(parts)
 
     def _ending(self) -> str:
-        """Return the pattern for a line's end. More words may follow closing text or a number."""
+        """Return the pattern for what may follow the last field on a line.
+
+        Further words are allowed if that field has a clear end, because fixed text closes it or it
+        is a number. Otherwise the field runs to the end of the line.
+        """
         last = self._fields[-1]
         return r"(?:\s.*)?$" if last.after or last.name in _NUMBERS else "$"
 
     def _literal(self, text: str) -> str:
-        """Return the pattern for the fixed text between two fields."""
+        """Return the pattern for the fixed text between two fields.
+
+        If the format is padded, its spaces match any run of spaces and tabs.
+        """
         pattern = matching.escaped(text)
         return re.sub(r"[ \t]+", lambda _: matching.GAP, pattern) if self._is_padded else pattern
 
     def _misfit_message(self, name: str, lines: list[str]) -> str:
         """Return an error message that names the first field missing from a line that fails."""
         array = matching.as_array(lines)
-        whole = self.cells(array, [0])[0].to_pylist()
-        line = next((x for x, cell in zip(lines, whole, strict=True) if cell is None), lines[0])
+        first_cells = self.cells(array, [0])[0].to_pylist()
+        line = next(
+            (x for x, cell in zip(lines, first_cells, strict=True) if cell is None), lines[0]
+        )
         shown, culprit = matching.as_array([line[:2000]]), self._fields[-1]
+        # Match ever more of the fields, until the line no longer fits.
         for count, field in enumerate(self._fields, 1):
             if matching.extract(shown, self._pattern(self._values[:count], [0]))[0].null_count:
                 culprit = field
@@ -123,7 +141,11 @@ class GivenFormat(matching.MatchedLayout):
 
 
 def _value_pattern(field: Field, is_last: bool) -> str:
-    """Return the general pattern for a field's value, by its name and the text around it."""
+    """Return the general pattern for a field's value, by its name and the text around it.
+
+    Most patterns end in `.*?`, which takes anything up to the text that follows. Raise an error if
+    another field follows at once, and this one has no clear end.
+    """
     if field.after.startswith('"') and field.before.endswith('"'):
         return rf"{matching.QUOTED}|.*?"
     if field.after.startswith("]") and field.before.endswith("["):
@@ -147,13 +169,17 @@ def _value_pattern(field: Field, is_last: bool) -> str:
 
 
 def _plain_value_pattern(field: Field, value: str) -> str:
-    """Return a faster pattern for the usual values of a field whose general pattern is `value`."""
+    """Return a faster pattern for the usual values of a field whose general pattern is `value`.
+
+    It mostly stops at the first character of the text that follows the field, or at a backslash. If
+    no such ASCII character follows, the general pattern is returned.
+    """
     if not field.after or not field.after[0].isascii():
         return value
     if field.after[0] not in '"]' and field.name in _VALUE_PATTERNS:
         return _VALUE_PATTERNS[field.name]
     if field.after[0] == " ":
-        return r"(?:[^\s,:][^\s,]*)?"  # no part of a list
+        return r"(?:[^\s,:][^\s,]*)?"  # one word, and no entry of a list like "a, b : c"
     ends = rf"\x{ord(field.after[0]):02x}\\"
     return f"[^{ends} ]*" if value == _ADDRESSES else f"[^{ends}]*"
 

@@ -31,12 +31,17 @@ class JsonLines(LineLayout, KeyedLayout[Path]):
 
     def __init__(self, text: Lines, lines: list[str]) -> None:
         self.text, self._source = text.blocks(), text.name
+        # The fields of each sampled line that is a JSON object.
         self._objects = [fields for line in lines if (fields := fields_of(line))]
         paths = dict.fromkeys(path for fields in self._objects for path in fields)
         self.use_keys(list(paths)[:_MOST_FIELDS])
 
     def use_keys(self, keys: Sequence[Path]) -> None:
-        """Make these paths the columns, and infer their types for pyarrow from the sample."""
+        """Make these paths the columns, and infer their types for pyarrow from the sample.
+
+        A field of floats or of mixed types is read as floats. If pyarrow then fails on a block,
+        Python reads it.
+        """
         self.keys, objects = keys, self._objects
         kinds = (frozenset(type(o[path]) for o in objects if path in o) for path in keys)
         self._types = [_ARROW_TYPES.get(kind, pa.float64()) for kind in kinds]
@@ -74,7 +79,10 @@ def fields_of(line: str) -> dict[Path, Any]:
 
 
 def _leaves(value: dict[str, Any], path: Path) -> Iterator[tuple[Path, Any]]:
-    """Yield the path and the value of each field within nested objects, except for nulls."""
+    """Yield the path and the value of each field within nested objects, except for nulls.
+
+    `path` holds the keys that lead to `value`. An object deeper than `_MOST_DEPTH` stays one value.
+    """
     for key, inner in value.items():
         if isinstance(inner, dict) and len(path) < _MOST_DEPTH:
             yield from _leaves(inner, (*path, _text(key)))
@@ -88,7 +96,7 @@ def _text(value: Any) -> str:
         return ", ".join(_text(entry) for entry in value if not isinstance(entry, list | None))
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**64:
         value = int(value)  # 7.0 and 7 are one id
-    return str(value).encode(errors="backslashreplace").decode()
+    return str(value).encode(errors="backslashreplace").decode()  # escape lone surrogates
 
 
 def _is_rounded(values: pa.Array) -> bool:
@@ -110,7 +118,7 @@ def _cells(values: pa.Array) -> pa.Array:
 
 def _struct(types: dict[Path, pa.DataType]) -> pa.DataType:
     """Return the nested pyarrow type that has each of these types at its path."""
-    if () in types:
+    if () in types:  # the path ends here
         return types[()]
     keys = dict.fromkeys(path[0] for path in types)
     return pa.struct({k: _struct({p[1:]: t for p, t in types.items() if p[0] == k}) for k in keys})

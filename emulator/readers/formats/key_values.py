@@ -33,6 +33,7 @@ class KeyValues(matching.MatchedLayout, KeyedLayout[Place]):
     kind = "key=value words"
 
     def __init__(self, text: Lines, lines: list[str]) -> None:
+        """Make columns of the keys and the first bare words, in their order of appearance."""
         self.text, self._source, self._lines = text.blocks(), text.name, lines
         places = dict.fromkeys(place for line in lines for place in _places(line))
         kept = [place for place in places if isinstance(place, str) or place < _MOST_BARE_WORDS]
@@ -48,19 +49,22 @@ class KeyValues(matching.MatchedLayout, KeyedLayout[Place]):
 
     def cells(self, lines: pa.Array, wanted: Sequence[int]) -> matching.Cells:
         """Find each wanted key or bare word in the lines, and remove its quotation marks."""
-        others = lines
+        bare_words = lines
         if any(isinstance(self.keys[column], int) for column in wanted):
-            others = pc.replace_substring_regex(lines, _PAIR_OR_QUOTED, r"\1")
+            # Delete the key=value words, but keep quoted text, which may hold an = of its own.
+            bare_words = pc.replace_substring_regex(lines, _PAIR_OR_QUOTED, r"\1")
         cells = {}
         for column in wanted:
             place = self.keys[column]
             if isinstance(place, str):
                 key = matching.escaped(place)
+                # Find the first word with this key that is outside quotation marks.
                 pattern = rf'^(?:(?:[^"]|"{QUOTED}")*?\s)??{key}=(?P<c0>{_VALUE})(?:,?\s|,?$)'
                 found = matching.extract(lines, pattern)
             else:
+                # Skip `place` words. A line with too few gives an empty cell.
                 earlier = rf"(?:(?:{WORD})\s+|$)" * place
-                found = matching.extract(others, rf"^\s*{earlier}(?P<c0>{WORD}|$)(?:\s|$)")
+                found = matching.extract(bare_words, rf"^\s*{earlier}(?P<c0>{WORD}|$)(?:\s|$)")
             cells[column] = bare(found[0])
         return cells
 
@@ -92,7 +96,8 @@ def _places(line: str) -> list[Place]:
 def _name_numbers_after_request(columns: Columns, names: list[str]) -> None:
     """Name the bare numbers after the request "status" and "bytes", by changing `names`.
 
-    They follow it as in a web server's line, unless they have keys of their own.
+    They follow it as in a web server's line, unless they have keys of their own. `names` must be
+    the header of `columns`, which so changes too.
     """
     if "request" not in names:
         return

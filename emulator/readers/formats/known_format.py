@@ -46,7 +46,12 @@ class _Shape:
         return range(first, first + len(self.fields))
 
     def cells(self, lines: pa.Array, wanted: Sequence[int]) -> Cells:
-        """Return the wanted cells of the lines, with nulls where a line has another shape."""
+        """Return the wanted cells by column, with nulls where a line does not fit.
+
+        A line fits if it has the vendor's fields after as many words as `before` has, or after any
+        number if that is None. The words after the fields are optional, and a missing one gives an
+        empty cell. Cells lose their key= and their quotation marks or brackets.
+        """
         own = self.own_columns
         start = "".join(group(column, WORD, wanted) + GAP for column in range(own.start))
         if self.before is None:
@@ -59,7 +64,11 @@ class _Shape:
         return {c: bare(found, keys[c]) for c, found in cells.items()}
 
     def column_like(self, other: "_Shape", column: int) -> int | None:
-        """Return this shape's column that means the same as `column` of `other`, or None."""
+        """Return this shape's column that means the same as `column` of `other`, or None.
+
+        Columns match by name. A word after the vendor's fields also matches by its position, if
+        both shapes end with the same field.
+        """
         name = other.names[column]
         if name and name in self.names:
             return self.names.index(name)
@@ -76,6 +85,11 @@ class KnownFormat(matching.MatchedLayout):
     """
 
     def __init__(self, text: Lines, found: list[tuple[_Shape, Columns]]) -> None:
+        """Take the first shape in `found` as the usual one, and keep fallbacks for other lines.
+
+        `_others` lists them in the order in which they are tried: the sample's rarer shapes, and
+        then every vendor's layout, for lines unlike any in the sample.
+        """
         self.text = text.blocks()
         self._usual, self.columns = found[0]
         self.kind = self._usual.kind
@@ -83,7 +97,11 @@ class KnownFormat(matching.MatchedLayout):
         self._others += [replace(shape, after=self._usual.after) for shape in _vendor_shapes()]
 
     def for_file(self, text: Lines, lines: list[str]) -> "KnownFormat | None":
-        """Return a layout for another file if all its sample has the commonest shape, or None."""
+        """Return a layout for another file if all its sample has the commonest shape, or None.
+
+        This is a shortcut past full detection. The vendors listed before this one are tried too, as
+        they would take precedence there.
+        """
         place = [each.fields for each in _vendor_shapes()].index(self._usual.fields)
         *earlier, vendor = _vendor_shapes()[: place + 1]
         shape = replace(vendor, before=self._usual.before, after=self._usual.after)
@@ -100,16 +118,18 @@ class KnownFormat(matching.MatchedLayout):
         for shape in self._others:
             if not cells[wanted[0]].null_count:
                 break
-            places = {column: shape.column_like(self._usual, column) for column in wanted}
-            known = [place for place in places.values() if place is not None]
+            # Map each wanted column of the usual shape to this shape's, or to None.
+            own_column_of = {column: shape.column_like(self._usual, column) for column in wanted}
+            known = [place for place in own_column_of.values() if place is not None]
             if not known:
                 continue
-            is_odd = cells[wanted[0]].is_null()
-            found = shape.cells(lines.filter(is_odd), known)
-            empty = pc.utf8_slice_codeunits(found[known[0]], 0, 0)  # and null where no line fits
-            for column, place in places.items():
+            has_failed = cells[wanted[0]].is_null()
+            found = shape.cells(lines.filter(has_failed), known)
+            # A column that this shape lacks is "" on the lines that fit, and null on the others.
+            empty = pc.utf8_slice_codeunits(found[known[0]], 0, 0)
+            for column, place in own_column_of.items():
                 mended = empty if place is None else found[place]
-                cells[column] = pc.replace_with_mask(cells[column], is_odd, mended)
+                cells[column] = pc.replace_with_mask(cells[column], has_failed, mended)
         return cells
 
 
@@ -159,11 +179,12 @@ def _grouped(lines: list[str], tried: list[_Shape]) -> list[tuple[_Shape, list[s
         middle = _pattern(vendor.fields, 0, [])
         pattern = rf"^(?P<c0>{_ANY_WORDS}){middle}(?P<c1>\s.*|)$"
         around = matching.extract(matching.as_array(rest), pattern)
+        # Each line comes with its text before and after the vendor's fields, or None if it fails.
         triples = zip(rest, *(cells.to_pylist() for cells in around.values()), strict=True)
         rest, by_count = [], defaultdict(list)
         for line, before, after in triples:
             words = words_of(before or "")
-            if before is None or len(words) == MOST_WORDS:
+            if before is None or len(words) == MOST_WORDS:  # `words_of` stops at that many
                 rest.append(line)
             else:
                 by_count[len(words)].append((line, words, words_of(after)))
@@ -188,13 +209,18 @@ def _commonest_keys(rows: Sequence[list[str]]) -> tuple[str, ...]:
 
 
 def _with_names(source: str, shape: _Shape, lines: list[str]) -> tuple[_Shape, Columns]:
-    """Name all the columns of a shape from its lines, and return the named shape and columns."""
+    """Name all the columns of a shape from its lines, and return the named shape and columns.
+
+    A word around the vendor's fields is named by its key, or else by what its cells look like.
+    `source` names the file in messages.
+    """
     # A key such as url= must not take the place of the layout's own column.
     taken = {*map(plain, shape.names), *CONTENT_NAMES, "op", "operation"}
     if "bytes" in shape.names:
         taken.update(SIZE_NAMES)
 
     def free(keys: Sequence[str]) -> list[str]:
+        """Return the keys as names of columns, with "" for each whose name is taken."""
         return ["" if plain(key) in taken else key for key in keys]
 
     names = [*free(shape.before or ()), *shape.names, *free(shape.after)]

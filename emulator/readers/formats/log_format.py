@@ -27,9 +27,11 @@ def fields_in(log_format: str) -> list[Field]:
     """Return the variables of a format in order. Each is written as $name or ${name}."""
     if len(log_format) > _MOST_CHARACTERS:
         raise refusal(f"has over {_MOST_CHARACTERS:,} characters. End it early with $rest")
+    # Undo nginx's backslash escapes, of which only the one for a tab changes its character.
     text = _ESCAPED.sub(lambda mark: mark[1].replace("t", "\t"), _without_statement(log_format))
     if not text.replace("\t", " ").isprintable():
         raise refusal("has a line break or an unprintable character. Give one line of text")
+    # This gives fixed text, a braced name or None, a bare name or None, fixed text, and so on.
     parts = _VARIABLE.split(text)
     texts = parts[::3]
     names = [braced or bare for braced, bare in zip(parts[1::3], parts[2::3], strict=True)]
@@ -60,11 +62,11 @@ def _without_statement(pasted: str) -> str:
         return pasted.strip("\r\n")
     place, parts = statement.end() if statement else 0, []
     while part := _STRING.match(pasted, place):
-        parts.append(part[1] or part[2] or "")
+        parts.append(part[1] or part[2] or "")  # single quotes, double quotes, or a comment
         place = part.end()
     rest = pasted[place:].strip()
     if not rest or rest.startswith(";"):
         return "".join(parts)
     if statement:
         raise refusal("has text outside its quotation marks. Paste the whole statement")
-    return pasted
+    return pasted  # a bare format that happens to start with a quotation mark

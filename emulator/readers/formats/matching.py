@@ -25,7 +25,7 @@ Cells = dict[int, pa.Array]  # by column; null where a line does not fit
 class MatchedLayout(TextLayout):
     """Reads a format of text whose lines are cut into cells by regular expressions."""
 
-    _joined_dates: Sequence[int] = ()
+    _joined_dates: Sequence[int] = ()  # the columns with a colon between the date and the time
 
     @abstractmethod
     def cells(self, lines: pa.Array, wanted: Sequence[int]) -> Cells:
@@ -54,7 +54,7 @@ class MatchedLayout(TextLayout):
         cells = self.cells(array, wanted)
         for column in {*self._joined_dates} & {*wanted}:
             cells[column] = pc.replace_substring_regex(cells[column], _JOINED_DATE, r"\1 ")
-        if not cells[wanted[0]].null_count:
+        if not cells[wanted[0]].null_count:  # every line fits
             return [Rows(cells, range(first_line, first_line + line_count))]
         has_text = pc.match_substring_regex(array, r"\S")
         filled = {column: found.filter(has_text).fill_null("") for column, found in cells.items()}
@@ -85,6 +85,7 @@ def extract(lines: pa.Array, pattern: str) -> Cells:
     """Return what the pattern's groups capture, by column, with nulls where a line fails."""
     found = pc.extract_regex(lines, pattern)
     pairs = zip(found.type, found.flatten(), strict=True)
+    # The group named c3 is column 3. The view turns bytes into text without a copy.
     return {int(field.name[1:]): cells.view(pa.string()) for field, cells in pairs}
 
 

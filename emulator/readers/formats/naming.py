@@ -22,7 +22,10 @@ class _WithClientAlias(Columns):
     client_column: int = 0  # the index of the column of addresses
 
     def named(self, usual_names: Iterable[str], taken: Sequence[int | None] = ()) -> list[int]:
-        """Add the column of addresses to a search for `remoteaddr`, ahead of any `host`."""
+        """Return the columns with these names, where `client_column` counts as `remoteaddr`.
+
+        If it is added, columns named `host` go last, since they may be the server's.
+        """
         names = list(usual_names)
         found = super().named(names, taken)
         if "remoteaddr" in names and self.client_column not in (*taken, *found):
@@ -42,7 +45,11 @@ def with_aliases(columns: Columns) -> Columns:
 
 
 def named_by_cells(columns: Columns) -> Columns:
-    """Return the columns with names for the time, the client and the web site, found by cells."""
+    """Return the columns with names for the time, the client and the web site, found by cells.
+
+    The time is the unnamed stamp nearest to the request, if no stamp has a name. The web site,
+    named `vhost`, is the first unnamed column of domain names that are not a machine's.
+    """
     names = list(columns.header or [])
     request = names.index("request") if "request" in names else len(names)
     stamps = columns.where(is_stamp)
@@ -67,7 +74,8 @@ def named_by_cells(columns: Columns) -> Columns:
 def _client(columns: Columns, names: list[str], request: int) -> int | None:
     """Return the column to name as the client, or None if the names need no change.
 
-    A column of addresses is sought only if the layout's own client is missing or is no address.
+    It is sought among the unnamed columns of addresses and Istio's `downstream`, and only if the
+    format's own `client` is missing or is no address. One right before the time is preferred.
     """
     addresses = columns.client_addresses()
     free = [column for column in addresses if names[column] in ("", "downstream")]
@@ -75,11 +83,12 @@ def _client(columns: Columns, names: list[str], request: int) -> int | None:
         own = names.index("client")
         if columns.mostly(own, is_address):
             return None
-        # The layout's client may be a host name. An address with a port before it is the site's.
+        # The format's client may rightly be a host name. It yields only to `downstream`, or to an
+        # address before it or in the two fields after it. One with a port there is the server's.
         ahead = [c for c in free if c < own + 3 <= request and not columns.mostly(c, _PORT.match)]
         free = ahead + [column for column in free if names[column]]
     elif any(VISITOR.search(names[column]) for column in addresses):
-        return None
+        return None  # a name such as `remote` already marks the clients
     # After the request, an address with a low port is the upstream server's.
     free = [c for c in free if c < request or not columns.mostly(c, _LOW_PORT.search)]
     before_time = [column for column in free if names[column + 1 : column + 2] == ["time"]]
@@ -91,7 +100,9 @@ def _machine_columns(
 ) -> set[int]:
     """Return the columns in which a domain name would be a machine's, and not a web site's.
 
-    Such a machine is the host in a syslog prefix, or the upstream server.
+    The host in a syslog prefix follows the prefix's stamp, and precedes a tag such as "nginx:". An
+    upstream server follows the request, and has a port other than 80 or 443. `stamps` lists the
+    columns of time stamps.
     """
     tags = columns.where(lambda cell: cell.endswith(":"))
     found = {stamp + 1 for stamp in stamps if names[stamp] != "time"}

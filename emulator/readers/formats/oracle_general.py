@@ -21,7 +21,8 @@ def fits(source: Source) -> bool:
     """Return whether a file's first bytes look like an oracleGeneral trace.
 
     The format has no signature. But each record's `next`, the position of the next request for its
-    object, must be a small number or stand for never.
+    object, must be a small number or stand for never. A file of zeros passes that test, so it also
+    needs a size above 0 or the format's name in its own.
     """
     records = _first_records(source)
     is_next = ((records["next"] >= -2) & (records["next"] < 2**36)) | (records["next"] == 2**63 - 1)
@@ -37,6 +38,7 @@ class OracleGeneral(LogLayout):
     kind = "an oracleGeneral trace"
 
     def __init__(self, source: Source) -> None:
+        """Sample the first records. The times are named `time_s`, so that their unit is known."""
         self._source = source
         records = _first_records(source)
         sample = [list(map(str, record[:3])) for record in records.tolist()]

@@ -30,6 +30,10 @@ class Parquet(LogLayout):
     kind = "Parquet"
 
     def __init__(self, name: str, stream: IO[bytes]) -> None:
+        """Read the first rows as text, for the sample. Raise NotUnderstood if there are none.
+
+        Columns of durations become bare numbers, so their units are kept with the columns.
+        """
         self._name = name
         with self._as_input_errors():
             self._file = ParquetFile(stream)
@@ -53,6 +57,7 @@ class Parquet(LogLayout):
             for batch in self._file.iter_batches(BATCH_ROWS, columns=names):
                 table = _flat(batch)
                 cells = {c: _text(table[name]) for c, name in zip(wanted, names, strict=True)}
+                # No work is left for a thread, so the function only returns these rows.
                 yield partial(list, [Rows(cells, range(row, row + len(batch)))])
                 row += len(batch)
 
@@ -105,7 +110,7 @@ def _text(column: pa.ChunkedArray) -> pa.Array:
 
 def _uuids(cells: pa.Array) -> pa.Array:
     """Return UUIDs of 16 bytes in their usual spelling, in hexadecimal with dashes."""
-    data = cells.buffers()[1].slice(16 * cells.offset, 16 * len(cells))
+    data = cells.buffers()[1].slice(16 * cells.offset, 16 * len(cells))  # the raw bytes
     digits = np.frombuffer(data.hex().lower(), np.uint8).reshape(-1, 32)
     spelt = np.insert(digits, _UUID_DASHES, ord("-"), axis=1).view("S36").ravel()
     return pa.array(spelt, mask=np.asarray(cells.is_null())).cast(pa.string())

@@ -48,8 +48,13 @@ def _split(line: str, dialect: Dialect, width: int) -> list[str]:
 
 
 def sections(text: Lines) -> Iterator[Delimited]:
-    """Yield a layout for each run of lines with the same fields. Read each before the next."""
+    """Yield a reader for each run of lines under the same `#Fields:` names.
+
+    All draw on one stream, so each must be read before the next is taken. Lines before the first
+    `#Fields:`, and runs without data, are skipped.
+    """
     for fields, group in groupby(_chunks(text), key=lambda chunk: chunk[0]):
+        # Skip the blank chunks, so that the sample comes from the first one with data.
         filled = dropwhile(lambda chunk: not chunk[2].strip(), group)
         _, line, first = next(filled, (fields, 0, b""))
         lines = [x for x in first.decode().split("\n", SAMPLE_LINES)[:-1] if x.strip()]
@@ -70,9 +75,10 @@ def _chunks(text: Lines) -> Iterator[tuple[list[str], int, bytes]]:
     """
     fields, line = list[str](), 1
     for block in text.blocks():
+        # BF is the last byte of a byte order mark, which files joined end to end have within them.
         has_directives = block[:1] == b"#" or b"\n#" in block or b"\xbf#" in block
         for place, part in enumerate(_FIELDS.split(block) if has_directives else [block]):
-            if place % 2:
+            if place % 2:  # `split` alternates between text and the names that it captured
                 fields = part.decode().split()
             else:
                 yield fields, line, _DIRECTIVE.sub(b"", part) if has_directives else part

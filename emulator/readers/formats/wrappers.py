@@ -47,6 +47,7 @@ def without_docker(text: Lines) -> Lines:
         return text
     outer = JsonLines(text, wrapped)
     header = outer.columns.header or []
+    # Objects that name a content themselves are a JSON log with a field `log`.
     if "log" not in header or outer.columns.named(SURE_CONTENT_NAMES):
         return text
     return Unwrapped(text, partial(_inner_lines, outer, header.index("log")))
@@ -72,7 +73,8 @@ def without_json_prefix(text: Lines) -> Lines:
         return text
     if columns.where(is_stamp) or columns.named(["time"]):
         return Unwrapped(text, partial(_replaced, r"^[^{]*\{", "{"))
-    # The prefix's stamp is then the only time there is.
+    # The prefix's stamp is the only time, so it moves into the object. A second pass removes the
+    # prefixes that have no stamp.
     timed = partial(_replaced, rf"^[^{{]*?({_STAMP})[^{{]*\{{", r'{"time":"\1",')
     return Unwrapped(Unwrapped(text, timed), partial(_replaced, r"^[^{]*\{", "{"))
 
@@ -88,9 +90,13 @@ def _replaced(pattern: str, replacement: str, block: bytes) -> bytes:
 
 
 def _inner_lines(outer: JsonLines, column: int, block: bytes) -> bytes:
-    """Replace each of a block's JSON objects with the log line that it holds in `column`."""
+    """Replace each of a block's JSON objects with the log line that it holds in `column`.
+
+    `outer` parses the objects. The block keeps its number of lines: a blank line stays blank, a
+    missing inner line becomes a dash, and line breaks within one become spaces.
+    """
     inner = np.full(block.count(b"\n"), "", object)
-    for rows in outer.read(block, 0, len(inner), [column]):
+    for rows in outer.read(block, 0, len(inner), [column]):  # lines count from 0, to index `inner`
         cells = rows.cells[column].fill_null("")
         cells = pc.if_else(pc.equal(cells, ""), _UNREADABLE, cells)
         cells = pc.replace_substring(pc.ascii_rtrim(cells, "\r\n"), "\n", " ")

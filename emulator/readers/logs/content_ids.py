@@ -1,7 +1,7 @@
 """Builds each content's id from its path, its web site if there are several, and its query.
 
-The distinct ids with and without queries are counted too, so that a warning can say if the other
-choice of `--query` would differ much.
+A *query* is the part of a URL after its question mark. The distinct ids with and without queries
+are counted too, so that a warning can say if the other choice of `--query` would differ much.
 """
 
 from collections.abc import Mapping, Sequence
@@ -53,9 +53,12 @@ def read_ids(cells: Mapping[int, pa.Array], roles: Roles, query: str | None) -> 
     site = _site_names(cells[roles.site[0]]) if roles.site else None
 
     def encoded(pieces: list[pa.Array]) -> pa.DictionaryArray:
+        """Join the pieces of each id, put its web site first, and dictionary-encode the ids."""
         return _with_site(site, joined(pieces, " ")).dictionary_encode()
 
     as_logged = encoded(parts)
+    # The ids without their queries, and with the column of queries appended. Each stays None if it
+    # would equal `as_logged`.
     bare = full = None
     if may_contain(as_logged.dictionary, "?"):
         bare = renamed(as_logged, _without_queries(as_logged.dictionary, len(parts)))
@@ -81,12 +84,15 @@ def gather_ids(blocks: Sequence[IdBlock]) -> Files:
             return pc.replace_substring_regex(ids, f"{_AFTER_SITE}/?", "/", max_replacements=1)
         return pc.replace_substring_regex(ids, f"^[^{_AFTER_SITE}]*{_AFTER_SITE}", "")
 
-    def count(others: list[pa.Array | None]) -> int:
-        """Count the distinct ids in all blocks, where None stands for a block's own ids."""
-        if all(other is None for other in others):
+    def count(variants: list[pa.Array | None]) -> int:
+        """Count the distinct ids that the log would have with, or without, its queries.
+
+        `variants` holds each block's ids in that form, or None if they are its own ids.
+        """
+        if all(variant is None for variant in variants):
             return len(ids)
-        pairs = zip(blocks, others, strict=True)
-        lists = [block.ids.dictionary if other is None else other for block, other in pairs]
+        pairs = zip(blocks, variants, strict=True)
+        lists = [block.ids.dictionary if variant is None else variant for block, variant in pairs]
         distinct = pa.chunked_array(lists).unique()
         return len(spelt(distinct).unique() if site_count else distinct)
 
@@ -110,7 +116,11 @@ def _site_names(cells: pa.Array) -> pa.Array:
 
 
 def _with_site(site: pa.Array | None, paths: pa.Array) -> pa.Array:
-    """Put each line's web site before its path, unless it has none or the path is a whole URL."""
+    """Put each line's web site before its path, unless it has none or the path is a whole URL.
+
+    A control character stands between them, until `gather_ids` knows whether there are several
+    sites.
+    """
     if site is None:
         return paths
     is_complete = pc.equal(site, "")

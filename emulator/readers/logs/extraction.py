@@ -1,7 +1,9 @@
 """Extracts the ids, clients, times and sizes of requests from a block of cells in any format.
 
 An *obstacle* is the reason why no cache may keep a line's response, as `Obstacle` lists them.
-`statuses` holds each line's cache status as one word, such as HIT.
+`statuses` holds each line's cache status as one word, such as HIT. A column's *role* is what it
+holds, such as the time. An *unsent fetch* is a 304 (Not Modified) for which the log's cache fetched
+the whole file. A *successful read* is a GET, or the like, that delivered its content.
 """
 
 from collections.abc import Sequence
@@ -81,21 +83,24 @@ class Extractor:
     def __init__(
         self, columns: Columns, roles: Roles, options: LogOptions, size_rule: SizeRule | None
     ) -> None:
+        """Prepare the readers for the columns in `roles`, from the sample in `columns`."""
         self._roles, self._options = roles, options
         self.line_filter = LineFilter(columns, options.where or ())
         self._sizes = SizeReader(columns, roles, options, size_rule) if size_rule else None
         self._lifetimes = LifetimeReader(columns, roles)
         self._duration_unit_s = duration_columns.seconds_per_unit(columns, roles.duration)
+        # The columns that may name the serving site, by their names.
         self._edges = {columns.name(column): column for column in roles.edges}
         # Without sizes, nothing says what other lines sent, so only successful reads are kept.
         self._is_filtered = options.successful_only or (options.needs_success and not size_rule)
         request_lines = [c for c in roles.content if _holds_request_lines(columns, c)]
+        # The column of ids whose cells are like GET /a HTTP/1.1, if there is one.
         self._request_line = request_lines[0] if request_lines else None
         self.can_tell_success = bool(roles.method or roles.status or request_lines)
         # Logs that were joined end to end repeat their header. With a time column, that line is
         # unreadable anyway.
         self._heading = None if roles.time else columns.name(roles.content[0])
-        self.times = None
+        self.times = None  # the reader of the times, if the log has any
         if roles.time:
             self.times = self._time_reader(columns)
 
@@ -127,7 +132,7 @@ class Extractor:
         count is 0, or if it is no successful read and those are not wanted.
         """
         roles, cells = self._roles, dict(rows.cells)
-        is_chosen = self.line_filter.keeps(cells, len(rows.lines))
+        meets_where = self.line_filter.keeps(cells, len(rows.lines))
         statuses = None
         if roles.cache_status:
             statuses = cache_columns.final_statuses(cells[roles.cache_status[0]])
@@ -135,20 +140,23 @@ class Extractor:
         obstacles = self._obstacles(cells, statuses, is_unsent_fetch)
         is_unsuccessful = is_no_successful_read(obstacles) & self._is_filtered
         if self._request_line is not None:
-            cells[self._request_line] = _second_word(cells[self._request_line])
+            cells[self._request_line] = _second_word(cells[self._request_line])  # keep the URL
         is_readable = is_filled(cells[roles.content[-1]]) | is_filled(cells[roles.content[0]])
         if self._heading:
             is_readable &= bools(pc.not_equal(cells[roles.content[0]], self._heading))
         times = repeats = None
         if self.times is not None:
             times = self.times.read(joined([cells[column] for column in roles.time], " "))
-            is_readable &= np.isfinite(times).any(axis=0)
+            is_readable &= np.isfinite(times).any(axis=0)  # in any candidate format
         if roles.count:
             repeats = _repeat_counts(cells[roles.count[0]])
             is_readable &= (repeats >= 0) & (repeats == np.floor(repeats))
-        odd = np.flatnonzero(is_chosen & ~is_readable)
+        unreadable = np.flatnonzero(meets_where & ~is_readable)
         kept = (
-            is_chosen & is_readable & ~is_unsuccessful & (True if repeats is None else repeats > 0)
+            meets_where
+            & is_readable
+            & ~is_unsuccessful
+            & (True if repeats is None else repeats > 0)
         )
         lines = rows.lines
         if not kept.all():
@@ -181,10 +189,10 @@ class Extractor:
             statuses=status_block,
             lifetimes=self._lifetimes.read(cells),
             edges={name: read_users(cells[column]) for name, column in self._edges.items()},
-            skipped=len(odd),
-            first_skipped=int(rows.lines[odd[0]]) if len(odd) else None,
-            unsuccessful=int((is_chosen & is_readable & is_unsuccessful).sum()),
-            excluded=int((~is_chosen).sum()),
+            skipped=len(unreadable),
+            first_skipped=int(rows.lines[unreadable[0]]) if len(unreadable) else None,
+            unsuccessful=int((meets_where & is_readable & is_unsuccessful).sum()),
+            excluded=int((~meets_where).sum()),
         )
 
     def _durations_s(self, cells: Cells) -> Floats | None:
@@ -194,7 +202,11 @@ class Extractor:
         return time_cells.numbers(cells[self._roles.duration[0]]) * self._duration_unit_s
 
     def _unsent_fetches(self, cells: Cells, statuses: pa.Array | None, count: int) -> Bools:
-        """Return whether each line is a 304 for which the log's cache fetched the whole file."""
+        """Return whether each line is a 304 for which the log's cache fetched the whole file.
+
+        None is if the log lacks either kind of status, or if `successful_only` leaves 304s out
+        anyway. `count` is the number of lines.
+        """
         if statuses is None or not self._roles.status or self._options.successful_only:
             return np.zeros(count, bool)
         is_not_modified = matches(cells[self._roles.status[0]], _NOT_MODIFIED)
@@ -203,8 +215,9 @@ class Extractor:
     def _obstacles(self, cells: Cells, statuses: pa.Array | None, is_unsent_fetch: Bools) -> Ints:
         """Return each line's `Obstacle` to caching, or 0. A later check overrides an earlier one.
 
-        If the options do not mind success, only 304s are marked, so that they do not cost a whole
-        file. Even those are not if the user gave the size rule `largest`.
+        Without `successful_only` or `send_uncacheable`, only 304s are marked, so that they do not
+        cost a whole file. Even those are not if the user gave the size rule `largest`. An unsent
+        fetch counts as a success, since the file did reach the cache.
         """
         roles, options = self._roles, self._options
         obstacles = np.zeros(len(is_unsent_fetch), np.uint8)
@@ -249,7 +262,7 @@ def _as_array(lines: Sequence[int] | Ints) -> Ints:
 
 def _second_word(cells: pa.Array) -> pa.Array:
     """Return the second word of each cell, which in a request line is the URL, or else ""."""
-    padded = pc.binary_join_element_wise(cells.fill_null(""), "", " ")
+    padded = pc.binary_join_element_wise(cells.fill_null(""), "", " ")  # add a second word
     return pc.list_element(pc.split_pattern(padded, " ", max_splits=2), 1)
 
 

@@ -1,6 +1,7 @@
 """Lets the names of a log's files and folders act as columns, and as serving sites.
 
-Users give these pseudo-columns as `file` and `folder`. A *kind* is one of those two words.
+Users give these pseudo-columns as `file` and `folder`. A *kind* is one of those two words. A
+*batch* holds the values that were read from one block of lines.
 """
 
 import os
@@ -65,7 +66,10 @@ def split_options(options: LogOptions, columns: Columns) -> tuple[LogOptions, Na
         return key in (FILE, FOLDER) and key not in columns.names and not columns.named([key])
 
     def split(given: Column | None) -> tuple[Column | None, list[str]]:
-        """Split an option such as file+3 into its real columns and its pseudo-columns."""
+        """Split an option such as file+3 into its real columns and its pseudo-columns.
+
+        If no real column remains, the option becomes "none".
+        """
         words = str(given).split("+")
         names = [plain(word) for word in words if is_name(word)]
         if not names:
@@ -98,7 +102,10 @@ def names_of(paths: Sequence[str]) -> list[Names]:
 
 
 def _distinctive(names: list[str]) -> list[str]:
-    """Remove dates, and the words that all names start or end with, unless nothing remains."""
+    """Shorten each name to what sets it apart: no date, and no words that all start or end with.
+
+    If nothing would remain, the last part of the name's path is kept, without its date.
+    """
     undated = [_DATE.sub("", name) for name in names]
     words = [_WORD_OR_MARK.findall(name) for name in undated]
     start = _shared_length(words)
@@ -116,7 +123,11 @@ def _shared_length(lists: list[list[str]]) -> int:
 
 
 def do_overlap(spans: Sequence[TimeSpan]) -> bool:
-    """Return whether files cover the same hours, which those of one rotated log do not."""
+    """Return whether files cover the same hours, which those of one rotated log do not.
+
+    They do if their lengths add up to clearly more than the time from the first start to the last
+    end.
+    """
     return sum(span.length_s for span in spans) > _LEAST_OVERLAP * _covering_span(spans).length_s
 
 
@@ -154,9 +165,11 @@ def with_names(
     """
 
     def on_every_line(name: str) -> pa.DictionaryArray:
+        """Return a column in which each line of the batch has this name."""
         return pa.DictionaryArray.from_arrays(np.zeros(batch.length, np.int32), [name])
 
     def after_names(kinds: list[str], ids: pa.Array | None) -> pa.Array | None:
+        """Put the file's or folder's name, as `kinds` says, before each id. None stays None."""
         return None if ids is None else joined([*(names[kind] for kind in kinds), ids], " ")
 
     client, content = batch.client, batch.content

@@ -1,4 +1,8 @@
-"""Reads each file of a log into sections, and enforces the limits on a log's size."""
+"""Reads each file of a log into sections, and enforces the limits on a log's size.
+
+A *layout* is the reader for one file in one format. A *section* is a file, or a part of one within
+which the columns do not change. A *batch* holds the values from one block of its lines.
+"""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -35,13 +39,19 @@ class FileReader:
     def __init__(
         self, options: LogOptions, shared: SharedLayouts, pool: ThreadPoolExecutor
     ) -> None:
+        """Start an empty pass. The threads in `pool` parse the blocks.
+
+        `shared` chooses the columns for files that are alike, and is kept from one pass to the
+        next.
+        """
         self._options, self._shared, self._pool = options, shared, pool
         self.sections: list[LogSection] = []
-        self.line_filters: list[LineFilter] = []
-        self.notes: list[str] = []
+        self.line_filters: list[LineFilter] = []  # of `where`, one for each section
+        self.notes: list[str] = []  # on the files' encodings
         self.passed_over: list[NotUnderstood] = []  # why each file was left out
-        self._last_layout: LogLayout | None = None
-        self._name_by_digest: dict[bytes, str] = {}
+        self._last_layout: LogLayout | None = None  # tried first for the next file
+        self._name_by_digest: dict[bytes, str] = {}  # of the files read, to find duplicates
+        # Running totals for the limits. `_lines` counts requests, and `_skipped` unreadable lines.
         self._lines = self._skipped = self._id_bytes = self._query_bytes = 0.0
 
     def read_all(self, paths: Sequence[Path]) -> None:
@@ -57,7 +67,7 @@ class FileReader:
         understood is only listed in `passed_over`. For a file that the user named, the error is
         raised.
         """
-        if not source.start:
+        if not source.start:  # the file has no bytes
             return
         sections_before = len(self.sections)
         try:
@@ -70,7 +80,7 @@ class FileReader:
             self.passed_over.append(error)
         if len(self.sections) == sections_before:
             return
-        digest = source.digest()
+        digest = source.digest()  # complete only once the file has been read
         if original := self._name_by_digest.get(digest):
             del self.sections[sections_before:]
             self.passed_over.append(NotUnderstood(f"{source.name} is a copy of {original}."))
@@ -105,6 +115,7 @@ class FileReader:
         ahead: deque[Future[list[ExtractedLines]]] = deque()
 
         def extract(work: Work) -> list[ExtractedLines]:
+            """Parse one block of the file, and return its batches. This runs in a thread."""
             return [extractor.extract(rows) for rows in work() if len(rows.lines)]
 
         for work in blocks:
@@ -115,7 +126,10 @@ class FileReader:
             yield from self._check_limits(name, future.result())
 
     def _check_limits(self, name: str, batches: list[ExtractedLines]) -> list[ExtractedLines]:
-        """Add the batches to the running totals and return them, or raise an error at a limit."""
+        """Add the batches to the running totals and return them, or raise an error at a limit.
+
+        The batches may lose what `_cap_stored_queries` drops. `name` is the file's, for messages.
+        """
         for batch in batches:
             self._lines += batch.length if batch.repeats is None else batch.repeats.sum()
             self._skipped += batch.skipped
@@ -132,9 +146,10 @@ class FileReader:
         return list(map(self._cap_stored_queries, batches))
 
     def _cap_stored_queries(self, batch: ExtractedLines) -> ExtractedLines:
-        """Return the batch without its spare ids with queries, once those take too much memory.
+        """Return the batch, without `with_queries` once those lists take too much memory.
 
-        They are kept only to be counted for a warning, and signed URLs would fill the memory.
+        They hold the ids as they would be with their URL queries. They are kept only to be counted
+        for a warning, and signed URLs would fill the memory.
         """
         unused = batch.content.with_queries
         if unused is None:
@@ -146,7 +161,10 @@ class FileReader:
 
 
 def _with_settled_sizes(batches: list[ExtractedLines], layout: LogLayout) -> list[ExtractedLines]:
-    """Return a section's batches with all their sizes read by one decimal mark."""
+    """Return a section's batches with all their sizes read by one decimal mark.
+
+    A size such as 1.500 is ambiguous until the whole column has been seen.
+    """
     blocks = [batch.sizes for batch in batches if batch.sizes is not None]
     prefers_point = not layout.kind.startswith(_DECIMAL_COMMA_KINDS)
     settled = size_cells.settle(blocks, layout.columns.source, prefers_point)

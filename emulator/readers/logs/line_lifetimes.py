@@ -44,6 +44,7 @@ class LifetimeReader:
     """
 
     def __init__(self, columns: Columns, roles: Roles) -> None:
+        """Judge the decimal mark from the sample, if the log has a column of TTLs or ages."""
         self._roles = roles
         self._decimal_mark = "."
         if in_seconds := [*roles.edge_ttl, *roles.ttl, *roles.age]:
@@ -76,9 +77,10 @@ class LifetimeReader:
         return np.zeros(count, bool) if header is None else matches(header, _FORBIDS)
 
     def _header(self, cells: Mapping[int, pa.Array]) -> pa.Array | None:
-        """Return each line's header for the edge if that is about caching, or its Cache-Control.
+        """Return the caching header that applies to each line, or None if the log has none.
 
-        The result is None if the log has neither column.
+        A header for the edge alone, such as CDN-Cache-Control, applies if it says anything about
+        caching. Otherwise Cache-Control does.
         """
         usual = next((cells[column] for column in self._roles.cache_control), None)
         for_edge = next((cells[column] for column in self._roles.edge_control), None)

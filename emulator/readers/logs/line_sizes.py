@@ -1,4 +1,9 @@
-"""Works out the bytes that each line of a log sent, from its size or from its range."""
+"""Works out the bytes that each line of a log sent, from its size or from its range.
+
+A *partial response* (status 206) sent only a byte range of its file. `obstacles` says for each line
+why no cache may keep its response, or is 0. A line is *no successful read* if it delivered no
+content, as with an error, a POST or a 304.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -23,13 +28,18 @@ class SizeReader:
     def __init__(
         self, columns: Columns, roles: Roles, options: LogOptions, rule: SizeRule | None
     ) -> None:
+        """Work out each column's unit, and whether the sizes are of files or of what was sent.
+
+        `rule` is the size rule in force, which the user gave or the column's name implies.
+        """
         self._roles = roles
         # By its name, the column has each file's own size, whatever was sent.
         self._has_own_sizes = rule is SizeRule.LARGEST and options.size_rule is None
-        self._units = {
+        self._units = {  # bytes for each unit, by column
             column: bytes_per_unit(columns.name(column), options.size_unit)
             for column in roles.size + roles.sent
         }
+        # If this is true, the size read for a partial response is that of its range, not its file.
         self._counts_bytes_sent = bool(roles.sent) or any(
             size_columns.counts_bytes_sent(columns, column, bool(roles.status))
             for column in roles.size
@@ -95,6 +105,7 @@ class SizeReader:
         if self._counts_bytes_sent:
             sent = np.where(np.isnan(logged), lengths, logged)
         else:
+            # This caps the range's length, and replaces it if the range is open, as in 100-.
             to_the_end = logged - np.where(first < logged, first, 0)
             sent = np.fmin(np.where(lengths > 0, lengths, np.nan), to_the_end)
         sizes = sizes.copy()

@@ -9,9 +9,11 @@ _JITTER_S = 600  # by which lines may be out of order, or a log be silent
 
 
 def arrival_times(stamps: Floats, ticks_a_second: float, durations_s: Floats) -> Floats:
-    """Return when each request arrived, in ticks, by subtracting its duration from its stamp.
+    """Return when each request arrived, by subtracting its duration from its stamp.
 
-    If all stamps are whole seconds, the durations are rounded down so that they stay whole.
+    The stamps and the result are in ticks, the log's own unit of time. A missing or negative
+    duration counts as 0. If all stamps are whole seconds, the durations are rounded down so that
+    they stay whole.
     """
     durations_s = np.where(np.isfinite(durations_s) & (durations_s > 0), durations_s, 0)
     if not (stamps % ticks_a_second).any():

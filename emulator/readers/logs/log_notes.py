@@ -1,6 +1,7 @@
 """Writes notes on how a log was read, and warnings where results from it may mislead.
 
-A function that checks for one problem returns its warning, or None if the log is free of it.
+A function that checks for one problem returns its warning, or None if the log is free of it. A
+*query* is the part of a URL after its question mark.
 """
 
 import numpy as np
@@ -69,7 +70,7 @@ def on_obstacles(log: RequestLog) -> list[str]:
         return []
     weights = log.line_bytes()
     amounts = np.bincount(log.obstacles, weights, minlength=len(Obstacle))
-    if not amounts[1:].any():
+    if not amounts[1:].any():  # entry 0 is for the lines that can be cached
         return []
     shares = amounts / amounts.sum()
     found = [key for key in _OBSTACLES if shares[key]]
@@ -81,7 +82,12 @@ def on_obstacles(log: RequestLog) -> list[str]:
 
 
 def _several_sizes(log: RequestLog) -> str | None:
-    """Return a note on the share of bytes whose ids have several sizes, and how they count."""
+    """Return a note on the ids that were logged with several sizes, or None if there are none.
+
+    It gives their share of the bytes, says how the size rule counts them, and suggests another
+    rule. Only cacheable responses with a body are compared. Under the rule `near`, differences that
+    headers could explain are ignored.
+    """
     if log.sizes is None or log.logged_sizes is None:
         return None
     logged, codes = log.logged_sizes, log.content
@@ -95,9 +101,11 @@ def _several_sizes(log: RequestLog) -> str | None:
     differs = ~is_slight if log.size_rule is SizeRule.NEAR else largest > smallest
     if not differs.any():
         return None
-    of_id = np.bincount(codes, logged, len(log.sizes))
+    bytes_of_id = np.bincount(codes, logged, len(log.sizes))
     total = log.logged_sizes.sum(dtype=float)
-    opening = f"Ids with several sizes have {_percent(of_id[differs].sum() / total)} of the bytes."
+    opening = (
+        f"Ids with several sizes have {_percent(bytes_of_id[differs].sum() / total)} of the bytes."
+    )
     if log.size_rule is SizeRule.LARGEST:
         added = (largest[codes] - logged).sum(dtype=float) / total
         return (
@@ -106,7 +114,7 @@ def _several_sizes(log: RequestLog) -> str | None:
             "(--size-rule exact)."
         )
     opening += " Each size counts as a content of its own, so a request costs what its line logged."
-    if of_id[differs & is_slight].sum() > of_id[differs & ~is_slight].sum():
+    if bytes_of_id[differs & is_slight].sum() > bytes_of_id[differs & ~is_slight].sum():
         return (
             f"{opening} Most differ only slightly: if the column counts headers too, set size_rule "
             "to near (--size-rule near)."
@@ -190,7 +198,11 @@ def _cut_queries(files: Files) -> str | None:
 
 
 def _no_repeats(log: RequestLog, files: Files) -> str | None:
-    """Warn if no content is requested twice, unless the log is tiny."""
+    """Warn if no content is requested twice, unless the log is tiny.
+
+    The contents may be byte ranges of `files`, so the warning says whether the files or only their
+    ranges never repeat.
+    """
     requests = len(log.content)
     if len(log.content_ids) < requests or requests < _FEW_REQUESTS:
         return None
@@ -223,8 +235,9 @@ def _stray_times(log: RequestLog) -> str | None:
     if seconds is None or len(seconds) < 4 or seconds.max() < _STRAY_S:
         return None
     sample = np.sort(seconds[:: 1 + len(seconds) // _TIMES_SAMPLED])
-    ends = max(1, len(sample) // 100, min(3, len(sample) // 5))
-    first, last = sample[ends], sample[-1 - ends]
+    # The bulk of the times is the sample without 1% at either end, or a few if it is small.
+    trimmed = max(1, len(sample) // 100, min(3, len(sample) // 5))
+    first, last = sample[trimmed], sample[-1 - trimmed]
     margin = max(_STRAY_S, _STRAY_FACTOR * (last - first))
     is_stray = (seconds < first - margin) | (seconds > last + margin)
     if not is_stray.any():

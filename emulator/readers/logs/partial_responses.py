@@ -1,6 +1,7 @@
 """Handles partial responses (status 206), in which each part of a file is a content of its own.
 
-A partial response is *unranged* if the log does not say which bytes it sent.
+A partial response is *unranged* if the log does not say which bytes it sent. A *code* is an index
+into a list of distinct ids, and `rows` marks the chosen requests.
 """
 
 from collections.abc import Mapping
@@ -57,7 +58,7 @@ def read_partial(cells: Mapping[int, pa.Array], roles: Roles) -> PartialBlock | 
     ranges = None
     if roles.range:
         ranges = joined([without_placeholders(cells[column]) for column in roles.range], "-")
-        ranges = without_placeholders(ranges)
+        ranges = without_placeholders(ranges)  # two empty ends have joined to a dash
     if roles.status:
         is_partial = matches(cells[roles.status[0]], "206" + STATUS_END)
     elif ranges is not None:
@@ -69,6 +70,7 @@ def read_partial(cells: Mapping[int, pa.Array], roles: Roles) -> PartialBlock | 
     if ranges is None:
         return PartialBlock(is_partial, pa.repeat("", int(is_partial.sum())).dictionary_encode())
     logged = ranges.filter(pa.array(is_partial)).dictionary_encode()
+    # Reduce "bytes=0-99" or "bytes 0-99/500" to "0-99".
     bare = pc.replace_substring_regex(logged.dictionary, _AROUND_RANGE, "")
     return PartialBlock(is_partial, renamed(logged, without_placeholders(bare)))
 
@@ -113,6 +115,7 @@ def split_files(files: Contents, ranges: Ranges, sent: Ints | None) -> Contents:
     ids = pa.concat_arrays([group.ids.cast(pa.large_string()) for _, group in groups])
     if not is_unranged.any():
         return Contents(codes, ids)
+    # The unranged parts are the last contents, one for each such request.
     return Contents(codes, ids, np.arange(count) >= count - is_unranged.sum())
 
 
@@ -137,8 +140,8 @@ def _known_parts(files: Contents, ranges: Ranges, rows: Bools, sent: Ints | None
     np.maximum.at(longest, codes, sent)
     is_short = sent < (longest - header_leeway(longest))[codes]
     lengths, length_codes = np.unique(sent[is_short], return_inverse=True)
-    short_codes, whole, length = _pairs(codes[is_short], length_codes)
-    short_ids = _concatenated(ids.take(whole), " [cut after ", pa.array(lengths[length]), " bytes]")
+    short_codes, uncut, length = _pairs(codes[is_short], length_codes)
+    short_ids = _concatenated(ids.take(uncut), " [cut after ", pa.array(lengths[length]), " bytes]")
     codes[is_short] = short_codes + len(ids)
     return Contents(codes, pa.concat_arrays([ids, short_ids]))
 
@@ -155,6 +158,7 @@ def _unknown_parts(files: Contents, rows: Bools) -> Contents:
 def _pairs(first: Ints, second: Ints) -> tuple[Ints, Ints, Ints]:
     """Number the distinct pairs of codes. Return each row's number, and each pair's two members."""
     base = int(second.max(initial=0)) + 1
+    # Each pair is packed into one integer, as its two digits in this base.
     pairs = pa.array(first.astype(np.int64) * base + second).dictionary_encode()
     distinct = pairs.dictionary.to_numpy()
     return pairs.indices.to_numpy().copy(), distinct // base, distinct % base
@@ -170,5 +174,6 @@ def _names_at(names: pa.Array, codes: Ints) -> pa.Array:
 
 def _concatenated(*pieces: pa.Array | str) -> pa.Array:
     """Concatenate arrays and fixed strings row by row, as large strings."""
+    # pyarrow takes its last argument, here "", as the separator.
     arrays = (pa.scalar(x) if isinstance(x, str) else x for x in (*pieces, ""))
     return pc.binary_join_element_wise(*(x.cast(pa.large_string()) for x in arrays))

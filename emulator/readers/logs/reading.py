@@ -1,6 +1,8 @@
 """Reads a log of any format, in any number of files, into one table of requests.
 
-A *section* is a file, or a part of one within which the columns do not change.
+A *section* is a file, or a part of one within which the columns do not change. Its *batches* hold
+the values from one block of lines each, and its `layout` is the choice of columns that it shares
+with files like it. `where` is the user's conditions on which lines to keep.
 """
 
 from collections.abc import Iterator, Sequence
@@ -59,11 +61,13 @@ class _Joiner:
     """Joins the sections that were read into one log, with its notes and warnings."""
 
     def __init__(self, options: LogOptions, read: FileReader, pool: ThreadPoolExecutor) -> None:
+        """Take over what the finished pass `read` has found, with the oldest section first."""
         self._options, self._pool = options, pool
         self._sections = sorted(read.sections, key=lambda section: section.place)
+        # `_passed_over` has an error for each file that was left out.
         self._notes, self._passed_over = read.notes, read.passed_over
-        self._line_filters = read.line_filters
-        self._name_filters: list[LineFilter] = []  # one, once the files have their names
+        self._line_filters = read.line_filters  # `where` on real columns
+        self._name_filters: list[LineFilter] = []  # `where` on the names of files and folders
 
     def log(self, name: str) -> RequestLog:
         """Return the joined log. `name` is what messages call it."""
@@ -76,6 +80,7 @@ class _Joiner:
             for section, names in named
             for batch in section.batches
         ]
+        # Threads number the clients and join the times, while this one numbers the ids.
         naming = self._pool.submit(_users, batches, shared[0].clients_are_sites)
         timing = self._pool.submit(_seconds, sections)
         files = gather_ids([batch.content for batch in batches])
@@ -118,11 +123,13 @@ class _Joiner:
         Return the sections that stay, each with its names, and the number of lines in the others.
         """
         names = file_names.names_of([section.path for section in sections])
+        # The conditions are applied to a small table with a row for each section.
         rows = [[each[FILE], each[FOLDER]] for each in names]
         conditions = [text for section in sections for text in section.layout.name_uses.where]
         by_name = LineFilter(Columns(name, 2, [FILE, FOLDER], rows), conditions)
         self._name_filters.append(by_name)
         cells = dict(enumerate(map(pa.array, zip(*rows, strict=True))))
+        # A section without such conditions stays. Any on real columns were applied to its lines.
         has_real_columns = np.array([not section.layout.name_uses.where for section in sections])
         is_wanted = by_name.keeps(cells, len(rows)) | has_real_columns
         wanted = list(compress(zip(sections, names, strict=True), is_wanted))
@@ -132,7 +139,11 @@ class _Joiner:
         return wanted, sum(batch.length + batch.unsuccessful + batch.excluded for batch in others)
 
     def _files_as_sites(self, named: list[_Named]) -> tuple[bool, list[str]]:
-        """Return whether the files overlap in time, and which of `folder` and `file` name sites."""
+        """Return whether the files overlap in time, and which of `folder` and `file` name sites.
+
+        Files that cover the same hours may each come from another serving site. That is not
+        considered if the user gave the column of clients.
+        """
         if self._options.client_column is not None or len(named) == 1:
             return False, []
         timed = [(names, span) for section, names in named if (span := section.span)]
@@ -152,6 +163,7 @@ class _Joiner:
             if self._passed_over:
                 raise self._passed_over[0]
             raise InputError(f"{name} is empty. Give a file with content.")
+        # `parts` is the pair (has times, has clients), so times weigh more.
         best = max(self._sections, key=lambda section: section.parts)
         for section in (section for section in self._sections if section.parts != best.parts):
             part = "clients" if section.parts[0] == best.parts[0] else "times"
@@ -218,13 +230,16 @@ def _size_rule(sections: list[LogSection]) -> SizeRule:
 def _seconds(sections: list[LogSection]) -> tuple[Floats | None, float]:
     """Return each line's seconds since the earliest request, and that request's stamp in seconds.
 
-    The subtraction is done in ticks, to keep it exact. A log without times gives None and 0.
+    The subtraction is done in the finest unit that any section counts in, to keep it exact. A log
+    without times gives None and 0.
     """
     timed = [(s.times, s.ticks_a_second) for s in sections if s.times is not None and len(s.times)]
     if not timed:
         return None, 0.0
-    finest = max(ticks for _, ticks in timed)
-    times = np.concatenate([t if ticks == finest else t * (finest / ticks) for t, ticks in timed])
+    finest = max(per_second for _, per_second in timed)
+    times = np.concatenate(
+        [t if per_second == finest else t * (finest / per_second) for t, per_second in timed]
+    )
     earliest = float(times.min())
     times -= earliest
     times /= finest

@@ -1,7 +1,8 @@
 """Turns the batches of a log's lines into its table of requests.
 
 A line with a count stands for that many requests. `files` holds the file that each line asks for,
-and an *unsent fetch* is a 304 for which the log's cache fetched the whole file.
+and an *unsent fetch* is a 304 for which the log's cache fetched the whole file. A *batch* holds
+the values from one block of lines, and a *code* is an index into a list of distinct ids.
 """
 
 from collections.abc import Sequence
@@ -36,7 +37,12 @@ def requests_of(
     start_s: float,
     rule: SizeRule,
 ) -> RequestLog:
-    """Build the log, without its notes and its skipped lines. `seconds` count from `start_s`."""
+    """Build the log, without its notes and its skipped lines. `seconds` count from `start_s`.
+
+    Values are first gathered for each line, and indexing by `lines` then repeats them for each
+    request. Byte ranges become contents of their own, and a content's size is the largest logged
+    for it.
+    """
     lines = _line_of_each_request(batches)
     contents = Contents(files.codes[lines], files.ids)
     ranges = _ranges(batches)
@@ -56,7 +62,7 @@ def requests_of(
     if obstacles is not None and was_hit is not None:
         _allow_what_was_hit(obstacles, was_hit, files)
     if any(batch.length and not batch.statuses for batch in batches):
-        was_hit = None  # what only some files say cannot be held against the whole log
+        was_hit = None  # hits that only some files record would give a wrong hit ratio
     lifetimes_s = _lifetimes_s(batches, files, seconds, start_s)
     return RequestLog(
         content=contents.codes,
@@ -83,7 +89,10 @@ def requests_of(
 
 
 def _line_of_each_request(batches: Sequence[ExtractedLines]) -> Ints | slice:
-    """Return an index that expands an array over the lines into one over the requests."""
+    """Return an index that expands an array over the lines into one over the requests.
+
+    If no column counts repeats, each line is one request, and the index is a slice of everything.
+    """
     if batches[0].repeats is None:
         return slice(None)
     repeats = np.concatenate([np.asarray(batch.repeats) for batch in batches]).astype(np.int64)
@@ -136,6 +145,7 @@ def _logged_sizes(
         sizes[is_unreadable] = np.nan
         contents = files.codes
         if ranges is not None:
+            # One number for each pair of a file and a range, where the range -1 is the whole file.
             pairs = files.codes.astype(np.int64) * (len(ranges.names) + 1) + ranges.codes
             _, contents = np.unique(pairs, return_inverse=True)
         _give_largest(sizes, contents, takes_largest)

@@ -1,4 +1,8 @@
-"""Holds what has been read from one file of a log."""
+"""Holds what has been read from one file of a log.
+
+A *batch* holds the values from one block of lines. A *tick* is the unit in which the file counts
+time, such as the millisecond.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -62,8 +66,12 @@ class LogSection:
         return next(filter(None, lines), 0)
 
     def settle_times(self, reader: TimeReader) -> None:
-        """Set `times` to when the requests arrived, and drop the raw stamps from the batches."""
-        self.times, unit = np.zeros(0), "nothing"
+        """Set `times` to when the requests arrived, and drop the raw stamps from the batches.
+
+        `reader` picks the one format that fits all the stamps. If the lines have durations, their
+        stamps mark the ends of the responses, so the durations are subtracted.
+        """
+        self.times, unit = np.zeros(0), "nothing"  # if every line was left out
         if any(batch.length for batch in self.batches):
             stamps = [np.asarray(batch.times) for batch in self.batches]
             self.times, self.ticks_a_second, unit = reader.finish(stamps)

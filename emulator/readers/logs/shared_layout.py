@@ -2,7 +2,8 @@
 
 Files have the same layout if they have the same format, the same names of columns, and the same
 kinds of cells in the columns without a name. Their samples are pooled, so a column that is empty in
-some files is still found. *Keys* are the field names of JSON or key=value lines.
+some files is still found. *Keys* are the field names of JSON or key=value lines. A column's
+*role* is what it holds, such as the time, and a *sample* is a file's first rows.
 """
 
 from collections.abc import Hashable
@@ -60,15 +61,21 @@ class SharedLayout:
     """
 
     def __init__(self, layout: LogLayout, options: LogOptions, wants_lifetimes: bool) -> None:
-        self.kind = layout.kind
+        """Take the format and the columns from the first file's reader, with no rows or roles yet.
+
+        With `wants_lifetimes`, columns of lifetimes are sought too.
+        """
+        self.kind = layout.kind  # the format's name, such as "JSON lines"
         self.keys = layout.keys if isinstance(layout, KeyedLayout) else ()
+        # Options that use a file's or folder's name as a column are set apart in `name_uses`.
         self.options, self.name_uses = file_names.split_options(options, layout.columns)
         self.columns = replace(layout.columns, sample=[])
         self._wants_lifetimes = wants_lifetimes
         self._longest = self.columns  # the longest sample of one file
         self._kinds: dict[int, str] = {}  # of the columns that have had a value
-        self._files = 0
-        self._has_failed = False
+        self._files = 0  # how many samples have been added
+        self._has_failed = False  # some file's sample was not enough to choose roles from
+        # None until roles are chosen
         self._extractor: Extractor | None = None
         self.roles = Roles()
         self.size_rule: SizeRule | None = None  # None if the lines give no sizes
@@ -90,7 +97,10 @@ class SharedLayout:
         self._files += 1
 
     def extractor_for(self, own: Columns) -> Extractor:
-        """Return the extractor for a file with these columns, choosing roles if none are chosen."""
+        """Return the extractor for a file with these columns, choosing roles if none are chosen.
+
+        A failure is remembered, so that the file is read again if the other files settle the roles.
+        """
         if self._extractor is not None:
             return self._extractor.for_file(own)
         try:
@@ -100,7 +110,11 @@ class SharedLayout:
             raise
 
     def choose_again(self) -> bool:
-        """Choose the roles from all the files, and return whether they must be read again."""
+        """Choose the roles from all the files, and return whether they must be read again.
+
+        They must if the roles change, or if a file failed before. If no choice succeeds, the first
+        one stands.
+        """
         if self._files == 1:
             return False
         with suppress(InputError):
@@ -116,8 +130,9 @@ class SharedLayout:
     def finds_more_than(self, other: "SharedLayout") -> bool:
         """Return whether the files of `other` should be read with this layout's keys.
 
-        This layout must have all the other's keys, use all that it uses and some besides, and have
-        the same main roles. A key that is missing from a file's first lines is then still read.
+        This layout must have all the other's keys, and use all that it uses and some besides. Both
+        must agree on which of the time, client, size, count, method and statuses they have. A key
+        that is missing from a file's first lines is then still read.
         """
         if self.kind != other.kind or not other.keys or not {*other.keys} <= {*self.keys}:
             return False
@@ -184,7 +199,10 @@ class SharedLayout:
         return roles.has_unused_counts(self._longest, self.roles)
 
     def _roles_in(self, columns: Columns) -> Roles:
-        """Choose roles from the sample in `columns`, without adopting them."""
+        """Choose roles from the sample in `columns`, without adopting them.
+
+        A file with :: between its cells and no header is taken for MovieLens ratings.
+        """
         is_movielens = self.kind == "::-separated" and columns.header is None
         return roles.choose(columns, self.options, is_movielens, self._wants_lifetimes)
 
@@ -196,7 +214,11 @@ class SharedLayout:
         return self._extractor
 
     def _size_rule(self, chosen: Roles, columns: Columns) -> SizeRule | None:
-        """Return the user's size rule or else the default, or None if the lines give no sizes."""
+        """Return the rule for ids with several sizes, or None if the lines give no sizes.
+
+        The user's rule goes first. Formats that count headers in their sizes get `near`, and
+        otherwise the column's name decides.
+        """
         if not roles.has_sizes(columns, chosen, self.options):
             return None
         if self.options.size_rule is not None:
@@ -213,11 +235,13 @@ class SharedLayouts:
     """Groups a log's files by layout. A first reading gathers layouts, and a second uses them."""
 
     def __init__(self, options: LogOptions, wants_lifetimes: bool, can_read_twice: bool) -> None:
+        """Start with no layouts. `can_read_twice` is False if the log comes through a pipe."""
         self._options, self._wants_lifetimes = options, wants_lifetimes
         self._can_read_twice = can_read_twice
         self._is_first_reading = True
+        # By format and column names. Those in one list differ in their kinds of cells.
         self._by_key: dict[Hashable, list[SharedLayout]] = {}
-        self._replaced: dict[SharedLayout, SharedLayout] = {}  # by one with more keys
+        self._replaced: dict[SharedLayout, SharedLayout] = {}  # each by one with more keys
 
     def add_file(self, layout: LogLayout) -> SharedLayout:
         """Return the shared layout for a file, and create it if the file is the first of its kind.
@@ -242,7 +266,11 @@ class SharedLayouts:
         return shared
 
     def choose_again(self) -> bool:
-        """End the first reading, revise the roles, and return whether a second one is needed."""
+        """End the first reading, revise the roles, and return whether a second one is needed.
+
+        One is also needed if some files should be read with the keys of another layout, which finds
+        more roles.
+        """
         self._is_first_reading = False
         layouts = list(chain(*self._by_key.values()))
         have_changed = [layout.choose_again() for layout in layouts]

@@ -32,6 +32,7 @@ def read_users(cells: pa.Array) -> pa.DictionaryArray:
     users = cells.fill_null("").dictionary_encode()
     if not any(may_contain(users.dictionary, mark) for mark in ":,"):
         return users
+    # Only one of the pattern's four groups matches, and it holds the bare address.
     return renamed(users, pc.replace_substring_regex(users.dictionary, _ADDRESS, r"\1\2\3\4"))
 
 
@@ -51,7 +52,7 @@ def gather_users(blocks: Sequence[pa.DictionaryArray], are_sites: bool = False) 
     if not is_named.any():
         return UserIds(anonymous=len(codes))
     anonymous = np.flatnonzero(~is_named[codes])
-    codes = (np.cumsum(is_named, dtype=np.int32) - 1)[codes]
+    codes = (np.cumsum(is_named, dtype=np.int32) - 1)[codes]  # renumber the named users
     codes[anonymous] = np.arange(len(anonymous)) % is_named.sum()
     return UserIds(codes, ids.filter(pa.array(is_named)).to_pylist(), len(anonymous))
 

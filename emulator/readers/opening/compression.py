@@ -22,12 +22,14 @@ def decompressed(stream: IO[bytes], start: bytes) -> IO[bytes] | None:
 
     The compression is recognised from `start`, the first bytes of the stream.
     """
-    if start.startswith(b"\x1f\x8b"):
+    if start.startswith(b"\x1f\x8b"):  # gzip
         return cast(IO[bytes], gzip.open(stream))
+    # A zstd file may start with a skippable frame, which has a signature of its own.
     if start.startswith(b"\x28\xb5\x2f\xfd") or start[1:4] == b"\x2a\x4d\x18":
         return io.BufferedReader(_ConcatenatedStreams(stream, _ZstdFrame))
-    if start.startswith(b"\xfd7zXZ"):
+    if start.startswith(b"\xfd7zXZ"):  # xz
         return io.BufferedReader(_ConcatenatedStreams(stream, lzma.LZMADecompressor))
+    # Text may start with BZh too, so bzip2's mark of a block or of the stream's end must follow.
     if start.startswith(b"BZh") and start[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
         return io.BufferedReader(_ConcatenatedStreams(stream, bz2.BZ2Decompressor))
     return None
@@ -41,6 +43,7 @@ class _ConcatenatedStreams(io.RawIOBase):
     """
 
     def __init__(self, packed: IO[bytes], begin: Callable[[], Any]) -> None:
+        """Read from the compressed file `packed`. `_stream` is the current decompressor."""
         self._packed, self._begin, self._stream = packed, begin, begin()
 
     def readable(self) -> bool:
@@ -52,7 +55,7 @@ class _ConcatenatedStreams(io.RawIOBase):
         view, data = memoryview(buffer), b""
         while not data:
             more = b""
-            if self._stream.eof:
+            if self._stream.eof:  # skip any zeros, and begin the next stream
                 more = self._stream.unused_data
                 while not (more := more.lstrip(b"\0")):
                     if not (more := self._packed.read(1 << 16)):
@@ -69,8 +72,10 @@ class _ZstdFrame:
     """Decompresses one zstd frame with the interface of lzma and bz2, which limits the output."""
 
     def __init__(self) -> None:
+        """Start a frame. The public attributes mean what those of `lzma.LZMADecompressor` do."""
         self._frame = zstandard.ZstdDecompressor(max_window_size=_LONGEST_WINDOW).decompressobj()
-        self._packed, self._ready = io.BytesIO(), io.BytesIO()
+        self._packed = io.BytesIO()  # input that has not been decompressed yet
+        self._ready = io.BytesIO()  # output that has not been returned yet
         self.eof, self.needs_input, self.unused_data = False, True, b""
 
     def decompress(self, data: bytes, most: int) -> bytes:

@@ -6,7 +6,10 @@ from emulator.errors import InputError
 
 
 def list_files(directory: Path) -> dict[str, int]:
-    """Return each file's bytes by its path within the folder, in order, without hidden files."""
+    """Return each file's size in bytes by its path within the folder, sorted by path.
+
+    Hidden files are left out. Raise an error if no file has content, or a name is not valid text.
+    """
     if not directory.is_dir():
         raise InputError(f"library.directory: {directory} is not a folder. Check the path.")
     names = (path.relative_to(directory) for path in directory.rglob("*") if path.is_file())

@@ -87,7 +87,8 @@ def opened(paths: Sequence[Path], is_log: bool = False) -> Iterator[Iterator[Sou
 def rotation_order(name: str) -> tuple[str, int]:
     """Return a key that sorts rotated logs from the oldest: the name's stem, and a number.
 
-    access.log.2.gz is older than access.log.1, and that is older than access.log.
+    access.log.2.gz is older than access.log.1, and that is older than access.log. The number is 0
+    for the current log, and negative for a numbered or dated one.
     """
     match = _ROTATED.fullmatch(name)
     assert match is not None
@@ -122,7 +123,12 @@ class _CountingStream(io.RawIOBase):
     """
 
     def __init__(self, name: str, stream: IO[bytes], count: Callable[[str, int], None]) -> None:
+        """Read the first bytes into `start`, and arrange for later reads to deliver them again.
+
+        A file on disk is rewound. For any other stream, they wait in `_unread`.
+        """
         self._name, self._stream, self._count = name, stream, count
+        # None until hashing starts
         self._add_to_digest: Callable[[memoryview], None] | None = None
         with _as_input_errors(name):
             self.start = stream.read(_START_BYTES)
@@ -174,11 +180,20 @@ class _Unpacking:
     """Unpacks files layer by layer, within the limits on their number and unpacked size."""
 
     def __init__(self, task: progress.Task, is_log: bool, has_several: bool) -> None:
+        """Report the bytes that are read from disk to the progress `task`.
+
+        `is_log` chooses which sheet of a workbook is read. With `has_several` files, each is hashed
+        as it is read, so that duplicates can be found.
+        """
         self._task, self._is_log, self._has_several = task, is_log, has_several
-        self._unpacked = self._files = 0
+        self._unpacked = 0  # bytes that have come out of archives and decompressors
+        self._files = 0  # streams opened, so a compressed file counts twice
 
     def of_files(self, files: list[tuple[Path, bool]]) -> Generator[Source, None, None]:
-        """Yield the unpacked files in each path. Its flag says if it was found in a folder."""
+        """Yield the unpacked files at each path, which sort in the order of the paths.
+
+        Each path comes with whether it was found in a folder, and not named by the user.
+        """
         for number, (path, is_discovered) in enumerate(files):
             with ExitStack() as closing:
                 if str(path) == STANDARD_INPUT:
@@ -191,17 +206,23 @@ class _Unpacking:
     def _unwrap(
         self, name: str, stream: IO[bytes], is_discovered: bool, depth: int
     ) -> Iterator[Source]:
-        """Yield the stream as a file, or the files within it if it is compressed or an archive."""
+        """Yield the stream as a file, or the files within it if it is compressed or an archive.
+
+        `is_discovered` says that it lay in a folder or an archive. A file that may be one of
+        several is hashed as it is read, so that duplicates can be found.
+        """
         self._files += 1
         if depth > _MOST_LAYERS or self._files > 2 * MAX_FILES:
             raise InputError(f"{name}: too many files, or archives within archives. Use a part.")
-        tap = _CountingStream(name, stream, self._count_unpacked if depth else self._count_packed)
-        source = Source(name, tap.start, io.BufferedReader(tap), is_discovered)
+        counted = _CountingStream(
+            name, stream, self._count_unpacked if depth else self._count_packed
+        )
+        source = Source(name, counted.start, io.BufferedReader(counted), is_discovered)
         if inner := compression.decompressed(source.stream, source.start):
             yield from self._unwrap(name, inner, is_discovered, depth + 1)
-        elif source.start[257:262] == b"ustar":
+        elif source.start[257:262] == b"ustar":  # tar
             yield from self._of_tar(source, depth + 1)
-        elif source.start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        elif source.start.startswith((b"PK\x03\x04", b"PK\x05\x06")):  # zip, perhaps empty
             with (
                 source.seekable() as whole,
                 _as_input_errors(name),
@@ -209,7 +230,7 @@ class _Unpacking:
             ):
                 yield from self._of_zip(source, archive, whole, depth + 1)
         elif is_discovered or self._has_several:
-            yield source._replace(digest=tap.start_digest())
+            yield source._replace(digest=counted.start_digest())
         else:
             yield source
 
@@ -220,12 +241,14 @@ class _Unpacking:
             tarfile.open(fileobj=source.stream, mode="r|", tarinfo=_CheckedHeader) as archive,
         ):
             for member in archive:
+                # A member's packed size is unknown, which 0 stands for.
                 self._check_limits(source.name, self._unpacked + member.size, 0)
                 is_wanted = member.isfile() and _is_visible(member.name)
                 if is_wanted and (inner := archive.extractfile(member)):
                     files = self._unwrap(f"{source.name}/{member.name}", inner, True, depth)
                     yield from _within(rotation_order(member.name), files)
-            # A blanked header looks like the end. A compressed stream's checksum is last, too.
+            # Read to the very end: a header overwritten with zeros looks like the archive's end,
+            # and a decompressor checks its checksum only there.
             while rest := archive.fileobj.read(1 << 20):
                 if rest.strip(b"\0"):
                     raise tarfile.TarError("a damaged entry")
@@ -233,7 +256,10 @@ class _Unpacking:
     def _of_zip(
         self, source: Source, archive: zipfile.ZipFile, whole: IO[bytes], depth: int
     ) -> Iterator[Source]:
-        """Yield the visible files of a zip archive, or one sheet as CSV if it is a workbook."""
+        """Yield the visible files of a zip archive, or one sheet as CSV if it is a workbook.
+
+        `whole` is the seekable stream from which `archive` was opened.
+        """
         members = [m for m in archive.infolist() if not m.is_dir() and _is_visible(m.filename)]
         unpacked = sum(member.file_size for member in members)
         packed = sum(member.compress_size for member in members)
@@ -245,24 +271,28 @@ class _Unpacking:
             yield from self._unwrap(name, sheet, source.is_discovered, depth)
             return
         if "mimetype" in archive.namelist() or "[Content_Types].xml" in archive.namelist():
-            # Its reader will refuse it, or leave it out if it only lies in a folder.
+            # This is an office document, and no archive of logs. Its first bytes are enough for
+            # its reader to refuse it, or to leave it out if it only lies in a folder.
             yield source._replace(stream=io.BytesIO(source.start))
             return
         for member in sorted(members, key=lambda member: rotation_order(member.filename)):
-            if member.flag_bits & 1:
+            if member.flag_bits & 1:  # encrypted
                 raise InputError(f"{source.name} has a password. Unpack it first.")
             with archive.open(member) as inner:
                 files = self._unwrap(f"{source.name}/{member.filename}", inner, True, depth)
                 yield from _within(rotation_order(member.filename), files)
 
     def _count_packed(self, name: str, size: int) -> None:
-        """Advance the progress by bytes that were read from disk or from standard input."""
+        """Advance the progress by bytes that were read from disk or from standard input.
+
+        `name` is unused, and only matches the signature of `_count_unpacked`.
+        """
         self._task.advance(size)
 
     def _count_unpacked(self, name: str, size: int) -> None:
         """Add bytes that came out of an archive or a decompressor, and check the limits."""
         self._unpacked += size
-        self._check_limits(name, self._unpacked, self._task.done)
+        self._check_limits(name, self._unpacked, self._task.done)  # `done` is the packed bytes read
 
     def _check_limits(self, name: str, unpacked: float, packed: float) -> None:
         """Raise an error if the unpacked bytes are too many, in all or for the packed bytes.

@@ -43,18 +43,20 @@ class Text:
     """
 
     def __init__(self, source: Source, encoding: str | None = None) -> None:
+        """Read the file's start into `head`. Raise NotUnderstood if it is empty or is no text."""
         self.name, self.short_name, self._stream = source.name, source.short_name, source.stream
-        self.notes: list[str] = []
+        self.notes: list[str] = []  # for the user, if the encoding was guessed
         sample = self._stream.read(_SAMPLE_BYTES)
         for magic, kind in _NOT_TEXT.items():
+            # Text may start with PAR1 too.
             if sample.startswith(magic) and not sample[4:5].isalnum():
                 raise NotUnderstood(f"{self.name} is {kind}. Save it as plain text, such as CSV.")
         try:
             self._encoding = codecs.lookup(encoding or self._detect_encoding(sample)).name
-            "".encode(self._encoding)
+            "".encode(self._encoding)  # fails for a codec that is not for text, such as hex
         except LookupError:
             raise InputError(f"'{encoding}' is not an encoding. Try utf-8 or cp1252.") from None
-        self._blocks = self._read(sample)
+        self._blocks = self._read(sample)  # its first block becomes `head`
         self.head = next(self._blocks, b"").decode()
         if not self.head.strip():
             raise NotUnderstood(f"{self.name} is empty. Give a file with content.")
@@ -73,7 +75,11 @@ class Text:
             yield from io.StringIO(block.decode(), newline="\n")
 
     def _read(self, chunk: bytes) -> Iterator[bytes]:
-        """Yield blocks of whole lines in UTF-8, from the first bytes in `chunk` and the stream."""
+        """Yield blocks of whole lines in UTF-8, from the first bytes in `chunk` and the stream.
+
+        `rest` carries an unfinished line over to the next block. The last line gets a newline if it
+        lacks one.
+        """
         recoder = codecs.getincrementaldecoder(self._encoding)()
         rest, is_first = b"", True
         while chunk:
@@ -94,6 +100,7 @@ class Text:
             if len(text) - end > _SAMPLE_BYTES:
                 raise InputError(f"{self.name} has a line over 1 MB. Give one record a line.")
             rest, chunk = text[end:], self._stream.read(BLOCK_BYTES)
+            # DOS ends a file with Ctrl-Z
             if not chunk and (rest := rest.rstrip(b"\x1a")):
                 yield _tidy(text[:end] + rest + b"\n")
             elif end:
@@ -109,6 +116,7 @@ class Text:
         for mark, encoding in _MARKS.items():
             if sample.startswith(mark):
                 return encoding
+        # In UTF-16, every other byte of Latin text is NUL.
         if sample.count(0) > len(sample) / 5 and (wide := _unmarked_utf_16(sample)):
             return wide
         if _is_binary(sample):
@@ -118,6 +126,7 @@ class Text:
             )
         text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
         broken = text.count("\ufffd")
+        # Text with a NUL is refused later, so its code page is not worth guessing.
         if 4 * broken <= len(text) - len(text.encode("ascii", "ignore")) or b"\0" in sample:
             return "utf-8"
         encoding = _guess_code_page(sample)
@@ -150,7 +159,11 @@ def merge_accent_spellings(names: list[str]) -> list[str]:
 
 
 def _unmarked_utf_16(sample: bytes) -> str | None:
-    """Return the variant of UTF-16 in which bytes without a byte order mark are text, or None."""
+    """Return the variant of UTF-16 in which bytes without a byte order mark are text, or None.
+
+    The byte order follows from whether the odd or the even bytes have more NULs. The last character
+    may be broken, since the sample is cut anywhere.
+    """
     encoding = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
     text = sample[:_JUDGED_BYTES].decode(encoding, "replace")
     if "\0" in text or "\ufffd" in text[:-1] or len(_CONTROL.findall(text)) > len(text) / 20:
@@ -164,8 +177,8 @@ def _is_binary(sample: bytes) -> bool:
     Text with one gap of NUL bytes, as a crash leaves, is damaged and not binary.
     """
     start = sample[:_JUDGED_BYTES]
-    gaps = len(re.findall(rb"\0+", start))
-    if gaps > 1 + len(start) / 100 or (gaps and not any(sample)):
+    nul_runs = len(re.findall(rb"\0+", start))
+    if nul_runs > 1 + len(start) / 100 or (nul_runs and not any(sample)):
         return True
     return _has_many_controls(start.decode("latin-1"))
 
@@ -180,7 +193,8 @@ def _guess_code_page(sample: bytes) -> str:
     """Guess the encoding of text that is not Unicode, such as cp1252."""
     from charset_normalizer import from_bytes
 
-    # Western text has lone accents, which statistics mistake for other scripts in short files.
+    # In Western text, non-ASCII bytes mostly stand alone, and the library mistakes a short file
+    # of it for another script. The five bytes that are searched for do not exist in cp1252.
     runs = re.findall(rb"[\x80-\xff]+", sample)
     if sum(map(len, runs)) < 1.6 * len(runs) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample):
         return "cp1252"

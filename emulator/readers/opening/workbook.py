@@ -36,7 +36,7 @@ class _Sheet(NamedTuple):
     @property
     def has_log_header(self) -> bool:
         """Return whether an early row names a content, and also a time or a client."""
-        for row in self.rows[:-1][:_HEADER_ROWS]:
+        for row in self.rows[:-1][:_HEADER_ROWS]:  # a header needs a row below it
             names = {plain(cell) for cell in row if isinstance(cell, str)}
             if names & {*CONTENT_NAMES} and names & {*TIME_NAMES, *CLIENT_NAMES}:
                 return True
@@ -46,7 +46,8 @@ class _Sheet(NamedTuple):
 def sheet_as_csv(name: str, workbook: IO[bytes], is_log: bool) -> tuple[str, IO[bytes]]:
     """Return a name for messages and the CSV text of the sheet with the log or the table.
 
-    The name includes the sheet's title if the workbook has several.
+    The name includes the sheet's title if the workbook has several. `is_log` says which of the two
+    is sought.
     """
     try:
         with warnings.catch_warnings():
@@ -80,10 +81,11 @@ def _table_sheet(sheets: Iterator[_Sheet]) -> _Sheet:
 
 
 def _log_sheet(sheets: Iterator[_Sheet]) -> _Sheet:
-    """Return the first sheet with a log's header, or else the longest up to one with numbers.
+    """Return the sheet that most likely holds the log.
 
-    A log need have no numbers, but it is longer than its summary. After the first sheet with
-    numbers, only a longer one with a log's header can be the log.
+    That is the first with a log's header, or else the longest of the sheets up to and including the
+    first that has numbers. A log need have no numbers, but it is longer than its summary. After
+    that sheet, a header counts only if its sheet is longer than all of those.
     """
     best, is_past_numbers = _Sheet("", []), False
     for sheet in sheets:

@@ -75,7 +75,7 @@ def read_cells(text: str) -> Cells:
         rows, is_transposed = _latex_cells(text)
     else:
         _check_count(_count_cells(plain))
-        plain, marks = _PLAIN_TRANSPOSE.subn("", plain)
+        plain, marks = _PLAIN_TRANSPOSE.subn("", plain)  # count and remove a final ^T or the like
         rows, is_transposed = _plain_rows(plain), marks > 0
     spelt = {cell: _one_spelling(cell) for cell in {cell for row in rows for cell in row}}
     _check_no_unknown_command(set(spelt.values()))
@@ -95,7 +95,11 @@ def _check_count(cells: int) -> None:
 
 
 def _plain_rows(text: str) -> list[Row]:
-    """Split text that is not LaTeX into rows of cells, also from nested lists or MATLAB's form."""
+    """Split text that is not LaTeX into rows of cells, also from nested lists or MATLAB's form.
+
+    A semicolon ends a row only if each line that has one has several cells before it. Otherwise
+    semicolons separate cells, as in a CSV file.
+    """
     text = _IN_SINGLE_QUOTES.sub(r"\1", text)
     lines = re.split(r"\n|(?<=\]),?\s*(?=\[)", text)  # or [[*, 1], [1, *]]
     if all(len(_CELL.findall(line.partition(";")[0])) > 1 for line in lines if ";" in line):
@@ -113,6 +117,8 @@ def _check_no_empty_cell(lines: list[str]) -> None:
     for number, line in enumerate(lines, start=1):
         if _EMPTY_CELL.search(line):
             raise _empty_cell_error(number)
+    # If every line has a separator equally often, the text is a grid. A row with a star must then
+    # fill every column that any row fills.
     for separator in ",;\t|":
         if len({line.count(separator) for line in lines}) > 1:
             continue
@@ -138,7 +144,10 @@ def _latex_cells(text: str) -> Cells:
 
 
 def _starts_with_transpose(after: str) -> bool:
-    """Return whether the text after a LaTeX array transposes it, as ^T does."""
+    """Return whether the text after a LaTeX array transposes it, as ^T does.
+
+    Closing brackets and a subscript may come first. Any other superscript raises an error.
+    """
     rest = _CLOSING_BRACKETS.sub("", after, count=1)
     rest = re.sub(r"^_(?:\{[^{}]*\}|\w)", "", rest)  # its size, as in _{4 \times 6}
     if re.match(_TRANSPOSE, rest):
@@ -154,12 +163,14 @@ def _latex_rows(text: str) -> Cells:
     In an array without stars, empty cells stand for stars if each column has equally many. Any
     other empty cell is an error.
     """
+    # With a vertical rule after the first column, an empty cell may be the corner of the labels, so
+    # it is not taken for a star.
     has_ruled_labels = bool(_RULE_AFTER_LABELS.search(text))
     text = re.sub(r"\\cr\b", r"\\\\", _LATEX_FRAME.sub("", text))
     text = re.sub(r"\\(?:p|border)?matrix\b", "", text)
     lines = re.split(r"\\\\(?:\[[^]]*\])?" if "\\\\" in text else "\n", text)
     rows = [[_LATEX_STYLE.sub("", cell) for cell in line.split("&")] for line in lines]
-    rows = [row for row in rows if any(row) or len(row) > 1]
+    rows = [row for row in rows if any(row) or len(row) > 1]  # drop blank lines
     has_clients_as_rows = False
     if any(map(_has_star, rows)):
         rows, has_clients_as_rows = _without_labels([row for row in rows if any(row)])
@@ -176,9 +187,10 @@ def _has_star(row: Row) -> bool:
 
 
 def _without_labels(rows: list[Row]) -> Cells:
-    """Drop the first row and column if they are labels, which have no star and an empty corner.
+    """Drop the first row and column if they are labels.
 
-    The result is marked as transposed if the labels name the rows as users.
+    They are if neither has a star and the top left cell is empty. The result is marked as
+    transposed if the labels name the rows as users.
     """
     first_column = [row[0] for row in rows]
     if rows[0][0] or _has_star(rows[0]) or _has_star(first_column):
@@ -188,7 +200,11 @@ def _without_labels(rows: list[Row]) -> Cells:
 
 
 def _check_no_unknown_command(symbols: set[str]) -> None:
-    r"""Refuse an unknown command around a symbol, as \red{1} would pass for another than 1."""
+    """Refuse a symbol that is an unknown LaTeX command around another symbol of the array.
+
+    The command may only colour or mark that symbol, or it may make a different one. Braces have
+    already been removed, so the symbol directly follows the command's name.
+    """
     for symbol in sorted(symbols):
         marked = _MARKED_SYMBOL.fullmatch(symbol)
         if marked and marked[2] in symbols:
@@ -222,16 +238,20 @@ def _empty_cell_error(row: int) -> InputError:
 def _without_heading(rows: list[Row]) -> list[Row]:
     """Drop a title or the clients' names from above the rows of stars and symbols.
 
-    Raise an error if such a row could just as well be a packet that no client caches.
+    Raise an error if such a row could just as well be a packet that no client caches. A row without
+    a star is a candidate if it has words, or counts the columns from 0 or 1. It is surely a heading
+    if its width differs from the last row's, or if it has only words and the symbols are numbers.
     """
     while len(rows) > 1 and not _has_star(rows[0]):
-        is_words = not all(cell.isdigit() for cell in rows[0])
-        others = {cell for row in rows[1:] if _has_star(row) for cell in row} - STARS
+        has_words = not all(cell.isdigit() for cell in rows[0])
+        symbols = {cell for row in rows[1:] if _has_star(row) for cell in row} - STARS
         counts_columns = rows[0] in ([str(k + n) for k in range(len(rows[0]))] for n in (0, 1))
-        if not others or not (is_words or counts_columns):
+        if not symbols or not (has_words or counts_columns):
             break
-        is_clear = not any(map(str.isdigit, rows[0])) and all(map(str.isdigit, others))
-        if len(rows[0]) == len(rows[-1]) and not is_clear:
+        is_words_over_numbers = not any(map(str.isdigit, rows[0])) and all(
+            map(str.isdigit, symbols)
+        )
+        if len(rows[0]) == len(rows[-1]) and not is_words_over_numbers:
             raise InputError(
                 "its first row has no star, and may be a heading. Remove it, or if it is a "
                 "packet, move it down."
@@ -241,15 +261,20 @@ def _without_heading(rows: list[Row]) -> list[Row]:
 
 
 def _without_caption(rows: list[Row]) -> list[Row]:
-    """Drop words below rows of stars and numbers. Refuse any other row that may be text."""
+    """Drop a caption from below the array, and refuse any other row that may be text.
+
+    A caption is recognised only if all symbols are plain numbers. Any other row without a star must
+    have cells in the style of the symbols in the rows with stars.
+    """
     symbols = {cell for row in rows if _has_star(row) for cell in row} - STARS
-    kinds = set(map(_symbol_style, symbols))
-    if not kinds:
+    styles = set(map(_symbol_style, symbols))
+    if not styles:
         return rows
-    while kinds == {"0"} and not _has_star(rows[-1]) and _is_words(rows[-1], len(rows[0])):
+    # "0" is the style of plain numbers.
+    while styles == {"0"} and not _has_star(rows[-1]) and _is_words(rows[-1], len(rows[0])):
         rows = rows[:-1]
     for row in rows:
-        if not _has_star(row) and not kinds.issuperset(map(_symbol_style, row)):
+        if not _has_star(row) and not styles.issuperset(map(_symbol_style, row)):
             raise InputError(
                 f"the line '{shorten(' '.join(row), 60)}' has no star, and its cells are unlike "
                 "the symbols. Remove it, or if it is a packet, name its symbols like the others."

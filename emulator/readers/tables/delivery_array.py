@@ -59,7 +59,7 @@ def _cells_of(row: object) -> Row:
 def _valid_array(rows: list[Row]) -> Ints:
     """Number the symbols from 1 in order of appearance, and return the array if it is valid."""
     _check_shape(rows)
-    numbers = dict.fromkeys(STARS, STAR)
+    numbers = dict.fromkeys(STARS, STAR)  # every spelling of a star is 0
     for cell in dict.fromkeys(cell for row in rows for cell in row):
         numbers.setdefault(cell, len(numbers) - len(STARS) + 1)
     array = np.array([[numbers[cell] for cell in row] for row in rows])
@@ -114,10 +114,11 @@ def _check_validity(array: Ints, cells: list[Row]) -> None:
     rows, columns = (each.tolist() for each in np.nonzero(array))
     places = list(zip(rows, columns, array[rows, columns].tolist(), strict=True))
     for row, column, symbol in places:
-        if columns_of[symbol] >> column & 1:
+        if columns_of[symbol] >> column & 1:  # the symbol is already in this column
             raise _clash_error(array, cells, (row, column), column)
         columns_of[symbol] |= 1 << column
     for row, column, symbol in places:
+        # These are the other clients that get this message, but do not cache this packet.
         if lacking := columns_of[symbol] & ~stars[row] & ~(1 << column):
             raise _clash_error(array, cells, (row, column), lacking.bit_length() - 1)
 
@@ -127,7 +128,9 @@ def _clash_error(
 ) -> InputError:
     """Return the error for the symbol at `place`, which clashes with its copy in `other_column`.
 
-    `place` is a row and a column. They count from 0 here, and from 1 in the message.
+    `place` is a row and a column. They count from 0 here, and from 1 in the message. `cells` is the
+    array as it was written. If the clash involves a first or last row without a star, the message
+    adds that the row may be a heading.
     """
     row, column = place
     other_row = int(np.argmax(array[:, other_column] == array[row, column]))

@@ -50,7 +50,8 @@ def read_popularity(path: Path, options: TableOptions) -> tuple[Popularity, list
     """Read a table, and return the popularity and notes on how the table was read.
 
     Ids are text, so 007 is not 7 and NA is an id. Totals, rows with an empty count and a second
-    table below the first are left out, each with a note. A repeated id has its largest size.
+    table below the first are left out, each with a note. An id that occurs on several rows gets the
+    sum or the largest of their counts, as the options say, and the largest of their sizes.
     """
     given = [options.content_column, options.count_column, options.size_column]
     table = only_table(path, given, options.separator, options.encoding)
@@ -73,16 +74,17 @@ def read_popularity(path: Path, options: TableOptions) -> tuple[Popularity, list
 
     ids = merge_accent_spellings([entry.name for entry in entries])
     counts = _by_id(ids, values, options.repeated_ids, notes)
-    popularity, sized = Popularity.from_counts(counts), ""
+    popularity, about_sizes = Popularity.from_counts(counts), ""
     if size is not None:
         largest = _by_id(ids, _sizes(table, size, entries), "max", [])
         if max(largest.values()) > 1e15:
             raise InputError(f"{path} has a size over 1e15 bytes. Choose another size_column.")
+        # `popularity.ids` are in the order of their ranks.
         sizes = np.array([round(largest[name]) for name in popularity.ids or ()])
         popularity = replace(popularity, sizes=sizes)
-        sized = f"sizes from {columns.label(size)}, "
+        about_sizes = f"sizes from {columns.label(size)}, "
     origins = f"ids from {columns.labels(content)}, counts from {columns.label(count)}"
-    notes.insert(0, f"{len(counts):,} {origins}, {sized}starting at line {entries[0].line}.")
+    notes.insert(0, f"{len(counts):,} {origins}, {about_sizes}starting at line {entries[0].line}.")
     return popularity, [*table.notes, *(f"{path.name}: {note}" for note in notes)]
 
 
@@ -112,11 +114,12 @@ def _choose_columns(table: Table, options: TableOptions, size: int | None) -> tu
         count = next(iter(columns.named(COUNT_NAMES, [*content, size])), None)
     else:
         count = columns.find(options.count_column)
+    # These columns have cells, and no role yet.
     free = [column for column in columns.filled() if column not in (*content, count, size)]
     numeric = [column for column in columns.where(is_number) if column in free]
     named = [column for column in columns.named(CONTENT_NAMES) if column in free]
-    needed = 2 if count is None else 1  # for the ids, and for the counts if none are named
-    if len(free) > needed and len(numeric) < len(free):  # row numbers, beside real ids
+    columns_needed = 2 if count is None else 1  # for the ids, and for the counts if none are named
+    if len(free) > columns_needed and len(numeric) < len(free):  # row numbers, beside real ids
         free = [c for c in free if not columns.is_row_number(c) or named == [c]]
     content = content or [column for column in named if column in free][:1]
     free = [column for column in free if column not in content]
@@ -127,6 +130,7 @@ def _choose_columns(table: Table, options: TableOptions, size: int | None) -> tu
         texts = [column for column in free if column not in numeric]
         undated = [column for column in texts if not columns.mostly(column, is_stamp)]
         titles = [c for c in texts if "".join(columns.names[c : c + 1]).endswith(("title", "url"))]
+        # Narrow the candidates down until exactly one is left.
         content = next((found for found in (free, texts, undated, titles) if len(found) == 1), [])
     if not content or count is None or count in content:
         raise InputError(
@@ -140,20 +144,21 @@ def _choose_columns(table: Table, options: TableOptions, size: int | None) -> tu
 def _unnamed_count(table: Table, free: list[int], has_content: bool) -> int | None:
     """Return the one column in `free` that can hold the counts, or None if that is unclear.
 
-    Sizes, times and statuses cannot. Of just two columns, the last is taken if both or neither have
-    numbers. `has_content` says that the column of ids is known, and so is not in `free`.
+    `free` lists the columns without a role, which include the ids unless `has_content`. Sizes,
+    times and statuses cannot be counts. If the ids and counts are the only two columns, the last is
+    taken even if both or neither have numbers.
     """
     columns = table.columns
     width = len(free) + 1 if has_content else len(free)
-    others = columns.named(_NOT_COUNTS) + size_columns.all_size_columns(columns)
+    not_counts = columns.named(_NOT_COUNTS) + size_columns.all_size_columns(columns)
     if width > 2:
-        others += columns.where(is_stamp)
-    numeric = [c for c in columns.where(is_number) if c in free and c not in others]
+        not_counts += columns.where(is_stamp)
+    numeric = [c for c in columns.where(is_number) if c in free and c not in not_counts]
     if len(numeric) == 1:
         return numeric[0]
-    if width != 2 or free[-1] in others:
+    if width != 2 or free[-1] in not_counts:
         return None
-    # `uniq -c` without its padding has the counts first, and they fall.
+    # Sorted output of `uniq -c` has falling counts in the first column, so the last may be the ids.
     if len(numeric) == 2 and table.separator == " ":
         first, second = (
             [float(x) for x in columns.cells(c) if x.isascii() and x.isdigit()] for c in numeric
@@ -174,9 +179,11 @@ def _entries(
     """Yield the data rows of the first table, and add to `notes` what was left out.
 
     Blank rows, comments, repeated headers and rows without a count are skipped. `content`, `count`
-    and `size` are indices of columns.
+    and `size` are indices of columns. A second table starts at a row of words after a blank row or
+    a comment. A row with too many cells is an error, as is one that ends with a number before the
+    column of counts.
     """
-    columns, empty, found, after_gap = table.columns, list[int](), 0, False
+    columns, uncounted, yielded, after_gap = table.columns, list[int](), 0, False
     for line, row in table.rows:
         cells = row + [""] * (columns.width - len(row))
         name = " ".join(cells[column] for column in content).strip()
@@ -186,7 +193,7 @@ def _entries(
             after_gap = row != columns.header
             continue
         is_heading = sum(map(bool, row)) > 1 and not any(map(is_number, row))
-        if found and after_gap and is_heading and cells[count].lower() not in _NO_HEADING:
+        if yielded and after_gap and is_heading and cells[count].lower() not in _NO_HEADING:
             notes.append(f"left out the second table, from line {line}.")
             break
         if is_wide or (len(row) <= count and is_number(row[-1]) and len(row) > 1):
@@ -194,30 +201,32 @@ def _entries(
                 columns, line, f"has {len(row)} cells where others have {columns.width}"
             )
         if cells[count].lower() in _NO_COUNT:
-            empty.append(line)
+            uncounted.append(line)
             continue
-        found, after_gap = found + 1, False
-        if found > MAX_FILES:
+        yielded, after_gap = yielded + 1, False
+        if yielded > MAX_FILES:
             raise InputError(
                 f"{columns.source} has over {MAX_FILES:,} rows. Keep the most popular."
             )
         size_cell = "" if size is None else cells[size]
         if size is not None and not size_cell and is_total(name):
-            size_cell = "0"
+            size_cell = "0"  # a total needs no size, as the caller drops it
         yield _Entry(line, name, cells[count], size_cell)
-    if empty:
+    if uncounted:
         notes.append(
-            f"left out {len(empty):,} rows with an empty count; the first is line {empty[0]}."
+            f"left out {len(uncounted):,} rows with an empty count; the first is line "
+            f"{uncounted[0]}."
         )
 
 
 def _by_id(ids: list[str], values: list[float], rule: str, notes: list[str]) -> dict[str, float]:
     """Combine the values of each id by `rule`, which is "sum" or "max", and note any repeats.
 
-    Another note warns if summed values look like running totals.
+    Another note warns if summed values look like running totals: of the changes from an id's row to
+    its next, at least 98% go in the same direction.
     """
     result: dict[str, float] = {}
-    latest: dict[str, float] = {}
+    latest: dict[str, float] = {}  # each repeated id's value on its latest row
     rises = falls = 0
     for name, value in zip(ids, values, strict=True):
         if name in result:

@@ -24,7 +24,7 @@ def read_cache_sizes(path: Path) -> list[tuple[str, str]]:
     site_column = _site_column(columns, size_column)
     lines, sites, sizes = [], [], []
     for line, cells in table.rows:
-        cells = [cell.strip() for cell in cells] + [""] * columns.width
+        cells = [cell.strip() for cell in cells] + [""] * columns.width  # pad short rows
         site, size = cells[site_column], _SIZE.fullmatch(cells[size_column])
         is_header_again = cells[: columns.width] == columns.header
         if not any(cells) or site.startswith("#") or is_header_again or _is_total(site):
@@ -39,6 +39,7 @@ def read_cache_sizes(path: Path) -> list[tuple[str, str]]:
         sizes.append(size)
     if not sites:
         raise InputError(f"{path} lists no site. {_EXAMPLE}")
+    # Each match of `_SIZE` has the number as its group 1, and the unit as its group 2.
     numbers = [size[1].strip() for size in sizes]
     amounts = parse_counts(numbers, lines, str(path), table.separator == ",")
     usual_unit = _unit_of_header(columns, size_column)
@@ -49,12 +50,19 @@ def read_cache_sizes(path: Path) -> list[tuple[str, str]]:
 
 
 def _is_total(name: str) -> bool:
-    """Return whether a row's name marks a total. It must end in "total" or "sum" to count here."""
+    """Return whether a row's name marks a total. It must end in "total" or "sum" to count here.
+
+    Other words for a total, such as "all", could be the name of a site.
+    """
     return is_total(name) and name.casefold().endswith(("total", "sum"))
 
 
 def _size_column(columns: Columns) -> int:
-    """Find the column of sizes: by its name, by its unit, or as the only one that has numbers."""
+    """Return the index of the column of cache sizes, or raise an error unless there is just one.
+
+    The candidates have a number, with or without a unit, in over half of their cells. A usual name
+    decides among them, or else a unit in the name. Of just two such columns, the second is taken.
+    """
     numeric = [
         index
         for index in range(columns.width)
@@ -81,7 +89,11 @@ def _site_column(columns: Columns, size_column: int) -> int:
 
 
 def _unit_of_header(columns: Columns, index: int) -> str:
-    """Return the unit that the column's name gives its bare numbers, or an empty string."""
+    """Return the unit that a column's name gives its bare numbers, or "" if it gives none.
+
+    That is a unit of bytes, as in "cache (GB)", or else "%", "file" or "files". A % is no word, so
+    it is sought in the last two characters, as in "cache (%)".
+    """
     name = columns.header[index] if columns.header and index < len(columns.header) else ""
     words, unit = split_unit(name)
     return unit or next((each for each in _SHARE_UNITS if each in words or each in name[-2:]), "")
@@ -93,7 +105,7 @@ def _size_text(amount: float, unit: str, where: str) -> str:
         return f"{amount:.15g}{'%' if unit == '%' else ' files'}"
     if unit in CELL_UNIT_BYTES:
         return f"{amount * CELL_UNIT_BYTES[unit]:.0f} B"
-    if not amount and not unit:
+    if not amount and not unit:  # only 0 needs no unit
         return "0"
     problem = f"has the unknown unit '{unit}'" if unit else "has a size without a unit"
     raise InputError(

@@ -58,7 +58,9 @@ def table_of(
 ) -> Table:
     """Read a file as delimited text or as the output of `uniq -c`.
 
-    `given` holds likely names of columns, which help to find the header.
+    `given` holds likely names of columns, which help to find the header. `uniq -c` is tried only if
+    neither those nor a separator are given. At most twice `MAX_FILES` lines are read, which leaves
+    room for lines that are not data.
     """
     text = Text(source, encoding)
     lines = [line.rstrip("\n") for line in islice(text.lines(), 2 * MAX_FILES)]
@@ -88,14 +90,22 @@ def totals(names: Sequence[str], values: Sequence[float]) -> set[int]:
     also exceed the sum of all, as when only the top rows were exported.
     """
     suspects = [row for row, name in enumerate(names) if not name or is_total(name)]
-    others, found = math.fsum(values) - math.fsum(values[row] for row in suspects), set()
-    edges = [-1, *suspects, len(names)]
-    for before, row, after in zip(edges, suspects, edges[2:], strict=False):
-        is_plain = len(plain(names[row]).removeprefix("grand")) <= 6 and plain(names[row]) != "all"
+    ordinary_sum, found = math.fsum(values) - math.fsum(values[row] for row in suspects), set()
+    bounds = [-1, *suspects, len(names)]
+    for before, row, after in zip(bounds, suspects, bounds[2:], strict=False):
+        # Six letters allow "totals" and "gesamt". "All" may be a real id, so it must be a sum.
+        has_short_name = (
+            len(plain(names[row]).removeprefix("grand")) <= 6 and plain(names[row]) != "all"
+        )
         sections = (values[before + 1 : row], values[row + 1 : after])
         section_sums = [sum(section) for section in sections if len(section) > 1]
-        is_sum = any(math.isclose(values[row], x, rel_tol=1e-3) for x in (others, *section_sums))
-        if len(names) - len(suspects) > 1 and (is_sum or (is_plain and values[row] > others)):
+        is_sum = any(
+            math.isclose(values[row], x, rel_tol=1e-3) for x in (ordinary_sum, *section_sums)
+        )
+        # A total needs at least two ordinary rows.
+        if len(names) - len(suspects) > 1 and (
+            is_sum or (has_short_name and values[row] > ordinary_sum)
+        ):
             found.add(row)
     return found
 
@@ -103,7 +113,8 @@ def totals(names: Sequence[str], values: Sequence[float]) -> set[int]:
 def _from_uniq(lines: list[str]) -> list[tuple[int, list[str]]] | None:
     """Return each line's number and its count and id if this is output of `uniq -c`, or None.
 
-    `uniq -c` pads its counts to one width, and the rest of a line is the id.
+    `uniq -c` pads its counts to one width, and the rest of a line is the id. Lines with a count and
+    no id are dropped. Counts that run 1, 2, 3 and so on are taken for line numbers.
     """
     texts = (line for line in lines[:SAMPLE_LINES] if line.strip() and not line.strip().isdigit())
     sample = [_COUNTED_LINE.fullmatch(line) for line in texts]
@@ -122,9 +133,12 @@ def _from_uniq(lines: list[str]) -> list[tuple[int, list[str]]] | None:
 def _first_table(lines: list[str]) -> list[str]:
     """Return the lines up to the gap before a second table, or all lines if there is none.
 
-    A longer second table would otherwise decide the separator and the number of columns.
+    A longer second table would otherwise decide the separator and the number of columns. The second
+    table starts at a row of several words, other than the header, that follows the first table's
+    rows and a blank line or a comment.
     """
     known = {*CONTENT_NAMES, *COUNT_NAMES}
+    # `gap` is the index of the first blank line or comment since the last row with a number.
     header, has_rows, gap = None, False, None
     for index, line in enumerate(lines[: 10 * SAMPLE_LINES]):
         cells = [cell.strip(' "') for cell in re.split(r"[,;\t|]", line) if cell.strip(' "')]

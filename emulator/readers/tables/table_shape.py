@@ -60,7 +60,7 @@ def sniff(
     choice, and without it a first line such as Excel's sep=; is obeyed. `source` names the file in
     messages.
     """
-    numbered = records(head.split("\n"), ",;\t|")
+    numbered = records(head.split("\n"), ",;\t|")  # the separator is not known yet, so allow any
     filled = ((n + 1, line) for n, line in numbered if not is_blank(line))
     lines = list(islice(filled, SAMPLE_LINES))
     first_line = next((line for _, line in lines), "")
@@ -71,15 +71,18 @@ def sniff(
     body = [line for _, line in lines if not line.startswith("#")] or [line for _, line in lines]
     dialect, width = _best_dialect(body, separator)
     rows = [dialect.split(line) for _, line in lines]
+    # A user may join columns, as in domain+path, or give them by number.
     given = (part for name in usual_names if isinstance(name, str) for part in name.split("+"))
-    header, first = _find_data(rows, width, {plain(name) for name in given if not name.isdecimal()})
-    if first == len(rows):
+    header, first_data_row = _find_data(
+        rows, width, {plain(name) for name in given if not name.isdecimal()}
+    )
+    if first_data_row == len(rows):
         raise NotUnderstood(f"{source} has a header but no rows. Give a file with content.")
     names = None if header is None else [cell.lstrip("# ") for cell in rows[header]]
     widest = max([width, *(index + 1 for index, name in enumerate(names or ()) if name)])
-    titles = [lines[index][0] for index in range(first) if index != header]
-    columns = Columns(source, widest, names, rows[first:])
-    return TableShape(columns, dialect, width, titles, lines[first][0] - 1)
+    titles = [lines[index][0] for index in range(first_data_row) if index != header]
+    columns = Columns(source, widest, names, rows[first_data_row:])
+    return TableShape(columns, dialect, width, titles, lines[first_data_row][0] - 1)
 
 
 def is_blank(line: str) -> bool:
@@ -94,8 +97,9 @@ def records(lines: Sequence[str], separators: str) -> Iterator[tuple[int, str]]:
     `MOST_LINES_A_RECORD` lines is a stray one, and joins no lines.
     """
     marks = re.escape(separators)
+    # `opens` finds a quoted cell that is still open at the end of a line.
     opens = re.compile(rf'(?:^|[{marks}]) *"(?:[^"]|"")*+$')
-    closes = re.compile(rf'(?:[^"]|"")*+" *(?:[{marks}]|$)')
+    closes = re.compile(rf'(?:[^"]|"")*+" *(?:[{marks}]|$)')  # the line ends an open cell
     index = 0
     while index < len(lines):
         last = index
@@ -113,7 +117,9 @@ def records(lines: Sequence[str], separators: str) -> Iterator[tuple[int, str]]:
 def _best_dialect(lines: list[str], separator: str | None) -> tuple[Dialect, int]:
     """Return the dialect that gives the most lines the same number of cells, and that number.
 
-    If no separator is given and none suits about half of the lines, each line is one cell.
+    If no separator is given and none suits about half of the lines, each line is one cell. A
+    dialect's score is the share of the lines with its commonest number of cells, and the first wins
+    a tie. Commas and semicolons always go with quoting.
     """
     choices = list(SEPARATORS.values())
     if separator is not None:
@@ -122,8 +128,10 @@ def _best_dialect(lines: list[str], separator: str | None) -> tuple[Dialect, int
             hint = suggest(separator, [*SEPARATORS, "none"])
             raise InputError(f"'{separator}' is not a separator. {hint}")
     mostly_quoted = 2 * sum('"' in line for line in lines) > len(lines)
+    # This holds the score to beat, with its dialect and its number of cells.
     best = (0.0 if separator else 0.49, Dialect(WHOLE_LINE, mostly_quoted), 1)
     for choice in choices:
+        # Whether to honour quotation marks, in order of preference.
         quotings = {" ": [mostly_quoted, not mostly_quoted], "::": [False]}.get(choice)
         for quoted in quotings or [True, False]:
             dialect = Dialect(choice, quoted)
@@ -147,30 +155,36 @@ def _find_data(rows: list[list[str]], width: int, names: set[str]) -> tuple[int 
         return is_number(cell) or is_date(cell)
 
     def is_full(row: list[str]) -> bool:
+        """Return whether a row spans the table's width and no more, and is no one-cell title."""
         return len(row) >= width and not any(row[width:]) and sum(map(bool, row)) >= min(width, 2)
 
     # A title may look like data, as "May, 2024" does. Below one, a header needs two known names.
-    needed = 1
+    names_needed = 1
     for index, row in enumerate(rows[:20]):
         cells = [cell for cell in row if cell]
         known = sum(plain(cell) in names for cell in cells)
         is_wider_than_table = len(cells) > width
-        needed_here = needed + 1 if is_wider_than_table else needed
+        needed_here = names_needed + 1 if is_wider_than_table else names_needed
         if any(map(is_value, cells)):
             if is_full(row) and not row[0].startswith("# "):
-                if needed > 1:
+                if names_needed > 1:
                     break
-                needed = 2
+                names_needed = 2
         elif known >= needed_here and len(cells) >= min(width, 2):
-            after = rows[index + 1] if index + 1 < len(rows) else []
+            next_row = rows[index + 1] if index + 1 < len(rows) else []
+            # In a single column, a name that recurs is an id. If the next row has more known names,
+            # this row is a title.
             is_an_id = width == 1 and row in rows[index + 1 :]
-            if not is_an_id and sum(plain(cell) in names for cell in after) <= known:
+            if not is_an_id and sum(plain(cell) in names for cell in next_row) <= known:
                 return index, index + 1
+    # No row has known names, so look for where the numbers and dates begin.
     full = [i for i, row in enumerate(rows) if is_full(row) and not row[0].startswith("# ")]
     if not full:
         return None, 0
-    valued = [c for c in range(width) if 2 * sum(is_value(rows[i][c]) for i in full) >= len(full)]
-    first = next((i for i in full if any(is_value(rows[i][c]) for c in valued)), full[0])
+    value_columns = [
+        c for c in range(width) if 2 * sum(is_value(rows[i][c]) for i in full) >= len(full)
+    ]
+    first = next((i for i in full if any(is_value(rows[i][c]) for c in value_columns)), full[0])
     if width == 1 or first == full[0]:
         return None, full[0]
     header = full[full.index(first) - 1]
