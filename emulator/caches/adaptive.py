@@ -1,13 +1,17 @@
 """Implements adaptive caches, in which each file's level follows its recent popularity.
 
 These are *common* caches: all clients hold a file at the same level, and change together. A file's
-*score* is its count of requests, in which recent ones weigh more. The *steps* are the levels that
-are worth caching at, numbered from 0 for an uncached file. The *worth* of a file's step is the link
-load that it saves for each byte of cache: the file's score times `LevelStep.worth`.
+*score* is its count of requests, in which recent ones weigh more. Only some levels are worth
+caching at, and a file's *step* is the index of its level among those, from 0 for an uncached file.
+The *worth* of a file's step is the link load that it saves for each byte of cache, compared with
+the step below: the file's score times `LevelStep.worth`.
 
 Moving a file down is free, since caches only drop bytes. Moving it up takes a whole, uncoded copy,
-since a cache can keep only what it has heard. A parameter `class_` is the index of the requesting
-client's `ClientClass`, which gives the rate and loss of its link.
+since a cache can keep only what it has heard. A file is *in use*, or *pinned*, while a request
+needs its cached bytes to complete or decode a download, and it is not moved down then.
+
+A `Holding` says which bytes of a file a request finds in its cache. A parameter `class_` is the
+index of the requesting client's `ClientClass`, which gives the rate and loss of its link.
 """
 
 import math
@@ -64,8 +68,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
     """Holds the adaptive caches of all cache types in one size group.
 
     A file goes a step up if that is worth more than the steps that must be undone to make room for
-    it. Room is reserved when a request arrives, and filled when the link has delivered the file. A
-    file never goes down while a request counts on its bytes.
+    it. Room is reserved when a request arrives, and filled when the link has delivered the file.
     """
 
     def __init__(
@@ -79,7 +82,9 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
     ) -> None:
         """Fill the caches from the scores, leaving out files that are already stale.
 
-        `stale_s` says by rank when the latest copy of each file goes stale, if copies expire.
+        `cutting` says which bytes each cache type holds at each level, and `steps` lists the levels
+        that may be used. `stale_s` says by rank when the latest copy of each file goes stale, if
+        copies expire. The run starts at time 0, so a negative time marks a stale file.
         """
         sizes, room = conditions.sizes, conditions.cache_bytes
         weights = np.frombuffer(scores.of_file)
@@ -91,14 +96,15 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         self.expiry_times = (
             ExpiryTimes() if stale_s is None else ExpiryTimes.of(cached, stale_s[cached])
         )
-        self._has_dropped_stale = False
-        self._steady = conditions.steady
+        self._has_dropped_stale = False  # once true, `_repays_broadcast` allows for expiry
+        self._steady = conditions.steady  # the request rate and lifetime, if content expires
         self._window_s = conditions.window_s
-        self.members = conditions.members or range(conditions.clients)
-        self._keepers = list(self.members[: cutting.distinct_caches])  # one of each type
+        self.members = conditions.members or range(conditions.clients)  # the size group's clients
+        # One client for each distinct cache. A copy counts as held once all of them have heard it.
+        self._keepers = list(self.members[: cutting.distinct_caches])
         self._share_of_clients = len(self.members) / len(conditions.classes.of_client)
         self.all_groups: Sequence[AdaptiveCaches] = ()  # all size groups, which share the scores
-        self._decision_at_level = [
+        self._decision_at_level = [  # made once, since every request needs one
             Decision(level, is_common=True) for level in range(cutting.types + 1)
         ]
         self._last_cacheable_rank = conditions.last_cacheable_rank
@@ -109,14 +115,15 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         self._steps = steps
         self._step_of = self._steps_by_rank()
         self._scores = scores
+        # From a file's size to the bytes that it takes in a cache at each step.
         self._rooms = cutting.rooms_at(tuple(step.level for step in steps))
         self.room = Room(room)
         used = (cutting.room(sizes[levels == step.level], step.level) for step in steps[1:])
         self.room.free -= sum(int(taken.sum()) for taken in used)
         self.reserved: dict[int, int] = {}  # the step that each file is to reach with its copy
-        self.incoming: dict[int, Copy] = {}
+        self.incoming: dict[int, Copy] = {}  # by file, the copies that are on their way
         self._in_use: Counter[int] = Counter()  # by file, the requests that pin it
-        self._ended: deque[EndedRequest] = deque()
+        self._ended: deque[EndedRequest] = deque()  # whose files are yet to be unpinned
         self._on_change: Callable[[int, int], None] = _ignore_change
         self._rebuild_queue()
 
@@ -140,10 +147,9 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
     def decide(self, file: int, cache_type: int, class_: int, now_s: float) -> Decision:
         """Count a request from a client of this cache type, and decide what it finds.
 
-        If the file is stale or worth a higher level, room is reserved, and the request counts as
-        level 0 because it is sent the whole file. If a fresh copy is already on its way, the
-        request waits for it. But if the caches keep only a share of that copy and none of it has
-        been sent, the request counts as level 0 too, so that it hears the whole copy.
+        A fresh file that the cache holds whole is a hit. Any other request finds the file at its
+        current level, unless the file is stale or worth a higher level. Then room is reserved, and
+        the request counts as level 0, so that it is sent a whole copy for the caches to keep.
         """
         self.count_request(file)
         is_stale = False
@@ -155,7 +161,9 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         if is_hit or file > self._last_cacheable_rank:
             return self._decision_at_level[level]
         if copy := self.incoming.get(file):
-            # If caches keep only a share of the copy, it is best to hear all of it.
+            # A copy is already on its way, and the request waits for it if it is fresh. But if
+            # caches keep only a share of it and none has been sent, the request joins it as a miss
+            # at level 0, and so hears the whole file.
             can_join = not copy.is_kept_whole and not copy.has_begun
             return (
                 _AWAITED
@@ -167,7 +175,8 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
     def overhear(self, file: int, class_: int, now_s: float) -> bool:
         """Reserve room for a file that is sent whole to another size group, if it is worth it.
 
-        Return whether room was reserved. The other group has already counted the request.
+        Return whether room was reserved. It never is for a file that is fresh at the top step,
+        already on its way, uncacheable or empty. The other group has already counted the request.
         """
         is_stale = False
         if self.expiry_times:
@@ -194,13 +203,15 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         return Copy(file, is_whole, is_for_all=True, keepers=self._keepers)
 
     def holding_after(self, copy: Copy, cache_type: int, now_s: float) -> Holding:
-        """Return what a request that waited for this copy can count on.
+        """Return what a request finds in its cache once the copy that it waited for is stored.
 
-        If the caches keep the whole file, the request has heard all of it. Otherwise it counts on
-        its cache type's share, or on nothing if that share is stale.
+        That is its type's share at the file's current level, and a file that is cached in part is
+        pinned until `release`. A stale share counts as nothing, except that a request may always
+        use a whole file that it has just heard.
         """
-        is_heard = copy.is_kept_whole and self.levels.item(copy.file) == self.types
-        if not is_heard and self._is_stale(copy.file, now_s):
+        # The level is tested too, since the file may have been lowered since it was stored.
+        has_heard_whole = copy.is_kept_whole and self.levels.item(copy.file) == self.types
+        if not has_heard_whole and self._is_stale(copy.file, now_s):
             return self.count_on(copy.file, 0, cache_type)
         return self.count_on(copy.file, self.levels.item(copy.file), cache_type)
 
@@ -216,6 +227,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         """Restore a snapshot, except for the files that are in use or on their way.
 
         Those keep their level and expiry time, and other files are lowered to make room for them.
+        The snapshot's copies are as old at `now_s` as they were when it was saved.
         """
         assert isinstance(saved, AdaptiveSnapshot)
         busy = {file: self._step_of[file] for file in (*self._in_use, *self.reserved)}
@@ -235,13 +247,15 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
             self.expiry_times.renew(file, expiry_times.stale_s(file))
             self._set_step(file, step)
         self._rebuild_queue()
-        self._make_room(0, worth=math.inf, wanted=0)  # if the caches are now overfull
+        # If the caches are now overfull, undo steps of any worth. No file has rank 0.
+        self._make_room(0, worth=math.inf, wanted=0)
         self._on_change = on_change
 
     def count_on(self, file: int, level: int, cache_type: int) -> Holding:
-        """Return what this cache type holds of the file at this level, for a request to use.
+        """Return the bytes that this cache type holds of the file at this level, for a request.
 
-        If that is only a part of the file, the file is pinned at its level until `release`.
+        If they are only a part of the file, the request still needs them when the rest arrives, so
+        the file is pinned at its level until `release`.
         """
         holding = self.cutting.holding(self.sizes.item(file), level, cache_type)
         if holding.level and not holding.is_whole:
@@ -259,7 +273,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
             self._in_use[ended.file] -= 1
             if not self._in_use[ended.file]:
                 del self._in_use[ended.file]
-        if holding.level:
+        if holding.level:  # a request at level 0 pinned nothing
             self._ended.append(EndedRequest(round_, file))
 
     def count_request(self, file: int) -> None:
@@ -267,11 +281,15 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         self._scores.count(file)
         if self._scores.weight > LARGEST_WEIGHT:
             self._scores.rescale()
-            for caches in self.all_groups or [self]:
+            for caches in self.all_groups or [self]:  # their queues hold worths on the old scale
                 caches._rebuild_queue()
 
     def _admit(self, file: int, class_: int, is_stale: bool, is_overheard: bool = False) -> bool:
-        """Reserve room for a copy if the file is stale or worth a higher level, and say if so."""
+        """Reserve a step for the file if it is stale or worth a higher level, and say if so.
+
+        A stale file that is not worth raising is renewed at its current step, in the room that it
+        has. `is_overheard` means that the request came from another size group.
+        """
         step = self._reserve_room(file, class_, is_stale, is_overheard)
         if not step and not is_stale:
             return False
@@ -300,22 +318,29 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         return not is_fresh(stale_s, needed_until_s)
 
     def _is_tiny_and_held(self, file: int, cache_type: int) -> bool:
-        """Return whether the file has so few bytes that this type's share of it is all of it."""
+        """Return whether the file has so few bytes that this type's share of it is all of it.
+
+        A file with fewer bytes than packets cannot be divided evenly, so that can happen below the
+        top level.
+        """
         is_tiny = self.sizes.item(file) < self.cutting.packets
         return is_tiny and self.holding(file, cache_type).is_whole
 
     def _repays_broadcast(self, file: int, size: int, class_: int, is_overheard: bool) -> bool:
         """Return whether a higher level saves enough to pay for sending the whole file to all.
 
-        Without that broadcast, this request would cost only what it lacks, at the rate of its own
-        class. An overheard request lacks the whole file. The saving is estimated from the file's
-        score, less the worth of whatever must make room. Once copies have been seen to expire, only
-        the requests of one lifetime count.
+        Costs are link times, where 1 is a unicast of this file to an average client. Without the
+        broadcast, this request would cost only what it lacks, at the rate of its own class. A
+        request that is overheard from another size group is taken to lack the whole file.
+
+        The file's score stands for its future requests, each of which saves the fall in cost.
+        Scarce room is paid for at the worth of the cheapest step that is cached. Once copies have
+        been seen to expire, only the requests of one lifetime count.
         """
         present = self._steps[self._step_of[file]]
         own_cost = (1 if is_overheard else present.cost) * self._unicast_cost(class_)
         extra_cost = self._broadcast_cost(size) - own_cost
-        if extra_cost <= 0:
+        if extra_cost <= 0:  # the broadcast is no dearer than the unicast that it replaces
             return True
         score = self._scores.of_file[file]
         # The room of a stale file is only free until that file is sent again.
@@ -328,6 +353,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         for level, cost, _ in self._steps[self._step_of[file] + 1 :]:
             saving = score * (present.cost - cost)
             price = price_of_room * (level - present.level) / self.types
+            # Dividing by the latest request's weight turns a score into a number of requests.
             if (saving - price) / self._scores.weight * share_gaining > _PAYBACK * extra_cost:
                 return True
         return False
@@ -335,9 +361,11 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
     def _reserve_room(
         self, file: int, class_: int, is_stale: bool, is_overheard: bool = False
     ) -> int | None:
-        """Reserve room for as many steps up as are worth it, and return the highest, or None.
+        """Reserve room for as many steps up as are worth it, and return the step reached.
 
-        A stale file is sent whole to all anyway, so its steps have no broadcast to repay.
+        Return None if the file is at the top step, if its next step is worth no more than what
+        would have to go, or if no step repays the broadcast. A stale file is sent whole to all
+        anyway, so it has no broadcast to repay.
         """
         size, score = self.sizes.item(file), self._scores.of_file[file]
         rooms, first = self._rooms(size), self._step_of[file] + 1
@@ -365,7 +393,10 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         return reached
 
     def _take_room(self, needed: int, worth: float, file: int) -> bool:
-        """Reserve `needed` bytes, if they are free or hold steps below `worth`, and say if so."""
+        """Reserve `needed` bytes for the file, and return whether that was possible.
+
+        If too few are free, other files' steps that are worth less than `worth` are undone.
+        """
         if self.room.free < needed and not self._make_room(needed, worth, file):
             return False
         self.room.free -= needed
@@ -379,6 +410,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         """
 
         def must_stay(file: int) -> bool:
+            """Return whether the file is pinned, awaits a copy, or is the one that needs room."""
             return file in self._in_use or file in self.reserved or file == wanted
 
         lowered = self._queue.steps_to_undo(needed - self.room.free, worth, must_stay)
@@ -439,6 +471,7 @@ class AdaptiveCache(CachePart):
     def __init__(
         self, library: Library, caches: AdaptiveCaches, cache_type: int, class_: int
     ) -> None:
+        """View `caches` as a client of this cache type and link class (`class_`) sees them."""
         super().__init__(library, caches.incoming)
         self._caches = caches
         self._type = cache_type
@@ -461,7 +494,7 @@ class AdaptiveCache(CachePart):
         return self._caches.stale_s(file)
 
     def holding_after(self, copy: Copy, now_s: float) -> Holding:
-        """Return what a request of this cache type can count on after waiting for the copy."""
+        """Return what a request of this cache type finds once the awaited copy is stored."""
         return self._caches.holding_after(copy, self._type, now_s)
 
     def release(self, file: int, holding: Holding, round_: int) -> None:
@@ -472,8 +505,10 @@ class AdaptiveCache(CachePart):
         return self._caches.new_copy(file)
 
     def _holding(self, file: int, level: int) -> Holding:
+        """Return this type's bytes of the file at this level, and pin it if they are a part."""
         return self._caches.count_on(file, level, self._type)
 
 
 def _ignore_change(file: int, level: int) -> None:
+    """Do nothing. This is the callback for changes of level while nobody watches them."""
     return None

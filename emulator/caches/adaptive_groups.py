@@ -1,6 +1,9 @@
 """Implements adaptive caches of unequal sizes, with separate common caches for each size group.
 
 A group *overhears* the others: it may keep any file that is sent whole for another group's client.
+
+A miss is *kept* if some cache reserves room for its copy. A request at level 0 is a miss that is
+sent the whole file. A `Holding` says which bytes of a file a request finds in its cache.
 """
 
 from collections.abc import Sequence
@@ -43,10 +46,15 @@ class AdaptiveGroupCaches(ChangingCaches):
         cache_types: CacheTypes,
         own: PrivateCaches | None,
     ) -> None:
+        """Join the size groups' caches, and tell each of the others, with which it shares scores.
+
+        `cache_types` says which group each client is in, and which member of it the client is.
+        """
         self.groups = groups
         self._library = library
         self._cache_types = cache_types
         self._own = own
+        # Everything that has a snapshot of its own.
         self._parts: list[ChangingCaches] = [*groups, own] if own else [*groups]
         for caches in groups:
             caches.all_groups = groups
@@ -110,6 +118,10 @@ class CacheInSizeGroup(ChangingCache):
         other_groups: Sequence[AdaptiveCaches],
         link_class: int,
     ) -> None:
+        """Wrap `cache`, where `link_class` is the index of its client's rate and loss.
+
+        The other groups need that class to judge what a broadcast would add to the client's miss.
+        """
         super().__init__(library)
         self._cache = cache
         self._other_groups = other_groups
@@ -119,7 +131,11 @@ class CacheInSizeGroup(ChangingCache):
         self._copy_for_others: Copy | None = None  # until its request has taken it
 
     def decide(self, file: int, now_s: float) -> Decision:
-        """Decide as the client's cache does, but count a miss as kept if any group keeps it."""
+        """Decide as the client's cache does, but count a miss as kept if any group keeps it.
+
+        Only a request that is sent the whole file is offered to the other groups, and not one that
+        finds some of it cached or waits for an earlier copy. Replays without a link use this.
+        """
         decision = self._cache.decide(file, now_s)
         if decision.level or decision.awaits_copy:
             return decision
@@ -136,7 +152,9 @@ class CacheInSizeGroup(ChangingCache):
     def look_up(self, file: int, now_s: float) -> Holding | Copy:
         """Look the file up, and on a miss let the groups that want it expect the same copy.
 
-        If the client's cache expects no copy that is still wholly unsent, a new one is created.
+        Return what the client's own cache found. The groups share the copy which that cache
+        expects. If it expects none, or its copy has begun to be sent, a new one is created, which
+        the request then gets from `incoming_copy`.
         """
         found = self._cache.look_up(file, now_s)
         if isinstance(found, Copy) or found.level:

@@ -23,6 +23,10 @@ class TypeCaches(ReplayingCaches):
     """
 
     def __init__(self, cutting: Cutting, sizes: Ints, levels: Ints, library: Library) -> None:
+        """Hold files of `sizes` bytes at `levels`, both by rank.
+
+        `cutting` says which bytes of a file each cache type holds at each level.
+        """
         self.cutting = cutting
         self.types = cutting.types
         self.sizes = sizes
@@ -30,7 +34,7 @@ class TypeCaches(ReplayingCaches):
         self._library = library
 
     def of_client(self, client: int) -> Cache:
-        """Return the cache of the client's type. Clients take the types in turn."""
+        """Return the cache of the client's type, which is its number modulo the number of types."""
         return TypeCache(self._library, self, client % self.types)
 
     def contents(self) -> LevelContents:

@@ -1,7 +1,8 @@
 """Defines the interface of a client's cache, which is the client's only way to the library.
 
-A `Holding` describes the bytes of a file that a request can count on finding in the cache. A `Copy`
-is a whole, uncoded file that is on its way over the link to the caches that admitted it.
+A `Holding` says which bytes of a file a request finds in the cache, and so need not be sent. A
+`Copy` is a whole, uncoded file that is on its way over the link to the caches that admitted it. An
+`Excerpt` is one byte range of a file, whose real bytes the library can supply.
 """
 
 import math
@@ -37,7 +38,7 @@ class Cache(ABC):
 
     @abstractmethod
     def look_up(self, file: int, now_s: float) -> Holding | Copy:
-        """Take in a request, and return what it can count on or the copy that it must wait for."""
+        """Take in a request, and return what it finds cached or the copy that it must wait for."""
 
     def stale_s(self, file: int) -> float:
         """Return when the cached part of this file goes stale, or infinity if it never does."""
@@ -52,7 +53,10 @@ class Cache(ABC):
         return None
 
     def release(self, file: int, holding: Holding, round_: int) -> None:
-        """Note that a request that counted on this holding ended in transmission `round_`."""
+        """Note that a request has ended in transmission `round_`, and needs `holding` no longer.
+
+        Only adaptive caches use this, since they must not drop bytes that a download relies on.
+        """
         return None
 
     def own_part(self, excerpts: Sequence[Excerpt], slot: int) -> tuple[Bytes, Ints]:
@@ -60,6 +64,7 @@ class Cache(ABC):
 
         The ranges count from the start of the file. The rest of the buffer is uninitialized.
         """
+        # Byte b of the file of excerpt i is data[bases[i] + b].
         (_, start, stop), (data, bases) = excerpts[slot], self._library.content(excerpts)
         held, part = self._held_of(excerpts[slot]), np.empty(stop - start, dtype=np.uint8)
         moves = Moves(held[:, 0] - start, held[:, 0] + bases[slot], held[:, 1] - held[:, 0])
@@ -69,9 +74,11 @@ class Cache(ABC):
     def cancel(self, into: Bytes, excerpts: Sequence[Excerpt], slots: Ints, moves: Moves) -> Ints:
         """XOR cached bytes into `into`, to cancel other clients' lanes from a message.
 
-        Move i reads from the file of `excerpts[slots[i]]`. Return the indices of the moves whose
-        bytes the cache lacks. If there are any, `into` is left unchanged.
+        Move i is a byte range to XOR, whose source is an offset in the file of `excerpts[slots[i]]`
+        and whose target is an offset in `into`. Return the indices of the moves whose bytes the
+        cache lacks. If there are any, `into` is left unchanged.
         """
+        # Byte b of the file of excerpt i is data[bases[i] + b]. Ranges are compared in `data`.
         data, bases = self._library.content(excerpts)
         held = [self._held_of(excerpts[slot]) + bases[slot] for slot in sorted(set(slots.tolist()))]
         sources = moves.sources + bases[slots]
@@ -82,7 +89,10 @@ class Cache(ABC):
         return lacking
 
     def _held_of(self, excerpt: Excerpt) -> Ints:
-        """Return the cached byte ranges of the excerpt's file, clipped to the excerpt."""
+        """Return the cached byte ranges of the excerpt's file, clipped to the excerpt.
+
+        A range that lies outside the excerpt stays as a row of length 0.
+        """
         held = self.held(excerpt.file)
         if not len(held):
             return held
@@ -121,7 +131,7 @@ class ReplayingCaches(Caches):
     types = 1  # a file that is cached whole has this level
 
     def whole_levels(self, clients: Ints) -> Ints | int:
-        """Return the level at which each of these clients has a file whole."""
+        """Return the level that stands for a whole file: one for all clients, or one for each."""
         return self.types
 
     @abstractmethod

@@ -8,6 +8,8 @@ A *private* cache follows one client's requests. *Common* caches, one at each cl
 everyone's requests and change together. Where they are of T types, a file at *level* t has t/T of
 its bytes in each. A private cache has one type, and so only the levels 0 and 1. A copy's *keepers*
 are the clients that must hear it before it counts as held.
+
+A `Holding` says which bytes of a file a request finds in its cache, and so need not be sent.
 """
 
 import math
@@ -30,7 +32,7 @@ from emulator.workload.arrivals import one_by_one
 class Decision:
     """Records what a cache has decided about a request."""
 
-    level: int  # of the file, as far as the request can count on it. At 0 it is sent whole
+    level: int  # at which the request finds the file. At 0 it is sent whole
     is_kept: bool = False  # the cache has made room for the copy that this request is sent
     awaits_copy: bool = False  # the request waits for a copy that is already on its way
     is_common: bool = False  # a common cache decided, and not a private one
@@ -49,10 +51,10 @@ class ChangingCache(Cache):
 
     @abstractmethod
     def holding_after(self, copy: Copy, now_s: float) -> Holding:
-        """Return what a request that waited for this copy can count on."""
+        """Return what a request finds in the cache once the copy that it waited for is stored."""
 
     def keep(self, copy: Copy) -> None:
-        """Hand the copy to the caches that expect it, once all its keepers have heard it."""
+        """Note that one more keeper has heard the copy. After the last, the caches store it."""
         copy.times_kept += 1
         if copy.times_kept == len(copy.keepers):
             for store in copy.stores:
@@ -67,6 +69,7 @@ class CachePart(ChangingCache):
     """
 
     def __init__(self, library: Library, incoming: dict[int, Copy]) -> None:
+        """Track the copies on their way in `incoming`, which common caches share between them."""
         super().__init__(library)
         self._incoming = incoming  # by file
 
@@ -75,7 +78,7 @@ class CachePart(ChangingCache):
         return self.answer(file, self.decide(file, now_s))
 
     def answer(self, file: int, decision: Decision) -> Holding | Copy:
-        """Return what the request can count on, or the copy that it must wait for.
+        """Return what the request finds in the cache, or the copy that it must wait for.
 
         If the decision is to keep the file, this also creates the copy that will bring it.
         """
@@ -103,7 +106,10 @@ class CachePart(ChangingCache):
         return copy
 
     def receive(self, copy: Copy) -> None:
-        """Commit a copy that has been delivered, unless it is no longer wanted."""
+        """Commit a copy that has been delivered, unless it is no longer wanted.
+
+        The file may have been evicted, or a newer copy ordered, while this one was on its way.
+        """
         if self._incoming.get(copy.file) is copy:
             del self._incoming[copy.file]
             self.commit(copy.file, copy.stale_s)
@@ -114,7 +120,7 @@ class CachePart(ChangingCache):
 
     @abstractmethod
     def _holding(self, file: int, level: int) -> Holding:
-        """Return what this cache holds of the file at this level, for a request to count on."""
+        """Return the bytes that a request finds in this cache if the file is at this level."""
 
 
 class Snapshot:
@@ -140,7 +146,12 @@ class ChangingCaches(ReplayingCaches):
         """Restore a snapshot. Its copies are as old at `now_s` as they were when it was saved."""
 
     def replay(self, files: Ints, clients: Ints, times: Times | None = None) -> Floats:
-        """Decide each request in turn, commit at once, and return the share that each found."""
+        """Decide each request in turn, commit at once, and return the share that each found.
+
+        That is the share of the file that was cached, from 0 to 1. Without `times`, every request
+        comes at time 0 and nothing expires. With them, a copy's lifetime starts when it leaves the
+        server, which may hold a miss back for `times.held_s` so that repeats can share it.
+        """
         departures = Departures(times.held_s if times else 0.0)
         seconds = one_by_one(times.seconds) if times else repeat(0.0)
         lifetimes_s = one_by_one(times.lifetimes_s) if times else repeat(math.inf)
@@ -148,11 +159,13 @@ class ChangingCaches(ReplayingCaches):
         cache_of = cache(self.of_client)
         levels = bytearray()
         for file, client, now_s, lifetime_s in requests:
-            own = cache_of(client)
-            decision = own.decide(file, now_s)
+            its_cache = cache_of(client)
+            decision = its_cache.decide(file, now_s)
             levels.append(decision.level)
             if decision.is_kept:
-                own.commit(file, departures.sent_s(file, now_s) + lifetime_s)
+                its_cache.commit(file, departures.sent_s(file, now_s) + lifetime_s)
             elif departures.held_s and not decision.level and not decision.is_common:
-                departures.sent_s(file, now_s)  # another private cache may keep this copy
+                # This miss is not kept, but it sets when a copy leaves. Another client's private
+                # cache may share that copy and keep it.
+                departures.sent_s(file, now_s)
         return np.frombuffer(levels, np.uint8) / self.whole_levels(clients)

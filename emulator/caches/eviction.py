@@ -1,8 +1,9 @@
 """Chooses what to evict by score, so that room goes to what is worth most.
 
-A file is cached in *steps*, each of which takes more room. A cache of whole files has one step. A
-file's *score* is its count of requests, in which recent ones weigh more. A step's *worth* is the
-file's score times a factor for that step.
+A file is cached in *steps*, numbered from 1, each of which raises its level and takes more room.
+Undoing its top step moves it down again. A cache of whole files has one step. A file's *score* is
+its count of requests, in which recent ones weigh more. A step's *worth* is the file's score times a
+factor for that step.
 """
 
 from collections.abc import Callable, Sequence
@@ -84,7 +85,7 @@ class EvictionQueue:
             heappush(self.entries, entry)
         if needed <= 0:
             return lowered
-        for file in lowered:
+        for file in lowered:  # nothing is lowered after all, so their entries must come back
             self.push(file, self.step_of(file))
         return None
 
@@ -96,13 +97,14 @@ class EvictionQueue:
         heap = self.entries
         while heap:
             worth, file, step = heap[0]
-            if step != lowered.get(file, self.step_of(file)):
+            if step != lowered.get(file, self.step_of(file)):  # the file has moved or left
                 heappop(heap)
             elif worth == self.score_of(file) * self.worth_of_steps[step]:
                 return heap[0]
-            else:
+            else:  # its score has risen since the entry was made
                 heapreplace(heap, self._entry(file, step))
         return None
 
     def _entry(self, file: int, step: int) -> FileStep:
+        """Return the heap entry for this step of the file: its current worth, file and step."""
         return self.score_of(file) * self.worth_of_steps[step], file, step

@@ -1,4 +1,8 @@
-"""Implements fixed caches of unequal sizes, by size group, with whole files in spare room."""
+"""Implements fixed caches of unequal sizes, by size group, with whole files in spare room.
+
+A client's *spare files* are the whole files in its spare room. Clients of one group with equal
+spare room hold the same ones, and share an *entry*: an index into the list of those sets of files.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -31,10 +35,14 @@ class FixedGroupCaches(ReplayingCaches):
         spare_bytes: Sequence[int],
         weights: Floats,
     ) -> None:
+        """Choose the spare files once for each distinct amount of spare room in each group.
+
+        `cache_types` gives each group's clients, and each client's group and cache type.
+        """
         self.groups = groups
         self._library = library
         self._cache_types = cache_types
-        # Clients with equal caches in one group hold the same spare files, and share an entry.
+        # By entry: the group's caches, and the ranks of the spare files.
         self._spare_files: list[tuple[TypeCaches, Ints]] = []
         self._entry_of_client = np.zeros(len(spare_bytes), np.int32)
         for caches, members in zip(groups, cache_types.members, strict=True):
@@ -42,6 +50,7 @@ class FixedGroupCaches(ReplayingCaches):
             self._entry_of_client[members] = len(self._spare_files) + entries
             filled = fill_spare_rooms(weights, caches.sizes, caches.levels, caches.types, rooms)
             self._spare_files += [(caches, files) for files in filled]
+        # An entry's spare files as a set, for quick look-ups. It is built on first use.
         self._spare_set = cache(lambda entry: frozenset(self._spare_files[entry][1].tolist()))
 
     def of_client(self, client: int) -> Cache:
@@ -69,12 +78,16 @@ class FixedGroupCaches(ReplayingCaches):
         shares = np.empty(len(files))
         by_entry = rows_by_value(self._entry_of_client[clients], len(self._spare_files))
         for (caches, spare), rows in zip(self._spare_files, by_entry, strict=True):
-            own = files[rows]
-            shares[rows] = np.where(np.isin(own, spare), 1, caches.levels[own] / caches.types)
+            asked = files[rows]
+            shares[rows] = np.where(np.isin(asked, spare), 1, caches.levels[asked] / caches.types)
         return shares
 
     def clients_without(self) -> Ints:
-        """Return, by rank, how many clients hold nothing of each file."""
+        """Return, by rank, how many clients hold nothing of each file.
+
+        Those are the clients whose group has the file at level 0, less those that have it as a
+        spare file.
+        """
         counts = np.zeros(len(self.groups[0].levels), np.int64)
         for caches, members in zip(self.groups, self._cache_types.members, strict=True):
             counts += len(members) * (caches.levels == 0)
@@ -90,6 +103,7 @@ class _CacheWithSpareFiles(Cache):
     def __init__(
         self, library: Library, caches: TypeCaches, cache_type: int, spare: frozenset[int]
     ) -> None:
+        """View `caches` as this cache type does, with the whole files `spare` beside them."""
         super().__init__(library)
         self._caches = caches
         self._type = cache_type
@@ -97,7 +111,7 @@ class _CacheWithSpareFiles(Cache):
 
     def held(self, file: int) -> Ints:
         """Return the file's whole range if it is in spare room, and else the type's ranges."""
-        return held_ranges(self.look_up(file, now_s=0.0))
+        return held_ranges(self.look_up(file, now_s=0.0))  # fixed caches ignore the time
 
     def look_up(self, file: int, now_s: float) -> RangeHolding:
         """Return the whole file if it is in spare room, and else the cache type's share."""

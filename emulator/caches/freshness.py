@@ -54,7 +54,7 @@ class ExpiryTimes(dict[int, float]):
             if is_fresh(stale_s, now_s):
                 break
             heappop(self._heap)
-            if self.get(file) == stale_s:
+            if self.get(file) == stale_s:  # otherwise it has been renewed or removed since
                 found.append(file)
         return list(dict.fromkeys(found))
 
@@ -83,10 +83,13 @@ class Departures:
 
     def __init__(self, held_s: float) -> None:
         self.held_s = held_s
-        self._latest_s: dict[int, float] = {}  # by file
+        self._latest_s: dict[int, float] = {}  # by file, when its latest copy leaves
 
     def sent_s(self, file: int, now_s: float) -> float:
-        """Take in a miss, and return when its copy leaves. It shares any copy that is waiting."""
+        """Take in a miss, and return when its copy leaves the server.
+
+        That is `held_s` later, unless an earlier miss's copy of the file is still waiting to leave.
+        """
         if not self.held_s:
             return now_s
         if self._latest_s.get(file, -inf) < now_s:

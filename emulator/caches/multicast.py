@@ -1,4 +1,8 @@
-"""Implements adaptive caches of whole files for a server that delays misses to merge repeats."""
+"""Implements adaptive caches of whole files for a server that delays misses to merge repeats.
+
+A file's *score* is its count of requests, in which recent ones weigh more. A file's *step* is 1 if
+it is cached and 0 if not, and `reserved` gives the step of each file whose copy is on its way.
+"""
 
 import math
 from functools import cached_property
@@ -16,8 +20,9 @@ class RepeatFilter:
     """Tells the requests that would each cost a copy from the repeats that could share one."""
 
     def __init__(self, window_s: float) -> None:
+        """Let a copy be shared for `window_s` seconds after the request that causes it."""
         self._window_s = window_s
-        self._shared_until_s: dict[int, float] = {}  # by file
+        self._shared_until_s: dict[int, float] = {}  # by file, when its latest window ends
 
     def is_first(self, file: int, now_s: float) -> bool:
         """Take in a request, and return whether it costs a copy of its own.
@@ -47,6 +52,7 @@ class MulticastCaches(AdaptiveCaches):
 
     @cached_property
     def _repeats(self) -> RepeatFilter:
+        """Return the record of which files have a copy waiting that a repeat could share."""
         return RepeatFilter(self._window_s)
 
     def decide(self, file: int, cache_type: int, class_: int, now_s: float) -> Decision:
@@ -62,7 +68,12 @@ class MulticastCaches(AdaptiveCaches):
             super().count_request(file)
 
     def commit(self, file: int, stale_s: float) -> None:
-        """Make room for the copy and keep it, if it is still worth more than what must go."""
+        """Make room for the copy and keep it, if it is still worth more than what must go.
+
+        A file that is still cached is only renewed. Any other that finds no room is not kept.
+        """
+        # The base class's method really takes room. The broadcast has already been paid for, so
+        # `is_stale` skips the test of its cost, which is the only use of `class_`.
         step = super()._reserve_room(file, class_=0, is_stale=True) or self._step_of[file]
         if step:
             self.reserved[file] = step
@@ -73,7 +84,8 @@ class MulticastCaches(AdaptiveCaches):
     def new_copy(self, file: int) -> Copy:
         """Create a broadcast copy that is marked as not kept whole, since it may yet be refused.
 
-        A repeat therefore shares the copy's message, and does not count on the caches.
+        A repeat therefore joins the copy's message as a miss, and does not wait to find the file in
+        its cache.
         """
         return Copy(file, is_kept_whole=False, is_for_all=True, keepers=self._keepers)
 
@@ -83,7 +95,7 @@ class MulticastCaches(AdaptiveCaches):
         super().restore(saved, now_s)
 
     def _admit(self, file: int, class_: int, is_stale: bool, is_overheard: bool = False) -> bool:
-        """Admit the file as usual, but leave its reserved step at the one that it has."""
+        """Decide as usual whether the file's copy is wanted, and say if so, but reserve no room."""
         is_admitted = super()._admit(file, class_, is_stale, is_overheard)
         if is_admitted:
             self.reserved[file] = self._step_of[file]  # no room has been taken yet
@@ -92,7 +104,11 @@ class MulticastCaches(AdaptiveCaches):
     def _reserve_room(
         self, file: int, class_: int, is_stale: bool, is_overheard: bool = False
     ) -> int | None:
-        """Return step 1, the whole file, if it is likely to be kept, but take no room yet."""
+        """Return step 1, the whole file, if it is likely to be kept, but take no room yet.
+
+        Return None if it exceeds the cache, lacks room and outscores no cached file, or would not
+        repay the extra link time of a broadcast. A stale file is broadcast anyway.
+        """
         size, score = self.sizes.item(file), self._scores.of_file[file]
         if size > self.room.capacity:
             return None

@@ -18,6 +18,10 @@ class PlacedCache(Cache):
     def __init__(
         self, library: Library, placement: Placement, member: int, file_bytes: int
     ) -> None:
+        """Work out in advance what a request finds in each band. Files have `file_bytes` bytes.
+
+        A band's *layout* says which packets of its files each client caches.
+        """
         super().__init__(library)
         self._placement = placement
         self._member = member
@@ -38,7 +42,11 @@ class PlacedCache(Cache):
         return self._holdings[self._band_of(file)]
 
     def bands(self) -> Bands:
-        """Return the last rank of each band and the share that is cached of it, for the auditor."""
+        """Return the last rank of each band and the share that is cached of it, for the auditor.
+
+        The first and last layouts are left out, since they stand for idle clients and uncached
+        files.
+        """
         return Bands(self._placement.bounds[1:], self._shares[1:-1])
 
 
@@ -52,6 +60,7 @@ class PlacedCaches(Caches):
     def __init__(
         self, places: Sequence[tuple[Placement, int]], library: Library, file_bytes: int
     ) -> None:
+        """Make one cache for each distinct pair of placement and member number in `places`."""
         number_of = {place: number for number, place in enumerate(dict.fromkeys(places))}
         self._distinct = [PlacedCache(library, *place, file_bytes) for place in number_of]
         self._cache_of_client = [number_of[place] for place in places]

@@ -1,4 +1,8 @@
-"""Implements private caches, each of which keeps whole files from one client's misses."""
+"""Implements private caches, each of which keeps whole files from one client's misses.
+
+A private cache has a file at level 1, which is whole, or at level 0. A `Holding` says which bytes
+of a file a request finds in its cache.
+"""
 
 from collections import OrderedDict
 from collections.abc import Callable
@@ -29,7 +33,10 @@ _KEPT = Decision(level=0, is_kept=True)
 
 
 def check_starting_entries(entries: int, whose: str) -> None:
-    """Refuse private caches that would start with too many files in all to fit in memory."""
+    """Refuse private caches that would start with too many files in all to fit in memory.
+
+    `entries` counts the files in all caches together, and `whose` names them in the message.
+    """
     if entries > MAX_STARTING_ENTRIES:
         raise InputError(
             f"The full caches of {whose} would hold over {MAX_STARTING_ENTRIES:,} files. Use "
@@ -54,10 +61,11 @@ class PrivateCache(CachePart):
     def __init__(
         self, library: Library, conditions: Conditions, client: int, make_policy: PolicyMaker
     ) -> None:
+        """Start this client's cache empty. `make_policy` makes its policy from its room."""
         super().__init__(library, incoming={})
         self.room = PrivateRoom(conditions, client)
         self.expiry_times = ExpiryTimes()
-        self.has_evicted = False
+        self.has_evicted = False  # it has been full, and has had to make room
         self.is_spare_room = False  # it is a client's room beyond its size group's caches
         self.on_change: Callable[[int, int], None] | None = None  # the file, and 1 if it is held
         self._sizes = conditions.sizes
@@ -117,7 +125,10 @@ class PrivateCache(CachePart):
         return hits
 
     def on_held_in_common(self, file: int) -> None:
-        """Drop a file that the client's common cache holds whole, if this cache is spare room."""
+        """Drop a file that the client's common cache holds whole, if this cache is spare room.
+
+        Spare room is meant to add to the size group's caches, so a second copy would waste it.
+        """
         if self.is_spare_room and file in self.room.files:
             self._drop(file)
             self._policy.on_remove(file)
@@ -144,7 +155,11 @@ class PrivateCache(CachePart):
         return np.fromiter(self.room.files, np.int32, len(self.room.files))
 
     def save(self, files_to_come: set[int], now_s: float) -> PrivateState:
-        """Return the cache's state, with expiry times that count from `now_s`."""
+        """Return the cache's state, with expiry times that count from `now_s`.
+
+        Only `files_to_come` will be requested after a restore, so the policy may forget other
+        files.
+        """
         make_policy = self._policy.saved_state(files_to_come)
         return PrivateState(self.ranks(), self.expiry_times.later_by(-now_s), make_policy)
 
@@ -155,15 +170,18 @@ class PrivateCache(CachePart):
         room.free = room.capacity - int(sizes.sum())
         self.expiry_times = saved.expiry_times.later_by(now_s)
         self._policy = saved.make_policy(room)
-        # A copy on its way would bring its own expiry time, in place of the saved one.
+        # Stop expecting a copy on its way if its file is no longer admitted, or if it would bring
+        # its own expiry time in place of the saved one.
         for file, copy in list(self._incoming.items()):
             if file not in room.files or copy.lifetime_s is not None:
                 del self._incoming[file]
 
     def _new_copy(self, file: int) -> Copy:
+        """Create a copy of the file that only this cache's client needs to hear."""
         return Copy(file, is_kept_whole=True, is_for_all=False, keepers=[self.room.client])
 
     def _holding(self, file: int, level: int) -> RangeHolding:
+        """Return all of the file's bytes at level 1, and none at 0. An empty file is whole."""
         size = self.room.size_of(file)
         if level:
             return RangeHolding(
@@ -172,11 +190,13 @@ class PrivateCache(CachePart):
         return RangeHolding(0, share=0.0, is_whole=size == 0, size=size, starts=[], stops=[])
 
     def _drop_stale(self, now_s: float) -> None:
+        """Drop the files that have gone stale since the last call, and tell the policy."""
         for file in self.expiry_times.newly_stale(now_s):
             self._drop(file)
             self._policy.on_remove(file)
 
     def _drop(self, file: int) -> None:
+        """Free the file's room and forget any copy on its way. The policy is not told here."""
         self.room.free += self.room.files.pop(file)
         self._incoming.pop(file, None)
         self.expiry_times.pop(file, None)
@@ -205,6 +225,7 @@ class PrivateCaches(ChangingCaches):
         make_policy: PolicyMaker,
         is_lru: bool = False,
     ) -> None:
+        """Make an empty cache for each client. `make_policy` makes a policy for a cache's room."""
         clients = range(conditions.clients)
         self.caches = [PrivateCache(library, conditions, k, make_policy) for k in clients]
         self._is_lru = is_lru
@@ -237,8 +258,9 @@ class PrivateCaches(ChangingCaches):
             if not self._is_lru:
                 shares[rows] = super().replay(files[rows], clients[rows])
                 continue
-            for own in np.split(rows, run_edges(clients[rows])[1:-1]):
-                shares[own] = self.caches[clients[own[0]]].replay_as_lru(files[own].tolist())
+            for client_rows in np.split(rows, run_edges(clients[rows])[1:-1]):
+                cache = self.caches[clients[client_rows[0]]]
+                shares[client_rows] = cache.replay_as_lru(files[client_rows].tolist())
         return shares
 
     def save(self, files_to_come: Ints, now_s: float) -> Snapshot:

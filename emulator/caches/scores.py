@@ -32,13 +32,14 @@ class Scores:
     """
 
     def __init__(self, past: Past, half_life: float, last_cacheable_rank: int) -> None:
+        """Start from the past's requests or popularity. Ranks past the last cacheable score 0."""
         scores = _starting_scores(past, half_life).astype(float)
         scores[last_cacheable_rank + 1 :] = 0
         self.of_file = array("d", scores.tobytes())  # a list would take four times the memory
         # A new request weighs ever more, which is the same as all old ones fading.
         self.weight = 1.0
         self.rescalings = 0  # after each, an order that was made from the scores must be made again
-        self._growth = growth_of(half_life)
+        self._growth = growth_of(half_life)  # of the weight, from one request to the next
 
     def count(self, file: int) -> None:
         """Add one request to the file's score, with a weight that makes earlier ones fade."""
@@ -46,7 +47,11 @@ class Scores:
         self.of_file[file] += self.weight
 
     def share_of_latest(self, requests: float) -> float:
-        """Return about what share of a score comes from the last `requests` requests overall."""
+        """Return about what share of a score comes from the last `requests` requests overall.
+
+        Each request weighs g times the one before, so the last n have the share 1 - g^-n of all
+        weight. That is about n (g - 1) while it is small.
+        """
         return min(1.0, requests * (self._growth - 1))
 
     def save(self, files: Ints) -> Floats:
@@ -56,7 +61,8 @@ class Scores:
     def restore(self, files: Ints, scores: Floats, forget: Iterable[int]) -> None:
         """Restore the saved scores of `files`, and set those of other files in `forget` to 0.
 
-        All remaining scores are left on their old scale, and must not be read afterwards.
+        Other scores are left on their old scale, and must not be read afterwards. So `forget` names
+        the files that may be read although they were not saved.
         """
         for file in forget:
             self.of_file[file] = 0.0
@@ -71,18 +77,24 @@ class Scores:
 
 
 def _starting_scores(past: Past, half_life: float) -> Floats:
-    """Return the scores by rank after the past's requests, or else from its popularity."""
+    """Return the scores by rank after the past's requests, or else from its popularity.
+
+    Without a log, each file has the score that its popularity gives in the long run: its share of
+    the weight of all requests, which adds up to about half_life / ln 2.
+    """
     if past.files is not None:
         weights = _faded_weights(len(past.files), half_life)
         return np.asarray(np.bincount(past.files, weights, len(past.weights)), float)
-    if not past.weights.any():
+    if not past.weights.any():  # nothing is known, so all scores are 0
         return past.weights
-    # Without a log, each file has the score that its popularity gives in the long run.
     return rounded(past.weights / past.weights.sum() * half_life / _LN_2)
 
 
 def _faded_weights(count: int, half_life: float) -> Floats:
-    """Return the weights of `count` requests from the oldest to the latest, which weighs 1."""
+    """Return the weights of `count` requests from the oldest to the latest, which weighs 1.
+
+    Going back, each weighs a constant factor less, so the weights are a running product.
+    """
     latest_first = np.full(count, 1 / growth_of(half_life))
     latest_first[:1] = 1
     # The oldest fade no further, or they would become 0, as if they had never come.

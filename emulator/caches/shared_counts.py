@@ -1,4 +1,7 @@
-"""Implements private caches that keep their own misses, but rank files by everyone's requests."""
+"""Implements private caches that keep their own misses, but rank files by everyone's requests.
+
+A file's *score* is its count of all clients' requests, in which recent ones weigh more.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -34,6 +37,7 @@ class SharedCountsCaches(PrivateCaches):
     def __init__(
         self, library: Library, conditions: Conditions, scores: Scores, is_spare_room: bool = False
     ) -> None:
+        """Make an empty cache for each client, whose policy ranks files by the one `scores`."""
         self._scores = scores
         self._make_policy = partial(
             SharedLfuPolicy.made_for, scores=scores, counts_requests=not is_spare_room
@@ -55,7 +59,11 @@ class SharedCountsCaches(PrivateCaches):
         return ChangingCaches.replay(self, files, clients, times)
 
     def save(self, files_to_come: Ints, now_s: float) -> Snapshot:
-        """Return a snapshot of each cache's files, with one set of scores for them all."""
+        """Return a snapshot of each cache's files, with one set of scores for them all.
+
+        Only the scores of cached files and of `files_to_come` are saved, since no other is read
+        later.
+        """
         held = [(cache.ranks(), cache.expiry_times.later_by(-now_s)) for cache in self.caches]
         files = np.unique(np.concatenate([files_to_come, *(ranks for ranks, _ in held)]))
         return SharedCountsSnapshot(held, files, self._scores.save(files))

@@ -30,8 +30,8 @@ def spare_caches(
     caches = SharedCountsCaches(library, conditions, scores, is_spare_room=True)
     weights = np.frombuffer(scores.of_file)
     if stale_s is not None:
-        weights = np.where(stale_s >= 0, weights, 0)
-    entries = 0
+        weights = np.where(stale_s >= 0, weights, 0)  # the run starts at time 0
+    entries = 0  # the files in all clients' spare room so far
     for group in groups:
         rooms = np.array([conditions.room_of(client) for client in group.members])
         filled = fill_spare_rooms(weights, group.sizes, group.levels, group.types, rooms)

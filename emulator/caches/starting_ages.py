@@ -27,6 +27,7 @@ class SteadyTraffic(NamedTuple):
     @staticmethod
     def random(seed: int) -> np.random.Generator:
         """Return a seeded generator for the starting expiry times, apart from all other draws."""
+        # No other use of the seed has this spawn key.
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, 0, 3)))
 
     def rates(self, weights: Floats, files: Ints) -> Floats:
@@ -37,8 +38,9 @@ class SteadyTraffic(NamedTuple):
 def expiry_times_after(files: Ints, times: Times, ranks: int) -> Floats:
     """Return, by rank, when each file goes stale after these requests.
 
-    This assumes a common cache with room for all files. `ranks` is the length of the result, in
-    which a file that was never requested has minus infinity.
+    This assumes a common cache with room for all files, so a new copy is sent just when a request
+    finds none that is fresh. `ranks` is the length of the result, in which a file that was never
+    requested has minus infinity.
     """
     departures, stale_s = Departures(times.held_s), [-inf] * ranks
     columns = map(one_by_one, (files, times.seconds, times.lifetimes_s))
@@ -58,7 +60,8 @@ def steady_expiry_times(
 
     `rates` are the files' requests a second, and `stays_s` is how long each stays cached on
     average. A file goes through cycles: it is fresh for a lifetime, and then stale until it is
-    asked for.
+    asked for, which takes 1 / rate on average. The time since it entered the cache is drawn, and
+    what is left of that after whole cycles is the age of its copy.
     """
     cycles_s = lifetime_s + 1 / rates
     cached_s = random.exponential(size=len(rates)) * np.minimum(stays_s, _MANY_CYCLES * cycles_s)
@@ -68,8 +71,9 @@ def steady_expiry_times(
 def lru_stays_s(rates: Floats, sizes: Ints, room: int) -> Floats:
     """Return how long each file stays in an LRU cache on average, by Che's approximation.
 
-    In that approximation a file is evicted after a fixed time without a request. Bisection finds
-    the time at which the files just fill `room` bytes. `rates` are in requests a second.
+    In that approximation a file is evicted after a fixed time T without a request. With r requests
+    a second (`rates`), it is then cached with probability 1 - exp(-r T), and stays for (exp(r T) -
+    1) / r. Bisection finds the T at which the files just fill `room` bytes.
     """
     too_short_s, too_long_s = _SHORTEST_STAY_S, _LONGEST_STAY_S
     for _ in range(_BISECTIONS):

@@ -1,6 +1,7 @@
 """Implements caches with a common part, the same at all clients, and a private part.
 
-The code also calls the private part the client's *own* part.
+The code also calls the private part the client's *own* part. A request's level is on the common
+part's scale, so a whole file has the top level of that part, whichever part holds it.
 """
 
 from dataclasses import dataclass, replace
@@ -69,11 +70,15 @@ class TwoPartCache(ChangingCache):
     def __init__(
         self, library: Library, common_caches: AdaptiveCaches, common: CachePart, own: PrivateCache
     ) -> None:
+        """Join `common`, which answers this client's requests, and its private cache `own`.
+
+        `common_caches` holds the state behind `common`, such as the levels and the reserved files.
+        """
         super().__init__(library)
         self._common_caches = common_caches
         self._common = common
         self._own = own
-        self._whole_level = common_caches.types
+        self._whole_level = common_caches.types  # the level at which a file is cached whole
 
     def decide(self, file: int, now_s: float) -> Decision:
         """Decide in the part that serves the request best.
@@ -84,11 +89,10 @@ class TwoPartCache(ChangingCache):
         """
         common_caches = self._common_caches
         if common_caches.levels.item(file) == self._whole_level:
-            self._own.on_held_in_common(file)
+            self._own.on_held_in_common(file)  # spare room then drops its duplicate
         elif self._own.has_fresh(file, now_s):
-            common_caches.count_request(
-                file
-            )  # nothing is sent, so the common part has no copy to take
+            # Nothing is sent, so the common part has no copy to take, and only counts the request.
+            common_caches.count_request(file)
             return self._decide_in_own_part(file, now_s)
         decision = self._common.decide(file, now_s)
         if common_caches.levels.item(file) or file in common_caches.reserved:
@@ -118,7 +122,7 @@ class TwoPartCache(ChangingCache):
         return self._common.incoming_copy(file) or self._own.incoming_copy(file)
 
     def holding_after(self, copy: Copy, now_s: float) -> Holding:
-        """Return what the part that expected this copy gives a request that waited for it."""
+        """Return what a request finds once the awaited copy is stored, in the part that took it."""
         if self._own not in copy.stores:
             return self._common.holding_after(copy, now_s)
         return replace(self._own.holding_after(copy, now_s), level=self._whole_level)
@@ -135,4 +139,5 @@ class TwoPartCache(ChangingCache):
         return decision
 
     def _part(self, is_common: bool) -> CachePart:
+        """Return the common part if `is_common`, and otherwise the private part."""
         return self._common if is_common else self._own

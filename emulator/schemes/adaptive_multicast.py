@@ -1,4 +1,8 @@
-"""Defines `adaptive-multicast`, whose adaptive caches of whole files suit merged repeats."""
+"""Defines `adaptive-multicast`, whose adaptive caches of whole files suit merged repeats.
+
+A `Past` holds the popularity and any earlier requests from which caches are filled. A *half-life*
+is the number of later requests after which a request counts half towards a file's popularity.
+"""
 
 from collections.abc import Callable
 
@@ -31,7 +35,11 @@ class AdaptiveMulticast(UncodedAdaptive):
     caches_class = MulticastCaches
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
-        """Tune the half-life as `uncoded-adaptive` does, on requests without their repeats."""
+        """Tune the half-life as `uncoded-adaptive` does, on requests without their repeats.
+
+        Repeats are removed both from the requests that fill the caches and from those that are then
+        replayed. If the half-life is already known, or there are no requests, nothing is replayed.
+        """
         trial = pilots() if self.conditions.half_life is None else None
         if trial is not None:
             past, files, clients, times = trial.history
@@ -53,7 +61,11 @@ class AdaptiveMulticast(UncodedAdaptive):
         return super().fill_caches(tuning, self._without_repeats(past), library)
 
     def _without_repeats(self, past: Past) -> Past:
-        """Keep the requests that would cost a copy, and their times only if content expires."""
+        """Return the past with only the requests that would cost a copy.
+
+        A past without timed requests is returned as it is. The times are dropped unless content
+        expires, since they were needed only to find the repeats.
+        """
         weights, files, clients, times = past
         if files is None or clients is None or times is None:
             return past

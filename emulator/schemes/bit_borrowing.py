@@ -31,8 +31,10 @@ class BitBorrowing(Decentralized):
     ) -> None:
         """Add one popularity group's messages, with borrowed packets in place of padding.
 
-        Borrowing prevents clients from rebuilding the messages that merged repeats leave out. So
-        with merged repeats, this delivers as `decentralized` does if that sends less.
+        `step` names the messages in the schedule. With merged repeats, `decentralized` leaves out
+        each message whose label has no *leader*, the first client to ask for some file, since
+        clients can rebuild it. Borrowing prevents that, so this delivers as `decentralized` does if
+        that sends less.
         """
         messages = self._messages(wanted)
         if self.setting.merge_repeats:
@@ -46,8 +48,9 @@ class BitBorrowing(Decentralized):
     def _messages(self, wanted: Wanted) -> Ints:
         """Return the number of the message in which each wanted packet travels.
 
-        Each label's message is as long as the most unsent packets that one member has with just
-        that label. Shorter lanes are filled with packets whose labels contain that label.
+        Labels are served from the fewest clients up. A label's message is as long as the most
+        unsent packets that one member has with just that label. Shorter lanes are filled with
+        packets whose labels contain that label, since all its other members cache those too.
         """
         labels = np.unique(wanted.label)
         labels = labels[np.argsort(np.bitwise_count(labels), kind="stable")]
@@ -63,11 +66,15 @@ class BitBorrowing(Decentralized):
             for client in members if length else ():
                 taken = np.flatnonzero(queue_labels[client] & label == label)[:length]
                 messages[queues[client][taken]] = number
-                queue_labels[client][taken] = 0
+                queue_labels[client][taken] = 0  # sent; 0 contains no label
         return messages
 
 
 def _packets_sent(messages: Ints, clients: Ints) -> int:
-    """Return the messages' total length in packets, given each packet's message and client."""
+    """Return the messages' total length in packets, given each packet's message and client.
+
+    A message is as long as its longest lane, so this counts the distinct pairs of a message and a
+    place in a lane.
+    """
     place_in_lane = running_start(np.ones_like(messages), clients, messages)
     return len(np.unique(np.column_stack([messages, place_in_lane]), axis=0))

@@ -1,4 +1,8 @@
-"""Defines `clcd`, the paper's cross-level coded delivery at levels (t, 1)."""
+"""Defines `clcd`, the paper's cross-level coded delivery at levels (t, 1).
+
+The *high* clients ask for a file at level t, and the *low* ones for a file at level 1. The others
+are *bystanders*, which are idle or ask for an uncached file.
+"""
 
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -37,12 +41,19 @@ class Clcd(LevelScheme):
         return _optimal_model(self.setting.clients, levels[0])
 
     def deliver(self, round_: Round) -> ScheduleBuilder:
-        """Build the messages for a round's cached files, by the five steps or by P2's optimum."""
+        """Build the messages for a round's cached files, by the five steps or by P2's optimum.
+
+        The five steps are the paper's delivery for t = 2. Any higher t uses the optimum.
+        """
         level = self.split.levels[0]
         return five_steps.deliver(round_) if level == 2 else optimal.deliver(round_, level)
 
     def coded_rate(self, round_: Round) -> Fraction:
-        """Return the load of a round's cached files, less the unicasts that merged repeats save."""
+        """Return the load of a round's cached files, less the unicasts that merged repeats save.
+
+        A sub-file that only bystanders cache cannot be XORed, and is unicast. `formula` counts that
+        once for each request, but merged repeats share it. `lone_saving` gives the difference.
+        """
         (high, low), level = round_.asking, self.split.levels[0]
         bystanders = round_.clients - len(high) - len(low)
         merged = round_.lone_saving(high, level, bystanders)
@@ -52,4 +63,5 @@ class Clcd(LevelScheme):
 
 @lru_cache(maxsize=256)
 def _optimal_model(clients: int, level: int) -> TwoLevelModel:
+    """Return the mean load's model at levels (`level`, 1), from a table of all rounds' loads."""
     return tabulate(clients, partial(optimal_rate, clients, level))

@@ -25,8 +25,10 @@ class ClcdAdaptive(UncodedAdaptive):
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
         """Take the half-life of `uncoded-adaptive`, and then choose m.
 
-        m is the number of requests that are served together. The scenario may fix it. Otherwise
-        pilot runs choose it or, if there can be none, a formula in the requests per window does.
+        The half-life says how fast old requests fade from a file's popularity. m is the number of
+        requests that are served together. The scenario may fix it, and with one cache type it is 1.
+        Otherwise pilot runs choose it or, if there can be none, a formula in the requests per
+        window.
         """
         types = self.cutting.types
         if self.conditions.levels:
@@ -38,7 +40,8 @@ class ClcdAdaptive(UncodedAdaptive):
             return plain
         if trial := pilots():
             return self._best_placement(trial, plain)
-        # A curve through what pilot runs choose under Zipf demand.
+        # A curve through what pilot runs choose under Zipf demand. It rises from 1 towards `types`,
+        # and is halfway there at 0.7 requests in a window for each type.
         together = types - (types - 1) / (1 + self.conditions.requests_per_window / (0.7 * types))
         self.notes.append(
             f"{self.name} has no earlier requests to tune on. From how often requests come, it "
@@ -47,4 +50,5 @@ class ClcdAdaptive(UncodedAdaptive):
         return plain._replace(together=together)
 
     def _most_pieces(self) -> int:
+        """Return the pieces of a segment at the middle level, which has the most sets of types."""
         return comb(self.cutting.types, self.cutting.types // 2)

@@ -2,6 +2,9 @@
 
 The levels are t_h and t_l. A client is *high* or *low* by the level of the file that it asks for. A
 *bystander* is idle, or asks for an uncached file.
+
+The *threshold* decides which high-level sub-files are cut into pieces to travel with low-level
+ones: those for a set of t_h + 1 clients of which at most threshold + 1 are high.
 """
 
 from fractions import Fraction
@@ -45,7 +48,12 @@ class ClcdGeneral(LevelScheme):
         return super().objection(levels)
 
     def schedule_ranges(self, levels: Levels) -> int:
-        """Estimate the packet ranges of the largest round, counting each piece of a sub-file."""
+        """Estimate the packet ranges of the largest round, counting each piece of a sub-file.
+
+        A packet range is a run of consecutive packets in one lane, and their number decides whether
+        a schedule fits in memory. Each set of t + 1 clients has t + 1 lanes at level t, and a
+        high-level lane is cut into up to C(t_h, t_l) pieces.
+        """
         clients, (high, low) = self.setting.clients, levels
         pieces = (high + 1) * comb(clients, high + 1) * comb(high, low)
         return scaled_ranges(pieces + (low + 1) * comb(clients, low + 1), high)
@@ -55,7 +63,11 @@ class ClcdGeneral(LevelScheme):
         return _model(self.setting.clients, levels, self.setting.threshold)
 
     def coded_rate(self, round_: Round) -> Fraction:
-        """Return the load of a round's cached files, less the unicasts that merged repeats save."""
+        """Return the load of a round's cached files, less the unicasts that merged repeats save.
+
+        A low-level sub-file that only bystanders cache is unicast. The formula counts that once for
+        each request, but merged repeats share it. `lone_saving` gives the difference.
+        """
         (high, low), threshold = round_.asking, self.setting.threshold
         rate = general.rate(round_.clients, self._levels, len(high), len(low), threshold)
         bystanders = round_.clients - len(high) - len(low)
@@ -73,11 +85,13 @@ class ClcdGeneral(LevelScheme):
         if threshold is None:
             threshold = general.best_threshold(clients, levels, len(high), len(low))
         others, size = round_.others(high), levels[0] + 1
+        # How many high members a set of t_h + 1 can have, and the piece sizes where it is cut up.
         counts = range(max(1, size - len(others)), min(len(high), size) + 1)
         pieces = {a: general.piece_sizes(clients, levels, a) for a in counts if a <= threshold + 1}
         denominators = [piece.denominator for pair in pieces.values() for piece in pair]
+        # A file gets enough packets for every sub-file and piece to be a whole number of them.
         builder = ScheduleBuilder(lcm(*(comb(clients, level) for level in levels), *denominators))
-        length = builder.packets // comb(clients, levels[0])
+        length = builder.packets // comb(clients, levels[0])  # of a high-level sub-file
 
         lanes = []
         for members in reversed(counts):
@@ -91,6 +105,8 @@ class ClcdGeneral(LevelScheme):
             else:
                 builder.add_rows("intra-high", sets[:, :members], starts, length)
 
+        # Sets of t_l + 1 with a high member mix the levels. Those without one get a low-level XOR
+        # if two or more are low, and a single low client among bystanders gets a unicast.
         sets, bystanders = subsets(clients, levels[1] + 1), round_.others(high, low)
         has_high = np.isin(sets, high).any(axis=1)
         only_low = ~has_high & (np.isin(sets, low).sum(axis=1) > 1)
@@ -103,23 +119,26 @@ class ClcdGeneral(LevelScheme):
 
     @property
     def _levels(self) -> tuple[int, int]:
+        """Return (t_h, t_l)."""
         return self.split.levels[0], self.split.levels[1]
 
     def _piece_lanes(self, sets: Ints, starts: Ints, piece_lengths: Ints) -> Lanes:
-        """Return lanes that deal each high member's sub-file out to its subsets of t_l + 1.
+        """Return the lanes that carry the pieces of each high member's wanted sub-file.
 
         Each row of `sets` has t_h + 1 clients, with the high ones first. `starts` gives the first
-        packet of the sub-file that each of those wants. `piece_lengths` gives the packets in a
-        piece for a mixed subset, and then for a subset of only high clients.
+        packet of the sub-file that each of those wants. One piece goes into the message of each
+        subset of t_l + 1 that contains the member. `piece_lengths` gives the packets in a piece for
+        a mixed subset, and then for a subset of only high clients.
         """
-        members = starts.shape[1]
-        parts = subsets(sets.shape[1], self._levels[1] + 1)
-        part, slot = np.nonzero(parts < members)
-        column = parts[part, slot]
-        lengths = piece_lengths[(parts[part, -1] < members).astype(int)]
-        numbers = rank(sets[:, parts].reshape(-1, parts.shape[1]), self.setting.clients)
+        high_members = starts.shape[1]
+        # Each row of `picks` is a subset, as rising columns of `sets`, so high members come first.
+        picks = subsets(sets.shape[1], self._levels[1] + 1)
+        pick, slot = np.nonzero(picks < high_members)  # one piece for each high member of a subset
+        column = picks[pick, slot]
+        lengths = piece_lengths[(picks[pick, -1] < high_members).astype(int)]
+        messages = rank(sets[:, picks].reshape(-1, picks.shape[1]), self.setting.clients)
         return (
-            numbers.reshape(len(sets), len(parts))[:, part].ravel(),
+            messages.reshape(len(sets), len(picks))[:, pick].ravel(),
             sets[:, column].ravel(),
             (starts[:, column] + running_start(lengths, column)).ravel(),
             np.tile(lengths, len(sets)),
@@ -128,7 +147,9 @@ class ClcdGeneral(LevelScheme):
     def _low_lanes(self, sets: Ints, low: Ints, packets: int) -> Lanes:
         """Return the lane of each low member of these sets: the sub-file that the others cache.
 
-        Each set has t_l + 1 clients, and a file has `packets` packets.
+        Each row of `sets` has t_l + 1 clients, and a file has `packets` packets. The lanes come as
+        four arrays: message, client, first packet and length. A message's number is its set's place
+        among all sets of that size, as in `_piece_lanes`, so that both kinds of lane meet.
         """
         clients = self.setting.clients
         rows, columns = np.nonzero(np.isin(sets, low))
@@ -140,4 +161,5 @@ class ClcdGeneral(LevelScheme):
 
 @lru_cache(maxsize=256)
 def _model(clients: int, levels: tuple[int, int], threshold: int | None) -> TwoLevelModel:
+    """Return the mean load's model at these levels, from a table of all rounds' loads."""
     return tabulate(clients, partial(general.rate, clients, levels, threshold=threshold))

@@ -26,7 +26,11 @@ class ClcdGreedy(Clcd):
         return greedy.deliver(round_, self.split.levels[0])
 
     def average_rate(self) -> float:
-        """Return the mean load of greedy delivery, on the placement that is best for `clcd`."""
+        """Return the mean load of greedy delivery, on the placement that is best for `clcd`.
+
+        The load of a round is tabulated for all counts of clients at the two levels, and averaged
+        with `masses`, the probabilities that a request is at each level or uncached.
+        """
         clients = self.setting.clients
         model = tabulate(clients, partial(greedy_rate, clients, self.split.levels[0]))
         return float(model.average(self.masses[None])[0])

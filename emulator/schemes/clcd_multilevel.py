@@ -1,6 +1,8 @@
 """Defines `clcd-multilevel`, which delivers any number of levels with the least XOR load.
 
-A `Split` is a placement: its levels, the number of files at each, and its mean load.
+A `Split` is a placement: its levels, the number of files at each, and its mean load. A round's load
+depends only on how many clients ask at each level, and takes one linear program to find. `budget`
+is K M, the most that the levels of all files may add up to.
 """
 
 from dataclasses import replace
@@ -44,8 +46,11 @@ class ClcdMultilevel(LevelScheme):
         return None
 
     def schedule_ranges(self, levels: Levels) -> int:
-        """Estimate the packet ranges of the largest round, as `clcd` does for levels (t, 1)."""
-        if len(levels) == 2 and levels[1] == 1:  # whatever `clcd` runs, this scheme must too
+        """Estimate the runs of packets in the largest round's schedule, which measure its memory.
+
+        At levels (t, 1) this gives the estimate of `clcd`, so that it runs wherever `clcd` does.
+        """
+        if len(levels) == 2 and levels[1] == 1:
             return super().schedule_ranges(levels)
         return least_xor_delivery.estimated_ranges(self.setting.clients, levels)
 
@@ -90,19 +95,31 @@ class ClcdMultilevel(LevelScheme):
         return least_xor_delivery.deliver(self.name, round_, *self._askers(round_))
 
     def coded_rate(self, round_: Round) -> Fraction:
-        """Return the least XOR load of a round's cached files, less what merged repeats save."""
+        """Return the least XOR load of a round's cached files, less what merged repeats save.
+
+        A sub-file that no client in `groups` caches cannot be XORed, and is unicast. The program
+        counts that once for each request, but merged repeats share it. `lone_saving` gives the
+        difference.
+        """
         askers, groups = self._askers(round_)
         pairs = zip(groups, askers.levels, strict=True)
         merged = sum(round_.lone_saving(group, level, askers.bystanders) for group, level in pairs)
         return least_xor.rate(askers) - merged
 
     def _askers(self, round_: Round) -> tuple[Askers, list[Ints]]:
-        """Return the round's counts of clients by level, and the clients at each of its levels."""
+        """Return how many clients ask at each level, and then which clients those are.
+
+        Both leave out the levels at which nobody asks, and level K, whose files need no delivery.
+        """
         askers = Askers.of(round_.clients, self.split.levels, tuple(map(len, round_.asking)))
         return askers, [round_.asking[self.split.levels.index(level)] for level in askers.levels]
 
     def _program_count(self, levels: Levels) -> int:
-        """Return how many linear programs the mean load takes: one for each count by level."""
+        """Return how many linear programs the mean load takes.
+
+        There is one for each way to divide the K clients between the levels below K and one class
+        for the rest, who need no coded message.
+        """
         clients = self.setting.clients
         return number_of_count_vectors(clients, 1 + sum(level < clients for level in levels))
 
@@ -111,7 +128,11 @@ class ClcdMultilevel(LevelScheme):
         return self._program_count(levels) <= PROGRAMS_TO_SEARCH and self.fits(levels)
 
     def _starting_splits(self, levels: Levels) -> list[Split]:
-        """Return a few splits around the mean level, and the best (t, 1) split of these levels."""
+        """Return the splits from which a local search over these levels starts.
+
+        A few lie around the mean level. If the lowest level is 1, the best split of `clcd` at any
+        (t, 1) among these levels is added.
+        """
         setting = self.setting
         starts = spread_starts(setting.files, setting.budget, levels)
         if len(levels) > 1 and levels[-1] == 1:
@@ -133,6 +154,7 @@ class ClcdMultilevel(LevelScheme):
         setting = self.setting
 
         def estimate(kept: Levels) -> Split:
+            """Return the split over `kept` with the least lower bound that a search finds."""
             bound = sorted_order_bound(setting.clients, kept)
             cumulative, budget = setting.popularity.cumulative, setting.budget
             starts = spread_starts(setting.files, budget, kept)
@@ -158,7 +180,11 @@ def _without_empty_levels(split: Split) -> Split:
 
 @lru_cache(maxsize=64)
 def _average(clients: int, levels: Levels) -> Multinomial:
-    """Return the model of the mean load, by solving the program for every count by level."""
+    """Return the model of the mean load, by solving the program for every count by level.
+
+    Each row of `counts` has the clients at each level, and last those that ask for an uncached
+    file, each of which adds one file to the load.
+    """
     counts = count_vectors(clients, len(levels) + 1)
     rounds = [Askers.of(clients, levels, tuple(row)) for row in counts[:, :-1].tolist()]
     return Multinomial(counts, counts[:, -1] + least_xor.rates(rounds))

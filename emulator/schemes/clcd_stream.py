@@ -40,8 +40,9 @@ class ClcdStream(FixedScheme):
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
         """Choose m, the number of requests that are served together, by pilot runs.
 
-        No pilot is run if the scenario fixes m or the number of files at each level. If it gives
-        only levels, the best of four evenly spaced values of m is taken.
+        No pilot is run if the scenario fixes m or the number of files at each level, if there is
+        one cache type, or if there are no requests to try on. m is then the given one, or else 1.
+        If the scenario gives only levels, the best of four evenly spaced values of m is taken.
         """
         self.check_levels()
         levels, types = self.conditions.levels, self.cutting.types
@@ -68,6 +69,7 @@ class ClcdStream(FixedScheme):
         return bool(self.conditions.files_per_level)
 
     def _most_pieces(self) -> int:
+        """Return the pieces of a segment at the middle level, which has the most sets of types."""
         return comb(self.cutting.types, self.cutting.types // 2)
 
     def _given_levels(self, levels: tuple[int, ...], counts: tuple[int, ...]) -> Ints:
@@ -80,9 +82,10 @@ class ClcdStream(FixedScheme):
                 f"Sizes {list(counts)} add up to {sum(counts)} files, but the library has "
                 f"{len(sizes) - 1}. Lower the sizes."
             )
+        # Level 0 goes to the unused entry 0, and to all files after the counted ones.
         by_rank = np.repeat([0, *levels, 0], [1, *counts, len(sizes) - 1 - sum(counts)])
         needed = float(by_rank @ sizes.astype(float)) / self.cutting.types
-        if needed >= room + 1:
+        if needed >= room + 1:  # less than one byte too much is only rounding
             raise InputError(
                 f"Sizes {list(counts)} at levels {list(levels)} of {self.cutting.types} cache "
                 f"types take {needed / max(room, 1):.4g} times the room, which exceeds the "

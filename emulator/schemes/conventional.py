@@ -1,4 +1,7 @@
-"""Defines `conventional`, which has files at several levels but never codes across levels."""
+"""Defines `conventional`, which has files at several levels but never codes across levels.
+
+A `Split` is a placement: its levels, the number of files at each, and its mean load.
+"""
 
 import numpy as np
 
@@ -35,6 +38,7 @@ class Conventional(LevelScheme, DeliveryByLevel):
         clients = self.setting.clients
 
         def average(masses: Floats) -> Floats:
+            """Return a load for each row of probabilities: of each band, then of the rest."""
             parts = zip((*levels, 0), masses.T, strict=True)
             return np.asarray(sum(average_level_rate(clients, t, mass) for t, mass in parts))
 
@@ -67,8 +71,11 @@ class Conventional(LevelScheme, DeliveryByLevel):
         return "intra-high" if level == self.split.levels[0] else "intra-low"
 
     def messages_per_set(self, level: int) -> int:
-        """Return into how many equal messages the XOR for one set of clients is cut."""
-        # At levels (2, 1) the paper counts one message for each packet.
+        """Return into how many equal messages the XOR for one set of clients is cut.
+
+        That is 1, except for level 1 of levels (2, 1). There the paper counts one message for each
+        packet, and a sub-file at level 1 has a K-th of a file's packets.
+        """
         clients = self.setting.clients
         in_packets = level == 1 and self.split.levels == (2, 1)
         return packets_per_file(clients, 2) // clients if in_packets else 1

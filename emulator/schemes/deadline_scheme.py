@@ -3,6 +3,10 @@
 Such a scheme only chooses what the caches hold. It is first tuned, which gives a `Tuning`, and then
 fills caches for each run. m is the number of requests that are served together, and m = 1 is plain
 caching. A *cut* lists the number of clients in each size group, from the smallest caches up.
+
+A `Past` holds the popularity and any earlier requests from which caches are filled. A *segment* is
+a part of a file that is played as a whole, or the whole file without playback. A coded scheme cuts
+each segment into pieces, one for each set of cache types that caches it.
 """
 
 from abc import ABC, abstractmethod
@@ -57,11 +61,12 @@ class DeadlineScheme(ABC):
     needs_times = False  # its caches go by the times of requests, even if nothing expires
 
     def __init__(self, conditions: Conditions) -> None:
+        """Set the scheme up for a scenario, and refuse too many cache types or segments."""
         self.conditions = conditions
-        self.notes: list[str] = []
-        self.cutting = self._new_cutting()
+        self.notes: list[str] = []  # sentences for the user on what the scheme has chosen
+        self.cutting = self._new_cutting()  # which bytes each cache type holds at each level
         self._check_segments()
-        self._group_schemes: dict[Cut, list[Self]] = {}
+        self._group_schemes: dict[Cut, list[Self]] = {}  # kept by `groups`, for each cut
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
         """Choose the scheme's settings. By default there is nothing to choose.
@@ -73,7 +78,8 @@ class DeadlineScheme(ABC):
     def tune_groups(self, tuning: Tuning, pilots: Callable[[], Pilots | None]) -> Tuning:
         """Return the tuning with size groups, if it codes on unequal caches and has none yet.
 
-        That happens when `tune` did not search for m, as when the scenario fixes it.
+        That happens when `tune` did not search for m, as when the scenario fixes it. Pilot runs
+        choose the groups only for a scheme that sends XORs, and any other gets the default cut.
         """
         if tuning.size_groups or not self.conditions.has_unequal_caches or self._is_plain(tuning):
             return tuning
@@ -81,7 +87,10 @@ class DeadlineScheme(ABC):
         return self._with_best_groups(tuning, pilots() if is_coded else None)
 
     def groups(self, tuning: Tuning) -> list[SchemeOfGroup[Self]]:
-        """Return the scheme and tuning of each size group. With one size, that is this scheme."""
+        """Return the scheme and tuning of each size group. With one size, that is this scheme.
+
+        It is also this scheme if it has only private caches, which are never grouped.
+        """
         given = self.conditions
         if not given.has_unequal_caches or self.has_only_private_caches:
             return [SchemeOfGroup(self, tuning)]
@@ -107,6 +116,8 @@ class DeadlineScheme(ABC):
         """Return the tuning with the better rule for partners, where clients differ in speed.
 
         Pilot runs compare taking any partner with taking none that is slower than the due request.
+        The tuning stays as it is if nothing is XORed, all clients have one speed, or there are no
+        requests to try on.
         """
         is_coded = self._most_pieces() > 1 and (tuning.together > 1 or self.conditions.levels)
         trial = pilots() if is_coded and self.conditions.classes.speeds > 1 else None
@@ -141,11 +152,17 @@ class DeadlineScheme(ABC):
         return files, caches.replay(files, clients, times)
 
     def caches_to_log(self, caches: Caches) -> TypeCaches | None:
-        """Return the caches if events.jsonl can describe them, which takes one level a file."""
+        """Return the caches if events.jsonl can describe them, and otherwise None.
+
+        That file gives one level for each file, which does not suit private caches or size groups.
+        """
         return caches if isinstance(caches, TypeCaches) else None
 
     def reported_levels(self, levels: Ints) -> Ints:
-        """Convert the caches' levels to those that a report shows. By default they are equal."""
+        """Convert the caches' levels to those that reports show, as in requests.csv's `level`.
+
+        Only `uncoded` changes them, so that a whole file has the same level as it has in rounds.
+        """
         return levels
 
     def predicted_bytes(self, sizes: Ints) -> Floats:
@@ -169,11 +186,14 @@ class DeadlineScheme(ABC):
         return False
 
     def can_place_without_pilots(self) -> bool:
-        """Return whether the placement can be reported without emulating, as a plain one can."""
+        """Return whether the placement can be reported without emulating.
+
+        That holds for a scheme without XOR. A coded one needs pilot runs to choose m.
+        """
         return self._most_pieces() == 1
 
     def _with_smaller_caches(self, factor: int) -> Self:
-        """Return this scheme with every cache's size divided by `factor`."""
+        """Return a scheme like this one, with every cache's size divided by `factor`."""
         given = self.conditions
         if factor == 1:
             return self
@@ -201,20 +221,29 @@ class DeadlineScheme(ABC):
         return size_classes(given.bytes_by_client)
 
     def _with_best_groups(self, tuning: Tuning, pilots: Pilots | None) -> Tuning:
-        """Return the tuning with the cut that pilot runs find best, unless there is no choice."""
+        """Return the tuning with the cut into size groups that pilot runs find best.
+
+        Equal caches need no cut. Without pilots, or if the scenario fixes the groups or the levels,
+        the given or default cut is taken untried.
+        """
         given = self.conditions
         if not given.has_unequal_caches:
             return tuning
         if pilots is None or given.size_groups or (self.takes_levels and given.levels):
             return tuning._replace(size_groups=self._group_sizes(tuning))
         is_thorough = pilots.search.narrowings > 0  # the advice's quick search has none
+        # `edges` is how many of the best boundaries between cache sizes are tried, in every mix.
         cuts = cuts_to_try(given.bytes_by_client, edges=2 if is_thorough else 1)
         # Groups of one are plain caching, which the search for m tries.
         tunings = [tuning._replace(size_groups=cut) for cut in cuts if max(cut) > 1]
         return cheapest(tunings, pilots.busy_s)
 
     def _for_group(self, members: list[int]) -> Self:
-        """Return this scheme for one size group, whose first member has its smallest cache."""
+        """Return a scheme like this one for the size group of the clients `members`.
+
+        All of them get the cache size of the first, which is the smallest. A group that is not all
+        of the clients has at most one cache type for each member.
+        """
         given = self.conditions
         # All groups must cut a file into the same segments, since they share whole ones.
         playback = given.playback and given.playback._replace(segment_multiple=self.cutting.packets)
@@ -230,7 +259,10 @@ class DeadlineScheme(ABC):
         return type(self)(own)
 
     def _spare_bytes(self, group_conditions: Iterable[Conditions]) -> list[int]:
-        """Return each client's room beyond the caches that its group has in these conditions."""
+        """Return each client's spare room: its cache's bytes less those of its group's cache.
+
+        `group_conditions` gives each size group's members and the cache size that they share.
+        """
         spare = list(self.conditions.bytes_by_client)
         for own in group_conditions:
             for client in own.members:
@@ -246,7 +278,10 @@ class DeadlineScheme(ABC):
         return Cutting(self._checked_types(), self.conditions.playback, self.has_nested_levels)
 
     def _given_partners(self, key: str = "partners") -> float | None:
-        """Return m, and note it for the user, if this key of the scenario's placement fixes it."""
+        """Return the m that this key of the scenario's placement fixes, or None if it is not set.
+
+        A given m is noted for the user, and refused if it exceeds the number of cache types.
+        """
         partners: float | None = getattr(self.conditions, key)
         types = self.conditions.types
         if partners is None:
@@ -281,7 +316,7 @@ class DeadlineScheme(ABC):
         halfway = plain._replace(together=(1 + self.cutting.types) / 2)
         coded = self._with_best_groups(halfway, pilots)
         busy_s = try_placements(pilots, coded, self.cutting.types)
-        best = cheapest(busy_s, busy_s.__getitem__)
+        best = cheapest(busy_s, busy_s.__getitem__)  # `busy_s` is by m, so [1] is plain caching
         if busy_s[best] >= (1 - MARGIN) * busy_s[1]:
             self.notes.append(
                 f"{self.name} caches whole files, as plain caching does. In pilot runs on "
@@ -328,6 +363,7 @@ class FixedScheme(DeadlineScheme):
         return FixedGroupCaches(library, caches, self.cache_types(tuning), spare, past.weights)
 
     def _type_caches(self, tuning: Tuning, past: Past, library: Library) -> TypeCaches:
+        """Return caches of one size, in which each file has the level that `place` gives it."""
         return TypeCaches(self.cutting, self.conditions.sizes, self.place(tuning, past), library)
 
 

@@ -1,4 +1,9 @@
-"""Defines `decentralized`, Maddah-Ali and Niesen's delivery on a random placement."""
+"""Defines `decentralized`, Maddah-Ali and Niesen's delivery on a random placement.
+
+A *popularity group* is a run of consecutive ranks, of whose files every client caches the same
+number of random packets. A wanted packet's *label* is the set, as a bit mask, of the client that
+wants it and the clients that cache it and ask within the same group.
+"""
 
 from collections import defaultdict
 
@@ -25,7 +30,11 @@ class Decentralized(RandomScheme):
     )
 
     def deliver(self, builder: ScheduleBuilder, round_: Round) -> None:
-        """Add the messages for a round's cached files, for each popularity group on its own."""
+        """Add the messages for a round's cached files, for each popularity group on its own.
+
+        Only requests for files of the same group are XORed together. `round_.asking` lists the
+        clients that ask in each group.
+        """
         for group, clients in enumerate(round_.asking, start=1):
             self.send_group(builder, f"group-{group}", round_, self.wanted(round_, clients))
 
@@ -34,7 +43,8 @@ class Decentralized(RandomScheme):
     ) -> None:
         """Add one popularity group's messages, under the step name `step`.
 
-        A packet goes to the set of the client that wants it and the asking clients that cache it.
+        Packets with the same label travel in one message, since each client of that set caches the
+        other lanes. With merged repeats, a message whose set has no leader is marked as rebuilt.
         """
         sets, messages = np.unique(wanted.label, return_inverse=True)
         first = builder.add(step, messages, wanted.client, wanted.packet, 1)
@@ -56,6 +66,7 @@ def _rebuilding_pairs(sets: Ints, round_: Round) -> Ints:
     1).
     """
     leaders = leaders_mask(round_)
+    # A set and its sources ask for the same files, so only such sets need to be compared.
     by_files: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for place, members in enumerate(sets.tolist()):
         files = sorted(file for k, file in enumerate(round_.demand) if members >> k & 1)

@@ -91,7 +91,10 @@ class FromArray(Scheme):
         return Placement([(files, Layout(packets, caches))])
 
     def schedule(self, demand: Demand) -> Schedule:
-        """Return a message for each symbol that a request needs, and then the uncovered files."""
+        """Return a message for each symbol that a request needs, and then the uncovered files.
+
+        An array has one band of files, so `asking` has all the clients that ask for a covered file.
+        """
         round_ = Round(demand, self.placement, self.setting.merge_repeats)
         (asking,) = round_.asking
         packets, places = np.nonzero(self.array[:, asking] != STAR)
@@ -104,6 +107,7 @@ class FromArray(Scheme):
         """Return the load in files: a packet for each symbol needed, plus the files sent whole."""
         covered = self.placement.cached_files
         columns = [client for client, file in enumerate(demand) if 0 < file <= covered]
+        # Count the distinct symbols in those columns. A star is 0, and an idle client asks for 0.
         symbols = int(np.count_nonzero(np.bincount(self.array[:, columns].ravel())[1:]))
         uncached = [file for file in demand if file > covered]
         sent_whole = len(set(uncached) if self.setting.merge_repeats else uncached)
@@ -112,15 +116,18 @@ class FromArray(Scheme):
     def average_rate(self) -> float:
         """Return the exact mean load of a round, in files.
 
-        A message is sent if any client with its symbol asks for a file that is covered.
+        A message of one packet is sent if any client with its symbol asks for a covered file. For n
+        such clients that has probability 1 - q^n, where q is that of an uncovered file. Each
+        request for an uncovered file adds a whole file, or with merged repeats each distinct one
+        does.
         """
         clients, cumulative = self.setting.clients, self.setting.popularity.cumulative
         covered = self.placement.cached_files
-        other = 1 - float(cumulative[covered])
-        coded = float((1 - other**self._clients_by_symbol).sum()) / len(self.array)
+        uncovered = 1 - float(cumulative[covered])
+        coded = float((1 - uncovered**self._clients_by_symbol).sum()) / len(self.array)
         if self.setting.merge_repeats:
             return coded + mean_distinct(clients, np.diff(cumulative[covered:]))
-        return coded + clients * other
+        return coded + clients * uncovered
 
     @property
     def first_unicast_rank(self) -> int:

@@ -30,11 +30,14 @@ class GreedyColouring(RandomScheme):
         """
         wanted = self.wanted(round_, np.concatenate(round_.asking))
         colours = _colour_by_label(wanted)
+        # Number the packets across files. `first` has the first vertex for each distinct one.
         same_packet = np.array(round_.demand)[wanted.client] * builder.packets + wanted.packet
         _, first, inverse = np.unique(same_packet, return_index=True, return_inverse=True)
         if colours.max(initial=-1) + 1 <= len(first):
             builder.add("colour", colours, wanted.client, wanted.packet, 1)
             return
+        # Every vertex gets a message, but only a packet's first is sent. The others are "rebuilt"
+        # from that one, which means that their clients overhear it.
         vertices = np.arange(len(inverse))
         base = builder.add("same-packet", vertices, wanted.client, wanted.packet, 1)
         overhears = first[inverse] != vertices
@@ -49,5 +52,5 @@ def _colour_by_label(wanted: Wanted) -> Ints:
     each client's n-th packet.
     """
     labels = np.unique(wanted.label, return_inverse=True)[1]
-    turns = running_start(np.ones_like(labels), wanted.client, labels)
+    turns = running_start(np.ones_like(labels), wanted.client, labels)  # n, from 0
     return np.unique(labels * len(labels) + turns, return_inverse=True)[1]

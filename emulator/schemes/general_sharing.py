@@ -27,7 +27,11 @@ class GeneralSharing(DeliveryByLevel):
     )
 
     def place(self) -> Placement:
-        """Give each corner its share of every file, which it caches only for its top n files."""
+        """Give each corner its share of every file, which it caches only for its top n files.
+
+        So a band ends at each corner's n. In a band that lies past a corner's n, that corner's
+        share of a file has level 0. Empty bands are left out, unless all are empty.
+        """
         bands, placed = [], 0
         for last in sorted({corner.files for corner, _ in self._mixture}):
             shares: dict[int, Fraction] = defaultdict(Fraction)
@@ -53,9 +57,11 @@ class GeneralSharing(DeliveryByLevel):
             limits.require_clients(self.name, clients)
 
         def fits(level: int) -> bool:
+            """Return whether a round's schedule at this level fits in memory."""
             return limits.conventional_ranges(clients, [level]) <= limits.MAX_RANGES
 
         def mix(levels: list[int]) -> list[tuple[Corner, Fraction]]:
+            """Return the best mixture over these levels, without corners whose share is 0."""
             budget = clients * setting.cache_files
             found = best_mixture(clients, setting.popularity.cumulative, budget, levels)
             return [part for part in found if part[1]]

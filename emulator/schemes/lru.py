@@ -34,12 +34,13 @@ class Lru(PrivateScheme):
         popularity. The cache holds the most recent files that fit.
         """
         given, files = self.conditions, np.flatnonzero(past.weights)
-        random, room = self._random(1, clients), given.room_of(clients[0])
+        random, room = self._random(purpose=1, clients=clients), given.room_of(clients[0])
         files = files[given.sizes[files] <= room]
         for _ in range(min(len(clients), MOST_STARTING_STATES)):
+            # The logarithm of each file's time since its last request. Only the order matters.
             log_idle = np.log(random.exponential(size=len(files))) - np.log(past.weights[files])
             latest = files[np.argsort(log_idle)]
-            held = latest[np.cumsum(given.sizes[latest]) <= room][::-1]
+            held = latest[np.cumsum(given.sizes[latest]) <= room][::-1]  # least recent first
             held = held[(given.sizes[held] > 0) & (held <= given.last_cacheable_rank)]
             yield PrivateState(held, ExpiryTimes(), LruPolicy.made_for)
 

@@ -7,6 +7,9 @@ the coded scheme would without XOR.
 
 A file's level is the number of its parts that are cached, from its start. That can save much in
 playback, since later segments are due later, and so more repeats can share them.
+
+In a scheme here, `cutting.types` is the number of parts, while `conditions.types` is the coded
+scheme's number of cache types.
 """
 
 from collections.abc import Callable
@@ -41,6 +44,7 @@ class PartsScheme(DeadlineScheme):
         return self._given_partners("plain_partners") or 1.0
 
     def _new_cutting(self) -> Cutting:
+        """Return the rule by which every cache holds the first t parts of a file at level t."""
         parts = self.conditions.types * self._parts_per_coded_level
         return CommonCutting(parts, self.conditions.playback)
 
@@ -92,11 +96,18 @@ class AdaptiveParts(PartsScheme, UncodedAdaptive):
     )
 
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
-        """Take the half-life of `uncoded-adaptive`, as the coded scheme does."""
+        """Take the half-life of `uncoded-adaptive`, and m from `placement.plain_partners`.
+
+        The half-life says how fast old requests fade from a file's popularity.
+        """
         return usual_tuning(self, pilots)._replace(together=self._plain_partners())
 
     def _steps(self, tuning: Tuning) -> list[LevelStep]:
-        """Return a step for each part or, with m above 1, the coded scheme's steps in parts."""
+        """Return the levels through which a file can rise, as numbers of cached parts.
+
+        With m = 1 that is every number. Above 1, it is the levels that `clcd-adaptive` would use,
+        converted to parts.
+        """
         if tuning.together == 1:
             return even_steps(self.cutting.types)
         coded = worthwhile_steps(self.conditions.types, tuning.together)

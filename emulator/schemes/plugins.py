@@ -33,6 +33,7 @@ def load_file(path: Path, attribute: str) -> PlugIn:
     """Run a user's Python file, and return its scheme or policy class named `attribute`."""
     if not path.is_file():
         raise InputError(f"The scheme file {path} does not exist. Check the path.")
+    # Each path gets a module of its own, through which `source_file` later finds the file.
     name = f"clcd_plugin_{sha256(str(path).encode()).hexdigest()[:12]}"
     spec = importlib.util.spec_from_loader(name, loader=None)
     assert spec is not None
@@ -57,7 +58,7 @@ def require_plug_in(found: object, name: str) -> PlugIn:
 
 
 def place_of(function: object) -> str:
-    """Return the file and line at which a function is defined."""
+    """Return the file and line at which a function is defined, or its repr if it has no code."""
     code = getattr(function, "__code__", None)
     return f"{code.co_filename}, line {code.co_firstlineno}" if code else repr(function)
 
@@ -86,6 +87,7 @@ def blame(what: str, file: str, otherwise: str = "") -> Iterator[None]:
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         ours = str(Path(__file__).parents[1])
+        # The `__exit__` frames are contextlib's, and no part of the user's code.
         foreign = [f for f in frames if not f.filename.startswith(ours) and f.name != "__exit__"]
         blamed = [frame for frame in frames if frame.filename == file] or foreign
         where = f"{blamed[-1].filename}, line {blamed[-1].lineno}" if blamed else otherwise or file
@@ -100,12 +102,13 @@ class Guarded(Scheme):
     """
 
     def __init__(self, kind: type[Scheme], setting: Setting, name: str) -> None:
+        """Make an instance of the user's class `kind`, which reports and errors call `name`."""
         super().__init__(setting)
         self.name = name
         self._file = source_file(kind)
         with self._blame("__init__()"):
             self._inner = kind(setting)
-            self.notes = self._inner.notes
+            self.notes = self._inner.notes  # one list, so its later notes are shown too
 
     def place(self) -> Placement:
         """Return the plug-in's placement, after checking its numbers of clients and files."""
@@ -140,12 +143,15 @@ class Guarded(Scheme):
         return with_skipped_lanes(schedule, demand, self.placement)
 
     def rate(self, demand: Demand) -> Fraction | None:
-        """Return the plug-in's load plus the unicasts added to it, or None if it has no formula."""
+        """Return the plug-in's load plus the unicasts added to it, or None if it has no formula.
+
+        If nobody asks for one of the plug-in's files, it is not asked, and only the unicasts count.
+        """
         known = self._within_library(demand)
         unicasts = 0
         if known != demand:
             unseen = self._outside_library(demand)
-            unicasts = unseen.count_leaders(unseen.uncached)
+            unicasts = unseen.count_leaders(unseen.uncached)  # merged repeats count once
         if not any(known):
             return Fraction(unicasts) if self._has_formula else None
         with self._blame(f"rate({known})"):
@@ -177,12 +183,13 @@ class Guarded(Scheme):
         return tuple([file if file <= files else 0 for file in demand])
 
     def _outside_library(self, demand: Demand) -> Round:
-        """Return the round of the requests outside the plug-in's library."""
+        """Return the round of the requests outside the plug-in's library, with all others idle."""
         files = self.setting.files
         unseen = tuple(file if file > files else 0 for file in demand)
         return Round(unseen, self.placement, self.setting.merge_repeats)
 
     def _blame(self, call: str) -> AbstractContextManager[None]:
+        """Return a context that reports any exception as the plug-in's failure in `call`."""
         return blame(f"The scheme {self.name} failed in {call}", self._file)
 
     def _expect(self, holds: bool, method: str, wanted: str) -> None:

@@ -27,10 +27,15 @@ def scheme_of_policy(kind: type[CachePolicy], name: str) -> type[PrivateScheme]:
 
 
 def _with_blame(kind: type[CachePolicy], method: str, name: str) -> Callable[..., Any]:
-    """Return the policy's method, changed so that a failure names its file and line."""
+    """Return the policy's method, changed so that a failure names its file and line.
+
+    `name` is the policy's name in that message. An `admits` that returns None is refused too, since
+    a forgotten `return` would otherwise keep the cache empty.
+    """
     own_method = getattr(kind, method)
 
     def call(*arguments: object, **keywords: object) -> object:
+        """Call the user's method, and turn its failure into an `InputError`."""
         try:
             result = own_method(*arguments, **keywords)
         except (Exception, SystemExit):
@@ -52,6 +57,7 @@ def _checked_evict(
     """Wrap `evict` so that it refuses a file that is not held. `where` starts the message."""
 
     def call(policy: CachePolicy) -> int:
+        """Return the file that the policy chooses to evict, if the cache holds it."""
         file = evict(policy)
         if not isinstance(file, Integral) or int(file) not in policy._private_room.files:
             raise InputError(

@@ -1,4 +1,7 @@
-"""Defines the base of schemes that give each client a private cache, and send misses whole."""
+"""Defines the base of schemes that give each client a private cache, and send misses whole.
+
+A `Past` holds the popularity (`weights`) and any earlier requests from which caches are filled.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -49,12 +52,16 @@ class PrivateScheme(ChangingScheme):
         return PrivateCaches(library, self.conditions, self.policy.made_for, self.is_lru)
 
     def _start_as_after_long_use(self, caches: PrivateCaches, past: Past) -> None:
-        """Give each cache a starting state. Clients with one cache size take a few in turn."""
+        """Fill each cache as if it had long served requests with the past's popularity.
+
+        Only a few starting states are made for each cache size, and its clients take them in turn.
+        Caches that would hold too many files in all are refused as soon as that shows.
+        """
         given = self.conditions
         clients_by_room = defaultdict(list)
         for client in range(given.clients):
             clients_by_room[given.room_of(client)].append(client)
-        entries = 0
+        entries = 0  # the files in all caches that are filled so far
         for clients in clients_by_room.values():
             states = []
             for state in self._starting_states(caches, past, clients):
@@ -73,7 +80,8 @@ class PrivateScheme(ChangingScheme):
         if given.steady is None:
             return
         rates = np.zeros(len(past.weights))
-        rates[files] = given.steady.rates(past.weights, files) / given.clients
+        rates[files] = given.steady.rates(past.weights, files) / given.clients  # of one client
+        # Each file's mean stay in a cache of a given size. Going by size computes it once for each.
         stays_s_in = lru_cache(1)(partial(lru_stays_s, rates, given.sizes))
         random = given.steady.random(given.seed)
         for cache in sorted(caches.caches, key=lambda each: each.room.capacity):
@@ -86,18 +94,24 @@ class PrivateScheme(ChangingScheme):
     ) -> Iterator[PrivateState]:
         """Yield states for the first few of these clients, whose caches have one size.
 
-        Each cache is warmed up on requests that are drawn for that purpose, and not measured.
+        Each cache is warmed up on requests that are drawn for that purpose, and not measured. These
+        clients get their share of a budget of requests for all warm-ups, which limits how many are
+        warmed.
         """
         given, popularity = self.conditions, Popularity(past.weights[1:])
         count = int(_WARM_UP_PER_FILE * self._files_held(given.room_of(clients[0])))
         count = min(max(count, _SHORTEST_WARM_UP), _LONGEST_WARM_UP)
-        random = self._random(6, clients)
+        random = self._random(purpose=6, clients=clients)
         affordable = max(1, _ALL_WARM_UPS * len(clients) // given.clients // count)
         for client in clients[: min(MOST_STARTING_STATES, affordable)]:
             caches.replay(popularity.draw(random, count), np.full(count, client))
-            yield caches.of_client(client).save(set(), now_s=0.0)
+            yield caches.of_client(client).save(files_to_come=set(), now_s=0.0)
 
     def _random(self, purpose: int, clients: list[int]) -> np.random.Generator:
-        """Return a seeded generator for these clients' starting states, one for each `purpose`."""
+        """Return a seeded generator for the starting states of these clients of one cache size.
+
+        `purpose` is an arbitrary number that keeps its draws apart from other uses of the seed, and
+        the first client tells the cache sizes apart.
+        """
         key = (0, 0, purpose, clients[0]) if clients[0] else (0, 0, purpose)
         return np.random.default_rng(np.random.SeedSequence(self.conditions.seed, spawn_key=key))

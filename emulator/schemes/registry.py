@@ -106,7 +106,11 @@ def with_changing_caches() -> list[str]:
 
 
 def resolved(choice: str | PlugIn) -> Choice:
-    """Return the choice itself or, if it is a cache policy, a scheme by deadline with that."""
+    """Return the choice in the form that is run, which turns a cache policy into a scheme.
+
+    The name of a scheme or an array stays a name, and a scheme's class stays that class. A plug-in
+    is loaded here to see which kind it is.
+    """
     if choice in NAMES or from_array.is_array(choice):
         return cast(str, choice)
     kind = find(choice)
@@ -121,7 +125,11 @@ def offered_names() -> list[str]:
 
 
 def find(name: str | PlugIn) -> PlugIn:
-    """Return the class of a scheme in rounds, or of a cache policy."""
+    """Return the class of a scheme in rounds, or of a cache policy.
+
+    A name is tried as a built-in scheme, the path of a `.pda` array, `file.py:Class`, and an
+    installed package's entry point, in that order. A class is only checked.
+    """
     if not isinstance(name, str):
         return plugins.require_plug_in(name, repr(name))
     if name in BUILT_IN:
@@ -141,7 +149,11 @@ def find(name: str | PlugIn) -> PlugIn:
 
 
 def create(name: str | PlugIn, setting: Setting) -> Scheme:
-    """Return a scheme in rounds, with its caches filled and checked against their size."""
+    """Return a scheme in rounds, with its caches filled and checked against their size.
+
+    A user's scheme is wrapped in `Guarded`, which checks what it returns. Cache policies and
+    schemes that deliver only by deadline are refused.
+    """
     kind = None if name in WITHOUT_ROUNDS else find(name)
     if kind is None or not issubclass(kind, Scheme):
         name = getattr(name, "__name__", name)
@@ -163,7 +175,11 @@ def create(name: str | PlugIn, setting: Setting) -> Scheme:
 
 
 def _label(choice: str | PlugIn, kind: PlugIn) -> str:
-    """Return the name by which reports know a plug-in."""
+    """Return the name by which reports know a plug-in.
+
+    That is the name of its entry point, or else the `name` that its class sets, or the class's own
+    name.
+    """
     if isinstance(choice, str) and not plugins.split_reference(choice):
         return choice
     return str(vars(kind).get("name") or kind.__name__)  # a subclass does not inherit a name

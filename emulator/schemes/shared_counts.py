@@ -1,4 +1,8 @@
-"""Defines `shared-counts`, whose caches know what is popular but keep only their own misses."""
+"""Defines `shared-counts`, whose caches know what is popular but keep only their own misses.
+
+A file's *score* is its count of all clients' requests, in which a request's weight halves after a
+*half-life* of later ones.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -48,5 +52,5 @@ class SharedCounts(PrivateScheme):
         assert isinstance(caches, SharedCountsCaches)
         given, steps = self.conditions, worthwhile_steps(types=1, together=1)
         levels = fill(past.weights, given.sizes, given.room_of(clients[0]), steps, self.cutting)
-        held = np.flatnonzero(levels * given.sizes)
+        held = np.flatnonzero(levels * given.sizes)  # a private cache never holds an empty file
         yield caches.state_with(held[held <= given.last_cacheable_rank], ExpiryTimes())

@@ -4,6 +4,9 @@ The *common* part works as `uncoded-adaptive` does. The private or *own* part is
 that the common part does not take. It keeps its client's latest files (LRU) or, if the tuning has
 an `own_half_life`, its most wanted ones (LFU with decay). In this module, `all_common` is the
 tuning with no own part, and `missed_bytes` gives the bytes that a tuning misses in a replay.
+
+A *half-life* is the number of later requests after which a request counts half in a file's score.
+`half_life` is that of the common part, and `own_half_life` that of the own part.
 """
 
 from collections.abc import Callable
@@ -54,7 +57,8 @@ class TwoPart(UncodedAdaptive):
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
         """Choose the common share, the own part's policy and the half-lives, by replays.
 
-        The scenario may fix the share. Without requests to tune on, the default is half.
+        The scenario may fix the share. Without requests to tune on, half of each cache is common
+        and the rest is LRU or, if the share is fixed, the rest is LFU at the usual half-life.
         """
         share, trial = self.conditions.common_share, pilots()
         # Without a common part, its half-life does not matter, and is not tuned.
@@ -116,7 +120,12 @@ class TwoPart(UncodedAdaptive):
         return cheapest(splits, missed_bytes)
 
     def _with_best_half_lives(self, best: Tuning, missed_bytes: MissedBytes) -> Tuning:
-        """Return the tuning with the same share, and the best of a few half-lives for each part."""
+        """Return the tuning with the same share, and the best of a few half-lives for each part.
+
+        The own part is tried as LFU at an eighth and at 8 times the usual half-life. Then a third
+        and 3 times the half-life are tried for the common part or, if there is none, for an own
+        part that is LFU.
+        """
         own_half_lives = (self._usual_half_life * factor for factor in (1 / 8, 8))
         others = [best._replace(own_half_life=half_life) for half_life in own_half_lives]
         best = cheapest([best, *others], missed_bytes)
@@ -130,24 +139,27 @@ class TwoPart(UncodedAdaptive):
         """Return the filled common parts, joined with a private part for each client.
 
         With a log, the private parts first replay the past's requests for files that the common
-        part starts without. With drawn requests, they start empty.
+        part starts without. With drawn requests, they start empty. Unequal caches that are wholly
+        common get no such parts, and are filled just as `uncoded-adaptive` fills them.
         """
         if self.conditions.has_unequal_caches and tuning.common_share == 1:
             return super().fill_caches(tuning, past, library)
         scores, stale_s = self._scores(tuning, past), self._starting_ages(past)
-        groups, for_own = self._common_caches(tuning, scores, stale_s, library, tuning.common_share)
-        own, cache_types = (
-            PrivateCaches(library, for_own, _own_policy(tuning)),
-            self.cache_types(tuning),
+        # In `own_conditions`, each client's cache size is the room that the common part leaves.
+        groups, own_conditions = self._common_caches(
+            tuning, scores, stale_s, library, tuning.common_share
         )
-        has_own_room = for_own.cache_bytes or any(for_own.bytes_by_client)
+        own = PrivateCaches(library, own_conditions, _own_policy(tuning))
+        cache_types = self.cache_types(tuning)
+        has_own_room = own_conditions.cache_bytes or any(own_conditions.bytes_by_client)
         if past.files is not None and past.clients is not None and has_own_room:
-            is_uncached = np.array([caches.levels == 0 for caches in groups])
+            is_uncached = np.array([caches.levels == 0 for caches in groups])  # by group and rank
             is_left = is_uncached[cache_types.group_of_client[past.clients], past.files]
             times = past.times and past.times.part(is_left)
             own.replay(past.files[is_left], past.clients[is_left], times)
         if self.conditions.has_unequal_caches and tuning.common_share:
-            return AdaptiveGroupCaches(library, groups, cache_types, own)
+            return AdaptiveGroupCaches(library, groups, cache_types, own)  # several common parts
+        # Equal caches form one group. With no common share, all groups are empty, so any will do.
         return TwoPartCaches(library, groups[0], own)
 
 

@@ -41,7 +41,8 @@ class Uncoded(DeliveryByLevel):
 
     def average_rate(self) -> float:
         """Return the mean number of requests in a round that are for uncached files."""
-        return self.setting.clients * float(self.masses[-1])
+        uncached_probability = float(self.masses[-1])
+        return self.setting.clients * uncached_probability
 
 
 class UncodedByDeadline(FixedScheme):
@@ -57,7 +58,7 @@ class UncodedByDeadline(FixedScheme):
     def place(self, tuning: Tuning, past: Past) -> Ints:
         """Return level 1 for the most popular files that fit whole, and 0 for all others."""
         given = self.conditions
-        steps = worthwhile_steps(types=1, together=1)
+        steps = worthwhile_steps(types=1, together=1)  # only levels 0 and 1
         return fill(past.weights, given.sizes, given.cache_bytes, steps, self.cutting)
 
     def caches_to_log(self, caches: Caches) -> TypeCaches | None:
@@ -65,15 +66,24 @@ class UncodedByDeadline(FixedScheme):
         return super().caches_to_log(caches) if self.conditions.playback else None
 
     def reported_levels(self, levels: Ints) -> Ints:
-        """Report a cached file at the level that it has in rounds: the clients in a group."""
+        """Report a cached file at level K, as in rounds, where it has level 1 internally.
+
+        K is the number of clients that would code together in rounds, all of which hold the file.
+        """
         return levels * self.conditions.group_size
 
     def predicted_bytes(self, sizes: Ints) -> Floats:
-        """Return each file's size, since a miss is sent whole. With playback, return NaN."""
+        """Return the payload of a miss for a file of each size, which is the whole file.
+
+        With playback, no formula is claimed, so the result is NaN.
+        """
         if self.conditions.playback:
             return super().predicted_bytes(sizes)
         return sizes.astype(np.float64)
 
     def planned_rate(self, levels: Ints, asked: Floats) -> float | None:
-        """Return how many of a round's requests are for uncached files, each of which costs one."""
+        """Return how many of a round's requests are for uncached files, each of which costs one.
+
+        `levels` has each file's level, and `asked` how often it is asked for in a round on average.
+        """
         return float(asked[levels == 0].sum())

@@ -1,4 +1,7 @@
-"""Defines `uncoded-adaptive`, whose caches hold whole files and follow popularity."""
+"""Defines `uncoded-adaptive`, whose caches hold whole files and follow popularity.
+
+A `Past` holds the popularity and any earlier requests from which caches are filled.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -58,8 +61,9 @@ class UncodedAdaptive(ChangingScheme):
     def tune(self, pilots: Callable[[], Pilots | None]) -> Tuning:
         """Choose the half-life that misses the fewest bytes in a replay without a link.
 
-        The search tries a coarse range, goes lower if the shortest wins, and narrows down if there
-        are enough requests. Without any requests to tune on, it takes a usual value.
+        A half-life that an earlier search has found is taken as it is. Otherwise the search tries a
+        coarse range, goes lower if the shortest wins, and narrows down if there are enough
+        requests. Without any requests to tune on, it takes a usual value.
         """
         if self.conditions.half_life is not None:
             return Tuning(half_life=self.conditions.half_life)
@@ -87,7 +91,11 @@ class UncodedAdaptive(ChangingScheme):
         return Tuning(half_life=best)
 
     def fill_caches(self, tuning: Tuning, past: Past, library: Library) -> ChangingCaches:
-        """Return adaptive caches that are filled by the past's scores, and any spare room too."""
+        """Return adaptive caches that are filled by the past's scores, and any spare room too.
+
+        Equal caches form one size group. Unequal ones form several, and a client with more room
+        than its group uses gets a private cache in the rest.
+        """
         scores, stale_s = self._scores(tuning, past), self._starting_ages(past)
         groups, spare = self._common_caches(tuning, scores, stale_s, library)
         if not self.conditions.has_unequal_caches:
@@ -104,6 +112,7 @@ class UncodedAdaptive(ChangingScheme):
         return tuning.common_share > 0
 
     def _scores(self, tuning: Tuning, past: Past) -> Scores:
+        """Return each file's score at the start of a run, from the past and the tuned half-life."""
         return Scores(past, tuning.half_life, self.conditions.last_cacheable_rank)
 
     def _common_caches(
@@ -116,7 +125,8 @@ class UncodedAdaptive(ChangingScheme):
     ) -> tuple[list[AdaptiveCaches], Conditions]:
         """Fill this share of each size group's caches, and return them with the room left over.
 
-        That room is returned as conditions in which it is each client's cache size.
+        That room is returned as conditions in which it is each client's cache size, so that private
+        caches can be made from them. `stale_s` says by rank when each file goes stale, if any does.
         """
         caches, of_groups = [], []
         for scheme, own_tuning in self.groups(tuning):
@@ -137,7 +147,12 @@ class UncodedAdaptive(ChangingScheme):
         return worthwhile_steps(self.cutting.types, tuning.together)
 
     def _starting_ages(self, past: Past) -> Floats | None:
-        """Return by rank when each file's latest copy goes stale, or None if nothing expires."""
+        """Return by rank when each file's latest copy goes stale, or None if nothing expires.
+
+        A log's earlier requests give those times. With drawn requests they are drawn, as for a
+        cache that has long held every file. The run starts at 0, so a negative time means stale
+        already.
+        """
         if past.files is not None and past.times is not None:
             return expiry_times_after(past.files, past.times, len(past.weights))
         steady, files = self.conditions.steady, np.flatnonzero(past.weights)
@@ -154,7 +169,8 @@ class UncodedAdaptive(ChangingScheme):
         Whole files wait for no partner, so this needs no link. Of a long history only one file in a
         few is replayed, so the result is only for comparing tunings.
         """
-        groups = len(self.groups(tuning)) if tuning.common_share else 1  # each sees every miss
+        # Every size group is offered every miss, so the work of a replay grows with their number.
+        groups = len(self.groups(tuning)) if tuning.common_share else 1
         one_in = thinning_factor(groups * len(history.files), self._files_held())
         files, cached = self.replay(history, tuning, one_in)
         return float((self.conditions.sizes[files] * (1 - cached)).sum())

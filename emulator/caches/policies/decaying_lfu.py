@@ -1,6 +1,11 @@
 """Implements least frequently used (LFU) policies whose counts decay.
 
-A file's *score* is its count of requests, in which recent requests weigh more.
+A file's *score* is its count of requests, in which recent requests weigh more. Instead of fading
+all old requests, each new one gets a greater *weight*, and scores are rescaled before they
+overflow.
+
+The eviction queue is shared with caches that hold parts of files, and so knows each file's *step*:
+how far up it is cached. Here that is `_HELD` for a cached file, and 0 for any other.
 """
 
 from array import array
@@ -25,7 +30,7 @@ class ScoringPolicy(CachePolicy):
 
     drops_stale_files = True
     _scores: "dict[int, float] | array[float]"  # by file
-    _to_evict: list[int]
+    _to_evict: list[int]  # chosen by `admits`, with the lowest score last
 
     def admits(self, file: int, size: int) -> bool:
         """Admit the file if evicting only files with lower scores frees enough room for it.
@@ -35,10 +40,10 @@ class ScoringPolicy(CachePolicy):
         needed, score = size - self._private_room.free, self._scores[file]
         if needed > 0 and not self._queue.may_have_less_than(score):  # true of most misses
             return False
-        lowered = self._queue.steps_to_undo(needed, score)
-        if lowered is None:
+        victims = self._queue.steps_to_undo(needed, score)
+        if victims is None:
             return False
-        self._to_evict = list(reversed(lowered))
+        self._to_evict = list(reversed(victims))
         return True
 
     def evict(self) -> int:
@@ -46,11 +51,11 @@ class ScoringPolicy(CachePolicy):
         return self._to_evict.pop()
 
     def on_insert(self, file: int, size: int) -> None:
-        """Add the file to the eviction queue, at its current score."""
+        """Add the file to the eviction queue as held. The queue looks up its score itself."""
         self._queue.push(file, _HELD)
 
     def on_remove(self, file: int) -> None:
-        """Leave the file's entry in the queue, but rebuild the queue if most are outdated."""
+        """Leave the dropped file's entry for the queue to skip, but rebuild it if most are such."""
         held = self._private_room.files
         if len(self._queue.entries) > 4 * len(held):  # most entries are outdated
             self._rebuild_queue()
@@ -62,7 +67,7 @@ class ScoringPolicy(CachePolicy):
             [(self._scores[file], file, _HELD) for file in held],
             _WORTH_OF_STEPS,
             score_of=self._scores.__getitem__,
-            step_of=held.__contains__,
+            step_of=held.__contains__,  # True equals `_HELD`
             bytes_of_step=lambda file, step: held[file],
         )
 
@@ -75,6 +80,7 @@ class DecayingLfuPolicy(ScoringPolicy):
     def __init__(
         self, half_life: float, files: Iterable[int] = (), scores: Iterable[float] = ()
     ) -> None:
+        """Start with `scores` for `files`, as `saved_state` gives them, or by default with none."""
         self._half_life = half_life
         self._growth = growth_of(half_life)
         self._start_from(dict(zip(map(int, files), map(float, scores), strict=True)))
@@ -83,13 +89,16 @@ class DecayingLfuPolicy(ScoringPolicy):
         """Add the request to the file's score, unless the cache could never hold the file."""
         if not self._private_room.can_hold(file):
             return
-        if self._weight > LARGEST_WEIGHT:
+        if self._weight > LARGEST_WEIGHT:  # rescale before the scores can overflow
             self._start_from({each: score / self._weight for each, score in self._scores.items()})
         self._weight *= self._growth
         self._scores[file] = self._scores.get(file, 0.0) + self._weight
 
     def saved_state(self, files_to_come: set[int]) -> PolicyMaker:
-        """Return a maker of this policy with the scores of the held files and of those to come."""
+        """Return a function that recreates this policy for a cache's room.
+
+        It keeps only the scores that can still matter: of the held files and of `files_to_come`.
+        """
         files = list(self._private_room.files.keys() | (self._scores.keys() & files_to_come))
         scores = np.array([self._scores[file] for file in files]) / self._weight
         ranks = np.array(files, np.int32)
@@ -109,6 +118,7 @@ class SharedLfuPolicy(ScoringPolicy):
     """
 
     def __init__(self, scores: Scores, counts_requests: bool = True) -> None:
+        """Rank files by `scores`, which all caches share. Add to them if `counts_requests`."""
         self._counts_requests = counts_requests
         self._shared = scores
         self._scores = scores.of_file
@@ -125,9 +135,14 @@ class SharedLfuPolicy(ScoringPolicy):
             self._rebuild_queue()
 
     def saved_state(self, files_to_come: set[int]) -> PolicyMaker:
-        """Return a maker of a policy on the same shared scores. The caches save those."""
+        """Return a function that recreates this policy on the same shared scores.
+
+        The policy has no other state, and `SharedCountsCaches` saves the scores once for all
+        caches.
+        """
         return partial(self.made_for, scores=self._shared, counts_requests=self._counts_requests)
 
     def _rebuild_queue(self) -> None:
+        """Rebuild the queue, and note which rescaling of the shared scores it was built from."""
         self._known_rescalings = self._shared.rescalings
         super()._rebuild_queue()

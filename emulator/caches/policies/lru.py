@@ -24,5 +24,5 @@ class LruPolicy(CachePolicy):
         return None
 
     def saved_state(self, files_to_come: set[int]) -> PolicyMaker:
-        """Return a maker of new LRU policies, since the cache saves its files in their order."""
+        """Return a function that makes a new LRU policy, since the cache saves its files' order."""
         return self.made_for

@@ -195,6 +195,7 @@ def _copy_for(policy: CachePolicy, room: object) -> CachePolicy:
         usual_limit = sys.getrecursionlimit()
         sys.setrecursionlimit(_COPY_RECURSION_LIMIT)
         try:
+            # The memo tells `deepcopy` that `room` is already the copy of the policy's room.
             return deepcopy(policy, {id(policy._private_room): room})
         finally:
             sys.setrecursionlimit(usual_limit)
