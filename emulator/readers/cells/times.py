@@ -57,7 +57,7 @@ class TimeReader:
         self._source, self._is_given = source, given is not None
         self._example = sample[0] if sample else ""  # for messages, and to look for a time zone
         given = UNIT_WORDS.get(str(given).lower(), given)
-        # None if unknown
+        # The unit is None if neither `given` nor the name says it.
         self._unit = given if given in UNITS else _unit_in(name)
         numbers = sum(_PLAIN_NUMBER.fullmatch(cell) is not None for cell in sample)
         is_compact = all(_COMPACT_DATE.fullmatch(cell) for cell in sample)  # dates like 20260121

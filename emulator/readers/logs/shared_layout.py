@@ -75,8 +75,7 @@ class SharedLayout:
         self._kinds: dict[int, str] = {}  # of the columns that have had a value
         self._files = 0  # how many samples have been added
         self._has_failed = False  # some file's sample was not enough to choose roles from
-        # None until roles are chosen
-        self._extractor: Extractor | None = None
+        self._extractor: Extractor | None = None  # until roles are chosen
         self.roles = Roles()
         self.size_rule: SizeRule | None = None  # None if the lines give no sizes
 

@@ -128,7 +128,7 @@ class _CountingStream(io.RawIOBase):
         A file on disk is rewound. For any other stream, they wait in `_unread`.
         """
         self._name, self._stream, self._count = name, stream, count
-        # None until hashing starts
+        # This is None until hashing starts.
         self._add_to_digest: Callable[[memoryview], None] | None = None
         with _as_input_errors(name):
             self.start = stream.read(_START_BYTES)
