@@ -1,4 +1,8 @@
-"""Works out the parameters by which papers describe a placement delivery array."""
+"""Works out the parameters by which papers describe a placement delivery array.
+
+Such an array has a row for each packet of a file, and a column for each client. A star means that
+the client caches that packet, and cells with the same number (symbol) are XORed into one message.
+"""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -30,7 +34,11 @@ class ArrayFigures:
 
 
 def figures_of(scheme: FromArray) -> ArrayFigures:
-    """Return the parameters of the scheme's array, and of `centralized` with the same caches."""
+    """Return the parameters of the scheme's array, and of `centralized` with the same caches.
+
+    Symbols count from 1, so the largest is their number. Without merging, the classic scheme's load
+    is the same for any demand of all clients, so they may all ask for file 1.
+    """
     (packets, clients), symbols = scheme.array.shape, int(scheme.array.max())
     cache_files = scheme.setting.files * scheme.cached_share()
     classic = Centralized(

@@ -98,7 +98,9 @@ def check(choice: str | PlugIn, keys: Mapping[str, Any], demands: int | None) ->
     """Check a scheme or a policy in the setting of these dotted scenario keys.
 
     Missing clients, files and cache get small defaults, or those that fit an array. `demands` is
-    the most demands to try, or a policy's measured requests. Raises CheckFailed if a test fails.
+    the most demands to try, or a policy's measured requests. Raises CheckFailed if a test fails. A
+    plug-in that works by deadline is audited on a made-up log, unequal caches are checked group by
+    group, and `best` stands for the scheme that it would choose.
     """
     if isinstance(choice, str) and from_array.is_array(choice):
         choice = from_array.load(choice)
@@ -128,7 +130,10 @@ def check(choice: str | PlugIn, keys: Mapping[str, Any], demands: int | None) ->
 
 
 def _check_policy(choice: str | PlugIn, keys: Mapping[str, Any], requests: int) -> Check:
-    """Check a policy, or any scheme by deadline, by auditing runs of a made-up log."""
+    """Check a plug-in policy or scheme by deadline, by auditing runs of a made-up log.
+
+    `keys` override the default sizes, and `requests` is the number of measured requests.
+    """
     from emulator.studies.policy_check import run_under_audit  # it needs pandas, which is slow
 
     clients = count_of_sizes(keys.get("clients.cache_files")) or _DEFAULT_CLIENTS
@@ -143,7 +148,8 @@ def _check_groups(choice: str | PlugIn, inputs: Inputs, most_demands: int) -> Ch
     The result adds up their demands, and claims only what holds for all of the groups.
     """
     planned = deploy_in_rounds(choice, inputs)
-    if planned.cut and max(planned.cut) == 1:  # groups of one client would test no coding
+    # `cut` has the number of clients in each group. Groups of one client would test no coding.
+    if planned.cut and max(planned.cut) == 1:
         one_group = inputs.changed({"placement.size_groups": (inputs.scenario.clients.count,)})
         planned = deploy_in_rounds(choice, one_group)
     checks = []
@@ -152,6 +158,7 @@ def _check_groups(choice: str | PlugIn, inputs: Inputs, most_demands: int) -> Ch
         checks.append(
             check_scheme(choice if is_plug_in else scheme.name, scheme.setting, most_demands)
         )
+    # `mean` says how a group's predicted mean load was confirmed, and the weakest way counts.
     weakest = min(checks, key=lambda each: (None, "sampled", "exact").index(each.mean))
     return _passed(
         planned.name,
@@ -168,10 +175,11 @@ def _check_groups(choice: str | PlugIn, inputs: Inputs, most_demands: int) -> Ch
 
 
 def check_scheme(choice: str | PlugIn, setting: Setting, most_demands: int) -> Check:
-    """Check one group's scheme in rounds, and then its predicted mean load.
+    """Check a scheme in rounds on equal caches, and then its predicted mean load.
 
-    All demands are tried if there are at most `most_demands`, and otherwise a selection of up to
-    that many. Raises CheckFailed, with the smallest failing demand that it finds if one fails.
+    Each client asks for one of N files or is idle, which gives (N + 1)^K demands. All are tried if
+    there are at most `most_demands`, and otherwise a selection of up to that many. Raises
+    CheckFailed, with the smallest failing demand that it finds if one fails.
     """
     scheduler = Scheduler(registry.create(choice, setting))
     scheme, fault = scheduler.scheme, partial(_fault, scheduler, GeneratedLibrary(seed=1))
@@ -211,7 +219,8 @@ def _passed(name: str, setting: Setting, demands: int, **found: Any) -> Check:
 def exchange(framing: Framing, demand: Demand, placement: Placement, library: Library) -> Payload:
     """Encode one round with real bytes, check that its clients decode it, and return the payload.
 
-    Raises CheckFailed if a client that asks cannot decode its file from its own cache.
+    Raises CheckFailed if a client that asks cannot decode its file from its own cache. `framing`
+    maps the round's packets to bytes. A `seat` is a client's index in the demand, from 0.
     """
     payload = codec.encode_round(framing, demand, library)
     for seat in np.flatnonzero(demand).tolist():

@@ -30,13 +30,14 @@ def _critical(scheme: Scheme) -> Iterator[Demand]:
         return tuple(islice(cycle(ranks), clients))
 
     def alone(client: int, rank: int) -> Demand:
+        """Return the demand in which only this client, from 0, asks, and for this rank."""
         return tuple(rank if each == client else 0 for each in range(clients))
 
     yield in_turn(range(1, files + 1))
     yield in_turn([1])
     yield alone(0, 1)
     yield in_turn(range(files, 0, -1))
-    ends = sorted({*scheme.placement.bounds, files})
+    ends = sorted({*scheme.placement.bounds, files})  # 0, and then the last rank of each band
     bands = [range(before + 1, last + 1) for before, last in pairwise(ends)]
     edges = sorted({rank for band in bands for rank in (band[0], band[-1])})
     yield in_turn(edges)
@@ -62,7 +63,7 @@ def _sample(scheme: Scheme, count: int) -> Iterator[Demand]:
     """
     setting = scheme.setting
     random = np.random.default_rng(setting.seed)
-    edges = np.unique([*scheme.placement.bounds, setting.files])
+    edges = np.unique([*scheme.placement.bounds, setting.files])  # 0, and each band's last rank
     for _ in range(count):
         bands = random.integers(len(edges) - 1, size=setting.clients)
         files = random.integers(edges[bands], edges[bands + 1]) + 1

@@ -19,18 +19,21 @@ class MappedValue:
     """
 
     def __init__(self, value: object) -> None:
+        """Pickle `value`, and write its arrays of 1 MB or more to the file, if it has any."""
         arrays: list[memoryview] = []
 
         def is_small(buffer: pickle.PickleBuffer) -> bool:
+            """Tell pickle to include a small buffer, and collect a large one for the file."""
             if buffer.raw().nbytes < _LARGE_BYTES:
                 return True
             arrays.append(buffer.raw())
             return False
 
+        # The pickle holds all but the large arrays.
         self._rest: bytes = cloudpickle.dumps(value, protocol=5, buffer_callback=is_small)
-        self._places: list[slice] = []
-        self._path: Path | None = None
-        self._mapping: mmap.mmap | None = None
+        self._places: list[slice] = []  # the bytes of the file that each large array takes
+        self._path: Path | None = None  # None if there is no large array
+        self._mapping: mmap.mmap | None = None  # set by `open`
         if arrays:
             self._write(arrays)
 

@@ -33,7 +33,7 @@ def run_under_audit(choice: str | PlugIn, inputs: Inputs, requests: int) -> str:
     the clients, caches, popularity and seed. Raises CheckFailed if an audit fails.
     """
     setting = inputs.setting
-    sizes = (
+    sizes = (  # of each client's cache, in files
         inputs.unequal_caches.files
         if inputs.unequal_caches
         else [setting.cache_files] * setting.clients
@@ -48,6 +48,7 @@ def run_under_audit(choice: str | PlugIn, inputs: Inputs, requests: int) -> str:
         pd.DataFrame(log).to_csv(path, index=False)
         given = {"seed": setting.seed, "requests.trace": path, "requests.size_column": "bytes"}
         given["clients.count"] = setting.clients
+        # A cache of M files gets the bytes of M files of the middle size.
         given["clients.cache_size"] = [int(files * _SIZES[1]) for files in sizes]
         for keys in _CONDITIONS:
             _, model = scenario_files.load({}, given | keys)

@@ -1,4 +1,8 @@
-"""Reproduces the paper's examples and figures, beside general memory sharing and our extension."""
+"""Reproduces the paper's examples and figures, beside general memory sharing and our extension.
+
+A *point* is one setting of a figure, and a `Store` keeps finished points for reuse. The *map* is
+the figure that shows the best scheme for each Zipf exponent and cache size.
+"""
 
 from itertools import product
 from pathlib import Path
@@ -93,7 +97,11 @@ def _examples() -> pd.DataFrame:
 
 
 def _rates(store: Store, workforce: WorkerSettings) -> pd.DataFrame:
-    """Emulate the points of both load figures, and return a row for each point and scheme."""
+    """Emulate the points of both load figures, and return a row for each point and scheme.
+
+    A point is a Zipf exponent, a library size and a cache size, and has its own seed. The column
+    `normalised_cache` is MK/N, the number of times that the library fits into all caches together.
+    """
     grid: list[dict[str, Any]] = []
     for (zipf, files), percent in product(dict.fromkeys(_BY_CACHE + _BY_LIBRARY), CACHE_PERCENTS):
         point = {"library.zipf": zipf, "library.files": files, "seed": len(grid)}
@@ -136,7 +144,7 @@ def winners(store: Store, workforce: WorkerSettings) -> pd.DataFrame:
 def _table(
     study: Study, grid: list[Changes], store: Store, workforce: WorkerSettings
 ) -> pd.DataFrame:
-    """Return the table of this grid, or raise CheckFailed if any point failed."""
+    """Run a study at each point, and return the rows. Raise CheckFailed if one fails."""
     result = run_grid(study, grid, store, workforce)
     if result.failures:
         raise CheckFailed(result.failure_report())
@@ -165,7 +173,11 @@ def _save_figure(stem: Path, table: pd.DataFrame, x: str, x_label: str, titles: 
 
 
 def _savings(rates: pd.DataFrame) -> pd.DataFrame:
-    """Return the least and greatest predicted saving of pairs of schemes, by library size."""
+    """Return the least and greatest predicted saving of pairs of schemes, by library size.
+
+    A saving is 1 - load / other load, and ranges over the exponents and cache sizes. The two lower
+    bounds are treated as further schemes, against which a saving is at most 0.
+    """
     wide = rates.pivot(index=["files", "zipf", "cache_files"], columns="scheme")
     rate = wide["predicted_rate"].astype(float)
     rate["its lower bound"] = wide["lower_bound"][ClcdMultilevel.name].astype(float)

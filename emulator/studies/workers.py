@@ -54,16 +54,19 @@ class Workers(Generic[Shared]):
     """
 
     def __init__(self, processes: int, shared: Shared) -> None:
+        """Prepare for at most `processes` workers, which start only when jobs need them."""
         self.processes = processes if processes and _has_semaphores() else 0
         self._shared = shared
+        # Workers get the shared value in this form, with its large arrays in a temporary file.
         self._mapped_value = MappedValue(shared) if self.processes else None
-        self._started: list[loky.ProcessPoolExecutor] = []
-        self._idle: list[loky.ProcessPoolExecutor] = []
+        self._started: list[loky.ProcessPoolExecutor] = []  # one for each process, dead or alive
+        self._idle: list[loky.ProcessPoolExecutor] = []  # those that have finished their job
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        """Kill the workers, even in the middle of a job, and delete the shared value's file."""
         for executor in self._started:
             executor.shutdown(kill_workers=True)
         if self._mapped_value:
@@ -93,6 +96,7 @@ class Workers(Generic[Shared]):
         running: dict[Future[Result], tuple[Key, loky.ProcessPoolExecutor]] = {}
 
         def start_more() -> None:
+            """Submit waiting jobs, in order, until every process has one."""
             while waiting and len(running) < self.processes:
                 key = waiting.popleft()
                 future, executor = self._submit(jobs[key])
@@ -109,7 +113,11 @@ class Workers(Generic[Shared]):
                 yield key, Died() if has_died else future.result()
 
     def start(self, job: Callable[[Shared], Result]) -> Future[Result]:
-        """Queue a job on the first process, after any that it has, and return without waiting."""
+        """Queue a job on the first process, after any that it has, and return without waiting.
+
+        If no process has started yet, one is. This is for work that goes on beside the caller's
+        own.
+        """
         if self._started:
             return self._started[0].submit(_run_job, job)  # type: ignore[no-any-return]
         return self._submit(job)[0]
@@ -157,6 +165,7 @@ class JobBatch(Generic[Shared]):
         return self
 
     def __exit__(self, error: object, *_: object) -> None:
+        """Run the jobs and fill in their answers, unless the block raised an error."""
         if error:
             return
         with progress.task(self._label, len(self._jobs)) as task:
@@ -172,7 +181,8 @@ class JobBatch(Generic[Shared]):
 def _has_semaphores() -> bool:
     """Return whether processes can share locks, which on Linux takes /dev/shm.
 
-    The first lock also starts the two processes that clean up after workers.
+    The test also starts the two helper processes that clean up after workers. PYTHONSAFEPATH is set
+    meanwhile, so that they import nothing from the working folder.
     """
     with _ENVIRONMENT_LOCK:
         was_set = _SAFE_PATH in os.environ
@@ -209,7 +219,10 @@ def _worker_settings() -> dict[str, str]:
 
 @contextmanager
 def _interrupts_held_back() -> Iterator[None]:
-    """Block Ctrl-C for a while, so that a process that is started meanwhile inherits the block."""
+    """Block Ctrl-C for a while, so that a process that is started meanwhile inherits the block.
+
+    A new worker thus cannot be interrupted before it ignores Ctrl-C. Windows has no such block.
+    """
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -228,6 +241,7 @@ def _follow_parent(parent_id: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
+        """Wait for the parent to end, then delete the shared value's file and exit."""
         with suppress(psutil.NoSuchProcess):
             parent = psutil.Process(parent_id)
             while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:

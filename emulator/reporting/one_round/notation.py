@@ -75,9 +75,11 @@ class RoundListing:
     is_reordered: bool = False  # the messages are ordered for the least mean latency
 
     def __post_init__(self) -> None:
+        """Note the lanes that their clients cannot use, and whether this is the paper's example."""
         schedule = self.schedule
         skipped = schedule.skipped_lanes
         clients, messages = schedule.lane_client[skipped], schedule.lane_message[skipped]
+        # A pair (client, message) is skipped if the client cannot cancel the other lanes.
         self._skipped = set(zip(clients.tolist(), messages.tolist(), strict=True))
         bands = [(count, layout.level) for count, layout in self.placement.level_bands() or ()]
         self._is_papers_example = self.placement.clients == 7 and bands in _PAPERS_EXAMPLES
@@ -105,7 +107,11 @@ class RoundListing:
         )
 
     def legend(self) -> str:
-        """Return sentences that explain the notation, with an example from this round."""
+        """Return sentences that explain the notation, with an example from this round.
+
+        The example is the first sub-file that a message names. Brackets are explained only if one
+        appears. The paper's two examples have a fixed text.
+        """
         if self._is_papers_example:
             return (
                 "A23 is the part of A that clients 2 and 3 cache. As in the paper, a less popular "
@@ -143,7 +149,11 @@ class RoundListing:
         return self.title_of(self.schedule.step(message))
 
     def cached_names(self, client: int, file: int) -> list[str]:
-        """Return the names of the parts of a file that a client caches."""
+        """Return the names of the parts of a file that a client caches.
+
+        A whole file is just its letter. If the file is placed by levels, each sub-file gets its own
+        name, such as A23, and otherwise each range of packets does.
+        """
         layout, packets = self.placement.layout(file), self.schedule.packets
         if layout.share(client) == 1:
             return [self.file_name(file)]
@@ -162,7 +172,7 @@ class RoundListing:
     def rows(self) -> list[tuple[str, str, list[int], int, float]]:
         """Return a row of `COLUMNS` for each message that is sent, with its load in files."""
         rows = []
-        for message in range(self.schedule.sent):
+        for message in range(self.schedule.sent):  # `sent` counts them, and they come first
             lanes = list(self.schedule.lanes(message))
             text = " ⊕ ".join(self.lane_name(self.demand[client], parts) for client, parts in lanes)
             length = max(sum(stop - start for start, stop in parts) for _, parts in lanes)
@@ -172,7 +182,10 @@ class RoundListing:
         return rows
 
     def steps(self) -> list[tuple[str, list[str], int]]:
-        """Return the step, messages and total packets of each run of messages of one step."""
+        """Return a (step, texts of messages, total packets) for each run of messages of one step.
+
+        A step appears more than once if its messages are not consecutive.
+        """
         runs = ((step, list(rows)) for step, rows in groupby(self.rows(), key=lambda row: row[0]))
         return [
             (step, [row[1] for row in rows], sum(row[3] for row in rows)) for step, rows in runs
@@ -190,6 +203,7 @@ class RoundListing:
         scale = packets // schedule.packets
 
         def lanes(message: int) -> list[dict[str, Any]]:
+            """Return each lane's client, file and rescaled ranges, marked if it is skipped."""
             return [
                 {
                     "client": client + 1,
@@ -201,6 +215,7 @@ class RoundListing:
             ]
 
         def cache(client: int) -> dict[str, list[list[int]]]:
+            """Return the rescaled ranges that a client caches of each requested file, by rank."""
             return {
                 str(file): ranges.rescale(layout.held(client), layout.packets, packets).tolist()
                 for file, layout in layouts.items()
@@ -216,12 +231,17 @@ class RoundListing:
                 {"step": schedule.step(m), "lanes": lanes(m)} for m in range(schedule.sent)
             ],
         }
+        # A recipe is a pair of a rebuilt message and a sent one that is XORed into it.
         recipes = groupby(schedule.recipes.tolist(), key=lambda pair: pair[0])
         rebuilt = [{"xor_of": [s for _, s in pairs], "lanes": lanes(m)} for m, pairs in recipes]
         return content | ({"rebuilt": rebuilt} if rebuilt else {})
 
     def lane_name(self, file: int, parts: list[tuple[int, int]]) -> str:
-        """Name the half-open packet ranges `parts` of a file, as in A, A23 or (A12 A13[0:1])."""
+        """Name the half-open packet ranges `parts` of a file, as in A, A23 or (A12 A13[0:1]).
+
+        A file that is not placed by levels has no sub-files, so its packets are listed, as in
+        A[0,4:6].
+        """
         name, layout = self.file_name(file), self._naming_layout(file)
         if parts == [(0, self.schedule.packets)]:
             return name
@@ -231,7 +251,10 @@ class RoundListing:
         return names[0] if len(names) == 1 else f"({' '.join(names)})"
 
     def _naming_layout(self, file: int) -> Layout:
-        """Return the layout that names a file's parts: its own, or level 2 in a paper example."""
+        """Return the layout that names a file's parts: its own, or level 2 in a paper example.
+
+        The paper cuts and names the less popular files of its examples like the popular ones.
+        """
         layout = self.placement.layout(file)
         if isinstance(layout, LevelLayout) and self._is_papers_example:
             return LevelLayout.whole(layout.clients, 2)
@@ -245,12 +268,13 @@ class RoundListing:
         """
         clients = layout.clients
         if self.schedule.packets % layout.packets == 0:
+            # From packet `first` on, a level has C(K, level) sub-files of `length` packets each.
             for level, first, length in layout.pieces(self.schedule.packets):
-                place, offset = divmod(start - first, length)
-                if level and 0 <= place < comb(clients, level) and offset + stop - start <= length:
-                    holders = [str(k + 1) for k in subfiles.holders(clients, level)[place]]
-                    is_plain = clients < 10 and len(name) == 1
-                    label = "".join(holders) if is_plain else "{" + ",".join(holders) + "}"
+                index, offset = divmod(start - first, length)
+                if level and 0 <= index < comb(clients, level) and offset + stop - start <= length:
+                    holders = [str(k + 1) for k in subfiles.holders(clients, level)[index]]
+                    is_unambiguous = clients < 10 and len(name) == 1
+                    label = "".join(holders) if is_unambiguous else "{" + ",".join(holders) + "}"
                     if stop - start == length:
                         return name + label
                     return f"{name}{label}[{offset}:{offset + stop - start}]"

@@ -66,7 +66,11 @@ def write(path: Path, scheme: str, story: RoundStory, conventional: Fraction | N
 
 
 def _content(story: RoundStory, conventional: Fraction | None) -> dict[str, Any]:
-    """Return the data that the page's script draws. `rivals` are the loads to compare with."""
+    """Return the data that the page's script draws: the files, caches, messages and steps.
+
+    `rivals` are the loads to compare with: no coding, and `conventional` coded delivery if that is
+    given. `meanings` explain the paper's steps, of which another scheme gets only "uncached".
+    """
     listing = story.listing
     files = sorted(set(story.demand) - {0})
     rivals = {"No coding, from the same caches": story.load_without_coding()}
@@ -92,7 +96,10 @@ def _content(story: RoundStory, conventional: Fraction | None) -> dict[str, Any]
 
 
 def _client(story: RoundStory, client: int, files: list[int]) -> dict[str, Any]:
-    """Return what a client, from 1, wants, and what it caches of each of `files`."""
+    """Return what a client, from 1, wants, and what it caches of each of `files`.
+
+    The cached parts of the wanted file are also named, unless there are too many to show.
+    """
     wanted = story.demand[client - 1]
     names = story.cached_names(client, wanted) if wanted else []
     return {

@@ -44,7 +44,7 @@ class RoundStory:
     def __init__(self, listing: RoundListing) -> None:
         self.listing = listing
         self.demand = listing.demand
-        self._content = listing.to_json()
+        self._content = listing.to_json()  # it has the caches, in packets that also suit messages
         self.packets: int = self._content["packets"]
 
     def cached(self, client: int, file: int) -> Ranges:
@@ -69,8 +69,11 @@ class RoundStory:
     @cached_property
     def messages(self) -> list[ShownMessage]:
         """Return the messages in sending order. A rebuilt one follows the last that it needs."""
+        # The key is the number, from 1, of the last sent message that a rebuilt one needs.
         rebuilt_after: dict[int, list[ShownMessage]] = defaultdict(list)
         schedule = self.listing.schedule
+        # The schedule lists its `sent` messages first, and then the rebuilt ones. Each row of
+        # `recipes` pairs a rebuilt message with a sent one that is XORed into it.
         for index in range(schedule.sent, len(schedule.message_step)):
             sources = (schedule.recipes[schedule.recipes[:, 0] == index, 1] + 1).tolist()
             message = ShownMessage(

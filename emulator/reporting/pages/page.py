@@ -43,7 +43,7 @@ def drawn(
     If there is a `helper`, it draws the versions for phones in another process meanwhile.
     """
     for_phones, started = partial(_for_phones, pictures), None
-    with suppress(BrokenExecutor):
+    with suppress(BrokenExecutor):  # the helper's process has died
         started = helper(for_phones) if helper else None
     wide = [style.render(picture.draw(), "png") for picture in pictures]
     # Draw them here if the other process died, or a plug-in's placement could not be pickled.

@@ -1,4 +1,7 @@
-"""Draws the plots of the advice from `content`, the data of advice.json."""
+"""Draws the plots of the advice from `content`, the data of advice.json.
+
+An option's `step` says which of the four it is: "today", "caching", "sharing" or "coding".
+"""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -60,6 +63,7 @@ def plot_options(content: Content) -> Figure:
                 axes.annotate(text, end, (4, 0), textcoords="offset points", va="center")
             least, most = min(0, *values), max(0, *values)
             span = most - least if most > least else 1
+            # Leave room on the right for the labels. The four options run from the top down.
             room = max(0.6, _ROOM_PER_LETTER * max(map(len, texts)))
             axes.set(xlim=(least, most + room * span), xticks=[], ylim=(3.5, -0.5))
             axes.set_title(title, loc="left")
@@ -70,26 +74,30 @@ def plot_options(content: Content) -> Figure:
 
 
 def plot_link_use(content: Content) -> Figure:
-    """Draw the rate on the link over the log's time, for today's LRU and for the advised option."""
+    """Draw the rate on the link over the log's time, for today's LRU and for the advised option.
+
+    Dashed lines mark their billed rates. The link's own rate is drawn only if LRU uses over half of
+    it at some time.
+    """
     use, today, advised = content["link_use"], option_of(content, "today"), advised_option(content)
     edges_s = use["start_s"] + use["period_s"] * np.arange(len(use["today_bits_per_s"]) + 1.0)
     with style.drawing((9, 3.2)) as figure:
         axes = figure.subplots()
         edges = _date_axis(axes, edges_s) if use["is_dated"] else _time_axis(axes, edges_s)
         rates, label = use["today_bits_per_s"], title_of(today)
-        keys: list[Artist] = [axes.stairs(rates, edges, fill=True, color=_OTHER, label=label)]
-        keys += _billed_line(axes, today, _TODAYS_LINE)
+        handles: list[Artist] = [axes.stairs(rates, edges, fill=True, color=_OTHER, label=label)]
+        handles += _billed_line(axes, today, _TODAYS_LINE)
         if advised is not today:
             rates, label = use["advised_bits_per_s"], title_of(advised)
-            keys.append(axes.stairs(rates, edges, color=_ADVISED, lw=1.6, label=label))
-            keys += _billed_line(axes, advised, _ADVISED)
+            handles.append(axes.stairs(rates, edges, color=_ADVISED, lw=1.6, label=label))
+            handles += _billed_line(axes, advised, _ADVISED)
         link_rate = content["run"]["link_bits_per_s"]
         if max(use["today_bits_per_s"]) > link_rate / 2:  # or else it would flatten the rest
-            keys.append(axes.axhline(link_rate, color="black", ls=":", lw=1, label="Your link"))
+            handles.append(axes.axhline(link_rate, color="black", ls=":", lw=1, label="Your link"))
         axes.yaxis.set_major_locator(MaxNLocator(5))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda rate, _: rate_text(rate)))
         axes.set(xlim=edges[[0, -1]], ylim=(0, None), title="Use of the link")
-        style.legend(figure, keys)
+        style.legend(figure, handles)
     return figure
 
 
@@ -133,6 +141,7 @@ def plot_waiting(content: Content) -> Figure:
 
 
 def _tick_label(text: str, is_own: bool) -> str:
+    """Return a tick's text, marked "(yours)" if it is the value that the user gave."""
     return f"{text}\n(yours)" if is_own else text
 
 
@@ -150,21 +159,21 @@ def _plot_curves(
     """
     savings = np.array(list(curves.values()), dtype=float)
     low, high = min(0, np.nanmin(savings)), max(0.05, np.nanmax(savings))
-    room = 0.14 * (high - low)
+    room = 0.14 * (high - low)  # about the height of a label
     with style.drawing((9, 3.8)) as figure:
         axes = figure.subplots()
-        keys: list[Line2D] = []
-        for step, own in zip(curves, savings, strict=True):
+        handles: list[Line2D] = []
+        for step, curve in zip(curves, savings, strict=True):
             colour, marker, dashes = _LOOKS[step]
             name = "LRU" if step == "today" else title_of(option_of(content, step))
-            keys += axes.plot(own, color=colour, marker=marker, ls=dashes, label=name)
+            handles += axes.plot(curve, color=colour, marker=marker, ls=dashes, label=name)
         for place, at_place in enumerate(savings.T):
             _label_points(axes, place, at_place[~np.isnan(at_place)].tolist(), room)
         axes.set_xticks(range(len(labels)), labels)
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         axes.set(xlabel=quantity, ylabel="saving against today's LRU", title=title)
         axes.set(xlim=(-0.4, len(labels) - 0.6), ylim=(low - room, high + room))
-        style.legend(figure, keys[::-1])
+        style.legend(figure, handles[::-1])
     return figure
 
 

@@ -1,4 +1,9 @@
-"""Draws the plots of sweeps, with predictions as lines and measurements as points."""
+"""Draws the plots of sweeps, with predictions as lines and measurements as points.
+
+A table has a row for each point and scheme, and its column `panel` says in which subplot that row
+is drawn. A *stand-in* is a column that replaces a predicted mean where no formula gives one: a mean
+over sampled demands, or the limit for very many packets.
+"""
 
 from math import ceil
 from typing import Any, NamedTuple
@@ -86,12 +91,17 @@ def latency_quantity(unit: tuple[str, float], name: str = "latency") -> Quantity
 
 
 def plot_curves(grid: Grid, quantity: Quantity) -> Figure:
-    """Draw a quantity against `x`, with a curve for each scheme in each panel, and any bounds."""
+    """Draw a quantity against `x`, with a curve for each scheme in each panel, and any bounds.
+
+    The bounds are the quantity's `references` if the table has any, and otherwise the lowest of the
+    schemes' own. The caption says what lines and points mean, and which schemes have no curve.
+    """
     table, left_out = grid.table, schemes_without_curve(grid.table, quantity)
     by_scheme = table.groupby("scheme", sort=False)
     schemes = {name: rows for name, rows in by_scheme if name not in left_out}
     looks = style.looks(table["scheme"])
     with style.drawing(_figure_size(table)) as figure:
+        # The legend's entries go by scheme. Bounds get keys that no scheme can have.
         handles: dict[str, Artist] = {}
         for axes, rows in _panels(figure, table):
             for place, name in enumerate(schemes):
@@ -107,84 +117,91 @@ def plot_curves(grid: Grid, quantity: Quantity) -> Figure:
                 handles[""] = bound
             axes.set(xlabel=grid.x_label, ylabel=quantity.label)
             _scale_x(axes, table["x"])
-        lines = [_is_predicted(rows, quantity) for rows in schemes.values()]
-        parts = []
-        if any(lines) and table["x"].nunique() > 1:
-            caveat = "" if all(lines) else ", where they can be"
-            parts.append(f"lines: predicted{caveat}")
+        has_full_line = [_is_predicted(rows, quantity) for rows in schemes.values()]
+        captions = []
+        if any(has_full_line) and table["x"].nunique() > 1:
+            caveat = "" if all(has_full_line) else ", where they can be"
+            captions.append(f"lines: predicted{caveat}")
         if _has_values(table, quantity.measured):
             intervals = ", with 95% intervals" if _has_bars(table, quantity) else ""
-            parts.append(f"points: measured{intervals}")
+            captions.append(f"points: measured{intervals}")
         if quantity.measured == _MEAN_LATENCY:
-            parts += _order_text(table)
+            captions += _order_text(table)
         if left_out:
-            parts.append(f"no curve for {', '.join(left_out)}")
+            captions.append(f"no curve for {', '.join(left_out)}")
         if handles:
             style.legend(figure, list(handles.values()), 2 if table["panel"].nunique() == 1 else 3)
-        _caption(figure, table, parts)
+        _caption(figure, table, captions)
     return figure
 
 
 def plot_tradeoff(grid: Grid, latency: Quantity, load: Quantity) -> Figure:
-    """Draw load against latency, with a point for each scheme and each value of any varied key."""
+    """Draw load against latency, with a point for each scheme and each value of any varied key.
+
+    In a sweep, each scheme's points are joined, and the first scheme's are labelled with the key's
+    values. A single run, which has no `x_label`, gets one large mark for each scheme.
+    """
     table, is_sweep = grid.table, bool(grid.x_label)
     looks = {name: _line_style(look) for name, look in style.looks(table["scheme"]).items()}
     if not is_sweep:
         looks = {name: look | _LONE_POINT for name, look in looks.items()}
     with style.drawing(_figure_size(table)) as figure:
         for axes, rows in _panels(figure, table):
-            for index, (scheme, part) in enumerate(rows.groupby("scheme", sort=False)):
-                x, y = part[latency.measured] / latency.unit, part[load.measured]
+            for index, (scheme, of_scheme) in enumerate(rows.groupby("scheme", sort=False)):
+                x, y = of_scheme[latency.measured] / latency.unit, of_scheme[load.measured]
                 errors: dict[str, Any] = {
-                    "xerr": _error_bars(part, latency),
-                    "yerr": _error_bars(part, load),
+                    "xerr": _error_bars(of_scheme, latency),
+                    "yerr": _error_bars(of_scheme, load),
                 }
                 axes.errorbar(x, y, elinewidth=0.8, **looks[scheme], **errors)
                 if is_sweep and index == 0:
-                    _annotate(axes, _labels(part["x_text"], x, y))
+                    _annotate(axes, _labels(of_scheme["x_text"], x, y))
             axes.set(xlabel=latency.label, ylabel=load.label)
             axes.margins(x=0.08)
-        keys = [Line2D([], [], label=style.label(n), **look) for n, look in looks.items()]
-        style.legend(figure, keys, columns=3)
-        parts = [f"labels: {grid.x_label}"] if is_sweep else ["points: measured"]
+        handles = [Line2D([], [], label=style.label(n), **look) for n, look in looks.items()]
+        style.legend(figure, handles, columns=3)
+        captions = [f"labels: {grid.x_label}"] if is_sweep else ["points: measured"]
         if _has_bars(table, latency) or _has_bars(table, load):
-            parts.append("bars: 95% intervals")
+            captions.append("bars: 95% intervals")
         if not is_sweep and table["overloaded"].any():
-            parts.append(f"overloaded: {', '.join(table['scheme'][table['overloaded']])}")
-        parts += _order_text(table)
-        _caption(figure, table, parts)
+            captions.append(f"overloaded: {', '.join(table['scheme'][table['overloaded']])}")
+        captions += _order_text(table)
+        _caption(figure, table, captions)
     return figure
 
 
 def plot_packets(grid: Grid, load: Quantity) -> Figure:
-    """Draw load against the packets of a file, with a point for each value of the varied key."""
+    """Draw load against the packets of a file, with a point for each value of the varied key.
+
+    The loads are the measured ones if there are any, and otherwise the predicted ones.
+    """
     table = grid.table.drop(columns="limit_rate", errors="ignore")  # it assumes endless packets
     left_out = schemes_without_curve(table, load)
     is_measured, looks = _has_values(table, load.measured), style.looks(table["scheme"])
     with style.drawing(_figure_size(table)) as figure:
-        keys: dict[str, Artist] = {}
+        handles: dict[str, Artist] = {}
         for axes, rows in _panels(figure, table):
             labels: list[_Label] = []
-            for scheme, part in rows.groupby("scheme", sort=False):
-                column = load.measured if is_measured else _line_column(part, load)
+            for scheme, of_scheme in rows.groupby("scheme", sort=False):
+                column = load.measured if is_measured else _line_column(of_scheme, load)
                 if scheme in left_out or not column:
                     continue
-                part = _sorted_by_x(part)
-                x, y = part["packets"].astype(float), part[column].astype(float)
+                of_scheme = _sorted_by_x(of_scheme)
+                x, y = of_scheme["packets"].astype(float), of_scheme[column].astype(float)
                 label = style.label(scheme) + _STAND_INS.get(column, "")
                 look: dict[str, Any] = {**_line_style(looks[scheme]), "lw": 0.6, "label": label}
-                (keys[scheme],) = axes.plot(x, y, **look)
-                labels += _labels(part["x_text"], x, y)
+                (handles[scheme],) = axes.plot(x, y, **look)
+                labels += _labels(of_scheme["x_text"], x, y)
             _annotate(axes, labels)
             style.packets_axis(axes)
             axes.set_ylabel(load.label)
-        if keys:
-            style.legend(figure, list(keys.values()), columns=3)
+        if handles:
+            style.legend(figure, list(handles.values()), columns=3)
         source = "measured" if is_measured else "predicted"
-        parts = [f"points: {source}", f"labels: {grid.x_label}"]
+        captions = [f"points: {source}", f"labels: {grid.x_label}"]
         if left_out:
-            parts.append(f"none for {', '.join(left_out)}")
-        _caption(figure, table, parts)
+            captions.append(f"none for {', '.join(left_out)}")
+        _caption(figure, table, captions)
     return figure
 
 
@@ -200,8 +217,8 @@ def schemes_without_curve(table: pd.DataFrame, quantity: Quantity) -> list[str]:
 def _line_column(rows: pd.DataFrame, quantity: Quantity) -> str:
     """Return the column from which to draw one scheme's predicted line, or "" if it has none.
 
-    The quantity's own prediction is used if a formula gives the mean at every point. Otherwise a
-    column of `_STAND_INS` that has values is preferred to it.
+    The quantity's own prediction is used if a formula gives the mean at every point, which
+    `planned_rate` shows. Otherwise a stand-in that has values is preferred to it.
     """
     stand_ins = list(_STAND_INS) if quantity.predicted == "predicted_rate" else []
     is_planned = _has_values(rows, "planned_rate") and rows["planned_rate"].notna().all()
@@ -225,7 +242,9 @@ def _line_style(look: Look) -> dict[str, Any]:
 def _marked_points(points: int, place: int, curves: int) -> slice:
     """Return which of its `points` the curve at index `place`, out of `curves`, should mark.
 
-    Curves take turns to mark a point, so that each shows even where they coincide.
+    Curves take turns to mark a point, so that each shows even where they coincide. Each marks every
+    `step`-th point, from an offset that grows with `place`. The step is the number of curves, but
+    is changed so that a curve has at least two marks, and about `_MOST_MARKS` at most.
     """
     step = max(1, min(curves, points // 2), points // _MOST_MARKS)
     return slice(place * max(1, step // curves) % step, None, step)
@@ -248,7 +267,11 @@ def _annotate(axes: Axes, labels: list[_Label]) -> None:
 
 
 def _caption(figure: FigureWithLegend, table: pd.DataFrame, parts: list[str]) -> None:
-    """Title the figure with those of K, N and M that do not vary, followed by `parts`."""
+    """Title the figure with those of K, N and M that do not vary, followed by `parts`.
+
+    They are the clients, the files and the files in a cache. A `largest_cache_files` column shows
+    that caches differ, so that M is their mean. The title also says if panels were left out.
+    """
     panels = table["panel"].nunique()
     if panels > _MOST_PANELS:
         parts = [*parts, f"the first {_MOST_PANELS} of {panels} panels"]
@@ -293,13 +316,16 @@ def _draw_scheme(
             rows[quantity.measured].astype(float) / quantity.unit,
             _error_bars(rows, quantity),
         )
-        apart: dict[str, Any] = {"ls": ""} if _is_predicted(rows, quantity) else {}
-        axes.errorbar(rows["x"], y, error, elinewidth=0.8, capsize=2, **look | apart)
+        unjoined: dict[str, Any] = {"ls": ""} if _is_predicted(rows, quantity) else {}
+        axes.errorbar(rows["x"], y, error, elinewidth=0.8, capsize=2, **look | unjoined)
     return Line2D([], [], label=style.label(scheme) + _STAND_INS.get(column, ""), **look)
 
 
 def _draw_reference(axes: Axes, rows: pd.DataFrame, column: str) -> Line2D:
-    """Draw a column of `_REFERENCES`, which belongs to no scheme, and return its line."""
+    """Draw a column of `_REFERENCES`, which belongs to no scheme, and return its line.
+
+    Every scheme's row repeats its value, so one row is kept for each `x`.
+    """
     rows = _sorted_by_x(rows.dropna(subset=column).drop_duplicates("x"))
     marker = "_" if len(rows) == 1 else ""  # one point makes no line
     return axes.plot(rows["x"], rows[column].astype(float), marker=marker, **_REFERENCES[column])[0]
@@ -311,7 +337,8 @@ def _draw_bound(
     """Draw the lowest of the schemes' own bounds, and return its line, or None if there is none.
 
     Each placement has its own bound. The scheme is chosen from the whole `table`, so that it is the
-    same in every panel, and `rows` are those of this panel.
+    same in every panel, and `rows` are those of this panel. By deadline, the bound is the floor,
+    and is labelled so.
     """
     if not _has_values(table, quantity.bound):
         return None
@@ -360,7 +387,7 @@ def _panel_shape(table: pd.DataFrame) -> tuple[int, int]:
         columns = 3
     else:
         columns = 4
-    return -(-count // columns), columns
+    return -(-count // columns), columns  # the division rounds up
 
 
 def _figure_size(table: pd.DataFrame) -> tuple[float, float]:

@@ -25,8 +25,8 @@ class FigureWithLegend(Figure):
 
     _keys: Sequence[Artist] = ()  # the entries of the legend
     _most_columns = 1
-    _fits_texts = False
-    _stroke_scale = 1.0
+    _fits_texts = False  # `fit_texts` has been called, so each resize repeats it
+    _stroke_scale = 1.0  # the factor by which lines and marks are scaled at present
 
     def add_fitting_legend(self, handles: Sequence[Artist], most_columns: int) -> None:
         """Add a legend below the plots, in as many columns as fit, up to `most_columns`."""
@@ -45,7 +45,12 @@ class FigureWithLegend(Figure):
             self.fit_texts()
 
     def fit_texts(self) -> None:
-        """Wrap and size the caption, titles and labels to fit, now and after every resize."""
+        """Wrap and size the caption, titles and labels to fit, now and after every resize.
+
+        Sizes are in points. Labels get a font of 10, or 8 in a narrow panel or figure, or 6 if a
+        narrow figure has several columns. Each text is wrapped to a share of its panel's width or
+        height, and a narrow figure also gets fewer ticks.
+        """
         self._fits_texts = True
         width, height = self.get_size_inches() * _POINTS_AN_INCH
         for caption in self.texts:
@@ -67,6 +72,7 @@ class FigureWithLegend(Figure):
 
     @property
     def _is_narrow(self) -> bool:
+        """Return whether the figure is under 4 inches wide, as in one column of a paper."""
         return self.get_figwidth() < _NARROW_INCHES
 
     def _fit_strokes(self) -> None:
@@ -88,7 +94,7 @@ class FigureWithLegend(Figure):
         for old in list(self.legends):
             old.remove()
         font_size = 7 if self._is_narrow else 9
-        room = self.get_figwidth() * _POINTS_AN_INCH / font_size
+        room = self.get_figwidth() * _POINTS_AN_INCH / font_size  # in units of the font's size
         most_letters = max(10, int((room - _HANDLE_LENGTH - _PADDING) / _LETTER_WIDTH))
         labels = [textwrap.fill(str(key.get_label()), most_letters) for key in self._keys]
         counts = range(self._most_columns, 1, -1)

@@ -26,29 +26,29 @@ def plot_latency(summary: Summary, curves: Mapping[str, Floats]) -> Figure:
     `curves` has each scheme's latencies in seconds at the quantiles `FRACTIONS`.
     """
     entries = {name: summary.schemes[name] for name in curves}
-    (unit, size), latency = report_time_unit(summary), latency_name(summary.run)
+    (unit, unit_s), latency = report_time_unit(summary), latency_name(summary.run)
     with style.drawing((10, max(4.2, 2 + 0.35 * len(entries)))) as figure:
-        spread, parts = style.two_panels(figure)
+        distribution, means = style.two_panels(figure)
         looks = style.looks(summary.schemes)
         for row, (name, entry) in enumerate(entries.items()):
             colour = looks[name].colour
-            spread.plot(curves[name] / size, FRACTIONS, **style.line(looks[name]))
+            distribution.plot(curves[name] / unit_s, FRACTIONS, **style.line(looks[name]))
             wait_s = entry.wait_s or 0
             sending_s = entry.transmit_s or 0
-            wait, sending = wait_s / size, sending_s / size
-            parts.barh(row, wait, 0.62, facecolor="white", edgecolor=colour, hatch="////")
-            parts.barh(row, sending, 0.62, left=wait, color=colour)
-        spread.yaxis.set_major_formatter(PercentFormatter(1))
-        spread.set(xlabel=f"{latency} ({unit})", ylabel="requests done by then")
-        spread.set_title("Distribution")
-        spread.set_ylim(0, 1.02)
+            wait, sending = wait_s / unit_s, sending_s / unit_s
+            means.barh(row, wait, 0.62, facecolor="white", edgecolor=colour, hatch="////")
+            means.barh(row, sending, 0.62, left=wait, color=colour)
+        distribution.yaxis.set_major_formatter(PercentFormatter(1))
+        distribution.set(xlabel=f"{latency} ({unit})", ylabel="requests done by then")
+        distribution.set_title("Distribution")
+        distribution.set_ylim(0, 1.02)
         names = [
             f"{name}\n(overloaded)" if entry.overloaded else name for name, entry in entries.items()
         ]
-        parts.set_yticks(range(len(entries)), names)
-        parts.set(xlabel=f"mean {latency} ({unit})", title="Where the time goes")
-        parts.invert_yaxis()
-        parts.grid(axis="y", visible=False)
+        means.set_yticks(range(len(entries)), names)
+        means.set(xlabel=f"mean {latency} ({unit})", title="Where the time goes")
+        means.invert_yaxis()
+        means.grid(axis="y", visible=False)
         waiting = Patch(facecolor="white", edgecolor="#777777", hatch="////", label="waiting")
         sending_key = Patch(color="#777777", label="transmission")
         has_waits = any(entry.wait_s for entry in entries.values())
@@ -58,7 +58,10 @@ def plot_latency(summary: Summary, curves: Mapping[str, Floats]) -> Figure:
 
 
 def plot_load_and_latency(summary: Summary) -> Figure:
-    """Draw mean load against mean latency, with a point for each scheme of a run."""
+    """Draw mean load against mean latency, with a point for each scheme of a run.
+
+    It shapes the run as a sweep with one point and one panel, so that `plot_tradeoff` can draw it.
+    """
     run = summary.run
     rows = [{"scheme": name} | flatten(asdict(entry)) for name, entry in summary.schemes.items()]
     setting = {"clients": run.clients, "files": run.files, "cache_files": run.cache_files}
@@ -74,12 +77,12 @@ def plot_queue(tallies: Mapping[str, Tally]) -> Figure:
     """Draw each scheme's queue length and link use over the time of the first replication."""
     tables = {name: tally.queue[0] for name, tally in tallies.items()}
     end_s = max(table["end_s"].to_numpy().max(initial=0) for table in tables.values())
-    unit, size = time_unit(end_s)
+    unit, unit_s = time_unit(end_s)
     with style.drawing((10, 5.2)) as figure:
         queue, link = figure.subplots(2, 1, sharex=True)
         looks = style.looks(tables)
         for name, table in tables.items():
-            times = (table["start_s"] + table["end_s"]) / 2 / size
+            times = (table["start_s"] + table["end_s"]) / 2 / unit_s
             queue.plot(times, table["queue_length"], lw=1.2, **style.line(looks[name]))
             link.plot(times, table["utilisation"], lw=1.2, **style.line(looks[name]))
         queue.set(ylabel="requests waiting", title="Queue and link (first replication)")

@@ -20,7 +20,10 @@ _BOUND: dict[str, Any] = {"marker": "^", "mfc": "black", "mec": "white", "ls": "
 
 
 def plot_load(summary: Summary, points: Points) -> Figure:
-    """Draw each scheme's mean load and, if there are `points`, its rounds against predictions."""
+    """Draw each scheme's mean load and, if there are `points`, its rounds against predictions.
+
+    `points` maps each scheme to the measured loads of some rounds, keyed by their predicted loads.
+    """
     has_points = any(points.values())
     with style.drawing((10, max(3.9, 1.7 + 0.4 * len(summary.schemes)))) as figure:
         means, rounds = style.two_panels(figure) if has_points else (figure.subplots(), None)
@@ -98,7 +101,11 @@ def _draw_means(axes: Axes, summary: Summary, looks: Mapping[str, Look]) -> None
 
 
 def _draw_rounds(axes: Axes, points: Points, looks: Mapping[str, Look]) -> None:
-    """Draw single rounds' measured loads against their predictions, with the diagonal."""
+    """Draw single rounds' measured loads against their predictions, with the diagonal.
+
+    A round on the diagonal was as predicted. `points` has each scheme's measured loads, keyed by
+    the predicted ones.
+    """
     handles = []
     for name, loads in points.items():
         if loads:

@@ -19,7 +19,11 @@ Plots = dict[str, Callable[[], "Figure"]]  # by name, the function that draws ea
 def plots_of_run(
     summary: Summary, tallies: Mapping[str, Tally], placements: Mapping[str, Placement]
 ) -> Plots:
-    """Return the plots that apply to a run that has just ended, by name and not yet drawn."""
+    """Return the plots that apply to a run that has just ended, by name and not yet drawn.
+
+    `tallies` hold what was measured for each scheme. The queue is not drawn in lockstep, and
+    packets only if the schemes cut files differently.
+    """
     from emulator.reporting.plots.latency import (
         FRACTIONS,
         plot_latency,
@@ -49,7 +53,11 @@ def plots_of_run(
 
 
 def plots_of_tables(summary: Summary, rounds: pd.DataFrame, requests: pd.DataFrame) -> Plots:
-    """Return the plots that can be drawn from a saved report's summary and tables alone."""
+    """Return the plots that can be drawn from a saved report's summary and tables alone.
+
+    `points` are a few rounds of each scheme, as measured load by predicted load. `curves` are each
+    scheme's quantiles of latency, without the warm-up.
+    """
     from emulator.reporting.plots.latency import FRACTIONS, plot_latency, plot_load_and_latency
     from emulator.reporting.plots.load import plot_load
 

@@ -15,17 +15,21 @@ _IDS_NAMED = 5
 
 
 def plot_placement(placements: Mapping[str, Placement], files: int) -> Figure:
-    """Draw each scheme's cache level against rank, for a library of `files` files."""
+    """Draw each scheme's cache level against rank, for a library of `files` files.
+
+    Each band is one step of a staircase. If the placements are for different numbers of clients or
+    cache types, the axis shows the share of a file in each cache instead.
+    """
     with style.drawing((8, 4.2)) as figure:
         axes = figure.subplots()
         # Levels of cache types and levels of clients compare only as shares.
         is_mixed = len({placement.clients for placement in placements.values()}) > 1
         looks = style.looks(placements)
         for name, placement in placements.items():
-            edges = np.array([*placement.bounds, files]) + 0.5
-            levels = np.array([layout.level for layout in placement.layouts[1:]])
+            edges = np.array([*placement.bounds, files]) + 0.5  # between the ranks of two bands
+            levels = np.array([layout.level for layout in placement.layouts[1:]])  # one a band
             levels /= placement.clients if is_mixed else 1
-            used = np.diff(edges) > 0
+            used = np.diff(edges) > 0  # leave out empty bands
             edges = np.append(edges[:-1][used], edges[-1])
             axes.stairs(levels[used], edges, baseline=None, lw=2, **style.line(looks[name]))
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
@@ -48,11 +52,13 @@ def plot_ranks(counts: Ints, ids: Sequence[str], exponent: float | None) -> Figu
 
     `counts` run from the largest down, and `ids` name the first of them.
     """
+    # At most 600 ranks are drawn, evenly spaced on the logarithmic axis.
     ranks = np.unique(np.geomspace(1, len(counts), 600).round().astype(int))
     with style.drawing((8, 4.6)) as figure:
         axes = figure.subplots()
         axes.loglog(ranks, counts[ranks - 1], "o", ms=3, color="#0072B2", label="log")
         if exponent is not None:
+            # Scale rank ** -exponent so that it adds up to the log's requests.
             scale = counts.sum() / (np.arange(1.0, len(counts) + 1) ** -exponent).sum()
             fit = f"fitted Zipf, exponent {exponent:.2f}"
             axes.loglog(ranks, scale * ranks**-exponent, color="#D55E00", label=fit)

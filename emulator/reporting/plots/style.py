@@ -151,7 +151,10 @@ def for_phones() -> Iterator[None]:
 
 
 def packets_axis(axes: Axes) -> None:
-    """Set up a logarithmic horizontal axis for the packets of a file, from 1 to 10 or more."""
+    """Set up a logarithmic horizontal axis for the packets of a file, from 1 to 10 or more.
+
+    Ticks are written as 1,000, or as 1e6 and so on if the axis reaches a million.
+    """
     axes.set(xscale="log", xlabel="packets a file")
     low, high = axes.get_xlim()
     if high < 1e6:
@@ -179,7 +182,10 @@ class ShownFigure(FigureWithLegend):
     """Represents a figure that a notebook shows, even if pyplot has never been imported."""
 
     def savefig(self, fname: Any, **options: Any) -> None:
-        """Save the figure, with TrueType fonts embedded as journals ask."""
+        """Save the figure, with TrueType fonts embedded as journals ask.
+
+        If `fname` is a `PdfPages`, and not a file, the settings are left alone.
+        """
         # PdfPages embeds the fonts later, by the settings of that time, and the two must agree.
         is_page = hasattr(fname, "savefig")
         with _with_settings({} if is_page else _EMBEDDED_FONTS):

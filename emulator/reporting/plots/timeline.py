@@ -1,4 +1,9 @@
-"""Draws timeline.png: the first rounds at each client, or the first requests and their partners."""
+"""Draws timeline.png: the first rounds at each client, or the first requests and their partners.
+
+A `Timeline` in rounds has `steps`, the times of each kind of message, and `requests`, the times of
+each served request. By deadline it has only `shared`: transmissions, each with the request that was
+due and then its partners.
+"""
 
 from collections.abc import Mapping
 from itertools import cycle
@@ -28,7 +33,11 @@ _PARTNER: dict[str, Any] = {"color": "#EE7733", "marker": "D", "ms": 5, "ls": ""
 
 
 def plot_timeline(tallies: Mapping[str, Tally]) -> Figure:
-    """Draw the start of the run, with a panel for each of the first three schemes."""
+    """Draw the start of the run, with a panel for each of the first three schemes.
+
+    The paper's steps have fixed colours, and other steps take those that are left over. A panel's
+    height follows its number of rows, and the legend lists only the marks that appear.
+    """
     timelines = {name: tallies[name].timeline for name in list(tallies)[:_MOST_SCHEMES]}
     steps = list(dict.fromkeys(step.name for t in timelines.values() for step in t.steps))
     colours = dict(zip(_STEP_ORDER, style.STEP_COLOURS, strict=False))
@@ -104,8 +113,8 @@ def _draw_rounds(axes: Axes, timeline: Timeline, colours: dict[str, str], unit_s
     if bars := [(step.start_s / unit_s, step.seconds / unit_s) for step in timeline.steps]:
         axes.broken_barh(bars, (-0.55, 1), color=[colours[s.name] for s in timeline.steps], lw=0)
     row_of = {client: row for row, client in enumerate(_clients(timeline), start=1)}
-    for number, *times in timeline.requests:
-        client = row_of[number]
+    for client_number, *times in timeline.requests:
+        client = row_of[client_number]
         arrival, start, done = (time / unit_s for time in times)
         axes.plot([arrival, start], [client] * 2, **_WAITS)
         axes.plot([start, done], [client] * 2, **_RECEIVES)
@@ -120,6 +129,7 @@ def _draw_by_deadline(axes: Axes, timeline: Timeline, unit_s: float) -> None:
     axis in seconds.
     """
     row_of = {request: row for row, request in enumerate(_first_requests(timeline), start=1)}
+    # `last_s` gets the start of each request's last transmission, at which its waiting ends.
     end_s, last_s = _end_s(timeline), dict[Request, float]()
     for start_s, seconds, requests in (
         shared for shared in timeline.shared if shared.start_s <= end_s
@@ -128,7 +138,7 @@ def _draw_by_deadline(axes: Axes, timeline: Timeline, unit_s: float) -> None:
             [(start_s / unit_s, seconds / unit_s)], (-0.4, 0.8), color="#777777", lw=0.5
         )
         shown = [request for request in requests if request in row_of]
-        if len(requests) > 1 and shown:
+        if len(requests) > 1 and shown:  # a vertical line joins the requests that share it
             lowest = max(map(row_of.__getitem__, shown))
             axes.plot([start_s / unit_s] * 2, [0, lowest], color="#BBBBBB", lw=0.7, zorder=1)
         for request in shown:

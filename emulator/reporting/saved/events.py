@@ -27,9 +27,9 @@ class EventLog(Observer):
     """
 
     def __init__(self, file: TextIO) -> None:
-        self.is_empty = True
+        self.is_empty = True  # no scheme has started to write
         self._file = file
-        self._queued: deque[QueuedMessage] = deque()
+        self._queued: deque[QueuedMessage] = deque()  # not yet written, in time order
 
     def start(self, scheme: str, replication: int, caches: TypeCaches) -> None:
         """Begin a replication of a scheme, and write what its caches hold at time 0."""
@@ -40,9 +40,10 @@ class EventLog(Observer):
         self.see_skip(0.0)
 
     def see_skip(self, time_s: float) -> None:
-        """Write a `cache` event for each file whose level has changed, or that can expire.
+        """Write the `cache` events at the start, or after a jump to a sample's next stretch.
 
-        Files that move down a level come first, since they make room for the others.
+        A file gets one if its level has changed, or if it is cached and can expire. Files that move
+        down a level come first, since they make room for the others.
         """
         levels = self._caches.levels
         is_new = levels > self._levels
@@ -53,7 +54,10 @@ class EventLog(Observer):
                 self.see_cache_change(file, time_s)
 
     def see_request(self, request: Request, time_s: float) -> None:
-        """Write a `request` event, with its `arrival_s` if it has waited for a copy."""
+        """Write a `request` event, with its `arrival_s` if that was before `time_s`.
+
+        A request is seen late if it has waited for a copy that was on its way.
+        """
         self.catch_up(time_s)
         fields: dict[str, object] = {
             "request": request.number,
@@ -67,8 +71,14 @@ class EventLog(Observer):
         self._write("request", time_s, fields)
 
     def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
-        """Queue a `message` event for each message, at the time when its first bit leaves."""
+        """Queue a `message` event for each message, at the time when its first bit leaves.
+
+        The last transmission has ended, so its messages are written first. Each of `sent.parts`
+        serves one request, and its `lanes` are the numbers, from 1, of the messages that carry its
+        bytes.
+        """
         self.catch_up()
+        # A message leaves after those `before` it, whose payload is `offsets[before]` bytes.
         messages = [
             QueuedMessage(start_s + timetable.seconds(before, sent.offsets[before]), [])
             for before in range(sent.messages)

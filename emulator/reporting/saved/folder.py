@@ -1,4 +1,7 @@
-"""Writes a report so that a failure spoils nothing, and no one else's file is touched."""
+"""Writes a report so that a failure spoils nothing, and no one else's file is touched.
+
+A hidden *manifest* in the report's folder lists the files that clcd wrote there.
+"""
 
 import json
 import os
@@ -49,7 +52,7 @@ def staged(out: Path, names: Sequence[str]) -> Iterator[Path]:
             _replace_all(folder, out, written, earlier)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-        if is_new:
+        if is_new:  # remove `out` again if it is still empty
             with suppress(OSError):
                 out.rmdir()
 
@@ -75,12 +78,12 @@ def _replace_all(folder: Path, out: Path, written: list[str], earlier: list[str]
     back and InputError is raised. Meanwhile the manifest lists both sets of files, so that a crash
     leaves none that a later run would refuse to replace.
     """
-    spare = Path(tempfile.mkdtemp(dir=folder))
+    backup = Path(tempfile.mkdtemp(dir=folder))
     for name in earlier:
         try:
-            os.link(out / name, spare / name)
+            os.link(out / name, backup / name)
         except OSError:  # the file system has no hard links
-            shutil.copy2(out / name, spare / name)
+            shutil.copy2(out / name, backup / name)
     write_atomically(out / MANIFEST, json.dumps(sorted({*earlier, *written})).encode())
     changed: list[str] = []
     try:
@@ -94,7 +97,7 @@ def _replace_all(folder: Path, out: Path, written: list[str], earlier: list[str]
         for done in changed:
             (out / done).unlink(missing_ok=True)
             if done in earlier:
-                shutil.move(spare / done, out / done)
+                shutil.move(backup / done, out / done)
         with suppress(OSError):
             write_atomically(out / MANIFEST, json.dumps(earlier).encode())
         raise InputError(
@@ -117,7 +120,10 @@ def _sync(path: Path) -> None:
 
 
 def _written_before(out: Path) -> list[str]:
-    """Return the files in the folder's manifest that still exist, or none if it is unreadable."""
+    """Return the files in the folder's manifest that still exist, or none if it is unreadable.
+
+    Names with a folder in them are ignored, so that nothing outside `out` can be deleted.
+    """
     with suppress(OSError, ValueError, TypeError):
         names = json.loads((out / MANIFEST).read_bytes())
         return [name for name in names if name == Path(name).name and (out / name).is_file()]
@@ -140,7 +146,11 @@ def _remove_abandoned(out: Path) -> None:
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and termination until the block has ended."""
+    """Hold back Ctrl-C and termination until the block has ended.
+
+    The first signal that came is then raised again. Only the main thread can handle signals, so in
+    any other this does nothing.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -51,6 +51,7 @@ class Report:
         self._table, self._plots = table, plots
 
     def __repr__(self) -> str:
+        """Return a table of each scheme's load, saving, p95 latency and verified files."""
         loads = ["predicted_rate", "mean_load", "load_per_request", "saving"]
         return str(self.summary.filter([*loads, "latency_p95_s", "files_verified"]).to_string())
 
@@ -72,6 +73,7 @@ class Report:
         folder = folder.absolute()
 
         def read(name: str) -> pd.DataFrame:
+            """Read the table "rounds" or "requests", in the file format that the run saved."""
             return read_table(folder / f"{name}.{run['tables']}", run["named_content"])
 
         return Report(content, read, plots)

@@ -19,7 +19,8 @@ def keep_if_edited(out: Path, new_toml: str) -> list[str]:
     """Copy the folder's scenario.toml to scenario.edited-N.toml if a user may have edited it.
 
     No copy is needed if its checksum holds, or if it equals `new_toml`. The result has a note for
-    the user if the file was copied, and is otherwise empty.
+    the user if the file was copied, and is otherwise empty. An earlier copy with the same content
+    is reused.
     """
     path = out / SCENARIO
     if not path.is_file():
@@ -35,4 +36,5 @@ def keep_if_edited(out: Path, new_toml: str) -> list[str]:
 
 
 def _with_checksum(body: bytes) -> bytes:
+    """Return the TOML with a last comment line that holds the start of its SHA-256 hash."""
     return body + b"\n" + _CHECKSUM_PREFIX + sha256(body).hexdigest()[:12].encode() + b"\n"

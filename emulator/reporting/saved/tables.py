@@ -54,8 +54,9 @@ class FileSink(Sink):
     """
 
     def __init__(self, folder: Path, kind: str, files: ExitStack) -> None:
+        """Write into `folder`. The caller's stack `files` is to close any Parquet writers."""
         self._folder, self._kind, self._files = folder, kind, files
-        self._writers: dict[Path, Any] = {}
+        self._writers: dict[Path, Any] = {}  # the open Parquet writer of each file
 
     def write(self, table: str, frame: pd.DataFrame) -> None:
         """Append the rows to the table's file, which the first call creates."""
@@ -87,6 +88,7 @@ def to_csv(frame: pd.DataFrame, header: bool = True) -> bytes:
     if frame.empty:
         return names.encode() * header
     cells = [_cells(column) for _, column in frame.items()]
+    # End the last cell of each row with a newline, and then join each row's cells by commas.
     cells[-1] = pc.binary_join_element_wise(cells[-1].fill_null(""), "", "\n")
     lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
     # The lines of a fresh array lie end to end in its buffer.
@@ -103,7 +105,7 @@ def read_table(path: Path, named_content: bool) -> pd.DataFrame:
         return pd.read_parquet(path)
     types = {"scheme": "str", **({"content": "str"} if named_content else {})}
     frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""], **_EXACT_FLOATS)
-    if frame["round"].isna().any():
+    if frame["round"].isna().any():  # pandas reads whole numbers with gaps as floats
         frame["round"] = frame["round"].astype("Int64")
     return frame.assign(**{name: _unescaped(frame[name]) for name in types if name in frame})
 
@@ -115,7 +117,7 @@ def _cells(column: pd.Series) -> pa.Array:
     """
     if column.dtype.kind in "iu":
         return pa.array(column).cast(pa.string())
-    codes, distinct = pd.factorize(column)
+    codes, distinct = pd.factorize(column)  # a missing value gets the code -1
     if column.dtype.kind == "f":
         texts = _float_texts(distinct.to_numpy())
     else:

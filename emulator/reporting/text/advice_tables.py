@@ -1,7 +1,8 @@
 """Turns the advice into tables and sentences, for the page and the terminal.
 
 `content` is the data of advice.json, which docs/reference/outputs.md describes. An option is one of
-its four `options`. A function that returns a sentence returns "" if that does not apply.
+its four `options`. A function that returns a sentence returns "" if that does not apply. A *point*
+is 1% of LRU's link time, and the *link needed* is the slowest on which a scheme keeps up.
 """
 
 from collections.abc import Mapping, Sequence
@@ -125,7 +126,10 @@ def what_was_modelled(content: Content) -> str:
 
 
 def without_broadcast(content: Content) -> str:
-    """Say what the best cache that needs no broadcast saves, if the advised option needs one."""
+    """Say what the best cache that needs no broadcast saves, if the advised option needs one.
+
+    If that cache is LRU, or is the option of better caching, the sentence only says so.
+    """
     option = content.get("without_broadcast")  # an older advice.json lacks the key
     if option is None or not advised_option(content)["needs_broadcast"]:
         return ""
@@ -142,7 +146,11 @@ def without_broadcast(content: Content) -> str:
 
 
 def _caches_text(content: Content) -> str:
-    """Say how many of the log's clients or sites became how many caches."""
+    """Say how many of the log's clients or sites became how many caches.
+
+    It adds how many of the caches got a measured request, if some got none. The result is "" unless
+    the log names clients or sites.
+    """
     named, caches = content.get("clients_in_log"), content["run"]["clients"]
     if named is None:
         return ""
@@ -206,7 +214,11 @@ def log_comparison_text(content: Content) -> str:
 
 
 def worth_in_disk(content: Content) -> str:
-    """Say how much larger the caches must be for sharing repeats to save as much as coding."""
+    """Say how much larger the caches must be for sharing repeats to save as much as coding.
+
+    `to_match` is that size, or None if no size that was tried is enough. A brief advice has tried
+    no other sizes, and gives "".
+    """
     own, to_match = content["run"]["cache_bytes"], content["plain_cache_bytes_to_match"]
     if not content["cache_sizes"]:
         return ""
@@ -329,11 +341,12 @@ def _schemes_table(content: Content) -> TextTable:
 
 
 def _capacity_text(requests_per_s: float | None) -> str:
+    """Write the requests a second that a link can carry, as in "120/s", or a dash if unknown."""
     return NOTHING if requests_per_s is None else f"{significant(requests_per_s)}/s"
 
 
 def _steps_table(content: Content) -> TextTable:
-    """Return the table of the points that better caching, sharing repeats and coding add."""
+    """Return the table of what each option saves over the one before it, in points."""
     labels = {
         "saving_from_caching": f"better caching ({content['best_unmerged']}, no wait)",
         "saving_from_sharing": f"sharing repeats ({content['best_plain']})",

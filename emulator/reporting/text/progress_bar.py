@@ -29,15 +29,15 @@ class _Meter(progress.Listener):
     """
 
     def __init__(self) -> None:
-        self.stopped = threading.Event()
-        self._is_live = _is_watched()
-        # Each with its start time, outermost first.
+        self.stopped = threading.Event()  # setting it ends `watch`
+        self._is_live = _is_watched()  # one line updates in place, and no new ones are added
+        # The open tasks, each with its start time, outermost first.
         self._tasks: list[tuple[progress.Task, float]] = []
         self._lock = threading.Lock()
         delay_s = _FIRST_LIVE_SECONDS if self._is_live else _FIRST_LINE_SECONDS
-        self._due = time.monotonic() + delay_s
-        self._shown_length = 0
-        self._heard: set[str] = set()
+        self._due = time.monotonic() + delay_s  # nothing is shown before this time
+        self._shown_length = 0  # of the line that updates in place; 0 if it is blank
+        self._heard: set[str] = set()  # the notes that have been printed
 
     def begin(self, task: progress.Task) -> None:
         """Start to time a task, which `watch` may then show."""
@@ -77,7 +77,7 @@ class _Meter(progress.Listener):
             bar = f"[{'#' * round(share * _BAR_WIDTH):{_BAR_WIDTH}}] " if self._is_live else ""
             text += f": {bar}{share:.0%} done"
         text += f", {time.monotonic() - began:.0f} s"
-        if self._is_live:
+        if self._is_live:  # keep only the end of a long text, since a wrapped line cannot update
             self._overwrite(text[1 - shutil.get_terminal_size().columns :])
         else:
             print(text, file=sys.stderr, flush=True)

@@ -58,6 +58,8 @@ def _theory_clause(summary: Summary, name: str) -> str:
     """Return a clause on the saving that theory expects, or "" if no formula applies.
 
     One run's requests are only a sample, so its saving can differ from that of the long run.
+    `plan_applies` says that the formulas' means, the `planned_rate`s, are the expected loads of
+    this run.
     """
     schemes = summary.schemes
     if not summary.run.plan_applies or summary.baseline not in schemes:
@@ -69,7 +71,10 @@ def _theory_clause(summary: Summary, name: str) -> str:
 
 
 def _less_or_more(saving: float, interval: list[float] | None) -> str:
-    """Write a saving as "25.0% less", or a negative one as "3.0% more", with any margin."""
+    """Write a saving as "25.0% less", or a negative one as "3.0% more", with any margin.
+
+    A loss that rounds to 0.0% is written as "less".
+    """
     return f"{share_text(abs(saving), interval)} {'more' if saving <= -0.0005 else 'less'}"
 
 

@@ -74,7 +74,11 @@ def lifetime_text(run: RunSettings) -> str:
 
 
 def _clients_text(run: RunSettings) -> str:
-    """Say how many clients there are, and how much of the library each caches."""
+    """Say how many clients there are, and how much of the library each caches.
+
+    Caches are given in bytes if files differ in size, and otherwise in files. `run.cache_sizes` is
+    empty unless caches differ, and they are then given as a range.
+    """
     clients = counted(run.clients, "client")
     if run.group_size < run.clients:
         clients += f" (coded in groups of {run.group_size})"
@@ -138,7 +142,10 @@ def _request_rate_text(per_second: float) -> str:
 
 
 def _classes_text(run: RunSettings) -> str:
-    """Describe the classes of clients, or return "" if all have the link's rate and no loss."""
+    """Describe the classes of clients, or return "" if all have the link's rate and no loss.
+
+    A class is the clients that have one rate and one packet loss. Empty classes are left out.
+    """
     classes = [each for each in run.classes if each["clients"]]
     if all(c["bits_per_second"] == run.link_bits_per_s and not c["loss"] for c in classes):
         return ""
@@ -159,11 +166,16 @@ def link_time_differs(summary: Summary) -> bool:
 
 
 def load_table(summary: Summary) -> TextTable:
-    """Return the table of each scheme's placement, prediction, measured load, bound and saving."""
+    """Return the table of each scheme's placement, prediction, measured load, bound and saving.
+
+    The column of packets appears only if some scheme cuts files, and that of the saving in link
+    time only if it differs from the saving in load.
+    """
     unit, *_ = load_keys(summary.run.arrivals)
     schemes, loads = summary.schemes, summary.loads().values()
 
     def saving(name: str, share: float | None, interval: list[float] | None) -> str:
+        """Write a saving with its margin, or a dash for the baseline or if there is none."""
         return NOTHING if name == summary.baseline or share is None else share_text(share, interval)
 
     is_cut = any((entry.packets or 1) > 1 for entry in schemes.values())
@@ -198,7 +210,11 @@ def load_table(summary: Summary) -> TextTable:
 
 
 def bound_meaning(summary: Summary) -> str:
-    """Return the caption's words for the column "bound", which by deadline holds the floor."""
+    """Return the caption's words for the column "bound", which by deadline holds the floor.
+
+    In rounds it holds a lower bound for any code with the scheme's caches. A run that has both
+    kinds of scheme gets both meanings, if one by deadline codes.
+    """
     floor = "the load if every message served as many requests as those caches allow"
     repeats = "" if summary.run.merge_repeats else ", if repeats are served apart"
     has_groups = summary.run.group_size < summary.run.clients or summary.run.cache_sizes
@@ -238,6 +254,7 @@ def report_time_unit(summary: Summary) -> tuple[str, float]:
     """
     times = [entry.latency_s.p95 for entry in summary.schemes.values()]
     unit = time_unit(max(time or 0 for time in times))
+    # `time_unit(2)` is the unit that suits 2 s, which is seconds.
     return time_unit(2) if unit[0] == "h" and min(filter(None, times)) < 360 else unit
 
 
@@ -289,7 +306,11 @@ def queue_table(summary: Summary) -> TextTable:
 
 
 def class_table(summary: Summary) -> TextTable:
-    """Return the table of link time, repair and latency for each scheme and class of clients."""
+    """Return the table of link time, repair and latency for each scheme and class of clients.
+
+    A class is the clients that have one rate and one packet loss. Repair is what is sent to make up
+    for lost packets.
+    """
     found = [
         (name, _class_link(each), figures)
         for name, by_class in summary.by_class.items()
@@ -349,7 +370,11 @@ def run_tables(summary: Summary) -> list[TextTable]:
 
 
 def checks(summary: Summary) -> str:
-    """Say in one sentence which checks passed. A run that fails a check has no report."""
+    """Say in one sentence which checks passed. A run that fails a check has no report.
+
+    The checks are of each round's load, of the predicted mean loads, and of decoding. If rounding
+    packets to whole bytes moved a load by over 0.5%, the sentence says so.
+    """
     schemes = summary.schemes
     found = []
     predicted = sum(entry.rounds_predicted for entry in schemes.values())

@@ -69,7 +69,7 @@ def advise(
     for note in [*plain_notes(inputs.notes), *(f"Warning: {warning}" for warning in warnings)]:
         progress.tell(note)
     if processes <= 1 or request_count(inputs) < _FEWEST_REQUESTS_FOR_PROCESSES:
-        processes = 0
+        processes = 0  # run the jobs in this process
     # Import the page's slow modules while this process only waits for its workers. With a long
     # log, the memory that they take matters more.
     if processes and out is not None and inputs.sample is None:
@@ -77,7 +77,7 @@ def advise(
     found = None
     try:
         with Workers(processes, inputs) as workers:
-            inputs = workers.mapped()
+            inputs = workers.mapped()  # share the large arrays with the workers, to save memory
             choice = choose_options(inputs, workers)
             found = _brief_findings(inputs, choice, warnings)
             with uninterrupted():
@@ -86,7 +86,7 @@ def advise(
                 side = answer_side_questions(inputs, choice, found.advised, workers)
                 found = replace(found, side=side)
         with uninterrupted():  # an import that is interrupted, as of matplotlib, cannot be repeated
-            unsaved, found = found, None
+            unsaved, found = found, None  # so that the handler below does not save it again
             return _report(unsaved, ids, name, out)
     except KeyboardInterrupt:
         if found is not None and out is not None:
@@ -97,7 +97,11 @@ def advise(
 
 
 def _brief_findings(inputs: Inputs, choice: Choice, warnings: list[str]) -> Findings:
-    """Return the brief advice: the options, the one to take, and the facts about the log."""
+    """Return the brief advice: the options, the one to take, and the facts about the log.
+
+    It lacks the side answers on other waits, cache sizes and slow clients. `loading` is the cost of
+    filling each option's caches in advance, for those that need it.
+    """
     caching_schemes = [choice.options.caching.scheme, choice.without_broadcast.scheme]
     schemes = [*choice.schemes.values(), *caching_schemes]
     shown = {option.step.value: option for option in choice.options}
@@ -123,7 +127,11 @@ def _brief_findings(inputs: Inputs, choice: Choice, warnings: list[str]) -> Find
 
 
 def _report(found: Findings, ids: pa.Array | None, name: str, out: Path | None) -> Content:
-    """Return the content of advice.json, and save the report's files in `out` if it is given."""
+    """Return the content of advice.json, and save the report's files in `out` if it is given.
+
+    `ids` holds the log's name for each rank, for caches.csv. If the user has edited an earlier
+    scenario.toml in `out`, it is copied first and a note says so.
+    """
     content = content_of(found)
     if out is None:
         return content
@@ -144,7 +152,9 @@ def _report(found: Findings, ids: pa.Array | None, name: str, out: Path | None) 
 def _scenario_of(found: Findings) -> Scenario:
     """Return a scenario that runs the advised option beside today's LRU.
 
-    It fixes m and the size groups, because `clcd run` searches more finely and could choose others.
+    An option without a wait gets a window of 0 and no merging, but keeps the limit on delay. The
+    scenario fixes m, the number of requests that are served together, and the size groups, because
+    `clcd run` searches more finely and could choose others.
     """
     option, inputs = found.advised, found.inputs
     names = (option.scheme.name, found.options.today.scheme.name)
@@ -152,7 +162,7 @@ def _scenario_of(found: Findings) -> Scenario:
     if not option.merges_repeats:
         keys |= {"requests.merge_repeats": False, "requests.unmerged": None}
     if option.scheme.name == TwoPart.name and not option.scheme.tuning.common_share:
-        keys["placement.common_share"] = 0
+        keys["placement.common_share"] = 0  # wholly private caches, which need no broadcast
     if option.wait_s != window_s(inputs):
         keys["requests.window"] = option.wait_s
         if inputs.scenario.requests.max_delay is None:

@@ -1,7 +1,7 @@
 """Finds the options' costs with other cache sizes, and the size at which sharing matches coding.
 
 A *cost* is the mean link time of a request, in seconds. Unequal caches are scaled together, and
-their size is the mean.
+their size is the mean. "The user's size" is the one that the advice was asked about.
 """
 
 from collections.abc import Callable
@@ -42,9 +42,10 @@ class Curve(NamedTuple):
 
 
 def joined(today: Curve, sharing: Curve, coding: Curve | None) -> list[AtCacheSize]:
-    """Combine the three curves into a row for each size that both plain curves have.
+    """Combine the curves of LRU, sharing repeats and coding into a row for each cache size.
 
-    If `coding` is None, coding only shares repeats, and gets the costs of `sharing`.
+    Only sizes that both `today` and `sharing` have get a row. If `coding` is None, the coded scheme
+    sends no XOR and only shares repeats, so it gets the costs of `sharing`.
     """
     of_coding = (coding or sharing).costs
     sizes = sorted(today.costs.keys() & sharing.costs.keys())
@@ -62,8 +63,9 @@ def coded_curve(coding: Option, sharing: Option, inputs: Inputs) -> Curve | None
     costs, scheme = {inputs.cache_bytes: coding.cost}, coding.scheme
     is_placement_given = inputs.plan or inputs.setting.sizes
     for factor in _CODED_FACTORS if inputs.cache_bytes and not is_placement_given else ():
-        other = inputs.with_cache(int(inputs.cache_bytes * factor)).changed({"verify": "none"})
-        costs[other.cache_bytes] = measure(scheme.for_other_caches().deployed(other)).outcome.cost
+        resized = inputs.with_cache(int(inputs.cache_bytes * factor)).changed({"verify": "none"})
+        deployment = scheme.for_other_caches().deployed(resized)
+        costs[resized.cache_bytes] = measure(deployment).outcome.cost
     return Curve(costs)
 
 
@@ -91,8 +93,9 @@ def _size_to_match(
 ) -> int | None:
     """Find the cache size, in bytes, at which the link time of a request falls to `cost`.
 
-    The search is regula falsi, from the known `costs` by size, and `cost_at` tries a new size. The
-    result is None if no known size is large enough.
+    The search interpolates between a size that is too small and one that is enough, starting from
+    the known `costs` by size, and `cost_at` tries a new size. The result is None if no known size
+    is large enough, and the smallest known size if even that is enough.
     """
     enough = min((size for size in costs if costs[size] <= cost), default=None)
     too_small = max((size for size in costs if 0 < size < (enough or 0)), default=None)
@@ -109,31 +112,35 @@ def _size_to_match(
             enough = size
         else:
             too_small = size
+    # No size matched. Take the smaller one if its cost is the nearer, and within 3%.
     is_near = costs[too_small] - cost < min(cost - costs[enough], _MOST_ERROR * cost)
     return too_small if is_near else enough
 
 
 def _cost_at_size(own: ByDeadline, correction: float | None, cache_bytes: int) -> float:
-    """Return the cost of a plain scheme with caches of `cache_bytes`, keeping parts if that helps.
+    """Return a plain scheme's cost with caches of `cache_bytes`.
 
-    `own` is the scheme at the user's size. The estimate is multiplied by `correction`, and if that
-    is None, the scheme is emulated.
+    `own` is the scheme at the user's size. Its variant that keeps parts of files is tried too, and
+    the lower cost counts. The estimate is multiplied by `correction`, and if that is None, the
+    schemes are emulated.
     """
     inputs, partners = own.inputs.with_cache(cache_bytes), own.tuning.together
     collect_garbage(inputs)
-    # On a long log, tuning again would take longer than all the rest.
+    # Adaptive caches are tuned again for the new size, but keep their size groups and the number of
+    # requests that they expect to serve together. On a sampled log, that would take too long.
     if registry.traits(own.name).follows_popularity and inputs.sample is None:
         keys = {
             "placement.plain_partners": partners,
             "placement.size_groups": own.tuning.size_groups,
         }
-        other = deploy_by_deadline(own.name, inputs.changed(keys))
+        resized = deploy_by_deadline(own.name, inputs.changed(keys))
     else:
-        other = deploy_by_deadline(own.name, inputs, own.tuning)
-    rivals = [other, *(each.deployed(inputs) for each in with_parts(TunedScheme.of(other), inputs))]
+        resized = deploy_by_deadline(own.name, inputs, own.tuning)
+    in_parts = with_parts(TunedScheme.of(resized), inputs)
+    variants = [resized, *(each.deployed(inputs) for each in in_parts)]
     if correction is None:
-        return min(measure(each).outcome.cost for each in rivals)
-    return correction * min(_estimated_cost(each, own) for each in rivals)
+        return min(measure(each).outcome.cost for each in variants)
+    return correction * min(_estimated_cost(each, own) for each in variants)
 
 
 def _correction_of_estimates(own: ByDeadline, cost: float) -> float | None:
@@ -141,7 +148,8 @@ def _correction_of_estimates(own: ByDeadline, cost: float) -> float | None:
 
     The result is None if there is no estimate to trust, or the two differ by over 3%.
     """
-    # Only caches that follow popularity act otherwise while copies are on their way.
+    # The estimate has no link. That matters only to caches that follow popularity, which act
+    # differently while copies are still on their way.
     is_inexact = registry.traits(own.name).follows_popularity
     if not can_estimate(own.inputs):
         return None
@@ -155,8 +163,8 @@ def _estimated_cost(deployment: ByDeadline, own: ByDeadline) -> float:
     """Estimate the cost of `deployment`. `own` is the same option at the user's cache size.
 
     Caches that follow popularity are slow to replay. On a long log they therefore get only the
-    requests for one file in a few, in a cache that much smaller. `own` sets that ratio, so that it
-    is the same for all sizes.
+    requests for one file in `one_in`, in a cache that much smaller, and the bytes that they lack
+    are scaled up again. `own` sets that ratio, so that it is the same for all sizes.
     """
     inputs, log, seconds = own.inputs, own.inputs.replay, logged_seconds(own.inputs)
     files_held = float(inputs.cache_bytes / inputs.sizes.typical) / 2  # smaller ones are tried too

@@ -1,4 +1,8 @@
-"""Writes what stands beside a verdict: the warnings, and the assumptions that it rests on."""
+"""Writes what stands beside a verdict: the warnings, and the assumptions that it rests on.
+
+A *point* is 1% of LRU's link time. The functions named `_on_...` return text for the user, and
+those that return a list leave it empty if they have nothing to say.
+"""
 
 from emulator.experiment.inputs.inputs import Inputs
 from emulator.experiment.inputs.lifetimes import usual_lifetime_s
@@ -104,24 +108,32 @@ def about_the_runs(found: Findings) -> list[str]:
 
 
 def _on_revalidation(found: Findings) -> list[str]:
-    """Warn if LRU with free revalidation would beat the advised option by over half a point."""
-    bound, advised = found.revalidating, found.advised
-    if bound is None:
+    """Warn if LRU with free revalidation would beat the advised option by over half a point.
+
+    To revalidate is to ask whether a stale copy is still good, in place of fetching it again.
+    `found.revalidating` is what LRU would save if it always were, and is None if nothing expires.
+    """
+    revalidating, advised = found.revalidating, found.advised
+    if revalidating is None:
         return []
     saving = found.options.saving(advised.metrics.outcome).share
-    if bound.share <= saving + _NOTICEABLE:
+    if revalidating.share <= saving + _NOTICEABLE:
         return []
     against = (
         "" if advised.step is OptionKind.TODAY else f", against {saving:z.0%} for {advised.name}"
     )
     return [
         "Try revalidation first. If your LRU caches asked whether a stale copy is still good, and "
-        f"none had changed, they would save {bound.share:.1%}{against}."
+        f"none had changed, they would save {revalidating.share:.1%}{against}."
     ]
 
 
 def _on_small_sample(found: Findings) -> list[str]:
-    """Warn if an option's link is marked "at most", but its run had too few misses to show it."""
+    """Warn if an option's link is marked "at most", but its run had too few misses to show it.
+
+    "At most" promises that the link is enough. Where only a sample is emulated, that promise rests
+    on the sample's misses, so the option with the fewest decides.
+    """
     capped = (each for each in found.options if each.need and each.need.is_upper_limit)
     misses = min((each.metrics.emulation.misses for each in capped), default=None)
     if misses is None or misses >= _ENOUGH_SAMPLED_MISSES:
@@ -148,12 +160,16 @@ def _on_fetched_bytes(found: Findings) -> list[str]:
 
 
 def _why_more(found: Findings) -> str:
-    """Return the likeliest reason why the emulated LRU fetches more than the user's caches did."""
+    """Return the likeliest reason why the emulated LRU fetches more than the user's caches did.
+
+    It is a clause to follow "The likely cause is that", in which "yours" means the user's caches.
+    `fill.is_cold` says that the emulated caches were still filling while they were measured.
+    """
     inputs, fill = found.inputs, found.lru_fill
     if inputs.scenario.library.expires and inputs.log.revalidates:
         return "yours revalidate: leave out --lifetime"
-    has_own_caches = inputs.log.clients_named == inputs.scenario.clients.count
-    if not has_own_caches:
+    has_a_cache_for_each_site = inputs.log.clients_named == inputs.scenario.clients.count
+    if not has_a_cache_for_each_site:
         return "the emulation mixes or splits your sites: check --clients and --client-column"
     if inputs.scenario.library.expires:
         return "yours keep copies for longer than --lifetime says, or are larger than --cache"
@@ -163,7 +179,10 @@ def _why_more(found: Findings) -> str:
 
 
 def _why_less(inputs: Inputs) -> str:
-    """Return the likeliest reason why the emulated LRU fetches less than the user's caches did."""
+    """Return the likeliest reason why the emulated LRU fetches less than the user's caches did.
+
+    It is a clause to follow "The likely cause is that", in which "yours" means the user's caches.
+    """
     if not inputs.scenario.library.expires and not inputs.log.revalidates:
         return "copies in yours expire: add --lifetime. They may also be smaller than --cache"
     return "yours are smaller or more than --cache and --clients say, or do not keep every miss"
@@ -194,6 +213,7 @@ def assumptions(found: Findings) -> list[str]:
 
 
 def _on_sampling(inputs: Inputs) -> list[str]:
+    """Say which results are estimates, if only a sample of the log is emulated."""
     if (sample := inputs.sample) is None:
         return []
     return [
@@ -208,6 +228,7 @@ def _on_sampling(inputs: Inputs) -> list[str]:
 
 
 def _on_clients(inputs: Inputs) -> str:
+    """Say that all clients have one rate and no loss, or else how the two are modelled."""
     if terms_of(inputs).is_ideal_link:
         return "All clients have one rate, and lose no packets (--client-rates, --loss)."
     return (
@@ -217,6 +238,7 @@ def _on_clients(inputs: Inputs) -> str:
 
 
 def _on_unequal_caches(inputs: Inputs) -> list[str]:
+    """Say that coding stays within size groups, if caches differ in size."""
     if inputs.unequal_caches is None:
         return []
     return [
@@ -226,6 +248,7 @@ def _on_unequal_caches(inputs: Inputs) -> list[str]:
 
 
 def _on_lifetime(inputs: Inputs) -> str:
+    """Say whether copies expire, and if so, when and at what cost."""
     library = inputs.scenario.library
     if not library.expires:
         return "Content never expires or changes (--lifetime)."
@@ -239,6 +262,7 @@ def _on_lifetime(inputs: Inputs) -> str:
 
 
 def _on_sizes(inputs: Inputs) -> list[str]:
+    """Say how the log's lines became file sizes, or which one size all files are given."""
     if inputs.sizes.differ:
         return [_SIZE_RULES[inputs.log.size_rule or SizeRule.LARGEST]]
     found = "No sizes were found in the log, so every" if inputs.replay else "Every"
@@ -246,6 +270,7 @@ def _on_sizes(inputs: Inputs) -> list[str]:
 
 
 def _on_learning(inputs: Inputs, fill: LruFill | None) -> list[str]:
+    """Say how long the log's learning part is, if it has one, and how full it leaves LRU."""
     if inputs.replay is None or inputs.replay.past is None:
         return []
     said = (

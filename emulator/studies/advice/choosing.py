@@ -1,8 +1,12 @@
 """Finds the best scheme for each option, emulates it, and searches for the link that it needs.
 
+The options are today's LRU, better caching (no wait, no merging), sharing repeats (the user's wait,
+no XOR) and coding. A scheme's *cost* is its mean link time for a request, a *point* is 1% of LRU's
+cost, and m is the number of requests that a placement expects to serve together.
+
 A coded scheme cannot be estimated without a run. Its *twin*, the plain scheme that fills its caches
-in the same way, can be. A coded scheme does little better against another than their twins do
-against each other, so the twins decide which coded schemes are worth trying.
+in the same way but with whole files, can be. A coded scheme does little better against another than
+their twins do against each other, so the twins decide which coded schemes are worth trying.
 
 Functions that run as jobs of a `JobBatch` take `inputs` last, because the worker supplies it.
 """
@@ -61,7 +65,7 @@ class Sharing(NamedTuple):
     """Holds the results of the search for the best way to share repeats without XOR."""
 
     ranking: Ranking  # of the plain schemes, with the wait
-    link_without_holding: LinkNeed | None  # for the best of them, if it merges only in the queue
+    link_without_holding: LinkNeed | None  # for the best of them, with a window of 0
     at_once: Option | None  # the best one's caches without a wait, if their m is above 1
 
 
@@ -86,19 +90,21 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
     option to advise is left to `advised_option`.
     """
     with JobBatch(workers, "tuning the caches") as batch:
+        # Plain schemes, which are quick to tune, and from which the others start.
         twins = dict.fromkeys([UncodedAdaptive.name, *map(whole_file_twin, coded_names(inputs))])
-        answers = {name: batch.add(partial(_tune_plain, name)) for name in twins}
+        tuned_twins = {name: batch.add(partial(_tune_plain, name)) for name in twins}
         of_lru = batch.add(_today)
         all_own = batch.add(_tune_own_caches)
         for_wait = batch.add(rivals_suited_to_wait)
         fill = batch.add(lru_fill)
-    today, schemes = of_lru.result, {name: answer.result[0] for name, answer in answers.items()}
+    today, schemes = of_lru.result, {name: answer.result[0] for name, answer in tuned_twins.items()}
     schemes[Lru.name] = today.scheme
-    rivals = _coded_rivals(inputs, {name: each.result[1] for name, each in answers.items()}, today)
+    twin_costs = {name: each.result[1] for name, each in tuned_twins.items()}
+    rivals = _coded_rivals(inputs, twin_costs, today)
 
     untuned = {name: schemes[whole_file_twin(name)].as_scheme(name) for name in coded_names(inputs)}
-    with JobBatch(workers, "emulating the options") as batch:
-        tried = [batch.add(partial(_tune_and_measure, name, schemes)) for name in rivals]
+    with JobBatch(workers, "emulating the options") as batch:  # coding, and better caching
+        coded_runs = [batch.add(partial(_tune_and_measure, name, schemes)) for name in rivals]
         unicast = batch.add(partial(_caching_without_broadcast, today, schemes, all_own.result))
         broadcast = batch.add(partial(_caching_from_broadcast, schemes, all_own.result))
     without_broadcast, of_unicast = unicast.result
@@ -106,27 +112,29 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
     schemes |= of_unicast | of_broadcast | untuned | {each.name: each for each in for_wait.result}
     if without_broadcast.cost < from_broadcast.cost:  # so it may be the best to share repeats too
         schemes.setdefault(without_broadcast.scheme.name, without_broadcast.scheme)
-    schemes |= {each.result[0].name: each.result[0] for each in tried}
-    coded = {each.result[0].name: each.result[1] for each in tried}
-    best = least_link_time({name: coded[name] for name in coded_names(inputs) if name in coded})
+    schemes |= {each.result[0].name: each.result[0] for each in coded_runs}
+    coded = {each.result[0].name: each.result[1] for each in coded_runs}
+    winner = least_link_time({name: coded[name] for name in coded_names(inputs) if name in coded})
 
     with JobBatch(workers, "finding the links") as batch:
-        of_coding = batch.add(partial(link_needed.coded_link_need, schemes[best], coded[best]))
+        of_coding = batch.add(partial(link_needed.coded_link_need, schemes[winner], coded[winner]))
         at_once = [from_broadcast, without_broadcast]
-        of_sharing = batch.add(partial(_best_sharing, schemes, best, coded[best], at_once))
-        lasting = batch.add(partial(_lru_without_lifetime, today.scheme))
-    (need, for_slow_link), (ranking, plain_link, same_caches) = of_coding.result, of_sharing.result
+        of_sharing = batch.add(partial(_best_sharing, schemes, winner, coded[winner], at_once))
+        lru_without_expiry = batch.add(partial(_lru_without_lifetime, today.scheme))
+    coded_link, retuned = of_coding.result  # `retuned` is the winner, tuned for that link
+    ranking, plain_link, same_caches = of_sharing.result
     schemes[ranking.best.name] = ranking.best
+    # The caches that share repeats best may also be the best without a wait.
     if same_caches and same_caches.needs_broadcast:
         from_broadcast = _better(from_broadcast, same_caches)
     elif same_caches:
         without_broadcast = _better(without_broadcast, same_caches)
 
     with JobBatch(workers, "comparing the links") as batch:
-        trial = partial(link_needed.smaller_link_without_holding, for_slow_link, need, plain_link)
-        unheld = batch.add(trial)
+        trial = partial(link_needed.smaller_link_without_holding, retuned, coded_link, plain_link)
+        coding_without_wait = batch.add(trial)
         with_wait = batch.add(partial(_option, OptionKind.SHARING, ranking.best, ranking.metrics))
-    coding = Option(OptionKind.CODING, schemes[best], window_s(inputs), coded[best], need)
+    coding = Option(OptionKind.CODING, schemes[winner], window_s(inputs), coded[winner], coded_link)
     options = Options(today, from_broadcast, with_wait.result, coding)
     return Choice(
         options=with_simplest_caching(inputs, options, without_broadcast),
@@ -135,9 +143,11 @@ def choose_options(inputs: Inputs, workers: Workers[Inputs]) -> Choice:
         costs_with_wait=ranking.costs,
         coded=coded,
         lru_fill=fill.result,
-        without_holding=LinksWithoutHolding(plain_link, unheld.result),
-        partners_on_needed_link=for_slow_link.tuning.together,
-        revalidating=options.saving(lasting.result.outcome) if lasting.result else None,
+        without_holding=LinksWithoutHolding(plain_link, coding_without_wait.result),
+        partners_on_needed_link=retuned.tuning.together,
+        revalidating=options.saving(lru_without_expiry.result.outcome)
+        if lru_without_expiry.result
+        else None,
     )
 
 
@@ -147,7 +157,10 @@ def coded_names(inputs: Inputs) -> list[str]:
 
 
 def _tune_and_measure(name: str, plain: Schemes, inputs: Inputs) -> tuple[TunedScheme, Metrics]:
-    """Tune the coded scheme `name`, starting from its twin's tuning in `plain`, and emulate it."""
+    """Tune the coded scheme `name`, starting from its twin's tuning in `plain`, and emulate it.
+
+    If it comes out as its adaptive twin, it reuses the twin's replays of the log, to save time.
+    """
     twin = plain[whole_file_twin(name)]
     scheme = TunedScheme.of(twin.as_scheme(name).retuned(inputs))
     if _acts_as_twin(scheme, inputs) and twin.name == UncodedAdaptive.name:
@@ -172,16 +185,20 @@ def _today(inputs: Inputs) -> Option:
 
 
 def _tune_plain(name: str, inputs: Inputs) -> tuple[TunedScheme, float]:
-    """Tune a plain scheme, and estimate its cost with the wait. Without an estimate, that is 0."""
+    """Tune the plain scheme `name`, and return it with its estimated cost at the user's wait.
+
+    Where no estimate is possible, the cost is 0 for every scheme, so that none is ruled out.
+    """
     deployment = deploy_by_deadline(name, inputs)
     cost = Estimate(deployment).outcome().cost if can_estimate(inputs) else 0.0
     return TunedScheme.of(deployment), cost
 
 
 def _tune_own_caches(inputs: Inputs) -> TunedScheme | None:
-    """Tune `two-part` with no common part, so that it needs no broadcast.
+    """Tune `two-part` with no common part, so that each cache follows only its own client.
 
-    The result is None if that comes out as LRU, or if private caches cannot help.
+    Such caches need no broadcast. The result is None if the tuning comes out as plain LRU, or if
+    the learning part shows that private caches cannot help.
     """
     if _own_parts_cannot_help(inputs):
         return None
@@ -196,10 +213,10 @@ def _tune_own_caches(inputs: Inputs) -> TunedScheme | None:
 
 
 def _own_parts_cannot_help(inputs: Inputs) -> bool:
-    """Return whether a long learning part shows that no cache has tastes or repeats of its own.
+    """Return whether a long learning part shows that private parts of caches would not help.
 
-    That is so if repeats come from the same cache about as often as chance would give. `two-part`
-    is then not tuned.
+    That is so if a file's next request comes from the same cache about as often as chance would
+    give, so that no cache has tastes of its own. `two-part` is then not tuned.
     """
     learnt = learning_part(inputs)
     if learnt is None or len(learnt.files) < _ENOUGH_TO_SHOW_TASTES:
@@ -213,12 +230,13 @@ def _own_parts_cannot_help(inputs: Inputs) -> bool:
 def _coded_rivals(inputs: Inputs, plain_costs: Mapping[str, float], today: Option) -> list[str]:
     """Return the coded schemes that are worth trying, with the likeliest winner first.
 
-    A scheme is left out if its twin is over 10 points behind the best twin, by `plain_costs`.
+    `plain_costs` has the cost of each twin, by its name. A scheme is left out if its twin is over
+    10 points behind the best twin. In a tie, the scheme that the scenario lists last comes first.
     """
     costs = {name: plain_costs[whole_file_twin(name)] for name in reversed(coded_names(inputs))}
     likeliest = cheapest(costs, costs.__getitem__)
-    most = costs.pop(likeliest) + FAR_BEHIND * today.cost
-    return [likeliest, *(name for name, cost in costs.items() if cost <= most)]
+    highest_cost = costs.pop(likeliest) + FAR_BEHIND * today.cost
+    return [likeliest, *(name for name, cost in costs.items() if cost <= highest_cost)]
 
 
 def _caching_without_broadcast(
@@ -226,15 +244,16 @@ def _caching_without_broadcast(
 ) -> tuple[Option, Schemes]:
     """Return the best cache that needs neither a broadcast nor a wait.
 
-    `all_own` is `two-part` with no common part, if that was tuned. `shared-counts` must lead by
-    over a point, because it needs a list from the server. The second result holds further schemes
-    that may be the best way to share repeats.
+    The candidates are LRU, caches that are loaded once, `all_own` (`two-part` with no common part,
+    if that was tuned) and `shared-counts`. The last must lead by over a point, because it needs a
+    list of popular files from the server. `tuned` has the plain schemes so far, and the second
+    result holds further ones that may be the best way to share repeats.
     """
     lru, at_once = today.scheme, inputs.sent_at_once()
-    loaded = [tuned[Uncoded.name]] if Uncoded.name in tuned else []
-    parts = [each for whole in loaded for each in with_parts(whole, inputs)]
+    loaded_once = [tuned[Uncoded.name]] if Uncoded.name in tuned else []
+    parts = [each for whole in loaded_once for each in with_parts(whole, inputs)]
     shared_counts = tuned[UncodedAdaptive.name].as_scheme(SharedCounts.name)
-    candidates = [lru, *loaded, *filter(None, [all_own]), shared_counts, *parts]
+    candidates = [lru, *loaded_once, *filter(None, [all_own]), shared_counts, *parts]
     known = {lru.name: today.metrics}
     best, metrics, costs = rank_plain(candidates, at_once, known)
     least, next_least, *_ = sorted(costs.values())
@@ -251,10 +270,12 @@ def _caching_without_broadcast(
 def _caching_from_broadcast(
     tuned: Schemes, all_own: TunedScheme | None, inputs: Inputs
 ) -> tuple[Option, Schemes]:
-    """Return the best caches that fill from a broadcast, with no wait.
+    """Return the best caches that keep files which were broadcast to others, with no wait.
 
-    `all_own` is `two-part` with no common part, if that was tuned. The second result holds further
-    schemes that may be the best way to share repeats.
+    The candidates are `uncoded-adaptive` from `tuned`, its variant with parts of files, and
+    `two-part` if its tuning has both a common and a private part. The second result holds further
+    schemes that may be the best way to share repeats. Its `two-part` may be `all_own`, the tuning
+    with no common part.
     """
     adaptive, at_once = tuned[UncodedAdaptive.name], inputs.sent_at_once()
     two_part = adaptive.as_scheme(TwoPart.name)  # all of it is common
@@ -282,7 +303,8 @@ def _best_sharing(
 
     `coded` names the best coded scheme, whose caches are also tried without XOR, and `of_coded`
     holds its results. `at_once` holds the options without a wait, whose links plain multicast can
-    always match.
+    always match. If the winner keeps parts of files (m above 1), it is also run without a wait, as
+    a late candidate for better caching.
     """
     names = [name for name in inputs.scenario.schemes if name in schemes and name != Lru.name]
     plain = [schemes[name] for name in names if registry.traits(name).is_plain]
@@ -318,7 +340,11 @@ def _better(first: Option, second: Option) -> Option:
 
 
 def _option(step: OptionKind, scheme: TunedScheme, metrics: Metrics, inputs: Inputs) -> Option:
-    """Make an option of a plain scheme and its results, by finding the link that it needs."""
+    """Make an option of a plain scheme and its results, by finding the link that it needs.
+
+    `step` says which of the four it is. Only sharing repeats has a wait. In lockstep, requests come
+    as fast as they are served, so there is no link to find.
+    """
     need = None
     if not is_lockstep(inputs):
         need = link_needed.link_need(scheme.deployed(inputs), metrics.least_rate)

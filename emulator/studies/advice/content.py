@@ -1,4 +1,7 @@
-"""Turns the findings into the content of advice.json, from which the report is also drawn."""
+"""Turns the findings into the content of advice.json, from which the report is also drawn.
+
+The keys are described in docs/reference/outputs.md. `x and x.field` gives null where x is missing.
+"""
 
 from dataclasses import asdict
 from itertools import pairwise
@@ -64,6 +67,7 @@ def content_of(found: Findings) -> Content:
         "link_use": _link_use(found),
         "assumptions": caveats.assumptions(found),
         "notes": plain_notes(found.notes),
+        # `replaying` drops the sample, so that the mean size is that of all measured requests.
         "run": asdict(facts(inputs, unit_bytes(inputs.replaying(inputs.replay)))),
         "format": FORMAT,
         "version": __version__,
@@ -71,12 +75,19 @@ def content_of(found: Findings) -> Content:
 
 
 def plain_notes(notes: list[str]) -> list[str]:
-    """Return the notes without duplicates, and without those that are warnings."""
+    """Return the notes without duplicates, and without those that are warnings.
+
+    Those start with "Warning: ", and the advice lists its warnings separately.
+    """
     return [note for note in dict.fromkeys(notes) if not note.startswith("Warning: ")]
 
 
 def _option(option: Option, key: str, found: Findings) -> Content:
-    """Return an option's row. `key` is its key in `found.loading`."""
+    """Return an option's entry in advice.json: its scheme, results, needed link and loading.
+
+    `key` finds the cost of filling its caches in `found.loading`. `partners` is the number of
+    requests that its placement expects to serve together.
+    """
     loading = found.loading.get(key)
     return {
         "step": option.step.value,
@@ -118,7 +129,10 @@ def _without_broadcast(found: Findings) -> Content:
 
 
 def _steps(options: Options) -> Content:
-    """Return what each option saves over the one before it, with its 95% interval."""
+    """Return what each option saves over the one before it, with its 95% interval.
+
+    The order is today, caching, sharing and coding, and savings are shares of LRU's link time.
+    """
     content: Content = {}
     for before, option in pairwise(options):
         added = options.gain(option, before)
@@ -133,25 +147,26 @@ def _logged(found: Findings) -> Content:
     `logged_bytes` and `uncacheable_bytes` cover only the emulated lines, as `bytes_sent` does. The
     others cover all the measured lines.
     """
-    inputs, whole, sample = found.inputs, found.logged, None
+    inputs, measured, sample = found.inputs, found.logged, None
     emulated = logged_bytes(inputs, inputs.emulated_requests())
-    if whole and inputs.sample:
+    if measured and inputs.sample:
         sample = {
             "requests": len(inputs.sample.rows),
             "all_requests": request_count(inputs),
-            "all_logged_bytes": whole.sent,
-            "all_uncacheable_bytes": whole.uncacheable,
+            "all_logged_bytes": measured.sent,
+            "all_uncacheable_bytes": measured.uncacheable,
         }
     return {
         "logged_bytes": emulated and emulated.sent,
         "uncacheable_bytes": emulated and emulated.uncacheable,
-        "logged_byte_hit_ratio": whole and whole.hit_ratio,
-        "logged_fetched_bytes": whole and whole.fetched,
+        "logged_byte_hit_ratio": measured and measured.hit_ratio,
+        "logged_fetched_bytes": measured and measured.fetched,
         "sample": sample,
     }
 
 
 def _scheme(row: SchemeRow, options: Options) -> Content:
+    """Return a scheme's entry under `schemes`: its results, needed link and capacity."""
     return {
         **_metrics_content(row.metrics, options),
         **_link_needed(row.need),
@@ -161,6 +176,7 @@ def _scheme(row: SchemeRow, options: Options) -> Content:
 
 
 def _link_needed(need: LinkNeed | None) -> Content:
+    """Return the keys for the slowest link that keeps up, and for whether a slower one may do."""
     return {
         "needed_bits_per_s": need.bits_per_s if need else None,
         "needed_is_at_most": need is not None and need.is_upper_limit,
@@ -168,7 +184,11 @@ def _link_needed(need: LinkNeed | None) -> Content:
 
 
 def _metrics_content(metrics: Metrics, options: Options) -> Content:
-    """Return the keys that options, schemes and other waits have in common."""
+    """Return the keys that options, schemes and other waits have in common.
+
+    `bytes_sent` and `busy_s` cover only the emulated requests, which may be a sample.
+    `all_bytes_sent` and the saving against today's LRU cover all the measured ones.
+    """
     return {
         "bytes_sent": metrics.emulation.bytes_sent,
         "all_bytes_sent": round(metrics.outcome.payload_bytes.sum()),
@@ -198,6 +218,7 @@ def _cache_size(size: AtCacheSize, today: Option) -> Content:
     """Return the row for one cache size. Savings are against LRU with the user's own cache."""
 
     def saving(cost: float) -> float:
+        """Return the share saved against `today` by a link time of `cost` for a request."""
         return (today.cost - cost) / today.cost if today.cost else 0.0
 
     return {

@@ -54,18 +54,20 @@ def with_parts(scheme: TunedScheme, inputs: Inputs) -> list[TunedScheme]:
 def rivals_suited_to_wait(inputs: Inputs) -> list[TunedScheme]:
     """Return `adaptive-multicast`, tuned, as a list of one. The list is empty if it cannot gain.
 
-    It may gain on a log with times, if 5% of the requests are repeats within a wait, or if the
-    requests of one wait add up to 1% of the smallest cache.
+    That scheme caches the files that would be sent most often once repeats are merged, and not
+    those that are asked for most. It may gain on a log with times, if 5% of the requests are
+    repeats within a wait, or if the requests of one wait add up to 1% of the smallest cache.
     """
     log, seconds = inputs.replay, logged_seconds(inputs)
     room = next(filter(None, inputs.distinct_cache_bytes), 0)  # the smallest that holds anything
     if log is None or seconds is None or not window_s(inputs) or not room:
         return []
     files, seconds = log.files[:_MOST_WATCHED], seconds[:_MOST_WATCHED]
-    repeats = 1 - RepeatFilter(window_s(inputs)).are_first(files, seconds).mean()
+    share_of_repeats = 1 - RepeatFilter(window_s(inputs)).are_first(files, seconds).mean()
+    # For each request, this counts the later ones that come within its wait.
     waiting = np.searchsorted(seconds, seconds + window_s(inputs)) - np.arange(len(files)) - 1
     waiting_bytes = waiting.mean() * inputs.sizes.by_rank[files].mean()
-    if repeats < _FEW_REPEATS and waiting_bytes < _FEW_WAITING_BYTES * room:
+    if share_of_repeats < _FEW_REPEATS and waiting_bytes < _FEW_WAITING_BYTES * room:
         return []
     deployment = deploy_by_deadline(AdaptiveMulticast.name, inputs)
     return [TunedScheme.of(deployment)]
@@ -77,7 +79,11 @@ def without_xor(coded: TunedScheme) -> TunedScheme:
 
 
 def against_coding_without_xor(plain: Ranking, coded: TunedScheme, inputs: Inputs) -> Ranking:
-    """Return the ranking, with the coded scheme's caches in first place if they win without XOR."""
+    """Let the coded scheme's caches, served without XOR, compete with the best plain scheme.
+
+    The ranking `plain` is returned as it is, unless that rival is worth emulating and takes less
+    link time. The rival then becomes the best, and its cost is added to the others.
+    """
     if not may_win_without_xor(coded, plain.metrics.outcome.cost, inputs):
         return plain
     rival = without_xor(coded)
@@ -94,11 +100,11 @@ def may_win_without_xor(coded: TunedScheme, plain_cost: float, inputs: Inputs) -
     link time of a request under the best plain scheme.
     """
     if coded.keeps_whole_files(inputs):
-        return False  # its plain twin has been tried
-    if not can_estimate(inputs) or inputs.playback:  # an estimate merges no single segments
+        return False  # the plain scheme with whole files has been tried
+    if not can_estimate(inputs) or inputs.playback:  # an estimate cannot merge playback's segments
         return True
-    as_plain = coded.deployed(inputs)  # its caches may have followed the log already
-    as_plain.has_common_parts = True
+    as_plain = coded.deployed(inputs)  # this can reuse the coded scheme's replays of the log
+    as_plain.has_common_parts = True  # estimate as if all caches held the same part of each file
     return Estimate(as_plain).outcome().cost <= _FAR_BEHIND * plain_cost
 
 
@@ -106,19 +112,19 @@ def _parts_may_matter(inputs: Inputs) -> bool:
     """Return whether a plain cache could gain by keeping a part of a file.
 
     A part fills the room that whole files leave. That matters only if large files make up over 0.5%
-    of the requested bytes, and equal files do not fill every cache exactly.
+    of the requested bytes, and equal files do not fill every cache exactly. A file is large above
+    1% of the mean cache, or 10% of the smallest.
     """
     sizes, rooms = inputs.sizes, list(filter(None, inputs.distinct_cache_bytes))
-    requests = inputs.setting.popularity.weights
+    requests_by_rank = inputs.setting.popularity.weights
     if inputs.replay:
-        requests = np.bincount(inputs.replay.files)[1 : inputs.last_cacheable_rank + 1].astype(
-            float
-        )
-    file_bytes = sizes.by_rank[1 : len(requests) + 1].astype(float)
-    asked_bytes = requests * file_bytes
-    distinct = np.unique(file_bytes[asked_bytes > 0])
-    if len(distinct) == 1:  # whole files may leave no room
-        rooms = [room for room in rooms if room % distinct[0]]
+        counts = np.bincount(inputs.replay.files)
+        requests_by_rank = counts[1 : inputs.last_cacheable_rank + 1].astype(float)
+    file_bytes = sizes.by_rank[1 : len(requests_by_rank) + 1].astype(float)
+    asked_bytes = requests_by_rank * file_bytes
+    distinct_sizes = np.unique(file_bytes[asked_bytes > 0])
+    if len(distinct_sizes) == 1:  # whole files may leave no room
+        rooms = [room for room in rooms if room % distinct_sizes[0]]
     if not rooms:
         return False
     large_bytes = min(_LARGE_FILE * inputs.cache_bytes, _LARGE_IN_THE_SMALLEST * rooms[0])

@@ -1,4 +1,9 @@
-"""Defines the records of what the advice finds: the four options, and the side answers."""
+"""Defines the records of what the advice finds: the four options, and the side answers.
+
+A *side answer* is one that comes after the verdict, such as the savings at other waits. m is the
+number of requests that a placement expects to serve together, and a tuning calls it `together`. A
+*deployment* is a scheme that is ready to run on certain inputs.
+"""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -38,7 +43,9 @@ class TunedScheme(NamedTuple):
     def retuned(self, inputs: Inputs, search: PilotSearch = QUICK_SEARCH) -> ByDeadline:
         """Deploy the scheme with its m tuned anew, but with its present half-life and size groups.
 
-        The default search tries three values of m: 1, the number of cache types, and halfway.
+        The half-life says how fast old requests fade from a file's score. If the tuning has no size
+        groups, those that were best for coding are used. The default search tries three values of
+        m: 1, the number of cache types, and halfway.
         """
         groups = self.tuning.size_groups or self.tuning.groups_if_coded
         search = search._replace(half_life=self.tuning.half_life, size_groups=groups)
@@ -49,11 +56,17 @@ class TunedScheme(NamedTuple):
         return TunedScheme(name, self.tuning, KeptReplays(), [])
 
     def keeps_whole_files(self, inputs: Inputs) -> bool:
-        """Return whether this coded scheme came out as plain caching, and so sends no XOR."""
+        """Return whether this coded scheme came out as plain caching, and so sends no XOR.
+
+        That is so if its tuning chose an m of 1, and the scenario does not fix the levels.
+        """
         return self.tuning.together == 1 and not inputs.setting.levels
 
     def for_other_caches(self) -> "TunedScheme":
-        """Return a copy without replays, which do not hold for other sizes or slow clients."""
+        """Return a copy without the kept replays of the log, for use with changed inputs.
+
+        Those replays do not hold for another cache size or lifetime, or for slow clients.
+        """
         return self._replace(replays=KeptReplays())
 
 
@@ -92,7 +105,7 @@ _NAMES = {
 class Option(NamedTuple):
     """Holds the best scheme for one of the four options, and its results on the user's link."""
 
-    step: OptionKind
+    step: OptionKind  # which of the four options this is
     scheme: TunedScheme
     wait_s: float  # the user's wait if the option merges repeats, and otherwise 0
     metrics: Metrics
@@ -115,7 +128,10 @@ class Option(NamedTuple):
 
     @property
     def partners(self) -> float | None:
-        """Return m, the number of requests that are served together, if its placement has one."""
+        """Return m, the number of requests that are served together, if its placement has one.
+
+        Coded schemes and plain ones that keep parts of files have one. Any other gives None.
+        """
         traits = registry.traits(self.scheme.name)
         has_one = traits.keeps_common_parts or not traits.is_plain
         return self.scheme.tuning.together if has_one else None
@@ -142,7 +158,11 @@ class Option(NamedTuple):
 
     @property
     def _caches(self) -> str | None:
-        """Return a phrase that describes the option's caches, or None for LRU caches."""
+        """Return a phrase that describes the option's caches, or None for LRU caches.
+
+        The phrase goes into `to_deploy`. `share` is the share of a cache that is filled from the
+        broadcast, and the last line covers caches that are filled once with whole files.
+        """
         traits, share = registry.traits(self.scheme.name), self._share_from_broadcast
         files = "files, or parts of them," if traits.keeps_common_parts else "files"
         if self.scheme.name == SharedCounts.name:
@@ -164,7 +184,10 @@ class Option(NamedTuple):
 
     @property
     def _share_from_broadcast(self) -> float:
-        """Return the share of a cache's room that is filled with what was sent to others."""
+        """Return the share of a cache's room that is filled with what was sent to others.
+
+        That is the common part of an adaptive cache. LRU and caches that are loaded once have none.
+        """
         is_adaptive = registry.traits(self.scheme.name).follows_popularity
         return self.scheme.tuning.common_share if is_adaptive else 0.0
 

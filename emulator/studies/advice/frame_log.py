@@ -44,11 +44,15 @@ def saved_as_log(frame: pd.DataFrame, out: Path | None) -> Iterator[Path]:
 
 
 def _as_parquet(frame: pd.DataFrame) -> bytes:
-    """Return the frame as Parquet bytes. A named index, or an index of times, becomes a column."""
+    """Return the frame as Parquet bytes. A named index, or an index of times, becomes a column.
+
+    Columns of Python objects become text, since Parquet allows a column only one type. Raises
+    InputError if two columns share a name, or if the frame cannot be converted.
+    """
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
         frame = frame.rename_axis("time")
-    levels = [name for name in frame.index.names if name is not None and name not in frame]
-    frame = (frame.reset_index(levels) if levels else frame).rename(columns=str)
+    index_names = [name for name in frame.index.names if name is not None and name not in frame]
+    frame = (frame.reset_index(index_names) if index_names else frame).rename(columns=str)
     if frame.columns.has_duplicates:
         name = frame.columns[frame.columns.duplicated()][0]
         raise InputError(f"The DataFrame has two columns named '{name}'. Drop or rename one.")

@@ -1,4 +1,9 @@
-"""Decides which option to advise: the simplest that no other clearly beats."""
+"""Decides which option to advise: the simplest that no other clearly beats.
+
+The options are today's LRU, better caching, sharing repeats and coding, from the simplest up. The
+last two need a wait. An option's `cost` is its mean link time for a request, and a *point* is 1% of
+LRU's. A gain is *clear* if it is over half a point, and its 95% interval lies above 0.
+"""
 
 import math
 
@@ -18,9 +23,9 @@ SMALLER_LINK = 1.08  # coding buys a smaller link if plain multicast needs this 
 def advised_option(inputs: Inputs, options: Options) -> Option:
     """Return the simplest option that the link can carry, and that no other clearly beats.
 
-    An option with a wait takes part only if it earns its wait, or if the link can carry no other.
-    An overloaded option is passed over, because a long queue merges many repeats and so flatters
-    it. If all are overloaded, the links that they need decide.
+    An option with a wait takes part only if it surely saves over 5%, or if the link can carry no
+    other. An overloaded option is passed over, because a long queue merges many repeats and so
+    flatters it. If all are overloaded, the links that they need decide.
 
     LRU is kept if there is too little to judge. Coding is left out if the log names no clients,
     since one user's burst would then look like several partners.
@@ -72,7 +77,10 @@ def needs_clearly_less_link(option: Option, other: Option) -> bool:
 
 
 def buys_smaller_link(coding: LinkNeed | None, plain: LinkNeed) -> bool:
-    """Return whether plain multicast needs 8% more link than coding does, or more."""
+    """Return whether plain multicast needs 8% more link than coding does, or more.
+
+    The answer is False if no link was found for coding, or if plain multicast needs none.
+    """
     if coding is None or not plain.bits_per_s:
         return False
     return coding.bits_per_s <= plain.bits_per_s / SMALLER_LINK
@@ -86,7 +94,7 @@ def is_too_short(inputs: Inputs) -> bool:
 def has_single_time_stamp(inputs: Inputs) -> bool:
     """Return whether requests come at a log's times, and all measured ones at the same time."""
     seconds = logged_seconds(inputs)
-    return seconds is not None and not seconds.any()
+    return seconds is not None and not seconds.any()  # they count from the first request
 
 
 def has_invented_clients(inputs: Inputs) -> bool:

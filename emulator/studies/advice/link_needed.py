@@ -3,6 +3,9 @@
 A scheme *keeps up* if the link carries its mean traffic, and starts 95% of its misses within the
 limit on delay. That limit is the same for all options, so one without a wait can spend all of it in
 the queue. Rates are in bit/s.
+
+*Plain multicast* sends one copy for all repeats, without XOR. A *long log* is one of which only a
+sample is emulated, so that its waits come from an estimate: a simple queue of all its requests.
 """
 
 from collections.abc import Iterable
@@ -49,9 +52,9 @@ def on_link(inputs: Inputs, bits_per_second: float) -> Inputs:
 def link_need(deployment: ByDeadline, guess: float) -> LinkNeed | None:
     """Find the slowest link that keeps up, to within 8%, starting near `guess`. None if none does.
 
-    A run at the returned rate kept up, unless the estimate made runs needless. For a sample at a
-    log's times, the estimate of the whole log's waits judges each run, so one is usually enough.
-    That estimate's queue brings no partners and may join segments, so the result can err high.
+    The rate is found by emulations, unless they could show nothing that the estimate does not. On a
+    long log the estimate's waits judge each run, so one is usually enough. The estimate's queue
+    finds no further partners and may join segments, so the result can then be too high.
     """
     if _needs_no_run(deployment):
         return _estimated_need(deployment)
@@ -71,7 +74,8 @@ def _searched_need(
     # On a slower link, more requests wait together, or segments are sent ahead.
     gains_from_a_queue = inputs.scenario.requests.merge_repeats or inputs.playback is not None
     is_long_log = _is_long_log(inputs)
-    # No slower link is run if the guess is exact, or if the same queue would judge that run.
+    # A link near the estimate is accepted without trying a slower one if the estimate is exact, or
+    # if the log is long, where that same estimate would judge the slower run.
     is_exact = terms_of(inputs).is_ideal_link and not gains_from_a_queue
     trusts_guess = is_exact or (is_long_log and inputs.playback is None)
     too_slow, enough = 0.0, need.bits_per_s if need else np.inf
@@ -85,32 +89,32 @@ def _searched_need(
             need = LinkNeed(rate, metrics.timing.latency_p95_s, is_long_log and gains_from_a_queue)
         else:
             too_slow = rate
-        if not metrics.outcome.cost:
+        if not metrics.outcome.cost:  # the caches serve everything, so any link will do
             return LinkNeed(0.0, metrics.timing.latency_p95_s)
         if trusts_guess and enough <= guess * _PRECISION:
             break
         if too_slow == FASTEST_LINK or enough <= max(too_slow, SLOWEST_LINK) * precision:
             break
-        if enough == np.inf:
+        if enough == np.inf:  # no link has kept up yet, so go faster
             rate = max(too_slow * step, ALLOWANCE * guess)
-        else:
+        else:  # go slower, but not below the geometric mean of the two bounds
             rate = max(min(enough / step, ALLOWANCE * guess), sqrt(too_slow * enough))
         if run >= _SHORT_STEPS:
-            step *= step
+            step *= step  # the estimate is far off, so take ever larger steps
     return need
 
 
 def _needs_no_run(deployment: ByDeadline) -> bool:
-    """Return whether a run on another link could show nothing that the estimate does not.
+    """Return whether the estimate alone can find the link, because emulations would add nothing.
 
-    That takes a log's times, an ideal link and no playback. It then holds for private caches that
-    merge no repeats, and on a long log for any scheme that sends no XOR.
+    That takes a log's times, no slow clients or loss, and no playback. It then holds for private
+    caches that merge no repeats, and on a long log for any scheme that sends no XOR.
     """
     inputs = deployment.inputs
     if not can_estimate(inputs) or inputs.playback:
         return False
     if sum(stretch_lengths(inputs)) > inputs.scenario.requests.queue_limit:
-        return False  # arrivals may be stopped
+        return False  # a run may stop arrivals at that limit, which the estimate cannot show
     if _is_long_log(inputs):  # the estimate judges its runs, which only show what XOR saves
         is_plain = registry.traits(deployment.name).is_plain
         return is_plain or TunedScheme.of(deployment).keeps_whole_files(inputs)
@@ -119,7 +123,11 @@ def _needs_no_run(deployment: ByDeadline) -> bool:
 
 
 def _estimated_need(deployment: ByDeadline) -> LinkNeed | None:
-    """Return the link needed by the estimate's queue alone, with an allowance for its error."""
+    """Return the link needed by the estimate's queue alone, with an allowance for its error.
+
+    It is 0 if no request needs the link, and None if even the fastest link is too slow. With merged
+    repeats it is an upper limit, since a real queue would merge more of them.
+    """
     inputs, queue = deployment.inputs, Estimate(deployment).queue()
     assert queue is not None
     if not queue.bits.any():
@@ -149,9 +157,10 @@ def coded_link_need(
         retuned = TunedScheme.of(scheme.retuned(near))
     # The guess knows of no partners that a queue brings, so the search starts a step below it.
     need = link_need(retuned.deployed(inputs), guess / _FIRST_STEP)
+    # The advice must not say that the user's link is enough, if the run on it did not keep up.
     claims_own_link = need and need.bits_per_s <= terms_of(inputs).bits_per_second
     if claims_own_link and not metrics.keeps_up and retuned.tuning != scheme.tuning:
-        return link_need(scheme.deployed(inputs), guess), scheme  # to agree with `metrics`
+        return link_need(scheme.deployed(inputs), guess), scheme
     return need, retuned
 
 
@@ -172,17 +181,18 @@ def least_plain_link(
         return enough
     if _is_long_log(inputs):
         return enough._replace(is_upper_limit=True)
-    unheld = sharing.deployed(inputs.without_holding())
-    return _searched_need(unheld, enough.bits_per_s / _FIRST_STEP, _CLOSE_PRECISION, enough)
+    without_wait = sharing.deployed(inputs.without_holding())
+    return _searched_need(without_wait, enough.bits_per_s / _FIRST_STEP, _CLOSE_PRECISION, enough)
 
 
 def smaller_link_without_holding(
     coded: TunedScheme, with_wait: LinkNeed | None, plain: LinkNeed | None, inputs: Inputs
 ) -> LinkNeed | None:
-    """Run coding with a window of 0, on a link 8% below the one that plain multicast needs.
+    """Run coding with a window of 0, on a link 8% below `plain`, which plain multicast needs.
 
-    Return that link if coding keeps up, and otherwise None. The run is skipped if coding keeps
-    whole files, or if `with_wait`, the link that it needs with its wait, is already that small.
+    Return that link if coding keeps up, and otherwise None. The run is skipped if the coded scheme
+    keeps whole files and so sends no XOR, or if `with_wait`, the link that it needs with its wait,
+    is already that small.
     """
     if plain is None or coded.keeps_whole_files(inputs) or buys_smaller_link(with_wait, plain):
         return None

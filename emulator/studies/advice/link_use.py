@@ -34,7 +34,11 @@ class Periods(NamedTuple):
 
 
 def periods_of(inputs: Inputs) -> Periods | None:
-    """Return the periods of the chart of the link's use, or None without a log's times."""
+    """Return the periods of the chart of the link's use, or None without a log's times.
+
+    They start at round times of the log's clock. That clock counts from 0 instead if the log is
+    replayed at another speed, or its times are negative or too large to be Unix times.
+    """
     seconds = logged_seconds(inputs)
     if inputs.replay is None or seconds is None or not seconds[-1]:
         return None
@@ -43,7 +47,7 @@ def periods_of(inputs: Inputs) -> Periods | None:
         first_s = 0.0
     shortest_s = float(seconds[-1]) / _MOST_PERIODS
     length_s = next((length for length in _LENGTHS_S if length >= shortest_s), shortest_s)
-    early_s = first_s % length_s
+    early_s = first_s % length_s  # how long before the first request its period begins
     count = int((seconds[-1] + early_s) // length_s) + 1
     edges_s = np.arange(count + 1.0) * length_s - early_s
     return Periods(edges_s, length_s, first_s - early_s, first_s >= _CALENDAR_S[0])
@@ -69,7 +73,12 @@ def billed_rate(sent: TransmissionTimes, span_s: float) -> float | None:
 
 
 def _mean_rates(sent: TransmissionTimes, edges_s: Floats) -> Floats:
-    """Return the mean bit/s between consecutive edges. A transmission is split at an edge."""
+    """Return the mean bit/s between consecutive edges. A transmission is split at an edge.
+
+    The idea is to find the total bits sent by each edge: all the transmissions before the latest
+    one to have begun, and as much of that one as has left. Differences of the totals give the
+    rates.
+    """
     if not len(sent.bits):
         return np.zeros(len(edges_s) - 1)
     latest = np.maximum(np.searchsorted(sent.start_s, edges_s) - 1, 0)

@@ -37,7 +37,10 @@ class LoggedBytes(NamedTuple):
 
 
 def logged_bytes(inputs: Inputs, lines: Replay | None) -> LoggedBytes | None:
-    """Add up the bytes of these lines. In a log without sizes, each has the assumed size."""
+    """Add up the bytes of these lines: all, the uncacheable, and those that the log calls misses.
+
+    In a log without sizes, each line has the assumed size. The result is None without a log.
+    """
     if lines is None:
         return None
     sent = inputs.sizes.by_rank[lines.files] if lines.line_bytes is None else lines.line_bytes
@@ -56,9 +59,11 @@ class Activity(NamedTuple):
 
 
 def activity_of(inputs: Inputs, types: int) -> Activity:
-    """Measure the activity in a log with times, or else derive it from the scenario.
+    """Return how many other requests come within a request's wait, and how fast requests come.
 
-    `types` is the number of cache types.
+    A log with times is measured. Otherwise the count is the rate times the wait, or all the other
+    clients in lockstep, spread evenly over the cache types. `types` is the number of those, and
+    client c has type c modulo `types`.
     """
     clients, wait_s = inputs.scenario.asking_clients, window_s(inputs)
     seconds = logged_seconds(inputs)
@@ -69,13 +74,13 @@ def activity_of(inputs: Inputs, types: int) -> Activity:
     is_cacheable = inputs.replay.files <= inputs.last_cacheable_rank
     cache_types, times_s = inputs.replay.clients[is_cacheable] % types, seconds[is_cacheable]
     pairs = _pairs(times_s, wait_s)
-    own_pairs = sum(_pairs(times_s[cache_types == k], wait_s) for k in range(types))
+    same_type_pairs = sum(_pairs(times_s[cache_types == k], wait_s) for k in range(types))
     count = max(1, len(times_s))
-    return Activity(_usual_rate(seconds), pairs / count, (pairs - own_pairs) / count)
+    return Activity(_usual_rate(seconds), pairs / count, (pairs - same_type_pairs) / count)
 
 
 def _pairs(seconds: Floats, wait_s: float) -> int:
-    """Count the pairs of a request and a later one that comes within its wait."""
+    """Count the pairs of a request and a later one within `wait_s`. `seconds` must be sorted."""
     ends: Ints = np.searchsorted(seconds, seconds + wait_s, side="right")
     return int((ends - np.arange(1, len(seconds) + 1)).sum())
 
@@ -111,10 +116,10 @@ class LruFill(NamedTuple):
 
 
 def lru_fill(inputs: Inputs) -> LruFill | None:
-    """Replay the log through LRU caches, and return how full they are before and after.
+    """Return how full the LRU caches are before and after the measured requests.
 
-    The result is None without a log, if the caches have no room or keep no file, or if they start
-    neither empty nor from a learning part.
+    Only caches that have room and keep something count. The result is None if there are none, if
+    there is no log, or if the caches start neither empty nor from a learning part.
     """
     replay, room = inputs.replay, inputs.cache_bytes
     if replay is None or not room or (replay.past is None and inputs.scenario.requests.learn):
@@ -154,15 +159,16 @@ def silent_shares(log: Replay) -> Floats:
     requests of all caches, so that hours in which all are idle count for nothing.
     """
     clients = np.concatenate([log.past.clients, log.clients]) if log.past else log.clients
-    if len(clients) > _MOST_WATCHED:  # not every n-th, since caches may take turns
+    if len(clients) > _MOST_WATCHED:  # draw at random: every n-th could miss caches that take turns
         draws = np.random.PCG64(0).random_raw(_MOST_WATCHED) % len(clients)
         clients = clients[np.sort(draws)]
     rows = np.argsort(clients, kind="stable")
     shares = []
+    # `own` holds the positions in the log of one cache's requests.
     for own in np.split(rows, run_edges(clients[rows])[1:-1]):
         gaps = np.diff(own, prepend=-1, append=len(rows))
-        is_odd = gaps > _UNLIKELY_GAP * len(rows) / len(own)
-        shares.append(gaps[is_odd].sum() / len(rows))
+        is_silence = gaps > _UNLIKELY_GAP * len(rows) / len(own)
+        shares.append(gaps[is_silence].sum() / len(rows))
     return np.array(shares)
 
 
@@ -170,7 +176,9 @@ def repeats_at_one_cache(log: Replay) -> tuple[float, float]:
     """Return the share of repeats that come from the cache that last asked for their file.
 
     Here a repeat is any request for a file that was requested before. The second result is the
-    share that chance would give if all caches had the same tastes.
+    share that chance would give if all caches had the same tastes. That is the chance that two
+    random requests come from one cache: the sum of the squares of the caches' shares of the
+    requests.
     """
     files, clients = log.files[:_MOST_WATCHED], log.clients[:_MOST_WATCHED]
     rows = np.argsort(files, kind="stable")
@@ -197,9 +205,13 @@ def sent_with_logged_lifetimes(inputs: Inputs) -> tuple[float, float] | None:
 
 
 def _lru_bytes(inputs: Inputs, log: Replay, one_in: int) -> float:
-    """Estimate the bytes that LRU misses, by replaying one file in `one_in` and scaling up."""
+    """Estimate the bytes that LRU misses, by replaying one file in `one_in` and scaling up.
+
+    The replay gives the share of each request that was cached. The share of the replayed bytes that
+    missed is then applied to the bytes of the whole `log`.
+    """
     history = history_after(inputs, past_for_changing_caches(inputs), log)
     files, cached = Lru(conditions_of(inputs)).replay(history, Tuning(), one_in)
     sizes = inputs.sizes.by_rank.astype(float)
-    followed_bytes = max(1.0, sizes[files].sum())
-    return float((sizes[files] * (1 - cached)).sum() * sizes[log.files].sum() / followed_bytes)
+    replayed_bytes = max(1.0, sizes[files].sum())
+    return float((sizes[files] * (1 - cached)).sum() * sizes[log.files].sum() / replayed_bytes)

@@ -7,6 +7,9 @@ where a log is too long to emulate whole.
 For such a log, the estimate gives the saving, the p95, the billed rate and the link's use, and
 decides whether the link is overloaded. The mean latency is the weighted mean of the stretches,
 which also give the p95 of a start-up delay in playback.
+
+A *point* is 1% of LRU's link time. The *billed rate* is the p95 of the rates of five-minute
+periods.
 """
 
 from collections.abc import Sequence
@@ -72,7 +75,12 @@ class Metrics:
 
 
 def measure(deployment: ByDeadline) -> Metrics:
-    """Emulate a scheme under the auditor. If that is of a sample, join it with the estimate."""
+    """Emulate a scheme under the auditor, and return its results and whether the link keeps up.
+
+    If only a sample is emulated at a log's times, the run also has a queue that estimates the whole
+    log, and the timing comes from that. Otherwise the timing is the run's own, and a queue of its
+    requests serves only to guess the link that they need.
+    """
     inputs, limit_s = deployment.inputs, late_after_s(deployment.inputs)
     run, rounds, requests = _audited_run(deployment)
     emulation = _emulation(inputs, run, rounds, requests)
@@ -88,7 +96,9 @@ def measure(deployment: ByDeadline) -> Metrics:
         )
     else:
         timing = _estimated_timing(inputs, run)
-        if inputs.playback:  # the queue gives no start-up delays, but stretches hide an overload
+        # The estimate has no start-up delays, so they come from the sample. Its short stretches
+        # hide an overload, though, so the estimated wait is then a lower limit.
+        if inputs.playback:
             at_least_s = timing.wait_p95_s if run.overload else 0.0
             timing = timing._replace(latency_p95_s=max(emulation.timing.latency_p95_s, at_least_s))
     is_overloaded, span_s = run.overload is not None, run.backlog.span_s
@@ -100,7 +110,10 @@ def measure(deployment: ByDeadline) -> Metrics:
 
 
 def _audited_run(deployment: ByDeadline) -> tuple[AuditedRun, Rows, Rows]:
-    """Run the scheme, and return the run, its transmissions and its requests in arrival order."""
+    """Run the scheme, and return the run, its transmissions and its requests in arrival order.
+
+    The records come in chunks, which `keep` collects. A unit of 1 byte gives loads in bytes.
+    """
     all_rounds: list[Rows] = []
     all_requests: list[Rows] = []
 
@@ -116,7 +129,11 @@ def _audited_run(deployment: ByDeadline) -> tuple[AuditedRun, Rows, Rows]:
 
 
 def _emulation(inputs: Inputs, run: AuditedRun, rounds: Rows, requests: Rows) -> Emulation:
-    """Sum up the link's records. Each request of a sample counts for those that it stands for."""
+    """Sum up a run's records of transmissions (`rounds`) and requests as an `Emulation`.
+
+    In a sample, each request is weighted by the number of logged ones that it stands for. If
+    arrivals had to be stopped, the p95 wait is infinite, so that the link does not pass as enough.
+    """
     weights = inputs.sample.weights[: len(requests)] if inputs.sample else None
     latencies_s, cached = requests["ready_s"] - requests["arrival_s"], requests["cached_share"]
     rows = needs_link(requests)
@@ -145,7 +162,7 @@ def _emulation(inputs: Inputs, run: AuditedRun, rounds: Rows, requests: Rows) ->
 
 
 def _estimated_timing(inputs: Inputs, run: AuditedRun) -> Timing:
-    """Return the timing of the whole log, from the queue of the run's estimate."""
+    """Return the delays and link use of the whole log, as estimated after the run of a sample."""
     waits, sent, seconds = run.estimated_waits, run.estimated_sendings, logged_seconds(inputs)
     assert seconds is not None
     return Timing(
@@ -165,7 +182,11 @@ def estimated_latency_p95_s(waits: Waits, requests: int) -> float:
 def _p95(
     values: Floats, method: Literal["linear", "inverted_cdf"], weights: Floats | None = None
 ) -> float:
-    """Return the 95th percentile, or 0 for no values. With `weights`, `method` is ignored."""
+    """Return the 95th percentile, or 0 for no values.
+
+    "linear" interpolates, and "inverted_cdf" gives one of the values. With `weights`, the latter is
+    always used, because numpy can weight no other.
+    """
     if not len(values):
         return 0.0
     if weights is None:
@@ -221,10 +242,10 @@ def gain(own: Outcome, against: Outcome, today: Outcome) -> Gain:
     """Return the link time that `own` saves over `against`, as a share of that of `today`.
 
     The outcomes are compared slice by slice, which gives a paired t-interval for a ratio. There are
-    20 slices, or 10 to 40 for a sample.
+    20 slices, or 10 to 40 for a sample. If `today` takes no link time, there is nothing to save.
     """
     found = paired_saving([own], [against], [today], "busy_s", is_log=True)
     if found is None:
         return Gain(0.0, 0.0)
-    # Without an interval, nothing is clear.
+    # If there is no interval, a margin of 100% keeps the saving from being called clear.
     return Gain(found.share, 1.0 if found.margin is None else found.margin)

@@ -35,8 +35,9 @@ _LONGEST_WHOLE_WITH_PLAYBACK, _SAMPLE_WITH_PLAYBACK = 6, 2.4
 def prepare(scenario: Scenario, caches_from_log: bool = False) -> Inputs:
     """Read the inputs for all the schemes, and take a sample if the log is long.
 
-    With `caches_from_log`, the log says how many caches there are. Without a log, a long run is
-    shortened instead.
+    With `caches_from_log`, the log says how many caches there are, unless a list or table of cache
+    sizes does. "Long" is measured in pilot runs, whose length reflects the work that a request
+    takes. A sample that the user set is kept. Without a log, a long run is shortened instead.
     """
     scenario = with_keys(scenario, _keys_for_advice(scenario))
     needs_one_size = deploying.needs_rounds(scenario.schemes, scenario)
@@ -56,22 +57,22 @@ def prepare(scenario: Scenario, caches_from_log: bool = False) -> Inputs:
     longest, of_sample = _LONGEST_WHOLE, _SAMPLE
     if inputs.playback:
         longest, of_sample = _LONGEST_WHOLE_WITH_PLAYBACK, _SAMPLE_WITH_PLAYBACK
-    pilot = pilots.affordable_requests(inputs, Cutting(USUAL_TYPES, inputs.playback))
-    total, most = request_count(inputs), longest * pilot
-    if total <= most or (inputs.replay and scenario.requests.sample):
+    pilot_requests = pilots.affordable_requests(inputs, Cutting(USUAL_TYPES, inputs.playback))
+    total, most_whole = request_count(inputs), longest * pilot_requests
+    if total <= most_whole or (inputs.replay and scenario.requests.sample):
         return inputs
     if inputs.replay:
-        return inputs.sampled(int(of_sample * pilot))
-    inputs = inputs.changed({"rounds": ceil(most / scenario.asking_clients)})
+        return inputs.sampled(int(of_sample * pilot_requests))
+    inputs = inputs.changed({"rounds": ceil(most_whole / scenario.asking_clients)})
     drawn = f"{request_count(inputs):,} of {total:,} requests"
     inputs.notes.append(f"To save time, a sample is emulated: {drawn}.")
     return inputs
 
 
 def _caches_named(log: RequestLog) -> int:
-    """Return the number of the log's serving sites, or else of its clients if those are few.
+    """Return how many caches the log implies: one for each serving site, or else for each client.
 
-    Raises InputError if it names neither.
+    Raises InputError if it names neither, or too many to give each a cache.
     """
     if log.site_columns and len(log.site_columns[0].ids) <= MAX_CLIENTS:
         return len(log.site_columns[0].ids)
@@ -87,9 +88,14 @@ def _caches_named(log: RequestLog) -> int:
 
 
 def _check_list_fits(sizes: int, log: RequestLog) -> None:
-    """Refuse a list of `sizes` cache sizes if the log names another number of caches."""
+    """Refuse a list of `sizes` cache sizes if the log names another number of caches.
+
+    `sizes` is the length of the list. A log without sites passes if it names no clients, or too
+    many for a cache each, since its requests are then spread over any number of caches.
+    """
     if sites_for(log, sizes) or len(log.user_ids) == sizes:
         return
+    # These are the log's likeliest names of sites, or else those of its clients.
     names = [*(edges.ids for edges in log.edges), log.user_ids][0]
     if log.edges or 0 < len(names) <= _MOST_CLIENTS_AS_CACHES:
         raise InputError(
@@ -102,7 +108,8 @@ def _keys_for_advice(scenario: Scenario) -> dict[str, Any]:
     """Return the scenario keys that the advice changes, among them its list of schemes.
 
     Caches that are filled once are left out if content expires, since they cannot replace a stale
-    copy, and also if a log has no learning part to fill them from.
+    copy, and also if a log has no learning part to fill them from. LRU comes first, then the other
+    plain schemes, and then the coded ones.
     """
     requests = scenario.requests
     plain_first = sorted(registry.BY_DEADLINE, key=lambda name: not registry.traits(name).is_plain)
@@ -117,7 +124,7 @@ def _keys_for_advice(scenario: Scenario) -> dict[str, Any]:
         keys["link.client_rates"] = tuple(f"{100 * share:.12g}%" for share in shares)
     if requests.trace and requests.send_uncacheable is None:
         keys["requests.send_uncacheable"] = True
-    if not requests.trace:
+    if not requests.trace:  # the advice has one replication, which gets the rounds of them all
         keys["rounds"] = scenario.rounds * scenario.replications
     if "header_bytes" not in scenario.link.model_fields_set:
         keys["link.header_bytes"] = USUAL_HEADER_BYTES

@@ -83,7 +83,11 @@ class Question:
         arguments: Mapping[str, Any],
         settings: Mapping[str, Any],
     ) -> Self:
-        """Build a question from a call's `arguments`, which have the names of the options."""
+        """Build a question from a call's `arguments`, which have the names of the options.
+
+        A flag that is off and an empty filter become None, so that they count as not given, and do
+        not override a scenario's own values.
+        """
         options = {name: arguments[name] for name in (*KEY_OF_OPTION, "cache")}
         options["successful_only"] = options["successful_only"] or None
         options["where"] = options["where"] or None
@@ -99,6 +103,8 @@ class Question:
         """Return the scenario with the options and settings applied.
 
         Raises InputError if a needed option is missing, or if an option and a setting disagree.
+        With neither a log nor a scenario, the rounds are set so that about 20,000 requests are
+        drawn.
         """
         base = self._base()
         changes = {key: self.options[name] for name, key in self.keys().items()}
@@ -153,7 +159,11 @@ class Question:
         return is_bundled or source.suffix.lower() == ".toml"
 
     def _base(self) -> scenario_files.Data:
-        """Return the scenario's data before options apply, and check that none is missing."""
+        """Return the scenario's data before options apply, and check that none is missing.
+
+        A scenario is read as it is. Logs become the key `requests.trace`, and with no source the
+        options must describe the requests too. A list of cache sizes stands in for --clients.
+        """
         if self.is_scenario():
             return scenario_files.read(self.sources[0])[1]
         if not self.sources:
@@ -184,7 +194,11 @@ class Question:
         return next(filter(None, map(count_of_sizes, given)), None)
 
     def _cache_key(self) -> str:
-        """Return the key that --cache sets, which depends on whether its sizes are in bytes."""
+        """Return the key that --cache sets, which depends on whether its sizes are in bytes.
+
+        A size of 0 suits either key. A mix of units is refused, unless the text that seems to be in
+        bytes is no size at all, which the scenario's own check then reports.
+        """
         cache = self.options["cache"]
         sizes = cache.values() if isinstance(cache, dict) else cache
         texts = [
@@ -200,7 +214,10 @@ class Question:
         return "clients.cache_size" if in_bytes else "clients.cache_files"
 
     def _check_agreement(self) -> None:
-        """Raise InputError if an option and a setting give different values for one thing."""
+        """Raise InputError if an option and a setting give different values for one thing.
+
+        They also disagree if --cache is in bytes and the setting in files, or the reverse.
+        """
         for name, own_key in self.keys().items():
             option = self.options[name]
             for key in (key for key in _keys_of(name) if key in self.settings):
@@ -228,7 +245,10 @@ def flag(name: str) -> str:
 
 
 def _cache_sizes(given: object) -> object:
-    """Return --cache as one size, a list or a table. The name of a file stands for its table."""
+    """Return --cache as one size, a list of sizes, or a mapping from a cache's name to its size.
+
+    If `given` names a file, the mapping is read from that file.
+    """
     rows = None
     if isinstance(given, os.PathLike) or (isinstance(given, str) and _is_file_name(given)):
         rows = read_cache_sizes(Path(given).expanduser())
@@ -239,7 +259,10 @@ def _cache_sizes(given: object) -> object:
 
 
 def _is_file_name(text: str) -> bool:
-    """Return whether this text names a file. A size is a size, even if a file has that name."""
+    """Return whether this value of --cache names a file: one that exists, or one such as x.csv.
+
+    A size is a size, even if a file has that name. Text with "=", as in "a=1GB", must exist.
+    """
     if _ONE_SIZE.fullmatch(text):
         return False
     has_ending = "=" not in text and re.search(r"\.[a-z]{2,4}$", text, re.IGNORECASE)
@@ -247,6 +270,7 @@ def _is_file_name(text: str) -> bool:
 
 
 def _is_in_bytes(size: str) -> bool:
+    """Return whether a size ends in a unit such as GB, and not in a digit, "%" or "files"."""
     return size[-1:].isalpha() and not size.endswith(("file", "files"))
 
 
@@ -256,7 +280,11 @@ def _keys_of(name: str) -> Sequence[str]:
 
 
 def _normalised(key: str, value: Any) -> object:
-    """Return a key's value in a form that compares equal however it was written."""
+    """Return a key's value in a form that compares equal however it was written.
+
+    A quantity becomes its number, so that "1 kB" equals 1000. Anything else, or a value that cannot
+    be parsed, becomes text without spaces, with the entries of a mapping sorted.
+    """
     parse = _PARSERS.get(key)
     if key in CACHE_KEYS and (count_of_sizes(value) or 1) > 1:
         parse, value = None, split_sizes(value)

@@ -1,4 +1,8 @@
-"""Finds the best of some plain schemes. Estimates rank them, and the leading ones are emulated."""
+"""Finds the best of some plain schemes. Estimates rank them, and the leading ones are emulated.
+
+A scheme's *cost* is its mean link time for a request. An *estimate* replays the log through the
+caches without a link, and so is much quicker than an emulation.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -58,6 +62,7 @@ def rank_plain(
 
     @cache
     def metrics_of(name: str) -> Metrics:
+        """Return a scheme's known results, or else emulate it, at most once."""
         return (known or {}).get(name) or measure(of_name[name].deployed(inputs))
 
     costs: dict[str, float] = {}

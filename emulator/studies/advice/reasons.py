@@ -1,6 +1,7 @@
 """Finds the reason why coding does not pay, where it does not.
 
-Each reason is a clause that the verdict puts after "because".
+Each reason is a clause that the verdict puts after "because". Coding is compared with sharing
+repeats, which is the best plain scheme with the same wait. A *point* is 1% of LRU's link time.
 """
 
 from typing import Any
@@ -29,7 +30,10 @@ _USUAL_CODING_GAIN = 0.15  # headers that cost more than this share of a file ma
 
 
 def why_coding_does_not_pay(found: Findings) -> str:
-    """Return a measured reason why coding loses or adds nothing, or "" if neither is so."""
+    """Return a measured reason why coding loses or adds nothing to sharing repeats.
+
+    The result is "" if coding clearly gains, or if the difference is too uncertain to explain.
+    """
     added = found.options.gain(found.options.coding, found.options.sharing)
     if added.is_clear_loss:
         return _split_of_difference(found)
@@ -44,11 +48,11 @@ def _split_of_difference(found: Findings) -> str:
     """
     (_, _, sharing, coding), saving = found.options, found.options.saving
     unchecked = found.inputs.changed({"verify": "none"})
-    plain = coding.metrics
-    if plain.emulation.is_coded:
-        plain = measure(without_xor(coding.scheme).deployed(unchecked))
-    from_caches = 100 * (saving(sharing.metrics.outcome).share - saving(plain.outcome).share)
-    from_xor = 100 * (saving(plain.outcome).share - saving(coding.metrics.outcome).share)
+    no_xor = coding.metrics
+    if no_xor.emulation.is_coded:
+        no_xor = measure(without_xor(coding.scheme).deployed(unchecked))
+    from_caches = 100 * (saving(sharing.metrics.outcome).share - saving(no_xor.outcome).share)
+    from_xor = 100 * (saving(no_xor.outcome).share - saving(coding.metrics.outcome).share)
     if from_xor <= 0 and from_caches < _NOTICEABLE_POINTS:
         return f"XOR saves only {-from_xor:z.1f} points ({_partners(found.inputs, found.activity)})"
     if from_xor > max(0, from_caches):
@@ -62,7 +66,12 @@ def _split_of_difference(found: Findings) -> str:
 
 
 def _why_it_adds_nothing(found: Findings) -> str:
-    """Name an obstacle that accounts for over half of what is sent, or else what the runs show."""
+    """Say why coding saves about nothing over sharing repeats.
+
+    First come the obstacles that account for over half of what is sent: uncacheable bytes, expiry,
+    repeats, and files that were never seen before. If there is none, the reason is why the coded
+    scheme chose whole files, or else what its caches and XOR each change.
+    """
     inputs = found.inputs
     _, caching, sharing, coding = found.options
     sent_bytes = sharing.metrics.outcome.payload_bytes.sum()
@@ -97,8 +106,8 @@ def _why_it_keeps_whole_files(found: Findings) -> str:
     inputs, activity, terms = found.inputs, found.activity, terms_of(found.inputs)
     sizes = inputs.sizes.by_rank[1 : inputs.last_cacheable_rank + 1]
     smallest = int(sizes[sizes > 0].min()) if sizes.any() else 0
-    room = inputs.distinct_cache_bytes[-1]
-    if room * cache_types(inputs) < smallest:  # it holds not even a coded share
+    room = inputs.distinct_cache_bytes[-1]  # the largest cache
+    if room * cache_types(inputs) < smallest:  # even split over all types, no file fits
         return (
             f"a cache of {size_text(room)} is far smaller than every file (the "
             f"smallest has {size_text(smallest)})"
@@ -133,7 +142,11 @@ def _partners(inputs: Inputs, activity: Activity) -> str:
 
 
 def _tastes(found: Findings) -> str:
-    """Say that tastes differ, if the log shows that and private caches do best. Else return ""."""
+    """Say that caches differ in what they ask for, if that explains why coding loses.
+
+    It does if the best plain scheme gives each cache its own contents, and a file's next request
+    comes from the same cache clearly more often than by chance. Otherwise the result is "".
+    """
     log, best = found.inputs.replay, found.options.sharing.scheme.name
     traits = registry.traits(best)
     if log is None or traits.has_common_caches or traits.keeps_common_parts:
@@ -148,20 +161,26 @@ def _tastes(found: Findings) -> str:
 
 
 def _would_code_with(keys: dict[str, Any], found: Findings) -> bool:
-    """Return whether pilot runs choose coding with these keys changed."""
+    """Return whether pilot runs choose coding with these keys changed.
+
+    They do if they tune the coded scheme to serve more than one request together.
+    """
     scheme = found.options.coding.scheme
     return scheme.for_other_caches().retuned(found.inputs.changed(keys)).tuning.together > 1
 
 
 def _expiry(share: float) -> str:
+    """Blame expiry. `share` is what LRU would save if no copy went stale."""
     return f"content expires, and must then cross the link whole ({share:.0%} of what LRU sends)"
 
 
 def _repeats(share: float) -> str:
+    """Blame repeats. `share` is the link time that merging them saves over better caching."""
     return f"so many requests are repeats: sharing them already saves {share:.0%} of what is sent"
 
 
 def _unseen_content(share: float) -> str:
+    """Blame files that the learning part never saw. The clause follows "because", hence "of"."""
     return (
         f"of too much unseen content, which must cross the link whole ({share:.0%} of what the "
         "best plain scheme sends)"
@@ -179,7 +198,7 @@ def _first_time_bytes(inputs: Inputs) -> int:
     files = np.unique(replay.files)
     files = files[files <= inputs.last_cacheable_rank]
     if inputs.scenario.requests.learn:
-        files = files[files > inputs.setting.files]
+        files = files[files > inputs.setting.files]  # unseen files are ranked after the library
     return int(inputs.sizes.by_rank[files].sum())
 
 

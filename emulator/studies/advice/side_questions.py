@@ -2,6 +2,9 @@
 
 They are worked out after the verdict has been shown, and change nothing in it. Functions that run
 as jobs of a `JobBatch` take `inputs` last, because the worker supplies it.
+
+A *point* is 1% of LRU's link time. A scheme's *capacity* is the most steady requests a second that
+the user's link can carry.
 """
 
 from collections.abc import Sequence
@@ -51,7 +54,8 @@ def answer_side_questions(
 ) -> findings.SideAnswers:
     """Work out all the side answers, as one batch of parallel jobs.
 
-    Slow clients are tried only if coding is advised and the user's link is ideal.
+    Slow clients are tried only if coding is advised and the user's link is ideal. The table of
+    schemes leaves out the variants of plain schemes, unless one is the best at sharing repeats.
     """
     today, _, sharing, coding = choice.options
     rivals = _plain_rivals(inputs, choice)
@@ -91,14 +95,22 @@ def _plain_rivals(inputs: Inputs, choice: choosing.Choice) -> list[TunedScheme]:
 
     With over 20,000 measured requests, those over 10 points behind the best are left out.
     """
-    most = np.inf
+    highest_cost = np.inf
     if request_count(inputs) > _LONG_LOG:
-        most = choice.options.sharing.cost + ranking.FAR_BEHIND * choice.options.today.cost
-    return [choice.schemes[name] for name, cost in choice.costs_with_wait.items() if cost <= most]
+        highest_cost = choice.options.sharing.cost + ranking.FAR_BEHIND * choice.options.today.cost
+    return [
+        choice.schemes[name]
+        for name, cost in choice.costs_with_wait.items()
+        if cost <= highest_cost
+    ]
 
 
 def _other_waits(inputs: Inputs) -> list[float]:
-    """Return the other waits to try, in seconds. The longest takes most work, and so is first."""
+    """Return the other waits to try, in seconds. The longest takes most work, and so is first.
+
+    They are a quarter of the user's wait, and 4 and 16 times it. If that wait is 0, four mean gaps
+    between requests stand in for it. In lockstep, waits do not matter, so there are none.
+    """
     if is_lockstep(inputs):
         return []
     own_s = window_s(inputs)
@@ -159,9 +171,10 @@ def _best_without_xor(
 
 
 def _scheme_row(scheme: TunedScheme, known: SchemeRow | None, inputs: Inputs) -> SchemeRow:
-    """Return a scheme's row, with its needed link and capacity, reusing what is `known`.
+    """Return a scheme's row in the table of schemes, with its needed link and capacity.
 
-    A coded scheme that was too far behind to be tried for the option is tuned first.
+    `known` holds any results from choosing the options, which are reused. A coded scheme without
+    them was too far behind to be tried then, and so is tuned first.
     """
     inputs = inputs.for_scheme(scheme.name).changed({"verify": "none"})
     if known or registry.traits(scheme.name).is_plain:
@@ -175,10 +188,11 @@ def _scheme_row(scheme: TunedScheme, known: SchemeRow | None, inputs: Inputs) ->
 
 
 def _rough_need(deployment: ByDeadline, metrics: Metrics) -> LinkNeed | None:
-    """Estimate the link for a scheme that stands for no option, as an upper limit.
+    """Estimate the link for a scheme that is only listed, and is not one of the four options.
 
-    If the scheme does not keep up on the user's link, a long queue has flattered its results, so
-    the link is searched for instead.
+    The result is an upper limit, and never above the user's link, on which the scheme kept up. If
+    it did not keep up, a long queue has flattered its results, so the link is searched for by
+    emulation instead. That search also handles a scheme that sends nothing.
     """
     if is_lockstep(deployment.inputs):
         return None
@@ -191,23 +205,24 @@ def _rough_need(deployment: ByDeadline, metrics: Metrics) -> LinkNeed | None:
 def _capacity(deployment: ByDeadline, cost: float) -> float:
     """Return the most steady requests a second whose messages fit the user's link.
 
-    `cost` is the link time of a request as it was measured. Heavier traffic shares more messages,
-    so the first 2,000 requests are run at the rate found, on a link too fast to queue, until the
-    rate is borne out. The rest are taken to change in proportion. The result errs on the low side.
+    `cost` is the measured link time of a request, so without merging the answer is 1 / `cost`. With
+    merging, heavier traffic shares more messages. The first 2,000 requests are therefore run at the
+    rate found, which gives a new cost and rate, until the rate settles. The cost of the other
+    requests is taken to change in proportion. The result errs on the low side.
     """
     inputs, rate = deployment.inputs, 1 / cost
     if not inputs.scenario.requests.merge_repeats:
         return rate
     count = min(_CAPACITY_REQUESTS, request_count(inputs))
-    part = inputs.changed({"rounds": max(1, count // inputs.scenario.asking_clients)})
+    first_requests = inputs.changed({"rounds": max(1, count // inputs.scenario.asking_clients)})
     if log := inputs.replay:
-        part = inputs.replaying(replace(log.part(slice(count)), past=log.past))
-    # The part may be cheaper or dearer than the whole, even as it was logged.
-    cost_as_logged = measure(deployment.with_inputs(part)).outcome.cost
+        first_requests = inputs.replaying(replace(log.part(slice(count)), past=log.past))
+    # The first requests may cost more or less than all do, so only their change in cost is used.
+    cost_as_logged = measure(deployment.with_inputs(first_requests)).outcome.cost
     for run in range(_MOST_CAPACITY_RUNS if cost_as_logged else 0):
-        steady_cost = _steady_cost(deployment, part, rate) * cost / cost_as_logged
+        steady_cost = _steady_cost(deployment, first_requests, rate) * cost / cost_as_logged
         fitting = 1 / steady_cost if steady_cost else rate
-        # If this rate fits, so does the higher one, at which even more is shared.
+        # If `rate` about fits, so does a higher `fitting`, since even more is shared there.
         if fitting >= 0.98 * rate and (fitting < 1.1 * rate or run >= _RUNS_WHILE_RISING):
             return fitting
         rate = fitting
@@ -221,7 +236,7 @@ def _steady_cost(deployment: ByDeadline, inputs: Inputs, requests_per_s: float) 
     """
     own_rate = terms_of(inputs).bits_per_second
     fast_rate = min(FASTEST_LINK, 1000 * own_rate)
-    each = float(np.clip(requests_per_s / inputs.scenario.asking_clients, 1e-9, 1e9))
-    keys = {"requests.arrivals": "poisson", "requests.rate": each}
+    per_client = float(np.clip(requests_per_s / inputs.scenario.asking_clients, 1e-9, 1e9))
+    keys = {"requests.arrivals": "poisson", "requests.rate": per_client}
     steady = deployment.with_inputs(on_link(inputs, fast_rate).changed(keys))
     return measure(steady).outcome.cost * fast_rate / own_rate

@@ -1,6 +1,9 @@
 """Puts the advice into words.
 
-A method that writes a sentence returns "" if the sentence does not apply.
+A method that writes a sentence returns "" if the sentence does not apply. The options are today's
+LRU, better caching, sharing repeats (also called plain multicast) and coding, and an option's
+`step` says which it is. A *point* is 1% of LRU's link time. A gain is *clear* if it is over half a
+point, and its 95% interval lies above 0.
 """
 
 from emulator.experiment.inputs.traffic import request_count, stretch_s, window_s
@@ -44,6 +47,7 @@ class Verdict:
     """
 
     def __init__(self, found: Findings) -> None:
+        """Write `text`, the verdict itself, and `explanation`, a list of further sentences."""
         self._inputs = found.inputs
         self._found = found
         self._options = found.options
@@ -57,23 +61,30 @@ class Verdict:
         self.explanation = [*sentences[MOST_SENTENCES:], *further]
 
     def _main_sentences(self, on_coding: str) -> list[str]:
-        """Return the verdict's own sentences. `on_coding` says why coding is not advised."""
+        """Return the verdict's own sentences. `on_coding` says why coding is not advised.
+
+        They say that the log is too short, that the link is overloaded, or else what to use, what
+        it saves and what it needs. A doubt about the log comes first, so there may be four.
+        """
         if is_too_short(self._inputs):
             sentences = [self._too_short()]
         elif self._advised.metrics.is_overloaded:
             sentences = self._overload()
         elif self._advised.step is OptionKind.TODAY:
-            order = (
+            keep_lru = (
                 f"{_OPENINGS[OptionKind.TODAY]}: no other option clearly saves enough to matter."
             )
-            sentences = [order, on_coding, self._cost()]
+            sentences = [keep_lru, on_coding, self._cost()]
         else:
             subject = self._advised.name.capitalize() if on_coding else "It"
             sentences = [self._recommendation(on_coding), self._benefit(subject), self._cost()]
         return list(filter(None, [self._doubt_about_ranges(), *sentences]))
 
     def _further_sentences(self) -> list[str]:
-        """Return the sentences of the explanation, of which some may be empty."""
+        """Return the sentences of the explanation, of which some may be empty.
+
+        A log that is too short gets none, and an overloaded link only a caution on its savings.
+        """
         if is_too_short(self._inputs):
             return []
         if self._advised.metrics.is_overloaded:
@@ -92,17 +103,20 @@ class Verdict:
 
     def _size_groups(self) -> str:
         """Say within which groups the coded scheme codes, if caches differ in size."""
-        cut = self._options.coding.scheme.tuning.size_groups
-        if not cut or not self._can_judge_coding:
+        group_sizes = self._options.coding.scheme.tuning.size_groups
+        if not group_sizes or not self._can_judge_coding:
             return ""
-        return f"The coded scheme {describe_groups(self._inputs, cut)}"
+        return f"The coded scheme {describe_groups(self._inputs, group_sizes)}"
 
     def _saving(self, option: Option) -> str:
         """Return the option's saving against LRU as text, such as "23%"."""
         return f"{self._options.gain(option, self._options.today).share:z.0%}"
 
     def _doubt_about_ranges(self) -> str:
-        """Say that the log cannot be judged, if too much of it is partial responses."""
+        """Say that the log cannot be judged, if too much of it is partial responses.
+
+        Those are responses with a part of a file, where the log does not say which part.
+        """
         share = self._inputs.log.unranged_share
         if share <= MOST_UNRANGED:
             return ""
@@ -112,6 +126,7 @@ class Verdict:
         )
 
     def _too_short(self) -> str:
+        """Say why the log cannot be judged: it has a single time stamp, or too few requests."""
         if has_single_time_stamp(self._inputs):
             return (
                 "This is too short to judge: all the measured requests have one time stamp, so "
@@ -136,23 +151,28 @@ class Verdict:
         ]
 
     def _recommendation(self, on_coding: str) -> str:
-        """Say what to use, followed by `on_coding`, the reason against coding, if there is one."""
+        """Say what to use, followed by `on_coding`, the reason against coding, if there is one.
+
+        If coding loses or adds nothing but `on_coding` was left out for length, the sentence only
+        adds "and do not code".
+        """
         advised = self._advised
-        order = _OPENINGS[advised.step]
+        sentence = _OPENINGS[advised.step]
         if advised.needs_broadcast:
-            order += ", on a broadcast link"
+            sentence += ", on a broadcast link"
         if advised.step is OptionKind.CODING and not self._inputs.scenario.library.expires:
-            order += ", for content that does not change"
+            sentence += ", for content that does not change"
         if on_coding:
-            return f"{order}; {on_coding[0].lower()}{on_coding[1:]}"
+            return f"{sentence}; {on_coding[0].lower()}{on_coding[1:]}"
         if self._found.reason and self._can_judge_coding:
-            order += ", and do not code"
-        return f"{order}."
+            sentence += ", and do not code"
+        return f"{sentence}."
 
     def _benefit(self, subject: str) -> str:
         """Say what the advised option saves, and how soon that repays loading its caches.
 
-        `subject` is the sentence's subject: "It", or the option's name.
+        `subject` is the sentence's subject: "It", or the option's name. If LRU overloads the link
+        and the saving is not clear, the sentence says only that this option fits.
         """
         advised, today = self._advised, self._options.today
         if today.metrics.is_overloaded and not self._options.gain(advised, today).is_clear:
@@ -166,7 +186,11 @@ class Verdict:
         return f"{benefit}."
 
     def _cost(self) -> str:
-        """Say what link and wait the advised option needs, and what link its rivals need."""
+        """Say what link and wait the advised option needs, and what link its rivals need.
+
+        It adds a remark if coding needs no clearly smaller link than plain multicast. In lockstep,
+        or if no link would do, it gives only the wait.
+        """
         advised = self._advised
         wait = f"requests wait up to {time_text(advised.wait_s)}" if advised.wait_s else ""
         if advised.need is None:
@@ -201,10 +225,11 @@ class Verdict:
 
     @property
     def _can_judge_coding(self) -> bool:
+        """Return False if the log names no clients, so that coding's partners may not be real."""
         return not has_invented_clients(self._inputs)
 
     def _without_holding(self) -> str:
-        """Say what links are needed if no miss is held while the link is idle."""
+        """Say what links are needed with a window of 0, where requests meet only in the queue."""
         plain, coding = self._found.without_holding
         if plain is None or not plain.bits_per_s:
             return ""
@@ -214,15 +239,22 @@ class Verdict:
         return f"{said}."
 
     def _revalidation(self) -> str:
-        """Say what LRU would save at most by revalidating, if content expires."""
-        bound = self._found.revalidating
-        if bound is None:
+        """Say what LRU would save at most by revalidating, if content expires.
+
+        To revalidate is to ask whether a stale copy is still good, in place of fetching it again.
+        """
+        revalidating = self._found.revalidating
+        if revalidating is None:
             return ""
-        saving = f"{bound.share:z.1%}"
+        saving = f"{revalidating.share:z.1%}"
         return f"By revalidating stale copies, LRU would save {saving} if none had changed."
 
     def _rivals_for_link(self) -> list[str]:
-        """Return phrases for LRU's link, and for a simpler option's if that is clearly smaller."""
+        """Return phrases such as "8 Mbit/s for LRU", to set beside the advised option's link.
+
+        One is for LRU, unless that is advised. Another is for the option between LRU and the
+        advised one that needs the least link, if that is clearly less than the advised one needs.
+        """
         today, advised = self._options.today, self._advised
         between = self._options[1 : self._options.index(advised)]
         needing_less = [each for each in between if needs_clearly_less_link(each, advised)]
@@ -233,7 +265,11 @@ class Verdict:
         return [f"{_rate(need)} for {name}" for need, name in [*of_lru, *least]]
 
     def _placement_for_needed_link(self) -> str:
-        """Say which m to use on the link that coding needs, if it differs from the saved one."""
+        """Say how to tune coding for the link that it needs, if it is advised and that differs.
+
+        `partners` is the number of requests that the placement expects to serve together. The saved
+        scenario has the best number for the user's link, and another link has another queue.
+        """
         advised, partners = self._advised, self._found.partners_on_needed_link
         is_the_same = partners in (None, advised.partners)
         if advised.step is not OptionKind.CODING or not advised.need or is_the_same:
@@ -267,7 +303,11 @@ class Verdict:
         return self._too_little_for_a_wait(sharing)
 
     def _on_coding(self) -> str:
-        """Say why coding is not advised, unless it is."""
+        """Say why coding is not advised, unless it is.
+
+        If coding clearly beats sharing repeats, the sentence names the test that it failed instead.
+        Otherwise it says that coding loses or adds nothing, and why, or that the log cannot tell.
+        """
         advised, (_, _, sharing, coding) = self._advised, self._options
         if advised.step is OptionKind.CODING:
             return ""
@@ -314,9 +354,10 @@ class Verdict:
         return f"Of {tried}, coding beats sharing repeats at {_listed(paying)}."
 
     def _long_waits(self) -> str:
-        """Name the first of the other waits for which a sample's stretches are too short.
+        """Warn that coding's figures are rough at waits longer than a stretch of the sample lasts.
 
-        If they are too short for the user's own wait, a warning says so instead.
+        Such a stretch ends before a request has met all its partners. If that is so even at the
+        user's own wait, a warning says so instead.
         """
         lasts_s = stretch_s(self._inputs)
         longer = [wait.wait_s for wait in self._found.side.waits if wait.wait_s > lasts_s]
@@ -330,8 +371,8 @@ class Verdict:
 
     def _slow_clients(self) -> str:
         """Say what coding adds, and what it would add if some clients were slow."""
-        left = self._found.side.coding_with_slow_clients
-        if left is None:
+        with_slow_clients = self._found.side.coding_with_slow_clients
+        if with_slow_clients is None:
             return ""
         who = "a tenth of the clients"
         if self._inputs.scenario.clients.count < 10:
@@ -339,7 +380,7 @@ class Verdict:
         now = _points(self._options.gain(self._options.coding, self._options.sharing))
         return (
             f"Coding adds {now} to the saving of sharing repeats. If {who} had a quarter of the "
-            f"rate, coding would add {_points(left)}."
+            f"rate, coding would add {_points(with_slow_clients)}."
         )
 
 

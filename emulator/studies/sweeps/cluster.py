@@ -67,7 +67,7 @@ def _outcomes(client: Any, jobs: Mapping[str, PointJob], address: str) -> Outcom
     """
     with client:
         pending = _submit(client, jobs)
-        last_seen = time.monotonic()
+        last_seen = time.monotonic()  # when the scheduler last had a worker
         while pending:
             try:
                 time.sleep(_POLL_SECONDS)
@@ -76,8 +76,9 @@ def _outcomes(client: Any, jobs: Mapping[str, PointJob], address: str) -> Outcom
                         yield pending.pop(future), outcome
                 if pending and (client.status != "running" or any(f.cancelled() for f in pending)):
                     raise ConnectionError
-                if pending and client.nthreads():
+                if pending and client.nthreads():  # this lists the workers
                     last_seen = time.monotonic()
+            # Dask raises any of these once its connection is gone.
             except (OSError, RuntimeError, AttributeError, CancelledError):
                 raise InputError(
                     f"The Dask scheduler at {address} was lost. Finished points are saved: "
@@ -114,6 +115,7 @@ def _outcome(future: Any) -> Outcome | None:
     """Fetch the outcome of a job that has ended, or return None if that times out.
 
     A result is lost with its worker. Dask then runs the job again, so the caller should ask later.
+    A job that raised an error gives a `Failure` that does not blame the input.
     """
     try:
         if future.status == "error":
@@ -133,6 +135,7 @@ def work_elsewhere(job: PointJob, paths: list[str], *inputs: Packed) -> Outcome:
     with tempfile.TemporaryDirectory(prefix="clcd-") as scratch:
         copies = {path: Path(scratch, str(n), Path(path).name) for n, path in enumerate(paths)}
         for path, packed in zip(paths, inputs, strict=True):
+            # A single file gets the name "", which joins to the path of the copy itself.
             for name, content in packed.items() if isinstance(packed, dict) else [("", packed)]:
                 (copies[path] / name).parent.mkdir(parents=True, exist_ok=True)
                 (copies[path] / name).write_bytes(content)
@@ -142,7 +145,10 @@ def work_elsewhere(job: PointJob, paths: list[str], *inputs: Packed) -> Outcome:
 
 
 def input_paths(job: PointJob) -> list[str]:
-    """Return the distinct files and folders that the job's scenario names."""
+    """Return the distinct files and folders that the job's scenario names.
+
+    `map_paths` visits every path, and is used here only to collect them.
+    """
     paths: dict[str, str] = {}
     map_paths(job.scenario, lambda path: paths.setdefault(path, path))
     return list(paths)

@@ -1,4 +1,9 @@
-"""Runs a scenario at each point of a grid, and gathers the results in one table."""
+"""Runs a scenario at each point of a grid, and gathers the results in one table.
+
+A *point* is one combination of the varied keys' values. It has one job, or two with the global
+lower bound. A job's *key* is a hash of all that its result depends on, by which the store saves it.
+Its *outcome* is a result as a dict, or a `Failure`.
+"""
 
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
@@ -78,7 +83,10 @@ class SweepResult:
     reused: int = 0  # the points that an earlier sweep had saved
 
     def failure_report(self) -> str:
-        """Return a text that counts the failed points, and lists each failure with its values."""
+        """Return a text that counts the failed points, and lists each failure with its values.
+
+        A point at which only some schemes failed counts both as failed and as done.
+        """
         failed = len({repr(changes) for changes, _ in self.failures})
         in_part = ", or some of their schemes did" if failed + self.done > self.points else ""
         lines = [f"{failed} of {self.points} points failed{in_part}:"]
@@ -108,6 +116,7 @@ def run_grid(
     A failure does not stop the other points. A point is saved only if it has rows, and any failures
     of its schemes are due to bad input. All others are tried again by the next sweep.
     """
+    # `points` lists the keys of each point's jobs. The other two go by key.
     points, jobs, outcomes = list[list[str]](), dict[str, PointJob](), dict[str, Outcome]()
     with tempfile.TemporaryDirectory(prefix="clcd-") as scratch:
         snapshot = InputCopies(Path(scratch))
@@ -117,7 +126,7 @@ def run_grid(
             for changes in grid:
                 try:
                     found = _jobs(study, changes, snapshot, classes, code_of)
-                except InputError as error:
+                except InputError as error:  # the point has no job, so the message is its key
                     found, outcomes[str(error)] = {}, Failure(str(error), True)
                     points.append([str(error)])
                 else:
@@ -153,7 +162,8 @@ def _jobs(
 
     The global bound, if wanted, is a second job. Its scenario keeps only the keys that the bound
     depends on, so that points with the same setting share it. `classes` holds the pickled extra
-    schemes, and `code_of` gives the fingerprint of the code for some schemes.
+    schemes, and `code_of` gives the fingerprint of the code for some schemes. `snapshot` copies the
+    input files, so that all points read the same data.
     """
     scenario = validate(scenario_files.override(study.base, changes))
     data = scenario_files.map_paths(scenario_files.to_data(scenario), snapshot.copy_of)
@@ -169,7 +179,7 @@ def _jobs(
             "requests": {"merge_repeats": may_share_repeats(scenario)},
         }
         if scenario.clients.cache_size is None and scenario.library.directory is None:
-            setting["library"].pop("file_size", None)
+            setting["library"].pop("file_size", None)  # caches are in files, so it does not matter
         plan_only = {key: value for key, value in data["placement"].items() if key == "plan"}
         setting["placement"] = plan_only
         jobs.append(PointJob(setting, "bound", code_of(())))
@@ -177,7 +187,11 @@ def _jobs(
 
 
 def _work(jobs: Mapping[str, PointJob], workforce: WorkerSettings) -> Outcomes:
-    """Run the jobs on the cluster, in workers or in this process, and yield each as it ends."""
+    """Run the jobs on the cluster, in workers or in this process, and yield each as it ends.
+
+    One job at a time runs in this process, unless isolation is asked for and a job could crash it.
+    A job whose process dies yields a `Failure`.
+    """
     if workforce.scheduler is not None:
         yield from work_on_cluster(jobs, workforce.scheduler)
         return
@@ -202,13 +216,15 @@ def _work_on(job: PointJob, _: None) -> Outcome:
 def _gather(result: SweepResult, grid: Sequence[Changes], points: list[list[Outcome]]) -> None:
     """Fill in the table, notes and failures of `result`. `points` has each point's outcomes.
 
-    Raises InputError if there are no rows and all points failed on the same bad input.
+    A point gets a row for each scheme that passed, with the bounds of any second job, and no rows
+    if a whole job failed. Raises InputError if there are no rows and all points failed on the same
+    bad input.
     """
     rows, notes = [], dict[str, None]()
     for changes, outcomes in zip(grid, points, strict=True):
         failures = [failure for outcome in outcomes for failure in failures_in(outcome)]
-        if whole := [failure for failure in failures if failure.scheme is None]:
-            result.failures.append((changes, whole[0]))
+        if of_whole_jobs := [failure for failure in failures if failure.scheme is None]:
+            result.failures.append((changes, of_whole_jobs[0]))
             continue
         result.failures += [(changes, failure) for failure in failures]
         result.done += 1

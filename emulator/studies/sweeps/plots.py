@@ -124,7 +124,7 @@ def plots_of(table: pd.DataFrame) -> dict[str, Figure]:
 
 
 def _has_peaks(table: pd.DataFrame) -> bool:
-    """Return whether all points are in lockstep, and some scheme has a peak load."""
+    """Return whether all points are in lockstep, and some scheme has a worst-case (peak) load."""
     is_in_rounds = (table["arrivals"] == "rounds").all()
     return bool(is_in_rounds and "peak_load" in table and table["peak_load"].notna().any())
 
@@ -152,6 +152,7 @@ def _positions_and_label(key: str, values: pd.Series) -> tuple[pd.Series, str]:
     """Return the positions of a key's values on the horizontal axis, and the axis's label.
 
     The positions are numbers in a suitable unit if all values can be read, and otherwise texts.
+    Booleans stay texts, and cache sizes that are all in per cent are shown as such.
     """
     words, unit, read, size, unit_for = _axis_of_key(key)
     if key == "clients.cache_files" and values.map(lambda value: str(value).endswith("%")).all():

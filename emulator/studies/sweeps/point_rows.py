@@ -1,4 +1,8 @@
-"""Works out the results of one point of a sweep. A scheme that fails loses only its own row."""
+"""Works out the results of one point of a sweep. A scheme that fails loses only its own row.
+
+A point is either emulated (`is_emulated`), or predicted from formulas alone. `choices` are its
+schemes, each as a name or as a plug-in's class.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -46,7 +50,11 @@ def failure_of(error: Exception, scheme: str | None = None) -> Failure:
 
 
 def bound_of(scenario: Scenario) -> dict[str, Any]:
-    """Return the scenario's lower bounds under "bounds", in the form of a point's result."""
+    """Return the scenario's lower bounds under "bounds", in the form of a point's result.
+
+    The bounds hold for all schemes: one is on the mean load of any uncoded placement, and two are
+    on the peak load. "run" and "schemes" are empty, and are there so that the store accepts it.
+    """
     inputs = read_inputs(scenario)
     setting = inputs.setting
     sizes = scenario.clients.count, float(setting.cache_files), setting.files
@@ -73,11 +81,12 @@ def rows_and_failures(
     except Exception:
         if len(choices) == 1:
             raise
-        # Most failures show in planning, which is quick.
+        # Most failures show in planning, which is quick, so try that first.
         failures = _failures_alone(choices, partial(_planned, scenario, is_emulated))
         if 0 < len(failures) < len(choices):
             with suppress(Exception):
                 return _result_of_the_rest(scenario, is_emulated, choices, failures)
+        # Planning did not find them all, so run each scheme in full.
         failures = _failures_alone(choices, partial(_result, scenario, is_emulated))
         if len(failures) in (0, len(choices)):
             raise
@@ -101,7 +110,11 @@ def _failures_alone(
 def _result_of_the_rest(
     scenario: Scenario, is_emulated: bool, choices: list[Choice], failures: dict[Choice, Failure]
 ) -> dict[str, Any]:
-    """Run the schemes that did not fail. If the baseline failed, their savings are left empty."""
+    """Run the schemes that did not fail. If the baseline failed, their savings are left empty.
+
+    Another scheme would otherwise serve as the baseline at this point. The result lists the
+    `failures` too.
+    """
     rest = [choice for choice in choices if choice not in failures]
     content = _result(scenario, is_emulated, rest)
     if baseline_among(scenario.schemes) in failures:  # or one column would have two baselines
@@ -120,8 +133,9 @@ def _planned(scenario: Scenario, is_emulated: bool, choices: list[Choice]) -> Ru
 def _result(scenario: Scenario, is_emulated: bool, choices: list[Choice]) -> dict[str, Any]:
     """Emulate or predict these schemes together, and return their results and the notes.
 
-    In lockstep without a log, or when predicting, a scheme with no formula for its mean load gets a
-    stand-in, such as `sampled_rate`.
+    A prediction gives each formula's `planned_...` figure as `predicted_...`, and warns if the
+    scenario's requests do not come in full rounds. In lockstep without a log, or when predicting, a
+    scheme with no formula for its mean load gets a stand-in, such as `sampled_rate`.
     """
     run = _planned(scenario, is_emulated, choices)
     if is_emulated:
@@ -147,7 +161,12 @@ def _result(scenario: Scenario, is_emulated: bool, choices: list[Choice]) -> dic
 
 
 def _further_columns(run: Run, deployment: Deployment) -> dict[str, Any]:
-    """Return a scheme's further columns: peak loads, the setting, and the winner of `best`."""
+    """Return the columns of sweep.csv that summary.json lacks for a scheme.
+
+    They are its worst-case load and that without coding (in rounds, without a log), the numbers of
+    clients and files, the cache sizes, the clients in each size group, the order of messages, and
+    the scheme that `best` chose.
+    """
     setting, clients = run.inputs.setting, run.inputs.scenario.clients.count
     cache_files = float(setting.cache_files)
     caches, peak, plain_peak = run.inputs.unequal_caches, None, None

@@ -43,7 +43,11 @@ def plug_ins(schemes: Sequence[str]) -> list[str]:
 
 
 def fingerprint(schemes: Sequence[str]) -> str:
-    """Return a hash of the emulator's source, and of the files of any plug-ins among `schemes`."""
+    """Return a hash of the emulator's source, and of the files of any plug-ins among `schemes`.
+
+    A saved result is reused only under the same hash. A plug-in is named by its file, or else is
+    looked up. A named file must exist, but any other source that cannot be read is left out.
+    """
     digest = sha256(_OWN_CODE.encode())
     for name in plug_ins(schemes):
         reference = plugins.split_reference(name)
@@ -56,7 +60,11 @@ def fingerprint(schemes: Sequence[str]) -> str:
 
 
 def pickled(classes: Sequence[plugins.PlugIn]) -> bytes:
-    """Pickle these classes with their code, so that one from a notebook works in any process."""
+    """Pickle these classes with their code, so that one from a notebook works in any process.
+
+    Modules outside this package are pickled by value, since a worker may be unable to import them.
+    No classes give empty bytes.
+    """
     found = (registry.find(kind).__module__ for kind in classes)
     foreign = (name for name in found if name.split(".")[0] != "emulator")
     modules = {sys.modules[name] for name in foreign if name in sys.modules}
@@ -94,14 +102,20 @@ def work(job: PointJob) -> Outcome:
 
 
 def failures_in(outcome: Outcome) -> list[Failure]:
-    """Return the failure of the whole job, or else those of its single schemes."""
+    """Return the failure of the whole job, or else those of its single schemes.
+
+    A result that was saved as JSON holds them as lists, so they are made into `Failure`s again.
+    """
     if isinstance(outcome, Failure):
         return [outcome]
     return [Failure(*each) for each in outcome.get("failures", ())]
 
 
 def with_original_paths(originals: Mapping[str, str], outcome: Outcome) -> Outcome:
-    """Return the outcome with the user's own paths in its messages. `originals` goes by copy."""
+    """Return the outcome with the user's own paths in the messages of its failures.
+
+    Jobs read temporary copies of their inputs, and `originals` maps each copy's path to the user's.
+    """
     failures = []
     for failure in failures_in(outcome):
         message = failure.message

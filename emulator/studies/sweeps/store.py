@@ -21,24 +21,29 @@ class InputCopies:
     """Copies each input once, so that all points see the same data even if a log grows."""
 
     def __init__(self, folder: Path) -> None:
+        """Keep the copies in `folder`, a temporary folder that the caller removes."""
         self.originals: dict[str, str] = {}  # the user's path, by the path of its copy
         self._folder = folder
-        self._copies: dict[str, str] = {}
-        self._digests: dict[str, str] = {}
+        self._copies: dict[str, str] = {}  # the reverse: each copy's path, by the user's
+        self._digests: dict[str, str] = {}  # the SHA-256 of each copy, by its path
 
     def copy_of(self, path: str) -> str:
         """Return the path of an input's copy, making it on first use. Plug-ins are not copied."""
         if path.endswith(".py"):  # a plug-in may need its neighbours; its fingerprint guards it
             return path
         if path not in self._copies:
-            name = Path(path).name.strip("-") or "stdin"
+            name = Path(path).name.strip("-") or "stdin"  # "-" stands for standard input
             copy = self._folder / str(len(self._copies)) / name
             self._digests[str(copy)] = _copy(path, copy)
             self._copies[path], self.originals[str(copy)] = str(copy), path
         return self._copies[path]
 
     def key(self, job: PointJob) -> str:
-        """Return the key for the job's result: a hash of its scenario, input files and code."""
+        """Return the key for the job's result: a hash of its scenario, input files and code.
+
+        Each path is replaced by the digest of its content, so moving a file does not change the
+        key. A plug-in's path becomes "", since `job.code` covers its content.
+        """
         scenario = map_paths(job.scenario, lambda copy: self._digests.get(copy, ""))
         parts = [scenario, job.kind, job.code, sha256(job.classes).hexdigest()]
         return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
@@ -65,7 +70,10 @@ class Store:
 
 
 def _copy(path: str, copy: Path) -> str:
-    """Copy a file, a folder or standard input, and return the SHA-256 digest of the copy."""
+    """Copy a file, a folder or standard input, and return the SHA-256 digest of the copy.
+
+    A folder's digest is that of its files' names and digests.
+    """
     if Path(path).is_dir():
         files = {name: _copy(str(Path(path, name)), copy / name) for name in list_files(Path(path))}
         return sha256(json.dumps(files).encode()).hexdigest()
