@@ -16,16 +16,16 @@ class CacheTypes:
 
     def __init__(self, cuttings: Sequence[Cutting], members: Sequence[Sequence[int]]) -> None:
         self.cuttings = cuttings
-        self.members = members
+        self.members = members  # the clients of each group
         clients = sum(map(len, members))
         self.group_of_client = np.zeros(clients, np.int32)
         self.member_of_client = np.zeros(clients, np.int32)  # its number within its group
         for group, own in enumerate(members):
             self.group_of_client[own] = group
             self.member_of_client[own] = np.arange(len(own))
-        distinct = np.array([cutting.distinct_caches for cutting in cuttings])
+        distinct = np.array([cutting.distinct_caches for cutting in cuttings])  # types, by group
         self.type_of_client = self.member_of_client % distinct[self.group_of_client]
-        # The level at which each client has a file whole.
+        # For each client, the top level of its group, at which it has a file whole.
         self.whole_levels = np.array([c.types for c in cuttings], np.uint8)[self.group_of_client]
 
     def one_of_each_type(self) -> list[int]:

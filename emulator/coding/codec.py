@@ -1,6 +1,8 @@
 """Encodes messages from the files' bytes, and decodes them with a cache, for every scheme.
 
-A *slot* is an index into a payload's list of excerpts, and takes the place of a lane's client.
+An *excerpt* is a range of bytes of one file. A *slot* is an index into a payload's list of
+excerpts, and takes the place of a lane's client. A *framing* is a schedule measured in bytes, and
+its `index` has each range's slot, message, lane and offset. A *move* copies or XORs one range.
 """
 
 from collections.abc import Sequence
@@ -18,9 +20,8 @@ from emulator.errors import CheckFailed
 
 _NOT_HEARD = -1  # marks a message that the decoding client has no lane in
 _RANGES_NAMED = 8  # the most ranges that an error lists
-_MOST_HIT_BYTES_COMPARED = (
-    16 * 10**6
-)  # of a larger file that is wholly cached, only the end is compared
+# Of a larger file that is wholly cached, only the end is compared.
+_MOST_HIT_BYTES_COMPARED = 16 * 10**6
 
 
 class Readable(Protocol):
@@ -49,20 +50,24 @@ class Payload(NamedTuple):
 
 
 def encode_round(framing: Framing, demand: Demand, library: Library) -> Payload:
-    """Return the payload of a round, in which slot k is the file that client k asks for."""
+    """Return the payload of a round, in which slot k is the file that client k asks for.
+
+    An idle client gets an empty excerpt.
+    """
     files = [Excerpt(file, 0, framing.file_bytes if file else 0) for file in demand]
     return encode(framing, files, library)
 
 
 def encode(framing: Framing, excerpts: Sequence[Excerpt], library: Library) -> Payload:
     """Return the payload in which each sent message is the XOR of its lanes, padded with zeros."""
+    # The ranges of sent messages come first. Those of rebuilt messages are not encoded.
     index, sent = framing.index, slice(framing.sent_ranges)
     data, bases = library.content(excerpts)
     moves = Moves(
         targets=framing.message_offsets[index.message[sent]] + index.offset[sent],
         sources=bases[index.client[sent]] + framing.starts[sent],
         lengths=framing.lengths[sent],
-        turns=index.lane[sent],
+        turns=index.lane[sent],  # lanes of one message overlap, so they are XORed in turn
     )
     messages = np.zeros(framing.total_bytes, dtype=np.uint8)
     move(messages, data, moves, xor=True)
@@ -81,6 +86,7 @@ def decode(
     schedule, index = framing.schedule, framing.index
     if len(heard) != framing.total_bytes:
         raise CheckFailed(f"{who} received {len(heard)} of {framing.total_bytes} bytes")
+    # First, gather the messages in which these slots have a lane.
     is_own_slot = np.zeros(len(excerpts), dtype=bool)
     is_own_slot[list(slots)] = True
     lane_slots, lane_messages = framing.used_lanes
@@ -88,14 +94,15 @@ def decode(
     places = offsets(framing.message_bytes[messages])
     buffer, messages_read = _gather(framing, heard, messages, places)
 
+    # Second, cancel the other lanes of those messages with cached bytes.
     place_of = np.full(len(framing.message_bytes), _NOT_HEARD)  # each message, in the buffer
     place_of[messages] = places[:-1]
     (rows,) = (place_of[index.message] != _NOT_HEARD).nonzero()
-    at = place_of[index.message[rows]] + index.offset[rows]
+    in_buffer = place_of[index.message[rows]] + index.offset[rows]
     is_own = is_own_slot[index.client[rows]]
     is_side = ~is_own
     own, side = rows[is_own], rows[is_side]  # side ranges are for others, and must cancel out
-    moves = Moves(at[is_side], framing.starts[side], framing.lengths[side], index.lane[side])
+    moves = Moves(in_buffer[is_side], framing.starts[side], framing.lengths[side], index.lane[side])
     lacking = cache.cancel(buffer, excerpts, index.client[side], moves)
     if len(lacking):
         row = side[lacking[0]]
@@ -105,6 +112,7 @@ def decode(
             f"and cannot decode message {index.message[row] + 1}"
         )
 
+    # Third, put each excerpt together from the cache and the cleared lanes, and look for gaps.
     restored = []
     for slot in slots:
         file, start, stop = excerpts[slot]
@@ -112,7 +120,7 @@ def decode(
         is_here = index.client[own] == slot
         here = own[is_here]
         starts, lengths = framing.starts[here], framing.lengths[here]
-        move(excerpt, buffer, Moves(starts - start, at[is_own][is_here], lengths), xor=False)
+        move(excerpt, buffer, Moves(starts - start, in_buffer[is_own][is_here], lengths), xor=False)
         all_starts = np.concatenate([held[:, 0], starts])
         all_stops = np.concatenate([held[:, 1], starts + lengths])
         if not ranges.cover(all_starts, all_stops, start, stop):
@@ -147,7 +155,10 @@ def verify(
 
 
 def verify_held(file: int, size: int, cache: Readable, library: Library, who: str) -> None:
-    """Check that the cache alone yields this file, or its last 16 MB if it is larger."""
+    """Check that the cache alone yields this file, or its last 16 MB if it is larger.
+
+    It does so by decoding a payload that has no messages.
+    """
     silence = Framing(ScheduleBuilder(packets=1).build(), max(size, 1))
     excerpt = Excerpt(file, max(0, size - _MOST_HIT_BYTES_COMPARED), size)
     payload = Payload(silence, [excerpt], np.zeros(0, np.uint8))
@@ -162,12 +173,13 @@ def _gather(framing: Framing, heard: Bytes, messages: Ints, places: Ints) -> tup
     """
     schedule, sizes = framing.schedule, framing.message_bytes
     buffer = np.empty(places[-1], dtype=np.uint8)
-    sent = messages[messages < schedule.sent]
+    sent = messages[messages < schedule.sent]  # `schedule.sent` is the number of sent messages
     copies = Moves(places[: len(sent)], framing.message_offsets[sent], sizes[sent])
     move(buffer, heard, copies, xor=False)
     if len(sent) == len(messages):
         return buffer, sent
     buffer[places[len(sent)] :] = 0
+    # A recipe is a pair of a rebuilt message and one sent message that is XORed into it.
     targets, sources = schedule.recipes[np.isin(schedule.recipes[:, 0], messages)].T
     moves = Moves(
         targets=places[np.searchsorted(messages, targets)],
@@ -180,7 +192,11 @@ def _gather(framing: Framing, heard: Bytes, messages: Ints, places: Ints) -> tup
 
 
 def _name_skipped(framing: Framing, client: int, byte: int) -> str:
-    """Return a sentence on the skipped message that has this byte of the client's file, or ""."""
+    """Return a sentence for an error about a missing byte, naming the message that carried it.
+
+    The client skipped that message, since it could not cancel the other lanes. Return "" if no
+    message has this byte of the client's file.
+    """
     stops = framing.starts + framing.lengths
     has_byte = (framing.index.client == client) & (framing.starts <= byte) & (byte < stops)
     if not has_byte.any():
@@ -193,7 +209,11 @@ def _name_skipped(framing: Framing, client: int, byte: int) -> str:
 
 
 def _name_bytes(byte_ranges: Ints, framing: Framing) -> str:
-    """Return words for an error that name the packets which hold these byte ranges."""
+    """Return words for an error that name the packets which hold these byte ranges.
+
+    Packet p starts at byte p * size // packets, so byte b is in packet ((b + 1) * packets - 1) //
+    size.
+    """
     packets, size = framing.schedule.packets, framing.file_bytes
     packet_ranges = [
         [((start + 1) * packets - 1) // size, (stop * packets - 1) // size + 1]

@@ -3,6 +3,9 @@
 A *segment* is a part of a file that is played, and so is due, as a whole. Without playback, a file
 is one segment. At level t, each set of t types caches one piece of a segment, and those types are
 the piece's *holders*. A set of cache types is a bit mask.
+
+A *packet* is one of a segment's equal parts, and a *run* is consecutive packets with the same
+holders. A file's *room* is the bytes that it takes in the cache of the type that holds the most.
 """
 
 from collections.abc import Callable
@@ -59,8 +62,9 @@ class Cutting:
     def __init__(
         self, types: int, playback: Playback | None = None, is_nested: bool = False
     ) -> None:
+        """Cut for `types` cache types. Without `playback`, each file is one segment."""
         self.types, self.playback, self._is_nested = types, playback, is_nested
-        self.distinct_caches = types  # differs from `types` only in `CommonCutting`
+        self.distinct_caches = types  # how many caches differ; 1 in `CommonCutting`
         self.packets = lcm(*(comb(types, level) for level in range(types + 1)))
         # Each of these is a private method below, with its results cached for this instance.
         self.packet_runs = cache(self._packet_runs)
@@ -71,20 +75,25 @@ class Cutting:
         self._most_of_remainder = cache(self._most_of_short_segment)
 
     def packets_at(self, levels: list[int]) -> int:
-        """Return the most equal parts into which a segment is cut at any of these levels."""
+        """Return the most equal parts into which a segment is cut at any of these levels.
+
+        Level t has C(types, t) pieces. Nested levels are cut into all `packets` parts, unless every
+        level caches all or nothing.
+        """
         most = max((comb(self.types, level) for level in levels), default=1)
         return self.packets if self._is_nested and most > 1 else most
 
     def segment_bytes(self, sizes: Ints) -> Ints:
         """Return, for each file size, the length of its segments. The last one may be shorter.
 
-        Unless their duration is given, a file has at most 20 segments, of at least 0.1 s each.
+        Unless their duration is given, a file has at most 20 segments, of at least 0.1 s each. The
+        length is then rounded up to a multiple, by default of `packets`, so that pieces are equal.
         """
         if self.playback is None:
             return np.maximum(sizes, 1)
         rate, seconds, multiple = self.playback
         if seconds is not None:
-            return np.full_like(sizes, min(max(1, round(rate * seconds)), 2**62))
+            return np.full_like(sizes, min(max(1, round(rate * seconds)), 2**62))  # fits 64 bits
         least = np.maximum(-(-sizes // USUAL_SEGMENTS), max(1, int(rate * _SHORTEST_SEGMENT_S)))
         multiple = multiple or self.packets
         return np.asarray(-(-least // multiple) * multiple)
@@ -99,19 +108,26 @@ class Cutting:
             return np.zeros_like(sizes)
         if level == self.types:
             return sizes.copy()
-        step = self.segment_bytes(sizes)
-        full, last = np.divmod(sizes, step)
-        return np.asarray(full * self._most_held(step, level) + self._most_held(last, level))
+        segment_bytes = self.segment_bytes(sizes)
+        full_segments, last_bytes = np.divmod(sizes, segment_bytes)
+        return np.asarray(
+            full_segments * self._most_held(segment_bytes, level)
+            + self._most_held(last_bytes, level)
+        )
 
     def room_of_file(self, size: int, level: int) -> int:
         """Return `room` for one file. Without playback it avoids arrays, to be quick."""
         if self.playback is not None:
             return int(self.room(np.array(size), level))
+        # Of every `packets` bytes, each type holds the share level / types. The rest may be uneven.
         whole, rest = divmod(size, self.packets)
         return whole * (self.packets * level // self.types) + self._most_of_remainder(rest, level)
 
     def lacking(self, size: int, segment: Segment, level: int, cache_type: int) -> dict[int, Piece]:
-        """Return the pieces of one segment that this type lacks, by the types that cache them."""
+        """Return the pieces of one segment that this type lacks, by the types that cache them.
+
+        Only `CommonCutting` needs the file's `size`.
+        """
         return self.pieces(segment.length, level, cache_type)
 
     def _rooms_at(self, levels: tuple[int, ...]) -> Callable[[int], list[int]]:
@@ -119,7 +135,10 @@ class Cutting:
         return lru_cache(1 << 16)(lambda size: [self.room_of_file(size, level) for level in levels])
 
     def _packet_runs(self, level: int) -> PacketRuns:
-        """Return the runs of a segment's packets that have the same holders at this level."""
+        """Return the runs of a segment's packets that have the same holders at this level.
+
+        Without nesting, each set of `level` types has one run, and all runs are equally long.
+        """
         if self._is_nested:
             holders = nested_holders(self.types)[level]
             edges = run_edges(holders)
@@ -132,8 +151,8 @@ class Cutting:
         """Return the segments of a file of this size, in the order in which they play."""
         if self.playback is None:
             return [Segment(0, size, 0.0)]
-        step, rate = int(self.segment_bytes(np.array(size))), self.playback.bytes_per_second
-        return [Segment(at, min(step, size - at), at / rate) for at in range(0, size, step)]
+        length, rate = int(self.segment_bytes(np.array(size))), self.playback.bytes_per_second
+        return [Segment(at, min(length, size - at), at / rate) for at in range(0, size, length)]
 
     def _ranges(self, length: int, level: int) -> list[tuple[int, int, int]]:
         """Return the start, stop and holders of each non-empty run, in a segment of this length."""
@@ -144,6 +163,7 @@ class Cutting:
     def _pieces(self, length: int, level: int, cache_type: int) -> dict[int, Piece]:
         """Return the pieces that this type lacks of a segment of this length, by their holders."""
         pieces: dict[int, Piece] = {}
+        # A piece is a linked list of ranges, which is built from its last range backwards.
         for start, stop, holders in reversed(self._ranges(length, level)):
             if not holders >> cache_type & 1:
                 pieces[holders] = (start, stop, pieces.get(holders))
@@ -156,11 +176,11 @@ class Cutting:
         if level == self.types and size:
             starts, stops = [0], [size]
         elif level:
-            pieces = cache(partial(self._held_ranges, level=level, cache_type=cache_type))
+            held_in_segment = cache(partial(self._held_ranges, level=level, cache_type=cache_type))
             for offset, length, _ in self.segments(size):
-                starts += [offset + start for start, _ in pieces(length)]
-                stops += [offset + stop for _, stop in pieces(length)]
-        is_whole = sum(stops) - sum(starts) == size
+                starts += [offset + start for start, _ in held_in_segment(length)]
+                stops += [offset + stop for _, stop in held_in_segment(length)]
+        is_whole = sum(stops) - sum(starts) == size  # a tiny file can be whole below the top level
         return RangeHolding(level, level / self.types, is_whole, size, starts, stops)
 
     def _held_ranges(self, length: int, level: int, cache_type: int) -> list[tuple[int, int]]:
@@ -182,6 +202,7 @@ class Cutting:
     def _most_of_short_segment(self, length: int, level: int) -> int:
         """Return the most bytes that any one type caches of a segment of under `packets` bytes."""
         edges, holders = map(np.array, self.packet_runs(level))
+        # A row for each run and a column for each type. The product adds up each type's bytes.
         is_held = holders[:, None] >> np.arange(self.types) & 1
         return int((np.diff(edges * length // self.packets) @ is_held).max())
 
@@ -195,6 +216,7 @@ class CommonCutting(Cutting):
     """
 
     def __init__(self, parts: int, playback: Playback | None) -> None:
+        """Cut each file into `parts` equal parts, for one cache type and levels 0 to `parts`."""
         super().__init__(1, playback)
         self.types = self.packets = parts
 
@@ -212,11 +234,15 @@ class CommonCutting(Cutting):
         return -(-size * level // self.types)
 
     def lacking(self, size: int, segment: Segment, level: int, cache_type: int) -> dict[int, Piece]:
-        """Return what lies past the file's cached start, as at most one piece without holders."""
+        """Return the bytes of this segment that lie past the cached first parts of the file.
+
+        They are one piece, which no type holds. A segment that is wholly cached has none.
+        """
         start = max(0, self.room_of_file(size, level) - segment.offset)
         return {NO_HOLDERS: (start, segment.length, None)} if start < segment.length else {}
 
     def _holding(self, size: int, level: int, cache_type: int) -> RangeHolding:
+        """Return the first `level` parts of the file as one range, alike for every cache."""
         held = self.room_of_file(size, level)
         starts, stops = ([0], [held]) if held else ([], [])
         return RangeHolding(level, level / self.types, held == size, size, starts, stops)

@@ -36,6 +36,8 @@ class Holding:
 
         This class is for rounds, and names no ranges, so it finds nothing wrong. A round is checked
         by its formula and its real bytes instead.
+
+        `heard` has the byte ranges that the client received for the request.
         """
         return None
 
@@ -54,7 +56,10 @@ class RangeHolding(Holding):
         return ranges.union(np.array(self.starts, np.int64), np.array(self.stops, np.int64))
 
     def flaw(self, heard: Sequence[ByteRanges]) -> str | None:
-        """Return words for the first gap or for surplus bytes, or None if each byte comes once."""
+        """Return None if the cached and the `heard` ranges together have each byte exactly once.
+
+        Otherwise return words for an error, which name the first gap or else the surplus bytes.
+        """
         starts, stops = list(self.starts), list(self.stops)
         for part in heard:
             starts += part.starts
@@ -92,12 +97,19 @@ class Copy:
     stores: list[CopyStore] = field(default_factory=list)  # the caches that expect it
 
     def also_serve(self, other: "Copy") -> None:
-        """Take the place of another copy of the file, so that only one crosses the link."""
+        """Take the place of another copy of the file, so that only one crosses the link.
+
+        This copy then also goes to the clients that were to store the other (`keepers`). It is for
+        all clients if either was, and is kept whole only if both were.
+        """
         self.is_kept_whole &= other.is_kept_whole
         self.is_for_all |= other.is_for_all
         self.keepers = [*self.keepers, *other.keepers]
 
     def date(self, sent_s: float) -> None:
-        """Start the copy's lifetime at `sent_s`, unless it has already started earlier."""
+        """Start the copy's lifetime at `sent_s`, unless it has already started earlier.
+
+        That sets `stale_s`. Without a lifetime, the copy never goes stale.
+        """
         if self.lifetime_s is not None:
             self.stale_s = min(self.stale_s, sent_s + self.lifetime_s)

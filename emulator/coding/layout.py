@@ -43,7 +43,7 @@ class Layout:
         self.packets = packets
         self.clients = len(caches)
         pairs = [ranges.packet_array(ranges.parse(kept, packets), packets) for kept in caches]
-        self._held = [ranges.union(*pair.reshape(-1, 2).T) for pair in pairs]
+        self._held = [ranges.union(*pair.reshape(-1, 2).T) for pair in pairs]  # by client
 
     def held(self, client: int) -> Ints:
         """Return the sorted ranges of packets that this client, counted from 0, caches."""
@@ -74,10 +74,15 @@ class LevelLayout(Layout):
     """
 
     def __init__(self, clients: int, fragments: Fragments) -> None:
+        """Take `fragments` as pairs of a level and a share of the file, and drop the empty ones.
+
+        `packets` is the fewest with which all sub-files are whole. `Layout.__init__` is not called,
+        since it would list every client's packets.
+        """
         self.clients = clients
         self.fragments = tuple((level, share) for level, share in fragments if share)
         self.packets = lcm(*((share / comb(clients, t)).denominator for t, share in self.fragments))
-        self._held_bytes: dict[tuple[int, int], Ints] = {}
+        self._held_bytes: dict[tuple[int, int], Ints] = {}  # by client and size of file
 
     @classmethod
     def whole(cls, clients: int, level: int) -> "LevelLayout":
@@ -109,6 +114,7 @@ class LevelLayout(Layout):
         A packet moves to the same offset in the sub-file of the relabelled set of clients. The file
         is taken to be cut into `packets` packets.
         """
+        # `moved` gets the new first packet of every sub-file, in the order of `edges`.
         edges, moved = self.edges(packets), []
         for level, start, length in self.pieces(packets):
             places = subfiles.position(self.clients, names[subfiles.holders(self.clients, level)])

@@ -34,6 +34,7 @@ class Library(ABC):
 
     def forget(self) -> None:
         """Free the memory of the excerpts."""
+        # The last argument and result of `content`.
         self._excerpts: Sequence[Excerpt] = ()
         self._data, self._bases = np.zeros(0, dtype=np.uint8), np.zeros(0, dtype=np.int64)
 
@@ -45,6 +46,8 @@ class Library(ABC):
         """
         if excerpts is not self._excerpts:
             _, starts, stops = np.array(excerpts, dtype=np.int64).reshape(-1, 3).T
+            # Excerpts are widened to whole 8-byte words, and lie end to end from word `edges[i]`.
+            # The old ones are forgotten first, in case filling fails.
             edges, self._excerpts = offsets(-(-stops // _WORD) - starts // _WORD), ()
             if len(self._data) < edges[-1] * _WORD:
                 self._data = np.empty(edges[-1] * _WORD, dtype=np.uint8)
@@ -70,9 +73,15 @@ class GeneratedLibrary(Library):
     def __init__(self, seed: int) -> None:
         super().__init__()
         self._seed = seed
+        # Random 8-byte words.
         self._pool = np.random.SFC64(seed).random_raw(_BLOCK_WORDS + _WINDOW_STARTS)
 
     def _fill(self, words: NDArray[np.uint64], file: int, first_word: int) -> None:
+        """Generate the file's 8-byte words from `first_word` on, one block of 1 MiB at a time.
+
+        A hash of the seed, the file and the block picks where the block starts in the pool, and its
+        key.
+        """
         block, skipped = divmod(first_word, _BLOCK_WORDS)
         while len(words):
             digest = blake2b(f"{self._seed}/{file}/{block}".encode(), digest_size=16).digest()
@@ -88,11 +97,16 @@ class DiskLibrary(Library):
     """Reads the file of rank n from `paths[n - 1]`. Past its end, a file reads as zeros."""
 
     def __init__(self, paths: Sequence[Path], lengths: Sequence[int]) -> None:
+        """Take each file's path and its length in bytes, against which every read is checked."""
         super().__init__()
         self._paths = paths
         self._lengths = lengths
 
     def _fill(self, words: NDArray[np.uint64], file: int, first_word: int) -> None:
+        """Read the file from its 8-byte word `first_word` on, and pad with zeros past its end.
+
+        Raise `InputError` if its size is no longer the one that was given.
+        """
         path, row = self._paths[file - 1], words.view(np.uint8)
         if path.stat().st_size != self._lengths[file - 1]:
             raise InputError(f"{path} changed size during the run. Run again once it is complete.")

@@ -56,6 +56,7 @@ class Placement:
     @property
     def first_uncached_rank(self) -> int:
         """Return the rank, from 1, from which on no client caches any part of any file."""
+        # Each band's last rank, with its layout. A layout's level is 0 if nothing is cached.
         pairs = zip(self.bounds, self.layouts, strict=False)
         return max((end for end, layout in pairs if layout.level), default=0) + 1
 

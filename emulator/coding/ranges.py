@@ -45,6 +45,7 @@ def union(starts: Ints, stops: Ints) -> Ints:
     """Return the union of these ranges, as sorted ranges that neither touch nor overlap."""
     order = np.flatnonzero(stops > starts)
     order = order[np.argsort(starts[order], kind="stable")]
+    # `reach` is the furthest stop so far. A range that starts past it opens a new joined range.
     starts, reach = starts[order], np.maximum.accumulate(stops[order])
     opens = np.ones(len(order) + 1, dtype=bool)
     opens[1:-1] = starts[1:] > reach[:-1]
@@ -62,6 +63,7 @@ def cover(starts: Ints, stops: Ints, start: int, stop: int) -> bool:
 
 def contain(ranges: Ints, starts: Ints, stops: Ints) -> Bools:
     """Return whether each [starts[i], stops[i]) is empty or lies in one of the sorted ranges."""
+    # The stop of the last range that starts at or before each start, or -1 if there is none.
     reach = np.concatenate([[-1], ranges[:, 1]])[ranges[:, 0].searchsorted(starts, side="right")]
     return np.asarray((stops <= reach) | (stops == starts))
 

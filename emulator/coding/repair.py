@@ -19,10 +19,14 @@ class Repairs:
     """Represents the distribution of the number of repair packets for a message of `packets`."""
 
     def __init__(self, packets: int, receivers: Receivers) -> None:
+        """Take the message's packets, and each chance of loss above 0 with its receivers."""
         self._packets = packets
         self._receivers = receivers
-        self._known: dict[int, float] = {}
+        self._known: dict[int, float] = {}  # a cache for `_chance_of_enough`
+        # No repair is needed if no receiver loses any packet.
         self._chance_of_none = exp(sum(n * packets * log1p(-loss) for loss, n in receivers))
+        # The counts that `quantile` searches reach far into the tail of the worst receiver's
+        # losses.
         worst = max(loss for loss, _ in receivers)
         mean = packets * worst / (1 - worst)
         deviation = sqrt(packets * worst) / (1 - worst)
@@ -39,7 +43,11 @@ class Repairs:
 
     @cached_property
     def mean(self) -> float:
-        """Return the mean number of repairs: the sum over n of the chance of needing over n."""
+        """Return the mean number of repairs: the sum over n of the chance of needing over n.
+
+        The terms below `fewest` count as 1, and those above `most` as 0. In between, the middle
+        term of every `step` stands for them all.
+        """
         fewest, most = self.quantile(_NEGLIGIBLE), self.quantile(1 - _NEGLIGIBLE)
         step = 1 + (most - fewest) // _MOST_TERMS  # a wide distribution is smooth
         middles = range(fewest + step // 2, most + step, step)
@@ -53,7 +61,11 @@ class Repairs:
         return chance
 
     def _compute_chance_of_enough(self, repairs: int) -> float:
-        """Compute `_chance_of_enough`. Each receiver's losses have a negative binomial law."""
+        """Return the product, over all receivers, of the chance of at most `repairs` losses.
+
+        A receiver's losses before it has enough packets are negative binomial, and the tail of that
+        distribution is the incomplete beta function.
+        """
         from scipy.special import betainc
 
         log_chance = 0.0

@@ -1,4 +1,9 @@
-"""Defines the schedule, which lists the messages of one round for any scheme, and its builder."""
+"""Defines the schedule, which lists the messages of one round for any scheme, and its builder.
+
+A *range* is a run of consecutive packets in one lane. In a schedule, the first `sent` messages
+cross the link, and clients rebuild the others. A *recipe* is a pair of a rebuilt message and one of
+the sent messages whose XOR it is.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -118,6 +123,7 @@ class Schedule:
                 for start, stop in ranges.parse(chosen, packets)
             ]
             clients, starts, stops = ranges.packet_array(rows, packets).reshape(-1, 3).T
+            # `count=1` numbers even an empty message, so that the positions in `xor_of` hold.
             builder.add(message.step, 0, clients, starts, stops - starts, count=1)
             for source in message.xor_of:
                 if not 0 <= source < len(listed) or listed[source].xor_of:
@@ -152,7 +158,11 @@ class Schedule:
         return sum(value.nbytes for value in vars(self).values() if isinstance(value, np.ndarray))
 
     def used_lanes(self) -> tuple[Ints, Ints]:
-        """Return the client and the message of each lane that its client does not skip."""
+        """Return the client and the message of each lane that its client does not skip.
+
+        A client skips a message whose other lanes it cannot cancel. Only plug-ins have such
+        messages.
+        """
         clients, messages = self.lane_client, self.lane_message
         if len(self.skipped_lanes):
             return np.delete(clients, self.skipped_lanes), np.delete(messages, self.skipped_lanes)
@@ -166,15 +176,21 @@ class Schedule:
         clients, messages = self.used_lanes()
         is_rebuilt = messages >= self.sent
         targets, sources = self.recipes.T
+        # Recipes are sorted by rebuilt message, so those of one message are consecutive.
         first_recipe = np.searchsorted(targets, messages[is_rebuilt])
-        recipes = np.searchsorted(targets, messages[is_rebuilt], side="right") - first_recipe
-        clients = np.append(clients[~is_rebuilt], clients[is_rebuilt].repeat(recipes))
-        messages = np.append(messages[~is_rebuilt], sources[spans(first_recipe, recipes)])
+        recipe_counts = np.searchsorted(targets, messages[is_rebuilt], side="right") - first_recipe
+        clients = np.append(clients[~is_rebuilt], clients[is_rebuilt].repeat(recipe_counts))
+        messages = np.append(messages[~is_rebuilt], sources[spans(first_recipe, recipe_counts)])
+        # Each pair becomes one integer, so that they can be sorted and duplicates dropped.
         pairs = np.sort(clients.astype(np.int64) * self.sent + messages)
         return np.divmod(pairs[run_edges(pairs)[:-1]], self.sent)
 
     def reordered(self, order: Ints) -> "Schedule":
-        """Return the schedule with its sent messages in this order, a permutation of them."""
+        """Return the schedule with its sent messages in this order, a permutation of them.
+
+        The rebuilt messages stay last. Lanes and ranges move with their messages, and recipes and
+        skipped lanes are renumbered.
+        """
         messages = np.append(order, np.arange(self.sent, len(self.message_step)))
         lane_counts = np.diff(self.message_lanes)[messages]
         lanes = spans(self.message_lanes[messages], lane_counts)
@@ -222,14 +238,15 @@ class ScheduleBuilder:
     """
 
     def __init__(self, packets: int) -> None:
+        """Start an empty schedule. Each list begins with an empty array, for `np.concatenate`."""
         self.packets = packets
-        self._steps: dict[str, int] = {}
-        self._count = 0
+        self._steps: dict[str, int] = {}  # the index of each step's name
+        self._count = 0  # the messages added so far
         nothing = np.zeros(0, dtype=np.int64)
-        self._message_step = [nothing]
+        self._message_step = [nothing]  # each message's step, with an array for each batch
         # The message, client, start and length of each range, with an array for each batch.
         self._columns: list[list[Ints]] = [[nothing] for _ in range(4)]
-        self._recipes = [nothing.reshape(0, 2)]
+        self._recipes = [nothing.reshape(0, 2)]  # rows of (rebuilt message, sent message)
 
     def add(
         self,
@@ -262,7 +279,11 @@ class ScheduleBuilder:
         return first
 
     def add_rows(self, step: str, clients: Ints, starts: Ints, lengths: Ints | int) -> int:
-        """Add a message for each row and a lane for each column; return the first's number."""
+        """Add a message for each row of `starts`, and return the first one's number in the builder.
+
+        Each column is a lane, with its client and length at the same place in `clients` and
+        `lengths`.
+        """
         return self.add(step, np.arange(len(starts))[:, None], clients, starts, lengths)
 
     def add_unicasts(
@@ -275,6 +296,7 @@ class ScheduleBuilder:
         """
         numbers = np.arange(len(clients) * len(starts)).reshape(len(clients), len(starts))
         first = self.add(step, numbers, clients[:, None], starts, lengths)
+        # The others' messages are added too, but as rebuilt from the same message of their leader.
         row_of = np.zeros(len(leaders), dtype=np.int64)
         row_of[clients] = np.arange(len(clients))
         follows = leaders[clients] != clients
@@ -283,9 +305,10 @@ class ScheduleBuilder:
     def add_schedule(self, schedule: Schedule) -> None:
         """Add every message of a schedule that has as many packets as this one."""
         first = self._count
-        edges = schedule.lane_ranges[schedule.message_lanes]
+        edges = schedule.lane_ranges[schedule.message_lanes]  # each message's first range
         clients, starts = schedule.range_client, schedule.starts
         lengths = schedule.stops - starts
+        # A batch has one step, so each run of messages with the same step is added as one.
         runs = run_edges(schedule.message_step).tolist()
         for begin, end in pairwise(runs):
             part = slice(edges[begin], edges[end])
@@ -305,6 +328,7 @@ class ScheduleBuilder:
     def build(self) -> Schedule:
         """Return the schedule, with the sent messages first, in the order in which they came."""
         messages, clients, starts, lengths = (np.concatenate(parts) for parts in self._columns)
+        # Drop empty ranges and messages, and renumber the messages so that the rebuilt come last.
         kept = np.flatnonzero(lengths > 0)
         recipes = np.concatenate(self._recipes)
         is_used = np.zeros(self._count, dtype=bool)
@@ -316,6 +340,7 @@ class ScheduleBuilder:
         new_number[old_numbers] = np.arange(len(old_numbers))
         recipes = new_number[recipes[is_used[recipes].all(axis=1)]]
 
+        # Sort the ranges by message and client. Each run with the same two is a lane.
         messages = new_number[messages]
         order = kept[np.lexsort((clients[kept], messages[kept]))]
         messages, clients = messages[order], clients[order]

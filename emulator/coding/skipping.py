@@ -13,7 +13,11 @@ from emulator.coding.schedule import Demand, Schedule
 
 
 def with_skipped_lanes(schedule: Schedule, demand: Demand, placement: Placement) -> Schedule:
-    """Return the schedule with those lanes marked whose client lacks another lane's packets."""
+    """Return the schedule with `skipped_lanes` set to the lanes that cannot be decoded.
+
+    A client can decode its lane only if it caches every range of packets in the message's other
+    lanes. Ranges are checked together if their files have the same layout.
+    """
     lane_message, range_client = schedule.lane_message, schedule.range_client
     range_message = lane_message.repeat(np.diff(schedule.lane_ranges))
     layouts = [placement.layout(file) for file in demand]
@@ -25,17 +29,21 @@ def with_skipped_lanes(schedule: Schedule, demand: Demand, placement: Placement)
         has_own_lane = np.zeros(len(schedule.message_step), dtype=bool)
         has_own_lane[lane_message[is_own_lane]] = True
         is_to_cancel = has_own_lane[range_message] & (range_client != client)
-        is_useless = np.zeros_like(has_own_lane)
+        is_undecodable = np.zeros_like(has_own_lane)
         for number in set(range_layout[is_to_cancel].tolist()):
             rows = np.flatnonzero(is_to_cancel & (range_layout == number))
             is_cached = _are_cached(schedule, rows, distinct_layouts[number], client)
-            is_useless[range_message[rows[~is_cached]]] = True
-        is_skipped |= is_own_lane & is_useless[lane_message]
+            is_undecodable[range_message[rows[~is_cached]]] = True
+        is_skipped |= is_own_lane & is_undecodable[lane_message]
     return replace(schedule, skipped_lanes=np.flatnonzero(is_skipped))
 
 
 def _are_cached(schedule: Schedule, rows: Ints, layout: Layout, client: int) -> Bools:
-    """Return whether the client caches each range in `rows`, whose files all have this layout."""
+    """Return whether the client caches each of the schedule's packet ranges with indices `rows`.
+
+    Their files all have this layout. The schedule and the layout may cut a file differently, so
+    both are scaled to a common number of packets.
+    """
     packets = lcm(schedule.packets, layout.packets)
     held = ranges.rescale(layout.held(client), layout.packets, packets)
     starts = ranges.rescale(schedule.starts[rows], schedule.packets, packets)

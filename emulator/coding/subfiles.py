@@ -16,7 +16,11 @@ from emulator.coding.transport import transport
 
 @lru_cache(maxsize=32)
 def holders(clients: int, level: int) -> Ints:
-    """Return a table whose row p lists the clients that cache the p-th sub-file, all from 0."""
+    """Return a table whose row p lists the clients that cache the p-th sub-file, all from 0.
+
+    Levels 0 and K have one sub-file, and level 1 is in the clients' order. The others need an order
+    that nests level 1, which the paper gives only for level 2 and an odd K.
+    """
     if level in (0, 1, clients):
         return subsets(clients, level)
     if level == 2 and clients % 2:
@@ -25,7 +29,10 @@ def holders(clients: int, level: int) -> Ints:
 
 
 def position(clients: int, sets: Ints) -> Ints:
-    """Return the place in the file, from 0, of the sub-file that each row of clients caches."""
+    """Return the place in the file, from 0, of the sub-file that each row of clients caches.
+
+    `clients` is K, and the length of the rows is the level.
+    """
     return _position_by_rank(clients, sets.shape[1])[rank(sets, clients)]
 
 
@@ -54,12 +61,13 @@ def _order_by_flow(clients: int, level: int) -> Ints:
     places = np.arange(len(sets))
     # A place lies within client k's part (kind 2k), or across k's and k + 1's (kind 2k + 1).
     kinds = places * clients // len(sets) + ((places + 1) * clients - 1) // len(sets)
+    # A set may take a place of kind 2k for each member k, and of kind 2k + 1 if k + 1 is one too.
     rows, columns = np.nonzero(np.diff(sets, axis=1) == 1)
     origins = np.concatenate([np.repeat(places, level), rows])
     targets = np.concatenate([2 * sets.ravel(), 2 * sets[rows, columns] + 1]).astype(np.int64)
     flow = transport(np.ones_like(places), np.bincount(kinds), origins, targets)
     if flow is None:
         raise RuntimeError(f"no nested order for {clients} clients at level {level}")
-    used = flow > 0
+    used = flow > 0  # one edge for each set; places are in order of kind, so sort by that
     order: Ints = origins[used][np.lexsort((origins[used], targets[used]))]
     return sets[order]

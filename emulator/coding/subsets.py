@@ -40,7 +40,8 @@ def without(sets: Ints, rows: Ints, columns: Ints) -> Ints:
 def rank(sets: Ints, count: int) -> Ints:
     """Return each row's number, from 0, among the subsets of range(count) of its size.
 
-    Rows need not be sorted. The order is colexicographic, and so differs from that of `subsets`.
+    Rows need not be sorted. Members c_0 < c_1 < ... get the sum of C(c_i, i + 1). That order is
+    colexicographic, and so differs from that of `subsets`.
     """
     size = sets.shape[1]
     terms = _binomials(count, size)[np.sort(sets, axis=1), np.arange(size)]
@@ -50,7 +51,7 @@ def rank(sets: Ints, count: int) -> Ints:
 @lru_cache(maxsize=256)
 def _binomials(count: int, size: int) -> Ints:
     """Return C(member, column + 1) by member and column: the terms that `rank` adds up."""
-    # A sorted row has at most count - size gaps below any member; other entries could overflow.
+    # Only the members that can stand in each column of a sorted row; the rest could overflow.
     table = np.zeros((count, size), dtype=np.int64)
     for column in range(size):
         for member in range(column, count - size + column + 1):

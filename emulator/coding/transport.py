@@ -16,6 +16,8 @@ def transport(supply: Ints, capacity: Ints, origins: Ints, targets: Ints) -> Int
 
     if len(origins) == 0:
         return None if supply.any() else np.zeros(0, dtype=np.int64)
+    # The nodes are the origins, the targets, a source that feeds each origin its supply, and a sink
+    # that drains each target up to its capacity.
     first_target = len(supply)
     source = first_target + len(capacity)
     sink = source + 1

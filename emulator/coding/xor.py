@@ -49,7 +49,11 @@ def _move_slices(target: Bytes, source: Bytes, moves: Moves, xor: bool) -> None:
 
 
 def _move_rows(target: Bytes, source: Bytes, moves: Moves, xor: bool) -> None:
-    """Make all moves of one length and turn in one step, as rows of a sliding window."""
+    """Make all moves of one length and turn in one NumPy operation, which suits many short ones.
+
+    Each buffer is viewed as a table whose row i is the bytes from offset i on, so that indexing by
+    offsets picks the ranges. Moves with the same turn never share target bytes.
+    """
     keys = [moves.lengths] if moves.turns is None else [moves.lengths, moves.turns]
     order = np.lexsort(keys)
     edges = run_edges(*(key[order] for key in keys)).tolist()

@@ -13,6 +13,8 @@ class ByteSampler:
     def __init__(self, verify: str, random: np.random.Generator) -> None:
         self.verify = verify
         self.random = random
+        # `_seen` counts the rounds or requests that are not the first of their kind, and one is
+        # picked once it passes `_next`. `_root` counts those picks.
         self._seen = self._root = self._next = 0
 
     def picks(self, is_first: bool) -> bool:

@@ -2,6 +2,9 @@
 
 A transmission's messages count from 1. Its `offsets[m]` is the payload of its first m messages, in
 bytes. A *step* is a kind of message in a round's schedule.
+
+A *part* is what a transmission holds for one request. By deadline, there is one for each *segment*,
+which is a stretch of the file that is played as a whole.
 """
 
 import math
@@ -27,7 +30,7 @@ class Request:
     # The client sets the next three fields, once it has looked in its cache.
     holding: Holding = field(init=False)
     copy: Copy | None = None  # if the file is also to fill caches
-    stale_s: float = math.inf  # when the cached part that it counts on goes stale
+    stale_s: float = math.inf  # when the cached bytes that it needs for decoding go stale
 
 
 class Reception(NamedTuple):
@@ -125,11 +128,18 @@ class Transmission:
     offsets: Sequence[int] = ()  # set if the parts list their lanes
 
     def step_ends(self) -> list[StepEnd]:
-        """If it is a round, return the end of each run of messages that belong to one step."""
+        """If it is a round, return the end of each run of messages that belong to one step.
+
+        Only rounds have steps, so this base class returns none.
+        """
         return []
 
     def reception(self) -> Reception:
-        """Return which clients need which messages, from the lanes of the parts."""
+        """Return which clients need which messages, from the lanes of the parts.
+
+        A copy that every cache stores is needed by all clients. A client with several parts needs
+        the messages of all of them.
+        """
         needed_by: dict[int, Collection[int]] = {}
         needed_by_all: set[int] = set()
         for part in self.parts:
@@ -166,5 +176,8 @@ class Delivery(ABC):
         """Return how many more requests are waiting than would be on a link that keeps up."""
 
     def is_full(self) -> bool:
-        """Return whether the waiting requests have reached the limit on their memory."""
+        """Return whether the waiting requests have reached the limit on their memory.
+
+        By default there is no limit.
+        """
         return False

@@ -1,4 +1,8 @@
-"""Limits the size of a round's schedule, so that it fits in memory."""
+"""Limits the size of a round's schedule, so that it fits in memory.
+
+A *packet range* is a run of consecutive packets in one lane. A schedule's memory grows with their
+number.
+"""
 
 from collections.abc import Iterable
 from math import comb
@@ -13,7 +17,8 @@ _TOO_LARGE = "its schedules would not fit in memory"
 def scaled_ranges(ranges: int, level: int) -> int:
     """Return a number of packet ranges, scaled up for the memory that they take at high levels.
 
-    Building a range takes memory for each of the `level` clients that cache it.
+    Building a range takes memory for each of the `level` clients that cache it. Every 16 of those
+    are counted as one more range.
     """
     return ranges * (1 + level // 16)
 

@@ -76,7 +76,10 @@ class Setting:
 
     @property
     def budget(self) -> int:
-        """Return floor(KM), the most that the levels of all files may add up to."""
+        """Return floor(KM), the most that the levels of all files may add up to.
+
+        A file at level t takes t files' worth of the K caches, which hold M files each.
+        """
         return floor(self.clients * self.cache_files)
 
 

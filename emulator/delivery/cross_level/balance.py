@@ -7,17 +7,19 @@ from emulator.coding.subsets import rank, subsets
 
 
 def spread(total: int, clients: int, size: int) -> Ints:
-    """Return how much of `total` each row of subsets(clients, size) gets.
+    """Divide `total` among all sets of `size` clients, in the order of `subsets(clients, size)`.
 
-    The sets' amounts differ by at most one, and so do the sums over each client's sets.
+    The sets' amounts differ by at most one, and so do the sums over each client's sets. Every set
+    gets an equal amount, and some *chosen* sets one more. The choice is changed until each client
+    is in about equally many chosen sets.
     """
     sets = subsets(clients, size)
     each, extra = divmod(total, len(sets))
     chosen = np.zeros(len(sets), dtype=bool)
     chosen[np.arange(extra) * len(sets) // max(extra, 1)] = True
-    row_of = np.argsort(rank(sets, clients))
+    row_of = np.argsort(rank(sets, clients))  # from a set's `rank` to its row in `sets`
     while True:
-        degrees = np.bincount(sets[chosen].ravel(), minlength=clients)
+        degrees = np.bincount(sets[chosen].ravel(), minlength=clients)  # chosen sets, by client
         most, least = degrees.argmax(), degrees.argmin()
         swaps = (degrees[most] - degrees[least]) // 2
         if swaps == 0:

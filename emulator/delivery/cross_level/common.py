@@ -1,4 +1,9 @@
-"""Builds the messages that all deliveries at levels (t, 1) have in common."""
+"""Builds the messages that all deliveries at levels (t, 1) have in common.
+
+A *high-level* client asks for a file at level t, and a *low-level* client for one at level 1. All
+other clients are *bystanders*. The paper sends XORs among high-level clients (step 1), among
+low-level ones (2), across the levels (3) and of leftover high-level packets (4), then unicasts (5).
+"""
 
 from math import comb
 
@@ -20,6 +25,10 @@ class TwoLevelRound:
     """
 
     def __init__(self, round_: Round, level: int, refinement: int = 1) -> None:
+        """Start an empty schedule for a round whose two bands are at levels t = `level` and 1.
+
+        A file gets the fewest packets that give whole sub-files at both levels, times `refinement`.
+        """
         self.round = round_
         self.level = level
         self.clients = round_.clients
@@ -30,17 +39,25 @@ class TwoLevelRound:
         self.low_packets = self.builder.packets // self.clients
 
     def send_intra_high(self) -> None:
-        """Add step 1: the messages of the sets with a high-level member and no low-level one."""
-        size = self.level + 1
-        for members in range(min(size, len(self.high)), 1, -1):
-            if size - members <= len(self.bystanders):
-                sets = product(choose(self.high, members), choose(self.bystanders, size - members))
-                starts = wanted_subfiles(self.clients, sets, members) * self.high_packets
-                self.builder.add_rows("intra-high", sets[:, :members], starts, self.high_packets)
+        """Add the paper's step 1: messages for high-level clients that involve no low-level one.
+
+        Each set of t + 1 high-level clients and bystanders gets one XOR, in which each high-level
+        member has the sub-file that all the other members cache. A set with only one high-level
+        member has nothing to XOR, so that sub-file is unicast.
+        """
+        set_size = self.level + 1
+        for highs in range(min(set_size, len(self.high)), 1, -1):
+            if set_size - highs <= len(self.bystanders):
+                sets = product(choose(self.high, highs), choose(self.bystanders, set_size - highs))
+                starts = wanted_subfiles(self.clients, sets, highs) * self.high_packets
+                self.builder.add_rows("intra-high", sets[:, :highs], starts, self.high_packets)
         self.round.send_lone(self.builder, "intra-high", self.high, self.level, self.bystanders)
 
     def send_intra_low(self, length: int) -> None:
-        """Add step 2: the XORs for each pair of low-level clients, `length` packets at a time."""
+        """Add step 2: the XORs for each pair of low-level clients, `length` packets at a time.
+
+        Each of the two gets the sub-file of its own file that the other caches.
+        """
         pairs = choose(self.low, 2)
         starts = (
             pairs[:, None, ::-1] * self.low_packets

@@ -1,4 +1,10 @@
-"""Chooses the messages to decompose greedily, without a solver. See `decomposition.py`."""
+"""Chooses the messages to decompose greedily, without a solver. See `decomposition.py`.
+
+High-level clients ask for files at level t, and low-level ones at level 1. To *decompose* a packet
+of the message for a set of t + 1 clients is to XOR each high-level member's packet with a low-level
+member's instead. Each such XOR is a *pairing*. A *block* has the sets with equally many high-level
+members.
+"""
 
 import numpy as np
 
@@ -16,16 +22,22 @@ def deliver(round_: Round, level: int) -> ScheduleBuilder:
     pair.
     """
     sets = Decomposable(round_, level)
-    tables = [np.zeros((block.parts, len(block.rests)), dtype=np.int64) for block in sets.blocks]
+    # For each block, the packets to decompose, by choice of high-level and of other members.
+    tables = [
+        np.zeros((block.high_choices, len(block.rests)), dtype=np.int64) for block in sets.blocks
+    ]
     for low in sets.low:
+        # Its wanted packets that high-level clients cache.
         pairings = len(sets.high) * sets.low_packets
         for block, table in zip(sets.blocks, tables, strict=True):
             own = np.flatnonzero(block.rests[:, 0] == low)
-            taken = min(block.parts * len(own) * sets.high_packets, pairings // block.members)
-            table[:, own] = fill(
-                spread(taken, len(sets.high), block.members), len(own), sets.high_packets
+            taken = min(
+                block.high_choices * len(own) * sets.high_packets, pairings // block.high_members
             )
-            pairings -= taken * block.members
+            table[:, own] = fill(
+                spread(taken, len(sets.high), block.high_members), len(own), sets.high_packets
+            )
+            pairings -= taken * block.high_members
     decomposed = np.concatenate([np.zeros(0, dtype=np.int64), *map(np.ravel, tables)])
     first_low = sets.sets[np.arange(len(sets.sets)), sets.is_low[sets.sets].argmax(axis=1)]
     lanes, lane_set = np.arange(len(sets.lane_set)), sets.lane_set

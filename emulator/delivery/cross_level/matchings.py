@@ -19,10 +19,13 @@ def regular_graph(vertices: int, degree: int, flip: bool) -> tuple[list[Edge], E
     that it is not joined to. It is the same pair for every degree, and `flip` swaps its roles.
     """
     edges: list[Edge] = []
+    # As in a round-robin tournament, each turn pairs all vertices anew.
     if vertices % 2 == 0:
         for turn in range(degree):
             edges += [*near_perfect_matching(vertices - 1, turn), (turn, vertices - 1)]
         return edges, None
+    # Two matchings, and an edge between the two vertices that they leave out, add 2 to every
+    # degree.
     pairs = near_perfect_matching(vertices, vertices - 1)
     for first, second in pairs[: degree // 2]:
         edges += near_perfect_matching(vertices, first) + near_perfect_matching(vertices, second)
@@ -39,5 +42,6 @@ def owned_pairs(vertices: int, owner: int) -> list[int]:
     Each vertex owns its edges to the next half of the vertices round a circle, so that every edge
     has one owner. This is the paper's partition of Λ, in its Appendix C.
     """
+    # With an even number of vertices, the higher of two opposite ones owns the edge between them.
     ahead = (vertices - 1) // 2 + (vertices % 2 == 0 and owner >= vertices // 2)
     return [(owner + step) % vertices for step in range(1, ahead + 1)]

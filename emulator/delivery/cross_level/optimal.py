@@ -1,10 +1,16 @@
 """Builds a schedule that reaches the optimum of P2, the paper's choice of messages to decompose.
 
-`decomposition.py` defines the terms. The predicted saving is that of P2's linear relaxation,
-rounded down, which takes the sets with the fewest high-level members first. A balanced choice of
-sets and a maximum flow usually reach it, but we have no proof that they always do. If they fail,
-the HiGHS solver gets 10 s. If that fails too, files are cut into finer packets, which makes the
-even fractional solution whole. So the schedule always meets the formula.
+High-level clients ask for files at level t, and low-level ones at level 1. The message for a set of
+t + 1 clients has a lane for each high-level member. To *decompose* one of its packets is to XOR
+each lane's packet with a low-level member's instead, which saves one packet. Each such XOR is a
+*pairing*. A *block* has the sets with equally many high-level members, and its *quota* is how many
+packets they decompose in all.
+
+The predicted saving is that of P2's linear relaxation, rounded down, which takes the sets with the
+fewest high-level members first. A balanced choice of sets and a maximum flow usually reach it, but
+we have no proof that they always do. If they fail, the HiGHS solver gets 10 s. If that fails too,
+files are cut into finer packets, which makes the even fractional solution whole. So the schedule
+always meets the formula.
 """
 
 from math import lcm
@@ -41,49 +47,57 @@ def deliver(round_: Round, level: int) -> ScheduleBuilder:
 def solve_integer_program(sets: Decomposable, seconds: float) -> Ints | None:
     """Return the packets of each set to decompose (x_S), as the best that HiGHS finds in time.
 
-    Return None if it finds no solution of P2 within `seconds`.
+    Return None if it finds no solution of P2 within `seconds`. The variables are x_S for each set,
+    whose sum is maximised, and then the packets of each lane that go with each low-level member.
     """
     from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import csr_matrix
 
     lanes, lows = sets.options
-    count, width = len(sets.sets), len(sets.sets) + len(lanes)
-    if count == 0:
+    set_count, variables = len(sets.sets), len(sets.sets) + len(lanes)
+    if set_count == 0:
         return np.zeros(0, dtype=np.int64)
 
     def sums(rows: Ints, columns: Ints, height: int) -> csr_matrix:
         """Return a constraint matrix with a 1 at each of these rows and columns."""
-        return csr_matrix((np.ones(len(rows)), (rows, columns)), (height, width))
+        return csr_matrix((np.ones(len(rows)), (rows, columns)), (height, variables))
 
-    options, height = np.arange(count, width), len(sets.lane_set)
+    options, height = np.arange(set_count, variables), len(sets.lane_set)
+    # Each lane's decomposed packets must all be paired.
     unpaired = sums(np.arange(height), sets.lane_set, height) - sums(lanes, options, height)
+    # A high-level client caches only one sub-file of a low-level client's file to pair with.
     per_pair = sums(sets.lane_client[lanes] * sets.clients + lows, options, sets.clients**2)
     result = milp(
-        -(np.arange(width) < count).astype(float),
+        -(np.arange(variables) < set_count).astype(float),
         constraints=[
             LinearConstraint(unpaired, 0, 0),
             LinearConstraint(per_pair, 0, sets.low_packets),
         ],
-        integrality=np.ones(width),
+        integrality=np.ones(variables),
         bounds=Bounds(0, sets.high_packets),
         # Up to SciPy 1.17.0, presolve can crash the process on programs of this kind.
         options={"time_limit": seconds, "mip_rel_gap": 0, "presolve": False},
     )
-    return None if result.x is None else np.rint(result.x[:count]).astype(np.int64)
+    return None if result.x is None else np.rint(result.x[:set_count]).astype(np.int64)
 
 
 def _quotas(sets: Decomposable) -> list[int]:
     """Return how many packets to decompose in each block of sets, using up the cheapest first.
 
     A packet uses one of the round's possible pairings for each high-level member of its set.
+
+    The cheapest blocks, which come first, are thus those with the fewest such members.
     """
-    pairings = len(sets.high) * len(sets.low) * sets.low_packets
+    pairings = len(sets.high) * len(sets.low) * sets.low_packets  # all that the round allows
     quotas = []
     for block in sets.blocks:
         quotas.append(
-            min(block.parts * len(block.rests) * sets.high_packets, pairings // block.members)
+            min(
+                block.high_choices * len(block.rests) * sets.high_packets,
+                pairings // block.high_members,
+            )
         )
-        pairings -= quotas[-1] * block.members
+        pairings -= quotas[-1] * block.high_members
     return quotas
 
 
@@ -96,23 +110,25 @@ def _choose(
     with the most low-level members first, since those leave the flow the most freedom, and starts
     where the choice before it stopped.
     """
-    left = spread(quota, len(sets.high), block.members)
-    order = random.permutation(block.parts)
-    table = np.zeros((block.parts, len(block.rests)), dtype=np.int64)
+    quota_left = spread(quota, len(sets.high), block.high_members)
+    order = random.permutation(block.high_choices)
+    # A row for each choice of high-level members, and a column for each choice of the others.
+    table = np.zeros((block.high_choices, len(block.rests)), dtype=np.int64)
     low_members = sets.is_low[block.rests].sum(axis=1)
     for count in np.unique(low_members)[::-1]:
         rests = random.permutation(np.flatnonzero(low_members == count))
-        poured = fill(left[order], len(rests), sets.high_packets)
-        turns = offsets((poured > 0).sum(axis=1))[:-1, None] + np.arange(len(rests))
-        table[order[:, None], rests[turns % len(rests)]] = poured
-        left[order] -= poured.sum(axis=1)
+        amounts = fill(quota_left[order], len(rests), sets.high_packets)
+        turns = offsets((amounts > 0).sum(axis=1))[:-1, None] + np.arange(len(rests))
+        table[order[:, None], rests[turns % len(rests)]] = amounts
+        quota_left[order] -= amounts.sum(axis=1)
     return table.ravel()
 
 
 def _pair(sets: Decomposable, decomposed: Ints) -> Pairings | None:
     """Find a low-level client for every decomposed packet by a maximum flow, or return None.
 
-    A high-level and a low-level client can be paired for at most one low-level sub-file's packets.
+    Each lane supplies its set's decomposed packets. They flow to pairs of the lane's client and a
+    low-level member of the set, and each pair can take one low-level sub-file's packets.
     """
     supply = decomposed[sets.lane_set]
     lanes, lows = (column[supply[sets.options[0]] > 0] for column in sets.options)
@@ -127,13 +143,14 @@ def _deliver_finer(coarse: Decomposable, quotas: list[int]) -> ScheduleBuilder:
     All sets of a block are decomposed alike, and each lane is paired evenly with the low-level
     members of its set. The packets are fine enough to make all those shares whole.
     """
-    counts = [block.parts * len(block.rests) for block in coarse.blocks]
-    shares = list(zip(quotas, counts, strict=True))
-    partial = [count for quota, count in shares if count and quota % count]
-    refinement = lcm(*partial) * lcm(*range(1, min(coarse.level, len(coarse.low)) + 1))
+    set_counts = [block.high_choices * len(block.rests) for block in coarse.blocks]
+    shares = list(zip(quotas, set_counts, strict=True))
+    # A block's quota must divide among its sets, and a lane's among up to t low-level members.
+    uneven_counts = [count for quota, count in shares if count and quota % count]
+    refinement = lcm(*uneven_counts) * lcm(*range(1, min(coarse.level, len(coarse.low)) + 1))
     sets = Decomposable(coarse.round, coarse.level, refinement)
-    each = [quota * refinement // max(count, 1) for quota, count in shares]
-    decomposed = np.repeat(np.array(each, dtype=np.int64), counts)
+    packets_per_set = [quota * refinement // max(count, 1) for quota, count in shares]
+    decomposed = np.repeat(np.array(packets_per_set, dtype=np.int64), set_counts)
     lanes, lows = sets.options
     packets = decomposed[sets.lane_set[lanes]] // np.bincount(lanes)[lanes]
     return sets.deliver(decomposed, Pairings(lanes, lows, packets))

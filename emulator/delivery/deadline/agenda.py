@@ -26,7 +26,7 @@ class Agenda:
     def __init__(self) -> None:
         self._patient: list[Entry] = []  # both are heaps
         self._eager: list[Entry] = []
-        self._order = count()
+        self._order = count()  # numbers the jobs as they are added
 
     def __len__(self) -> int:
         return len(self._patient) + len(self._eager)
@@ -48,7 +48,10 @@ class Agenda:
         return math.inf
 
     def pop(self, now: float) -> SegmentJob:
-        """Remove and return the job with the earliest due time, of those that may leave by now."""
+        """Remove and return the job with the earliest due time, of those that may leave by now.
+
+        An eager job always may. If there is none, the caller must have waited until `due_s`.
+        """
         is_patient_due = self._patient and self._patient[0].due_s <= now
         if not self._eager or (is_patient_due and self._patient[0] < self._eager[0]):
             return heappop(self._patient).job

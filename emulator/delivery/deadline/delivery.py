@@ -1,4 +1,10 @@
-"""Sends the request that is due first, and lets other waiting requests share its messages."""
+"""Sends the request that is due first, and lets other waiting requests share its messages.
+
+A *segment* is a stretch of a file that is played as a whole, or the whole file without playback. A
+*job* is one segment that one request waits for, and a *part* is what a transmission holds for one
+job. The *agenda* orders the jobs by due time: a *patient* job waits until then, and an *eager* one
+may leave early.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -45,8 +51,14 @@ class DeadlineDelivery(Delivery):
         real_bytes: RealBytes,
         content_expires: bool = False,
     ) -> None:
+        """Start with no waiting jobs. The class's docstring explains most arguments.
+
+        `cache_types` has each client's size group and type, and how each group cuts files.
+        `real_bytes` adds bytes to decode to sampled requests. With `content_expires`, jobs are
+        watched in case their cached bytes go stale while they wait.
+        """
         self._cuttings = cache_types.cuttings
-        self._segments = self._cuttings[0].segments
+        self._segments = self._cuttings[0].segments  # from a file's size; alike in all groups
         self._group_of_client: list[int] = cache_types.group_of_client.tolist()
         self._type_of_client: list[int] = cache_types.type_of_client.tolist()
         self._sizes = sizes
@@ -61,14 +73,19 @@ class DeadlineDelivery(Delivery):
         speeds = max(speed_of_client) + 1
         # Partners come from one group, so each group has queues of its own.
         self._queues = [queues(cutting.distinct_caches, speeds) for cutting in self._cuttings]
-        self._jobs_left: dict[Request, int] = {}  # for each waiting request
+        self._jobs_left: dict[Request, int] = {}  # how many each waiting request still has
         # By `_repeat_key`: the whole-segment jobs that one message serves.
         self._repeats: dict[Hashable, list[SegmentJob]] = {}
-        self._parts_of_copy: dict[Request, list[Part]] = {}  # by the request that fetches it
+        # The segments sent so far of each copy for the caches, by the request that fetches it.
+        self._parts_of_copy: dict[Request, list[Part]] = {}
         self._copies: set[Copy] = set()  # those that a waiting request fetches
 
     def admit(self, requests: list[Request]) -> None:
-        """Queue the jobs of each request that is not a hit."""
+        """Queue the jobs of each request that is not a hit.
+
+        A partly cached file is queued as pieces, which can be XORed. One at level 0 is queued
+        whole.
+        """
         for request in requests:
             if request.holding.is_whole:
                 continue
@@ -114,7 +131,10 @@ class DeadlineDelivery(Delivery):
         return self._queues[self._group_of_client[job.request.client]]
 
     def _queue_pieces(self, request: Request, segments: list[Segment]) -> None:
-        """Queue a job with the lacking pieces of each segment, for a partly cached file."""
+        """Queue a job with the lacking pieces of each segment, for a partly cached file.
+
+        A segment of which the cache lacks nothing gets no job.
+        """
         cache_type, group = (
             self._type_of_client[request.client],
             self._group_of_client[request.client],
@@ -129,7 +149,7 @@ class DeadlineDelivery(Delivery):
                     request, cache_type, speed, offset, lead_s, due_s + lead_s, dict(pieces)
                 )
                 self._queues[group].add(job)
-                if job.unsent:  # or else all its pieces leave with earlier jobs
+                if job.unsent:  # or else it hears all its pieces in earlier repeats' lanes
                     self._agenda.add_patient(job)
                 if self._expiring:
                     self._expiring.add(job)
@@ -140,17 +160,19 @@ class DeadlineDelivery(Delivery):
         for job in stale:
             self._queues_of(job).withdraw(job)
             segments = self._segments(self._sizes.item(job.request.file))
+            # All segments but the last are equally long, so the offset gives the index.
             length = segments[job.offset // segments[0].length].length
             whole: dict[int, Piece] = {NO_HOLDERS: (0, length, None)}
             again = replace(job, unsent=whole, borrowed=0, followers=None, is_resent=True)
             self._repeats.setdefault(self._repeat_key(again), []).append(again)
             self._agenda.add_patient(again)
-        self._agenda.drop_sent()
+        self._agenda.drop_sent()  # the withdrawn jobs
 
     def _queue_whole(self, request: Request, segments: list[Segment]) -> None:
         """Queue a job for each whole segment, for a request at level 0, which is sent uncoded.
 
-        If the request is the first to carry a copy for the caches, its parts make up that copy.
+        Several requests may name the same copy for the caches. The first one fetches it: the parts
+        that are sent for that request are collected, and handed to the caches.
         """
         cache_type = self._type_of_client[request.client]
         speed = self._speed_of_client[request.client]
@@ -177,13 +199,17 @@ class DeadlineDelivery(Delivery):
         return self._may_merge(request) and not holds_others_up
 
     def _may_merge(self, request: Request) -> bool:
-        """Return whether this request may share an uncoded message with repeats of it."""
+        """Return whether this request may share an uncoded message with repeats of it.
+
+        Repeats must be merged, and the file must be one that caches are allowed to keep.
+        """
         return self._merge_repeats and request.file <= self._last_cacheable_rank
 
     def _repeat_key(self, job: SegmentJob) -> Hashable:
         """Return a key that is equal for the whole-segment jobs that share one message.
 
-        Those are merged repeats, or requests that are served by the same copy for the caches.
+        Those are merged repeats, or requests that are served by the same copy for the caches. Any
+        other job is its own key, and so shares with none.
         """
         if self._may_merge(job.request):
             return job.request.file, job.offset
@@ -210,7 +236,7 @@ class DeadlineDelivery(Delivery):
             last = lanes.messages[-1]
             part = Part(job.request, last, offsets[last], lanes.messages, lanes.starts, lanes.stops)
             part.lead_s = job.lead_s
-            part.is_last = False
+            part.is_last = False  # until `_end_job` finds that the request has no job left
             part.is_resent = job.is_resent
             sent.parts.append(part)
             sent.lanes += len(lanes.messages)
@@ -219,7 +245,8 @@ class DeadlineDelivery(Delivery):
                 if self._expiring:
                     self._expiring.remove(job)
         sent.requests = len(sent.parts)
-        ending.sort(key=_MESSAGES)  # one request may have several segments among them
+        # If several segments of one request end here, the one that leaves last must end it.
+        ending.sort(key=_MESSAGES)
         for part in ending:
             self._end_job(part, sent, now)
         return sent
@@ -237,7 +264,7 @@ class DeadlineDelivery(Delivery):
             sent.finished += 1
             self.waiting -= 1
         if request.copy and request in self._parts_of_copy:
-            request.copy.date(now)
+            request.copy.date(now)  # its lifetime starts no later than its first segment leaves
             self._add_to_copy(request.copy, part, sent)
 
     def _add_to_copy(self, copy: Copy, part: Part, sent: Transmission) -> None:

@@ -1,4 +1,7 @@
-"""Tracks the waiting jobs that rely on cached bytes which will go stale."""
+"""Tracks the waiting jobs that rely on cached bytes which will go stale.
+
+A *job* is one segment of one request that waits to be sent.
+"""
 
 from heapq import heappop, heappush
 
@@ -14,7 +17,7 @@ class ExpiringJobs:
     """
 
     def __init__(self) -> None:
-        self._jobs: dict[int, dict[SegmentJob, None]] = {}  # by file, in order
+        self._jobs: dict[int, dict[SegmentJob, None]] = {}  # by file; each is an ordered set
         self._expiries: list[tuple[float, int]] = []  # a heap of times, each with its file
         self._listed: set[tuple[float, int]] = set()  # the heap's entries, to avoid duplicates
 
@@ -43,6 +46,7 @@ class ExpiringJobs:
                 break
             self._listed.remove(heappop(self._expiries))
             jobs = self._jobs.get(file, {})
+            # The job that this time was listed for may have been served since.
             if not all(is_fresh(job.request.stale_s, now_s) for job in jobs):
                 found += self._jobs.pop(file)
         return found

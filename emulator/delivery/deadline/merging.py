@@ -1,4 +1,8 @@
-"""Lets requests for the same partly cached file share its waiting pieces."""
+"""Lets requests for the same partly cached file share its waiting pieces.
+
+A *job* is one waiting segment of one request, and `job.unsent` has the pieces that it still lacks,
+by their *holders*: the cache types that cache the piece, as a bit mask.
+"""
 
 from emulator.delivery.deadline.queues import Messages, Partner, Queues, SegmentJob
 
@@ -14,6 +18,7 @@ class MergingQueues(Queues):
     """
 
     def __init__(self, types: int, speeds: int) -> None:
+        """Start with empty queues for `types` cache types and `speeds` speeds of client."""
         super().__init__(types, speeds)
         self._jobs: dict[SegmentKey, list[SegmentJob]] = {}  # those with pieces of their own
 
@@ -23,7 +28,7 @@ class MergingQueues(Queues):
         for earlier in repeats:
             if earlier.cache_type == job.cache_type and earlier.due_s <= job.due_s:
                 self._borrow(job, earlier)
-        if job.unsent:
+        if job.unsent:  # it has not borrowed everything
             repeats.append(job)
             super().add(job)
 
@@ -41,13 +46,20 @@ class MergingQueues(Queues):
         self._forget(job)
 
     def _overhearers(self, due: SegmentJob, holders: int) -> list[Partner]:
-        """Return the other jobs of this segment that wait for exactly the same bytes."""
+        """Return the other jobs of this segment that wait for exactly the same bytes.
+
+        It is called only if the due job's piece has no partner. The message is then not an XOR, so
+        jobs of any cache type can use it.
+        """
         piece = due.unsent[holders]
         others = (job for job in self._jobs[_key(due)] if job is not due)
         return [(job, holders) for job in others if job.unsent.get(holders) == piece]
 
     def _borrow(self, job: SegmentJob, lender: SegmentJob) -> None:
-        """Make `job` a follower of `lender` for every piece of which both lack the same bytes."""
+        """Let `job` borrow from `lender` every piece of which both lack the same bytes.
+
+        The job drops the piece, and joins the lender's `followers`, which get the same lanes.
+        """
         for holders, piece in lender.unsent.items():
             if job.unsent.get(holders) == piece:
                 del job.unsent[holders]
@@ -57,7 +69,7 @@ class MergingQueues(Queues):
                 lender.followers.setdefault(holders, []).append(job)
 
     def _forget(self, job: SegmentJob) -> None:
-        """Remove the job from those that repeats can borrow from or share a lone piece with."""
+        """Remove the job from those that can lend pieces, or overhear one that has no partner."""
         key = _key(job)
         repeats = self._jobs.get(key)
         if repeats and job in repeats:

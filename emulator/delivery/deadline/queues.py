@@ -1,6 +1,11 @@
 """Holds the waiting pieces, and chooses the partners that share one message.
 
-A set of cache types is a bit mask. The *holders* of a piece are the types that cache it.
+A set of cache types is a bit mask. The *holders* of a piece are the types that cache it. A piece is
+a linked list of byte ranges: a start, a stop, and the later ranges or None.
+
+A *job* is one waiting segment of one request, and the *due* job is the one being sent. A *speed* is
+a client's rank by the speed of its link, from 0 for the slowest. With merged repeats, a job may
+*borrow* a piece from an earlier job, whose *follower* it then is: it hears that job's lanes.
 """
 
 from bisect import insort
@@ -80,8 +85,9 @@ class Queues:
     """
 
     def __init__(self, types: int, speeds: int) -> None:
+        """Start with empty queues for `types` cache types and `speeds` speeds of client."""
         self.pieces = 0  # how many are waiting
-        self._sets = type_sets(types)
+        self._sets = type_sets(types)  # gives each set of holders, and so each queue, a bit
         # The next three are indexed by speed, and then by cache type.
         self._queues: list[list[dict[int, deque[SegmentJob]]]] = [
             [defaultdict(deque) for _ in range(types)] for _ in range(speeds)
@@ -89,12 +95,12 @@ class Queues:
         self._filled = [[0] * types for _ in range(speeds)]  # a bit for each queue that has a job
         # The same bits, for the queues that have a job at this speed or at a higher one.
         self._filled_or_faster = [[0] * types for _ in range(speeds)]
-        self._filled_or_faster[-1] = self._filled[-1]
+        self._filled_or_faster[-1] = self._filled[-1]  # one list, since none is faster
 
     def add(self, job: SegmentJob) -> None:
         """Put the job into the queue of each of its pieces, behind jobs that are due no later."""
         queues = self._queues[job.speed][job.cache_type]
-        newly_filled = 0
+        newly_filled = 0  # the bits of the queues that were empty
         for holders in job.unsent:
             queue = queues[holders]
             if not queue:
@@ -114,7 +120,7 @@ class Queues:
         """
         messages = Messages()
         for holders in list(due.unsent):
-            while holders in due.unsent:
+            while holders in due.unsent:  # a partner's shorter range leaves some of the piece
                 members = [(due, holders), *self._partners(due, holders)]
                 if len(members) == 1:
                     members += self._overhearers(due, holders)
@@ -140,10 +146,13 @@ class Queues:
         receiver. Among equally large sets, the slowest partners go, and then those due soonest.
         Each gives the piece that the fewest types cache, which has the fewest other chances.
         """
+        # By cache type, a bit for each queue that has a job which is fast enough.
         available = self._filled_or_faster[due.speed]
         best: list[Partner] = []
         best_rank = (0, 0.0)
         for groups_of_one_size in self._sets.partner_groups(due.cache_type, holders):
+            # A group is a set of partner types, each with the bits of the queues that suit it. It
+            # can be used only if every type has a job in such a queue.
             for group in groups_of_one_size:
                 for partner_type, suitable in group:
                     if not available[partner_type] & suitable:
@@ -152,7 +161,7 @@ class Queues:
                     partners, rank = self._best_of_group(group, due.speed)
                     if not best or rank < best_rank:
                         best, best_rank = partners, rank
-            if best:
+            if best:  # the largest groups come first
                 break
         return best
 
@@ -161,8 +170,9 @@ class Queues:
     ) -> tuple[list[Partner], tuple[int, float]]:
         """Return a partner of each cache type in the group, and a key by which groups are ranked.
 
-        Each is as slow as possible, but has at least the speed `slowest`. The key is the sum of
-        their speeds and the sum of their due times, and lower is better.
+        `group` pairs each type with the bits of the queues that it may draw from, of which one must
+        have a job. Each partner is as slow as possible, but has at least the speed `slowest`. The
+        key is the sum of their speeds and the sum of their due times, and lower is better.
         """
         partners = []
         total_speed = 0
@@ -171,7 +181,7 @@ class Queues:
             speed = slowest
             while not (choices := self._filled[speed][partner_type] & suitable):
                 speed += 1
-            lowest_bit = choices & -choices
+            lowest_bit = choices & -choices  # the queue with the fewest holders
             holders = self._sets.by_size[lowest_bit.bit_length() - 1]
             queue = self._queues[speed][partner_type][holders]
             partners.append((queue[0], holders))
@@ -186,7 +196,7 @@ class Queues:
         """
         cache_type, filled, or_faster = job.cache_type, self._filled, self._filled_or_faster
         filled[job.speed][cache_type] ^= bits
-        if len(filled) > 1:
+        if len(filled) > 1:  # with one speed, `or_faster` shares its list with `filled`
             for speed in reversed(range(len(filled) - 1)):
                 faster = or_faster[speed + 1]
                 or_faster[speed][cache_type] = filled[speed][cache_type] | faster[cache_type]
@@ -207,7 +217,7 @@ class Queues:
         if job.followers:
             for follower in job.followers.get(holders, ()):
                 messages.add_lane(follower, start, start + length)
-                if holders not in job.unsent:
+                if holders not in job.unsent:  # that was the end of the piece
                     follower.borrowed -= 1
 
     def _remove_piece(self, job: SegmentJob, holders: int) -> None:

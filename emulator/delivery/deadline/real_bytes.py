@@ -1,4 +1,8 @@
-"""Adds real bytes to the transmissions that serve sampled requests, so that clients decode them."""
+"""Adds real bytes to the transmissions that serve sampled requests, so that clients decode them.
+
+A *part* is what a transmission holds for one segment of one request. A *term* is the bytes of one
+lane, and its *slot* is its index among the transmission's distinct terms.
+"""
 
 import numpy as np
 
@@ -28,10 +32,11 @@ class RealBytes:
     """
 
     def __init__(self, library: Library, sampler: ByteSampler) -> None:
+        """Take the files' bytes from `library`, and let `sampler` pick the requests."""
         self._library = library
         self._sampler = sampler
-        self._levels_seen: set[float] = set()
-        self._sampled: set[Request] = set()
+        self._levels_seen: set[float] = set()  # at which a request has been sampled
+        self._sampled: set[Request] = set()  # until their last part is sent
 
     def admit(self, request: Request) -> None:
         """Decide whether this new request is sampled."""
@@ -41,7 +46,11 @@ class RealBytes:
             self._sampled.add(request)
 
     def add_to(self, sent: Transmission) -> None:
-        """Encode the transmission if it serves a sampled request, whose client will decode it."""
+        """Encode the transmission if it serves a sampled request, whose client will decode it.
+
+        Each part of a sampled request gets the payload, and the slots that it must decode. Unless
+        only slices were encoded, the real length of the payload replaces the computed one.
+        """
         if not self._sampled or not any(part.request in self._sampled for part in sent.parts):
             return
         slot_of: dict[Term, int] = {}  # merged repeats have equal lanes, which are one term
@@ -61,7 +70,11 @@ class RealBytes:
             sent.payload_bytes = len(payload.data)
 
     def _encode(self, terms: list[Term]) -> tuple[Payload, bool]:
-        """Return the payload, with a slot for each term, and whether it has only slices of them."""
+        """Return the payload, with a slot for each term, and whether it has only slices of them.
+
+        If the terms are too large in all, only a random slice of each message is encoded. The slots
+        take the place of clients in the schedule.
+        """
         files, messages, starts, stops = np.array(terms).T
         is_sliced = bool((stops - starts).sum() > MOST_WHOLE_BYTES[self._sampler.verify])
         if is_sliced:
@@ -74,11 +87,15 @@ class RealBytes:
         return codec.encode(framing, excerpts, self._library), is_sliced
 
     def _slices(self, messages: Ints, starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-        """Return the starts and stops of a random slice of each message, alike in all its lanes."""
+        """Return the starts and stops of a random slice of each message, alike in all its lanes.
+
+        Entry i is a lane of message `messages[i]`. All lanes of a message are equally long, and
+        their slices start at the same offset, so that they still cancel.
+        """
         longest = max(_SHORTEST_SLICE_BYTES, _ALL_SLICES_BYTES // len(messages))
         lengths = np.minimum(stops - starts, longest)
-        places = self._sampler.random.random(messages.max() + 1)[messages]
-        starts = starts + (places * (stops - starts - lengths)).astype(np.int64)
+        fractions = self._sampler.random.random(messages.max() + 1)[messages]
+        starts = starts + (fractions * (stops - starts - lengths)).astype(np.int64)
         return starts, starts + lengths
 
 

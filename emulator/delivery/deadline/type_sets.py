@@ -1,6 +1,9 @@
 """Works out once which cache types can share a message. A set of types is a bit mask.
 
 The *holders* of a piece are the types that cache it. Each type has a queue for each set of holders.
+
+The *due* piece is the one that must be sent now. Its *partners* are the types that add a piece of
+their own to its message.
 """
 
 from functools import cache
@@ -19,22 +22,26 @@ class TypeSets:
     """
 
     def __init__(self, types: int) -> None:
+        """Number all sets of `types` cache types, and find the supersets of each."""
         self._types = types
         self.by_size = sorted(range(1 << types), key=int.bit_count)
         self.bit = [0] * len(self.by_size)
         for place, members in enumerate(self.by_size):
             self.bit[members] = 1 << place
         self.supersets = list(self.bit)  # for each set, the bits of all the sets that contain it
+        # After the pass for a type, each entry also covers the supersets that add that type.
         for member in range(types):
             for members in range(len(self.by_size)):
                 self.supersets[members] |= self.supersets[members | 1 << member]
+        # These two are the methods below, with their results cached for this instance.
         self.partner_groups = cache(self._partner_groups)
         self._known_group = cache(self._group)
 
     def _partner_groups(self, due_type: int, holders: int) -> list[list[PartnerGroup]]:
         """Return every possible set of partner types for a due piece, in lists by falling size.
 
-        Only the piece's holders can be partners, since a partner must cancel that piece.
+        The piece is for a client of `due_type`. Only its `holders` can be partners, since a partner
+        must cancel that piece. Each set is given as `_group` returns it.
         """
         bits = [1 << member for member in self._members(holders)]
         return [

@@ -1,4 +1,8 @@
-"""Implements Maddah-Ali and Niesen's delivery level by level: the paper's Algorithm 1."""
+"""Implements Maddah-Ali and Niesen's delivery level by level: the paper's Algorithm 1.
+
+A file may be split into *fragments*, each a share of it at one level. With merged repeats, the
+first client to ask for a file is its *leader*. Without, every client is its own leader.
+"""
 
 from collections import defaultdict
 from fractions import Fraction
@@ -26,7 +30,7 @@ class DeliveryByLevel(SymmetricScheme):
 
     def deliver(self, round_: Round) -> ScheduleBuilder:
         """Return a builder with each level's messages, and unicasts of the parts at level 0."""
-        layouts = self.layouts[1:-1]
+        layouts = self.layouts[1:-1]  # those of the bands, without idle clients and uncached files
         builder = ScheduleBuilder(lcm(*(layout.packets for layout in layouts)))
         # For each level: where each client's fragment starts, and how long its sub-files are.
         wants: dict[int, Ints] = defaultdict(
@@ -38,7 +42,7 @@ class DeliveryByLevel(SymmetricScheme):
                     builder.add_unicasts(
                         "unicast", clients, round_.leaders, np.array([start]), length
                     )
-                elif len(clients) and level < round_.clients:
+                elif len(clients) and level < round_.clients:  # at level K, all have it already
                     wants[level][:, clients] = [[start], [length]]
         for level in sorted(wants, reverse=True):
             starts, lengths = wants[level]
@@ -46,7 +50,11 @@ class DeliveryByLevel(SymmetricScheme):
         return builder
 
     def coded_rate(self, round_: Round) -> Fraction:
-        """Return the sum of `level_rate` over the levels at which clients want something."""
+        """Return the load for cached files, in files, as the sum of each level's `level_rate`.
+
+        That formula takes, for each client that asks, the share of its file at that level, and
+        whether the client is a leader.
+        """
         shares: dict[int, list[Fraction]] = defaultdict(list)
         leads: dict[int, list[bool]] = defaultdict(list)
         for clients, layout in zip(round_.asking, self.layouts[1:], strict=False):
@@ -64,7 +72,10 @@ class DeliveryByLevel(SymmetricScheme):
         return f"level-{level}"
 
     def messages_per_set(self, level: int) -> int:
-        """Return into how many equal messages each set's XOR is cut at this level."""
+        """Return into how many equal messages each set's XOR is cut at this level.
+
+        It does not change the load. A subclass raises it to count messages as the paper does.
+        """
         return 1
 
     def _send_level(
@@ -80,6 +91,7 @@ class DeliveryByLevel(SymmetricScheme):
         asks = lengths > 0
         sets = subsets(clients, level + 1)
         sets = sets[asks[sets].any(axis=1)]
+        # Each member that asks has a lane, with the sub-file that the set's other members cache.
         rows, columns = np.nonzero(asks[sets])
         members = sets[rows, columns]
         places = subfiles.position(clients, without(sets, rows, columns))
@@ -87,7 +99,7 @@ class DeliveryByLevel(SymmetricScheme):
         messages = rows[:, None] * parts + part
         part_starts = (starts[members] + places * lengths[members])[:, None] + part * length
         first = builder.add(self.step_name(level), messages, members[:, None], part_starts, length)
-        if (round_.leaders[asks] != np.flatnonzero(asks)).any():
+        if (round_.leaders[asks] != np.flatnonzero(asks)).any():  # some requests are merged repeats
             targets, sources = _redundant_sets(sets, asks, round_.leaders)
             builder.rebuild(*(first + row[:, None] * parts + part for row in (targets, sources)))
 
@@ -96,6 +108,10 @@ class GivenPlacement(DeliveryByLevel):
     """Delivers level by level from the placement of a saved plan, which may split files."""
 
     def __init__(self, setting: Setting, name: str, placement: Placement) -> None:
+        """Take the `placement` of a plan that the scheme called `name` made.
+
+        Raise `InputError` if it exceeds the cache or the library, or its schedules exceed memory.
+        """
         super().__init__(setting)
         self.name, self._given = name, placement
         if placement.usage(0) > setting.cache_files or placement.cached_files > setting.files:
@@ -106,6 +122,7 @@ class GivenPlacement(DeliveryByLevel):
             )
         levels = {level for layout in self.layouts for level, _ in layout.fragments}
         ranges = limits.conventional_ranges(setting.clients, levels)
+        # If only formulas are wanted, no schedule is built, so the ranges count as 0.
         limits.require_fit(name, setting.clients, levels, ranges * setting.emulated)
 
     def place(self) -> Placement:
@@ -113,8 +130,12 @@ class GivenPlacement(DeliveryByLevel):
         return self._given
 
     def average_rate(self) -> float:
-        """Return the exact mean load with repeats apart, over all counts of clients per band."""
-        firsts = np.array(self._given.bounds) + 1
+        """Return the exact mean load if repeats are not merged.
+
+        A round's load depends only on how many clients ask in each band. So one round for each such
+        count is weighted by its multinomial probability.
+        """
+        firsts = np.array(self._given.bounds) + 1  # a rank in each band, and an uncached one
         counts = count_vectors(self.setting.clients, len(self.masses))
         rounds = (Round(tuple(np.repeat(firsts, row)), self._given, False) for row in counts)
         rates = [float(self.coded_rate(round_)) + len(round_.uncached) for round_ in rounds]
@@ -130,6 +151,8 @@ def _redundant_sets(sets: Ints, asks: Ints, leaders: Ints) -> tuple[Ints, Ints]:
     """
     leads = asks & (leaders == np.arange(len(leaders)))
     targets = np.flatnonzero(~leads[sets].any(axis=1))
+    # Each pass adds the sets that also have this column's member swapped, unless the leader is in
+    # the set already. `targets` keeps the unsent set that each came from.
     originals, swapped = len(targets), sets[targets]
     for column in range(sets.shape[1]):
         members = swapped[:, column]
@@ -137,6 +160,7 @@ def _redundant_sets(sets: Ints, asks: Ints, leaders: Ints) -> tuple[Ints, Ints]:
         more = swapped[can_swap]
         more[:, column] = leaders[members[can_swap]]
         targets, swapped = np.append(targets, targets[can_swap]), np.vstack([swapped, more])
+    # Find the row in `sets` of each swapped set.
     ranks = rank(sets, len(leaders))
     order = np.argsort(ranks)
     found = np.searchsorted(ranks, rank(swapped[originals:], len(leaders)), sorter=order)

@@ -1,4 +1,9 @@
-"""Checks or chooses the levels and sizes of schemes that put each whole file at one level."""
+"""Checks or chooses the levels and sizes of schemes that put each whole file at one level.
+
+*Sizes* are the numbers of files at each level, and a *split* is levels with their sizes. The
+paper's problem P1 is to find the sizes with the least mean load. The *budget*, floor(KM), is the
+most that the levels of all files may add up to.
+"""
 
 from collections.abc import Iterable
 from fractions import Fraction
@@ -46,12 +51,16 @@ class LevelScheme(SymmetricScheme):
     def two_level_model(self, levels: tuple[int, int]) -> TwoLevelModel:
         """Return the model of the mean load at these two levels, for the search over sizes.
 
-        A subclass must override this or `average_model`, since each is defined by the other.
+        A subclass must override this or `average_model`, since each is defined by the other. The
+        `steepness` bounds the load's slope, here by K: each client adds at most one file.
         """
         return TwoLevelModel(self.average_model(levels), steepness=self.setting.clients)
 
     def average_model(self, levels: Levels) -> AverageRate:
-        """Return the mean load as a function of the probabilities of each level and of the rest."""
+        """Return the mean load as a function of the chances of asking at each level, and at none.
+
+        By default it is that of `two_level_model`, so a scheme with more levels overrides it.
+        """
         return self.two_level_model((levels[0], levels[1])).average
 
     def search(self) -> Split:
@@ -62,10 +71,13 @@ class LevelScheme(SymmetricScheme):
             return best_among((pair, self.two_level_model(pair)) for pair in pairs)
         # Modelling a pair is slow. A rough lower bound, and then a closer one, rule most pairs out.
         rough, closer = (partial(model, setting.clients) for model in (floor_model, bound_model))
+        # The true load of the pair that looks best sets the first ceiling, which others must beat.
         likely = best_among((pair, rough(pair)) for pair in pairs).levels
         ceiling = best_among((x, self.two_level_model(x)) for x in pairs if x == likely).rate + 1e-9
         best = Split(np.inf, (), ())
         for pair in pairs:
+            # A result has no levels if its load is not below the ceiling. A pair that passes all
+            # three models, of which the last is exact, is the best so far.
             models = (rough, closer, self.two_level_model)
             for found in (best_among([(pair, model(pair))], ceiling) for model in models):
                 if not found.levels:
@@ -80,7 +92,7 @@ class LevelScheme(SymmetricScheme):
         return Placement(list(zip(self.split.sizes, layouts, strict=True)))
 
     def average_rate(self) -> float:
-        """Return the mean load at the chosen levels and sizes, with repeats served apart."""
+        """Return the mean load at the chosen levels and sizes, if repeats are not merged."""
         return float(self.average_model(self.split.levels)(self.masses[None])[0])
 
     @cached_property
@@ -109,7 +121,7 @@ class LevelScheme(SymmetricScheme):
         if setting.levels is None:
             return self._best_levels_for(setting.sizes)
         self._check_sizes(setting.levels, setting.sizes)
-        return Split(np.nan, setting.levels, setting.sizes)
+        return Split(np.nan, setting.levels, setting.sizes)  # its load is not computed here
 
     def fits(self, levels: Levels) -> bool:
         """Return whether schedules at these levels fit in memory, or none need to be built."""
@@ -119,6 +131,8 @@ class LevelScheme(SymmetricScheme):
         """Return the given (high, low) levels, or else all pairs that suit the scheme and fit.
 
         A note is added if some pairs are left out because their schedules are too large.
+
+        Raise `InputError` if no pair is left.
         """
         if self.setting.levels is not None:
             return [(self.setting.levels[0], self.setting.levels[1])]
@@ -164,6 +178,8 @@ class LevelScheme(SymmetricScheme):
         if len(sizes) != 2 or self.setting.clients > limits.MAX_CODED_CLIENTS:
             raise InputError(f"Give the levels that belong to sizes {list(sizes)}.")
         pairs = self.level_pairs()
+        # This raises the error for the user if even the pair that takes the least room is too
+        # large.
         self._check_sizes(min(pairs, key=lambda pair: _cost(pair, sizes)), sizes)
         masses = band_masses(self.setting.popularity.cumulative, np.array([sizes]))
         pairs = [pair for pair in pairs if _cost(pair, sizes) <= self.setting.budget]
@@ -172,5 +188,8 @@ class LevelScheme(SymmetricScheme):
 
 
 def _cost(levels: Iterable[int], sizes: Iterable[int]) -> int:
-    """Return the memory that these sizes at these levels take in all caches together, in files."""
+    """Return the memory that these sizes at these levels take in all caches together, in files.
+
+    Each of the `size` files at a level is cached `level` times.
+    """
     return sum(level * size for level, size in zip(levels, sizes, strict=True))

@@ -33,6 +33,7 @@ class RandomLayout(Layout):
     """Gives each client `kept` random packets of one file, which are drawn only when needed."""
 
     def __init__(self, setting: Setting, kept: int, file: int) -> None:
+        """Keep `kept` packets in each cache. The rank `file` gives each file a draw of its own."""
         self.packets, self.clients = setting.packets, setting.clients
         self._kept = kept
         self._seed = np.random.SeedSequence(setting.seed, spawn_key=(0, file))
@@ -54,6 +55,7 @@ class RandomLayout(Layout):
 
     def held(self, client: int) -> Ints:
         """Return the runs of consecutive packets that this client drew, as (start, stop) rows."""
+        # With an uncached packet at each end, the changes are the runs' starts and stops in turn.
         padded = np.zeros(self.packets + 2, dtype=bool)
         padded[1:-1] = self.is_held[client]
         return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
@@ -66,11 +68,13 @@ class RandomPlacement(Placement):
     """
 
     def __init__(self, setting: Setting, groups: Sequence[tuple[int, int]]) -> None:
+        # The bands' layouts, for rank 0, only tell the cached share. `layout` gives a file's own.
         super().__init__([(files, RandomLayout(setting, kept, 0)) for files, kept in groups])
         self.groups = groups
         self._setting = setting
+        # The memory of one drawn layout.
         layout_bytes = 1000 + (setting.clients + 8) * setting.packets
-        self.drawn = lru_cache(max(1, _LAYOUT_BYTES // layout_bytes))(self._draw)
+        self.drawn = lru_cache(max(1, _LAYOUT_BYTES // layout_bytes))(self._draw)  # by rank
 
     def layout(self, file: int) -> Layout:
         """Return the layout that was drawn for this rank, or an empty one if it is in no group."""
@@ -83,6 +87,7 @@ class RandomPlacement(Placement):
         return self._setting.packets if is_cut else 1
 
     def _draw(self, file: int) -> RandomLayout:
+        """Return the layout of this rank, with as many packets as clients keep in its group."""
         kept = self.groups[self.band_of(file) - 1][1]
         return RandomLayout(self._setting, kept, file)
 
@@ -105,7 +110,11 @@ class RandomScheme(Scheme):
         """Add the messages for the clients that ask for cached files."""
 
     def schedule(self, demand: Demand) -> Schedule:
-        """Return the messages of `deliver`, followed by the unicasts of uncached files."""
+        """Return the messages of `deliver`, followed by the unicasts of uncached files.
+
+        With merged repeats, a group of which no packet is kept counts as uncached, so that requests
+        for one of its files share a unicast.
+        """
         round_ = Round(demand, self.placement, self.setting.merge_repeats)
         if self.setting.merge_repeats:
             round_.count_as_uncached([not kept for _, kept in self.placement.groups])
@@ -133,19 +142,29 @@ class RandomScheme(Scheme):
 
     @property
     def first_unicast_rank_in_the_limit(self) -> int:
-        """Return the first uncached rank in the placement that `limit_rate` assumes."""
+        """Return the first uncached rank in the placement that `limit_rate` assumes.
+
+        There, shares are not rounded down to whole packets, so other files may be cached.
+        """
         ends = accumulate(files for files, _ in self._unrounded_groups)
         pairs = zip(ends, self._unrounded_groups, strict=True)
         return max((end for end, (_, cached) in pairs if cached), default=0) + 1
 
     def wanted(self, round_: Round, clients: Ints) -> Wanted:
-        """Return the packets that these clients want and lack, and which of them cache each."""
-        askers = int((1 << clients).sum())
-        table = np.zeros((len(clients), self.setting.packets), dtype=np.int64)
-        for row, client in zip(table, clients, strict=True):
+        """Return the packets that these clients want and lack, and which of them cache each.
+
+        A packet's label is the set of clients whose message can carry it: the one that wants it,
+        and those of `clients` that cache it.
+        """
+        asker_mask = int((1 << clients).sum())
+        # For each of these clients and each packet of its file, who caches it, as a bit mask.
+        holders = np.zeros((len(clients), self.setting.packets), dtype=np.int64)
+        for row, client in zip(holders, clients, strict=True):
             row[:] = self.placement.drawn(round_.demand[client]).holders
-        rows, packets = np.nonzero(table >> clients[:, None] & 1 == 0)
-        return Wanted(clients[rows], packets, table[rows, packets] & askers | 1 << clients[rows])
+        rows, packets = np.nonzero(holders >> clients[:, None] & 1 == 0)
+        return Wanted(
+            clients[rows], packets, holders[rows, packets] & asker_mask | 1 << clients[rows]
+        )
 
     def place(self) -> RandomPlacement:
         """Return the placement of the given groups, or of the best single group.
@@ -159,7 +178,10 @@ class RandomScheme(Scheme):
         return RandomPlacement(setting, groups)
 
     def _check_size(self) -> None:
-        """Raise `InputError` if there are too many clients or packets for a schedule."""
+        """Raise `InputError` if there are too many clients or packets for a schedule.
+
+        If only formulas are wanted, there is no limit on clients, and the one on packets is higher.
+        """
         setting = self.setting
         if setting.emulated:
             limits.require_clients(self.name, setting.clients, MAX_CLIENTS)
@@ -173,7 +195,8 @@ class RandomScheme(Scheme):
     def _shares(self, sizes: Sequence[int]) -> list[tuple[int, Fraction]]:
         """Return each group's number of files, and the share of each file that fits in a cache.
 
-        The groups divide the cache by `group_shares`, or else equally.
+        `sizes` has the files in each group. The groups divide the cache by `group_shares`, or else
+        equally. Raise `InputError` if the groups exceed the library, or the shares the cache.
         """
         setting = self.setting
         rooms = setting.group_shares or (Fraction(1, len(sizes)),) * len(sizes)
@@ -190,7 +213,11 @@ class RandomScheme(Scheme):
 
     @cached_property
     def _unrounded_groups(self) -> list[tuple[int, float]]:
-        """Return the groups, as `_shares` does, if a cache could keep any share of a file."""
+        """Return each group's files and cached share of a file, without rounding to whole packets.
+
+        If no groups are given, there is one, of the top n files for whichever n gives the least
+        load.
+        """
         setting = self.setting
         files = np.arange(1, setting.files + 1)
         cached = np.minimum(1, float(setting.cache_files) / files)
@@ -208,11 +235,12 @@ class RandomScheme(Scheme):
         return self._best_of(np.minimum(setting.files, room // kept), kept / setting.packets)
 
     def _best_of(self, files: Ints, cached: Floats) -> int:
-        """Return the size, at least 1, of the candidate group whose limit of the load is least.
+        """Return the number of files, at least 1, of the candidate group with the least mean load.
 
-        Candidate i caches the share `cached[i]` of the top `files[i]` files.
+        Candidate i caches the share `cached[i]` of the top `files[i]` files. Its load is that of
+        coding with endlessly many packets, plus a whole file for each request outside the group.
         """
         clients = self.setting.clients
-        mass: Floats = self.setting.popularity.cumulative[files]
-        coded = average_group_rate(clients, cached, mass)
-        return max(1, int(files[first_least(coded + clients * (1 - mass))]))
+        chance_in_group: Floats = self.setting.popularity.cumulative[files]
+        coded = average_group_rate(clients, cached, chance_in_group)
+        return max(1, int(files[first_least(coded + clients * (1 - chance_in_group))]))

@@ -59,7 +59,11 @@ class SymmetricScheme(Scheme):
         return np.diff(self.setting.popularity.cumulative[self.placement.bounds], append=1.0)
 
     def files_by_level(self) -> dict[int, Fraction]:
-        """Return how many files' worth each level holds, from the top level down to level 1."""
+        """Return how many files' worth each level holds, from the top level down to level 1.
+
+        A file may be split into fragments at several levels, and each counts by its share of the
+        file.
+        """
         totals: dict[int, Fraction] = {}
         for (count, _), layout in zip(self.placement.bands, self.layouts[1:], strict=False):
             for level, share in layout.fragments:
@@ -77,9 +81,10 @@ class SymmetricScheme(Scheme):
         return bound.round_bound(self.setting.clients, wanted)
 
     def average_lower_bound(self) -> float:
-        """Return the mean of `lower_bound` when every client asks, with repeats served apart.
+        """Return the mean of `lower_bound` when every client asks, and repeats are not merged.
 
-        Above 128 clients it takes the least cached files first, which can give a weaker bound.
+        The bound holds for any order of the clients. Above 128 clients, only the order with the
+        least cached files first is tried, which is quicker but can give a weaker bound.
         """
         bands = [layout.fragments for layout in self.layouts[1:]]
         if self.setting.clients > MAX_CODED_CLIENTS:
@@ -94,5 +99,6 @@ class SymmetricScheme(Scheme):
     def merged_loads(self) -> MergedLoads:
         """Return the formulas for this placement's mean load and bound with repeats merged."""
         chances = np.diff(self.setting.popularity.cumulative)
+        # For each band and then the uncached files: the layout, and the chance of each file.
         bands = zip(self.layouts[1:], np.split(chances, self.placement.bounds[1:]), strict=True)
         return MergedLoads(self.setting.clients, [(each.fragments, own) for each, own in bands])

@@ -15,11 +15,11 @@ class BatchedRounds(Delivery):
 
     def __init__(self, groups: RoundBuilder, window_s: float) -> None:
         self._groups = groups
-        self.usual_queue = 2 * groups.clients
+        self.usual_queue = 2 * groups.clients  # how many may wait even on a link that keeps up
         self._window_s = window_s
         self._heads: dict[int, Request] = {}  # each waiting client's oldest request
         self._behind: dict[int, deque[Request]] = defaultdict(deque)  # its later requests
-        self._oldest_s = math.inf
+        self._oldest_s = math.inf  # the earliest arrival among `_heads`
 
     def admit(self, requests: list[Request]) -> None:
         """Queue each request that is not a hit, first in, first out for each client."""
@@ -52,7 +52,10 @@ class BatchedRounds(Delivery):
         return self._groups.serve(requests)
 
     def backlog(self, now: float) -> int:
-        """Return the waiting requests less two for each client, which may be negative."""
+        """Return the waiting requests less two for each client, which may be negative.
+
+        Two for each client are allowed for, as the queue of a link that keeps up.
+        """
         return self.waiting - self.usual_queue
 
     def _add_head(self, request: Request) -> None:
@@ -66,7 +69,7 @@ class LockstepRounds(Delivery):
 
     def __init__(self, groups: RoundBuilder) -> None:
         self._groups = groups
-        self._requests: dict[int, Request] = {}
+        self._requests: dict[int, Request] = {}  # those of the next round, by client
 
     def admit(self, requests: list[Request]) -> None:
         """Add the requests to the next round. Hits are in its demand, but are not `waiting`."""

@@ -30,14 +30,21 @@ class ClientGroup:
 
     @property
     def first_unicast_ranks(self) -> list[int]:
-        """Return, for each member, the rank from which its files are sent whole and uncoded."""
+        """Return, for each member, the rank from which its files are sent whole and uncoded.
+
+        That is the scheme's own such rank, or the one after the files in the member's spare room.
+        """
         usual = self.scheme.first_unicast_rank
         spare_files = map(self.spare_files_of, range(len(self.members)))
         return [max(usual, spare.uncached.stop) for spare in spare_files]
 
     @cached_property
     def has_spare_coded_files(self) -> bool:
-        """Return whether spare room holds a file that the scheme might have coded."""
+        """Return whether spare room holds a file that the scheme might have coded.
+
+        That is a partly cached file which a member has made whole, or an uncached file that ranks
+        before those which the scheme is sure to unicast. A hit on it changes the others' messages.
+        """
         first_unicast = self.scheme.first_unicast_rank
         return any(
             spare.last_completed or (spare.uncached and spare.uncached.start < first_unicast)

@@ -2,6 +2,9 @@
 
 With merged repeats, an uncached file is sent only once, for the first group that asks for it. That
 request is the *leader*, and the requests of later groups that overhear its copy are *listeners*.
+
+A group's `Service` has its schedule and the sizes of its messages. A `Part` says after how many of
+the round's messages and bytes one request is complete.
 """
 
 from collections.abc import Mapping, Sequence
@@ -34,21 +37,30 @@ class RoundBuilder:
         library: Library,
         sampler: ByteSampler,
     ) -> None:
+        """Take the groups that code together. `sampler` picks the rounds that carry real bytes.
+
+        Those bytes come from `library`. All groups agree on merging and on the order of messages,
+        so both are read from the first.
+        """
         self._groups = groups
         self._schedulers = schedulers
         self._library = library
         self._sampler = sampler
         first_scheme = groups[0].scheme
         self._merges_across_groups = first_scheme.setting.merge_repeats and len(groups) > 1
-        self._times = schedulers[first_scheme].times
+        self._times = schedulers[first_scheme].times  # None unless ordered for the least latency
         self._group_of: list[int] = group_of_each_client([g.members for g in groups]).tolist()
         self.clients = len(self._group_of)
+        # For each group, the rank from which it sends files whole and without XOR.
         self._first_unicast_ranks = [group.scheme.first_unicast_rank for group in groups]
 
     def serve(self, requests: dict[int, Request]) -> Transmission:
         """Return the round that serves these requests, which are given by client.
 
         Listeners are removed from `requests`, although the round serves them too.
+
+        The sampler may pick the round to carry real bytes, and favours one with a newly built
+        schedule.
         """
         sent = RoundTransmission([], requests=len(requests))
         leader_of = self._take_listeners(requests) if self._merges_across_groups else {}
@@ -68,7 +80,11 @@ class RoundBuilder:
         return sent
 
     def _services(self, requests: dict[int, Request]) -> dict[Sequence[int], Service]:
-        """Return the service of each group in which someone asks, keyed by the group's members."""
+        """Return the service of each group in which someone asks, keyed by the group's members.
+
+        A member is idle (0) in its group's demand if it does not ask, or has the file in spare
+        room.
+        """
         if len(self._groups) == 1:
             asking_groups = [0]
         else:
@@ -90,10 +106,11 @@ class RoundBuilder:
         """Add one group's messages to the end of the transmission, with a part for each miss."""
         lengths = service.lengths
         for place, messages, payload_bytes in lengths.awaited:
-            request = requests[members[service.names[place]]]
-            if request.holding.is_whole:
+            member = service.names[place]  # the schedule lists the members in an order of its own
+            request = requests[members[member]]
+            if request.holding.is_whole:  # in lockstep, hits are in the demand too
                 continue
-            if messages:
+            if messages:  # 0 means that it waits for no message, and stays 0
                 messages += sent.messages
             sent.parts.append(Part(request, messages, sent.payload_bytes + payload_bytes))
         sent.payload_bytes += lengths.payload_bytes
@@ -109,6 +126,7 @@ class RoundBuilder:
         for place in self._places_to_verify(sent):
             service = services[place]
             payloads[place] = codec.encode_round(framings[place], service.demand, self._library)
+            # Count the bytes that were really encoded, in place of the length that was computed.
             sent.payload_bytes += len(payloads[place].data) - service.lengths.payload_bytes
         place_and_member = {
             client: (place, member)
@@ -116,6 +134,7 @@ class RoundBuilder:
             for member, client in enumerate(members)
         }
         for part in sent.parts:
+            # A listener decodes the lane of its leader.
             place, member = place_and_member[sent.leader_of.get(part.request, part.request).client]
             if place in payloads:
                 part.sample = ByteSample(payloads[place], [member], numbers[place], offsets)
@@ -123,8 +142,8 @@ class RoundBuilder:
     def _places_to_verify(self, sent: RoundTransmission) -> list[int]:
         """Return the places, among the round's services, of the groups that get real bytes.
 
-        If some groups have a new schedule, only the groups with their cache sizes get them. If none
-        has, or if every round is verified, all the groups do.
+        If some groups have a newly built schedule, only the groups with the same cache size as one
+        of those get real bytes. If none has, or if every round is verified, all the groups do.
         """
         groups = (self._groups[self._group_of[members[0]]] for members in sent.services)
         sizes = [group.scheme.setting.cache_files for group in groups]
@@ -145,6 +164,7 @@ class RoundBuilder:
             if request.file < self._first_unicast_ranks[group] or request.holding.is_whole:
                 continue
             leader = first_to_ask.setdefault(request.file, request)
+            # Repeats within one group are merged by that group's own schedule.
             if self._group_of[leader.client] < group:
                 leader_of[requests.pop(client)] = leader
         return leader_of

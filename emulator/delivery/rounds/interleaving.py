@@ -1,6 +1,8 @@
 """Lets the groups of a round take turns on the link, for the least mean latency of all clients.
 
-Each group's schedule consists of blocks of messages, which `least_latency.py` defines.
+Each group's schedule consists of *blocks*: runs of messages that stay together, and that complete
+the requests of some clients. A request's *part* says after how many of the round's messages and
+bytes it is complete.
 """
 
 from bisect import bisect_left
@@ -23,21 +25,23 @@ class _PlacedBlock(NamedTuple):
 
 
 def interleave(sent: RoundTransmission, times: MessageTimes) -> None:
-    """Reorder the round in place, with all groups' blocks in rising order of time for each client.
+    """Reorder the round in place, by each block's time divided by the clients that it completes.
 
-    The end of each request's part moves with its block.
+    The lowest goes first, which gives the least mean latency. The end of each request's part moves
+    with its block.
     """
     placed = list(_placed_blocks(sent))
     ends = [each.messages.stop for each in placed]
-    parts = [part for part in sent.parts if part.messages]
+    parts = [part for part in sent.parts if part.messages]  # the others wait for no message
     last_block_of_part = [bisect_left(ends, part.messages) for part in parts]
     blocks = [each.block for each in placed]
+    # An uncached file that other groups overhear completes more clients, and perhaps slower ones.
     for index, receivers in _overheard_blocks(sent, parts, last_block_of_part).items():
         seconds = times.of_one_message(len(placed[index].payload_bytes), receivers)
         blocks[index] = blocks[index]._replace(seconds=seconds, clients=len(receivers))
 
     order = sorted(range(len(blocks)), key=lambda index: blocks[index].seconds_a_client)
-    shifts = {}
+    shifts = {}  # by block: how far it moves, in messages and in bytes
     messages = payload_bytes = 0
     for index in order:
         _, own_messages, own_bytes = placed[index]
@@ -56,7 +60,8 @@ def _overheard_blocks(
 ) -> dict[int, list[int]]:
     """Return, by block index, all receivers of each block that other groups overhear.
 
-    Such a block is the single message of an uncached file.
+    Such a block is the single message of an uncached file. `last_block_of_part[i]` is the block
+    that completes `parts[i]`, and `sent.leader_of` has the requests that overhear.
     """
     receivers = defaultdict(list)
     overheard = set()

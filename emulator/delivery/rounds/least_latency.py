@@ -65,7 +65,11 @@ def blocks_in_best_order(needs: Needs, seconds: Floats) -> list[MessageBlock]:
 
 
 def _independent_sets(needs: Needs, message_count: int) -> Iterator[Needs]:
-    """Split the needs into sets of clients that share no message with any other set."""
+    """Split the needs into sets of clients that share no message with any other set.
+
+    Those are the connected components of the graph that joins each client to its messages. The
+    messages are its first nodes, and the clients follow.
+    """
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import connected_components
 
@@ -83,7 +87,11 @@ def _independent_sets(needs: Needs, message_count: int) -> Iterator[Needs]:
 
 
 def _blocks_of(clients: Ints, messages: Ints, seconds: Floats) -> list[MessageBlock]:
-    """Return the blocks of one independent set of clients, in their order."""
+    """Return the blocks of one independent set of clients, in their order.
+
+    Client `clients[i]` needs message `messages[i]`, and `seconds` has the time of every message in
+    the round. A single client needs no search, and gets one block.
+    """
     if clients.min() == clients.max():
         return [MessageBlock(np.sort(messages), math.fsum(seconds[messages]), clients=1)]
     # The searches number the set's clients and messages from 0.
@@ -105,6 +113,7 @@ def _blocks_of(clients: Ints, messages: Ints, seconds: Floats) -> list[MessageBl
 
 
 def _joined(first: MessageBlock, second: MessageBlock) -> MessageBlock:
+    """Return one block that sends `first` and then `second`."""
     messages = np.concatenate([first.messages, second.messages])
     return MessageBlock(messages, first.seconds + second.seconds, first.clients + second.clients)
 
@@ -112,7 +121,8 @@ def _joined(first: MessageBlock, second: MessageBlock) -> MessageBlock:
 def _finishing_order(needs: Needs, seconds: Floats) -> Ints:
     """Return the clients in the order in which they should finish.
 
-    Above 12 clients, it is the better of the greedy order and that of the scheme's own list.
+    Up to 12 clients it is exact. Above that, it is the better of the greedy order and the order in
+    which clients finish if the messages go as the scheme lists them.
     """
     clients = int(needs.clients.max()) + 1
     if clients <= MOST_CLIENTS_ORDERED_EXACTLY:
@@ -133,7 +143,10 @@ def _turn_of_each_message(needs: Needs, finishing_order: Ints) -> Ints:
 
 
 def _total_latency(needs: Needs, seconds: Floats, finishing_order: Ints) -> float:
-    """Return the sum of the clients' latencies, in seconds, if they finish in this order."""
+    """Return the sum of the clients' latencies, in seconds, if they finish in this order.
+
+    Each message delays the first client that needs it, and all the clients after that one.
+    """
     clients_waiting = len(finishing_order) - _turn_of_each_message(needs, finishing_order)
     return math.fsum(seconds * clients_waiting)
 
@@ -173,10 +186,14 @@ def _exact_order(needs: Needs, seconds: Floats, clients: int) -> Ints:
 
 
 def _seconds_to_serve_each_set(needs: Needs, seconds: Floats, clients: int) -> Floats:
-    """Return, by bit mask, the time of all the messages that some member of the set needs."""
+    """Return, for each set of clients as a bit mask, the time of all messages that a member needs.
+
+    That is the time of all messages, less that of the messages which only non-members need.
+    """
+    # The clients that need each message, as a bit mask.
     receivers = np.bincount(needs.messages, 1 << needs.clients).astype(np.int64)
-    # A running sum along each client's axis gives, for each set, the time of the messages that only
-    # its members need. The messages that it does not need are those of its complement.
+    # With an axis of length 2 for each client, running sums add up each set's subsets. That gives
+    # the time of the messages that only its members need. Reversing maps a set to its complement.
     for_members_alone = np.bincount(receivers, seconds, 1 << clients).reshape((2,) * clients)
     for axis in range(clients):
         for_members_alone = for_members_alone.cumsum(axis)
@@ -186,7 +203,7 @@ def _seconds_to_serve_each_set(needs: Needs, seconds: Floats, clients: int) -> F
 
 @cache
 def _sets_by_size(clients: int) -> list[tuple[Ints, Ints]]:
-    """Return, for each size from 1, the sets of that size and a row of members for each.
+    """Return, for each size from 1, the sets of clients (bit masks) and a row of members for each.
 
     Members are listed from the highest down, so that of clients that tie, the highest is last.
     """

@@ -1,4 +1,8 @@
-"""Estimates how long each message of a round will take, so that the server can order them."""
+"""Estimates how long each message of a round will take, so that the server can order them.
+
+A *class* is a kind of client, with a link rate and a chance of loss. `Needs` lists pairs of a
+client and a message that it must receive.
+"""
 
 from collections.abc import Sequence
 from math import ceil
@@ -21,6 +25,7 @@ class MessageTimes:
     def __init__(self, classes: ClientClasses, header_bytes: int) -> None:
         self._classes = classes
         self._header_bytes = header_bytes
+        # If clients' links differ, the best order depends on which client has which lane.
         self.depend_on_receivers = classes.speeds > 1
 
     def classes_of(self, clients: Sequence[int]) -> tuple[int, ...]:
@@ -37,6 +42,7 @@ class MessageTimes:
         receivers = np.zeros((len(lengths), len(links)), dtype=np.int64)
         np.add.at(receivers, (needs.messages, np.array(classes)[needs.clients]), 1)
         rates = np.array([link.bits_per_second for link in links])
+        # A class without receivers counts as the fastest, so that it slows nothing down.
         slowest_rate = np.where(receivers, rates, rates.max()).min(axis=1)
         if any(link.loss for link in links):
             lengths = lengths * (1 + self._repair_shares(lengths, receivers))

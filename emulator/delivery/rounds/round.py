@@ -28,6 +28,7 @@ class Round:
     def __init__(self, demand: Demand, placement: Placement, merge_repeats: bool) -> None:
         self.clients = len(demand)
         self.demand = demand
+        # Here band 0 has the idle clients, who are left out, and the last has the uncached files.
         bands = np.searchsorted(placement.bounds, demand)
         groups = [np.flatnonzero(bands == band) for band in range(1, len(placement.layouts))]
         *self.asking, self.uncached = groups
@@ -58,7 +59,11 @@ class Round:
     def send_lone(
         self, builder: ScheduleBuilder, step: str, clients: Ints, level: int, bystanders: Ints
     ) -> None:
-        """Add unicasts to these clients of the sub-files at `level` that only bystanders cache."""
+        """Add unicasts to these clients of the sub-files at `level` that only bystanders cache.
+
+        `step` is the name under which the schedule lists them. With fewer than `level` bystanders
+        there is no such sub-file. Merged repeats share their leader's unicasts.
+        """
         if len(clients) and len(bystanders) >= level:
             places = subfiles.position(self.clients, choose(bystanders, level))
             length = builder.packets // len(subfiles.holders(self.clients, level))
@@ -68,7 +73,8 @@ class Round:
     def lone_saving(self, clients: Ints, level: int, bystanders: int) -> Fraction:
         """Return the load, in files, that merging repeats takes off the unicasts of `send_lone`.
 
-        Here `bystanders` is their number.
+        Each of these clients that is not a leader overhears its lone sub-files, which are those at
+        `level` that only bystanders cache. Here `bystanders` is the number of bystanders.
         """
         followers = len(clients) - self.count_leaders(clients)
         return followers * lone_share(self.clients, level, bystanders)
@@ -78,6 +84,7 @@ def wanted_subfiles(clients: int, sets: Ints, askers: int) -> Ints:
     """Return the sub-file that each of the first `askers` members wants from each set's message.
 
     That is the sub-file which all the set's other members cache, given by its place in the file.
+    Each row of `sets` lists t + 1 of the `clients` clients, with those that ask first.
     """
     others = (np.delete(sets, column, axis=1) for column in range(askers))
     return np.column_stack([subfiles.position(clients, holders) for holders in others])

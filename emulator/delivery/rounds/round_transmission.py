@@ -1,4 +1,8 @@
-"""Holds a round on its way to the link, whose full schedules are worked out only on demand."""
+"""Holds a round on its way to the link, whose full schedules are worked out only on demand.
+
+Clients code in separate groups. A group's `Service` says which schedule serves it, and its
+`Framing` is that schedule measured in bytes.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -25,7 +29,7 @@ class RoundTransmission(Transmission):
     interleaving: Sequence[range] = ()
 
     def framings(self) -> list[Framing]:
-        """Return the schedule of each group, in bytes and relabelled for its demand."""
+        """Return the schedule of each group, in bytes and with the clients that really ask."""
         return [service.framing() for service in self.services.values()]
 
     def numbering(self, framings: Sequence[Framing]) -> tuple[list[Ints], Ints]:
@@ -35,7 +39,7 @@ class RoundTransmission(Transmission):
         the transmission's first m messages.
         """
         lengths = [np.diff(framing.message_offsets) for framing in framings]
-        order = self._sending_order()
+        order = self._sending_order()  # the groups' messages may be interleaved
         numbers = np.argsort(order) + 1
         group_ends = np.cumsum(list(map(len, lengths)))
         return np.split(numbers, group_ends[:-1]), offsets(np.concatenate(lengths)[order])
@@ -45,6 +49,7 @@ class RoundTransmission(Transmission):
         framings = self.framings()
         _, payload_offsets = self.numbering(framings)
         schedules = [framing.schedule for framing in framings]
+        # A schedule's `sent` is the number of its messages that cross the link.
         steps = [each.step(message) for each in schedules for message in range(each.sent)]
         ends, messages = [], 0
         for step, run in groupby(self._sending_order().tolist(), key=steps.__getitem__):
@@ -53,7 +58,11 @@ class RoundTransmission(Transmission):
         return ends
 
     def reception(self) -> Reception:
-        """Return which clients need which messages, from the schedules of the groups."""
+        """Return which clients need which messages, from the schedules of the groups.
+
+        A request that overhears another group's uncached file needs the same messages as the
+        request that the file is sent for.
+        """
         framings = self.framings()
         numbers_by_group, payload_offsets = self.numbering(framings)
         needed_by: dict[int, Collection[int]] = {}

@@ -2,7 +2,10 @@
 
 The *standard order* sorts a demand's clients by band, with idle clients last. The schedule for the
 sorted demand is the *template*. To *relabel* it is to put the real client, `names[place]`, in each
-place of that order. If a scheme is not symmetric, every demand has a template of its own.
+place of that order. A scheme is *symmetric* if it treats all clients alike. If it is not, every
+demand has a template of its own.
+
+A `Framing` is a schedule measured in bytes. A client's *class* sets its link's rate and loss.
 """
 
 from collections import Counter
@@ -68,19 +71,22 @@ class Template:
         schedule: Schedule,
         blocks: Sequence[MessageBlock] = (),
     ) -> None:
+        """Measure the scheme's `schedule` for `demand`, with files of `file_bytes` bytes."""
         self.schedule = schedule
         self.demand = demand
         self.blocks = blocks
+        # The first message of each block, and then the end of the last.
         self._block_edges = [0, *accumulate(len(block.messages) for block in blocks)]
         self._file_bytes = file_bytes
-        self._bands = np.searchsorted(scheme.placement.bounds, demand)
+        self._bands = np.searchsorted(scheme.placement.bounds, demand)  # of the file in each place
+        # By band. They are empty for a scheme that is not symmetric, whose ranges never move.
         self._layouts = scheme.layouts if isinstance(scheme, SymmetricScheme) else []
-        self._relabelled: dict[tuple[int, ...], Lengths] = {}
+        self._relabelled: dict[tuple[int, ...], Lengths] = {}  # a cache for `lengths`, by names
         own_names = list(range(len(demand)))
         self._standard = self._measure(Framing(self.schedule, file_bytes), own_names)
         # Relabelling moves ranges, which keeps their lengths only if packets are whole bytes.
         self._keeps_lengths = not (self._standard.slack_bytes and self._layouts)
-        self.nbytes = _BYTES_A_TEMPLATE + self.schedule.nbytes
+        self.nbytes = _BYTES_A_TEMPLATE + self.schedule.nbytes  # the memory that it may take
         if not self._keeps_lengths:
             self.nbytes += _BYTES_A_RELABELLED_CLIENT * _RELABELLED_CLIENTS_KEPT
 
@@ -103,7 +109,12 @@ class Template:
         return Framing(renamed, self._file_bytes)
 
     def lengths(self, names: Names) -> Lengths:
-        """Return the lengths of the schedule for these clients, without relabelling if possible."""
+        """Return the lengths of the schedule for these clients, without relabelling if possible.
+
+        If a packet is not a whole number of bytes, rounding makes the lengths depend on who is in
+        which place. They are then measured for these `names`, and a limited number of results is
+        kept.
+        """
         if self._keeps_lengths:
             return self._standard
         lengths = self._relabelled.get(tuple(names))
@@ -114,17 +125,23 @@ class Template:
         return lengths
 
     def _measure(self, framing: Framing, names: Names) -> Lengths:
-        """Return the lengths of a framing in which client `names[place]` has each place."""
-        places = np.flatnonzero(self.demand)
+        """Return the lengths of a framing in which client `names[place]` has each place.
+
+        They include, for each client that asks, the messages and bytes that leave until it has all
+        that it needs.
+        """
+        asking_places = np.flatnonzero(self.demand)
         by_client = framing.messages_awaited(len(names))
-        messages = by_client[names][places]
+        messages = by_client[names][asking_places]
         payload_bytes = framing.message_offsets[messages]
         return Lengths(
-            messages=self.schedule.sent,
+            messages=self.schedule.sent,  # the number that cross the link
             payload_bytes=framing.total_bytes,
             lanes=framing.sent_lanes,
             slack_bytes=framing.slack_bytes,
-            awaited=list(map(Awaited, places.tolist(), messages.tolist(), payload_bytes.tolist())),
+            awaited=list(
+                map(Awaited, asking_places.tolist(), messages.tolist(), payload_bytes.tolist())
+            ),
             block_bytes=np.diff(framing.message_offsets[self._block_edges]).tolist(),
         )
 
@@ -160,6 +177,7 @@ class Scheduler:
         self._file_bytes = file_bytes
         self._is_symmetric = isinstance(scheme, SymmetricScheme)
         limit = SCHEDULE_BYTES if self._is_symmetric else _ASYMMETRIC_SCHEDULE_BYTES
+        # Keyed as `_standard_form` says, and limited by the memory that the templates take.
         self._templates: LRUCache[Hashable, Template] = LRUCache(limit, lambda kept: kept.nbytes)
 
     def serve(self, demand: Demand, members: Sequence[int] = ()) -> Service:
@@ -175,13 +193,18 @@ class Scheduler:
         except KeyError:
             template = self._build(key, tuple(demand[client] for client in names))
             is_new = True
+        # If links differ, the best order of the messages depends on the class in each place.
         if self.times and self.times.depend_on_receivers:
             classes = self.times.classes_of([members[name] for name in names] if members else names)
             template = self._for_classes(key, template, classes)
         return Service(demand, template.lengths(names), is_new, names, template)
 
     def _build(self, key: Hashable, demand: Demand) -> Template:
-        """Build and cache the template of a demand that is in standard order."""
+        """Build and cache the template of a demand that is in standard order.
+
+        If messages are ordered for latency and all links are alike, it is reordered here. If links
+        differ, `_for_classes` does that later.
+        """
         schedule = self.scheme.schedule(demand)
         self.packets = lcm(self.packets, schedule.packets)
         if self.times and not self.times.depend_on_receivers:  # one order suits all relabellings
@@ -190,7 +213,10 @@ class Scheduler:
         return self._keep(key, Template(self.scheme, demand, self._file_bytes, schedule))
 
     def _for_classes(self, key: Hashable, listed: Template, classes: tuple[int, ...]) -> Template:
-        """Return the template in the best order for clients of these classes."""
+        """Return the template in the best order for clients of these classes, and cache it.
+
+        `listed` is the template under `key`, whose messages are in the scheme's own order.
+        """
         if kept := self._templates.get((key, classes)):
             return kept
         reordered = self._in_best_order(listed.demand, listed.schedule, classes)
@@ -204,7 +230,7 @@ class Scheduler:
         `classes` has the class of the client in each place.
         """
         assert self.times is not None
-        if not schedule.sent:
+        if not schedule.sent:  # no message crosses the link, so there is nothing to order
             return Template(self.scheme, demand, self._file_bytes, schedule)
         needs = Needs(*schedule.needs())
         # Lengths come from packets, since rounding to whole bytes differs between relabellings.
@@ -226,7 +252,12 @@ class Scheduler:
         return template
 
     def _standard_form(self, demand: Demand) -> tuple[Hashable, Names]:
-        """Return the key of this demand's template, and its clients in standard order."""
+        """Return the key of this demand's template, and its clients in standard order.
+
+        Demands with equal keys share a template. The key is the sorted bands of the requests, each
+        with its file's number of requests if repeats are merged. If the scheme is not symmetric, it
+        is the demand itself.
+        """
         clients = range(len(demand))
         if not self._is_symmetric:
             return demand, list(clients)
