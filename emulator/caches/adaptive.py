@@ -212,8 +212,8 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         # The level is tested too, since the file may have been lowered since it was stored.
         has_heard_whole = copy.is_kept_whole and self.levels.item(copy.file) == self.types
         if not has_heard_whole and self._is_stale(copy.file, now_s):
-            return self.count_on(copy.file, 0, cache_type)
-        return self.count_on(copy.file, self.levels.item(copy.file), cache_type)
+            return self.holding_for_request(copy.file, 0, cache_type)
+        return self.holding_for_request(copy.file, self.levels.item(copy.file), cache_type)
 
     def save(self, files_to_come: Ints, now_s: float) -> AdaptiveSnapshot:
         """Return a snapshot of the cached files and `files_to_come`. No other score can matter."""
@@ -251,7 +251,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         self._make_room(0, worth=math.inf, wanted=0)
         self._on_change = on_change
 
-    def count_on(self, file: int, level: int, cache_type: int) -> Holding:
+    def holding_for_request(self, file: int, level: int, cache_type: int) -> Holding:
         """Return the bytes that this cache type holds of the file at this level, for a request.
 
         If they are only a part of the file, the request still needs them when the rest arrives, so
@@ -506,7 +506,7 @@ class AdaptiveCache(CachePart):
 
     def _holding(self, file: int, level: int) -> Holding:
         """Return this type's bytes of the file at this level, and pin it if they are a part."""
-        return self._caches.count_on(file, level, self._type)
+        return self._caches.holding_for_request(file, level, self._type)
 
 
 def _ignore_change(file: int, level: int) -> None:

@@ -144,7 +144,7 @@ class TwoPart(UncodedAdaptive):
         """
         if self.conditions.has_unequal_caches and tuning.common_share == 1:
             return super().fill_caches(tuning, past, library)
-        scores, stale_s = self._scores(tuning, past), self._starting_ages(past)
+        scores, stale_s = self._scores(tuning, past), self._starting_expiry_times(past)
         # In `own_conditions`, each client's cache size is the room that the common part leaves.
         groups, own_conditions = self._common_caches(
             tuning, scores, stale_s, library, tuning.common_share

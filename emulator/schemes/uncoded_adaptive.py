@@ -96,7 +96,7 @@ class UncodedAdaptive(ChangingScheme):
         Equal caches form one size group. Unequal ones form several, and a client with more room
         than its group uses gets a private cache in the rest.
         """
-        scores, stale_s = self._scores(tuning, past), self._starting_ages(past)
+        scores, stale_s = self._scores(tuning, past), self._starting_expiry_times(past)
         groups, spare = self._common_caches(tuning, scores, stale_s, library)
         if not self.conditions.has_unequal_caches:
             return groups[0]
@@ -146,7 +146,7 @@ class UncodedAdaptive(ChangingScheme):
         """Return the levels through which a file can rise in these caches, from level 0 up."""
         return worthwhile_steps(self.cutting.types, tuning.together)
 
-    def _starting_ages(self, past: Past) -> Floats | None:
+    def _starting_expiry_times(self, past: Past) -> Floats | None:
         """Return by rank when each file's latest copy goes stale, or None if nothing expires.
 
         A log's earlier requests give those times. With drawn requests they are drawn, as for a

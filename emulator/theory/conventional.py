@@ -46,7 +46,7 @@ def average_level_rate(clients: int, level: int | Ints, mass: Floats) -> Floats:
     return np.asarray((clients - level) / (level + 1) * (1 - (1 - mass) ** (level + 1)))
 
 
-def lone_share(clients: int, level: int, bystanders: int) -> Fraction:
+def bystander_only_share(clients: int, level: int, bystanders: int) -> Fraction:
     """Return the share of a file that only bystanders cache, which must therefore be unicast.
 
     Bystanders are the clients that take no part in coding, such as those that are idle or ask for

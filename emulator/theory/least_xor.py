@@ -28,7 +28,7 @@ from scipy.sparse import csr_matrix, vstack
 
 from emulator import progress
 from emulator.arrays import Floats
-from emulator.theory.conventional import lone_share
+from emulator.theory.conventional import bystander_only_share
 from emulator.theory.exact import solve_exactly
 from emulator.theory.set_types import Askers, Program, SetType, build_program, side_by_side
 
@@ -146,7 +146,9 @@ def _optimum(askers: Askers) -> Solution:
 
 def _bystander_load(askers: Askers) -> Fraction:
     """Return the load of the sub-files that only bystanders cache, which the program leaves out."""
-    shares = (lone_share(askers.clients, level, askers.bystanders) for level in askers.levels)
+    shares = (
+        bystander_only_share(askers.clients, level, askers.bystanders) for level in askers.levels
+    )
     return Fraction(sum(count * share for count, share in zip(askers.counts, shares, strict=True)))
 
 

@@ -268,7 +268,7 @@ def test_the_auditor_fails_a_stale_hit_in_an_own_part(monkeypatch):
 
 
 def test_the_auditor_fails_caches_that_start_without_ages(monkeypatch):
-    monkeypatch.setattr(UncodedAdaptive, "_starting_ages", lambda *_: None)
+    monkeypatch.setattr(UncodedAdaptive, "_starting_expiry_times", lambda *_: None)
     fails_with("uncoded-adaptive", "when its copy was stale", {})
 
 

@@ -192,7 +192,7 @@ def test_a_file_demoted_while_a_request_counts_on_it(clcd, monkeypatch):
     def without_counting(caches, file, level, cache_type):
         return caches.cutting.holding(caches.sizes.item(file), level, cache_type)
 
-    monkeypatch.setattr(AdaptiveCaches, "count_on", without_counting)
+    monkeypatch.setattr(AdaptiveCaches, "holding_for_request", without_counting)
     monkeypatch.setattr(AdaptiveCaches, "release", lambda *_: None)
     keys = "--set requests.learn=0 --set library.files=60 --set clients.cache_files=9"
     assert fails_with(clcd, "clcd-adaptive", "still counted on", f"{keys} --set verify=none")

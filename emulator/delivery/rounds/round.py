@@ -14,7 +14,7 @@ from emulator.coding.placement import Placement
 from emulator.coding.ranges import packet_array
 from emulator.coding.schedule import Demand, ScheduleBuilder
 from emulator.coding.subsets import choose
-from emulator.theory.conventional import lone_share
+from emulator.theory.conventional import bystander_only_share
 
 
 class Round:
@@ -77,7 +77,7 @@ class Round:
         `level` that only bystanders cache. Here `bystanders` is the number of bystanders.
         """
         followers = len(clients) - self.count_leaders(clients)
-        return followers * lone_share(self.clients, level, bystanders)
+        return followers * bystander_only_share(self.clients, level, bystanders)
 
 
 def wanted_subfiles(clients: int, sets: Ints, askers: int) -> Ints:
