@@ -83,8 +83,9 @@ def checked_sizes(value: Any, parse: Callable[[Any], object]) -> GivenSizes:
 def size_of_each_client(given: GivenSizes, clients: int, names: Sequence[str]) -> list[Quantity]:
     """Return the size that is given for each client.
 
-    `names` are the log's names for the clients, in order. Without them, a table goes by the
-    clients' numbers. Raises InputError if a table's names are not those of the clients.
+    `names` are the log's names for the clients, in order, against which a table must already have
+    been checked. Without them, a table goes by the clients' numbers from 1, and InputError is
+    raised if it has other names. A list is returned unchecked.
     """
     if isinstance(given, list):
         return given

@@ -178,7 +178,10 @@ def parse_value(key: str, text: str) -> Any:
 
 
 def anchor(data: Mapping[str, Any], folder: Path) -> Data:
-    """Return a copy in which every path is absolute. Relative ones start from this folder."""
+    """Return a copy in which every path is absolute. Relative ones start from this folder.
+
+    A missing file that has the name of a bundled one, such as sample-log, becomes that one.
+    """
 
     def absolute(path: str) -> str:
         """Return the path made absolute, except for the dash that means standard input."""
@@ -227,7 +230,10 @@ def map_paths(data: Mapping[str, Any], change: Callable[[str], str]) -> Data:
 
 
 def to_data(scenario: Scenario) -> Data:
-    """Return the scenario as nested dictionaries of plain values, without the unset keys."""
+    """Return the scenario as nested dictionaries of plain values.
+
+    Keys that have their defaults are included. Only those whose value is None are left out.
+    """
     return scenario.model_dump(mode="json", exclude_none=True)
 
 

@@ -105,7 +105,10 @@ def _readable_by(parse: Callable[[Any], object]) -> PlainValidator:
 
 
 def _sizes_readable_by(parse: Callable[[Any], object]) -> PlainValidator:
-    """Return a validator like `_readable_by` for one cache size, or a list or a table of them."""
+    """Return a validator that checks cache sizes with `parse`, but keeps them as written.
+
+    It takes one size, a list of them by client, or a dictionary of them by name.
+    """
     return PlainValidator(lambda value: checked_sizes(value, parse))
 
 
@@ -162,7 +165,10 @@ class LibrarySection(StrictModel):
 
     @model_validator(mode="after")
     def _one_popularity(self) -> Self:
-        """Refuse two sources of popularity, and a segment that is 0 or has no playback rate."""
+        """Refuse two sources of popularity, and a segment that is 0 or has no playback rate.
+
+        `segment` is the playing time of one segment of a video.
+        """
         if self.zipf is not None and self.popularity is not None:
             raise ValueError("Give library.zipf or library.popularity, not both")
         if self.segment is not None and not (self.playback_rate and units.seconds(self.segment)):
@@ -171,7 +177,10 @@ class LibrarySection(StrictModel):
 
 
 class ClientsSection(StrictModel):
-    """Holds the [clients] table: the number of clients, their cache sizes and their groups."""
+    """Holds the [clients] table: the number of clients, their cache sizes and their groups.
+
+    `group_size` is the number of clients within which schemes in rounds code.
+    """
 
     count: Annotated[Count, Field(le=MAX_CLIENTS)]
     cache_files: (
@@ -182,7 +191,10 @@ class ClientsSection(StrictModel):
 
     @property
     def cache(self) -> GivenSizes:
-        """Return the size or sizes, from whichever of `cache_files` and `cache_size` is given."""
+        """Return the cache size or sizes as written, from `cache_files` or `cache_size`.
+
+        The first key counts files and the second bytes. The result does not say which was given.
+        """
         return cast(GivenSizes, self.cache_files if self.cache_size is None else self.cache_size)
 
     @model_validator(mode="after")
@@ -217,7 +229,8 @@ class LinkSection(StrictModel):
     def _classes_fit(self) -> Self:
         """Check that `client_rates`, `client_shares` and `loss` agree with each other and `rate`.
 
-        That does not depend on the number of clients, so one client is enough.
+        Together they define classes of clients, each with one rate and one loss. The check does not
+        depend on the number of clients, so one client is enough.
         """
         link_classes(self, clients=1)
         return self
@@ -241,7 +254,7 @@ class PlacementSection(StrictModel):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        """Refuse a saved plan together with levels or sizes."""
+        """Refuse a saved `plan` together with `levels`, or `sizes` (the files at each level)."""
         if self.plan is not None and (self.levels or self.sizes):
             raise ValueError("Give placement.plan or levels and sizes, not both")
         return self
@@ -328,7 +341,11 @@ class RequestsSection(StrictModel):
 
     @model_validator(mode="after")
     def _limit_allows_the_wait(self) -> Self:
-        """Refuse a `max_delay` that is shorter than the window, or that comes with `wait_limit`."""
+        """Refuse a `max_delay` that is shorter than the window, or that comes with `wait_limit`.
+
+        Both keys concern the wait after which a request counts as late. `max_delay` sets that limit
+        outright. `wait_limit` can only raise its default, so it may be shorter than the window.
+        """
         if self.max_delay is None:
             return self
         if self.wait_limit is not None:
@@ -368,7 +385,12 @@ class Scenario(StrictModel):
 
     @model_validator(mode="after")
     def _tables_fit(self) -> Self:
-        """Check the rules that involve several tables, and the limit on a run's requests."""
+        """Check the rules that involve several tables, and the limit on a run's requests.
+
+        A log excludes `library.directory`, and logged lifetimes need a log. Without a log, a folder
+        or `library.popularity`, the scenario needs `library.files`, and `zipf` or a fixed demand.
+        `library.size_column` needs a popularity table in a file.
+        """
         library, requests, count = self.library, self.requests, self.clients.count
         if requests.trace is not None and library.directory is not None:
             raise ValueError("Give library.directory or requests.trace, not both")
@@ -402,7 +424,10 @@ KEYS += [f"{name}.{key}" for name, table in TABLES.items() for key in table.mode
 
 
 def with_keys(scenario: Scenario, keys: Mapping[str, Any]) -> Scenario:
-    """Return a copy with dotted keys such as "link.rate" set. The values are not checked."""
+    """Return a copy with dotted keys such as "link.rate" set. The values are not checked.
+
+    Unlike `files.override`, this does not remove the keys that the new ones replace.
+    """
     for key, value in keys.items():
         table, _, name = key.rpartition(".")
         if table:

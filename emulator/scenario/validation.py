@@ -30,7 +30,10 @@ _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 
 
 def validate(data: Mapping[str, Any]) -> Scenario:
-    """Build a scenario from its nested tables. Raises InputError with a line for each problem."""
+    """Build a scenario from its nested tables. Raises InputError with a line for each problem.
+
+    If any keys are unknown, only those are reported.
+    """
     version = data.get("format")
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"The scenario has format {version}. Upgrade clcd-emulator to read it.")

@@ -34,9 +34,10 @@ def parse_counts(
 ) -> list[float]:
     """Return the cells as numbers, in the one style that fits the whole column.
 
-    If both styles fit and give different proportions, raise an error so that the user chooses. In a
-    comma-separated file the decimal point wins instead. `lines` holds each cell's line number and
-    `source` the file's name, both for messages.
+    Raise an error if a cell is not a finite number of 0 or more. If both decimal marks fit and give
+    different proportions, raise an error so that the user chooses. In a comma-separated file the
+    decimal point wins instead. `lines` holds each cell's line number and `source` the file's name,
+    both for messages.
     """
     # Over 308 digits would overflow.
     if all(cell.isdecimal() and len(cell) < 300 for cell in cells):

@@ -66,7 +66,8 @@ def read_sizes(cells: pa.Array, unit: float | Floats, lines: Sequence[int] | Int
 def settle(blocks: Sequence[SizeBlock], source: str, prefers_point: bool) -> list[Floats]:
     """Choose one decimal mark for the whole column, and return each block's sizes in bytes.
 
-    `prefers_point` says that the file's format makes a decimal comma unlikely.
+    `prefers_point` says that the file's format makes a decimal comma unlikely. Raise an error that
+    names the file `source` if a cell is ambiguous and nothing settles it.
     """
     doubts = [block.doubt for block in blocks if block.doubt is not None]
     proven = {mark for block in blocks for mark in block.proven}

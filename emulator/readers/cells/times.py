@@ -52,7 +52,8 @@ class TimeReader:
         """Decide from the cells in `sample` whether the times are numbers or dates.
 
         `given` is a unit or a date format that is already known, such as the user's `time_format`.
-        `name` is the column's name, which may hold a unit.
+        `name` is the column's name, which may hold a unit. For dates, find the formats that fit,
+        and raise NotUnderstood if none does.
         """
         self._source, self._is_given = source, given is not None
         self._example = sample[0] if sample else ""  # for messages, and to look for a time zone
@@ -72,7 +73,7 @@ class TimeReader:
         return not self.is_numeric and not _ZONE.search(self._example)
 
     def for_file(self, source: str, sample: Sequence[str]) -> "TimeReader | None":
-        """Return a reader with these formats for another file, if they fit its first times."""
+        """Return a copy for another file, or None unless each format reads all of its `sample`."""
         if not sample or not np.isfinite(self.read(pa.array(sample))).all():
             return None
         other = copy(self)
@@ -82,7 +83,8 @@ class TimeReader:
     def read(self, cells: pa.Array) -> Floats:
         """Return the cells' times, with one row of results for each candidate format.
 
-        This is safe to call from several threads.
+        Dates become seconds, numbers stay in their ticks, and an unreadable cell gives NaN. This is
+        safe to call from several threads.
         """
         if self.is_numeric:
             return time_cells.numbers(cells)[None]
@@ -147,7 +149,7 @@ class TimeReader:
         """Return the date formats that read the most cells of the sample.
 
         Only `given` is tried if there is one, and otherwise the common formats and pandas's
-        guesses. ISO 8601 wins a tie.
+        guesses. ISO 8601 wins a tie. Raise NotUnderstood if no format reads any cell.
         """
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

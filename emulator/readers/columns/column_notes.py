@@ -1,8 +1,9 @@
 """Tells the user which columns of a log were read, and which others they may want.
 
-All notes and warnings here are judged from the sample, which is the log's first rows. `roles`
-says which columns are read as what. In it, `site` is the web site in a content's id, and `edges`
-are the columns that may name the site whose cache served a line.
+All notes and warnings here are judged from the sample, which is the log's first rows. `roles` says
+which columns are read as what. In it, `site` is the web site in a content's id, and `edges` are the
+columns that may name the site whose cache served a line. To *warn* is to return a list of messages,
+which is empty if there is no problem.
 """
 
 import re
@@ -66,7 +67,10 @@ def _size_label(columns: Columns, column: int, options: LogOptions) -> str:
 
 
 def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
-    """Return notes on unused columns that the user may want, with the option that uses each."""
+    """Return notes on unused columns that the user may want, with the option that uses each.
+
+    They cover possible serving sites, web sites, clients, sizes and counts of repeats.
+    """
     notes = []
 
     def offer(found: list[int], has: str, key: str, effect: str) -> None:
@@ -107,7 +111,7 @@ def offers(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
 
 
 def warnings(columns: Columns, roles: Roles, options: LogOptions) -> list[str]:
-    """Return the warnings that follow from the choice of columns, before the whole log is read."""
+    """Return the warnings on the columns of sizes, sampling rates, clients and durations."""
     of_sizes = (_unused_sizes, _unused_unit, _parts_without_ranges)
     checks = (*of_sizes, _sampling, _more_clients, _unused_durations)
     return [warning for check in checks for warning in check(columns, roles, options)]
@@ -244,7 +248,11 @@ def possible_clients(columns: Columns, roles: Roles, options: LogOptions) -> lis
 
 
 def possible_sites(columns: Columns, roles: Roles, options: LogOptions) -> dict[str, set[str]]:
-    """Return the sampled values of each unused column that could name serving sites, by label."""
+    """Return the sampled values of each unused column that could name serving sites, by label.
+
+    This only serves a later warning, and gives no column a role. The result is empty if the user
+    gave the column of clients.
+    """
     if options.client_column is not None:
         return {}
     free = (
@@ -255,7 +263,10 @@ def possible_sites(columns: Columns, roles: Roles, options: LogOptions) -> dict[
 
 
 def _unexplained_columns(columns: Columns, roles: Roles) -> list[int]:
-    """Return the columns that could name a client or a site, as they hold nothing else known."""
+    """Return the columns that could name a client or a site, as they hold nothing else known.
+
+    Those that already have the role of a web site or an edge are included.
+    """
     known = columns.named([*STATUS_NAMES, *METHOD_NAMES, *REFERRER_NAMES, *REPEAT_NAMES])
     known += [column for column in roles.used if column not in roles.site + roles.edges]
     known += [*size_columns.all_size_columns(columns), *columns.where(is_stamp)]

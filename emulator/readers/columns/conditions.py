@@ -73,7 +73,10 @@ class LineFilter:
         return sorted(set(self._column_of.values()))
 
     def keeps(self, cells: Mapping[int, pa.Array], count: int) -> Bools:
-        """Return whether each of the `count` rows stays, and add the values seen to `found`."""
+        """Return whether each of the `count` rows stays. `cells` holds their cells by column.
+
+        Each condition whose value occurs in these rows is also added to `found`.
+        """
         is_kept = np.ones(count, bool)
         has_wanted_value: dict[int, Bools] = {}  # by column
         for text, condition in self._conditions.items():

@@ -138,7 +138,7 @@ class Roles:
         return sorted({column for columns in vars(self).values() for column in columns})
 
     def fill_from(self, other: "Roles") -> None:
-        """Fill each empty role with the columns that `other` gives it, if those are unused."""
+        """Give each empty role the columns that it has in `other`, unless one has a role here."""
         for role, columns in vars(other).items():
             if not getattr(self, role) and not {*columns} & {*self.used}:
                 setattr(self, role, columns)
@@ -169,7 +169,9 @@ def choose(
     content, if only one column is left for it; the size; the method; the status; the cache status;
     the lifetimes; the query; the web site; the duration; the edges.
 
-    `is_movielens` says that the file has no header and is separated by "::".
+    The size, the method and the cache status are sought only if the options need them, and the
+    lifetimes only with `send_uncacheable` or `wants_lifetimes`. `is_movielens` says that the file
+    has no header and is separated by "::".
     """
 
     def given(column: Column | None) -> list[int]:
@@ -251,7 +253,7 @@ def has_unused_counts(columns: Columns, roles: Roles) -> bool:
     """Return whether a column of numbers without a role may count the requests for each id.
 
     One with a name such as `views` may. In a file without clients, so may any that does not just
-    number the rows.
+    number the rows. This is one sign that the file is a popularity table, and not a log.
     """
     if roles.count:
         return False
@@ -343,7 +345,8 @@ def _named_content(columns: Columns, taken: list[int]) -> list[int]:
 def _is_of_other_messages(columns: Columns, column: int) -> bool:
     """Return whether a column is filled only on lines that have no method and no status.
 
-    A server may log other messages among its requests, and those name no content.
+    A server may log other messages among its requests. Such a column is not rejected as the
+    content, but only tried last. The result is False if the log has no methods or statuses.
     """
     marks = columns.named([*METHOD_NAMES, *STATUS_NAMES])
     rows = [row for row in columns.sample if column < len(row) and row[column]]

@@ -74,7 +74,7 @@ def choose(columns: Columns, taken: Sequence[int]) -> list[int]:
 
 
 def likely(columns: Columns, taken: Sequence[int]) -> list[int]:
-    """Return every column that could be chosen for the sizes, the best first."""
+    """Return the free columns that are marked as sizes, the best first, to suggest to the user."""
     return [candidate.column for candidate in _candidates(columns, taken)]
 
 
@@ -135,11 +135,13 @@ def possible(columns: Columns, taken: Sequence[int]) -> list[int]:
 
 
 def rule_for(columns: Columns, size: int, is_of_responses: bool) -> SizeRule:
-    """Return the default rule for ids with several sizes, mainly by the column's name.
+    """Return the default rule for ids that are logged with several sizes, mainly by column name.
 
-    The file's own size gives `largest`, bytes sent with their headers give `near`, and other bytes
-    sent give `exact`. Headers are assumed if a line sent more than its file's size. A bare `size`
-    counts as the bytes sent if `is_of_responses`, which says that the lines are HTTP responses.
+    The file's own size gives `largest`, by which an id is one content. Bytes sent give `exact`, by
+    which each size is a content of its own, or `near`, which also ignores slight differences, if
+    they include headers. Headers are assumed if the name says so, or if a line sent more than its
+    file's size. A bare `size` counts as the bytes sent if `is_of_responses`, which says that the
+    lines are HTTP responses.
     """
     kind = _kind(columns, size)
     is_own_size = kind == Kind.FILE or columns.name(size) == column_names.S3_OBJECT_SIZE
@@ -168,7 +170,8 @@ def all_size_columns(columns: Columns) -> list[int]:
 def _candidates(columns: Columns, taken: Sequence[int]) -> list[_Candidate]:
     """Return the free columns whose names or units mark them as sizes, the best first.
 
-    Columns that are all 0 in the sample are left out, unless there are no others.
+    Columns that seem to measure the request are left out. Those that are all 0 in the sample are
+    too, unless there are no others.
     """
     found = sorted(
         _Candidate(kind, column)

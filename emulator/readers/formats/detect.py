@@ -39,8 +39,8 @@ def layouts(
 ) -> Iterator[LogLayout]:
     """Yield the layout that reads a file, or several in turn if its columns change midway.
 
-    `previous` is the layout of the file before, which is tried first to save time. Notes on the
-    encoding are added to `notes`.
+    `previous` is the layout of the file before. If it is a known vendor's, it is tried before the
+    other vendors', to save time. Notes on the encoding are added to `notes`.
     """
     if options.log_format is not None and options.separator is not None:
         raise InputError("log_format (--log-format) and separator do not go together. Give one.")
@@ -131,7 +131,8 @@ def _detected_layout(
     """Return the first layout that fits: JSON lines, a vendor's, key=value words, or delimited.
 
     JSON needs half of the sampled lines, or a fifth if a wrapper was taken off, since a container
-    or syslog logs other messages too. A file that starts with a header is delimited.
+    or syslog logs other messages too. A file that starts with a header is delimited. Raise
+    NotUnderstood for JSON that is not one object a line.
     """
     lines = first_lines(text)
     objects = sum(bool(json_lines.fields_of(line)) for line in lines)

@@ -46,7 +46,8 @@ class GivenFormat(matching.MatchedLayout):
     def __init__(self, text: Lines, lines: list[str], fields: list[Field], is_padded: bool) -> None:
         """Match the sample `lines`, and raise NotUnderstood if too few of them fit.
 
-        With `is_padded`, a space in the format matches any run of spaces and tabs.
+        It is also raised if the statuses or the bytes sent turn out not to be numbers. With
+        `is_padded`, a space in the format matches any run of spaces and tabs.
         """
         self.text, self._fields, self._is_padded = text.blocks(), fields, is_padded
         # The general pattern and the plain pattern of each field's value.

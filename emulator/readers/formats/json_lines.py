@@ -30,6 +30,7 @@ class JsonLines(LineLayout, KeyedLayout[Path]):
     kind = "JSON lines"
 
     def __init__(self, text: Lines, lines: list[str]) -> None:
+        """Make columns of the first `_MOST_FIELDS` fields in `lines`, the file's first lines."""
         self.text, self._source = text.blocks(), text.name
         # The fields of each sampled line that is a JSON object.
         self._objects = [fields for line in lines if (fields := fields_of(line))]

@@ -70,7 +70,7 @@ class KeyValues(matching.MatchedLayout, KeyedLayout[Place]):
 
 
 def layout(text: Lines, lines: list[str]) -> KeyValues | None:
-    """Return a layout if enough sample lines are key=value words that name a content, or None."""
+    """Return a reader if enough sample lines are key=value words that name a content, or None."""
     own = [line for line in lines if "=" in line and _names_content(line)]
     return KeyValues(text, own) if own and len(own) >= LEAST_SHARE * len(lines) else None
 

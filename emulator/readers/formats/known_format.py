@@ -1,7 +1,8 @@
 """Reads a log in one of the layouts of `vendors`.
 
 A line may have more words before and after the vendor's fields, and those are columns too. A
-*shape* is a vendor's layout together with such words.
+*shape* is a vendor's layout together with such words. The *sample* is a file's first lines, and
+`wanted` lists the columns to read, by their indices from 0.
 """
 
 from collections import Counter, defaultdict
@@ -97,7 +98,7 @@ class KnownFormat(matching.MatchedLayout):
         self._others += [replace(shape, after=self._usual.after) for shape in _vendor_shapes()]
 
     def for_file(self, text: Lines, lines: list[str]) -> "KnownFormat | None":
-        """Return a layout for another file if all its sample has the commonest shape, or None.
+        """Return a reader for another file if all its sample has the commonest shape, or None.
 
         This is a shortcut past full detection. The vendors listed before this one are tried too, as
         they would take precedence there.
@@ -134,9 +135,10 @@ class KnownFormat(matching.MatchedLayout):
 
 
 def layout(text: Lines, lines: list[str], previous: LogLayout | None) -> KnownFormat | None:
-    """Return a layout if enough of the sample `lines` fit known vendors, or else None.
+    """Return a reader if enough of the sample `lines` fit known vendors, or else None.
 
-    `previous` is the layout of the file before, if any.
+    Only shapes with a time and a request or a URL are kept, and without any the result is None too.
+    `previous` is the reader of the file before, if any, whose shape is tried first.
     """
     # Trying every vendor takes longer than reading a small file.
     if isinstance(previous, KnownFormat) and (same := previous.for_file(text, lines)):

@@ -35,7 +35,10 @@ class _WithClientAlias(Columns):
 
 
 def with_aliases(columns: Columns) -> Columns:
-    """Let addresses under a name such as `remote` or `x_forwarded_for` be found as the clients."""
+    """Return the columns, so that addresses under a name such as `remote` count as clients.
+
+    The first such column, if any, is then also found as `remote_addr`. It keeps its own name.
+    """
     for column, name in enumerate(columns.header or []):
         if VISITOR.search(name) and columns.mostly(column, is_address):
             return _WithClientAlias(

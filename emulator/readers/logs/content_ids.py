@@ -49,21 +49,21 @@ def read_ids(cells: Mapping[int, pa.Array], roles: Roles, query: str | None) -> 
     `query` is "keep", "drop" or None. With None, a query counts if it is within the content's
     column, and not if it has a column of its own.
     """
-    parts = [cells[column] for column in roles.content]
+    id_cells = [cells[column] for column in roles.content]
     site = _site_names(cells[roles.site[0]]) if roles.site else None
 
     def encoded(pieces: list[pa.Array]) -> pa.DictionaryArray:
         """Join the pieces of each id, put its web site first, and dictionary-encode the ids."""
         return _with_site(site, joined(pieces, " ")).dictionary_encode()
 
-    as_logged = encoded(parts)
+    as_logged = encoded(id_cells)
     # The ids without their queries, and with the column of queries appended. Each stays None if it
     # would equal `as_logged`.
     bare = full = None
     if may_contain(as_logged.dictionary, "?"):
-        bare = renamed(as_logged, _without_queries(as_logged.dictionary, len(parts)))
+        bare = renamed(as_logged, _without_queries(as_logged.dictionary, len(id_cells)))
     if roles.query:
-        full = encoded([*parts[:-1], _with_query(parts[-1], cells[roles.query[0]])])
+        full = encoded([*id_cells[:-1], _with_query(id_cells[-1], cells[roles.query[0]])])
     sites = None if site is None else site.unique()
     if query == "drop" and bare is not None:
         return IdBlock(bare, sites, None, (as_logged if full is None else full).dictionary)
@@ -73,7 +73,10 @@ def read_ids(cells: Mapping[int, pa.Array], roles: Roles, query: str | None) -> 
 
 
 def gather_ids(blocks: Sequence[IdBlock]) -> Files:
-    """Number the ids of all blocks. The web site stays in an id only if the log has several."""
+    """Number the ids of all blocks. The web site stays in an id only if the log has several.
+
+    The result also counts the web sites, and the ids that there would be with and without queries.
+    """
     site_lists = [block.sites for block in blocks if block.sites is not None]
     sites = pa.chunked_array(site_lists, pa.string()).unique()
     site_count = len(sites.filter(pc.not_equal(sites, "")))
@@ -105,6 +108,7 @@ def gather_ids(blocks: Sequence[IdBlock]) -> Files:
 
 
 def _distinct(ids: pa.DictionaryArray | None) -> pa.Array | None:
+    """Return the distinct ids of a dictionary-encoded array. None stays None."""
     return None if ids is None else ids.dictionary
 
 

@@ -83,7 +83,10 @@ class Extractor:
     def __init__(
         self, columns: Columns, roles: Roles, options: LogOptions, size_rule: SizeRule | None
     ) -> None:
-        """Prepare the readers for the columns in `roles`, from the sample in `columns`."""
+        """Prepare the readers for the columns in `roles`, from the sample in `columns`.
+
+        Raise an error if the sample's times cannot be read, or if `where` names an unknown column.
+        """
         self._roles, self._options = roles, options
         self.line_filter = LineFilter(columns, options.where or ())
         self._sizes = SizeReader(columns, roles, options, size_rule) if size_rule else None
@@ -204,8 +207,8 @@ class Extractor:
     def _unsent_fetches(self, cells: Cells, statuses: pa.Array | None, count: int) -> Bools:
         """Return whether each line is a 304 for which the log's cache fetched the whole file.
 
-        None is if the log lacks either kind of status, or if `successful_only` leaves 304s out
-        anyway. `count` is the number of lines.
+        All are False if the log lacks HTTP statuses or cache statuses, or if `successful_only`
+        leaves 304s out anyway. `count` is the number of lines.
         """
         if statuses is None or not self._roles.status or self._options.successful_only:
             return np.zeros(count, bool)
@@ -216,8 +219,9 @@ class Extractor:
         """Return each line's `Obstacle` to caching, or 0. A later check overrides an earlier one.
 
         Without `successful_only` or `send_uncacheable`, only 304s are marked, so that they do not
-        cost a whole file. Even those are not if the user gave the size rule `largest`. An unsent
-        fetch counts as a success, since the file did reach the cache.
+        cost a whole file. Even those are not if no sizes are read, or if the user gave the size
+        rule `largest`, by which each id has one size. An unsent fetch counts as a success, since
+        the file did reach the cache.
         """
         roles, options = self._roles, self._options
         obstacles = np.zeros(len(is_unsent_fetch), np.uint8)

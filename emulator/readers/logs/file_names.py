@@ -58,7 +58,10 @@ class TimeSpan(NamedTuple):
 
 
 def split_options(options: LogOptions, columns: Columns) -> tuple[LogOptions, NameUses]:
-    """Return the options with only real columns in them, and their uses of `file` and `folder`."""
+    """Return the options with only real columns in them, and their uses of `file` and `folder`.
+
+    Raise an error if the content is given by those alone, without a real column.
+    """
 
     def is_name(word: str) -> bool:
         """Return whether a word is `file` or `folder`, and no real column has that name."""

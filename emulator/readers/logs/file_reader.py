@@ -111,7 +111,10 @@ class FileReader:
     def _extract(
         self, name: str, blocks: Iterator[Work], extractor: Extractor
     ) -> Iterator[ExtractedLines]:
-        """Yield the batches in order, while threads work on the next few blocks."""
+        """Yield the batches in order, while threads work on the next few blocks.
+
+        Raise an error that names the file `name` as soon as the log passes one of its limits.
+        """
         ahead: deque[Future[list[ExtractedLines]]] = deque()
 
         def extract(work: Work) -> list[ExtractedLines]:
@@ -146,7 +149,7 @@ class FileReader:
         return list(map(self._cap_stored_queries, batches))
 
     def _cap_stored_queries(self, batch: ExtractedLines) -> ExtractedLines:
-        """Return the batch, without `with_queries` once those lists take too much memory.
+        """Return the batch, with `with_queries` emptied once those lists take too much memory.
 
         They hold the ids as they would be with their URL queries. They are kept only to be counted
         for a warning, and signed URLs would fill the memory.
@@ -163,7 +166,8 @@ class FileReader:
 def _with_settled_sizes(batches: list[ExtractedLines], layout: LogLayout) -> list[ExtractedLines]:
     """Return a section's batches with all their sizes read by one decimal mark.
 
-    A size such as 1.500 is ambiguous until the whole column has been seen.
+    A size such as 1.500 is ambiguous until the whole column has been seen. Raise an error if it
+    still is then.
     """
     blocks = [batch.sizes for batch in batches if batch.sizes is not None]
     prefers_point = not layout.kind.startswith(_DECIMAL_COMMA_KINDS)

@@ -72,7 +72,11 @@ class LifetimeReader:
         return LifetimeBlock(seconds, expires_s)
 
     def forbids(self, cells: Mapping[int, pa.Array], count: int) -> Bools:
-        """Return whether the header of each of the `count` lines says `private` or `no-store`."""
+        """Return whether the header of each of the `count` lines says `private` or `no-store`.
+
+        That does not settle that the line is uncacheable. The mark is later removed from every file
+        that the log shows a hit for.
+        """
         header = self._header(cells)
         return np.zeros(count, bool) if header is None else matches(header, _FORBIDS)
 

@@ -30,7 +30,8 @@ class SizeReader:
     ) -> None:
         """Work out each column's unit, and whether the sizes are of files or of what was sent.
 
-        `rule` is the size rule in force, which the user gave or the column's name implies.
+        `rule` says what several sizes of one id mean. If it is `largest` (they are one file) and
+        the user did not give it, the column's name has shown that it holds files' own sizes.
         """
         self._roles = roles
         # By its name, the column has each file's own size, whatever was sent.

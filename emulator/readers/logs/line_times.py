@@ -22,7 +22,10 @@ def arrival_times(stamps: Floats, ticks_a_second: float, durations_s: Floats) ->
 
 
 def on_repeated_hour(name: str, dates_s: Floats) -> list[str]:
-    """Warn if dates are in order but for one step back by an hour, as when summer time ends."""
+    """Warn if dates are in order but for one step back by an hour, as when summer time ends.
+
+    The result is a list of one warning about the file `name`, or []. No time is corrected.
+    """
     steps_s = np.diff(dates_s)
     back = np.flatnonzero(steps_s < -_JITTER_S)
     if len(back) != 1 or abs(steps_s[back[0]] + _HOUR_S) > _JITTER_S:

@@ -1,7 +1,9 @@
 """Writes notes on how a log was read, and warnings where results from it may mislead.
 
 A function that checks for one problem returns its warning, or None if the log is free of it. A
-*query* is the part of a URL after its question mark.
+*query* is the part of a URL after its question mark. A *user* is a client as the log names it. A
+*size rule* says what several sizes of one id mean: `exact` makes each size a content of its own,
+`near` does so except for differences that headers explain, and `largest` makes them one content.
 """
 
 import numpy as np
@@ -68,16 +70,17 @@ def on_obstacles(log: RequestLog) -> list[str]:
     """Return a note on how much of the log no cache may keep and why, or [] if that is nothing."""
     if log.obstacles is None:
         return []
-    weights = log.line_bytes()
-    amounts = np.bincount(log.obstacles, weights, minlength=len(Obstacle))
+    line_bytes = log.line_bytes()
+    amounts = np.bincount(log.obstacles, line_bytes, minlength=len(Obstacle))
     if not amounts[1:].any():  # entry 0 is for the lines that can be cached
         return []
     shares = amounts / amounts.sum()
     found = [key for key in _OBSTACLES if shares[key]]
     causes = [f"{_OBSTACLES[key]} ({_percent(shares[key])})" for key in found]
     return [
-        f"Of the log's {'requests' if weights is None else 'bytes'}, {_percent(shares[1:].sum())} "
-        f"cannot be cached, so every scheme sends them at once: {', '.join(causes)}."
+        f"Of the log's {'requests' if line_bytes is None else 'bytes'}, "
+        f"{_percent(shares[1:].sum())} cannot be cached, so every scheme sends them at once: "
+        f"{', '.join(causes)}."
     ]
 
 
@@ -201,7 +204,8 @@ def _no_repeats(log: RequestLog, files: Files) -> str | None:
     """Warn if no content is requested twice, unless the log is tiny.
 
     The contents may be byte ranges of `files`, so the warning says whether the files or only their
-    ranges never repeat.
+    ranges never repeat. If partial responses without a logged range may be the cause, it is left to
+    `_missing_ranges`.
     """
     requests = len(log.content)
     if len(log.content_ids) < requests or requests < _FEW_REQUESTS:

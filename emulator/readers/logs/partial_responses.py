@@ -1,7 +1,7 @@
 """Handles partial responses (status 206), in which each part of a file is a content of its own.
 
-A partial response is *unranged* if the log does not say which bytes it sent. A *code* is an index
-into a list of distinct ids, and `rows` marks the chosen requests.
+A *part* is a range of bytes. A partial response is *unranged* if the log does not say which bytes
+it sent. A *code* is an index into a list of distinct ids, and `rows` marks the chosen requests.
 """
 
 from collections.abc import Mapping

@@ -43,8 +43,8 @@ def read_log(
 ) -> RequestLog:
     """Read the files, folders or archives at `paths` as one log.
 
-    Lifetimes are read if they are wanted, or if it matters what caches may keep. The files are read
-    a second time if later ones change the choice of columns, unless they come through a pipe.
+    Lifetimes are read with `wants_lifetimes`, or with the option `send_uncacheable`. The files are
+    read a second time if later ones change the choice of columns, unless they come through a pipe.
     """
     can_read_twice = all(path.is_file() or path.is_dir() for path in paths)  # unlike a pipe
     shared = SharedLayouts(options, wants_lifetimes, can_read_twice)
@@ -70,7 +70,12 @@ class _Joiner:
         self._name_filters: list[LineFilter] = []  # `where` on the names of files and folders
 
     def log(self, name: str) -> RequestLog:
-        """Return the joined log. `name` is what messages call it."""
+        """Return the joined log, with its notes and warnings. `name` is what messages call it.
+
+        Sections are left out if `where` excludes their files, and may be if they lack the times
+        that others have. Raise an error if the sections do not go together, or if no request
+        remains.
+        """
         named, excluded = self._wanted_files(name, self._alike_sections(name))
         sections = [section for section, _ in named]
         shared = list(dict.fromkeys(section.layout for section in sections))
@@ -121,6 +126,7 @@ class _Joiner:
         """Apply the conditions of `where` on `file` and `folder`.
 
         Return the sections that stay, each with its names, and the number of lines in the others.
+        Raise an error if no request stays.
         """
         names = file_names.names_of([section.path for section in sections])
         # The conditions are applied to a small table with a row for each section.
@@ -139,10 +145,10 @@ class _Joiner:
         return wanted, sum(batch.length + batch.unsuccessful + batch.excluded for batch in others)
 
     def _files_as_sites(self, named: list[_Named]) -> tuple[bool, list[str]]:
-        """Return whether the files overlap in time, and which of `folder` and `file` name sites.
+        """Return whether files overlap in time, and which of `folder` and `file` may name sites.
 
-        Files that cover the same hours may each come from another serving site. That is not
-        considered if the user gave the column of clients.
+        Files that cover the same hours may each come from another serving site. If the user gave
+        the column of clients, the result is False and [], even if they overlap.
         """
         if self._options.client_column is not None or len(named) == 1:
             return False, []
@@ -153,11 +159,11 @@ class _Joiner:
         return True, file_names.kinds_that_name_sites([names for names, _ in timed], spans)
 
     def _alike_sections(self, name: str) -> list[LogSection]:
-        """Return the sections that agree with the fullest one in having times and clients.
+        """Return the sections that stay, and add notes on all the files that were left out.
 
-        A section that lacks either is an error, unless it has no times and was only found in a
-        folder or an archive. It is then left out with a note. It is also an error if no request
-        remains.
+        The standard is the section that has the most of times and clients, where times count first.
+        One that differs from it is an error, unless it has no times and was only found in a folder
+        or an archive. It is then left out. It is also an error if no request remains.
         """
         if not self._sections:
             if self._passed_over:
@@ -219,9 +225,10 @@ def _descriptions(sections: list[LogSection]) -> Iterator[str]:
 
 
 def _size_rule(sections: list[LogSection]) -> SizeRule:
-    """Return one size rule for all sections. If they differ, prefer `near`, and then `exact`.
+    """Return one rule for ids that are logged with several sizes, for all sections.
 
-    Unlike `largest`, those two keep to the bytes that the lines logged.
+    If the sections differ, prefer `near`, and then `exact`. Those two keep to the bytes that the
+    lines logged, whereas `largest` gives each id one size. A log without sizes gets `largest`.
     """
     rules = {section.layout.size_rule for section in sections}
     return next((r for r in (SizeRule.NEAR, SizeRule.EXACT) if r in rules), SizeRule.LARGEST)
@@ -247,7 +254,10 @@ def _seconds(sections: list[LogSection]) -> tuple[Floats | None, float]:
 
 
 def _value_counts(shared: list[SharedLayout]) -> dict[str, int]:
-    """Count the sampled values of each unused column that could name sites, if it has several."""
+    """Count the distinct sampled values of each unused column that could name serving sites.
+
+    The result is by the column's label, and leaves out columns with only one value.
+    """
     values: dict[str, set[str]] = {}
     for layout in shared:
         for label, own in layout.possible_sites.items():
@@ -256,7 +266,10 @@ def _value_counts(shared: list[SharedLayout]) -> dict[str, int]:
 
 
 def _users(batches: list[ExtractedLines], are_sites: bool) -> UserIds:
-    """Number the clients of all batches. With `are_sites`, the case of their names is ignored."""
+    """Number the clients of all batches. With `are_sites`, the case of their names is ignored.
+
+    Lines that name no client are dealt to the named ones. Without clients, the result is empty.
+    """
     if batches[0].client is None:
         return UserIds()
     return gather_users([batch.client for batch in batches], are_sites)

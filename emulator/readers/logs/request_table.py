@@ -41,7 +41,7 @@ def requests_of(
 
     Values are first gathered for each line, and indexing by `lines` then repeats them for each
     request. Byte ranges become contents of their own, and a content's size is the largest logged
-    for it.
+    for it. `rule`, which says what several sizes of one id mean, is only stored in the log.
     """
     lines = _line_of_each_request(batches)
     contents = Contents(files.codes[lines], files.ids)
@@ -185,9 +185,10 @@ def _give_largest(values: Floats, contents: Ints, is_chosen: Bools) -> None:
 
 
 def _allow_what_was_hit(obstacles: Ints, was_hit: Bools, files: Files) -> None:
-    """Clear the obstacle FORBIDDEN, in place, for every file that the log's cache ever served.
+    """Clear the obstacle FORBIDDEN, in place, on all lines of a file that was ever a cache hit.
 
-    Such a file can evidently be cached, whatever its Cache-Control says.
+    FORBIDDEN marks a line whose Cache-Control forbids keeping it. A hit on a successful read shows
+    that the log's cache kept the file anyway.
     """
     has_hit = np.zeros(len(files.ids), bool)
     has_hit[files.codes[was_hit & ~is_no_successful_read(obstacles)]] = True
@@ -195,9 +196,10 @@ def _allow_what_was_hit(obstacles: Ints, was_hit: Bools, files: Files) -> None:
 
 
 def _edges(batches: Sequence[ExtractedLines], lines: Ints | slice) -> list[Sites]:
-    """Return the serving sites by each column that may name them, if every file has that column.
+    """Return each request's serving site, once for each column that may name those sites.
 
-    A column with a vague name, such as `server`, counts only if it has several values.
+    A column counts only if every batch has it. `lines` gives each request's line. A column with a
+    vague name, such as `server`, counts only if it has several values.
     """
     found = []
     for name in batches[0].edges:

@@ -68,8 +68,10 @@ class LogSection:
     def settle_times(self, reader: TimeReader) -> None:
         """Set `times` to when the requests arrived, and drop the raw stamps from the batches.
 
-        `reader` picks the one format that fits all the stamps. If the lines have durations, their
-        stamps mark the ends of the responses, so the durations are subtracted.
+        `reader` picks the one format that fits all the stamps, or raises an error. If the lines
+        have durations, their stamps mark the ends of the responses, so the durations are
+        subtracted. The unit of the times, and any warning of an hour that comes twice, are stored
+        too.
         """
         self.times, unit = np.zeros(0), "nothing"  # if every line was left out
         if any(batch.length for batch in self.batches):

@@ -2,8 +2,11 @@
 
 Files have the same layout if they have the same format, the same names of columns, and the same
 kinds of cells in the columns without a name. Their samples are pooled, so a column that is empty in
-some files is still found. *Keys* are the field names of JSON or key=value lines. A column's
-*role* is what it holds, such as the time, and a *sample* is a file's first rows.
+some files is still found. *Keys* are the field names of JSON or key=value lines. A column's *role*
+is what it holds, such as the time, and a *sample* is a file's first rows. A `LogLayout` is the
+reader of one file. A *size rule* says what several sizes of one id mean: `exact` makes each size a
+content of its own, `near` does so except for differences that headers explain, and `largest` makes
+them one content.
 """
 
 from collections.abc import Hashable
@@ -85,7 +88,10 @@ class SharedLayout:
         return all(self._kinds.get(column, kind) == kind for column, kind in kinds)
 
     def add(self, own: Columns) -> None:
-        """Pool a file's sample: all of it if it fills a new column, and otherwise a few rows."""
+        """Pool a file's sample: all of it if it fills a new column, and otherwise a few rows.
+
+        Once the pool has `_MOST_ROWS` rows, only files that fill a new column add any.
+        """
         kinds = _cell_kinds(own)
         if kinds.keys() - self._kinds.keys():
             self.columns.sample.extend(own.sample)
@@ -98,7 +104,8 @@ class SharedLayout:
     def extractor_for(self, own: Columns) -> Extractor:
         """Return the extractor for a file with these columns, choosing roles if none are chosen.
 
-        A failure is remembered, so that the file is read again if the other files settle the roles.
+        An InputError in choosing is raised, and also remembered, so that the file is read again if
+        the other files settle the roles.
         """
         if self._extractor is not None:
             return self._extractor.for_file(own)
@@ -111,8 +118,8 @@ class SharedLayout:
     def choose_again(self) -> bool:
         """Choose the roles from all the files, and return whether they must be read again.
 
-        They must if the roles change, or if a file failed before. If no choice succeeds, the first
-        one stands.
+        They must if the roles change, or if a file failed before, and the new roles are then
+        adopted. If no choice succeeds, the first one stands.
         """
         if self._files == 1:
             return False
@@ -189,7 +196,10 @@ class SharedLayout:
 
     @property
     def clients_are_sites(self) -> bool:
-        """Return whether every column of clients, if there is any, is named like serving sites."""
+        """Return whether all columns of clients are named like serving sites, or there is none.
+
+        The only effect is that clients' names are then compared without regard to case.
+        """
         return set(self.roles.client) <= set(cache_columns.edges(self.columns, []))
 
     @property
@@ -245,8 +255,9 @@ class SharedLayouts:
     def add_file(self, layout: LogLayout) -> SharedLayout:
         """Return the shared layout for a file, and create it if the file is the first of its kind.
 
-        In a second reading, `layout` may be given keys that only other files showed. Files that
-        come through a pipe cannot be read again, so each is judged alone.
+        In the first reading, the file's sample is pooled there. In a second, `layout` may be given
+        keys that only other files showed. Files that come through a pipe cannot be read again, so
+        each is judged alone.
         """
         if not self._can_read_twice:  # a wrong first choice could not be put right
             self._by_key.clear()

@@ -1,4 +1,7 @@
-"""Identifies who made each request, and assigns a user to the lines that name none."""
+"""Identifies who made each request, and assigns a user to the lines that name none.
+
+A *user* is a client as the log names it. Columns of serving sites are read by the same functions.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -40,7 +43,7 @@ def gather_users(blocks: Sequence[pa.DictionaryArray], are_sites: bool = False) 
     """Number the users of all blocks. With `are_sites`, the case of their names is ignored.
 
     Lines whose user is empty or a dash are dealt to the named users in turn. Taken as one user,
-    they would crowd a single cache.
+    they would crowd a single cache. If no line names a user, the result has no codes.
     """
     codes, ids = unified(blocks)
     if are_sites:

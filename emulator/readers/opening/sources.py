@@ -258,7 +258,8 @@ class _Unpacking:
     ) -> Iterator[Source]:
         """Yield the visible files of a zip archive, or one sheet as CSV if it is a workbook.
 
-        `whole` is the seekable stream from which `archive` was opened.
+        Any other office document is yielded unopened, with only its first bytes. `whole` is the
+        seekable stream from which `archive` was opened.
         """
         members = [m for m in archive.infolist() if not m.is_dir() and _is_visible(m.filename)]
         unpacked = sum(member.file_size for member in members)

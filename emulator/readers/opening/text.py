@@ -78,7 +78,8 @@ class Text:
         """Yield blocks of whole lines in UTF-8, from the first bytes in `chunk` and the stream.
 
         `rest` carries an unfinished line over to the next block. The last line gets a newline if it
-        lacks one.
+        lacks one. Raise an error if a line is over about 1 MB, or if text in another encoding than
+        UTF-8 is invalid.
         """
         recoder = codecs.getincrementaldecoder(self._encoding)()
         rest, is_first = b"", True
@@ -138,7 +139,10 @@ class Text:
 
 
 def read_text(path: Path) -> str:
-    """Return the whole text of a small file, such as a scenario or a plan, in any encoding."""
+    """Return the whole text of a small file, such as a scenario or a plan, in any encoding.
+
+    A compressed file is unpacked, and the files of an archive are joined end to end.
+    """
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file in it.")
     with opened([path]) as sources:

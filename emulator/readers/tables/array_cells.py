@@ -98,7 +98,7 @@ def _plain_rows(text: str) -> list[Row]:
     """Split text that is not LaTeX into rows of cells, also from nested lists or MATLAB's form.
 
     A semicolon ends a row only if each line that has one has several cells before it. Otherwise
-    semicolons separate cells, as in a CSV file.
+    semicolons separate cells, as in a CSV file. An empty cell between separators is an error.
     """
     text = _IN_SINGLE_QUOTES.sub(r"\1", text)
     lines = re.split(r"\n|(?<=\]),?\s*(?=\[)", text)  # or [[*, 1], [1, *]]
@@ -131,7 +131,11 @@ def _check_no_empty_cell(lines: list[str]) -> None:
 
 
 def _latex_cells(text: str) -> Cells:
-    """Return the cells of the one LaTeX array in the text, or of bare rows with & between cells."""
+    """Return the cells of the one LaTeX array in the text, or of bare rows with & between cells.
+
+    The result is marked as transposed if labels name the rows as users, or if a mark such as ^T
+    follows the array. Several arrays are an error.
+    """
     text = re.sub(r"(?m)%.*|^[ \t]*#.*", "", text)
     bodies = list(_LATEX_BODY.finditer(text))
     if len(bodies) > 1:

@@ -178,10 +178,10 @@ def _entries(
 ) -> Iterator[_Entry]:
     """Yield the data rows of the first table, and add to `notes` what was left out.
 
-    Blank rows, comments, repeated headers and rows without a count are skipped. `content`, `count`
-    and `size` are indices of columns. A second table starts at a row of words after a blank row or
-    a comment. A row with too many cells is an error, as is one that ends with a number before the
-    column of counts.
+    Blank rows, comments, repeated headers and rows without a count are skipped, but rows of totals
+    are left for the caller to drop. `content`, `count` and `size` are indices of columns. A second
+    table starts at a row of words after a blank row or a comment. A row with too many cells is an
+    error, as is one that ends with a number before the column of counts.
     """
     columns, uncounted, yielded, after_gap = table.columns, list[int](), 0, False
     for line, row in table.rows:

@@ -59,8 +59,8 @@ def table_of(
     """Read a file as delimited text or as the output of `uniq -c`.
 
     `given` holds likely names of columns, which help to find the header. `uniq -c` is tried only if
-    neither those nor a separator are given. At most twice `MAX_FILES` lines are read, which leaves
-    room for lines that are not data.
+    neither those nor a separator are given. A file with twice `MAX_FILES` lines or more is an
+    error. That limit leaves room for lines that are not data.
     """
     text = Text(source, encoding)
     lines = [line.rstrip("\n") for line in islice(text.lines(), 2 * MAX_FILES)]
@@ -78,7 +78,10 @@ def table_of(
 
 
 def is_total(name: str) -> bool:
-    """Return whether a row's name is a word for a total, in one of several languages."""
+    """Return whether a row's name is a word for a total, in one of several languages.
+
+    The name alone does not make the row a total, since it may be a real id.
+    """
     return len(name) < 60 and _TOTAL.fullmatch(name) is not None
 
 
