@@ -48,7 +48,7 @@ _AWAITED = Decision(level=0, awaits_copy=True, is_common=True)
 class EndedRequest(NamedTuple):
     """Records a finished request whose cached bytes must stay until its transmission is over."""
 
-    round: int  # the transmission in which it ended
+    round: int  # the number of the transmission in which it ended
     file: int
 
 
@@ -147,9 +147,10 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
     def decide(self, file: int, cache_type: int, class_: int, now_s: float) -> Decision:
         """Count a request from a client of this cache type, and decide what it finds.
 
-        A fresh file that the cache holds whole is a hit. Any other request finds the file at its
-        current level, unless the file is stale or worth a higher level. Then room is reserved, and
-        the request counts as level 0, so that it is sent a whole copy for the caches to keep.
+        A fresh file that the cache holds whole is a hit. If a copy is on its way, the request waits
+        for it or counts as level 0. Any other request finds the file at its current level, unless
+        the file is stale or worth a higher level. Then room is reserved, which may lower other
+        files, and the request counts as level 0, so that it is sent a whole copy to keep.
         """
         self.count_request(file)
         is_stale = False
@@ -206,8 +207,8 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         """Return what a request finds in its cache once the copy that it waited for is stored.
 
         That is its type's share at the file's current level, and a file that is cached in part is
-        pinned until `release`. A stale share counts as nothing, except that a request may always
-        use a whole file that it has just heard.
+        pinned. A stale share counts as nothing, except that a request may always use a whole file
+        that it has just heard.
         """
         # The level is tested too, since the file may have been lowered since it was stored.
         has_heard_whole = copy.is_kept_whole and self.levels.item(copy.file) == self.types
@@ -255,7 +256,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         """Return the bytes that this cache type holds of the file at this level, for a request.
 
         If they are only a part of the file, the request still needs them when the rest arrives, so
-        the file is pinned at its level until `release`.
+        the file is pinned. `release` unpins it after the transmission in which the request ends.
         """
         holding = self.cutting.holding(self.sizes.item(file), level, cache_type)
         if holding.level and not holding.is_whole:
@@ -265,8 +266,9 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
     def release(self, file: int, holding: Holding, round_: int) -> None:
         """Note that a request has ended, and unpin the files of earlier transmissions' requests.
 
-        This request's file stays pinned, since other clients may need its bytes to decode the rest
-        of transmission `round_`.
+        `round_` is the number of the transmission in which it ended. Its own file stays pinned
+        until a call with a higher number, since other clients may need those bytes to decode the
+        rest of the transmission.
         """
         while self._ended and self._ended[0].round < round_:
             ended = self._ended.popleft()
@@ -287,8 +289,9 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
     def _admit(self, file: int, class_: int, is_stale: bool, is_overheard: bool = False) -> bool:
         """Reserve a step for the file if it is stale or worth a higher level, and say if so.
 
-        A stale file that is not worth raising is renewed at its current step, in the room that it
-        has. `is_overheard` means that the request came from another size group.
+        Other files may be lowered at once to make room. A stale file that is not worth raising is
+        renewed at its current step, in the room that it has. `is_overheard` means that the request
+        came from another size group.
         """
         step = self._reserve_room(file, class_, is_stale, is_overheard)
         if not step and not is_stale:
@@ -327,7 +330,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         return is_tiny and self.holding(file, cache_type).is_whole
 
     def _repays_broadcast(self, file: int, size: int, class_: int, is_overheard: bool) -> bool:
-        """Return whether a higher level saves enough to pay for sending the whole file to all.
+        """Return whether some higher level repays a broadcast of the file `_PAYBACK` times over.
 
         Costs are link times, where 1 is a unicast of this file to an average client. Without the
         broadcast, this request would cost only what it lacks, at the rate of its own class. A
@@ -498,14 +501,18 @@ class AdaptiveCache(CachePart):
         return self._caches.holding_after(copy, self._type, now_s)
 
     def release(self, file: int, holding: Holding, round_: int) -> None:
-        """Tell the common caches that the request has ended, so that they can unpin its file."""
+        """Tell the common caches that a request has ended in transmission number `round_`.
+
+        They unpin the files of earlier transmissions. This file stays pinned until a later one.
+        """
         self._caches.release(file, holding, round_)
 
     def _new_copy(self, file: int) -> Copy:
+        """Create the broadcast copy that brings the file to its reserved step in all caches."""
         return self._caches.new_copy(file)
 
     def _holding(self, file: int, level: int) -> Holding:
-        """Return this type's bytes of the file at this level, and pin it if they are a part."""
+        """Return this type's bytes of the file at this level, and pin it if it is partly cached."""
         return self._caches.holding_for_request(file, level, self._type)
 
 

@@ -94,7 +94,7 @@ class AdaptiveGroupCaches(ChangingCaches):
     def save(self, files_to_come: Ints, now_s: float) -> GroupsSnapshot:
         """Return a snapshot of all groups and private caches.
 
-        Every part saves the scores of the same files, so restoring one does not undo another's.
+        All groups save the scores of the same files, so restoring one does not undo another's.
         """
         held = [np.flatnonzero(caches.levels) for caches in self.groups]
         held += [cache.ranks() for cache in self._own.caches] if self._own else []
@@ -181,7 +181,7 @@ class CacheInSizeGroup(ChangingCache):
         return self._cache.held(file)
 
     def stale_s(self, file: int) -> float:
-        """Return when the wrapped cache's part of the file goes stale."""
+        """Return when the wrapped cache's share of a partly cached file goes stale."""
         return self._cache.stale_s(file)
 
     def holding_after(self, copy: Copy, now_s: float) -> Holding:
@@ -189,7 +189,11 @@ class CacheInSizeGroup(ChangingCache):
         return self._cache.holding_after(copy, now_s)
 
     def release(self, file: int, holding: Holding, round_: int) -> None:
-        """Tell the wrapped cache that a request has ended."""
+        """Tell the wrapped cache that a request has ended in transmission number `round_`.
+
+        The cached bytes that the request relied on may be dropped only after a later transmission
+        ends a request.
+        """
         self._cache.release(file, holding, round_)
 
     def _offer_to_other_groups(self, file: int, now_s: float) -> list[AdaptiveCaches]:

@@ -38,24 +38,35 @@ class Cache(ABC):
 
     @abstractmethod
     def look_up(self, file: int, now_s: float) -> Holding | Copy:
-        """Take in a request, and return what it finds cached or the copy that it must wait for."""
+        """Take in a request, and return what it finds cached or the copy that it must wait for.
+
+        Call it once for each request, since a changing cache counts it, and may evict other files.
+        """
 
     def stale_s(self, file: int) -> float:
-        """Return when the cached part of this file goes stale, or infinity if it never does."""
+        """Return when the cached share of a partly cached file goes stale, or else infinity.
+
+        Private caches hold only whole files, and return infinity even if their copies expire.
+        """
         return math.inf
 
     def incoming_copy(self, file: int) -> Copy | None:
-        """Return the copy that is to fill this cache, if the cache has admitted the file."""
+        """Return the file's copy if the cache has admitted but not yet stored it, or else None."""
         return None
 
     def keep(self, copy: Copy) -> None:
-        """Store a copy that the link has delivered. A cache that never changes ignores it."""
+        """Note that this client has heard a delivered copy. A fixed cache ignores it.
+
+        Changing caches store the copy only once all clients that must hear it have done so.
+        """
         return None
 
     def release(self, file: int, holding: Holding, round_: int) -> None:
-        """Note that a request has ended in transmission `round_`, and needs `holding` no longer.
+        """Note that a request has ended in the transmission with the number `round_`.
 
-        Only adaptive caches use this, since they must not drop bytes that a download relies on.
+        Only adaptive caches act on this. They *pin* a partly cached file, which means that they
+        drop none of the bytes that a request found (`holding`). The pin lasts until this is called
+        for a later transmission.
         """
         return None
 
@@ -121,7 +132,7 @@ class Caches(ABC):
         """Return a record of what all caches hold at this moment, for the auditor."""
 
     def watch(self, on_change: OnChange) -> None:
-        """Register a callback for every change of a file's level. Fixed caches never call it."""
+        """Register a callback for changes of a file's level. Fixed and `lru` caches ignore it."""
         return None
 
 

@@ -47,7 +47,7 @@ class ChangingCache(Cache):
 
     @abstractmethod
     def commit(self, file: int, stale_s: float) -> None:
-        """Fill the reserved room with a copy that goes stale at this time."""
+        """Store a delivered copy that `decide` chose to keep, and that goes stale at `stale_s`."""
 
     @abstractmethod
     def holding_after(self, copy: Copy, now_s: float) -> Holding:
@@ -80,7 +80,8 @@ class CachePart(ChangingCache):
     def answer(self, file: int, decision: Decision) -> Holding | Copy:
         """Return what the request finds in the cache, or the copy that it must wait for.
 
-        If the decision is to keep the file, this also creates the copy that will bring it.
+        If the decision is to keep the file, this also creates the copy that will bring it. The
+        request is then told that it has nothing, and gets that copy from `incoming_copy`.
         """
         if decision.awaits_copy:
             return self._incoming[file]
@@ -120,7 +121,11 @@ class CachePart(ChangingCache):
 
     @abstractmethod
     def _holding(self, file: int, level: int) -> Holding:
-        """Return the bytes that a request finds in this cache if the file is at this level."""
+        """Return the bytes that a request finds in this cache if the file is at this level.
+
+        A common cache also pins a partly cached file: it will not drop those bytes during the
+        download.
+        """
 
 
 class Snapshot:

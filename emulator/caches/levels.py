@@ -41,12 +41,12 @@ def worthwhile_steps(
     requests that are served together, and may be fractional. `allowed` limits the levels above 0.
     """
     together = float(rounded(together))
-    # The i-th of those requests counts in full, in part, or not at all.
-    weights = np.clip(together - np.arange(types), 0, 1) / together
+    # The i-th request's share of the mean: 1/m up to the m-th, less for a fractional last, then 0.
+    request_shares = np.clip(together - np.arange(types), 0, 1) / together
     steps = [LevelStep(0, 1.0, np.inf)]
     for level in sorted(allowed or range(1, types + 1)):
         uncached_shares = [comb(types - i, level) / comb(types, level) for i in range(1, types + 1)]
-        cost = fsum(weights * uncached_shares)  # a dot product would differ between processors
+        cost = fsum(request_shares * uncached_shares)  # a dot product varies between processors
         while True:
             below = steps[-1]
             worth = (below.cost - cost) * types / (level - below.level)
@@ -72,7 +72,8 @@ def fill(weights: Floats, sizes: Ints, room: int, steps: list[LevelStep], cuttin
 
     The steps of all files are taken in order of worth times the file's weight, while they fit. A
     file's size cancels in that worth, and counts only against the room. Of steps that are worth the
-    same, the lower goes first, and then that of the file with the lower rank.
+    same, the lower goes first, and then that of the file with the lower rank. A file of weight 0 is
+    never cached.
     """
     if len(steps) > 2 and steps[1].worth == steps[-1].worth:  # as from `even_steps`
         return _fill_file_by_file(weights, sizes, room, cutting)
@@ -127,10 +128,11 @@ def _fill_file_by_file(weights: Floats, sizes: Ints, room: int, cutting: Cutting
 def fill_spare_rooms(
     weights: Floats, sizes: Ints, levels: Ints, types: int, rooms: Ints
 ) -> Iterator[Ints]:
-    """Yield, for each size in `rooms`, the whole files that a spare room of that size holds.
+    """Yield, for each number of bytes in `rooms`, the ranks of the whole files that fill it.
 
-    `levels` are those of the size group's caches. Uncached files go first, by falling weight, and
-    then those that are cached in part. A file takes its full size in either case.
+    The rooms are clients' spare room, and `levels` are those of their size group's caches. Uncached
+    files go first, by falling weight, and then those that are cached in part. A file takes its full
+    size in either case.
     """
     # If no room has any bytes, no file is a candidate, which saves sorting them.
     may_be_held = (weights > 0) & (sizes > 0) & (levels < types) & rooms.any()

@@ -63,7 +63,7 @@ class MulticastCaches(AdaptiveCaches):
         return super().decide(file, cache_type, class_, now_s)
 
     def count_request(self, file: int) -> None:
-        """Add the request to the file's score, unless it shares an earlier request's copy."""
+        """Add a request to the file's score, unless the last call of `decide` saw a repeat."""
         if self._is_first:
             super().count_request(file)
 
@@ -95,7 +95,10 @@ class MulticastCaches(AdaptiveCaches):
         super().restore(saved, now_s)
 
     def _admit(self, file: int, class_: int, is_stale: bool, is_overheard: bool = False) -> bool:
-        """Decide as usual whether the file's copy is wanted, and say if so, but reserve no room."""
+        """Return whether the file's copy is wanted, and if so list it in `reserved`.
+
+        Unlike in the base class, no room is taken and nothing is evicted until `commit`.
+        """
         is_admitted = super()._admit(file, class_, is_stale, is_overheard)
         if is_admitted:
             self.reserved[file] = self._step_of[file]  # no room has been taken yet

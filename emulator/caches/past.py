@@ -29,7 +29,7 @@ class Past(NamedTuple):
     times: Times | None = None  # if content expires. The run starts at 0, so they are earlier
 
     def of_one_file_in(self, count: int) -> "Past":
-        """Return this past thinned to one file in every `count`. Other files get weight 0."""
+        """Return this past thinned to one file in every `count`. Others get popularity 0."""
         weights = self.weights * is_one_in(count, np.arange(len(self.weights)))
         if self.files is None or self.clients is None:
             return Past(weights)

@@ -27,5 +27,5 @@ class PrivateRoom(Room):
         self._last_cacheable_rank = conditions.last_cacheable_rank
 
     def can_hold(self, file: int) -> bool:
-        """Return whether the file may be cached, has any bytes, and is no larger than the cache."""
+        """Return whether the file is cacheable, has any bytes, and would fit in an empty cache."""
         return file <= self._last_cacheable_rank and 0 < self.size_of(file) <= self.capacity

@@ -80,11 +80,12 @@ def _starting_scores(past: Past, half_life: float) -> Floats:
     """Return the scores by rank after the past's requests, or else from its popularity.
 
     Without a log, each file has the score that its popularity gives in the long run: its share of
-    the weight of all requests, which adds up to about half_life / ln 2.
+    the weight of all requests, which adds up to about half_life / ln 2. `past.weights` is that
+    popularity, and not the weight of a request.
     """
     if past.files is not None:
-        weights = _faded_weights(len(past.files), half_life)
-        return np.asarray(np.bincount(past.files, weights, len(past.weights)), float)
+        request_weights = _faded_weights(len(past.files), half_life)
+        return np.asarray(np.bincount(past.files, request_weights, len(past.weights)), float)
     if not past.weights.any():  # nothing is known, so all scores are 0
         return past.weights
     return rounded(past.weights / past.weights.sum() * half_life / _LN_2)

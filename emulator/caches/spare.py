@@ -22,10 +22,11 @@ def spare_caches(
     scores: Scores,
     stale_s: Floats | None,
 ) -> SharedCountsCaches:
-    """Return private caches with the sizes in `conditions`, which use the size groups' scores.
+    """Return a private cache for each client's spare room, whose bytes `conditions` give.
 
-    Each starts with the best fresh files that its group's caches lack, and then fills from its
-    client's misses. `stale_s` says by rank when each file goes stale, if copies expire.
+    They use the size groups' scores. Each starts with the best fresh files that its group's caches
+    do not hold whole, and then fills from its client's misses. `stale_s` says by rank when each
+    file goes stale, if copies expire. Raise `InputError` if they would start with too many files.
     """
     caches = SharedCountsCaches(library, conditions, scores, is_spare_room=True)
     weights = np.frombuffer(scores.of_file)

@@ -31,7 +31,7 @@ class SteadyTraffic(NamedTuple):
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, 0, 3)))
 
     def rates(self, weights: Floats, files: Ints) -> Floats:
-        """Return the requests a second for each of these files, given the weights by rank."""
+        """Return all clients' requests a second for each of `files`, from popularity `weights`."""
         return np.asarray(self.requests_per_s * weights[files] / weights.sum())
 
 

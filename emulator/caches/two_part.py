@@ -85,7 +85,8 @@ class TwoPartCache(ChangingCache):
 
         A whole file in the common part comes first, and then a fresh private copy. Any other
         request goes to the common part, and on to the private part only if the common part neither
-        holds nor admits the file.
+        holds nor admits the file. A private part that is spare room drops a file that the common
+        part holds whole.
         """
         common_caches = self._common_caches
         if common_caches.levels.item(file) == self._whole_level:
@@ -114,7 +115,7 @@ class TwoPartCache(ChangingCache):
         return own if len(own) else self._common.held(file)
 
     def stale_s(self, file: int) -> float:
-        """Return when the common part's share of the file goes stale."""
+        """Return when the common part's share of the file goes stale. Ignore any private copy."""
         return self._common.stale_s(file)  # only that part can hold less than a whole file
 
     def incoming_copy(self, file: int) -> Copy | None:
@@ -128,7 +129,12 @@ class TwoPartCache(ChangingCache):
         return replace(self._own.holding_after(copy, now_s), level=self._whole_level)
 
     def release(self, file: int, holding: Holding, round_: int) -> None:
-        """Tell the common part that a request has ended. The private part pins no files."""
+        """Tell the common part that a request has ended in transmission number `round_`.
+
+        That part *pins* a partly cached file while a download needs it, so that its bytes stay.
+        This call unpins the files of earlier transmissions, and `file` stays pinned until a later
+        one. The private part pins nothing.
+        """
         self._common.release(file, holding, round_)
 
     def _decide_in_own_part(self, file: int, now_s: float) -> Decision:

@@ -50,5 +50,8 @@ class ClcdAdaptive(UncodedAdaptive):
         return plain._replace(together=together)
 
     def _most_pieces(self) -> int:
-        """Return the pieces of a segment at the middle level, which has the most sets of types."""
+        """Return the most pieces into which a file, or each segment of it in playback, is cut.
+
+        Level t has a piece for each set of t cache types, so the middle level has the most.
+        """
         return comb(self.cutting.types, self.cutting.types // 2)

@@ -55,7 +55,10 @@ class ClcdMultilevel(LevelScheme):
         return least_xor_delivery.estimated_ranges(self.setting.clients, levels)
 
     def average_model(self, levels: Levels) -> AverageRate:
-        """Return the mean load as a function of each band's probability, if that is affordable."""
+        """Return the mean load as a function of each band's probability.
+
+        Raise `InputError` if that takes more than `MAX_PROGRAMS` linear programs.
+        """
         if self._program_count(levels) > MAX_PROGRAMS:
             raise InputError(
                 f"Levels {list(levels)} for {self.setting.clients} clients take "
@@ -97,13 +100,15 @@ class ClcdMultilevel(LevelScheme):
     def coded_rate(self, round_: Round) -> Fraction:
         """Return the least XOR load of a round's cached files, less what merged repeats save.
 
-        A sub-file that no client in `groups` caches cannot be XORed, and is unicast. The program
-        counts that once for each request, but merged repeats share it. `lone_saving` gives the
-        difference.
+        A sub-file that is cached only by *bystanders*, which need no coded message, is unicast. The
+        program counts that once for each request, but merged repeats share it. `lone_saving` gives
+        the difference.
         """
-        askers, groups = self._askers(round_)
-        pairs = zip(groups, askers.levels, strict=True)
-        merged = sum(round_.lone_saving(group, level, askers.bystanders) for group, level in pairs)
+        askers, clients_by_level = self._askers(round_)
+        pairs = zip(clients_by_level, askers.levels, strict=True)
+        merged = sum(
+            round_.lone_saving(asking, level, askers.bystanders) for asking, level in pairs
+        )
         return least_xor.rate(askers) - merged
 
     def _askers(self, round_: Round) -> tuple[Askers, list[Ints]]:
@@ -124,7 +129,10 @@ class ClcdMultilevel(LevelScheme):
         return number_of_count_vectors(clients, 1 + sum(level < clients for level in levels))
 
     def _is_affordable(self, levels: Levels) -> bool:
-        """Return whether a search can use these levels, and their schedules fit in memory."""
+        """Return whether levels take at most `PROGRAMS_TO_SEARCH` programs, and fit in memory.
+
+        This limits only the levels that the scheme chooses itself, and not those that are given.
+        """
         return self._program_count(levels) <= PROGRAMS_TO_SEARCH and self.fits(levels)
 
     def _starting_splits(self, levels: Levels) -> list[Split]:

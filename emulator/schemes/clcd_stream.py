@@ -69,11 +69,18 @@ class ClcdStream(FixedScheme):
         return bool(self.conditions.files_per_level)
 
     def _most_pieces(self) -> int:
-        """Return the pieces of a segment at the middle level, which has the most sets of types."""
+        """Return the most pieces into which a file, or each segment of it in playback, is cut.
+
+        Level t has a piece for each set of t cache types, so the middle level has the most.
+        """
         return comb(self.cutting.types, self.cutting.types // 2)
 
     def _given_levels(self, levels: tuple[int, ...], counts: tuple[int, ...]) -> Ints:
-        """Return levels by rank, with `counts[i]` files at `levels[i]`. Refuse what cannot fit."""
+        """Return levels by rank: the top `counts[0]` files at `levels[0]`, and so on downwards.
+
+        Refuse counts that do not match the levels, or exceed the library or the cache. Messages
+        call the counts "sizes", as the scenario does, while `conditions.sizes` are in bytes.
+        """
         sizes, room = self.conditions.sizes, self.conditions.cache_bytes
         if len(levels) != len(counts):
             raise InputError(f"Give {self.name} one level for each of the sizes {list(counts)}.")

@@ -76,10 +76,11 @@ class DeadlineScheme(ABC):
         return Tuning()
 
     def tune_groups(self, tuning: Tuning, pilots: Callable[[], Pilots | None]) -> Tuning:
-        """Return the tuning with size groups, if it codes on unequal caches and has none yet.
+        """Return the tuning with a cut into size groups, if `tune` has left it without one.
 
-        That happens when `tune` did not search for m, as when the scenario fixes it. Pilot runs
-        choose the groups only for a scheme that sends XORs, and any other gets the default cut.
+        That happens when `tune` did not search for m, as when the scenario fixes it. Equal caches
+        and plain caching need no cut, so their tuning is unchanged. Pilot runs choose the cut only
+        for a scheme that sends XORs, and any other gets the given or default one.
         """
         if tuning.size_groups or not self.conditions.has_unequal_caches or self._is_plain(tuning):
             return tuning
@@ -182,7 +183,7 @@ class DeadlineScheme(ABC):
         return False
 
     def uses_given_placement(self) -> bool:
-        """Return whether the scenario's levels and sizes fix the caches' contents."""
+        """Return whether the scenario's levels and numbers of files at each fix the caches."""
         return False
 
     def can_place_without_pilots(self) -> bool:
@@ -203,13 +204,17 @@ class DeadlineScheme(ABC):
         )
 
     def _is_plain(self, tuning: Tuning) -> bool:
-        """Return whether the caches are filled as for plain caching: m = 1, and no given levels."""
+        """Return whether the caches are filled as for plain caching: m = 1, and no given levels.
+
+        This depends on the tuning, so it may hold for a coded scheme, and fail for one without XOR.
+        """
         return tuning.together == 1 and not (self.takes_levels and self.conditions.levels)
 
     def _group_sizes(self, tuning: Tuning) -> Cut:
-        """Return the cut into size groups: the tuned or given one, or else a default.
+        """Return the number of clients in each size group: as tuned or given, or else a default.
 
-        Plain caches gain nothing from larger groups, so they always get a group for each size.
+        Plain caches gain nothing from larger groups, so they ignore both and get a group for each
+        cache size, or for each range of sizes if there are many.
         """
         given = self.conditions
         if self._is_plain(tuning):
@@ -311,7 +316,8 @@ class DeadlineScheme(ABC):
         """Return the tuning with the m and size groups that pilot runs find best, and note it.
 
         The tuning `plain` wins unless coding takes less link time by more than the share `MARGIN`.
-        Size groups are chosen first, at an m halfway between 1 and the number of cache types.
+        Size groups are chosen first, at an m halfway between 1 and the number of cache types. If
+        `plain` wins, it is returned with those groups only in `groups_if_coded`.
         """
         halfway = plain._replace(together=(1 + self.cutting.types) / 2)
         coded = self._with_best_groups(halfway, pilots)

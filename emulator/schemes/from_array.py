@@ -77,7 +77,11 @@ class FromArray(Scheme):
         return clients, files, str(max(files, 0) * cls.cached_share()) if cache is None else cache
 
     def place(self) -> Placement:
-        """Cache the starred packets of as many top files as fit. Refuse a wrong group size."""
+        """Cache the starred packets of as many top files as fit.
+
+        Refuse a group that does not have a client for each column, and add a note for the user if
+        the columns have unequal numbers of stars.
+        """
         setting, (packets, clients) = self.setting, self.array.shape
         if clients != setting.clients:
             raise InputError(

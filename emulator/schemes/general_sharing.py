@@ -62,9 +62,9 @@ class GeneralSharing(DeliveryByLevel):
 
         def mix(levels: list[int]) -> list[tuple[Corner, Fraction]]:
             """Return the best mixture over these levels, without corners whose share is 0."""
-            budget = clients * setting.cache_files
+            budget = clients * setting.cache_files  # K M: the room of all caches, in files
             found = best_mixture(clients, setting.popularity.cumulative, budget, levels)
-            return [part for part in found if part[1]]
+            return [pair for pair in found if pair[1]]
 
         levels = list(range(1, clients + 1))
         mixture = mix(levels)

@@ -36,11 +36,17 @@ class PartsScheme(DeadlineScheme):
 
     @property
     def _parts_per_coded_level(self) -> int:
-        """Return how many parts take the same room as one level of the coded scheme."""
+        """Return how many of a file's parts take the room of one level of the coded scheme.
+
+        Too many cache types are refused here.
+        """
         return _MOST_PARTS // self._checked_types()
 
     def _plain_partners(self) -> float:
-        """Return the m that `placement.plain_partners` gives, or 1 by default."""
+        """Return the m that `placement.plain_partners` gives, or 1 by default.
+
+        A given m is noted for the user, and refused if it exceeds the number of cache types.
+        """
         return self._given_partners("plain_partners") or 1.0
 
     def _new_cutting(self) -> Cutting:

@@ -74,7 +74,7 @@ def blame(what: str, file: str, otherwise: str = "") -> Iterator[None]:
 
     The message starts with `what`, and names the innermost running line of `file`, or else of any
     code outside the emulator. If there is none, as after a wrong call, it names `otherwise`.
-    Whatever the code prints goes to standard error.
+    `InputError` and `CheckFailed` pass unchanged. Whatever the code prints goes to standard error.
     """
     try:
         with redirect_stdout(sys.stderr):
@@ -162,7 +162,10 @@ class Guarded(Scheme):
         return Fraction(rate) + unicasts
 
     def average_rate(self) -> float | None:
-        """Return the plug-in's mean load as a float, or None if it has no formula."""
+        """Return the plug-in's mean load as a float, or None if it has no formula.
+
+        Unlike in `rate`, no unicasts for files outside its library are added.
+        """
         return self._average_rate
 
     @cached_property
@@ -193,7 +196,7 @@ class Guarded(Scheme):
         return blame(f"The scheme {self.name} failed in {call}", self._file)
 
     def _expect(self, holds: bool, method: str, wanted: str) -> None:
-        """Unless `holds` is true, report that the plug-in's `method` must return `wanted`."""
+        """Unless `holds` is true, raise `InputError`: the user's `method` must return `wanted`."""
         if not holds:
             where = place_of(getattr(self._inner, method))
             raise InputError(f"{self.name}.{method}() at {where} must return {wanted}.")

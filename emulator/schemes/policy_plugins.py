@@ -35,7 +35,7 @@ def _with_blame(kind: type[CachePolicy], method: str, name: str) -> Callable[...
     own_method = getattr(kind, method)
 
     def call(*arguments: object, **keywords: object) -> object:
-        """Call the user's method, and turn its failure into an `InputError`."""
+        """Call the user's method. Raise `InputError` if it fails, or if `admits` gives None."""
         try:
             result = own_method(*arguments, **keywords)
         except (Exception, SystemExit):

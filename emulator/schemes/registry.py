@@ -71,7 +71,8 @@ BASELINES = ("uncoded", "conventional", "lru", "uncoded-adaptive")  # a run take
 def traits(name: object) -> Traits:
     """Return the traits of the built-in scheme with this name, and the defaults for any other.
 
-    A plug-in gets the defaults even if it subclasses a built-in scheme.
+    Traits are fixed facts, such as a scheme's look in plots and whether it is plain. A plug-in gets
+    the defaults even if it subclasses a built-in scheme.
     """
     if name == BEST:
         return _TRAITS_OF_BEST
@@ -81,7 +82,10 @@ def traits(name: object) -> Traits:
 
 
 def by_deadline(choice: Choice) -> type[DeadlineScheme] | None:
-    """Return the scheme by deadline that a resolved choice stands for, if there is one."""
+    """Return the class by deadline that a resolved choice stands for, or None if it has none.
+
+    `uncoded` has one, although it can also run in rounds.
+    """
     kind = _load(BY_DEADLINE[choice]) if choice in BY_DEADLINE else choice
     return kind if isinstance(kind, type) and issubclass(kind, DeadlineScheme) else None
 
@@ -96,7 +100,10 @@ def has_changing_caches(choice: Choice) -> bool:
 
 
 def codes_by_deadline(name: str) -> bool:
-    """Return whether this scheme delivers by deadline with XORs. A user's policy never does."""
+    """Return whether this is a built-in scheme by deadline that may send XORs.
+
+    It is true even if tuning then finds that plain caching is best.
+    """
     return name in BY_DEADLINE and not traits(name).is_plain
 
 
@@ -128,7 +135,8 @@ def find(name: str | PlugIn) -> PlugIn:
     """Return the class of a scheme in rounds, or of a cache policy.
 
     A name is tried as a built-in scheme, the path of a `.pda` array, `file.py:Class`, and an
-    installed package's entry point, in that order. A class is only checked.
+    installed package's entry point, in that order. A user's file is run afresh each time, and a
+    class is only checked. Any other name raises `InputError`, even that of a scheme by deadline.
     """
     if not isinstance(name, str):
         return plugins.require_plug_in(name, repr(name))

@@ -67,6 +67,7 @@ class Pilots(NamedTuple):
     search: PilotSearch
 
     def __str__(self) -> str:
+        """Return the number and source of a pilot run's requests, for a note to the user."""
         return f"{self.requests:,} {self.source}"
 
 

@@ -92,8 +92,9 @@ class TwoPart(UncodedAdaptive):
     def _best_split(self, all_common: Tuning, missed_bytes: MissedBytes) -> Tuning:
         """Return the tuning with the best common share, and the best settings for that share.
 
-        A split must miss less than `all_common` by the share `MARGIN`. Caches without a common part
-        need no broadcast, and so win if they miss at most the share `_NEAR_TIE` more than the best.
+        A split must miss less than `all_common` by the fraction `MARGIN`. Caches without a common
+        part need no broadcast, and so win if they miss at most the fraction `_NEAR_TIE` more than
+        the best.
         """
         all_own, best = self._with_best_policy(all_common, 0, missed_bytes), all_common
         # If neither a small own part nor a whole one helps, one in between will not.

@@ -33,7 +33,10 @@ class Uncoded(DeliveryByLevel):
     )
 
     def place(self) -> Placement:
-        """Put as many of the top files as fit whole at level K, which every client caches."""
+        """Put as many of the top files as fit whole at level K, which every client caches.
+
+        An emulated group with more than `MAX_CLIENTS` clients is refused.
+        """
         clients = self.setting.clients
         if self.setting.emulated:
             require_clients(self.name, clients, MAX_CLIENTS)
@@ -62,7 +65,10 @@ class UncodedByDeadline(FixedScheme):
         return fill(past.weights, given.sizes, given.cache_bytes, steps, self.cutting)
 
     def caches_to_log(self, caches: Caches) -> TypeCaches | None:
-        """Return the caches only with playback, since otherwise this scheme writes no events."""
+        """Return the caches for events.jsonl to describe, or None if no events are written.
+
+        This scheme writes events only with playback, and only if the caches have one size.
+        """
         return super().caches_to_log(caches) if self.conditions.playback else None
 
     def reported_levels(self, levels: Ints) -> Ints:

@@ -34,7 +34,11 @@ _ENOUGH_TO_NARROW = 10_000  # on fewer requests, a finer choice would follow luc
 
 
 def usual_tuning(scheme: DeadlineScheme, pilots: Callable[[], Pilots | None]) -> Tuning:
-    """Tune `uncoded-adaptive` on behalf of another scheme, which takes its half-life and notes."""
+    """Return the tuning of `uncoded-adaptive` under another scheme's conditions.
+
+    That may replay requests to find the half-life of scores. The note that tells the user of it is
+    added to `scheme.notes`.
+    """
     usual = UncodedAdaptive(scheme.conditions)
     usual.notes = scheme.notes
     return usual.tune(pilots)
@@ -143,7 +147,11 @@ class UncodedAdaptive(ChangingScheme):
         return caches, replace(given, cache_bytes=given.cache_bytes - of_groups[0].cache_bytes)
 
     def _steps(self, tuning: Tuning) -> list[LevelStep]:
-        """Return the levels through which a file can rise in these caches, from level 0 up."""
+        """Return the levels through which a file can rise in these caches, from level 0 up.
+
+        If `tuning.together`, the number of requests that are served together, is 1, those are only
+        level 0 and the whole file.
+        """
         return worthwhile_steps(self.cutting.types, tuning.together)
 
     def _starting_expiry_times(self, past: Past) -> Floats | None:

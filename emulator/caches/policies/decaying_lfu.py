@@ -55,7 +55,10 @@ class ScoringPolicy(CachePolicy):
         self._queue.push(file, _HELD)
 
     def on_remove(self, file: int) -> None:
-        """Leave the dropped file's entry for the queue to skip, but rebuild it if most are such."""
+        """Rebuild the eviction queue if most of its entries are outdated.
+
+        The dropped file's entry need not be removed, since the queue skips files that are not held.
+        """
         held = self._private_room.files
         if len(self._queue.entries) > 4 * len(held):  # most entries are outdated
             self._rebuild_queue()
@@ -125,7 +128,11 @@ class SharedLfuPolicy(ScoringPolicy):
         self._rebuild_queue()
 
     def on_request(self, file: int) -> None:
-        """Count the request, and rebuild the queue if any cache has rescaled the shared scores."""
+        """Add the request to the shared scores, unless other caches do the counting.
+
+        Scores are rescaled before they overflow. After any cache has done that, the eviction queue
+        is rebuilt.
+        """
         shared = self._shared
         if self._counts_requests:
             shared.count(file)
