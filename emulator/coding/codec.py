@@ -80,7 +80,8 @@ def decode(
     """Rebuild the excerpts in these slots from the cache and the payload alone.
 
     Return them, and the sent messages (from 0) that had to be read. Raise `CheckFailed`, naming the
-    client as `who`, if a lane cannot be cancelled or a byte is still missing.
+    client as `who`, if the payload has the wrong length, a lane cannot be cancelled, or a byte is
+    still missing. The bytes are not compared with the originals, which `verify` does.
     """
     framing, excerpts, heard = payload
     schedule, index = framing.schedule, framing.index
@@ -155,9 +156,9 @@ def verify(
 
 
 def verify_held(file: int, size: int, cache: Readable, library: Library, who: str) -> None:
-    """Check that the cache alone yields this file, or its last 16 MB if it is larger.
+    """Raise `CheckFailed` unless the cache alone yields this file of `size` bytes.
 
-    It does so by decoding a payload that has no messages.
+    Of a file over 16 MB, only the last 16 MB are checked. It decodes a payload without messages.
     """
     silence = Framing(ScheduleBuilder(packets=1).build(), max(size, 1))
     excerpt = Excerpt(file, max(0, size - _MOST_HIT_BYTES_COMPARED), size)
@@ -223,7 +224,10 @@ def _name_bytes(byte_ranges: Ints, framing: Framing) -> str:
 
 
 def _name_packets(packet_ranges: list[list[int]]) -> str:
-    """Return half-open packet ranges in words, such as "packet 3" or "packets 0-2, 5"."""
+    """Return half-open packet ranges in words, such as "packet 3" or "packets 0-2, 5".
+
+    Ranges after the first `_RANGES_NAMED` are left out, and "..." stands for them.
+    """
     names = [f"{a}" if b == a + 1 else f"{a}-{b - 1}" for a, b in packet_ranges[:_RANGES_NAMED]]
     more = ", ..." if len(packet_ranges) > _RANGES_NAMED else ""
     is_single = len(names) == 1 and "-" not in names[0]

@@ -86,8 +86,9 @@ class Cutting:
     def segment_bytes(self, sizes: Ints) -> Ints:
         """Return, for each file size, the length of its segments. The last one may be shorter.
 
-        Unless their duration is given, a file has at most 20 segments, of at least 0.1 s each. The
-        length is then rounded up to a multiple, by default of `packets`, so that pieces are equal.
+        Without playback, a file is one segment. Otherwise a segment plays for `segment_s`. If that
+        is None, a file has at most 20 segments of at least 0.1 s, whose length is rounded up to a
+        multiple, by default of `packets`, so that pieces are equal.
         """
         if self.playback is None:
             return np.maximum(sizes, 1)
@@ -116,7 +117,10 @@ class Cutting:
         )
 
     def room_of_file(self, size: int, level: int) -> int:
-        """Return `room` for one file. Without playback it avoids arrays, to be quick."""
+        """Return the bytes that one file takes at this level, in the fullest cache.
+
+        It equals `room`, but avoids arrays if there is no playback, to be quick.
+        """
         if self.playback is not None:
             return int(self.room(np.array(size), level))
         # Of every `packets` bytes, each type holds the share level / types. The rest may be uneven.
@@ -126,7 +130,8 @@ class Cutting:
     def lacking(self, size: int, segment: Segment, level: int, cache_type: int) -> dict[int, Piece]:
         """Return the pieces of one segment that this type lacks, by the types that cache them.
 
-        Only `CommonCutting` needs the file's `size`.
+        The result is shared between calls, so copy it before changing it. Only `CommonCutting`
+        needs the file's `size`.
         """
         return self.pieces(segment.length, level, cache_type)
 
@@ -155,7 +160,7 @@ class Cutting:
         return [Segment(at, min(length, size - at), at / rate) for at in range(0, size, length)]
 
     def _ranges(self, length: int, level: int) -> list[tuple[int, int, int]]:
-        """Return the start, stop and holders of each non-empty run, in a segment of this length."""
+        """Return each non-empty run's byte start, stop and holders, in a segment of this length."""
         edges, holders = self.packet_runs(level)
         cuts = [edge * length // self.packets for edge in edges]
         return [row for row in zip(cuts, cuts[1:], holders, strict=False) if row[0] < row[1]]

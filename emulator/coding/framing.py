@@ -48,7 +48,10 @@ class Framing:
         self.slack_bytes = self.sent_ranges if file_bytes % schedule.packets else 0
 
     def messages_awaited(self, clients: int) -> Ints:
-        """Return, for each client, how many messages are sent until it has all that it needs."""
+        """Return, for each of `clients` clients, the number (from 1) of the last message it needs.
+
+        It waits for all messages up to that one, even those for others. 0 means that it needs none.
+        """
         schedule = self.schedule
         # How many messages must be sent to have each one. For a rebuilt message, that is up to the
         # last of those that it is XORed from, which `recipes` pairs it with.

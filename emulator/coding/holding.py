@@ -32,12 +32,10 @@ class Holding:
     is_whole: bool  # the request needs nothing from the link
 
     def flaw(self, heard: Sequence[ByteRanges]) -> str | None:
-        """Return None if the cached and heard ranges have each byte once, or else what is wrong.
+        """Return None, for no fault. Only `RangeHolding` checks the `heard` byte ranges.
 
-        This class is for rounds, and names no ranges, so it finds nothing wrong. A round is checked
-        by its formula and its real bytes instead.
-
-        `heard` has the byte ranges that the client received for the request.
+        This class is for rounds, and names no cached ranges. A round is checked by its formula and
+        its real bytes instead.
         """
         return None
 

@@ -33,7 +33,7 @@ class Library(ABC):
         self.forget()
 
     def forget(self) -> None:
-        """Free the memory of the excerpts."""
+        """Free the buffer that `content` last filled. It can still supply any file afterwards."""
         # The last argument and result of `content`.
         self._excerpts: Sequence[Excerpt] = ()
         self._data, self._bases = np.zeros(0, dtype=np.uint8), np.zeros(0, dtype=np.int64)

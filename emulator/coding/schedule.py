@@ -221,8 +221,8 @@ class Schedule:
         """Yield the client (from 0) and the packet ranges of each lane of a message, by client."""
         lanes = range(self.message_lanes[message], self.message_lanes[message + 1])
         for lane in sorted(lanes, key=self.lane_client.__getitem__):
-            part = slice(self.lane_ranges[lane], self.lane_ranges[lane + 1])
-            pairs = zip(self.starts[part].tolist(), self.stops[part].tolist(), strict=True)
+            rows = slice(self.lane_ranges[lane], self.lane_ranges[lane + 1])
+            pairs = zip(self.starts[rows].tolist(), self.stops[rows].tolist(), strict=True)
             yield int(self.lane_client[lane]), list(pairs)
 
     def step(self, message: int) -> str:
@@ -311,9 +311,9 @@ class ScheduleBuilder:
         # A batch has one step, so each run of messages with the same step is added as one.
         runs = run_edges(schedule.message_step).tolist()
         for begin, end in pairwise(runs):
-            part = slice(edges[begin], edges[end])
+            rows = slice(edges[begin], edges[end])
             numbers = np.repeat(np.arange(end - begin), np.diff(edges[begin : end + 1]))
-            self.add(schedule.step(begin), numbers, clients[part], starts[part], lengths[part])
+            self.add(schedule.step(begin), numbers, clients[rows], starts[rows], lengths[rows])
         self.rebuild(*(first + schedule.recipes).T)
 
     def rebuild(self, targets: Ints | Sequence[int], sources: Ints | Sequence[int]) -> None:

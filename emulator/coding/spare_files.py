@@ -22,7 +22,11 @@ class SpareFiles(NamedTuple):
     last_completed: int = 0  # up to this rank, it adds the parts that the placement leaves out
 
     def holds(self, file: int) -> bool:
-        """Return whether this rank is a spare file, or is 0: an idle client needs nothing."""
+        """Return whether this rank is in `uncached`, or is at most `last_completed`.
+
+        The client then has the file whole. Rank 0, an idle client, also gives True. False does not
+        rule out a hit, since the group's placement may hold the file whole.
+        """
         return file <= self.last_completed or file in self.uncached
 
     def count_beyond(self, placement: Placement, member: int) -> int:
@@ -34,7 +38,7 @@ class SpareFiles(NamedTuple):
         return len(self.uncached) + completed
 
     def holds_each(self, files: Ints) -> Bools:
-        """Return `holds` for each of these ranks."""
+        """Return whether each of these ranks is a spare file or 0, as `holds` does for one."""
         is_uncached = (self.uncached.start <= files) & (files < self.uncached.stop)
         return is_uncached | (files <= self.last_completed)
 

@@ -26,7 +26,7 @@ def choose(pool: Ints, size: int) -> Ints:
 
 
 def product(*parts: Ints) -> Ints:
-    """Return every way to join one row of each part into one row. The last part varies fastest."""
+    """Return every way to join one row of each table into one row. The last varies fastest."""
     picks = np.indices([len(part) for part in parts]).reshape(len(parts), -1)
     return np.hstack([part[pick] for part, pick in zip(parts, picks, strict=True)])
 

@@ -18,7 +18,10 @@ class ByteSampler:
         self._seen = self._root = self._next = 0
 
     def picks(self, is_first: bool) -> bool:
-        """Return whether to verify the next round or request. `is_first` marks a new kind."""
+        """Return whether to verify the next round or request. `is_first` marks a new kind.
+
+        Call it once for each, since sampling counts the calls.
+        """
         if self.verify != "sample":
             return self.verify == "all" or (is_first and self.verify == "first")
         if is_first:

@@ -119,8 +119,8 @@ class Transmission:
     messages: int = 0
     payload_bytes: int = 0
     lanes: int = 0  # in all its messages
-    requests: int = 0  # that it serves
-    finished: int = 0  # the requests that need nothing after it
+    requests: int = 0  # that it serves; by deadline, each segment of a request counts
+    finished: int = 0  # the requests that it completes; the server adds the hits since the last
     queued: int = 0  # the requests that stay behind
     slack_bytes: int = 0  # how far rounding packets to whole bytes can have moved the payload
     is_verified: bool = False  # it carries real bytes
@@ -135,7 +135,7 @@ class Transmission:
         return []
 
     def reception(self) -> Reception:
-        """Return which clients need which messages, from the lanes of the parts.
+        """Return which clients need which messages, from the message numbers in each `part.lanes`.
 
         A copy that every cache stores is needed by all clients. A client with several parts needs
         the messages of all of them.
@@ -161,11 +161,14 @@ class Delivery(ABC):
 
     @abstractmethod
     def admit(self, requests: list[Request]) -> None:
-        """Take in these new requests, which include the hits."""
+        """Take in these new requests. They include the hits, but only misses add to `waiting`."""
 
     @abstractmethod
     def due_s(self) -> float:
-        """Return the time from which there is something to send, or infinity if nothing waits."""
+        """Return the time from which there is something to send, or infinity if nothing waits.
+
+        A time in the past, even -inf, means at once.
+        """
 
     @abstractmethod
     def take(self, now: float) -> Transmission:
@@ -176,7 +179,7 @@ class Delivery(ABC):
         """Return how many more requests are waiting than would be on a link that keeps up."""
 
     def is_full(self) -> bool:
-        """Return whether the waiting requests have reached the limit on their memory.
+        """Return whether the waiting requests take too much memory, so that arrivals must stop.
 
         By default there is no limit.
         """

@@ -43,7 +43,10 @@ def require_clients(
 
 
 def require_fit(scheme: str, clients: int, levels: Iterable[int], ranges: int) -> None:
-    """Raise `InputError` if a round with this number of packet ranges would not fit in memory."""
+    """Raise `InputError` if `ranges`, the packet ranges of one round, exceeds `MAX_RANGES`.
+
+    The other arguments serve only the error's message.
+    """
     if ranges > MAX_RANGES:
         raise InputError(
             f"A round of {scheme} for {clients} clients at levels {list(levels)} takes about "

@@ -71,16 +71,20 @@ class _FiveSteps(TwoLevelRound):
         self._send("high-pairs", odd[len(odd) // 2 * 2 :], lanes=1)
 
     def send_unicasts(self) -> None:
-        """Add step 5: a unicast for each packet that found no partner."""
+        """Add step 5: a unicast for each packet that cannot be XORed.
+
+        Those are the low-level packets that a bystander caches, and what step 3 left over of the
+        longer of each F_ij and H_ij.
+        """
         self.send_low_from_bystanders(length=1)
         self._send("unicast", self._unicasts, lanes=1)
 
     def _pair_with(self, turn: int) -> None:
-        """Build F_ij and Δ_ij for low-level client j = low[turn] and each high-level client i.
+        """Plan steps 3 to 5 for low-level client j = low[turn] and each high-level client i.
 
-        F_ij takes the packets that j caches with a low-level client or a bystander. Packets of Ω_ij
-        then fill it up to the size of H_ij, and the rest of Ω_ij is Δ_ij. F_ij and H_ij are XORed
-        packet by packet, and what is left of the longer one is unicast.
+        F_ij takes Λ_ij and the packets that j caches with a bystander. Packets of Ω_ij then fill it
+        up to the size of H_ij, and the rest of Ω_ij is Δ_ij. F_ij and H_ij are paired packet by
+        packet, and what is left of the longer one is listed for unicast. No message is added yet.
         """
         low = int(self.low[turn])
         shared_with_low = self._lambda_packets(turn)

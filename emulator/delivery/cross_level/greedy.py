@@ -28,16 +28,17 @@ def deliver(round_: Round, level: int) -> ScheduleBuilder:
     ]
     for low in sets.low:
         # Its wanted packets that high-level clients cache.
-        pairings = len(sets.high) * sets.low_packets
+        pairings_left = len(sets.high) * sets.low_packets
         for block, table in zip(sets.blocks, tables, strict=True):
             own = np.flatnonzero(block.rests[:, 0] == low)
             taken = min(
-                block.high_choices * len(own) * sets.high_packets, pairings // block.high_members
+                block.high_choices * len(own) * sets.high_packets,
+                pairings_left // block.high_members,
             )
             table[:, own] = fill(
                 spread(taken, len(sets.high), block.high_members), len(own), sets.high_packets
             )
-            pairings -= taken * block.high_members
+            pairings_left -= taken * block.high_members
     decomposed = np.concatenate([np.zeros(0, dtype=np.int64), *map(np.ravel, tables)])
     first_low = sets.sets[np.arange(len(sets.sets)), sets.is_low[sets.sets].argmax(axis=1)]
     lanes, lane_set = np.arange(len(sets.lane_set)), sets.lane_set

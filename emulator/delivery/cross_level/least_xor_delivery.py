@@ -35,6 +35,8 @@ def deliver(name: str, round_: Round, askers: Askers, groups: list[Ints]) -> Sch
     `groups` lists the clients that ask at each of the askers' levels, and `name` is the scheme's,
     for errors. Each route is spread evenly over all its pairs of a wanted sub-file and a set of
     partners. Files are cut into enough packets to make every share whole.
+
+    Raise `InputError` if the schedule would not fit in memory.
     """
     clients, bystanders = askers.clients, round_.others(*groups)
     routes = solution(askers).routes

@@ -84,20 +84,19 @@ def solve_integer_program(sets: Decomposable, seconds: float) -> Ints | None:
 def _quotas(sets: Decomposable) -> list[int]:
     """Return how many packets to decompose in each block of sets, using up the cheapest first.
 
-    A packet uses one of the round's possible pairings for each high-level member of its set.
-
-    The cheapest blocks, which come first, are thus those with the fewest such members.
+    A packet uses one of the round's possible pairings for each high-level member of its set. The
+    cheapest blocks, which come first, are thus those with the fewest such members.
     """
-    pairings = len(sets.high) * len(sets.low) * sets.low_packets  # all that the round allows
+    pairings_left = len(sets.high) * len(sets.low) * sets.low_packets  # all that are possible
     quotas = []
     for block in sets.blocks:
         quotas.append(
             min(
                 block.high_choices * len(block.rests) * sets.high_packets,
-                pairings // block.high_members,
+                pairings_left // block.high_members,
             )
         )
-        pairings -= quotas[-1] * block.high_members
+        pairings_left -= quotas[-1] * block.high_members
     return quotas
 
 
@@ -138,10 +137,10 @@ def _pair(sets: Decomposable, decomposed: Ints) -> Pairings | None:
 
 
 def _deliver_finer(coarse: Decomposable, quotas: list[int]) -> ScheduleBuilder:
-    """Meet the quotas with finer packets, which always succeeds.
+    """Return a builder with the round's messages, meeting the quotas with finer packets.
 
-    All sets of a block are decomposed alike, and each lane is paired evenly with the low-level
-    members of its set. The packets are fine enough to make all those shares whole.
+    This always succeeds. All sets of a block are decomposed alike, and each lane is paired evenly
+    with the low-level members of its set. The packets are fine enough to make those amounts whole.
     """
     set_counts = [block.high_choices * len(block.rests) for block in coarse.blocks]
     shares = list(zip(quotas, set_counts, strict=True))

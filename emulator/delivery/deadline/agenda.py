@@ -29,10 +29,11 @@ class Agenda:
         self._order = count()  # numbers the jobs as they are added
 
     def __len__(self) -> int:
+        """Return the number of jobs held, including sent ones that are not yet dropped."""
         return len(self._patient) + len(self._eager)
 
     def add_patient(self, job: SegmentJob) -> None:
-        """Add a job that is not sent on its own before it is due."""
+        """Add a job that waits until it is due, unless another job's messages serve it first."""
         heappush(self._patient, Entry(job.due_s, next(self._order), job))
 
     def add_eager(self, job: SegmentJob) -> None:

@@ -81,7 +81,7 @@ class DeadlineDelivery(Delivery):
         self._copies: set[Copy] = set()  # those that a waiting request fetches
 
     def admit(self, requests: list[Request]) -> None:
-        """Queue the jobs of each request that is not a hit.
+        """Queue the jobs of each request that is not a hit, and decide if it gets real bytes.
 
         A partly cached file is queued as pieces, which can be XORed. One at level 0 is queued
         whole.
@@ -99,13 +99,14 @@ class DeadlineDelivery(Delivery):
             self.waiting += 1
 
     def due_s(self) -> float:
-        """Return the time from which the first job may be sent, or infinity if none waits."""
+        """Return the time from which a job may be sent: -inf if one is eager, inf if none waits."""
         return self._agenda.due_s()
 
     def take(self, now: float) -> Transmission:
-        """Return the messages for all that is left of the next job, with their partners.
+        """Return the transmission of all that is left of the agenda's next job.
 
-        Jobs whose cached bytes have gone stale by `now` are first queued again as whole segments.
+        It also serves that job's partners and repeats, in whole or in part. Jobs whose cached bytes
+        have gone stale by `now` are first queued again as whole segments.
         """
         if self._expiring:
             self._resend(self._expiring.take_stale(now))
@@ -122,7 +123,7 @@ class DeadlineDelivery(Delivery):
         return self._agenda.overdue_requests(now)
 
     def is_full(self) -> bool:
-        """Return whether the waiting pieces and jobs exceed `MAX_WAITING_PIECES`."""
+        """Return whether over `MAX_WAITING_PIECES` pieces wait, counting 8 more for each job."""
         pieces = sum(queues.pieces for queues in self._queues)
         return pieces + _PIECES_A_JOB * len(self._agenda) > MAX_WAITING_PIECES
 
@@ -156,7 +157,11 @@ class DeadlineDelivery(Delivery):
                 self._jobs_left[request] += 1
 
     def _resend(self, stale: list[SegmentJob]) -> None:
-        """Queue the segments of these jobs whole, since their pieces can no longer be decoded."""
+        """Replace each of these jobs by one for its whole segment, which is due at the same time.
+
+        Cached bytes of their files have gone stale, so their pieces may be undecodable. Nothing is
+        sent yet.
+        """
         for job in stale:
             self._queues_of(job).withdraw(job)
             segments = self._segments(self._sizes.item(job.request.file))
@@ -192,7 +197,10 @@ class DeadlineDelivery(Delivery):
             self._parts_of_copy[request] = []
 
     def _waits_for_repeats(self, request: Request, segments: list[Segment]) -> bool:
-        """Return whether a request at level 0 waits its window for repeats to share its copy."""
+        """Return whether a request at level 0 waits its window, so that repeats can join it.
+
+        It does if it may be merged, unless its copy for the caches would hold other requests up.
+        """
         # If caches keep only a share of a copy with several segments, later requests can play
         # nothing until all of it has arrived. Such a copy must not wait.
         holds_others_up = request.copy and not request.copy.is_kept_whole and len(segments) > 1
@@ -218,7 +226,10 @@ class DeadlineDelivery(Delivery):
         return job
 
     def _send_whole(self, due: SegmentJob) -> Messages:
-        """Return one uncoded message with the job's segment, for all jobs that share its key."""
+        """Return one uncoded message with the due job's segment, and mark its jobs as sent.
+
+        Those are all waiting jobs that have the due job's `_repeat_key`.
+        """
         start, stop, _ = due.unsent[NO_HOLDERS]
         messages = Messages()
         messages.open(stop - start)
@@ -254,7 +265,8 @@ class DeadlineDelivery(Delivery):
     def _end_job(self, part: Part, sent: Transmission, now: float) -> None:
         """Record that this part ends its job, and its request too if no other job is left.
 
-        If the request fetches a copy for the caches, the part is added to that copy.
+        If the request fetches a copy for the caches, the part is added to that copy, whose lifetime
+        starts at `now` unless it started earlier.
         """
         request = part.request
         self._jobs_left[request] -= 1
@@ -264,11 +276,14 @@ class DeadlineDelivery(Delivery):
             sent.finished += 1
             self.waiting -= 1
         if request.copy and request in self._parts_of_copy:
-            request.copy.date(now)  # its lifetime starts no later than its first segment leaves
+            request.copy.date(now)
             self._add_to_copy(request.copy, part, sent)
 
     def _add_to_copy(self, copy: Copy, part: Part, sent: Transmission) -> None:
-        """Add a segment to the copy. With the last segment, the transmission delivers the copy."""
+        """Add a sent segment to the copy, and mark it as begun, so that no new miss joins it.
+
+        With the request's last segment, the copy goes into `sent.copies`, for caches to store.
+        """
         copy.has_begun = True
         self._parts_of_copy[part.request].append(part)
         if part.is_last:

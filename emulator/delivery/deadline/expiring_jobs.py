@@ -35,9 +35,10 @@ class ExpiringJobs:
         self._jobs.get(job.request.file, {}).pop(job, None)
 
     def take_stale(self, now_s: float) -> list[SegmentJob]:
-        """Remove and return all jobs of each file for which some job's cached bytes are stale.
+        """Stop watching and return all jobs of each file for which some job's bytes are stale.
 
-        The file's other jobs go too, since they may share pieces with the stale one.
+        The file's other jobs go too, since they may share pieces with the stale one. The caller
+        takes them out of the queues, and queues their segments whole.
         """
         found: list[SegmentJob] = []
         while self._expiries:

@@ -46,10 +46,10 @@ class MergingQueues(Queues):
         self._forget(job)
 
     def _overhearers(self, due: SegmentJob, holders: int) -> list[Partner]:
-        """Return the other jobs of this segment that wait for exactly the same bytes.
+        """Return the other jobs of this segment and level that wait for exactly the same bytes.
 
-        It is called only if the due job's piece has no partner. The message is then not an XOR, so
-        jobs of any cache type can use it.
+        `holders` names the due job's piece, and is returned with each job. It is called only if
+        that piece has no partner. The message is then no XOR, so any cache type can use it.
         """
         piece = due.unsent[holders]
         others = (job for job in self._jobs[_key(due)] if job is not due)
@@ -69,7 +69,7 @@ class MergingQueues(Queues):
                 lender.followers.setdefault(holders, []).append(job)
 
     def _forget(self, job: SegmentJob) -> None:
-        """Remove the job from those that can lend pieces, or overhear one that has no partner."""
+        """Stop treating the job as a repeat, so that it no longer lends or overhears pieces."""
         key = _key(job)
         repeats = self._jobs.get(key)
         if repeats and job in repeats:

@@ -131,16 +131,21 @@ class Queues:
         return messages
 
     def withdraw(self, job: SegmentJob) -> None:
-        """Take the job's pieces out of the queues unsent. Its followers must be withdrawn too."""
+        """Take the job's pieces out of the queues unsent.
+
+        Its followers then never hear what they borrowed, so the caller must withdraw them too.
+        """
         for holders in list(job.unsent):
             self._remove_piece(job, holders)
 
     def _overhearers(self, due: SegmentJob, holders: int) -> list[Partner]:
-        """Return the other jobs that a piece serves if it has no partner: none, without merging."""
+        """Return no jobs. `MergingQueues` returns the repeats that a partnerless piece serves."""
         return []
 
     def _partners(self, due: SegmentJob, holders: int) -> list[Partner]:
-        """Return the most partners for this piece with which all can still decode the message.
+        """Return the most partners for the due job's piece with which all can decode the message.
+
+        `holders` names that piece. The list may be empty, and nothing leaves the queues yet.
 
         No partner is slower than the due job, since a message goes at the rate of its slowest
         receiver. Among equally large sets, the slowest partners go, and then those due soonest.
@@ -204,7 +209,8 @@ class Queues:
     def _send_front(self, job: SegmentJob, holders: int, length: int, messages: Messages) -> None:
         """Move the first `length` bytes of a job's piece into the newest message.
 
-        The repeats that borrow the piece get the same lane.
+        The repeats that borrow the piece get the same lane. If that ends the piece, the job leaves
+        its queue, and each of those repeats has one borrowed piece fewer to wait for.
         """
         start, stop, later_ranges = job.unsent[holders]
         messages.add_lane(job, start, start + length)

@@ -29,7 +29,11 @@ class DeliveryByLevel(SymmetricScheme):
     """Sends each set of t + 1 clients the XOR of the sub-files that its members want at level t."""
 
     def deliver(self, round_: Round) -> ScheduleBuilder:
-        """Return a builder with each level's messages, and unicasts of the parts at level 0."""
+        """Return a builder with the messages for cached files, with the highest level first.
+
+        Fragments at level 0 go before those, without XOR, and merged repeats share them. Fragments
+        at level K need no message.
+        """
         layouts = self.layouts[1:-1]  # those of the bands, without idle clients and uncached files
         builder = ScheduleBuilder(lcm(*(layout.packets for layout in layouts)))
         # For each level: where each client's fragment starts, and how long its sub-files are.
@@ -87,7 +91,7 @@ class DeliveryByLevel(SymmetricScheme):
         `lengths[k]` packets, which is 0 if it wants none. With merged repeats, redundant messages
         are marked to be rebuilt by the clients, and are not sent.
         """
-        clients, parts = round_.clients, self.messages_per_set(level)
+        clients, per_set = round_.clients, self.messages_per_set(level)
         asks = lengths > 0
         sets = subsets(clients, level + 1)
         sets = sets[asks[sets].any(axis=1)]
@@ -95,13 +99,13 @@ class DeliveryByLevel(SymmetricScheme):
         rows, columns = np.nonzero(asks[sets])
         members = sets[rows, columns]
         places = subfiles.position(clients, without(sets, rows, columns))
-        part, length = np.arange(parts), lengths[members, None] // parts
-        messages = rows[:, None] * parts + part
-        part_starts = (starts[members] + places * lengths[members])[:, None] + part * length
-        first = builder.add(self.step_name(level), messages, members[:, None], part_starts, length)
+        nth, length = np.arange(per_set), lengths[members, None] // per_set
+        messages = rows[:, None] * per_set + nth
+        lane_starts = (starts[members] + places * lengths[members])[:, None] + nth * length
+        first = builder.add(self.step_name(level), messages, members[:, None], lane_starts, length)
         if (round_.leaders[asks] != np.flatnonzero(asks)).any():  # some requests are merged repeats
             targets, sources = _redundant_sets(sets, asks, round_.leaders)
-            builder.rebuild(*(first + row[:, None] * parts + part for row in (targets, sources)))
+            builder.rebuild(*(first + row[:, None] * per_set + nth for row in (targets, sources)))
 
 
 class GivenPlacement(DeliveryByLevel):

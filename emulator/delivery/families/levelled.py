@@ -43,7 +43,10 @@ class LevelScheme(SymmetricScheme):
         return limits.conventional_ranges(self.setting.clients, levels)
 
     def objection(self, levels: Levels) -> str | None:
-        """Return why the scheme cannot use these levels and which scheme can, or None if it can."""
+        """Return why the scheme cannot use these levels and which scheme can, or None if it can.
+
+        By default, it objects unless there are exactly two levels.
+        """
         if len(levels) != 2:
             return f"{self.name} needs two levels. Use clcd-multilevel or conventional."
         return None
@@ -64,7 +67,10 @@ class LevelScheme(SymmetricScheme):
         return self.two_level_model((levels[0], levels[1])).average
 
     def search(self) -> Split:
-        """Return the split with the best sizes, and the best levels unless the user gave them."""
+        """Return the two levels, and the number of files at each, with the least mean load.
+
+        If the user gave the levels, only the numbers of files are chosen.
+        """
         pairs, setting = self.level_pairs(), self.setting
         best_among = partial(best_split, setting.popularity.cumulative, setting.budget)
         if len(pairs) <= _FEW_PAIRS or self.has_closed_form:
@@ -99,7 +105,8 @@ class LevelScheme(SymmetricScheme):
     def split(self) -> Split:
         """Return the levels and the number of files at each, searching for any that are not given.
 
-        Raise `InputError` if the given ones do not suit the scheme, the cache or the library.
+        Raise `InputError` if the given ones do not suit the scheme, the cache or the library, or if
+        there are too few or too many clients.
         """
         setting = self.setting
         if setting.clients < 2:
@@ -128,11 +135,10 @@ class LevelScheme(SymmetricScheme):
         return not self.setting.emulated or self.schedule_ranges(levels) <= limits.MAX_RANGES
 
     def level_pairs(self) -> list[tuple[int, int]]:
-        """Return the given (high, low) levels, or else all pairs that suit the scheme and fit.
+        """Return the given (high, low) levels, or else all pairs that the scheme can use.
 
-        A note is added if some pairs are left out because their schedules are too large.
-
-        Raise `InputError` if no pair is left.
+        If pairs are left out because their schedules would not fit in memory, add a note for the
+        user. Raise `InputError` if no pair is left.
         """
         if self.setting.levels is not None:
             return [(self.setting.levels[0], self.setting.levels[1])]
@@ -149,7 +155,10 @@ class LevelScheme(SymmetricScheme):
         return fitting
 
     def _check_levels(self, levels: Levels) -> None:
-        """Raise `InputError` unless the levels fall, suit the scheme and fit in memory."""
+        """Raise `InputError` unless the levels strictly fall, lie in 1 to K, and suit the scheme.
+
+        If the scheme is to be emulated, their schedules must also fit in memory.
+        """
         clients = self.setting.clients
         if not levels or any(a <= b for a, b in pairwise((clients + 1, *levels, 0))):
             raise InputError(
@@ -162,7 +171,7 @@ class LevelScheme(SymmetricScheme):
             limits.require_fit(self.name, clients, levels, self.schedule_ranges(levels))
 
     def _check_sizes(self, levels: Levels, sizes: Levels) -> None:
-        """Raise `InputError` unless each level has a size, and those files fit in the cache."""
+        """Raise `InputError` unless each level has a number of files, and all fit in the caches."""
         if len(levels) != len(sizes):
             raise InputError(f"Give one size for each of levels {list(levels)}, not {list(sizes)}.")
         if _cost(levels, sizes) > self.setting.budget:
@@ -174,7 +183,11 @@ class LevelScheme(SymmetricScheme):
             )
 
     def _best_levels_for(self, sizes: Levels) -> Split:
-        """Return the split with these two sizes at the best pair of levels that fits a cache."""
+        """Return the split of least mean load that has these numbers of files and fits a cache.
+
+        Raise `InputError` if none fits, or if the levels cannot be searched for because there are
+        not two numbers, or too many clients.
+        """
         if len(sizes) != 2 or self.setting.clients > limits.MAX_CODED_CLIENTS:
             raise InputError(f"Give the levels that belong to sizes {list(sizes)}.")
         pairs = self.level_pairs()

@@ -1,7 +1,7 @@
 """Implements decentralized placement, in which each client caches random packets of each file.
 
 Files form *groups* by popularity, and a client keeps the same number of packets of every file in a
-group. By default there is one cached group, of the size that is best for `decentralized`.
+group. By default there is one group, with the number of files that is best for `decentralized`.
 """
 
 from abc import abstractmethod
@@ -110,10 +110,10 @@ class RandomScheme(Scheme):
         """Add the messages for the clients that ask for cached files."""
 
     def schedule(self, demand: Demand) -> Schedule:
-        """Return the messages of `deliver`, followed by the unicasts of uncached files.
+        """Return the messages of `deliver`, then a whole file for each uncached request.
 
-        With merged repeats, a group of which no packet is kept counts as uncached, so that requests
-        for one of its files share a unicast.
+        If repeats are merged, all requests for one uncached file share one message, and a group of
+        which no packet is kept counts as uncached.
         """
         round_ = Round(demand, self.placement, self.setting.merge_repeats)
         if self.setting.merge_repeats:
@@ -167,9 +167,10 @@ class RandomScheme(Scheme):
         )
 
     def place(self) -> RandomPlacement:
-        """Return the placement of the given groups, or of the best single group.
+        """Return the placement of the given popularity groups, or of the best single group.
 
-        Each group's share of a file is rounded down to whole packets.
+        The cached share of each file is rounded down to whole packets. Raise `InputError` if the
+        clients or packets are too many, or the groups do not suit the library or the cache.
         """
         setting = self.setting
         self._check_size()
@@ -195,8 +196,9 @@ class RandomScheme(Scheme):
     def _shares(self, sizes: Sequence[int]) -> list[tuple[int, Fraction]]:
         """Return each group's number of files, and the share of each file that fits in a cache.
 
-        `sizes` has the files in each group. The groups divide the cache by `group_shares`, or else
-        equally. Raise `InputError` if the groups exceed the library, or the shares the cache.
+        `sizes` has each group's number of files. Group g gets the fraction `group_shares[g]` of a
+        cache, or else an equal one. Raise `InputError` if the groups exceed the library, or if
+        there is not one fraction for each group, or they add up to over 1.
         """
         setting = self.setting
         rooms = setting.group_shares or (Fraction(1, len(sizes)),) * len(sizes)
@@ -225,9 +227,10 @@ class RandomScheme(Scheme):
         return [(files, float(share)) for files, share in self._shares(sizes)]
 
     def _best_group(self) -> int:
-        """Return the best size for a single group, given that clients keep whole packets.
+        """Return how many of the top files a single group should have, for the least mean load.
 
-        The candidates are the most files that fit, for each number of packets kept of each.
+        Clients keep whole packets, so the candidates are the most files that fit in a cache, for
+        each number of packets kept of each.
         """
         setting = self.setting
         room = floor(setting.cache_files * setting.packets)

@@ -32,14 +32,17 @@ class SymmetricScheme(Scheme):
         """Return the load of what `deliver` sends, in files, from a formula."""
 
     def schedule(self, demand: Demand) -> Schedule:
-        """Return the messages of `deliver`, followed by the unicasts of uncached files."""
+        """Return the messages of `deliver`, then a whole file for each uncached request.
+
+        If repeats are merged, all requests for one uncached file share one message.
+        """
         round_ = Round(demand, self.placement, self.setting.merge_repeats)
         builder = self.deliver(round_)
         round_.send_uncached(builder)
         return builder.build()
 
     def rate(self, demand: Demand) -> Fraction:
-        """Return `coded_rate` plus one file for each unicast of an uncached file."""
+        """Return `coded_rate` plus a file for each uncached request. Merged repeats count once."""
         round_ = Round(demand, self.placement, self.setting.merge_repeats)
         return self.coded_rate(round_) + round_.count_leaders(round_.uncached)
 
@@ -92,7 +95,7 @@ class SymmetricScheme(Scheme):
         return bound.average_bound(self.setting.clients, bands, self.masses)
 
     def average_merged_rate(self) -> float | None:
-        """Return the mean load with repeats merged, or None if the scheme has no formula for it."""
+        """Return None, unless a subclass has a formula for the mean load with repeats merged."""
         return None
 
     @cached_property

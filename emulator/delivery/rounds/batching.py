@@ -14,6 +14,7 @@ class BatchedRounds(Delivery):
     """
 
     def __init__(self, groups: RoundBuilder, window_s: float) -> None:
+        """Start with no requests. `groups` builds each round for all the groups of clients."""
         self._groups = groups
         self.usual_queue = 2 * groups.clients  # how many may wait even on a link that keeps up
         self._window_s = window_s
@@ -33,7 +34,10 @@ class BatchedRounds(Delivery):
                 self._add_head(request)
 
     def due_s(self) -> float:
-        """Return when the oldest request's window ends, or its arrival if every client waits."""
+        """Return when the oldest request's window ends, or infinity if none waits.
+
+        If every client waits, return that request's arrival, so that the round is due at once.
+        """
         everyone_waits = len(self._heads) == self._groups.clients
         if everyone_waits:
             return self._oldest_s
@@ -52,10 +56,7 @@ class BatchedRounds(Delivery):
         return self._groups.serve(requests)
 
     def backlog(self, now: float) -> int:
-        """Return the waiting requests less two for each client, which may be negative.
-
-        Two for each client are allowed for, as the queue of a link that keeps up.
-        """
+        """Return how many more requests wait than the usual two a client, which may be negative."""
         return self.waiting - self.usual_queue
 
     def _add_head(self, request: Request) -> None:
@@ -68,6 +69,7 @@ class LockstepRounds(Delivery):
     """Serves as one round the requests that all clients make at once, including the hits."""
 
     def __init__(self, groups: RoundBuilder) -> None:
+        """Start with no requests. `groups` builds each round for all the groups of clients."""
         self._groups = groups
         self._requests: dict[int, Request] = {}  # those of the next round, by client
 

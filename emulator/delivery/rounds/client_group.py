@@ -32,7 +32,7 @@ class ClientGroup:
     def first_unicast_ranks(self) -> list[int]:
         """Return, for each member, the rank from which its files are sent whole and uncoded.
 
-        That is the scheme's own such rank, or the one after the files in the member's spare room.
+        That is the scheme's own such rank, or the one after the member's spare files if later.
         """
         usual = self.scheme.first_unicast_rank
         spare_files = map(self.spare_files_of, range(len(self.members)))

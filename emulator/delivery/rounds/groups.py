@@ -1,7 +1,7 @@
 """Builds one round's transmission from the messages of each group of clients.
 
 With merged repeats, an uncached file is sent only once, for the first group that asks for it. That
-request is the *leader*, and the requests of later groups that overhear its copy are *listeners*.
+request is the *leader*, and the requests of later groups that overhear it are *listeners*.
 
 A group's `Service` has its schedule and the sizes of its messages. A `Part` says after how many of
 the round's messages and bytes one request is complete.
@@ -103,10 +103,10 @@ class RoundBuilder:
         members: Sequence[int],
         requests: dict[int, Request],
     ) -> None:
-        """Add one group's messages to the end of the transmission, with a part for each miss."""
+        """Add one group's messages to the transmission's totals, and a part for each miss."""
         lengths = service.lengths
         for place, messages, payload_bytes in lengths.awaited:
-            member = service.names[place]  # the schedule lists the members in an order of its own
+            member = service.names[place]  # `place` is in the schedule's own order of members
             request = requests[members[member]]
             if request.holding.is_whole:  # in lockstep, hits are in the demand too
                 continue
@@ -119,43 +119,47 @@ class RoundBuilder:
         sent.slack_bytes += lengths.slack_bytes
 
     def _add_real_bytes(self, sent: RoundTransmission) -> None:
-        """Encode the groups' messages, and give each part the bytes that it is to decode."""
+        """Encode the messages of the groups that `_places_to_verify` picks, for clients to decode.
+
+        The parts that those groups serve get the bytes as their `sample`, and the others get none.
+        """
         framings, services = sent.framings(), list(sent.services.values())
         numbers, offsets = sent.numbering(framings)
         payloads = {}
-        for place in self._places_to_verify(sent):
-            service = services[place]
-            payloads[place] = codec.encode_round(framings[place], service.demand, self._library)
-            # Count the bytes that were really encoded, in place of the length that was computed.
-            sent.payload_bytes += len(payloads[place].data) - service.lengths.payload_bytes
-        place_and_member = {
-            client: (place, member)
-            for place, members in enumerate(sent.services)
+        for index in self._places_to_verify(sent):
+            service = services[index]
+            payloads[index] = codec.encode_round(framings[index], service.demand, self._library)
+            # Count the bytes that were really encoded, in index of the length that was computed.
+            sent.payload_bytes += len(payloads[index].data) - service.lengths.payload_bytes
+        index_and_member = {
+            client: (index, member)
+            for index, members in enumerate(sent.services)
             for member, client in enumerate(members)
         }
         for part in sent.parts:
             # A listener decodes the lane of its leader.
-            place, member = place_and_member[sent.leader_of.get(part.request, part.request).client]
-            if place in payloads:
-                part.sample = ByteSample(payloads[place], [member], numbers[place], offsets)
+            index, member = index_and_member[sent.leader_of.get(part.request, part.request).client]
+            if index in payloads:
+                part.sample = ByteSample(payloads[index], [member], numbers[index], offsets)
 
     def _places_to_verify(self, sent: RoundTransmission) -> list[int]:
-        """Return the places, among the round's services, of the groups that get real bytes.
+        """Return the indices, among the round's services, of the groups that get real bytes.
 
         If some groups have a newly built schedule, only the groups with the same cache size as one
         of those get real bytes. If none has, or if every round is verified, all the groups do.
         """
         groups = (self._groups[self._group_of[members[0]]] for members in sent.services)
-        sizes = [group.scheme.setting.cache_files for group in groups]
-        services = zip(sizes, sent.services.values(), strict=True)
+        cache_sizes = [group.scheme.setting.cache_files for group in groups]
+        services = zip(cache_sizes, sent.services.values(), strict=True)
         new_sizes = {size for size, service in services if service.is_new}
         takes_all = self._sampler.verify == "all" or not new_sizes
-        return [place for place, size in enumerate(sizes) if takes_all or size in new_sizes]
+        return [index for index, size in enumerate(cache_sizes) if takes_all or size in new_sizes]
 
     def _take_listeners(self, requests: dict[int, Request]) -> dict[Request, Request]:
-        """Remove the requests that can overhear an earlier group's copy of an uncached file.
+        """Remove from `requests` the misses that can overhear a whole file in an earlier group.
 
-        Return, for each of them, the request that the copy is sent for.
+        Both groups must be sure to unicast that file. Return, for each removed request, the request
+        that the file is sent for.
         """
         first_to_ask: dict[int, Request] = {}
         leader_of = {}

@@ -46,7 +46,7 @@ class Awaited(NamedTuple):
 
 
 class Lengths(NamedTuple):
-    """Holds the sizes of one group's messages, which are all that the timing of a round needs."""
+    """Holds the totals of one group's messages, and after how many each client is done."""
 
     messages: int
     payload_bytes: int
@@ -171,6 +171,7 @@ class Scheduler:
     def __init__(
         self, scheme: Scheme, file_bytes: int = 1, times: MessageTimes | None = None
     ) -> None:
+        """Start with no templates. They are measured for files of `file_bytes` bytes."""
         self.scheme = scheme
         self.times = times
         self.packets = 1  # the least common multiple of the packets of all schedules so far
@@ -200,7 +201,7 @@ class Scheduler:
         return Service(demand, template.lengths(names), is_new, names, template)
 
     def _build(self, key: Hashable, demand: Demand) -> Template:
-        """Build and cache the template of a demand that is in standard order.
+        """Build and cache the template of a demand in standard order, and update `packets`.
 
         If messages are ordered for latency and all links are alike, it is reordered here. If links
         differ, `_for_classes` does that later.
