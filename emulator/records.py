@@ -3,7 +3,7 @@
 Times are in seconds on the emulation's clock. A *turn* is one cycle of lockstep, in which all
 clients ask at once. A *lookup* is the moment at which a cache says what it has for a request. A
 *copy* is a file that is sent whole and uncoded so that caches can keep it. In playback, the *lead*
-of a part is how long after the start of playback it is needed.
+of a file's segment is how long after the start of playback it is needed.
 
 A cache's *common part* follows all clients' requests and is described by levels. Its *private part*
 holds whole files for its own client.
@@ -51,10 +51,10 @@ REQUEST = np.dtype(
         ("cached_share", "f8"),  # of its file, from 0 to 1
         ("arrival_s", "f8"),
         ("lookup_s", "f8"),  # later than the arrival only if it waited for a copy
-        ("start_s", "f8"),  # when that round began, less the lead of its part in playback
+        ("start_s", "f8"),  # when that round began, less the lead of its segment in playback
         ("ready_s", "f8"),  # when it is whole, or when playback can start
         ("done_s", "f8"),  # when its last byte was there
-        ("last_lead_s", "f8"),  # how far into playback its last part is needed
+        ("last_lead_s", "f8"),  # how far into playback its last segment is needed
         ("first_sent_s", "f8"),  # when the first transmission that it needed began
         ("relied_until_s", "f8"),  # the last time at which what it found cached had to be fresh
         ("resent_bytes", "i8"),  # sent whole, since what it had found went stale while it waited
@@ -167,7 +167,10 @@ Contents = PlacedContents | LevelContents | GroupContents | PrivateContents | Tw
 
 
 def common_parts(contents: Contents) -> list[LevelContents]:
-    """Return what the cache types hold, by group. It is empty if the caches have no types."""
+    """Return what the cache types hold, by size group.
+
+    The list is empty for caches that are only private, and for those of a scheme in rounds.
+    """
     if isinstance(contents, TwoPartContents):
         contents = contents.common
     if isinstance(contents, GroupContents):
@@ -176,7 +179,10 @@ def common_parts(contents: Contents) -> list[LevelContents]:
 
 
 def groups_of_clients(contents: Contents, clients: int) -> Ints:
-    """Return each client's size group, as an index into the result of `common_parts`."""
+    """Return each client's size group, as an index into the result of `common_parts`.
+
+    Without size groups, every client gets 0, even if `common_parts` is empty.
+    """
     if isinstance(contents, TwoPartContents):
         contents = contents.common
     if isinstance(contents, GroupContents):

@@ -1,4 +1,7 @@
-"""Runs all the checks of one replication that need no real bytes."""
+"""Runs all the checks of one replication that need no real bytes.
+
+A *chunk* is a batch of records, and `terms` holds the scenario's limits.
+"""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -50,7 +53,11 @@ class Auditor:
         self._sample = SampleCheck(terms, contents)  # used only if the run is a sample of a log
 
     def check(self, chunk: Chunk) -> Prediction:
-        """Check the next chunk's caches, loads and times, and return its predicted loads."""
+        """Check the next chunk's caches, loads and times, and return its predicted loads.
+
+        Totals, such as the log's bytes and the repair, are only added up here, and `finish` judges
+        them. A sample's records are kept for `check_whole_log`.
+        """
         self._caches.check(chunk)
         prediction = self._load.check(chunk)
         self._waits.check(chunk)

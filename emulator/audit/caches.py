@@ -124,14 +124,18 @@ class _GroupCaches:
     def note_member(self, room: int, own_bytes: int) -> None:
         """Keep a member's cache size and private bytes, if they leave the least room so far.
 
-        A cache's private part takes room from the common part that the whole group holds, so only
-        the member with the least room left needs checking.
+        `room` is the member's whole cache and `own_bytes` its private part, both in bytes. That
+        part takes room from the common part that the whole group holds, so only the member with the
+        least room left needs checking.
         """
         if room - own_bytes < self._room - self._own_bytes:
             self._room, self._own_bytes = room, own_bytes
 
     def check_room(self) -> None:
-        """Check that one type's share fits the member with least room, to within a byte."""
+        """Raise CheckFailed if the member with least room is overfull by more than a byte.
+
+        It holds its private bytes, and an equal share of what all the cache types hold.
+        """
         held = self.bytes_of_all_types / self.types + self._own_bytes
         if held > self._room * (1 + 1e-12) + 1:
             raise _overfull(held, self._room)
@@ -156,7 +160,11 @@ class LevelCheck(CacheCheck):
         self._start_from(contents, 0.0)
 
     def check(self, chunk: Chunk) -> None:
-        """Check each lookup in order, after applying the cache changes that preceded it."""
+        """Check each lookup in order, after applying the cache changes that preceded it.
+
+        Records come as requests end, so a lookup is checked only once all earlier ones have their
+        records, which may be in a later call.
+        """
         self._changes += chunk.cache_changes
         rows = self._requests.add(chunk.requests)
         for row in map(Lookup._make, rows[list(Lookup._fields)].tolist()):
@@ -197,7 +205,10 @@ class LevelCheck(CacheCheck):
             self._needed_until_s[group, file, level] = row.done_s
 
     def _stale_s_of_copy(self, row: Lookup) -> float:
-        """Return the latest time at which the copy that was sent for this request can go stale."""
+        """Return the latest time at which the copy that was sent for this request can go stale.
+
+        That is its lifetime after its first transmission began.
+        """
         return row.first_sent_s + self._terms.lifetime_s(row.number)
 
     def _start_from(self, contents: Contents, now_s: float) -> None:
@@ -263,10 +274,10 @@ class PrivateCheck(LevelCheck):
         super().__init__(terms, contents)
 
     def _check_lookup(self, row: Lookup) -> None:
-        """Check a hit against the client's private cache, or else against the common part.
+        """Check what a request found against its private cache, or else against the common part.
 
-        A miss is noted as a copy that the private cache may gain. A hit is private if the client
-        holds the file, or has just received it. If the common part has the file too, and the
+        A request at level 0 is noted as a copy that either part may gain. A hit is private if the
+        client holds the file, or has just received it. If the common part has the file too, and the
         private copy is stale, the common part is checked instead.
         """
         if not row.level:
@@ -287,7 +298,10 @@ class PrivateCheck(LevelCheck):
             super()._check_lookup(row)
 
     def _start_from(self, contents: Contents, now_s: float) -> None:
-        """Take over both parts. Caches that are only private get an empty common part."""
+        """Take these contents as the state of the private and common parts, and check the fit.
+
+        Caches that are only private get an empty common part.
+        """
         if isinstance(contents, PrivateContents):
             nothing = LevelContents(np.zeros(len(self._terms.sizes), np.uint8), types=1)
             contents = TwoPartContents(nothing, contents)
@@ -347,7 +361,11 @@ class LruCheck(CacheCheck):
         self._start_from(contents)
 
     def check(self, chunk: Chunk) -> None:
-        """Replay the requests in order of arrival, and compare each hit or miss with its record."""
+        """Replay the requests in order of arrival, and compare each hit or miss with its record.
+
+        If content expires, a file that is held may rightly miss, and `LruAges` checks that it was
+        stale.
+        """
         skips = (change for change in chunk.cache_changes if isinstance(change, Skip))
         self._skips |= {skip.requests_before + 1: skip for skip in skips}
         pending = dict(self._skips)  # a copy, since the replay removes each skip that it passes
@@ -381,10 +399,10 @@ class LruCheck(CacheCheck):
                 raise _overfull(held, room)
 
     def _replay_request(self, number: int, client: int, file: int) -> bool:
-        """Return whether a client (from 0) holds the file, and update its cache as LRU does.
+        """Return whether a client (from 0) held the file, and update its cache as LRU does.
 
         If request `number` begins a stretch, the caches are replaced first. A miss is not stored if
-        its file is empty, larger than the cache, or not cacheable.
+        its file is empty, larger than the cache, or not cacheable. Freshness is ignored here.
         """
         if number in self._skips:
             self._start_from(self._skips.pop(number).contents)

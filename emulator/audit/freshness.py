@@ -30,8 +30,9 @@ def starting_ages(
 ) -> dict[int, float]:
     """Return, by rank, when each of these cached files goes stale. It is empty if nothing expires.
 
-    The caches' own times in `stale_s` are trusted, except that none may be later than that of a
-    copy that is asked for at `now_s`. Files of no bytes are left out.
+    The values are times on the run's clock, and not ages. The caches' own times in `stale_s` are
+    trusted, except that none may be later than that of a copy that is asked for at `now_s`. Files
+    of no bytes are left out.
     """
     if not terms.content_expires:
         return {}

@@ -1,7 +1,8 @@
 """Checks that the total load of delivery by deadline lies between a floor and a ceiling.
 
 With Λ cache types, a request at level t lacks 1 - t/Λ of its file, which is its ceiling. A message
-serves at most t + 1 requests, so its floor is that divided by t + 1.
+serves at most t + 1 requests, so its floor is that divided by t + 1. A *chunk* is a batch of
+records, whose `rounds` has a row for each transmission.
 """
 
 from collections.abc import Callable
@@ -49,7 +50,9 @@ class BoundsCheck(LoadCheck):
     def check(self, chunk: Chunk) -> Prediction:
         """Add a chunk to the totals, and check the transmissions that have a formula.
 
-        Bytes that were sent again because they went stale raise only the ceiling.
+        Bytes that were sent again because they went stale raise only the ceiling. The result has
+        the formula's load in files, or NaN, as both the load and the lower bound of each
+        transmission. Only `finish` compares the totals.
         """
         levels = chunk.requests["level"]
         sizes = self._terms.sizes[chunk.requests["rank"]]
@@ -84,7 +87,8 @@ class BoundsCheck(LoadCheck):
 
         Requests for one file can share lanes if repeats are merged, or if it is on its way to the
         caches. Even so, two that were never open at the same time cannot. So for each file the
-        floor counts only requests that do not overlap, taken by earliest end.
+        floor counts only requests that do not overlap, taken by earliest end. It remembers those
+        ends for later chunks, so call it once for each chunk.
         """
         requests = chunk.requests
         changed = [each.rank for each in chunk.cache_changes if isinstance(each, CacheChange)]
@@ -104,10 +108,10 @@ class BoundsCheck(LoadCheck):
         return is_overheard
 
     def _check_each_transmission(self, chunk: Chunk, sizes: Ints) -> Floats:
-        """Check each transmission's payload against `_formula`, and return its bytes or NaN.
+        """Check each transmission's payload against `_formula`, and return the predicted bytes.
 
-        `sizes` has the size of each request's file. A NaN means that the scheme has no formula, and
-        passes.
+        `sizes` has the bytes of each request's file. A transmission's file is that of a request
+        that it ended. A NaN means that the scheme has no formula, and passes.
         """
         rounds = chunk.rounds
         is_sent = chunk.requests["last_round"] > 0

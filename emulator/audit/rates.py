@@ -4,7 +4,7 @@ The clients say which messages they took bytes from, and the caches when they ga
 round without real bytes a client names only the last, and the schedule names the others.
 
 A client's *class* is its rate and loss. A *need* is a record that a client, or `ALL_CLIENTS`,
-needed a message.
+needed a message. A *chunk* is a batch of records, whose `rounds` has a row for each transmission.
 """
 
 import numpy as np
@@ -35,7 +35,9 @@ class ReceiverCheck:
     def sending_seconds(self, chunk: Chunk) -> Floats:
         """Check each message's time, and return how long each transmission must have taken.
 
-        A message must go, with its header and repair, at the rate of its slowest receiver.
+        A message must go, with its header and repair, at the rate of its slowest receiver. The
+        messages must add up to their transmission's record. This also notes the chunk's repair and
+        the files that caches gained, for `finish`, so call it once for each chunk.
         """
         rounds, messages, needs = chunk.rounds, chunk.messages, chunk.needs
         round_of = np.searchsorted(rounds["round"], messages["round"])
@@ -89,7 +91,9 @@ class ReceiverCheck:
         """Match each file that all caches gained with a request that was broadcast to everyone.
 
         A file's level may rise only as a request for it ends whose messages all went to everyone.
-        Both records take that time from the same event, so the times are exactly equal.
+        Both records take that time from the same event, so the times are exactly equal. Nothing
+        fails here: `finish` raises for a gain that is still unmatched. `need_is_for_all` says, for
+        each need, whether its message went to everyone.
         """
         if not self._levels:  # other caches gain only what their own client asked for
             return
@@ -117,7 +121,10 @@ def _levels_of(contents: Contents) -> list[Ints]:
 
 
 def _check_totals(chunk: Chunk, round_of: Ints) -> None:
-    """Check that each transmission's messages add up to its record. `round_of` indexes its row."""
+    """Check that each transmission's messages add up to its record, in number and in bytes.
+
+    `round_of` gives each message's transmission, as an index into `chunk.rounds`.
+    """
     rounds, messages = chunk.rounds, chunk.messages
     is_off = np.bincount(round_of, minlength=len(rounds)) != rounds["messages"]
     for column in ("load_bytes", "repair_bytes"):

@@ -82,7 +82,8 @@ class RoundCheck(LoadCheck):
         """Rebuild each round's demand from its requests, and compare its load with the formulas.
 
         They may differ by the rounding of packets to whole bytes. A load without a formula is NaN,
-        and passes.
+        and passes. Return each round's predicted load and lower bound, in files. The bound is NaN
+        if any client has spare files.
         """
         rounds, requests = chunk.rounds, chunk.requests
         # In lockstep the round is the turn, and its demand has the hits too.
@@ -159,8 +160,8 @@ class RoundCheck(LoadCheck):
     def _evaluate(self, formula: Formula, demands: Ints) -> Floats:
         """Return a row of load and lower bound for each row of `demands`, with NaN for None.
 
-        Where only bands and repeats matter, demands are first reduced to standard ones, whose
-        predictions are more often remembered.
+        Where only bands and repeats matter, each demand is first replaced by one of equal load that
+        asks for the top files of its bands, whose prediction is more often remembered.
         """
         if formula.band_bounds is not None:
             demands = simplest_alike(demands, np.array(formula.band_bounds), self._merge_repeats)

@@ -3,7 +3,7 @@
 The estimate comes from a replay of the whole log through the caches, without a link. Its *claim*
 gives each sampled request's cached share (`found`) and stretch, each stretch's weight, and their
 weighted payload. The weights, the link time and the waits of the whole log are not checked here,
-but by the tests.
+but by the tests. A *chunk* is a batch of records, whose `rounds` has a row for each transmission.
 """
 
 import numpy as np
@@ -37,7 +37,11 @@ class SampleCheck:
         self._rounds: list[Rows] = []
 
     def see(self, chunk: Chunk) -> None:
-        """Keep a chunk's records, and note whether the link can have affected the caches."""
+        """Keep a chunk's records, and note whether the link can have affected the caches.
+
+        They can have if a cache changed, unless the caches are private and independent. `check`
+        then compares only the mean of the cached shares.
+        """
         self._requests.append(chunk.requests)
         self._rounds.append(chunk.rounds)
         if chunk.cache_changes and not self._is_private:

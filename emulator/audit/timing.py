@@ -1,4 +1,8 @@
-"""Checks that the link was as slow as the scenario says, and that no request waited too long."""
+"""Checks that the link was as slow as the scenario says, and that no request waited too long.
+
+A *chunk* is a batch of records, whose `rounds` has a row for each transmission. `terms` holds the
+scenario's limits. Each check raises CheckFailed at its first wrong record.
+"""
 
 import numpy as np
 
@@ -14,7 +18,8 @@ _ROUNDING = 1e-12  # of a time, as a share of it
 def check_link(terms: Terms, chunk: Chunk, receivers: ReceiverCheck | None) -> None:
     """Check that each transmission took as long as its bytes need, and arrived one delay later.
 
-    `receivers` is None on an ideal link, which has one rate and no loss.
+    Its lanes must also fit in its messages. `receivers` is None on an ideal link, which has one
+    rate and no loss. Otherwise it checks each message, and gives the time that the bytes need.
     """
     rounds = chunk.rounds
     # A message has at most one lane for each request, so many lanes need many headers.
@@ -48,7 +53,11 @@ class WaitCheck:
         self._busy_since_s = 0.0  # when the link's latest rest ended
 
     def check(self, chunk: Chunk) -> None:
-        """Check that each request ended in its last transmission, with no rest after it was due."""
+        """Check when each request ended, and that the link never rested after it was due.
+
+        A request must end while its last transmission is arriving. Transmissions must not overlap.
+        A request may be served late, as long as the link was busy all that time.
+        """
         rounds, requests = chunk.rounds, chunk.requests
         used_link = requests["last_round"] > 0
         places = np.searchsorted(rounds["round"], requests["last_round"])
@@ -75,7 +84,10 @@ class WaitCheck:
             )
 
     def _busy_since(self, rounds: Rows) -> Floats:
-        """Return, for each transmission, when the link's last rest ended. Fail if two overlap."""
+        """Return, for each transmission, since when the link had been busy without a rest.
+
+        Raises CheckFailed if two overlap. The link's state is kept for the next chunk.
+        """
         starts = rounds["start_s"]
         ends = starts + rounds["busy_s"]
         free_at_s = np.append(self._free_at_s, ends[:-1])
@@ -88,11 +100,11 @@ class WaitCheck:
         return busy_since_s
 
     def _due_s(self, requests: Rows) -> Floats:
-        """Return when the last part of each request was due.
+        """Return when the last segment of each request was due. Without playback, it has one.
 
-        That is the end of its window, plus how far into playback that part is needed. There is no
-        window in lockstep, or for a file that no cache may keep. A request that waited for a copy
-        is not due before its lookup.
+        That is the end of its window, plus how far into playback that segment is needed. There is
+        no window in lockstep, or for a file that no cache may keep. A request that waited for a
+        copy is not due before its lookup.
         """
         terms = self._terms
         may_wait = (requests["turn"] == 0) & (requests["rank"] <= terms.last_cacheable_rank)

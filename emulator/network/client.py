@@ -79,7 +79,8 @@ class Client:
     def _ask(self, request: Request) -> None:
         """Look a new request up, and begin it unless it must wait for a copy that is on its way.
 
-        For such a file the cache answers with the copy itself, and `_resume_waiting` goes on later.
+        The lookup is not only a read: a cache that changes may admit the file, and evict others. If
+        it answers with a copy, `_resume_waiting` begins the request later.
         """
         found = self._cache.look_up(request.file, self._env.now)
         if isinstance(found, Copy):
@@ -91,9 +92,10 @@ class Client:
     def _begin(self, request: Request, holding: Holding, overheard: Sequence[Part] = ()) -> None:
         """Tell the server of the request, and serve it at once if the cache has the whole file.
 
-        `overheard` has the parts of another request's copy, if this request waited for that. If the
-        cache has only some of the file, the request notes when that goes stale. If it has none, the
-        request may fetch a copy for the caches.
+        `overheard` has the parts of another request's copy, if this request waited for that. A hit
+        is recorded here, and with `reads_hits` its bytes are checked. Any other request stays open
+        as a download. If the cache has some of the file, the request notes when that goes stale. If
+        it has none, the request may fetch a copy for the caches.
         """
         now = self._env.now
         request.holding = holding
@@ -131,7 +133,11 @@ class Client:
         return copy
 
     def _hear(self, part: Part) -> None:
-        """Add an arrived part to its download, decode any real bytes, and finish after the last."""
+        """Add an arrived part to its download, decode any real bytes, and finish after the last.
+
+        If message times depend on their receivers, the messages that the client needed are
+        recorded. Raises CheckFailed if the request has already ended, or if decoding fails.
+        """
         request = part.request
         download = self._downloads.get(request)
         if download is None:
@@ -151,7 +157,12 @@ class Client:
             self._finish(download, part)
 
     def _finish(self, download: Download, last_part: Part) -> None:
-        """Check that the request got every byte exactly once, release its file, and record it."""
+        """Check a download's bytes, tell the cache that the request has ended, and record it.
+
+        Each byte must have come exactly once, which is checked only by deadline. `release` does not
+        free the file at once, since other clients may still need it to decode this transmission,
+        whose number is `last_part.round`.
+        """
         request = download.request
         if flaw := download.flaw():
             raise _incomplete(request, flaw)
@@ -160,7 +171,10 @@ class Client:
         self._recorder.note_request(download, last_part.arrival_s)
 
     def _resume_waiting(self, sent: SentCopy) -> None:
-        """Begin the requests that waited for a copy, which the caches have just stored."""
+        """Begin the requests that waited for a copy, which the caches have just stored.
+
+        They need not all be hits: a cache that kept only a share of the file must ask for the rest.
+        """
         assert isinstance(self._cache, ChangingCache)  # no other awaits a copy
         for request in self._waiting_for.pop(sent.copy):
             holding = self._cache.holding_after(sent.copy, self._env.now)

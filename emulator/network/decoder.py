@@ -42,8 +42,8 @@ class Decoder:
         """Decode a part's real bytes, and return the numbers of the messages that were read.
 
         Messages count from 1 within the transmission. Raises CheckFailed if the result differs from
-        the original, or if the part was handed over at the wrong time. The time is not checked if
-        only a slice of each message has real bytes.
+        the original, or if the part was handed over at the wrong time. If only some bytes of each
+        message are real (`is_sliced`), the time is not checked, and `has_seen_slices` is set.
         """
         who = _who(part.request)
         try:

@@ -36,7 +36,8 @@ class Download:
     def flaw(self) -> str | None:
         """Return None if the cache and the parts give each byte exactly once, or else the fault.
 
-        A segment that was sent again replaces all that the cache and other parts gave of it.
+        A segment that was sent again replaces all that the cache and other parts gave of it. In
+        rounds, no byte ranges are listed, so the result is always None.
         """
         if not self.resent_bytes:
             return self.request.holding.flaw(self.parts)
@@ -74,7 +75,10 @@ class _Ranges(NamedTuple):
 
 
 def _without_resent(given: ByteRanges, resent: list[Part]) -> _Ranges:
-    """Return the given byte ranges, without those that lie in a segment that was sent again."""
+    """Return the given byte ranges, without those that lie in a segment that was sent again.
+
+    A range is dropped whole if it starts in such a segment, and is never trimmed.
+    """
     pairs = [
         (start, stop)
         for start, stop in zip(given.starts, given.stops, strict=True)

@@ -43,7 +43,10 @@ class Inbox(Generic[Item]):
         return self._wake_up
 
     def end_wait_at(self, event: simpy.Event) -> None:
-        """Wake the reader when this event happens, even if nothing has come."""
+        """Wake the reader when this event happens, even if nothing has come.
+
+        That ends whichever wait is under way then, and does nothing if the reader is not waiting.
+        """
         event.callbacks.append(self._wake)
 
     def take_one(self) -> Item:

@@ -1,7 +1,8 @@
 """Models the shared link, which alone takes time. It counts bytes, and uses no formula.
 
 A *part* is what one transmission carries for one request or, in playback, for one segment of it.
-Its `messages` and `payload_bytes` count from the transmission's start to its own last message.
+Its `messages` and `payload_bytes` count from the transmission's start to its own last message. A
+`round` is a transmission's number, even by deadline.
 """
 
 from collections.abc import Mapping
@@ -83,7 +84,10 @@ class Link:
         return busy_s
 
     def _deliver(self, part: Part, timetable: Timetable, now: float) -> None:
-        """Hand the part to its client when the last message that it needs has arrived."""
+        """Stamp a part with its transmission's number and times, and schedule its arrival.
+
+        The client gets it when the last message that it needs has arrived.
+        """
         seconds = self._seconds_to_arrive(part, timetable)
         part.timetable = timetable
         part.round = self._round
@@ -114,7 +118,10 @@ class Link:
         self._env.timeout(seconds).callbacks.append(fill_caches)
 
     def _seconds_to_arrive(self, part: Part, timetable: Timetable) -> float:
-        """Return the time from a transmission's start to this part's arrival, or 0 if empty."""
+        """Return the time from a transmission's start to this part's arrival.
+
+        It is 0, without even the link's delay, if the part needs no message.
+        """
         if not part.messages:
             return 0.0
         return timetable.seconds(part.messages, part.payload_bytes) + self._channel.delay_s

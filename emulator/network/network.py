@@ -61,7 +61,10 @@ class Network:
         setup.caches.watch(self._note_cache_change)
 
     def run(self, users: Process) -> None:
-        """Run until these users have stopped asking, and every request is done."""
+        """Run until these users have stopped asking and no event is left, and flush the records.
+
+        Raises CheckFailed if a request is then still open.
+        """
         self.env.process(self.server.run())
         self.env.process(self.link.run())
         for client in self._clients:
@@ -75,8 +78,8 @@ class Network:
     def skip_to(self, stretch: int, requests_before: int) -> None:
         """Jump to a stretch of a sampled log, by restoring the caches that were saved for it.
 
-        `stretch` counts from 0, and `requests_before` requests have been emulated so far. Caches
-        that are filled once stay as they are.
+        `stretch` counts from 0, and `requests_before` requests have been emulated so far. The clock
+        and the waiting requests are untouched. Nothing happens for caches that are filled once.
         """
         caches, saved = self._setup.caches, self._setup.saved_caches
         if isinstance(caches, ChangingCaches):

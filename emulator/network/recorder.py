@@ -1,7 +1,8 @@
 """Records what the link, the clients and the caches do, and hands the records on in chunks.
 
 A *part* is what one transmission carries for one request or, in playback, for one segment of it. A
-*need* is a record that a client needed a message. A *turn* is one cycle of lockstep.
+*need* is a record that a client needed a message. A *turn* is one cycle of lockstep. A *round* here
+is any transmission, even by deadline, and `round_` is its number, from 1.
 """
 
 import math
@@ -85,7 +86,7 @@ class Recorder:
         self._flush_at_bytes = _CHUNK_BYTES  # the buffers' size at which the next chunk is due
 
     def note_lookup(self, request: Request, time_s: float) -> int:
-        """Count a request's lookup in its cache, and return the lookup's number, from 1."""
+        """Count a lookup in a cache, tell the observers, and return the lookup's number, from 1."""
         self._lookups += 1
         for observer in self._observers:
             observer.see_request(request, time_s)
@@ -94,8 +95,9 @@ class Recorder:
     def note_request(self, download: Download, done_s: float) -> None:
         """Record a request that is done. It counts as verified if all its parts had real bytes.
 
-        Its start and ready times are those of the part that delays playback most, and never precede
-        its arrival. A hit has no parts, so it is ready on arrival and its rounds are 0.
+        Its start and ready times are those of the part that delays playback most, less that part's
+        *lead* (how long after the start of playback it is needed), and never precede its arrival. A
+        hit that waited for no copy has no parts, so it is ready on arrival and its rounds are 0.
         """
         request = download.request
         arrival_s = start_s = ready_s = first_sent_s = relied_until_s = request.arrival_s
@@ -105,7 +107,6 @@ class Recorder:
             slowest, last = download.slowest_part(), download.parts[-1]
             round_, last_round, last_lead_s = slowest.round, last.round, last.lead_s
             first_sent_s, relied_until_s = download.parts[0].sent_s, download.relied_until_s()
-            # A part with a lead is needed that much later, so it counts as that much earlier.
             if slowest.sent_s - slowest.lead_s > arrival_s:
                 start_s = slowest.sent_s - slowest.lead_s
             if slowest.arrival_s - slowest.lead_s > arrival_s:
@@ -155,7 +156,11 @@ class Recorder:
         end_s: float,
         busy_s: float,
     ) -> None:
-        """Record a transmission as it starts. `end_s` is when its last bit will arrive."""
+        """Record a transmission as it starts, and show it to the observers.
+
+        `end_s` is when its last bit will arrive. Its messages are recorded too if their times
+        depend on their receivers. An observer that has then seen enough is dropped.
+        """
         self._rounds += _pack_round(
             round_,
             sent.requests,
@@ -206,7 +211,8 @@ class Recorder:
         """Hand on the transmissions that ended before this time, and the requests they ended.
 
         The others stay in the buffers, with their messages and needs, since clients may still add
-        to those. Cache changes and turns are all handed on.
+        to those. Cache changes and turns are all handed on. A `receiver` that audits the chunk may
+        raise CheckFailed.
         """
         rounds = np.frombuffer(self._rounds, ROUND)
         # The number of the first transmission that has not ended by then.

@@ -45,7 +45,10 @@ class Server:
             yield from self._admit_requests_until(sent)
 
     def all_sent(self) -> simpy.Event:
-        """Return an event that happens when the server next finds that no request waits."""
+        """Return an event that happens when the server next finds that no request waits.
+
+        Only the latest call's event is kept, so only one process may wait for it.
+        """
         self._all_sent = self._env.event()
         return self._all_sent
 
@@ -84,7 +87,10 @@ class Server:
             self.inbox.end_wait_at(self._alarm)
 
     def _admit_requests(self) -> None:
-        """Hand the requests in the inbox to the delivery, and count those that need no link."""
+        """Hand the inbox's requests to the delivery, count the hits, and update the monitor.
+
+        The hits are those that did not lengthen the delivery's queue.
+        """
         requests = self.inbox.take_all()
         if not requests:
             return
@@ -97,7 +103,8 @@ class Server:
     def _next_transmission(self) -> Transmission:
         """Take a transmission from the delivery, and add the counts of queued requests and hits.
 
-        Hits need no transmission, so they are counted among those that the next one finishes.
+        Hits need no transmission, so they are counted among those that the next one finishes. The
+        monitor and the progress are updated too.
         """
         transmission = self._delivery.take(self._env.now)
         transmission.queued = self._delivery.waiting

@@ -61,7 +61,10 @@ class LockstepUsers(Users):
         self._stretches = stretches
 
     def run(self, network: Network) -> Process:
-        """Hand out one demand a turn, wait until all of it has arrived, and record its payload."""
+        """Hand out one demand a turn, wait until all of it has arrived, and record its payload.
+
+        At the start of each later stretch, the caches jump to those that were saved for it.
+        """
         env, link = network.env, network.link
         self.after_warmup = network.monitor.read(env.now)  # lockstep needs no warm-up
         number = 0  # of the latest request
@@ -107,10 +110,11 @@ class OpenUsers(Users):
     def run(self, network: Network) -> Process:
         """Hand out the requests at their times, and set `overload` if the link cannot keep up.
 
-        Arrivals stop when the queue is full. If under a tenth of it is overdue, the cause is a long
-        window and not a slow link. Otherwise the link has fallen behind if it was saturated and, at
-        the last of n arrivals, the delivery's backlog exceeds 2√n, which is more than chance
-        explains.
+        The delivery's *backlog* is how many more requests wait than would on a link that keeps up.
+        Arrivals stop when the queue is full. If the backlog is then under a tenth of the queue, the
+        cause is a long window and not a slow link. A run that is not stopped has fallen behind if
+        the link was saturated and, at the last of n arrivals, the backlog exceeds 2√n, which is
+        more than chance explains.
         """
         env, delivery = network.env, network.delivery
         number = 0

@@ -49,20 +49,21 @@ class Multinomial:
         logarithms. A result below 1e-100 is only the residue of the clamps, and becomes 0.
         """
         logs = np.log(np.maximum(masses, 1e-300))
-        step = max(1, _TERMS_AT_ONCE // len(self._rates))
-        parts = []
-        for start in range(0, len(logs), step):
+        rows = max(1, _TERMS_AT_ONCE // len(self._rates))
+        means = []
+        for start in range(0, len(logs), rows):
             # The clamp keeps exp() away from subnormal numbers, which are very slow.
-            exponents = np.maximum(logs[start : start + step] @ self._counts + self._log_ways, -300)
-            parts.append(np.exp(exponents) @ self._rates)
-        result = np.concatenate(parts)
+            exponents = np.maximum(logs[start : start + rows] @ self._counts + self._log_ways, -300)
+            means.append(np.exp(exponents) @ self._rates)
+        result = np.concatenate(means)
         return np.where(result < 1e-100, 0.0, result)
 
 
 def band_masses(cumulative: Floats, sizes: Ints) -> Floats:
-    """Return, for each row of band sizes, the probability of each band and then of all other files.
+    """Return, for each row of `sizes`, the probability of each band and then of all other files.
 
-    `cumulative[n]` is the probability of the top n files.
+    A row has the number of files in each band, from the top rank down. `cumulative[n]` is the
+    probability of the top n files.
     """
     covered = cumulative[np.cumsum(sizes, axis=1)]
     return np.asarray(np.diff(covered, axis=1, prepend=0.0, append=1.0))

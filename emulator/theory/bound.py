@@ -21,7 +21,8 @@ from emulator.theory.average import AverageRate, Multinomial, count_vectors
 def round_bound(clients: int, wanted: Sequence[Fragments]) -> Fraction:
     """Return the bound for one round, in the order of clients that makes it highest.
 
-    `wanted` has the fragments of each asking client's file. The best order is the solution of an
+    `wanted` has the fragments of each asking client's file. Each entry counts as a distinct file,
+    so a caller that merges repeats lists a file only once. The best order is the solution of an
     assignment problem.
     """
     kinds = Counter(wanted)
@@ -39,7 +40,8 @@ def round_bound(clients: int, wanted: Sequence[Fragments]) -> Fraction:
 def average_bound(clients: int, bands: Sequence[Fragments], masses: Floats) -> float:
     """Return the mean of `round_bound` when every client asks in band b with chance `masses[b]`.
 
-    It sums over every way to divide the clients among the bands, each in its best order.
+    It sums over every way to divide the clients among the bands, each in its best order. Repeats
+    are served apart.
     """
     asked = np.flatnonzero(masses > 0)
     exact = [_exact_unknown_shares(clients, bands[band]) for band in asked.tolist()]
@@ -134,7 +136,10 @@ def sorted_order_bound(clients: int, levels: Sequence[int]) -> AverageRate:
 
 
 def _best_places(gains: Floats) -> list[int]:
-    """Return a distinct place, from 0, for each row, maximising the sum of gains[row, place]."""
+    """Return a distinct place, from 0, for each row, maximising the sum of gains[row, place].
+
+    With n rows, only the first n places are used.
+    """
     from scipy.optimize import linear_sum_assignment
 
     return list(linear_sum_assignment(gains[:, : len(gains)], maximize=True)[1])

@@ -43,6 +43,7 @@ def _halved(low: Ints, high: Ints) -> tuple[Ints, Ints]:
     """Cut every box in two along each coordinate in which it has more than one point.
 
     `low` and `high` are the boxes' corners, with a column for each box. `high` is overwritten.
+    Return the lowest and the highest corners of the new boxes.
     """
     for axis in range(len(low)):
         is_wide = low[axis] < high[axis]

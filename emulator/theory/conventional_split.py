@@ -1,4 +1,8 @@
-"""Finds the best two levels and sizes for conventional delivery, for any number of clients."""
+"""Finds the best two levels and sizes for conventional delivery, for any number of clients.
+
+`budget` is K M, the most that all files' levels may add up to: a file at level t takes t of it. A
+*size* is a number of files, and `cumulative[n]` is the probability of the top n files.
+"""
 
 import numpy as np
 
@@ -12,22 +16,26 @@ def best_conventional_split(clients: int, cumulative: Floats, budget: int) -> Sp
     """Return the two levels, and the number of files at each, that have the least mean load.
 
     Branch and bound searches the high level, the low level and the number of high-level files
-    together. The low level takes as many further files as fit in `budget`, the most that all files'
-    levels may add up to. See `least_point` for when the result may miss the minimum.
-    `cumulative[n]` is the probability of the top n files.
+    together. The low level takes as many further files as fit in `budget`. See `least_point` for
+    when the result may miss the minimum.
     """
     files = len(cumulative) - 1
 
     def low_size(high_level: Ints, low_level: Ints, high_size: Ints) -> Ints:
-        """Return how many low-level files fit beside `high_size` high-level ones."""
+        """Return how many of the other files fit at the low level, in the rest of the budget.
+
+        The `high_size` files at `high_level` take their room first. If they overfill it, the result
+        is 0.
+        """
         room = np.maximum(budget - high_level * high_size, 0)
         return np.asarray(np.minimum(files - high_size, room // low_level))
 
     def box_bound(lowest: Ints, highest: Ints) -> Floats:
         """Return a lower bound on the load in each box of levels and high-level sizes.
 
-        Files take only the room of the box's lowest levels, but have the load of its highest. A box
-        in which no placement has high > low and fits the budget gets infinity.
+        A box is a range of each of (high level, low level, high-level files), between the corners
+        `lowest` and `highest`. Files take only the room of its lowest levels, but have the load of
+        its highest. A box in which no placement has high > low and fits the budget gets infinity.
         """
         high_level, low_level, high_size = lowest
         top_high_level, top_low_level, top_high_size = highest

@@ -51,9 +51,9 @@ def greedy_rate(clients: int, level: int, high: int, low: int) -> Fraction:
     packets = packets_per_file(clients, level)
     subfile_packets = packets // comb(clients, level)
     saving = 0
-    for turn in range(low):
+    for earlier in range(low):
         # The set's other members are high-level (`a`), bystanders or later low-level clients.
-        later = clients - high - turn - 1
+        later = clients - high - earlier - 1
         supply = (
             subfile_packets * comb(high, a) * comb(later, level - a) for a in range(1, level + 1)
         )

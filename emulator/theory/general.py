@@ -13,13 +13,13 @@ Pair = tuple[int, int]
 
 @lru_cache(maxsize=4096)
 def piece_sizes(clients: int, levels: Pair, high_members: int) -> tuple[Fraction, Fraction]:
-    """Return the two sizes, in files, of the pieces into which a high-level sub-file is cut.
+    """Return the two lengths, in files, of the pieces into which a high-level sub-file is cut.
 
     The sub-file is wanted by a member of a set of t_h + 1 clients, of which `high_members` are
     high-level. It is dealt out to the subsets of t_l + 1 clients that contain that member. The
-    first size is for each mixed subset, and is at most the low-level piece that it travels with,
-    the paper's F^l_cl. The second is for each subset of high-level clients alone, which share what
-    is left: the paper's max(1 - α, 0) F^h_cl.
+    first length is for each *mixed* subset, which has a client that is not high-level. It is at
+    most the low-level piece that it travels with, the paper's F^l_cl. The second is for each subset
+    of high-level clients alone, which share what is left: the paper's max(1 - α, 0) F^h_cl.
     """
     high_level, low_level = levels
     subfile = Fraction(1, comb(clients, high_level))
@@ -61,5 +61,9 @@ def rate(clients: int, levels: Pair, high: int, low: int, threshold: int | None)
 
 @lru_cache(maxsize=65536)
 def best_threshold(clients: int, levels: Pair, high: int, low: int) -> int:
-    """Return the threshold, from t_l to t_h - 1, with the least load. A tie goes to the lowest."""
+    """Return the threshold, from t_l to t_h - 1, with the least load. A tie goes to the lowest.
+
+    Sets with at most threshold + 1 high-level members have their sub-files cut up, to travel in
+    messages of t_l + 1 clients. The other sets get their usual high-level message.
+    """
     return min(range(levels[1], levels[0]), key=lambda t: rate(clients, levels, high, low, t))

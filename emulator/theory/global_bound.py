@@ -64,15 +64,16 @@ def _search(library: "_BandedLibrary", best_rule: BestRule, iterations: int) -> 
     """Return the highest bound that is met in this number of iterations.
 
     Each iteration finds the best rule against a running mean of the placements so far, and then the
-    best placement against a running mean of the rules. The first rule is a random order. The means
-    weigh later iterations more, as in the Frank-Wolfe method.
+    best placement against a running mean of the rules. The first rule is that of shuffling the
+    requests, so nothing is drawn at random. The means weigh later iterations more, as in the
+    Frank-Wolfe method.
     """
     rule = np.outer(library.masses, np.ones(library.clients))
     highest, gains = library.least_load(rule)
-    for turn in range(iterations):
-        rule += (best_rule(gains) - rule) * 2 / (turn + 2)
+    for done in range(iterations):
+        rule += (best_rule(gains) - rule) * 2 / (done + 2)
         bound, latest = library.least_load(rule)
-        highest, gains = max(highest, bound), gains + (latest - gains) * min(1, 4 / (turn + 2))
+        highest, gains = max(highest, bound), gains + (latest - gains) * min(1, 4 / (done + 2))
     return highest
 
 

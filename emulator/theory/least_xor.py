@@ -65,7 +65,8 @@ class Solution(NamedTuple):
 def rates(rounds: Sequence[Askers]) -> list[float]:
     """Return each round's least load as a float, without the unicasts of uncached files.
 
-    Results are cached, so that a process seldom solves a program twice.
+    Unlike `rate`, this does not recover the exact optimum. Results are cached, so that a process
+    seldom solves a program twice.
     """
     with _solving:
         found = {askers: _solved[askers] for askers in rounds if askers in _solved}
@@ -117,7 +118,8 @@ def solution(askers: Askers) -> Solution:
 
     A second solve keeps the total length, but charges each set type for its number of sets, and
     charges more if the type was short in the first optimum. The optimum with fewer messages wins.
-    If the second solve fails, or its exact total differs, the first optimum stands.
+    If the second solve fails, or its exact total differs, the first optimum stands. Sub-files that
+    only bystanders cache are left out, so the total can be below `rate`.
     """
     first = _optimum(askers)
     if len(first.lengths) <= 1:
@@ -134,7 +136,10 @@ def solution(askers: Askers) -> Solution:
 
 @lru_cache(maxsize=4096)
 def _optimum(askers: Askers) -> Solution:
-    """Return the first exact optimum that the solver finds, however many messages it has."""
+    """Return the first exact optimum that the solver finds, however many messages it has.
+
+    Raises RuntimeError if the solver fails.
+    """
     if not askers.levels:  # no one asks at a level that can be coded
         return Solution({}, [])
     program = build_program(askers)
@@ -178,10 +183,10 @@ def _solve_batch(programs: list[Program]) -> list[tuple[Askers, float]]:
     result = linprog(cost, matrix, limits, method="highs-ds")
     if not result.success:
         raise RuntimeError(f"HiGHS could not solve the least-XOR programs: {result.message}")
-    parts = np.split(result.x * cost, np.cumsum([program.columns for program in batch])[:-1])
-    for program, unit, part in zip(batch, units, parts, strict=True):
+    by_program = np.split(result.x * cost, np.cumsum([program.columns for program in batch])[:-1])
+    for program, unit, lengths in zip(batch, units, by_program, strict=True):
         # The last bits depend on the rest of the batch, and must not reach a sweep's table.
-        value = Fraction(float(part.sum()) * (unit / program.scale)).limit_denominator(10**6)
+        value = Fraction(float(lengths.sum()) * (unit / program.scale)).limit_denominator(10**6)
         values.append((program.askers, float(value)))
     return values
 

@@ -83,9 +83,10 @@ def _best_trial(
 ) -> tuple[float, Ints]:
     """Return the least mean load among the rows of sizes in `trials`, and the row that has it.
 
-    If there are many trials, the slope of the load at `sizes` ranks them, and only the most
-    promising are evaluated. Each row ends with the number of uncached files. Without trials, the
-    load is infinite.
+    A row, like the current `sizes`, has the number of files at each level and then of uncached
+    files. If there are many trials, the slope of the load at `sizes` ranks them, and only the most
+    promising are evaluated, so the best may be missed. Without trials, the result is an infinite
+    load and `sizes`.
     """
     if len(trials) == 0:
         return np.inf, sizes

@@ -60,8 +60,9 @@ def merged_lower_bound(clients: int, cache_files: float, weights: Floats) -> flo
 def _lagrangian(costs: Floats, rooms: Floats, cache_files: float) -> float:
     """Return the bound at the best price of memory, which bisection finds.
 
-    `costs` and `rooms` go by band and level, and each band takes the level with the least cost plus
-    price times room. The bound holds at any price, so it does not rely on a solver's accuracy.
+    By band and level, `costs` has the load of the band's files, and `rooms` the files' worth that
+    they take in a cache. Each band takes the level with the least cost plus price times room. The
+    bound holds at any price, so it does not rely on a solver's accuracy.
     """
     # At the first dear price, no band is worth caching.
     cheap, dear = 0.0, float((costs[:, :1] / rooms[:, 1:]).max())
@@ -115,13 +116,14 @@ def _places(grid: PoissonGrid, factors: Grid, first: int) -> Floats:
 
 
 def _best_mixture(costs: Floats, rooms: Floats, cache_files: float) -> Floats:
-    """Return the weights of the orders that give the highest bound, or equal weights on failure.
+    """Return each order's share in the mixture with the highest bound; equal shares on failure.
 
-    `costs` go by order, band and level, and `rooms` by band and level. The linear program maximises
-    the sum of each band's least (mixed cost + price × room), less price × M.
+    `costs` go by order, band and level: the load of a band's files if all are at that level.
+    `rooms` go by band and level: the files' worth that they then take in a cache. The linear
+    program maximises the sum of each band's least (mixed cost + price × room), less price × M.
     """
     orders, bands, levels = costs.shape
-    # The unknowns are the weights, the price, and the least cost of each band at any level.
+    # The unknowns are the shares, the price, and the least cost of each band at any level.
     priced = np.column_stack([costs.reshape(orders, -1).T, rooms.ravel() / rooms.max()])
     at_most = hstack([csr_matrix(-priced), kron(identity(bands), np.ones((levels, 1)))])
     gain = np.concatenate([np.zeros(orders), [-cache_files / rooms.max()], np.ones(bands)])
@@ -129,5 +131,5 @@ def _best_mixture(costs: Floats, rooms: Floats, cache_files: float) -> Floats:
     found = linprog(-gain, at_most, np.zeros(bands * levels), adds_up, [1])
     if not found.success:
         return np.full(orders, 1 / orders)
-    weights = np.maximum(found.x[:orders], 0)
-    return np.asarray(weights / weights.sum())
+    shares = np.maximum(found.x[:orders], 0)
+    return np.asarray(shares / shares.sum())

@@ -9,8 +9,8 @@ def cut_set_bound(clients: int, cache_files: float, files: int) -> float:
     In N // s rounds, s clients can ask for s (N // s) files. Their caches and the messages of
     those rounds must hold all these files.
     """
-    sizes = np.arange(1, min(clients, files) + 1)
-    return max(0.0, float((sizes - sizes * cache_files / (files // sizes)).max()))
+    s = np.arange(1, min(clients, files) + 1)
+    return max(0.0, float((s - s * cache_files / (files // s)).max()))
 
 
 def peak_lower_bound(clients: int, cache_files: float, files: int) -> float:

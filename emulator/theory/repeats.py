@@ -176,7 +176,7 @@ class MergedLoads:
         self._distinct = DistinctFiles(clients, [chances for _, chances in bands])
 
     def by_level(self) -> float:
-        """Return the mean load of coding each level on its own: the mean of `level_rate`.
+        """Return the mean load of a round in which each level is coded on its own.
 
         Shares at level K cost nothing, and those at level 0 are sent once for each distinct file.
         """

@@ -67,7 +67,10 @@ def best_mixture(
 def _levels_to_scan(
     clients: int, cumulative: Floats, levels: Sequence[int], slope: float
 ) -> Sequence[int]:
-    """Return all the levels or, if they are many, the one whose corner lies lowest at the slope."""
+    """Return all the levels or, if they are many, only the one with the lowest corner.
+
+    That is the corner with the least load + slope × cost, as `least_point` finds it.
+    """
     if len(levels) <= _MOST_LEVELS_SCANNED:
         return levels
     level_at = np.array(levels)
@@ -94,6 +97,7 @@ def _lowest_corner(
     """
 
     def rate(files: Ints) -> Floats:
+        """Return the mean load if only the top `files` files are cached, at this level."""
         return corner_rate(clients, level, cumulative[files])
 
     value, files = minimise(

@@ -2,7 +2,8 @@
 
 A *model* gives a scheme's mean load from the probabilities of high-level, low-level and uncached
 files. Pairs of levels are (high, low). `cumulative[n]` is the probability of the top n files, and
-`budget` is K M, the most that all files' levels may add up to.
+`budget` is K M, the most that all files' levels may add up to. A file at level t takes t of it. A
+*size* is a number of files.
 """
 
 from collections.abc import Callable, Iterable
@@ -101,7 +102,10 @@ def _best_sizes(
     files = len(cumulative) - 1
 
     def low_size(high_size: Ints) -> Ints:
-        """Return how many low-level files fit beside `high_size` high-level ones."""
+        """Return how many of the other files fit at the low level, in the rest of the budget.
+
+        The `high_size` files at the high level take their room first.
+        """
         room = (budget - levels[0] * high_size) // levels[1]
         return np.asarray(np.minimum(files - high_size, room))
 

@@ -1,4 +1,8 @@
-"""Chooses the stretches of a long log that are emulated, and the requests that each stands for."""
+"""Chooses the stretches of a long log that are emulated, and the requests that each stands for.
+
+A *row* is a request's index among the measured requests. A stretch's *weight* is how many of the
+log's requests each of its own stands for.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -13,7 +17,6 @@ from emulator.workload.replay import Replay
 _FEWEST_SLICES, _MOST_SLICES = 10, 40
 # In requests. Stretches run end to end, so in shorter ones many partners would be from another.
 _USUAL_STRETCH_LENGTH = 1000
-# This varies a stretch's place in its slice. Otherwise all could fall on one hour of the day.
 _GOLDEN_RATIO = (sqrt(5) - 1) / 2
 
 
@@ -128,10 +131,10 @@ def take_sample_of_turns(replay: Replay, count: int) -> tuple[Replay, LogSample]
 
 
 def _slices(requests: int, count: int) -> tuple[list[int], int]:
-    """Return the slices' first rows and their end, and the length of a stretch.
+    """Return each slice's first row and then the log's end, and the requests in a stretch.
 
-    The log has `requests` rows. The sample of `count` is shared among the slices and one more
-    stretch, which is the busiest.
+    The log has `requests` rows, and is cut into 10 to 40 slices. The `count` requests of the sample
+    are shared among a stretch for each slice and one more, the busiest.
     """
     slices = min(max(_FEWEST_SLICES, count // _USUAL_STRETCH_LENGTH), _MOST_SLICES)
     return [n * requests // slices for n in range(slices + 1)], count // (slices + 1)
@@ -164,7 +167,10 @@ def _overlap(rows: range, others: range) -> int:
 
 
 def _without(rows: range, others: range) -> range:
-    """Return `rows` without `others`, which must be empty or as long, so one range is left."""
+    """Return the range of `rows` that are not in `others`.
+
+    `others` must be empty or at least as long as `rows`, so that it cannot cut them in two.
+    """
     shared = _overlap(rows, others)
     if rows.start < others.start:
         return range(rows.start, rows.stop - shared)

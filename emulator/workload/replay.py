@@ -57,7 +57,7 @@ class Replay:
         return replace(self, popularity=popularity, ids=ids, files=ranks[self.files], past=past)
 
     def part(self, rows: slice | Ints) -> "Replay":
-        """Return only these rows, timed from the first of them, and without a learning part."""
+        """Return only the requests in these rows, timed from the first, with no learning part."""
         seconds, first_s = None, 0.0
         if self.seconds is not None:
             first_s = float(self.seconds[rows][0])

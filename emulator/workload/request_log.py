@@ -54,7 +54,8 @@ class Sites(NamedTuple):
 def is_no_successful_read(obstacles: Ints) -> Bools:
     """Return whether each line's method, status or lack of a body shows that it got no content.
 
-    A line that is only marked as uncacheable, by its cache status or Cache-Control, did get it.
+    `obstacles` has each line's `Obstacle`. A line that is only marked as uncacheable, by its cache
+    status or Cache-Control, did get its content.
     """
     is_marked = (obstacles == Obstacle.PASSED) | (obstacles == Obstacle.FORBIDDEN)
     return np.asarray((obstacles != Obstacle.NONE) & ~is_marked)

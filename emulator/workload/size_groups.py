@@ -1,7 +1,8 @@
 """Sorts clients by the size of their caches, and cuts them into size groups.
 
 A *cut* lists the number of clients in each group, from the smallest caches up. A group caches as if
-all its members had its smallest cache. What a member has beyond that is its *spare room*.
+all its members had its smallest cache. What a member has beyond that is its *spare room*. `sizes`
+has the size of each client's cache.
 """
 
 from collections import Counter
@@ -41,15 +42,18 @@ def one_for_each_size(sizes: Sizes) -> Cut:
 
 
 def size_classes(sizes: Sizes) -> Cut:
-    """Return the cut with a group for each size or, past `MOST_SIZE_CLASSES`, range of sizes."""
+    """Return the cut with a group for each cache size, or for each range of sizes.
+
+    Ranges are used only if there are more sizes than `MOST_SIZE_CLASSES`.
+    """
     return _cut_at(_best_boundaries(sizes, MOST_SIZE_CLASSES - 1), len(sizes))
 
 
 def cuts_to_try(sizes: Sizes, edges: int) -> list[Cut]:
     """Return the cuts that are worth comparing, without duplicates.
 
-    Of the `edges` boundaries between groups that remove most spare room, each subset gives a cut.
-    The last cut has a group for each size, or for each range of sizes if they are many.
+    `edges` is a number of boundaries between groups. That many are picked, to remove most spare
+    room, and each subset of them gives a cut. The cut of `size_classes` is included too.
     """
     best = _best_boundaries(sizes, edges)
     choices = (chosen for count in range(len(best) + 1) for chosen in combinations(best, count))

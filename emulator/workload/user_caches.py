@@ -31,9 +31,10 @@ def served_by(log: RequestLog, edges: Sites) -> RequestLog:
 def cache_of_users(user_ids: list[str], caches: int, learnt_requests: Ints) -> Ints:
     """Return each user's cache, from 0.
 
-    With enough caches, each user has its own, in alphabetical order. Up to four users a cache are
-    balanced by `learnt_requests`, their requests in the learning part. More users are hashed,
-    unless that would leave a cache empty, in which case they too are balanced.
+    With enough caches, each user has its own, in alphabetical order. If there are at most four
+    users for each cache, they are balanced by `learnt_requests`, their requests in the learning
+    part. If there are more, all are hashed, unless that would leave a cache empty, in which case
+    they are balanced after all.
     """
     if len(user_ids) <= caches:
         return alphabetical(user_ids)
@@ -63,10 +64,10 @@ def _balanced(user_ids: list[str], caches: int, learnt_requests: Ints) -> Ints:
     """
     usual = max(1, learnt_requests.sum() // max(1, np.count_nonzero(learnt_requests)))
     requests = np.where(learnt_requests > 0, learnt_requests, usual)  # some come only later
-    loads = [(0, cache) for cache in range(caches)]  # a heap
+    totals = [(0, cache) for cache in range(caches)]  # a heap of (requests so far, cache)
     found = np.empty(len(user_ids), np.int32)
     for user in np.lexsort((alphabetical(user_ids), -requests)).tolist():
-        load, cache = loads[0]
+        total, cache = totals[0]
         found[user] = cache
-        heapreplace(loads, (load + int(requests[user]), cache))
+        heapreplace(totals, (total + int(requests[user]), cache))
     return found

@@ -17,8 +17,10 @@ from emulator.workload.request_log import RequestLog, SizeRule, header_leeway
 def split_versions(log: RequestLog) -> RequestLog:
     """Return the log with a content for each version, as its size rule tells them apart.
 
-    Under the rule `NEAR`, versions that differ only by headers are joined, with the mean size of
-    their requests. The log is returned as it is if no id has two sizes and no line has an obstacle.
+    Under the rule `EXACT`, each size of an id is a version. Under `NEAR`, versions that differ only
+    by headers are joined, with the mean size of their requests. Under `LARGEST`, all cacheable
+    responses of an id are one. The log is returned as it is if every request has its content's size
+    and no line has an obstacle.
     """
     has_obstacle = log.has_obstacle()
     sizes = _wanted_sizes(log, has_obstacle)
