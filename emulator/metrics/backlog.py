@@ -35,7 +35,7 @@ class Backlog:
         self.most_late = 0  # the most requests that were late and still waiting at one time
         self.worst_at_s = 0.0  # when `most_late` was reached
         self.longest_wait_s = 0.0  # stays 0 unless a request is late
-        self.span_s = 0.0  # until the last request came or, in playback, its last part was needed
+        self.span_s = 0.0  # until the last request came or, in playback, its last bytes were needed
         self._usual_queue = usual_queue  # in requests
         self._requests = self._late = 0  # those that need the link, and the late ones among them
         # Holds records back until all earlier ones have come.
@@ -43,9 +43,12 @@ class Backlog:
         self._still_late_until_s = np.zeros(0)  # when each request that is still late will start
 
     def add(self, requests: Rows) -> None:
-        """Count a chunk of request records, which may come in any order."""
+        """Count a batch of request records, which may come in any order.
+
+        A record is held back, and not yet counted, until all earlier requests have come.
+        """
         rows = self._in_order.add(requests)
-        # `last_lead_s` is how far into playback a request's last part is needed, or else 0.
+        # `last_lead_s` is how far into playback a request's last bytes are needed, or else 0.
         self.span_s = float(np.max(rows["arrival_s"] + rows["last_lead_s"], initial=self.span_s))
         rows = rows[needs_link(rows)]
         self.add_waits(rows["arrival_s"], rows["start_s"])
@@ -79,6 +82,8 @@ class Backlog:
 
         Among n requests that need the link, chance alone makes a queue of about √n. A peak exceeds
         the usual queue by over 2√n, or by over 10,000 if that is less.
+
+        A peak alone is no overload, which also needs `has_too_many_late`.
         """
         by_chance = min(2 * math.sqrt(self._requests), _ALWAYS_TOO_MANY)
         return self.most_late > self._usual_queue + by_chance

@@ -66,5 +66,6 @@ class ClassTally:
         return [self._summary_of(number) for number in range(self._count)]
 
     def _summary_of(self, number: int) -> ClassSummary:
+        """Return the link time, repair and latency of class `number`, which counts from 0."""
         busy_s, repair_bytes = float(self._busy_s[number]), int(self._repair_bytes[number])
         return ClassSummary(busy_s, repair_bytes, *self._latencies.mean_and_p95_s(number))

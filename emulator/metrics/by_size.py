@@ -35,7 +35,10 @@ class Hits(NamedTuple):
 
 
 def hits_by_size(classes: Classes, clients: Ints, sizes: Floats, cached: Floats) -> list[Hits]:
-    """Add up requests by cache size, given the bytes of each one's file and its cached share."""
+    """Return the totals for each cache size, or an empty list if all caches have one size.
+
+    `sizes` has the bytes of each request's file, and `cached` the share of it that was cached.
+    """
     if not classes:
         return []
     class_of_request = group_of_each_client(classes)[clients]
@@ -54,7 +57,11 @@ def added(*lists: Sequence[Hits]) -> list[Hits]:
 def means_by_size(
     classes: Classes, clients: Ints, values: Floats, weights: Floats | None
 ) -> list[float | None]:
-    """Return the weighted mean of the requests' values by cache size; None without requests."""
+    """Return the mean of the requests' `values` for each cache size; None for one without any.
+
+    `weights`, if given, says how much each request counts. The list is empty if all caches have one
+    size.
+    """
     if not classes:
         return []
     class_of_request = group_of_each_client(classes)[clients]

@@ -74,11 +74,11 @@ class Ledger(Observer):
         self._busy_s = [0.0] * self._slices  # by slice
 
     def see_request(self, request: Request, time_s: float) -> None:
-        """Remember the request's turn, to which transmissions in lockstep are charged."""
+        """Remember the request's turn, to which the next transmissions in lockstep are charged."""
         self._turn = request.turn
 
     def see_transmission(self, sent: Transmission, timetable: Timetable, start_s: float) -> None:
-        """Charge a transmission to the current turn, or else divide it among its requests."""
+        """Charge a transmission to the current turn in lockstep, or else to its requests."""
         busy_s = timetable.seconds(sent.messages, sent.payload_bytes)
         if self._turn:
             self._charge(self._turn, sent.payload_bytes, busy_s)
@@ -126,8 +126,6 @@ def cost_shares(sent: Transmission) -> list[tuple[Request, float]]:
     if len(sent.parts) == 1:
         return [(sent.parts[0].request, 1.0)]
     # A part is what the transmission holds for one request, as byte ranges from starts to stops.
-    weights = [max(1, sum(part.stops) - sum(part.starts)) for part in sent.parts]
-    total = sum(weights)
-    return [
-        (part.request, weight / total) for part, weight in zip(sent.parts, weights, strict=True)
-    ]
+    lane_bytes = [max(1, sum(part.stops) - sum(part.starts)) for part in sent.parts]
+    total = sum(lane_bytes)
+    return [(part.request, own / total) for part, own in zip(sent.parts, lane_bytes, strict=True)]

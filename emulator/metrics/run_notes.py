@@ -31,10 +31,11 @@ def notes_on_results(summary: Summary, tallies: Mapping[str, Tally]) -> list[str
 
 
 def _notes_on_coding_alone(baseline: str, tallies: Mapping[str, Tally]) -> list[str]:
-    """Say what each adaptive coded scheme saves over the same scheme without coding.
+    """Return notes on what each adaptive coded scheme saves over the same scheme without coding.
 
     Caches that follow popularity save bytes without any coding, and that saving must not be
-    credited to coding. If the plain scheme did not run, the note suggests adding it.
+    credited to coding. If the plain scheme did not run, the note suggests adding it. If it is the
+    baseline, there is no note.
     """
     notes = []
     for name, tally in tallies.items():
@@ -89,7 +90,10 @@ def _rounding_note(name: str, tally: Tally, file_bytes: int) -> str:
 
 
 def _overload_note(name: str, tally: Tally) -> str:
-    """Say in what way the link fell behind with this scheme, and what to change if anything."""
+    """Say in what way the link fell behind with this scheme, and what to change if anything.
+
+    Call it only if the scheme was overloaded or had a peak of late requests.
+    """
     if Overload.WINDOW_TOO_LONG in tally.overloads:
         return (
             f"{name}: arrivals were stopped at requests.queue_limit, or for lack of memory, though "

@@ -43,8 +43,9 @@ def ratio_margin(numerators: Floats, denominators: Floats) -> float | None:
 class Series:
     """Accumulates one quantity over one replication, without keeping its values.
 
-    For batch means it keeps checkpoints: the running total and weight after every `_stride` values.
-    When there are too many, every other checkpoint is dropped and the stride doubles.
+    A value's *weight* is what it adds to the denominator of the mean. For batch means the series
+    keeps checkpoints: the running total and weight after every `_stride` values. When there are too
+    many, every other checkpoint is dropped and the stride doubles.
     """
 
     def __init__(self) -> None:
@@ -170,7 +171,10 @@ class Percentiles:
             self._merge(self._rounded(self._values), self._counts)
 
     def at(self, fractions: Sequence[float] | Floats) -> Floats:
-        """Return the quantiles at these fractions from 0 to 1, interpolated as numpy does."""
+        """Return the quantiles at these fractions from 0 to 1, interpolated as numpy does.
+
+        At least one value must have been added.
+        """
         counts_so_far = np.cumsum(self._counts)
         sorted_index = np.asarray(fractions) * (counts_so_far[-1] - 1)
         below = self._values[np.searchsorted(counts_so_far, np.floor(sorted_index), side="right")]

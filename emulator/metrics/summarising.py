@@ -108,7 +108,10 @@ def _scheme_summary(
             means["lower_bound"] = _ratio(bound, series["turn"].count)
 
     def expected(planned: float | None, key: str) -> float | None:
-        """Return the planned value if it applies, or else the mean of `key` over this run."""
+        """Return the formula's mean for a full round, or else this run's mean of `key`.
+
+        The formula's mean applies only in lockstep without a log.
+        """
         return planned if facts.plan_applies and planned is not None else means[key]
 
     hits = sum(each.hits for each in tally.outcomes)

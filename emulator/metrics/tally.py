@@ -1,4 +1,8 @@
-"""Accumulates the statistics of one scheme from its records, chunk by chunk."""
+"""Accumulates the statistics of one scheme from its records, chunk by chunk.
+
+A *chunk* is a batch of records. As in rounds.csv, a *round* here is any transmission, even one by
+deadline.
+"""
 
 import numpy as np
 import pandas as pd
@@ -114,7 +118,7 @@ class Tally:
         self.queue.append(pd.DataFrame({"replication": len(self.queue) + 1} | columns))
 
     def note_overload(self, overload: Overload | None, backlog: Backlog) -> None:
-        """Record a replication's overload, if any, and keep its backlog if that is the worst."""
+        """Record a replication's overload, if any. Keep the backlog with most late at one time."""
         if overload:
             self.overloads.add(overload)
         if backlog.most_late > self.backlog.most_late:

@@ -81,13 +81,13 @@ class Estimate:
         )
 
     def payload_bytes(self) -> Floats:
-        """Return the estimated payload that the link carries for each request."""
+        """Return each request's lacking bytes times their price, without the slices' residuals."""
         payload_bytes = self._payload.per_byte[self.lacking.kinds]
         payload_bytes *= self.lacking.payload_bytes
         return np.asarray(payload_bytes)
 
     def outcome(self) -> Outcome:
-        """Return the payload and link time of each slice of the log, and the hits of all slices."""
+        """Return the payload and link time of each slice of the log, and the whole log's hits."""
         sample, files, cached = self._inputs.sample, self._log.files, self.lacking.cached
         starts = sample.slice_starts if sample else slice_starts(len(files))
         # A slice's residual is what its emulated stretch cost beyond the prices.
@@ -113,7 +113,7 @@ class Estimate:
         return queue_of(self._deployment, log.files, log.clients, self._seconds, self.lacking, bits)
 
     def _busy_s(self) -> Floats:
-        """Return the link time of each request, with its header."""
+        """Return each request's link time, with its header but without the slices' residuals."""
         busy_s = self.lacking.with_headers(self._inputs)
         for block in blocks(len(busy_s)):
             busy_s[block] *= self._time.per_byte[self.lacking.kinds[block]]
@@ -199,7 +199,7 @@ def lacking_of(
 def _find_repeats(
     rows: Ints, files: Ints, seconds: Floats, may_lead: Bools, wait_s: float
 ) -> Repeats:
-    """Return the `rows` that arrive within `wait_s` of a leader for the same file.
+    """Pair each of `rows` that comes within `wait_s` after a leader for its file with that leader.
 
     A request becomes a leader if `may_lead` allows it and no leader for its file is still waiting.
     `files` may be any keys that are equal for the requests that can share a copy.

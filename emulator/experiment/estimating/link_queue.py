@@ -157,9 +157,10 @@ class LinkQueue:
         return Waits(*(np.insert(misses, places, hits) for misses, hits in pairs))
 
     def _request_waits_s(self, queueing_s: Floats) -> Floats:
-        """Return each request's wait, given how long after its deadline each job starts.
+        """Return each request's wait since arrival, given each job's delay past its deadline.
 
         In playback, the most delayed segment counts. A repeat is sent when its leader is.
+        `queueing_s` may be overwritten.
         """
         jobs, (repeats, leaders) = self._jobs, self._repeats
         waits_s = queueing_s
@@ -197,8 +198,8 @@ class LinkQueue:
     def least_rate(self, limit_s: float) -> float:
         """Return the lowest rate, in bit/s, at which 95% of the waits are at most `limit_s`.
 
-        The result is never below the mean rate of the traffic. To be quick, the search sends no
-        segment early, so in playback a slower link may do.
+        The result is never below the mean rate of the traffic, and is `FASTEST_LINK` if no rate is
+        enough. To be quick, the search sends no segment early, so in playback a slower link may do.
         """
         # Bisection on a logarithmic scale.
         too_slow, enough = SLOWEST_LINK, FASTEST_LINK
@@ -212,7 +213,10 @@ class LinkQueue:
         return max(enough, mean_rate)
 
     def _is_in_time(self, bits_per_second: float, limit_s: float) -> bool:
-        """Return whether 95% of the requests that need the link start within `limit_s`."""
+        """Return whether 95% of the requests that need the link start within `limit_s`.
+
+        Those include the hits that wait for a copy at this rate. No segment is sent early.
+        """
         waits_s = self._request_waits_s(_queueing_s(self._jobs, bits_per_second))
         of_hits = self._waiting_hits(waits_s, self._latencies_s(waits_s, bits_per_second))
         in_time = sum(np.count_nonzero(each <= limit_s) for each in (waits_s, of_hits.wait_s))

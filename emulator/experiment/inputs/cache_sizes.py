@@ -71,7 +71,7 @@ def cache_files_given(
 
 
 def note_on_order_of_sizes(clients: ClientsSection, names: Sequence[str]) -> list[str]:
-    """Say which of a log's names gets which size, if the sizes are a list."""
+    """Return a note on which of a log's names gets which cache size, if the sizes are a list."""
     if not names or not isinstance(clients.cache, list):
         return []
     pairs = [f"{name}={size}" for name, size in zip(names, clients.cache, strict=False)]

@@ -113,7 +113,7 @@ def _popularity_of_folder(
 
 
 def _top_files(library: LibrarySection, popularity: Popularity, notes: list[str]) -> Popularity:
-    """Keep only the `library.files` most popular files, with a note if that number differs."""
+    """Keep at most the `library.files` most popular files, and note if there are more or fewer."""
     if library.files is None or library.files == popularity.files:
         return popularity
     kept = min(popularity.files, library.files)
@@ -204,7 +204,7 @@ def _catalogue_of_log(
 
 
 def _warn_of_missing_lifetimes(scenario: Scenario, log: RequestLog) -> list[str]:
-    """Warn if logged lifetimes are used, but over 5% of the cacheable requests have none."""
+    """Return a warning if logged lifetimes are used, but over 5% of cacheable requests lack one."""
     lifetimes_s = _cacheable_lifetimes_s(log) if scenario.library.has_logged_lifetimes else None
     if lifetimes_s is None or (  # a missing lifetime is stored as infinity
         endless := np.isinf(lifetimes_s).sum()

@@ -73,7 +73,7 @@ class Inputs:
 
     @property
     def file_bytes(self) -> int:
-        """Return the size that all files share. There always is one if a scheme has rounds."""
+        """Return the bytes of every file. Ask only if they have one size, as they do in rounds."""
         assert self.sizes.common is not None
         return self.sizes.common
 
@@ -107,7 +107,8 @@ class Inputs:
     def changed(self, keys: Mapping[str, Any]) -> "Inputs":
         """Return the inputs with these dotted keys of the scenario changed.
 
-        No file is read again, and no other field, such as `setting`, follows the change.
+        The values are not checked, no file is read again, and no other field, such as `setting`,
+        follows the change.
         """
         return replace(self, scenario=with_keys(self.scenario, keys))
 
@@ -129,9 +130,10 @@ class Inputs:
         return self.without_holding().with_merging(False)
 
     def without_holding(self) -> "Inputs":
-        """Return the inputs with a window of 0, and the same limit on delay.
+        """Return the inputs with a window of 0, but the same wait after which a request is late.
 
-        The default limit depends on the window, so its present value is fixed as `max_delay`.
+        By default that wait depends on the window, so its present value is fixed as `max_delay`.
+        Merging stays as it is.
         """
         requests = self.scenario.requests
         limit_s = requests.delay_limit_s(units.seconds(requests.window))
@@ -144,7 +146,7 @@ class Inputs:
         return replace(inputs, setting=replace(self.setting, merge_repeats=merges))
 
     def with_cache(self, cache_bytes: int) -> "Inputs":
-        """Return the inputs with all caches scaled together, so that this is their mean size."""
+        """Return the inputs with all caches scaled by one factor, to this mean size in bytes."""
         if self.unequal_caches is None:
             return self.with_caches([cache_bytes])
         own = self.unequal_caches.bytes
@@ -179,7 +181,10 @@ class Inputs:
         return replace(self.changed({"requests.sample": count}), replay=replay, sample=sample)
 
     def emulated_requests(self) -> "Replay | None":
-        """Return the log's requests that are emulated: all, or a sample's stretches end to end."""
+        """Return the log's requests that are emulated: all, or a sample's stretches end to end.
+
+        The result is None without a log.
+        """
         return self.sample.end_to_end(self.replay) if self.sample and self.replay else self.replay
 
     def replaying(self, replay: "Replay | None") -> "Inputs":

@@ -83,7 +83,7 @@ def usual_lifetime_s(inputs: Inputs) -> float:
 
 
 def _lifetimes_s(inputs: Inputs, part: Replay | None, count: int) -> Floats:
-    """Return the lifetime of each of `count` requests: the logged ones, or else the usual one."""
+    """Return the lifetimes on the log's lines in `part` if used, or `count` of the usual one."""
     if inputs.scenario.library.has_logged_lifetimes and part and part.lifetimes_s is not None:
         return part.lifetimes_s
     return np.broadcast_to(usual_lifetime_s(inputs), count)

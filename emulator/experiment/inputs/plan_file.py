@@ -37,7 +37,7 @@ class SavedPlacement(BaseModel):
 
     @model_validator(mode="after")
     def _check_shares(self) -> Self:
-        """Check that the shares of each band's fragments add up to one file."""
+        """Check that each band's shares of a file, one for each of its levels, add up to 1."""
         for band in self.bands:
             # A level t above the number of clients is impossible. Leaving it out makes the sum
             # fail.
@@ -50,6 +50,7 @@ class SavedPlacement(BaseModel):
         """Build the placement that the saved bands describe."""
 
         def layout(band: Band) -> LevelLayout:
+            """Return how each file of the band is split between levels."""
             return LevelLayout(self.clients, tuple((t, Fraction(x)) for t, x in band.fragments))
 
         return Placement([(band.files, layout(band)) for band in self.bands])

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 def ranked_as_planned(
     planned_ids: list[str], popularity: Popularity, replay: "Replay | None", notes: list[str]
 ) -> tuple[Popularity, "Replay | None"]:
-    """Return the popularity and the log's requests with the plan's files ranked first, in order."""
+    """Return the popularity and the log's requests with the plan's files ranked first, in order.
+
+    It adds a note on the share of the popularity that those files have.
+    """
     popularity = popularity.ranked_as(planned_ids)
     covered = float(popularity.cumulative[len(planned_ids)])
     notes.append(
@@ -33,7 +36,11 @@ def ranked_as_planned(
 def check_groups_fit(
     plan: PlanFile, path: str, caches: CacheSizes, given_cut: tuple[int, ...] | None
 ) -> None:
-    """Refuse a plan for caches of unequal sizes, unless the scenario has its sizes and groups."""
+    """Refuse a plan for unequal caches if the scenario has other cache sizes or size groups.
+
+    It does not matter which client has which size. `given_cut` is `placement.size_groups`, the
+    number of clients in each group, and may be unset.
+    """
     planned = list(map(Fraction, plan.cache_files))
     if sorted(planned) != sorted(caches.files):
         raise InputError(
@@ -57,10 +64,11 @@ def _sizes_text(sizes: Sequence[Fraction]) -> str:
 
 
 def placed_as_planned(plan: PlanFile, path: str, setting: Setting, notes: list[str]) -> Setting:
-    """Return the setting with the levels and sizes of a plan for caches of one size.
+    """Return the setting with the plan's levels and files at each, if its scheme takes those.
 
-    It refuses a plan for another number of clients, and adds a note if the plan leaves room for
-    more than one file unused.
+    The plan is for caches of one size. It is refused if its group has another number of clients,
+    and gets a note if it leaves room for more than one file unused. Whether it fits the caches is
+    not checked here.
     """
     if plan.clients != setting.clients:
         raise InputError(
@@ -78,7 +86,7 @@ def placed_as_planned(plan: PlanFile, path: str, setting: Setting, notes: list[s
 
 
 def with_planned_levels(plan: SavedPlacement, setting: Setting) -> Setting:
-    """Return the setting with the plan's levels and sizes, if its scheme takes those."""
+    """Return the setting with the plan's levels and files at each, if its scheme takes those."""
     placement = plan.whole_levels()
     if placement is None:
         return setting

@@ -18,7 +18,7 @@ def on_used_sites(used: Sites) -> str:
 
 
 def site_warnings(log: RequestLog, used: Sites | None, caches: int) -> list[str]:
-    """Warn if serving sites may be in the log and are not used, or if many lines name none.
+    """Return warnings if the log may have sites that are not used, or many lines name none.
 
     `used` has the sites that were taken for the clients, if any were.
     """
@@ -47,7 +47,7 @@ def site_warnings(log: RequestLog, used: Sites | None, caches: int) -> list[str]
 
 
 def on_overlapping_files(log: RequestLog) -> str:
-    """Say how to take a log's files or folders for its sites."""
+    """Return advice on the flags that make each of a log's files or folders a site."""
     # `log.edges` has each way to tell the sites apart: by a column, by file or by folder.
     ways = [
         f"--client-column {each.column} --clients {len(each.ids)} ({some_names(sorted(each.ids))})"

@@ -71,12 +71,18 @@ def window_s(inputs: Inputs) -> float:
 
 
 def wait_limit_s(inputs: Inputs) -> float:
-    """Return the wait after which a request is late."""
+    """Return the wait after which a request is late.
+
+    That is `requests.max_delay` or else a default, which the key `requests.wait_limit` only raises.
+    """
     return inputs.scenario.requests.delay_limit_s(window_s(inputs))
 
 
 def late_after_s(inputs: Inputs) -> float:
-    """Return `wait_limit_s` for comparisons, so that rounding cannot make a full window late."""
+    """Return the wait after which a request is late, but at least just over the window.
+
+    The margin keeps rounding from making a request late that waited exactly one window.
+    """
     return max(wait_limit_s(inputs), window_s(inputs) + _ROUNDING_S)
 
 
@@ -137,8 +143,9 @@ def users(inputs: Inputs, replication: int) -> Users:
 
 @progress.task("drawing the requests")
 def unit_bytes(inputs: Inputs) -> float:
-    """Return the size of the file in which loads are counted: the common or mean requested size.
+    """Return the bytes that count as one file of load.
 
+    That is the files' common size or, without one, the mean size over the emulated requests.
     Without a log, it draws the very requests that the replications will make. If all requested
     files are empty, the result is 1, so that loads can still be divided by it.
     """

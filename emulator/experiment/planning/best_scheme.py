@@ -63,7 +63,7 @@ def note_on_better_scheme(deployment: InRounds) -> list[str]:
 
 
 def _plan_each(names: Iterable[str], inputs: Inputs) -> tuple[list[InRounds], dict[str, str]]:
-    """Return the schemes that can be planned at this setting, and why each of the others cannot."""
+    """Return the schemes that can be planned, and by name the error of each that cannot."""
     planned, refusals = [], {}
     for name in names:
         try:

@@ -121,7 +121,10 @@ class ByDeadline(Deployment):
         return self.cache_types.group_of_client if len(self.cache_types.members) > 1 else None
 
     def with_inputs(self, inputs: Inputs) -> Self:
-        """Return a copy with the same tuning and replays, for other arrivals or another link."""
+        """Return a copy for other arrivals or another link. It is not tuned again.
+
+        It shares the kept replays with this deployment.
+        """
         other = copy(self)
         other.inputs = replace(inputs, needs_times=self.scheme.needs_times)
         other._unused_caches = []  # a run changes its caches, so two deployments cannot share them
@@ -165,7 +168,7 @@ class ByDeadline(Deployment):
         return self._replayed_log().final_contents
 
     def _replayed_log(self) -> ReplayResult:
-        """Return what the caches did in a replay of the whole log without a link, which is kept."""
+        """Return what the caches did on the whole log, and replay it unless that result is kept."""
         log, sample, known = self.inputs.replay, self.inputs.sample, self.replays.of_log
         assert log is not None
         key = self._replay_key(self.tuning)
@@ -255,6 +258,7 @@ class ByDeadline(Deployment):
         return None
 
     def _filled_caches(self) -> ReplayingCaches:
+        """Return new caches, filled from `past` for the chosen tuning."""
         return self.scheme.fill_caches(self.tuning, self.past, self._library)
 
     @cached_property
@@ -298,7 +302,7 @@ class ByDeadline(Deployment):
         return self._restored_caches(tuning, known[key])
 
     def _tune(self, search: PilotSearch) -> Tuning:
-        """Choose the scheme's settings, by pilot runs where it needs them.
+        """Choose the scheme's settings, by pilot runs where it needs them, and keep its notes.
 
         A second instance of the scheme does the tuning. It knows file sizes only from the learning
         part, so that nothing leaks from the measured requests.
@@ -336,7 +340,7 @@ class ByDeadline(Deployment):
         return setup._replace(lifetimes=lifetimes.emulated_lifetimes(inputs))
 
     def _pilots(self, search: PilotSearch) -> Pilots | None:
-        """Return the pilot runs on which tunings are compared.
+        """Prepare the pilot runs on which tunings are compared. They run only when asked for.
 
         They come from a log's learning part, or else are drawn afresh. The result is None if only
         formulas are wanted, or if nothing is known of the popularity.
@@ -390,7 +394,7 @@ class WithFixedCaches(ByDeadline):
     """Represents a scheme by deadline whose caches are filled once, before the run."""
 
     def placement(self) -> Placement:
-        """Return the first size group's placement, with a band for neighbours of one level."""
+        """Return the first size group's placement. Consecutive ranks of one level form a band."""
         levels = self._starting_levels[1 : self.inputs.setting.files + 1]
         # `uncoded` reports its one cache type as all the clients of a group, so both the levels and
         # the number of caches that they refer to (`holders`) are converted.
@@ -409,9 +413,9 @@ class WithFixedCaches(ByDeadline):
     def _learn(self) -> Past:
         """Return the popularity and any learning part, from which the caches are filled.
 
-        With a saved plan, files rank as it says, whatever their popularity is in this run. The
-        weights are then sorted to fall with rank, so that the caches take files in the plan's
-        order.
+        With a saved plan, files rank as it says, whatever their popularity is in this run. Only the
+        popularity is then returned, sorted to fall with rank, so that the caches take files in the
+        plan's order.
         """
         past = pilots.past_of(self.inputs)
         if self.inputs.plan is None:
@@ -483,6 +487,7 @@ class WithChangingCaches(ByDeadline):
         return np.asarray(np.add(keys, clients, out=keys, casting="unsafe"))
 
     def _learn(self) -> Past:
+        """Return the popularity and any learning part, or an empty past if `learn` is 0."""
         return pilots.past_for_changing_caches(self.inputs)
 
     def _logged_pilots(self, learnt: Replay, count: int) -> list[Pilot]:
@@ -490,7 +495,10 @@ class WithChangingCaches(ByDeadline):
 
 
 def collect_garbage(inputs: Inputs) -> None:
-    """Free the last run's network. A full collection pays only for a sampled log's large caches."""
+    """Run Python's garbage collector, to free the last run's network.
+
+    The oldest generation is collected only for a sampled log, whose large caches make that pay.
+    """
     gc.collect(2 if inputs.sample else 1)
 
 
@@ -528,10 +536,10 @@ def conditions_of(inputs: Inputs) -> Conditions:
 
 
 def cache_types(inputs: Inputs) -> int:
-    """Return the number of cache types: as given, or one for each client, or 7 for many clients.
+    """Return the number of cache types: as given, or else one a client, or 7 above 10 clients.
 
-    If levels are given, it is the size of a group, provided that a plan gave them or that the group
-    has at most 10 clients.
+    If only levels are given, it is the number of clients in a group, provided that a plan gave them
+    or that the group has at most 10 clients.
     """
     if inputs.scenario.placement.cache_types:
         return inputs.scenario.placement.cache_types

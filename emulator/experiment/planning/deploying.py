@@ -21,7 +21,11 @@ MAX_ROUND_BYTES = 2 * 10**9  # the most that clients may ask for in one round wi
 
 
 def needs_rounds(choices: Sequence[Choice], scenario: Scenario) -> bool:
-    """Return whether some scheme works only in rounds. Refuse any that cannot run the scenario."""
+    """Return whether some scheme works only in rounds. `uncoded`, which can do both, does not.
+
+    Raises InputError if the scenario needs something that fixed caches or rounds cannot do, and
+    such a scheme is chosen.
+    """
     in_rounds = [choice for choice in choices if not registry.by_deadline(choice)]
     fixed = [choice for choice in choices if not registry.has_changing_caches(choice)]
     if fixed:
@@ -120,7 +124,7 @@ def _round_bytes(inputs: Inputs) -> int:
 
 
 def _check_round_bytes(inputs: Inputs) -> None:
-    """Refuse a run whose rounds of real bytes would take too much memory."""
+    """Refuse a run with real bytes if all clients together ask for over 2 GB in one round."""
     if inputs.scenario.verify == "none" or not inputs.setting.emulated:  # no real bytes are sent
         return
     round_bytes = _round_bytes(inputs)

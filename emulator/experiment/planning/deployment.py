@@ -96,7 +96,7 @@ class Deployment(ABC):
 
     @abstractmethod
     def follows_plan(self) -> bool:
-        """Return whether the caches are as the scenario's saved plan says."""
+        """Return whether the scheme caches as the saved plan says. Without one it means nothing."""
 
     @abstractmethod
     def dependence(self) -> Dependence:

@@ -48,7 +48,11 @@ def global_bound(inputs: Inputs) -> float:
 
 
 def may_share_repeats(scenario: Scenario) -> bool:
-    """Return whether repeats are merged, or one of the schemes shares them even without that."""
+    """Return whether repeats are merged, or one of the schemes shares them even without that.
+
+    The global bound for merged repeats is then used for the whole run, so that it holds for all of
+    its schemes.
+    """
     traits = map(registry.traits, scenario.schemes)
     shares_unasked = any(each.always_merges or each.overhears_repeats for each in traits)
     return scenario.requests.merge_repeats or shares_unasked

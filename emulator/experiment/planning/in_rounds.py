@@ -45,7 +45,11 @@ _MOST_PACKETS_REPORTED = 10**300  # tables and plots hold them as floats
 
 
 class InRounds(Deployment):
-    """Represents a scheme in rounds, planned for each group. `main` is the first group's scheme."""
+    """Represents a scheme in rounds, planned for each group of clients that code together.
+
+    `groups` lists those groups, and `main` is the first one's scheme. Each of `size_groups` holds
+    the groups that are planned for one cache size, so equal caches have just one.
+    """
 
     works_in_rounds = True
 
@@ -160,7 +164,8 @@ class InRounds(Deployment):
     def estimates(self) -> dict[str, Any]:
         """Return a stand-in for the mean load: the limit of `decentralized`, or a sampled mean.
 
-        The result is empty for a fixed demand, or if neither can be found.
+        The result is empty for a fixed demand, or if neither can be found. It samples even if a
+        formula gives the mean, so read `theory` first.
         """
         if self.inputs.scenario.requests.demand is not None:
             return {}
@@ -173,9 +178,11 @@ class InRounds(Deployment):
     def check_predicted_mean(self) -> MeanCheck:
         """Check each group's predicted mean. Raises CheckFailed if one is wrong.
 
-        Without an emulation only plug-ins are checked, so that formulas alone stay quick. A fixed
-        demand has no mean to check. The result is the first check that did not confirm its mean,
-        if there is one, since the total is confirmed only if every group's is.
+        Nothing is checked for a fixed demand, which has no mean. Without an emulation only plug-ins
+        are checked, so that formulas alone stay quick.
+
+        The result is the first check that did not confirm its mean, if there is one, since the
+        total is confirmed only if every group's is. With spare files it is never confirmed.
         """
         is_emulated = self.inputs.setting.emulated
         has_fixed_demand = self.inputs.scenario.requests.demand is not None
@@ -249,7 +256,7 @@ class InRounds(Deployment):
         return super().reported_rounds(requests)
 
     def packets(self) -> int:
-        """Return the least common multiple of the packets a file in all schedules so far."""
+        """Return the least common multiple of the packet counts of all schedules built so far."""
         present = (scheduler.packets for scheduler in self._schedulers.values())
         return math.lcm(self._earlier_packets, *present)
 
@@ -275,7 +282,11 @@ class InRounds(Deployment):
         ]
 
     def _place_again(self, replication: int) -> None:
-        """Plan the same groups with a new seed, so that this replication has its own placement."""
+        """Plan the same groups with a new seed, so that this replication has its own placement.
+
+        It replaces `groups` and drops what was built on them. `main`, `size_groups` and the notes
+        still describe the first replication.
+        """
         seed = np.random.SeedSequence(self.inputs.scenario.seed, spawn_key=(replication, 4))
         setting = replace(self.inputs.setting, seed=int(seed.generate_state(1)[0]))
         self.groups = all_groups(

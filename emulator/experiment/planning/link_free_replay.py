@@ -44,7 +44,11 @@ class KeptReplays:
 def replay_log(
     caches: ReplayingCaches, log: Replay, times: Times | None, stretches: Sequence[Stretch]
 ) -> ReplayResult:
-    """Let the caches replay the log. If they change, save them at the start of each stretch."""
+    """Replay the log through these caches, and return what each request found.
+
+    Caches that change are left as they are at the end of the log, and a snapshot of them is saved
+    at the start of each stretch.
+    """
     levels = np.zeros(len(log.files), np.uint8)
 
     def replay(start: int, stop: int) -> None:

@@ -54,10 +54,11 @@ class MeanCheck(NamedTuple):
 
 
 def check_mean(scheme: Scheme, may_build_schedules: bool) -> MeanCheck:
-    """Compare the scheme's predicted mean, if it has one, with the mean of `rate`.
+    """Compare the scheme's predicted mean with the mean of `rate`, the load of one demand.
 
-    Where a plug-in has no `rate`, its schedules give the loads, if they may be built.
-    Raises CheckFailed if the prediction is wrong.
+    Raises CheckFailed if the prediction is wrong. The result has no `method` if there is no
+    prediction, or if it stays unconfirmed. Where a plug-in has no `rate`, its schedules give the
+    loads if they may be built, and otherwise nothing is compared.
     """
     predicted = predicted_mean(scheme)
     if predicted is None:
@@ -147,14 +148,15 @@ def _check_by_sampling(
     """Draw more and more demands, until their loads confirm or refute the prediction.
 
     Raises CheckFailed if they refute it. If the largest sample does neither, as when much of the
-    mean comes from very rare demands, the result has a note that says so.
+    mean comes from very rare demands, the result has a note that says so. `has_rate` says that a
+    formula gives each load, which is quick and so allows a larger sample.
     """
     # The sampler favours demands with many misses, the more so the smaller `c` is.
     clients, sampler = scheme.setting.clients, DemandSampler(scheme, c=max(predicted, _NO_LOAD))
     largest_sample = _LARGE_SAMPLE
     if has_rate:
         largest_sample = max(largest_sample, min(_LARGEST_SAMPLE, _MOST_REQUESTS // clients))
-    loads = np.zeros(0)  # each times its weight
+    loads = np.zeros(0)  # each times its importance weight, so that their mean is unbiased
     while len(loads) < largest_sample:
         count = max(_FIRST_SAMPLE, len(loads) // 2)
         count = min(count, _REQUESTS_AT_ONCE // clients, largest_sample - len(loads))

@@ -114,7 +114,7 @@ def limit(groups: Sequence[ClientGroup]) -> float | None:
 
 
 def sampled(groups: Sequence[ClientGroup], seed: int) -> SampledMean | None:
-    """Estimate the mean load from the formula for one round, or return None without one.
+    """Estimate all groups' mean load from random demands; None if no formula gives their loads.
 
     Groups that share a scheme share one sample, so its mean counts once for each of them, and its
     variance by the square of their number.
@@ -150,7 +150,11 @@ class LoadsForChoosing:
         self._of_scheme = cache(self._total_of_one_scheme)
 
     def of(self, groups: Sequence[ClientGroup]) -> float:
-        """Return the load of these groups. It is infinite if nothing predicts it."""
+        """Return the load of these groups, or infinity if nothing predicts it.
+
+        It is the load of the fixed demand if a formula gives that, and otherwise the mean by
+        popularity.
+        """
         rate = of_fixed_demand(groups, self._demand)[0] if self._demand else None
         if rate is not None:
             return rate
@@ -247,7 +251,7 @@ def _sampled_merged_rates(scheme: SymmetricScheme, demands: list[Demand]) -> lis
 def _make_spare_hits_idle(
     demands: Ints, groups: Sequence[ClientGroup], random: np.random.Generator
 ) -> None:
-    """Give each demand to a random group, and set its spare hits on coded files to 0, in place.
+    """Assign each demand to a random group, and set its spare hits on coded files to 0, in place.
 
     Spare hits on unicast files are left to `_unicasts_saved`.
     """
@@ -303,7 +307,7 @@ def _saved_by_merging(
 
     That is the distinct unicast files of each group, less those of all clients together.
     `of_groups` counts the groups by their first unicast rank and their number of clients.
-    `of_clients` counts the clients by their first unicast rank.
+    `of_clients` counts the clients by their first unicast rank. `scheme` only gives the popularity.
     """
     chances: Floats = np.diff(scheme.setting.popularity.cumulative)
     apart = sum(

@@ -16,7 +16,7 @@ from emulator.experiment.inputs.plan_file import PlanFile
 
 
 def check_one_size(plan: PlanFile) -> None:
-    """Refuse a plan for caches of unequal sizes, whose clients may change their groups."""
+    """Refuse to compare a plan for caches of unequal sizes, whose clients may change groups."""
     if plan.groups:
         raise InputError(
             "Only plans for caches of one size can be compared, since clients may otherwise "
@@ -30,6 +30,9 @@ def compare(old: PlanFile, new: PlanFile) -> dict[str, Any]:
 
     `moves` has a row for each pair of an old and a new band that differ, with the most that any
     client drops and downloads for it. `clients` has each client's totals.
+
+    Raises InputError if the plans cannot be compared. The caller must pass `old` to
+    `check_one_size` first.
     """
     check_one_size(new)
     if old.clients != new.clients:
@@ -91,7 +94,8 @@ def _common_share(first: Layout, second: Layout, client: int) -> Fraction:
     """Return the share of a file that a client (from 0) caches under both layouts.
 
     It is share(A) + share(B) - share(A ∪ B), where A and B are the packets that it holds under
-    each, once both layouts are cut into a common number of packets.
+    each, once both layouts are cut into a common number of packets. Raises InputError if a layout
+    has too many sub-files to list.
     """
     if not first.share(client) or not second.share(client):
         return Fraction(0)

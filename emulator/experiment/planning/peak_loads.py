@@ -77,8 +77,9 @@ def _uncached_files(scheme: Scheme) -> range:
 
 
 def _groups_must_share_files(schemes: Sequence[Scheme]) -> bool:
-    """Return whether groups merge repeats of uncached files, and have under one for each client.
+    """Return whether several groups merge repeats, and have too few uncached files to avoid them.
 
+    That is so if some scheme has uncached files, but fewer than there are clients in all groups.
     The groups' peaks then do not add up, so no peak is given.
     """
     if len(schemes) == 1 or not schemes[0].setting.merge_repeats:
@@ -93,7 +94,11 @@ def _asking_for(files: range, clients: int) -> Demand:
 
 
 def _demands_by_band(scheme: SymmetricScheme) -> Iterator[Demand]:
-    """Yield a demand for each count of clients per band, since only that and repeats matter."""
+    """Yield the demands among which the peak lies, one for each count of clients per band.
+
+    Only those counts and the repeats decide the load. Counts that cannot give the peak may be left
+    out.
+    """
     cached_edges = [edge for edge in scheme.placement.bounds if edge < scheme.first_unicast_rank]
     bands = [range(a + 1, b + 1) for a, b in pairwise(cached_edges) if a < b]
     if isinstance(scheme, ClcdMultilevel):

@@ -58,7 +58,7 @@ def learning_part(inputs: Inputs) -> Replay | None:
 
 
 def affordable_requests(inputs: Inputs, cutting: Cutting) -> int:
-    """Return the most requests for one pilot run, which are fewer where a file has many pieces.
+    """Return the most requests for one drawn pilot run; fewer where a file has many pieces.
 
     `effort` is the most pieces of a typical file, over all its segments, relative to the usual 35.
     The number of requests falls with its square root.

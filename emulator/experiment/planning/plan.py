@@ -82,8 +82,15 @@ class Plan:
     def __init__(
         self, scheme: str | PlugIn, keys: Mapping[str, Any], emulated: bool = False
     ) -> None:
-        # `keys` are dotted scenario keys. `emulated` is for a plan whose schedules are to be shown,
-        # and allows only placements that are small enough to emulate.
+        """Plan the scheme, collect the notes, and check the predicted mean load.
+
+        `keys` are dotted scenario keys. Raises InputError if the scheme cannot be planned, and
+        CheckFailed if a plug-in predicts a wrong mean. The means of built-in schemes are not
+        checked here.
+
+        `emulated` is for a plan that is made to show a schedule. It allows only placements that are
+        small enough to emulate, and skips the check, since no mean is shown.
+        """
         inputs = inputs_for(keys, emulated)
         self._setting = inputs.setting
         self._deployment = deploy_in_rounds(scheme, inputs)
@@ -118,7 +125,7 @@ class Plan:
         if inputs.setting.levels and not takes_levels:
             self._notes.append(f"{self.scheme} does not use the levels given; conventional does.")
         self._notes += self._note_on_packets()
-        if not emulated:  # a plan that is made to show a schedule shows no mean
+        if not emulated:  # the check can raise CheckFailed
             self._notes += self._deployment.check_predicted_mean().notes
 
     def __repr__(self) -> str:
@@ -337,7 +344,10 @@ class Plan:
         ]
 
     def _note_on_packets(self) -> list[str]:
-        """Return a note on how finely files are cut, if a group is too large to emulate."""
+        """Return a note on how finely files are cut, if a group has too many clients to emulate.
+
+        Only a scheme that cuts files and codes each level on its own gets the note.
+        """
         is_coded = isinstance(self._scheme, DeliveryByLevel) and self.packets > 1
         if self.clients <= MAX_CODED_CLIENTS or not is_coded:
             return []
@@ -415,7 +425,7 @@ def _describe_group(size_group: SizeGroup, cache_files: Sequence[Fraction]) -> d
 
 
 def inputs_for(keys: Mapping[str, Any], emulated: bool) -> Inputs:
-    """Read the inputs of the scenario that has only these dotted keys. None sets nothing.
+    """Read the inputs of the scenario that has only these dotted keys. A value of None is unset.
 
     `emulated` is false if only formulas are wanted. A lifetime is refused, since the caches of a
     plan never change.

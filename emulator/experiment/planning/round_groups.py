@@ -62,7 +62,12 @@ class Grouping(NamedTuple):
 
 
 def plan_groups(choice: str | PlugIn, inputs: Inputs, setting: Setting, cut: Cut = ()) -> Grouping:
-    """Plan a scheme for all the clients. If their caches differ, choose a cut, or take this one."""
+    """Plan a scheme for all the clients, and return their groups.
+
+    Equal caches form one size group. For unequal caches, `cut` gives the size groups. If it is
+    empty, a saved plan or the scenario gives them, or else several cuts are compared by their
+    predicted loads.
+    """
     if inputs.unequal_caches:
         return _CutSearch(choice, inputs, setting).run(cut)
     schemes, notes = _schemes_for(choice, setting, inputs.scenario.clients.count, inputs.plan)
@@ -95,10 +100,11 @@ def _schemes_for(
 
 
 def _last_group(choice: str | PlugIn, name: str, setting: Setting, notes: list[str]) -> Scheme:
-    """Return the scheme of a smaller last group, with a note if the given placement cannot be used.
+    """Return the scheme of a last group with fewer clients, as the scenario gives it if possible.
 
-    A group of one client then caches as `uncoded` does. Any other group is planned without the
-    given sizes and, if that fails too, without the given levels and threshold.
+    If that is refused, a note is added to `notes`, and a group of one client caches as `uncoded`
+    does. Any other group is planned without the given number of files at each level and, if that
+    fails too, without the given levels and threshold.
     """
     with suppress(InputError):
         return registry.create(choice, setting)
@@ -161,9 +167,10 @@ class _CutSearch:
         return Grouping(self._name, best, self._note_on_refusals())
 
     def _cuts(self) -> list[Cut]:
-        """Return the cuts to try, which are just one if a plan or the scenario fixes the groups.
+        """Return the cuts to try: just one for `uncoded`, a saved plan, or given size groups.
 
-        Otherwise they cut at the most promising boundaries between sizes, and last at every one.
+        Otherwise they cut at the most promising boundaries between cache sizes, and last at every
+        one.
         """
         plan, given = self._inputs.plan, self._inputs.scenario.placement.size_groups
         if plan and plan.groups:
@@ -180,7 +187,7 @@ class _CutSearch:
         return self._loads.of(all_groups(size_groups))
 
     def _best_size_group(self, places: range) -> SizeGroup | None:
-        """Return the clients at these places under the scheme with their least load, or None."""
+        """Plan these places with the scheme of least predicted load; None if all schemes refuse."""
         planned = filter(None, (self._size_group(each, places) for each in self._rivals(places)))
         found = list(planned)
         return least_load(found, lambda each: self._load([each])) if found else None
@@ -192,7 +199,9 @@ class _CutSearch:
     def _plan_size_group(self, choice: str | PlugIn, places: range) -> SizeGroup | None:
         """Plan the clients at these places for their smallest cache; None if the scheme refuses.
 
-        It remembers the first refusal for the user, and the name that the planned scheme reports.
+        Larger caches fill their spare room, and a lone client caches as `uncoded` does, whatever
+        `choice` is. The search remembers the first refusal for the user, and the name that the
+        planned scheme reports.
         """
         if len(places) == 1 and choice != Uncoded.name:  # it has no partners
             return self._size_group(Uncoded.name, places)
@@ -234,7 +243,10 @@ class _CutSearch:
 
 
 def _saved_group(plan: PlanFile, places: range, setting: Setting) -> SavedPlacement:
-    """Return the plan's placement for the clients at these places in the order of size."""
+    """Return the placement of the plan's size group that starts where `places` does.
+
+    Raises InputError if it was planned for another number of clients that code together.
+    """
     starts = [0, *accumulate(len(group.members) for group in plan.groups)]
     saved = plan.groups[starts.index(places.start)]
     if saved.clients != setting.clients:

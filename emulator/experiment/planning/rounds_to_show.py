@@ -20,7 +20,10 @@ from emulator.schemes.conventional import Conventional
 def load_scenario_keys(
     source: str, changes: Mapping[str, Any]
 ) -> tuple[dict[str, Any], str | None]:
-    """Load a scenario with these changes, and return its dotted keys and first scheme in rounds."""
+    """Load a scenario with these changes, and return its dotted keys and a scheme's name.
+
+    That is the first of its schemes that can work in rounds, or None if none can.
+    """
     _, scenario = scenario_files.load(source, changes)
     keys: dict[str, Any] = {}
     for key, value in scenario_files.to_data(scenario).items():

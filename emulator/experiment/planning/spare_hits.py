@@ -1,4 +1,4 @@
-"""Works out the mean load of a group in which spare room makes some of the coded files whole.
+"""Works out a group's mean load when its larger caches hold some of the coded files whole.
 
 Bands are consecutive ranks that are cached alike. A member with spare room holds the files up to
 its rank `last_completed` whole, so its requests for those need nothing from the link.

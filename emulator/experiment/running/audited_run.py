@@ -1,4 +1,7 @@
-"""Emulates one replication of one scheme under the auditor."""
+"""Emulates one replication of one scheme under the auditor.
+
+Records reach the auditor in *chunks*, which are batches of transmissions and served requests.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -92,7 +95,7 @@ class AuditedRun:
         ledger, backlog = self._ledger, self.backlog
 
         def audit(chunk: Chunk) -> None:
-            """Check a chunk, pass it on, and count its requests."""
+            """Check a chunk, which can raise CheckFailed, then pass it on and count it."""
             receive(chunk, auditor.check(chunk))
             ledger.see_served(chunk.requests)
             if not in_lockstep:  # in lockstep, clients wait for the link and no queue builds up
@@ -110,7 +113,12 @@ class AuditedRun:
         self.overload = self._overload()
 
     def _sum_up(self, auditor: Auditor) -> None:
-        """Set `outcome`. After a sample, it and the backlog are estimates for the whole log."""
+        """Set `outcome`, the cost and hits of the replication.
+
+        After a sample, it is an estimate for the whole log, which the auditor checks, so this can
+        raise CheckFailed. The backlog is then extended to the whole log too, and if the log's times
+        are used, `queue` and the estimated waits and sendings are set.
+        """
         if isinstance(self._ledger, Ledger):
             self.outcome = self._ledger.outcome()
             return

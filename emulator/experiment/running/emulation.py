@@ -1,4 +1,9 @@
-"""Emulates one scheme over all replications, and turns its records into tables."""
+"""Emulates one scheme over all replications, and turns its records into tables.
+
+A *chunk* is a batch of records. The table `rounds` has a row for each transmission, whether it is a
+round or is sent by deadline. The *tally* adds up the scheme's statistics, and the *sink* stores the
+tables.
+"""
 
 from collections.abc import Callable
 
@@ -59,7 +64,11 @@ class Replication:
         self._ids = None if inputs.ids is None else np.array(["", *inputs.ids], dtype=object)
 
     def run(self, advance: Callable[[int], None], events: EventLog | None) -> None:
-        """Emulate the replication. Only the first one adds to the report's timeline."""
+        """Emulate and audit the replication, and add its results to the tally and to `events`.
+
+        Raises CheckFailed if the audit fails. Only the first replication adds to the report's
+        timeline.
+        """
         run, tally = self._run, self._tally
         observers: list[Observer] = []
         if self._number == 1:

@@ -75,7 +75,10 @@ class Run:
         self.tallies: dict[str, Tally] = {}  # by scheme; `measure` fills it
 
     def measure(self, sink: Sink, events: EventLog | None = None) -> Summary:
-        """Emulate every scheme into the sink, check the predicted means, and return the summary."""
+        """Emulate every scheme into the sink, check the predicted means, and return the summary.
+
+        Raises CheckFailed if an audit fails, or if a predicted mean is wrong.
+        """
         total = self._emulated_count
         unit = unit_bytes(self.inputs)
         for deployment in self.deployments:
@@ -99,7 +102,10 @@ class Run:
         return replace(summary, global_lower_bound=self.global_bound, winner=self.winner)
 
     def check_predicted_means(self) -> dict[str, MeanCheck]:
-        """Check the mean of each scheme in rounds. Raises CheckFailed if one is wrong."""
+        """Check the predicted mean of each scheme in rounds, and return the results by name.
+
+        Raises CheckFailed if one is wrong. If only formulas are wanted, only plug-ins are checked.
+        """
         return {each.name: each.check_predicted_mean() for each in self._in_rounds}
 
     def in_memory(self) -> Report:
@@ -144,7 +150,7 @@ class Run:
 
     @property
     def _emulated_count(self) -> int:
-        """Return how many requests each scheme serves, over all replications."""
+        """Return how many requests are emulated for each scheme, over all replications."""
         return sum(stretch_lengths(self.inputs)) * self.inputs.scenario.replications
 
     @property
@@ -152,9 +158,10 @@ class Run:
         return [each for each in self.deployments if isinstance(each, InRounds)]
 
     def _with_notes_on_best(self, summary: Summary) -> Summary:
-        """Add a note that names the winner of `best`, or a scheme that clearly beats `clcd`.
+        """Return the summary with a note on the winner of `best`, if that is among the schemes.
 
-        `measure` leaves such notes out, because in a sweep they would differ from point to point.
+        Otherwise a note names any scheme that clearly beats `clcd`. `measure` leaves such notes
+        out, because in a sweep they would differ from point to point.
         """
         note_on = note_on_winner if self.winner else note_on_better_scheme
         notes = [note for deployment in self._in_rounds for note in note_on(deployment)]
