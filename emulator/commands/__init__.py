@@ -95,6 +95,7 @@ def _run_until_stopped() -> None:
     stops: list[int] = []
 
     def stop(number: int, _: object) -> NoReturn:
+        """Note which signal came, and interrupt the command as Ctrl-C would."""
         stops.append(number)
         raise KeyboardInterrupt
 
@@ -136,5 +137,6 @@ def _run() -> None:
 
 
 def _fail(message: str, status: int) -> NoReturn:
+    """Print the message to standard error, and exit with this status."""
     terminal.say_prose(message, sys.stderr)
     sys.exit(status)

@@ -135,7 +135,7 @@ def advise(
 
 
 def _show(content: dict[str, Any]) -> None:
-    """Print the verdict, its warnings and the options, from the content of advice.json."""
+    """Print the verdict, warnings, options and explanation, from the content of advice.json."""
     from emulator.reporting.text import advice_tables
 
     terminal.show_notes(filter(None, [advice_tables.log_comparison_text(content)]))

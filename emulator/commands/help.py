@@ -1,4 +1,4 @@
-"""Format a command's help: options are grouped by purpose, and Python's types are left out."""
+"""Formats a command's help: options are grouped by purpose, and Python's types are left out."""
 
 import re
 from collections import defaultdict

@@ -113,7 +113,7 @@ _USUAL_FLAGS = {key: flag for key, flag in PLAN_FLAGS.items() if flag != "--grou
 
 
 def scenario_keys(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Return the scenario keys that a command's arguments stand for."""
+    """Return the scenario keys that a command's arguments set. None and False set nothing."""
     lists = [name for name in ("levels", "sizes") if arguments[name] is not None]
     numbers = {name: whole_numbers(f"--{name}", arguments[name]) for name in lists}
     return keys_of_options(arguments | numbers)
@@ -187,7 +187,7 @@ def check_plot_path(path: Path | None) -> None:
 
 
 def log_name(path: Path) -> str:
-    """Return the log's file name without its endings, for naming the outputs."""
+    """Return the log's file name up to its first dot, or "stdin" for "-", to name the outputs."""
     return (
         "stdin" if str(path) == "-" else path.absolute().name.lstrip(".").partition(".")[0] or "log"
     )

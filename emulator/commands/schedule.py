@@ -117,7 +117,10 @@ def schedule(
 
 
 def _cache_that_fits(keys: dict[str, Any]) -> str:
-    """Return the cache size, in files, that the given levels and sizes fill exactly."""
+    """Return the cache size, in files, that --levels and --sizes fill, at most the whole library.
+
+    --sizes gives the number of files at each level. Raises InputError unless both are given.
+    """
     if "placement.levels" not in keys or "placement.sizes" not in keys:
         raise InputError("Give --cache, or both --levels and --sizes.")
     pairs = zip(keys["placement.levels"], keys["placement.sizes"], strict=False)
@@ -147,7 +150,9 @@ def _show(
 ) -> None:
     """Show one group's round in the form that was asked for: a page, JSON or text.
 
-    `members` are the group's clients, from 0. `client` counts from 1 within the group.
+    `members` are the group's clients, from 0. `client` counts from 1 within the group. For a page
+    or a single client, the round is first decoded from real bytes, which may raise CheckFailed. A
+    page is written in addition to any JSON or client's view.
     """
     from emulator.experiment.planning.rounds_to_show import conventional_load
     from emulator.reporting.one_round import round_page

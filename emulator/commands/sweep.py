@@ -87,7 +87,10 @@ def _values(vary: list[str]) -> dict[str, list[Any]]:
 
 
 def _spelt_out(text: str) -> list[str]:
-    """Expand a range such as 0:400:100, with both its ends. Any other text is a single value."""
+    """Expand a range such as 0:400:100, with both its ends. Any other text is a single value.
+
+    A range is FIRST:LAST:STEP. Raises InputError if it is malformed, or has too many values.
+    """
     from emulator.studies.sweeps.grid import MAX_POINTS
 
     parts = [_AMOUNT.fullmatch(part) for part in text.split(":")]
@@ -111,7 +114,10 @@ def _spelt_out(text: str) -> list[str]:
 
 
 def _show(table: "pd.DataFrame", keys: list[str], warning: str) -> None:
-    """Print the first rows of a sweep's table, with the varied `keys` and the main results."""
+    """Print the first rows of a sweep's table, with the varied `keys` and the main results.
+
+    `warning` ends the caption. In an overloaded row, OVERLOADED replaces the last figure.
+    """
     import pandas as pd
 
     from emulator.metrics.savings import baseline_among, has_link_saving
@@ -132,6 +138,7 @@ def _show(table: "pd.DataFrame", keys: list[str], warning: str) -> None:
     shown = table.head(_ROWS_SHOWN)
 
     def texts(key: str) -> list[str]:
+        """Return the shown rows' cells of the result column `key`, as text."""
         values = [None if pd.isna(value) else value for value in shown[key]]
         if key == "latency_mean_s":
             return in_one_unit(values)

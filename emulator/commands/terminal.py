@@ -52,7 +52,10 @@ def say_json(content: object) -> None:
 
 
 def show_notes(notes: Iterable[str]) -> None:
-    """Print each note to standard error, without breaking a progress bar."""
+    """Print each note to standard error, unless it was printed before.
+
+    The notes go through the progress listener, so that they do not break a progress bar.
+    """
     for note in notes:
         progress.tell(note)
 
@@ -97,9 +100,11 @@ def show_table(
 
 
 def _parts(widths: list[int], text_columns: int, room: int) -> list[list[int]]:
-    """Split a table's columns into parts that are at most `room` characters wide.
+    """Split a wide table's columns into narrower tables, to be printed one below another.
 
-    Each part is a list of column indexes, and repeats the columns that name the rows.
+    Each is a list of column indexes, and repeats the first `text_columns`, which name the rows.
+    `widths` and `room` are in characters. A table exceeds `room` only if those names are long, or
+    if a single further column does not fit.
     """
     names = list(range(max(1, text_columns)))
     parts = [list(names)]

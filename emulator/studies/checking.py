@@ -145,7 +145,8 @@ def _check_policy(choice: str | PlugIn, keys: Mapping[str, Any], requests: int) 
 def _check_groups(choice: str | PlugIn, inputs: Inputs, most_demands: int) -> Check:
     """Check the scheme of each size group that is chosen for unequal caches.
 
-    The result adds up their demands, and claims only what holds for all of the groups.
+    The result adds up their demands, and claims only what holds for all of the groups. If every
+    group would have a single client, all clients are checked as one group instead.
     """
     planned = deploy_in_rounds(choice, inputs)
     # `cut` has the number of clients in each group. Groups of one client would test no coding.
@@ -257,9 +258,10 @@ def _complexity(demand: Demand) -> tuple[int, int, Demand]:
 
 
 def _shrink(fault: Callable[[Demand], str | None], demand: Demand) -> Demand:
-    """Simplify a failing demand step by step, for as long as `fault` still finds a fault in it.
+    """Return the simplest demand that a greedy search finds, on which `fault` still fails.
 
-    A step makes a client idle, lowers a rank, or swaps a higher rank to the client before.
+    Each move makes a client idle, lowers a rank, or swaps a higher rank to the client before.
+    `fault` returns why a demand fails, or None if it passes.
     """
     while True:
         simpler = [

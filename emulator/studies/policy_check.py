@@ -1,4 +1,8 @@
-"""Tries a cache policy on seeded requests, under the auditor."""
+"""Tries a cache policy on seeded requests, under the auditor.
+
+The auditor checks that no cache is overfull, that every hit was held and fresh, and that every file
+which is kept was sent.
+"""
 
 import tempfile
 from pathlib import Path
@@ -33,7 +37,7 @@ def run_under_audit(choice: str | PlugIn, inputs: Inputs, requests: int) -> str:
     the clients, caches, popularity and seed. Raises CheckFailed if an audit fails.
     """
     setting = inputs.setting
-    sizes = (  # of each client's cache, in files
+    cache_files = (  # the size of each client's cache, in files
         inputs.unequal_caches.files
         if inputs.unequal_caches
         else [setting.cache_files] * setting.clients
@@ -49,7 +53,7 @@ def run_under_audit(choice: str | PlugIn, inputs: Inputs, requests: int) -> str:
         given = {"seed": setting.seed, "requests.trace": path, "requests.size_column": "bytes"}
         given["clients.count"] = setting.clients
         # A cache of M files gets the bytes of M files of the middle size.
-        given["clients.cache_size"] = [int(files * _SIZES[1]) for files in sizes]
+        given["clients.cache_size"] = [int(room * _SIZES[1]) for room in cache_files]
         for keys in _CONDITIONS:
             _, model = scenario_files.load({}, given | keys)
             run = Run(with_keys(model, {"schemes": ()}), [registry.find(choice)])

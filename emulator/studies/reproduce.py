@@ -144,7 +144,10 @@ def winners(store: Store, workforce: WorkerSettings) -> pd.DataFrame:
 def _table(
     study: Study, grid: list[Changes], store: Store, workforce: WorkerSettings
 ) -> pd.DataFrame:
-    """Run a study at each point, and return the rows. Raise CheckFailed if one fails."""
+    """Run a study at each point, and return the rows. Raise CheckFailed if one fails.
+
+    The column `library.zipf` is renamed to `zipf`.
+    """
     result = run_grid(study, grid, store, workforce)
     if result.failures:
         raise CheckFailed(result.failure_report())
@@ -159,7 +162,7 @@ def _save_map(stem: Path, table: pd.DataFrame) -> None:
 
 
 def _select(rates: pd.DataFrame, curves: list[tuple[float, int]]) -> pd.DataFrame:
-    """Return the rows for these pairs of a Zipf exponent and a number of files, in that order."""
+    """Return the rows of `rates`, a table of loads, for each (Zipf exponent, files) in `curves`."""
     return pd.concat(rates[(rates["zipf"] == zipf) & (rates["files"] == n)] for zipf, n in curves)
 
 

@@ -115,8 +115,8 @@ class Workers(Generic[Shared]):
     def start(self, job: Callable[[Shared], Result]) -> Future[Result]:
         """Queue a job on the first process, after any that it has, and return without waiting.
 
-        If no process has started yet, one is. This is for work that goes on beside the caller's
-        own.
+        If no process has started yet, one is, so `processes` must be above 0. This is for work that
+        goes on beside the caller's own.
         """
         if self._started:
             return self._started[0].submit(_run_job, job)  # type: ignore[no-any-return]

@@ -72,6 +72,8 @@ class Grid(NamedTuple):
 
 
 class _Label(NamedTuple):
+    """Holds the text to write beside a point, and that point's place in data coordinates."""
+
     text: str
     x: float
     y: float
@@ -227,7 +229,7 @@ def _line_column(rows: pd.DataFrame, quantity: Quantity) -> str:
 
 
 def _is_predicted(rows: pd.DataFrame, quantity: Quantity) -> bool:
-    """Return whether one scheme's rows have a predicted value at every point."""
+    """Return whether one scheme's rows have a prediction, or a stand-in, at every point."""
     return bool((column := _line_column(rows, quantity)) and rows[column].notna().all())
 
 
@@ -266,23 +268,23 @@ def _annotate(axes: Axes, labels: list[_Label]) -> None:
             written.append(label)
 
 
-def _caption(figure: FigureWithLegend, table: pd.DataFrame, parts: list[str]) -> None:
-    """Title the figure with those of K, N and M that do not vary, followed by `parts`.
+def _caption(figure: FigureWithLegend, table: pd.DataFrame, remarks: list[str]) -> None:
+    """Title the figure with those of K, N and M that do not vary, followed by `remarks`.
 
-    They are the clients, the files and the files in a cache. A `largest_cache_files` column shows
-    that caches differ, so that M is their mean. The title also says if panels were left out.
+    K, N and M are the clients, the files and the files in a cache. A `largest_cache_files` column
+    shows that caches differ, so that M is their mean. The title also says if panels were left out.
     """
     panels = table["panel"].nunique()
     if panels > _MOST_PANELS:
-        parts = [*parts, f"the first {_MOST_PANELS} of {panels} panels"]
+        remarks = [*remarks, f"the first {_MOST_PANELS} of {panels} panels"]
     clients, files, cache_files = (_if_constant(table, key) for key in _SETTING_COLUMNS)
     setting = style.setting_text(clients, files, cache_files, "largest_cache_files" in table)
-    figure.suptitle("; ".join(filter(None, [setting, *parts])), fontsize=9, color="#444444")
+    figure.suptitle("; ".join(filter(None, [setting, *remarks])), fontsize=9, color="#444444")
     figure.fit_texts()
 
 
 def _order_text(table: pd.DataFrame) -> list[str]:
-    """Return the caption's part on the order of messages, if all rounds had the same."""
+    """Return the caption's remark on the order of messages, or none unless all rows agree."""
     orders = table["order"].dropna().unique() if "order" in table else []
     return [f"order of messages: {orders[0]}"] if len(orders) == 1 else []
 

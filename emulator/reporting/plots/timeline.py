@@ -2,7 +2,8 @@
 
 A `Timeline` in rounds has `steps`, the times of each kind of message, and `requests`, the times of
 each served request. By deadline it has only `shared`: transmissions, each with the request that was
-due and then its partners.
+due and then its partners. A scheme's *tally* holds what was measured while it ran, its `Timeline`
+included.
 """
 
 from collections.abc import Mapping

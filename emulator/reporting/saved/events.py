@@ -107,5 +107,6 @@ class EventLog(Observer):
             self._write("message", message.time_s, {"lanes": message.lanes})
 
     def _write(self, event: str, time_s: float, fields: dict[str, object]) -> None:
+        """Write one event at once, labelled with the current scheme and replication."""
         line = {"event": event, "time_s": time_s} | fields | self._labels
         self._file.write(json.dumps(line) + "\n")

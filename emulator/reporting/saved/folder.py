@@ -26,7 +26,7 @@ def staged(out: Path, names: Sequence[str]) -> Iterator[Path]:
 
     `names` are the files that may be written. Raises InputError at the start if one of them would
     replace something that clcd did not write. The earlier report stays whole if the block fails, is
-    interrupted or writes nothing.
+    interrupted or writes nothing. Otherwise its files that were not written again are deleted.
     """
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give a folder for the report.")
@@ -148,8 +148,8 @@ def _remove_abandoned(out: Path) -> None:
 def uninterrupted() -> Iterator[None]:
     """Hold back Ctrl-C and termination until the block has ended.
 
-    The first signal that came is then raised again. Only the main thread can handle signals, so in
-    any other this does nothing.
+    The first signal that came is then raised again, unless the block itself raised an error. Only
+    the main thread can handle signals, so in any other this does nothing.
     """
     if threading.current_thread() is not threading.main_thread():
         yield

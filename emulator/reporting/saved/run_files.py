@@ -1,4 +1,7 @@
-"""Writes the files of a report that are made once the run has ended."""
+"""Writes the files of a report that are made once the run has ended.
+
+A *tally* holds the measurements that were collected while one scheme ran.
+"""
 
 import json
 from collections.abc import Mapping

@@ -10,7 +10,8 @@ from emulator.ties import cheapest
 def result(summary: Summary) -> str:
     """Return the sentences that open a report, on the best scheme other than the baseline.
 
-    The best scheme is the one that took the least link time. If no scheme can be compared with a
+    The best scheme is the one that took the least link time. The sentences give its saving and its
+    mean latency, and name any schemes that overloaded the link. If no scheme can be compared with a
     baseline, the sentences give a load in place of a saving.
     """
     schemes, baseline = summary.schemes, summary.baseline
@@ -33,6 +34,7 @@ def _against_baseline(summary: Summary, name: str) -> str:
     """Return a clause such as "sent 25.0% less than conventional coding" for this scheme.
 
     It leads with link time if any scheme's saving in link time differs from its saving in load.
+    Otherwise it gives the saving in load, and then any that theory expects.
     """
     entry = summary.schemes[name]
     against = registry.traits(summary.baseline).as_baseline or "no caching"

@@ -97,13 +97,19 @@ def _clients_text(run: RunSettings) -> str:
 
 
 def bytes_range_text(classes: Sequence[SizeClass]) -> str:
-    """Write the size of these caches in bytes, or their range, as in "20 GB to 50 GB"."""
+    """Write the size of these caches in bytes, or their range, as in "20 GB to 50 GB".
+
+    `classes` are the classes of cache size, from the smallest up.
+    """
     ends = (classes[0].smallest_bytes, classes[-1].largest_bytes)
     return " to ".join(dict.fromkeys(map(size_text, ends)))
 
 
 def _files_range_text(classes: Sequence[SizeClass]) -> str:
-    """Write the size of these caches in files, or their range, as in "100 to 300"."""
+    """Write the size of these caches in files, or their range, as in "100 to 300".
+
+    `classes` are the classes of cache size, from the smallest up.
+    """
     ends = (classes[0].smallest_files, classes[-1].largest_files)
     return " to ".join(dict.fromkeys(f"{round(files, 2):,.10g}" for files in ends))
 

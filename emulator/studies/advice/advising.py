@@ -1,4 +1,8 @@
-"""Takes the steps of the advice, from a scenario to its report."""
+"""Takes the steps of the advice, from a scenario to its report.
+
+The *brief* advice is the verdict and the options. The *side questions*, on other waits, cache sizes
+and slow clients, come after it and do not change it.
+"""
 
 import json
 from collections.abc import Callable, Sequence
@@ -100,7 +104,8 @@ def _brief_findings(inputs: Inputs, choice: Choice, warnings: list[str]) -> Find
     """Return the brief advice: the options, the one to take, and the facts about the log.
 
     It lacks the side answers on other waits, cache sizes and slow clients. `loading` is the cost of
-    filling each option's caches in advance, for those that need it.
+    filling each option's caches in advance, for those that need it. Finding the reason why coding
+    does not pay may take further runs.
     """
     caching_schemes = [choice.options.caching.scheme, choice.without_broadcast.scheme]
     schemes = [*choice.schemes.values(), *caching_schemes]

@@ -53,10 +53,11 @@ def joined(today: Curve, sharing: Curve, coding: Curve | None) -> list[AtCacheSi
 
 
 def coded_curve(coding: Option, sharing: Option, inputs: Inputs) -> Curve | None:
-    """Emulate coding with half and double the cache. Return None if it only shares repeats.
+    """Return coding's costs with the user's cache, and as emulated with half and double of it.
 
-    The scheme keeps the tuning of the user's size, which may understate its saving a little. Only
-    the user's size is given if a plan or `placement.sizes` fixes the placement.
+    The result is None if no request found its file cached in part, and coding cost just what
+    `sharing` did. The scheme keeps the tuning of the user's size, which may understate its saving a
+    little. Only the user's size is given if a plan or `placement.sizes` fixes the placement.
     """
     if not coding.metrics.emulation.is_coded and coding.cost == sharing.cost:
         return None
@@ -72,8 +73,9 @@ def coded_curve(coding: Option, sharing: Option, inputs: Inputs) -> Curve | None
 def plain_curve(option: Option, cost_to_match: float | None, inputs: Inputs) -> Curve:
     """Return a plain option's costs with a quarter to four times the user's cache.
 
-    They are estimated if the estimate is within 3% at the user's size, and otherwise emulated. With
-    `cost_to_match`, the curve also has the size at which the option costs that much.
+    They are estimated if the estimate is within 3% at the user's size, and otherwise emulated. A
+    size that is past a limit is left out. With `cost_to_match`, the curve also has the size at
+    which the option costs that much.
     """
     own_size, own = inputs.cache_bytes, option.deployed(inputs.changed({"verify": "none"}))
     cost_at = partial(_cost_at_size, own, _correction_of_estimates(own, option.cost))
@@ -94,8 +96,10 @@ def _size_to_match(
     """Find the cache size, in bytes, at which the link time of a request falls to `cost`.
 
     The search interpolates between a size that is too small and one that is enough, starting from
-    the known `costs` by size, and `cost_at` tries a new size. The result is None if no known size
-    is large enough, and the smallest known size if even that is enough.
+    the known `costs` by size, and `cost_at` tries a new size, which is added to `costs`. If four
+    tries give no match within 1%, the smallest size that is enough is returned, or a smaller one
+    that comes nearer and within 3%. The result is None if no known size is large enough, and the
+    smallest known size if even that is enough.
     """
     enough = min((size for size in costs if costs[size] <= cost), default=None)
     too_small = max((size for size in costs if 0 < size < (enough or 0)), default=None)

@@ -72,7 +72,7 @@ def _on_logged_lifetimes(inputs: Inputs) -> list[str]:
 
 
 def _on_silent_caches(inputs: Inputs) -> list[str]:
-    """Warn of caches that get no requests for long spells, and so may be offline."""
+    """Warn of caches that get no requests for a fifth of the log or more, and may be offline."""
     if inputs.replay is None or not inputs.log.names_clients:
         return []
     shares = silent_shares(inputs.replay)
@@ -283,7 +283,7 @@ def _on_learning(inputs: Inputs, fill: LruFill | None) -> list[str]:
 
 
 def _on_requests(inputs: Inputs) -> list[str]:
-    """Say which requests count, and how they are assigned to caches."""
+    """Say which requests count, how they are assigned to caches, and if they come in lockstep."""
     replay, said = inputs.replay, []
     if replay and inputs.scenario.requests.successful_only:
         said.append("Only successful GET requests count, where the log tells them apart.")

@@ -8,6 +8,9 @@ A coded scheme cannot be estimated without a run. Its *twin*, the plain scheme t
 in the same way but with whole files, can be. A coded scheme does little better against another than
 their twins do against each other, so the twins decide which coded schemes are worth trying.
 
+The scheme `two-part` splits each cache into a common part, which fills from the broadcast, and a
+private part. That has nothing to do with keeping parts of files, which `with_parts` adds.
+
 Functions that run as jobs of a `JobBatch` take `inputs` last, because the worker supplies it.
 """
 
@@ -177,7 +180,7 @@ def _acts_as_twin(coded: TunedScheme, inputs: Inputs) -> bool:
 
 
 def _today(inputs: Inputs) -> Option:
-    """Emulate LRU with no wait and no merging, and return it as the first option."""
+    """Emulate LRU with no wait and no merging, find its link, and return it as the first option."""
     at_once = inputs.sent_at_once()
     deployment = deploy_by_deadline(Lru.name, at_once)
     metrics = measure(deployment)
@@ -251,16 +254,16 @@ def _caching_without_broadcast(
     """
     lru, at_once = today.scheme, inputs.sent_at_once()
     loaded_once = [tuned[Uncoded.name]] if Uncoded.name in tuned else []
-    parts = [each for whole in loaded_once for each in with_parts(whole, inputs)]
+    with_file_shares = [each for whole in loaded_once for each in with_parts(whole, inputs)]
     shared_counts = tuned[UncodedAdaptive.name].as_scheme(SharedCounts.name)
-    candidates = [lru, *loaded_once, *filter(None, [all_own]), shared_counts, *parts]
+    candidates = [lru, *loaded_once, *filter(None, [all_own]), shared_counts, *with_file_shares]
     known = {lru.name: today.metrics}
     best, metrics, costs = rank_plain(candidates, at_once, known)
     least, next_least, *_ = sorted(costs.values())
     if best is shared_counts and next_least - least <= NEAR_TIE * today.cost:
         simpler = [each for each in candidates if each is not shared_counts]  # they need no list
         best, metrics, _ = rank_plain(simpler, at_once, known)
-    further = {each.name: each for each in parts}
+    further = {each.name: each for each in with_file_shares}
     further[LruMulticast.name] = lru._replace(name=LruMulticast.name)  # the same caches
     if best is lru:
         return today._replace(step=OptionKind.CACHING), further
@@ -272,25 +275,28 @@ def _caching_from_broadcast(
 ) -> tuple[Option, Schemes]:
     """Return the best caches that keep files which were broadcast to others, with no wait.
 
-    The candidates are `uncoded-adaptive` from `tuned`, its variant with parts of files, and
-    `two-part` if its tuning has both a common and a private part. The second result holds further
-    schemes that may be the best way to share repeats. Its `two-part` may be `all_own`, the tuning
-    with no common part.
+    The candidates are `uncoded-adaptive` from `tuned`, its variant that keeps shares of files, and
+    `two-part` if tuning gives each cache both a common and a private part.
+
+    The second result holds further schemes to try for sharing repeats: that variant, and one tuning
+    of `two-part`. That tuning is `all_own` (wholly private caches, or None) if it costs less than
+    the one found here, or if that has no common part either. `two-part` is left out if it comes out
+    as just LRU or `uncoded-adaptive`.
     """
     adaptive, at_once = tuned[UncodedAdaptive.name], inputs.sent_at_once()
     two_part = adaptive.as_scheme(TwoPart.name)  # all of it is common
     if not _own_parts_cannot_help(inputs):
         two_part = TunedScheme.of(two_part.retuned(inputs))
-    has_two_parts = 0 < two_part.tuning.common_share < 1
-    parts = with_parts(adaptive, inputs)
-    candidates = [adaptive, two_part] if has_two_parts else [adaptive]
-    best, metrics, costs = rank_plain([*candidates, *parts], at_once)
+    is_split_cache = 0 < two_part.tuning.common_share < 1
+    with_file_shares = with_parts(adaptive, inputs)
+    candidates = [adaptive, two_part] if is_split_cache else [adaptive]
+    best, metrics, costs = rank_plain([*candidates, *with_file_shares], at_once)
 
     # Schemes are kept by name, so only the better of the two tunings of `two-part` goes on.
     tuned_cost = costs.get(TwoPart.name, costs[adaptive.name])
     if all_own and (not two_part.tuning.common_share or plain_cost(all_own, at_once) < tuned_cost):
         two_part = all_own
-    further = {each.name: each for each in parts}
+    further = {each.name: each for each in with_file_shares}
     if not TwoPart.duplicates_another_scheme(two_part.tuning):
         further[TwoPart.name] = two_part
     return _option(OptionKind.CACHING, best, metrics, at_once), further
@@ -328,7 +334,7 @@ def _lru_without_lifetime(lru: TunedScheme, inputs: Inputs) -> Metrics | None:
 
 
 def _option_without_wait(scheme: TunedScheme, inputs: Inputs) -> Option:
-    """Emulate a scheme with no wait and no merging, as a candidate for better caching."""
+    """Emulate a scheme with no wait or merging, and find its link, to try it as better caching."""
     at_once = inputs.sent_at_once()
     return _option(OptionKind.CACHING, scheme, measure(scheme.deployed(at_once)), at_once)
 

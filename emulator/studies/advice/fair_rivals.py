@@ -44,7 +44,8 @@ def whole_file_twin(coded: str) -> str:
 def with_parts(scheme: TunedScheme, inputs: Inputs) -> list[TunedScheme]:
     """Return the variant of a plain scheme that keeps parts of files, as a list of one.
 
-    The list is empty if the scheme has no such variant, or if parts cannot matter.
+    The list is empty if the scheme has no such variant, or if whole files leave too little room
+    unused for a part of one to matter.
     """
     if scheme.name not in _WITH_PARTS or not _parts_may_matter(inputs):
         return []
@@ -97,7 +98,8 @@ def may_win_without_xor(coded: TunedScheme, plain_cost: float, inputs: Inputs) -
     """Return whether the coded scheme's caches are worth emulating without XOR.
 
     They are not if they hold whole files, or if their estimate is over 10% above `plain_cost`, the
-    link time of a request under the best plain scheme.
+    link time of a request under the best plain scheme. Where no estimate is possible, caches that
+    split files always are.
     """
     if coded.keeps_whole_files(inputs):
         return False  # the plain scheme with whole files has been tried

@@ -2,7 +2,8 @@
 
 A *side answer* is one that comes after the verdict, such as the savings at other waits. m is the
 number of requests that a placement expects to serve together, and a tuning calls it `together`. A
-*deployment* is a scheme that is ready to run on certain inputs.
+*deployment* is a scheme that is ready to run on certain inputs. Its *tuning* holds the settings
+that its pilot runs chose, such as m.
 """
 
 from dataclasses import dataclass, field
@@ -41,11 +42,12 @@ class TunedScheme(NamedTuple):
         return deploy_by_deadline(self.name, inputs, self.tuning, self.replays)
 
     def retuned(self, inputs: Inputs, search: PilotSearch = QUICK_SEARCH) -> ByDeadline:
-        """Deploy the scheme with its m tuned anew, but with its present half-life and size groups.
+        """Tune the scheme anew, keeping its half-life and size groups, and deploy it.
 
-        The half-life says how fast old requests fade from a file's score. If the tuning has no size
-        groups, those that were best for coding are used. The default search tries three values of
-        m: 1, the number of cache types, and halfway.
+        Tuning chooses m for a coded scheme, and the size of each cache's common part for
+        `two-part`. The half-life says how fast old requests fade from a file's score. If the tuning
+        has no size groups, those that were best for coding are used. The default search tries three
+        values of m: 1, the number of cache types, and halfway.
         """
         groups = self.tuning.size_groups or self.tuning.groups_if_coded
         search = search._replace(half_life=self.tuning.half_life, size_groups=groups)

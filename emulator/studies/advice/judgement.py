@@ -45,10 +45,10 @@ def advised_option(inputs: Inputs, options: Options) -> Option:
 def with_simplest_caching(inputs: Inputs, options: Options, without_broadcast: Option) -> Options:
     """Return the options, with `without_broadcast` as the better caching if it does about as well.
 
-    If only one of the two caches overloads the link, the other wins. Otherwise the cache without a
-    broadcast wins if it is no worse, or if it is at most one point behind. It does not win such a
-    near tie if it is LRU itself, or if losing that point would make an option with a wait the
-    advice.
+    Its rival, `options.caching`, is the best cache that fills from the broadcast. If only one of
+    the two caches overloads the link, the other wins. Otherwise the cache without a broadcast wins
+    if it is no worse, or if it is at most one point behind. It does not win such a near tie if it
+    is LRU itself, or if losing that point would make an option with a wait the advice.
     """
     from_broadcast, simpler = options.caching, options._replace(caching=without_broadcast)
     if from_broadcast.metrics.is_overloaded != without_broadcast.metrics.is_overloaded:
@@ -72,7 +72,10 @@ def earns_its_wait(option: Option, options: Options) -> bool:
 
 
 def needs_clearly_less_link(option: Option, other: Option) -> bool:
-    """Return whether `option` needs under 90% of the link that `other` needs."""
+    """Return whether `option` needs under 90% of the link that `other` needs.
+
+    An option for which no link was found counts as needing an infinite one.
+    """
     return _needed_rate(option) < _CLEARLY_LESS_LINK * _needed_rate(other)
 
 
@@ -100,7 +103,8 @@ def has_single_time_stamp(inputs: Inputs) -> bool:
 def has_invented_clients(inputs: Inputs) -> bool:
     """Return whether requests were dealt to the caches in turn, without the user's consent.
 
-    That happens if the log names no clients. The user consents with `client_column = "none"`.
+    That happens if the log names no clients, and there are several caches. The user consents with
+    `client_column = "none"`.
     """
     scenario = inputs.scenario
     column = scenario.requests.client_column

@@ -68,7 +68,8 @@ def _searched_need(
 
     Each run gives a new estimate of the rate, which guides the next. The search ends when a link
     that keeps up is within the factor `precision` of one that does not, or is close to an estimate
-    that can be trusted.
+    that can be trusted. The result is the slowest link that kept up, or None if none did. Its rate
+    is 0 if no request needs the link.
     """
     inputs = deployment.inputs
     # On a slower link, more requests wait together, or segments are sent ahead.
@@ -107,8 +108,9 @@ def _searched_need(
 def _needs_no_run(deployment: ByDeadline) -> bool:
     """Return whether the estimate alone can find the link, because emulations would add nothing.
 
-    That takes a log's times, no slow clients or loss, and no playback. It then holds for private
-    caches that merge no repeats, and on a long log for any scheme that sends no XOR.
+    That takes a log's times, no slow clients or loss, no playback, and too few emulated requests to
+    pass `requests.queue_limit`. It then holds for private caches that merge no repeats, and on a
+    long log for any scheme that sends no XOR.
     """
     inputs = deployment.inputs
     if not can_estimate(inputs) or inputs.playback:
@@ -147,7 +149,9 @@ def coded_link_need(
 
     `metrics` holds its results on the user's link. A slow link's queue brings partners, so the
     scheme is tuned once more near the link that it needs. That is skipped for a long log, whose
-    estimate could not show the gain.
+    estimate could not show the gain. The first tuning is kept if the new one claims that the user's
+    link is enough, although the run on it did not keep up. The link is None in lockstep, or if none
+    would do.
     """
     if is_lockstep(inputs):
         return None, scheme
@@ -174,7 +178,8 @@ def least_plain_link(
 
     `unmerged` holds the links of the options that merge nothing. Plain multicast can do as they do,
     so the result is never above the least of them. A long log's estimate merges no repeats in its
-    queue, and so gives only that upper limit.
+    queue, and so gives only that upper limit. The result is None if none of those options has a
+    link.
     """
     enough = min(filter(None, unmerged), key=lambda need: need.bits_per_s, default=None)
     if enough is None or not enough.bits_per_s:

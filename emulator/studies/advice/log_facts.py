@@ -146,7 +146,7 @@ def _fills(caches: PrivateCaches) -> Floats:
 
 
 def caches_in_use(inputs: Inputs) -> int:
-    """Return how many caches get a measured request."""
+    """Return how many caches get a measured request. Without a log, all that may ask count."""
     if inputs.replay is None:
         return inputs.scenario.asking_clients
     return int(np.count_nonzero(np.bincount(inputs.replay.clients)))

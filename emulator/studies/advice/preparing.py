@@ -35,6 +35,9 @@ _LONGEST_WHOLE_WITH_PLAYBACK, _SAMPLE_WITH_PLAYBACK = 6, 2.4
 def prepare(scenario: Scenario, caches_from_log: bool = False) -> Inputs:
     """Read the inputs for all the schemes, and take a sample if the log is long.
 
+    The scenario first gets the advice's own schemes and fixed keys, in place of the user's. Raises
+    InputError if the log or the lifetime does not suit the advice.
+
     With `caches_from_log`, the log says how many caches there are, unless a list or table of cache
     sizes does. "Long" is measured in pilot runs, whose length reflects the work that a request
     takes. A sample that the user set is kept. Without a log, a long run is shortened instead.
@@ -87,20 +90,20 @@ def _caches_named(log: RequestLog) -> int:
     raise InputError(f"Give --clients, the number of caches. {names}. {hint}")
 
 
-def _check_list_fits(sizes: int, log: RequestLog) -> None:
-    """Refuse a list of `sizes` cache sizes if the log names another number of caches.
+def _check_list_fits(listed: int, log: RequestLog) -> None:
+    """Refuse a list of `listed` cache sizes if the log names another number of caches.
 
-    `sizes` is the length of the list. A log without sites passes if it names no clients, or too
-    many for a cache each, since its requests are then spread over any number of caches.
+    A log without sites passes if it names no clients, or too many for a cache each, since its
+    requests are then spread over any number of caches.
     """
-    if sites_for(log, sizes) or len(log.user_ids) == sizes:
+    if sites_for(log, listed) or len(log.user_ids) == listed:
         return
     # These are the log's likeliest names of sites, or else those of its clients.
     names = [*(edges.ids for edges in log.edges), log.user_ids][0]
     if log.edges or 0 < len(names) <= _MOST_CLIENTS_AS_CACHES:
         raise InputError(
-            f"--cache lists {counted(sizes, 'size')}, but the log names {len(names):,} sites or "
-            f"clients: {some_names(sorted(names))}. Give a size for each, or --clients {sizes}."
+            f"--cache lists {counted(listed, 'size')}, but the log names {len(names):,} sites or "
+            f"clients: {some_names(sorted(names))}. Give a size for each, or --clients {listed}."
         )
 
 
@@ -109,7 +112,9 @@ def _keys_for_advice(scenario: Scenario) -> dict[str, Any]:
 
     Caches that are filled once are left out if content expires, since they cannot replace a stale
     copy, and also if a log has no learning part to fill them from. LRU comes first, then the other
-    plain schemes, and then the coded ones.
+    plain schemes, and then the coded ones. Besides `FIXED_KEYS`, the other keys turn client rates
+    into shares of the link, merge replications of drawn requests into one, and by default add
+    headers and send uncacheable lines.
     """
     requests = scenario.requests
     plain_first = sorted(registry.BY_DEADLINE, key=lambda name: not registry.traits(name).is_plain)

@@ -145,7 +145,10 @@ class Question:
         return warnings
 
     def takes_caches_from_log(self) -> bool:
-        """Return whether there is a log and no number of clients, so that the log must give it."""
+        """Return whether logs were given without a number of clients.
+
+        The number of caches then comes from the log, unless the user gave a size for each cache.
+        """
         return bool(self.sources) and not self.is_scenario() and not self._is_given("clients")
 
     def is_scenario(self) -> bool:
@@ -159,7 +162,7 @@ class Question:
         return is_bundled or source.suffix.lower() == ".toml"
 
     def _base(self) -> scenario_files.Data:
-        """Return the scenario's data before options apply, and check that none is missing.
+        """Return the scenario's data before options apply. Refuse a missing needed option.
 
         A scenario is read as it is. Logs become the key `requests.trace`, and with no source the
         options must describe the requests too. A list of cache sizes stands in for --clients.

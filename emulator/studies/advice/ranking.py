@@ -56,7 +56,8 @@ def rank_plain(
 
     Schemes whose estimates are within 2% of the best are emulated. All are emulated if there are no
     estimates, or if one of those emulations disagrees with its estimate. `known` holds the results
-    of schemes that have been emulated already. The earlier scheme wins a tie.
+    of schemes that have been emulated already. The earlier scheme wins a tie, and one that
+    overloads the link wins only if all emulated ones do.
     """
     of_name = {scheme.name: scheme for scheme in schemes}
 

@@ -44,7 +44,9 @@ def _split_of_difference(found: Findings) -> str:
     """Explain coding's difference from sharing repeats by what its caches and XOR each change.
 
     Emulating the coded scheme's caches without XOR splits the difference. `from_caches` and
-    `from_xor` are losses in points, so a negative one is a gain.
+    `from_xor` are losses in points, so a negative one is a gain. The reason is that XOR saves
+    little, that XOR itself loses, that tastes differ between caches, or else that the coded caches
+    do worse than the plain ones.
     """
     (_, _, sharing, coding), saving = found.options, found.options.saving
     unchecked = found.inputs.changed({"verify": "none"})
@@ -66,11 +68,15 @@ def _split_of_difference(found: Findings) -> str:
 
 
 def _why_it_adds_nothing(found: Findings) -> str:
-    """Say why coding saves about nothing over sharing repeats.
+    """Say why coding saves about nothing over sharing repeats. The first reason that holds wins.
 
-    First come the obstacles that account for over half of what is sent: uncacheable bytes, expiry,
-    repeats, and files that were never seen before. If there is none, the reason is why the coded
-    scheme chose whole files, or else what its caches and XOR each change.
+    The simplest reasons are that nothing is sent at all, and that there is only one client. Four
+    obstacles are blamed if their share is over a half. For uncacheable bytes and for files that
+    were never seen before, that is a share of the bytes that sharing repeats sends. For expiry it
+    is a share of LRU's link time, and for repeats, of that of better caching.
+
+    Otherwise the reason is why the coded scheme chose whole files, if it did, or else what its
+    caches and XOR each change.
     """
     inputs = found.inputs
     _, caching, sharing, coding = found.options
@@ -101,7 +107,8 @@ def _why_it_keeps_whole_files(found: Findings) -> str:
 
     A tiny cache, or requests that come from one cache at a time, rule coding out. Headers, slow
     clients, expiry and a lack of partners are blamed only if pilot runs choose coding once that
-    obstacle is taken away.
+    obstacle is taken away. So this may start further pilot runs. If it finds no obstacle, it says
+    only that whole files won.
     """
     inputs, activity, terms = found.inputs, found.activity, terms_of(found.inputs)
     sizes = inputs.sizes.by_rank[1 : inputs.last_cacheable_rank + 1]
@@ -136,7 +143,7 @@ def _why_it_keeps_whole_files(found: Findings) -> str:
 
 
 def _partners(inputs: Inputs, activity: Activity) -> str:
-    """Say how many requests from other caches come within a wait."""
+    """Say how many requests from other caches come within a wait, or at once in lockstep."""
     when = "at once" if is_lockstep(inputs) else f"within a wait of {time_text(window_s(inputs))}"
     return f"about {significant(activity.from_other_caches)} requests from other caches come {when}"
 
@@ -190,7 +197,8 @@ def _unseen_content(share: float) -> str:
 def _first_time_bytes(inputs: Inputs) -> int:
     """Return the total size of the measured cacheable files that the learning part never saw.
 
-    Each such file must cross the link whole at least once. Without a log, the result is 0.
+    Each such file must cross the link whole at least once. Without a learning part, all of them
+    count. Without a log, the result is 0.
     """
     replay = inputs.replay
     if replay is None:

@@ -4,7 +4,8 @@ They are worked out after the verdict has been shown, and change nothing in it. 
 as jobs of a `JobBatch` take `inputs` last, because the worker supplies it.
 
 A *point* is 1% of LRU's link time. A scheme's *capacity* is the most steady requests a second that
-the user's link can carry.
+the user's link can carry. Its *cost* is its mean link time for a request, in seconds. An *estimate*
+replays the log through the caches without a link.
 """
 
 from collections.abc import Sequence
@@ -166,7 +167,10 @@ def _with_slow_clients(
 def _best_without_xor(
     plain: Sequence[TunedScheme], coded: TunedScheme, inputs: Inputs
 ) -> ranking.Ranking:
-    """Return the best of the plain schemes and of the coded scheme's caches without XOR."""
+    """Return the best of the plain schemes and of the coded scheme's caches without XOR.
+
+    `coded` competes as a plain scheme whose caches keep the same share of each file.
+    """
     return against_coding_without_xor(ranking.rank_plain(plain, inputs), coded, inputs)
 
 

@@ -3,7 +3,8 @@
 A method that writes a sentence returns "" if the sentence does not apply. The options are today's
 LRU, better caching, sharing repeats (also called plain multicast) and coding, and an option's
 `step` says which it is. A *point* is 1% of LRU's link time. A gain is *clear* if it is over half a
-point, and its 95% interval lies above 0.
+point, and its 95% interval lies above 0. An option's `need`, or *needed link*, is the slowest link
+on which it keeps up.
 """
 
 from emulator.experiment.inputs.traffic import request_count, stretch_s, window_s
@@ -102,14 +103,14 @@ class Verdict:
         ]
 
     def _size_groups(self) -> str:
-        """Say within which groups the coded scheme codes, if caches differ in size."""
+        """Say within which size groups the coded scheme codes, if caches differ in size."""
         group_sizes = self._options.coding.scheme.tuning.size_groups
         if not group_sizes or not self._can_judge_coding:
             return ""
         return f"The coded scheme {describe_groups(self._inputs, group_sizes)}"
 
     def _saving(self, option: Option) -> str:
-        """Return the option's saving against LRU as text, such as "23%"."""
+        """Return the option's saving in link time against LRU as text, such as "23%"."""
         return f"{self._options.gain(option, self._options.today).share:z.0%}"
 
     def _doubt_about_ranges(self) -> str:
@@ -189,7 +190,8 @@ class Verdict:
         """Say what link and wait the advised option needs, and what link its rivals need.
 
         It adds a remark if coding needs no clearly smaller link than plain multicast. In lockstep,
-        or if no link would do, it gives only the wait.
+        or if no link would do, it gives only the wait. If no request needs the link, it says just
+        that.
         """
         advised = self._advised
         wait = f"requests wait up to {time_text(advised.wait_s)}" if advised.wait_s else ""
@@ -225,7 +227,10 @@ class Verdict:
 
     @property
     def _can_judge_coding(self) -> bool:
-        """Return False if the log names no clients, so that coding's partners may not be real."""
+        """Return False if the log names no clients, so that coding's partners may not be real.
+
+        It is still True if there is only one cache, or if the user set `client_column = "none"`.
+        """
         return not has_invented_clients(self._inputs)
 
     def _without_holding(self) -> str:
@@ -280,7 +285,7 @@ class Verdict:
         )
 
     def _on_caching(self) -> str:
-        """Say why better caching is not advised, if it seems to save much more than LRU."""
+        """Say why LRU is advised although it takes over 5% more link time than better caching."""
         today, caching = self._options.today, self._options.caching
         if self._advised.step is not OptionKind.TODAY or not saves_much_more(caching, today):
             return ""
@@ -289,7 +294,11 @@ class Verdict:
         return f"What better caching saves is {_unclear(self._options.gain(caching, today))}."
 
     def _on_sharing(self) -> str:
-        """Say why sharing repeats is not advised, if it seems to add much to better caching."""
+        """Say why sharing repeats is not advised, if better caching takes over 5% more link time.
+
+        It overloads the link, or its lead is unclear, or it saves too little to be worth a wait.
+        The result is "" if none of those holds, or if coding is advised.
+        """
         advised, (_, caching, sharing, _) = self._advised, self._options
         if advised.merges_repeats or not saves_much_more(sharing, caching):
             return ""
@@ -396,14 +405,14 @@ def _listed(items: list[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _points(step: Gain) -> str:
+def _points(added: Gain) -> str:
     """Return a gain as text in points, and call it unclear if its interval settles nothing."""
-    points = f"{100 * step.share:z.1f} points"
-    if step.is_clear or step.is_nothing or step.is_clear_loss:
+    points = f"{100 * added.share:z.1f} points"
+    if added.is_clear or added.is_nothing or added.is_clear_loss:
         return points
     return f"an unclear {points}"
 
 
-def _unclear(step: Gain) -> str:
+def _unclear(added: Gain) -> str:
     """Return the words for an unclear gain, with its size and margin in points."""
-    return f"unclear ({100 * step.share:z.1f} points, give or take {100 * step.margin:.1f})"
+    return f"unclear ({100 * added.share:z.1f} points, give or take {100 * added.margin:.1f})"

@@ -114,7 +114,8 @@ def run_grid(
     """Run the points that the store lacks, saving each as it ends, and return all results.
 
     A failure does not stop the other points. A point is saved only if it has rows, and any failures
-    of its schemes are due to bad input. All others are tried again by the next sweep.
+    of its schemes are due to bad input. All others are tried again by the next sweep. Raises
+    InputError if all points fail on the same bad input.
     """
     # `points` lists the keys of each point's jobs. The other two go by key.
     points, jobs, outcomes = list[list[str]](), dict[str, PointJob](), dict[str, Outcome]()
@@ -245,7 +246,7 @@ def _gather(result: SweepResult, grid: Sequence[Changes], points: list[list[Outc
 
 
 def _cell(value: object) -> object:
-    """Return a varied key's value as one cell of the table, joining a list or table by spaces."""
+    """Return a varied key's value as one table cell. Lists and dicts are joined by spaces."""
     if isinstance(value, Mapping):
         value = [f"{name}={entry}" for name, entry in value.items()]
     if isinstance(value, list | tuple):

@@ -124,7 +124,7 @@ def _result_of_the_rest(
 
 
 def _planned(scenario: Scenario, is_emulated: bool, choices: list[Choice]) -> Run:
-    """Plan a run of just these schemes, without emulating it."""
+    """Plan a run of just these schemes, unmeasured. Raises if one cannot be planned."""
     names = tuple(choice for choice in choices if isinstance(choice, str))
     classes = [choice for choice in choices if not isinstance(choice, str)]
     return Run(with_keys(scenario, {"schemes": names}), classes, is_emulated)

@@ -1,4 +1,8 @@
-"""Defines the job for one point of a sweep, which can be sent to another process or machine."""
+"""Defines the job for one point of a sweep, which can be sent to another process or machine.
+
+A job's *outcome* is its result as a dict, or a `Failure`. Its *fingerprint* is a hash of the code
+that is to run it.
+"""
 
 import pickle
 import sys

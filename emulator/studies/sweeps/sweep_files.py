@@ -18,7 +18,11 @@ _PLOT_FILES = [f"{name}.{kind}" for name in _PLOTS for kind in ("png", "pdf")]
 def sweep(
     study: Study, vary: Mapping[str, Sequence[Any]], out: Path | None, workforce: WorkerSettings
 ) -> SweepResult:
-    """Run every combination of the values in `vary`. With `out`, save the results there."""
+    """Run every combination of the values in `vary`. With `out`, save the results there.
+
+    Points that an earlier sweep saved in `out` are reused. A point that fails is listed in the
+    result's `failures`, and does not stop the others.
+    """
     grid = expand(vary)
     if out is None:
         return run_grid(study, grid, Store(None), workforce)
