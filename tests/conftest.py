@@ -1,7 +1,9 @@
 import gc
 import re
 import shlex
-from contextlib import nullcontext
+import subprocess
+import sys
+from contextlib import nullcontext, suppress
 from types import SimpleNamespace
 
 import pytest
@@ -76,3 +78,29 @@ def tutorial(tmp_path):
     path = tmp_path / "my_scheme.py"
     path.write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     return path
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real scheduler and two workers on loopback. Gives its address and the processes."""
+    home, processes = tmp_path / "cluster", []
+    home.mkdir()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": home}
+    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    common += ["--scheduler-file", "address.json"]
+    for role in (["scheduler", "--port", "0"], *[["worker", "--nthreads", "1", "--no-nanny"]] * 2):
+        processes.append(subprocess.Popen([sys.executable, "-m", "dask", *role, *common], **quiet))
+    try:
+        from distributed import Client
+
+        with Client(
+            scheduler_file=home / "address.json", set_as_default=False, timeout=60
+        ) as client:
+            client.wait_for_workers(2, timeout=60)
+            address = client.scheduler.address
+        yield address, processes
+    finally:
+        for process in processes:
+            with suppress(ProcessLookupError):
+                process.kill()
+            process.wait()

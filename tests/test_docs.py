@@ -39,16 +39,21 @@ def test_the_tutorial_is_saved_without_outputs():
     }
 
 
-def test_every_key_scheme_column_and_public_name_is_documented():
+def test_every_key_column_and_public_name_is_documented():
     report = emulator.run("example1")
     expected = {
         "scenarios.md": [key.rpartition(".")[2] for key in KEYS],
-        "schemes.md": BUILT_IN | BY_DEADLINE,
         "reports.md": [*report.rounds, *report.requests, *report.content["schemes"]["clcd"]],
         "python.md": set(emulator.__all__) - {"__version__"},
     }
     for name, words in expected.items():
         assert [word for word in words if not re.search(f"`{word}[`(]", page(name))] == []
+
+
+def test_every_scheme_has_a_row_in_a_table():
+    tables = page("schemes.md").partition("## Repeated requests")[0]
+    first_cells = "".join(re.findall(r"^\|([^|]*)", tables, re.MULTILINE))
+    assert set(re.findall("`(.*?)`", first_cells)) == set(BUILT_IN | BY_DEADLINE)
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: str(path.relative_to(ROOT)))

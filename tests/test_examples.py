@@ -14,7 +14,7 @@ from tests.helpers import ROOT, mostly_long
 from tests.manual import COMMANDS, NOTEBOOK, PAGES, text_of
 
 BLOCK = re.compile(r"(?:Save it as `(\S+)`:\s*)?^( *)```(\w+)\n(.*?)^\2```", re.M | re.S)
-NEEDS_MORE_THAN_THE_PACKAGE = re.compile("movietweetings|--scheduler")
+CLUSTER_IN_THE_MANUAL = "tcp://127.0.0.1:8786"
 PUBLIC = sorted(set(emulator.__all__) - {"__version__"})
 PUBLIC_FUNCTIONS = [name for name in PUBLIC if name.islower()]
 # The Python blocks of CONTRIBUTING.md are excerpts of the source.
@@ -25,7 +25,7 @@ WITH_EXAMPLES = [
 
 def commands_in(text):
     lines = re.findall(r"^ *clcd (.*)", text, re.M)
-    return [line for line in lines if not NEEDS_MORE_THAN_THE_PACKAGE.search(line)]
+    return [line for line in lines if "movietweetings" not in line]  # it is not bundled
 
 
 def run_command(clcd, line):
@@ -34,12 +34,19 @@ def run_command(clcd, line):
     assert result.status == 0, f"clcd {line}\n{result.err}"
     if saved_as:
         Path(saved_as).write_text(result.out, encoding="utf-8")
+    return result.out
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("path", WITH_EXAMPLES, ids=lambda path: str(path.relative_to(ROOT)))
-def test_the_examples_of_a_page_run_in_order(clcd, path):
-    for saved_as, _, language, code in BLOCK.findall(text_of(path)):
+def test_the_examples_of_a_page_run_in_order(clcd, path, request):
+    text, output = text_of(path), ""
+    if CLUSTER_IN_THE_MANUAL in text:
+        address, _ = request.getfixturevalue("cluster")
+        text = text.replace(CLUSTER_IN_THE_MANUAL, address)
+    for block in BLOCK.finditer(text):
+        saved_as, _, language, code = block.groups()
+        assert language in ("python", "toml", "sh", "text")
         if saved_as:
             Path(saved_as).write_text(code, encoding="utf-8")
         elif language == "python":
@@ -48,7 +55,18 @@ def test_the_examples_of_a_page_run_in_order(clcd, path):
             assert emulator.run(scenario, {"rounds": 2}).content["run"]["clients"] == 7
         elif language == "sh":
             for line in commands_in(code):
-                run_command(clcd, line)
+                output = run_command(clcd, line)
+        elif text[: block.start()].endswith("```\n\n"):  # it quotes the command before it
+            assert " ".join(code.split()) in " ".join(output.split())
+
+
+@pytest.mark.long
+def test_the_guides_scheme_can_be_passed_as_a_class(tutorial):
+    names = {"emulator": emulator}
+    exec(tutorial.read_text(), names)
+    guide = text_of(ROOT / "docs" / "guides" / "add-a-scheme.md")
+    report = eval(re.search(r"`(emulator\.run\(.*?)`", guide)[1], names)
+    assert report.summary["rounds_predicted"]["pairs"] == 1000
 
 
 def runs_named_in_sentences():

@@ -1,4 +1,3 @@
-import contextlib
 import os
 import re
 import signal
@@ -153,32 +152,6 @@ def test_an_unreachable_scheduler(clcd, monkeypatch):
         result = clcd(f"{LONG} --scheduler tcp://127.0.0.1:{closed.getsockname()[1]}")
     assert result.status == 2
     assert "cannot be reached" in result.err
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A real scheduler and two workers on loopback. Gives its address and the processes."""
-    home, processes = tmp_path / "cluster", []
-    home.mkdir()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": home}
-    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    common += ["--scheduler-file", "address.json"]
-    for role in (["scheduler", "--port", "0"], *[["worker", "--nthreads", "1", "--no-nanny"]] * 2):
-        processes.append(subprocess.Popen([sys.executable, "-m", "dask", *role, *common], **quiet))
-    try:
-        from distributed import Client
-
-        with Client(
-            scheduler_file=home / "address.json", set_as_default=False, timeout=60
-        ) as client:
-            client.wait_for_workers(2, timeout=60)
-            address = client.scheduler.address
-        yield address, processes
-    finally:
-        for process in processes:
-            with contextlib.suppress(ProcessLookupError):
-                process.kill()
-            process.wait()
 
 
 @pytest.mark.long
