@@ -152,7 +152,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         the file is stale or worth a higher level. Then room is reserved, which may lower other
         files, and the request counts as level 0, so that it is sent a whole copy to keep.
         """
-        self.count_request(file)
+        self.count_request(file, now_s)
         is_stale = False
         if self.expiry_times:
             self._drop_stale(now_s)
@@ -278,7 +278,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         if holding.level:  # a request at level 0 pinned nothing
             self._ended.append(EndedRequest(round_, file))
 
-    def count_request(self, file: int) -> None:
+    def count_request(self, file: int, now_s: float) -> None:
         """Add a request to the file's score, and rescale all scores before they can overflow."""
         self._scores.count(file)
         if self._scores.weight > LARGEST_WEIGHT:

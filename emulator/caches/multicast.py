@@ -11,7 +11,7 @@ import numpy as np
 
 from emulator.arrays import Bools, Floats, Ints
 from emulator.caches.adaptive import AdaptiveCaches
-from emulator.caches.changing import Decision, Snapshot
+from emulator.caches.changing import Snapshot
 from emulator.coding.holding import Copy
 from emulator.workload.arrivals import one_by_one
 
@@ -48,24 +48,17 @@ class MulticastCaches(AdaptiveCaches):
     matters if the misses of one window would take much of the cache.
     """
 
-    _is_first = True  # whether the request that is being decided costs a copy of its own
-
     @cached_property
     def _repeats(self) -> RepeatFilter:
         """Return the record of which files have a copy waiting that a repeat could share."""
         return RepeatFilter(self._window_s)
 
-    def decide(self, file: int, cache_type: int, class_: int, now_s: float) -> Decision:
-        """Note whether the request is a repeat within the window, and then decide as usual."""
+    def count_request(self, file: int, now_s: float) -> None:
+        """Add a request to the file's score, unless it is a repeat within the window."""
         first_group = self.all_groups[0] if self.all_groups else self
         assert isinstance(first_group, MulticastCaches)  # repeats share a copy across groups too
-        self._is_first = not self._window_s or first_group._repeats.is_first(file, now_s)
-        return super().decide(file, cache_type, class_, now_s)
-
-    def count_request(self, file: int) -> None:
-        """Add a request to the file's score, unless the last call of `decide` saw a repeat."""
-        if self._is_first:
-            super().count_request(file)
+        if not self._window_s or first_group._repeats.is_first(file, now_s):
+            super().count_request(file, now_s)
 
     def commit(self, file: int, stale_s: float) -> None:
         """Make room for the copy and keep it, if it is still worth more than what must go.

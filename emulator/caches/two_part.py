@@ -93,7 +93,7 @@ class TwoPartCache(ChangingCache):
             self._own.on_held_in_common(file)  # spare room then drops its duplicate
         elif self._own.has_fresh(file, now_s):
             # Nothing is sent, so the common part has no copy to take, and only counts the request.
-            common_caches.count_request(file)
+            common_caches.count_request(file, now_s)
             return self._decide_in_own_part(file, now_s)
         decision = self._common.decide(file, now_s)
         if common_caches.levels.item(file) or file in common_caches.reserved:

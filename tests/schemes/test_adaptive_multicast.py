@@ -6,6 +6,7 @@ import pytest
 
 import emulator
 from emulator.caches.multicast import RepeatFilter
+from emulator.caches.scores import Scores
 from emulator.schemes.tuning import Tuning
 from tests.studies.test_advice_figures import advise
 from tests.tunings import tuned_by
@@ -58,3 +59,18 @@ def test_the_advice_shares_repeats_with_these_caches_where_they_are_the_best(tmp
     repeated = emulator.run(tmp_path / "out" / "scenario.toml").summary
     assert repeated.loc["adaptive-multicast", "bytes_sent"] == 20 * 936
     assert pd.read_csv(tmp_path / "out" / "caches.csv")["content"].tolist() == ["steady"]
+
+
+def test_a_hit_in_spare_room_is_filtered_for_repeats_like_any_request(monkeypatch):
+    """With over 12 sizes, some caches have spare room. Each score counts one request a window."""
+    counted = []
+    monkeypatch.setattr(Scores, "count", lambda scores, file: counted.append(file))
+    random = np.random.default_rng(1)
+    log = {"time": 0.3 * np.arange(600), "user": random.integers(16, size=600)}
+    pd.DataFrame(log | {"url": random.integers(40, size=600)}).to_csv("log.csv", index=False)
+    keys = {"clients.count": 16, "clients.cache_files": list(range(1, 33, 2))}
+    with tuned_by(Tuning(half_life=1000)):
+        requests = emulator.run(SCENARIO, keys | {"schemes": "adaptive-multicast"}).requests
+    requests = requests.sort_values("arrival_s")
+    files, seconds = requests["rank"].to_numpy(), requests["arrival_s"].to_numpy()
+    assert counted[-200:] == files[RepeatFilter(5).are_first(files, seconds)].tolist()[-200:]
