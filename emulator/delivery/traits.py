@@ -25,7 +25,7 @@ class Traits:
     is_extension: bool = False  # it is not from the paper, but goes beyond it
     is_plain: bool = False  # it sends no XOR
     has_common_caches: bool = False  # all caches hold the same whole files
-    keeps_common_parts: bool = False  # all caches hold the same bytes, of some files only a part
+    keeps_file_parts: bool = False  # all caches hold the same bytes, of some files only a part
     follows_popularity: bool = False  # its caches change as the files' scores do
     always_merges: bool = False  # it merges repeats, whatever the scenario says
     overhears_repeats: bool = False  # even unmerged, a message may serve two requests for a file

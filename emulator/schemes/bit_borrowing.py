@@ -1,7 +1,8 @@
 """Defines `bit-borrowing`, which fills short lanes with wanted packets in place of zeros.
 
-A wanted packet's *label* is the set of the client that wants it and the asking clients that cache
-it, as a bit mask. `decentralized` sends one message for each label.
+A wanted packet's *label* is the set of the client that wants it and the clients that cache it
+and ask within the same popularity group, as a bit mask. `decentralized` sends one message for
+each label.
 """
 
 import numpy as np

@@ -63,7 +63,7 @@ class UncodedParts(PartsScheme, FixedScheme):
         Look("#664400", "H", (0, (1, 2))),
         meaning="Every cache holds the most popular files, and a part of one that does not fit.",
         is_plain=True,
-        keeps_common_parts=True,
+        keeps_file_parts=True,
     )
 
     takes_levels = True
@@ -97,7 +97,7 @@ class AdaptiveParts(PartsScheme, UncodedAdaptive):
         Look("#FF9955", "d", (0, (6, 2, 1, 2))),
         meaning="All caches follow popularity, fill from the broadcast, and may keep parts.",
         is_plain=True,
-        keeps_common_parts=True,
+        keeps_file_parts=True,
         follows_popularity=True,
     )
 

@@ -121,7 +121,7 @@ class Inputs:
         """
         requests, traits = self.scenario.requests, registry.traits(name)
         merges = requests.merge_repeats and name not in (requests.unmerged or ())
-        if traits.keeps_common_parts and not merges:  # it has nothing to wait for
+        if traits.keeps_file_parts and not merges:  # it has nothing to wait for
             return self.sent_at_once()
         return self.with_merging(merges or traits.always_merges)
 

@@ -491,6 +491,7 @@ class WithChangingCaches(ByDeadline):
         return pilots.past_for_changing_caches(self.inputs)
 
     def _logged_pilots(self, learnt: Replay, count: int) -> list[Pilot]:
+        """Return pilot runs with about `count` requests in all, from the learning part `learnt`."""
         return pilots.pilots_for_changing_caches(self.inputs, learnt, count)
 
 

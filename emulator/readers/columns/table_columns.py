@@ -70,7 +70,10 @@ class Columns:
         raise InputError(f"{self.source} has no column '{column}'. {hint}")
 
     def find_all(self, column: Column) -> list[int]:
-        """Return the indices of the columns that the user joined by +, as in domain+path."""
+        """Return the index of the user's column, or the indices of several, as in domain+path.
+
+        A column whose own name contains a + is taken as it is.
+        """
         if isinstance(column, str) and "+" in column and plain(column) not in self.names:
             return [self.find(part) for part in column.split("+")]
         return [self.find(column)]

@@ -45,7 +45,10 @@ class OracleGeneral(LogLayout):
         self.columns = Columns(source.name, len(_NAMES), ["time_s", *_NAMES[1:]], sample)
 
     def blocks(self, wanted: Sequence[int]) -> Iterator[Work]:
-        """Yield a function for each block of records. Raise an error if the last is cut short."""
+        """Yield a function for each block of requests, which returns its `wanted` columns as text.
+
+        The caller may run those in other threads. Raise `InputError` if the file is cut short.
+        """
         for row in count(1, BATCH_ROWS):
             if not (data := self._source.stream.read(BATCH_ROWS * RECORD.itemsize)):
                 return

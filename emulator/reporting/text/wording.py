@@ -424,7 +424,7 @@ def _levels_text(scheme: str, levels: list[float]) -> str:
     The text is "all" if every cache holds the same bytes.
     """
     traits = registry.traits(scheme)
-    if (traits.has_common_caches or traits.keeps_common_parts) and levels:
+    if (traits.has_common_caches or traits.keeps_file_parts) and levels:
         return "all"
     if len(levels) > 4:
         return f"{levels[0]:.4g}–{levels[-1]:.4g}"

@@ -314,7 +314,7 @@ def _best_sharing(
     """
     names = [name for name in inputs.scenario.schemes if name in schemes and name != Lru.name]
     plain = [schemes[name] for name in names if registry.traits(name).is_plain]
-    plain.sort(key=lambda each: registry.traits(each.name).keeps_common_parts)  # parts lose a tie
+    plain.sort(key=lambda each: registry.traits(each.name).keeps_file_parts)  # parts lose a tie
     known = {whole_file_twin(coded): of_coded} if _acts_as_twin(schemes[coded], inputs) else {}
     ranking = against_coding_without_xor(rank_plain(plain, inputs, known), schemes[coded], inputs)
     same_caches = (

@@ -135,7 +135,7 @@ class Option(NamedTuple):
         Coded schemes and plain ones that keep parts of files have one. Any other gives None.
         """
         traits = registry.traits(self.scheme.name)
-        has_one = traits.keeps_common_parts or not traits.is_plain
+        has_one = traits.keeps_file_parts or not traits.is_plain
         return self.scheme.tuning.together if has_one else None
 
     @property
@@ -166,7 +166,7 @@ class Option(NamedTuple):
         broadcast, and the last line covers caches that are filled once with whole files.
         """
         traits, share = registry.traits(self.scheme.name), self._share_from_broadcast
-        files = "files, or parts of them," if traits.keeps_common_parts else "files"
+        files = "files, or parts of them," if traits.keeps_file_parts else "files"
         if self.scheme.name == SharedCounts.name:
             return (
                 "caches that keep those of their own misses that are popular everywhere, by a "
@@ -180,7 +180,7 @@ class Option(NamedTuple):
             return f"caches that fill {share:.0%} of their room from a broadcast"
         if traits.follows_popularity:
             return "caches that each keep their own most wanted files"
-        if traits.keeps_common_parts:
+        if traits.keeps_file_parts:
             return "caches loaded once with the popular files, or parts of them"
         return "caches loaded once with the popular files" if traits.has_common_caches else None
 

@@ -139,7 +139,7 @@ def lru_fill(inputs: Inputs) -> LruFill | None:
 
 
 def _fills(caches: PrivateCaches) -> Floats:
-    """Return the share of each cache that is used. One that has had to evict counts as full."""
+    """Return the share of each cache that is used. One that has evicted or has no room is full."""
     unused = [0 if each.has_evicted else each.room.free for each in caches.caches]
     rooms = [max(1, each.room.capacity) for each in caches.caches]
     return np.asarray(1 - np.array(unused) / rooms)

@@ -151,12 +151,13 @@ def _partners(inputs: Inputs, activity: Activity) -> str:
 def _tastes(found: Findings) -> str:
     """Say that caches differ in what they ask for, if that explains why coding loses.
 
-    It does if the best plain scheme gives each cache its own contents, and a file's next request
-    comes from the same cache clearly more often than by chance. Otherwise the result is "".
+    It does if the best plain scheme lets caches differ at least in part, as `two-part` does, and a
+    file's next request comes from the same cache clearly more often than by chance. Otherwise the
+    result is "".
     """
     log, best = found.inputs.replay, found.options.sharing.scheme.name
     traits = registry.traits(best)
-    if log is None or traits.has_common_caches or traits.keeps_common_parts:
+    if log is None or traits.has_common_caches or traits.keeps_file_parts:
         return ""
     own, by_chance = repeats_at_one_cache(log)
     if own <= by_chance + _CLEARLY_MORE_REPEATS:
