@@ -424,6 +424,7 @@ class WithFixedCaches(ByDeadline):
         return Past(np.append(0, falling))
 
     def _logged_pilots(self, learnt: Replay, count: int) -> list[Pilot]:
+        """Return pilot runs with about `count` requests in all, from the learning part `learnt`."""
         return pilots.pilots_for_fixed_caches(self.inputs, learnt, count)
 
     def _planned_rate(self) -> float | None:
