@@ -165,6 +165,11 @@ def counted(count: float, noun: str) -> str:
     return f"{written} {noun}" if count == 1 else f"{written} {noun}s"
 
 
+def range_text(lowest: str, highest: str) -> str:
+    """Join two written amounts, as in "10 to 40", or return one of them if they read the same."""
+    return lowest if lowest == highest else f"{lowest} to {highest}"
+
+
 def some_names(names: Sequence[str]) -> str:
     """Join the first few of these names with commas."""
     more = ", …" if len(names) > _NAMES_SHOWN else ""

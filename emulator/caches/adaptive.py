@@ -87,9 +87,7 @@ class AdaptiveCaches(ChangingCaches, TypeCaches):
         copies expire. The run starts at time 0, so a negative time marks a stale file.
         """
         sizes, room = conditions.sizes, conditions.cache_bytes
-        weights = np.frombuffer(scores.of_file)
-        if stale_s is not None:
-            weights = np.where(stale_s >= 0, weights, 0)
+        weights = scores.of_fresh_files(stale_s)
         levels = fill(weights, sizes, room, steps, cutting)
         super().__init__(cutting, sizes, levels, library)
         cached = np.flatnonzero(levels)

@@ -41,6 +41,14 @@ class Scores:
         self.rescalings = 0  # after each, an order that was made from the scores must be made again
         self._growth = growth_of(half_life)  # of the weight, from one request to the next
 
+    def of_fresh_files(self, stale_s: Floats | None) -> Floats:
+        """Return the scores by rank, with 0 for each file that is stale when the run starts.
+
+        `stale_s` says by rank when each file goes stale, and is None if content never expires.
+        """
+        scores = np.frombuffer(self.of_file)
+        return scores if stale_s is None else np.where(stale_s >= 0, scores, 0)
+
     def count(self, file: int) -> None:
         """Add one request to the file's score, with a weight that makes earlier ones fade."""
         self.weight *= self._growth

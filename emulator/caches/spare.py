@@ -29,9 +29,7 @@ def spare_caches(
     file goes stale, if copies expire. Raise `InputError` if they would start with too many files.
     """
     caches = SharedCountsCaches(library, conditions, scores, is_spare_room=True)
-    weights = np.frombuffer(scores.of_file)
-    if stale_s is not None:
-        weights = np.where(stale_s >= 0, weights, 0)  # the run starts at time 0
+    weights = scores.of_fresh_files(stale_s)
     entries = 0  # the files in all clients' spare room so far
     for group in groups:
         rooms = np.array([conditions.room_of(client) for client in group.members])

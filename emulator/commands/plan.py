@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from emulator.commands import options, terminal
-from emulator.quantities import large_count, some_names
+from emulator.quantities import large_count, range_text, some_names
 
 if TYPE_CHECKING:
     from emulator.experiment.planning.plan import Plan
@@ -180,7 +180,7 @@ def _show_size_groups(groups: list[dict[str, Any]]) -> None:
 
 def _range_text(amounts: list[float]) -> str:
     """Return the range of the amounts, as in "10 to 40", or one number if they are equal."""
-    return " to ".join(dict.fromkeys(f"{each:,.6g}" for each in (min(amounts), max(amounts))))
+    return range_text(f"{min(amounts):,.6g}", f"{max(amounts):,.6g}")
 
 
 def _gap(found: "Plan", bound: float) -> str:

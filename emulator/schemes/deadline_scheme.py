@@ -203,12 +203,17 @@ class DeadlineScheme(ABC):
             replace(given, cache_bytes=given.cache_bytes // factor, bytes_by_client=rooms)
         )
 
+    @property
+    def _has_given_levels(self) -> bool:
+        """Return whether the scenario gives levels, and this scheme caches at them."""
+        return self.takes_levels and bool(self.conditions.levels)
+
     def _is_plain(self, tuning: Tuning) -> bool:
         """Return whether the caches are filled as for plain caching: m = 1, and no given levels.
 
         This depends on the tuning, so it may hold for a coded scheme, and fail for one without XOR.
         """
-        return tuning.together == 1 and not (self.takes_levels and self.conditions.levels)
+        return tuning.together == 1 and not self._has_given_levels
 
     def _group_sizes(self, tuning: Tuning) -> Cut:
         """Return the number of clients in each size group: as tuned or given, or else a default.
@@ -221,7 +226,7 @@ class DeadlineScheme(ABC):
             return size_classes(given.bytes_by_client)
         if cut := tuning.size_groups or given.size_groups:
             return cut
-        if self.takes_levels and given.levels:  # given levels assume one group of all clients
+        if self._has_given_levels:  # given levels assume one group of all clients
             return (given.clients,)
         return size_classes(given.bytes_by_client)
 
@@ -234,7 +239,7 @@ class DeadlineScheme(ABC):
         given = self.conditions
         if not given.has_unequal_caches:
             return tuning
-        if pilots is None or given.size_groups or (self.takes_levels and given.levels):
+        if pilots is None or given.size_groups or self._has_given_levels:
             return tuning._replace(size_groups=self._group_sizes(tuning))
         is_thorough = pilots.search.narrowings > 0  # the advice's quick search has none
         # `edges` is how many of the best boundaries between cache sizes are tried, in every mix.

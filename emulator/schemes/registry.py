@@ -182,6 +182,16 @@ def create(name: str | PlugIn, setting: Setting) -> Scheme:
     return scheme
 
 
+def choice_behind(scheme: Scheme, choice: str | PlugIn) -> str | PlugIn:
+    """Return what `create` needs to make this scheme again, where the user named `choice`.
+
+    That is the choice for a plug-in or an array. Otherwise it is the scheme's own name, since
+    `best`, or a group of one client, may have led to another scheme.
+    """
+    is_plug_in = isinstance(scheme, plugins.Guarded | from_array.FromArray)
+    return choice if is_plug_in else scheme.name
+
+
 def _label(choice: str | PlugIn, kind: PlugIn) -> str:
     """Return the name by which reports know a plug-in.
 

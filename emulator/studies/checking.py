@@ -28,7 +28,7 @@ from emulator.experiment.planning.plan import inputs_for
 from emulator.scenario.cache_sizes import count_of_sizes
 from emulator.schemes import from_array, registry
 from emulator.schemes.from_array import FromArray
-from emulator.schemes.plugins import Guarded, PlugIn
+from emulator.schemes.plugins import PlugIn
 from emulator.studies.array_figures import ArrayFigures, figures_of
 from emulator.studies.demands_to_try import demands_to_try
 
@@ -155,10 +155,8 @@ def _check_groups(choice: str | PlugIn, inputs: Inputs, most_demands: int) -> Ch
         planned = deploy_in_rounds(choice, one_group)
     checks = []
     for scheme in planned.schemes:
-        is_plug_in = isinstance(scheme, Guarded | FromArray)
-        checks.append(
-            check_scheme(choice if is_plug_in else scheme.name, scheme.setting, most_demands)
-        )
+        own_choice = registry.choice_behind(scheme, choice)
+        checks.append(check_scheme(own_choice, scheme.setting, most_demands))
     # `mean` says how a group's predicted mean load was confirmed, and the weakest way counts.
     weakest = min(checks, key=lambda each: (None, "sampled", "exact").index(each.mean))
     return _passed(

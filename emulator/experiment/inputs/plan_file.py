@@ -98,6 +98,11 @@ class PlanFile(SavedPlacement):
             raise ValueError("each client must have a cache size, and be in one group")
         return self
 
+    @property
+    def cut(self) -> tuple[int, ...]:
+        """Return the number of clients in each size group. It is empty for caches of one size."""
+        return tuple(len(group.members) for group in self.groups)
+
     @staticmethod
     def load(path: Path) -> "PlanFile":
         """Read a plan file. Raises InputError if it is not one, or if its format is too new."""

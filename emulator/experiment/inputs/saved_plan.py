@@ -47,10 +47,9 @@ def check_groups_fit(
             f"{path} is a plan for {_sizes_text(planned)}, but the scenario has "
             f"{_sizes_text(caches.files)}. Give the plan's sizes, or plan again."
         )
-    cut = tuple(len(group.members) for group in plan.groups)
-    if given_cut and given_cut != cut:
+    if given_cut and given_cut != plan.cut:
         raise InputError(
-            f"{path} has size groups of {list(cut)} clients, but placement.size_groups is "
+            f"{path} has size groups of {list(plan.cut)} clients, but placement.size_groups is "
             f"{list(given_cut)}. Leave that key out, or plan again."
         )
 

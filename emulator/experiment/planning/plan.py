@@ -37,7 +37,6 @@ from emulator.reporting.one_round.notation import RoundListing
 from emulator.scenario import files as scenario_files
 from emulator.scenario.validation import validate
 from emulator.schemes import registry
-from emulator.schemes.from_array import FromArray
 from emulator.schemes.plugins import Guarded, PlugIn
 from emulator.schemes.registry import PAPERS_SCHEME
 from emulator.theory.peak_bounds import cut_set_bound, peak_lower_bound
@@ -381,8 +380,7 @@ class Plan:
             setting = replace(scheme.setting, emulated=True)
             if isinstance(scheme, LevelScheme):
                 setting = replace(setting, levels=scheme.split.levels, sizes=scheme.split.sizes)
-            is_plug_in = isinstance(scheme, Guarded | FromArray)
-            scheme = registry.create(self._choice if is_plug_in else scheme.name, setting)
+            scheme = registry.create(registry.choice_behind(scheme, self._choice), setting)
         # These are None unless `link.order` asks for the messages to be reordered.
         times = times_for_ordering(inputs.scenario)
         return self._schedulers.setdefault(planned, Scheduler(scheme, inputs.file_bytes, times))

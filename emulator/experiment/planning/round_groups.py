@@ -174,7 +174,7 @@ class _CutSearch:
         """
         plan, given = self._inputs.plan, self._inputs.scenario.placement.size_groups
         if plan and plan.groups:
-            return [tuple(len(group.members) for group in plan.groups)]
+            return [plan.cut]
         if given:
             return [given]
         if plan or self._choice == Uncoded.name:  # plain caches are the same in any cut
@@ -247,7 +247,7 @@ def _saved_group(plan: PlanFile, places: range, setting: Setting) -> SavedPlacem
 
     Raises InputError if it was planned for another number of clients that code together.
     """
-    starts = [0, *accumulate(len(group.members) for group in plan.groups)]
+    starts = [0, *accumulate(plan.cut)]
     saved = plan.groups[starts.index(places.start)]
     if saved.clients != setting.clients:
         raise InputError(

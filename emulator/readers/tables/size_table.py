@@ -63,12 +63,7 @@ def _size_column(columns: Columns) -> int:
     The candidates have a number, with or without a unit, in over half of their cells. A usual name
     decides among them, or else a unit in the name. Of just two such columns, the second is taken.
     """
-    numeric = [
-        index
-        for index in range(columns.width)
-        if 2 * sum(map(bool, map(_SIZE.fullmatch, columns.cells(index))))
-        > len(columns.cells(index))
-    ]
+    numeric = columns.where(_SIZE.fullmatch)
     names = columns.names + [""] * columns.width
     named = [index for index in numeric if any(word in names[index] for word in _SIZE_NAMES)]
     with_unit = [index for index in numeric if _unit_of_header(columns, index)]
@@ -81,8 +76,7 @@ def _size_column(columns: Columns) -> int:
 
 def _site_column(columns: Columns, size_column: int) -> int:
     """Find the column of sites by its name, or else take the first other column that has cells."""
-    filled = [index for index in range(columns.width) if columns.cells(index)]
-    others = [index for index in filled if index != size_column]
+    others = [index for index in columns.filled() if index != size_column]
     if not others:
         raise InputError(f"{columns.source} has no column of sites. {_EXAMPLE}")
     return [*columns.named(_SITE_NAMES, taken=[size_column]), *others][0]

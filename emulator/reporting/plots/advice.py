@@ -27,6 +27,7 @@ from emulator.reporting.plots import style
 from emulator.reporting.text.advice_tables import (
     Content,
     advised_option,
+    has_unequal_caches,
     link_needed,
     option_of,
     title_of,
@@ -123,7 +124,7 @@ def plot_cache_sizes(content: Content) -> Figure:
     ]
     title = "What another cache would save"
     quantity = "size of each cache"
-    if content["run"].get("cache_sizes"):
+    if has_unequal_caches(content):
         quantity = "mean size of the caches, all scaled together"
     return _plot_curves(content, curves, labels, quantity, title)
 

@@ -18,6 +18,7 @@ from emulator.quantities import (
     in_one_unit,
     margin_of,
     number,
+    range_text,
     rate_text,
     share_text,
     size_text,
@@ -102,7 +103,7 @@ def bytes_range_text(classes: Sequence[SizeClass]) -> str:
     `classes` are the classes of cache size, from the smallest up.
     """
     ends = (classes[0].smallest_bytes, classes[-1].largest_bytes)
-    return " to ".join(dict.fromkeys(map(size_text, ends)))
+    return range_text(*map(size_text, ends))
 
 
 def _files_range_text(classes: Sequence[SizeClass]) -> str:
@@ -111,7 +112,7 @@ def _files_range_text(classes: Sequence[SizeClass]) -> str:
     `classes` are the classes of cache size, from the smallest up.
     """
     ends = (classes[0].smallest_files, classes[-1].largest_files)
-    return " to ".join(dict.fromkeys(f"{round(files, 2):,.10g}" for files in ends))
+    return range_text(*(f"{round(files, 2):,.10g}" for files in ends))
 
 
 def _requests_text(run: RunSettings) -> str:
