@@ -90,7 +90,7 @@ class FixedGroupCaches(ReplayingCaches):
         """
         counts = np.zeros(len(self.groups[0].levels), np.int64)
         for caches, members in zip(self.groups, self._cache_types.members, strict=True):
-            counts += len(members) * (caches.levels == 0)
+            counts[caches.levels == 0] += len(members)
         clients_of_entry = np.bincount(self._entry_of_client).tolist()
         for (caches, spare), clients in zip(self._spare_files, clients_of_entry, strict=True):
             counts[spare[caches.levels[spare] == 0]] -= clients

@@ -34,7 +34,8 @@ def product(*parts: Ints) -> Ints:
 def without(sets: Ints, rows: Ints, columns: Ints) -> Ints:
     """Return a table whose row i is sets[rows[i]] without its member in column columns[i]."""
     kept = np.arange(sets.shape[1] - 1, dtype=np.int16)
-    return np.asarray(sets[rows[:, None], kept + (kept >= columns[:, None])])
+    sources = np.where(kept < columns[:, None], kept, kept + 1)  # later members move one left
+    return np.asarray(sets[rows[:, None], sources])
 
 
 def rank(sets: Ints, count: int) -> Ints:

@@ -113,7 +113,8 @@ class _FiveSteps(TwoLevelRound):
         first = [self._first_packet[self.low[turn]][other] for other in self.low]
         if self.high_packets == 1:
             return [first[other] for other in owned_pairs(len(self.low), turn)]
-        return [first[other] + (other < turn) for other in range(len(self.low)) if other != turn]
+        # Of two clients, the later one takes the sub-file's second packet.
+        return [packet + 1 for packet in first[:turn]] + first[turn + 1 :]
 
     def _keep_high_pairs(self, low: int, kept: int) -> list[list[int]]:
         """Set aside `kept` packets of each Ω_ij for step 4, where j is the client `low`.

@@ -42,6 +42,8 @@ def owned_pairs(vertices: int, owner: int) -> list[int]:
     Each vertex owns its edges to the next half of the vertices round a circle, so that every edge
     has one owner. This is the paper's partition of Λ, in its Appendix C.
     """
+    ahead = (vertices - 1) // 2
     # With an even number of vertices, the higher of two opposite ones owns the edge between them.
-    ahead = (vertices - 1) // 2 + (vertices % 2 == 0 and owner >= vertices // 2)
+    if vertices % 2 == 0 and owner >= vertices // 2:
+        ahead += 1
     return [(owner + step) % vertices for step in range(1, ahead + 1)]

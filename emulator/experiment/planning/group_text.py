@@ -21,7 +21,8 @@ def describe_groups(inputs: Inputs, cut: Cut) -> str:
     if any(sizes[members[0]] < sizes[members[-1]] for members in groups):
         spare = " Larger caches in a group keep further whole files in their spare room."
     if len(groups) == 1:
-        return f"codes within one group, as if all caches had {_size(inputs, groups[0][0])}.{spare}"
+        smallest = _size(inputs, sizes.index(min(sizes)))
+        return f"codes within one group, as if all caches had {smallest}.{spare}"
     listed = [
         f"{name_clients(inputs, members)} at {_size(inputs, members[0])}"
         for members in groups[:MOST_SIZE_CLASSES]

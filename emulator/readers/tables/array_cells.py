@@ -197,7 +197,8 @@ def _without_labels(rows: list[Row]) -> Cells:
     transposed if the labels name the rows as users.
     """
     first_column = [row[0] for row in rows]
-    if rows[0][0] or _has_star(rows[0]) or _has_star(first_column):
+    corner = first_column[0]
+    if corner or _has_star(rows[0]) or _has_star(first_column):
         return Cells(rows, is_transposed=False)
     has_clients_as_rows = all(map(_NAME_OF_A_CLIENT.match, first_column[1:]))
     return Cells([row[1:] for row in rows[1:]], has_clients_as_rows)
